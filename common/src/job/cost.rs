@@ -1,0 +1,58 @@
+//! A rough count of the work in a job. It sizes shards and drives the progress bar, and has no
+//! bearing on any result.
+
+use super::{Book, Hedge, InnerPaths, Job};
+
+/// Work in steps. A step is about what it takes to move one asset on one path by one date.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Cost {
+    /// To make one outer scenario and apply the book's formula to it.
+    pub scenario: f64,
+    /// To take one inner sample.
+    pub path: f64,
+}
+
+impl Cost {
+    /// The work of `scenarios` scenarios with `paths` inner paths between them.
+    pub fn of(self, scenarios: u64, paths: u64) -> f64 {
+        self.scenario * scenarios as f64 + self.path * paths as f64
+    }
+}
+
+impl Job {
+    /// The work of this job's scenarios and paths.
+    pub fn cost(&self) -> Cost {
+        let assets = self.economy.assets.len() as f64;
+        // Correlating the shocks takes a product for each pair of assets.
+        let step = assets * (1.0 + assets / 32.0);
+        match &self.book {
+            Book::Options(book) => {
+                let maturities = book.maturities();
+                let last = maturities.last().copied().unwrap_or(0.0);
+                let dates =
+                    if self.economy.is_monthly() { 12.0 * last } else { maturities.len() as f64 };
+                let positions = book.positions.len() as f64;
+                Cost {
+                    scenario: 50.0 + step + positions,
+                    path: 1.0 + dates * step + 0.2 * positions,
+                }
+            }
+            Book::Annuities(book) => {
+                let months = book.term() as f64;
+                let deltas =
+                    0.3 * book.policies.iter().map(|policy| policy.term as f64).sum::<f64>();
+                let moves = match book.hedge {
+                    Hedge::None => {
+                        return Cost {
+                            scenario: months * step + book.policies.len() as f64,
+                            path: 0.0,
+                        };
+                    }
+                    Hedge::Delta(InnerPaths::Shared) => months,
+                    Hedge::Delta(InnerPaths::Fresh) => months * (months + 1.0) / 2.0,
+                };
+                Cost { scenario: months * step + 4.0 * deltas, path: moves * step + deltas }
+            }
+        }
+    }
+}

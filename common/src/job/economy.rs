@@ -1,0 +1,152 @@
+//! The `[economy]` table: how markets move.
+
+use super::{
+    Field, JobError, correlation,
+    fields::{Fields, suggest},
+    limits,
+};
+
+/// A flat interest rate and a model of the assets.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Economy {
+    /// The risk-free rate, annual and continuously compounded.
+    pub rate: f64,
+    /// What can be held.
+    pub assets: Vec<Asset>,
+    /// How their prices move.
+    pub market: Market,
+}
+
+/// Something with a price.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Asset {
+    /// How the book refers to it.
+    pub name: String,
+    /// Its price today.
+    pub spot: f64,
+}
+
+/// A model of asset returns.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Market {
+    /// Correlated geometric Brownian motions.
+    Lognormal(Lognormal),
+    /// One index whose monthly returns come from one of two lognormal regimes.
+    RegimeSwitching(RegimeSwitching),
+}
+
+/// The parameters of [`Market::Lognormal`], with an entry for each asset.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Lognormal {
+    /// The real-world mean of the annual log return.
+    pub log_drift: Vec<f64>,
+    /// The annual volatility.
+    pub volatility: Vec<f64>,
+    /// The weights of independent normal factors in each asset's shock.
+    pub loadings: Vec<Vec<f64>>,
+}
+
+/// The parameters of [`Market::RegimeSwitching`], with an entry for each regime.
+#[derive(Debug, Clone, PartialEq)]
+pub struct RegimeSwitching {
+    /// The real-world mean of the monthly log return.
+    pub mean: [f64; 2],
+    /// Its standard deviation.
+    pub volatility: [f64; 2],
+    /// The chance of leaving the regime in a month.
+    pub switch: [f64; 2],
+}
+
+type Reader = fn(&Fields) -> Result<(Vec<Asset>, Market), JobError>;
+
+const MODELS: &[(&str, &[&str], Reader)] = &[
+    ("lognormal", &["rate", "assets", "correlation"], read_lognormal),
+    (
+        "regime-switching",
+        &["rate", "spot", "monthly_mean", "monthly_volatility", "monthly_switch"],
+        read_regime_switching,
+    ),
+];
+
+impl Economy {
+    pub(super) fn read(field: &Field) -> Result<Self, JobError> {
+        let fields = field.table()?;
+        let read = fields.kind("model", MODELS)?;
+        let rate = fields.required("rate", "the annual risk-free rate, such as 0.03")?;
+        let rate = rate.fraction(-0.5..=0.5)?;
+        let (assets, market) = read(&fields)?;
+        Ok(Self { rate, assets, market })
+    }
+
+    /// Whether the model moves a month at a time, so that every date must be a whole month.
+    pub fn is_monthly(&self) -> bool {
+        !matches!(self.market, Market::Lognormal(_))
+    }
+
+    /// The asset that a position or policy names. With a single asset it need not name it.
+    pub(super) fn asset_of(&self, holding: &Fields) -> Result<usize, JobError> {
+        if self.assets.len() == 1 && holding.optional("asset").is_none() {
+            return Ok(0);
+        }
+        let field = holding.required("asset", "the name of one of the economy's assets")?;
+        let name = field.name()?;
+        self.assets.iter().position(|asset| asset.name == name).ok_or_else(|| {
+            let names: Vec<_> = self.assets.iter().map(|asset| asset.name.as_str()).collect();
+            field.refuse("is not an asset of the economy", suggest(&name, &names))
+        })
+    }
+}
+
+fn read_lognormal(fields: &Fields) -> Result<(Vec<Asset>, Market), JobError> {
+    let wanted =
+        r#"a list such as [{ name = "stock", spot = 100, drift = 0.08, volatility = 0.2 }]"#;
+    let mut assets: Vec<Asset> = Vec::new();
+    let (mut log_drift, mut volatility) = (Vec::new(), Vec::new());
+    for item in fields.required("assets", wanted)?.list(1..=limits::ASSETS)? {
+        let asset = item.table()?;
+        asset.allow(&["name", "spot", "drift", "log_drift", "volatility"])?;
+        let name_field = asset.required("name", "what the book calls this asset")?;
+        let name = name_field.name()?;
+        if assets.iter().any(|other| other.name == name) {
+            return Err(name_field.refuse("is used twice", "give each asset its own name"));
+        }
+        assets.push(Asset { name, spot: asset.required("spot", "the price today")?.amount()? });
+        let sigma = asset.required("volatility", "annual, such as 0.2")?.fraction(0.0..=3.0)?;
+        volatility.push(sigma);
+        log_drift.push(match asset.optional("log_drift") {
+            Some(field) if asset.optional("drift").is_some() => {
+                return Err(field.refuse("is given beside `drift`", "keep one of the two"));
+            }
+            Some(field) => field.fraction(-1.0..=1.0)?,
+            None => {
+                let wanted = "the real-world growth rate of the mean price; or give `log_drift`";
+                asset.required("drift", wanted)?.fraction(-1.0..=1.0)? - 0.5 * sigma * sigma
+            }
+        });
+    }
+    let loadings = correlation::read_loadings(fields.optional("correlation"), assets.len())?;
+    Ok((assets, Market::Lognormal(Lognormal { log_drift, volatility, loadings })))
+}
+
+fn read_regime_switching(fields: &Fields) -> Result<(Vec<Asset>, Market), JobError> {
+    let list = |key| fields.required(key, "a list of two numbers, one for each regime");
+    let pair = |key, least: f64| {
+        let items = list(key)?.list(2..=2)?;
+        Ok::<_, JobError>([items[0].fraction(least..=1.0)?, items[1].fraction(least..=1.0)?])
+    };
+    let model = RegimeSwitching {
+        mean: pair("monthly_mean", -1.0)?,
+        volatility: pair("monthly_volatility", 0.0)?,
+        switch: pair("monthly_switch", 0.0)?,
+    };
+    if model.switch == [0.0, 0.0] {
+        let cure = "make one chance positive, or use the lognormal model";
+        return Err(list("monthly_switch")?.refuse("leaves the first regime undefined", cure));
+    }
+    Ok((read_index(fields)?, Market::RegimeSwitching(model)))
+}
+
+/// The one asset of a monthly model.
+fn read_index(fields: &Fields) -> Result<Vec<Asset>, JobError> {
+    Ok(vec![Asset { name: "index".into(), spot: fields.read_or("spot", 100.0, Field::amount)? }])
+}

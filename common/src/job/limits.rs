@@ -1,0 +1,22 @@
+//! The largest job that is accepted. `docs/jobs.md` states these to users.
+
+/// The size of a job's text.
+pub const JOB_BYTES: usize = 1 << 20;
+/// The characters in a name.
+pub const NAME_LENGTH: usize = 200;
+/// Assets in an economy.
+pub const ASSETS: usize = 100;
+/// Option positions or policies written in the job.
+pub const HOLDINGS: usize = 10_000;
+/// Levels in one run.
+pub const LEVELS: usize = 100;
+/// Any time, in years.
+pub const YEARS: f64 = 100.0;
+/// Any price, amount or quantity. Paths are single precision, and this leaves them room to grow.
+pub const AMOUNT: f64 = 1e15;
+/// Outer scenarios.
+pub const OUTER: u64 = 100_000_000;
+/// Inner paths of one scenario.
+pub const INNER: u64 = 1_000_000_000;
+/// Inner paths of a whole job.
+pub const BUDGET: u64 = 10_000_000_000_000;

@@ -1,0 +1,102 @@
+//! A job, checked: what is held, how markets move, how to spend the work and what to report.
+//!
+//! The submitter, the coordinator and each worker all read the job's text with [`Job::parse`], so
+//! none of them trusts another's checks.
+
+mod book;
+mod correlation;
+mod cost;
+mod economy;
+mod error;
+mod fields;
+pub mod limits;
+mod measures;
+mod method;
+mod time;
+
+pub use book::{
+    Annuities, Book, Hedge, InnerPaths, OptionType, Options, Policy, Position, Product,
+};
+pub use cost::Cost;
+pub use economy::{Asset, Economy, Lognormal, Market, RegimeSwitching};
+pub use error::{JobError, KeyPath, Step};
+use fields::Field;
+pub use measures::Measures;
+pub use method::{Method, Standard};
+pub use time::whole_months;
+
+/// The version of the job format that this program reads. A job without `format` has version 1.
+const FORMAT: u64 = 1;
+
+/// A job that has passed every check.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Job {
+    /// What the user calls it. It may be empty.
+    pub name: String,
+    /// Selects all the random numbers.
+    pub seed: u64,
+    /// How markets move.
+    pub economy: Economy,
+    /// What is held.
+    pub book: Book,
+    /// How to spend the work.
+    pub method: Method,
+    /// What to report.
+    pub measures: Measures,
+    text: String,
+}
+
+impl Job {
+    /// Reads and checks the text of a job file.
+    pub fn parse(text: &str) -> Result<Self, JobError> {
+        Self::from_table(parse_table(text)?)
+    }
+
+    /// Checks a job that has been parsed as TOML.
+    pub fn from_table(table: toml::Table) -> Result<Self, JobError> {
+        let root = toml::Value::Table(table);
+        let fields = Field::root(&root).table()?;
+        if let Some(format) = fields.optional("format")
+            && format.count(0..=i64::MAX as u64)? != FORMAT
+        {
+            let cure = format!("this version of tailnest reads format {FORMAT}; upgrade it");
+            return Err(format.refuse("is not a format that it knows", cure));
+        }
+        fields.allow(&["format", "name", "seed", "economy", "book", "method", "measures"])?;
+        let name = fields.read_or("name", String::new(), Field::name)?;
+        let seed = fields.read_or("seed", 1, |seed| seed.count(0..=i64::MAX as u64))?;
+        let economy = Economy::read(&fields.required("economy", "an [economy] table")?)?;
+        let book = Book::read(&fields.required("book", "a [book] table")?, &economy)?;
+        let measures = fields.read_or("measures", Measures::default(), Measures::read)?;
+        let method = Method::read(&fields.required("method", "a [method] table")?, &book)?;
+        let text =
+            toml::to_string(&root).map_err(|error| JobError::whole(error.to_string(), ""))?;
+        check_size(&text)?;
+        Ok(Self { name, seed, economy, book, method, measures, text })
+    }
+
+    /// The job as TOML with sorted keys and no comments. It is the job's identity, and what is sent.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+}
+
+/// Parses the text of a job file as TOML, without checking what it says.
+pub fn parse_table(text: &str) -> Result<toml::Table, JobError> {
+    check_size(text)?;
+    text.parse().map_err(|error: toml::de::Error| JobError {
+        span: error.span(),
+        ..JobError::whole(
+            format!("this is not valid TOML: {}", error.message().trim()),
+            "text goes in straight quotes, and numbers take a decimal point and no unit or percent sign",
+        )
+    })
+}
+
+fn check_size(text: &str) -> Result<(), JobError> {
+    if text.len() > limits::JOB_BYTES {
+        let problem = format!("the job is larger than the limit of {} bytes", limits::JOB_BYTES);
+        return Err(JobError::whole(problem, "net or group its positions and policies"));
+    }
+    Ok(())
+}

@@ -1,0 +1,15 @@
+//! The vocabulary that the coordinator and the workers share.
+//!
+//! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
+
+pub mod address;
+pub mod job;
+pub mod level;
+pub mod moments;
+pub mod normal;
+pub mod shard;
+pub mod text;
+
+/// Changes whenever a job's result could change in any bit. Workers of another numerics version
+/// are refused, since their shards could not be mixed with ours.
+pub const NUMERICS_VERSION: u32 = 1;

@@ -1,0 +1,116 @@
+//! Sufficient statistics that can be merged.
+
+/// The count, mean and spread of some samples.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct Moments {
+    /// How many samples.
+    pub count: u64,
+    /// Their mean.
+    pub mean: f64,
+    /// The sum of their squared deviations from the mean.
+    pub squares: f64,
+}
+
+impl Moments {
+    /// The moments of `samples`, taken in order.
+    pub fn of(samples: impl IntoIterator<Item = f64, IntoIter: Clone>) -> Self {
+        let mut samples = samples.into_iter();
+        let all = samples.clone();
+        let Some(first) = samples.next() else { return Self::default() };
+        // Summing departures from the first sample keeps the mean of equal samples exact.
+        let (count, sum) = samples.fold((1, 0.0), |(count, sum), x| (count + 1, sum + (x - first)));
+        let mean = first + sum / count as f64;
+        Self { count, mean, squares: all.map(|x| (x - mean) * (x - mean)).sum() }
+    }
+
+    /// The moments of both sets together, by the update of Chan, Golub and LeVeque.
+    /// The last bits depend on the order of merging, so callers fix that order.
+    #[must_use]
+    pub fn merge(self, other: Self) -> Self {
+        if self.count == 0 || other.count == 0 {
+            return if self.count == 0 { other } else { self };
+        }
+        let count = self.count + other.count;
+        let gap = other.mean - self.mean;
+        let share = other.count as f64 / count as f64;
+        Self {
+            count,
+            mean: self.mean + gap * share,
+            squares: self.squares + other.squares + gap * gap * share * self.count as f64,
+        }
+    }
+
+    /// The unbiased variance of one sample. It takes two samples.
+    pub fn variance(self) -> Option<f64> {
+        (self.count > 1).then(|| self.squares / (self.count - 1) as f64)
+    }
+
+    /// The standard error of the mean.
+    pub fn std_error(self) -> Option<f64> {
+        self.variance().map(|variance| (variance / self.count as f64).sqrt())
+    }
+}
+
+/// A scenario's even-numbered and odd-numbered inner samples, kept apart so that the bias from
+/// inner noise can be estimated.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct Halves(pub [Moments; 2]);
+
+impl Halves {
+    /// How many values stand for one `Halves` in a shard's result.
+    pub const VALUES: usize = 4;
+
+    /// Merges each half with its counterpart.
+    #[must_use]
+    pub fn merge(self, other: Self) -> Self {
+        Self([0, 1].map(|half| self.0[half].merge(other.0[half])))
+    }
+
+    /// Both halves as one.
+    pub fn whole(self) -> Moments {
+        self.0[0].merge(self.0[1])
+    }
+
+    /// The form sent in a shard's result, where the counts are implied.
+    pub fn to_values(self) -> [f64; Self::VALUES] {
+        let [even, odd] = self.0;
+        [even.mean, even.squares, odd.mean, odd.squares]
+    }
+
+    /// The inverse of [`Self::to_values`], for a segment of `paths` paths.
+    pub fn from_values(values: [f64; Self::VALUES], paths: u32) -> Self {
+        Self([
+            Moments { count: paths.div_ceil(2).into(), mean: values[0], squares: values[1] },
+            Moments { count: (paths / 2).into(), mean: values[2], squares: values[3] },
+        ])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::{prelude::*, test_runner::RngSeed};
+
+    use super::*;
+
+    #[test]
+    fn a_large_offset_does_not_swamp_the_variance() {
+        let moments = Moments::of([4.0, 7.0, 13.0, 16.0].map(|x| x + 1e12));
+        assert_eq!((moments.mean, moments.variance()), (1e12 + 10.0, Some(30.0)));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn merging_equals_pooling(
+            left in prop::collection::vec(-1e3..1e3_f64, 0..40),
+            right in prop::collection::vec(-1e3..1e3_f64, 0..40),
+        ) {
+            let merged = Moments::of(left.clone()).merge(Moments::of(right.clone()));
+            let pooled = Moments::of([left, right].concat());
+            prop_assert_eq!(merged.count, pooled.count);
+            prop_assert!((merged.mean - pooled.mean).abs() < 1e-9);
+            prop_assert!((merged.squares - pooled.squares).abs() < 1e-5);
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! The standard normal distribution, with the same bits on every platform.
+
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+
+/// The chance of a value at or below `x`.
+pub fn cdf(x: f64) -> f64 {
+    0.5 * libm::erfc(-x * FRAC_1_SQRT_2)
+}
+
+/// The density at `x`.
+pub fn density(x: f64) -> f64 {
+    libm::exp(-0.5 * x * x) / TAU.sqrt()
+}
+
+/// The value that is exceeded with chance `tail`, which must lie strictly between 0 and 1.
+pub fn upper_quantile(tail: f64) -> f64 {
+    if tail > 0.5 {
+        return -upper_quantile(1.0 - tail);
+    }
+    // Newton's method on the log of the tail. That is concave and the start is above the root, so
+    // the steps fall to it without overshooting.
+    let mut x = (-2.0 * libm::log(tail)).sqrt();
+    for _ in 0..12 {
+        let beyond = cdf(-x);
+        x += libm::log(beyond / tail) * beyond / density(x);
+    }
+    x
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_match_scipy() {
+        for (tail, expected) in [
+            (0.5, 0.0),
+            (0.025, 1.9599639845400545),
+            (0.95, -1.6448536269514722),
+            (1e-9, 5.9978070150076865),
+        ] {
+            assert!((upper_quantile(tail) - expected).abs() < 1e-13, "{tail}");
+        }
+    }
+}

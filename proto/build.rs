@@ -1,0 +1,8 @@
+//! Compiles the protocol with a pure Rust compiler, so that building needs no `protoc`.
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=tailnest");
+    let descriptors = protox::compile(["tailnest/v1/coordinator.proto"], ["."])?;
+    tonic_prost_build::configure().compile_fds(descriptors)?;
+    Ok(())
+}
