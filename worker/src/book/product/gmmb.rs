@@ -1,0 +1,36 @@
+//! The guaranteed minimum maturity benefit: a put on the fund.
+
+use fearless_simd::dispatch;
+use tailnest_common::job::Policy;
+
+use super::{Inner, Outer, Product, put::Put};
+use crate::{
+    economy::ExpectedVariance,
+    simd::{Row, Vectors},
+};
+
+pub struct Gmmb {
+    put: Put,
+    vectors: Vectors,
+}
+
+impl Gmmb {
+    pub fn new(policy: &Policy, rate: f64, vectors: Vectors) -> Self {
+        Self { put: Put::on(policy, policy.term, rate), vectors }
+    }
+}
+
+impl Product for Gmmb {
+    fn claims(&self, outer: &Outer) -> Row {
+        dispatch!(self.vectors.0, simd => self.put.claim(simd, outer).into())
+    }
+
+    fn hedge_loss(&self, outer: &Outer, inner: &Inner) -> Row {
+        dispatch!(self.vectors.0, simd => self.put.hedge_loss(simd, outer, inner).into())
+    }
+
+    fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Row {
+        let variances = &variances[self.put.asset];
+        dispatch!(self.vectors.0, simd => self.put.proxy_hedge_loss(simd, outer, variances).into())
+    }
+}

@@ -1,0 +1,64 @@
+//! The guarantees that an annuity can carry. All prices and amounts here are discounted to today.
+
+mod gmmb;
+mod put;
+
+use std::ops::Range;
+
+use tailnest_common::job::{self, Policy};
+
+use crate::{
+    economy::{ExpectedVariance, Paths},
+    simd::{Row, Vectors},
+};
+
+/// One policy's guarantee.
+pub trait Product: Send + Sync {
+    /// The present value of the claims in each scenario.
+    fn claims(&self, outer: &Outer) -> Row;
+
+    /// What the hedge loses over the dates of `inner` in one scenario, with each inner path's
+    /// pathwise delta.
+    fn hedge_loss(&self, outer: &Outer, inner: &Inner) -> Row;
+
+    /// What the hedge loses in each scenario with Black-Scholes deltas. `variances` holds the
+    /// variance expected for each asset over each number of months.
+    fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Row;
+}
+
+/// Sixteen real-world scenarios.
+pub struct Outer {
+    pub paths: Paths,
+    /// For each asset, the fall in its price in each month, from a price of 1 today.
+    pub falls: Vec<Vec<Row>>,
+}
+
+/// A row of risk-neutral paths from each of some consecutive dates of one scenario.
+pub struct Inner<'a> {
+    /// The scenario's lane in [`Outer`].
+    pub lane: usize,
+    pub first_date: usize,
+    /// For each date, which of `paths` starts there.
+    pub choices: &'a [usize],
+    pub paths: &'a [Paths],
+}
+
+impl Inner<'_> {
+    /// Those of `dates` that have paths.
+    #[inline(always)]
+    fn within(&self, dates: Range<usize>) -> Range<usize> {
+        dates.start.max(self.first_date)..dates.end.min(self.first_date + self.choices.len())
+    }
+
+    /// An asset's log growth from `date` to month `end`.
+    #[inline(always)]
+    fn log_growth(&self, date: usize, end: usize, asset: usize) -> &Row {
+        self.paths[self.choices[date - self.first_date]].log_growth(0, end - date, asset)
+    }
+}
+
+pub fn build(policy: &Policy, rate: f64, vectors: Vectors) -> Box<dyn Product> {
+    match policy.product {
+        job::Product::Gmmb => Box::new(gmmb::Gmmb::new(policy, rate, vectors)),
+    }
+}

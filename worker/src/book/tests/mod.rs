@@ -1,0 +1,199 @@
+//! The kernels against a plain double-precision model, and against closed forms.
+
+mod plain;
+
+use tailnest_common::{
+    address::{Purpose, StreamKey},
+    job::{Book, Job},
+    moments::{Halves, Moments},
+    shard::{Draws, Shard, Span, Task},
+};
+
+use crate::{
+    Engine, Vectors,
+    simd::{LANES, Stream},
+};
+
+const ONE_ASSET: &str = r#"model = "lognormal"
+    assets = [{ name = "index", spot = 100, drift = 0.08, volatility = 0.2 }]"#;
+const THREE_ASSETS: &str = r#"model = "lognormal"
+    correlation = [[1, 0.6, -0.3], [0.6, 1, 0.1], [-0.3, 0.1, 1]]
+    assets = [
+      { name = "other", spot = 40, drift = 0.02, volatility = 0.4 },
+      { name = "third", spot = 70, log_drift = 0.05, volatility = 0.1 },
+      { name = "index", spot = 100, drift = 0.08, volatility = 0.2 },
+    ]"#;
+const TWO_REGIMES: &str = r#"model = "regime-switching"
+    monthly_mean = [0.0085, -0.02]
+    monthly_volatility = [0.035, 0.08]
+    monthly_switch = [0.04, 0.2]"#;
+const ECONOMIES: &[&str] = &[ONE_ASSET, THREE_ASSETS, TWO_REGIMES];
+
+const OPTIONS: &str = r#"kind = "options"
+    horizon = "2m"
+    positions = [
+      { asset = "index", type = "call", strike = 95, maturity = "1y", quantity = 2 },
+      { asset = "index", type = "put", strike = 105, maturity = "5m", quantity = -3 },
+      { asset = "index", type = "put", strike = 100, maturity = "2m" },
+    ]"#;
+const POLICIES: &str = r#"kind = "annuities"
+    policies = [
+      { asset = "index", product = "gmmb", fund = 1000, guarantee = 1100, term = "5y" },
+      { asset = "index", product = "gmmb", fund = 500, guarantee = 450, term = "31m" },
+    ]"#;
+const HEDGES: [&str; 3] =
+    ["hedge = 'none'", "hedge = 'delta'", "hedge = 'delta'\ninner_paths = 'fresh'"];
+
+fn job(economy: &str, book: &str) -> Job {
+    let method = "name = 'standard'\nouter = 1\ninner = 1";
+    Job::parse(&format!(
+        "seed = 3\n[economy]\nrate = 0.03\n{economy}\n[book]\n{book}\n[method]\n{method}"
+    ))
+    .unwrap()
+}
+
+fn annuity_jobs(economy: &str) -> [Job; 3] {
+    HEDGES.map(|hedge| job(economy, &format!("{hedge}\n{POLICIES}")))
+}
+
+fn shard(task: Task, scenarios: u32, paths: u32) -> Shard {
+    Shard {
+        task,
+        draws: Draws::default(),
+        spans: vec![Span { first_scenario: 0, scenarios, first_path: 0, paths }],
+    }
+}
+
+fn compute(job: &Job, task: Task, scenarios: u32, paths: u32) -> Vec<f64> {
+    Engine::new(job, Vectors::widest()).compute(&shard(task, scenarios, paths)).unwrap()
+}
+
+/// Each scenario's moments over `segments` segments of paths.
+fn inner_moments(job: &Job, scenarios: u32, segments: usize) -> Vec<Moments> {
+    let values = compute(job, Task::Moments, scenarios, 4096 * segments as u32);
+    let segment = |values: &[f64; 4]| Halves::from_values(*values, 4096).whole();
+    let scenario =
+        |all: &[[f64; 4]]| all.iter().map(segment).fold(Moments::default(), Moments::merge);
+    values.as_chunks().0.chunks(segments).map(scenario).collect()
+}
+
+fn plain_outer(job: &Job, scenario: u32) -> plain::Path {
+    let mut stream =
+        Stream::across_scenarios(StreamKey::new(job.seed, Purpose::Outer, 0), [scenario; LANES]);
+    plain::outer_path(job, &mut stream, 0)
+}
+
+fn inner_stream(job: &Job, scenario: u32, block: u32) -> Stream {
+    Stream::across_paths(StreamKey::new(job.seed, Purpose::Inner, 0), scenario, block)
+}
+
+#[test]
+fn annuity_samples_match_a_plain_projection_with_finite_difference_deltas() {
+    for job in ECONOMIES.iter().flat_map(|economy| annuity_jobs(economy)) {
+        let samples = compute(&job, Task::Samples, 20, 16);
+        for (index, sample) in samples.into_iter().enumerate() {
+            let (scenario, lane) = ((index / LANES) as u32, index % LANES);
+            let mut stream = inner_stream(&job, scenario, 0);
+            let draws = |steps| plain::draw(&job.economy, &mut stream, lane, steps);
+            let expected = plain::annuity_sample(&job, &plain_outer(&job, scenario), draws);
+            // Two parts in a million of the funds.
+            assert!(
+                (sample - expected).abs() < 3e-3,
+                "{sample} is not {expected} in {}",
+                job.text()
+            );
+        }
+    }
+}
+
+#[test]
+fn option_samples_match_a_plain_revaluation() {
+    for job in ECONOMIES.iter().map(|economy| job(economy, OPTIONS)) {
+        let Book::Options(book) = &job.book else { unreachable!() };
+        let today = vec![1.0; job.economy.assets.len()];
+        // What is left of a sample once its payoff at the horizon is added back is the value today.
+        let samples = compute(&job, Task::Samples, 20, 16).into_iter().enumerate();
+        let values_today = Moments::of(samples.map(|(index, sample)| {
+            let (scenario, lane) = ((index / LANES) as u32, index % LANES);
+            let outer = plain_outer(&job, scenario);
+            let (growth, state) = (outer.growth.last().unwrap(), *outer.states.last().unwrap());
+            let draws = |steps| {
+                plain::draw(&job.economy, &mut inner_stream(&job, scenario, 0), lane, steps)
+            };
+            sample + plain::option_payoff(&job, book.horizon, growth, state, draws)
+        }));
+        assert!(values_today.variance().unwrap().sqrt() < 1e-4, "{values_today:?}");
+
+        let simulated = Moments::of(
+            (0..100_000)
+                .map(|block| {
+                    let mut stream = inner_stream(&job, 99, block);
+                    let state = plain::first_state(&job.economy, &mut stream, 0);
+                    plain::option_payoff(&job, 0.0, &today, state, |steps| {
+                        plain::draw(&job.economy, &mut stream, 0, steps)
+                    })
+                })
+                .collect::<Vec<_>>(),
+        );
+        assert!((values_today.mean - simulated.mean).abs() < 4.0 * simulated.std_error().unwrap());
+    }
+}
+
+#[test]
+fn inner_means_converge_to_black_scholes_in_a_lognormal_economy() {
+    let [_, shared, fresh] = annuity_jobs(THREE_ASSETS);
+    for job in [job(THREE_ASSETS, OPTIONS), shared, fresh] {
+        let exact = compute(&job, Task::Formula, 20, 0);
+        for (moments, exact) in inner_moments(&job, 20, 16).into_iter().zip(exact) {
+            assert!(
+                (moments.mean - exact).abs() < 4.0 * moments.std_error().unwrap(),
+                "{moments:?} {exact}"
+            );
+        }
+    }
+}
+
+#[test]
+fn shared_and_fresh_paths_estimate_the_same_loss() {
+    let [_, shared, fresh] = annuity_jobs(TWO_REGIMES).map(|job| inner_moments(&job, 20, 16));
+    for (shared, fresh) in shared.into_iter().zip(fresh) {
+        let error = shared.std_error().unwrap().hypot(fresh.std_error().unwrap());
+        assert!((shared.mean - fresh.mean).abs() < 4.0 * error, "{shared:?} {fresh:?}");
+    }
+}
+
+#[test]
+fn the_two_regime_price_is_the_published_one() {
+    let economy = job(TWO_REGIMES, OPTIONS).economy;
+    let law = crate::economy::build(&economy, Vectors::widest()).variance_law(0, 20.0).unwrap();
+    let moneyness = 0.024 * 20.0;
+    let value = |(chance, variance): &(f64, f64)| {
+        chance * crate::proxy::precise_value(-1.0, moneyness, *variance)
+    };
+    let price = 1000.0 * libm::exp(-moneyness) * law.iter().map(value).sum::<f64>();
+    assert!((price - 79.3588).abs() < 1e-4, "{price}");
+}
+
+#[test]
+fn every_vector_width_gives_the_same_bits() {
+    for economy in ECONOMIES {
+        for job in annuity_jobs(economy).into_iter().chain([job(economy, OPTIONS)]) {
+            for shard in [shard(Task::Formula, 100, 0), shard(Task::Moments, 18, 301)] {
+                let bits = |vectors| {
+                    let values = Engine::new(&job, vectors).compute(&shard).unwrap();
+                    values.into_iter().map(f64::to_bits).collect::<Vec<_>>()
+                };
+                for (name, vectors) in Vectors::available() {
+                    assert_eq!(bits(vectors), bits(Vectors::widest()), "{name}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn more_paths_leave_the_first_ones_unchanged() {
+    for job in [job(THREE_ASSETS, OPTIONS), job(TWO_REGIMES, OPTIONS)] {
+        assert_eq!(compute(&job, Task::Samples, 1, 45), compute(&job, Task::Samples, 1, 600)[..45]);
+    }
+}

@@ -1,0 +1,168 @@
+//! The worker's side of a gRPC session: take leases, return results, keep the heartbeat.
+
+use std::{
+    collections::HashMap,
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{Arc, LazyLock},
+    time::Duration,
+};
+
+use tailnest_common::{NUMERICS_VERSION, job::Job, shard::Shard};
+use tailnest_proto::{
+    Heartbeat, Hello, Lease, PROTOCOL_VERSION, ShardFailure, ShardResult, WorkerMessage,
+    coordinator_client::CoordinatorClient, coordinator_message::Kind as Incoming,
+    worker_message::Kind as Outgoing,
+};
+use tokio::{sync::mpsc, time::timeout};
+use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
+use tonic::transport::Channel;
+
+use crate::{Engine, Vectors};
+
+/// How long to wait for the coordinator's first word.
+const GREETING_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// Why a session ended.
+#[derive(Debug, thiserror::Error)]
+pub enum SessionError {
+    /// The coordinator will not have this worker, so trying again is no use.
+    #[error("the coordinator refused this worker: {}", .0.message())]
+    Refused(tonic::Status),
+    /// The connection failed.
+    #[error("the connection to the coordinator failed: {}", .0.message())]
+    Broken(tonic::Status),
+    /// The coordinator ended the session.
+    #[error("the coordinator closed the connection")]
+    Closed,
+    /// Nothing came in time, not even a heartbeat.
+    #[error("the coordinator went silent")]
+    Silent,
+}
+
+impl From<tonic::Status> for SessionError {
+    fn from(status: tonic::Status) -> Self {
+        match status.code() {
+            tonic::Code::FailedPrecondition | tonic::Code::Unauthenticated => Self::Refused(status),
+            _ => Self::Broken(status),
+        }
+    }
+}
+
+/// Compute threads that can serve a coordinator.
+pub struct Worker {
+    name: String,
+    pool: rayon::ThreadPool,
+    vectors: Vectors,
+}
+
+impl Worker {
+    /// Starts the threads.
+    pub fn new(
+        name: String,
+        threads: usize,
+        vectors: Vectors,
+    ) -> Result<Self, rayon::ThreadPoolBuildError> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+        Ok(Self { name, pool, vectors })
+    }
+
+    /// Works for the coordinator at the other end of `channel` until the session ends.
+    pub async fn serve(&self, channel: Channel) -> Result<(), SessionError> {
+        // The queue needs no bound of its own: it holds at most one answer for each slot.
+        let (sender, receiver) = mpsc::unbounded_channel();
+        let mut session = Session { worker: self, sender, jobs: HashMap::new() };
+        session.send(Outgoing::Hello(Hello {
+            protocol: PROTOCOL_VERSION,
+            numerics: NUMERICS_VERSION,
+            name: self.name.clone(),
+            // One more than the threads, so that they work on while an answer travels.
+            slots: self.pool.current_num_threads() as u32 + 1,
+        }));
+        let outgoing =
+            UnboundedReceiverStream::new(receiver).map(|kind| WorkerMessage { kind: Some(kind) });
+        let mut client = CoordinatorClient::new(channel);
+        let opened = timeout(GREETING_TIMEOUT, client.work(outgoing)).await;
+        let mut incoming = opened.map_err(|_| SessionError::Silent)??.into_inner();
+        let mut patience = GREETING_TIMEOUT;
+        loop {
+            let message =
+                timeout(patience, incoming.message()).await.map_err(|_| SessionError::Silent)?;
+            match message?.ok_or(SessionError::Closed)?.kind {
+                Some(Incoming::Welcome(welcome)) => {
+                    tracing::info!(worker = self.name, "joined the coordinator");
+                    patience = Duration::from_millis(welcome.timeout_ms.into());
+                }
+                Some(Incoming::Heartbeat(_)) => session.send(Outgoing::Heartbeat(Heartbeat {})),
+                Some(Incoming::Define(definition)) => {
+                    session.define(definition.job, definition.text)
+                }
+                Some(Incoming::Lease(lease)) => session.start(lease),
+                Some(Incoming::Forget(job)) => session.forget(job),
+                None => {}
+            }
+        }
+    }
+}
+
+/// A job's engine. The first compute thread to need it builds it, so heartbeats never wait for that.
+type LazyEngine =
+    LazyLock<Result<Engine, String>, Box<dyn FnOnce() -> Result<Engine, String> + Send>>;
+
+struct Session<'a> {
+    worker: &'a Worker,
+    sender: mpsc::UnboundedSender<Outgoing>,
+    jobs: HashMap<u64, Arc<LazyEngine>>,
+}
+
+impl Session<'_> {
+    fn send(&self, message: Outgoing) {
+        // If the connection has gone, the next read says so.
+        let _ = self.sender.send(message);
+    }
+
+    fn define(&mut self, job: u64, text: String) {
+        let vectors = self.worker.vectors;
+        let build = move || match Job::parse(&text) {
+            Ok(job) => Ok(Engine::new(&job, vectors)),
+            Err(error) => Err(format!("the worker cannot read the job: {error}")),
+        };
+        self.jobs.insert(job, Arc::new(LazyLock::new(Box::new(build))));
+    }
+
+    fn forget(&mut self, job: u64) {
+        if let Some(engine) = self.jobs.remove(&job) {
+            stop(&engine);
+        }
+    }
+
+    fn start(&self, Lease { job, number, shard }: Lease) {
+        let (engine, sender) = (self.jobs.get(&job).cloned(), self.sender.clone());
+        let compute = move || {
+            let engine = engine.ok_or("the shard came before its job")?;
+            let shard =
+                Shard::try_from(shard.unwrap_or_default()).map_err(|error| error.to_string())?;
+            Ok::<_, String>(engine.as_ref().as_ref()?.compute(&shard))
+        };
+        self.worker.pool.spawn_fifo(move || {
+            let outcome = catch_unwind(AssertUnwindSafe(compute))
+                .unwrap_or_else(|_| Err("the model panicked".into()));
+            let _ = sender.send(match outcome {
+                Ok(Some(values)) => Outgoing::Result(ShardResult { job, number, values }),
+                Ok(None) => return,
+                Err(reason) => Outgoing::Failure(ShardFailure { job, number, reason }),
+            });
+        });
+    }
+}
+
+impl Drop for Session<'_> {
+    fn drop(&mut self) {
+        self.jobs.values().for_each(|engine| stop(engine));
+    }
+}
+
+fn stop(engine: &LazyEngine) {
+    if let Some(Ok(engine)) = LazyLock::get(engine) {
+        engine.stop();
+    }
+}

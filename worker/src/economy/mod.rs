@@ -1,0 +1,70 @@
+//! How markets move. An economy turns random draws into paths of discounted prices.
+
+mod grid;
+mod lognormal;
+mod paths;
+mod regime_switching;
+
+pub use grid::Grid;
+pub use paths::Paths;
+use tailnest_common::job::{self, Market};
+
+use crate::simd::{Row, Shocks, Stream, Vectors};
+
+/// Which probabilities paths are drawn under.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Measure {
+    /// For outer scenarios.
+    RealWorld,
+    /// For inner paths, on which discounted prices are martingales.
+    RiskNeutral,
+}
+
+/// A model of the market.
+///
+/// Beside prices, a model may have one number of *state*, such as the regime. Returns depend on the
+/// past through the state alone.
+pub trait Economy: Send + Sync {
+    /// The path generator for one measure on one grid.
+    fn dynamics(&self, measure: Measure, grid: &Grid) -> Box<dyn Dynamics>;
+
+    /// Each lane's state today, drawn from `stream` if it is not known.
+    fn first_state(&self, stream: &mut Stream) -> Row;
+
+    /// `Some(n)` if the state is always one of 0, 1, ... n - 1.
+    fn state_count(&self) -> Option<usize>;
+
+    /// The risk-neutral mean of the variance of an asset's log return over the next `years`.
+    fn expected_variance(&self, asset: usize, years: f64) -> ExpectedVariance;
+
+    /// The chances and values of that variance, seen from today, if the log return is normal once
+    /// the variance is known. European options then have an exact price.
+    fn variance_law(&self, asset: usize, years: f64) -> Option<Vec<(f64, f64)>>;
+}
+
+/// Generates paths over the steps of a grid.
+pub trait Dynamics: Send + Sync {
+    /// Draws what `rows` rows of paths need for their first `steps` steps.
+    fn draw(&self, stream: &mut Stream, rows: usize, steps: usize, shocks: &mut Shocks);
+
+    /// Makes those paths from `state`. The shocks may have been drawn for more steps.
+    fn evolve(&self, state: &Row, shocks: &Shocks, rows: usize, steps: usize, paths: &mut Paths);
+}
+
+/// An expected variance, as a linear function of the present state.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct ExpectedVariance {
+    pub constant: f64,
+    pub slope: f64,
+}
+
+/// The model that a job describes.
+pub fn build(economy: &job::Economy, vectors: Vectors) -> Box<dyn Economy> {
+    let rate = economy.rate;
+    match economy.market.clone() {
+        Market::Lognormal(model) => Box::new(lognormal::Lognormal { model, rate, vectors }),
+        Market::RegimeSwitching(model) => {
+            Box::new(regime_switching::RegimeSwitching { model, rate, vectors })
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! Hardy's two-regime lognormal model, a month at a time.
+//!
+//! The state is the regime of the month just ended. Each month the regime moves first, and then the
+//! return is drawn. The risk-neutral model changes only the means (Dang, Feng and Hardy, Table 1).
+
+use fearless_simd::{dispatch, prelude::*};
+use tailnest_common::job::{self, whole_months};
+
+use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, grid::MONTH};
+use crate::simd::{Row, Shocks, Stream, Vector, Vectors};
+
+pub struct RegimeSwitching {
+    pub model: job::RegimeSwitching,
+    pub rate: f64,
+    pub vectors: Vectors,
+}
+
+impl RegimeSwitching {
+    /// The long-run chance of the second regime.
+    fn stationary(&self) -> f64 {
+        self.model.switch[0] / (self.model.switch[0] + self.model.switch[1])
+    }
+
+    fn variances(&self) -> [f64; 2] {
+        self.model.volatility.map(|volatility| volatility * volatility)
+    }
+}
+
+impl Economy for RegimeSwitching {
+    fn dynamics(&self, measure: Measure, _: &Grid) -> Box<dyn Dynamics> {
+        let drift = match measure {
+            Measure::RealWorld => self.model.mean.map(|mean| mean - self.rate * MONTH),
+            Measure::RiskNeutral => self.variances().map(|variance| -0.5 * variance),
+        };
+        let single = |pair: [f64; 2]| pair.map(|value| value as f32);
+        Box::new(Generator {
+            drift: single(drift),
+            volatility: single(self.model.volatility),
+            switch: single(self.model.switch),
+            measure,
+            vectors: self.vectors,
+        })
+    }
+
+    fn first_state(&self, stream: &mut Stream) -> Row {
+        let mut shocks = Shocks::default();
+        shocks.draw_normals_and_uniforms(self.vectors, stream, 1, 1);
+        Row(shocks.uniforms(0)[0]
+            .0
+            .map(|uniform| f32::from(f64::from(uniform) < self.stationary())))
+    }
+
+    fn state_count(&self) -> Option<usize> {
+        Some(2)
+    }
+
+    fn expected_variance(&self, _: usize, years: f64) -> ExpectedVariance {
+        // The chance of the second regime in k months is stationary + (state - stationary) memory^k.
+        let months = whole_months(years).unwrap_or(0);
+        let memory = 1.0 - self.model.switch[0] - self.model.switch[1];
+        let remembered = (0..months).fold(0.0, |sum, _| memory * (1.0 + sum));
+        let [first, second] = self.variances();
+        let in_second = self.stationary() * (months as f64 - remembered);
+        ExpectedVariance {
+            constant: first * months as f64 + (second - first) * in_second,
+            slope: (second - first) * remembered,
+        }
+    }
+
+    fn variance_law(&self, _: usize, years: f64) -> Option<Vec<(f64, f64)>> {
+        // chances[k][regime]: k months so far in the second regime, and now in this regime.
+        let months = whole_months(years)?;
+        let [leave_first, leave_second] = self.model.switch;
+        let mut chances = vec![[0.0; 2]; months + 1];
+        chances[0] = [1.0 - self.stationary(), self.stationary()];
+        for month in 0..months {
+            for k in (0..=month).rev() {
+                let [first, second] = chances[k];
+                chances[k] = [first * (1.0 - leave_first) + second * leave_second, 0.0];
+                chances[k + 1][1] = first * leave_first + second * (1.0 - leave_second);
+            }
+        }
+        let [first, second] = self.variances();
+        let outcome = |(k, chance): (usize, &[f64; 2])| {
+            (chance[0] + chance[1], first * (months - k) as f64 + second * k as f64)
+        };
+        Some(chances.iter().enumerate().map(outcome).collect())
+    }
+}
+
+struct Generator {
+    drift: [f32; 2],
+    volatility: [f32; 2],
+    switch: [f32; 2],
+    measure: Measure,
+    vectors: Vectors,
+}
+
+impl Dynamics for Generator {
+    fn draw(&self, stream: &mut Stream, rows: usize, steps: usize, shocks: &mut Shocks) {
+        shocks.draw_normals_and_uniforms(self.vectors, stream, rows, steps);
+    }
+
+    fn evolve(&self, state: &Row, shocks: &Shocks, rows: usize, steps: usize, paths: &mut Paths) {
+        let Self { drift, volatility, switch, measure, vectors } = *self;
+        let (rows, states) = paths.prepare(rows, steps, 1);
+        if measure == Measure::RealWorld {
+            states.push(*state);
+        }
+        dispatch!(vectors.0, simd => {
+            let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
+            for (row, values) in rows.enumerate() {
+                let mut in_second = state.load(simd).simd_gt(0.5);
+                let mut growth = zero;
+                let draws = shocks.normals(row).iter().zip(shocks.uniforms(row));
+                for (value, (normal, uniform)) in values.iter_mut().zip(draws) {
+                    let (normal, uniform) = (normal.load(simd), uniform.load(simd));
+                    in_second = (in_second & uniform.simd_ge(switch[1])) | (!in_second & uniform.simd_lt(switch[0]));
+                    growth += in_second.select(normal * volatility[1] + drift[1], normal * volatility[0] + drift[0]);
+                    *value = growth.into();
+                    if measure == Measure::RealWorld {
+                        states.push(in_second.select(one, zero).into());
+                    }
+                }
+            }
+        });
+    }
+}

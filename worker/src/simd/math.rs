@@ -1,0 +1,123 @@
+//! Elementary functions in single precision, from exactly rounded operations alone.
+
+use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
+
+use fearless_simd::{i32x16, prelude::*};
+
+use super::Vector;
+
+/// ln 2 in two parts. The first has so few bits that its product with an exponent is exact.
+const LN_2_HIGH: f32 = 355.0 / 512.0;
+const LN_2_LOW: f32 = (std::f64::consts::LN_2 - 355.0 / 512.0) as f32;
+
+/// A polynomial by Horner's rule, with the constant term first.
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f32; N]) -> Vector<S> {
+    let mut sum = Vector::splat(x.simd, coefficients[N - 1]);
+    for index in (0..N - 1).rev() {
+        sum = sum * x + coefficients[index];
+    }
+    sum
+}
+
+/// The greater of `x` and `floor`. A NaN in `x` is kept, so that it fails the run.
+#[inline(always)]
+pub fn at_least<S: Simd>(x: Vector<S>, floor: f32) -> Vector<S> {
+    x.simd_lt(floor).select(Vector::splat(x.simd, floor), x)
+}
+
+/// The lesser of `x` and `cap`. A NaN in `x` is kept.
+#[inline(always)]
+pub fn at_most<S: Simd>(x: Vector<S>, cap: f32) -> Vector<S> {
+    x.simd_gt(cap).select(Vector::splat(x.simd, cap), x)
+}
+
+/// `e^x`: zero below -87.7 and infinite above 88.4.
+#[inline(always)]
+pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
+    // Adding 1.5 × 2^23 rounds to a whole number, and leaves it in the low bits.
+    const ROUNDER: f32 = 12_582_912.0;
+    let x = at_most(at_least(x, -88.0), 88.7);
+    let shifted = x * LOG2_E + ROUNDER;
+    let exponent = shifted - ROUNDER;
+    let rest = x - exponent * LN_2_HIGH - exponent * LN_2_LOW;
+    let taylor = [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0];
+    polynomial(rest, taylor) * Vector::from_bits((shifted.to_bits() + 127) << 23)
+}
+
+/// The natural logarithm of a positive, finite, normal number.
+#[inline(always)]
+pub fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
+    // x = mantissa × 2^exponent with the mantissa between √½ and √2, where atanh's series is short.
+    let bits: i32x16<S> = x.bitcast();
+    let exponent = (bits - FRAC_1_SQRT_2.to_bits() as i32) >> 23;
+    let mantissa: Vector<S> = (bits - (exponent << 23)).bitcast();
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let series = polynomial(ratio * ratio, [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0]);
+    ratio * series + exponent.to_float::<Vector<S>>() * std::f32::consts::LN_2
+}
+
+/// The sine and cosine of an angle within π/4 of zero.
+#[inline(always)]
+pub fn sin_cos<S: Simd>(angle: Vector<S>) -> (Vector<S>, Vector<S>) {
+    let square = angle * angle;
+    (
+        angle * polynomial(square, [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0]),
+        polynomial(square, [1.0, -0.5, 1.0 / 24.0, -1.0 / 720.0, 1.0 / 40_320.0]),
+    )
+}
+
+/// The standard normal distribution function: Abramowitz and Stegun, 26.2.17.
+#[inline(always)]
+pub fn normal_cdf<S: Simd>(x: Vector<S>) -> Vector<S> {
+    let one = Vector::splat(x.simd, 1.0);
+    let t = one / (x.abs() * 0.231_641_9 + 1.0);
+    let series =
+        polynomial(t, [0.319_381_53, -0.356_563_78, 1.781_477_9, -1.821_255_9, 1.330_274_5]);
+    let tail = exp(x * x * -0.5) * 0.398_942_3 * t * series;
+    x.simd_lt(0.0).select(tail, one - tail)
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::{Level, dispatch};
+
+    use super::*;
+
+    macro_rules! at {
+        ($x:expr, $function:expr) => {
+            f64::from(dispatch!(Level::new(), simd => $function(Vector::splat(simd, $x))[0]))
+        };
+    }
+
+    fn grid(from: f32, to: f32) -> impl Iterator<Item = f32> {
+        (0..=20_000).map(move |step| from + (to - from) * step as f32 / 20_000.0)
+    }
+
+    #[test]
+    fn functions_are_good_to_a_few_roundings() {
+        for x in grid(-80.0, 80.0) {
+            assert!((at!(x, exp) / libm::exp(x.into()) - 1.0).abs() < 2e-7, "exp {x}");
+        }
+        for x in grid(-23.0, -1e-3).map(libm::expf) {
+            assert!((at!(x, ln) / libm::log(x.into()) - 1.0).abs() < 3e-7, "ln {x}");
+        }
+        for x in grid(-0.786, 0.786) {
+            assert!((at!(x, |x| sin_cos(x).0) - libm::sin(x.into())).abs() < 1e-7, "sin {x}");
+            assert!((at!(x, |x| sin_cos(x).1) - libm::cos(x.into())).abs() < 1e-7, "cos {x}");
+        }
+        for x in grid(-9.0, 9.0) {
+            let error = at!(x, normal_cdf) - tailnest_common::normal::cdf(x.into());
+            assert!(error.abs() < 4e-7, "cdf {x}");
+        }
+    }
+
+    #[test]
+    fn overflow_and_nan_are_not_hidden() {
+        assert_eq!(at!(100.0, exp), f64::INFINITY);
+        assert_eq!(at!(f32::NEG_INFINITY, exp), 0.0);
+        assert!(at!(f32::NAN, exp).is_nan());
+        assert!(at!(f32::NAN, |x| at_least(x, 0.0)).is_nan());
+        assert_eq!([at!(-1e30, normal_cdf), at!(1e30, normal_cdf)], [0.0, 1.0]);
+    }
+}

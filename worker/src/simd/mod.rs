@@ -1,0 +1,111 @@
+//! Vector building blocks that give the same bits on every CPU.
+//!
+//! Every kernel works on rows of 16 lanes, whatever the hardware's width, and keeps to operations
+//! that IEEE 754 defines exactly. That rules out `mul_add`, `min` and `max` (whose NaN rules vary),
+//! approximate reciprocals and sums across lanes.
+
+pub mod math;
+mod shocks;
+mod stream;
+mod sums;
+
+use fearless_simd::{Level, f32x16, prelude::*};
+pub use shocks::Shocks;
+pub use stream::Stream;
+pub use sums::halves_of;
+
+/// Paths, or scenarios, that are computed together.
+pub const LANES: usize = 16;
+
+/// A row in registers.
+pub type Vector<S> = f32x16<S>;
+
+/// One number for each lane, in memory.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+#[repr(align(64))]
+pub struct Row(pub [f32; LANES]);
+
+impl Row {
+    pub fn splat(value: f32) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> Vector<S> {
+        Vector::load_array_ref(simd, &self.0)
+    }
+}
+
+impl<S: Simd> From<Vector<S>> for Row {
+    #[inline(always)]
+    fn from(vector: Vector<S>) -> Self {
+        Self(vector.to_array())
+    }
+}
+
+/// Makes a buffer at least `length` rows long, and returns that many.
+pub fn reserve(buffer: &mut Vec<Row>, length: usize) -> &mut [Row] {
+    if buffer.len() < length {
+        buffer.resize(length, Row::default());
+    }
+    &mut buffer[..length]
+}
+
+/// The vector instructions in use.
+#[derive(Debug, Clone, Copy)]
+pub struct Vectors(pub(crate) Level);
+
+/// `TAILNEST_SIMD` names instructions that are unknown, or that this CPU lacks.
+#[derive(Debug, thiserror::Error)]
+#[error("TAILNEST_SIMD={asked:?} is not available; on this CPU it may be auto, {available}")]
+pub struct UnknownVectors {
+    asked: String,
+    available: String,
+}
+
+impl Vectors {
+    /// The widest that this CPU has, unless `TAILNEST_SIMD` names others.
+    pub fn from_environment() -> Result<Self, UnknownVectors> {
+        let asked = std::env::var_os("TAILNEST_SIMD").unwrap_or_default();
+        let asked = asked.to_string_lossy().trim().to_ascii_lowercase();
+        if asked.is_empty() || asked == "auto" {
+            return Ok(Self::widest());
+        }
+        let available = Self::available();
+        available.iter().find(|(name, _)| *name == asked).map(|(_, vectors)| *vectors).ok_or_else(
+            || {
+                let names: Vec<_> = available.iter().map(|(name, _)| *name).collect();
+                UnknownVectors { asked, available: names.join(", ") }
+            },
+        )
+    }
+
+    /// The widest that this CPU has.
+    pub fn widest() -> Self {
+        Self(Level::new())
+    }
+
+    /// All that this CPU can run, by name, from the narrowest.
+    pub fn available() -> Vec<(&'static str, Self)> {
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        let wider = [
+            Level::new().as_sse4_2().map(|token| ("sse4.2", Level::Sse4_2(token))),
+            Level::new().as_avx2().map(|token| ("avx2", Level::Avx2(token))),
+            Level::new().as_avx512().map(|token| ("avx512", Level::Avx512(token))),
+        ];
+        #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+        let wider = [None];
+        let levels =
+            [("baseline", Level::baseline())].into_iter().chain(wider.into_iter().flatten());
+        levels.map(|(name, level)| (name, Self(level))).collect()
+    }
+
+    /// The name by which `TAILNEST_SIMD` selects these.
+    pub fn name(self) -> &'static str {
+        let kind = std::mem::discriminant(&self.0);
+        let same = Self::available()
+            .into_iter()
+            .find(|(_, other)| std::mem::discriminant(&other.0) == kind);
+        same.map_or("auto", |(name, _)| name)
+    }
+}

@@ -1,0 +1,242 @@
+//! Normal and uniform draws, made in bulk.
+
+use std::f32::consts::FRAC_PI_4;
+
+use fearless_simd::{dispatch, prelude::*, u32x16};
+
+use super::{
+    Row, Stream, Vector, Vectors, math, reserve,
+    stream::{BLOCK_WORDS, Words},
+};
+
+const TWO_TO_MINUS_31: f32 = 1.0 / 2_147_483_648.0;
+const TWO_TO_MINUS_24: f32 = 1.0 / 16_777_216.0;
+
+/// The draws for some rows of paths. Each row of paths takes `stride` rows of draws in turn, so a
+/// path's numbers do not depend on how many paths come after it.
+#[derive(Debug, Default)]
+pub struct Shocks {
+    normals: Vec<Row>,
+    uniforms: Vec<Row>,
+    stride: usize,
+}
+
+impl Shocks {
+    /// Draws `stride` normals for each path of `rows` rows, from one word each.
+    pub fn draw_normals(
+        &mut self,
+        vectors: Vectors,
+        stream: &mut Stream,
+        rows: usize,
+        stride: usize,
+    ) {
+        self.stride = stride;
+        let normals = reserve(&mut self.normals, (rows * stride).next_multiple_of(2));
+        dispatch!(vectors.0, simd => fill_normals(simd, stream, normals));
+    }
+
+    /// Draws `stride` normals and as many uniforms for each path, from one and a half words a pair.
+    pub fn draw_normals_and_uniforms(
+        &mut self,
+        vectors: Vectors,
+        stream: &mut Stream,
+        rows: usize,
+        stride: usize,
+    ) {
+        self.stride = stride;
+        let length = (rows * stride).next_multiple_of(2);
+        let (normals, uniforms) =
+            (reserve(&mut self.normals, length), reserve(&mut self.uniforms, length));
+        dispatch!(vectors.0, simd => fill_both(simd, stream, normals, uniforms));
+    }
+
+    /// The standard normals of one row of paths.
+    pub fn normals(&self, row: usize) -> &[Row] {
+        &self.normals[row * self.stride..][..self.stride]
+    }
+
+    /// The uniforms of one row of paths: multiples of 2^-24 from 0 up to but not including 1.
+    pub fn uniforms(&self, row: usize) -> &[Row] {
+        &self.uniforms[row * self.stride..][..self.stride]
+    }
+}
+
+#[inline(always)]
+fn fill_normals<S: Simd>(simd: S, stream: &mut Stream, normals: &mut [Row]) {
+    let mut block = [Words::default(); BLOCK_WORDS];
+    for chunk in normals.chunks_mut(BLOCK_WORDS) {
+        stream.next_block(simd, &mut block);
+        for (pair, [radius, angle]) in chunk.as_chunks_mut().0.iter_mut().zip(block.as_chunks().0) {
+            *pair = box_muller(load(simd, radius), load(simd, angle));
+        }
+    }
+}
+
+#[inline(always)]
+fn fill_both<S: Simd>(simd: S, stream: &mut Stream, normals: &mut [Row], uniforms: &mut [Row]) {
+    let mut blocks = [[Words::default(); BLOCK_WORDS]; 3];
+    for (normals, uniforms) in
+        normals.chunks_mut(2 * BLOCK_WORDS).zip(uniforms.chunks_mut(2 * BLOCK_WORDS))
+    {
+        for block in &mut blocks[..(3 * normals.len() / 2).div_ceil(BLOCK_WORDS)] {
+            stream.next_block(simd, block);
+        }
+        let pairs = normals.as_chunks_mut().0.iter_mut().zip(uniforms.as_chunks_mut().0);
+        for ((normals, uniforms), [radius, angle, extra]) in
+            pairs.zip(blocks.as_flattened().as_chunks().0)
+        {
+            // The angle keeps its high 16 bits. The low 16 and the extra word make two uniforms.
+            let (angle, extra) = (load(simd, angle), load(simd, extra));
+            *normals = box_muller(load(simd, radius), (angle & 0xffff_0000) | 0x8000);
+            *uniforms = [uniform(extra >> 8), uniform(((angle & 0xffff) << 8) | (extra & 0xff))];
+        }
+    }
+}
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, words: &Words) -> u32x16<S> {
+    u32x16::load_array_ref(simd, &words.0)
+}
+
+#[inline(always)]
+fn uniform<S: Simd>(bits: u32x16<S>) -> Row {
+    (bits.cast_signed().to_float::<Vector<S>>() * TWO_TO_MINUS_24).into()
+}
+
+/// Two independent normals. The radius has 31 bits, which reach 6.66 standard deviations.
+///
+/// Doubling an angle within π/4 of zero covers half the circle with short polynomials and no
+/// branch. The radius word's spare bit picks the half.
+#[inline(always)]
+fn box_muller<S: Simd>(radius_word: u32x16<S>, angle_word: u32x16<S>) -> [Row; 2] {
+    let chance = ((radius_word >> 1).cast_signed().to_float::<Vector<S>>() + 0.5) * TWO_TO_MINUS_31;
+    let radius = (math::ln(chance) * -2.0).sqrt();
+    let radius = Vector::from_bits(radius.to_bits() ^ (radius_word << 31));
+    let half_angle =
+        angle_word.cast_signed().to_float::<Vector<S>>() * (FRAC_PI_4 * TWO_TO_MINUS_31);
+    let (sin, cos) = math::sin_cos(half_angle);
+    let twice = (radius + radius) * sin;
+    [(twice * cos).into(), (radius - twice * sin).into()]
+}
+
+#[cfg(test)]
+mod tests {
+    use tailnest_common::{
+        address::{Purpose, StreamKey},
+        normal,
+    };
+
+    use super::*;
+
+    const STRIDE: usize = 1024;
+
+    /// Calls `visit` with the draws of `blocks` blocks of paths.
+    fn draw(with_uniforms: bool, blocks: u32, mut visit: impl FnMut(&Shocks)) {
+        let mut shocks = Shocks::default();
+        for block in 0..blocks {
+            let mut stream = Stream::across_paths(StreamKey::new(1, Purpose::Inner, 0), 0, block);
+            match with_uniforms {
+                true => shocks.draw_normals_and_uniforms(Vectors::widest(), &mut stream, 1, STRIDE),
+                false => shocks.draw_normals(Vectors::widest(), &mut stream, 1, STRIDE),
+            }
+            visit(&shocks);
+        }
+    }
+
+    fn assert_near(what: &str, sum: f64, count: f64, mean: f64, variance: f64) {
+        let errors = (sum / count - mean) / (variance / count).sqrt();
+        assert!(errors.abs() < 4.0, "{what} is {errors:.1} standard errors out");
+    }
+
+    #[test]
+    fn both_normals_of_a_pair_have_normal_moments() {
+        for with_uniforms in [false, true] {
+            let mut sums = [[0.0; 6]; 2];
+            draw(with_uniforms, 2000, |shocks| {
+                for (index, row) in shocks.normals(0).iter().enumerate() {
+                    for z in row.0.map(f64::from) {
+                        let mut power = 1.0;
+                        for sum in &mut sums[index % 2] {
+                            power *= z;
+                            *sum += power;
+                        }
+                    }
+                }
+            });
+            let laws =
+                [(0.0, 1.0), (1.0, 2.0), (0.0, 15.0), (3.0, 96.0), (0.0, 945.0), (15.0, 10_170.0)];
+            for (sum, (mean, variance)) in sums.iter().flat_map(|sums| sums.iter().zip(laws)) {
+                assert_near("a moment", *sum, 2000.0 * 8.0 * STRIDE as f64, mean, variance);
+            }
+        }
+    }
+
+    #[test]
+    fn far_tails_have_the_normal_weight() {
+        let limits = [-5.0, -4.5, -4.0, -3.0, 3.0, 4.0, 4.5, 5.0_f32];
+        for with_uniforms in [false, true] {
+            let mut counts = [0.0; 8];
+            draw(with_uniforms, 30_000, |shocks| {
+                let far = |row: &&Row| row.0.iter().fold(false, |far, z| far | (z.abs() > 3.0));
+                for z in shocks.normals(0).iter().filter(far).flat_map(|row| row.0) {
+                    for (count, limit) in counts.iter_mut().zip(limits) {
+                        *count += f64::from(z / limit > 1.0);
+                    }
+                }
+            });
+            for (count, limit) in counts.into_iter().zip(limits) {
+                let chance = normal::cdf(-f64::from(limit.abs()));
+                assert_near(
+                    &format!("the tail at {limit}"),
+                    count,
+                    30_000.0 * 16.0 * STRIDE as f64,
+                    chance,
+                    chance,
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn draws_made_from_the_same_words_are_independent() {
+        // Four variables, each cut into three cells of unequal chance: 81 cells in all.
+        let (normal_cuts, uniform_cuts) = ([-0.3, 1.1], [0.04, 0.2]);
+        let cell = |x: f32, cuts: [f32; 2]| usize::from(x >= cuts[0]) + usize::from(x >= cuts[1]);
+        let mut counts = [0.0; 81];
+        draw(true, 2000, |shocks| {
+            for (z, u) in shocks.normals(0).chunks(2).zip(shocks.uniforms(0).chunks(2)) {
+                for lane in 0..16 {
+                    let pair = |rows: &[Row], cuts| {
+                        3 * cell(rows[0].0[lane], cuts) + cell(rows[1].0[lane], cuts)
+                    };
+                    counts[9 * pair(z, normal_cuts) + pair(u, uniform_cuts)] += 1.0;
+                }
+            }
+        });
+        let cells = |[low, high]: [f64; 2]| [low, high - low, 1.0 - high];
+        let z = cells(normal_cuts.map(|cut| normal::cdf(cut.into())));
+        let u = cells(uniform_cuts.map(f64::from));
+        for (index, count) in counts.into_iter().enumerate() {
+            let chance = z[index / 27] * z[index / 9 % 3] * u[index / 3 % 3] * u[index % 3];
+            assert_near(
+                "a cell",
+                count,
+                2000.0 * 8.0 * STRIDE as f64,
+                chance,
+                chance * (1.0 - chance),
+            );
+        }
+    }
+
+    #[test]
+    fn extreme_words_give_finite_normals() {
+        let largest = [0, 1, u32::MAX - 1, u32::MAX].map(|word| {
+            let [_, cosine] = dispatch!(Vectors::widest().0, simd => {
+                box_muller(u32x16::splat(simd, word), u32x16::splat(simd, 0))
+            });
+            cosine.0[0]
+        });
+        assert!((largest[0] - 6.6604).abs() < 1e-4);
+        assert_eq!(largest, [largest[0], -largest[0], 0.0, 0.0]);
+    }
+}

@@ -1,0 +1,131 @@
+//! ChaCha8 with one independent stream in each lane.
+//!
+//! `rand_chacha` makes one stream at a time and transposes its vectors to do so. Here word `w` of
+//! sixteen streams is already the row that a kernel wants, any sixteen scenarios can share a row,
+//! and the widest vectors are used. A test holds each lane to `rand_chacha`, word for word.
+
+use fearless_simd::prelude::*;
+use tailnest_common::address::StreamKey;
+
+use super::LANES;
+
+/// Words in a ChaCha block.
+pub const BLOCK_WORDS: usize = 16;
+
+/// One random word for each lane.
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(align(64))]
+pub struct Words(pub [u32; LANES]);
+
+/// Sixteen ChaCha8 streams that advance together.
+///
+/// In ChaCha's terms the stream number is the scenario, and the high half of the block counter is
+/// the lane's place among the scenario's paths.
+#[derive(Debug, Clone)]
+pub struct Stream {
+    key: StreamKey,
+    counter: u32,
+    place: Words,
+    scenario: Words,
+}
+
+impl Stream {
+    /// A lane for each of sixteen scenarios.
+    pub fn across_scenarios(key: StreamKey, scenarios: [u32; LANES]) -> Self {
+        Self { key, counter: 0, place: Words::default(), scenario: Words(scenarios) }
+    }
+
+    /// The stream of one block of a scenario's inner paths.
+    pub fn across_paths(key: StreamKey, scenario: u32, block: u32) -> Self {
+        let place = Words(std::array::from_fn(|lane| block * LANES as u32 + lane as u32));
+        Self { key, counter: 0, place, scenario: Words([scenario; LANES]) }
+    }
+
+    /// Writes the next block of every lane.
+    #[inline(always)]
+    pub fn next_block<S: Simd>(&mut self, simd: S, block: &mut [Words; BLOCK_WORDS]) {
+        const CONSTANT: [u32; 4] = [0x6170_7865, 0x3320_646e, 0x7962_2d32, 0x6b20_6574];
+        // At the hardware's own width the sixteen words of state fit in registers.
+        let width = S::u32s::LEN;
+        for first in (0..LANES).step_by(width) {
+            let lanes = first..first + width;
+            let mut start = [S::u32s::splat(simd, 0); BLOCK_WORDS];
+            for (word, value) in CONSTANT.into_iter().enumerate() {
+                start[word] = S::u32s::splat(simd, value);
+            }
+            for (word, value) in self.key.0.into_iter().enumerate() {
+                start[4 + word] = S::u32s::splat(simd, value);
+            }
+            start[12] = S::u32s::splat(simd, self.counter);
+            start[13] = S::u32s::from_slice(simd, &self.place.0[lanes.clone()]);
+            start[14] = S::u32s::from_slice(simd, &self.scenario.0[lanes.clone()]);
+            let mut state = start;
+            for _ in 0..4 {
+                quarter_round::<S>(&mut state, [0, 4, 8, 12]);
+                quarter_round::<S>(&mut state, [1, 5, 9, 13]);
+                quarter_round::<S>(&mut state, [2, 6, 10, 14]);
+                quarter_round::<S>(&mut state, [3, 7, 11, 15]);
+                quarter_round::<S>(&mut state, [0, 5, 10, 15]);
+                quarter_round::<S>(&mut state, [1, 6, 11, 12]);
+                quarter_round::<S>(&mut state, [2, 7, 8, 13]);
+                quarter_round::<S>(&mut state, [3, 4, 9, 14]);
+            }
+            for word in 0..BLOCK_WORDS {
+                (state[word] + start[word]).store_slice(&mut block[word].0[lanes.clone()]);
+            }
+        }
+        // The limits on a job keep a block of paths under 2^32 ChaCha blocks.
+        self.counter = self.counter.wrapping_add(1);
+    }
+}
+
+#[inline(always)]
+fn quarter_round<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS], [a, b, c, d]: [usize; 4]) {
+    mix::<S>(state, [a, b, d], 16);
+    mix::<S>(state, [c, d, b], 12);
+    mix::<S>(state, [a, b, d], 8);
+    mix::<S>(state, [c, d, b], 7);
+}
+
+#[inline(always)]
+fn mix<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS], [sum, addend, target]: [usize; 3], turn: u32) {
+    state[sum] += state[addend];
+    let mixed = state[target] ^ state[sum];
+    state[target] = (mixed << turn) | (mixed >> (32 - turn));
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+    use tailnest_common::address::Purpose;
+
+    use super::*;
+    use crate::Vectors;
+
+    #[test]
+    fn each_lane_is_the_stream_that_rand_chacha_gives() {
+        let key = StreamKey::new(0x0123_4567_89ab_cdef, Purpose::Inner, 5);
+        let seed: [u8; 32] = key.0.map(u32::to_le_bytes).concat().try_into().unwrap();
+        let scenarios = std::array::from_fn(|lane| 1000 * lane as u32 + 3);
+        for (_, vectors) in Vectors::available() {
+            for mut stream in
+                [Stream::across_scenarios(key, scenarios), Stream::across_paths(key, 77, 9)]
+            {
+                let mut blocks = [[Words::default(); BLOCK_WORDS]; 3];
+                for block in &mut blocks {
+                    dispatch!(vectors.0, simd => stream.next_block(simd, block));
+                }
+                for lane in 0..LANES {
+                    let mut reference = ChaCha8Rng::from_seed(seed);
+                    reference.set_stream(stream.scenario.0[lane].into());
+                    reference.set_word_pos(u128::from(stream.place.0[lane]) << 36);
+                    for words in blocks.as_flattened() {
+                        assert_eq!(words.0[lane], reference.next_u32());
+                    }
+                }
+            }
+        }
+    }
+}
