@@ -2,6 +2,7 @@
 //! bearing on any result.
 
 use super::{Book, Hedge, InnerPaths, Job};
+use crate::shard::Span;
 
 /// Work in steps. A step is about what it takes to move one asset on one path by one date.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -16,6 +17,11 @@ impl Cost {
     /// The work of `scenarios` scenarios with `paths` inner paths between them.
     pub fn of(self, scenarios: u64, paths: u64) -> f64 {
         self.scenario * scenarios as f64 + self.path * paths as f64
+    }
+
+    /// The work of some spans.
+    pub fn of_spans(self, spans: &[Span]) -> f64 {
+        spans.iter().map(|span| f64::from(span.scenarios) * self.of(1, span.paths.into())).sum()
     }
 }
 

@@ -84,12 +84,14 @@ impl Job {
 /// Parses the text of a job file as TOML, without checking what it says.
 pub fn parse_table(text: &str) -> Result<toml::Table, JobError> {
     check_size(text)?;
-    text.parse().map_err(|error: toml::de::Error| JobError {
-        span: error.span(),
-        ..JobError::whole(
-            format!("this is not valid TOML: {}", error.message().trim()),
-            "text goes in straight quotes, and numbers take a decimal point and no unit or percent sign",
-        )
+    text.parse().map_err(|error: toml::de::Error| {
+        let at_fault = error.span().and_then(|span| text.get(span.start..)?.chars().next());
+        let cure = match at_fault.filter(|character| !character.is_ascii()) {
+            Some(odd) => format!("retype the character {}, which a word processor or web page may have put there", odd.escape_unicode()),
+            None => "text goes in straight quotes, and numbers take a decimal point and no unit or percent sign".into(),
+        };
+        let problem = format!("this is not valid TOML: {}", error.message().trim());
+        JobError { span: error.span(), ..JobError::whole(problem, cure) }
     })
 }
 

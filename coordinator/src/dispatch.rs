@@ -1,0 +1,246 @@
+//! Gives the scheduler a clock, and carries out its actions through channels.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, PoisonError, mpsc},
+    time::{Duration, Instant},
+};
+
+use tailnest_common::{shard::Shard, text::printable};
+use tailnest_proto::{
+    Heartbeat, JobDefinition, Lease, Welcome, coordinator_message::Kind as Outgoing,
+    worker_message::Kind as Incoming,
+};
+use tokio::sync::{
+    mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel},
+    oneshot,
+};
+
+use crate::{
+    RunError,
+    schedule::{Action, JobId, Scheduler, ShardId, WorkerId},
+};
+
+/// How often silent workers and stragglers are looked for.
+const TICK: Duration = Duration::from_millis(100);
+
+/// A finished shard, on its way to its job.
+pub struct Delivery {
+    pub number: u64,
+    pub values: Vec<f64>,
+    pub worker: Arc<str>,
+}
+
+/// What a job's thread waits on.
+pub type Deliveries = mpsc::Receiver<Result<Delivery, RunError>>;
+
+/// What a worker's session is to send.
+pub struct Outbox {
+    /// An error is the reason for which the session ends. The queue is bounded by the worker's
+    /// slots, and by its timeout.
+    pub messages: UnboundedReceiver<Result<Outgoing, &'static str>>,
+    /// Resolves when the worker has been given up, even if it has stopped reading.
+    pub closed: oneshot::Receiver<()>,
+}
+
+struct Session {
+    name: Arc<str>,
+    sender: UnboundedSender<Result<Outgoing, &'static str>>,
+    _open: oneshot::Sender<()>,
+}
+
+/// Connects running jobs with workers' sessions. Clones share one scheduler.
+#[derive(Clone)]
+pub struct Dispatcher {
+    state: Arc<Mutex<State>>,
+    timeout: Duration,
+}
+
+struct State {
+    scheduler: Scheduler,
+    started: Instant,
+    /// Time during which this process was itself stopped. Workers are not blamed for it.
+    asleep: Duration,
+    last_event: Duration,
+    workers: HashMap<WorkerId, Session>,
+    jobs: HashMap<JobId, (String, mpsc::Sender<Result<Delivery, RunError>>)>,
+    last_worker: WorkerId,
+    shut: Option<RunError>,
+}
+
+impl Dispatcher {
+    /// A dispatcher that gives a worker up after `timeout` of silence. Run [`Self::keep_time`] too.
+    pub fn new(timeout: Duration) -> Self {
+        let state = State {
+            scheduler: Scheduler::new(timeout),
+            started: Instant::now(),
+            asleep: Duration::ZERO,
+            last_event: Duration::ZERO,
+            workers: HashMap::new(),
+            jobs: HashMap::new(),
+            last_worker: 0,
+            shut: None,
+        };
+        Self { state: Arc::new(Mutex::new(state)), timeout }
+    }
+
+    /// Sends heartbeats and expires leases, for ever.
+    pub async fn keep_time(self) {
+        let mut last_beat = Instant::now();
+        loop {
+            tokio::time::sleep(TICK).await;
+            self.event(|state| {
+                state.scheduler.expire();
+                if last_beat.elapsed() >= self.timeout / 6 {
+                    last_beat = Instant::now();
+                    state
+                        .workers
+                        .keys()
+                        .for_each(|worker| state.send(*worker, Outgoing::Heartbeat(Heartbeat {})));
+                }
+            });
+        }
+    }
+
+    /// The workers now connected.
+    pub fn worker_count(&self) -> usize {
+        self.event(|state| state.scheduler.worker_count())
+    }
+
+    /// Fails every job, now and later, because no worker will ever come.
+    pub fn shut_down(&self, reason: String) {
+        self.event(|state| {
+            let error = RunError::NoWorkers(reason);
+            state.jobs.keys().for_each(|job| state.deliver(*job, Err(error.clone())));
+            state.shut = Some(error);
+        });
+    }
+
+    pub(crate) fn open_job(&self, job: JobId, text: &str) -> Deliveries {
+        let (sender, receiver) = mpsc::channel();
+        self.event(|state| {
+            state.jobs.insert(job, (text.into(), sender));
+            state.scheduler.add_job(job);
+            if let Some(error) = state.shut.clone() {
+                state.deliver(job, Err(error));
+            }
+        });
+        receiver
+    }
+
+    pub(crate) fn add_shards(&self, job: JobId, shards: Vec<(u64, Arc<Shard>)>) {
+        self.event(|state| {
+            for (number, shard) in shards {
+                state.scheduler.add_shard(ShardId { job, number }, shard);
+            }
+        });
+    }
+
+    /// Ends a job. If its thread still waits, it gets [`RunError::Stopped`].
+    pub(crate) fn close_job(&self, job: JobId) {
+        self.event(|state| {
+            state.jobs.remove(&job);
+            state.scheduler.end_job(job);
+        });
+    }
+
+    pub(crate) fn open_session(&self, name: Arc<str>, slots: u32) -> (WorkerId, Outbox) {
+        let ((sender, messages), (_open, closed)) = (unbounded_channel(), oneshot::channel());
+        let timeout_ms = self.timeout.as_millis().try_into().unwrap_or(u32::MAX);
+        tracing::info!(worker = &*name, slots, "a worker joined");
+        self.event(|state| {
+            state.last_worker += 1;
+            let worker = state.last_worker;
+            state.workers.insert(worker, Session { name: name.clone(), sender, _open });
+            state.send(worker, Outgoing::Welcome(Welcome { timeout_ms }));
+            state.scheduler.join(worker, name, slots);
+            (worker, Outbox { messages, closed })
+        })
+    }
+
+    pub(crate) fn receive(&self, worker: WorkerId, message: Option<Incoming>) {
+        self.event(|State { scheduler, .. }| {
+            scheduler.hear(worker);
+            match message {
+                Some(Incoming::Result(result)) => {
+                    scheduler.complete(
+                        worker,
+                        ShardId { job: result.job, number: result.number },
+                        result.values,
+                    );
+                }
+                Some(Incoming::Failure(failure)) => {
+                    let reason = printable(&failure.reason.chars().take(4000).collect::<String>());
+                    scheduler.reject(
+                        worker,
+                        ShardId { job: failure.job, number: failure.number },
+                        reason,
+                    );
+                }
+                Some(Incoming::Hello(_) | Incoming::Heartbeat(_)) | None => {}
+            }
+        });
+    }
+
+    pub(crate) fn close_session(&self, worker: WorkerId) {
+        self.event(|state| state.scheduler.lose(worker, "its connection ended"));
+    }
+
+    /// Tells the scheduler the time and an event, and does what it then asks.
+    fn event<T>(&self, event: impl FnOnce(&mut State) -> T) -> T {
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let elapsed = state.started.elapsed();
+        let gap = elapsed.saturating_sub(state.last_event);
+        state.asleep += gap.saturating_sub(5 * TICK);
+        state.last_event = elapsed;
+        let now = elapsed.saturating_sub(state.asleep);
+        state.scheduler.advance(now);
+        let outcome = event(&mut state);
+        for action in state.scheduler.actions() {
+            state.act(action);
+        }
+        outcome
+    }
+}
+
+impl State {
+    fn act(&mut self, action: Action) {
+        match action {
+            Action::Define(worker, job) => {
+                if let Some((text, _)) = self.jobs.get(&job) {
+                    self.send(worker, Outgoing::Define(JobDefinition { job, text: text.clone() }));
+                }
+            }
+            Action::Lease(worker, ShardId { job, number }, shard) => {
+                self.send(
+                    worker,
+                    Outgoing::Lease(Lease { job, number, shard: Some((&*shard).into()) }),
+                );
+            }
+            Action::Forget(worker, job) => self.send(worker, Outgoing::Forget(job)),
+            Action::Dismiss(worker, reason, shards) => {
+                if let Some(Session { name, sender, .. }) = self.workers.remove(&worker) {
+                    tracing::info!(worker = &*name, reason, shards, "a worker left");
+                    let _ = sender.send(Err(reason));
+                }
+            }
+            Action::Deliver(ShardId { job, number }, values, worker) => {
+                self.deliver(job, Ok(Delivery { number, values, worker }))
+            }
+            Action::Fail(job, error) => self.deliver(job, Err(error)),
+        }
+    }
+
+    /// A closed queue means that its reader has gone, which is reported on its own.
+    fn send(&self, worker: WorkerId, message: Outgoing) {
+        if let Some(Session { sender, .. }) = self.workers.get(&worker) {
+            let _ = sender.send(Ok(message));
+        }
+    }
+
+    fn deliver(&self, job: JobId, delivery: Result<Delivery, RunError>) {
+        if let Some((_, sender)) = self.jobs.get(&job) {
+            let _ = sender.send(delivery);
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Why a job that passed its checks gave no result.
+
+/// A run failed.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum RunError {
+    /// The model overflowed.
+    #[error(
+        "scenario {} has a loss that is not finite ({value}); its prices overflowed, so check the \
+         economy's drifts and volatilities against the book's term",
+        scenario + 1
+    )]
+    NotFinite {
+        /// Counted from 0.
+        scenario: u32,
+        /// What came back.
+        value: f64,
+    },
+    /// A worker said that a shard cannot be computed.
+    #[error("{shard} failed on worker {worker}: {reason}")]
+    ShardFailed {
+        /// The shard, in words.
+        shard: String,
+        /// The worker's name.
+        worker: String,
+        /// What the worker said.
+        reason: String,
+    },
+    /// Workers kept dying while they held nothing but this shard.
+    #[error(
+        "{shard} has killed {workers} workers; look in their logs, and check their memory limit"
+    )]
+    KillsWorkers {
+        /// The shard, in words.
+        shard: String,
+        /// How many were lost with it.
+        workers: u32,
+    },
+    /// Two workers gave different answers to the same shard.
+    #[error(
+        "workers {} and {} gave different results for {shard}; one of them is faulty, so no result \
+         can be trusted until it is removed",
+        workers[0], workers[1]
+    )]
+    Disagreement {
+        /// The shard, in words.
+        shard: String,
+        /// Their names.
+        workers: [String; 2],
+    },
+    /// The workers have gone for good.
+    #[error("no worker is left: {0}")]
+    NoWorkers(String),
+    /// The job was stopped from outside.
+    #[error("the job was stopped")]
+    Stopped,
+}

@@ -1,0 +1,20 @@
+//! Turns workers' numbers into an answer.
+//!
+//! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
+
+mod dispatch;
+mod error;
+pub mod estimate;
+mod method;
+pub mod report;
+mod runner;
+mod schedule;
+mod service;
+mod stage;
+#[cfg(test)]
+mod testing;
+
+pub use dispatch::Dispatcher;
+pub use error::RunError;
+pub use runner::{Progress, Run};
+pub use service::{Service, ServiceError};

@@ -1,0 +1,44 @@
+//! Standard nested simulation: the same number of inner paths for every scenario.
+
+use tailnest_common::{
+    job::{Job, Standard},
+    text::grouped,
+};
+
+use crate::{
+    RunError,
+    estimate::{self, Jackknife, Tail},
+    report::{Answer, LossTable, Outcome},
+    stage::{Stages, first},
+};
+
+pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcome, RunError> {
+    let Standard { outer, inner } = *settings;
+    let (losses, scenarios) = if job.book.is_nested() {
+        let scenarios = stages.moments("nested simulation", first(outer, inner))?;
+        (scenarios.iter().map(|scenario| scenario.whole().mean).collect(), Some(scenarios))
+    } else {
+        (stages.formula("outer scenarios", outer)?, None)
+    };
+
+    let mut answer = Answer::for_job(job, stages.work(outer));
+    let sorted = estimate::sorted(losses.clone());
+    let tail = Tail::whole(&sorted);
+    answer.mean = estimate::mean(&losses, job.measures.confidence);
+    answer.measures = tail.measures(&job.measures, &mut answer.warnings);
+
+    let mut table = LossTable::default().with("loss", losses);
+    if let Some(scenarios) = scenarios {
+        let cure = |paths| format!("Raise method.inner to {}.", grouped(paths));
+        Jackknife::annotate(
+            Jackknife::new(&scenarios, tail),
+            &mut answer.measures,
+            &mut answer.warnings,
+            cure,
+        );
+        let errors =
+            scenarios.iter().map(|scenario| scenario.whole().std_error().unwrap_or(f64::NAN));
+        table = table.with("std_error", errors.collect());
+    }
+    Ok(Outcome { answer, losses: table })
+}

@@ -1,0 +1,156 @@
+//! The content of `result.json`. Scripts depend on these names: add to them, and never change them.
+
+use serde::{Deserialize, Serialize};
+use tailnest_common::{
+    job::{Job, Measures},
+    level::{Level, Quantile},
+};
+
+/// The version of this format.
+const FORMAT: u32 = 1;
+
+/// The estimates of a run. Nothing in it depends on where or when the job ran.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Answer {
+    /// The version of this format.
+    pub format: u32,
+    /// The job's name.
+    pub name: String,
+    /// The method's name.
+    pub method: String,
+    /// The job's seed.
+    pub seed: Option<u64>,
+    /// The confidence of every interval.
+    pub confidence: Level,
+    /// The convention for the VaR.
+    pub quantile: Quantile,
+    /// The mean loss.
+    pub mean: Estimate,
+    /// The tail measures at each level.
+    pub measures: Vec<Measure>,
+    /// What was spent.
+    pub work: Work,
+    /// Reasons for doubt.
+    pub warnings: Vec<Warning>,
+}
+
+impl Answer {
+    /// An answer with no estimates yet.
+    pub fn new(name: &str, method: &str, wanted: &Measures) -> Self {
+        Self {
+            format: FORMAT,
+            name: name.into(),
+            method: method.into(),
+            seed: None,
+            confidence: wanted.confidence,
+            quantile: wanted.quantile,
+            mean: Estimate::default(),
+            measures: Vec::new(),
+            work: Work::default(),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// An answer to `job` with no estimates yet.
+    pub fn for_job(job: &Job, work: Work) -> Self {
+        Self {
+            seed: Some(job.seed),
+            work,
+            ..Self::new(&job.name, job.method.name(), &job.measures)
+        }
+    }
+
+    /// The text of `result.json`.
+    pub fn to_json(&self) -> String {
+        super::files::to_json(self)
+    }
+}
+
+/// A figure with its error. What cannot honestly be given is `None`.
+#[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
+pub struct Estimate {
+    /// The figure.
+    pub estimate: Option<f64>,
+    /// Its standard error.
+    pub std_error: Option<f64>,
+    /// The lower end of its interval.
+    pub lower: Option<f64>,
+    /// The upper end.
+    pub upper: Option<f64>,
+}
+
+impl Estimate {
+    /// The width of the interval, if it has both ends.
+    pub fn width(self) -> Option<f64> {
+        Some(self.upper? - self.lower?)
+    }
+
+    /// Whether the interval holds `truth`, if it has both ends.
+    pub fn covers(self, truth: f64) -> Option<bool> {
+        Some((self.lower?..=self.upper?).contains(&truth))
+    }
+}
+
+/// The tail measures at one level.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Measure {
+    /// The level.
+    pub level: Level,
+    /// The value at risk.
+    pub var: Estimate,
+    /// The conditional tail expectation.
+    pub cte: Estimate,
+    /// The covariance of those two estimates.
+    pub covariance: Option<f64>,
+    /// How much too high inner noise makes them.
+    pub inner_bias: Option<InnerBias>,
+}
+
+impl Measure {
+    /// A measure with no estimates yet.
+    pub fn empty(level: Level) -> Self {
+        Self {
+            level,
+            var: Estimate::default(),
+            cte: Estimate::default(),
+            covariance: None,
+            inner_bias: None,
+        }
+    }
+}
+
+/// The estimated bias from inner noise. It has not been taken off the estimates.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct InnerBias {
+    /// In the VaR.
+    pub var: f64,
+    /// The standard error of that.
+    pub var_std_error: f64,
+    /// In the CTE.
+    pub cte: f64,
+}
+
+/// The simulation that a run used.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+pub struct Work {
+    /// Outer scenarios.
+    pub outer: u64,
+    /// Inner paths, in all stages.
+    pub inner_paths: u64,
+}
+
+/// Something that makes a figure or an interval less than it seems.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Warning {
+    /// A stable name, for scripts.
+    pub code: String,
+    /// What is wrong, and what to change.
+    pub message: String,
+}
+
+impl Warning {
+    /// A warning with this code.
+    pub fn new(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.into(), message: message.into() }
+    }
+}

@@ -1,0 +1,93 @@
+//! Writes a run's files so that a crash never leaves half of one.
+
+use std::{
+    fs::{self, File},
+    io::{self, BufWriter, Write},
+    path::{Path, PathBuf},
+    time::{SystemTime, UNIX_EPOCH},
+};
+
+use serde::Serialize;
+use tailnest_common::NUMERICS_VERSION;
+
+use super::Outcome;
+
+/// The estimates.
+pub const RESULT_FILE: &str = "result.json";
+/// The loss of each scenario.
+const LOSSES_FILE: &str = "losses.csv";
+/// Times and hosts.
+const RUN_FILE: &str = "run.json";
+/// All that a finished job has, in the order in which they are written.
+pub const OUTPUT_FILES: &[&str] = &[LOSSES_FILE, RUN_FILE, RESULT_FILE];
+
+/// A file could not be written.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write {}: {source}", path.display())]
+pub struct FileError {
+    /// The file.
+    pub path: PathBuf,
+    /// What the system said.
+    pub source: io::Error,
+}
+
+/// What differs from one run of a job to the next, and so stays out of `result.json`.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct RunRecord {
+    format: u32,
+    version: &'static str,
+    numerics: u32,
+    started_unix: u64,
+    /// The wall time.
+    pub seconds: f64,
+    /// The workers whose results were used.
+    pub workers: Vec<String>,
+}
+
+impl RunRecord {
+    /// The record of a run that began at `started` and has just ended.
+    pub fn new(started: SystemTime, workers: Vec<String>) -> Self {
+        Self {
+            format: 1,
+            version: env!("CARGO_PKG_VERSION"),
+            numerics: NUMERICS_VERSION,
+            started_unix: started.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs(),
+            seconds: started.elapsed().unwrap_or_default().as_secs_f64(),
+            workers,
+        }
+    }
+}
+
+impl Outcome {
+    /// Writes the files into `folder`. `result.json` comes last, so its presence marks a whole run.
+    pub fn write(&self, record: &RunRecord, folder: &Path) -> Result<(), FileError> {
+        write_atomically(&folder.join(LOSSES_FILE), |out| self.losses.write(out))?;
+        write_atomically(&folder.join(RUN_FILE), |out| out.write_all(to_json(record).as_bytes()))?;
+        write_atomically(&folder.join(RESULT_FILE), |out| {
+            out.write_all(self.answer.to_json().as_bytes())
+        })
+    }
+}
+
+/// Writes a file under another name, and renames it once it is on disk.
+pub fn write_atomically(
+    path: &Path,
+    write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> Result<(), FileError> {
+    let partial = path.with_added_extension("partial");
+    let attempt = || {
+        let mut out = BufWriter::with_capacity(1 << 16, File::create(&partial)?);
+        write(&mut out)?;
+        out.into_inner()?.sync_all()?;
+        fs::rename(&partial, path)
+    };
+    attempt().map_err(|source| {
+        let _ = fs::remove_file(&partial);
+        FileError { path: path.into(), source }
+    })
+}
+
+pub(super) fn to_json(value: &impl Serialize) -> String {
+    // Our reports have only string keys, so they always serialise.
+    serde_json::to_string_pretty(value).unwrap_or_default() + "\n"
+}

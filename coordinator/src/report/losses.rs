@@ -1,0 +1,40 @@
+//! The content of `losses.csv`: a row for each scenario.
+
+use std::io::{self, Write};
+
+/// Columns of equal length. A NaN stands for an empty cell.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct LossTable {
+    columns: Vec<(&'static str, Vec<f64>)>,
+}
+
+impl LossTable {
+    /// This table and one more column.
+    #[must_use]
+    pub fn with(mut self, name: &'static str, values: Vec<f64>) -> Self {
+        self.columns.push((name, values));
+        self
+    }
+
+    /// The column of this name.
+    pub fn column(&self, name: &str) -> Option<&[f64]> {
+        self.columns.iter().find(|(title, _)| *title == name).map(|(_, values)| values.as_slice())
+    }
+
+    /// Writes CSV, with scenarios numbered from 1 and every digit that a number needs to be read back.
+    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        let names: Vec<_> = self.columns.iter().map(|(name, _)| *name).collect();
+        writeln!(out, "scenario,{}", names.join(","))?;
+        for row in 0..self.columns.first().map_or(0, |(_, values)| values.len()) {
+            write!(out, "{}", row + 1)?;
+            for (_, values) in &self.columns {
+                match values[row] {
+                    value if value.is_nan() => out.write_all(b",")?,
+                    value => write!(out, ",{}", value + 0.0)?,
+                }
+            }
+            out.write_all(b"\n")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,20 @@
+//! What a run gives back, and the files that hold it.
+
+mod answer;
+mod files;
+mod losses;
+mod numbers;
+
+pub use answer::{Answer, Estimate, InnerBias, Measure, Warning, Work};
+pub use files::{FileError, OUTPUT_FILES, RESULT_FILE, RunRecord, write_atomically};
+pub use losses::LossTable;
+pub use numbers::{Precision, figure};
+
+/// All that a method produces.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Outcome {
+    /// The content of `result.json`.
+    pub answer: Answer,
+    /// The content of `losses.csv`.
+    pub losses: LossTable,
+}

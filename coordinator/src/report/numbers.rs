@@ -1,0 +1,69 @@
+//! Numbers as people read them.
+
+use tailnest_common::text::grouped;
+
+use super::Estimate;
+
+/// How many decimals to show.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Precision(usize);
+
+impl Precision {
+    /// Enough for `digits` significant digits of `scale`.
+    pub fn of(scale: f64, digits: i32) -> Self {
+        if !scale.is_normal() {
+            return Self(0);
+        }
+        Self((digits - 1 - libm::log10(scale.abs()).floor() as i32).clamp(0, 30) as usize)
+    }
+
+    /// Enough to show the estimate's error, and no digit that is only noise.
+    pub fn for_estimate(estimate: Estimate) -> Self {
+        let error = estimate.std_error.or(estimate.width().map(|width| width / 4.0));
+        let size = estimate.estimate.unwrap_or(0.0).abs();
+        match error {
+            Some(error) if error > size * 1e-9 => {
+                Self(Self::of(error, 2).0.max(Self::of(size.max(error), 4).0))
+            }
+            _ => Self::of(size, 6),
+        }
+    }
+
+    /// The number with commas between its thousands, or a dash if there is none.
+    pub fn show(self, number: impl Into<Option<f64>>) -> String {
+        let Some(number) = number.into() else { return "-".into() };
+        if number.abs() >= 1e18 || !number.is_finite() || (self.0 > 12 && number != 0.0) {
+            return format!("{number:.4e}");
+        }
+        let digits = format!("{:.*}", self.0, number.abs());
+        let (whole, decimals) = digits.split_at(digits.find('.').unwrap_or(digits.len()));
+        let negative = number < 0.0 && digits.bytes().any(|digit| matches!(digit, b'1'..=b'9'));
+        format!(
+            "{}{}{decimals}",
+            if negative { "-" } else { "" },
+            grouped(whole.parse().unwrap_or(0))
+        )
+    }
+}
+
+/// A number to `digits` significant digits, or to its units if it is larger than that.
+pub fn figure(number: f64, digits: i32) -> String {
+    Precision::of(number, digits).show(number)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shows_the_digits_that_matter() {
+        assert_eq!(
+            [1234567.8, -0.012345, 0.0, 2e-20].map(|x| figure(x, 3)),
+            ["1,234,568", "-0.0123", "0", "2.0000e-20"]
+        );
+        let estimate =
+            Estimate { estimate: Some(132.1949), std_error: Some(0.31), ..Estimate::default() };
+        assert_eq!(Precision::for_estimate(estimate).show(estimate.estimate), "132.19");
+        assert_eq!(Precision(1).show(-0.01), "0.0");
+    }
+}

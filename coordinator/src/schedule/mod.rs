@@ -1,0 +1,247 @@
+//! Decides which worker computes which shard.
+//!
+//! The scheduler has no sockets and no clock. Each event is a method, time is an argument, and what
+//! must be done comes back as [`Action`]s, so a seeded simulation can drive it as the service does.
+
+mod leasing;
+mod state;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
+    time::Duration,
+};
+
+pub use state::{JobId, ShardId, WorkerId};
+use state::{Open, Worker};
+use tailnest_common::shard::Shard;
+
+use crate::RunError;
+
+/// After this many workers were lost while holding it, a shard runs alone, to show whether it is
+/// the cause.
+const LOSSES_TO_SUSPECT: u32 = 2;
+
+/// After this many in all, its job fails.
+const LOSSES_TO_FAIL: u32 = 5;
+
+/// The state of all workers and unfinished shards.
+#[derive(Debug, Default)]
+pub struct Scheduler {
+    timeout: Duration,
+    now: Duration,
+    workers: BTreeMap<WorkerId, Worker>,
+    /// For each job, a running mean of the time from lease to result.
+    jobs: BTreeMap<JobId, Option<Duration>>,
+    /// Shards that are unfinished, or finished while a copy still runs.
+    open: BTreeMap<ShardId, Open>,
+    /// Unfinished shards that nobody holds, oldest job first.
+    waiting: BTreeSet<ShardId>,
+    /// The same, for shards that must run alone.
+    suspects: BTreeSet<ShardId>,
+    /// Unfinished shards with one holder, by the time at which they become stragglers.
+    running: BTreeSet<(Duration, ShardId)>,
+    /// Workers with a free slot, least loaded first.
+    free: BTreeSet<(u64, WorkerId)>,
+    actions: Vec<Action>,
+}
+
+/// Something that the scheduler's owner must do.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Action {
+    /// Send the job's text to the worker.
+    Define(WorkerId, JobId),
+    /// Send the shard to the worker.
+    Lease(WorkerId, ShardId, Arc<Shard>),
+    /// Tell the worker that the job has ended.
+    Forget(WorkerId, JobId),
+    /// End the worker's session, for this reason. It held this many shards.
+    Dismiss(WorkerId, &'static str, usize),
+    /// Hand the shard's values, from the named worker, to its job. It comes once for each shard.
+    Deliver(ShardId, Vec<f64>, Arc<str>),
+    /// Fail the job. The scheduler has already dropped it.
+    Fail(JobId, RunError),
+}
+
+impl Scheduler {
+    /// A scheduler that gives a worker up after `timeout` of silence.
+    pub fn new(timeout: Duration) -> Self {
+        Self { timeout, ..Self::default() }
+    }
+
+    /// Hands out what can be handed out, and returns all that must be done since the last call.
+    pub fn actions(&mut self) -> Vec<Action> {
+        self.lease_all();
+        std::mem::take(&mut self.actions)
+    }
+
+    pub fn worker_count(&self) -> usize {
+        self.workers.len()
+    }
+
+    /// Time has moved on to `now`.
+    pub fn advance(&mut self, now: Duration) {
+        self.now = self.now.max(now);
+    }
+
+    /// Gives up the workers that have been silent too long.
+    pub fn expire(&mut self) {
+        let silent =
+            self.workers.iter().filter(|(_, worker)| self.now - worker.heard > self.timeout);
+        for worker in silent.map(|(id, _)| *id).collect::<Vec<_>>() {
+            self.lose(worker, "it went silent");
+        }
+    }
+
+    pub fn add_job(&mut self, job: JobId) {
+        self.jobs.insert(job, None);
+    }
+
+    pub fn add_shard(&mut self, id: ShardId, shard: Arc<Shard>) {
+        if self.jobs.contains_key(&id.job) {
+            self.open.insert(id, Open::new(shard));
+            self.waiting.insert(id);
+        }
+    }
+
+    /// The job is done, failed or cancelled. Its shards are dropped, and late results ignored.
+    pub fn end_job(&mut self, job: JobId) {
+        if self.jobs.remove(&job).is_none() {
+            return;
+        }
+        let shards = ShardId { job, number: 0 }..=ShardId { job, number: u64::MAX };
+        for (id, open) in self.open.extract_if(shards, |_, _| true) {
+            self.waiting.remove(&id);
+            self.suspects.remove(&id);
+            self.running.remove(&(open.overdue, id));
+        }
+        let involved = self.workers.iter().filter(|(_, worker)| worker.is_involved_in(job));
+        for worker in involved.map(|(id, _)| *id).collect::<Vec<_>>() {
+            if self.update(worker, |worker| worker.forget(job)) == Some(true) {
+                self.actions.push(Action::Forget(worker, job));
+            }
+        }
+    }
+
+    pub fn join(&mut self, id: WorkerId, name: Arc<str>, slots: u32) {
+        self.workers.insert(id, Worker::new(name, slots, self.now));
+        self.update(id, |_| ());
+    }
+
+    pub fn hear(&mut self, worker: WorkerId) {
+        if let Some(worker) = self.workers.get_mut(&worker) {
+            worker.heard = self.now;
+        }
+    }
+
+    /// The one transition for a worker that has gone, however it went.
+    pub fn lose(&mut self, id: WorkerId, reason: &'static str) {
+        let Some(worker) = self.workers.remove(&id) else { return };
+        self.free.remove(&(worker.load(), id));
+        self.actions.push(Action::Dismiss(id, reason, worker.held.len()));
+        self.suspects.extend(worker.reserved.filter(|shard| !worker.held.contains_key(shard)));
+        for shard in worker.held.keys().copied() {
+            let Some(open) = self.open.get_mut(&shard) else { continue };
+            open.holders.retain(|holder| *holder != id);
+            self.running.remove(&(open.overdue, shard));
+            // Past the point of suspicion, only a loss while alone counts against a shard.
+            if open.losses < LOSSES_TO_SUSPECT || worker.reserved == Some(shard) {
+                open.losses += 1;
+            }
+            match (open.result.is_some(), open.holders.is_empty()) {
+                (true, true) => drop(self.open.remove(&shard)),
+                (true, false) => {}
+                (false, false) => self.running.extend([(open.overdue, shard)]),
+                (false, true) if open.losses >= LOSSES_TO_FAIL => {
+                    let error = RunError::KillsWorkers {
+                        shard: open.describe(shard),
+                        workers: open.losses,
+                    };
+                    self.fail(shard.job, error);
+                }
+                (false, true) if open.losses >= LOSSES_TO_SUSPECT => {
+                    self.suspects.extend([shard]);
+                }
+                (false, true) => self.waiting.extend([shard]),
+            }
+        }
+    }
+
+    /// A worker answered a lease. The first result wins, and a second must equal it.
+    pub fn complete(&mut self, id: WorkerId, shard: ShardId, values: Vec<f64>) {
+        let Some((name, leased)) = self.lease_of(id, shard) else { return };
+        if self.open.get(&shard).is_some_and(|open| open.shard.values() != values.len()) {
+            return self.lose(id, "it sent a result of the wrong shape");
+        }
+        self.update(id, |worker| worker.release(shard));
+        let Some(open) = self.open.get_mut(&shard) else { return };
+        open.holders.retain(|holder| *holder != id);
+        self.running.remove(&(open.overdue, shard));
+        let copy_runs = !open.holders.is_empty();
+        match open.result.clone() {
+            Some((first, worker)) if first != digest(&values) => {
+                let workers = [worker.to_string(), name.to_string()];
+                let error = RunError::Disagreement { shard: open.describe(shard), workers };
+                return self.fail(shard.job, error);
+            }
+            Some(_) => {}
+            None => {
+                open.result = copy_runs.then(|| (digest(&values), name.clone()));
+                self.actions.push(Action::Deliver(shard, values, name));
+                let took = self.now - leased;
+                if let Some(usual) = self.jobs.get_mut(&shard.job) {
+                    *usual = Some(usual.map_or(took, |usual| (usual * 15 + took) / 16));
+                }
+            }
+        }
+        if !copy_runs {
+            self.open.remove(&shard);
+        }
+    }
+
+    /// A worker says that the shard cannot be computed.
+    pub fn reject(&mut self, id: WorkerId, shard: ShardId, reason: String) {
+        if let Some((name, _)) = self.lease_of(id, shard)
+            && let Some(open) = self.open.get(&shard)
+        {
+            let error = RunError::ShardFailed {
+                shard: open.describe(shard),
+                worker: name.to_string(),
+                reason,
+            };
+            self.fail(shard.job, error);
+        }
+    }
+
+    /// The worker's name and the time of the lease, if it holds the shard.
+    fn lease_of(&self, worker: WorkerId, shard: ShardId) -> Option<(Arc<str>, Duration)> {
+        let worker = self.workers.get(&worker)?;
+        Some((worker.name.clone(), *worker.held.get(&shard)?))
+    }
+
+    fn fail(&mut self, job: JobId, error: RunError) {
+        self.end_job(job);
+        self.actions.push(Action::Fail(job, error));
+    }
+
+    /// Changes a worker, and keeps the index of free workers true.
+    fn update<T>(&mut self, id: WorkerId, change: impl FnOnce(&mut Worker) -> T) -> Option<T> {
+        let worker = self.workers.get_mut(&id)?;
+        self.free.remove(&(worker.load(), id));
+        let outcome = change(worker);
+        if worker.has_free_slot() {
+            self.free.insert((worker.load(), id));
+        }
+        Some(outcome)
+    }
+}
+
+fn digest(values: &[f64]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    // The bits of a NaN vary between CPUs. Any NaN fails the job, with a better message than this.
+    values.iter().for_each(|value| (!value.is_nan()).then(|| value.to_bits()).hash(&mut hasher));
+    hasher.finish()
+}

@@ -1,0 +1,106 @@
+//! What the scheduler knows of each worker and each shard.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
+
+use tailnest_common::shard::Shard;
+
+/// A job, within one coordinator. Older jobs have lower numbers and are served first.
+pub type JobId = u64;
+
+/// One session of a worker. A worker that reconnects gets a new one.
+pub type WorkerId = u64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ShardId {
+    pub job: JobId,
+    pub number: u64,
+}
+
+#[derive(Debug)]
+pub(super) struct Worker {
+    pub name: Arc<str>,
+    pub slots: u32,
+    pub heard: Duration,
+    /// Its leases, with the time that each began.
+    pub held: BTreeMap<ShardId, Duration>,
+    /// The jobs whose text it has.
+    pub knows: BTreeSet<JobId>,
+    /// A suspect shard that it runs alone, or will once it is empty.
+    pub reserved: Option<ShardId>,
+}
+
+impl Worker {
+    pub fn new(name: Arc<str>, slots: u32, now: Duration) -> Self {
+        Self {
+            name,
+            slots,
+            heard: now,
+            held: BTreeMap::new(),
+            knows: BTreeSet::new(),
+            reserved: None,
+        }
+    }
+
+    /// The share of its slots in use, in 65,536ths.
+    pub fn load(&self) -> u64 {
+        ((self.held.len() as u64) << 16) / u64::from(self.slots.max(1))
+    }
+
+    pub fn has_free_slot(&self) -> bool {
+        match self.reserved {
+            Some(_) => self.held.is_empty(),
+            None => self.held.len() < self.slots as usize,
+        }
+    }
+
+    /// Whether a new shard would start at once. The last slot only queues work.
+    pub fn has_idle_thread(&self) -> bool {
+        self.held.is_empty() || self.held.len() + 1 < self.slots as usize
+    }
+
+    pub fn release(&mut self, shard: ShardId) {
+        self.held.remove(&shard);
+        self.reserved.take_if(|reserved| *reserved == shard);
+    }
+
+    pub fn is_involved_in(&self, job: JobId) -> bool {
+        self.knows.contains(&job) || self.reserved.is_some_and(|shard| shard.job == job)
+    }
+
+    /// Drops all of a job, and says whether the worker had been sent it.
+    pub fn forget(&mut self, job: JobId) -> bool {
+        self.held.retain(|shard, _| shard.job != job);
+        self.reserved.take_if(|shard| shard.job == job);
+        self.knows.remove(&job)
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Open {
+    pub shard: Arc<Shard>,
+    /// At most two.
+    pub holders: Vec<WorkerId>,
+    /// When its lease counts as straggling.
+    pub overdue: Duration,
+    /// The workers lost while they held it.
+    pub losses: u32,
+    /// The digest of the first result and who sent it, kept to check the copy that still runs.
+    pub result: Option<(u64, Arc<str>)>,
+}
+
+impl Open {
+    pub fn new(shard: Arc<Shard>) -> Self {
+        Self { shard, holders: Vec::new(), overdue: Duration::ZERO, losses: 0, result: None }
+    }
+
+    pub fn describe(&self, id: ShardId) -> String {
+        let spans = self.shard.spans.iter();
+        let first = spans.clone().map(|span| span.first_scenario + 1).min().unwrap_or(0);
+        let last = spans.map(|span| span.first_scenario + span.scenarios).max().unwrap_or(0);
+        format!("shard {} (scenarios {first} to {last})", id.number)
+    }
+}

@@ -1,0 +1,50 @@
+//! What must hold of the scheduler whenever its actions have been taken.
+
+use super::*;
+
+impl Scheduler {
+    pub(super) fn check_invariants(&self) {
+        let (mut free, mut leases, mut reserved) = (0, 0, BTreeSet::new());
+        for (id, worker) in &self.workers {
+            assert_eq!(self.free.contains(&(worker.load(), *id)), worker.has_free_slot());
+            free += usize::from(worker.has_free_slot());
+            leases += worker.held.len();
+            for shard in worker.held.keys() {
+                assert!(self.open[shard].holders.contains(id) && worker.knows.contains(&shard.job));
+            }
+            if let Some(shard) = worker.reserved {
+                assert!(
+                    !worker.held.contains_key(&shard) || worker.held.len() == 1,
+                    "a suspect runs alone"
+                );
+                assert!(reserved.insert(shard) && self.open.contains_key(&shard));
+            }
+        }
+        assert_eq!(free, self.free.len());
+
+        let (mut queued, mut running) = (0, 0);
+        for (id, open) in &self.open {
+            assert!(self.jobs.contains_key(&id.job) && open.holders.len() <= 2);
+            leases -= open.holders.len();
+            if open.holders.is_empty() {
+                let places =
+                    [self.waiting.contains(id), self.suspects.contains(id), reserved.contains(id)];
+                assert_eq!(
+                    places.iter().filter(|place| **place).count(),
+                    1,
+                    "a shard is never lost"
+                );
+                assert!(open.result.is_none());
+                queued += usize::from(!places[2]);
+            } else if open.holders.len() == 1 && open.result.is_none() {
+                assert!(self.running.contains(&(open.overdue, *id)));
+                running += 1;
+            }
+        }
+        assert_eq!(
+            (leases, queued, running),
+            (0, self.waiting.len() + self.suspects.len(), self.running.len())
+        );
+        assert!(queued == 0 || free == 0, "no worker idles while a shard waits");
+    }
+}

@@ -1,0 +1,57 @@
+//! Streams a finished job's files in chunks.
+
+use std::path::PathBuf;
+
+use tailnest_common::text::shorten;
+use tailnest_proto::FileChunk;
+use tokio::{io::AsyncReadExt, sync::mpsc};
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Status;
+
+use super::Responses;
+use crate::report::OUTPUT_FILES;
+
+const CHUNK_BYTES: u64 = 1 << 20;
+
+/// The files of `folder` that `names` asks for. A name is only ever compared, never opened.
+pub fn stream(folder: PathBuf, names: &[String]) -> Result<Responses<FileChunk>, Status> {
+    if let Some(unknown) = names.iter().find(|name| !OUTPUT_FILES.contains(&name.as_str())) {
+        let message =
+            format!("a job has no file `{}`; it has {}", shorten(unknown), OUTPUT_FILES.join(", "));
+        return Err(Status::invalid_argument(message));
+    }
+    let wanted: Vec<_> = OUTPUT_FILES
+        .iter()
+        .filter(|file| names.is_empty() || names.iter().any(|name| name == *file))
+        .collect();
+    let (sender, receiver) = mpsc::channel(2);
+    tokio::spawn(async move {
+        for name in wanted {
+            if let Err(error) = send_file(folder.join(name), name, &sender).await {
+                let _ = sender
+                    .send(Err(Status::data_loss(format!(
+                        "the coordinator cannot read {name}: {error}"
+                    ))))
+                    .await;
+                return;
+            }
+        }
+    });
+    Ok(Box::pin(ReceiverStream::new(receiver)))
+}
+
+async fn send_file(
+    path: PathBuf,
+    name: &str,
+    sender: &mpsc::Sender<Result<FileChunk, Status>>,
+) -> std::io::Result<()> {
+    let mut file = tokio::fs::File::open(path).await?;
+    loop {
+        let mut data = Vec::new();
+        if (&mut file).take(CHUNK_BYTES).read_to_end(&mut data).await? == 0
+            || sender.send(Ok(FileChunk { name: name.into(), data })).await.is_err()
+        {
+            return Ok(());
+        }
+    }
+}
