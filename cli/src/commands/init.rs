@@ -1,0 +1,51 @@
+//! `tailnest init`.
+
+use std::{
+    fs::File,
+    io::{ErrorKind, Write},
+    path::PathBuf,
+};
+
+use clap::builder::PossibleValuesParser;
+
+use crate::{failure::Failure, terminal};
+
+macro_rules! examples {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../jobs/", $name, ".toml")))),*]
+    };
+}
+
+/// `cli/jobs` is a link to `examples/`, which puts these inside the published crate.
+const EXAMPLES: &[(&str, &str)] = examples!["hedged-guarantee", "five-calls", "unhedged-put"];
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The example to start from
+    #[arg(default_value = EXAMPLES[0].0, value_parser = PossibleValuesParser::new(EXAMPLES.iter().map(|(name, _)| name)))]
+    example: String,
+    /// The file to write, or - for standard output [default: EXAMPLE.toml]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+pub fn execute(args: &Args) -> Result<(), Failure> {
+    let text = EXAMPLES.iter().find(|(name, _)| *name == args.example).map_or("", |(_, text)| text);
+    let path = args.out.clone().unwrap_or_else(|| format!("{}.toml", args.example).into());
+    if path.as_os_str() == "-" {
+        return terminal::print(text);
+    }
+    let shown = path.display();
+    File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())).map_err(
+        |error| match error.kind() {
+            ErrorKind::AlreadyExists => {
+                Failure::input(format!("{shown} already exists; name another file with --out"))
+            }
+            _ => Failure::input(format!(
+                "cannot write {shown}: {error}; name another file with --out"
+            )),
+        },
+    )?;
+    terminal::note(&format!("Wrote {shown}. Run it with: tailnest run {shown}"));
+    Ok(())
+}

@@ -1,0 +1,52 @@
+//! A coordinator and a worker in this process, speaking gRPC over a connection in memory.
+
+use std::{io, time::Duration};
+
+use hyper_util::rt::TokioIo;
+use tailnest_coordinator::{Dispatcher, Service};
+use tailnest_worker::Worker;
+use tokio::runtime::Runtime;
+use tokio_stream::StreamExt;
+use tonic::transport::{Endpoint, Server};
+
+use crate::{commands::runtime, failure::Failure};
+
+const PIPE_BYTES: usize = 1 << 20;
+
+/// The worker cannot be lost unless we are, so it gets all the time that the protocol can express.
+const TIMEOUT: Duration = Duration::from_millis(u32::MAX as u64);
+
+/// A running pair. Jobs are run on its dispatcher.
+pub struct LocalCluster {
+    pub dispatcher: Dispatcher,
+    _runtime: Runtime,
+}
+
+impl LocalCluster {
+    pub fn start(worker: Worker) -> Result<Self, Failure> {
+        let (runtime, dispatcher) = (runtime()?, Dispatcher::new(TIMEOUT));
+        let (server_end, client_end) = tokio::io::duplex(PIPE_BYTES);
+        let connections =
+            tokio_stream::once(io::Result::Ok(server_end)).chain(tokio_stream::pending());
+        let routes = Service::for_workers(dispatcher.clone()).into_routes();
+        runtime.spawn(dispatcher.clone().keep_time());
+        runtime.spawn(Server::builder().add_routes(routes).serve_with_incoming(connections));
+
+        let mut client_end = Some(TokioIo::new(client_end));
+        let connector = tower::service_fn(move |_| {
+            std::future::ready(
+                client_end.take().ok_or_else(|| io::Error::from(io::ErrorKind::BrokenPipe)),
+            )
+        });
+        let jobs = dispatcher.clone();
+        runtime.spawn(async move {
+            // The name only fills a header: the connector never looks it up.
+            let channel =
+                Endpoint::from_static("http://localhost").connect_with_connector_lazy(connector);
+            if let Err(error) = worker.serve(channel).await {
+                jobs.shut_down(error.to_string());
+            }
+        });
+        Ok(Self { dispatcher, _runtime: runtime })
+    }
+}

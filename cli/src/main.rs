@@ -1,0 +1,35 @@
+//! The `tailnest` program.
+
+mod commands;
+mod failure;
+mod input;
+mod local;
+mod out_folder;
+mod remote;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// VaR and CTE of losses that take a simulation to value, with honest intervals.
+#[derive(Parser)]
+#[command(
+    name = "tailnest",
+    version,
+    after_help = "Exit status: 0 done, 1 the run failed, 2 bad input or usage."
+)]
+struct Program {
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+fn main() -> ExitCode {
+    match Program::parse().command.execute() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            terminal::note(&failure.message);
+            ExitCode::from(failure.status)
+        }
+    }
+}

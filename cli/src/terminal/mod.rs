@@ -1,0 +1,45 @@
+//! What people see. Results go to standard output, and all else to standard error.
+
+mod progress;
+mod summary;
+mod table;
+
+use std::io::{self, Write};
+
+pub use progress::ProgressBar;
+pub use summary::summary;
+pub use table::table;
+
+use crate::failure::Failure;
+
+/// Writes to standard output. A reader that has stopped reading, as `head` does, is no failure.
+pub fn print(text: &str) -> Result<(), Failure> {
+    let mut out = io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::run(format!("cannot write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes a line to standard error.
+pub fn note(line: &str) {
+    let _ = writeln!(io::stderr(), "{line}");
+}
+
+/// Sends log lines to standard error.
+pub fn start_logging() {
+    tracing_subscriber::fmt().with_writer(io::stderr).with_target(false).init();
+}
+
+/// A length of time in the unit that suits it.
+pub fn duration(seconds: f64) -> String {
+    match seconds {
+        ..0.995 => format!("{seconds:.2} s"),
+        ..120.0 => format!("{seconds:.1} s"),
+        ..7200.0 => format!("{:.0} min", seconds / 60.0),
+        ..172_800.0 => format!("{:.1} h", seconds / 3600.0),
+        _ => format!("{:.0} days", seconds / 86_400.0),
+    }
+}

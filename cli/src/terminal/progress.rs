@@ -1,0 +1,42 @@
+//! A progress bar with the time left, or occasional lines where standard error is a log.
+
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressFinish, ProgressStyle};
+use tailnest_common::text::shorten;
+
+const STEPS: u64 = 100_000;
+const LOG_INTERVAL: Duration = Duration::from_secs(30);
+
+pub struct ProgressBar {
+    bar: indicatif::ProgressBar,
+    stage: String,
+    logged: Instant,
+}
+
+impl ProgressBar {
+    pub fn new() -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}%, {eta} left");
+        let bar = indicatif::ProgressBar::new(STEPS)
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+            .with_finish(ProgressFinish::AndClear);
+        Self { bar, stage: String::new(), logged: Instant::now() }
+    }
+
+    pub fn show(&mut self, stage: &str, done: f64) {
+        if stage != self.stage {
+            self.stage = stage.into();
+            self.bar.set_message(shorten(stage));
+        }
+        self.bar.set_position((done * STEPS as f64) as u64);
+        if self.bar.is_hidden() && self.logged.elapsed() >= LOG_INTERVAL {
+            self.logged = Instant::now();
+            let left = if done > 0.0 {
+                format!(", {} left", super::duration(self.bar.eta().as_secs_f64()))
+            } else {
+                String::new()
+            };
+            super::note(&format!("{}: {:.0}%{left}", shorten(stage), 100.0 * done));
+        }
+    }
+}

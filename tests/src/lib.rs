@@ -1,0 +1,9 @@
+//! End-to-end tests, which run the real binary. Run them with `cargo test --workspace`, which builds
+//! it first.
+#![cfg(test)]
+
+mod bad_jobs;
+mod commands;
+mod known_answers;
+mod same_bits;
+mod support;

@@ -1,0 +1,79 @@
+//! `result.json` does not depend on where or how a job runs.
+
+use crate::support::{Cluster, Sandbox};
+
+/// Small jobs of every kind. The second has scenarios that are split across shards.
+const JOBS: &[&str] = &[
+    "hedged-guarantee.toml --set method.outer=300 --set method.inner=301",
+    "five-calls.toml --set method.outer=41 --set method.inner=30_001",
+    "unhedged-put.toml --set method.outer=3001",
+];
+
+#[test]
+fn threads_shards_and_vectors_change_nothing() {
+    let sandbox = Sandbox::new();
+    for job in JOBS {
+        let expected = sandbox.ok(&format!("run {job} --json --threads 1"));
+        for (variables, options) in [
+            ("", "--threads 2"),
+            ("", "--threads 7"),
+            ("", "--shard-size 1"),
+            ("", "--shard-size 13"),
+            ("", "--shard-size 4000000000"),
+            ("TAILNEST_SIMD=baseline", ""),
+        ] {
+            assert_eq!(
+                sandbox.ok(&format!("{variables} run {job} --json {options}")),
+                expected,
+                "{variables} {options}"
+            );
+        }
+        assert_ne!(
+            sandbox.json(&format!("run {job} --set seed=2"))["measures"],
+            sandbox.json(&format!("run {job}"))["measures"]
+        );
+    }
+}
+
+#[test]
+fn three_workers_give_the_same_files_when_one_is_killed() {
+    let sandbox = Sandbox::new();
+    let cluster = Cluster::start(&sandbox);
+    for (index, job) in JOBS.iter().enumerate() {
+        sandbox.ok(&format!("run {job} --out here{index}"));
+
+        // The victim is alone and frozen when the job comes, so it is sure to die holding shards.
+        let victim = cluster.worker();
+        victim.signal("STOP");
+        let mut client =
+            cluster.spawn(&format!("submit {job} --wait --json --shard-size 7 --out there{index}"));
+        cluster.coordinator.wait_for("a job started", index + 1);
+        let survivors = [cluster.worker(), cluster.worker()];
+        drop(victim);
+        let farewell = cluster.coordinator.wait_for("a worker left", 3 * index + 1);
+        assert!(farewell.contains("shards=2"), "{farewell}");
+
+        assert_eq!(client.succeed(), sandbox.read(&format!("here{index}/result.json")));
+        for file in ["result.json", "losses.csv"] {
+            assert_eq!(
+                sandbox.read(&format!("there{index}/{file}")),
+                sandbox.read(&format!("here{index}/{file}"))
+            );
+        }
+        drop(survivors);
+        cluster.coordinator.wait_for("a worker left", 3 * index + 3);
+    }
+}
+
+/// If this fails, results have changed: raise `NUMERICS_VERSION` along with these values.
+#[test]
+fn results_keep_their_bits_from_release_to_release() {
+    let sandbox = Sandbox::new();
+    let figures: Vec<_> = JOBS
+        .iter()
+        .map(|job| {
+            sandbox.json(&format!("run {job}"))["measures"][0]["cte"]["estimate"].to_string()
+        })
+        .collect();
+    assert_eq!(figures, ["137.75471734622718", "10.625006142051797", "7.362791601318949",]);
+}

@@ -1,0 +1,111 @@
+//! Runs `tailnest` in a scratch folder.
+
+mod cluster;
+mod process;
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+pub use cluster::Cluster;
+pub use process::Process;
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub fn examples() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples")
+}
+
+pub fn example(name: &str) -> String {
+    fs::read_to_string(examples().join(name).with_extension("toml")).unwrap()
+}
+
+pub fn binary() -> PathBuf {
+    let this = std::env::current_exe().unwrap();
+    this.ancestors().nth(2).unwrap().join("tailnest")
+}
+
+/// A working folder that starts with a copy of the examples.
+pub struct Sandbox(TempDir);
+
+impl Sandbox {
+    pub fn new() -> Self {
+        let sandbox = Self(TempDir::new().unwrap());
+        for entry in fs::read_dir(examples()).unwrap().map(Result::unwrap) {
+            fs::copy(entry.path(), sandbox.0.path().join(entry.file_name())).unwrap();
+        }
+        sandbox
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// `tailnest` with these arguments, split at spaces. Leading `NAME=VALUE` words set variables.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(binary());
+        for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("TAILNEST_")) {
+            command.env_remove(name);
+        }
+        let mut words = line.split_whitespace().peekable();
+        while let Some((name, value)) =
+            words.next_if(|word| word.contains('=')).and_then(|word| word.split_once('='))
+        {
+            command.env(name, value);
+        }
+        command.args(words).current_dir(self.0.path());
+        command
+    }
+
+    pub fn spawn(&self, line: &str) -> Process {
+        Process::start(self.command(line))
+    }
+
+    /// The standard output of a command that must succeed.
+    #[track_caller]
+    pub fn ok(&self, line: &str) -> String {
+        self.spawn(line).succeed()
+    }
+
+    #[track_caller]
+    pub fn json(&self, line: &str) -> Value {
+        serde_json::from_str(&self.ok(&format!("{line} --json"))).unwrap()
+    }
+
+    /// Asserts that a command ends with `status`, prints no result, and says each of `phrases`.
+    #[track_caller]
+    pub fn fails(&self, line: &str, status: i32, phrases: &[&str]) {
+        self.spawn(line).fail(status, phrases);
+    }
+}
+
+#[track_caller]
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+pub fn warning_codes(result: &Value) -> Vec<&str> {
+    result["warnings"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|warning| warning["code"].as_str().unwrap())
+        .collect()
+}
+
+/// Asserts that an estimate, less `bias`, is within four of its standard errors of `truth`.
+#[track_caller]
+pub fn assert_agrees(estimate: &Value, bias: f64, truth: f64) {
+    let gap = number(&estimate["estimate"]) - bias - truth;
+    assert!(gap.abs() <= 4.0 * number(&estimate["std_error"]), "{estimate} is not {truth}");
+}
