@@ -1,0 +1,48 @@
+"""Runs the release binary, and measures it."""
+
+import json
+import os
+import subprocess
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+BINARY = ROOT / "target" / "release" / "tailnest"
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One whole process, start-up included."""
+
+    output: str
+    seconds: float
+    peak_megabytes: float
+
+    @property
+    def result(self) -> Any:
+        return json.loads(self.output)
+
+
+def measure(command: Sequence[str | Path], vectors: str = "auto") -> Measured:
+    started = time.perf_counter()
+    environment = {**os.environ, "TAILNEST_SIMD": vectors}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        raise RuntimeError(f"{command} failed")
+    return Measured(output, time.perf_counter() - started, usage.ru_maxrss / 1024)
+
+
+def job(example: str, settings: dict[str, object]) -> list[str | Path]:
+    """The arguments that name an example, with some of its values replaced."""
+    changes = [f"--set={key}={value}" for key, value in settings.items()]
+    return [ROOT / "examples" / f"{example}.toml", *changes]
+
+
+def tailnest(*arguments: str | Path, vectors: str = "auto") -> Measured:
+    return measure([BINARY, *arguments, "--json"], vectors)
