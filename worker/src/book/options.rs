@@ -19,7 +19,10 @@ pub struct Options {
     to_horizon: Leg,
     from_horizon: Leg,
     chains: Vec<Chain>,
-    value_today: f64,
+    /// `None` where the economy has no exact price. Each sample then values the book today too, on
+    /// the draws that it uses from the horizon.
+    value_today: Option<f64>,
+    from_today: Leg,
     /// Turns today's money into money at the horizon.
     accumulation: f64,
     /// Rows of paths made at a time: as many as keep the buffers small.
@@ -40,6 +43,8 @@ struct Chain {
     maturity: usize,
     /// From the horizon to maturity.
     variance: ExpectedVariance,
+    /// From today to maturity.
+    variance_today: ExpectedVariance,
     holdings: Vec<Holding>,
 }
 
@@ -72,22 +77,22 @@ impl Options {
             let maturity = maturities.partition_point(|maturity| *maturity < position.maturity);
             groups.entry((maturity, position.asset)).or_default().push(position);
         }
-        let mut value_today = 0.0;
+        let mut value_today = Some(0.0);
         let mut chains = Vec::new();
         for ((maturity, asset), positions) in groups {
             let (years, spot) = (maturities[maturity], terms.assets[asset].spot);
-            let law = economy.variance_law(asset, years).unwrap_or_default();
+            let law = economy.variance_law(asset, years);
             let mut holdings = Vec::new();
             for position in positions {
                 let sign = if position.option_type == OptionType::Call { 1.0 } else { -1.0 };
                 let strike = position.strike * libm::exp(-terms.rate * years) / spot;
                 let notional = position.quantity * spot;
-                for (chance, variance) in &law {
-                    value_today += chance
-                        * notional
-                        * strike
-                        * proxy::precise_value(sign, -libm::log(strike), *variance);
-                }
+                let value = |(chance, variance): &(f64, f64)| {
+                    chance * proxy::precise_value(sign, -libm::log(strike), *variance)
+                };
+                value_today = value_today.zip(law.as_ref()).map(|(total, law)| {
+                    total + notional * strike * law.iter().map(value).sum::<f64>()
+                });
                 holdings.push(Holding {
                     sign: sign as f32,
                     strike: strike as f32,
@@ -95,13 +100,15 @@ impl Options {
                 });
             }
             let variance = economy.expected_variance(asset, remaining[maturity]);
-            chains.push(Chain { asset, maturity, variance, holdings });
+            let variance_today = economy.expected_variance(asset, years);
+            chains.push(Chain { asset, maturity, variance, variance_today, holdings });
         }
         let from_horizon = leg(Measure::RiskNeutral, &remaining);
         Self {
             rows: (256 / (from_horizon.grid.steps() * terms.assets.len()).max(1)).max(1),
             to_horizon: leg(Measure::RealWorld, &[book.horizon]),
             from_horizon,
+            from_today: leg(Measure::RiskNeutral, &maturities),
             chains,
             value_today,
             accumulation: libm::exp(terms.rate * book.horizon),
@@ -142,7 +149,7 @@ impl Model for Options {
     fn scenarios(&self, stream: &mut Stream) -> Box<dyn Scenarios + '_> {
         let steps = self.to_horizon.grid.steps();
         let outer = outer_paths(&*self.economy, &*self.to_horizon.dynamics, steps, stream);
-        Box::new(AtHorizon { book: self, state: outer.state(steps), outer, steps })
+        Box::new(AtHorizon { book: self, outer, steps })
     }
 }
 
@@ -150,17 +157,16 @@ struct AtHorizon<'a> {
     book: &'a Options,
     outer: Paths,
     steps: usize,
-    state: Row,
 }
 
-impl Scenarios for AtHorizon<'_> {
-    fn formula(&self) -> [f64; LANES] {
-        let book = self.book;
-        let value: Row = dispatch!(book.vectors.0, simd => {
+impl AtHorizon<'_> {
+    /// The Black-Scholes value after `step` steps, in today's money.
+    fn proxy_value(&self, step: usize, variance: fn(&Chain) -> ExpectedVariance) -> [f64; LANES] {
+        let value: Row = dispatch!(self.book.vectors.0, simd => {
             let mut value = Vector::splat(simd, 0.0);
-            for chain in &book.chains {
-                let growth = self.outer.log_growth(0, self.steps, chain.asset).load(simd);
-                let deviation = chain.variance.deviation(self.state.load(simd));
+            for chain in &self.book.chains {
+                let growth = self.outer.log_growth(0, step, chain.asset).load(simd);
+                let deviation = variance(chain).deviation(self.outer.state(step).load(simd));
                 for holding in &chain.holdings {
                     let moneyness = growth - libm::logf(holding.strike);
                     value += proxy::value(holding.sign, moneyness, deviation) * (holding.strike * holding.notional);
@@ -168,7 +174,18 @@ impl Scenarios for AtHorizon<'_> {
             }
             value.into()
         });
-        value.0.map(|value| book.value_today - book.accumulation * f64::from(value))
+        value.0.map(f64::from)
+    }
+}
+
+impl Scenarios for AtHorizon<'_> {
+    fn formula(&self) -> [f64; LANES] {
+        let today = self.book.value_today.map_or_else(
+            || self.proxy_value(0, |chain| chain.variance_today),
+            |value| [value; LANES],
+        );
+        let later = self.proxy_value(self.steps, |chain| chain.variance);
+        std::array::from_fn(|lane| today[lane] - self.book.accumulation * later[lane])
     }
 
     fn sample(
@@ -180,14 +197,21 @@ impl Scenarios for AtHorizon<'_> {
     ) {
         let book = self.book;
         let (shocks, paths) = scratch.split(1);
-        let (leg, paths) = (&book.from_horizon, &mut paths[0]);
-        let state = Row::splat(self.state.0[lane]);
-        let start = |asset| self.outer.log_growth(0, self.steps, asset).0[lane];
-        samples.fill([book.value_today; LANES]);
+        let paths = &mut paths[0];
+        let drawn = if book.value_today.is_some() { &book.from_horizon } else { &book.from_today };
+        samples.fill([book.value_today.unwrap_or(0.0); LANES]);
         for samples in samples.chunks_mut(book.rows) {
-            leg.dynamics.draw(stream, samples.len(), leg.grid.steps(), shocks);
-            leg.dynamics.evolve(&state, shocks, samples.len(), leg.grid.steps(), paths);
-            book.add_payoffs(leg, paths, start, -book.accumulation, samples);
+            drawn.dynamics.draw(stream, samples.len(), drawn.grid.steps(), shocks);
+            let mut add = |leg: &Leg, step: usize, weight: f64| {
+                let state = Row::splat(self.outer.state(step).0[lane]);
+                leg.dynamics.evolve(&state, shocks, samples.len(), leg.grid.steps(), paths);
+                let start = |asset| self.outer.log_growth(0, step, asset).0[lane];
+                book.add_payoffs(leg, paths, start, weight, samples);
+            };
+            add(&book.from_horizon, self.steps, -book.accumulation);
+            if book.value_today.is_none() {
+                add(&book.from_today, 0, 1.0);
+            }
         }
     }
 }

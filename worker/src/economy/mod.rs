@@ -1,5 +1,6 @@
 //! How markets move. An economy turns random draws into paths of discounted prices.
 
+mod garch;
 mod grid;
 mod lognormal;
 mod paths;
@@ -62,6 +63,7 @@ pub struct ExpectedVariance {
 pub fn build(economy: &job::Economy, vectors: Vectors) -> Box<dyn Economy> {
     let rate = economy.rate;
     match economy.market.clone() {
+        Market::Garch(model) => Box::new(garch::Garch { model, rate, vectors }),
         Market::Lognormal(model) => Box::new(lognormal::Lognormal { model, rate, vectors }),
         Market::RegimeSwitching(model) => {
             Box::new(regime_switching::RegimeSwitching { model, rate, vectors })

@@ -17,6 +17,11 @@ impl ExpectedVariance {
         // The floor keeps a certain outcome from dividing zero by zero.
         math::at_least(state * self.slope as f32 + self.constant as f32, 1e-30).sqrt()
     }
+
+    /// What is expected between an earlier date and this one.
+    pub fn since(self, earlier: Self) -> Self {
+        Self { constant: self.constant - earlier.constant, slope: self.slope - earlier.slope }
+    }
 }
 
 /// A put's delta. `moneyness` is the log of the price over the discounted strike.

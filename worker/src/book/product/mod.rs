@@ -1,5 +1,6 @@
 //! The guarantees that an annuity can carry. All prices and amounts here are discounted to today.
 
+mod gmab;
 mod gmmb;
 mod put;
 
@@ -60,5 +61,6 @@ impl Inner<'_> {
 pub fn build(policy: &Policy, rate: f64, vectors: Vectors) -> Box<dyn Product> {
     match policy.product {
         job::Product::Gmmb => Box::new(gmmb::Gmmb::new(policy, rate, vectors)),
+        job::Product::Gmab { renewal } => Box::new(gmab::Gmab::new(policy, renewal, rate, vectors)),
     }
 }

@@ -4,14 +4,15 @@ mod plain;
 
 use tailnest_common::{
     address::{Purpose, StreamKey},
-    job::{Book, Job},
+    job::{Book, Job, Market},
     moments::{Halves, Moments},
     shard::{Draws, Shard, Span, Task},
 };
 
 use crate::{
     Engine, Vectors,
-    simd::{LANES, Stream},
+    economy::{Grid, Measure, Paths},
+    simd::{LANES, Row, Shocks, Stream},
 };
 
 const ONE_ASSET: &str = r#"model = "lognormal"
@@ -27,7 +28,13 @@ const TWO_REGIMES: &str = r#"model = "regime-switching"
     monthly_mean = [0.0085, -0.02]
     monthly_volatility = [0.035, 0.08]
     monthly_switch = [0.04, 0.2]"#;
-const ECONOMIES: &[&str] = &[ONE_ASSET, THREE_ASSETS, TWO_REGIMES];
+const GARCH: &str = r#"model = "garch"
+    monthly_mean = 0.00375
+    monthly_constant = 0.0002
+    shock_weight = 0.1
+    persistence = 0.8
+    monthly_volatility = 0.07"#;
+const ECONOMIES: &[&str] = &[ONE_ASSET, THREE_ASSETS, TWO_REGIMES, GARCH];
 
 const OPTIONS: &str = r#"kind = "options"
     horizon = "2m"
@@ -40,6 +47,7 @@ const POLICIES: &str = r#"kind = "annuities"
     policies = [
       { asset = "index", product = "gmmb", fund = 1000, guarantee = 1100, term = "5y" },
       { asset = "index", product = "gmmb", fund = 500, guarantee = 450, term = "31m" },
+      { asset = "index", product = "gmab", fund = 700, guarantee = 720, term = "4y", renewal = "2y" },
     ]"#;
 const HEDGES: [&str; 3] =
     ["hedge = 'none'", "hedge = 'delta'", "hedge = 'delta'\ninner_paths = 'fresh'"];
@@ -98,7 +106,7 @@ fn annuity_samples_match_a_plain_projection_with_finite_difference_deltas() {
             let expected = plain::annuity_sample(&job, &plain_outer(&job, scenario), draws);
             // Two parts in a million of the funds.
             assert!(
-                (sample - expected).abs() < 3e-3,
+                (sample - expected).abs() < 4.4e-3,
                 "{sample} is not {expected} in {}",
                 job.text()
             );
@@ -120,9 +128,22 @@ fn option_samples_match_a_plain_revaluation() {
             let draws = |steps| {
                 plain::draw(&job.economy, &mut inner_stream(&job, scenario, 0), lane, steps)
             };
-            sample + plain::option_payoff(&job, book.horizon, growth, state, draws)
+            let value_today =
+                sample + plain::option_payoff(&job, book.horizon, growth, state, draws);
+            // GARCH has no exact price, and takes today's payoff on the same draws.
+            let exact = !matches!(job.economy.market, Market::Garch(_));
+            value_today
+                - if exact {
+                    0.0
+                } else {
+                    plain::option_payoff(&job, 0.0, &today, outer.states[0], draws)
+                }
         }));
         assert!(values_today.variance().unwrap().sqrt() < 1e-4, "{values_today:?}");
+        if matches!(job.economy.market, Market::Garch(_)) {
+            assert!(values_today.mean.abs() < 1e-4);
+            continue;
+        }
 
         let simulated = Moments::of(
             (0..100_000)
@@ -159,6 +180,35 @@ fn shared_and_fresh_paths_estimate_the_same_loss() {
     for (shared, fresh) in shared.into_iter().zip(fresh) {
         let error = shared.std_error().unwrap().hypot(fresh.std_error().unwrap());
         assert!((shared.mean - fresh.mean).abs() < 4.0 * error, "{shared:?} {fresh:?}");
+    }
+}
+
+#[test]
+fn inner_prices_are_martingales_with_the_expected_variance() {
+    for (economy, start) in [(TWO_REGIMES, 0.0), (TWO_REGIMES, 1.0), (GARCH, 0.006)] {
+        let economy = crate::economy::build(&job(economy, OPTIONS).economy, Vectors::widest());
+        let dynamics = economy.dynamics(Measure::RiskNeutral, &Grid::monthly(12));
+        let (mut shocks, mut paths, mut ends) = (Shocks::default(), Paths::default(), Vec::new());
+        for block in 0..100_000 {
+            dynamics.draw(
+                &mut Stream::across_paths(StreamKey::new(1, Purpose::Inner, 0), 0, block),
+                1,
+                12,
+                &mut shocks,
+            );
+            dynamics.evolve(&Row::splat(start), &shocks, 1, 12, &mut paths);
+            ends.extend(paths.log_growth(0, 12, 0).0.map(f64::from));
+        }
+        let price = Moments::of(ends.iter().map(|end| libm::exp(*end)));
+        assert!((price.mean - 1.0).abs() < 4.0 * price.std_error().unwrap());
+        // The log price falls by half the variance on average, and the price less 1 is a control.
+        let variance = Moments::of(ends.iter().map(|end| 2.0 * (libm::expm1(*end) - end)));
+        let expected = economy.expected_variance(0, 1.0);
+        let expected = expected.constant + expected.slope * f64::from(start);
+        assert!(
+            (variance.mean - expected).abs() < 4.0 * variance.std_error().unwrap(),
+            "{variance:?} {expected}"
+        );
     }
 }
 

@@ -54,6 +54,14 @@ pub fn path(
             if real_world { real } else { economy.rate * years - variance / 2.0 }
         };
         let returns: Vec<f64> = match &economy.market {
+            Market::Garch(model) => {
+                let log_return = mean(model.mean, state) + state.sqrt() * normals[0];
+                let surprise = log_return - model.mean;
+                state = model.constant
+                    + model.shock_weight * surprise * surprise
+                    + model.persistence * state;
+                vec![log_return]
+            }
             Market::Lognormal(model) => (0..economy.assets.len())
                 .map(|asset| {
                     let shock: f64 =
@@ -87,6 +95,7 @@ pub fn path(
 pub fn first_state(economy: &job::Economy, stream: &mut Stream, lane: usize) -> f64 {
     match &economy.market {
         Market::Lognormal(_) => 0.0,
+        Market::Garch(model) => model.first_variance,
         Market::RegimeSwitching(model) => {
             let stationary = model.switch[0] / (model.switch[0] + model.switch[1]);
             f64::from(draw(economy, stream, lane, 1).uniforms[0] < stationary)
@@ -162,6 +171,7 @@ pub fn project(
         account.fund *= growth[month - from][policy.asset] / growth[month - from - 1][policy.asset];
         let pays = match policy.product {
             Product::Gmmb => month == policy.term,
+            Product::Gmab { renewal } => month == policy.term || month == renewal,
         };
         if pays {
             claims += (account.guarantee - account.fund).max(0.0)

@@ -1,0 +1,85 @@
+//! The guaranteed minimum accumulation benefit: a tandem put.
+//!
+//! At renewal the insurer tops the fund up to the guarantee, and the guarantee resets to the fund.
+//! So the first put is followed by an at-the-money put on the greater of fund and guarantee.
+
+use fearless_simd::{dispatch, prelude::*};
+use tailnest_common::job::Policy;
+
+use super::{Inner, Outer, Product, put::Put};
+use crate::{
+    economy::ExpectedVariance,
+    proxy,
+    simd::{Row, Vector, Vectors, math},
+};
+
+pub struct Gmab {
+    first: Put,
+    term: usize,
+    /// The log of the discount factor from maturity to renewal.
+    log_discount: f32,
+    vectors: Vectors,
+}
+
+impl Gmab {
+    pub fn new(policy: &Policy, renewal: usize, rate: f64, vectors: Vectors) -> Self {
+        let log_discount = (-rate * (policy.term - renewal) as f64 / 12.0) as f32;
+        Self { first: Put::on(policy, renewal, rate), term: policy.term, log_discount, vectors }
+    }
+
+    /// The put that each scenario's renewal leaves.
+    #[inline(always)]
+    fn second<S: Simd>(&self, simd: S, outer: &Outer) -> Put {
+        let (asset, renewal) = (self.first.asset, self.first.life.end);
+        let top_up = math::exp(math::at_least(-self.first.moneyness(simd, outer, renewal), 0.0));
+        Put {
+            asset,
+            life: renewal..self.term,
+            units: (self.first.units.load(simd) * top_up).into(),
+            log_strike: (outer.paths.log_growth(0, renewal, asset).load(simd) + self.log_discount)
+                .into(),
+        }
+    }
+}
+
+impl Product for Gmab {
+    fn claims(&self, outer: &Outer) -> Row {
+        dispatch!(self.vectors.0, simd => (self.first.claim(simd, outer) + self.second(simd, outer).claim(simd, outer)).into())
+    }
+
+    /// Before renewal, a path that ends below the guarantee has the first put's delta. On one that
+    /// ends above it the fund sets the size of the second put, whose payoff is then the delta.
+    fn hedge_loss(&self, outer: &Outer, inner: &Inner) -> Row {
+        let (asset, renewal) = (self.first.asset, self.first.life.end);
+        dispatch!(self.vectors.0, simd => {
+            let mut loss = Vector::splat(simd, 0.0);
+            for date in inner.within(0..renewal) {
+                let to_renewal = inner.log_growth(date, renewal, asset).load(simd);
+                let to_maturity = inner.log_growth(date, self.term, asset).load(simd);
+                let second = math::at_least(math::exp(to_renewal + self.log_discount) - math::exp(to_maturity), 0.0);
+                let tops_up = to_renewal.simd_lt(self.first.threshold(outer, inner.lane, date));
+                loss += tops_up.select(-math::exp(to_renewal), second) * outer.falls[asset][date].0[inner.lane];
+            }
+            (loss * self.first.units.0[inner.lane] + self.second(simd, outer).hedge_loss(simd, outer, inner)).into()
+        })
+    }
+
+    /// With `P` the first put and `p` an at-the-money put on 1 from renewal, the tandem is worth
+    /// `P + (fund + P) p`, since `fund + P` is the value of the fund after its top-up.
+    fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Row {
+        let (asset, renewal) = (self.first.asset, self.first.life.end);
+        let (variances, discount) = (&variances[asset], libm::expf(self.log_discount));
+        dispatch!(self.vectors.0, simd => {
+            let mut loss = Vector::splat(simd, 0.0);
+            for date in 0..renewal {
+                let state = outer.paths.state(date).load(simd);
+                let (early, whole) = (variances[renewal - date], variances[self.term - date]);
+                let first = proxy::put_delta(self.first.moneyness(simd, outer, date), early.deviation(state));
+                let at_the_money = Vector::splat(simd, -self.log_discount);
+                let second = proxy::value(-1.0, at_the_money, whole.since(early).deviation(state)) * discount;
+                loss += (first + (first + 1.0) * second) * outer.falls[asset][date].load(simd);
+            }
+            (loss * self.first.units.load(simd) + self.second(simd, outer).proxy_hedge_loss(simd, outer, variances)).into()
+        })
+    }
+}
