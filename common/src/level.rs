@@ -150,6 +150,15 @@ impl Quantile {
     /// Each convention with its name.
     pub const NAMED: [(&str, Self); 3] =
         [("lower", Self::Lower), ("upper", Self::Upper), ("interpolated", Self::Interpolated)];
+
+    /// The rank of the VaR among `count` losses, from 1, and how far it lies toward the next.
+    pub fn rank(self, level: Level, count: usize) -> (usize, f64) {
+        match self {
+            Self::Lower => (level.ceil_of(count), 0.0),
+            Self::Upper => (level.floor_of(count) + 1, 0.0),
+            Self::Interpolated => (level.floor_of(count - 1) + 1, level.fraction_of(count - 1)),
+        }
+    }
 }
 
 #[cfg(test)]

@@ -15,6 +15,17 @@ pub enum RunError {
         /// What came back.
         value: f64,
     },
+    /// Screening kept more scenarios than the rest of the budget can measure.
+    #[error(
+        "{survivors} scenarios survived the screen, and the {left} inner paths left cannot give each \
+         two; raise method.budget, or raise method.first_stage so that the screen rules out more"
+    )]
+    TooManySurvivors {
+        /// How many survived.
+        survivors: usize,
+        /// The budget less the first stage.
+        left: u64,
+    },
     /// A worker said that a shard cannot be computed.
     #[error("{shard} failed on worker {worker}: {reason}")]
     ShardFailed {

@@ -16,5 +16,6 @@ mod testing;
 
 pub use dispatch::Dispatcher;
 pub use error::RunError;
+pub use method::screening::{FirstStage, Rule, Verdict};
 pub use runner::{Progress, Run};
 pub use service::{Service, ServiceError};

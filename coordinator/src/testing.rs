@@ -1,9 +1,22 @@
 //! What the statistical tests share.
 
-use rand::SeedableRng;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use rand::{SeedableRng, rngs::SmallRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
-use tailnest_common::{level::Level, moments::Moments};
+use tailnest_common::{
+    job::Job,
+    level::Level,
+    moments::Moments,
+    shard::{Task, pieces_of},
+};
+
+use crate::{
+    RunError,
+    report::Outcome,
+    stage::{Executor, Merge, Stage, Stages},
+};
 
 pub fn level(text: &str) -> Level {
     text.parse().unwrap()
@@ -28,4 +41,63 @@ pub fn assert_mean(values: impl IntoIterator<Item = f64>, expected: f64) {
         "{} ± {error} is not {expected}",
         moments.mean
     );
+}
+
+/// A model with standard normal losses, normal inner noise and a proxy with normal errors.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Toy {
+    pub seed: u64,
+    /// The standard deviation of one inner sample.
+    pub noise: f64,
+    pub proxy_error: f64,
+}
+
+impl Toy {
+    fn draws(self, purpose: u32, scenario: u32, first_path: u32) -> impl Iterator<Item = f64> {
+        let mut hasher = DefaultHasher::new();
+        (self.seed, purpose, scenario, first_path).hash(&mut hasher);
+        StandardNormal.sample_iter(SmallRng::seed_from_u64(hasher.finish()))
+    }
+
+    pub fn loss(self, scenario: u32) -> f64 {
+        self.draws(0, scenario, 0).next().unwrap()
+    }
+
+    /// Runs the method that these lines of a `[method]` table describe. The job's book is not used.
+    pub fn run(mut self, method: &str) -> Result<Outcome, RunError> {
+        let economy = "model = 'lognormal', rate = 0, assets = [{ name = 'a', spot = 1, drift = 0, volatility = 1 }]";
+        let book = "kind = 'options', horizon = 1, positions = [{ type = 'put', strike = 1, maturity = 2 }]";
+        let job = Job::parse(&format!(
+            "economy = {{ {economy} }}\nbook = {{ {book} }}\n[method]\n{method}"
+        ))
+        .unwrap();
+        crate::method::run(&job, &mut Stages::new(&mut self))
+    }
+}
+
+impl Executor for Toy {
+    fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
+        for piece in stage.spans.iter().copied().flat_map(pieces_of) {
+            let loss = self.loss(piece.scenario);
+            let mut draws = self.draws(1 + stage.draws.stage, piece.scenario, piece.first_path);
+            let values = match stage.task {
+                Task::Formula => vec![loss + self.proxy_error * draws.next().unwrap()],
+                Task::Samples => {
+                    draws.take(piece.paths as usize).map(|z| loss + self.noise * z).collect()
+                }
+                // Each half's mean is drawn whole, and its spread is the expected one.
+                Task::Moments => [piece.paths.div_ceil(2), piece.paths / 2]
+                    .map(|paths| f64::from(paths.max(1)))
+                    .map(|paths| {
+                        [
+                            loss + self.noise * draws.next().unwrap() / paths.sqrt(),
+                            self.noise * self.noise * (paths - 1.0),
+                        ]
+                    })
+                    .concat(),
+            };
+            merge(piece, &values)?;
+        }
+        Ok(())
+    }
 }

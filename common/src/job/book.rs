@@ -91,6 +91,11 @@ pub struct Policy {
 pub enum Product {
     /// At maturity the insurer tops the fund up to the guarantee.
     Gmmb,
+    /// The same, and also at month `renewal`, when the guarantee then resets to the fund.
+    Gmab {
+        /// Before maturity.
+        renewal: usize,
+    },
 }
 
 type Reader = fn(&Fields, &Economy) -> Result<Book, JobError>;
@@ -178,8 +183,24 @@ const MONTHLY: &str = "annuities are projected a month at a time";
 
 type ProductReader = fn(&Fields, usize) -> Result<Product, JobError>;
 
-const PRODUCTS: &[(&str, &[&str], ProductReader)] =
-    &[("gmmb", &["asset", "fund", "guarantee", "term"], |_, _| Ok(Product::Gmmb))];
+const PRODUCTS: &[(&str, &[&str], ProductReader)] = &[
+    ("gmmb", &["asset", "fund", "guarantee", "term"], |_, _| Ok(Product::Gmmb)),
+    ("gmab", &["asset", "fund", "guarantee", "term", "renewal"], read_gmab),
+];
+
+fn read_gmab(policy: &Fields, term: usize) -> Result<Product, JobError> {
+    if term > 120 && policy.optional("renewal").is_none() {
+        return Ok(Product::Gmab { renewal: 120 });
+    }
+    let field = policy.required("renewal", "when the guarantee resets, before the term ends")?;
+    match field.months(MONTHLY)? {
+        renewal if renewal < term => Ok(Product::Gmab { renewal }),
+        _ => {
+            Err(field
+                .refuse("is not before the end of the term", r#"move it earlier, or use "gmmb""#))
+        }
+    }
+}
 
 fn read_policy(policy: &Fields, economy: &Economy) -> Result<Policy, JobError> {
     let read_product = policy.kind("product", PRODUCTS)?;

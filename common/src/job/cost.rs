@@ -1,7 +1,7 @@
 //! A rough count of the work in a job. It sizes shards and drives the progress bar, and has no
 //! bearing on any result.
 
-use super::{Book, Hedge, InnerPaths, Job};
+use super::{Book, Hedge, InnerPaths, Job, Market};
 use crate::shard::Span;
 
 /// Work in steps. A step is about what it takes to move one asset on one path by one date.
@@ -53,6 +53,12 @@ impl Job {
                             scenario: months * step + book.policies.len() as f64,
                             path: 0.0,
                         };
+                    }
+                    // Every date has a variance of its own to start from, so only the draws are shared.
+                    Hedge::Delta(InnerPaths::Shared)
+                        if matches!(self.economy.market, Market::Garch(_)) =>
+                    {
+                        months * (months + 1.0) / 3.0
                     }
                     Hedge::Delta(InnerPaths::Shared) => months,
                     Hedge::Delta(InnerPaths::Fresh) => months * (months + 1.0) / 2.0,

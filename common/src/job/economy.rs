@@ -33,6 +33,8 @@ pub enum Market {
     Lognormal(Lognormal),
     /// One index whose monthly returns come from one of two lognormal regimes.
     RegimeSwitching(RegimeSwitching),
+    /// One index whose monthly variance follows GARCH(1,1).
+    Garch(Garch),
 }
 
 /// The parameters of [`Market::Lognormal`], with an entry for each asset.
@@ -57,6 +59,21 @@ pub struct RegimeSwitching {
     pub switch: [f64; 2],
 }
 
+/// The parameters of [`Market::Garch`]. All are monthly.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Garch {
+    /// The real-world mean of the log return.
+    pub mean: f64,
+    /// The constant in the recursion for the variance.
+    pub constant: f64,
+    /// The weight of the last squared surprise.
+    pub shock_weight: f64,
+    /// The weight of the last variance.
+    pub persistence: f64,
+    /// The variance of the first month.
+    pub first_variance: f64,
+}
+
 type Reader = fn(&Fields) -> Result<(Vec<Asset>, Market), JobError>;
 
 const MODELS: &[(&str, &[&str], Reader)] = &[
@@ -65,6 +82,19 @@ const MODELS: &[(&str, &[&str], Reader)] = &[
         "regime-switching",
         &["rate", "spot", "monthly_mean", "monthly_volatility", "monthly_switch"],
         read_regime_switching,
+    ),
+    (
+        "garch",
+        &[
+            "rate",
+            "spot",
+            "monthly_mean",
+            "monthly_constant",
+            "shock_weight",
+            "persistence",
+            "monthly_volatility",
+        ],
+        read_garch,
     ),
 ];
 
@@ -144,6 +174,30 @@ fn read_regime_switching(fields: &Fields) -> Result<(Vec<Asset>, Market), JobErr
         return Err(list("monthly_switch")?.refuse("leaves the first regime undefined", cure));
     }
     Ok((read_index(fields)?, Market::RegimeSwitching(model)))
+}
+
+fn read_garch(fields: &Fields) -> Result<(Vec<Asset>, Market), JobError> {
+    let mean =
+        fields.required("monthly_mean", "the real-world mean log return")?.fraction(-1.0..=1.0)?;
+    let constant =
+        fields.required("monthly_constant", "the constant of the variance")?.number(0.0..=1.0)?;
+    let shock_weight = fields
+        .required("shock_weight", "the weight of the last squared surprise")?
+        .fraction(0.0..=1.0)?;
+    let persistence_field = fields.required("persistence", "the weight of the last variance")?;
+    let persistence = persistence_field.fraction(0.0..=1.0)?;
+    let decay = 1.0 - (shock_weight + persistence);
+    if decay < 1e-9 || constant > decay {
+        let cure = "keep shock_weight + persistence + monthly_constant below 1";
+        return Err(persistence_field.refuse("lets the variance grow without bound", cure));
+    }
+    let squared =
+        |field: &Field| field.fraction(0.0..=1.0).map(|volatility| volatility * volatility);
+    let first_variance = fields.read_or("monthly_volatility", constant / decay, squared)?;
+    Ok((
+        read_index(fields)?,
+        Market::Garch(Garch { mean, constant, shock_weight, persistence, first_variance }),
+    ))
 }
 
 /// The one asset of a monthly model.

@@ -19,12 +19,6 @@ pub struct JobError {
 }
 
 impl JobError {
-    /// An error at a dotted key, for checks made after the job was read.
-    pub fn at(key: &str, problem: impl Into<String>, cure: impl Into<String>) -> Self {
-        let path = KeyPath(key.split('.').map(|part| Step::Key(part.into())).collect());
-        Self { path, ..Self::whole(problem, cure) }
-    }
-
     pub(super) fn whole(problem: impl Into<String>, cure: impl Into<String>) -> Self {
         Self { path: KeyPath::default(), span: None, problem: problem.into(), cure: cure.into() }
     }

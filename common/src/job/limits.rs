@@ -20,3 +20,7 @@ pub const OUTER: u64 = 100_000_000;
 pub const INNER: u64 = 1_000_000_000;
 /// Inner paths of a whole job.
 pub const BUDGET: u64 = 10_000_000_000_000;
+/// Inner paths of one scenario in the first stage of screening.
+pub const FIRST_STAGE: u64 = 10_000;
+/// Samples in that stage, all of which the coordinator holds.
+pub const FIRST_STAGE_SAMPLES: u64 = 200_000_000;

@@ -25,6 +25,11 @@ impl Default for Measures {
 }
 
 impl Measures {
+    /// The least share of the scenarios that lies to one side of any level.
+    pub fn thinnest_tail(&self) -> f64 {
+        self.levels.iter().map(|level| level.complement().min(*level).value()).fold(0.5, f64::min)
+    }
+
     pub(super) fn read(field: &Field) -> Result<Self, JobError> {
         let fields = field.table()?;
         fields.allow(&["levels", "confidence", "quantile"])?;

@@ -18,11 +18,11 @@ pub use book::{
     Annuities, Book, Hedge, InnerPaths, OptionType, Options, Policy, Position, Product,
 };
 pub use cost::Cost;
-pub use economy::{Asset, Economy, Lognormal, Market, RegimeSwitching};
+pub use economy::{Asset, Economy, Garch, Lognormal, Market, RegimeSwitching};
 pub use error::{JobError, KeyPath, Step};
 use fields::Field;
 pub use measures::Measures;
-pub use method::{Method, Standard};
+pub use method::{ErrorBudget, Ians, Method, ProxyLevel, Screening, Standard};
 pub use time::whole_months;
 
 /// The version of the job format that this program reads. A job without `format` has version 1.
@@ -68,11 +68,22 @@ impl Job {
         let economy = Economy::read(&fields.required("economy", "an [economy] table")?)?;
         let book = Book::read(&fields.required("book", "a [book] table")?, &economy)?;
         let measures = fields.read_or("measures", Measures::default(), Measures::read)?;
-        let method = Method::read(&fields.required("method", "a [method] table")?, &book)?;
+        let method =
+            Method::read(&fields.required("method", "a [method] table")?, &book, &measures)?;
         let text =
             toml::to_string(&root).map_err(|error| JobError::whole(error.to_string(), ""))?;
         check_size(&text)?;
         Ok(Self { name, seed, economy, book, method, measures, text })
+    }
+
+    /// The same job with another seed.
+    pub fn with_seed(&self, seed: u64) -> Result<Self, JobError> {
+        let mut table = parse_table(&self.text)?;
+        table.insert(
+            "seed".into(),
+            i64::try_from(seed).map_or(toml::Value::Float(seed as f64), toml::Value::Integer),
+        );
+        Self::from_table(table)
     }
 
     /// The job as TOML with sorted keys and no comments. It is the job's identity, and what is sent.

@@ -1,11 +1,17 @@
 //! Estimates of the mean, VaR and CTE, with their errors.
 
+mod concomitant;
 mod inner_bias;
 mod ranks;
+mod student;
+mod study;
 mod tail;
 
+pub(crate) use concomitant::{concomitant_rank, empirical_copula};
 pub use inner_bias::Jackknife;
 pub use ranks::interval_ranks;
+pub use student::student_quantile;
+pub use study::{Figures, Findings, StudiedMeasure, Study, Truth};
 pub use tail::Tail;
 use tailnest_common::{level::Level, moments::Moments, normal};
 

@@ -46,16 +46,9 @@ impl<'a> Tail<'a> {
 
     /// The VaR under a convention.
     pub fn var(self, level: Level, quantile: Quantile) -> f64 {
-        match quantile {
-            Quantile::Lower => self.at(level.ceil_of(self.count)),
-            Quantile::Upper => self.at(level.floor_of(self.count) + 1),
-            Quantile::Interpolated => {
-                let rank = level.floor_of(self.count - 1) + 1;
-                let (below, above) =
-                    (self.at(rank.max(self.first_rank())), self.at(self.count.min(rank + 1)));
-                below + level.fraction_of(self.count - 1) * (above - below)
-            }
-        }
+        let (rank, fraction) = quantile.rank(level, self.count);
+        let at = |rank: usize| self.at(rank.clamp(self.first_rank(), self.count));
+        at(rank) + fraction * (at(rank + 1) - at(rank))
     }
 
     /// `VaR + mean((L - VaR)+) / (1 - a)`, which is right under ties and fractional ranks.

@@ -1,5 +1,7 @@
 //! The methods. Each is straight-line code that asks for stages and knows no model.
 
+mod ians;
+pub mod screening;
 mod standard;
 
 use tailnest_common::job::{Job, Method};
@@ -10,5 +12,7 @@ use crate::{RunError, report::Outcome, stage::Stages};
 pub fn run(job: &Job, stages: &mut Stages) -> Result<Outcome, RunError> {
     match &job.method {
         Method::Standard(settings) => standard::run(job, settings, stages),
+        Method::Screening(settings) => screening::run(job, settings, stages),
+        Method::Ians(settings) => ians::run(job, settings, stages),
     }
 }

@@ -6,6 +6,8 @@ use tailnest_common::{
     level::{Level, Quantile},
 };
 
+use super::{IansDetails, ScreeningDetails};
+
 /// The version of this format.
 const FORMAT: u32 = 1;
 
@@ -32,6 +34,12 @@ pub struct Answer {
     pub work: Work,
     /// Reasons for doubt.
     pub warnings: Vec<Warning>,
+    /// What screening did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub screening: Option<ScreeningDetails>,
+    /// What IANS did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ians: Option<IansDetails>,
 }
 
 impl Answer {
@@ -48,6 +56,8 @@ impl Answer {
             measures: Vec::new(),
             work: Work::default(),
             warnings: Vec::new(),
+            screening: None,
+            ians: None,
         }
     }
 

@@ -87,7 +87,8 @@ pub fn write_atomically(
     })
 }
 
-pub(super) fn to_json(value: &impl Serialize) -> String {
+/// A report as indented JSON.
+pub fn to_json(value: &impl Serialize) -> String {
     // Our reports have only string keys, so they always serialise.
     serde_json::to_string_pretty(value).unwrap_or_default() + "\n"
 }

@@ -1,12 +1,14 @@
 //! What a run gives back, and the files that hold it.
 
 mod answer;
+mod details;
 mod files;
 mod losses;
 mod numbers;
 
 pub use answer::{Answer, Estimate, InnerBias, Measure, Warning, Work};
-pub use files::{FileError, OUTPUT_FILES, RESULT_FILE, RunRecord, write_atomically};
+pub use details::{IansDetails, Round, Screen, ScreeningDetails};
+pub use files::{FileError, OUTPUT_FILES, RESULT_FILE, RunRecord, to_json, write_atomically};
 pub use losses::LossTable;
 pub use numbers::{Precision, figure};
 

@@ -4,6 +4,7 @@ mod split;
 
 pub use split::{ShardSize, split};
 use tailnest_common::{
+    job::limits,
     moments::Halves,
     shard::{Draws, Piece, Span, Task},
 };
@@ -33,6 +34,22 @@ pub trait Executor {
 /// The first `scenarios` scenarios, with `paths` paths each.
 pub fn first(scenarios: u32, paths: u32) -> Vec<Span> {
     vec![Span { first_scenario: 0, scenarios, first_path: 0, paths }]
+}
+
+/// Chosen scenarios, each with its own number of paths.
+pub fn each(scenarios: impl IntoIterator<Item = (usize, u32)>) -> Vec<Span> {
+    let span = |(scenario, paths)| Span {
+        first_scenario: scenario as u32,
+        scenarios: 1,
+        first_path: 0,
+        paths,
+    };
+    scenarios.into_iter().map(span).collect()
+}
+
+/// As many of these paths as one scenario may have in one stage.
+pub fn to_paths(paths: u64) -> u32 {
+    paths.min(limits::INNER) as u32
 }
 
 /// A method's view of the workers. It gives each stage its own random numbers, and counts the work.
@@ -74,6 +91,20 @@ impl<'a> Stages<'a> {
             }
         })?;
         Ok(scenarios)
+    }
+
+    /// Every sample of the first `scenarios` scenarios in turn, under common random numbers.
+    pub fn common_samples(
+        &mut self,
+        name: &str,
+        scenarios: u32,
+        paths: u32,
+    ) -> Result<Vec<f64>, RunError> {
+        let mut samples = Vec::with_capacity(scenarios as usize * paths as usize);
+        self.run(name, Task::Samples, true, first(scenarios, paths), |_, values| {
+            samples.extend(values)
+        })?;
+        Ok(samples)
     }
 
     fn run(

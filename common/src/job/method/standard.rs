@@ -1,14 +1,10 @@
-//! The `[method]` table: how to spend the work.
+//! The settings of the standard method.
 
-use super::{Book, Field, JobError, fields::Fields, limits};
-use crate::text::grouped;
-
-/// A way to estimate the tail.
-#[derive(Debug, Clone, PartialEq)]
-pub enum Method {
-    /// The same number of inner paths for every scenario.
-    Standard(Standard),
-}
+use super::Method;
+use crate::{
+    job::{Book, JobError, Measures, fields::Fields, limits},
+    text::grouped,
+};
 
 /// The settings of [`Method::Standard`].
 #[derive(Debug, Clone, PartialEq)]
@@ -19,40 +15,7 @@ pub struct Standard {
     pub inner: u32,
 }
 
-type Reader = fn(&Fields, &Book) -> Result<Method, JobError>;
-
-const METHODS: &[(&str, &[&str], Reader)] =
-    &[("standard", &["outer", "inner", "budget"], read_standard)];
-
-impl Method {
-    pub(super) fn read(field: &Field, book: &Book) -> Result<Self, JobError> {
-        let fields = field.table()?;
-        fields.kind("name", METHODS)?(&fields, book)
-    }
-
-    /// The name by which a job asks for it.
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::Standard(_) => "standard",
-        }
-    }
-
-    /// The number of outer scenarios.
-    pub fn outer(&self) -> u32 {
-        match self {
-            Self::Standard(method) => method.outer,
-        }
-    }
-
-    /// The most inner paths that it will use.
-    pub fn budget(&self) -> u64 {
-        match self {
-            Self::Standard(method) => u64::from(method.outer) * u64::from(method.inner),
-        }
-    }
-}
-
-fn read_standard(fields: &Fields, book: &Book) -> Result<Method, JobError> {
+pub(super) fn read(fields: &Fields, book: &Book, _: &Measures) -> Result<Method, JobError> {
     let outer =
         fields.required("outer", "the number of outer scenarios")?.count(1..=limits::OUTER)?;
     let budget =

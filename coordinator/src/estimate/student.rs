@@ -1,0 +1,68 @@
+//! Quantiles of Student's t distribution, far into the tail and at any degrees of freedom.
+
+use tailnest_common::normal;
+
+/// From here on the expansion about the normal is good to twelve digits, and the continued fraction
+/// starts to lose them.
+const NEARLY_NORMAL: f64 = 10_000.0;
+
+/// The value that is exceeded with chance `tail`, which must be below one half.
+pub fn student_quantile(tail: f64, freedom: f64) -> f64 {
+    let z = normal::upper_quantile(tail);
+    if freedom > NEARLY_NORMAL {
+        // Abramowitz and Stegun, 26.7.5.
+        let square = z * z;
+        let first = (square + 1.0) / 4.0;
+        let second = ((5.0 * square + 16.0) * square + 3.0) / 96.0;
+        let third = (((3.0 * square + 19.0) * square + 17.0) * square - 15.0) / 384.0;
+        return z * (1.0 + (first + (second + third / freedom) / freedom) / freedom);
+    }
+    // It lies between the normal quantile and Cauchy's, which is below 1 / tail.
+    let (mut low, mut high) = (z, 1.0 / tail);
+    for _ in 0..64 {
+        let middle = (low * high).sqrt();
+        let beyond =
+            0.5 * incomplete_beta(freedom / 2.0, 0.5, freedom / (freedom + middle * middle));
+        if beyond > tail { low = middle } else { high = middle }
+    }
+    high
+}
+
+/// The regularised incomplete beta function: the continued fraction of Abramowitz and Stegun,
+/// 26.5.8, summed from its far end.
+fn incomplete_beta(a: f64, b: f64, x: f64) -> f64 {
+    if x > (a + 1.0) / (a + b + 2.0) {
+        return 1.0 - incomplete_beta(b, a, 1.0 - x);
+    }
+    let mut fraction = 1.0;
+    for m in (0..200).rev().map(f64::from) {
+        let (next, base) = (m + 1.0, a + 2.0 * m);
+        fraction = 1.0 + next * (b - next) * x / ((base + 1.0) * (base + 2.0)) / fraction;
+        fraction = 1.0 - (a + m) * (a + b + m) * x / (base * (base + 1.0)) / fraction;
+    }
+    let log_beta = libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b);
+    libm::exp(a * libm::log(x) + b * libm::log1p(-x) - log_beta) / (a * fraction)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn matches_scipy() {
+        for (freedom, tail, expected) in [
+            (1.0, 0.025, 12.706204736174705),
+            (2.0, 1e-9, 22360.679741456875),
+            (5.0, 0.4, 0.2671808657041451),
+            (39.0, 8.4e-9, 7.077095593783592),
+            (99.0, 1e-12, 8.036982609972043),
+            (9999.0, 1e-10, 6.367942012180259),
+            (10_001.0, 1e-10, 6.367940690917591),
+            (1e7, 0.025, 1.9599642217672055),
+            (2e7, 0.025, 1.9599641031536226),
+        ] {
+            let found = student_quantile(tail, freedom);
+            assert!((found / expected - 1.0).abs() < 1e-10, "{freedom}: {found}");
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! Counts how many scenarios one beats, without testing most of the pairs.
+//!
+//! Scenario `i` beats `j` when `mean(i) - mean(j) > slope × distance(i, j)`. Nearby scenarios are
+//! gathered in nested balls. By the triangle inequality one distance, to a ball's centre, often
+//! settles the test for all that it holds.
+
+use std::{collections::VecDeque, ops::Range};
+
+use super::FirstStage;
+
+const LEAF_SIZE: usize = 16;
+
+/// A ball decides only what it can by this relative margin, which is far above any rounding error.
+/// Closer calls go to the pairwise test, so the tree never changes a verdict.
+const SAFETY: f64 = 1e-9;
+
+pub struct BallTree<'a> {
+    first: &'a FirstStage,
+    slope: f64,
+    /// The scenarios, ordered so that each ball holds a range of them.
+    order: Vec<usize>,
+    /// The root is first.
+    balls: Vec<Ball>,
+}
+
+struct Ball {
+    members: Range<usize>,
+    centre: Vec<f64>,
+    radius: f64,
+    /// The least and greatest mean.
+    means: [f64; 2],
+    children: Option<[usize; 2]>,
+}
+
+impl<'a> BallTree<'a> {
+    pub fn new(first: &'a FirstStage, slope: f64) -> Self {
+        let count = first.means.len();
+        let mut tree = Self { first, slope, order: (0..count).collect(), balls: Vec::new() };
+        tree.grow(0..count);
+        tree
+    }
+
+    /// Adds the ball of these members and those within it, and returns its index.
+    fn grow(&mut self, members: Range<usize>) -> usize {
+        let (first, slope, scenarios) = (self.first, self.slope, &mut self.order[members.clone()]);
+        let mut centre = vec![0.0; first.paths];
+        let mut means = [f64::INFINITY, f64::NEG_INFINITY];
+        for scenario in scenarios.iter().copied() {
+            centre
+                .iter_mut()
+                .zip(first.deviations(scenario))
+                .for_each(|(sum, deviation)| *sum += deviation);
+            means = [means[0].min(first.means[scenario]), means[1].max(first.means[scenario])];
+        }
+        centre.iter_mut().for_each(|sum| *sum /= scenarios.len() as f64);
+        let reach =
+            |scenario: &usize| (squared_distance(first.deviations(*scenario), &centre), *scenario);
+        let (square, farthest) = scenarios
+            .iter()
+            .map(reach)
+            .fold((0.0, scenarios[0]), |a, b| if b.0 > a.0 { b } else { a });
+        let radius = square.sqrt();
+
+        let is_leaf = scenarios.len() <= LEAF_SIZE;
+        if !is_leaf {
+            // Halve whichever blurs the test more: the range of the means, or the ball's width.
+            let by_mean = means[1] - means[0] >= 2.0 * slope * radius;
+            let key = |scenario: usize| match by_mean {
+                true => first.means[scenario],
+                false => squared_distance(first.deviations(scenario), first.deviations(farthest)),
+            };
+            let mut keyed: Vec<(f64, usize)> =
+                scenarios.iter().map(|scenario| (key(*scenario), *scenario)).collect();
+            keyed.select_nth_unstable_by(scenarios.len() / 2, |a, b| a.0.total_cmp(&b.0));
+            scenarios.iter_mut().zip(keyed).for_each(|(place, (_, scenario))| *place = scenario);
+        }
+        let index = self.balls.len();
+        self.balls.push(Ball { members: members.clone(), centre, radius, means, children: None });
+        if !is_leaf {
+            let middle = members.start + members.len() / 2;
+            self.balls[index].children =
+                Some([self.grow(members.start..middle), self.grow(middle..members.end)]);
+        }
+        index
+    }
+
+    /// Whether `scenario` beats at least `wanted` others (`side` 1), or is beaten by them (`side` -1).
+    /// It opens the largest undecided balls first, and stops once the count is settled either way.
+    pub fn beats_at_least(&self, scenario: usize, side: f64, wanted: usize) -> bool {
+        let (mean, own) = (self.first.means[scenario], self.first.deviations(scenario));
+        let (mut certain, mut possible) = (0, self.order.len());
+        let mut undecided = VecDeque::from([0]);
+        while certain < wanted
+            && possible >= wanted
+            && let Some(index) = undecided.pop_front()
+        {
+            let ball = &self.balls[index];
+            let [low, high] = ball.means.map(|other| side * (mean - other));
+            let (least_lead, most_lead) = (low.min(high), low.max(high));
+            if most_lead <= 0.0 {
+                possible -= ball.members.len();
+                continue;
+            }
+            let distance = squared_distance(own, &ball.centre).sqrt();
+            let blur = ball.radius + SAFETY * (distance + ball.radius);
+            if least_lead > self.slope * (distance + blur) {
+                certain += ball.members.len();
+            } else if most_lead < self.slope * (distance - blur) {
+                possible -= ball.members.len();
+            } else if let Some(children) = ball.children {
+                undecided.extend(children);
+            } else {
+                let beats = |other: &&usize| {
+                    let lead = side * (mean - self.first.means[**other]);
+                    lead > 0.0 && is_within(own, self.first.deviations(**other), lead / self.slope)
+                };
+                let wins = self.order[ball.members.clone()].iter().filter(beats).count();
+                certain += wins;
+                possible -= ball.members.len() - wins;
+            }
+        }
+        certain >= wanted
+    }
+}
+
+/// Whether two points are nearer than `limit`. It gives up as soon as a part of the sum is past it.
+fn is_within(a: &[f64], b: &[f64], limit: f64) -> bool {
+    let mut sum = 0.0;
+    a.chunks(32).zip(b.chunks(32)).all(|(a, b)| {
+        sum += squared_distance(a, b);
+        sum < limit * limit || sum == 0.0
+    })
+}
+
+/// Eight running sums, which compile to vector code and give the same bits at any width.
+fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..8 {
+            sums[lane] += (a[lane] - b[lane]) * (a[lane] - b[lane]);
+        }
+    }
+    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| (a - b) * (a - b))).sum()
+}

@@ -1,0 +1,201 @@
+//! Zhu's confidence interval for the VaR, by screening.
+//!
+//! The VaR lies between two order statistics of the true losses. A first stage rules out the
+//! scenarios that cannot be among those ranks, and the rest of the budget measures the survivors.
+
+mod ball_tree;
+mod rule;
+
+use std::collections::HashMap;
+
+pub use rule::{FirstStage, Rule, Verdict};
+use tailnest_common::{
+    job::{Job, Screening},
+    moments::Moments,
+    text::grouped,
+};
+
+use crate::{
+    RunError,
+    estimate::{sorted, student_quantile},
+    report::{Answer, Estimate, LossTable, Measure, Outcome, Screen, ScreeningDetails, Warning},
+    stage::{Stages, each, to_paths},
+};
+
+/// A survivor gets this many paths if the budget allows, whatever its variance seemed to be. A first
+/// stage that met no payoff shows none at all.
+const FLOOR_PATHS: u64 = 30;
+
+pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outcome, RunError> {
+    let Screening { outer, first_stage, budget, errors } = *settings;
+    let samples = stages.common_samples("first stage", outer, first_stage)?;
+    let first = FirstStage::new(samples, first_stage as usize);
+
+    let rules: Vec<Rule> =
+        job.measures.levels.iter().map(|level| Rule::new(&first, *level, errors)).collect();
+    let verdicts: Vec<Vec<Verdict>> = rules.iter().map(|rule| rule.screen(&first)).collect();
+    let survives =
+        |scenario: &usize| verdicts.iter().any(|verdicts| verdicts[*scenario] == Verdict::Survives);
+    let survivors: Vec<usize> = (0..outer as usize).filter(survives).collect();
+
+    let variances: Vec<f64> = survivors.iter().map(|scenario| first.variance(*scenario)).collect();
+    let spent = stages.work(outer).inner_paths;
+    let paths = allot(budget - spent, &variances)
+        .ok_or(RunError::TooManySurvivors { survivors: survivors.len(), left: budget - spent })?;
+    let second = stages.moments("second stage", each(survivors.iter().copied().zip(paths)))?;
+    let second: Vec<Moments> = second.into_iter().map(|halves| halves.whole()).collect();
+
+    let mut answer = Answer::for_job(job, stages.work(outer));
+    let mut screens = Vec::new();
+    for ((level, rule), verdicts) in job.measures.levels.iter().copied().zip(rules).zip(verdicts) {
+        let own = survivors
+            .iter()
+            .zip(&second)
+            .filter(|(scenario, _)| verdicts[**scenario] == Verdict::Survives);
+        let mut own: Vec<Moments> = own.map(|(_, moments)| *moments).collect();
+        own.sort_by(|a, b| a.mean.total_cmp(&b.mean));
+        let below = verdicts.iter().filter(|verdict| **verdict == Verdict::Below).count();
+        let (rank, fraction) = job.measures.quantile.rank(level, outer as usize);
+        let at = |rank: usize| own[rank.saturating_sub(below).clamp(1, own.len()) - 1].mean;
+        let Rule { k_min, k_max, critical_t } = rule;
+        let above = outer as usize - below - own.len();
+        let var = Estimate {
+            estimate: Some(at(rank) + fraction * (at(rank + 1) - at(rank))),
+            std_error: None,
+            lower: bound(&own, -1.0, k_min - 1 - below, errors.estimation / 2.0),
+            upper: bound(&own, 1.0, outer as usize - k_max - 1 - above, errors.estimation / 2.0),
+        };
+        answer.measures.push(Measure { var, ..Measure::empty(level) });
+        let screen = Screen { level, k_min, k_max, critical_t, below, above, survivors: own.len() };
+        answer.warnings.extend(weak_screen(&screen));
+        screens.push(screen);
+    }
+    answer.screening = Some(ScreeningDetails {
+        first_stage,
+        survivors: survivors.len(),
+        error_budget: errors,
+        screens,
+    });
+    let losses = LossTable::of_simulated(outer, survivors.into_iter().zip(second))
+        .with("first_stage_mean", first.means);
+    Ok(Outcome { answer, losses })
+}
+
+/// Step 4: paths in proportion to the first stage's variances, above a floor. It is `None` if some
+/// survivor could not have two, the fewest that give a variance.
+fn allot(paths: u64, variances: &[f64]) -> Option<Vec<u32>> {
+    let count = variances.len() as u64;
+    let floor = (paths / count / 2).clamp(2, FLOOR_PATHS);
+    let mut spare = paths.checked_sub(floor * count)?;
+    let (shared, total) = (spare as f64, variances.iter().sum::<f64>());
+    let allotted = variances.iter().map(|variance| {
+        let share = if total > 0.0 { variance / total } else { 1.0 / count as f64 };
+        let extra = ((shared * share) as u64).min(spare);
+        spare -= extra;
+        to_paths(floor + extra)
+    });
+    Some(allotted.collect())
+}
+
+/// Step 5, for the lower end (`side` -1) or the upper (`side` 1).
+///
+/// The paper takes the outermost survivor's confidence bound. But when the screen is right, which
+/// the error budget has already paid for, it is known that `surplus` survivors lie beyond the rank
+/// that bounds the VaR. So that many are passed over, and the error is shared among the
+/// `surplus + 1` outermost. With no surplus this is the paper's step; with some, one stray survivor
+/// no longer sets the width. Student's quantile stands for the normal, in case paths are few.
+fn bound(survivors: &[Moments], side: f64, surplus: usize, error: f64) -> Option<f64> {
+    let mut quantiles = HashMap::new();
+    let outward = survivors.iter().map(|survivor| {
+        let quantile =
+            || student_quantile(error / (surplus + 1) as f64, (survivor.count - 1) as f64);
+        Some(
+            side * survivor.mean
+                + *quantiles.entry(survivor.count).or_insert_with(quantile)
+                    * survivor.std_error()?,
+        )
+    });
+    let outward = sorted(outward.collect::<Option<_>>()?);
+    outward.iter().rev().nth(surplus).map(|bound| side * bound + 0.0)
+}
+
+/// A perfect screen keeps only the ranks from `k_min` to `k_max + 1`.
+fn weak_screen(screen: &Screen) -> Option<Warning> {
+    let fewest = screen.k_max + 2 - screen.k_min;
+    (screen.survivors > 10 * fewest).then(|| {
+        let message = format!(
+            "At {}, the screen kept {} scenarios where {} would do, so the interval is wide. Either \
+             many losses tie, or the first stage cannot tell them apart: raise method.first_stage, or \
+             use another method.",
+            screen.level.percent(),
+            grouped(screen.survivors as u64),
+            grouped(fewest as u64),
+        );
+        Warning::new("weak-screen", message)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use tailnest_common::normal;
+
+    use super::*;
+    use crate::testing::Toy;
+
+    const SETTINGS: &str = "name = 'screening'\nouter = 1000\nfirst_stage = 30\nbudget = 60_000";
+
+    #[test]
+    fn the_interval_covers_at_least_as_often_as_it_claims() {
+        let truth = normal::upper_quantile(0.05);
+        let runs: Vec<_> = (0..200)
+            .map(|seed| Toy { seed, noise: 0.3, ..Toy::default() }.run(SETTINGS).unwrap().answer)
+            .collect();
+        assert!(
+            runs.iter().filter(|run| run.measures[0].var.covers(truth).unwrap()).count() >= 190
+        );
+        assert!(runs.iter().all(
+            |run| run.work.inner_paths <= 60_000 && run.measures[0].var.width().unwrap() < 1.5
+        ));
+    }
+
+    #[test]
+    fn without_noise_the_interval_is_that_of_the_order_statistics() {
+        let toy = Toy { noise: 0.0, ..Toy::default() };
+        let answer = toy.run(SETTINGS).unwrap().answer;
+        let losses = crate::testing::sorted((0..1000).map(|scenario| toy.loss(scenario)));
+        let Screen { k_min, k_max, survivors, .. } = answer.screening.unwrap().screens[0];
+        assert_eq!(survivors, k_max + 2 - k_min);
+        let var = answer.measures[0].var;
+        assert_eq!(
+            [var.lower, var.estimate, var.upper],
+            [losses[k_min - 1], losses[949], losses[k_max]].map(Some)
+        );
+    }
+
+    #[test]
+    fn a_stray_survivor_does_not_set_the_width() {
+        let survivor = |mean| Moments { count: 1_000_000, mean, squares: 999_999e6 };
+        let survivors = [0.0, 10.0, 500.0].map(survivor);
+        assert!((bound(&survivors, 1.0, 0, 0.025).unwrap() - 501.96).abs() < 1e-3);
+        assert!((bound(&survivors, 1.0, 1, 0.05).unwrap() - 11.96).abs() < 1e-3);
+        assert!((bound(&survivors, -1.0, 0, 0.025).unwrap() + 1.96).abs() < 1e-3);
+    }
+
+    #[test]
+    fn too_many_survivors_for_the_budget_is_a_clear_error() {
+        let outcome =
+            Toy { noise: 100.0, ..Toy::default() }.run(&SETTINGS.replace("60_000", "31_000"));
+        assert_eq!(
+            outcome.unwrap_err(),
+            RunError::TooManySurvivors { survivors: 1000, left: 1000 }
+        );
+    }
+
+    #[test]
+    fn paths_follow_the_variance_and_nobody_gets_fewer_than_two() {
+        assert_eq!(allot(1090, &[3.0, 1.0, 0.0]), Some(vec![780, 280, 30]));
+        assert_eq!(allot(7, &[1.0, 0.0, 0.0]), Some(vec![3, 2, 2]));
+        assert_eq!(allot(200, &[0.0, 0.0]), Some(vec![100, 100]));
+        assert_eq!(allot(5, &[1.0, 1.0, 1.0]), None);
+    }
+}
