@@ -7,6 +7,10 @@ from harness import job, tailnest
 CASES: list[tuple[str, dict[str, object]]] = [
     ("unhedged-put", {"method.outer": 1_000_000}),
     ("unhedged-put", {"method.outer": 10_000_000}),
+    (
+        "five-calls-screening",
+        {"method.outer": 1e5, "method.first_stage": 100, "method.budget": 3e7},
+    ),
 ]
 
 

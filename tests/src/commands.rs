@@ -13,7 +13,9 @@ fn every_example_is_offered_by_init_and_runs() {
         let name = path.file_stem().unwrap().to_str().unwrap();
         sandbox.ok(&format!("init {name} --out new-{name}.toml"));
         assert!(sandbox.read(&format!("new-{name}.toml")).starts_with("# "));
-        assert!(sandbox.ok(&format!("run new-{name}.toml")).contains("VaR 9"), "{name}");
+        // GARCH takes a path from every date, which is slow at the example's own size.
+        let smaller = if name.contains("garch") { "--set method.budget=5000" } else { "" };
+        assert!(sandbox.ok(&format!("run new-{name}.toml {smaller}")).contains("VaR 9"), "{name}");
     }
 }
 

@@ -6,4 +6,5 @@ mod bad_jobs;
 mod commands;
 mod known_answers;
 mod same_bits;
+mod staged_methods;
 mod support;

@@ -7,6 +7,9 @@ const JOBS: &[&str] = &[
     "hedged-guarantee.toml --set method.outer=300 --set method.inner=301",
     "five-calls.toml --set method.outer=41 --set method.inner=30_001",
     "unhedged-put.toml --set method.outer=3001",
+    "five-calls-screening.toml --set method.outer=1000 --set method.budget=100_000",
+    "hedged-guarantee-ians.toml --set method.outer=600 --set method.budget=30_000",
+    "accumulation-garch.toml --set method.budget=50_000 --set book.policies.0.renewal=1y --set book.policies.0.term=3y",
 ];
 
 #[test]
@@ -69,11 +72,23 @@ fn three_workers_give_the_same_files_when_one_is_killed() {
 #[test]
 fn results_keep_their_bits_from_release_to_release() {
     let sandbox = Sandbox::new();
-    let figures: Vec<_> = JOBS
-        .iter()
-        .map(|job| {
-            sandbox.json(&format!("run {job}"))["measures"][0]["cte"]["estimate"].to_string()
-        })
-        .collect();
-    assert_eq!(figures, ["137.75471734622718", "10.625006142051797", "7.362791601318949",]);
+    let figures: Vec<_> =
+        JOBS.iter()
+            .map(|job| {
+                sandbox.json(&format!("run {job}"))["measures"].as_array().unwrap().last().unwrap()
+                    ["var"]["estimate"]
+                    .to_string()
+            })
+            .collect();
+    assert_eq!(
+        figures,
+        [
+            "120.81449415477803",
+            "9.319577464315747",
+            "3.716003894805908",
+            "11.078918025091243",
+            "119.14276009982825",
+            "185.5725085122788"
+        ]
+    );
 }

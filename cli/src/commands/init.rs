@@ -17,7 +17,14 @@ macro_rules! examples {
 }
 
 /// `cli/jobs` is a link to `examples/`, which puts these inside the published crate.
-const EXAMPLES: &[(&str, &str)] = examples!["hedged-guarantee", "five-calls", "unhedged-put"];
+const EXAMPLES: &[(&str, &str)] = examples![
+    "hedged-guarantee",
+    "five-calls",
+    "unhedged-put",
+    "five-calls-screening",
+    "hedged-guarantee-ians",
+    "accumulation-garch"
+];
 
 #[derive(clap::Args)]
 pub struct Args {

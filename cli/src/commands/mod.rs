@@ -4,6 +4,7 @@ mod check;
 mod init;
 mod run;
 mod serve;
+mod study;
 mod submit;
 mod worker;
 
@@ -27,6 +28,11 @@ pub enum Command {
     /// Write a commented job to start from
     #[command(after_help = "Example:\n  tailnest init five-calls")]
     Init(init::Args),
+    /// Repeat a job over seeds, and report bias, variance, error and coverage
+    #[command(
+        after_help = "Example:\n  tailnest study job.toml --repeat 100 --true-var 117.54 --true-cte 132.19"
+    )]
+    Study(study::Args),
     /// Start a coordinator
     #[command(after_help = "Example:\n  tailnest serve --listen 127.0.0.1:7411 --state state")]
     Serve(serve::Args),
@@ -46,6 +52,7 @@ impl Command {
             Self::Run(args) => run::execute(&args),
             Self::Check(args) => check::execute(&args),
             Self::Init(args) => init::execute(&args),
+            Self::Study(args) => study::execute(&args),
             Self::Serve(args) => serve::execute(&args),
             Self::Worker(args) => worker::execute(&args),
             Self::Submit(args) => submit::execute(&args),
@@ -72,6 +79,8 @@ impl ComputeArgs {
         let name =
             format!("{}:{}", gethostname::gethostname().to_string_lossy(), std::process::id());
         let vectors = Vectors::from_environment().map_err(Failure::input)?;
+        // Methods compute between stages on rayon's global pool, which must keep to the same allowance.
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(self.threads()).build_global();
         Worker::new(name, self.threads(), vectors)
             .map_err(|error| Failure::run(format!("cannot start the threads: {error}")))
     }
@@ -82,6 +91,14 @@ struct ShardArgs {
     /// The most scenarios in a shard. It never changes the result [default: by the work]
     #[arg(long, value_name = "N")]
     shard_size: Option<NonZeroU32>,
+}
+
+fn finite(text: &str) -> Result<f64, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())
+        .ok_or("write a number such as 132.19")
 }
 
 /// Threads for the network. Computing happens elsewhere, so two are plenty.

@@ -1,12 +1,14 @@
 //! What people see. Results go to standard output, and all else to standard error.
 
 mod progress;
+mod study;
 mod summary;
 mod table;
 
 use std::io::{self, Write};
 
 pub use progress::ProgressBar;
+pub use study::study_summary;
 pub use summary::summary;
 pub use table::table;
 

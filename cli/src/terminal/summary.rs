@@ -33,6 +33,17 @@ pub fn summary(answer: &Answer) -> String {
         rows.extend(row(format!("CTE {level}"), measure.cte, bias.map(|bias| bias.cte)));
     }
     text = text + "\n\n" + &table(&rows);
+    for screen in answer.screening.iter().flat_map(|details| &details.screens) {
+        let (level, survivors) = (screen.level.percent(), grouped(screen.survivors as u64));
+        text += &format!("\nAt {level}, {survivors} scenarios survived the screen.\n");
+    }
+    if let Some(details) = &answer.ians {
+        let [simulated, found, tail] = [details.simulated, details.found_by_proxy, details.tail]
+            .map(|count| grouped(count as u64));
+        text += &format!(
+            "\nThe {simulated} scenarios with the highest proxy loss were simulated. The proxy had found {found} of the worst {tail}.\n"
+        );
+    }
     for warning in &answer.warnings {
         text +=
             &format!("\nwarning [{}]: {}\n", printable(&warning.code), printable(&warning.message));

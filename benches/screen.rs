@@ -1,0 +1,91 @@
+//! The screen beside the literal all-pairs rule, on one core: `cargo bench --bench screen`.
+//!
+//! The literal rule is timed on every 100th scenario and scaled up. It is given vector code, and is
+//! charged for each pair once, as if it kept both results of a comparison.
+
+use std::{error::Error, time::Instant};
+
+use tailnest_common::{
+    job::{ErrorBudget, Job},
+    level::Level,
+    shard::{Draws, Shard, Span, Task},
+};
+use tailnest_coordinator::{FirstStage, Rule, Verdict};
+use tailnest_worker::{Engine, Vectors};
+
+const OUTER: usize = 100_000;
+const PATHS: usize = 100;
+const STRIDE: usize = 100;
+const FIVE_CALLS: &str = include_str!("../examples/five-calls-screening.toml");
+
+fn main() -> Result<(), Box<dyn Error>> {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
+    compare("five calls", &Job::parse(FIVE_CALLS)?)?;
+    compare("calls on four assets", &Job::parse(&four_assets())?)
+}
+
+/// The same calls spread over four assets, where the means alone no longer order the scenarios.
+fn four_assets() -> String {
+    let asset = |name| format!("{{ name = '{name}', spot = 100, drift = 0.08, volatility = 0.2 }}");
+    let others =
+        format!("correlation = 0.3\nassets = [{}, ", ["a", "b", "c"].map(asset).join(", "));
+    let spread =
+        |text: String, name| text.replacen("asset = \"stock\"", &format!("asset = '{name}'"), 1);
+    ["a", "b", "c"].into_iter().fold(FIVE_CALLS.replace("assets = [", &others), spread)
+}
+
+fn compare(name: &str, job: &Job) -> Result<(), Box<dyn Error>> {
+    let span =
+        Span { first_scenario: 0, scenarios: OUTER as u32, first_path: 0, paths: PATHS as u32 };
+    let shard =
+        Shard { task: Task::Samples, draws: Draws { stage: 0, common: true }, spans: vec![span] };
+    let samples = Engine::new(job, Vectors::widest()).compute(&shard).ok_or("stopped")?;
+
+    let started = Instant::now();
+    let first = FirstStage::new(samples.clone(), PATHS);
+    let rule = Rule::new(
+        &first,
+        Level::NINETY_FIVE,
+        ErrorBudget { outer: 0.05, screening: 0.02, estimation: 0.03 },
+    );
+    let verdicts = rule.screen(&first);
+    let ours = started.elapsed().as_secs_f64();
+
+    let started = Instant::now();
+    let rows = samples.as_chunks::<PATHS>().0;
+    let literal: Vec<Verdict> =
+        rows.iter().step_by(STRIDE).map(|row| literal(row, rows, rule)).collect();
+    let theirs = started.elapsed().as_secs_f64() * STRIDE as f64 / 2.0;
+
+    assert!(verdicts.iter().step_by(STRIDE).eq(&literal), "the verdicts differ");
+    let survivors = verdicts.iter().filter(|verdict| **verdict == Verdict::Survives).count();
+    println!(
+        "{name}: {survivors} survivors in {ours:.2} s; all pairs {theirs:.0} s; {:.0} times faster",
+        theirs / ours
+    );
+    Ok(())
+}
+
+fn literal(own: &[f64; PATHS], rows: &[[f64; PATHS]], rule: Rule) -> Verdict {
+    let (mut beats, mut beaten, paths) = (0, 0, PATHS as f64);
+    for other in rows {
+        let (mut sums, mut squares) = ([0.0; 4], [0.0; 4]);
+        for (own, other) in own.as_chunks::<4>().0.iter().zip(other.as_chunks::<4>().0) {
+            for lane in 0..4 {
+                let difference = own[lane] - other[lane];
+                sums[lane] += difference;
+                squares[lane] += difference * difference;
+            }
+        }
+        let mean = sums.iter().sum::<f64>() / paths;
+        let variance = (squares.iter().sum::<f64>() - paths * mean * mean).max(0.0) / (paths - 1.0);
+        let statistic = mean / (variance / paths).sqrt();
+        beats += usize::from(statistic > rule.critical_t);
+        beaten += usize::from(statistic < -rule.critical_t);
+    }
+    match (beats > rule.k_max, beaten > OUTER - rule.k_min) {
+        (false, false) => Verdict::Survives,
+        (true, _) => Verdict::Above,
+        (_, true) => Verdict::Below,
+    }
+}

@@ -1,0 +1,93 @@
+//! `tailnest study`.
+
+use std::{
+    sync::{
+        atomic::{AtomicU64, Ordering},
+        mpsc,
+    },
+    thread,
+};
+
+use tailnest_common::job::Job;
+use tailnest_coordinator::{
+    Run,
+    estimate::{Study, Truth},
+    report::{Answer, to_json},
+};
+
+use super::ComputeArgs;
+use crate::{failure::Failure, input::JobArgs, local::LocalCluster, terminal};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    job: JobArgs,
+    /// How many seeds to run, from the job's own upward
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(2..=1_000_000))]
+    repeat: u64,
+    /// The true VaR, for bias, error and coverage. Give one for each of the job's levels
+    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = super::finite)]
+    true_var: Vec<f64>,
+    /// The true CTE, likewise
+    #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = super::finite)]
+    true_cte: Vec<f64>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    compute: ComputeArgs,
+}
+
+pub fn execute(args: &Args) -> Result<(), Failure> {
+    let job = args.job.load()?;
+    let levels = job.measures.levels.len();
+    for (flag, given) in [("--true-var", args.true_var.len()), ("--true-cte", args.true_cte.len())]
+    {
+        if given != 0 && given != levels {
+            let cure = "give one for each, or choose a level with --set measures.levels=0.95";
+            return Err(Failure::input(format!(
+                "{flag} has {given} value(s) and the job has {levels} level(s); {cure}"
+            )));
+        }
+    }
+    let truth = |index| Truth {
+        var: args.true_var.get(index).copied(),
+        cte: args.true_cte.get(index).copied(),
+    };
+    let truths: Vec<Truth> = (0..levels).map(truth).collect();
+
+    let answers = run_seeds(&job, args.repeat, &args.compute)?;
+    let study = Study::of(&answers, &truths).ok_or_else(|| Failure::run("no seed was run"))?;
+    terminal::print(&if args.json { to_json(&study) } else { terminal::study_summary(&study) })
+}
+
+/// The answers in the order of their seeds. A few jobs run at once, so that the threads have shards
+/// to compute while a method is between stages.
+fn run_seeds(job: &Job, repeats: u64, compute: &ComputeArgs) -> Result<Vec<Answer>, Failure> {
+    let cluster = LocalCluster::start(compute.worker()?)?;
+    let at_once = if job.method.outer() > 1_000_000 { 1 } else { (compute.threads() + 1).min(16) };
+    let (next, (sender, receiver)) = (AtomicU64::new(0), mpsc::channel());
+    let run = |id: u64| {
+        let job = job.with_seed(job.seed + id).map_err(Failure::input)?;
+        let outcome =
+            Run { id, job: &job, shard_size: None }.execute(&cluster.dispatcher, &mut |_| {});
+        outcome
+            .map(|(outcome, _)| outcome.answer)
+            .map_err(|error| Failure::run(format!("with seed {}: {error}", job.seed)))
+    };
+    let mut answers = thread::scope(|scope| {
+        for sender in vec![sender; at_once] {
+            let ids = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
+                .take_while(|id| *id < repeats);
+            scope.spawn(move || ids.map(run).all(|answer| sender.send(answer).is_ok()));
+        }
+        let mut bar = terminal::ProgressBar::new();
+        let shown = receiver
+            .into_iter()
+            .zip(1..)
+            .inspect(|(_, done)| bar.show("seeds", f64::from(*done) / repeats as f64));
+        shown.map(|(answer, _)| answer).collect::<Result<Vec<_>, _>>()
+    })?;
+    answers.sort_by_key(|answer| answer.seed);
+    Ok(answers)
+}
