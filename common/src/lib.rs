@@ -3,6 +3,7 @@
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
 
 pub mod address;
+pub mod hash;
 pub mod job;
 pub mod level;
 pub mod moments;

@@ -51,6 +51,54 @@ impl Moments {
     }
 }
 
+/// The moments of a value and a control, and how they move together.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct CoMoments {
+    /// Of the value.
+    pub value: Moments,
+    /// Of the control.
+    pub control: Moments,
+    /// The sum of the products of their deviations.
+    pub products: f64,
+}
+
+impl CoMoments {
+    /// The co-moments of pairs of a value and its control.
+    pub fn of(pairs: impl Iterator<Item = (f64, f64)> + Clone) -> Self {
+        let (value, control) = (
+            Moments::of(pairs.clone().map(|pair| pair.0)),
+            Moments::of(pairs.clone().map(|pair| pair.1)),
+        );
+        Self {
+            value,
+            control,
+            products: pairs.map(|(y, x)| (y - value.mean) * (x - control.mean)).sum(),
+        }
+    }
+
+    /// The least-squares slope of the value on the control, or 0 if the control never moves.
+    pub fn slope(self) -> f64 {
+        if self.control.squares > 0.0 { self.products / self.control.squares } else { 0.0 }
+    }
+
+    /// Their correlation, if both move.
+    pub fn correlation(self) -> Option<f64> {
+        let scale = self.value.squares.sqrt() * self.control.squares.sqrt();
+        (scale > 0.0).then(|| (self.products / scale).clamp(-1.0, 1.0))
+    }
+
+    /// The moments of the value less `slope` times the control.
+    pub fn adjusted(self, slope: f64) -> Moments {
+        let squares =
+            self.value.squares - 2.0 * slope * self.products + slope * slope * self.control.squares;
+        Moments {
+            mean: self.value.mean - slope * self.control.mean,
+            squares: squares.max(0.0),
+            ..self.value
+        }
+    }
+}
+
 /// A scenario's even-numbered and odd-numbered inner samples, kept apart so that the bias from
 /// inner noise can be estimated.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]

@@ -2,6 +2,7 @@
 //!
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
 
+pub mod analysis;
 mod dispatch;
 mod error;
 pub mod estimate;

@@ -1,15 +1,21 @@
 //! Estimates of the mean, VaR and CTE, with their errors.
 
 mod concomitant;
+mod control;
+mod doubts;
 mod inner_bias;
 mod ranks;
+mod sample;
 mod student;
 mod study;
 mod tail;
+mod weighted;
 
 pub(crate) use concomitant::{concomitant_rank, empirical_copula};
+pub use control::control;
 pub use inner_bias::Jackknife;
 pub use ranks::interval_ranks;
+pub use sample::Sample;
 pub use student::student_quantile;
 pub use study::{Figures, Findings, StudiedMeasure, Study, Truth};
 pub use tail::Tail;

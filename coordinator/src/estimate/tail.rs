@@ -3,17 +3,15 @@
 use tailnest_common::{
     job::Measures,
     level::{Level, Quantile},
-    text::grouped,
 };
 
-use super::{interval_ranks, ranks::rank_deviation, round_up, with_normal_interval};
+use super::{
+    doubts::{FEWEST_FOR_ERROR, FEWEST_TO_TRUST, atom, heavy_tail, heavy_tail_points, thin_tail},
+    interval_ranks,
+    ranks::rank_deviation,
+    with_normal_interval,
+};
 use crate::report::{Estimate, Measure, Warning};
-
-/// With fewer points than this beyond the VaR, the CTE gets no error bar.
-const FEWEST_FOR_ERROR: usize = 5;
-
-/// With fewer than this, its normal interval covers clearly less often than it claims.
-const FEWEST_TO_TRUST: usize = 30;
 
 /// The largest losses of a sample, or all of it.
 #[derive(Debug, Clone, Copy)]
@@ -60,7 +58,11 @@ impl<'a> Tail<'a> {
 
     /// VaR and CTE at each level, with their errors. What the user should know goes in `warnings`.
     pub fn measures(self, wanted: &Measures, warnings: &mut Vec<Warning>) -> Vec<Measure> {
-        wanted.levels.iter().map(|level| self.measure(*level, wanted, warnings)).collect()
+        let measures =
+            wanted.levels.iter().map(|level| self.measure(*level, wanted, warnings)).collect();
+        let points = heavy_tail_points(self.count).min(self.top.len() / 2);
+        warnings.extend(heavy_tail(self.from_rank(self.count - points)));
+        measures
     }
 
     fn measure(self, level: Level, wanted: &Measures, warnings: &mut Vec<Warning>) -> Measure {
@@ -70,7 +72,7 @@ impl<'a> Tail<'a> {
             Some(self.at(rank.filter(|rank| beyond > 0 && *rank >= self.first_rank())?))
         });
         if beyond < FEWEST_TO_TRUST || ends.contains(&None) {
-            warnings.push(thin_tail(self.count, level));
+            warnings.push(thin_tail(self.count, level, beyond));
         }
         let ties = self.ties_on_atom(level);
         if let Some(ties) = ties {
@@ -128,35 +130,6 @@ impl<'a> Tail<'a> {
             - self.top.partition_point(|loss| *loss < var);
         (ties as f64 >= (2.0 * rank_deviation(self.count, level)).max(3.0)).then_some(ties)
     }
-}
-
-fn thin_tail(count: usize, level: Level) -> Warning {
-    let rank = level.ceil_of(count);
-    let (points, side) = if count - rank < FEWEST_TO_TRUST || rank > count / 2 {
-        (count - rank, "above")
-    } else {
-        (rank - 1, "below")
-    };
-    let enough = round_up(100.0 / level.min(level.complement()).value()).max(2 * count as u64);
-    let message = format!(
-        "At {}, only {points} of the {} losses lie {side} the VaR, so error bars are missing or too \
-         narrow. Use about {} scenarios or more.",
-        level.percent(),
-        grouped(count as u64),
-        grouped(enough),
-    );
-    Warning::new("thin-tail", message)
-}
-
-fn atom(count: usize, level: Level, ties: usize) -> Warning {
-    let message = format!(
-        "At {}, the VaR sits on a value that {} of the {} losses share, so it does not move smoothly \
-         with the level. Its interval still holds; prefer the CTE, or a level beyond that value.",
-        level.percent(),
-        grouped(ties as u64),
-        grouped(count as u64),
-    );
-    Warning::new("var-atom", message)
 }
 
 #[cfg(test)]

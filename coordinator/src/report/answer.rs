@@ -6,7 +6,9 @@ use tailnest_common::{
     level::{Level, Quantile},
 };
 
-use super::{IansDetails, ScreeningDetails};
+use super::{
+    Antithetic, Control, IansDetails, ScenariosNeeded, ScreeningDetails, Side, Verification,
+};
 
 /// The version of this format.
 const FORMAT: u32 = 1;
@@ -26,6 +28,8 @@ pub struct Answer {
     pub confidence: Level,
     /// The convention for the VaR.
     pub quantile: Quantile,
+    /// The side of the VaR that the CTE averages.
+    pub tail: Side,
     /// The mean loss.
     pub mean: Estimate,
     /// The tail measures at each level.
@@ -40,6 +44,12 @@ pub struct Answer {
     /// What IANS did.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ians: Option<IansDetails>,
+    /// What antithetic pairs did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub antithetic: Option<Antithetic>,
+    /// What a control variate did to the mean.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub control: Option<Control>,
 }
 
 impl Answer {
@@ -58,6 +68,9 @@ impl Answer {
             warnings: Vec::new(),
             screening: None,
             ians: None,
+            antithetic: None,
+            control: None,
+            tail: Side::Upper,
         }
     }
 
@@ -90,6 +103,18 @@ pub struct Estimate {
 }
 
 impl Estimate {
+    /// The estimate of minus the figure.
+    #[must_use]
+    pub fn negated(self) -> Self {
+        let negate = |value: Option<f64>| value.map(|value| 0.0 - value);
+        Self {
+            estimate: negate(self.estimate),
+            lower: negate(self.upper),
+            upper: negate(self.lower),
+            ..self
+        }
+    }
+
     /// The width of the interval, if it has both ends.
     pub fn width(self) -> Option<f64> {
         Some(self.upper? - self.lower?)
@@ -114,6 +139,12 @@ pub struct Measure {
     pub covariance: Option<f64>,
     /// How much too high inner noise makes them.
     pub inner_bias: Option<InnerBias>,
+    /// The scenarios that a target width would take.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scenarios_needed: Option<ScenariosNeeded>,
+    /// A check on the CTE's error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
 }
 
 impl Measure {
@@ -125,6 +156,8 @@ impl Measure {
             cte: Estimate::default(),
             covariance: None,
             inner_bias: None,
+            scenarios_needed: None,
+            verification: None,
         }
     }
 }

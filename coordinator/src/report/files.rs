@@ -8,18 +8,23 @@ use std::{
 };
 
 use serde::Serialize;
-use tailnest_common::NUMERICS_VERSION;
+use tailnest_common::{NUMERICS_VERSION, hash::sha256, job::Job};
 
-use super::Outcome;
+use super::{
+    Outcome,
+    html::{self, Audit, Section},
+};
 
 /// The estimates.
 pub const RESULT_FILE: &str = "result.json";
 /// The loss of each scenario.
 const LOSSES_FILE: &str = "losses.csv";
+/// The report for people.
+pub const REPORT_FILE: &str = "report.html";
 /// Times and hosts.
 const RUN_FILE: &str = "run.json";
 /// All that a finished job has, in the order in which they are written.
-pub const OUTPUT_FILES: &[&str] = &[LOSSES_FILE, RUN_FILE, RESULT_FILE];
+pub const OUTPUT_FILES: &[&str] = &[LOSSES_FILE, REPORT_FILE, RUN_FILE, RESULT_FILE];
 
 /// A file could not be written.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +34,15 @@ pub struct FileError {
     pub path: PathBuf,
     /// What the system said.
     pub source: io::Error,
+}
+
+/// A file that a result rests on.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct InputFile {
+    /// What the user called it.
+    pub name: String,
+    /// The hash of its bytes, in hexadecimal.
+    pub sha256: String,
 }
 
 /// What differs from one run of a job to the next, and so stays out of `result.json`.
@@ -59,9 +73,28 @@ impl RunRecord {
 }
 
 impl Outcome {
+    fn page(&self, job: &Job) -> String {
+        let section = Section {
+            answer: &self.answer,
+            charts: html::charts::of_run(&self.answer, &self.losses),
+        };
+        let facts = vec![
+            ("Seed".into(), job.seed.to_string()),
+            ("Job's SHA-256".into(), sha256(job.text().as_bytes())),
+            (
+                "Command".into(),
+                "tailnest run job.toml, with the text below saved as job.toml".into(),
+            ),
+        ];
+        html::page(&job.name, &[section], &Audit { facts, job: Some(job.text()) })
+    }
+
     /// Writes the files into `folder`. `result.json` comes last, so its presence marks a whole run.
-    pub fn write(&self, record: &RunRecord, folder: &Path) -> Result<(), FileError> {
+    pub fn write(&self, job: &Job, record: &RunRecord, folder: &Path) -> Result<(), FileError> {
         write_atomically(&folder.join(LOSSES_FILE), |out| self.losses.write(out))?;
+        write_atomically(&folder.join(REPORT_FILE), |out| {
+            out.write_all(self.page(job).as_bytes())
+        })?;
         write_atomically(&folder.join(RUN_FILE), |out| out.write_all(to_json(record).as_bytes()))?;
         write_atomically(&folder.join(RESULT_FILE), |out| {
             out.write_all(self.answer.to_json().as_bytes())

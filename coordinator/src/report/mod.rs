@@ -2,13 +2,21 @@
 
 mod answer;
 mod details;
+mod diagnostics;
+mod exhibit;
 mod files;
+pub mod html;
 mod losses;
 mod numbers;
 
 pub use answer::{Answer, Estimate, InnerBias, Measure, Warning, Work};
 pub use details::{IansDetails, Round, Screen, ScreeningDetails};
-pub use files::{FileError, OUTPUT_FILES, RESULT_FILE, RunRecord, to_json, write_atomically};
+pub use diagnostics::{Antithetic, Control, ScenariosNeeded, Side, Spread, Verdict, Verification};
+pub use exhibit::Exhibit;
+pub use files::{
+    FileError, InputFile, OUTPUT_FILES, REPORT_FILE, RESULT_FILE, RunRecord, to_json,
+    write_atomically,
+};
 pub use losses::LossTable;
 pub use numbers::{Precision, figure};
 

@@ -70,7 +70,9 @@ impl Queue {
             });
         });
         let written = outcome.map_err(|error| error.to_string()).and_then(|(outcome, record)| {
-            outcome.write(&record, &self.folder_of(run.id)).map_err(|error| error.to_string())
+            outcome
+                .write(run.job, &record, &self.folder_of(run.id))
+                .map_err(|error| error.to_string())
         });
         self.update(run.id, |status| match written {
             Ok(()) => (status.state, status.progress) = (JobState::Done.into(), 1.0),

@@ -1,0 +1,91 @@
+//! A control variate of known mean, such as leakage (Meister and others, section 2.1).
+
+use tailnest_common::{level::Level, moments::CoMoments, text::grouped};
+
+use super::{student_quantile, with_normal_interval};
+use crate::report::{Control, Estimate, Warning, figure};
+
+/// The test of the control's mean fails at three standard errors, or once in 370 sound runs.
+const TEST_TAIL: f64 = 0.00135;
+
+/// Regresses values on a control whose mean should be `assumed_mean`. It takes three draws.
+pub fn control(draws: CoMoments, assumed_mean: f64, confidence: Level) -> Option<Control> {
+    let CoMoments { value, control, .. } = draws;
+    let count = Some(value.count as f64).filter(|count| *count >= 3.0)?;
+    let (slope, gap) = (draws.slope(), control.mean - assumed_mean);
+    let residual_squares = draws.adjusted(slope).squares;
+    // The error of the fitted line at the assumed mean, which counts the error in its slope.
+    let leverage = if control.squares > 0.0 { gap * gap / control.squares } else { 0.0 };
+    let adjusted_error = (residual_squares / (count - 2.0) * (1.0 / count + leverage)).sqrt();
+    let (plain_error, control_error) = (value.std_error()?, control.std_error()?);
+    let factor = (adjusted_error > 0.0).then(|| plain_error / adjusted_error);
+    let rounding = 1e-9 * (value.mean.abs() + assumed_mean.abs());
+    Some(Control {
+        slope,
+        correlation: draws.correlation(),
+        unadjusted: with_normal_interval(value.mean, Some(plain_error), confidence),
+        adjusted: with_normal_interval(value.mean - slope * gap, Some(adjusted_error), confidence),
+        error_factor: factor,
+        draws_saved: factor.map(|factor| (count * (factor * factor - 1.0)).round()),
+        assumed_mean,
+        observed_mean: with_normal_interval(control.mean, Some(control_error), confidence),
+        mean_test_passed: gap.abs()
+            <= student_quantile(TEST_TAIL, count - 1.0) * control_error + rounding,
+    })
+}
+
+impl Control {
+    /// The warning for a control whose mean is not what was assumed.
+    pub fn warning(&self) -> Option<Warning> {
+        let Estimate { estimate: Some(mean), std_error: Some(error), .. } = self.observed_mean
+        else {
+            return None;
+        };
+        let gap = mean - self.assumed_mean;
+        let distance = if error > 0.0 {
+            format!("{} standard errors", grouped((gap.abs() / error).round() as u64))
+        } else {
+            "with no noise to explain it, far".into()
+        };
+        let message = format!(
+            "DO NOT USE THE ADJUSTED VALUE. The mean leakage is {}, {distance} from the {} that was \
+             assumed, so the adjustment shifts the value by {} and biases it. Look for a cash flow that \
+             the model loses, or for scenarios that are not martingales.",
+            figure(mean, 3),
+            figure(self.assumed_mean, 3),
+            figure(-self.slope * gap, 3),
+        );
+        (!self.mean_test_passed).then(|| Warning::new("leakage", message))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_mean, normals};
+
+    /// Values of mean 10 and deviation 5, with a correlation of 0.8 with a control of mean `leak`.
+    fn fit(seed: u64, leak: f64) -> Control {
+        let draws: Vec<f64> = normals(seed).take(1000).collect();
+        let pairs = draws.chunks(2).map(|z| (10.0 + 4.0 * z[0] + 3.0 * z[1], leak + 2.0 * z[0]));
+        control(CoMoments::of(pairs), 0.0, Level::NINETY_FIVE).unwrap()
+    }
+
+    #[test]
+    fn the_adjusted_mean_is_unbiased_and_as_precise_as_it_claims() {
+        let runs: Vec<Control> = (0..2000).map(|seed| fit(seed, 0.0)).collect();
+        assert_mean(runs.iter().map(|run| run.slope), 2.0);
+        assert_mean(runs.iter().map(|run| run.adjusted.estimate.unwrap()), 10.0);
+        assert_mean(
+            runs.iter().map(|run| libm::pow(run.adjusted.estimate.unwrap() - 10.0, 2.0)),
+            25.0 * (1.0 - 0.64) / 500.0,
+        );
+        assert_mean(runs.iter().map(|run| f64::from(run.adjusted.covers(10.0).unwrap())), 0.95);
+        assert!(runs.iter().filter(|run| run.warning().is_some()).count() < 16);
+    }
+
+    #[test]
+    fn a_true_leak_fails_the_test() {
+        assert!((0..100).all(|seed| fit(seed, 0.7).warning().is_some()));
+    }
+}

@@ -1,0 +1,96 @@
+//! Reasons to doubt an error bar, and the warnings that give them.
+
+use tailnest_common::{level::Level, text::grouped};
+
+use super::round_up;
+use crate::report::Warning;
+
+/// With fewer points than this beyond the VaR, the CTE gets no error bar.
+pub const FEWEST_FOR_ERROR: usize = 5;
+
+/// With fewer than this, its normal interval covers clearly less often than it claims.
+pub const FEWEST_TO_TRUST: usize = 30;
+
+/// `beyond` counts the losses above the VaR, or what they are worth if they have weights.
+pub fn thin_tail(count: usize, level: Level, beyond: usize) -> Warning {
+    let rank = level.ceil_of(count);
+    let (points, side) = if beyond < FEWEST_TO_TRUST || rank > count / 2 {
+        (beyond, "above")
+    } else {
+        (rank - 1, "below")
+    };
+    let enough = round_up(100.0 / level.min(level.complement()).value()).max(2 * count as u64);
+    let message = format!(
+        "At {}, only {points} of the {} losses lie {side} the VaR, so error bars are missing or too \
+         narrow. Use about {} scenarios or more.",
+        level.percent(),
+        grouped(count as u64),
+        grouped(enough),
+    );
+    Warning::new("thin-tail", message)
+}
+
+pub fn atom(count: usize, level: Level, ties: usize) -> Warning {
+    let message = format!(
+        "At {}, the VaR sits on a value that {} of the {} losses share, so it does not move smoothly \
+         with the level. Its interval still holds; prefer the CTE, or a level beyond that value.",
+        level.percent(),
+        grouped(ties as u64),
+        grouped(count as u64),
+    );
+    Warning::new("var-atom", message)
+}
+
+/// How many of the largest losses the tail's shape is judged on.
+pub fn heavy_tail_points(count: usize) -> usize {
+    (count / 10).min(200).max(count.isqrt()).min(count / 2)
+}
+
+/// Fits a generalised Pareto shape to the excesses over the first of some ascending losses, by the
+/// probability-weighted moments of Hosking and Wallis.
+///
+/// The variance is infinite from a shape of 1/2, and its estimate is erratic from 1/4. The threshold
+/// lies between, and rises in a small sample so that an exponential tail seldom trips it.
+pub fn heavy_tail(top: &[f64]) -> Option<Warning> {
+    let threshold = *top.first()?;
+    let excesses = &top[top.partition_point(|loss| *loss <= threshold)..];
+    let count = excesses.len() as f64;
+    let (mut mean, mut weighted) = (0.0, 0.0);
+    for (place, loss) in excesses.iter().enumerate() {
+        mean += loss - threshold;
+        weighted += (loss - threshold) * (count - 1.0 - place as f64) / (count - 1.0);
+    }
+    let shape = 2.0 - mean / (mean - 2.0 * weighted);
+    (excesses.len() >= FEWEST_TO_TRUST && shape <= 1.0 && shape > (3.0 / count.sqrt()).max(1.0 / 3.0)).then(|| {
+        let message = format!(
+            "The tail is very heavy (a Pareto shape of about {shape:.2}; from 0.5 the variance is \
+             infinite), so the CTE's error bar is unreliable and probably too narrow. The VaR's interval \
+             still holds. Use far more scenarios, or rely on the VaR."
+        );
+        Warning::new("heavy-tail", message)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use tailnest_common::normal;
+
+    use super::*;
+    use crate::testing::{normals, sorted};
+
+    fn warnings_in_100(loss: impl Fn(f64) -> f64) -> usize {
+        let sample = |seed| sorted(normals(seed).take(5000).map(&loss));
+        (0..100)
+            .filter(|seed| heavy_tail(&sample(*seed)[4999 - heavy_tail_points(5000)..]).is_some())
+            .count()
+    }
+
+    #[test]
+    fn a_tail_without_a_variance_is_told_from_lighter_ones() {
+        assert!(warnings_in_100(|z| libm::pow(normal::cdf(z), -0.6)) >= 97);
+        assert_eq!(warnings_in_100(|z| -libm::log(normal::cdf(z))), 0);
+        assert_eq!(warnings_in_100(|z| z), 0);
+        assert_eq!(warnings_in_100(|z| (z - 2.2).max(0.0)), 0);
+        assert_eq!(warnings_in_100(f64::round), 0);
+    }
+}

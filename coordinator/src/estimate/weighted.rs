@@ -1,0 +1,312 @@
+//! VaR and CTE of losses with weights, or in pairs.
+//!
+//! Each estimator is, to first order, a weighted mean of some function of the loss. Its error comes
+//! from adding up that function within each independent draw, so it respects weights and pairs alike.
+//! With equal weights and no pairs these are Manistre and Hancock's formulas.
+
+use tailnest_common::{
+    job::Measures,
+    level::{Level, Quantile},
+};
+
+use super::{critical_value, doubts, with_normal_interval};
+use crate::report::{Estimate, Measure, Warning};
+
+/// A running share of the weight this close to the level is taken to equal it. The weights were
+/// rounded when they were read, and ten times 0.1 must still reach 1.
+const SLACK: f64 = 1e-14;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Point {
+    loss: f64,
+    /// Relative to the largest.
+    weight: f64,
+    draw: u32,
+}
+
+/// Points of positive weight, in ascending order.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Weighted {
+    points: Vec<Point>,
+    total: f64,
+    /// The number of independent draws.
+    pub draws: usize,
+}
+
+/// Running sums by Kahan's method, which do not drift.
+fn running_sums(terms: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
+    terms.scan((0.0, 0.0), |(sum, lost), term| {
+        let (term, before) = (term - *lost, *sum);
+        *sum += term;
+        *lost = (*sum - before) - term;
+        Some(*sum)
+    })
+}
+
+impl Weighted {
+    /// From each point's loss, weight and draw.
+    pub(super) fn new(points: impl Iterator<Item = (f64, f64, u32)>, draws: usize) -> Self {
+        let mut points: Vec<Point> =
+            points.map(|(loss, weight, draw)| Point { loss: loss + 0.0, weight, draw }).collect();
+        let largest = points.iter().map(|point| point.weight).fold(0.0, f64::max);
+        points.iter_mut().for_each(|point| point.weight /= largest);
+        points.sort_unstable_by(|a, b| a.loss.total_cmp(&b.loss).then(a.draw.cmp(&b.draw)));
+        Self {
+            total: running_sums(points.iter().map(|point| point.weight)).last().unwrap_or(0.0),
+            points,
+            draws,
+        }
+    }
+
+    pub(super) fn points(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.points.iter().map(|point| (point.loss, point.weight))
+    }
+
+    pub(super) fn mirror(&mut self) {
+        self.points.reverse();
+        self.points.iter_mut().for_each(|point| point.loss = 0.0 - point.loss);
+    }
+
+    /// The draws for which `choose`, called once for each in turn, says yes.
+    pub(super) fn subset(&self, mut choose: impl FnMut() -> bool) -> Option<Self> {
+        let mut draws = 0;
+        let renumber = |_| choose().then(|| (draws, draws += 1).0);
+        let numbers: Vec<Option<u32>> = (0..self.draws).map(renumber).collect();
+        let kept = self
+            .points
+            .iter()
+            .filter_map(|point| Some((point.loss, point.weight, numbers[point.draw as usize]?)));
+        Some(Self::new(kept, draws as usize)).filter(|subset| subset.total > 0.0)
+    }
+
+    /// The first point at which the running share of the weight reaches `share`, if there is one.
+    fn reaching(&self, share: f64) -> Option<usize> {
+        running_sums(self.points.iter().map(|point| point.weight))
+            .position(|sum| sum >= share * self.total)
+    }
+
+    pub(super) fn quantile(&self, share: f64) -> f64 {
+        self.points[self.reaching(share).unwrap_or(self.points.len() - 1)].loss
+    }
+
+    fn average(&self, of: impl Fn(f64) -> f64) -> f64 {
+        running_sums(self.points.iter().map(|point| point.weight * of(point.loss)))
+            .last()
+            .unwrap_or(0.0)
+            / self.total
+    }
+
+    /// The covariance of the weighted means of two functions of the loss.
+    fn covariance(&self, first: impl Fn(f64) -> f64, second: impl Fn(f64) -> f64) -> f64 {
+        let (centres, mut sums) =
+            ([self.average(&first), self.average(&second)], vec![[0.0; 2]; self.draws]);
+        for Point { loss, weight, draw } in self.points.iter().copied() {
+            sums[draw as usize][0] += weight * (first(loss) - centres[0]);
+            sums[draw as usize][1] += weight * (second(loss) - centres[1]);
+        }
+        let draws = self.draws as f64;
+        sums.iter().map(|[a, b]| a * b).sum::<f64>() / (self.total * self.total) * draws
+            / (draws - 1.0)
+    }
+
+    fn error(&self, of: impl Fn(f64) -> f64) -> f64 {
+        self.covariance(&of, &of).sqrt()
+    }
+
+    pub(super) fn mean(&self, confidence: Level) -> Estimate {
+        with_normal_interval(
+            self.average(|loss| loss),
+            (self.draws > 1).then(|| self.error(|loss| loss)),
+            confidence,
+        )
+    }
+
+    pub(super) fn measures(&self, wanted: &Measures, warnings: &mut Vec<Warning>) -> Vec<Measure> {
+        let measures: Vec<_> =
+            wanted.levels.iter().map(|level| self.measure(*level, wanted, warnings)).collect();
+        // What the CTE's error adds up is weight times excess, so that is what must not be heavy-tailed.
+        let top =
+            &self.points[self.points.len() - doubts::heavy_tail_points(self.points.len()) - 1..];
+        let excesses = top.iter().map(|point| point.weight * (point.loss - top[0].loss));
+        warnings.extend(doubts::heavy_tail(&super::sorted(excesses.collect())));
+        measures
+    }
+
+    fn measure(&self, level: Level, wanted: &Measures, warnings: &mut Vec<Warning>) -> Measure {
+        let (share, beyond_share) = (level.value(), level.complement().value());
+        let place = self.reaching(share * (1.0 - SLACK)).unwrap_or(self.points.len() - 1);
+        let (lower_var, upper_var) =
+            (self.points[place].loss, self.quantile(share * (1.0 + SLACK)));
+        let var = match wanted.quantile {
+            Quantile::Lower => lower_var,
+            Quantile::Upper => upper_var,
+            Quantile::Interpolated => self.interpolated(share),
+        };
+        let excess = |loss: f64| (loss - lower_var).max(0.0) / beyond_share;
+        let cte = lower_var + self.average(excess);
+
+        // Kish's effective size: how many equally weighted points the tail is worth.
+        let (sum, squares) =
+            self.points[place + 1..].iter().fold((0.0, 0.0), |(sum, squares), point| {
+                (sum + point.weight, squares + point.weight * point.weight)
+            });
+        let beyond = if squares > 0.0 { (sum * sum / squares).round() as usize } else { 0 };
+        // Woodruff's interval: the error of the share below the VaR, carried through the quantiles.
+        // The share is counted by place, so that ties cannot hide its error.
+        let (share_error, below) =
+            (self.share_error(place), |loss: f64| f64::from(loss <= lower_var));
+        let ends = |errors: f64| {
+            let shares = [share - errors * share_error, share + errors * share_error];
+            shares.map(|share| {
+                (beyond > 0 && share > 0.0 && share < 1.0).then(|| self.quantile(share))
+            })
+        };
+        let ([lower, upper], [near_lower, near_upper]) =
+            (ends(critical_value(wanted.confidence)), ends(2.0));
+        let ties = self.points.iter().filter(|point| point.loss == lower_var).count();
+        let on_atom =
+            ties >= 3 && self.average(|loss| f64::from(loss == lower_var)) >= 2.0 * share_error;
+        let count = self.points.len();
+        if beyond < doubts::FEWEST_TO_TRUST || lower.and(upper).is_none() {
+            warnings.push(doubts::thin_tail(count, level, beyond));
+        }
+        warnings.extend(on_atom.then(|| doubts::atom(count, level, ties)));
+
+        let var_error = near_upper
+            .zip(near_lower)
+            .map(|(upper, lower)| (upper - lower) / 4.0)
+            .filter(|error| !on_atom || *error == 0.0);
+        let cte_error = (beyond >= doubts::FEWEST_FOR_ERROR).then(|| self.error(excess));
+        let sparsity = var_error.filter(|_| share_error > 0.0).map(|error| error / share_error);
+        Measure {
+            var: Estimate { estimate: Some(var), std_error: var_error, lower, upper },
+            cte: with_normal_interval(cte, cte_error, wanted.confidence),
+            covariance: cte_error
+                .and(sparsity)
+                .map(|sparsity| 0.0 - sparsity * self.covariance(below, excess)),
+            ..Measure::empty(level)
+        }
+    }
+
+    /// The standard error of the share of the weight up to and including a point.
+    fn share_error(&self, place: usize) -> f64 {
+        let ranked = self
+            .points
+            .iter()
+            .enumerate()
+            .map(|(rank, point)| Point { loss: f64::from(rank <= place), ..*point });
+        let share =
+            self.points[..=place].iter().map(|point| point.weight).sum::<f64>() / self.total;
+        let mut sums = vec![0.0; self.draws];
+        ranked.for_each(|point| sums[point.draw as usize] += point.weight * (point.loss - share));
+        sums.iter().map(|sum| sum * sum).sum::<f64>().sqrt() / self.total
+    }
+
+    /// Each point stands at the share of the weight below it, scaled so that the last stands at 1.
+    /// With equal weights that is rank `(n - 1) a + 1`.
+    fn interpolated(&self, share: f64) -> f64 {
+        let last = self.points.len() - 1;
+        let target = share * (self.total - self.points[last].weight);
+        let sums =
+            running_sums(self.points.iter().map(|point| point.weight)).enumerate().take(last);
+        let Some((place, sum)) = sums.into_iter().find(|(_, sum)| *sum >= target) else {
+            return self.points[last].loss;
+        };
+        let (point, next) = (self.points[place], self.points[place + 1]);
+        next.loss - (sum - target) / point.weight * (next.loss - point.loss)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tailnest_common::{moments::Moments, normal};
+
+    use super::*;
+    use crate::{
+        estimate::Sample,
+        testing::{assert_mean, level, normals},
+    };
+
+    fn measure(losses: &[f64], weights: Option<&[f64]>, paired: bool, at: &str) -> Measure {
+        Sample::new(losses, weights, paired).measure(level(at), &Measures::default())
+    }
+
+    #[test]
+    fn weights_count_like_repeated_rows_and_do_not_drift() {
+        let losses: Vec<f64> = (1..=9).map(f64::from).collect();
+        let weights = [0.2, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1];
+        for at in ["0.2", "0.3", "0.55", "0.7", "0.8", "0.9"] {
+            let (weighted, repeated) = (
+                measure(&losses, Some(&weights), false, at),
+                measure(&[&[1.0], &losses[..]].concat(), None, false, at),
+            );
+            assert_eq!(weighted.var.estimate, repeated.var.estimate, "{at}");
+            assert!(
+                (weighted.cte.estimate.unwrap() - repeated.cte.estimate.unwrap()).abs() < 1e-12
+            );
+        }
+    }
+
+    #[test]
+    fn pairs_keep_the_conventions() {
+        let losses: Vec<f64> = normals(1).take(200).collect();
+        for (_, quantile) in Quantile::NAMED {
+            let wanted = Measures { quantile, ..Measures::default() };
+            let var = |paired| {
+                Sample::new(&losses, None, paired)
+                    .measure(level("0.9"), &wanted)
+                    .var
+                    .estimate
+                    .unwrap()
+            };
+            assert!((var(true) - var(false)).abs() < 1e-12);
+        }
+    }
+
+    /// Asserts that intervals and errors hold for standard normal losses drawn by `draw`.
+    fn assert_honest(draw: impl Fn(u64) -> Measure) {
+        let var = normal::upper_quantile(0.05);
+        let cte = normal::density(var) / 0.05;
+        let runs: Vec<Measure> = (0..1000).map(draw).collect();
+        for (pick, truth) in
+            [((|run| run.var) as fn(&Measure) -> Estimate, var), (|run| run.cte, cte)]
+        {
+            assert_mean(runs.iter().map(|run| f64::from(pick(run).covers(truth).unwrap())), 0.95);
+            let claimed = Moments::of(runs.iter().map(|run| pick(run).std_error.unwrap())).mean;
+            assert_mean(
+                runs.iter().map(|run| libm::pow(pick(run).estimate.unwrap() - truth, 2.0)),
+                claimed * claimed,
+            );
+        }
+        let claimed = Moments::of(runs.iter().map(|run| run.covariance.unwrap())).mean;
+        assert_mean(
+            runs.iter()
+                .map(|run| (run.var.estimate.unwrap() - var) * (run.cte.estimate.unwrap() - cte)),
+            claimed,
+        );
+    }
+
+    #[test]
+    fn errors_hold_under_importance_sampling() {
+        assert_honest(|seed| {
+            let losses: Vec<f64> = normals(seed).take(4000).map(|z| z + 1.0).collect();
+            let weights: Vec<f64> = losses.iter().map(|loss| libm::exp(0.5 - loss)).collect();
+            measure(&losses, Some(&weights), false, "0.95")
+        });
+    }
+
+    /// A loss that is even in the draw makes both of a pair the same, which halves the sample.
+    #[test]
+    fn errors_hold_for_pairs_that_move_together_or_apart() {
+        for sign in [1.0, -1.0] {
+            assert_honest(|seed| {
+                measure(
+                    &normals(seed).take(4000).flat_map(|z| [z, sign * z]).collect::<Vec<_>>(),
+                    None,
+                    true,
+                    "0.95",
+                )
+            });
+        }
+    }
+}

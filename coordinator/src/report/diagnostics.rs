@@ -1,0 +1,122 @@
+//! The parts of `result.json` that describe variance reduction, and checks on the error bars.
+
+use serde::{Deserialize, Serialize};
+
+use super::Estimate;
+
+/// The side of the VaR that the CTE averages.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Side {
+    /// The largest values.
+    #[default]
+    Upper,
+    /// The smallest.
+    Lower,
+}
+
+/// What a control variate did to the mean.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Control {
+    /// Of the value on the control.
+    pub slope: f64,
+    /// Of the two.
+    pub correlation: Option<f64>,
+    /// The mean without the control.
+    pub unadjusted: Estimate,
+    /// The mean with it.
+    pub adjusted: Estimate,
+    /// The first standard error over the second.
+    pub error_factor: Option<f64>,
+    /// The further scenarios, or pairs, that the same precision would take without the control.
+    #[serde(rename = "scenarios_saved")]
+    pub draws_saved: Option<f64>,
+    /// What the control's mean was taken to be.
+    pub assumed_mean: f64,
+    /// What it was.
+    pub observed_mean: Estimate,
+    /// Whether the two agree within three standard errors.
+    pub mean_test_passed: bool,
+}
+
+/// What antithetic pairs did.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Antithetic {
+    /// How many there are.
+    pub pairs: u64,
+    /// Of the two values in a pair.
+    pub correlation: Option<f64>,
+    /// The error that the mean of as many independent rows would have.
+    pub unpaired_std_error: Option<f64>,
+}
+
+/// The scenarios that would bring each interval to a target width.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ScenariosNeeded {
+    /// For the VaR.
+    pub var: Option<u64>,
+    /// For the CTE.
+    pub cte: Option<u64>,
+}
+
+/// Manistre and Hancock's Table 2.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Verification {
+    /// Their `N`.
+    pub sample_size: usize,
+    /// Their `n`.
+    pub subsample_size: usize,
+    /// Their `m`.
+    pub subsamples: usize,
+    /// The sub-samples' CTEs.
+    pub cte: Option<Spread>,
+    /// Their errors by formula.
+    pub std_error: Option<Spread>,
+    /// 1 for each that is within two of its errors of the whole sample's CTE.
+    pub covered: Option<Spread>,
+    /// The CTEs' standard deviation over `√(1 - n/N)`.
+    pub adjusted_std_dev: Option<f64>,
+    /// The standard error of the CTEs' mean.
+    pub precision_of_mean: Option<f64>,
+    /// The conclusion.
+    pub verdict: Verdict,
+}
+
+/// A figure over sub-samples.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Spread {
+    pub mean: f64,
+    pub first: f64,
+    pub last: f64,
+    pub min: f64,
+    pub max: f64,
+    pub std_dev: f64,
+}
+
+/// Whether the error formula agreed with experiment.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verdict {
+    /// It did.
+    Confirmed,
+    /// It did not.
+    NotConfirmed,
+    /// The sub-samples gave no error to compare.
+    Inconclusive,
+}
+
+impl Verdict {
+    /// The verdict as the rest of a sentence.
+    pub fn in_words(self) -> &'static str {
+        match self {
+            Self::Confirmed => "the CTE's error formula agrees with the spread of the sub-samples.",
+            Self::NotConfirmed => {
+                "the CTE's error formula does not agree with the sub-samples, so do not rely on it at their size. Use more scenarios."
+            }
+            Self::Inconclusive => {
+                "the sub-samples have too few distinct tail losses to verify the CTE's error formula. Use more scenarios, or a larger --verify-size."
+            }
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! An answer as tables and sentences, which the terminal and the HTML report both show.
+
+use tailnest_common::text::grouped;
+
+use super::{Answer, Control, Estimate, Measure, Precision, Side, Spread, Verification, figure};
+
+/// A table with a sentence or two. Any part may be empty.
+#[derive(Debug, Clone, PartialEq, Eq, Default)]
+pub struct Exhibit {
+    /// What it shows.
+    pub title: String,
+    /// The header, and then the rows.
+    pub rows: Vec<Vec<String>>,
+    /// What to make of it.
+    pub remark: String,
+}
+
+fn cells<const N: usize>(cells: [&str; N]) -> Vec<String> {
+    cells.map(String::from).into()
+}
+
+impl Answer {
+    /// The method and the work, in one line.
+    pub fn byline(&self) -> String {
+        let mut text = format!("{}: {} scenarios", self.method, grouped(self.work.outer));
+        if self.work.inner_paths > 0 {
+            text += &format!(", {} inner paths", grouped(self.work.inner_paths));
+        }
+        text + &self.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default()
+    }
+
+    /// The estimates with their errors.
+    pub fn figures(&self) -> Exhibit {
+        let mut header = cells([
+            "",
+            "estimate",
+            "std error",
+            &format!("{} interval", self.confidence.percent()),
+        ]);
+        header.extend(
+            self.measures
+                .iter()
+                .any(|measure| measure.inner_bias.is_some())
+                .then(|| "inner bias".into()),
+        );
+        let mut rows = vec![header];
+        rows.extend(estimate_row("mean".into(), self.mean, None));
+        let side = if self.tail == Side::Lower { ", lower tail" } else { "" };
+        for measure in &self.measures {
+            let (level, bias) = (measure.level.percent(), measure.inner_bias);
+            rows.extend(estimate_row(
+                format!("VaR {level}"),
+                measure.var,
+                bias.map(|bias| bias.var),
+            ));
+            rows.extend(estimate_row(
+                format!("CTE {level}{side}"),
+                measure.cte,
+                bias.map(|bias| bias.cte),
+            ));
+        }
+        Exhibit { rows, ..Exhibit::default() }
+    }
+
+    /// What the method or the analysis adds to the estimates.
+    pub fn details(&self) -> Vec<Exhibit> {
+        let remark = |remark| Exhibit { remark, ..Exhibit::default() };
+        let count = |count: usize| grouped(count as u64);
+        let screens = self.screening.iter().flat_map(|details| &details.screens);
+        let mut details: Vec<_> = screens
+            .map(|screen| {
+                remark(format!(
+                    "At {}, {} scenarios survived the screen.",
+                    screen.level.percent(),
+                    count(screen.survivors)
+                ))
+            })
+            .collect();
+        details.extend(self.ians.as_ref().map(|ians| {
+            let [simulated, found, tail] = [ians.simulated, ians.found_by_proxy, ians.tail].map(count);
+            remark(format!("The {simulated} scenarios with the highest proxy loss were simulated. The proxy had found {found} of the worst {tail}."))
+        }));
+        details.extend(self.antithetic.map(|pairs| {
+            let correlation = Precision::of(1.0, 3).show(pairs.correlation);
+            let unpaired = pairs.unpaired_std_error.map(|error| format!(" As many independent rows would give the mean a standard error of {}.", figure(error, 2)));
+            remark(format!("The {} antithetic pairs have a correlation of {correlation}, and every error respects them.{}", grouped(pairs.pairs), unpaired.unwrap_or_default()))
+        }));
+        details.extend(self.control.as_ref().map(|control| {
+            control_exhibit(control, if self.antithetic.is_some() { "pairs" } else { "scenarios" })
+        }));
+        details.extend(self.scenarios_needed());
+        details.extend(self.measures.iter().filter_map(|measure| {
+            Some(verification_exhibit(measure, measure.verification.as_ref()?))
+        }));
+        details
+    }
+
+    fn scenarios_needed(&self) -> Option<Exhibit> {
+        let row = |measure: &Measure| {
+            let needed = measure.scenarios_needed?;
+            let [var, cte] =
+                [needed.var, needed.cte].map(|count| count.map_or("-".into(), grouped));
+            Some(vec![measure.level.percent(), var, cte])
+        };
+        let rows: Vec<_> = [cells(["level", "for the VaR", "for the CTE"])]
+            .into_iter()
+            .chain(self.measures.iter().filter_map(row))
+            .collect();
+        (rows.len() > 1).then(|| Exhibit {
+            title: "Scenarios needed for the target width".into(),
+            rows,
+            remark: String::new(),
+        })
+    }
+}
+
+impl Estimate {
+    /// The interval in words.
+    pub fn interval_in_words(self) -> String {
+        let precision = Precision::for_estimate(self);
+        match (self.lower, self.upper) {
+            (Some(lower), Some(upper)) => {
+                format!("{} to {}", precision.show(lower), precision.show(upper))
+            }
+            (Some(lower), None) => format!("above {}", precision.show(lower)),
+            (None, Some(upper)) => format!("below {}", precision.show(upper)),
+            (None, None) => "-".into(),
+        }
+    }
+}
+
+fn estimate_row(label: String, estimate: Estimate, bias: Option<f64>) -> Option<Vec<String>> {
+    let precision = Precision::for_estimate(estimate);
+    let cells = [
+        label,
+        precision.show(estimate.estimate?),
+        precision.show(estimate.std_error),
+        estimate.interval_in_words(),
+    ];
+    Some(cells.into_iter().chain(bias.map(|bias| precision.show(bias))).collect())
+}
+
+fn control_exhibit(control: &Control, draws: &str) -> Exhibit {
+    let estimates = [
+        ("mean without the control", control.unadjusted),
+        ("mean with the control", control.adjusted),
+        ("mean of the control", control.observed_mean),
+    ];
+    let rows = estimates
+        .into_iter()
+        .filter_map(|(label, estimate)| estimate_row(label.into(), estimate, None));
+    let mut remark = format!(
+        "The slope is {} and the correlation {}.",
+        figure(control.slope, 3),
+        Precision::of(1.0, 4).show(control.correlation)
+    );
+    match control.error_factor.zip(control.draws_saved) {
+        _ if !control.mean_test_passed => {}
+        Some((factor, saved)) if saved > 0.0 => {
+            remark += &format!(
+                " The error falls by a factor of {factor:.2}, which saves {} {draws}.",
+                figure(saved, 1)
+            )
+        }
+        Some(_) => remark += " The control saves nothing.",
+        None => {}
+    }
+    let verdict = if control.mean_test_passed { "agrees" } else { "DOES NOT AGREE" };
+    remark += &format!(
+        " The control's mean {verdict} with the {} that was assumed.",
+        figure(control.assumed_mean, 3)
+    );
+    Exhibit {
+        title: "Control variate".into(),
+        rows: [cells(["", "estimate", "std error", "interval"])].into_iter().chain(rows).collect(),
+        remark,
+    }
+}
+
+fn verification_exhibit(measure: &Measure, verification: &Verification) -> Exhibit {
+    let precision = Precision::for_estimate(measure.cte);
+    let [whole, size, repeats] =
+        [verification.sample_size, verification.subsample_size, verification.subsamples]
+            .map(|count| grouped(count as u64));
+    let (level, cte, error) = (
+        measure.level.percent(),
+        precision.show(measure.cte.estimate),
+        precision.show(measure.cte.std_error),
+    );
+    let title = format!(
+        "Variance verification at {level}: {repeats} sub-samples of {size} from {whole} (CTE {cte}, formula error {error})"
+    );
+    let remark = format!("Verdict: {}", verification.verdict.in_words());
+    let (Some(cte), Some(error), Some(covered)) =
+        (verification.cte, verification.std_error, verification.covered)
+    else {
+        return Exhibit { title, rows: Vec::new(), remark };
+    };
+    let row = |label: &str, pick: fn(Spread) -> f64, count: String| {
+        vec![label.into(), precision.show(pick(cte)), precision.show(pick(error)), count]
+    };
+    let count_error = covered.std_dev / (verification.subsamples as f64).sqrt();
+    let rows = vec![
+        cells(["", "CTE", "formula error", "covered"]),
+        row("mean", |spread| spread.mean, format!("{:.0}%", 100.0 * covered.mean)),
+        row("first", |spread| spread.first, covered.first.to_string()),
+        row("last", |spread| spread.last, covered.last.to_string()),
+        row("min", |spread| spread.min, covered.min.to_string()),
+        row("max", |spread| spread.max, covered.max.to_string()),
+        row("std dev", |spread| spread.std_dev, format!("{:.0}%", 100.0 * count_error)),
+        cells(["std dev / √(1 - n/N)", &precision.show(verification.adjusted_std_dev)]),
+        cells(["precision of the mean", &precision.show(verification.precision_of_mean)]),
+    ];
+    Exhibit { title, rows, remark }
+}

@@ -1,0 +1,128 @@
+//! `report.html`: one file that works offline, prints well, and does not grow with the scenarios.
+//!
+//! All users' text goes through `maud`, which escapes it. Charts hold only our own words and numbers.
+
+mod canvas;
+pub mod charts;
+
+pub use canvas::Chart;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use tailnest_common::NUMERICS_VERSION;
+
+use super::{Answer, Estimate, Exhibit, Measure, Precision, Side};
+
+/// One answer with its charts.
+pub struct Section<'a> {
+    /// The figures.
+    pub answer: &'a Answer,
+    /// The pictures.
+    pub charts: Vec<Chart>,
+}
+
+/// What an auditor needs to run the work again.
+pub struct Audit<'a> {
+    /// Labelled facts.
+    pub facts: Vec<(String, String)>,
+    /// The job's text, if there is a job.
+    pub job: Option<&'a str>,
+}
+
+/// The whole page.
+pub fn page(title: &str, sections: &[Section], audit: &Audit) -> String {
+    let title = if title.is_empty() { "Tail risk report" } else { title };
+    let version = format!("tailnest {}, numerics {NUMERICS_VERSION}", env!("CARGO_PKG_VERSION"));
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                title { (title) }
+                style { (PreEscaped(include_str!("style.css"))) }
+            }
+            body {
+                h1 { (title) }
+                @for Section { answer, charts } in sections {
+                    section {
+                        @if sections.len() > 1 { h2.column { (answer.name) } }
+                        (findings(answer))
+                        @for chart in charts {
+                            figure {
+                                h2 { (chart.title) }
+                                (PreEscaped(&chart.svg))
+                                figcaption { (chart.caption) }
+                            }
+                        }
+                    }
+                }
+                h2 { "To run it again" }
+                dl {
+                    dt { "Program" } dd { (version) }
+                    @for (label, fact) in &audit.facts { dt { (label) } dd { (fact) } }
+                }
+                @if let Some(job) = audit.job { pre { (job) } }
+            }
+        }
+    };
+    page.into_string()
+}
+
+fn findings(answer: &Answer) -> Markup {
+    html! {
+        p.byline { (answer.byline()) }
+        (exhibit(&answer.figures()))
+        @for warning in &answer.warnings {
+            p.warning { strong { "Warning. " } (warning.message) " " code { (warning.code) } }
+        }
+        @for measure in &answer.measures { p { (in_words(answer, measure)) } }
+        p.fine {
+            "An interval shows how far a figure could be out because only so many scenarios were run. "
+            (answer.confidence.percent()) " of such intervals hold the model's true figure"
+            @if answer.warnings.is_empty() { ". " } @else { ", unless a warning says otherwise. " }
+            "It says nothing about whether the model is right."
+            @if answer.measures.iter().any(|measure| measure.inner_bias.is_some()) {
+                " Inner bias is how much too high a figure is because each scenario was itself valued by simulation."
+            }
+        }
+        @for detail in answer.details() { (exhibit(&detail)) }
+    }
+}
+
+fn in_words(answer: &Answer, measure: &Measure) -> Markup {
+    let figure = |estimate: Estimate| {
+        html! {
+            strong { (Precision::for_estimate(estimate).show(estimate.estimate)) }
+            @if estimate.lower.or(estimate.upper).is_some() { " (" (estimate.interval_in_words()) ")" }
+        }
+    };
+    let (chance, what) = match answer.tail {
+        Side::Upper => (measure.level.complement(), "the loss exceeds"),
+        Side::Lower => (measure.level, "the value falls below"),
+    };
+    html! {
+        "There is at most a " (chance.percent()) " chance that " (what) " " (figure(measure.var)) ", the value at risk."
+        @if measure.cte.estimate.is_some() {
+            " The worst " (chance.percent()) " of cases average " (figure(measure.cte)) ", the conditional tail expectation."
+        }
+    }
+}
+
+fn exhibit(exhibit: &Exhibit) -> Markup {
+    html! {
+        div.exhibit {
+            @if !exhibit.title.is_empty() { h3 { (exhibit.title) } }
+            @if let Some((header, rows)) = exhibit.rows.split_first() {
+                table {
+                    thead { tr { @for cell in header { th { (cell) } } } }
+                    tbody {
+                        @for row in rows {
+                            tr { @for column in 0..header.len() { td { (row.get(column).map_or("", String::as_str)) } } }
+                        }
+                    }
+                }
+            }
+            @if !exhibit.remark.is_empty() { p { (exhibit.remark) } }
+        }
+    }
+}
