@@ -20,7 +20,7 @@ pub struct OutFolder {
 }
 
 impl OutFolder {
-    /// Claims `path` for the job with this canonical text, unless it holds another's results.
+    /// Claims `path` for the work that `identity` describes, unless it holds another's results.
     pub fn claim(path: &Path, identity: &str) -> Result<Self, Failure> {
         let shown = path.display();
         let unusable = |error: io::Error| {
@@ -34,7 +34,7 @@ impl OutFolder {
             ))
         };
         let private = path.join(PRIVATE_FOLDER);
-        let marker = private.join("job.toml");
+        let marker = private.join("owner");
         let has_results = || OUTPUT_FILES.iter().any(|name| path.join(name).exists());
         if has_results() && !marker.exists() {
             return Err(taken());

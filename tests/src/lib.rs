@@ -2,9 +2,11 @@
 //! it first.
 #![cfg(test)]
 
+mod analyze;
 mod bad_jobs;
 mod commands;
 mod known_answers;
+mod report;
 mod same_bits;
 mod staged_methods;
 mod support;

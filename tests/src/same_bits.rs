@@ -57,7 +57,7 @@ fn three_workers_give_the_same_files_when_one_is_killed() {
         assert!(farewell.contains("shards=2"), "{farewell}");
 
         assert_eq!(client.succeed(), sandbox.read(&format!("here{index}/result.json")));
-        for file in ["result.json", "losses.csv"] {
+        for file in ["result.json", "losses.csv", "report.html"] {
             assert_eq!(
                 sandbox.read(&format!("there{index}/{file}")),
                 sandbox.read(&format!("here{index}/{file}"))
@@ -72,14 +72,14 @@ fn three_workers_give_the_same_files_when_one_is_killed() {
 #[test]
 fn results_keep_their_bits_from_release_to_release() {
     let sandbox = Sandbox::new();
-    let figures: Vec<_> =
-        JOBS.iter()
-            .map(|job| {
-                sandbox.json(&format!("run {job}"))["measures"].as_array().unwrap().last().unwrap()
+    let figures: Vec<_> = JOBS
+        .iter()
+        .map(|job| {
+            sandbox.json(&format!("run {job}"))["measures"].as_array().unwrap().last().unwrap()
                     ["var"]["estimate"]
                     .to_string()
-            })
-            .collect();
+        })
+        .collect();
     assert_eq!(
         figures,
         [

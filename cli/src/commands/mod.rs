@@ -1,5 +1,6 @@
 //! One file for each command, and the options that several share.
 
+mod analyze;
 mod check;
 mod init;
 mod run;
@@ -28,6 +29,11 @@ pub enum Command {
     /// Write a commented job to start from
     #[command(after_help = "Example:\n  tailnest init five-calls")]
     Init(init::Args),
+    /// VaR and CTE, with intervals, of losses that were simulated elsewhere
+    #[command(
+        after_help = "Example:\n  tailnest analyze results.csv --column PV_LOSS --level 0.995 --out report"
+    )]
+    Analyze(Box<analyze::Args>),
     /// Repeat a job over seeds, and report bias, variance, error and coverage
     #[command(
         after_help = "Example:\n  tailnest study job.toml --repeat 100 --true-var 117.54 --true-cte 132.19"
@@ -52,6 +58,7 @@ impl Command {
             Self::Run(args) => run::execute(&args),
             Self::Check(args) => check::execute(&args),
             Self::Init(args) => init::execute(&args),
+            Self::Analyze(args) => analyze::execute(&args),
             Self::Study(args) => study::execute(&args),
             Self::Serve(args) => serve::execute(&args),
             Self::Worker(args) => worker::execute(&args),

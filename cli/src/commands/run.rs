@@ -13,7 +13,7 @@ use crate::{
 pub struct Args {
     #[command(flatten)]
     job: JobArgs,
-    /// The folder for result.json and losses.csv. It never overwrites another job's results
+    /// The folder for result.json, losses.csv and report.html. It never overwrites another job's results
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Print result.json in place of the summary
@@ -37,7 +37,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     drop(bar);
 
     // The result is printed even if its files cannot be written, so that the work is not lost.
-    let written = out.as_ref().map(|out| outcome.write(&record, out.path())).transpose();
+    let written = out.as_ref().map(|out| outcome.write(&job, &record, out.path())).transpose();
     terminal::print(&if args.json {
         outcome.answer.to_json()
     } else {

@@ -1,0 +1,172 @@
+//! `tailnest analyze`.
+
+mod output;
+
+use std::path::PathBuf;
+
+use tailnest_common::{
+    job::{Measures, limits},
+    level::{Level, Quantile},
+};
+use tailnest_coordinator::{
+    analysis::{Analysis, Rows, Verify, Width},
+    report::{Side, Warning, html::charts},
+};
+
+use super::finite;
+use crate::{
+    failure::Failure,
+    input::{Column, Losses, Selection, table},
+};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A CSV, TSV, Prophet .rpt, xlsx or Parquet file, or - for standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+    #[command(flatten)]
+    selection: Selection,
+    /// A level, such as 0.995 or 99.5%. Repeat it for several
+    #[arg(long = "level", value_name = "A", default_value = "0.95", allow_hyphen_values = true)]
+    levels: Vec<Level>,
+    /// The confidence of the intervals
+    #[arg(long, value_name = "C", default_value = "0.95")]
+    confidence: Level,
+    /// Which order statistic is the VaR
+    #[arg(long, default_value = "lower", value_parser = ["lower", "upper", "interpolated"])]
+    quantile: String,
+    /// The side of the VaR that the CTE averages
+    #[arg(long, default_value = "upper", value_parser = ["upper", "lower"])]
+    tail: String,
+    /// Work out the scenarios needed for intervals this wide from end to end, such as 2.5 or 1%
+    #[arg(long, value_name = "WIDTH", value_parser = parse_width)]
+    target_width: Option<Width>,
+    /// Check the CTE's error formula on random sub-samples
+    #[arg(long)]
+    verify: bool,
+    /// The rows, or pairs, in each sub-sample [default: a fifth of them]
+    #[arg(long, value_name = "N", requires = "verify")]
+    verify_size: Option<usize>,
+    /// The number of sub-samples
+    #[arg(long, value_name = "M", default_value_t = 100, requires = "verify", value_parser = clap::value_parser!(u32).range(20..=10_000))]
+    verify_repeats: u32,
+    /// Selects the sub-samples
+    #[arg(long, default_value_t = 1, requires = "verify")]
+    seed: u64,
+    /// The control's true mean
+    #[arg(long, value_name = "X", default_value = "0", requires = "control", allow_hyphen_values = true, value_parser = finite)]
+    control_mean: f64,
+    /// Write each row's value, adjusted by the control, to this new CSV file
+    #[arg(long, value_name = "FILE", requires = "control")]
+    write_adjusted: Option<PathBuf>,
+    /// The folder for result.json and report.html
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print result.json in place of the summary
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    table: table::TableOptions,
+}
+
+fn parse_width(text: &str) -> Result<Width, &'static str> {
+    let positive = |text| {
+        finite(text)
+            .ok()
+            .filter(|width| *width > 0.0)
+            .ok_or("write a positive width, such as 2.5 or 1%")
+    };
+    match text.trim().strip_suffix('%') {
+        Some(percent) => Ok(Width::Relative(positive(percent)? / 100.0)),
+        None => positive(text).map(Width::Absolute),
+    }
+}
+
+pub fn execute(args: &Args) -> Result<(), Failure> {
+    if args.levels.len().max(args.selection.columns.len()) > limits::LEVELS {
+        return Err(Failure::input(format!(
+            "at most {} levels and as many columns can be taken at once",
+            limits::LEVELS
+        )));
+    }
+    if args.file.as_os_str() == "-" && std::io::IsTerminal::is_terminal(&std::io::stdin()) {
+        return Err(Failure::input(
+            "name a file of losses, or pipe one in: tailnest analyze losses.csv",
+        ));
+    }
+    let gather =
+        |table: &mut table::Table| args.selection.gather(table, args.write_adjusted.is_some());
+    let (losses, file) = table::read(&args.file, &args.table, &args.selection.named(), gather)?;
+    let analysis = args.analysis(&losses)?;
+
+    let mut results = Vec::new();
+    for column in &losses.columns {
+        let rows = args.rows(&losses, column);
+        let (mut answer, sample) = analysis.run(&column.name, rows);
+        answer
+            .warnings
+            .extend(losses.dropped.iter().map(|dropped| Warning::new("rows-dropped", dropped)));
+        let mut drawn = Vec::new();
+        if args.out.is_some() {
+            drawn = charts::of_sample(&answer, &sample, "");
+            if let Some(((leakage, _), control)) = rows.control.zip(answer.control) {
+                drawn.extend(charts::of_control(
+                    rows.draws(rows.losses).zip(rows.draws(leakage)),
+                    &control,
+                ));
+            }
+        }
+        results.push((answer, drawn));
+    }
+    output::deliver(args, &file, &losses, results)
+}
+
+impl Args {
+    fn rows<'a>(&self, losses: &'a Losses, column: &'a Column) -> Rows<'a> {
+        Rows {
+            losses: &column.values,
+            weights: losses.weights.as_ref().map(|weights| weights.values.as_slice()),
+            control: losses
+                .control
+                .as_ref()
+                .map(|control| (control.values.as_slice(), self.control_mean)),
+            paired: self.selection.antithetic,
+        }
+    }
+
+    fn analysis(&self, losses: &Losses) -> Result<Analysis, Failure> {
+        let rows = self.rows(losses, &losses.columns[0]);
+        let draws = rows.weights.map_or(rows.draws(rows.losses).count(), |weights| {
+            rows.draws(weights).filter(|weight| *weight > 0.0).count()
+        });
+        if rows.control.is_some() && draws < 3 {
+            return Err(Failure::input(format!(
+                "--control needs at least 3 rows or pairs, and there are {draws}"
+            )));
+        }
+        let size = self.verify_size.unwrap_or(draws / 5);
+        if self.verify && !(1..draws).contains(&size) {
+            return Err(Failure::input(format!(
+                "--verify cannot take sub-samples of {size} from {draws} rows or pairs; give --verify-size a smaller, positive number"
+            )));
+        }
+        let quantile = Quantile::NAMED
+            .iter()
+            .find(|(name, _)| *name == self.quantile)
+            .map_or(Quantile::Lower, |named| named.1);
+        Ok(Analysis {
+            measures: Measures {
+                levels: self.levels.clone(),
+                confidence: self.confidence,
+                quantile,
+            },
+            side: if self.tail == "lower" { Side::Lower } else { Side::Upper },
+            target: self.target_width,
+            verify: self.verify.then_some(Verify {
+                size,
+                repeats: self.verify_repeats as usize,
+                seed: self.seed,
+            }),
+        })
+    }
+}

@@ -1,0 +1,123 @@
+//! What `analyze` prints and writes.
+
+use std::{
+    io::{self, Write},
+    path::Path,
+};
+
+use tailnest_coordinator::report::{
+    Answer, InputFile, REPORT_FILE, RESULT_FILE,
+    html::{self, Audit, Chart, Section},
+    to_json, write_atomically,
+};
+
+use super::Args;
+use crate::{failure::Failure, input::Losses, out_folder::OutFolder, terminal};
+
+/// The result for several columns.
+#[derive(serde::Serialize)]
+struct Several<'a> {
+    format: u32,
+    columns: &'a [Answer],
+}
+
+pub fn deliver(
+    args: &Args,
+    file: &InputFile,
+    losses: &Losses,
+    results: Vec<(Answer, Vec<Chart>)>,
+) -> Result<(), Failure> {
+    let (answers, charts): (Vec<Answer>, Vec<_>) = results.into_iter().unzip();
+    let json = match answers.as_slice() {
+        [answer] => answer.to_json(),
+        columns => to_json(&Several { format: 1, columns }),
+    };
+    losses.notes.iter().for_each(|note| terminal::note(&format!("note: {note}")));
+    if let Some(path) = args.write_adjusted.as_ref().filter(|path| path.exists()) {
+        return Err(Failure::input(format!(
+            "--write-adjusted {} already exists; name a new file, or delete that one",
+            path.display()
+        )));
+    }
+    if let Some(out) = &args.out {
+        let out = OutFolder::claim(
+            out,
+            &format!("# An analysis of the file with SHA-256 {}\n{json}", file.sha256),
+        )?;
+        let mut facts = vec![
+            ("Command".into(), command_line()),
+            ("Input".into(), file.name.clone()),
+            ("Its SHA-256".into(), file.sha256.clone()),
+        ];
+        facts.extend(losses.notes.iter().map(|note| ("In reading it".into(), note.clone())));
+        let sections: Vec<Section> =
+            answers.iter().zip(charts).map(|(answer, charts)| Section { answer, charts }).collect();
+        let source = Path::new(&file.name).file_name().unwrap_or_default().to_string_lossy();
+        let title = if let [answer] = answers.as_slice() {
+            format!("{} in {source}", answer.name)
+        } else {
+            source.into()
+        };
+        let page = html::page(&title, &sections, &Audit { facts, job: None });
+        write_atomically(&out.path().join(REPORT_FILE), |out| out.write_all(page.as_bytes()))?;
+        write_atomically(&out.path().join(RESULT_FILE), |out| out.write_all(json.as_bytes()))?;
+    }
+    if let Some(path) = &args.write_adjusted {
+        write_atomically(path, |out| write_adjusted(out, losses, &answers))?;
+    }
+    terminal::print(&if args.json {
+        json
+    } else {
+        answers.iter().map(terminal::summary).collect::<Vec<_>>().join("\n")
+    })
+}
+
+/// This command, quoted so that a POSIX shell would run it as it was run.
+fn command_line() -> String {
+    let quoted = std::env::args_os().skip(1).map(|word| {
+        let word = word.to_string_lossy();
+        let is_plain = !word.is_empty()
+            && word
+                .chars()
+                .all(|character| character.is_alphanumeric() || "-_./=%,:".contains(character));
+        if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+    });
+    quoted.fold("tailnest".into(), |line: String, word: String| line + " " + &word)
+}
+
+fn write_adjusted(out: &mut impl Write, losses: &Losses, answers: &[Answer]) -> io::Result<()> {
+    let Some(leakage) = &losses.control else { return Ok(()) };
+    write!(out, "row,{}", text_cell(&leakage.name))?;
+    for column in &losses.columns {
+        write!(
+            out,
+            ",{},{}",
+            text_cell(&column.name),
+            text_cell(&format!("{} adjusted", column.name))
+        )?;
+    }
+    for (index, (row, leakage)) in losses.rows.iter().zip(&leakage.values).enumerate() {
+        write!(out, "\n{row},{leakage}")?;
+        for (column, answer) in losses.columns.iter().zip(answers) {
+            let shift = answer
+                .control
+                .map_or(0.0, |control| control.slope * (leakage - control.assumed_mean));
+            write!(out, ",{},{}", column.values[index], column.values[index] - shift)?;
+        }
+    }
+    writeln!(out)
+}
+
+/// A CSV cell that no spreadsheet takes for a formula, even one that splits it at another separator.
+fn text_cell(text: &str) -> String {
+    let (mut cell, mut at_start) = (String::from('"'), true);
+    for character in text.chars() {
+        if at_start && "=+-@＝＋－＠".contains(character) {
+            cell.push('\'');
+        }
+        cell.extend([character].into_iter().chain((character == '"').then_some('"')));
+        at_start = ",;\t\r\n".contains(character)
+            || (at_start && (character.is_whitespace() || character == '"'));
+    }
+    cell + "\""
+}

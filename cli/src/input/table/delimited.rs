@@ -1,0 +1,158 @@
+//! Rows of a text file.
+
+use std::io::{BufRead, BufReader, Cursor, Read};
+
+use csv_core::ReadRecordResult;
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::{
+    MOST_COLUMNS, MOST_ROW_BYTES, Record, TableError, TableOptions,
+    record::Records,
+    separator::{self, NONE},
+};
+
+pub struct Delimited<R> {
+    input: R,
+    parser: csv_core::Reader,
+    /// The separator, or [`NONE`] in a file of one column.
+    pub separator: u8,
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+    /// The line ends passed so far, and whether the last byte was a carriage return.
+    lines: (u64, bool),
+    /// The first row that was not UTF-8.
+    legacy_row: Option<u64>,
+}
+
+/// Decodes a file, and finds its separator. `start` is its first bytes, which `input` also holds.
+pub fn open<'a>(
+    input: impl Read + 'a,
+    start: &[u8],
+    options: &TableOptions,
+) -> Result<Delimited<impl BufRead + 'a>, TableError> {
+    let unmarked_utf16 = match start {
+        [0, _, 0, _, ..] => Some(UTF_16BE),
+        [_, 0, _, 0, ..] => Some(UTF_16LE),
+        _ => None,
+    };
+    let mut decoded = DecodeReaderBytesBuilder::new()
+        .encoding(options.encoding.or(unmarked_utf16))
+        .bom_override(true)
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(input);
+    let mut sample = Vec::new();
+    decoded.by_ref().take(2 * MOST_ROW_BYTES as u64).read_to_end(&mut sample)?;
+    let separator = separator::detect(&sample, options)?;
+    Ok(Delimited::new(
+        BufReader::with_capacity(1 << 16, Cursor::new(sample).chain(decoded)),
+        separator,
+    ))
+}
+
+impl<R: BufRead> Delimited<R> {
+    pub fn new(input: R, separator: u8) -> Self {
+        Self {
+            input,
+            parser: csv_core::ReaderBuilder::new().delimiter(separator).build(),
+            separator,
+            bytes: vec![0; MOST_ROW_BYTES],
+            ends: vec![0; MOST_COLUMNS],
+            lines: (0, false),
+            legacy_row: None,
+        }
+    }
+
+    /// Parses the next row into the buffers. Returns its line, and its numbers of bytes and cells.
+    fn parse(&mut self) -> Result<Option<(u64, usize, usize)>, TableError> {
+        let (mut row, mut length, mut cells) = (None, 0, 0);
+        loop {
+            let input = self.input.fill_buf()?;
+            let (result, read, wrote, ended) =
+                self.parser.read_record(input, &mut self.bytes[length..], &mut self.ends[cells..]);
+            // The parser counts only line feeds, and passes over blank lines without a word.
+            for byte in &input[..read] {
+                match byte {
+                    b'\r' => self.lines = (self.lines.0 + 1, true),
+                    b'\n' => self.lines = (self.lines.0 + u64::from(!self.lines.1), false),
+                    _ => (row, self.lines.1) = (row.or(Some(self.lines.0 + 1)), false),
+                }
+            }
+            self.input.consume(read);
+            (length, cells) = (length + wrote, cells + ended);
+            let row = row.unwrap_or(self.lines.0 + 1);
+            let limit = match result {
+                ReadRecordResult::InputEmpty => continue,
+                ReadRecordResult::Record => return Ok(Some((row, length, cells))),
+                ReadRecordResult::End => return Ok(None),
+                ReadRecordResult::OutputFull => format!("{MOST_ROW_BYTES} bytes"),
+                ReadRecordResult::OutputEndsFull => format!("{MOST_COLUMNS} columns"),
+            };
+            return Err(TableError::at(
+                row,
+                format!(
+                    "it is past the limit of {limit}; check for an unclosed quote, and that the file is a table"
+                ),
+            ));
+        }
+    }
+
+    /// Whether a cell that spans lines has swallowed whole rows, as one with an unclosed quote does.
+    fn swallows_rows(&self, record: &Record) -> bool {
+        let is_row = |line: &str| {
+            let cells = line.split(char::from(self.separator));
+            (self.separator == NONE || cells.clone().count() >= record.ends.len().max(2))
+                && cells.map(str::trim).any(super::number::is_number)
+        };
+        record.cells().any(|cell| cell.split(['\r', '\n']).skip(1).any(is_row))
+    }
+}
+
+impl<R: BufRead> Records for Delimited<R> {
+    fn next(&mut self, record: &mut Record) -> Result<bool, TableError> {
+        let Some((row, length, cells)) = self.parse()? else { return Ok(false) };
+        let (bytes, ends) = (&self.bytes[..length], &self.ends[..cells]);
+        record.start(row);
+        match std::str::from_utf8(bytes) {
+            // Blank lines never get here. This is how pandas writes a missing value in a single column.
+            Ok("") if cells == 1 => record.push(r#""""#, false),
+            Ok(text) if ends.iter().all(|end| text.is_char_boundary(*end)) => {
+                record.text.push_str(text);
+                record.ends.extend(ends);
+            }
+            // Digits and signs are the same in every code page, so this cannot change a number.
+            _ => {
+                self.legacy_row.get_or_insert(row);
+                for (start, end) in [0].iter().chain(ends).zip(ends) {
+                    let cell = &bytes[*start..*end];
+                    record.push(
+                        std::str::from_utf8(cell).map_or_else(
+                            |_| WINDOWS_1252.decode_without_bom_handling(cell).0,
+                            Into::into,
+                        ),
+                        false,
+                    );
+                }
+            }
+        }
+        if record.text.bytes().any(|byte| byte == b'\n' || byte == b'\r')
+            && self.swallows_rows(record)
+        {
+            return Err(TableError::at(
+                row,
+                "a quote opens here and runs over the rows below; close it or remove it",
+            ));
+        }
+        Ok(true)
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let note = |row| {
+            format!(
+                "Row {row} is not UTF-8, so such text was read as Windows-1252; if names look wrong, set the encoding."
+            )
+        };
+        self.legacy_row.map(note).into_iter().collect()
+    }
+}

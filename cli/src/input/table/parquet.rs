@@ -1,0 +1,60 @@
+//! Rows of a Parquet file. The schema is given out as row 1, so rows are numbered as in its CSV form.
+
+use std::fs::File;
+
+use parquet::{
+    file::reader::{FileReader, SerializedFileReader},
+    record::{Field, reader::RowIter},
+};
+
+use super::{MOST_COLUMNS, MOST_ROWS, Record, TableError, open::decode, record::Records};
+
+pub struct Parquet {
+    names: Vec<String>,
+    rows: RowIter<'static>,
+    row: u64,
+}
+
+impl Parquet {
+    pub fn open(file: File) -> Result<Self, TableError> {
+        let reader = decode("Parquet", || SerializedFileReader::new(file))?;
+        let metadata = reader.metadata().file_metadata();
+        if metadata.schema_descr().num_columns() > MOST_COLUMNS
+            || metadata.num_rows() > MOST_ROWS as i64
+        {
+            return Err(TableError::new(format!(
+                "it is past the limit of {MOST_ROWS} rows or {MOST_COLUMNS} columns; split the file"
+            )));
+        }
+        let names =
+            metadata.schema().get_fields().iter().map(|field| field.name().to_owned()).collect();
+        Ok(Self { names, rows: decode("Parquet", || Ok::<_, &str>(reader.into_iter()))?, row: 0 })
+    }
+}
+
+impl Records for Parquet {
+    fn next(&mut self, record: &mut Record) -> Result<bool, TableError> {
+        self.row += 1;
+        record.start(self.row);
+        if self.row == 1 {
+            self.names.iter().for_each(|name| record.push(name, false));
+            return Ok(true);
+        }
+        decode("Parquet", || {
+            let Some(row) = self.rows.next().transpose()? else {
+                return Ok::<_, parquet::errors::ParquetError>(false);
+            };
+            for (_, field) in row.get_column_iter() {
+                match field {
+                    // Not empty, or a row of nulls would pass for a blank one.
+                    Field::Null => record.push("null", false),
+                    Field::Str(text) => record.push(text, false),
+                    Field::Float(number) => record.push(f64::from(*number), true),
+                    Field::Double(number) => record.push(number, true),
+                    other => record.push(other, true),
+                }
+            }
+            Ok(true)
+        })
+    }
+}

@@ -1,0 +1,84 @@
+//! One row of a file, whatever its format.
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::{TableError, number};
+
+/// The cells of a row, as text.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Record {
+    /// The line or spreadsheet row on which it starts, from 1.
+    pub row: u64,
+    pub(super) text: String,
+    pub(super) ends: Vec<usize>,
+    /// Which cells were stored as numbers, and so have a decimal point. It is empty for text files.
+    pub(super) typed: Vec<bool>,
+}
+
+/// A source of rows.
+pub(super) trait Records {
+    /// Reads the next row into `record`, and says whether there was one. Blank rows may be skipped.
+    fn next(&mut self, record: &mut Record) -> Result<bool, TableError>;
+
+    /// What the user should know about how the rows were read.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
+}
+
+impl Record {
+    pub(super) fn start(&mut self, row: u64) {
+        self.row = row;
+        self.text.clear();
+        self.ends.clear();
+        self.typed.clear();
+    }
+
+    pub(super) fn push(&mut self, text: impl std::fmt::Display, typed: bool) {
+        use std::fmt::Write;
+        let _ = write!(self.text, "{text}");
+        self.ends.push(self.text.len());
+        self.typed.push(typed);
+    }
+
+    /// A cell without the space around it. Past the row's end it is empty.
+    pub fn cell(&self, column: usize) -> &str {
+        let Some(end) = self.ends.get(column) else { return "" };
+        let cell = &self.text[if column == 0 { 0 } else { self.ends[column - 1] }..*end];
+        cell.trim_matches(|character: char| {
+            character.is_whitespace()
+                || matches!(character, '\0' | '\u{1a}' | '\u{feff}' | '\u{200b}')
+        })
+    }
+
+    pub(super) fn is_typed(&self, column: usize) -> bool {
+        self.typed.get(column) == Some(&true)
+    }
+
+    pub fn cells(&self) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator {
+        (0..self.ends.len()).map(|column| self.cell(column))
+    }
+
+    /// The cells up to the last that holds something.
+    pub(super) fn width(&self) -> usize {
+        self.cells().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    pub fn has_number(&self) -> bool {
+        self.cells().any(number::is_number)
+    }
+}
+
+/// Text as it is compared: without regard to case, width of letters, or how accents are stored.
+pub fn fold(text: &str) -> String {
+    if text.is_ascii() {
+        text.trim().to_ascii_lowercase()
+    } else {
+        text.trim().nfkc().flat_map(char::to_lowercase).collect()
+    }
+}
+
+/// A column's name as it is compared: folded, and without what may stand between its words.
+pub fn fold_name(name: &str) -> String {
+    fold(name.trim_start_matches('#')).replace([' ', '_'], "")
+}

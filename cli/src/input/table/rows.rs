@@ -1,0 +1,323 @@
+//! A table whose header has been found: its columns, and then its rows of data one by one.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use tailnest_common::text::{grouped, nearest, shorten};
+
+use super::{
+    Decimal, MOST_ROWS, NumberColumn, Record, RowList, SAMPLE_ROWS, TableError, TableOptions,
+    fold_name,
+    layout::Layout,
+    number::{is_missing, is_number},
+    record::Records,
+};
+
+/// Labels of rows that sum up the others.
+const SUMMARIES: &[&str] = &[
+    "total",
+    "totals",
+    "grand total",
+    "subtotal",
+    "sum",
+    "mean",
+    "average",
+    "avg",
+    "median",
+    "min",
+    "max",
+    "stdev",
+    "summe",
+    "gesamt",
+    "mittelwert",
+    "moyenne",
+    "totaal",
+    "totale",
+];
+
+/// Why a row cannot be taken as it stands.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Flaw(pub String);
+
+pub struct Table<'a> {
+    /// The columns' names. Where the file gives none they are `1`, `2` and so on.
+    pub names: Vec<String>,
+    records: &'a mut dyn Records,
+    /// The rows that were read to find the layout, and are still to be given out.
+    sample: VecDeque<Record>,
+    header: Option<Record>,
+    layout: Layout,
+    /// The separator of a text file with several columns. Its rows must all have the same length.
+    separator: Option<u8>,
+    most_cells: usize,
+    decimal: Option<Decimal>,
+    /// The count that Prophet's `NUMLINES` promises.
+    promised_rows: Option<u64>,
+    rows: u64,
+    last_row: u64,
+    blank_rows: u64,
+    passed_over: BTreeMap<&'static str, RowList>,
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn new(
+        records: &'a mut dyn Records,
+        separator: Option<u8>,
+        options: &TableOptions,
+        wanted: &[&str],
+    ) -> Result<Self, TableError> {
+        let (mut sample, mut record, mut bytes) = (Vec::new(), Record::default(), 0);
+        while sample.len() < SAMPLE_ROWS
+            && bytes < 8 * super::MOST_ROW_BYTES
+            && records.next(&mut record)?
+        {
+            if record.width() > 0 {
+                bytes += record.text.len();
+                sample.push(record.clone());
+            }
+        }
+        if sample.is_empty() {
+            return Err(TableError::new("it is empty; check that the export finished"));
+        }
+        let layout = Layout::detect(&sample, options.header_row, wanted)?;
+        let data: VecDeque<Record> = sample.split_off(layout.first_data).into();
+        let header = layout.header.map(|header| sample[header].clone());
+        let width = header.as_ref().or(data.front()).map_or(0, Record::width);
+        let width = if header.is_some() && separator.is_some() {
+            width
+        } else {
+            width.max(layout.numeric.len())
+        };
+        let name = |column: usize| match header
+            .as_ref()
+            .map(|header| header.cell(column).trim_start_matches('#').trim())
+        {
+            Some(name) if !name.is_empty() => name.to_owned(),
+            _ => (column + 1).to_string(),
+        };
+        let mut passed_over: BTreeMap<_, RowList> = BTreeMap::new();
+        for (index, row) in
+            sample.iter().enumerate().filter(|(index, _)| Some(*index) != layout.header)
+        {
+            let what = if layout.header.is_some_and(|header| index > header) {
+                "units"
+            } else {
+                "a title or preamble"
+            };
+            passed_over.entry(what).or_default().add(row.row);
+        }
+        let promise = sample
+            .iter()
+            .find(|row| layout.is_prophet && row.cell(0).eq_ignore_ascii_case("NUMLINES"));
+        // A separator at the end of every row of data is harmless, but not at the end of only some.
+        let data_cells = data.iter().filter(|row| row.has_number()).map(|row| row.ends.len()).min();
+        let stated_cells = header.as_ref().or(data.front()).map_or(0, |row| row.ends.len());
+        Ok(Self {
+            names: (0..width).map(name).collect(),
+            promised_rows: promise.and_then(|row| row.cell(1).parse().ok()),
+            most_cells: stated_cells.max(data_cells.unwrap_or(0)),
+            last_row: data.front().map_or(0, |row| row.row),
+            records,
+            sample: data,
+            header,
+            layout,
+            separator,
+            decimal: options.decimal,
+            rows: 0,
+            blank_rows: 0,
+            passed_over,
+        })
+    }
+
+    pub fn has_header(&self) -> bool {
+        self.header.is_some()
+    }
+
+    /// The first rows of data. Call it before reading rows.
+    pub fn first_rows(&self) -> impl Iterator<Item = &Record> + Clone {
+        self.sample.iter()
+    }
+
+    /// Whether a column mostly holds numbers.
+    pub fn is_numeric(&self, column: usize) -> bool {
+        self.layout.numeric.get(column) == Some(&true)
+    }
+
+    /// The column with this name, or else at this place, counted from 1.
+    pub fn column(&self, wanted: &str) -> Result<usize, TableError> {
+        let matching = |same: &dyn Fn(&str) -> bool| {
+            (0..self.names.len()).filter(|column| same(&self.names[*column])).collect::<Vec<_>>()
+        };
+        let (exact, folded) = (matching(&|name| name == wanted), fold_name(wanted));
+        let found =
+            if exact.is_empty() { matching(&|name| fold_name(name) == folded) } else { exact };
+        let place =
+            wanted.parse::<usize>().ok().filter(|place| (1..=self.names.len()).contains(place));
+        match (found.as_slice(), place) {
+            ([column], _) => Ok(*column),
+            ([], Some(place)) => Ok(place - 1),
+            ([], None) => {
+                let guess = nearest(wanted, self.names.iter().map(String::as_str));
+                let guess = guess
+                    .map(|name| format!("did you mean `{}`? ", shorten(name)))
+                    .unwrap_or_default();
+                let hint = self
+                    .records
+                    .notes()
+                    .into_iter()
+                    .fold(String::new(), |all, note| all + ". " + &note);
+                Err(TableError::new(format!(
+                    "it has no column `{}`; {guess}its columns are {}{hint}",
+                    shorten(wanted),
+                    self.list(0..self.names.len())
+                )))
+            }
+            (several, _) => Err(TableError::new(format!(
+                "columns {} and {} are both named `{}`; choose one by its number",
+                several[0] + 1,
+                several[1] + 1,
+                shorten(wanted)
+            ))),
+        }
+    }
+
+    /// Some columns' names, for a message.
+    pub fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
+        let names = columns.into_iter().take(41).enumerate();
+        let names = names.map(|(shown, column)| {
+            if shown < 40 { format!("`{}`", shorten(&self.names[column])) } else { "...".into() }
+        });
+        names.collect::<Vec<_>>().join(", ")
+    }
+
+    /// An empty gatherer for one column's numbers.
+    pub fn numbers(&self, column: usize) -> NumberColumn {
+        NumberColumn::new(&self.names[column], self.decimal, self.separator)
+    }
+
+    /// Reads the next row of data into `record`, and says whether there was one.
+    pub fn next(&mut self, record: &mut Record) -> Result<bool, TableError> {
+        loop {
+            match self.sample.pop_front() {
+                Some(sampled) => *record = sampled,
+                None if self.records.next(record)? => {}
+                None => return self.check_count().map(|()| false),
+            }
+            if record.cells().all(str::is_empty) {
+                continue;
+            }
+            let gap = record.row.saturating_sub(self.last_row + 1);
+            self.last_row = record.row;
+            if let Some(what) = self.not_data(record) {
+                self.passed_over.entry(what).or_default().add(record.row);
+                continue;
+            }
+            // In a single column a blank row may be a missing value, so the user hears of it.
+            self.blank_rows += if self.names.len() == 1 { gap } else { 0 };
+            self.rows += 1;
+            if self.rows > MOST_ROWS {
+                return Err(TableError::at(
+                    record.row,
+                    format!("it is past the limit of {} rows; split the file", grouped(MOST_ROWS)),
+                ));
+            }
+            return Ok(true);
+        }
+    }
+
+    /// What a row is, if it plainly is not data.
+    fn not_data(&self, record: &Record) -> Option<&'static str> {
+        let first = record.cell(0);
+        if first.starts_with(|character: char| character.is_ascii_digit())
+            || (self.layout.is_prophet && first == "*")
+        {
+            return None;
+        }
+        let is_remark = || {
+            record.width() == 1 && self.names.len() > 1 && !is_number(first) && !is_missing(first)
+        };
+        if self
+            .header
+            .as_ref()
+            .is_some_and(|header| header.cell(0) == first && header.cells().eq(record.cells()))
+        {
+            Some("a repeated header")
+        } else if first.starts_with('#') && !is_missing(first) && !record.has_number() {
+            Some("a comment")
+        } else if (self.layout.is_prophet && !record.has_number())
+            || (self.is_numeric(0) && is_remark())
+        {
+            Some("a remark or footer")
+        } else {
+            None
+        }
+    }
+
+    /// Why a row's cells may not be what their columns say, if there is a reason.
+    pub fn misshapen(&self, record: &Record) -> Option<Flaw> {
+        let (cells, columns) = (record.ends.len(), self.names.len());
+        if self.separator.is_some()
+            && (cells < columns
+                || cells > self.most_cells
+                || (cells > columns && record.width() > columns))
+        {
+            let cause = if cells > columns {
+                " (a number or name with the separator in it needs quotes)"
+            } else {
+                ""
+            };
+            return Some(Flaw(format!(
+                "it has {cells} cells, and the table has {columns} columns{cause}"
+            )));
+        }
+        let is_unmarked = self.layout.is_prophet && record.cell(0) != "*";
+        is_unmarked
+            .then(|| Flaw("it holds numbers, and lacks the `*` that marks a row of data".into()))
+    }
+
+    /// Why a row seems to be a total and not one more scenario, if it does.
+    pub fn summary(&self, record: &Record) -> Option<Flaw> {
+        let label = record.cells().find(|cell| !cell.is_empty())?.trim_end_matches(':');
+        let is_summary = label.starts_with(char::is_alphabetic)
+            && SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(label));
+        is_summary.then(|| Flaw(format!("its label `{label}` suggests that it sums up other rows")))
+    }
+
+    fn check_count(&self) -> Result<(), TableError> {
+        match self.promised_rows {
+            Some(promised) if promised != self.rows => Err(TableError::new(format!(
+                "NUMLINES promises {promised} rows and there are {}; export it again, or correct that line",
+                self.rows
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// All that was passed over or assumed. Call it after the last row.
+    pub fn notes(&self) -> Vec<String> {
+        let mut notes = self.records.notes();
+        notes.extend(
+            self.header
+                .is_none()
+                .then(|| "No row names the columns, so the first row was taken as data.".into()),
+        );
+        // With nothing beside it, a first value that is spoilt looks like a name.
+        if let Some(header) = self
+            .header
+            .as_ref()
+            .filter(|header| header.width() == 1 && header.text.contains(char::is_numeric))
+        {
+            notes.push(format!(
+                "Row {}, `{}`, was taken as the column's name.",
+                header.row,
+                shorten(header.cell(0))
+            ));
+        }
+        notes.extend(
+            self.passed_over.iter().map(|(what, rows)| format!("Passed over as {what}: {rows}.")),
+        );
+        notes.extend((self.blank_rows > 0).then(|| {
+            format!("Passed over among the values: {} blank row(s).", grouped(self.blank_rows))
+        }));
+        notes
+    }
+}
