@@ -11,11 +11,16 @@ const SIGNIFICANT: f64 = 3.6;
 /// A smaller correlation changes an error bar by under 3%.
 const MATTERS: f64 = 0.03;
 
-/// Tests the draws at lags 1 and 2, and their distances from the median at lag 1, which shows
+/// So many draws show any correlation that matters.
+const ENOUGH: usize = 200_000;
+
+/// Tests the first draws at lags 1 and 2, and their distances from the median at lag 1, which shows
 /// clusters of extremes. They are clamped first, so that a few huge values cannot decide it.
 pub fn dependence(rows: Rows, sample: &Sample) -> Option<Warning> {
     let [low, middle, high] = [0.01, 0.5, 0.99].map(|share| sample.rough_quantile(share));
-    let draws = rows.draws(rows.losses).map(move |loss| loss.clamp(low, high) - middle);
+    let draws: Vec<f64> =
+        rows.draws(rows.losses).take(ENOUGH).map(|loss| loss.clamp(low, high) - middle).collect();
+    let draws = draws.iter().copied();
     let correlation = |lag: usize, of: fn(f64) -> f64| {
         let pairs = CoMoments::of(draws.clone().map(of).zip(draws.clone().skip(lag).map(of)));
         // Among a few nonzero values one chance meeting gives a large correlation.

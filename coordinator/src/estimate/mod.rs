@@ -47,9 +47,23 @@ pub fn mean(losses: &[f64], confidence: Level) -> Estimate {
 
 /// The values in ascending order, with no negative zero.
 pub fn sorted(mut values: Vec<f64>) -> Vec<f64> {
-    values.iter_mut().for_each(|value| *value += 0.0);
-    values.sort_unstable_by(f64::total_cmp);
+    // Integers sort faster. Flipping all but the sign of a negative number puts its bits in order,
+    // and flipping again restores it.
+    let flip =
+        |value: f64| f64::from_bits(value.to_bits() ^ ((value.to_bits() as i64 >> 63) as u64 >> 1));
+    values.iter_mut().for_each(|value| *value = flip(*value + 0.0));
+    sort_bits(&mut values, rayon::current_num_threads());
+    values.iter_mut().for_each(|value| *value = flip(*value));
     values
+}
+
+fn sort_bits(values: &mut [f64], threads: usize) {
+    let key = |value: &f64| value.to_bits() as i64;
+    if threads < 2 || values.len() < 100_000 {
+        return values.sort_unstable_by_key(key);
+    }
+    let (low, _, high) = values.select_nth_unstable_by_key(values.len() / 2, key);
+    rayon::join(|| sort_bits(low, threads / 2), || sort_bits(high, threads / 2));
 }
 
 /// A size to advise, rounded up to two significant digits.

@@ -18,6 +18,9 @@ impl Sample {
     /// The sample of these rows. If they are `paired`, each two in turn are one independent draw.
     /// Weights must not be negative, nor all zero.
     pub fn new(losses: &[f64], weights: Option<&[f64]>, paired: bool) -> Self {
+        if weights.is_none() && !paired {
+            return Self::Plain(sorted(losses.to_vec()));
+        }
         let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
         let counted = (0..losses.len()).filter(|row| weight(*row) > 0.0);
         let first_weight = counted.clone().next().map(weight);

@@ -96,7 +96,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     }
     let gather =
         |table: &mut table::Table| args.selection.gather(table, args.write_adjusted.is_some());
-    let (losses, file) = table::read(&args.file, &args.table, &args.selection.named(), gather)?;
+    let options = table::TableOptions { skip_hash: args.out.is_none(), ..args.table.clone() };
+    let (losses, file) = table::read(&args.file, &options, &args.selection.named(), gather)?;
     let analysis = args.analysis(&losses)?;
 
     let mut results = Vec::new();

@@ -64,6 +64,30 @@ impl<R: BufRead> Delimited<R> {
         }
     }
 
+    /// Reads the next row if it is plain: whole in the buffer, UTF-8, and with no quote. Nearly all
+    /// rows are, and this is several times faster than the parser, which is between rows and misses nothing.
+    fn read_plain(&mut self, record: &mut Record) -> Result<bool, TableError> {
+        let input = self.input.fill_buf()?;
+        let start = usize::from(self.lines.1 && input.first() == Some(&b'\n'));
+        let rest = &input[start..];
+        let end = memchr::memchr3(b'\n', b'\r', b'"', rest)
+            .filter(|end| (1..MOST_COLUMNS).contains(end) && rest[*end] != b'"');
+        let Some(line) = end.and_then(|end| std::str::from_utf8(&rest[..end]).ok()) else {
+            return Ok(false);
+        };
+        self.lines = (self.lines.0 + 1, rest[line.len()] == b'\r');
+        record.start(self.lines.0);
+        let mut cell_start = 0;
+        for cell_end in memchr::memchr_iter(self.separator, line.as_bytes()).chain([line.len()]) {
+            record.text.push_str(&line[cell_start..cell_end]);
+            record.ends.push(record.text.len());
+            cell_start = cell_end + 1;
+        }
+        let read = start + line.len() + 1;
+        self.input.consume(read);
+        Ok(true)
+    }
+
     /// Parses the next row into the buffers. Returns its line, and its numbers of bytes and cells.
     fn parse(&mut self) -> Result<Option<(u64, usize, usize)>, TableError> {
         let (mut row, mut length, mut cells) = (None, 0, 0);
@@ -111,6 +135,9 @@ impl<R: BufRead> Delimited<R> {
 
 impl<R: BufRead> Records for Delimited<R> {
     fn next(&mut self, record: &mut Record) -> Result<bool, TableError> {
+        if self.read_plain(record)? {
+            return Ok(true);
+        }
         let Some((row, length, cells)) = self.parse()? else { return Ok(false) };
         let (bytes, ends) = (&self.bytes[..length], &self.ends[..cells]);
         record.start(row);

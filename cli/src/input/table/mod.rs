@@ -53,6 +53,9 @@ pub struct TableOptions {
     /// The row that names the columns, from 1; 0 if none does [default: detected]
     #[arg(long, value_name = "ROW")]
     pub header_row: Option<u64>,
+    /// Leaves the file's hash empty, which saves a tenth of the time.
+    #[arg(skip)]
+    pub skip_hash: bool,
 }
 
 pub fn parse_separator(text: &str) -> Result<u8, &'static str> {

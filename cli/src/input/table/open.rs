@@ -26,7 +26,7 @@ pub fn read<T>(
     let attempt = || {
         let source: Box<dyn Read> =
             if is_piped { Box::new(io::stdin().lock()) } else { Box::new(File::open(path)?) };
-        let mut source = Hashed { source, hasher: Sha256::new() };
+        let mut source = Hashed { source, hasher: (!options.skip_hash).then(Sha256::new) };
         let mut start = Vec::new();
         source.by_ref().take(8).read_to_end(&mut start)?;
         let whole = Cursor::new(start.clone()).chain(&mut source);
@@ -57,7 +57,10 @@ pub fn read<T>(
             }
         }?;
         io::copy(&mut source, &mut io::sink())?;
-        Ok::<_, TableError>((consumed, hexadecimal(&source.hasher.finalize())))
+        Ok::<_, TableError>((
+            consumed,
+            source.hasher.map(|hasher| hexadecimal(&hasher.finalize())).unwrap_or_default(),
+        ))
     };
     match attempt() {
         Ok((consumed, sha256)) => Ok((consumed, InputFile { name, sha256 })),
@@ -75,13 +78,15 @@ fn spool(mut source: impl Read) -> io::Result<File> {
 
 struct Hashed {
     source: Box<dyn Read>,
-    hasher: Sha256,
+    hasher: Option<Sha256>,
 }
 
 impl Read for Hashed {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.source.read(buffer)?;
-        self.hasher.update(&buffer[..count]);
+        if let Some(hasher) = &mut self.hasher {
+            hasher.update(&buffer[..count]);
+        }
         Ok(count)
     }
 }

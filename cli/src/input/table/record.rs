@@ -42,9 +42,13 @@ impl Record {
     }
 
     /// A cell without the space around it. Past the row's end it is empty.
+    #[inline]
     pub fn cell(&self, column: usize) -> &str {
         let Some(end) = self.ends.get(column) else { return "" };
         let cell = &self.text[if column == 0 { 0 } else { self.ends[column - 1] }..*end];
+        if let [b'!'..=b'~', .., b'!'..=b'~'] | [b'!'..=b'~'] = cell.as_bytes() {
+            return cell;
+        }
         cell.trim_matches(|character: char| {
             character.is_whitespace()
                 || matches!(character, '\0' | '\u{1a}' | '\u{feff}' | '\u{200b}')

@@ -276,9 +276,12 @@ impl<'a> Table<'a> {
 
     /// Why a row seems to be a total and not one more scenario, if it does.
     pub fn summary(&self, record: &Record) -> Option<Flaw> {
-        let label = record.cells().find(|cell| !cell.is_empty())?.trim_end_matches(':');
-        let is_summary = label.starts_with(char::is_alphabetic)
-            && SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(label));
+        let label = record
+            .cells()
+            .find(|cell| !cell.is_empty())
+            .filter(|cell| cell.as_bytes()[0].is_ascii_alphabetic())?
+            .trim_end_matches(':');
+        let is_summary = SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(label));
         is_summary.then(|| Flaw(format!("its label `{label}` suggests that it sums up other rows")))
     }
 

@@ -18,22 +18,20 @@ pub fn detect(sample: &[u8], options: &TableOptions) -> Result<u8, TableError> {
         return Ok(separator);
     }
     // Excel's own way to say it.
-    if let [b's', b'e', b'p', b'=', separator, b'\r' | b'\n', ..] = sample {
+    if let [b's', b'e', b'p', b'=', separator @ ..0x80, b'\r' | b'\n', ..] = sample {
         return Ok(*separator);
     }
     let lines = rows(sample, NONE);
-    let with_digits = lines
-        .iter()
-        .filter(|line| line.text.contains(|character: char| character.is_ascii_digit()))
-        .count();
+
     let scores = CANDIDATES.map(|separator| (agreeing_rows(&rows(sample, separator)), separator));
     let (score, separator) =
         scores.into_iter().fold((0, NONE), |best, next| if next.0 > best.0 { next } else { best });
     let whole_numbers = lines.iter().filter(|line| is_number(line.cell(0))).count();
     if score == 0 || (separator != b',' && whole_numbers > score) {
         // With no number in sight, any separator that is there will do to name the columns.
-        let present =
-            CANDIDATES.into_iter().find(|separator| with_digits == 0 && sample.contains(separator));
+        let present = CANDIDATES
+            .into_iter()
+            .find(|separator| whole_numbers == 0 && sample.contains(separator));
         return Ok(present.unwrap_or(NONE));
     }
     if separator == b',' && 2 * whole_numbers > score {
