@@ -3,6 +3,10 @@
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=tailnest");
     let descriptors = protox::compile(["tailnest/v1/coordinator.proto"], ["."])?;
+    std::fs::write(
+        std::env::var("OUT_DIR")? + "/descriptors.bin",
+        prost::Message::encode_to_vec(&descriptors),
+    )?;
     tonic_prost_build::configure().compile_fds(descriptors)?;
     Ok(())
 }

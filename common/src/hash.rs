@@ -1,10 +1,23 @@
 //! Names content by its SHA-256.
 
+use std::io;
+
 use sha2::{Digest, Sha256};
 
 /// The hash of some bytes, in hexadecimal.
 pub fn sha256(bytes: &[u8]) -> String {
     hexadecimal(&Sha256::digest(bytes))
+}
+
+/// The hash of all that a reader gives.
+pub fn sha256_of(mut reader: impl io::Read) -> io::Result<String> {
+    let (mut hasher, mut buffer) = (Sha256::new(), vec![0; 1 << 16]);
+    loop {
+        match reader.read(&mut buffer)? {
+            0 => return Ok(hexadecimal(&hasher.finalize())),
+            count => hasher.update(&buffer[..count]),
+        }
+    }
 }
 
 /// Bytes as two lower-case digits each.

@@ -19,20 +19,25 @@ use tokio::sync::{
 use crate::{
     RunError,
     schedule::{Action, JobId, Scheduler, ShardId, WorkerId},
+    store::FinishedShard,
 };
 
 /// How often silent workers and stragglers are looked for.
 const TICK: Duration = Duration::from_millis(100);
 
-/// A finished shard, on its way to its job.
-pub struct Delivery {
-    pub number: u64,
-    pub values: Vec<f64>,
-    pub worker: Arc<str>,
+/// Figures for monitoring. The totals are since the start.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Counts {
+    pub workers: usize,
+    pub waiting: usize,
+    pub leases: u64,
+    pub finished: u64,
+    pub lost: u64,
+    pub disagreements: u64,
 }
 
 /// What a job's thread waits on.
-pub type Deliveries = mpsc::Receiver<Result<Delivery, RunError>>;
+pub type Deliveries = mpsc::Receiver<Result<FinishedShard, RunError>>;
 
 /// What a worker's session is to send.
 pub struct Outbox {
@@ -63,9 +68,10 @@ struct State {
     asleep: Duration,
     last_event: Duration,
     workers: HashMap<WorkerId, Session>,
-    jobs: HashMap<JobId, (String, mpsc::Sender<Result<Delivery, RunError>>)>,
+    jobs: HashMap<JobId, (String, mpsc::Sender<Result<FinishedShard, RunError>>)>,
     last_worker: WorkerId,
     shut: Option<RunError>,
+    counts: Counts,
 }
 
 impl Dispatcher {
@@ -80,6 +86,7 @@ impl Dispatcher {
             jobs: HashMap::new(),
             last_worker: 0,
             shut: None,
+            counts: Counts::default(),
         };
         Self { state: Arc::new(Mutex::new(state)), timeout }
     }
@@ -102,9 +109,12 @@ impl Dispatcher {
         }
     }
 
-    /// The workers now connected.
-    pub fn worker_count(&self) -> usize {
-        self.event(|state| state.scheduler.worker_count())
+    pub(crate) fn counts(&self) -> Counts {
+        self.event(|state| Counts {
+            workers: state.workers.len(),
+            waiting: state.scheduler.waiting_count(),
+            ..state.counts
+        })
     }
 
     /// Fails every job, now and later, because no worker will ever come.
@@ -177,6 +187,7 @@ impl Dispatcher {
                         reason,
                     );
                 }
+                Some(Incoming::Drain(_)) => scheduler.drain(worker),
                 Some(Incoming::Hello(_) | Incoming::Heartbeat(_)) | None => {}
             }
         });
@@ -212,6 +223,7 @@ impl State {
                 }
             }
             Action::Lease(worker, ShardId { job, number }, shard) => {
+                self.counts.leases += 1;
                 self.send(
                     worker,
                     Outgoing::Lease(Lease { job, number, shard: Some((&*shard).into()) }),
@@ -219,15 +231,21 @@ impl State {
             }
             Action::Forget(worker, job) => self.send(worker, Outgoing::Forget(job)),
             Action::Dismiss(worker, reason, shards) => {
+                self.counts.lost += u64::from(shards > 0);
                 if let Some(Session { name, sender, .. }) = self.workers.remove(&worker) {
                     tracing::info!(worker = &*name, reason, shards, "a worker left");
                     let _ = sender.send(Err(reason));
                 }
             }
             Action::Deliver(ShardId { job, number }, values, worker) => {
-                self.deliver(job, Ok(Delivery { number, values, worker }))
+                self.counts.finished += 1;
+                self.deliver(job, Ok(FinishedShard { number, values, worker }));
             }
-            Action::Fail(job, error) => self.deliver(job, Err(error)),
+            Action::Fail(job, error) => {
+                self.counts.disagreements +=
+                    u64::from(matches!(error, RunError::Disagreement { .. }));
+                self.deliver(job, Err(error));
+            }
         }
     }
 
@@ -238,7 +256,7 @@ impl State {
         }
     }
 
-    fn deliver(&self, job: JobId, delivery: Result<Delivery, RunError>) {
+    fn deliver(&self, job: JobId, delivery: Result<FinishedShard, RunError>) {
         if let Some((_, sender)) = self.jobs.get(&job) {
             let _ = sender.send(delivery);
         }

@@ -1,5 +1,9 @@
 //! Why a job that passed its checks gave no result.
 
+use tailnest_common::NUMERICS_VERSION;
+
+use crate::store::StoreError;
+
 /// A run failed.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum RunError {
@@ -61,6 +65,18 @@ pub enum RunError {
     /// The workers have gone for good.
     #[error("no worker is left: {0}")]
     NoWorkers(String),
+    /// The job's stored shards are from another version.
+    #[error(
+        "its shards were computed under numerics version {0}, and this tailnest has {NUMERICS_VERSION}, \
+         so they cannot be mixed; finish it with the version that began it, or start it afresh"
+    )]
+    OtherNumerics(u32),
+    /// The store failed.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// Our own code panicked.
+    #[error("tailnest met a fault of its own; the coordinator's log has the details")]
+    Bug,
     /// The job was stopped from outside.
     #[error("the job was stopped")]
     Stopped,

@@ -12,6 +12,7 @@ mod runner;
 mod schedule;
 mod service;
 mod stage;
+pub mod store;
 #[cfg(test)]
 mod testing;
 
@@ -19,4 +20,4 @@ pub use dispatch::Dispatcher;
 pub use error::RunError;
 pub use method::screening::{FirstStage, Rule, Verdict};
 pub use runner::{Progress, Run};
-pub use service::{Service, ServiceError};
+pub use service::Service;

@@ -1,9 +1,13 @@
 //! Runs one job's method on the workers.
+//!
+//! Resuming is no special case: the method runs again from its start, and shards that the store
+//! already holds are answered from there.
 
 use std::{
     collections::{BTreeSet, VecDeque},
-    sync::Arc,
-    time::SystemTime,
+    ops::ControlFlow,
+    sync::{Arc, mpsc::RecvTimeoutError},
+    time::{Duration, SystemTime},
 };
 
 use tailnest_common::{
@@ -17,10 +21,17 @@ use crate::{
     method,
     report::{Outcome, RunRecord},
     stage::{Executor, Merge, ShardSize, Stage, Stages, split},
+    store::{FinishedShard, Store, StoredJob},
 };
 
 /// The most shards between the first that is unmerged and the last handed to the scheduler.
 const WINDOW: usize = 1 << 16;
+
+/// The most results kept in one write.
+const BATCH: usize = 1024;
+
+/// The longest time between reports of progress, and so between chances to stop.
+const PATIENCE: Duration = Duration::from_millis(100);
 
 /// How far a job has come.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -29,45 +40,66 @@ pub struct Progress<'a> {
     pub stage: &'a str,
     /// The share of the whole job's work that is done.
     pub done: f64,
+    /// The shards that are finished, and kept if there is a store.
+    pub shards: u64,
+    /// How many of those the store already held.
+    pub resumed: u64,
 }
+
+/// Hears of progress, and may stop the job.
+pub type Watcher<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
 
 /// A job about to run.
 pub struct Run<'a> {
-    /// No two running jobs may share it. Lower numbers are served first.
-    pub id: u64,
-    /// The job.
-    pub job: &'a Job,
-    /// The most scenarios in a shard, if the user has a wish.
-    pub shard_size: ShardSize,
+    id: u64,
+    job: &'a Job,
+    shard_size: ShardSize,
+    store: Option<(&'a Store, &'a StoredJob)>,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    /// A run that keeps nothing. No two running jobs may share an `id`, and lower ones are served first.
+    pub fn fleeting(id: u64, job: &'a Job, shard_size: ShardSize) -> Self {
+        Self { id, job, shard_size, store: None }
+    }
+
+    /// A run that keeps each shard before it counts it, and carries on from those already kept.
+    pub fn durable(job: &'a Job, store: &'a Store, stored: &'a StoredJob) -> Self {
+        Self { id: stored.id, job, shard_size: stored.shard_size, store: Some((store, stored)) }
+    }
+
     /// Runs the job to its end. It blocks, so call it from a thread of its own.
     pub fn execute(
         &self,
         dispatcher: &Dispatcher,
-        progress: &mut dyn FnMut(Progress),
+        watcher: Watcher,
     ) -> Result<(Outcome, RunRecord), RunError> {
         let started = SystemTime::now();
-        let cost = self.job.cost();
+        let kept_below = self.store.map_or(Ok(0), |(store, stored)| store.kept_below(stored))?;
         let mut runner = Runner {
             run: self,
             dispatcher,
             deliveries: dispatcher.open_job(self.id, self.job.text()),
-            progress,
-            cost,
-            planned: cost.of(self.job.method.outer().into(), self.job.method.budget()),
-            done: 0.0,
+            watcher,
+            cost: self.job.cost(),
+            kept_below,
+            window: VecDeque::new(),
             merged: 0,
+            steps: 0.0,
+            shards: 0,
+            resumed: 0,
             workers: BTreeSet::new(),
         };
-        let outcome = method::run(self.job, &mut Stages::new(&mut runner))?;
+        let outcome = method::run(self.job, &mut Stages::new(&mut runner));
         // A straggler's copy may have raised an alarm since the last shard was merged.
-        runner.deliveries.try_iter().try_for_each(|delivery| delivery.map(drop))?;
-        Ok((
-            outcome,
-            RunRecord::new(started, runner.workers.iter().map(|name| name.to_string()).collect()),
-        ))
+        let outcome =
+            runner.deliveries.try_iter().try_for_each(|delivery| delivery.map(drop)).and(outcome);
+        if let (Err(RunError::Disagreement { .. }), Some((store, stored))) = (&outcome, self.store)
+        {
+            store.discard_shards(stored)?;
+        }
+        let workers = runner.workers.iter().map(|name| name.to_string()).collect();
+        Ok((outcome?, RunRecord::new(started, runner.shards, runner.resumed, workers)))
     }
 }
 
@@ -75,43 +107,34 @@ struct Runner<'a> {
     run: &'a Run<'a>,
     dispatcher: &'a Dispatcher,
     deliveries: Deliveries,
-    progress: &'a mut dyn FnMut(Progress),
+    watcher: Watcher<'a>,
     cost: Cost,
-    planned: f64,
-    done: f64,
-    /// Shards merged so far, which is also the number of the next to merge.
+    /// The store holds no shard of this number or above.
+    kept_below: u64,
+    /// Results come in any order and wait here, to be merged in the order of the shards.
+    window: VecDeque<(Arc<Shard>, Option<Vec<f64>>)>,
+    /// Shards merged so far, which is also the number of the window's first.
     merged: u64,
+    steps: f64,
+    shards: u64,
+    resumed: u64,
     workers: BTreeSet<Arc<str>>,
 }
 
 impl Executor for Runner<'_> {
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
-        let mut shards = split(stage, self.cost, self.run.shard_size).map(Arc::new);
-        // Results come in any order and wait here, to be merged in the order of the shards.
-        let mut window: VecDeque<(Arc<Shard>, Option<Vec<f64>>)> = VecDeque::new();
+        let mut shards = split(stage, self.cost, self.run.shard_size);
         loop {
-            let next_number = self.merged + window.len() as u64;
-            let new: Vec<_> =
-                (next_number..).zip(shards.by_ref().take(WINDOW - window.len())).collect();
-            window.extend(new.iter().map(|(_, shard)| (shard.clone(), None)));
-            if window.is_empty() {
+            self.fill_window(&mut shards)?;
+            if self.window.is_empty() {
                 return Ok(());
             }
-            if !new.is_empty() {
-                self.dispatcher.add_shards(self.run.id, new);
+            self.report(stage.name)?;
+            if self.window[0].1.is_none() {
+                self.receive()?;
             }
-            (self.progress)(Progress {
-                stage: stage.name,
-                done: (self.done / self.planned).min(1.0),
-            });
-
-            let delivery = self.deliveries.recv().map_err(|_| RunError::Stopped)??;
-            let (shard, values) = &mut window[(delivery.number - self.merged) as usize];
-            self.done += self.cost.of_spans(&shard.spans);
-            *values = Some(delivery.values);
-            self.workers.insert(delivery.worker);
             while let Some((shard, Some(values))) =
-                window.pop_front_if(|(_, values)| values.is_some())
+                self.window.pop_front_if(|(_, values)| values.is_some())
             {
                 let mut rest = values.as_slice();
                 for piece in shard.pieces() {
@@ -122,6 +145,68 @@ impl Executor for Runner<'_> {
                 self.merged += 1;
             }
         }
+    }
+}
+
+impl Runner<'_> {
+    /// Answers the next shards from the store, or else hands them to the scheduler.
+    fn fill_window(&mut self, shards: &mut impl Iterator<Item = Shard>) -> Result<(), RunError> {
+        let mut wanted = Vec::new();
+        for shard in shards.take(WINDOW - self.window.len()).map(Arc::new) {
+            let number = self.merged + self.window.len() as u64;
+            self.window.push_back((shard.clone(), None));
+            let store = self.run.store.filter(|_| number < self.kept_below);
+            match store.map_or(Ok(None), |(store, stored)| store.recall(stored, number, &shard))? {
+                Some(finished) => {
+                    self.resumed += 1;
+                    self.accept(finished);
+                }
+                None => wanted.push((number, shard)),
+            }
+        }
+        if !wanted.is_empty() {
+            self.dispatcher.add_shards(self.run.id, wanted);
+        }
+        Ok(())
+    }
+
+    /// Waits a little for results. All that have come are kept in one write, so a slow disk makes
+    /// the batches larger and not the job slower.
+    fn receive(&mut self) -> Result<(), RunError> {
+        let first = match self.deliveries.recv_timeout(PATIENCE) {
+            Err(RecvTimeoutError::Timeout) => return Ok(()),
+            other => other.map_err(|_| RunError::Stopped)?,
+        };
+        let batch: Vec<FinishedShard> = [first]
+            .into_iter()
+            .chain(self.deliveries.try_iter().take(BATCH))
+            .collect::<Result<_, _>>()?;
+        if let Some((store, stored)) = self.run.store {
+            store.keep(
+                stored,
+                batch.iter().map(|finished| {
+                    (&*self.window[(finished.number - self.merged) as usize].0, finished)
+                }),
+            )?;
+        }
+        batch.into_iter().for_each(|finished| self.accept(finished));
+        Ok(())
+    }
+
+    fn accept(&mut self, finished: FinishedShard) {
+        let (shard, values) = &mut self.window[(finished.number - self.merged) as usize];
+        *values = Some(finished.values);
+        self.steps += self.cost.of_spans(&shard.spans);
+        self.shards += 1;
+        self.workers.insert(finished.worker);
+    }
+
+    fn report(&mut self, stage: &str) -> Result<(), RunError> {
+        let method = &self.run.job.method;
+        let done = (self.steps / self.cost.of(method.outer().into(), method.budget())).min(1.0);
+        let flow =
+            (self.watcher)(Progress { stage, done, shards: self.shards, resumed: self.resumed });
+        flow.continue_value().ok_or(RunError::Stopped)
     }
 }
 

@@ -65,14 +65,17 @@ impl Toy {
 
     /// Runs the method that these lines of a `[method]` table describe. The job's book is not used.
     pub fn run(mut self, method: &str) -> Result<Outcome, RunError> {
-        let economy = "model = 'lognormal', rate = 0, assets = [{ name = 'a', spot = 1, drift = 0, volatility = 1 }]";
-        let book = "kind = 'options', horizon = 1, positions = [{ type = 'put', strike = 1, maturity = 2 }]";
-        let job = Job::parse(&format!(
-            "economy = {{ {economy} }}\nbook = {{ {book} }}\n[method]\n{method}"
-        ))
-        .unwrap();
-        crate::method::run(&job, &mut Stages::new(&mut self))
+        crate::method::run(&toy_job(method), &mut Stages::new(&mut self))
     }
+}
+
+/// A nested job with these lines in its `[method]` table.
+pub fn toy_job(method: &str) -> Job {
+    let economy = "model = 'lognormal', rate = 0, assets = [{ name = 'a', spot = 1, drift = 0, volatility = 1 }]";
+    let book =
+        "kind = 'options', horizon = 1, positions = [{ type = 'put', strike = 1, maturity = 2 }]";
+    Job::parse(&format!("economy = {{ {economy} }}\nbook = {{ {book} }}\n[method]\n{method}"))
+        .unwrap()
 }
 
 impl Executor for Toy {

@@ -7,3 +7,51 @@ tonic::include_proto!("tailnest.v1");
 
 /// Changes when a worker and a coordinator of different versions could misunderstand each other.
 pub const PROTOCOL_VERSION: u32 = 1;
+
+/// The protocol's descriptors, for reflection.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+impl JobState {
+    /// The state as users see it.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Unspecified => "unknown",
+            Self::Queued => "queued",
+            Self::Running => "running",
+            Self::Done => "done",
+            Self::Failed => "failed",
+            Self::Cancelled => "cancelled",
+        }
+    }
+
+    /// Whether nothing more will happen to the job.
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Self::Queued | Self::Running)
+    }
+}
+
+/// Adds the token to every call. It has no `Debug`, so that it cannot be logged.
+#[derive(Clone, Default)]
+pub struct Bearer(Option<tonic::metadata::AsciiMetadataValue>);
+
+impl Bearer {
+    /// The token must be printable ASCII.
+    pub fn new(token: Option<&str>) -> Self {
+        let mut header: Option<tonic::metadata::AsciiMetadataValue> =
+            token.and_then(|token| format!("Bearer {token}").parse().ok());
+        header.iter_mut().for_each(|header| header.set_sensitive(true));
+        Self(header)
+    }
+}
+
+impl tonic::service::Interceptor for Bearer {
+    fn call(
+        &mut self,
+        mut request: tonic::Request<()>,
+    ) -> Result<tonic::Request<()>, tonic::Status> {
+        if let Some(header) = self.0.clone() {
+            request.metadata_mut().insert("authorization", header);
+        }
+        Ok(request)
+    }
+}

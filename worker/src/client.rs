@@ -3,24 +3,27 @@
 use std::{
     collections::HashMap,
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{Arc, LazyLock},
-    time::Duration,
+    sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
 };
 
 use tailnest_common::{NUMERICS_VERSION, job::Job, shard::Shard};
 use tailnest_proto::{
-    Heartbeat, Hello, Lease, PROTOCOL_VERSION, ShardFailure, ShardResult, WorkerMessage,
-    coordinator_client::CoordinatorClient, coordinator_message::Kind as Incoming,
+    Bearer, Drain, Heartbeat, Hello, Lease, PROTOCOL_VERSION, ShardFailure, ShardResult,
+    WorkerMessage, coordinator_client::CoordinatorClient, coordinator_message::Kind as Incoming,
     worker_message::Kind as Outgoing,
 };
-use tokio::{sync::mpsc, time::timeout};
+use tokio::{
+    sync::{mpsc, watch},
+    time::timeout,
+};
 use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
 use tonic::transport::Channel;
 
 use crate::{Engine, Vectors};
 
 /// How long to wait for the coordinator's first word.
-const GREETING_TIMEOUT: Duration = Duration::from_secs(30);
+const GREETING_TIMEOUT: Duration = Duration::from_secs(15);
 
 /// Why a session ended.
 #[derive(Debug, thiserror::Error)]
@@ -30,7 +33,7 @@ pub enum SessionError {
     Refused(tonic::Status),
     /// The connection failed.
     #[error("the connection to the coordinator failed: {}", .0.message())]
-    Broken(tonic::Status),
+    Broken(#[source] tonic::Status),
     /// The coordinator ended the session.
     #[error("the coordinator closed the connection")]
     Closed,
@@ -53,6 +56,14 @@ pub struct Worker {
     name: String,
     pool: rayon::ThreadPool,
     vectors: Vectors,
+    is_draining: watch::Sender<bool>,
+    activity: Arc<Mutex<Activity>>,
+}
+
+/// The shards in hand, and when one was last finished.
+struct Activity {
+    shards: usize,
+    since: Instant,
 }
 
 impl Worker {
@@ -63,11 +74,33 @@ impl Worker {
         vectors: Vectors,
     ) -> Result<Self, rayon::ThreadPoolBuildError> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
-        Ok(Self { name, pool, vectors })
+        let activity = Arc::new(Mutex::new(Activity { shards: 0, since: Instant::now() }));
+        Ok(Self { name, pool, vectors, is_draining: watch::Sender::new(false), activity })
     }
 
-    /// Works for the coordinator at the other end of `channel` until the session ends.
-    pub async fn serve(&self, channel: Channel) -> Result<(), SessionError> {
+    /// Makes [`Self::serve`] take no more shards, and return once those in hand are answered.
+    pub fn drain(&self) {
+        self.is_draining.send_replace(true);
+    }
+
+    /// Resolves once [`Self::drain`] has been called.
+    pub async fn draining(&self) {
+        let _ = self.is_draining.subscribe().wait_for(|is_draining| *is_draining).await;
+    }
+
+    /// How long it has had no shard.
+    pub fn idle_for(&self) -> Duration {
+        let activity = lock(&self.activity);
+        if activity.shards > 0 { Duration::ZERO } else { activity.since.elapsed() }
+    }
+
+    /// Works for the coordinator at the other end of `channel`, until it has drained or the session fails.
+    pub async fn serve(&self, channel: Channel, bearer: Bearer) -> Result<(), SessionError> {
+        let outcome = self.hold_session(channel, bearer).await;
+        if *self.is_draining.borrow() { Ok(()) } else { outcome }
+    }
+
+    async fn hold_session(&self, channel: Channel, bearer: Bearer) -> Result<(), SessionError> {
         // The queue needs no bound of its own: it holds at most one answer for each slot.
         let (sender, receiver) = mpsc::unbounded_channel();
         let mut session = Session { worker: self, sender, jobs: HashMap::new() };
@@ -80,16 +113,29 @@ impl Worker {
         }));
         let outgoing =
             UnboundedReceiverStream::new(receiver).map(|kind| WorkerMessage { kind: Some(kind) });
-        let mut client = CoordinatorClient::new(channel);
-        let opened = timeout(GREETING_TIMEOUT, client.work(outgoing)).await;
-        let mut incoming = opened.map_err(|_| SessionError::Silent)??.into_inner();
-        let mut patience = GREETING_TIMEOUT;
+        let mut client = CoordinatorClient::with_interceptor(channel, bearer);
+        let mut incoming = tokio::select! {
+            opened = timeout(GREETING_TIMEOUT, client.work(outgoing)) => opened.map_err(|_| SessionError::Silent)??.into_inner(),
+            () = self.draining() => return Ok(()),
+        };
+        let (mut patience, mut has_asked_to_drain) = (GREETING_TIMEOUT, false);
         loop {
-            let message =
-                timeout(patience, incoming.message()).await.map_err(|_| SessionError::Silent)?;
+            let message = tokio::select! {
+                message = timeout(patience, incoming.message()) => message.map_err(|_| SessionError::Silent)?,
+                () = self.draining(), if !has_asked_to_drain => {
+                    has_asked_to_drain = true;
+                    session.send(Outgoing::Drain(Drain {}));
+                    continue;
+                }
+            };
             match message?.ok_or(SessionError::Closed)?.kind {
                 Some(Incoming::Welcome(welcome)) => {
-                    tracing::info!(worker = self.name, "joined the coordinator");
+                    tracing::info!(
+                        worker = self.name,
+                        threads = self.pool.current_num_threads(),
+                        vectors = self.vectors.name(),
+                        "joined the coordinator"
+                    );
                     patience = Duration::from_millis(welcome.timeout_ms.into());
                 }
                 Some(Incoming::Heartbeat(_)) => session.send(Outgoing::Heartbeat(Heartbeat {})),
@@ -143,9 +189,13 @@ impl Session<'_> {
                 Shard::try_from(shard.unwrap_or_default()).map_err(|error| error.to_string())?;
             Ok::<_, String>(engine.as_ref().as_ref()?.compute(&shard))
         };
+        let activity = self.worker.activity.clone();
+        lock(&activity).shards += 1;
         self.worker.pool.spawn_fifo(move || {
             let outcome = catch_unwind(AssertUnwindSafe(compute))
                 .unwrap_or_else(|_| Err("the model panicked".into()));
+            let mut activity = lock(&activity);
+            *activity = Activity { shards: activity.shards - 1, since: Instant::now() };
             let _ = sender.send(match outcome {
                 Ok(Some(values)) => Outgoing::Result(ShardResult { job, number, values }),
                 Ok(None) => return,
@@ -159,6 +209,10 @@ impl Drop for Session<'_> {
     fn drop(&mut self) {
         self.jobs.values().for_each(|engine| stop(engine));
     }
+}
+
+fn lock(activity: &Mutex<Activity>) -> MutexGuard<'_, Activity> {
+    activity.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn stop(engine: &LazyEngine) {

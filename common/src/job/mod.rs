@@ -86,6 +86,11 @@ impl Job {
         Self::from_table(table)
     }
 
+    /// The hash of the job's text.
+    pub fn sha256(&self) -> String {
+        crate::hash::sha256(self.text.as_bytes())
+    }
+
     /// The job as TOML with sorted keys and no comments. It is the job's identity, and what is sent.
     pub fn text(&self) -> &str {
         &self.text

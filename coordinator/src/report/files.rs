@@ -8,7 +8,7 @@ use std::{
 };
 
 use serde::Serialize;
-use tailnest_common::{NUMERICS_VERSION, hash::sha256, job::Job};
+use tailnest_common::{NUMERICS_VERSION, job::Job};
 
 use super::{
     Outcome,
@@ -54,19 +54,30 @@ pub struct RunRecord {
     started_unix: u64,
     /// The wall time.
     pub seconds: f64,
+    /// The shards of all stages.
+    pub shards: u64,
+    /// How many of them an earlier attempt had finished.
+    pub shards_resumed: u64,
     /// The workers whose results were used.
     pub workers: Vec<String>,
 }
 
 impl RunRecord {
     /// The record of a run that began at `started` and has just ended.
-    pub fn new(started: SystemTime, workers: Vec<String>) -> Self {
+    pub fn new(
+        started: SystemTime,
+        shards: u64,
+        shards_resumed: u64,
+        workers: Vec<String>,
+    ) -> Self {
         Self {
             format: 1,
             version: env!("CARGO_PKG_VERSION"),
             numerics: NUMERICS_VERSION,
             started_unix: started.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs(),
             seconds: started.elapsed().unwrap_or_default().as_secs_f64(),
+            shards,
+            shards_resumed,
             workers,
         }
     }
@@ -80,7 +91,7 @@ impl Outcome {
         };
         let facts = vec![
             ("Seed".into(), job.seed.to_string()),
-            ("Job's SHA-256".into(), sha256(job.text().as_bytes())),
+            ("Job's SHA-256".into(), job.sha256()),
             (
                 "Command".into(),
                 "tailnest run job.toml, with the text below saved as job.toml".into(),
@@ -112,7 +123,12 @@ pub fn write_atomically(
         let mut out = BufWriter::with_capacity(1 << 16, File::create(&partial)?);
         write(&mut out)?;
         out.into_inner()?.sync_all()?;
-        fs::rename(&partial, path)
+        fs::rename(&partial, path)?;
+        // The new name is durable only once its folder is. Not every file system can do this.
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let _ = File::open(folder).and_then(|folder| folder.sync_all());
+        Ok(())
     };
     attempt().map_err(|source| {
         let _ = fs::remove_file(&partial);

@@ -17,6 +17,11 @@ impl Scheduler {
                 self.lease(id, shard);
             } else if let Some(suspect) = self.suspects.pop_first() {
                 self.update(id, |worker| worker.reserved = Some(suspect));
+            } else if self.waiting.len() < self.workers.len()
+                && !self.workers[&id].has_idle_thread()
+            {
+                // The last shards of a stage go to whoever is free first, and not into a queue.
+                return;
             } else if let Some(shard) = self.waiting.pop_first().or_else(|| self.straggler_for(id))
             {
                 self.lease(id, shard);
@@ -29,7 +34,7 @@ impl Scheduler {
     /// With nothing else to do, as near the end of a stage, an idle thread repeats the lease that is
     /// most overdue.
     fn straggler_for(&self, id: WorkerId) -> Option<ShardId> {
-        let worker = self.workers.get(&id).filter(|worker| worker.has_idle_thread())?;
+        let worker = self.workers.get(&id)?;
         let overdue = self.running.iter().take_while(|(overdue, _)| *overdue <= self.now);
         let may_repeat = |shard: &ShardId| {
             !worker.held.contains_key(shard) && self.open[shard].losses < super::LOSSES_TO_SUSPECT
@@ -51,6 +56,8 @@ impl Scheduler {
         self.running.remove(&(open.overdue, shard));
         if open.holders.len() == 1 {
             let usual = self.jobs.get(&shard.job).copied().flatten();
+            let usual =
+                usual.map(|usual| if self.workers[&id].is_slow { Duration::ZERO } else { usual });
             open.overdue = now + usual.map_or(FIRST_PATIENCE, |usual| usual.max(LEAST_PATIENCE));
             self.running.insert((open.overdue, shard));
         }

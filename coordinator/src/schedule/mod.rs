@@ -46,6 +46,8 @@ pub struct Scheduler {
     running: BTreeSet<(Duration, ShardId)>,
     /// Workers with a free slot, least loaded first.
     free: BTreeSet<(u64, WorkerId)>,
+    /// Draining workers that hold nothing more.
+    drained: Vec<WorkerId>,
     actions: Vec<Action>,
 }
 
@@ -74,12 +76,15 @@ impl Scheduler {
 
     /// Hands out what can be handed out, and returns all that must be done since the last call.
     pub fn actions(&mut self) -> Vec<Action> {
+        while let Some(worker) = self.drained.pop() {
+            self.lose(worker, "it has drained");
+        }
         self.lease_all();
         std::mem::take(&mut self.actions)
     }
 
-    pub fn worker_count(&self) -> usize {
-        self.workers.len()
+    pub fn waiting_count(&self) -> usize {
+        self.waiting.len() + self.suspects.len()
     }
 
     /// Time has moved on to `now`.
@@ -137,6 +142,15 @@ impl Scheduler {
         }
     }
 
+    /// A worker wants no more shards. It is let go once it has answered those that it holds.
+    pub fn drain(&mut self, id: WorkerId) {
+        let released = self.update(id, |worker| {
+            worker.is_draining = true;
+            worker.reserved.take_if(|shard| !worker.held.contains_key(shard))
+        });
+        self.suspects.extend(released.flatten());
+    }
+
     /// The one transition for a worker that has gone, however it went.
     pub fn lose(&mut self, id: WorkerId, reason: &'static str) {
         let Some(worker) = self.workers.remove(&id) else { return };
@@ -147,8 +161,11 @@ impl Scheduler {
             let Some(open) = self.open.get_mut(&shard) else { continue };
             open.holders.retain(|holder| *holder != id);
             self.running.remove(&(open.overdue, shard));
-            // Past the point of suspicion, only a loss while alone counts against a shard.
-            if open.losses < LOSSES_TO_SUSPECT || worker.reserved == Some(shard) {
+            // Past the point of suspicion, only a loss while alone counts against a shard. A worker
+            // that was being stopped never does.
+            if !worker.is_draining
+                && (open.losses < LOSSES_TO_SUSPECT || worker.reserved == Some(shard))
+            {
                 open.losses += 1;
             }
             match (open.result.is_some(), open.holders.is_empty()) {
@@ -176,7 +193,11 @@ impl Scheduler {
         if self.open.get(&shard).is_some_and(|open| open.shard.values() != values.len()) {
             return self.lose(id, "it sent a result of the wrong shape");
         }
-        self.update(id, |worker| worker.release(shard));
+        let (took, usual) = (self.now - leased, self.jobs.get(&shard.job).copied().flatten());
+        self.update(id, |worker| {
+            worker.release(shard);
+            worker.is_slow = usual.is_some_and(|usual| took > 2 * usual);
+        });
         let Some(open) = self.open.get_mut(&shard) else { return };
         open.holders.retain(|holder| *holder != id);
         self.running.remove(&(open.overdue, shard));
@@ -191,7 +212,6 @@ impl Scheduler {
             None => {
                 open.result = copy_runs.then(|| (digest(&values), name.clone()));
                 self.actions.push(Action::Deliver(shard, values, name));
-                let took = self.now - leased;
                 if let Some(usual) = self.jobs.get_mut(&shard.job) {
                     *usual = Some(usual.map_or(took, |usual| (usual * 15 + took) / 16));
                 }
@@ -234,6 +254,8 @@ impl Scheduler {
         let outcome = change(worker);
         if worker.has_free_slot() {
             self.free.insert((worker.load(), id));
+        } else if worker.is_draining && worker.held.is_empty() {
+            self.drained.push(id);
         }
         Some(outcome)
     }

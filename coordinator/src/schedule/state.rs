@@ -31,6 +31,9 @@ pub(super) struct Worker {
     pub knows: BTreeSet<JobId>,
     /// A suspect shard that it runs alone, or will once it is empty.
     pub reserved: Option<ShardId>,
+    pub is_draining: bool,
+    /// Its last lease took over twice the usual time.
+    pub is_slow: bool,
 }
 
 impl Worker {
@@ -42,24 +45,27 @@ impl Worker {
             held: BTreeMap::new(),
             knows: BTreeSet::new(),
             reserved: None,
+            is_draining: false,
+            is_slow: false,
         }
     }
 
-    /// The share of its slots in use, in 65,536ths.
+    /// Its shards for each of its threads, in 65,536ths. The last slot only queues work.
     pub fn load(&self) -> u64 {
-        ((self.held.len() as u64) << 16) / u64::from(self.slots.max(1))
+        ((self.held.len() as u64) << 16) / u64::from(self.slots.max(2) - 1)
     }
 
     pub fn has_free_slot(&self) -> bool {
         match self.reserved {
+            _ if self.is_draining => false,
             Some(_) => self.held.is_empty(),
             None => self.held.len() < self.slots as usize,
         }
     }
 
-    /// Whether a new shard would start at once. The last slot only queues work.
+    /// Whether a new shard would start at once.
     pub fn has_idle_thread(&self) -> bool {
-        self.held.is_empty() || self.held.len() + 1 < self.slots as usize
+        self.load() < 1 << 16
     }
 
     pub fn release(&mut self, shard: ShardId) {

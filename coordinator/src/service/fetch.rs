@@ -13,17 +13,21 @@ use crate::report::OUTPUT_FILES;
 
 const CHUNK_BYTES: u64 = 1 << 20;
 
-/// The files of `folder` that `names` asks for. A name is only ever compared, never opened.
-pub fn stream(folder: PathBuf, names: &[String]) -> Result<Responses<FileChunk>, Status> {
+/// The files that `names` asks for. A client's name is only ever compared, never opened.
+pub fn known_files(names: &[String]) -> Result<Vec<&'static str>, Status> {
     if let Some(unknown) = names.iter().find(|name| !OUTPUT_FILES.contains(&name.as_str())) {
         let message =
             format!("a job has no file `{}`; it has {}", shorten(unknown), OUTPUT_FILES.join(", "));
         return Err(Status::invalid_argument(message));
     }
-    let wanted: Vec<_> = OUTPUT_FILES
+    Ok(OUTPUT_FILES
         .iter()
-        .filter(|file| names.is_empty() || names.iter().any(|name| name == *file))
-        .collect();
+        .copied()
+        .filter(|file| names.is_empty() || names.iter().any(|name| name == file))
+        .collect())
+}
+
+pub fn stream(folder: PathBuf, wanted: Vec<&'static str>) -> Responses<FileChunk> {
     let (sender, receiver) = mpsc::channel(2);
     tokio::spawn(async move {
         for name in wanted {
@@ -37,7 +41,7 @@ pub fn stream(folder: PathBuf, names: &[String]) -> Result<Responses<FileChunk>,
             }
         }
     });
-    Ok(Box::pin(ReceiverStream::new(receiver)))
+    Box::pin(ReceiverStream::new(receiver))
 }
 
 async fn send_file(

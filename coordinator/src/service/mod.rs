@@ -1,6 +1,8 @@
 //! The gRPC service: a thin shell over the dispatcher and the queue of jobs.
 
 mod fetch;
+mod guard;
+mod metrics;
 mod queue;
 mod session;
 
@@ -9,27 +11,22 @@ use std::{num::NonZeroU32, path::Path, pin::Pin, sync::Arc, time::Duration};
 use queue::Queue;
 use tailnest_common::job::Job;
 use tailnest_proto::{
-    CoordinatorMessage, FetchRequest, FileChunk, JobRequest, JobState, JobStatus, SubmitRequest,
-    WorkerMessage,
+    CoordinatorMessage, FetchRequest, FileChunk, JobRequest, JobState, JobStatus, ListRequest,
+    PruneRequest, PruneResponse, SubmitRequest, WorkerMessage,
     coordinator_server::{Coordinator, CoordinatorServer},
 };
 use tokio_stream::{Stream, wrappers::ReceiverStream};
 use tonic::{Request, Response, Status, Streaming, service::Routes};
 
-use crate::{Dispatcher, report::FileError};
+use crate::{
+    Dispatcher,
+    store::{StoreError, unix_time},
+};
 
-/// How often a watcher hears of a job's progress.
-const WATCH_INTERVAL: Duration = Duration::from_millis(100);
+/// How often a watcher hears of a job's progress, and deadlines are looked at.
+const INTERVAL: Duration = Duration::from_millis(100);
 
 type Responses<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
-
-/// The service could not start.
-#[derive(Debug, thiserror::Error)]
-pub enum ServiceError {
-    /// The state folder is not usable.
-    #[error(transparent)]
-    State(#[from] FileError),
-}
 
 /// The coordinator's routes.
 pub struct Service {
@@ -38,43 +35,90 @@ pub struct Service {
 }
 
 impl Service {
-    /// A service for workers alone, whose owner runs jobs on the dispatcher itself.
-    pub fn for_workers(dispatcher: Dispatcher) -> Self {
-        Self { dispatcher, queue: None }
+    /// The route for workers alone, for an owner that runs jobs on the dispatcher itself.
+    pub fn for_workers(dispatcher: Dispatcher) -> Routes {
+        Routes::new(CoordinatorServer::new(Self { dispatcher, queue: None }))
     }
 
-    /// A service that also takes jobs, and keeps their files under `state`.
-    pub fn with_state(dispatcher: Dispatcher, state: &Path) -> Result<Self, ServiceError> {
-        Ok(Self { queue: Some(Arc::new(Queue::open(dispatcher.clone(), state)?)), dispatcher })
-    }
-
-    /// The routes, for a tonic server.
-    pub fn into_routes(self) -> Routes {
-        Routes::new(CoordinatorServer::new(self))
+    /// All the routes, with health, reflection and `/metrics`. Jobs are kept under `state`, and those
+    /// that had not ended carry on. If there is a token, every route demands it.
+    pub fn for_cluster(
+        dispatcher: Dispatcher,
+        state: &Path,
+        token: Option<&str>,
+    ) -> Result<Routes, StoreError> {
+        let queue = Queue::open(dispatcher.clone(), state)?;
+        let timed = queue.clone();
+        std::thread::spawn(move || {
+            loop {
+                std::thread::sleep(INTERVAL);
+                timed.enforce_deadlines();
+            }
+        });
+        let (reporter, health) = tonic_health::server::health_reporter();
+        tokio::spawn(async move { reporter.set_serving::<CoordinatorServer<Self>>().await });
+        let mut routes = Routes::builder();
+        routes
+            .add_service(CoordinatorServer::new(Self {
+                dispatcher: dispatcher.clone(),
+                queue: Some(queue.clone()),
+            }))
+            .add_service(health);
+        let reflection = || {
+            let descriptors = [tailnest_proto::DESCRIPTORS, tonic_health::pb::FILE_DESCRIPTOR_SET];
+            descriptors
+                .into_iter()
+                .fold(tonic_reflection::server::Builder::configure(), |builder, set| {
+                    builder.register_encoded_file_descriptor_set(set)
+                })
+        };
+        // The descriptors are compiled in, so these cannot fail. Older tools know only the second.
+        if let (Ok(current), Ok(older)) = (reflection().build_v1(), reflection().build_v1alpha()) {
+            routes.add_service(current).add_service(older);
+        }
+        let metrics =
+            move || std::future::ready(metrics::render(dispatcher.counts(), &queue.statuses()));
+        let router =
+            routes.routes().into_axum_router().route("/metrics", axum::routing::get(metrics));
+        Ok(guard::protect(router, token).into())
     }
 
     fn queue(&self) -> Result<Arc<Queue>, Status> {
         self.queue.clone().ok_or_else(|| Status::unimplemented("this coordinator takes no jobs"))
     }
+
+    /// Calls the queue off the network threads, because it may wait for the disk.
+    async fn blocking<T: Send + 'static>(
+        &self,
+        call: impl FnOnce(Arc<Queue>) -> Result<T, Status> + Send + 'static,
+    ) -> Result<Response<T>, Status> {
+        let queue = self.queue()?;
+        let outcome = tokio::task::spawn_blocking(move || call(queue)).await;
+        outcome.map_err(|error| Status::internal(error.to_string()))?.map(Response::new)
+    }
 }
 
 #[tonic::async_trait]
 impl Coordinator for Service {
+    type ListStream = Responses<JobStatus>;
     type WatchStream = Responses<JobStatus>;
     type FetchStream = Responses<FileChunk>;
     type WorkStream = Responses<CoordinatorMessage>;
 
     async fn submit(&self, request: Request<SubmitRequest>) -> Result<Response<JobStatus>, Status> {
-        let (queue, request) = (self.queue()?, request.into_inner());
-        let submit = move || {
-            let job = Job::parse(&request.job)
-                .map_err(|error| Status::invalid_argument(error.to_string()))?;
-            queue.submit(job, NonZeroU32::new(request.shard_size))
-        };
-        let status = tokio::task::spawn_blocking(submit)
-            .await
-            .map_err(|error| Status::internal(error.to_string()))?;
-        status.map(Response::new)
+        let SubmitRequest { job, shard_size, deadline_unix } = request.into_inner();
+        self.blocking(move |queue| {
+            let job =
+                Job::parse(&job).map_err(|error| Status::invalid_argument(error.to_string()))?;
+            queue.submit(&job, NonZeroU32::new(shard_size), deadline_unix)
+        })
+        .await
+    }
+
+    async fn list(&self, _: Request<ListRequest>) -> Result<Response<Self::ListStream>, Status> {
+        Ok(Response::new(Box::pin(tokio_stream::iter(
+            self.queue()?.statuses().into_iter().map(Ok),
+        ))))
     }
 
     async fn watch(
@@ -87,15 +131,19 @@ impl Coordinator for Service {
         tokio::spawn(async move {
             loop {
                 let status = queue.status(id);
-                let running =
-                    status.as_ref().is_ok_and(|status| status.state() == JobState::Running);
-                if sender.send(status).await.is_err() || !running {
+                let goes_on = status.as_ref().is_ok_and(|status| !status.state().has_ended());
+                if sender.send(status).await.is_err() || !goes_on {
                     return;
                 }
-                tokio::time::sleep(WATCH_INTERVAL).await;
+                tokio::time::sleep(INTERVAL).await;
             }
         });
         Ok(Response::new(Box::pin(ReceiverStream::new(receiver))))
+    }
+
+    async fn cancel(&self, request: Request<JobRequest>) -> Result<Response<JobStatus>, Status> {
+        let id = request.into_inner().id;
+        self.blocking(move |queue| queue.stop(id, JobState::Cancelled, "")).await
     }
 
     async fn fetch(
@@ -103,7 +151,20 @@ impl Coordinator for Service {
         request: Request<FetchRequest>,
     ) -> Result<Response<Self::FetchStream>, Status> {
         let FetchRequest { id, names } = request.into_inner();
-        fetch::stream(self.queue()?.results(id)?, &names).map(Response::new)
+        let names = fetch::known_files(&names)?;
+        let folder = self.blocking({
+            let names = names.clone();
+            move |queue| queue.results(id, &names)
+        });
+        Ok(folder.await?.map(|folder| fetch::stream(folder, names)))
+    }
+
+    async fn prune(
+        &self,
+        request: Request<PruneRequest>,
+    ) -> Result<Response<PruneResponse>, Status> {
+        let time = unix_time().saturating_sub_unsigned(request.into_inner().older_than_seconds);
+        self.blocking(move |queue| Ok(PruneResponse { removed: queue.prune(time)? })).await
     }
 
     async fn work(

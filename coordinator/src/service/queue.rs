@@ -1,94 +1,338 @@
-//! The jobs that clients have submitted, each on a thread of its own.
+//! The jobs that clients have submitted. A few run at a time, each on a thread of its own.
+//!
+//! A job's identity is its text, so submitting it again never runs it twice.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     fs,
+    ops::ControlFlow,
+    panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use tailnest_common::job::Job;
+use tailnest_common::{NUMERICS_VERSION, job::Job};
 use tailnest_proto::{JobState, JobStatus};
 use tonic::Status;
 
-use crate::{Dispatcher, Run, report::FileError, stage::ShardSize};
+use crate::{
+    Dispatcher, Progress, Run, RunError,
+    report::OUTPUT_FILES,
+    stage::ShardSize,
+    store::{Store, StoreError, StoredJob, unix_time},
+};
+
+/// Later jobs take up only the workers that earlier ones leave idle, but each holds its memory.
+const MOST_RUNNING: usize = 4;
+
+/// The jobs that are kept, ended or not.
+const MOST_JOBS: usize = 10_000;
 
 pub struct Queue {
     dispatcher: Dispatcher,
+    store: Store,
     folder: PathBuf,
-    jobs: Mutex<BTreeMap<u64, JobStatus>>,
+    /// Held while the store is changed, so that changes to one job keep their order. Readers of
+    /// `state` never wait for the disk.
+    changing: Mutex<()>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    jobs: BTreeMap<u64, Entry>,
+    /// The jobs that have a thread. One may outlast its job's cancellation by a moment.
+    threads: BTreeSet<u64>,
+}
+
+struct Entry {
+    stored: StoredJob,
+    /// The stage, and the figures of progress.
+    progress: JobStatus,
+}
+
+impl From<StoreError> for Status {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::Damaged { .. } => Self::data_loss(error.to_string()),
+            _ => Self::resource_exhausted(error.to_string()),
+        }
+    }
 }
 
 impl Queue {
-    pub fn open(dispatcher: Dispatcher, state: &Path) -> Result<Self, FileError> {
-        let folder = state.join("jobs");
-        fs::create_dir_all(&folder).map_err(|source| FileError { path: folder.clone(), source })?;
-        Ok(Self { dispatcher, folder, jobs: Mutex::default() })
+    /// Opens the state, and carries on with the jobs that had not ended.
+    pub fn open(dispatcher: Dispatcher, folder: &Path) -> Result<Arc<Self>, StoreError> {
+        let store = Store::open(folder)?;
+        let mut state = State::default();
+        for mut stored in store.jobs()? {
+            // This stays out of the store, so that the old version can still finish the job.
+            if !stored.state.has_ended() && stored.numerics != NUMERICS_VERSION {
+                (stored.state, stored.error) =
+                    (JobState::Failed, RunError::OtherNumerics(stored.numerics).to_string());
+            }
+            state.jobs.insert(stored.id, Entry { stored, progress: JobStatus::default() });
+        }
+        let queue = Arc::new(Self {
+            dispatcher,
+            store,
+            folder: folder.join("jobs"),
+            changing: Mutex::default(),
+            state: Mutex::new(state),
+        });
+        queue.start_waiting();
+        Ok(queue)
     }
 
-    pub fn submit(self: Arc<Self>, job: Job, shard_size: ShardSize) -> Result<JobStatus, Status> {
-        let mut jobs = self.jobs();
-        let id = (1..).find(|id| !self.folder_of(*id).exists()).unwrap_or(0);
-        fs::create_dir(self.folder_of(id))?;
-        jobs.insert(
-            id,
-            JobStatus {
-                id,
-                name: job.name.clone(),
-                state: JobState::Running.into(),
-                ..JobStatus::default()
-            },
-        );
-        drop(jobs);
-        let queue = self.clone();
-        std::thread::Builder::new().spawn(move || queue.run(&Run { id, job: &job, shard_size }))?;
+    /// Queues a job, unless it is queued, running or done already. A failed or cancelled one resumes.
+    pub fn submit(
+        self: &Arc<Self>,
+        job: &Job,
+        shard_size: ShardSize,
+        deadline: i64,
+    ) -> Result<JobStatus, Status> {
+        let _changing = lock(&self.changing);
+        let hash = job.sha256();
+        let is_same =
+            |stored: &&StoredJob| stored.sha256 == hash && stored.numerics == NUMERICS_VERSION;
+        let known = self
+            .state()
+            .jobs
+            .values()
+            .map(|entry| &entry.stored)
+            .find(is_same)
+            .map(|stored| (stored.id, stored.state));
+        match known {
+            Some((id, JobState::Queued | JobState::Running)) => return self.status(id),
+            Some((id, JobState::Done))
+                if self.store.is_intact(id, &self.folder_of(id), OUTPUT_FILES)? =>
+            {
+                return self.status(id);
+            }
+            None if self.state().jobs.len() >= MOST_JOBS => {
+                return Err(Status::resource_exhausted(format!(
+                    "the coordinator holds its limit of {MOST_JOBS} jobs; remove some with `tailnest prune`"
+                )));
+            }
+            _ => {}
+        }
+        let stored = self.store.queue(job, shard_size, deadline)?;
+        let id = stored.id;
+        self.state().jobs.insert(id, Entry { stored, progress: JobStatus::default() });
+        self.start_waiting();
         self.status(id)
     }
 
     pub fn status(&self, id: u64) -> Result<JobStatus, Status> {
-        let status = self
-            .jobs()
-            .get(&id)
-            .cloned()
-            .ok_or_else(|| Status::not_found(format!("there is no job {id}")))?;
-        Ok(JobStatus { workers: self.dispatcher.worker_count() as u32, ..status })
+        let workers = self.dispatcher.counts().workers;
+        let status = self.state().jobs.get(&id).map(|entry| entry.status(workers));
+        status.ok_or_else(|| {
+            Status::not_found(format!("there is no job {id}; `tailnest status` lists the jobs"))
+        })
     }
 
-    /// The folder that holds a finished job's files.
-    pub fn results(&self, id: u64) -> Result<PathBuf, Status> {
-        match self.status(id)?.state() {
-            JobState::Done => Ok(self.folder_of(id)),
-            _ => Err(Status::failed_precondition(format!("job {id} has no results"))),
+    pub fn statuses(&self) -> Vec<JobStatus> {
+        let workers = self.dispatcher.counts().workers;
+        self.state().jobs.values().map(|entry| entry.status(workers)).collect()
+    }
+
+    /// The folder that holds these files of a finished job, once they are known to be intact.
+    pub fn results(&self, id: u64, names: &[&str]) -> Result<PathBuf, Status> {
+        let (status, folder) = (self.status(id)?, self.folder_of(id));
+        if status.state() != JobState::Done {
+            return Err(Status::failed_precondition(format!(
+                "job {id} has no results: it is {}. {}",
+                status.state().word(),
+                status.error
+            )));
+        }
+        if !self.store.is_intact(id, &folder, names)? {
+            return Err(Status::data_loss(format!(
+                "the stored results of job {id} are damaged; submit the job again to remake them"
+            )));
+        }
+        Ok(folder)
+    }
+
+    /// Ends a job that has not ended. Its thread notices at its next report of progress.
+    pub fn stop(&self, id: u64, state: JobState, error: &str) -> Result<JobStatus, Status> {
+        let _changing = lock(&self.changing);
+        if !self.status(id)?.state().has_ended() {
+            self.store.stop(id, state, error)?;
+            self.set_ended(id, state, error);
+        }
+        self.status(id)
+    }
+
+    /// Fails the jobs whose deadline has passed.
+    pub fn enforce_deadlines(&self) {
+        let now = unix_time();
+        let is_late =
+            |stored: &StoredJob| !stored.state.has_ended() && (1..=now).contains(&stored.deadline);
+        let late: Vec<u64> = self
+            .state()
+            .jobs
+            .values()
+            .filter(|entry| is_late(&entry.stored))
+            .map(|entry| entry.stored.id)
+            .collect();
+        let cause =
+            if self.dispatcher.counts().workers == 0 { ", and no worker is connected" } else { "" };
+        for id in late {
+            let error = format!(
+                "its deadline passed before it was done{cause}; submit it again to carry on from its finished shards"
+            );
+            if self.stop(id, JobState::Failed, &error).is_err() {
+                self.set_ended(id, JobState::Failed, &error);
+            }
         }
     }
 
-    fn run(&self, run: &Run) {
-        tracing::info!(job = run.id, "a job started");
-        let outcome = run.execute(&self.dispatcher, &mut |progress| {
-            self.update(run.id, |status| {
-                (status.stage, status.progress) = (progress.stage.into(), progress.done)
-            });
-        });
-        let written = outcome.map_err(|error| error.to_string()).and_then(|(outcome, record)| {
-            outcome
-                .write(run.job, &record, &self.folder_of(run.id))
-                .map_err(|error| error.to_string())
-        });
-        self.update(run.id, |status| match written {
-            Ok(()) => (status.state, status.progress) = (JobState::Done.into(), 1.0),
-            Err(error) => (status.state, status.error) = (JobState::Failed.into(), error),
-        });
+    /// Removes the jobs that ended by `time`, with their results, and returns their numbers.
+    pub fn prune(&self, time: i64) -> Result<Vec<u64>, Status> {
+        let _changing = lock(&self.changing);
+        let state = self.state();
+        let is_old = |stored: &&StoredJob| {
+            stored.state.has_ended()
+                && stored.ended.max(stored.submitted) <= time
+                && !state.threads.contains(&stored.id)
+        };
+        let old: Vec<u64> = state
+            .jobs
+            .values()
+            .map(|entry| &entry.stored)
+            .filter(is_old)
+            .map(|stored| stored.id)
+            .collect();
+        drop(state);
+        // The files go first: on a full disk, that makes the room which the store needs.
+        for folder in old.iter().map(|id| self.folder_of(*id)).filter(|folder| folder.exists()) {
+            fs::remove_dir_all(folder)?;
+        }
+        for id in &old {
+            self.store.remove(*id)?;
+            self.state().jobs.remove(id);
+        }
+        Ok(old)
     }
 
-    fn update(&self, id: u64, change: impl FnOnce(&mut JobStatus)) {
-        self.jobs().get_mut(&id).map(change);
+    fn start_waiting(self: &Arc<Self>) {
+        let State { jobs, threads } = &mut *self.state();
+        for Entry { stored, .. } in
+            jobs.values_mut().filter(|entry| entry.stored.state == JobState::Queued)
+        {
+            if threads.len() < MOST_RUNNING && !threads.contains(&stored.id) {
+                let (queue, job) = (self.clone(), stored.clone());
+                match std::thread::Builder::new().spawn(move || queue.run(&job)) {
+                    Ok(_) => threads.extend([stored.id]),
+                    Err(error) => {
+                        return tracing::error!(
+                            "cannot start a thread for job {}: {error}",
+                            stored.id
+                        );
+                    }
+                }
+                stored.state = JobState::Running;
+            }
+        }
+    }
+
+    fn run(self: Arc<Self>, stored: &StoredJob) {
+        let id = stored.id;
+        tracing::info!(job = id, "a job started");
+        let outcome =
+            catch_unwind(AssertUnwindSafe(|| self.compute(stored))).unwrap_or(Err(RunError::Bug));
+        let changing = lock(&self.changing);
+        // If it was cancelled meanwhile, or even queued anew, this outcome is no longer wanted.
+        if self.state().jobs.get(&id).is_some_and(|entry| entry.stored.state == JobState::Running) {
+            match outcome.and_then(|()| Ok(self.store.finish(id, &self.folder_of(id))?)) {
+                Ok(()) => self.set_ended(id, JobState::Done, ""),
+                Err(error) => {
+                    // If the store is the trouble this fails too, and the job resumes at the next start.
+                    let _ = self.store.stop(id, JobState::Failed, &error.to_string());
+                    self.set_ended(id, JobState::Failed, &error.to_string());
+                }
+            }
+        }
+        self.state().threads.remove(&id);
+        drop(changing);
+        self.start_waiting();
+    }
+
+    fn compute(&self, stored: &StoredJob) -> Result<(), RunError> {
+        let (job, folder) = (self.store.load(stored)?, self.folder_of(stored.id));
+        let (outcome, record) = Run::durable(&job, &self.store, stored)
+            .execute(&self.dispatcher, &mut |progress| self.hear(stored.id, progress))?;
+        let unwritable = |detail: String| StoreError::Unwritable { folder: folder.clone(), detail };
+        fs::create_dir_all(&folder).map_err(|error| unwritable(error.to_string()))?;
+        Ok(outcome
+            .write(&job, &record, &folder)
+            .map_err(|error| unwritable(error.source.to_string()))?)
+    }
+
+    fn hear(
+        &self,
+        id: u64,
+        Progress { stage, done, shards, resumed }: Progress,
+    ) -> ControlFlow<()> {
+        match self.state().jobs.get_mut(&id).filter(|entry| entry.stored.state == JobState::Running)
+        {
+            Some(entry) => {
+                entry.progress = JobStatus {
+                    stage: stage.into(),
+                    progress: done,
+                    shards_done: shards,
+                    shards_resumed: resumed,
+                    ..JobStatus::default()
+                };
+                ControlFlow::Continue(())
+            }
+            None => ControlFlow::Break(()),
+        }
+    }
+
+    fn set_ended(&self, id: u64, state: JobState, error: &str) {
+        match state {
+            JobState::Failed => tracing::error!(job = id, error, "a job failed"),
+            _ => tracing::info!(job = id, state = state.word(), "a job ended"),
+        }
+        if let Some(Entry { stored, .. }) = self.state().jobs.get_mut(&id) {
+            (stored.state, stored.error, stored.ended) = (state, error.into(), unix_time());
+        }
     }
 
     fn folder_of(&self, id: u64) -> PathBuf {
         self.folder.join(id.to_string())
     }
 
-    fn jobs(&self) -> MutexGuard<'_, BTreeMap<u64, JobStatus>> {
-        self.jobs.lock().unwrap_or_else(PoisonError::into_inner)
+    fn state(&self) -> MutexGuard<'_, State> {
+        lock(&self.state)
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Entry {
+    fn status(&self, workers: usize) -> JobStatus {
+        let StoredJob { id, sha256, name, state, error, deadline, submitted, ended, .. } =
+            self.stored.clone();
+        let mut status = JobStatus {
+            id,
+            name,
+            state: state.into(),
+            error,
+            workers: workers as u32,
+            job_sha256: sha256,
+            deadline_unix: deadline,
+            submitted_unix: submitted,
+            ended_unix: ended,
+            ..self.progress.clone()
+        };
+        if state == JobState::Done {
+            (status.stage, status.progress) = (String::new(), 1.0);
+        }
+        status
     }
 }

@@ -45,6 +45,8 @@ impl Scheduler {
             (leases, queued, running),
             (0, self.waiting.len() + self.suspects.len(), self.running.len())
         );
-        assert!(queued == 0 || free == 0, "no worker idles while a shard waits");
+        let idles =
+            self.workers.values().any(|worker| worker.has_free_slot() && worker.has_idle_thread());
+        assert!(queued == 0 || !idles, "no thread idles while a shard waits");
     }
 }

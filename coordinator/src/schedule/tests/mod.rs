@@ -1,6 +1,7 @@
 //! Stories about the scheduler, with its invariants checked after every step.
 
 mod invariants;
+mod simulation;
 
 use tailnest_common::shard::{Draws, Task};
 
@@ -140,6 +141,18 @@ fn a_shard_that_kills_workers_fails_its_own_job_alone() {
     );
     assert_eq!(scheduler.joins(6, 4), ["lease 2.0 to 6"]);
     assert_eq!(scheduler.answers(6, shard(2, 0), 0.5), ["deliver 2.0 [0.5]"]);
+}
+
+#[test]
+fn a_draining_worker_finishes_what_it_holds_and_gets_no_more() {
+    let mut scheduler = scheduler(5);
+    scheduler.joins(7, 2);
+    assert!(scheduler.after(|scheduler| scheduler.drain(7)).is_empty());
+    assert_eq!(scheduler.answers(7, shard(1, 0), 0.5), ["deliver 1.0 [0.5]"]);
+    assert_eq!(
+        scheduler.answers(7, shard(1, 1), 0.5),
+        ["deliver 1.1 [0.5]", "dismiss 7: it has drained"]
+    );
 }
 
 #[test]

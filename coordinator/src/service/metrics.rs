@@ -1,0 +1,63 @@
+//! The coordinator's figures, in Prometheus's text format. No user's text is among them.
+
+use tailnest_proto::{JobState, JobStatus};
+
+use crate::dispatch::Counts;
+
+pub fn render(counts: Counts, jobs: &[JobStatus]) -> String {
+    let family = |name: &str, kind: &str, help: &str, samples: Vec<(String, f64)>| {
+        let head = format!("# HELP tailnest_{name} {help}\n# TYPE tailnest_{name} {kind}\n");
+        samples.into_iter().fold(head, |text, (labels, value)| {
+            text + &format!("tailnest_{name}{labels} {value}\n")
+        })
+    };
+    let one = |value: u64| vec![(String::new(), value as f64)];
+    let in_state = |state: JobState| jobs.iter().filter(move |job| job.state() == state);
+    let states = [
+        JobState::Queued,
+        JobState::Running,
+        JobState::Done,
+        JobState::Failed,
+        JobState::Cancelled,
+    ];
+    let by_state = states
+        .map(|state| (format!("{{state=\"{}\"}}", state.word()), in_state(state).count() as f64));
+    let progress =
+        in_state(JobState::Running).map(|job| (format!("{{id=\"{}\"}}", job.id), job.progress));
+    [
+        family("workers", "gauge", "Workers connected.", one(counts.workers as u64)),
+        family(
+            "shards_waiting",
+            "gauge",
+            "Shards that wait for a worker.",
+            one(counts.waiting as u64),
+        ),
+        family("jobs", "gauge", "Jobs kept, by state.", by_state.into()),
+        family(
+            "job_progress",
+            "gauge",
+            "The share of each running job that is done.",
+            progress.collect(),
+        ),
+        family(
+            "leases_total",
+            "counter",
+            "Shards sent to workers, repeats included.",
+            one(counts.leases),
+        ),
+        family("shards_finished_total", "counter", "Shards answered.", one(counts.finished)),
+        family(
+            "workers_lost_total",
+            "counter",
+            "Workers that left while they held shards.",
+            one(counts.lost),
+        ),
+        family(
+            "disagreements_total",
+            "counter",
+            "Shards to which two workers gave different answers.",
+            one(counts.disagreements),
+        ),
+    ]
+    .concat()
+}

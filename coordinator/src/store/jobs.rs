@@ -1,0 +1,179 @@
+//! The stored jobs, and the hashes of their results.
+
+use std::{
+    fs::File,
+    io,
+    num::NonZeroU32,
+    path::Path,
+    time::{SystemTime, UNIX_EPOCH},
+};
+
+use rusqlite::{Connection, OptionalExtension, Row, params};
+use tailnest_common::{
+    NUMERICS_VERSION,
+    hash::{sha256, sha256_of},
+    job::Job,
+};
+use tailnest_proto::JobState;
+
+use super::{Store, StoreError};
+use crate::{report::OUTPUT_FILES, stage::ShardSize};
+
+/// Seconds since 1970.
+pub fn unix_time() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs() as i64
+}
+
+/// What is kept of a job, beside its text and shards.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct StoredJob {
+    /// Its number, which is never used again.
+    pub id: u64,
+    /// The hash of its text.
+    pub sha256: String,
+    /// The numerics version that its shards were computed under.
+    pub numerics: u32,
+    /// Its name.
+    pub name: String,
+    /// Any job that has not ended is stored as queued.
+    pub state: JobState,
+    /// Why it failed.
+    pub error: String,
+    /// How its stages are cut. It is kept so that a resumed job has the same shards.
+    pub shard_size: ShardSize,
+    /// When it fails if it is not done, or 0.
+    pub deadline: i64,
+    /// When it was submitted.
+    pub submitted: i64,
+    /// When it ended, or 0.
+    pub ended: i64,
+}
+
+const COLUMNS: &str =
+    "id, sha256, numerics, name, state, error, shard_size, deadline, submitted, ended";
+
+fn from_row(row: &Row) -> rusqlite::Result<StoredJob> {
+    let state: i32 = row.get(4)?;
+    let known = JobState::try_from(state).ok().filter(|state| *state != JobState::Unspecified);
+    Ok(StoredJob {
+        id: row.get::<_, i64>(0)? as u64,
+        sha256: row.get(1)?,
+        numerics: row.get(2)?,
+        name: row.get(3)?,
+        state: known.ok_or(rusqlite::Error::IntegralValueOutOfRange(4, state.into()))?,
+        error: row.get(5)?,
+        shard_size: NonZeroU32::new(row.get(6)?),
+        deadline: row.get(7)?,
+        submitted: row.get(8)?,
+        ended: row.get(9)?,
+    })
+}
+
+fn set_state(
+    connection: &Connection,
+    id: u64,
+    state: JobState,
+    error: &str,
+) -> rusqlite::Result<()> {
+    let change = "UPDATE jobs SET state = ?2, error = ?3, ended = ?4 WHERE id = ?1";
+    connection.execute(change, params![id as i64, state as i32, error, unix_time()]).map(drop)
+}
+
+impl Store {
+    /// Every job, oldest first.
+    pub fn jobs(&self) -> Result<Vec<StoredJob>, StoreError> {
+        self.read(|connection| {
+            connection
+                .prepare(&format!("SELECT {COLUMNS} FROM jobs ORDER BY id"))?
+                .query_map([], from_row)?
+                .collect()
+        })
+    }
+
+    /// Queues a job. If it was here before it keeps its number and its finished shards.
+    pub fn queue(
+        &self,
+        job: &Job,
+        shard_size: ShardSize,
+        deadline: i64,
+    ) -> Result<StoredJob, StoreError> {
+        let (hash, queued) = (job.sha256(), JobState::Queued as i32);
+        self.write(|transaction| {
+            let again = format!("UPDATE jobs SET state = ?3, error = '', deadline = ?4, ended = 0 WHERE sha256 = ?1 AND numerics = ?2 RETURNING {COLUMNS}");
+            let stored = match transaction.query_row(&again, params![hash, NUMERICS_VERSION, queued, deadline], from_row).optional()? {
+                Some(stored) => stored,
+                None => {
+                    let new = format!("INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, '', ?, ?, ?, 0) RETURNING {COLUMNS}");
+                    let values = params![hash, NUMERICS_VERSION, job.name, queued, shard_size.map_or(0, u32::from), deadline, unix_time()];
+                    transaction.query_row(&new, values, from_row)?
+                }
+            };
+            transaction.execute("REPLACE INTO texts VALUES (?, ?)", params![stored.id as i64, job.text().as_bytes()])?;
+            Ok(stored)
+        })
+    }
+
+    /// Reads a job back.
+    pub fn load(&self, stored: &StoredJob) -> Result<Job, StoreError> {
+        let text: Vec<u8> = self.read(|connection| {
+            connection.query_row(
+                "SELECT text FROM texts WHERE job = ?",
+                [stored.id as i64],
+                |row| row.get(0),
+            )
+        })?;
+        let intact =
+            String::from_utf8(text).ok().filter(|text| sha256(text.as_bytes()) == stored.sha256);
+        let text = intact
+            .ok_or_else(|| self.damaged(format!("the text of job {} has changed", stored.id)))?;
+        Job::parse(&text).map_err(|error| self.damaged(error.to_string()))
+    }
+
+    /// Records that a job failed or was cancelled.
+    pub fn stop(&self, id: u64, state: JobState, error: &str) -> Result<(), StoreError> {
+        self.write(|transaction| set_state(transaction, id, state, error))
+    }
+
+    /// Records that a job's files are in `folder`, and drops its shards.
+    pub fn finish(&self, id: u64, folder: &Path) -> Result<(), StoreError> {
+        let hashes: io::Result<Vec<String>> =
+            OUTPUT_FILES.iter().map(|name| sha256_of(File::open(folder.join(name))?)).collect();
+        let hashes = hashes.map_err(|error| StoreError::Unwritable {
+            folder: folder.into(),
+            detail: error.to_string(),
+        })?;
+        self.write(|transaction| {
+            for (name, hash) in OUTPUT_FILES.iter().zip(hashes) {
+                transaction.execute(
+                    "REPLACE INTO results VALUES (?, ?, ?)",
+                    params![id as i64, name, hash],
+                )?;
+            }
+            transaction.execute("DELETE FROM shards WHERE job = ?", [id as i64])?;
+            set_state(transaction, id, JobState::Done, "")
+        })
+    }
+
+    /// Whether these files of a finished job are still in `folder`, as they were written.
+    pub fn is_intact(&self, id: u64, folder: &Path, names: &[&str]) -> Result<bool, StoreError> {
+        for name in names {
+            let query = "SELECT sha256 FROM results WHERE job = ? AND name = ?";
+            let written: Option<String> = self.read(|connection| {
+                connection.query_row(query, params![id as i64, name], |row| row.get(0)).optional()
+            })?;
+            if written.is_none()
+                || written != File::open(folder.join(name)).and_then(sha256_of).ok()
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Forgets a job altogether.
+    pub fn remove(&self, id: u64) -> Result<(), StoreError> {
+        self.write(|transaction| {
+            transaction.execute("DELETE FROM jobs WHERE id = ?", [id as i64]).map(drop)
+        })
+    }
+}

@@ -1,0 +1,191 @@
+//! Jobs and finished shards, kept in SQLite so that a crash loses only what was in flight.
+//!
+//! SQLite does not notice a changed byte inside a value, so everything that becomes a number or a
+//! result carries a hash of our own.
+
+mod jobs;
+mod shards;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    fs::{self, File, TryLockError},
+    io,
+    path::{Path, PathBuf},
+    sync::{Mutex, PoisonError},
+};
+
+pub use jobs::{StoredJob, unix_time};
+use rusqlite::{Connection, ErrorCode};
+pub use shards::FinishedShard;
+
+/// The version of the schema. A later one must migrate from this.
+const FORMAT: i64 = 1;
+
+const SCHEMA: &str = "
+    CREATE TABLE jobs (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        sha256 TEXT NOT NULL,
+        numerics INTEGER NOT NULL,
+        name TEXT NOT NULL,
+        state INTEGER NOT NULL,
+        error TEXT NOT NULL,
+        shard_size INTEGER NOT NULL,
+        deadline INTEGER NOT NULL,
+        submitted INTEGER NOT NULL,
+        ended INTEGER NOT NULL,
+        UNIQUE (sha256, numerics)
+    );
+    CREATE TABLE texts (
+        job INTEGER PRIMARY KEY REFERENCES jobs ON DELETE CASCADE,
+        text BLOB NOT NULL
+    );
+    CREATE TABLE shards (
+        job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        worker TEXT NOT NULL,
+        seal BLOB NOT NULL,
+        data BLOB NOT NULL,
+        PRIMARY KEY (job, number)
+    );
+    CREATE TABLE results (
+        job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+        name TEXT NOT NULL,
+        sha256 TEXT NOT NULL,
+        PRIMARY KEY (job, name)
+    );
+";
+
+/// The state folder could not be used.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum StoreError {
+    /// Another process has it.
+    #[error("another tailnest is using the state in {}; stop it, or choose another folder", .0.display())]
+    InUse(PathBuf),
+    /// A later release wrote it.
+    #[error("the state in {} has format {format}, and this tailnest knows only {FORMAT}; upgrade it", folder.display())]
+    TooNew {
+        /// The folder.
+        folder: PathBuf,
+        /// Its format.
+        format: i64,
+    },
+    /// Its content is not what was written.
+    #[error(
+        "the state in {} is damaged ({detail}), so it is not used; restore that folder from a backup, \
+         or delete it and run the job again",
+        folder.display()
+    )]
+    Damaged {
+        /// The folder.
+        folder: PathBuf,
+        /// What was found.
+        detail: String,
+    },
+    /// The system refused to read or write it.
+    #[error(
+        "cannot write the state in {} ({detail}); if the disk is full, free some space, and then run \
+         or submit the job again: it resumes from the shards already kept",
+        folder.display()
+    )]
+    Unwritable {
+        /// The folder.
+        folder: PathBuf,
+        /// What the system said.
+        detail: String,
+    },
+}
+
+/// An open state folder. No other process can open it meanwhile.
+pub struct Store {
+    folder: PathBuf,
+    connection: Mutex<Connection>,
+    _lock: File,
+}
+
+impl Store {
+    /// Opens the folder, and makes it if need be.
+    pub fn open(folder: &Path) -> Result<Self, StoreError> {
+        let unwritable = |error: io::Error| StoreError::Unwritable {
+            folder: folder.into(),
+            detail: error.to_string(),
+        };
+        fs::create_dir_all(folder).map_err(unwritable)?;
+        let lock = File::create(folder.join("state.lock")).map_err(unwritable)?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => return Err(StoreError::InUse(folder.into())),
+            other => other.map_err(|error| unwritable(error.into()))?,
+        }
+        // An absolute path cannot be mistaken for one of SQLite's `file:` addresses.
+        let path = std::path::absolute(folder.join("state.sqlite")).map_err(unwritable)?;
+        let connection = Connection::open(path).map_err(|error| classify(folder, &error))?;
+        let store = Self { folder: folder.into(), connection: Mutex::new(connection), _lock: lock };
+        store.prepare()?;
+        Ok(store)
+    }
+
+    fn prepare(&self) -> Result<(), StoreError> {
+        let format = self.read(|connection| {
+            // With an exclusive lock the write-ahead log needs no shared memory.
+            connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
+            connection.pragma_query_value(None, "user_version", |row| row.get(0))
+        })?;
+        if format > FORMAT {
+            return Err(StoreError::TooNew { folder: self.folder.clone(), format });
+        }
+        let verdict: String = self.read(|connection| {
+            if format == 0 {
+                connection.execute_batch("PRAGMA auto_vacuum = FULL")?;
+            }
+            connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 16777216")?;
+            connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))
+        })?;
+        if verdict != "ok" {
+            return Err(self.damaged(verdict.replace('\n', " ")));
+        }
+        if format == 0 {
+            self.write(|transaction| {
+                transaction.execute_batch(&format!("{SCHEMA} PRAGMA user_version = {FORMAT};"))
+            })?;
+        }
+        Ok(())
+    }
+
+    fn damaged(&self, detail: impl Into<String>) -> StoreError {
+        StoreError::Damaged { folder: self.folder.clone(), detail: detail.into() }
+    }
+
+    fn read<T>(
+        &self,
+        query: impl FnOnce(&mut Connection) -> rusqlite::Result<T>,
+    ) -> Result<T, StoreError> {
+        let mut connection = self.connection.lock().unwrap_or_else(PoisonError::into_inner);
+        query(&mut connection).map_err(|error| classify(&self.folder, &error))
+    }
+
+    /// Makes a change whole and on disk, or not at all.
+    fn write<T>(
+        &self,
+        change: impl FnOnce(&Connection) -> rusqlite::Result<T>,
+    ) -> Result<T, StoreError> {
+        self.read(|connection| {
+            let transaction = connection.transaction()?;
+            let outcome = change(&transaction)?;
+            transaction.commit().map(|()| outcome)
+        })
+    }
+}
+
+fn classify(folder: &Path, error: &rusqlite::Error) -> StoreError {
+    use ErrorCode::{
+        CannotOpen, DatabaseBusy, DiskFull, PermissionDenied, ReadOnly, SystemIoFailure,
+    };
+    let (folder, detail) = (folder.into(), error.to_string());
+    match error.sqlite_error_code() {
+        Some(DiskFull | SystemIoFailure | CannotOpen | ReadOnly | PermissionDenied) => {
+            StoreError::Unwritable { folder, detail }
+        }
+        Some(DatabaseBusy) => StoreError::InUse(folder),
+        _ => StoreError::Damaged { folder, detail },
+    }
+}
