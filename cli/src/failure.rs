@@ -2,7 +2,7 @@
 
 use std::{cell::Cell, fmt::Display, panic, sync::Once};
 
-use tailnest_coordinator::{RunError, report::FileError};
+use tailnest_coordinator::{RunError, report::FileError, store::StoreError};
 
 /// A message for standard error, and the exit status.
 #[derive(Debug)]
@@ -26,6 +26,15 @@ impl Failure {
 impl From<RunError> for Failure {
     fn from(error: RunError) -> Self {
         Self::run(error)
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::InUse(_) | StoreError::TooNew { .. } => Self::input(error),
+            _ => Self::run(error),
+        }
     }
 }
 

@@ -4,6 +4,7 @@ use std::{io, time::Duration};
 
 use hyper_util::rt::TokioIo;
 use tailnest_coordinator::{Dispatcher, Service};
+use tailnest_proto::Bearer;
 use tailnest_worker::Worker;
 use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
@@ -28,7 +29,7 @@ impl LocalCluster {
         let (server_end, client_end) = tokio::io::duplex(PIPE_BYTES);
         let connections =
             tokio_stream::once(io::Result::Ok(server_end)).chain(tokio_stream::pending());
-        let routes = Service::for_workers(dispatcher.clone()).into_routes();
+        let routes = Service::for_workers(dispatcher.clone());
         runtime.spawn(dispatcher.clone().keep_time());
         runtime.spawn(Server::builder().add_routes(routes).serve_with_incoming(connections));
 
@@ -43,7 +44,7 @@ impl LocalCluster {
             // The name only fills a header: the connector never looks it up.
             let channel =
                 Endpoint::from_static("http://localhost").connect_with_connector_lazy(connector);
-            if let Err(error) = worker.serve(channel).await {
+            if let Err(error) = worker.serve(channel, Bearer::default()).await {
                 jobs.shut_down(error.to_string());
             }
         });

@@ -1,6 +1,7 @@
 //! The `tailnest` program.
 
 mod commands;
+mod credentials;
 mod failure;
 mod input;
 mod local;

@@ -20,6 +20,11 @@ pub struct OutFolder {
 }
 
 impl OutFolder {
+    /// Claims `path` for the job with this hash, unless it holds another's results.
+    pub fn claim_for_job(path: &Path, sha256: &str) -> Result<Self, Failure> {
+        Self::claim(path, &format!("The job with SHA-256 {sha256}\n"))
+    }
+
     /// Claims `path` for the work that `identity` describes, unless it holds another's results.
     pub fn claim(path: &Path, identity: &str) -> Result<Self, Failure> {
         let shown = path.display();
@@ -54,6 +59,11 @@ impl OutFolder {
             write_atomically(&marker, |file| file.write_all(identity.as_bytes()))?;
         }
         Ok(Self { path: path.into(), _lock: lock })
+    }
+
+    /// Where a run keeps its state.
+    pub fn private(&self) -> PathBuf {
+        self.path.join(PRIVATE_FOLDER)
     }
 
     pub fn path(&self) -> &Path {

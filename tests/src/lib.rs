@@ -4,8 +4,12 @@
 
 mod analyze;
 mod bad_jobs;
+mod chaos;
 mod commands;
+mod durability;
 mod known_answers;
+mod protocol;
+mod queue;
 mod report;
 mod same_bits;
 mod staged_methods;

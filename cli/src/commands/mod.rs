@@ -1,18 +1,22 @@
-//! One file for each command, and the options that several share.
+//! One file for each command.
 
 mod analyze;
+mod cancel;
 mod check;
+mod credentials;
+mod fetch;
 mod init;
+mod prune;
 mod run;
 mod serve;
+mod shared;
+mod status;
 mod study;
 mod submit;
 mod worker;
 
-use std::num::NonZeroU32;
-
-use tailnest_worker::{Vectors, Worker};
-use tokio::runtime::Runtime;
+pub use shared::runtime;
+use shared::{ClientArgs, ComputeArgs, ShardArgs, Signals, finite};
 
 use crate::failure::Failure;
 
@@ -50,6 +54,27 @@ pub enum Command {
         after_help = "Example:\n  tailnest submit job.toml --coordinator http://127.0.0.1:7411 --wait --out results"
     )]
     Submit(submit::Args),
+    /// Show a coordinator's jobs
+    #[command(
+        after_help = "Example:\n  tailnest status 12 --watch --coordinator http://127.0.0.1:7411"
+    )]
+    Status(status::Args),
+    /// Stop a job
+    #[command(after_help = "Example:\n  tailnest cancel 12 --coordinator http://127.0.0.1:7411")]
+    Cancel(cancel::Args),
+    /// Get a finished job's results
+    #[command(
+        after_help = "Example:\n  tailnest fetch 12 --out results --coordinator http://127.0.0.1:7411"
+    )]
+    Fetch(fetch::Args),
+    /// Remove old jobs from a coordinator
+    #[command(
+        after_help = "Example:\n  tailnest prune --older-than 30d --coordinator http://127.0.0.1:7411"
+    )]
+    Prune(prune::Args),
+    /// Make the token and certificates for a cluster
+    #[command(after_help = "Example:\n  tailnest credentials secrets --host risk.example.com")]
+    Credentials(credentials::Args),
 }
 
 impl Command {
@@ -62,55 +87,12 @@ impl Command {
             Self::Study(args) => study::execute(&args),
             Self::Serve(args) => serve::execute(&args),
             Self::Worker(args) => worker::execute(&args),
+            Self::Status(args) => status::execute(&args),
+            Self::Cancel(args) => cancel::execute(&args),
+            Self::Fetch(args) => fetch::execute(&args),
+            Self::Prune(args) => prune::execute(&args),
+            Self::Credentials(args) => credentials::execute(&args),
             Self::Submit(args) => submit::execute(&args),
         }
     }
-}
-
-#[derive(clap::Args)]
-struct ComputeArgs {
-    /// Compute threads [default: the cores that this process may use]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=4096))]
-    threads: Option<u32>,
-}
-
-impl ComputeArgs {
-    fn threads(&self) -> usize {
-        self.threads.map_or_else(
-            || std::thread::available_parallelism().map_or(1, usize::from),
-            |threads| threads as usize,
-        )
-    }
-
-    fn worker(&self) -> Result<Worker, Failure> {
-        let name =
-            format!("{}:{}", gethostname::gethostname().to_string_lossy(), std::process::id());
-        let vectors = Vectors::from_environment().map_err(Failure::input)?;
-        // Methods compute between stages on rayon's global pool, which must keep to the same allowance.
-        let _ = rayon::ThreadPoolBuilder::new().num_threads(self.threads()).build_global();
-        Worker::new(name, self.threads(), vectors)
-            .map_err(|error| Failure::run(format!("cannot start the threads: {error}")))
-    }
-}
-
-#[derive(clap::Args)]
-struct ShardArgs {
-    /// The most scenarios in a shard. It never changes the result [default: by the work]
-    #[arg(long, value_name = "N")]
-    shard_size: Option<NonZeroU32>,
-}
-
-fn finite(text: &str) -> Result<f64, &'static str> {
-    text.trim()
-        .parse()
-        .ok()
-        .filter(|number: &f64| number.is_finite())
-        .ok_or("write a number such as 132.19")
-}
-
-/// Threads for the network. Computing happens elsewhere, so two are plenty.
-pub fn runtime() -> Result<Runtime, Failure> {
-    let runtime =
-        tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
-    runtime.map_err(|error| Failure::run(format!("cannot start the network threads: {error}")))
 }

@@ -1,8 +1,14 @@
 //! `tailnest run`.
 
-use std::path::PathBuf;
+use std::{fs, ops::ControlFlow, path::PathBuf};
 
-use tailnest_coordinator::Run;
+use tailnest_common::{NUMERICS_VERSION, job::Job};
+use tailnest_coordinator::{
+    Run, RunError,
+    report::{OUTPUT_FILES, Outcome, RESULT_FILE, RunRecord},
+    store::Store,
+};
+use tailnest_proto::JobState;
 
 use super::{ComputeArgs, ShardArgs};
 use crate::{
@@ -13,7 +19,7 @@ use crate::{
 pub struct Args {
     #[command(flatten)]
     job: JobArgs,
-    /// The folder for result.json, losses.csv and report.html. It never overwrites another job's results
+    /// The folder for result.json, losses.csv and report.html. An interrupted run resumes from it
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Print result.json in place of the summary
@@ -28,29 +34,78 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let job = args.job.load()?;
     let cluster = LocalCluster::start(args.compute.worker()?)?;
-    let out = args.out.as_deref().map(|path| OutFolder::claim(path, job.text())).transpose()?;
-
-    let mut bar = terminal::ProgressBar::new();
-    let run = Run { id: 1, job: &job, shard_size: args.shards.shard_size };
-    let (outcome, record) =
-        run.execute(&cluster.dispatcher, &mut |progress| bar.show(progress.stage, progress.done))?;
-    drop(bar);
-
-    // The result is printed even if its files cannot be written, so that the work is not lost.
-    let written = out.as_ref().map(|out| outcome.write(&job, &record, out.path())).transpose();
-    terminal::print(&if args.json {
-        outcome.answer.to_json()
-    } else {
-        terminal::summary(&outcome.answer)
-    })?;
-    written?;
-    let took = terminal::duration(record.seconds);
-    match out {
-        _ if args.json => {}
-        Some(out) => {
-            terminal::note(&format!("\nTook {took}. The results are in {}.", out.path().display()))
+    terminal::log_warnings();
+    let remark = match &args.out {
+        Some(path) => {
+            run_into(args, &job, &cluster, &OutFolder::claim_for_job(path, &job.sha256())?)?
         }
-        None => terminal::note(&format!("\nTook {took}. Add --out DIR to keep the results.")),
+        None => {
+            let (outcome, record) =
+                watch(&Run::fleeting(1, &job, args.shards.shard_size), &cluster)?;
+            terminal::print_result(&outcome.answer.to_json(), args.json)?;
+            format!(
+                "Took {}. Add --out DIR to keep the results.",
+                terminal::duration(record.seconds)
+            )
+        }
+    };
+    if !args.json {
+        terminal::note(&format!("\n{remark}"));
     }
     Ok(())
+}
+
+/// Runs or resumes the job in its folder, prints the result, and returns a closing remark.
+fn run_into(
+    args: &Args,
+    job: &Job,
+    cluster: &LocalCluster,
+    out: &OutFolder,
+) -> Result<String, Failure> {
+    let (folder, store) = (out.path(), Store::open(&out.private())?);
+    for earlier in store.jobs()? {
+        if earlier.sha256 != job.sha256() {
+            // The folder passed to this job before that one had any results.
+            store.remove(earlier.id)?;
+        } else if earlier.state == JobState::Done
+            && store.is_intact(earlier.id, folder, OUTPUT_FILES)?
+        {
+            terminal::print_result(
+                &fs::read_to_string(folder.join(RESULT_FILE)).map_err(Failure::run)?,
+                args.json,
+            )?;
+            return Ok(format!("This job had already finished in {}.", folder.display()));
+        } else if earlier.numerics != NUMERICS_VERSION {
+            return Err(Failure::input(format!(
+                "cannot resume in {}: {}",
+                folder.display(),
+                RunError::OtherNumerics(earlier.numerics)
+            )));
+        }
+    }
+    let stored = store.queue(job, args.shards.shard_size, 0)?;
+    let (outcome, record) = watch(&Run::durable(job, &store, &stored), cluster)?;
+    // The result is printed even if its files cannot be written, and the shards are kept till they are.
+    let written = outcome.write(job, &record, folder);
+    terminal::print_result(&outcome.answer.to_json(), args.json)?;
+    written?;
+    store.finish(stored.id, folder)?;
+    let resumed = if record.shards_resumed > 0 {
+        format!(", resuming from {} of {} shards", record.shards_resumed, record.shards)
+    } else {
+        String::new()
+    };
+    Ok(format!(
+        "Took {}{resumed}. The results are in {}.",
+        terminal::duration(record.seconds),
+        folder.display()
+    ))
+}
+
+fn watch(run: &Run, cluster: &LocalCluster) -> Result<(Outcome, RunRecord), RunError> {
+    let mut bar = terminal::ProgressBar::new();
+    run.execute(&cluster.dispatcher, &mut |progress| {
+        bar.show(progress.stage, progress.done);
+        ControlFlow::Continue(())
+    })
 }

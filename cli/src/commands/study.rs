@@ -1,6 +1,7 @@
 //! `tailnest study`.
 
 use std::{
+    ops::ControlFlow,
     sync::{
         atomic::{AtomicU64, Ordering},
         mpsc,
@@ -69,8 +70,8 @@ fn run_seeds(job: &Job, repeats: u64, compute: &ComputeArgs) -> Result<Vec<Answe
     let (next, (sender, receiver)) = (AtomicU64::new(0), mpsc::channel());
     let run = |id: u64| {
         let job = job.with_seed(job.seed + id).map_err(Failure::input)?;
-        let outcome =
-            Run { id, job: &job, shard_size: None }.execute(&cluster.dispatcher, &mut |_| {});
+        let outcome = Run::fleeting(id, &job, None)
+            .execute(&cluster.dispatcher, &mut |_| ControlFlow::Continue(()));
         outcome
             .map(|(outcome, _)| outcome.answer)
             .map_err(|error| Failure::run(format!("with seed {}: {error}", job.seed)))

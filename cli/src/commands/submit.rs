@@ -1,55 +1,72 @@
 //! `tailnest submit`.
 
-use std::path::PathBuf;
+use std::{
+    path::PathBuf,
+    time::{SystemTime, UNIX_EPOCH},
+};
 
 use tailnest_proto::SubmitRequest;
 
-use super::ShardArgs;
-use crate::{
-    failure::Failure,
-    input::JobArgs,
-    out_folder::OutFolder,
-    remote::{Client, CoordinatorArgs},
-    terminal,
-};
+use super::{ClientArgs, ShardArgs};
+use crate::{failure::Failure, input::JobArgs, out_folder::OutFolder, terminal};
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
     job: JobArgs,
-    #[command(flatten)]
-    coordinator: CoordinatorArgs,
     /// Wait for the result and print it. Otherwise print the job's number
     #[arg(long)]
     wait: bool,
     /// Wait, and copy the job's files into this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
+    /// Fail the job if it is not done by then: a time from now such as 9h, or one in UTC such as 2027-01-04T07:00:00Z
+    #[arg(long, value_name = "TIME", value_parser = parse_deadline)]
+    deadline: Option<i64>,
+    #[command(flatten)]
+    client: ClientArgs,
     #[command(flatten)]
     shards: ShardArgs,
 }
 
+fn parse_deadline(text: &str) -> Result<i64, &'static str> {
+    let from_now =
+        humantime::parse_duration(text).ok().and_then(|wait| SystemTime::now().checked_add(wait));
+    let time = from_now
+        .or_else(|| humantime::parse_rfc3339(text).ok())
+        .ok_or("write a time such as 9h or 2027-01-04T07:00:00Z")?;
+    let since_1970 = time
+        .duration_since(UNIX_EPOCH)
+        .ok()
+        .filter(|_| time > SystemTime::now())
+        .ok_or("that time has passed")?;
+    Ok(since_1970.as_secs_f64().ceil() as i64)
+}
+
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let job = args.job.load()?;
-    let out = args.out.as_deref().map(|path| OutFolder::claim(path, job.text())).transpose()?;
-    let mut client = Client::connect(&args.coordinator)?;
-    let shard_size = args.shards.shard_size.map_or(0, u32::from);
-    let id = client.submit(SubmitRequest { job: job.text().into(), shard_size })?.id;
+    let mut client = args.client.connect()?;
+    let out = args
+        .out
+        .as_deref()
+        .map(|path| OutFolder::claim_for_job(path, &job.sha256()))
+        .transpose()?;
+    let status = client.submit(&SubmitRequest {
+        job: job.text().into(),
+        shard_size: args.shards.shard_size.map_or(0, u32::from),
+        deadline_unix: args.deadline.unwrap_or(0),
+    })?;
     if !args.wait && out.is_none() {
-        return terminal::print(&if args.json {
-            format!("{{\"id\": {id}}}\n")
+        return terminal::print(&if args.client.json {
+            format!("{:#}\n", terminal::job_json(&status))
         } else {
-            format!("{id}\n")
+            format!("{}\n", status.id)
         });
     }
-    terminal::note(&format!("Submitted as job {id}."));
-    client.wait(id)?;
-    let result = client.fetch(id, out.as_ref())?;
-    if args.json {
-        return terminal::print(&result);
-    }
-    terminal::print(&terminal::summary(&serde_json::from_str(&result).map_err(Failure::run)?))
+    terminal::note(&format!("Submitted as job {}.", status.id));
+    client.wait(&status)?;
+    terminal::print_result(
+        &client.fetch(status.id, out.as_ref().map(OutFolder::path))?,
+        args.client.json,
+    )
 }

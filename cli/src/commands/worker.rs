@@ -1,17 +1,15 @@
 //! `tailnest worker`.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use tailnest_worker::SessionError;
+use tailnest_worker::{SessionError, Worker};
 
-use super::{ComputeArgs, runtime};
+use super::{ComputeArgs, Signals, runtime};
 use crate::{
     failure::Failure,
-    remote::{CoordinatorArgs, root_cause},
-    terminal,
+    remote::{Address, Backoff, CoordinatorArgs, is_certificate_error, root_cause},
+    terminal::LogArgs,
 };
-
-const RETRY_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,24 +17,67 @@ pub struct Args {
     coordinator: CoordinatorArgs,
     #[command(flatten)]
     compute: ComputeArgs,
+    /// Exit after this long without a shard, connected or not, such as 10m
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    exit_when_idle: Option<Duration>,
+    #[command(flatten)]
+    log: LogArgs,
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let (endpoint, worker) = (args.coordinator.endpoint()?, args.compute.worker()?);
-    terminal::start_logging();
+    let (address, worker) = (args.coordinator.address()?, args.compute.worker()?);
+    args.log.start();
     runtime()?.block_on(async {
-        loop {
-            match endpoint.connect().await {
-                Ok(channel) => match worker.serve(channel).await {
-                    Ok(()) => return Ok(()),
-                    Err(error @ SessionError::Refused(_)) => return Err(Failure::run(error)),
-                    Err(error) => tracing::warn!("{error}"),
-                },
-                Err(error) => {
-                    tracing::warn!("cannot reach the coordinator: {}", root_cause(&error))
-                }
+        let mut signals = Signals::new()?;
+        let stopping = async {
+            tokio::select! {
+                () = signals.next() => tracing::info!("finishing the shards in hand; a second signal drops them"),
+                () = idle(&worker, args.exit_when_idle) => tracing::info!("leaving for lack of work"),
             }
-            tokio::time::sleep(RETRY_PAUSE).await;
+            worker.drain();
+            signals.next().await;
+        };
+        tokio::select! {
+            outcome = work(&worker, &address) => outcome,
+            () = stopping => Ok(()),
         }
     })
+}
+
+/// Serves one session after another, until the worker has drained or is refused.
+async fn work(worker: &Worker, address: &Address) -> Result<(), Failure> {
+    let mut backoff = Backoff::new();
+    loop {
+        let started = Instant::now();
+        match worker.serve(address.channel(), address.bearer.clone()).await {
+            Ok(()) => return Ok(()),
+            Err(error @ SessionError::Refused(_)) => return Err(Failure::run(error)),
+            Err(error) if is_certificate_error(&error) => {
+                return Err(Failure::run(format!(
+                    "TLS with {} failed: {}; use the coordinator's --credentials, and a name that its certificate has",
+                    address.url(),
+                    root_cause(&error)
+                )));
+            }
+            Err(error) => tracing::warn!(
+                coordinator = address.url(),
+                cause = root_cause(&error),
+                "no connection; trying again"
+            ),
+        }
+        if worker.idle_for() <= started.elapsed() || started.elapsed() > Duration::from_secs(60) {
+            backoff = Backoff::new();
+        }
+        tokio::select! {
+            () = tokio::time::sleep(backoff.next_pause()) => {}
+            () = worker.draining() => return Ok(()),
+        }
+    }
+}
+
+async fn idle(worker: &Worker, limit: Option<Duration>) {
+    let Some(limit) = limit else { return std::future::pending().await };
+    while let Some(left) = limit.checked_sub(worker.idle_for()) {
+        tokio::time::sleep(left.clamp(Duration::from_millis(50), Duration::from_secs(3600))).await;
+    }
 }

@@ -1,5 +1,7 @@
 //! What people see. Results go to standard output, and all else to standard error.
 
+mod jobs;
+mod log;
 mod progress;
 mod study;
 mod summary;
@@ -7,6 +9,8 @@ mod table;
 
 use std::io::{self, Write};
 
+pub use jobs::{activity, is_waiting, job_json, job_table};
+pub use log::{LogArgs, log_warnings};
 pub use progress::ProgressBar;
 pub use study::study_summary;
 pub use summary::summary;
@@ -30,9 +34,13 @@ pub fn note(line: &str) {
     let _ = writeln!(io::stderr(), "{line}");
 }
 
-/// Sends log lines to standard error.
-pub fn start_logging() {
-    tracing_subscriber::fmt().with_writer(io::stderr).with_target(false).init();
+/// Prints the text of `result.json`, or its summary.
+pub fn print_result(json: &str, as_json: bool) -> Result<(), Failure> {
+    if as_json {
+        print(json)
+    } else {
+        print(&summary(&serde_json::from_str(json).map_err(Failure::run)?))
+    }
 }
 
 /// A length of time in the unit that suits it.

@@ -23,6 +23,11 @@ impl ProgressBar {
         Self { bar, stage: String::new(), logged: Instant::now() }
     }
 
+    /// Writes a line above the bar.
+    pub fn note(&self, line: &str) {
+        self.bar.suspend(|| super::note(line));
+    }
+
     pub fn show(&mut self, stage: &str, done: f64) {
         if stage != self.stage {
             self.stage = stage.into();

@@ -2,6 +2,7 @@
 
 mod cluster;
 mod process;
+mod proxy;
 
 use std::{
     fs,
@@ -10,7 +11,8 @@ use std::{
 };
 
 pub use cluster::Cluster;
-pub use process::Process;
+pub use process::{Process, wait_until};
+pub use proxy::Proxy;
 use serde_json::Value;
 use tempfile::TempDir;
 

@@ -42,7 +42,7 @@ pub fn deliver(
     if let Some(out) = &args.out {
         let out = OutFolder::claim(
             out,
-            &format!("# An analysis of the file with SHA-256 {}\n{json}", file.sha256),
+            &format!("An analysis of the file with SHA-256 {}\n{json}", file.sha256),
         )?;
         let mut facts = vec![
             ("Command".into(), command_line()),

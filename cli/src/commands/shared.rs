@@ -1,0 +1,100 @@
+//! Options and set-up that several commands share.
+
+use std::num::NonZeroU32;
+
+use tailnest_worker::{Vectors, Worker};
+use tokio::{
+    runtime::Runtime,
+    signal::unix::{Signal, SignalKind, signal},
+};
+
+use crate::{
+    failure::Failure,
+    remote::{Client, CoordinatorArgs, PatienceArgs},
+};
+
+#[derive(clap::Args)]
+pub struct ComputeArgs {
+    /// Compute threads [default: the cores that the cgroup, affinity mask or Slurm allots]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=4096))]
+    threads: Option<u32>,
+}
+
+impl ComputeArgs {
+    pub fn threads(&self) -> usize {
+        // The standard library heeds cgroup quotas and affinity. Slurm need not enforce either.
+        let allowed = std::thread::available_parallelism().map_or(1, usize::from);
+        let from_slurm = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"]
+            .iter()
+            .find_map(|name| std::env::var(name).ok()?.parse().ok());
+        self.threads
+            .map_or(from_slurm.unwrap_or(allowed).clamp(1, allowed), |threads| threads as usize)
+    }
+
+    pub fn worker(&self) -> Result<Worker, Failure> {
+        let name =
+            format!("{}:{}", gethostname::gethostname().to_string_lossy(), std::process::id());
+        let vectors = Vectors::from_environment().map_err(Failure::input)?;
+        // Methods compute between stages on rayon's global pool, which must keep to the same allowance.
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(self.threads()).build_global();
+        Worker::new(name, self.threads(), vectors)
+            .map_err(|error| Failure::run(format!("cannot start the threads: {error}")))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct ShardArgs {
+    /// The most scenarios in a shard. It never changes the result [default: by the work]
+    #[arg(long, value_name = "N")]
+    pub shard_size: Option<NonZeroU32>,
+}
+
+#[derive(clap::Args)]
+pub struct ClientArgs {
+    #[command(flatten)]
+    coordinator: CoordinatorArgs,
+    #[command(flatten)]
+    patience: PatienceArgs,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl ClientArgs {
+    pub fn connect(&self) -> Result<Client, Failure> {
+        Client::new(&self.coordinator, &self.patience)
+    }
+}
+
+pub fn finite(text: &str) -> Result<f64, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())
+        .ok_or("write a number such as 132.19")
+}
+
+/// Threads for the network. Computing happens elsewhere, so two are plenty.
+pub fn runtime() -> Result<Runtime, Failure> {
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
+    runtime.map_err(|error| Failure::run(format!("cannot start the network threads: {error}")))
+}
+
+/// Requests to stop: SIGTERM and SIGINT.
+pub struct Signals([Signal; 2]);
+
+impl Signals {
+    pub fn new() -> Result<Self, Failure> {
+        let listen = |kind| signal(kind).map_err(Failure::run);
+        Ok(Self([listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?]))
+    }
+
+    pub async fn next(&mut self) {
+        let [terminate, interrupt] = &mut self.0;
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    }
+}

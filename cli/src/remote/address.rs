@@ -1,0 +1,106 @@
+//! Where the coordinator is, and how to prove ourselves to it.
+
+use std::{error::Error, net::IpAddr, time::Duration};
+
+use tailnest_common::text::{printable, shorten};
+use tailnest_proto::Bearer;
+use tonic::transport::{Channel, Endpoint, Uri};
+
+use crate::{credentials::Credentials, failure::Failure};
+
+/// For connecting, for the answer to a ping, and between pings. tonic has none of these by default.
+const TIMEOUT: Duration = Duration::from_secs(10);
+
+#[derive(clap::Args)]
+pub struct CoordinatorArgs {
+    /// The coordinator's address
+    #[arg(
+        long,
+        value_name = "URL",
+        env = "TAILNEST_COORDINATOR",
+        default_value = "127.0.0.1:7411"
+    )]
+    coordinator: String,
+    #[command(flatten)]
+    credentials: Credentials,
+}
+
+pub struct Address {
+    endpoint: Endpoint,
+    pub bearer: Bearer,
+}
+
+impl CoordinatorArgs {
+    pub fn address(&self) -> Result<Address, Failure> {
+        let (typed, credentials) = (self.coordinator.trim(), &self.credentials);
+        let refuse =
+            |why: &str| Failure::input(format!("--coordinator `{}` {why}", shorten(typed)));
+        let scheme = if credentials.has_tls() { "https" } else { "http" };
+        let uri = if typed.contains("://") {
+            typed.parse()
+        } else {
+            format!("{scheme}://{typed}").parse::<Uri>()
+        };
+        let uri = uri.ok().filter(|uri| {
+            uri.host().is_some_and(|host| !host.is_empty())
+                && matches!(uri.scheme_str(), Some("http" | "https"))
+        });
+        let uri = uri
+            .ok_or_else(|| refuse("is not an address; write one such as http://127.0.0.1:7411"))?;
+        if uri.scheme_str() != Some(scheme) {
+            return Err(refuse(
+                "does not match the credentials; https goes with --credentials DIR, and http without",
+            ));
+        }
+        let host = uri.host().unwrap_or_default().trim_matches(['[', ']']).to_owned();
+        let is_loopback = host.eq_ignore_ascii_case("localhost")
+            || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback());
+        if !(is_loopback || credentials.has_tls() || credentials.insecure) {
+            return Err(refuse(
+                "is not on this machine, so jobs and the token would travel in the clear; add --credentials DIR, or --insecure",
+            ));
+        }
+        let mut endpoint = Endpoint::from(uri)
+            .connect_timeout(TIMEOUT)
+            .http2_keep_alive_interval(TIMEOUT)
+            .keep_alive_timeout(TIMEOUT);
+        if let Some(tls) = credentials.client_tls()? {
+            let configured = endpoint.tls_config(tls.domain_name(host).timeout(TIMEOUT));
+            endpoint = configured.map_err(|error| {
+                Failure::input(format!(
+                    "the credentials are not usable: {}; make new ones with `tailnest credentials`",
+                    root_cause(&error)
+                ))
+            })?;
+        }
+        Ok(Address { endpoint, bearer: Bearer::new(credentials.token()?.as_deref()) })
+    }
+}
+
+impl Address {
+    /// A new connection, made when it is first used.
+    pub fn channel(&self) -> Channel {
+        self.endpoint.connect_lazy()
+    }
+
+    pub fn url(&self) -> String {
+        self.endpoint.uri().to_string().trim_end_matches('/').into()
+    }
+}
+
+/// The innermost cause of an error, which is the one that says what happened.
+pub fn root_cause(mut error: &dyn Error) -> String {
+    while let Some(source) = error.source() {
+        error = source;
+    }
+    printable(&error.to_string())
+}
+
+/// Whether one side refused the other's certificate, which no retry will mend. The layers between
+/// us and rustls keep only its error's text.
+pub fn is_certificate_error(error: &dyn Error) -> bool {
+    let chain = format!("{error:?} {}", root_cause(error));
+    ["InvalidCertificate", "AlertReceived", "invalid peer certificate", "received fatal alert"]
+        .iter()
+        .any(|sign| chain.contains(sign))
+}

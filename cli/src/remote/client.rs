@@ -1,0 +1,209 @@
+//! Blocking calls to a coordinator, which ride out its restarts.
+
+use std::{
+    io::{self, Seek, Write},
+    path::Path,
+    time::{Duration, Instant},
+};
+
+use tailnest_common::text::printable;
+use tailnest_coordinator::report::{OUTPUT_FILES, RESULT_FILE, write_atomically};
+use tailnest_proto::{
+    Bearer, FetchRequest, JobRequest, JobState, JobStatus, ListRequest, PruneRequest,
+    SubmitRequest, coordinator_client::CoordinatorClient,
+};
+use tokio::runtime::Runtime;
+use tokio_stream::StreamExt;
+use tonic::{Code, Status, service::interceptor::InterceptedService, transport::Channel};
+
+use super::{Address, Backoff, CoordinatorArgs, is_certificate_error, root_cause};
+use crate::{commands::runtime, failure::Failure, terminal};
+
+type Calls = CoordinatorClient<InterceptedService<Channel, Bearer>>;
+
+#[derive(clap::Args)]
+pub struct PatienceArgs {
+    /// How long to keep trying a coordinator that cannot be reached [default: 1h once it has answered, and not at all before]
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    retry_for: Option<Duration>,
+}
+
+pub struct Client {
+    runtime: Runtime,
+    address: Address,
+    calls: Calls,
+    patience: Option<Duration>,
+    /// When the coordinator last answered.
+    heard: Option<Instant>,
+}
+
+impl Client {
+    pub fn new(coordinator: &CoordinatorArgs, patience: &PatienceArgs) -> Result<Self, Failure> {
+        let (runtime, address) = (runtime()?, coordinator.address()?);
+        Ok(Self {
+            calls: connect(&runtime, &address),
+            runtime,
+            address,
+            patience: patience.retry_for,
+            heard: None,
+        })
+    }
+
+    /// Makes a call, again and again while the fault lies with the connection. Every call is safe to repeat.
+    fn call<T>(
+        &mut self,
+        mut attempt: impl AsyncFnMut(&mut Calls, &mut Option<Instant>) -> Result<T, Status>,
+    ) -> Result<T, Failure> {
+        let (started, mut backoff) = (Instant::now(), Backoff::new());
+        loop {
+            let heard_before = self.heard;
+            let status = match self.runtime.block_on(attempt(&mut self.calls, &mut self.heard)) {
+                Ok(answer) => {
+                    self.heard = Some(Instant::now());
+                    return Ok(answer);
+                }
+                Err(status) => status,
+            };
+            let (url, message) = (self.address.url(), printable(status.message()));
+            match status.code() {
+                _ if is_certificate_error(&status) => {
+                    return Err(Failure::run(format!(
+                        "TLS with {url} failed: {}; use the coordinator's --credentials, and a name that its certificate has",
+                        root_cause(&status)
+                    )));
+                }
+                Code::InvalidArgument | Code::NotFound => return Err(Failure::input(message)),
+                Code::Unavailable | Code::Unknown | Code::Cancelled | Code::Internal => {}
+                _ => return Err(Failure::run(message)),
+            }
+            let patience =
+                self.patience.or(self.heard.map(|_| Duration::from_secs(3600))).unwrap_or_default();
+            let trouble = format!("cannot reach the coordinator at {url}: {}", root_cause(&status));
+            if self.heard.unwrap_or(started).elapsed() >= patience {
+                return Err(Failure::run(format!(
+                    "{trouble}; check that `tailnest serve` runs there, and whether it needs --credentials"
+                )));
+            }
+            if self.heard != heard_before {
+                backoff = Backoff::new();
+            }
+            terminal::note(&format!("{trouble}; trying again"));
+            std::thread::sleep(backoff.next_pause());
+            self.calls = connect(&self.runtime, &self.address);
+        }
+    }
+
+    pub fn submit(&mut self, request: &SubmitRequest) -> Result<JobStatus, Failure> {
+        self.call(async |calls, _| Ok(calls.submit(request.clone()).await?.into_inner()))
+    }
+
+    pub fn list(&mut self) -> Result<Vec<JobStatus>, Failure> {
+        self.call(async |calls, _| calls.list(ListRequest {}).await?.into_inner().collect().await)
+    }
+
+    pub fn status(&mut self, id: u64) -> Result<JobStatus, Failure> {
+        self.watch(id, |_| false)
+    }
+
+    pub fn cancel(&mut self, id: u64) -> Result<JobStatus, Failure> {
+        self.call(async |calls, _| Ok(calls.cancel(JobRequest { id }).await?.into_inner()))
+    }
+
+    pub fn prune(&mut self, age: Duration) -> Result<Vec<u64>, Failure> {
+        self.call(async |calls, _| {
+            Ok(calls
+                .prune(PruneRequest { older_than_seconds: age.as_secs() })
+                .await?
+                .into_inner()
+                .removed)
+        })
+    }
+
+    /// Follows a job while it has not ended and `goes_on` says so, and returns its last status.
+    fn watch(
+        &mut self,
+        id: u64,
+        mut goes_on: impl FnMut(&JobStatus) -> bool,
+    ) -> Result<JobStatus, Failure> {
+        self.call(async |calls, heard| {
+            let mut updates = calls.watch(JobRequest { id }).await?.into_inner();
+            while let Some(status) = updates.message().await? {
+                *heard = Some(Instant::now());
+                if status.state().has_ended() || !goes_on(&status) {
+                    return Ok(status);
+                }
+            }
+            Err(Status::unavailable("it closed the connection"))
+        })
+    }
+
+    /// Shows a job's progress until it is done.
+    pub fn wait(&mut self, job: &JobStatus) -> Result<(), Failure> {
+        let (mut bar, mut was_waiting) = (terminal::ProgressBar::new(), false);
+        let status = self.watch(job.id, |status| {
+            let is_waiting = terminal::is_waiting(status);
+            if is_waiting && !was_waiting {
+                bar.note(&format!("Job {} is waiting for a worker.", job.id));
+            }
+            was_waiting = is_waiting;
+            bar.show(&terminal::activity(status), status.progress);
+            status.job_sha256 == job.job_sha256
+        })?;
+        match status.state() {
+            // A coordinator that restarts with an empty state gives the same numbers out again.
+            _ if status.job_sha256 != job.job_sha256 => Err(Failure::run(format!(
+                "job {} is now another job, so the coordinator has lost its state; submit it again",
+                job.id
+            ))),
+            JobState::Done => Ok(()),
+            JobState::Failed => {
+                Err(Failure::run(format!("job {} failed: {}", job.id, printable(&status.error))))
+            }
+            _ => Err(Failure::run(format!(
+                "job {} was cancelled; submit it again to carry on",
+                job.id
+            ))),
+        }
+    }
+
+    /// Copies a finished job's files into `folder`, and returns the text of its result.
+    pub fn fetch(&mut self, id: u64, folder: Option<&Path>) -> Result<String, Failure> {
+        let mut result = io::Cursor::new(Vec::new());
+        self.copy(id, RESULT_FILE, &mut result)?;
+        for (folder, name) in folder
+            .into_iter()
+            .flat_map(|folder| OUTPUT_FILES.iter().map(move |name| (folder, name)))
+        {
+            let mut failure = None;
+            let copy = |file: &mut _| {
+                self.copy(id, name, file)
+                    .map_err(|cause| io::Error::other(failure.insert(cause).message.clone()))
+            };
+            write_atomically(&folder.join(name), copy)
+                .map_err(|error| failure.unwrap_or_else(|| error.into()))?;
+        }
+        String::from_utf8(result.into_inner()).map_err(Failure::run)
+    }
+
+    fn copy(&mut self, id: u64, name: &str, to: &mut (impl Write + Seek)) -> Result<(), Failure> {
+        let unwritable = |error: io::Error| {
+            Status::resource_exhausted(format!(
+                "cannot write {name}: {error}; `tailnest fetch {id}` tries again"
+            ))
+        };
+        self.call(async |calls, _| {
+            to.rewind().map_err(unwritable)?;
+            let mut chunks =
+                calls.fetch(FetchRequest { id, names: vec![name.into()] }).await?.into_inner();
+            while let Some(chunk) = chunks.message().await? {
+                to.write_all(&chunk.data).map_err(unwritable)?;
+            }
+            Ok(())
+        })
+    }
+}
+
+fn connect(runtime: &Runtime, address: &Address) -> Calls {
+    let _inside = runtime.enter();
+    CoordinatorClient::with_interceptor(address.channel(), address.bearer.clone())
+}

@@ -1,0 +1,9 @@
+//! Talks to a coordinator in another process.
+
+mod address;
+mod backoff;
+mod client;
+
+pub use address::{Address, CoordinatorArgs, is_certificate_error, root_cause};
+pub use backoff::Backoff;
+pub use client::{Client, PatienceArgs};

@@ -1,0 +1,69 @@
+//! A coordinator's jobs, for people and for scripts.
+
+use serde_json::{Value, json};
+use tailnest_common::text::{printable, shorten};
+use tailnest_proto::{JobState, JobStatus};
+
+use super::table;
+
+pub fn is_waiting(job: &JobStatus) -> bool {
+    job.state() == JobState::Running && job.workers == 0
+}
+
+/// What a job is doing, in a few words.
+pub fn activity(job: &JobStatus) -> String {
+    match job.state() {
+        _ if is_waiting(job) => "waiting for a worker".into(),
+        JobState::Running if !job.stage.is_empty() => shorten(&job.stage),
+        state => state.word().into(),
+    }
+}
+
+pub fn job_table(jobs: &[JobStatus]) -> String {
+    if jobs.is_empty() {
+        return "The coordinator has no jobs.\n".into();
+    }
+    let row = |job: &JobStatus| {
+        let doing = if job.state() == JobState::Running { activity(job) } else { String::new() };
+        vec![
+            shorten(&job.name),
+            job.id.to_string(),
+            job.state().word().into(),
+            format!("{:.0}%", (100.0 * job.progress).floor()),
+            doing,
+        ]
+    };
+    let header = ["name", "job", "state", "done", ""].map(String::from).to_vec();
+    let failures = jobs
+        .iter()
+        .filter(|job| !job.error.is_empty())
+        .map(|job| format!("Job {} failed: {}\n", job.id, printable(&job.error)));
+    let rows: Vec<_> = [header].into_iter().chain(jobs.iter().map(row)).collect();
+    format!(
+        "{}{} worker(s) connected.\n{}",
+        table(&rows),
+        jobs[0].workers,
+        failures.collect::<String>()
+    )
+}
+
+pub fn job_json(job: &JobStatus) -> Value {
+    let time = |unix: i64| (unix != 0).then_some(unix);
+    json!({
+        "format": 1,
+        "id": job.id,
+        "name": job.name,
+        "state": job.state().word(),
+        "waiting_for_workers": is_waiting(job),
+        "stage": job.stage,
+        "progress": job.progress,
+        "shards_done": job.shards_done,
+        "shards_resumed": job.shards_resumed,
+        "workers": job.workers,
+        "error": (!job.error.is_empty()).then_some(&job.error),
+        "job_sha256": job.job_sha256,
+        "submitted_unix": time(job.submitted_unix),
+        "deadline_unix": time(job.deadline_unix),
+        "ended_unix": time(job.ended_unix),
+    })
+}

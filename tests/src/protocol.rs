@@ -1,0 +1,243 @@
+//! The routes as another program meets them: guards, the handshake, and workers that misbehave.
+
+use std::io::{Read, Write};
+
+use tailnest_proto::{
+    Bearer, FetchRequest, Hello, JobRequest, ListRequest, PROTOCOL_VERSION, PruneRequest,
+    ShardResult, SubmitRequest, WorkerMessage, coordinator_client::CoordinatorClient,
+    coordinator_message::Kind as Incoming, worker_message::Kind as Outgoing,
+};
+use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
+use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
+use tonic::{
+    Code, Status, Streaming,
+    service::interceptor::InterceptedService,
+    transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
+};
+use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+use tonic_reflection::pb::{v1, v1alpha};
+
+use crate::support::{Cluster, Sandbox, example};
+
+type Connection = InterceptedService<Channel, Bearer>;
+
+fn hello(numerics: u32) -> Outgoing {
+    Outgoing::Hello(Hello {
+        protocol: PROTOCOL_VERSION,
+        numerics,
+        name: "impostor".into(),
+        slots: 1,
+    })
+}
+
+/// A connection that trusts the authority in one folder and shows the certificate in another.
+fn connect(
+    sandbox: &Sandbox,
+    url: &str,
+    trusted: Option<&str>,
+    shown: Option<&str>,
+    token: Option<&str>,
+) -> Connection {
+    let mut endpoint = Endpoint::from_shared(url.to_owned()).unwrap();
+    if let Some(folder) = trusted {
+        let mut tls = ClientTlsConfig::new()
+            .ca_certificate(Certificate::from_pem(sandbox.read(&format!("{folder}/ca.pem"))));
+        if let Some(folder) = shown {
+            tls = tls.identity(Identity::from_pem(
+                sandbox.read(&format!("{folder}/client.pem")),
+                sandbox.read(&format!("{folder}/client.key")),
+            ));
+        }
+        endpoint = endpoint.tls_config(tls).unwrap();
+    }
+    InterceptedService::new(endpoint.connect_lazy(), Bearer::new(token))
+}
+
+/// How each route answers.
+async fn try_every_route(connection: Connection) -> Vec<Code> {
+    fn code<T>(outcome: Result<T, Status>) -> Code {
+        outcome.err().map_or(Code::Ok, |status| status.code())
+    }
+    let (mut calls, mut health) =
+        (CoordinatorClient::new(connection.clone()), HealthClient::new(connection.clone()));
+    let mut current = v1::server_reflection_client::ServerReflectionClient::new(connection.clone());
+    let mut older = v1alpha::server_reflection_client::ServerReflectionClient::new(connection);
+    vec![
+        code(
+            calls
+                .submit(SubmitRequest { job: example("unhedged-put"), ..SubmitRequest::default() })
+                .await,
+        ),
+        code(calls.list(ListRequest {}).await),
+        code(calls.watch(JobRequest { id: 1 }).await),
+        code(calls.fetch(FetchRequest { id: 1, names: Vec::new() }).await),
+        code(calls.cancel(JobRequest { id: 1 }).await),
+        code(calls.prune(PruneRequest { older_than_seconds: 0 }).await),
+        code(calls.work(tokio_stream::once(WorkerMessage { kind: Some(hello(1)) })).await),
+        code(health.check(HealthCheckRequest { service: "tailnest.v1.Coordinator".into() }).await),
+        code(health.watch(HealthCheckRequest::default()).await),
+        code(current.server_reflection_info(tokio_stream::empty()).await),
+        code(older.server_reflection_info(tokio_stream::empty()).await),
+    ]
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_wrong_token_or_certificate_gets_nothing_on_any_route() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("credentials ours");
+    sandbox.ok("credentials theirs");
+    let (token, other) = (sandbox.read("ours/token"), sandbox.read("theirs/token"));
+    let cluster = Cluster::with(&sandbox, "--credentials ours --require-client-certificate");
+    let worker = cluster.spawn("worker --credentials ours");
+    assert_eq!(
+        cluster.json("submit unhedged-put.toml --wait --credentials ours"),
+        sandbox.json("run unhedged-put.toml")
+    );
+
+    let attempt = |trusted, shown, token| {
+        try_every_route(connect(&sandbox, &cluster.url, Some(trusted), shown, token))
+    };
+    for wrong in [None, Some(other.trim()), Some(&token[..20])] {
+        assert_eq!(attempt("ours", Some("ours"), wrong).await, [Code::Unauthenticated; 11]);
+    }
+    for (trusted, shown) in [("ours", None), ("ours", Some("theirs")), ("theirs", Some("ours"))] {
+        assert!(!attempt(trusted, shown, Some(token.trim())).await.contains(&Code::Ok));
+    }
+    let in_the_clear =
+        connect(&sandbox, &cluster.url.replace("https", "http"), None, None, Some(token.trim()));
+    assert!(!try_every_route(in_the_clear).await.contains(&Code::Ok));
+    assert_eq!(cluster.json("status 1 --credentials ours")["state"], "done");
+    assert_eq!(attempt("ours", Some("ours"), Some(token.trim())).await, [Code::Ok; 11]);
+
+    for command in ["worker", "status"] {
+        cluster
+            .spawn(&format!("TAILNEST_TOKEN=wrong {command} --credentials ours"))
+            .fail(1, &["token is missing or wrong"]);
+        cluster.spawn(&format!("{command} --credentials theirs")).fail(1, &["TLS with"]);
+    }
+    assert!(!(cluster.coordinator.log() + &worker.log()).contains(token.trim()));
+}
+
+#[test]
+fn metrics_need_the_token_too() {
+    let sandbox = Sandbox::new();
+    let cluster = Cluster::around(
+        &sandbox,
+        "",
+        sandbox.spawn("TAILNEST_TOKEN=sesame serve --listen 127.0.0.1:0 --state state"),
+    );
+    cluster.spawn("TAILNEST_TOKEN=sesame submit five-calls.toml").succeed();
+    let get = |token: &str| {
+        let (mut stream, mut response) =
+            (std::net::TcpStream::connect(("127.0.0.1", cluster.port)).unwrap(), String::new());
+        write!(stream, "GET /metrics HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nAuthorization: Bearer {token}\r\n\r\n").unwrap();
+        stream.read_to_string(&mut response).unwrap();
+        response
+    };
+    assert!(get("sesam").starts_with("HTTP/1.1 401") && !get("sesam").contains("tailnest_"));
+    assert!(get("sesame").contains("tailnest_jobs{state=\"running\"} 1\n"));
+}
+
+/// The refusal comes before anything is bound or dialled.
+#[test]
+fn an_open_address_needs_a_token_and_tls() {
+    let sandbox = Sandbox::new();
+    for variables in ["", "TAILNEST_TOKEN=sesame"] {
+        sandbox.fails(
+            &format!("{variables} serve --listen 0.0.0.0:0 --state state"),
+            2,
+            &["token and TLS", "--insecure"],
+        );
+    }
+    sandbox.fails("status --coordinator 0.0.0.0:1", 2, &["in the clear"]);
+    sandbox.ok("credentials secrets");
+    sandbox.fails("credentials secrets", 2, &["already exists"]);
+}
+
+/// A worker driven by the test.
+struct Impostor {
+    sender: UnboundedSender<Outgoing>,
+    incoming: Streaming<tailnest_proto::CoordinatorMessage>,
+}
+
+impl Impostor {
+    async fn join(sandbox: &Sandbox, cluster: &Cluster<'_>, numerics: u32) -> Result<Self, Status> {
+        let (sender, receiver) = unbounded_channel();
+        sender.send(hello(numerics)).unwrap();
+        let outgoing =
+            UnboundedReceiverStream::new(receiver).map(|kind| WorkerMessage { kind: Some(kind) });
+        let incoming = CoordinatorClient::new(connect(sandbox, &cluster.url, None, None, None))
+            .work(outgoing)
+            .await?
+            .into_inner();
+        Ok(Self { sender, incoming })
+    }
+
+    /// Waits for a lease, and returns an answer to it with no values yet.
+    async fn lease(&mut self) -> Result<ShardResult, Status> {
+        loop {
+            if let Some(Incoming::Lease(lease)) = self.incoming.message().await?.unwrap().kind {
+                return Ok(ShardResult {
+                    job: lease.job,
+                    number: lease.number,
+                    values: Vec::new(),
+                });
+            }
+        }
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn mismatched_and_misshapen_workers_are_turned_away() {
+    let sandbox = Sandbox::new();
+    let cluster = Cluster::start(&sandbox);
+    let refusal = Impostor::join(&sandbox, &cluster, 999).await.err().unwrap();
+    assert!(
+        refusal.code() == Code::FailedPrecondition && refusal.message().contains("numerics 999")
+    );
+
+    let mut impostor = Impostor::join(&sandbox, &cluster, 1).await.unwrap();
+    cluster.json("submit unhedged-put.toml");
+    let answer = impostor.lease().await.unwrap();
+    impostor.sender.send(Outgoing::Result(ShardResult { values: vec![1.0], ..answer })).unwrap();
+    assert!(impostor.lease().await.unwrap_err().message().contains("wrong shape"));
+    let _worker = cluster.worker();
+    assert_eq!(cluster.json("fetch 1 --wait"), sandbox.json("run unhedged-put.toml"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_shard_that_keeps_losing_workers_fails_its_job_by_name() {
+    let sandbox = Sandbox::new();
+    let cluster = Cluster::start(&sandbox);
+    cluster.json("submit unhedged-put.toml --shard-size 1000");
+    for lost in 1..=5 {
+        Impostor::join(&sandbox, &cluster, 1).await.unwrap().lease().await.unwrap();
+        cluster.coordinator.wait_for("a worker left", lost);
+    }
+    cluster
+        .spawn("fetch 1 --wait")
+        .fail(1, &["shard 0 (scenarios 1 to 1000) has killed 5 workers"]);
+    let _worker = cluster.worker();
+    assert_eq!(cluster.json("submit unhedged-put.toml --set seed=2 --wait")["seed"], 2);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_duplicate_that_differs_is_an_alarm() {
+    let sandbox = Sandbox::new();
+    let cluster = Cluster::start(&sandbox);
+    let mut straggler = Impostor::join(&sandbox, &cluster, 1).await.unwrap();
+    cluster.json("submit unhedged-put.toml --set method.outer=3 --shard-size 1");
+    let late = straggler.lease().await.unwrap();
+    // A second worker holds a shard, which keeps the job running. A third answers the last shard,
+    // and then the first once it is overdue.
+    let mut other = Impostor::join(&sandbox, &cluster, 1).await.unwrap();
+    let _holder = (other.lease().await.unwrap(), other);
+    let mut quick = Impostor::join(&sandbox, &cluster, 1).await.unwrap();
+    for number in [2, late.number] {
+        let answer = quick.lease().await.unwrap();
+        assert_eq!(answer.number, number);
+        quick.sender.send(Outgoing::Result(ShardResult { values: vec![1.0], ..answer })).unwrap();
+    }
+    straggler.sender.send(Outgoing::Result(ShardResult { values: vec![2.0], ..late })).unwrap();
+    cluster.spawn("fetch 1 --wait").fail(1, &["different results for shard 0"]);
+}
