@@ -1,0 +1,37 @@
+#cloud-config
+# A worker on a spot machine. It drains when the machine is shut down, and powers the machine off
+# after half an hour without work. Replace each REPLACE_ value. Anyone who can read the machine's user
+# data can read these secrets, so prefer fetching them from your cloud's secret store.
+write_files:
+  - { path: /etc/tailnest/credentials/token, permissions: "0600", content: REPLACE_WITH_TOKEN }
+  - { path: /etc/tailnest/credentials/ca.pem, permissions: "0600", content: REPLACE_WITH_CA_PEM }
+  - { path: /etc/tailnest/credentials/client.pem, permissions: "0600", content: REPLACE_WITH_CLIENT_PEM }
+  - { path: /etc/tailnest/credentials/client.key, permissions: "0600", content: REPLACE_WITH_CLIENT_KEY }
+  - path: /etc/systemd/system/tailnest-worker.service
+    content: |
+      [Unit]
+      Description=tailnest spot worker
+      After=network-online.target
+      Wants=network-online.target
+      SuccessAction=poweroff
+
+      [Service]
+      ExecStart=/usr/local/bin/tailnest worker --coordinator https://REPLACE_WITH_HOST:7411 --credentials %d --exit-when-idle 30m
+      LoadCredential=token:/etc/tailnest/credentials/token
+      LoadCredential=ca.pem:/etc/tailnest/credentials/ca.pem
+      LoadCredential=client.pem:/etc/tailnest/credentials/client.pem
+      LoadCredential=client.key:/etc/tailnest/credentials/client.key
+      DynamicUser=yes
+      Restart=on-failure
+      RestartSec=10
+      TimeoutStopSec=25
+
+      [Install]
+      WantedBy=multi-user.target
+runcmd:
+  - |
+    set -e
+    curl --fail --location --retry 5 --output /usr/local/bin/tailnest REPLACE_WITH_URL_OF_YOUR_BINARY
+    echo "REPLACE_WITH_ITS_SHA256  /usr/local/bin/tailnest" | sha256sum --check
+    chmod 755 /usr/local/bin/tailnest
+    systemctl enable --now tailnest-worker

@@ -1,0 +1,33 @@
+# The result is in the pod's log, and the coordinator keeps the files for `tailnest fetch`.
+apiVersion: batch/v1
+kind: CronJob
+metadata:
+  name: tailnest-nightly
+spec:
+  schedule: "0 22 * * *"
+  concurrencyPolicy: Forbid
+  jobTemplate:
+    spec:
+      backoffLimit: 3 # submitting again resumes the same job
+      template:
+        spec:
+          restartPolicy: Never
+          automountServiceAccountToken: false
+          enableServiceLinks: false # or a service's variables would shadow ours
+          securityContext: { runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, seccompProfile: { type: RuntimeDefault } }
+          containers:
+            - name: tailnest
+              image: tailnest
+              securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: [ALL] } }
+              env:
+                - { name: TAILNEST_CREDENTIALS, value: /credentials }
+                - { name: TAILNEST_LOG_FORMAT, value: json }
+              args: [submit, /job/job.toml, --coordinator, "https://tailnest:7411", --wait, --json, --deadline, 9h, --retry-for, 1h]
+              resources:
+                requests: { cpu: 100m, memory: 256Mi }
+              volumeMounts:
+                - { name: credentials, mountPath: /credentials, readOnly: true }
+                - { name: job, mountPath: /job, readOnly: true }
+          volumes:
+            - { name: credentials, secret: { secretName: tailnest-client, defaultMode: 0440 } }
+            - { name: job, configMap: { name: tailnest-job } }
