@@ -4,31 +4,13 @@ use std::{collections::BTreeSet, str::FromStr};
 
 use tailnest_common::text::{grouped, shorten};
 
-use super::table::{Flaw, NumberColumn, Record, RowList, Table, TableError, fold};
+use super::table::{COUNTERS, Flaw, NumberColumn, Record, RowList, Table, TableError, fold};
 
 /// Numbers in all the columns that are read.
 const MOST_NUMBERS: usize = 200_000_000;
 
 /// Squares of anything larger could overflow.
 const LARGEST: f64 = 1e100;
-
-/// Names of columns that only number the rows.
-const COUNTERS: &[&str] = &[
-    "id",
-    "index",
-    "no",
-    "nr",
-    "path",
-    "row",
-    "run",
-    "scen",
-    "scenario",
-    "scenario_id",
-    "sim",
-    "simulation",
-    "szenario",
-    "trial",
-];
 
 #[derive(clap::Args)]
 pub struct Selection {
@@ -184,7 +166,9 @@ impl Selection {
             };
             return Err(TableError::at(
                 *row,
-                format!("{flaw}.{all} Mend the file, or add --drop-invalid to leave such rows out"),
+                format!(
+                    "{flaw}.{all} Mend the file, or add --drop-invalid to leave such rows out; if this row is the header, add --header-row {row}"
+                ),
             ));
         }
         let spellings: Vec<String> =
@@ -256,12 +240,24 @@ impl Scan {
                 }
                 continue;
             }
+            // A label that a filter asked for is no summary, and a summary is no half of a pair.
+            let summary =
+                table.summary(&record).filter(|_| !filtered.contains(&0) && self.places[0] != 0);
+            if let Some(flaw) = summary {
+                self.invalid.add(record.row);
+                self.first_flaw.get_or_insert((record.row, flaw));
+                continue;
+            }
+            if selection.antithetic && table.blank_rows() > 0 && seen % 2 == 1 {
+                return Err(TableError::at(
+                    record.row,
+                    "a blank row comes before it, which may be a missing value that would shift the pairs; remove blank rows, or write NaN in them",
+                ));
+            }
             seen += 1;
             let is_second = selection.antithetic && seen % 2 == 0;
-            let flaw = match misshapen.or_else(|| table.summary(&record)) {
-                None => self.push(selection, table, &record)?,
-                flaw => flaw,
-            };
+            let flaw =
+                if misshapen.is_some() { misshapen } else { self.push(selection, table, &record)? };
             let is_sound = flaw.is_none() && !(is_second && drop_partner);
             if let Some(flaw) = flaw {
                 self.invalid.add(record.row);
@@ -339,7 +335,6 @@ fn only_candidate(table: &Table, taken: &[usize]) -> Result<usize, TableError> {
             .collect();
         let counts_up = numbers.is_some_and(|numbers| {
             numbers.len() > 1
-                && (0..=1).contains(&numbers[0])
                 && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
         });
         table.has_header()
@@ -351,6 +346,15 @@ fn only_candidate(table: &Table, taken: &[usize]) -> Result<usize, TableError> {
         .copied()
         .filter(|column| table.is_numeric(*column) && !counts_rows(*column))
         .collect();
+    // A column of numbers that cannot be read, such as `5 EUR`, may be the one that was meant.
+    let is_spoilt = |column: &usize| {
+        !table.is_numeric(*column)
+            && table.first_rows().any(|row| {
+                row.cell(*column).starts_with(|first: char| first.is_ascii_digit())
+                    && !row.cell(*column)[1..].contains(['-', '/', ':'])
+            })
+    };
+    let candidates = if free.iter().any(is_spoilt) { Vec::new() } else { candidates };
     match (
         table.column("loss").ok().filter(|column| free.contains(column)),
         free.as_slice(),

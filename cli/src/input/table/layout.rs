@@ -1,7 +1,7 @@
 //! Finds the header and the start of the data among a table's first rows.
 
 use super::{
-    Record, TableError, fold_name,
+    COUNTERS, Record, TableError, fold, fold_name,
     number::{is_missing, is_number},
 };
 
@@ -99,7 +99,9 @@ fn has_digit(row: &Record) -> bool {
 /// A row of units has no number in any of several numeric columns. In one column it could be a bad value.
 fn is_units(row: &Record, numeric: &[bool]) -> bool {
     let cells = numeric_cells(row, numeric);
-    cells.clone().count() > 1
+    let is_labelled = !numeric.first().unwrap_or(&true) && row.cell(0).contains(char::is_numeric);
+    !is_labelled
+        && cells.clone().count() > 1
         && cells.into_iter().all(|cell| cell.is_empty() || !(is_number(cell) || is_missing(cell)))
         && !is_data(row, numeric)
 }
@@ -107,6 +109,29 @@ fn is_units(row: &Record, numeric: &[bool]) -> bool {
 /// The row before the data with the most names. Rows between it and the data count as data, so that
 /// a bad first row is refused and not taken for part of a title.
 fn find_header(rows: &[Record], numeric: &[bool]) -> Option<usize> {
+    // Settings such as `Seed,42` look like data, but a blank line and a row of names follow them.
+    let starts_anew = |index: &usize| {
+        let (row, names) = (
+            &rows[*index],
+            rows[*index]
+                .cells()
+                .filter(|cell| cell.contains(char::is_alphabetic) && !is_missing(cell))
+                .count(),
+        );
+        let is_setting = |above: &Record| {
+            above.width() <= 2 && !is_number(above.cell(0)) && above.cell(0) != row.cell(0)
+        };
+        let heads_data = rows[index - 1].row + 1 < row.row
+            && rows.get(index + 1).is_some_and(|next| is_data(next, numeric));
+        names > 1
+            && names == row.width()
+            && !row.has_number()
+            && heads_data
+            && rows[..*index].iter().all(is_setting)
+    };
+    if let Some(header) = (1..rows.len().min(30)).find(starts_anew) {
+        return Some(header);
+    }
     let Some(first_data) = rows.iter().position(|row| is_data(row, numeric)) else {
         return (!rows.is_empty()).then_some(0);
     };
@@ -136,6 +161,13 @@ fn find_header(rows: &[Record], numeric: &[bool]) -> Option<usize> {
 /// pandas heads unnamed columns 0, 1, 2 and so on, after an empty cell if it writes its index.
 fn is_default_header(row: &Record, next: Option<&Record>) -> bool {
     let has_index = row.cell(0).is_empty();
+    // A header may hold years. Its first cell then names the rows, or is empty above pandas's index.
+    if row.width() > 1
+        && (COUNTERS.contains(&fold(row.cell(0)).as_str())
+            || (has_index && next.is_some_and(|next| next.cell(0) == "0")))
+    {
+        return true;
+    }
     let counts_up = row
         .cells()
         .skip(has_index.into())

@@ -34,6 +34,24 @@ const MOST_ROW_BYTES: usize = 1 << 20;
 /// The header must be among this many first rows, which are also all that detection looks at.
 const SAMPLE_ROWS: usize = 500;
 
+/// Names of columns that only number the rows.
+pub const COUNTERS: &[&str] = &[
+    "id",
+    "index",
+    "no",
+    "nr",
+    "path",
+    "row",
+    "run",
+    "scen",
+    "scenario",
+    "scenario_id",
+    "sim",
+    "simulation",
+    "szenario",
+    "trial",
+];
+
 /// What to do where a table does not say for itself.
 #[derive(clap::Args, Debug, Clone, Default)]
 #[command(next_help_heading = "Reading the table")]

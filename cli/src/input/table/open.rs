@@ -7,8 +7,7 @@ use std::{
 };
 
 use sha2::{Digest, Sha256};
-use tailnest_common::{hash::hexadecimal, text::printable};
-use tailnest_coordinator::report::InputFile;
+use tailnest_common::{hash::hexadecimal, job::InputFile, text::printable};
 
 use super::{Table, TableError, TableOptions, delimited, parquet, separator, xlsx};
 use crate::failure::Failure;

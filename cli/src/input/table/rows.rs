@@ -17,6 +17,12 @@ const SUMMARIES: &[&str] = &[
     "total",
     "totals",
     "grand total",
+    "maximum",
+    "minimum",
+    "count",
+    "std",
+    "var",
+    "cte",
     "subtotal",
     "sum",
     "mean",
@@ -34,6 +40,8 @@ const SUMMARIES: &[&str] = &[
     "totale",
 ];
 
+const FOOTER: &str = "a footer";
+
 /// Why a row cannot be taken as it stands.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Flaw(pub String);
@@ -49,6 +57,10 @@ pub struct Table<'a> {
     /// The separator of a text file with several columns. Its rows must all have the same length.
     separator: Option<u8>,
     most_cells: usize,
+    /// The first of several columns holds whole numbers, as scenario numbers are.
+    is_numbered: bool,
+    /// The last row that was passed over as a footer. No data may follow it.
+    footer: Option<u64>,
     decimal: Option<Decimal>,
     /// The count that Prophet's `NUMLINES` promises.
     promised_rows: Option<u64>,
@@ -65,11 +77,18 @@ impl<'a> Table<'a> {
         options: &TableOptions,
         wanted: &[&str],
     ) -> Result<Self, TableError> {
+        let mut empty = RowList::default();
         let (mut sample, mut record, mut bytes) = (Vec::new(), Record::default(), 0);
         while sample.len() < SAMPLE_ROWS
             && bytes < 8 * super::MOST_ROW_BYTES
             && records.next(&mut record)?
         {
+            if record.width() == 0
+                && record.ends.len() > 1
+                && sample.last().is_some_and(Record::has_number)
+            {
+                empty.add(record.row);
+            }
             if record.width() > 0 {
                 bytes += record.text.len();
                 sample.push(record.clone());
@@ -80,7 +99,17 @@ impl<'a> Table<'a> {
         }
         let layout = Layout::detect(&sample, options.header_row, wanted)?;
         let data: VecDeque<Record> = sample.split_off(layout.first_data).into();
-        let header = layout.header.map(|header| sample[header].clone());
+        let mut header = layout.header.map(|header| sample[header].clone());
+        // R leaves the column of row names out of the header. They count up from 1.
+        if let Some(header) = header.as_mut().filter(|header| {
+            separator.is_some()
+                && data.len() > 1
+                && data.iter().zip(1..).all(|(row, number): (_, u64)| {
+                    row.width() == header.ends.len() + 1 && row.cell(0) == number.to_string()
+                })
+        }) {
+            header.ends.insert(0, 0);
+        }
         let width = header.as_ref().or(data.front()).map_or(0, Record::width);
         let width = if header.is_some() && separator.is_some() {
             width
@@ -105,6 +134,7 @@ impl<'a> Table<'a> {
             };
             passed_over.entry(what).or_default().add(row.row);
         }
+        passed_over.extend((empty.count > 0).then_some(("empty", empty)));
         let promise = sample
             .iter()
             .find(|row| layout.is_prophet && row.cell(0).eq_ignore_ascii_case("NUMLINES"));
@@ -116,6 +146,10 @@ impl<'a> Table<'a> {
             promised_rows: promise.and_then(|row| row.cell(1).parse().ok()),
             most_cells: stated_cells.max(data_cells.unwrap_or(0)),
             last_row: data.front().map_or(0, |row| row.row),
+            is_numbered: width > 1
+                && layout.numeric.first() == Some(&true)
+                && data.iter().take(2).all(|row| row.cell(0).parse::<u64>().is_ok()),
+            footer: None,
             records,
             sample: data,
             header,
@@ -189,6 +223,15 @@ impl<'a> Table<'a> {
         names.collect::<Vec<_>>().join(", ")
     }
 
+    /// The error for a cell that should hold a number.
+    pub fn not_a_number(&self, record: &Record, column: usize) -> TableError {
+        let (cell, name) = (shorten(record.cell(column)), shorten(&self.names[column]));
+        TableError::at(
+            record.row,
+            format!("`{cell}` in column `{name}` is not a finite number; mend that cell"),
+        )
+    }
+
     /// An empty gatherer for one column's numbers.
     pub fn numbers(&self, column: usize) -> NumberColumn {
         NumberColumn::new(&self.names[column], self.decimal, self.separator)
@@ -203,13 +246,24 @@ impl<'a> Table<'a> {
                 None => return self.check_count().map(|()| false),
             }
             if record.cells().all(str::is_empty) {
+                // pandas writes a row of missing values like this, and a spreadsheet an empty row.
+                if record.ends.len() > 1 {
+                    self.passed_over.entry("empty").or_default().add(record.row);
+                }
                 continue;
             }
             let gap = record.row.saturating_sub(self.last_row + 1);
             self.last_row = record.row;
             if let Some(what) = self.not_data(record) {
                 self.passed_over.entry(what).or_default().add(record.row);
+                self.footer = (what == FOOTER).then_some(record.row).or(self.footer);
                 continue;
+            }
+            if let Some(row) = self.footer {
+                return Err(TableError::at(
+                    row,
+                    "it holds only text, and data follows it, so it may stand for a failed scenario; remove it, or start it with #",
+                ));
             }
             // In a single column a blank row may be a missing value, so the user hears of it.
             self.blank_rows += if self.names.len() == 1 { gap } else { 0 };
@@ -246,7 +300,7 @@ impl<'a> Table<'a> {
         } else if (self.layout.is_prophet && !record.has_number())
             || (self.is_numeric(0) && is_remark())
         {
-            Some("a remark or footer")
+            Some(FOOTER)
         } else {
             None
         }
@@ -276,13 +330,30 @@ impl<'a> Table<'a> {
 
     /// Why a row seems to be a total and not one more scenario, if it does.
     pub fn summary(&self, record: &Record) -> Option<Flaw> {
-        let label = record
-            .cells()
-            .find(|cell| !cell.is_empty())
-            .filter(|cell| cell.as_bytes()[0].is_ascii_alphabetic())?
-            .trim_end_matches(':');
-        let is_summary = SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(label));
-        is_summary.then(|| Flaw(format!("its label `{label}` suggests that it sums up other rows")))
+        let first = record.cell(0);
+        if first.starts_with(|character: char| character.is_ascii_digit()) {
+            return None;
+        }
+        let label = record.cells().find(|cell| !cell.is_empty()).unwrap_or_default();
+        let words = [label, label.split(' ').next().unwrap_or_default()]
+            .map(|word| word.trim_end_matches(':'));
+        if label.starts_with(char::is_alphabetic)
+            && SUMMARIES
+                .iter()
+                .any(|known| words.iter().any(|word| known.eq_ignore_ascii_case(word)))
+        {
+            return Some(Flaw(format!(
+                "its label `{}` suggests that it sums up other rows",
+                shorten(label)
+            )));
+        }
+        let breaks_the_numbering = self.is_numbered && !is_number(first);
+        breaks_the_numbering.then(|| {
+            Flaw(format!(
+                "it has `{}` where the other rows have their number, so it may sum them up",
+                shorten(first)
+            ))
+        })
     }
 
     fn check_count(&self) -> Result<(), TableError> {
@@ -293,6 +364,11 @@ impl<'a> Table<'a> {
             ))),
             _ => Ok(()),
         }
+    }
+
+    /// The blank rows so far in a table of one column, where they may stand for missing values.
+    pub fn blank_rows(&self) -> u64 {
+        self.blank_rows
     }
 
     /// All that was passed over or assumed. Call it after the last row.

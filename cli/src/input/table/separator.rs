@@ -26,6 +26,9 @@ pub fn detect(sample: &[u8], options: &TableOptions) -> Result<u8, TableError> {
     let scores = CANDIDATES.map(|separator| (agreeing_rows(&rows(sample, separator)), separator));
     let (score, separator) =
         scores.into_iter().fold((0, NONE), |best, next| if next.0 > best.0 { next } else { best });
+    if score == 0 && is_spaced(&lines)? {
+        return Ok(b' ');
+    }
     let whole_numbers = lines.iter().filter(|line| is_number(line.cell(0))).count();
     if score == 0 || (separator != b',' && whole_numbers > score) {
         // With no number in sight, any separator that is there will do to name the columns.
@@ -39,6 +42,25 @@ pub fn detect(sample: &[u8], options: &TableOptions) -> Result<u8, TableError> {
     } else {
         Ok(separator)
     }
+}
+
+/// Whether single spaces separate numbers, as NumPy writes them. Groups of three digits may instead be
+/// one number's thousands, which a header of as many words puts in doubt.
+fn is_spaced(lines: &[Record]) -> Result<bool, TableError> {
+    let words = |line: &Record| line.cell(0).split(' ').count();
+    let is_numbers = |line: &Record| words(line) > 1 && line.cell(0).split(' ').all(is_number);
+    let Some(first) = lines.iter().position(is_numbers) else { return Ok(false) };
+    if !lines[first..].iter().all(|line| is_numbers(line) && words(line) == words(&lines[first])) {
+        return Ok(false);
+    }
+    let may_be_one = lines[first..].iter().all(|line| is_number(line.cell(0)));
+    if may_be_one && first > 0 && words(&lines[first - 1]) == words(&lines[first]) {
+        return Err(TableError::at(
+            lines[first].row,
+            "it may be one number with spaces between its thousands, or several cells; for cells add --separator space, and for one number --separator tab",
+        ));
+    }
+    Ok(!may_be_one)
 }
 
 /// The first rows under one separator, as far as they can be read.
@@ -69,8 +91,10 @@ fn comma_or_none(lines: &[Record], options: &TableOptions) -> Result<u8, TableEr
     let is_ragged = body.iter().any(|line| commas(line) != commas(&body[0]));
     match above.last().filter(|line| line.row + 1 == body[0].row) {
         Some(header) if commas(header) == 0 => Ok(NONE),
+        // In `Loss, EUR` the comma is more likely part of a name, but it is not certain.
         Some(header)
-            if body.iter().any(|line| commas(line) == commas(header))
+            if !header.text.contains(", ")
+                && body.iter().any(|line| commas(line) == commas(header))
                 && options.decimal != Some(Decimal::Comma) =>
         {
             Ok(b',')

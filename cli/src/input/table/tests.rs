@@ -147,6 +147,32 @@ fn no_row_is_lost_or_shifted_in_silence() {
 }
 
 #[test]
+fn layouts_of_r_numpy_and_pandas() {
+    for text in [
+        "\"loss\"\n\"1\",1250.5\n\"2\",-300\n\"3\",7\n",
+        "1.0 1250.5\n2.0 -300\n3.0 7\n",
+        ",2025\n0,1250.5\n1,-300\n2,7\n",
+        "scenario,2025\ns1,1250.5\ns2,-300\ns3,7\n",
+        "Scenarios,1000\nSeed,42\n\nName,PV\nS1,1250.5\nS2,-300\nS3,7\n",
+    ] {
+        let name = if text.starts_with('"') { "loss" } else { "2" };
+        assert_eq!(column(text, name).map(|(values, _)| values), Ok(LOSSES.to_vec()), "{text:?}");
+    }
+}
+
+#[test]
+fn totals_and_failed_scenarios_do_not_pass_for_data() {
+    for last in [",18", "Total loss,18", "Spread,2", "#4,600"] {
+        assert_refused(&format!("id,loss\n1,5\n2,6\n3,7\n{last}\n"), "loss", "row 5");
+    }
+    assert_refused("id,loss\n1,5\nERROR in scenario 2\n3,7\n", "loss", "row 3: it holds only text");
+    assert_refused("name,a,b\ns1,failed,failed\ns2,6,1\ns3,7,1\n", "a", "row 2: no number");
+    assert_refused("id loss\n1 100\n2 250\n", "1", "--separator space");
+    assert_refused("Loss, EUR\n1234,56\n987,10\n", "1", "one number or several cells");
+    assert!(column("a,b\n1.5,2\n,\n3.5,4\n", "a").unwrap().1.contains("empty: row 3"));
+}
+
+#[test]
 fn input_past_a_limit_or_damaged_is_refused() {
     assert_refused(&"9".repeat(3 << 20), "1", "limit");
     assert_refused(&format!("a,b\n1,2.5\n{}", "1,".repeat(20_000)), "b", "16384 columns");
