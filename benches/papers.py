@@ -95,6 +95,19 @@ def proxy() -> None:
         row(f"{paths:,}", ", ".join(map(str, found)))
 
 
+def leakage() -> None:
+    header("Case", "Paper: factor", "Ours", "Correlation", "Value with the control")
+    bond = {"economy.numeraire": "bond", "method.antithetic": "false", "method.budget": 25_000}
+    cases: list[tuple[str, str, dict[str, object]]] = [
+        ("25,000 paths, bond numeraire", "3.62", bond),
+        ("25,000 antithetic pairs, cash numeraire", "1.40", {}),
+    ]
+    for case, paper, settings in cases:
+        control = tailnest("run", *job("life-fund-valuation", settings)).result["control"]
+        value = "{estimate:.1f} ± {std_error:.1f}".format(**control["adjusted"])
+        row(case, paper, f"{control['error_factor']:.2f}", f"{control['correlation']:.2f}", value)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeat", type=int, default=100, help="seeds for each IANS design")
@@ -103,6 +116,7 @@ def main() -> None:
     screening()
     ians(repeats)
     proxy()
+    leakage()
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@
 use std::{error::Error, time::Instant};
 
 use tailnest_common::{
+    address::Purpose,
     job::{ErrorBudget, Job},
     level::Level,
     shard::{Draws, Shard, Span, Task},
@@ -37,8 +38,11 @@ fn four_assets() -> String {
 fn compare(name: &str, job: &Job) -> Result<(), Box<dyn Error>> {
     let span =
         Span { first_scenario: 0, scenarios: OUTER as u32, first_path: 0, paths: PATHS as u32 };
-    let shard =
-        Shard { task: Task::Samples, draws: Draws { stage: 0, common: true }, spans: vec![span] };
+    let shard = Shard {
+        task: Task::Samples,
+        draws: Draws { stage: 0, purpose: Purpose::CommonInner },
+        spans: vec![span],
+    };
     let samples = Engine::new(job, Vectors::widest()).compute(&shard).ok_or("stopped")?;
 
     let started = Instant::now();

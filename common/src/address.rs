@@ -8,14 +8,17 @@ pub const BLOCK_PATHS: u32 = 256;
 pub const SEGMENT_PATHS: u32 = 4096;
 
 /// What a family of streams is for. Families never overlap.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Purpose {
     /// Real-world scenarios.
     Outer = 1,
     /// Risk-neutral paths of one scenario.
+    #[default]
     Inner = 2,
     /// Risk-neutral paths common to all scenarios.
     CommonInner = 3,
+    /// Risk-neutral paths from today, which sample the book's value and not a loss.
+    Today = 4,
 }
 
 /// The ChaCha8 key of a family of streams. Scenario and block of paths select a stream within it.

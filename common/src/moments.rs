@@ -76,6 +76,17 @@ impl CoMoments {
         }
     }
 
+    /// The co-moments of both sets together.
+    #[must_use]
+    pub fn merge(self, other: Self) -> Self {
+        let (value, control) = (self.value.merge(other.value), self.control.merge(other.control));
+        let weight = self.value.count as f64 * other.value.count as f64 / value.count.max(1) as f64;
+        let between = weight
+            * (other.value.mean - self.value.mean)
+            * (other.control.mean - self.control.mean);
+        Self { value, control, products: self.products + other.products + between }
+    }
+
     /// The least-squares slope of the value on the control, or 0 if the control never moves.
     pub fn slope(self) -> f64 {
         if self.control.squares > 0.0 { self.products / self.control.squares } else { 0.0 }
@@ -134,6 +145,64 @@ impl Halves {
     }
 }
 
+/// Like [`Halves`], with the leakage of each sample as well.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct CoHalves {
+    /// Of the even-numbered and the odd-numbered samples.
+    pub halves: [CoMoments; 2],
+    /// The sum of the squares of half the gap within each antithetic pair.
+    pub gap_squares: f64,
+}
+
+impl CoHalves {
+    /// How many values stand for one `CoHalves` in a shard's result.
+    pub const VALUES: usize = 11;
+
+    /// Merges each half with its counterpart.
+    #[must_use]
+    pub fn merge(self, other: Self) -> Self {
+        Self {
+            halves: [0, 1].map(|half| self.halves[half].merge(other.halves[half])),
+            gap_squares: self.gap_squares + other.gap_squares,
+        }
+    }
+
+    /// Both halves as one.
+    pub fn whole(self) -> CoMoments {
+        self.halves[0].merge(self.halves[1])
+    }
+
+    /// The form sent in a shard's result, where the counts are implied.
+    pub fn to_values(self) -> Vec<f64> {
+        let of_half = |half: CoMoments| {
+            [
+                half.value.mean,
+                half.value.squares,
+                half.control.mean,
+                half.control.squares,
+                half.products,
+            ]
+        };
+        self.halves.into_iter().flat_map(of_half).chain([self.gap_squares]).collect()
+    }
+
+    /// The inverse of [`Self::to_values`], for a segment of `paths` samples.
+    pub fn from_values(values: &[f64], paths: u32) -> Self {
+        let half = |values: &[f64], count: u32| {
+            let moments = |at: usize| Moments {
+                count: count.into(),
+                mean: values[at],
+                squares: values[at + 1],
+            };
+            CoMoments { value: moments(0), control: moments(2), products: values[4] }
+        };
+        Self {
+            halves: [half(values, paths.div_ceil(2)), half(&values[5..], paths / 2)],
+            gap_squares: values[10],
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
@@ -154,6 +223,9 @@ mod tests {
             left in prop::collection::vec(-1e3..1e3_f64, 0..40),
             right in prop::collection::vec(-1e3..1e3_f64, 0..40),
         ) {
+            let paired = |values: &[f64]| CoMoments::of(values.iter().map(|x| (*x, x.abs())));
+            let together = paired(&[left.clone(), right.clone()].concat());
+            prop_assert!((paired(&left).merge(paired(&right)).products - together.products).abs() < 1e-5);
             let merged = Moments::of(left.clone()).merge(Moments::of(right.clone()));
             let pooled = Moments::of([left, right].concat());
             prop_assert_eq!(merged.count, pooled.count);

@@ -3,7 +3,10 @@
 use tailnest_proto as proto;
 pub use tailnest_proto::Span;
 
-use crate::{address::SEGMENT_PATHS, moments::Halves};
+use crate::{
+    address::{Purpose, SEGMENT_PATHS},
+    moments::{CoHalves, Halves},
+};
 
 /// The most values in a shard's result: 1 MiB, well inside gRPC's limit on a message.
 pub const MAX_VALUES: usize = 131_072;
@@ -20,6 +23,23 @@ pub enum Task {
     Moments,
     /// Every inner sample.
     Samples,
+    /// The [`CoHalves`] of each segment.
+    CoMoments,
+    /// Every sample's value, leakage, and half the gap within its antithetic pair.
+    Details,
+    /// For each segment, the mean and squared deviations of each of the [`MARTINGALE_TESTS`].
+    Martingales,
+}
+
+/// What the martingale tests price, at each of the [`martingale_years`].
+pub const MARTINGALE_ASSETS: [&str; 4] = ["zero-coupon bond", "equity", "property", "currency"];
+
+/// The number of martingale tests.
+pub const MARTINGALE_TESTS: usize = 4 * MARTINGALE_ASSETS.len();
+
+/// The years in which a projection over `years` is tested.
+pub fn martingale_years(years: usize) -> [usize; 4] {
+    [1, years.div_ceil(4), years.div_ceil(2), years]
 }
 
 impl Task {
@@ -29,6 +49,9 @@ impl Task {
             Self::Formula => 1,
             Self::Moments => Halves::VALUES,
             Self::Samples => paths as usize,
+            Self::CoMoments => CoHalves::VALUES,
+            Self::Details => 3 * paths as usize,
+            Self::Martingales => 2 * MARTINGALE_TESTS,
         }
     }
 }
@@ -38,8 +61,8 @@ impl Task {
 pub struct Draws {
     /// Stages of different numbers are independent.
     pub stage: u32,
-    /// Whether all scenarios share one set of draws.
-    pub common: bool,
+    /// Whose paths they are. It is never [`Purpose::Outer`].
+    pub purpose: Purpose,
 }
 
 /// Some scenarios, and ranges of their inner paths.
@@ -86,8 +109,8 @@ impl Shard {
     pub fn values(&self) -> usize {
         let of_span = |span: &Span| {
             let each = match self.task {
-                Task::Moments => span.paths.div_ceil(SEGMENT_PATHS) as usize * Halves::VALUES,
-                task => task.values(span.paths),
+                Task::Formula | Task::Samples | Task::Details => self.task.values(span.paths),
+                task => span.paths.div_ceil(SEGMENT_PATHS) as usize * task.values(0),
             };
             each.saturating_mul(span.scenarios as usize)
         };
@@ -117,6 +140,9 @@ impl TryFrom<proto::Shard> for Shard {
             proto::Task::Formula => Task::Formula,
             proto::Task::Moments => Task::Moments,
             proto::Task::Samples => Task::Samples,
+            proto::Task::CoMoments => Task::CoMoments,
+            proto::Task::Details => Task::Details,
+            proto::Task::Martingales => Task::Martingales,
             proto::Task::Unspecified => return Err(ShardError::UnknownTask(message.task)),
         };
         let is_bad = |span: &&Span| {
@@ -128,7 +154,12 @@ impl TryFrom<proto::Shard> for Shard {
         if let Some(span) = message.spans.iter().find(is_bad) {
             return Err(ShardError::BadSpan(*span));
         }
-        let draws = Draws { stage: message.stage, common: message.common_numbers };
+        let purpose = match (message.from_today, message.common_numbers) {
+            (true, _) => Purpose::Today,
+            (_, true) => Purpose::CommonInner,
+            _ => Purpose::Inner,
+        };
+        let draws = Draws { stage: message.stage, purpose };
         let shard = Self { task, draws, spans: message.spans };
         if shard.values() > MAX_VALUES { Err(ShardError::TooLarge) } else { Ok(shard) }
     }
@@ -140,11 +171,15 @@ impl From<&Shard> for proto::Shard {
             Task::Formula => proto::Task::Formula,
             Task::Moments => proto::Task::Moments,
             Task::Samples => proto::Task::Samples,
+            Task::CoMoments => proto::Task::CoMoments,
+            Task::Details => proto::Task::Details,
+            Task::Martingales => proto::Task::Martingales,
         };
         Self {
             task: task.into(),
             stage: shard.draws.stage,
-            common_numbers: shard.draws.common,
+            common_numbers: shard.draws.purpose == Purpose::CommonInner,
+            from_today: shard.draws.purpose == Purpose::Today,
             spans: shard.spans.clone(),
         }
     }
@@ -156,7 +191,7 @@ mod tests {
 
     fn shard(task: Task, scenarios: u32, first_path: u32, paths: u32) -> Shard {
         let span = Span { first_scenario: 7, scenarios, first_path, paths };
-        Shard { task, draws: Draws { stage: 2, common: true }, spans: vec![span] }
+        Shard { task, draws: Draws { stage: 2, purpose: Purpose::CommonInner }, spans: vec![span] }
     }
 
     #[test]

@@ -9,13 +9,13 @@ use crate::store::StoreError;
 pub enum RunError {
     /// The model overflowed.
     #[error(
-        "scenario {} has a loss that is not finite ({value}); its prices overflowed, so check the \
+        "{} that is not finite ({value}); its prices overflowed, so check the \
          economy's drifts and volatilities against the book's term",
-        scenario + 1
+        scenario.map_or("the book has a value today".into(), |scenario| format!("scenario {} has a loss", scenario + 1))
     )]
     NotFinite {
-        /// Counted from 0.
-        scenario: u32,
+        /// Counted from 0, or `None` for the value today.
+        scenario: Option<u32>,
         /// What came back.
         value: f64,
     },

@@ -20,7 +20,7 @@ use crate::{
     dispatch::Deliveries,
     method,
     report::{Outcome, RunRecord},
-    stage::{Executor, Merge, ShardSize, Stage, Stages, split},
+    stage::{Executor, Merge, ShardSize, Stage, split},
     store::{FinishedShard, Store, StoredJob},
 };
 
@@ -90,7 +90,7 @@ impl<'a> Run<'a> {
             resumed: 0,
             workers: BTreeSet::new(),
         };
-        let outcome = method::run(self.job, &mut Stages::new(&mut runner));
+        let outcome = method::run(self.job, &mut runner);
         // A straggler's copy may have raised an alarm since the last shard was merged.
         let outcome =
             runner.deliveries.try_iter().try_for_each(|delivery| delivery.map(drop)).and(outcome);
@@ -182,9 +182,13 @@ impl Runner<'_> {
             .chain(self.deliveries.try_iter().take(BATCH))
             .collect::<Result<_, _>>()?;
         if let Some((store, stored)) = self.run.store {
+            // A value that is not finite fails the job. If a faulty worker sent it, a resume must not replay it.
+            let sound = batch
+                .iter()
+                .filter(|finished| finished.values.iter().all(|value| value.is_finite()));
             store.keep(
                 stored,
-                batch.iter().map(|finished| {
+                sound.map(|finished| {
                     (&*self.window[(finished.number - self.merged) as usize].0, finished)
                 }),
             )?;
@@ -203,7 +207,12 @@ impl Runner<'_> {
 
     fn report(&mut self, stage: &str) -> Result<(), RunError> {
         let method = &self.run.job.method;
-        let done = (self.steps / self.cost.of(method.outer().into(), method.budget())).min(1.0);
+        let done = (self.steps
+            / self.cost.of(
+                method.outer().into(),
+                method.budget() + u64::from(self.run.job.sampling.today),
+            ))
+        .min(1.0);
         let flow =
             (self.watcher)(Progress { stage, done, shards: self.shards, resumed: self.resumed });
         flow.continue_value().ok_or(RunError::Stopped)

@@ -15,7 +15,7 @@ use tailnest_common::{
 use crate::{
     RunError,
     report::Outcome,
-    stage::{Executor, Merge, Stage, Stages},
+    stage::{Executor, Merge, Stage},
 };
 
 pub fn level(text: &str) -> Level {
@@ -65,7 +65,7 @@ impl Toy {
 
     /// Runs the method that these lines of a `[method]` table describe. The job's book is not used.
     pub fn run(mut self, method: &str) -> Result<Outcome, RunError> {
-        crate::method::run(&toy_job(method), &mut Stages::new(&mut self))
+        crate::method::run(&toy_job(method), &mut self)
     }
 }
 
@@ -98,6 +98,7 @@ impl Executor for Toy {
                         ]
                     })
                     .concat(),
+                task => panic!("the toy has no leakage, and cannot do {task:?}"),
             };
             merge(piece, &values)?;
         }

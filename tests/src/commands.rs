@@ -13,9 +13,16 @@ fn every_example_is_offered_by_init_and_runs() {
         let name = path.file_stem().unwrap().to_str().unwrap();
         sandbox.ok(&format!("init {name} --out new-{name}.toml"));
         assert!(sandbox.read(&format!("new-{name}.toml")).starts_with("# "));
-        // GARCH takes a path from every date, which is slow at the example's own size.
-        let smaller = if name.contains("garch") { "--set method.budget=5000" } else { "" };
-        assert!(sandbox.ok(&format!("run new-{name}.toml {smaller}")).contains("VaR 9"), "{name}");
+        // A few are slow at their own size.
+        let smaller = match name {
+            "accumulation-garch" => "--set method.budget=5000",
+            "life-fund-capital" => "--set method.inner=20",
+            _ => "",
+        };
+        assert!(
+            sandbox.ok(&format!("run new-{name}.toml {smaller}")).contains("% interval"),
+            "{name}"
+        );
     }
 }
 

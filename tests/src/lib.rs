@@ -8,6 +8,7 @@ mod chaos;
 mod commands;
 mod durability;
 mod known_answers;
+mod leakage;
 mod protocol;
 mod queue;
 mod report;

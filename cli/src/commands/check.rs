@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use tailnest_common::{
+    address::Purpose,
     job::Job,
     shard::{Draws, MAX_VALUES, Shard, Span, Task},
     text::{grouped, printable},
@@ -29,7 +30,8 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let job = args.job.load()?;
     let vectors = Vectors::from_environment().map_err(Failure::input)?;
-    let (outer, paths, threads) = (job.method.outer(), job.method.budget(), args.compute.threads());
+    let (outer, paths, threads) =
+        (job.method.outer(), job.sampling.budget_for(job.method.budget()), args.compute.threads());
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(Failure::run)?;
     let seconds = pool.install(|| core_seconds(&job, vectors)) / threads as f64;
     terminal::print(&if args.json {
@@ -56,12 +58,16 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
 /// The job's time on one core, scaled up from short trials of its own model.
 fn core_seconds(job: &Job, vectors: Vectors) -> f64 {
     let engine = Engine::new(job, vectors);
+    let draws = Draws {
+        stage: 0,
+        purpose: if job.method.outer() == 0 { Purpose::Today } else { Purpose::Inner },
+    };
     let seconds_each = |task: Task, sizes: &mut dyn Iterator<Item = (u32, u32)>| {
         let mut each = 0.0;
         for (scenarios, paths) in sizes {
             let span = Span { first_scenario: 0, scenarios, first_path: 0, paths };
             let started = Instant::now();
-            engine.compute(&Shard { task, draws: Draws::default(), spans: vec![span] });
+            engine.compute(&Shard { task, draws, spans: vec![span] });
             each = started.elapsed().as_secs_f64() / f64::from(scenarios) / f64::from(paths.max(1));
             if started.elapsed() > TRIAL_TIME {
                 break;
@@ -71,12 +77,12 @@ fn core_seconds(job: &Job, vectors: Vectors) -> f64 {
     };
     let growing =
         |most: u32| (2..16).map(|step| 1_u32 << (2 * step)).take_while(move |size| *size <= most);
-    let (outer, budget) = (job.method.outer(), job.method.budget());
+    let (outer, budget) = (job.method.outer(), job.method.budget() + u64::from(job.sampling.today));
     let mut seconds = f64::from(outer)
         * seconds_each(Task::Formula, &mut growing(MAX_VALUES as u32).map(|size| (size, 0)));
     if budget > 0 {
         // Few paths a scenario cost more each, so the trial has as many as the job.
-        let paths = (budget / u64::from(outer)).clamp(1, 4096) as u32;
+        let paths = (budget / u64::from(outer.max(1))).clamp(1, 4096) as u32;
         let mut sizes =
             growing(1 << 24).map(|size| ((size / paths).clamp(1, 1 << 14), paths.min(size)));
         seconds += budget as f64 * seconds_each(Task::Moments, &mut sizes);

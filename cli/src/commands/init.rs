@@ -23,7 +23,9 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "unhedged-put",
     "five-calls-screening",
     "hedged-guarantee-ians",
-    "accumulation-garch"
+    "accumulation-garch",
+    "life-fund-valuation",
+    "life-fund-capital"
 ];
 
 #[derive(clap::Args)]

@@ -32,6 +32,9 @@ pub struct Args {
     /// The true CTE, likewise
     #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = super::finite)]
     true_cte: Vec<f64>,
+    /// The true mean loss, or the true value for a valuation
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = super::finite)]
+    true_mean: Option<f64>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -58,7 +61,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let truths: Vec<Truth> = (0..levels).map(truth).collect();
 
     let answers = run_seeds(&job, args.repeat, &args.compute)?;
-    let study = Study::of(&answers, &truths).ok_or_else(|| Failure::run("no seed was run"))?;
+    let study = Study::of(&answers, args.true_mean, &truths)
+        .ok_or_else(|| Failure::run("no seed was run"))?;
     terminal::print(&if args.json { to_json(&study) } else { terminal::study_summary(&study) })
 }
 

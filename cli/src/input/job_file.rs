@@ -5,7 +5,7 @@ use std::{fs::File, io::Read, path::PathBuf};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use tailnest_common::job::{Job, JobError, limits, parse_table};
 
-use super::{overrides::Override, snippet};
+use super::{curve, overrides::Override, snippet, source::Source};
 use crate::{failure::Failure, terminal};
 
 #[derive(clap::Args)]
@@ -28,7 +28,24 @@ impl JobArgs {
         for change in self.overrides.iter().chain(&quantile) {
             change.apply(&mut table)?;
         }
+        self.read_tables(&mut table)?;
         Job::from_table(table).map_err(|error| self.explain(&text, &error))
+    }
+
+    /// Replaces each table that the job names by what it holds, and lists the files in the job.
+    fn read_tables(&self, job: &mut toml::Table) -> Result<(), Failure> {
+        let mut files = Vec::new();
+        let place = job.get_mut("economy").and_then(|economy| economy.get_mut("curve"));
+        if let Some(place) = place
+            && let Some(mut source) = Source::of(&self.job, "economy.curve", place)
+        {
+            *place = curve::read(&mut source)?;
+            files.append(&mut source.files);
+        }
+        if !files.is_empty() {
+            job.insert("inputs".into(), toml::Value::try_from(files).map_err(Failure::run)?);
+        }
+        Ok(())
     }
 
     fn read(&self) -> Result<String, Failure> {

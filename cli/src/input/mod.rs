@@ -1,9 +1,11 @@
 //! Reads users' files.
 
+mod curve;
 mod job_file;
 mod losses;
 mod overrides;
 mod snippet;
+mod source;
 pub mod table;
 
 pub use job_file::JobArgs;

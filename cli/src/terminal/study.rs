@@ -27,8 +27,11 @@ pub fn study_summary(study: &Study) -> String {
         [("VaR", measure.var), ("CTE", measure.cte)]
             .map(|(name, findings)| (format!("{name} {}", measure.level.percent()), findings))
     });
-    let (titles, columns): (Vec<String>, Vec<Findings>) =
-        columns.filter(|(_, findings)| findings.figures.mean.is_some()).unzip();
+    let (titles, columns): (Vec<String>, Vec<Findings>) = [("mean".into(), study.mean)]
+        .into_iter()
+        .chain(columns)
+        .filter(|(_, findings)| findings.figures.mean.is_some())
+        .unzip();
     let mut rows = vec![[vec![String::new()], titles].concat()];
     for (name, pick) in ROWS
         .into_iter()

@@ -1,6 +1,6 @@
 //! The `[book]` table: what is held.
 
-use super::{Economy, Field, JobError, fields::Fields, limits};
+use super::{Economy, Field, JobError, LifeFund, fields::Fields, life_fund, limits};
 
 /// The holdings whose loss is measured.
 #[derive(Debug, Clone, PartialEq)]
@@ -9,11 +9,15 @@ pub enum Book {
     Options(Options),
     /// Guarantees on variable annuities, run off to their end.
     Annuities(Annuities),
+    /// A life insurer's fund, revalued in a year.
+    LifeFund(Box<LifeFund>),
 }
 
 /// The loss is the value today less the value at the horizon, not discounted.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Options {
+    /// How markets move.
+    pub economy: Economy,
     /// Years until the revaluation.
     pub horizon: f64,
     /// None matures before the horizon.
@@ -47,6 +51,8 @@ pub enum OptionType {
 /// The loss is the present value of the claims, less that of the hedge's gains.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Annuities {
+    /// How markets move.
+    pub economy: Economy,
     /// How the guarantees are hedged.
     pub hedge: Hedge,
     /// The contracts.
@@ -100,15 +106,40 @@ pub enum Product {
 
 type Reader = fn(&Fields, &Economy) -> Result<Book, JobError>;
 
-const KINDS: &[(&str, &[&str], Reader)] = &[
-    ("options", &["horizon", "positions"], read_options),
-    ("annuities", &["hedge", "inner_paths", "policies"], read_annuities),
+const KINDS: &[(&str, &[&str], Option<Reader>)] = &[
+    ("options", &["horizon", "positions"], Some(read_options)),
+    ("annuities", &["hedge", "inner_paths", "policies"], Some(read_annuities)),
+    ("life-fund", life_fund::KEYS, None),
 ];
 
 impl Book {
-    pub(super) fn read(field: &Field, economy: &Economy) -> Result<Self, JobError> {
-        let fields = field.table()?;
-        fields.kind("kind", KINDS)?(&fields, economy)
+    pub(super) fn read(job: &Fields, economy_field: &Field) -> Result<Self, JobError> {
+        let economy = Economy::read(economy_field)?;
+        let fields = job.required("book", "a [book] table")?.table()?;
+        match (fields.kind("kind", KINDS)?, economy) {
+            (Some(read), Some(economy)) => read(&fields, &economy),
+            (None, None) => {
+                Ok(Self::LifeFund(Box::new(LifeFund::read(&fields, &economy_field.table()?)?)))
+            }
+            _ => {
+                let cure = r#"the "life-fund" book and the "libor-market" economy go only with each other"#;
+                Err(fields.required("kind", "")?.refuse("does not go with this economy", cure))
+            }
+        }
+    }
+
+    /// The leakage that single precision alone can cause.
+    pub fn rounding(&self) -> f64 {
+        let size: f64 = match self {
+            Self::Options(book) => book
+                .positions
+                .iter()
+                .map(|position| position.quantity.abs() * book.economy.assets[position.asset].spot)
+                .sum(),
+            Self::Annuities(book) => book.policies.iter().map(|policy| policy.fund).sum(),
+            Self::LifeFund(fund) => fund.assets,
+        };
+        1e-5 * size
     }
 
     /// Whether a scenario's loss takes an inner simulation. If not, its formula is exact.
@@ -163,7 +194,7 @@ fn read_options(fields: &Fields, economy: &Economy) -> Result<Book, JobError> {
     };
     let items = fields.required("positions", "a list of options")?.list(1..=limits::HOLDINGS)?;
     let positions = items.iter().map(read_position).collect::<Result<_, _>>()?;
-    Ok(Book::Options(Options { horizon, positions }))
+    Ok(Book::Options(Options { economy: economy.clone(), horizon, positions }))
 }
 
 fn read_annuities(fields: &Fields, economy: &Economy) -> Result<Book, JobError> {
@@ -176,7 +207,7 @@ fn read_annuities(fields: &Fields, economy: &Economy) -> Result<Book, JobError> 
     let items = items.list(1..=limits::HOLDINGS)?;
     let policies =
         items.iter().map(|item| read_policy(&item.table()?, economy)).collect::<Result<_, _>>()?;
-    Ok(Book::Annuities(Annuities { hedge, policies }))
+    Ok(Book::Annuities(Annuities { economy: economy.clone(), hedge, policies }))
 }
 
 const MONTHLY: &str = "annuities are projected a month at a time";

@@ -1,7 +1,7 @@
 //! A rough count of the work in a job. It sizes shards and drives the progress bar, and has no
 //! bearing on any result.
 
-use super::{Book, Hedge, InnerPaths, Job, Market};
+use super::{Book, Economy, Hedge, InnerPaths, Job, Market};
 use crate::shard::Span;
 
 /// Work in steps. A step is about what it takes to move one asset on one path by one date.
@@ -28,15 +28,28 @@ impl Cost {
 impl Job {
     /// The work of this job's scenarios and paths.
     pub fn cost(&self) -> Cost {
-        let assets = self.economy.assets.len() as f64;
+        let cost = self.book.cost();
+        Cost { path: cost.path * self.sampling.paths(1) as f64, ..cost }
+    }
+}
+
+impl Book {
+    fn cost(&self) -> Cost {
         // Correlating the shocks takes a product for each pair of assets.
-        let step = assets * (1.0 + assets / 32.0);
-        match &self.book {
+        let step = |economy: &Economy| {
+            economy.assets.len() as f64 * (1.0 + economy.assets.len() as f64 / 32.0)
+        };
+        match self {
+            Book::LifeFund(fund) => {
+                let path = fund.years as f64 * (10.0 + 0.3 * fund.years as f64);
+                Cost { scenario: path, path }
+            }
             Book::Options(book) => {
+                let step = step(&book.economy);
                 let maturities = book.maturities();
                 let last = maturities.last().copied().unwrap_or(0.0);
                 let dates =
-                    if self.economy.is_monthly() { 12.0 * last } else { maturities.len() as f64 };
+                    if book.economy.is_monthly() { 12.0 * last } else { maturities.len() as f64 };
                 let positions = book.positions.len() as f64;
                 Cost {
                     scenario: 50.0 + step + positions,
@@ -44,6 +57,7 @@ impl Job {
                 }
             }
             Book::Annuities(book) => {
+                let step = step(&book.economy);
                 let months = book.term() as f64;
                 let deltas =
                     0.3 * book.policies.iter().map(|policy| policy.term as f64).sum::<f64>();
@@ -56,7 +70,7 @@ impl Job {
                     }
                     // Every date has a variance of its own to start from, so only the draws are shared.
                     Hedge::Delta(InnerPaths::Shared)
-                        if matches!(self.economy.market, Market::Garch(_)) =>
+                        if matches!(book.economy.market, Market::Garch(_)) =>
                     {
                         months * (months + 1.0) / 3.0
                     }

@@ -76,12 +76,14 @@ pub struct Garch {
 
 type Reader = fn(&Fields) -> Result<(Vec<Asset>, Market), JobError>;
 
-const MODELS: &[(&str, &[&str], Reader)] = &[
-    ("lognormal", &["rate", "assets", "correlation"], read_lognormal),
+/// The Libor market model has no reader here, because it goes with the life fund alone.
+const MODELS: &[(&str, &[&str], Option<Reader>)] = &[
+    ("libor-market", super::libor::KEYS, None),
+    ("lognormal", &["rate", "assets", "correlation"], Some(read_lognormal)),
     (
         "regime-switching",
         &["rate", "spot", "monthly_mean", "monthly_volatility", "monthly_switch"],
-        read_regime_switching,
+        Some(read_regime_switching),
     ),
     (
         "garch",
@@ -94,18 +96,19 @@ const MODELS: &[(&str, &[&str], Reader)] = &[
             "persistence",
             "monthly_volatility",
         ],
-        read_garch,
+        Some(read_garch),
     ),
 ];
 
 impl Economy {
-    pub(super) fn read(field: &Field) -> Result<Self, JobError> {
+    /// It is `None` for the Libor market model, of which only the keys are checked.
+    pub(super) fn read(field: &Field) -> Result<Option<Self>, JobError> {
         let fields = field.table()?;
-        let read = fields.kind("model", MODELS)?;
+        let Some(read) = fields.kind("model", MODELS)? else { return Ok(None) };
         let rate = fields.required("rate", "the annual risk-free rate, such as 0.03")?;
         let rate = rate.fraction(-0.5..=0.5)?;
         let (assets, market) = read(&fields)?;
-        Ok(Self { rate, assets, market })
+        Ok(Some(Self { rate, assets, market }))
     }
 
     /// Whether the model moves a month at a time, so that every date must be a whole month.

@@ -69,6 +69,12 @@ impl<'a> Field<'a> {
         }
     }
 
+    pub fn flag(&self) -> Result<bool, JobError> {
+        self.value.as_bool().ok_or_else(|| {
+            self.refuse("is neither true nor false", "write one of those, without quotes")
+        })
+    }
+
     /// One of some words, in any letter case.
     pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T, JobError> {
         let typed = self.value.as_str().unwrap_or_default().trim();

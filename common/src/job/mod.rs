@@ -6,9 +6,12 @@
 mod book;
 mod correlation;
 mod cost;
+mod curve;
 mod economy;
 mod error;
 mod fields;
+mod libor;
+mod life_fund;
 pub mod limits;
 mod measures;
 mod method;
@@ -18,11 +21,14 @@ pub use book::{
     Annuities, Book, Hedge, InnerPaths, OptionType, Options, Policy, Position, Product,
 };
 pub use cost::Cost;
+pub use curve::Curve;
 pub use economy::{Asset, Economy, Garch, Lognormal, Market, RegimeSwitching};
 pub use error::{JobError, KeyPath, Step};
 use fields::Field;
+pub use libor::{Index, LiborMarket, Numeraire};
+pub use life_fund::{CashFlow, LifeFund, Rules};
 pub use measures::Measures;
-pub use method::{ErrorBudget, Ians, Method, ProxyLevel, Screening, Standard};
+pub use method::{ErrorBudget, Ians, Method, ProxyLevel, Sampling, Screening, Standard};
 pub use time::whole_months;
 
 /// The version of the job format that this program reads. A job without `format` has version 1.
@@ -35,12 +41,14 @@ pub struct Job {
     pub name: String,
     /// Selects all the random numbers.
     pub seed: u64,
-    /// How markets move.
-    pub economy: Economy,
-    /// What is held.
+    /// What is held, and how its markets move.
     pub book: Book,
     /// How to spend the work.
     pub method: Method,
+    /// How inner samples are taken.
+    pub sampling: Sampling,
+    /// The files that some of its values were read from.
+    pub inputs: Vec<InputFile>,
     /// What to report.
     pub measures: Measures,
     text: String,
@@ -62,18 +70,28 @@ impl Job {
             let cure = format!("this version of tailnest reads format {FORMAT}; upgrade it");
             return Err(format.refuse("is not a format that it knows", cure));
         }
-        fields.allow(&["format", "name", "seed", "economy", "book", "method", "measures"])?;
+        fields.allow(&[
+            "format", "name", "seed", "economy", "book", "method", "measures", "inputs",
+        ])?;
         let name = fields.read_or("name", String::new(), Field::name)?;
         let seed = fields.read_or("seed", 1, |seed| seed.count(0..=i64::MAX as u64))?;
-        let economy = Economy::read(&fields.required("economy", "an [economy] table")?)?;
-        let book = Book::read(&fields.required("book", "a [book] table")?, &economy)?;
+        let economy = fields.required("economy", "an [economy] table")?;
+        let book = Book::read(&fields, &economy)?;
         let measures = fields.read_or("measures", Measures::default(), Measures::read)?;
-        let method =
+        let inputs = fields.read_or("inputs", Vec::new(), |field| {
+            field.list(0..=1000)?.iter().map(InputFile::read).collect()
+        })?;
+        let (method, sampling) =
             Method::read(&fields.required("method", "a [method] table")?, &book, &measures)?;
         let text =
             toml::to_string(&root).map_err(|error| JobError::whole(error.to_string(), ""))?;
         check_size(&text)?;
-        Ok(Self { name, seed, economy, book, method, measures, text })
+        Ok(Self { name, seed, book, method, sampling, inputs, measures, text })
+    }
+
+    /// Whether samples come with their leakage. A life fund's is always tested.
+    pub fn tracks_leakage(&self) -> bool {
+        self.sampling.antithetic || self.sampling.control || matches!(self.book, Book::LifeFund(_))
     }
 
     /// The same job with another seed.
@@ -94,6 +112,26 @@ impl Job {
     /// The job as TOML with sorted keys and no comments. It is the job's identity, and what is sent.
     pub fn text(&self) -> &str {
         &self.text
+    }
+}
+
+/// A file that a result rests on.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
+pub struct InputFile {
+    /// What the user called it.
+    pub name: String,
+    /// The hash of its bytes, in hexadecimal.
+    pub sha256: String,
+}
+
+impl InputFile {
+    fn read(field: &Field) -> Result<Self, JobError> {
+        let fields = field.table()?;
+        fields.allow(&["name", "sha256"])?;
+        Ok(Self {
+            name: fields.required("name", "the file's name")?.name()?,
+            sha256: fields.required("sha256", "its hash")?.name()?,
+        })
     }
 }
 

@@ -12,6 +12,10 @@ pub fn whole_months(years: f64) -> Option<usize> {
 
 impl Field<'_> {
     pub(super) fn years(&self) -> Result<f64, JobError> {
+        self.years_up_to(limits::YEARS)
+    }
+
+    pub(super) fn years_up_to(&self, most: f64) -> Result<f64, JobError> {
         let years = match self.value {
             Value::String(text) => parse_years(text),
             Value::Integer(years) => Some(*years as f64),
@@ -19,12 +23,11 @@ impl Field<'_> {
             _ => None,
         };
         match years {
-            Some(years) if years > 0.0 && years <= limits::YEARS => Ok(years),
+            Some(years) if years > 0.0 && years <= most => Ok(years),
             Some(_) => Err(self.refuse(
                 "is out of range",
                 format!(
-                    "give a time above zero and at most {} years; a bare number counts years",
-                    limits::YEARS
+                    "give a time above zero and at most {most} years; a bare number counts years"
                 ),
             )),
             None => {

@@ -75,11 +75,13 @@ impl Analysis {
         answer.antithetic = rows.paired.then(|| antithetic(rows));
         if let Some((control, assumed_mean)) = rows.control {
             let draws = CoMoments::of(rows.draws(rows.losses).zip(rows.draws(control)));
-            answer.control = estimate::control(draws, assumed_mean, self.measures.confidence);
+            let rounding = 1e-9 * (draws.value.mean.abs() + assumed_mean.abs());
+            answer.control =
+                estimate::control(draws, assumed_mean, rounding, self.measures.confidence);
         }
         if let Some(control) = &answer.control {
             answer.mean = control.adjusted;
-            answer.warnings.splice(0..0, control.warning());
+            answer.warnings.splice(0..0, control.warning(true));
         }
 
         let (measures, sample) = self.tail_measures(sample, &mut answer.warnings);

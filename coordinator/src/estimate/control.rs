@@ -1,6 +1,9 @@
 //! A control variate of known mean, such as leakage (Meister and others, section 2.1).
 
-use tailnest_common::{level::Level, moments::CoMoments, text::grouped};
+use tailnest_common::{
+    level::Level,
+    moments::{CoMoments, Moments},
+};
 
 use super::{student_quantile, with_normal_interval};
 use crate::report::{Control, Estimate, Warning, figure};
@@ -9,7 +12,13 @@ use crate::report::{Control, Estimate, Warning, figure};
 const TEST_TAIL: f64 = 0.00135;
 
 /// Regresses values on a control whose mean should be `assumed_mean`. It takes three draws.
-pub fn control(draws: CoMoments, assumed_mean: f64, confidence: Level) -> Option<Control> {
+/// A departure below `rounding` counts as none.
+pub fn control(
+    draws: CoMoments,
+    assumed_mean: f64,
+    rounding: f64,
+    confidence: Level,
+) -> Option<Control> {
     let CoMoments { value, control, .. } = draws;
     let count = Some(value.count as f64).filter(|count| *count >= 3.0)?;
     let (slope, gap) = (draws.slope(), control.mean - assumed_mean);
@@ -19,7 +28,6 @@ pub fn control(draws: CoMoments, assumed_mean: f64, confidence: Level) -> Option
     let adjusted_error = (residual_squares / (count - 2.0) * (1.0 / count + leverage)).sqrt();
     let (plain_error, control_error) = (value.std_error()?, control.std_error()?);
     let factor = (adjusted_error > 0.0).then(|| plain_error / adjusted_error);
-    let rounding = 1e-9 * (value.mean.abs() + assumed_mean.abs());
     Some(Control {
         slope,
         correlation: draws.correlation(),
@@ -29,33 +37,41 @@ pub fn control(draws: CoMoments, assumed_mean: f64, confidence: Level) -> Option
         draws_saved: factor.map(|factor| (count * (factor * factor - 1.0)).round()),
         assumed_mean,
         observed_mean: with_normal_interval(control.mean, Some(control_error), confidence),
-        mean_test_passed: gap.abs()
-            <= student_quantile(TEST_TAIL, count - 1.0) * control_error + rounding,
+        mean_test_passed: leakage_is_zero(Moments { mean: gap, ..control }, rounding),
     })
 }
 
+/// Whether a mean leakage is zero within its error, or within `rounding`.
+pub fn leakage_is_zero(leakage: Moments, rounding: f64) -> bool {
+    leakage.std_error().is_none_or(|error| {
+        leakage.mean.abs()
+            <= student_quantile(TEST_TAIL, (leakage.count - 1) as f64) * error + rounding
+    })
+}
+
+/// The warning for a leakage whose mean is not what was assumed. `is_used` says whether it served as a control.
+pub fn leakage_warning(observed: Estimate, assumed: f64, is_used: bool) -> Warning {
+    let (mean, error) = (observed.estimate.unwrap_or(0.0), observed.std_error.unwrap_or(0.0));
+    let distance = if error > 0.0 {
+        format!("{} standard errors", figure((mean - assumed).abs() / error, 2))
+    } else {
+        "with no noise to explain it, far".into()
+    };
+    let message = format!(
+        "{}The mean leakage is {}, {distance} from the {} that was assumed. Look for a cash flow that \
+         the model loses, or for scenarios that are not martingales.",
+        if is_used { "THE CONTROL BIASES THESE FIGURES. " } else { "" },
+        figure(mean, 3),
+        figure(assumed, 3),
+    );
+    Warning::new("leakage", message)
+}
+
 impl Control {
-    /// The warning for a control whose mean is not what was assumed.
-    pub fn warning(&self) -> Option<Warning> {
-        let Estimate { estimate: Some(mean), std_error: Some(error), .. } = self.observed_mean
-        else {
-            return None;
-        };
-        let gap = mean - self.assumed_mean;
-        let distance = if error > 0.0 {
-            format!("{} standard errors", grouped((gap.abs() / error).round() as u64))
-        } else {
-            "with no noise to explain it, far".into()
-        };
-        let message = format!(
-            "DO NOT USE THE ADJUSTED VALUE. The mean leakage is {}, {distance} from the {} that was \
-             assumed, so the adjustment shifts the value by {} and biases it. Look for a cash flow that \
-             the model loses, or for scenarios that are not martingales.",
-            figure(mean, 3),
-            figure(self.assumed_mean, 3),
-            figure(-self.slope * gap, 3),
-        );
-        (!self.mean_test_passed).then(|| Warning::new("leakage", message))
+    /// The warning, if the test of its mean failed.
+    pub fn warning(&self, is_used: bool) -> Option<Warning> {
+        (!self.mean_test_passed)
+            .then(|| leakage_warning(self.observed_mean, self.assumed_mean, is_used))
     }
 }
 
@@ -68,7 +84,7 @@ mod tests {
     fn fit(seed: u64, leak: f64) -> Control {
         let draws: Vec<f64> = normals(seed).take(1000).collect();
         let pairs = draws.chunks(2).map(|z| (10.0 + 4.0 * z[0] + 3.0 * z[1], leak + 2.0 * z[0]));
-        control(CoMoments::of(pairs), 0.0, Level::NINETY_FIVE).unwrap()
+        control(CoMoments::of(pairs), 0.0, 0.0, Level::NINETY_FIVE).unwrap()
     }
 
     #[test]
@@ -81,11 +97,11 @@ mod tests {
             25.0 * (1.0 - 0.64) / 500.0,
         );
         assert_mean(runs.iter().map(|run| f64::from(run.adjusted.covers(10.0).unwrap())), 0.95);
-        assert!(runs.iter().filter(|run| run.warning().is_some()).count() < 16);
+        assert!(runs.iter().filter(|run| run.warning(true).is_some()).count() < 16);
     }
 
     #[test]
     fn a_true_leak_fails_the_test() {
-        assert!((0..100).all(|seed| fit(seed, 0.7).warning().is_some()));
+        assert!((0..100).all(|seed| fit(seed, 0.7).warning(true).is_some()));
     }
 }

@@ -19,7 +19,14 @@ pub fn thin_tail(count: usize, level: Level, beyond: usize) -> Warning {
     } else {
         (rank - 1, "below")
     };
-    let enough = round_up(100.0 / level.min(level.complement()).value()).max(2 * count as u64);
+    let enough = round_up(
+        100.0 * count as f64
+            / level
+                .share_of(count)
+                .min(level.complement().share_of(count))
+                .min(points.max(1) as f64),
+    )
+    .max(2 * count as u64);
     let message = format!(
         "At {}, only {points} of the {} losses lie {side} the VaR, so error bars are missing or too \
          narrow. Use about {} scenarios or more.",
@@ -33,7 +40,7 @@ pub fn thin_tail(count: usize, level: Level, beyond: usize) -> Warning {
 pub fn atom(count: usize, level: Level, ties: usize) -> Warning {
     let message = format!(
         "At {}, the VaR sits on a value that {} of the {} losses share, so it does not move smoothly \
-         with the level. Its interval still holds; prefer the CTE, or a level beyond that value.",
+         with the level. Its interval still holds. The CTE, or a level beyond that value, says more.",
         level.percent(),
         grouped(ties as u64),
         grouped(count as u64),

@@ -5,6 +5,7 @@
 //! whole's by the bias itself.
 
 use tailnest_common::{
+    job::Sampling,
     level::Level,
     moments::{Halves, Moments},
     text::grouped,
@@ -85,15 +86,16 @@ impl<'a> Jackknife<'a> {
     }
 
     /// Adds the biases to `measures`, and a warning wherever one matters beside the interval.
-    /// `cure` words the advice, given the inner paths that each scenario needs.
+    /// `cure` words the advice, given the samples that each scenario needs.
     pub fn annotate(
         jackknife: Option<Self>,
+        sampling: Sampling,
         measures: &mut [Measure],
         warnings: &mut Vec<Warning>,
         cure: impl Fn(u64) -> String,
     ) {
         let Some(jackknife) = jackknife else {
-            let message = "With one inner path for a scenario, the bias from inner noise cannot be \
+            let message = "With one inner sample for a scenario, the bias from inner noise cannot be \
                            estimated, and it is likely to be large.";
             warnings.push(Warning::new("inner-bias", format!("{message} {}", cure(1000))));
             return;
@@ -125,7 +127,7 @@ impl<'a> Jackknife<'a> {
                 let message = format!(
                     "At {}, noise from {} inner paths makes {}. The intervals do not count that. {}",
                     measure.level.percent(),
-                    grouped(jackknife.paths.round() as u64),
+                    grouped(sampling.paths(jackknife.paths.round() as u64)),
                     effects.join(" and "),
                     cure(round_up(jackknife.paths * worst / HARMLESS)),
                 );

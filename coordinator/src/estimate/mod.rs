@@ -12,7 +12,7 @@ mod tail;
 mod weighted;
 
 pub(crate) use concomitant::{concomitant_rank, empirical_copula};
-pub use control::control;
+pub use control::{control, leakage_is_zero, leakage_warning};
 pub use inner_bias::Jackknife;
 pub use ranks::interval_ranks;
 pub use sample::Sample;

@@ -30,6 +30,8 @@ pub struct Study {
     pub repeats: usize,
     /// The confidence that the intervals claim.
     pub confidence: Level,
+    /// The findings for the mean, or for the value of a valuation.
+    pub mean: Findings,
     /// The findings at each level.
     pub measures: Vec<StudiedMeasure>,
     /// The most inner paths that any run used.
@@ -92,7 +94,7 @@ pub struct Figures {
 
 impl Study {
     /// Sums up runs of one job in the order of their seeds. There is a truth for each level.
-    pub fn of(runs: &[Answer], truths: &[Truth]) -> Option<Self> {
+    pub fn of(runs: &[Answer], true_mean: Option<f64>, truths: &[Truth]) -> Option<Self> {
         let first = runs.first()?;
         let mut warning_counts = BTreeMap::new();
         for run in runs {
@@ -115,7 +117,11 @@ impl Study {
             seed: first.seed,
             repeats: runs.len(),
             confidence: first.confidence,
-            measures: truths.iter().enumerate().map(at_level).collect(),
+            mean: Findings::of(
+                &runs.iter().map(|run| (run.mean, None)).collect::<Vec<_>>(),
+                true_mean,
+            ),
+            measures: truths.iter().take(first.measures.len()).enumerate().map(at_level).collect(),
             most_inner_paths: runs.iter().map(|run| run.work.inner_paths).max()?,
             warning_counts,
         })

@@ -71,8 +71,11 @@ impl<'a> Tail<'a> {
         let [lower, upper] = ends.map(|rank| {
             Some(self.at(rank.filter(|rank| beyond > 0 && *rank >= self.first_rank())?))
         });
-        if beyond < FEWEST_TO_TRUST || ends.contains(&None) {
-            warnings.push(thin_tail(self.count, level, beyond));
+        // On an atom, the CTE rests on the losses that exceed it, however many ranks lie beyond.
+        let above = self.top.len()
+            - self.top.partition_point(|loss| *loss <= self.var(level, Quantile::Lower));
+        if above < FEWEST_TO_TRUST || ends.contains(&None) {
+            warnings.push(thin_tail(self.count, level, above));
         }
         let ties = self.ties_on_atom(level);
         if let Some(ties) = ties {
@@ -81,7 +84,7 @@ impl<'a> Tail<'a> {
         // On the edge of an atom the VaR jumps, and no standard error describes it.
         let sparsity = self.sparsity(level).filter(|sparsity| ties.is_none() || *sparsity == 0.0);
         let (cte, threshold) = (self.cte(level), self.var(level, Quantile::Upper));
-        let cte_error = (beyond >= FEWEST_FOR_ERROR).then(|| self.cte_error(level, cte));
+        let cte_error = (above >= FEWEST_FOR_ERROR).then(|| self.cte_error(level, cte));
         let count = self.count as f64;
         let var_error =
             sparsity.map(|sparsity| sparsity * rank_deviation(self.count, level) / count);
@@ -189,6 +192,12 @@ mod tests {
         let (edge, codes) = measure(&losses, "0.9");
         assert_eq!((edge.var.std_error, codes), (None, vec!["var-atom".to_owned()]));
         assert_eq!(measure(&losses, "0.95").1, Vec::<String>::new());
+    }
+
+    #[test]
+    fn a_tail_that_is_mostly_the_atom_is_thin() {
+        let (measure, codes) = measure(&[vec![0.0; 998], up_to(2)].concat(), "0.95");
+        assert!(measure.cte.std_error.is_none() && codes.contains(&"thin-tail".into()));
     }
 
     #[test]

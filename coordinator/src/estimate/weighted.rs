@@ -146,8 +146,10 @@ impl Weighted {
         let cte = lower_var + self.average(excess);
 
         // Kish's effective size: how many equally weighted points the tail is worth.
-        let (sum, squares) =
-            self.points[place + 1..].iter().fold((0.0, 0.0), |(sum, squares), point| {
+        let (sum, squares) = self.points[place + 1..]
+            .iter()
+            .filter(|point| point.loss > lower_var)
+            .fold((0.0, 0.0), |(sum, squares), point| {
                 (sum + point.weight, squares + point.weight * point.weight)
             });
         let beyond = if squares > 0.0 { (sum * sum / squares).round() as usize } else { 0 };
@@ -158,7 +160,8 @@ impl Weighted {
         let ends = |errors: f64| {
             let shares = [share - errors * share_error, share + errors * share_error];
             shares.map(|share| {
-                (beyond > 0 && share > 0.0 && share < 1.0).then(|| self.quantile(share))
+                (place + 1 < self.points.len() && share > 0.0 && share < 1.0)
+                    .then(|| self.quantile(share))
             })
         };
         let ([lower, upper], [near_lower, near_upper]) =

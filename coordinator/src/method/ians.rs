@@ -41,11 +41,14 @@ pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, R
     let cure = |paths: u64| {
         format!(
             "Raise method.budget to {}.",
-            grouped(estimate::round_up(paths as f64 * sorted.len() as f64))
+            grouped(estimate::round_up(
+                job.sampling.budget_for(paths.saturating_mul(sorted.len() as u64)) as f64
+            ))
         )
     };
     Jackknife::annotate(
         Jackknife::new(&simulated, tail),
+        job.sampling,
         &mut answer.measures,
         &mut answer.warnings,
         cure,
@@ -70,10 +73,7 @@ pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, R
         rounds,
     });
     let simulated = order.into_iter().zip(simulated.into_iter().map(Halves::whole));
-    Ok(Outcome {
-        answer,
-        losses: LossTable::of_simulated(settings.outer, simulated).with("proxy", proxies),
-    })
+    Ok(Outcome { answer, losses: LossTable::of_simulated(job, simulated).with("proxy", proxies) })
 }
 
 /// The paper's highly likely tail scenarios, with all the paths spent on them.
@@ -139,7 +139,7 @@ impl LikelyTail<'_, '_> {
         let (expected_rank, deviation) =
             concomitant_rank(empirical_copula(&by_proxy), rank, scenarios);
         let upper_bound = expected_rank + ONE_SIDED * deviation;
-        let inner_paths = self.settings.budget - self.left();
+        let inner_paths = self.stages.work(0).inner_paths;
         Some(Round {
             scenarios,
             inner_paths,
@@ -190,7 +190,7 @@ impl LikelyTail<'_, '_> {
     }
 
     fn left(&self) -> u64 {
-        self.settings.budget - self.stages.work(self.settings.outer).inner_paths
+        self.settings.budget - self.stages.spent()
     }
 }
 

@@ -3,16 +3,58 @@
 mod ians;
 pub mod screening;
 mod standard;
+mod valuation;
 
 use tailnest_common::job::{Job, Method};
 
-use crate::{RunError, report::Outcome, stage::Stages};
+use crate::{
+    RunError,
+    estimate::{leakage_warning, with_normal_interval},
+    report::{Answer, Estimate, Outcome},
+    stage::{Executor, Stages},
+};
 
 /// Runs the job's method.
-pub fn run(job: &Job, stages: &mut Stages) -> Result<Outcome, RunError> {
-    match &job.method {
+pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> {
+    let stages = &mut Stages::new(executor, job);
+    let today = (job.sampling.today > 0).then(|| stages.value_today()).transpose()?;
+    let mut outcome = match &job.method {
         Method::Standard(settings) => standard::run(job, settings, stages),
         Method::Screening(settings) => screening::run(job, settings, stages),
         Method::Ians(settings) => ians::run(job, settings, stages),
+        Method::Valuation(samples) => valuation::run(job, *samples, stages),
+    }?;
+    let answer = &mut outcome.answer;
+    if let Some(today) = today {
+        count_error_of_today(
+            answer,
+            with_normal_interval(today.mean, today.std_error(), job.measures.confidence),
+        );
     }
+    if let Some(reduction) = stages.variance_reduction() {
+        answer.variance_reduction = Some(reduction);
+        let failed = (!reduction.mean_test_passed)
+            .then(|| leakage_warning(reduction.mean_leakage, 0.0, job.sampling.control));
+        answer.warnings.splice(0..0, failed);
+    }
+    Ok(outcome)
+}
+
+/// The error in today's value shifts every loss alike, and is independent of all the other errors. So
+/// it adds to each of them in quadrature.
+fn count_error_of_today(answer: &mut Answer, today: Estimate) {
+    let (error, half_width) = (today.std_error.unwrap_or(0.0), today.width().unwrap_or(0.0) / 2.0);
+    let widen = |own: &mut Estimate| {
+        let Some(centre) = own.estimate else { return };
+        own.std_error = own.std_error.map(|own| libm::hypot(own, error));
+        own.lower = own.lower.map(|lower| centre - libm::hypot(centre - lower, half_width));
+        own.upper = own.upper.map(|upper| centre + libm::hypot(upper - centre, half_width));
+    };
+    widen(&mut answer.mean);
+    for measure in &mut answer.measures {
+        widen(&mut measure.var);
+        widen(&mut measure.cte);
+        measure.covariance = measure.covariance.map(|covariance| covariance + error * error);
+    }
+    answer.value_today = Some(today);
 }

@@ -29,9 +29,10 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
 
     let mut table = LossTable::default().with("loss", losses);
     if let Some(scenarios) = scenarios {
-        let cure = |paths| format!("Raise method.inner to {}.", grouped(paths));
+        let cure = |paths| format!("Raise method.inner to {}.", grouped(job.sampling.paths(paths)));
         Jackknife::annotate(
             Jackknife::new(&scenarios, tail),
+            job.sampling,
             &mut answer.measures,
             &mut answer.warnings,
             cure,

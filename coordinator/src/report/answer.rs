@@ -7,7 +7,8 @@ use tailnest_common::{
 };
 
 use super::{
-    Antithetic, Control, IansDetails, ScenariosNeeded, ScreeningDetails, Side, Verification,
+    Antithetic, Control, IansDetails, MartingaleTest, ScenariosNeeded, ScreeningDetails, Side,
+    VarianceReduction, Verification,
 };
 
 /// The version of this format.
@@ -50,6 +51,15 @@ pub struct Answer {
     /// What a control variate did to the mean.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub control: Option<Control>,
+    /// The book's value today, if it was simulated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value_today: Option<Estimate>,
+    /// What was done about inner noise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variance_reduction: Option<VarianceReduction>,
+    /// Checks on the paths of a valuation.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub martingale_tests: Vec<MartingaleTest>,
 }
 
 impl Answer {
@@ -70,6 +80,9 @@ impl Answer {
             ians: None,
             antithetic: None,
             control: None,
+            value_today: None,
+            variance_reduction: None,
+            martingale_tests: Vec::new(),
             tail: Side::Upper,
         }
     }

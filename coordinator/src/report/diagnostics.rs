@@ -50,6 +50,38 @@ pub struct Antithetic {
     pub unpaired_std_error: Option<f64>,
 }
 
+/// What antithetic pairs and the control did to the inner noise, over all the scenarios simulated.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct VarianceReduction {
+    /// The variance of one plain inner path.
+    pub plain_variance: Option<f64>,
+    /// The variance that is left, for each path spent.
+    pub variance: Option<f64>,
+    /// The share of the first that was saved.
+    pub saved: Option<f64>,
+    /// The share that pairs alone saved.
+    pub saved_by_antithetic: Option<f64>,
+    /// The share of the rest that the control saved.
+    pub saved_by_control: Option<f64>,
+    /// It should be zero.
+    pub mean_leakage: Estimate,
+    /// Whether it is, within three standard errors.
+    pub mean_test_passed: bool,
+}
+
+/// Whether the paths give an asset its price today.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct MartingaleTest {
+    /// The asset.
+    pub asset: String,
+    /// The year in which it is sold or matures.
+    pub year: usize,
+    /// Its mean deflated price then, over its price today.
+    pub ratio: Estimate,
+    /// Whether that is 1 within its error.
+    pub passed: bool,
+}
+
 /// The scenarios that would bring each interval to a target width.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ScenariosNeeded {

@@ -1,8 +1,11 @@
 //! An answer as tables and sentences, which the terminal and the HTML report both show.
 
-use tailnest_common::text::grouped;
+use tailnest_common::{shard::MARTINGALE_ASSETS, text::grouped};
 
-use super::{Answer, Control, Estimate, Measure, Precision, Side, Spread, Verification, figure};
+use super::{
+    Answer, Control, Estimate, MartingaleTest, Measure, Precision, Side, Spread, VarianceReduction,
+    Verification, figure,
+};
 
 /// A table with a sentence or two. Any part may be empty.
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
@@ -22,11 +25,17 @@ fn cells<const N: usize>(cells: [&str; N]) -> Vec<String> {
 impl Answer {
     /// The method and the work, in one line.
     pub fn byline(&self) -> String {
-        let mut text = format!("{}: {} scenarios", self.method, grouped(self.work.outer));
-        if self.work.inner_paths > 0 {
-            text += &format!(", {} inner paths", grouped(self.work.inner_paths));
-        }
-        text + &self.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default()
+        let counts = [
+            (self.work.outer, "scenarios"),
+            (self.work.inner_paths, if self.work.outer > 0 { "inner paths" } else { "paths" }),
+        ];
+        let counts: Vec<_> = counts
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| format!("{} {what}", grouped(*count)))
+            .collect();
+        format!("{}: {}", self.method, counts.join(", "))
+            + &self.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default()
     }
 
     /// The estimates with their errors.
@@ -44,7 +53,10 @@ impl Answer {
                 .then(|| "inner bias".into()),
         );
         let mut rows = vec![header];
-        rows.extend(estimate_row("mean".into(), self.mean, None));
+        rows.extend(
+            self.value_today.and_then(|value| estimate_row("value today".into(), value, None)),
+        );
+        rows.extend(estimate_row("mean".into(), self.mean, None).filter(|_| self.work.outer > 0));
         let side = if self.tail == Side::Lower { ", lower tail" } else { "" };
         for measure in &self.measures {
             let (level, bias) = (measure.level.percent(), measure.inner_bias);
@@ -88,6 +100,11 @@ impl Answer {
         details.extend(self.control.as_ref().map(|control| {
             control_exhibit(control, if self.antithetic.is_some() { "pairs" } else { "scenarios" })
         }));
+        details
+            .extend(self.variance_reduction.map(|reduction| remark(reduction_remark(reduction))));
+        details.extend(
+            (!self.martingale_tests.is_empty()).then(|| martingale_exhibit(&self.martingale_tests)),
+        );
         details.extend(self.scenarios_needed());
         details.extend(self.measures.iter().filter_map(|measure| {
             Some(verification_exhibit(measure, measure.verification.as_ref()?))
@@ -138,6 +155,41 @@ fn estimate_row(label: String, estimate: Estimate, bias: Option<f64>) -> Option<
         estimate.interval_in_words(),
     ];
     Some(cells.into_iter().chain(bias.map(|bias| precision.show(bias))).collect())
+}
+
+fn reduction_remark(reduction: VarianceReduction) -> String {
+    let is_used = reduction.saved_by_antithetic.or(reduction.saved_by_control).is_some();
+    let saved = reduction.saved.filter(|_| is_used).map(|saved| {
+        format!("Variance reduction saved {:.0}% of the inner variance. ", 100.0 * saved)
+    });
+    let (leakage, precision) =
+        (reduction.mean_leakage, Precision::of(reduction.mean_leakage.std_error.unwrap_or(0.0), 2));
+    format!(
+        "{}The mean leakage is {}, with a standard error of {}.",
+        saved.unwrap_or_default(),
+        precision.show(leakage.estimate),
+        precision.show(leakage.std_error)
+    )
+}
+
+fn martingale_exhibit(tests: &[MartingaleTest]) -> Exhibit {
+    let cell = |test: &MartingaleTest| {
+        let [ratio, error] = [test.ratio.estimate, test.ratio.std_error]
+            .map(|figure| Precision::of(1.0, 5).show(figure));
+        format!("{ratio} ± {error}{}", if test.passed { "" } else { " FAILED" })
+    };
+    let years = tests.chunks(MARTINGALE_ASSETS.len()).map(|tests| {
+        [tests[0].year.to_string()].into_iter().chain(tests.iter().map(cell)).collect()
+    });
+    let header = ["year"].into_iter().chain(MARTINGALE_ASSETS).map(String::from).collect();
+    let remark =
+        "Each is a mean deflated price over today's, with its standard error, and should be 1."
+            .into();
+    Exhibit {
+        title: "Martingale tests".into(),
+        rows: [header].into_iter().chain(years).collect(),
+        remark,
+    }
 }
 
 fn control_exhibit(control: &Control, draws: &str) -> Exhibit {

@@ -36,15 +36,6 @@ pub struct FileError {
     pub source: io::Error,
 }
 
-/// A file that a result rests on.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct InputFile {
-    /// What the user called it.
-    pub name: String,
-    /// The hash of its bytes, in hexadecimal.
-    pub sha256: String,
-}
-
 /// What differs from one run of a job to the next, and so stays out of `result.json`.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct RunRecord {
@@ -89,7 +80,7 @@ impl Outcome {
             answer: &self.answer,
             charts: html::charts::of_run(&self.answer, &self.losses),
         };
-        let facts = vec![
+        let mut facts = vec![
             ("Seed".into(), job.seed.to_string()),
             ("Job's SHA-256".into(), job.sha256()),
             (
@@ -97,6 +88,11 @@ impl Outcome {
                 "tailnest run job.toml, with the text below saved as job.toml".into(),
             ),
         ];
+        facts.extend(
+            job.inputs
+                .iter()
+                .map(|input| (input.name.clone(), format!("SHA-256 {}", input.sha256))),
+        );
         html::page(&job.name, &[section], &Audit { facts, job: Some(job.text()) })
     }
 

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use tailnest_common::moments::Moments;
+use tailnest_common::{job::Job, moments::Moments};
 
 /// Columns of equal length. A NaN stands for an empty cell.
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -11,14 +11,14 @@ pub struct LossTable {
 }
 
 impl LossTable {
-    /// The table of a method that gives inner paths to only some of its `outer` scenarios.
-    pub fn of_simulated(outer: u32, simulated: impl IntoIterator<Item = (usize, Moments)>) -> Self {
+    /// The table of a method that gives inner paths to only some of its scenarios.
+    pub fn of_simulated(job: &Job, simulated: impl IntoIterator<Item = (usize, Moments)>) -> Self {
         let [mut losses, mut errors, mut paths] =
-            [f64::NAN, f64::NAN, 0.0].map(|blank| vec![blank; outer as usize]);
+            [f64::NAN, f64::NAN, 0.0].map(|blank| vec![blank; job.method.outer() as usize]);
         for (scenario, moments) in simulated {
             losses[scenario] = moments.mean;
             errors[scenario] = moments.std_error().unwrap_or(f64::NAN);
-            paths[scenario] = moments.count as f64;
+            paths[scenario] = job.sampling.paths(moments.count) as f64;
         }
         Self::default().with("loss", losses).with("std_error", errors).with("inner_paths", paths)
     }

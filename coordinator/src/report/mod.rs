@@ -11,11 +11,13 @@ mod numbers;
 
 pub use answer::{Answer, Estimate, InnerBias, Measure, Warning, Work};
 pub use details::{IansDetails, Round, Screen, ScreeningDetails};
-pub use diagnostics::{Antithetic, Control, ScenariosNeeded, Side, Spread, Verdict, Verification};
+pub use diagnostics::{
+    Antithetic, Control, MartingaleTest, ScenariosNeeded, Side, Spread, VarianceReduction, Verdict,
+    Verification,
+};
 pub use exhibit::Exhibit;
 pub use files::{
-    FileError, InputFile, OUTPUT_FILES, REPORT_FILE, RESULT_FILE, RunRecord, to_json,
-    write_atomically,
+    FileError, OUTPUT_FILES, REPORT_FILE, RESULT_FILE, RunRecord, to_json, write_atomically,
 };
 pub use losses::LossTable;
 pub use numbers::{Precision, figure};

@@ -1,15 +1,21 @@
 //! What a method can ask for, and how the answers of shards are merged.
 
+mod reduction;
 mod split;
 
+use reduction::{Tally, cross_fitted_slopes};
 pub use split::{ShardSize, split};
 use tailnest_common::{
-    job::limits,
-    moments::Halves,
-    shard::{Draws, Piece, Span, Task},
+    address::Purpose,
+    job::{Job, limits},
+    moments::{CoHalves, CoMoments, Halves, Moments},
+    shard::{Draws, MARTINGALE_TESTS, Piece, Span, Task},
 };
 
-use crate::{RunError, report::Work};
+use crate::{
+    RunError,
+    report::{VarianceReduction, Work},
+};
 
 /// One round of work. A method waits for all of it before it decides on the next.
 #[derive(Debug, Clone, PartialEq)]
@@ -31,12 +37,12 @@ pub trait Executor {
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError>;
 }
 
-/// The first `scenarios` scenarios, with `paths` paths each.
+/// The first `scenarios` scenarios, with `paths` samples each.
 pub fn first(scenarios: u32, paths: u32) -> Vec<Span> {
     vec![Span { first_scenario: 0, scenarios, first_path: 0, paths }]
 }
 
-/// Chosen scenarios, each with its own number of paths.
+/// Chosen scenarios, each with its own number of samples.
 pub fn each(scenarios: impl IntoIterator<Item = (usize, u32)>) -> Vec<Span> {
     let span = |(scenario, paths)| Span {
         first_scenario: scenario as u32,
@@ -47,84 +53,220 @@ pub fn each(scenarios: impl IntoIterator<Item = (usize, u32)>) -> Vec<Span> {
     scenarios.into_iter().map(span).collect()
 }
 
-/// As many of these paths as one scenario may have in one stage.
+/// As many of these samples as one scenario may have in one stage.
 pub fn to_paths(paths: u64) -> u32 {
     paths.min(limits::INNER) as u32
 }
 
-/// A method's view of the workers. It gives each stage its own random numbers, and counts the work.
+/// A method's view of the workers. It gives each stage its own random numbers, applies the control
+/// variate, and counts the work.
 pub struct Stages<'a> {
     executor: &'a mut dyn Executor,
+    job: &'a Job,
     stages: u32,
-    inner_paths: u64,
+    samples: u64,
+    /// What the model's losses lack: the value today, if a stage had to find it.
+    offset: f64,
+    tally: Tally,
 }
 
 impl<'a> Stages<'a> {
-    pub fn new(executor: &'a mut dyn Executor) -> Self {
-        Self { executor, stages: 0, inner_paths: 0 }
+    pub fn new(executor: &'a mut dyn Executor, job: &'a Job) -> Self {
+        Self { executor, job, stages: 0, samples: 0, offset: 0.0, tally: Tally::default() }
     }
 
-    /// The work so far, on `outer` scenarios.
+    /// The samples that the method has spent.
+    pub fn spent(&self) -> u64 {
+        self.samples - u64::from(self.job.sampling.today)
+    }
+
+    /// All the work so far, on `outer` scenarios.
     pub fn work(&self, outer: u32) -> Work {
-        Work { outer: outer.into(), inner_paths: self.inner_paths }
+        Work { outer: outer.into(), inner_paths: self.job.sampling.paths(self.samples) }
+    }
+
+    /// What antithetic pairs and the control have gained in the scenarios.
+    pub fn variance_reduction(&self) -> Option<VarianceReduction> {
+        self.tally.summary(
+            self.job.sampling,
+            self.job.book.rounding(),
+            self.job.measures.confidence,
+        )
+    }
+
+    /// Values the book today, and adds that to every loss from now on.
+    pub fn value_today(&mut self) -> Result<Moments, RunError> {
+        let scenarios =
+            self.co_moments("value today", Purpose::Today, first(1, self.job.sampling.today))?;
+        let value = Tally::default().adjust(scenarios[0], self.slopes(&scenarios)[0]).whole();
+        self.offset = value.mean;
+        Ok(value)
     }
 
     /// The loss by formula of the first `scenarios` scenarios.
     pub fn formula(&mut self, name: &str, scenarios: u32) -> Result<Vec<f64>, RunError> {
-        let mut losses = Vec::with_capacity(scenarios as usize);
-        self.run(name, Task::Formula, false, first(scenarios, 0), |_, values| {
-            losses.extend(values)
+        let (mut losses, offset) = (Vec::with_capacity(scenarios as usize), self.offset);
+        self.run(name, Task::Formula, Purpose::Inner, first(scenarios, 0), |_, values| {
+            losses.push(values[0] + offset)
         })?;
         Ok(losses)
     }
 
     /// The moments of each scenario of `spans` in turn, from independent inner paths.
     pub fn moments(&mut self, name: &str, spans: Vec<Span>) -> Result<Vec<Halves>, RunError> {
-        let mut scenarios: Vec<Halves> =
-            Vec::with_capacity(spans.iter().map(|span| span.scenarios as usize).sum());
-        self.run(name, Task::Moments, false, spans, |piece, values| {
-            let segment =
-                Halves::from_values(std::array::from_fn(|index| values[index]), piece.paths);
-            match scenarios.last_mut() {
-                Some(earlier) if piece.first_path > 0 => *earlier = earlier.merge(segment),
-                _ => scenarios.push(segment),
-            }
-        })?;
+        self.moments_with_slopes(name, spans, None)
+    }
+
+    /// The same, with the control's slope for each scenario fixed in advance, if they are given.
+    pub fn moments_with_slopes(
+        &mut self,
+        name: &str,
+        spans: Vec<Span>,
+        slopes: Option<Vec<f64>>,
+    ) -> Result<Vec<Halves>, RunError> {
+        let mut scenarios: Vec<Halves> = Vec::new();
+        if self.job.tracks_leakage() {
+            let raw = self.co_moments(name, Purpose::Inner, spans)?;
+            let slopes = slopes.map_or_else(
+                || self.slopes(&raw),
+                |slopes| slopes.into_iter().map(|slope| [slope; 2]).collect(),
+            );
+            scenarios.extend(
+                raw.into_iter()
+                    .zip(slopes)
+                    .map(|(scenario, slopes)| self.tally.adjust(scenario, slopes)),
+            );
+        } else {
+            scenarios.reserve_exact(spans.iter().map(|span| span.scenarios as usize).sum());
+            self.run(name, Task::Moments, Purpose::Inner, spans, |piece, values| {
+                let segment =
+                    Halves::from_values(std::array::from_fn(|index| values[index]), piece.paths);
+                gather(&mut scenarios, piece, segment, Halves::merge);
+            })?;
+        }
+        scenarios
+            .iter_mut()
+            .flat_map(|scenario| &mut scenario.0)
+            .for_each(|half| half.mean += self.offset);
         Ok(scenarios)
     }
 
-    /// Every sample of the first `scenarios` scenarios in turn, under common random numbers.
+    /// Every sample of the first `scenarios` scenarios in turn, under common random numbers and with
+    /// no control. If the job has one, each scenario's co-moments with it come too.
     pub fn common_samples(
         &mut self,
         name: &str,
         scenarios: u32,
         paths: u32,
-    ) -> Result<Vec<f64>, RunError> {
-        let mut samples = Vec::with_capacity(scenarios as usize * paths as usize);
-        self.run(name, Task::Samples, true, first(scenarios, paths), |_, values| {
-            samples.extend(values)
+    ) -> Result<(Vec<f64>, Option<Vec<CoMoments>>), RunError> {
+        let (mut samples, mut fits) =
+            (Vec::with_capacity(scenarios as usize * paths as usize), Vec::new());
+        let (control, offset) = (self.job.sampling.control, self.offset);
+        let task = if control { Task::Details } else { Task::Samples };
+        self.run(name, task, Purpose::CommonInner, first(scenarios, paths), |piece, values| {
+            samples.extend(values.iter().step_by(task.values(1)).map(|value| value + offset));
+            if control {
+                gather(
+                    &mut fits,
+                    piece,
+                    CoMoments::of(values.chunks(3).map(|sample| (sample[0], sample[1]))),
+                    CoMoments::merge,
+                );
+            }
         })?;
-        Ok(samples)
+        Ok((samples, control.then_some(fits)))
+    }
+
+    /// Each sample of the value today: its value, its leakage, and half the gap within its pair.
+    pub fn samples_today(&mut self, count: u32) -> Result<[Vec<f64>; 3], RunError> {
+        let mut columns = [const { Vec::new() }; 3];
+        self.run("valuation", Task::Details, Purpose::Today, first(1, count), |_, values| {
+            columns
+                .iter_mut()
+                .enumerate()
+                .for_each(|(place, column)| column.extend(values[place..].iter().step_by(3)));
+        })?;
+        Ok(columns)
+    }
+
+    /// The deflated prices on the paths that [`Self::samples_today`] has just taken.
+    pub fn martingales(&mut self, count: u32) -> Result<[Moments; MARTINGALE_TESTS], RunError> {
+        let mut tests = [Moments::default(); MARTINGALE_TESTS];
+        (self.stages, self.samples) = (self.stages - 1, self.samples - u64::from(count));
+        self.run(
+            "martingale tests",
+            Task::Martingales,
+            Purpose::Today,
+            first(1, count),
+            |piece, values| {
+                for (test, values) in tests.iter_mut().zip(values.chunks(2)) {
+                    *test = test.merge(Moments {
+                        count: piece.paths.into(),
+                        mean: values[0],
+                        squares: values[1],
+                    });
+                }
+            },
+        )?;
+        Ok(tests)
+    }
+
+    fn co_moments(
+        &mut self,
+        name: &str,
+        purpose: Purpose,
+        spans: Vec<Span>,
+    ) -> Result<Vec<CoHalves>, RunError> {
+        let mut scenarios =
+            Vec::with_capacity(spans.iter().map(|span| span.scenarios as usize).sum());
+        self.run(name, Task::CoMoments, purpose, spans, |piece, values| {
+            gather(
+                &mut scenarios,
+                piece,
+                CoHalves::from_values(values, piece.paths),
+                CoHalves::merge,
+            )
+        })?;
+        Ok(scenarios)
+    }
+
+    fn slopes(&self, scenarios: &[CoHalves]) -> Vec<[f64; 2]> {
+        if self.job.sampling.control {
+            cross_fitted_slopes(scenarios)
+        } else {
+            vec![[0.0; 2]; scenarios.len()]
+        }
     }
 
     fn run(
         &mut self,
         name: &str,
         task: Task,
-        common: bool,
+        purpose: Purpose,
         spans: Vec<Span>,
         mut merge: impl FnMut(Piece, &[f64]),
     ) -> Result<(), RunError> {
-        let stage = Stage { name, task, draws: Draws { stage: self.stages, common }, spans };
+        let stage = Stage { name, task, draws: Draws { stage: self.stages, purpose }, spans };
         self.stages += 1;
         self.executor.execute(&stage, &mut |piece, values| {
             // Pieces come in order, so the scenario named is the same wherever the job runs.
             if let Some(value) = values.iter().find(|value| !value.is_finite()) {
-                return Err(RunError::NotFinite { scenario: piece.scenario, value: *value });
+                return Err(RunError::NotFinite {
+                    scenario: (purpose != Purpose::Today).then_some(piece.scenario),
+                    value: *value,
+                });
             }
-            self.inner_paths += u64::from(piece.paths);
+            self.samples += u64::from(piece.paths);
             merge(piece, values);
             Ok(())
         })
+    }
+}
+
+/// Starts a scenario's total with its first segment, or merges a later segment into it.
+fn gather<T: Copy>(scenarios: &mut Vec<T>, piece: Piece, segment: T, merge: fn(T, T) -> T) {
+    match scenarios.last_mut() {
+        Some(earlier) if piece.first_path > 0 => *earlier = merge(*earlier, segment),
+        _ => scenarios.push(segment),
     }
 }

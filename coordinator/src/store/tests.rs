@@ -36,7 +36,11 @@ fn a_result_answers_only_its_own_shard_and_outlives_the_process() {
     let store = Store::open(folder.path()).unwrap();
     assert_eq!(store.recall(&job, 0, &shard(500)), Ok(Some(finished(0, 500))));
     assert_eq!(
-        store.recall(&job, 0, &Shard { draws: Draws { stage: 1, common: false }, ..shard(500) }),
+        store.recall(
+            &job,
+            0,
+            &Shard { draws: Draws { stage: 1, ..Draws::default() }, ..shard(500) }
+        ),
         Ok(None)
     );
 }

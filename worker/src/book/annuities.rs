@@ -8,11 +8,11 @@ use fearless_simd::dispatch;
 use tailnest_common::job::{self, Hedge, InnerPaths};
 
 use super::{
-    Model, Scenarios, Scratch, outer_paths,
+    Model, Samples, Scenarios, Scratch, add_row, paths_from_today,
     product::{self, Inner, Outer, Product},
 };
 use crate::{
-    economy::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths},
+    economy::{self, Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths},
     simd::{LANES, Row, Shocks, Stream, Vectors, math},
 };
 
@@ -21,6 +21,7 @@ pub struct Annuities {
     real_world: Box<dyn Dynamics>,
     risk_neutral: Box<dyn Dynamics>,
     products: Vec<Box<dyn Product>>,
+    policies: Vec<job::Policy>,
     hedge: Hedge,
     months: usize,
     /// For each asset, the variance expected over each number of months.
@@ -29,12 +30,8 @@ pub struct Annuities {
 }
 
 impl Annuities {
-    pub fn new(
-        book: &job::Annuities,
-        terms: &job::Economy,
-        economy: Box<dyn Economy>,
-        vectors: Vectors,
-    ) -> Self {
+    pub fn new(book: &job::Annuities, vectors: Vectors) -> Self {
+        let (terms, economy) = (&book.economy, economy::build(&book.economy, vectors));
         let months = book.term();
         let grid = Grid::monthly(months);
         let variances = |asset| {
@@ -50,6 +47,7 @@ impl Annuities {
                 .iter()
                 .map(|policy| product::build(policy, terms.rate, vectors))
                 .collect(),
+            policies: book.policies.clone(),
             hedge: book.hedge,
             months,
             variances: (0..terms.assets.len()).map(variances).collect(),
@@ -76,8 +74,29 @@ impl Annuities {
 }
 
 impl Model for Annuities {
+    fn sample_today(&self, stream: &mut Stream, samples: &mut Samples, _: &mut Scratch) {
+        samples.start(0.0);
+        for row in 0..samples.values.len() {
+            let outer = Outer {
+                paths: paths_from_today(&*self.economy, &*self.risk_neutral, self.months, stream),
+                falls: Vec::new(),
+            };
+            for (policy, product) in self.policies.iter().zip(&self.products) {
+                add_row(&mut samples.values[row], product.claims(&outer), 1.0);
+                if let Some(controls) = &mut samples.controls {
+                    let growth = outer.paths.log_growth(0, policy.term, policy.asset);
+                    add_row(
+                        &mut controls[row],
+                        dispatch!(self.vectors.0, simd => (math::exp(growth.load(simd)) - 1.0).into()),
+                        policy.fund,
+                    );
+                }
+            }
+        }
+    }
+
     fn scenarios(&self, stream: &mut Stream) -> Box<dyn Scenarios + '_> {
-        let paths = outer_paths(&*self.economy, &*self.real_world, self.months, stream);
+        let paths = paths_from_today(&*self.economy, &*self.real_world, self.months, stream);
         let falls = if self.hedge == Hedge::None { Vec::new() } else { self.falls(&paths) };
         let outer = Outer { paths, falls };
         let claims =
@@ -109,10 +128,10 @@ impl Scenarios for RunOff<'_> {
         &self,
         lane: usize,
         stream: &mut Stream,
-        samples: &mut [[f64; LANES]],
+        samples: &mut Samples,
         scratch: &mut Scratch,
     ) {
-        samples.fill([self.claims[lane]; LANES]);
+        samples.start(self.claims[lane]);
         let Hedge::Delta(inner_paths) = self.book.hedge else { return };
         match (inner_paths, self.book.economy.state_count()) {
             (InnerPaths::Shared, Some(states)) => {
@@ -121,16 +140,7 @@ impl Scenarios for RunOff<'_> {
             }
             _ => {
                 let (shocks, paths) = scratch.split(1);
-                for samples in samples {
-                    self.add_hedge_by_date(
-                        lane,
-                        inner_paths,
-                        stream,
-                        samples,
-                        shocks,
-                        &mut paths[0],
-                    );
-                }
+                self.add_hedge_by_date(lane, inner_paths, stream, samples, shocks, &mut paths[0]);
             }
         }
     }
@@ -143,14 +153,14 @@ impl RunOff<'_> {
         &self,
         lane: usize,
         stream: &mut Stream,
-        samples: &mut [[f64; LANES]],
+        samples: &mut Samples,
         shocks: &mut Shocks,
         paths: &mut [Paths],
     ) {
         let (book, months) = (self.book, self.book.months);
         let states: Vec<usize> =
             (0..months).map(|date| self.outer.paths.state(date).0[lane] as usize).collect();
-        for samples in samples {
+        for row in 0..samples.values.len() {
             book.risk_neutral.draw(stream, 1, months, shocks);
             for (state, paths) in paths.iter_mut().enumerate() {
                 if let Some(first_date) = states.iter().position(|at_date| *at_date == state) {
@@ -163,7 +173,7 @@ impl RunOff<'_> {
                     );
                 }
             }
-            self.add_hedge(&Inner { lane, first_date: 0, choices: &states, paths }, samples);
+            self.add_hedge(&Inner { lane, first_date: 0, choices: &states, paths }, row, samples);
         }
     }
 
@@ -173,25 +183,34 @@ impl RunOff<'_> {
         lane: usize,
         inner_paths: InnerPaths,
         stream: &mut Stream,
-        samples: &mut [f64; LANES],
+        samples: &mut Samples,
         shocks: &mut Shocks,
         paths: &mut Paths,
     ) {
         let (book, months) = (self.book, self.book.months);
-        for date in 0..months {
+        for (row, date) in
+            (0..samples.values.len()).flat_map(|row| (0..months).map(move |date| (row, date)))
+        {
             if date == 0 || inner_paths == InnerPaths::Fresh {
                 book.risk_neutral.draw(stream, 1, months - date, shocks);
             }
             let state = Row::splat(self.outer.paths.state(date).0[lane]);
             book.risk_neutral.evolve(&state, shocks, 1, months - date, paths);
             let paths = std::slice::from_ref(paths);
-            self.add_hedge(&Inner { lane, first_date: date, choices: &[0], paths }, samples);
+            self.add_hedge(&Inner { lane, first_date: date, choices: &[0], paths }, row, samples);
         }
     }
 
-    fn add_hedge(&self, inner: &Inner, samples: &mut [f64; LANES]) {
-        let losses =
-            self.book.products.iter().map(|product| product.hedge_loss(&self.outer, inner));
-        *samples = add_up(*samples, losses);
+    fn add_hedge(&self, inner: &Inner, row: usize, samples: &mut Samples) {
+        for (policy, product) in self.book.policies.iter().zip(&self.book.products) {
+            add_row(&mut samples.values[row], product.hedge_loss(&self.outer, inner), 1.0);
+            if let Some(controls) = &mut samples.controls {
+                add_row(
+                    &mut controls[row],
+                    inner.leakage(self.book.vectors, &self.outer, policy),
+                    policy.fund,
+                );
+            }
+        }
     }
 }

@@ -1,22 +1,55 @@
 //! What is held. A book and an economy together make a model.
 
 mod annuities;
+mod life_fund;
 mod options;
 mod product;
 #[cfg(test)]
 mod tests;
 
-use tailnest_common::job::{Book, Job};
+use tailnest_common::{
+    job::{Book, Job},
+    shard::MARTINGALE_TESTS,
+};
 
 use crate::{
-    economy::{self, Dynamics, Economy, Paths},
-    simd::{LANES, Shocks, Stream, Vectors},
+    economy::{Dynamics, Economy, Paths},
+    simd::{LANES, Row, Shocks, Stream, Vectors},
 };
 
 /// The one contract between models and methods.
 pub trait Model: Send + Sync {
     /// Makes sixteen outer scenarios, one from each lane of `stream`.
     fn scenarios(&self, stream: &mut Stream) -> Box<dyn Scenarios + '_>;
+
+    /// Fills `samples` with independent samples whose mean is the book's value today.
+    fn sample_today(&self, stream: &mut Stream, samples: &mut Samples, scratch: &mut Scratch);
+
+    /// Deflated prices over today's, on the next row of those paths. Only the life fund has any.
+    fn martingales(&self, _: &mut Stream, _: &mut Scratch) -> [Row; MARTINGALE_TESTS] {
+        [Row::splat(1.0); MARTINGALE_TESTS]
+    }
+}
+
+/// Where a model puts some rows of samples.
+pub struct Samples<'a> {
+    pub values: &'a mut [[f64; LANES]],
+    /// Each sample's leakage, if it is wanted: a quantity that moves with the sample, and has mean zero.
+    pub controls: Option<&'a mut [[f64; LANES]]>,
+}
+
+impl Samples<'_> {
+    /// Sets every value to `value`, and every control to zero.
+    fn start(&mut self, value: f64) {
+        self.values.fill([value; LANES]);
+        self.controls.iter_mut().for_each(|controls| controls.fill([0.0; LANES]));
+    }
+}
+
+/// Adds `weight` times a row of single-precision numbers to a row of sums.
+#[inline(always)]
+fn add_row(sums: &mut [f64; LANES], row: Row, weight: f64) {
+    sums.iter_mut().zip(row.0).for_each(|(sum, value)| *sum += weight * f64::from(value));
 }
 
 /// Sixteen outer scenarios of a model.
@@ -30,7 +63,7 @@ pub trait Scenarios: Sync {
         &self,
         lane: usize,
         stream: &mut Stream,
-        samples: &mut [[f64; LANES]],
+        samples: &mut Samples,
         scratch: &mut Scratch,
     );
 }
@@ -52,27 +85,23 @@ impl Scratch {
 
 /// The model that a job describes.
 pub fn build(job: &Job, vectors: Vectors) -> Box<dyn Model> {
-    let economy = economy::build(&job.economy, vectors);
     match &job.book {
-        Book::Options(book) => {
-            Box::new(options::Options::new(book, &job.economy, economy, vectors))
-        }
-        Book::Annuities(book) => {
-            Box::new(annuities::Annuities::new(book, &job.economy, economy, vectors))
-        }
+        Book::Options(book) => Box::new(options::Options::new(book, vectors)),
+        Book::Annuities(book) => Box::new(annuities::Annuities::new(book, vectors)),
+        Book::LifeFund(fund) => Box::new(life_fund::LifeFund::new(fund, vectors)),
     }
 }
 
-/// Real-world paths from today, with a scenario in each lane.
-fn outer_paths(
+/// A row of paths from today.
+fn paths_from_today(
     economy: &dyn Economy,
-    real_world: &dyn Dynamics,
+    dynamics: &dyn Dynamics,
     steps: usize,
     stream: &mut Stream,
 ) -> Paths {
     let state = economy.first_state(stream);
     let (mut shocks, mut paths) = (Shocks::default(), Paths::default());
-    real_world.draw(stream, 1, steps, &mut shocks);
-    real_world.evolve(&state, &shocks, 1, steps, &mut paths);
+    dynamics.draw(stream, 1, steps, &mut shocks);
+    dynamics.evolve(&state, &shocks, 1, steps, &mut paths);
     paths
 }

@@ -2,14 +2,17 @@
 //!
 //! The loss is the value today less the value at the horizon, not discounted.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, ops::Range};
 
 use fearless_simd::{dispatch, prelude::*};
-use tailnest_common::job::{self, OptionType};
+use tailnest_common::{
+    address::StreamKey,
+    job::{self, OptionType},
+};
 
-use super::{Model, Scenarios, Scratch, outer_paths};
+use super::{Model, Samples, Scenarios, Scratch, add_row, paths_from_today};
 use crate::{
-    economy::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths},
+    economy::{self, Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths},
     proxy,
     simd::{LANES, Row, Stream, Vector, Vectors, math},
 };
@@ -59,12 +62,8 @@ struct Holding {
 }
 
 impl Options {
-    pub fn new(
-        book: &job::Options,
-        terms: &job::Economy,
-        economy: Box<dyn Economy>,
-        vectors: Vectors,
-    ) -> Self {
+    pub fn new(book: &job::Options, vectors: Vectors) -> Self {
+        let (terms, economy) = (&book.economy, economy::build(&book.economy, vectors));
         let leg = |measure, dates: &[f64]| {
             let grid = Grid::through(dates, terms.is_monthly());
             Leg { dynamics: economy.dynamics(measure, &grid), grid }
@@ -117,38 +116,83 @@ impl Options {
         }
     }
 
-    /// Adds `weight` times each path's discounted payoff to its sample. `start` gives each asset's
-    /// log growth before the paths begin.
+    /// Adds `weight` times each path's discounted payoff to these `rows` of the samples. `start`
+    /// gives each asset's log growth before the paths begin.
+    ///
+    /// The control is each discounted price's departure from a martingale. They are weighted by the
+    /// chains' `deltas`, so that one control serves a book that is long some assets and short others.
     fn add_payoffs(
         &self,
         leg: &Leg,
         paths: &Paths,
-        start: impl Fn(usize) -> f32,
+        (start, deltas): (impl Fn(usize) -> f32, &[f32]),
         weight: f64,
-        samples: &mut [[f64; LANES]],
+        rows: Range<usize>,
+        samples: &mut Samples,
     ) {
         dispatch!(self.vectors.0, simd => {
-            for (row, samples) in samples.iter_mut().enumerate() {
-                let mut payoff = Vector::splat(simd, 0.0);
-                for chain in &self.chains {
-                    let growth = paths.log_growth(row, leg.grid.marks[chain.maturity], chain.asset);
-                    let price = math::exp(growth.load(simd) + start(chain.asset));
+            for (row, sample_row) in rows.enumerate() {
+                let (mut payoff, mut leakage) = (Vector::splat(simd, 0.0), Vector::splat(simd, 0.0));
+                for (index, chain) in self.chains.iter().enumerate() {
+                    let growth = paths.log_growth(row, leg.grid.marks[chain.maturity], chain.asset).load(simd);
+                    let price = math::exp(growth + start(chain.asset));
                     for holding in &chain.holdings {
                         payoff += math::at_least((price - holding.strike) * holding.sign, 0.0) * holding.notional;
                     }
+                    if let Some(delta) = deltas.get(index) {
+                        leakage += (math::exp(growth) - 1.0) * *delta;
+                    }
                 }
-                for (sample, payoff) in samples.iter_mut().zip(payoff.to_array()) {
-                    *sample += weight * f64::from(payoff);
+                add_row(&mut samples.values[sample_row], payoff.into(), weight);
+                if let Some(controls) = &mut samples.controls {
+                    add_row(&mut controls[sample_row], leakage.into(), weight);
                 }
             }
         });
     }
+
+    /// For each chain, the Black-Scholes delta times the price, if the samples want a control.
+    fn deltas(
+        &self,
+        samples: &Samples,
+        start: impl Fn(usize) -> f32,
+        state: f32,
+        variance: fn(&Chain) -> ExpectedVariance,
+    ) -> Vec<f32> {
+        let delta = |chain: &Chain| {
+            dispatch!(self.vectors.0, simd => {
+                let (growth, deviation) = (Vector::splat(simd, start(chain.asset)), variance(chain).deviation(Vector::splat(simd, state)));
+                let mut delta = Vector::splat(simd, 0.0);
+                for holding in &chain.holdings {
+                    let of_put = proxy::put_delta(growth - libm::logf(holding.strike), deviation);
+                    delta += (of_put + f32::from(holding.sign > 0.0)) * holding.notional;
+                }
+                (delta * math::exp(growth))[0]
+            })
+        };
+        self.chains.iter().filter(|_| samples.controls.is_some()).map(delta).collect()
+    }
 }
 
 impl Model for Options {
+    fn sample_today(&self, stream: &mut Stream, samples: &mut Samples, _: &mut Scratch) {
+        let leg = &self.from_today;
+        // Any state will do for the weights, if it owes nothing to these paths.
+        let deltas = self.deltas(
+            samples,
+            |_| 0.0,
+            self.economy.first_state(&mut Stream::across_paths(StreamKey([0; 8]), 0, 0)).0[0],
+            |chain| chain.variance_today,
+        );
+        samples.start(0.0);
+        for row in 0..samples.values.len() {
+            let paths = paths_from_today(&*self.economy, &*leg.dynamics, leg.grid.steps(), stream);
+            self.add_payoffs(leg, &paths, (|_| 0.0, &deltas), 1.0, row..row + 1, samples);
+        }
+    }
     fn scenarios(&self, stream: &mut Stream) -> Box<dyn Scenarios + '_> {
         let steps = self.to_horizon.grid.steps();
-        let outer = outer_paths(&*self.economy, &*self.to_horizon.dynamics, steps, stream);
+        let outer = paths_from_today(&*self.economy, &*self.to_horizon.dynamics, steps, stream);
         Box::new(AtHorizon { book: self, outer, steps })
     }
 }
@@ -192,25 +236,38 @@ impl Scenarios for AtHorizon<'_> {
         &self,
         lane: usize,
         stream: &mut Stream,
-        samples: &mut [[f64; LANES]],
+        samples: &mut Samples,
         scratch: &mut Scratch,
     ) {
         let book = self.book;
         let (shocks, paths) = scratch.split(1);
         let paths = &mut paths[0];
         let drawn = if book.value_today.is_some() { &book.from_horizon } else { &book.from_today };
-        samples.fill([book.value_today.unwrap_or(0.0); LANES]);
-        for samples in samples.chunks_mut(book.rows) {
-            drawn.dynamics.draw(stream, samples.len(), drawn.grid.steps(), shocks);
-            let mut add = |leg: &Leg, step: usize, weight: f64| {
-                let state = Row::splat(self.outer.state(step).0[lane]);
-                leg.dynamics.evolve(&state, shocks, samples.len(), leg.grid.steps(), paths);
-                let start = |asset| self.outer.log_growth(0, step, asset).0[lane];
-                book.add_payoffs(leg, paths, start, weight, samples);
+        let start = |step: usize| move |asset| self.outer.log_growth(0, step, asset).0[lane];
+        let state = |step: usize| self.outer.state(step).0[lane];
+        let later =
+            book.deltas(samples, start(self.steps), state(self.steps), |chain| chain.variance);
+        let today = book
+            .value_today
+            .is_none()
+            .then(|| book.deltas(samples, start(0), state(0), |chain| chain.variance_today));
+        samples.start(book.value_today.unwrap_or(0.0));
+        for first in (0..samples.values.len()).step_by(book.rows) {
+            let rows = first..samples.values.len().min(first + book.rows);
+            drawn.dynamics.draw(stream, rows.len(), drawn.grid.steps(), shocks);
+            let mut add = |leg: &Leg, step: usize, deltas: &[f32], weight: f64| {
+                leg.dynamics.evolve(
+                    &Row::splat(state(step)),
+                    shocks,
+                    rows.len(),
+                    leg.grid.steps(),
+                    paths,
+                );
+                book.add_payoffs(leg, paths, (start(step), deltas), weight, rows.clone(), samples);
             };
-            add(&book.from_horizon, self.steps, -book.accumulation);
-            if book.value_today.is_none() {
-                add(&book.from_today, 0, 1.0);
+            add(&book.from_horizon, self.steps, &later, -book.accumulation);
+            if let Some(deltas) = &today {
+                add(&book.from_today, 0, deltas, 1.0);
             }
         }
     }

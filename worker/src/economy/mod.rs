@@ -2,6 +2,7 @@
 
 mod garch;
 mod grid;
+pub mod libor;
 mod lognormal;
 mod paths;
 mod regime_switching;

@@ -12,7 +12,7 @@ mod sums;
 use fearless_simd::{Level, f32x16, prelude::*};
 pub use shocks::Shocks;
 pub use stream::Stream;
-pub use sums::halves_of;
+pub use sums::{co_halves_of, halves_of};
 
 /// Paths, or scenarios, that are computed together.
 pub const LANES: usize = 16;

@@ -33,6 +33,7 @@ impl Shocks {
         self.stride = stride;
         let normals = reserve(&mut self.normals, (rows * stride).next_multiple_of(2));
         dispatch!(vectors.0, simd => fill_normals(simd, stream, normals));
+        mirror(vectors, stream, normals);
     }
 
     /// Draws `stride` normals and as many uniforms for each path, from one and a half words a pair.
@@ -48,6 +49,7 @@ impl Shocks {
         let (normals, uniforms) =
             (reserve(&mut self.normals, length), reserve(&mut self.uniforms, length));
         dispatch!(vectors.0, simd => fill_both(simd, stream, normals, uniforms));
+        mirror(vectors, stream, normals);
     }
 
     /// The standard normals of one row of paths.
@@ -58,6 +60,14 @@ impl Shocks {
     /// The uniforms of one row of paths: multiples of 2^-24 from 0 up to but not including 1.
     pub fn uniforms(&self, row: usize) -> &[Row] {
         &self.uniforms[row * self.stride..][..self.stride]
+    }
+}
+
+fn mirror(vectors: Vectors, stream: &Stream, normals: &mut [Row]) {
+    if stream.sign < 0.0 {
+        dispatch!(vectors.0, simd => for row in normals {
+            *row = (-row.load(simd)).into();
+        });
     }
 }
 

@@ -27,18 +27,25 @@ pub struct Stream {
     counter: u32,
     place: Words,
     scenario: Words,
+    /// The sign of the normals that are made from it.
+    pub sign: f32,
 }
 
 impl Stream {
     /// A lane for each of sixteen scenarios.
     pub fn across_scenarios(key: StreamKey, scenarios: [u32; LANES]) -> Self {
-        Self { key, counter: 0, place: Words::default(), scenario: Words(scenarios) }
+        Self { key, counter: 0, place: Words::default(), scenario: Words(scenarios), sign: 1.0 }
     }
 
     /// The stream of one block of a scenario's inner paths.
     pub fn across_paths(key: StreamKey, scenario: u32, block: u32) -> Self {
         let place = Words(std::array::from_fn(|lane| block * LANES as u32 + lane as u32));
-        Self { key, counter: 0, place, scenario: Words([scenario; LANES]) }
+        Self { key, counter: 0, place, scenario: Words([scenario; LANES]), sign: 1.0 }
+    }
+
+    /// The antithetic stream: its normals are negated, and its uniforms the same.
+    pub fn mirrored(self) -> Self {
+        Self { sign: -self.sign, ..self }
     }
 
     /// Writes the next block of every lane.

@@ -1,7 +1,10 @@
 //! The moments of a block of samples, summed in double precision and in a fixed order.
 
 use fearless_simd::dispatch;
-use tailnest_common::moments::{Halves, Moments};
+use tailnest_common::{
+    address::BLOCK_PATHS,
+    moments::{CoHalves, CoMoments, Halves, Moments},
+};
 
 use super::{LANES, Vectors};
 
@@ -15,6 +18,20 @@ pub fn halves_of(vectors: Vectors, samples: &[f64]) -> Halves {
         let means = [0, 1].map(|half| first + sums[half] / counts[half].max(1) as f64);
         let squares = sum_halves(samples, means, |departure| departure * departure);
         Halves([0, 1].map(|half| Moments { count: counts[half] as u64, mean: means[half], squares: squares[half] }))
+    })
+}
+
+/// The same with each sample's control, and the gaps within antithetic pairs. It takes one block.
+pub fn co_halves_of(vectors: Vectors, values: &[f64], controls: &[f64], gaps: &[f64]) -> CoHalves {
+    let (value, control) = (halves_of(vectors, values).0, halves_of(vectors, controls).0);
+    dispatch!(vectors.0, _ => {
+        let mut products = [0.0; BLOCK_PATHS as usize];
+        for (sample, (product, (y, x))) in products.iter_mut().zip(values.iter().zip(controls)).enumerate() {
+            *product = (y - value[sample % 2].mean) * (x - control[sample % 2].mean);
+        }
+        let products = sum_halves(&products[..values.len()], [0.0; 2], |product| product);
+        let halves = [0, 1].map(|half| CoMoments { value: value[half], control: control[half], products: products[half] });
+        CoHalves { halves, gap_squares: sum_halves(gaps, [0.0; 2], |gap| gap * gap).iter().sum() }
     })
 }
 

@@ -5,8 +5,9 @@ use std::{
     path::Path,
 };
 
+use tailnest_common::job::InputFile;
 use tailnest_coordinator::report::{
-    Answer, InputFile, REPORT_FILE, RESULT_FILE,
+    Answer, REPORT_FILE, RESULT_FILE,
     html::{self, Audit, Chart, Section},
     to_json, write_atomically,
 };

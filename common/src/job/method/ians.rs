@@ -1,8 +1,8 @@
 //! The settings of importance-allocated nested simulation, and their defaults.
 
-use super::{Method, read_budget};
+use super::{Context, Method, read_budget};
 use crate::{
-    job::{Book, Field, JobError, Measures, fields::Fields, limits},
+    job::{Field, JobError, fields::Fields, limits},
     level::Level,
     text::grouped,
 };
@@ -31,8 +31,11 @@ pub enum ProxyLevel {
     Concomitant,
 }
 
-pub(super) fn read(fields: &Fields, _: &Book, measures: &Measures) -> Result<Method, JobError> {
-    let (budget_field, budget) = read_budget(fields)?;
+pub(super) fn read(
+    fields: &Fields,
+    Context { measures, sampling, .. }: Context,
+) -> Result<Method, JobError> {
+    let (budget_field, budget) = read_budget(fields, sampling)?;
     let lowest = measures.levels.iter().copied().min().unwrap_or(Level::NINETY_FIVE);
     // Bias squared and variance balance with a tail in proportion to budget^2/3. The factor is the
     // paper's: 250 tail scenarios for a million paths.
@@ -55,8 +58,13 @@ pub(super) fn read(fields: &Fields, _: &Book, measures: &Measures) -> Result<Met
     if budget < least {
         let problem =
             format!("is too little for {} likely tail scenarios", grouped(first_set as u64));
-        return Err(budget_field
-            .refuse(problem, format!("raise it well above {}, or lower `outer`", grouped(least))));
+        return Err(budget_field.refuse(
+            problem,
+            format!(
+                "raise it well above {}, or lower `outer`",
+                grouped(sampling.budget_for(least))
+            ),
+        ));
     }
     Ok(Method::Ians(Ians { outer: outer as u32, budget, proxy_level, tail_count, first_set }))
 }

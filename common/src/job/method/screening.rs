@@ -1,8 +1,8 @@
 //! The settings of the screening method, and their defaults.
 
-use super::{Method, read_budget};
+use super::{Context, Method, read_budget};
 use crate::{
-    job::{Book, Field, JobError, Measures, fields::Fields, limits},
+    job::{Field, JobError, Measures, fields::Fields, limits},
     normal,
     text::grouped,
 };
@@ -34,8 +34,11 @@ pub struct ErrorBudget {
     pub estimation: f64,
 }
 
-pub(super) fn read(fields: &Fields, _: &Book, measures: &Measures) -> Result<Method, JobError> {
-    let (budget_field, budget) = read_budget(fields)?;
+pub(super) fn read(
+    fields: &Fields,
+    Context { measures, sampling, .. }: Context,
+) -> Result<Method, JobError> {
+    let (budget_field, budget) = read_budget(fields, sampling)?;
     let shares = fields.read_or("error_split", [0.5, 0.2, 0.3], read_shares)?;
     let [outer, screening, estimation] =
         shares.map(|share| share * measures.confidence.complement().value());
@@ -43,7 +46,8 @@ pub(super) fn read(fields: &Fields, _: &Book, measures: &Measures) -> Result<Met
     let fewest = fewest_scenarios(measures, errors.outer);
 
     let given = |key, range| fields.optional(key).map(|field| field.count(range)).transpose();
-    let first_stage = given("first_stage", 2..=limits::FIRST_STAGE)?;
+    let first_stage = given("first_stage", sampling.paths(2)..=limits::FIRST_STAGE)?
+        .map(|paths| sampling.samples(paths));
     let outer = given("outer", 1..=limits::OUTER)?.unwrap_or_else(|| {
         let paths = first_stage.unwrap_or(DEFAULT_FIRST_STAGE);
         default_outer(budget, measures)
@@ -59,7 +63,8 @@ pub(super) fn read(fields: &Fields, _: &Book, measures: &Measures) -> Result<Met
         return Err(outer_field.refuse(problem, format!("use at least {}", grouped(fewest))));
     }
     let spent = outer.saturating_mul(first_stage);
-    let stage = format!("{} scenarios × {} paths", grouped(outer), grouped(first_stage));
+    let stage =
+        format!("{} scenarios × {} paths", grouped(outer), grouped(sampling.paths(first_stage)));
     if spent > limits::FIRST_STAGE_SAMPLES {
         let cure =
             format!("keep outer × first_stage within {}", grouped(limits::FIRST_STAGE_SAMPLES));
@@ -69,7 +74,7 @@ pub(super) fn read(fields: &Fields, _: &Book, measures: &Measures) -> Result<Met
     if spent >= budget {
         let cure = format!(
             "raise it to about {}, or lower `outer` or `first_stage`",
-            grouped(spent * 5 / 2)
+            grouped(sampling.budget_for(spent * 5 / 2))
         );
         return Err(budget_field.refuse(format!("is used up by the first stage of {stage}"), cure));
     }

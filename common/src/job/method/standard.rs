@@ -1,8 +1,8 @@
 //! The settings of the standard method.
 
-use super::Method;
+use super::{Context, Method};
 use crate::{
-    job::{Book, JobError, Measures, fields::Fields, limits},
+    job::{JobError, fields::Fields, limits},
     text::grouped,
 };
 
@@ -11,32 +11,40 @@ use crate::{
 pub struct Standard {
     /// Outer scenarios.
     pub outer: u32,
-    /// Inner paths for each, or 0 if the book needs none.
+    /// Inner samples for each, or 0 if the book needs none.
     pub inner: u32,
 }
 
-pub(super) fn read(fields: &Fields, book: &Book, _: &Measures) -> Result<Method, JobError> {
+pub(super) fn read(
+    fields: &Fields,
+    Context { book, sampling, .. }: Context,
+) -> Result<Method, JobError> {
     let outer =
         fields.required("outer", "the number of outer scenarios")?.count(1..=limits::OUTER)?;
     let budget =
         fields.read_or("budget", limits::BUDGET, |field| field.count(1..=limits::BUDGET))?;
     let (field, inner) = match (fields.optional("inner"), fields.optional("budget")) {
         (None, None) if !book.is_nested() => (None, 0),
-        (None, Some(field)) => (Some(field), (budget / outer).clamp(1, limits::INNER)),
+        (None, Some(field)) => {
+            (Some(field), (sampling.left_of(budget) / outer).clamp(1, limits::INNER))
+        }
         _ => {
             let field = fields.required("inner", "the number of inner paths for each scenario")?;
-            let inner = field.count(1..=limits::INNER)?;
-            (Some(field), inner)
+            let paths = field.count(1..=limits::INNER)?;
+            if sampling.paths(sampling.samples(paths)) != paths {
+                return Err(field
+                    .refuse("is odd", "antithetic paths come in pairs, so give an even number"));
+            }
+            (Some(field), sampling.samples(paths))
         }
     };
     let inner = if book.is_nested() { inner } else { 0 };
-    if let Some(field) = field
-        && outer * inner > budget
-    {
+    let needed = sampling.budget_for(outer * inner);
+    if let Some(field) = field.filter(|_| needed > budget) {
         let problem = format!(
             "does not fit: {} scenarios would take {} inner paths",
             grouped(outer),
-            grouped(outer * inner)
+            grouped(needed)
         );
         return Err(field.refuse(problem, format!("keep outer × inner within {}", grouped(budget))));
     }

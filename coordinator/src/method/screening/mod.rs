@@ -28,7 +28,7 @@ const FLOOR_PATHS: u64 = 30;
 
 pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outcome, RunError> {
     let Screening { outer, first_stage, budget, errors } = *settings;
-    let samples = stages.common_samples("first stage", outer, first_stage)?;
+    let (samples, fits) = stages.common_samples("first stage", outer, first_stage)?;
     let first = FirstStage::new(samples, first_stage as usize);
 
     let rules: Vec<Rule> =
@@ -38,11 +38,26 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
         |scenario: &usize| verdicts.iter().any(|verdicts| verdicts[*scenario] == Verdict::Survives);
     let survivors: Vec<usize> = (0..outer as usize).filter(survives).collect();
 
-    let variances: Vec<f64> = survivors.iter().map(|scenario| first.variance(*scenario)).collect();
-    let spent = stages.work(outer).inner_paths;
-    let paths = allot(budget - spent, &variances)
-        .ok_or(RunError::TooManySurvivors { survivors: survivors.len(), left: budget - spent })?;
-    let second = stages.moments("second stage", each(survivors.iter().copied().zip(paths)))?;
+    // The control's slopes come from the first stage, so the second's samples stay independent.
+    let variance = |scenario: &usize| {
+        fits.as_ref().map_or_else(
+            || first.variance(*scenario),
+            |fits| fits[*scenario].adjusted(fits[*scenario].slope()).squares,
+        )
+    };
+    let variances: Vec<f64> = survivors.iter().map(variance).collect();
+    let slopes =
+        fits.map(|fits| survivors.iter().map(|scenario| fits[*scenario].slope()).collect());
+    let spent = stages.spent();
+    let paths = allot(budget - spent, &variances).ok_or(RunError::TooManySurvivors {
+        survivors: survivors.len(),
+        left: job.sampling.paths(budget - spent),
+    })?;
+    let second = stages.moments_with_slopes(
+        "second stage",
+        each(survivors.iter().copied().zip(paths)),
+        slopes,
+    )?;
     let second: Vec<Moments> = second.into_iter().map(|halves| halves.whole()).collect();
 
     let mut answer = Answer::for_job(job, stages.work(outer));
@@ -71,12 +86,12 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
         screens.push(screen);
     }
     answer.screening = Some(ScreeningDetails {
-        first_stage,
+        first_stage: job.sampling.paths(first_stage.into()) as u32,
         survivors: survivors.len(),
         error_budget: errors,
         screens,
     });
-    let losses = LossTable::of_simulated(outer, survivors.into_iter().zip(second))
+    let losses = LossTable::of_simulated(job, survivors.into_iter().zip(second))
         .with("first_stage_mean", first.means);
     Ok(Outcome { answer, losses })
 }

@@ -35,6 +35,12 @@ pub fn of_run(answer: &Answer, table: &LossTable) -> Vec<Chart> {
     let column = |name| table.column(name).unwrap_or_default();
     let (losses, proxies, first_means) =
         (column("loss"), column("proxy"), column("first_stage_mean"));
+    if let Some(control) = &answer.control {
+        return of_control(
+            column("value").iter().copied().zip(column("leakage").iter().copied()),
+            control,
+        );
+    }
     if !first_means.is_empty() {
         let source = " These are first-stage means, which share the noise of their common paths.";
         let mut charts = of_sample(answer, &Sample::new(first_means, None, false), source);

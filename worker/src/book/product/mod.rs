@@ -6,11 +6,12 @@ mod put;
 
 use std::ops::Range;
 
+use fearless_simd::dispatch;
 use tailnest_common::job::{self, Policy};
 
 use crate::{
     economy::{ExpectedVariance, Paths},
-    simd::{Row, Vectors},
+    simd::{Row, Vectors, math},
 };
 
 /// One policy's guarantee.
@@ -45,6 +46,19 @@ pub struct Inner<'a> {
 }
 
 impl Inner<'_> {
+    /// The discounted price's departure from a martingale over the rest of the policy's term, at each
+    /// date, weighted as that date's delta is in the loss.
+    pub fn leakage(&self, vectors: Vectors, outer: &Outer, policy: &Policy) -> Row {
+        dispatch!(vectors.0, simd => {
+            let mut leakage = Row::default().load(simd);
+            for date in self.within(0..policy.term) {
+                let growth = math::exp(self.log_growth(date, policy.term, policy.asset).load(simd));
+                leakage += (growth - 1.0) * outer.falls[policy.asset][date].0[self.lane];
+            }
+            leakage.into()
+        })
+    }
+
     /// Those of `dates` that have paths.
     #[inline(always)]
     fn within(&self, dates: Range<usize>) -> Range<usize> {

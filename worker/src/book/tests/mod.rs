@@ -102,7 +102,7 @@ fn annuity_samples_match_a_plain_projection_with_finite_difference_deltas() {
         for (index, sample) in samples.into_iter().enumerate() {
             let (scenario, lane) = ((index / LANES) as u32, index % LANES);
             let mut stream = inner_stream(&job, scenario, 0);
-            let draws = |steps| plain::draw(&job.economy, &mut stream, lane, steps);
+            let draws = |steps| plain::draw(plain::economy(&job), &mut stream, lane, steps);
             let expected = plain::annuity_sample(&job, &plain_outer(&job, scenario), draws);
             // Two parts in a million of the funds.
             assert!(
@@ -118,7 +118,7 @@ fn annuity_samples_match_a_plain_projection_with_finite_difference_deltas() {
 fn option_samples_match_a_plain_revaluation() {
     for job in ECONOMIES.iter().map(|economy| job(economy, OPTIONS)) {
         let Book::Options(book) = &job.book else { unreachable!() };
-        let today = vec![1.0; job.economy.assets.len()];
+        let today = vec![1.0; plain::economy(&job).assets.len()];
         // What is left of a sample once its payoff at the horizon is added back is the value today.
         let samples = compute(&job, Task::Samples, 20, 16).into_iter().enumerate();
         let values_today = Moments::of(samples.map(|(index, sample)| {
@@ -126,12 +126,12 @@ fn option_samples_match_a_plain_revaluation() {
             let outer = plain_outer(&job, scenario);
             let (growth, state) = (outer.growth.last().unwrap(), *outer.states.last().unwrap());
             let draws = |steps| {
-                plain::draw(&job.economy, &mut inner_stream(&job, scenario, 0), lane, steps)
+                plain::draw(plain::economy(&job), &mut inner_stream(&job, scenario, 0), lane, steps)
             };
             let value_today =
                 sample + plain::option_payoff(&job, book.horizon, growth, state, draws);
             // GARCH has no exact price, and takes today's payoff on the same draws.
-            let exact = !matches!(job.economy.market, Market::Garch(_));
+            let exact = !matches!(plain::economy(&job).market, Market::Garch(_));
             value_today
                 - if exact {
                     0.0
@@ -140,7 +140,7 @@ fn option_samples_match_a_plain_revaluation() {
                 }
         }));
         assert!(values_today.variance().unwrap().sqrt() < 1e-4, "{values_today:?}");
-        if matches!(job.economy.market, Market::Garch(_)) {
+        if matches!(plain::economy(&job).market, Market::Garch(_)) {
             assert!(values_today.mean.abs() < 1e-4);
             continue;
         }
@@ -149,9 +149,9 @@ fn option_samples_match_a_plain_revaluation() {
             (0..100_000)
                 .map(|block| {
                     let mut stream = inner_stream(&job, 99, block);
-                    let state = plain::first_state(&job.economy, &mut stream, 0);
+                    let state = plain::first_state(plain::economy(&job), &mut stream, 0);
                     plain::option_payoff(&job, 0.0, &today, state, |steps| {
-                        plain::draw(&job.economy, &mut stream, 0, steps)
+                        plain::draw(plain::economy(&job), &mut stream, 0, steps)
                     })
                 })
                 .collect::<Vec<_>>(),
@@ -186,7 +186,10 @@ fn shared_and_fresh_paths_estimate_the_same_loss() {
 #[test]
 fn inner_prices_are_martingales_with_the_expected_variance() {
     for (economy, start) in [(TWO_REGIMES, 0.0), (TWO_REGIMES, 1.0), (GARCH, 0.006)] {
-        let economy = crate::economy::build(&job(economy, OPTIONS).economy, Vectors::widest());
+        let economy = crate::economy::build(
+            &plain::economy(&job(economy, OPTIONS)).clone(),
+            Vectors::widest(),
+        );
         let dynamics = economy.dynamics(Measure::RiskNeutral, &Grid::monthly(12));
         let (mut shocks, mut paths, mut ends) = (Shocks::default(), Paths::default(), Vec::new());
         for block in 0..100_000 {
@@ -214,7 +217,7 @@ fn inner_prices_are_martingales_with_the_expected_variance() {
 
 #[test]
 fn the_two_regime_price_is_the_published_one() {
-    let economy = job(TWO_REGIMES, OPTIONS).economy;
+    let economy = plain::economy(&job(TWO_REGIMES, OPTIONS)).clone();
     let law = crate::economy::build(&economy, Vectors::widest()).variance_law(0, 20.0).unwrap();
     let moneyness = 0.024 * 20.0;
     let value = |(chance, variance): &(f64, f64)| {

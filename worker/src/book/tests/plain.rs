@@ -11,6 +11,14 @@ use crate::{
     simd::{Shocks, Stream},
 };
 
+pub fn economy(job: &Job) -> &job::Economy {
+    match &job.book {
+        Book::Options(book) => &book.economy,
+        Book::Annuities(book) => &book.economy,
+        Book::LifeFund(_) => unreachable!(),
+    }
+}
+
 /// One path's draws.
 #[derive(Clone, Default)]
 pub struct Draws {
@@ -122,12 +130,12 @@ pub fn option_payoff(
     draws: impl FnOnce(usize) -> Draws,
 ) -> f64 {
     let Book::Options(book) = &job.book else { unreachable!() };
-    let (lengths, times) = steps(&job.economy, start, &book.maturities());
-    let inner = path(&job.economy, false, state, &lengths, &draws(lengths.len()));
+    let (lengths, times) = steps(economy(job), start, &book.maturities());
+    let inner = path(economy(job), false, state, &lengths, &draws(lengths.len()));
     let payoff = |position: &job::Position| {
         let step = times.iter().position(|time| (time - position.maturity).abs() < 1e-9).unwrap();
         let asset = position.asset;
-        let price = job.economy.assets[asset].spot * growth[asset] * inner.growth[step][asset];
+        let price = economy(job).assets[asset].spot * growth[asset] * inner.growth[step][asset];
         let gain = if position.option_type == OptionType::Call {
             price - position.strike
         } else {
@@ -135,18 +143,19 @@ pub fn option_payoff(
         };
         position.quantity
             * gain.max(0.0)
-            * libm::exp(-job.economy.rate * (position.maturity - start))
+            * libm::exp(-economy(job).rate * (position.maturity - start))
     };
     book.positions.iter().map(payoff).sum()
 }
 
 pub fn outer_path(job: &Job, stream: &mut Stream, lane: usize) -> Path {
     let lengths = match &job.book {
-        Book::Options(book) => steps(&job.economy, 0.0, &[book.horizon]).0,
+        Book::Options(book) => steps(economy(job), 0.0, &[book.horizon]).0,
         Book::Annuities(book) => vec![1.0 / 12.0; book.term()],
+        Book::LifeFund(_) => unreachable!(),
     };
-    let state = first_state(&job.economy, stream, lane);
-    path(&job.economy, true, state, &lengths, &draw(&job.economy, stream, lane, lengths.len()))
+    let state = first_state(economy(job), stream, lane);
+    path(economy(job), true, state, &lengths, &draw(economy(job), stream, lane, lengths.len()))
 }
 
 /// A policy's fund and guarantee.
@@ -187,7 +196,7 @@ pub fn project(
 /// so agreeing with it also checks the pathwise formulas.
 pub fn annuity_sample(job: &Job, outer: &Path, mut draws: impl FnMut(usize) -> Draws) -> f64 {
     let Book::Annuities(book) = &job.book else { unreachable!() };
-    let rate = job.economy.rate;
+    let rate = economy(job).rate;
     let opening = |policy: &Policy| Account { fund: policy.fund, guarantee: policy.guarantee };
     let claims =
         |policy| project(policy, rate, &mut opening(policy), 0, policy.term, &outer.growth);
@@ -200,7 +209,7 @@ pub fn annuity_sample(job: &Job, outer: &Path, mut draws: impl FnMut(usize) -> D
             drawn = draws(months);
         }
         let inner =
-            path(&job.economy, false, outer.states[date], &vec![1.0 / 12.0; months], &drawn);
+            path(economy(job), false, outer.states[date], &vec![1.0 / 12.0; months], &drawn);
         for policy in book.policies.iter().filter(|policy| date < policy.term) {
             let mut account = opening(policy);
             project(policy, rate, &mut account, 0, date, &outer.growth);

@@ -1,0 +1,60 @@
+//! A yield curve that a job takes from a table.
+
+use toml::Value;
+
+use super::{
+    source::Source,
+    table::{Flaw, Record, Table, TableError},
+};
+use crate::failure::Failure;
+
+/// Reads the table into the list of points that a job may hold itself.
+pub fn read(source: &mut Source) -> Result<Value, Failure> {
+    let [term, rate] = [source.text("term")?, source.text("rate")?];
+    let wanted: Vec<&str> = term.iter().chain(&rate).map(String::as_str).collect();
+    source.read(&wanted, |table| {
+        if table.names.len() != 2 && wanted.len() < 2 {
+            let columns = table.list(0..table.names.len());
+            return Err(TableError::new(format!(r#"say which of its columns {columns} to use: curve = {{ file = "...", term = "...", rate = "..." }}"#)));
+        }
+        let term = term.as_deref().map(|name| table.column(name)).transpose()?;
+        let rate = rate.as_deref().map_or(Ok(1 - term.unwrap_or(0)), |name| table.column(name))?;
+        points(table, term.unwrap_or_else(|| 1 - rate), rate)
+    })
+}
+
+fn points(table: &mut Table, term: usize, rate: usize) -> Result<Value, TableError> {
+    let (mut years, mut rates, mut record) =
+        (table.numbers(term), table.numbers(rate), Record::default());
+    // A term is a number of years, or a time such as 6M that the job's own reader takes.
+    let mut written: Vec<(u64, Option<String>)> = Vec::new();
+    while table.next(&mut record)? {
+        if let Some(Flaw(flaw)) = table.misshapen(&record) {
+            return Err(TableError::at(record.row, format!("{flaw}; mend that row")));
+        }
+        if rates.push(&record, rate)?.is_none() {
+            return Err(table.not_a_number(&record, rate));
+        }
+        let is_number = years.push(&record, term)?.is_some();
+        written.push((record.row, (!is_number).then(|| record.cell(term).into())));
+    }
+    let mut notes = Vec::new();
+    let (mut years, rates) = (years.finish(&mut notes)?.into_iter(), rates.finish(&mut notes)?);
+    notes.iter().for_each(|note| crate::terminal::note(&format!("note: {note}")));
+    let point = |((row, text), rate): ((u64, Option<String>), f64)| {
+        if rate.abs() > 0.5 {
+            return Err(TableError::at(
+                row,
+                format!(
+                    "a rate of {rate} is out of range; for {rate}% write {} or {rate}%",
+                    (rate / 100.0) as f32
+                ),
+            ));
+        }
+        Ok(Value::Array(vec![
+            text.map_or_else(|| years.next().unwrap_or(0.0).into(), Value::String),
+            rate.into(),
+        ]))
+    };
+    written.into_iter().zip(rates).map(point).collect::<Result<_, _>>().map(Value::Array)
+}

@@ -1,0 +1,129 @@
+//! A table that a job names.
+//!
+//! Only the submitter opens such a file. What it holds goes into the job, so neither the coordinator
+//! nor a worker ever sees a path.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use tailnest_common::{
+    job::InputFile,
+    text::{nearest, shorten},
+};
+use toml::Value;
+
+use super::table::{self, Decimal, Table, TableError, TableOptions};
+use crate::{failure::Failure, terminal};
+
+/// A job's `"file.csv"`, or its `{ file = "file.csv", ... }`.
+pub struct Source<'a> {
+    /// The job file and the key, for messages.
+    place: String,
+    folder: &'a Path,
+    settings: toml::Table,
+    /// The keys that have been asked for.
+    known: Vec<&'static str>,
+    /// The files that have been read.
+    pub files: Vec<InputFile>,
+}
+
+impl<'a> Source<'a> {
+    /// The source that `value` describes, if it describes one. Paths count from the job's folder.
+    pub fn of(job_file: &'a Path, key: &str, value: &Value) -> Option<Self> {
+        let settings = match value {
+            Value::String(_) => toml::Table::from_iter([("file".into(), value.clone())]),
+            Value::Table(settings) => settings.clone(),
+            _ => return None,
+        };
+        let folder = job_file.parent().unwrap_or(Path::new(""));
+        Some(Self {
+            place: format!("{}: `{key}", job_file.display()),
+            folder,
+            settings,
+            known: Vec::new(),
+            files: Vec::new(),
+        })
+    }
+
+    pub fn refuse(&self, key: &str, problem: impl std::fmt::Display) -> Failure {
+        Failure::input(format!("{}.{key}` {problem}", self.place))
+    }
+
+    /// Takes a setting out.
+    pub fn take(&mut self, key: &'static str) -> Option<Value> {
+        self.known.push(key);
+        self.settings.remove(key)
+    }
+
+    /// A setting that is text. A column may be given by its number.
+    pub fn text(&mut self, key: &'static str) -> Result<Option<String>, Failure> {
+        match self.take(key) {
+            None => Ok(None),
+            Some(Value::String(text)) => Ok(Some(text)),
+            Some(Value::Integer(number)) => Ok(Some(number.to_string())),
+            Some(_) => Err(self.refuse(key, "is not text; put it in quotes")),
+        }
+    }
+
+    fn parsed<T, E: std::fmt::Display>(
+        &mut self,
+        key: &'static str,
+        parse: impl Fn(&str) -> Result<T, E>,
+    ) -> Result<Option<T>, Failure> {
+        let parse = |text: String| {
+            parse(&text).map_err(|error| format!("= `{}` will not do: {error}", shorten(&text)))
+        };
+        self.text(key)?.map(parse).transpose().map_err(|problem| self.refuse(key, problem))
+    }
+
+    /// The file's path and how to read it. All other settings must have been taken.
+    pub fn locate(&mut self) -> Result<(PathBuf, TableOptions), Failure> {
+        let options = TableOptions {
+            sheet: self.text("sheet")?,
+            separator: self.parsed("separator", table::parse_separator)?,
+            decimal: self.parsed("decimal", |text| {
+                Decimal::from_str(text, true).map_err(|_| "give point or comma")
+            })?,
+            encoding: self.parsed("encoding", table::parse_encoding)?,
+            header_row: self.parsed("header_row", str::parse)?,
+            skip_hash: false,
+        };
+        let file = self.text("file")?;
+        if let Some(unknown) = self.settings.keys().next() {
+            let guess = nearest(unknown, self.known.iter().copied())
+                .map(|key| format!("did you mean `{key}`? "))
+                .unwrap_or_default();
+            return Err(self.refuse(
+                &shorten(unknown),
+                format!("is an unknown key; {guess}the choices are {}", self.known.join(", ")),
+            ));
+        }
+        let file = file.ok_or_else(|| self.refuse("file", "is missing; add the table's path"))?;
+        // Jobs travel between systems, and no one means a backslash in a file's name.
+        Ok((self.folder.join(".").join(file.replace('\\', "/")).components().collect(), options))
+    }
+
+    /// Reads the table. All other settings must have been taken.
+    pub fn read<T>(
+        &mut self,
+        wanted: &[&str],
+        consume: impl FnOnce(&mut Table) -> Result<T, TableError>,
+    ) -> Result<T, Failure> {
+        let (path, options) = self.locate()?;
+        let noted = |table: &mut Table| {
+            let consumed = consume(table)?;
+            table
+                .notes()
+                .iter()
+                .for_each(|note| terminal::note(&format!("note: {}: {note}", path.display())));
+            Ok(consumed)
+        };
+        let (consumed, file) = table::read(&path, &options, wanted, noted)?;
+        // Only the file's own name is kept, so that a job is the same from any folder.
+        self.files.push(InputFile {
+            name: shorten(&path.file_name().unwrap_or_default().to_string_lossy()),
+            ..file
+        });
+        Ok(consumed)
+    }
+}
