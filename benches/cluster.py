@@ -1,4 +1,4 @@
-"""What the network and the store cost: two workers against two threads, and the most shards a second."""
+"""What the network and the store cost: workers against threads, and the most shards a second."""
 
 import json
 import os
@@ -23,7 +23,7 @@ def running(*arguments: str | Path) -> Iterator[subprocess.Popen[bytes]]:
 
 @contextmanager
 def cluster(workers: int) -> Iterator[tuple[str, int]]:
-    """A coordinator with TLS and one-thread workers. Yields its options for clients, and its pid."""
+    """A coordinator with TLS and one-thread workers. Yields its clients' options, and its pid."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         subprocess.run([BINARY, "credentials", folder], check=True, stderr=subprocess.DEVNULL)
