@@ -1,0 +1,48 @@
+"""The messages of `model.proto`. They are flat, so the few lines here spare users a dependency."""
+
+import io
+import socket
+import struct
+from collections.abc import Mapping
+
+Message = dict[int, int | memoryview]
+
+
+def receive(stream: io.BufferedReader) -> Message | None:
+    """The next message's fields by number, or None if the socket has closed."""
+    header = stream.read(4)
+    if len(header) < 4:
+        return None
+    data, place = memoryview(stream.read(struct.unpack("<I", header)[0])), 0
+    fields: Message = {}
+    while place < len(data):
+        tag, place = _read_varint(data, place)
+        value, place = _read_varint(data, place)
+        if tag & 7 == 2:
+            fields[tag >> 3], place = data[place : place + value], place + value
+        else:
+            fields[tag >> 3] = value
+    return fields
+
+
+def send(connection: socket.socket, fields: Mapping[int, int | memoryview]) -> None:
+    parts: list[bytes | memoryview] = []
+    for number, value in fields.items():
+        if isinstance(value, int):
+            parts.append(_varint(number << 3) + _varint(value))
+        else:
+            parts += [_varint(number << 3 | 2) + _varint(len(value)), value]
+    connection.sendall(struct.pack("<I", sum(map(len, parts))))
+    for part in parts:
+        connection.sendall(part)
+
+
+def _read_varint(data: memoryview, place: int) -> tuple[int, int]:
+    value = shift = 0
+    while data[place] & 0x80:
+        value, shift, place = value | (data[place] & 0x7F) << shift, shift + 7, place + 1
+    return value | data[place] << shift, place + 1
+
+
+def _varint(value: int) -> bytes:
+    return bytes([value]) if value < 0x80 else bytes([value & 0x7F | 0x80]) + _varint(value >> 7)
