@@ -39,11 +39,12 @@ fn compare(name: &str, job: &Job) -> Result<(), Box<dyn Error>> {
     let span =
         Span { first_scenario: 0, scenarios: OUTER as u32, first_path: 0, paths: PATHS as u32 };
     let shard = Shard {
+        segments: 0,
         task: Task::Samples,
         draws: Draws { stage: 0, purpose: Purpose::CommonInner },
         spans: vec![span],
     };
-    let samples = Engine::new(job, Vectors::widest()).compute(&shard).ok_or("stopped")?;
+    let samples = Engine::new(job, Vectors::widest())?.compute(&shard)?;
 
     let started = Instant::now();
     let first = FirstStage::new(samples.clone(), PATHS);

@@ -2,7 +2,8 @@
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=tailnest");
-    let descriptors = protox::compile(["tailnest/v1/coordinator.proto"], ["."])?;
+    let descriptors =
+        protox::compile(["tailnest/v1/coordinator.proto", "tailnest/v1/model.proto"], ["."])?;
     std::fs::write(
         std::env::var("OUT_DIR")? + "/descriptors.bin",
         prost::Message::encode_to_vec(&descriptors),

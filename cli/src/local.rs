@@ -1,8 +1,9 @@
 //! A coordinator and a worker in this process, speaking gRPC over a connection in memory.
 
-use std::{io, time::Duration};
+use std::{io, sync::Arc, time::Duration};
 
 use hyper_util::rt::TokioIo;
+use tailnest_common::inputs::Chunks;
 use tailnest_coordinator::{Dispatcher, Service};
 use tailnest_proto::Bearer;
 use tailnest_worker::Worker;
@@ -20,16 +21,17 @@ const TIMEOUT: Duration = Duration::from_millis(u32::MAX as u64);
 /// A running pair. Jobs are run on its dispatcher.
 pub struct LocalCluster {
     pub dispatcher: Dispatcher,
+    pub chunks: Arc<Chunks>,
     _runtime: Runtime,
 }
 
 impl LocalCluster {
-    pub fn start(worker: Worker) -> Result<Self, Failure> {
+    pub fn start(worker: Worker, chunks: Arc<Chunks>) -> Result<Self, Failure> {
         let (runtime, dispatcher) = (runtime()?, Dispatcher::new(TIMEOUT));
         let (server_end, client_end) = tokio::io::duplex(PIPE_BYTES);
         let connections =
             tokio_stream::once(io::Result::Ok(server_end)).chain(tokio_stream::pending());
-        let routes = Service::for_workers(dispatcher.clone());
+        let routes = Service::for_workers(dispatcher.clone(), chunks.clone());
         runtime.spawn(dispatcher.clone().keep_time());
         runtime.spawn(Server::builder().add_routes(routes).serve_with_incoming(connections));
 
@@ -48,6 +50,6 @@ impl LocalCluster {
                 jobs.shut_down(error.to_string());
             }
         });
-        Ok(Self { dispatcher, _runtime: runtime })
+        Ok(Self { dispatcher, chunks, _runtime: runtime })
     }
 }

@@ -13,6 +13,11 @@ use crate::failure::Failure;
 /// Our own files, kept apart so that they cannot collide with the user's.
 const PRIVATE_FOLDER: &str = ".tailnest";
 
+/// Where a run in this folder keeps its state.
+pub fn private(out: &Path) -> PathBuf {
+    out.join(PRIVATE_FOLDER)
+}
+
 /// A claimed folder. The claim lasts as long as this value.
 pub struct OutFolder {
     path: PathBuf,
@@ -63,7 +68,7 @@ impl OutFolder {
 
     /// Where a run keeps its state.
     pub fn private(&self) -> PathBuf {
-        self.path.join(PRIVATE_FOLDER)
+        private(&self.path)
     }
 
     pub fn path(&self) -> &Path {

@@ -4,6 +4,7 @@
 
 pub mod address;
 pub mod hash;
+pub mod inputs;
 pub mod job;
 pub mod level;
 pub mod moments;

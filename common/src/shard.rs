@@ -74,6 +74,8 @@ pub struct Shard {
     pub draws: Draws,
     /// For which scenarios and paths.
     pub spans: Vec<Span>,
+    /// If not 0, each piece's values are followed by the mean loss of each of the book's segments.
+    pub segments: usize,
 }
 
 /// One scenario and at most one segment of its paths: the smallest part of a shard.
@@ -112,7 +114,9 @@ impl Shard {
                 Task::Formula | Task::Samples | Task::Details => self.task.values(span.paths),
                 task => span.paths.div_ceil(SEGMENT_PATHS) as usize * task.values(0),
             };
-            each.saturating_mul(span.scenarios as usize)
+            let pieces = span.paths.div_ceil(SEGMENT_PATHS).max(1) as usize;
+            each.saturating_add(pieces.saturating_mul(self.segments))
+                .saturating_mul(span.scenarios as usize)
         };
         self.spans.iter().map(of_span).fold(0, usize::saturating_add)
     }
@@ -160,7 +164,8 @@ impl TryFrom<proto::Shard> for Shard {
             _ => Purpose::Inner,
         };
         let draws = Draws { stage: message.stage, purpose };
-        let shard = Self { task, draws, spans: message.spans };
+        let shard =
+            Self { task, draws, spans: message.spans, segments: message.book_segments as usize };
         if shard.values() > MAX_VALUES { Err(ShardError::TooLarge) } else { Ok(shard) }
     }
 }
@@ -181,6 +186,7 @@ impl From<&Shard> for proto::Shard {
             common_numbers: shard.draws.purpose == Purpose::CommonInner,
             from_today: shard.draws.purpose == Purpose::Today,
             spans: shard.spans.clone(),
+            book_segments: shard.segments as u32,
         }
     }
 }
@@ -191,7 +197,12 @@ mod tests {
 
     fn shard(task: Task, scenarios: u32, first_path: u32, paths: u32) -> Shard {
         let span = Span { first_scenario: 7, scenarios, first_path, paths };
-        Shard { task, draws: Draws { stage: 2, purpose: Purpose::CommonInner }, spans: vec![span] }
+        Shard {
+            task,
+            draws: Draws { stage: 2, purpose: Purpose::CommonInner },
+            spans: vec![span],
+            segments: 0,
+        }
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Why a job that passed its checks gave no result.
 
-use tailnest_common::NUMERICS_VERSION;
+use tailnest_common::{NUMERICS_VERSION, inputs::InputError};
 
 use crate::store::StoreError;
 
@@ -71,6 +71,9 @@ pub enum RunError {
          so they cannot be mixed; finish it with the version that began it, or start it afresh"
     )]
     OtherNumerics(u32),
+    /// One of its inputs could not be had.
+    #[error(transparent)]
+    Input(#[from] InputError),
     /// The store failed.
     #[error(transparent)]
     Store(#[from] StoreError),

@@ -11,6 +11,7 @@ use std::{
 };
 
 use tailnest_common::{
+    inputs::Inputs,
     job::{Cost, Job},
     shard::Shard,
 };
@@ -54,18 +55,25 @@ pub struct Run<'a> {
     id: u64,
     job: &'a Job,
     shard_size: ShardSize,
+    inputs: &'a dyn Inputs,
     store: Option<(&'a Store, &'a StoredJob)>,
 }
 
 impl<'a> Run<'a> {
     /// A run that keeps nothing. No two running jobs may share an `id`, and lower ones are served first.
-    pub fn fleeting(id: u64, job: &'a Job, shard_size: ShardSize) -> Self {
-        Self { id, job, shard_size, store: None }
+    pub fn fleeting(id: u64, job: &'a Job, shard_size: ShardSize, inputs: &'a dyn Inputs) -> Self {
+        Self { id, job, shard_size, inputs, store: None }
     }
 
     /// A run that keeps each shard before it counts it, and carries on from those already kept.
     pub fn durable(job: &'a Job, store: &'a Store, stored: &'a StoredJob) -> Self {
-        Self { id: stored.id, job, shard_size: stored.shard_size, store: Some((store, stored)) }
+        Self {
+            id: stored.id,
+            job,
+            shard_size: stored.shard_size,
+            inputs: store,
+            store: Some((store, stored)),
+        }
     }
 
     /// Runs the job to its end. It blocks, so call it from a thread of its own.
@@ -122,6 +130,11 @@ struct Runner<'a> {
 }
 
 impl Executor for Runner<'_> {
+    fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
+        let Some(stored) = self.run.job.book.stored_scenarios() else { return Ok(None) };
+        Ok(stored.load_weights(self.run.job.method.outer() as usize, self.run.inputs)?)
+    }
+
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
         let mut shards = split(stage, self.cost, self.run.shard_size);
         loop {
@@ -138,7 +151,8 @@ impl Executor for Runner<'_> {
             {
                 let mut rest = values.as_slice();
                 for piece in shard.pieces() {
-                    let (of_piece, later) = rest.split_at(shard.task.values(piece.paths));
+                    let (of_piece, later) =
+                        rest.split_at(shard.task.values(piece.paths) + shard.segments);
                     merge(piece, of_piece)?;
                     rest = later;
                 }

@@ -10,11 +10,16 @@ const SMALL: &str = "five-calls.toml --set method.outer=1000 --set method.inner=
 fn every_example_is_offered_by_init_and_runs() {
     let sandbox = Sandbox::new();
     for path in fs::read_dir(examples()).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.extension().unwrap() != "toml" {
+            continue;
+        }
         let name = path.file_stem().unwrap().to_str().unwrap();
         sandbox.ok(&format!("init {name} --out new-{name}.toml"));
         assert!(sandbox.read(&format!("new-{name}.toml")).starts_with("# "));
         // A few are slow at their own size.
         let smaller = match name {
+            "mixed-policies" => "--set method.outer=100",
+            "mixed-policies-hedged" => "--set method.outer=100 --set method.budget=1000",
             "accumulation-garch" => "--set method.budget=5000",
             "life-fund-capital" => "--set method.inner=20",
             _ => "",

@@ -73,6 +73,9 @@ async fn try_every_route(connection: Connection) -> Vec<Code> {
         code(calls.fetch(FetchRequest { id: 1, names: Vec::new() }).await),
         code(calls.cancel(JobRequest { id: 1 }).await),
         code(calls.prune(PruneRequest { older_than_seconds: 0 }).await),
+        code(calls.missing_inputs(tailnest_proto::InputList::default()).await),
+        code(calls.put_input(tailnest_proto::Input::default()).await),
+        code(calls.get_input(tailnest_proto::InputRequest::default()).await),
         code(calls.work(tokio_stream::once(WorkerMessage { kind: Some(hello(1)) })).await),
         code(health.check(HealthCheckRequest { service: "tailnest.v1.Coordinator".into() }).await),
         code(health.watch(HealthCheckRequest::default()).await),
@@ -98,7 +101,7 @@ async fn a_wrong_token_or_certificate_gets_nothing_on_any_route() {
         try_every_route(connect(&sandbox, &cluster.url, Some(trusted), shown, token))
     };
     for wrong in [None, Some(other.trim()), Some(&token[..20])] {
-        assert_eq!(attempt("ours", Some("ours"), wrong).await, [Code::Unauthenticated; 11]);
+        assert_eq!(attempt("ours", Some("ours"), wrong).await, [Code::Unauthenticated; 14]);
     }
     for (trusted, shown) in [("ours", None), ("ours", Some("theirs")), ("theirs", Some("ours"))] {
         assert!(!attempt(trusted, shown, Some(token.trim())).await.contains(&Code::Ok));

@@ -7,20 +7,20 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tailnest_common::{NUMERICS_VERSION, job::Job, shard::Shard};
+use tailnest_common::{NUMERICS_VERSION, inputs::InputError, job::Job, shard::Shard};
 use tailnest_proto::{
     Bearer, Drain, Heartbeat, Hello, Lease, PROTOCOL_VERSION, ShardFailure, ShardResult,
     WorkerMessage, coordinator_client::CoordinatorClient, coordinator_message::Kind as Incoming,
     worker_message::Kind as Outgoing,
 };
 use tokio::{
-    sync::{mpsc, watch},
+    sync::{Notify, mpsc, watch},
     time::timeout,
 };
 use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
 use tonic::transport::Channel;
 
-use crate::{Engine, Vectors};
+use crate::{ComputeError, Engine, Models, Resources, Vectors, remote_inputs::RemoteInputs};
 
 /// How long to wait for the coordinator's first word.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(15);
@@ -56,6 +56,7 @@ pub struct Worker {
     name: String,
     pool: rayon::ThreadPool,
     vectors: Vectors,
+    models: Arc<Models>,
     is_draining: watch::Sender<bool>,
     activity: Arc<Mutex<Activity>>,
 }
@@ -72,10 +73,11 @@ impl Worker {
         name: String,
         threads: usize,
         vectors: Vectors,
+        models: Arc<Models>,
     ) -> Result<Self, rayon::ThreadPoolBuildError> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
         let activity = Arc::new(Mutex::new(Activity { shards: 0, since: Instant::now() }));
-        Ok(Self { name, pool, vectors, is_draining: watch::Sender::new(false), activity })
+        Ok(Self { name, pool, vectors, models, is_draining: watch::Sender::new(false), activity })
     }
 
     /// Makes [`Self::serve`] take no more shards, and return once those in hand are answered.
@@ -103,7 +105,19 @@ impl Worker {
     async fn hold_session(&self, channel: Channel, bearer: Bearer) -> Result<(), SessionError> {
         // The queue needs no bound of its own: it holds at most one answer for each slot.
         let (sender, receiver) = mpsc::unbounded_channel();
-        let mut session = Session { worker: self, sender, jobs: HashMap::new() };
+        let mut client = CoordinatorClient::with_interceptor(channel, bearer);
+        let resources = Resources {
+            vectors: self.vectors,
+            inputs: Arc::new(RemoteInputs::new(client.clone())),
+            models: self.models.clone(),
+        };
+        let mut session = Session {
+            worker: self,
+            sender,
+            resources,
+            cut_off: Arc::default(),
+            jobs: HashMap::new(),
+        };
         session.send(Outgoing::Hello(Hello {
             protocol: PROTOCOL_VERSION,
             numerics: NUMERICS_VERSION,
@@ -113,7 +127,6 @@ impl Worker {
         }));
         let outgoing =
             UnboundedReceiverStream::new(receiver).map(|kind| WorkerMessage { kind: Some(kind) });
-        let mut client = CoordinatorClient::with_interceptor(channel, bearer);
         let mut incoming = tokio::select! {
             opened = timeout(GREETING_TIMEOUT, client.work(outgoing)) => opened.map_err(|_| SessionError::Silent)??.into_inner(),
             () = self.draining() => return Ok(()),
@@ -122,6 +135,7 @@ impl Worker {
         loop {
             let message = tokio::select! {
                 message = timeout(patience, incoming.message()) => message.map_err(|_| SessionError::Silent)?,
+                () = session.cut_off.notified() => return Err(SessionError::Silent),
                 () = self.draining(), if !has_asked_to_drain => {
                     has_asked_to_drain = true;
                     session.send(Outgoing::Drain(Drain {}));
@@ -152,11 +166,34 @@ impl Worker {
 
 /// A job's engine. The first compute thread to need it builds it, so heartbeats never wait for that.
 type LazyEngine =
-    LazyLock<Result<Engine, String>, Box<dyn FnOnce() -> Result<Engine, String> + Send>>;
+    LazyLock<Result<Engine, Fault>, Box<dyn FnOnce() -> Result<Engine, Fault> + Send>>;
+
+/// Why a shard has no values.
+#[derive(Clone)]
+enum Fault {
+    /// Nobody wants them any more.
+    Stopped,
+    /// An input could not be fetched. That ends the session, and not the job.
+    CutOff,
+    /// The job must fail, for this reason.
+    Fatal(String),
+}
+
+impl From<ComputeError> for Fault {
+    fn from(error: ComputeError) -> Self {
+        match error {
+            ComputeError::Stopped => Self::Stopped,
+            ComputeError::Input(InputError::Unreachable) => Self::CutOff,
+            other => Self::Fatal(other.to_string()),
+        }
+    }
+}
 
 struct Session<'a> {
     worker: &'a Worker,
     sender: mpsc::UnboundedSender<Outgoing>,
+    resources: Resources,
+    cut_off: Arc<Notify>,
     jobs: HashMap<u64, Arc<LazyEngine>>,
 }
 
@@ -167,10 +204,10 @@ impl Session<'_> {
     }
 
     fn define(&mut self, job: u64, text: String) {
-        let vectors = self.worker.vectors;
+        let resources = self.resources.clone();
         let build = move || match Job::parse(&text) {
-            Ok(job) => Ok(Engine::new(&job, vectors)),
-            Err(error) => Err(format!("the worker cannot read the job: {error}")),
+            Ok(job) => Ok(Engine::new(&job, resources)?),
+            Err(error) => Err(Fault::Fatal(format!("the worker cannot read the job: {error}"))),
         };
         self.jobs.insert(job, Arc::new(LazyLock::new(Box::new(build))));
     }
@@ -184,22 +221,26 @@ impl Session<'_> {
     fn start(&self, Lease { job, number, shard }: Lease) {
         let (engine, sender) = (self.jobs.get(&job).cloned(), self.sender.clone());
         let compute = move || {
-            let engine = engine.ok_or("the shard came before its job")?;
-            let shard =
-                Shard::try_from(shard.unwrap_or_default()).map_err(|error| error.to_string())?;
-            Ok::<_, String>(engine.as_ref().as_ref()?.compute(&shard))
+            let engine =
+                engine.ok_or_else(|| Fault::Fatal("the shard came before its job".into()))?;
+            let shard = Shard::try_from(shard.unwrap_or_default())
+                .map_err(|error| Fault::Fatal(error.to_string()))?;
+            Ok(engine.as_ref().as_ref().map_err(Fault::clone)?.compute(&shard)?)
         };
-        let activity = self.worker.activity.clone();
+        let (activity, cut_off) = (self.worker.activity.clone(), self.cut_off.clone());
         lock(&activity).shards += 1;
         self.worker.pool.spawn_fifo(move || {
             let outcome = catch_unwind(AssertUnwindSafe(compute))
-                .unwrap_or_else(|_| Err("the model panicked".into()));
+                .unwrap_or_else(|_| Err(Fault::Fatal("the model panicked".into())));
             let mut activity = lock(&activity);
             *activity = Activity { shards: activity.shards - 1, since: Instant::now() };
             let _ = sender.send(match outcome {
-                Ok(Some(values)) => Outgoing::Result(ShardResult { job, number, values }),
-                Ok(None) => return,
-                Err(reason) => Outgoing::Failure(ShardFailure { job, number, reason }),
+                Ok(values) => Outgoing::Result(ShardResult { job, number, values }),
+                Err(Fault::Stopped) => return,
+                Err(Fault::CutOff) => return cut_off.notify_one(),
+                Err(Fault::Fatal(reason)) => {
+                    Outgoing::Failure(ShardFailure { job, number, reason })
+                }
             });
         });
     }

@@ -6,9 +6,16 @@ mod book;
 mod client;
 mod economy;
 mod engine;
+mod error;
+mod external;
 mod proxy;
+mod reduce;
+mod remote_inputs;
 mod simd;
 
+pub use book::Explanation;
 pub use client::{SessionError, Worker};
-pub use engine::Engine;
+pub use engine::{Engine, Resources};
+pub use error::ComputeError;
+pub use external::Models;
 pub use simd::{UnknownVectors, Vectors};

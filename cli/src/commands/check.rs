@@ -4,11 +4,11 @@ use std::time::{Duration, Instant};
 
 use tailnest_common::{
     address::Purpose,
-    job::Job,
+    job::{Book, Job},
     shard::{Draws, MAX_VALUES, Shard, Span, Task},
     text::{grouped, printable},
 };
-use tailnest_worker::{Engine, Vectors};
+use tailnest_worker::{ComputeError, Engine, Resources};
 
 use super::ComputeArgs;
 use crate::{failure::Failure, input::JobArgs, terminal};
@@ -28,12 +28,14 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let job = args.job.load()?;
-    let vectors = Vectors::from_environment().map_err(Failure::input)?;
+    let (job, chunks) = args.job.load()?;
+    let resources = Resources { inputs: chunks, ..args.compute.models.resources()? };
+    let vectors = resources.vectors;
     let (outer, paths, threads) =
         (job.method.outer(), job.sampling.budget_for(job.method.budget()), args.compute.threads());
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(Failure::run)?;
-    let seconds = pool.install(|| core_seconds(&job, vectors)) / threads as f64;
+    let seconds =
+        pool.install(|| core_seconds(&job, resources)).map_err(Failure::run)? / threads as f64;
     terminal::print(&if args.json {
         let work = serde_json::json!({ "outer": outer, "inner_paths": paths });
         let report = serde_json::json!({
@@ -56,8 +58,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
 }
 
 /// The job's time on one core, scaled up from short trials of its own model.
-fn core_seconds(job: &Job, vectors: Vectors) -> f64 {
-    let engine = Engine::new(job, vectors);
+fn core_seconds(job: &Job, resources: Resources) -> Result<f64, ComputeError> {
+    let engine = Engine::new(job, resources)?;
     let draws = Draws {
         stage: 0,
         purpose: if job.method.outer() == 0 { Purpose::Today } else { Purpose::Inner },
@@ -65,27 +67,36 @@ fn core_seconds(job: &Job, vectors: Vectors) -> f64 {
     let seconds_each = |task: Task, sizes: &mut dyn Iterator<Item = (u32, u32)>| {
         let mut each = 0.0;
         for (scenarios, paths) in sizes {
+            // Scenarios from a file end where it does.
+            let scenarios =
+                job.book.stored_scenarios().map_or(scenarios, |stored| stored.count.min(scenarios));
             let span = Span { first_scenario: 0, scenarios, first_path: 0, paths };
             let started = Instant::now();
-            engine.compute(&Shard { task, draws, spans: vec![span] });
+            engine.compute(&Shard { task, draws, spans: vec![span], segments: 0 })?;
             each = started.elapsed().as_secs_f64() / f64::from(scenarios) / f64::from(paths.max(1));
             if started.elapsed() > TRIAL_TIME {
                 break;
             }
         }
-        each
+        Ok::<_, ComputeError>(each)
     };
     let growing =
         |most: u32| (2..16).map(|step| 1_u32 << (2 * step)).take_while(move |size| *size <= most);
     let (outer, budget) = (job.method.outer(), job.method.budget() + u64::from(job.sampling.today));
-    let mut seconds = f64::from(outer)
-        * seconds_each(Task::Formula, &mut growing(MAX_VALUES as u32).map(|size| (size, 0)));
+    let mut seconds = 0.0;
+    if let Book::External(_) = job.book {
+        // This starts the model, which is not to be timed. It may have no proxy, so no formula is tried.
+        seconds_each(Task::Moments, &mut [(1, 2)].into_iter())?;
+    } else {
+        seconds = f64::from(outer)
+            * seconds_each(Task::Formula, &mut growing(MAX_VALUES as u32).map(|size| (size, 0)))?;
+    }
     if budget > 0 {
         // Few paths a scenario cost more each, so the trial has as many as the job.
         let paths = (budget / u64::from(outer.max(1))).clamp(1, 4096) as u32;
         let mut sizes =
             growing(1 << 24).map(|size| ((size / paths).clamp(1, 1 << 14), paths.min(size)));
-        seconds += budget as f64 * seconds_each(Task::Moments, &mut sizes);
+        seconds += budget as f64 * seconds_each(Task::Moments, &mut sizes)?;
     }
-    seconds
+    Ok(seconds)
 }

@@ -25,7 +25,15 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "hedged-guarantee-ians",
     "accumulation-garch",
     "life-fund-valuation",
-    "life-fund-capital"
+    "life-fund-capital",
+    "mixed-policies",
+    "mixed-policies-hedged"
+];
+
+/// The tables that examples name.
+const TABLES: &[(&str, &str)] = &[
+    ("policies.csv", include_str!("../../jobs/policies.csv")),
+    ("mortality.csv", include_str!("../../jobs/mortality.csv")),
 ];
 
 #[derive(clap::Args)]
@@ -55,6 +63,16 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             )),
         },
     )?;
+    for (name, table) in TABLES.iter().filter(|(name, _)| text.contains(&format!("\"{name}\""))) {
+        let path = path.with_file_name(name);
+        match File::create_new(&path).and_then(|mut file| file.write_all(table.as_bytes())) {
+            Ok(()) => terminal::note(&format!("Wrote {}.", path.display())),
+            Err(error) => terminal::note(&format!(
+                "The job reads {}, which was not written: {error}",
+                path.display()
+            )),
+        }
+    }
     terminal::note(&format!("Wrote {shown}. Run it with: tailnest run {shown}"));
     Ok(())
 }

@@ -4,10 +4,12 @@ mod analyze;
 mod cancel;
 mod check;
 mod credentials;
+mod explain;
 mod fetch;
 mod init;
 mod prune;
 mod run;
+mod scenarios;
 mod serve;
 mod shared;
 mod status;
@@ -16,7 +18,7 @@ mod submit;
 mod worker;
 
 pub use shared::runtime;
-use shared::{ClientArgs, ComputeArgs, ShardArgs, Signals, finite};
+use shared::{ClientArgs, ComputeArgs, ModelArgs, ShardArgs, Signals, finite};
 
 use crate::failure::Failure;
 
@@ -43,6 +45,12 @@ pub enum Command {
         after_help = "Example:\n  tailnest study job.toml --repeat 100 --true-var 117.54 --true-cte 132.19"
     )]
     Study(study::Args),
+    /// Replay one scenario of a run, and show its path and cash flows
+    #[command(after_help = "Example:\n  tailnest explain results --scenario 17")]
+    Explain(explain::Args),
+    /// Write a job's outer scenarios as a table of prices
+    #[command(after_help = "Example:\n  tailnest scenarios job.toml --out scenarios.csv")]
+    Scenarios(scenarios::Args),
     /// Start a coordinator
     #[command(after_help = "Example:\n  tailnest serve --listen 127.0.0.1:7411 --state state")]
     Serve(serve::Args),
@@ -85,6 +93,8 @@ impl Command {
             Self::Init(args) => init::execute(&args),
             Self::Analyze(args) => analyze::execute(&args),
             Self::Study(args) => study::execute(&args),
+            Self::Explain(args) => explain::execute(&args),
+            Self::Scenarios(args) => scenarios::execute(&args),
             Self::Serve(args) => serve::execute(&args),
             Self::Worker(args) => worker::execute(&args),
             Self::Status(args) => status::execute(&args),

@@ -2,7 +2,10 @@
 
 use std::{fs, ops::ControlFlow, path::PathBuf};
 
-use tailnest_common::{NUMERICS_VERSION, job::Job};
+use tailnest_common::{
+    NUMERICS_VERSION,
+    job::{Book, Job},
+};
 use tailnest_coordinator::{
     Run, RunError,
     report::{OUTPUT_FILES, Outcome, RESULT_FILE, RunRecord},
@@ -32,8 +35,8 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let job = args.job.load()?;
-    let cluster = LocalCluster::start(args.compute.worker()?)?;
+    let (job, chunks) = args.job.load()?;
+    let cluster = LocalCluster::start(args.compute.worker()?, chunks)?;
     terminal::log_warnings();
     let remark = match &args.out {
         Some(path) => {
@@ -41,7 +44,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         }
         None => {
             let (outcome, record) =
-                watch(&Run::fleeting(1, &job, args.shards.shard_size), &cluster)?;
+                watch(&Run::fleeting(1, &job, args.shards.shard_size, &*cluster.chunks), &cluster)?;
             terminal::print_result(&outcome.answer.to_json(), args.json)?;
             format!(
                 "Took {}. Add --out DIR to keep the results.",
@@ -68,6 +71,8 @@ fn run_into(
             // The folder passed to this job before that one had any results.
             store.remove(earlier.id)?;
         } else if earlier.state == JobState::Done
+ // An external model may have changed while its job has not.
+ && !matches!(job.book, Book::External(_))
             && store.is_intact(earlier.id, folder, OUTPUT_FILES)?
         {
             terminal::print_result(
@@ -83,6 +88,7 @@ fn run_into(
             )));
         }
     }
+    store.keep_inputs(cluster.chunks.0.values().map(|chunk| &**chunk))?;
     let stored = store.queue(job, args.shards.shard_size, 0)?;
     let (outcome, record) = watch(&Run::durable(job, &store, &stored), cluster)?;
     // The result is printed even if its files cannot be written, and the shards are kept till they are.

@@ -1,8 +1,8 @@
 //! Options and set-up that several commands share.
 
-use std::num::NonZeroU32;
+use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
-use tailnest_worker::{Vectors, Worker};
+use tailnest_worker::{Models, Resources, Vectors, Worker};
 use tokio::{
     runtime::Runtime,
     signal::unix::{Signal, SignalKind, signal},
@@ -18,6 +18,36 @@ pub struct ComputeArgs {
     /// Compute threads [default: the cores that the cgroup, affinity mask or Slurm allots]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=4096))]
     threads: Option<u32>,
+    #[command(flatten)]
+    pub models: ModelArgs,
+}
+
+#[derive(clap::Args)]
+pub struct ModelArgs {
+    /// Allow jobs to use the external model NAME, which this shell command serves
+    #[arg(long = "model", value_name = "NAME=COMMAND", value_parser = parse_model)]
+    models: Vec<(String, String)>,
+    /// How long an external model may take over one batch
+    #[arg(long, value_name = "TIME", default_value = "5m", value_parser = humantime::parse_duration)]
+    model_timeout: Duration,
+}
+
+fn parse_model(text: &str) -> Result<(String, String), &'static str> {
+    let parts = text
+        .split_once('=')
+        .filter(|(name, command)| !name.is_empty() && !command.trim().is_empty());
+    parts
+        .map(|(name, command)| (name.trim().into(), command.into()))
+        .ok_or("write it like 'fund=python3 fund.py'")
+}
+
+impl ModelArgs {
+    /// What an engine needs, but for a job's chunks.
+    pub fn resources(&self) -> Result<Resources, Failure> {
+        let models =
+            Arc::new(Models::new(self.models.iter().cloned().collect(), self.model_timeout));
+        Ok(Resources { models, ..Vectors::from_environment().map_err(Failure::input)?.into() })
+    }
 }
 
 impl ComputeArgs {
@@ -34,10 +64,10 @@ impl ComputeArgs {
     pub fn worker(&self) -> Result<Worker, Failure> {
         let name =
             format!("{}:{}", gethostname::gethostname().to_string_lossy(), std::process::id());
-        let vectors = Vectors::from_environment().map_err(Failure::input)?;
+        let Resources { vectors, models, .. } = self.models.resources()?;
         // Methods compute between stages on rayon's global pool, which must keep to the same allowance.
         let _ = rayon::ThreadPoolBuilder::new().num_threads(self.threads()).build_global();
-        Worker::new(name, self.threads(), vectors)
+        Worker::new(name, self.threads(), vectors, models)
             .map_err(|error| Failure::run(format!("cannot start the threads: {error}")))
     }
 }

@@ -43,7 +43,12 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let job = args.job.load()?;
+    let (job, chunks) = args.job.load()?;
+    if job.book.stored_scenarios().is_some() {
+        terminal::note(
+            "note: every seed has the same outer scenarios, so the runs differ by inner noise alone",
+        );
+    }
     let levels = job.measures.levels.len();
     for (flag, given) in [("--true-var", args.true_var.len()), ("--true-cte", args.true_cte.len())]
     {
@@ -60,7 +65,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     };
     let truths: Vec<Truth> = (0..levels).map(truth).collect();
 
-    let answers = run_seeds(&job, args.repeat, &args.compute)?;
+    let cluster = LocalCluster::start(args.compute.worker()?, chunks)?;
+    let answers = run_seeds(&job, args.repeat, &cluster, args.compute.threads())?;
     let study = Study::of(&answers, args.true_mean, &truths)
         .ok_or_else(|| Failure::run("no seed was run"))?;
     terminal::print(&if args.json { to_json(&study) } else { terminal::study_summary(&study) })
@@ -68,13 +74,17 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
 
 /// The answers in the order of their seeds. A few jobs run at once, so that the threads have shards
 /// to compute while a method is between stages.
-fn run_seeds(job: &Job, repeats: u64, compute: &ComputeArgs) -> Result<Vec<Answer>, Failure> {
-    let cluster = LocalCluster::start(compute.worker()?)?;
-    let at_once = if job.method.outer() > 1_000_000 { 1 } else { (compute.threads() + 1).min(16) };
+fn run_seeds(
+    job: &Job,
+    repeats: u64,
+    cluster: &LocalCluster,
+    threads: usize,
+) -> Result<Vec<Answer>, Failure> {
+    let at_once = if job.method.outer() > 1_000_000 { 1 } else { (threads + 1).min(16) };
     let (next, (sender, receiver)) = (AtomicU64::new(0), mpsc::channel());
     let run = |id: u64| {
         let job = job.with_seed(job.seed + id).map_err(Failure::input)?;
-        let outcome = Run::fleeting(id, &job, None)
+        let outcome = Run::fleeting(id, &job, None, &*cluster.chunks)
             .execute(&cluster.dispatcher, &mut |_| ControlFlow::Continue(()));
         outcome
             .map(|(outcome, _)| outcome.answer)

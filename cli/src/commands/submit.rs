@@ -5,6 +5,7 @@ use std::{
     time::{SystemTime, UNIX_EPOCH},
 };
 
+use tailnest_coordinator::store::Store;
 use tailnest_proto::SubmitRequest;
 
 use super::{ClientArgs, ShardArgs};
@@ -44,13 +45,20 @@ fn parse_deadline(text: &str) -> Result<i64, &'static str> {
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let job = args.job.load()?;
+    let (job, chunks) = args.job.load()?;
     let mut client = args.client.connect()?;
     let out = args
         .out
         .as_deref()
         .map(|path| OutFolder::claim_for_job(path, &job.sha256()))
         .transpose()?;
+    if let Some(out) = &out {
+        // `explain` replays scenarios from this copy.
+        let store = Store::open(&out.private())?;
+        store.keep_inputs(chunks.0.values().map(|chunk| &**chunk))?;
+        store.queue(&job, args.shards.shard_size, 0)?;
+    }
+    client.upload(&chunks)?;
     let status = client.submit(&SubmitRequest {
         job: job.text().into(),
         shard_size: args.shards.shard_size.map_or(0, u32::from),

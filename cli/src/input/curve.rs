@@ -13,12 +13,15 @@ pub fn read(source: &mut Source) -> Result<Value, Failure> {
     let [term, rate] = [source.text("term")?, source.text("rate")?];
     let wanted: Vec<&str> = term.iter().chain(&rate).map(String::as_str).collect();
     source.read(&wanted, |table| {
-        if table.names.len() != 2 && wanted.len() < 2 {
+        let find = |given: &Option<String>, usual: &[&str]| match given {
+ Some(name) => table.column(name).map(Some),
+ None => Ok(usual.iter().find_map(|name| table.find(name).ok().flatten())), };
+let (term, rate) = (find(&term, &["term", "maturity", "tenor"])?, find(&rate, &["rate", "yield"])?);
+if table.names.len() != 2 && term.zip(rate).is_none() {
             let columns = table.list(0..table.names.len());
             return Err(TableError::new(format!(r#"say which of its columns {columns} to use: curve = {{ file = "...", term = "...", rate = "..." }}"#)));
         }
-        let term = term.as_deref().map(|name| table.column(name)).transpose()?;
-        let rate = rate.as_deref().map_or(Ok(1 - term.unwrap_or(0)), |name| table.column(name))?;
+        let rate = rate.unwrap_or_else(|| 1 - term.unwrap_or(0));
         points(table, term.unwrap_or_else(|| 1 - rate), rate)
     })
 }

@@ -1,11 +1,14 @@
 //! Reads a job file, applies `--set`, and shows any fault in its place.
 
-use std::{fs::File, io::Read, path::PathBuf};
+use std::{fs::File, io::Read, path::PathBuf, sync::Arc};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use tailnest_common::job::{Job, JobError, limits, parse_table};
+use tailnest_common::{
+    inputs::Chunks,
+    job::{Job, JobError, limits, parse_table},
+};
 
-use super::{curve, overrides::Override, snippet, source::Source};
+use super::{named_files::NamedFiles, overrides::Override, snippet};
 use crate::{failure::Failure, terminal};
 
 #[derive(clap::Args)]
@@ -21,31 +24,23 @@ pub struct JobArgs {
 }
 
 impl JobArgs {
-    pub fn load(&self) -> Result<Job, Failure> {
+    /// The job, and the chunks that its files were read into.
+    pub fn load(&self) -> Result<(Job, Arc<Chunks>), Failure> {
         let text = self.read()?;
         let mut table = parse_table(&text).map_err(|error| self.explain(&text, &error))?;
         let quantile = self.quantile.as_ref().map(|name| Override::new("measures.quantile", name));
         for change in self.overrides.iter().chain(&quantile) {
             change.apply(&mut table)?;
         }
-        self.read_tables(&mut table)?;
-        Job::from_table(table).map_err(|error| self.explain(&text, &error))
-    }
-
-    /// Replaces each table that the job names by what it holds, and lists the files in the job.
-    fn read_tables(&self, job: &mut toml::Table) -> Result<(), Failure> {
-        let mut files = Vec::new();
-        let place = job.get_mut("economy").and_then(|economy| economy.get_mut("curve"));
-        if let Some(place) = place
-            && let Some(mut source) = Source::of(&self.job, "economy.curve", place)
-        {
-            *place = curve::read(&mut source)?;
-            files.append(&mut source.files);
-        }
-        if !files.is_empty() {
-            job.insert("inputs".into(), toml::Value::try_from(files).map_err(Failure::run)?);
-        }
-        Ok(())
+        let explain = |error| self.explain(&text, &error);
+        let mut files = NamedFiles {
+            job_file: &self.job,
+            explain: &explain,
+            chunks: Chunks::default(),
+            files: Vec::new(),
+        };
+        files.read_all(&mut table)?;
+        Ok((Job::from_table(table).map_err(explain)?, Arc::new(files.chunks)))
     }
 
     fn read(&self) -> Result<String, Failure> {

@@ -65,7 +65,8 @@ impl<'a> Source<'a> {
         }
     }
 
-    fn parsed<T, E: std::fmt::Display>(
+    /// A setting that is text with a meaning.
+    pub fn parsed<T, E: std::fmt::Display>(
         &mut self,
         key: &'static str,
         parse: impl Fn(&str) -> Result<T, E>,
@@ -78,6 +79,14 @@ impl<'a> Source<'a> {
 
     /// The file's path and how to read it. All other settings must have been taken.
     pub fn locate(&mut self) -> Result<(PathBuf, TableOptions), Failure> {
+        let file = self.text("file")?;
+        let options = self.options()?;
+        let file = file.ok_or_else(|| self.refuse("file", "is missing; add the table's path"))?;
+        Ok((self.path_of(&file), options))
+    }
+
+    /// How to read the file. All other settings must have been taken.
+    pub fn options(&mut self) -> Result<TableOptions, Failure> {
         let options = TableOptions {
             sheet: self.text("sheet")?,
             separator: self.parsed("separator", table::parse_separator)?,
@@ -88,7 +97,6 @@ impl<'a> Source<'a> {
             header_row: self.parsed("header_row", str::parse)?,
             skip_hash: false,
         };
-        let file = self.text("file")?;
         if let Some(unknown) = self.settings.keys().next() {
             let guess = nearest(unknown, self.known.iter().copied())
                 .map(|key| format!("did you mean `{key}`? "))
@@ -98,9 +106,12 @@ impl<'a> Source<'a> {
                 format!("is an unknown key; {guess}the choices are {}", self.known.join(", ")),
             ));
         }
-        let file = file.ok_or_else(|| self.refuse("file", "is missing; add the table's path"))?;
+        Ok(options)
+    }
+
+    pub fn path_of(&self, file: &str) -> PathBuf {
         // Jobs travel between systems, and no one means a backslash in a file's name.
-        Ok((self.folder.join(".").join(file.replace('\\', "/")).components().collect(), options))
+        self.folder.join(".").join(file.replace('\\', "/")).components().collect()
     }
 
     /// Reads the table. All other settings must have been taken.
@@ -110,20 +121,37 @@ impl<'a> Source<'a> {
         consume: impl FnOnce(&mut Table) -> Result<T, TableError>,
     ) -> Result<T, Failure> {
         let (path, options) = self.locate()?;
+        self.read_at(&path, &options, wanted, consume, true)
+    }
+
+    /// Reads one of its tables, and if asked tells the user what was passed over in it.
+    pub fn read_at<T>(
+        &mut self,
+        path: &Path,
+        options: &TableOptions,
+        wanted: &[&str],
+        consume: impl FnOnce(&mut Table) -> Result<T, TableError>,
+        with_notes: bool,
+    ) -> Result<T, Failure> {
         let noted = |table: &mut Table| {
             let consumed = consume(table)?;
             table
                 .notes()
                 .iter()
+                .filter(|_| with_notes)
                 .for_each(|note| terminal::note(&format!("note: {}: {note}", path.display())));
             Ok(consumed)
         };
-        let (consumed, file) = table::read(&path, &options, wanted, noted)?;
-        // Only the file's own name is kept, so that a job is the same from any folder.
+        let (consumed, file) = table::read(path, options, wanted, noted)?;
+        self.record(path, file.sha256);
+        Ok(consumed)
+    }
+
+    /// Lists a file in the job. Only its own name is kept, so that a job is the same from any folder.
+    pub fn record(&mut self, path: &Path, sha256: String) {
         self.files.push(InputFile {
             name: shorten(&path.file_name().unwrap_or_default().to_string_lossy()),
-            ..file
+            sha256,
         });
-        Ok(consumed)
     }
 }

@@ -6,11 +6,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tailnest_common::text::printable;
+use tailnest_common::{inputs::Chunks, text::printable};
 use tailnest_coordinator::report::{OUTPUT_FILES, RESULT_FILE, write_atomically};
 use tailnest_proto::{
-    Bearer, FetchRequest, JobRequest, JobState, JobStatus, ListRequest, PruneRequest,
-    SubmitRequest, coordinator_client::CoordinatorClient,
+    Bearer, FetchRequest, Input, InputList, JobRequest, JobState, JobStatus, ListRequest,
+    PruneRequest, SubmitRequest, coordinator_client::CoordinatorClient,
 };
 use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
@@ -91,6 +91,21 @@ impl Client {
             std::thread::sleep(backoff.next_pause());
             self.calls = connect(&self.runtime, &self.address);
         }
+    }
+
+    /// Sends those of a job's chunks that the coordinator lacks.
+    pub fn upload(&mut self, chunks: &Chunks) -> Result<(), Failure> {
+        if chunks.0.is_empty() {
+            return Ok(());
+        }
+        let list = InputList { sha256: chunks.0.keys().cloned().collect() };
+        let missing = self.call(async |calls, _| {
+            Ok(calls.missing_inputs(list.clone()).await?.into_inner().sha256)
+        })?;
+        for chunk in missing.iter().filter_map(|hash| chunks.0.get(hash)) {
+            self.call(async |calls, _| calls.put_input(Input { data: chunk.to_vec() }).await)?;
+        }
+        Ok(())
     }
 
     pub fn submit(&mut self, request: &SubmitRequest) -> Result<JobStatus, Failure> {

@@ -18,10 +18,21 @@ pub use table::table;
 
 use crate::failure::Failure;
 
-/// Writes to standard output. A reader that has stopped reading, as `head` does, is no failure.
+/// Writes to standard output.
 pub fn print(text: &str) -> Result<(), Failure> {
     let mut out = io::stdout().lock();
-    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+    written(out.write_all(text.as_bytes()).and_then(|()| out.flush()))
+}
+
+/// A user's text as a CSV cell, which a spreadsheet will not take for a formula.
+pub fn csv_text(text: &str) -> String {
+    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    format!("\"{guard}{}\"", text.replace('"', "\"\""))
+}
+
+/// How a write to standard output ended. A reader that has stopped reading, as `head` does, is no failure.
+pub fn written(outcome: io::Result<()>) -> Result<(), Failure> {
+    match outcome {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Failure::run(format!("cannot write the output: {error}")))
         }

@@ -44,6 +44,9 @@ impl Book {
                 let path = fund.years as f64 * (10.0 + 0.3 * fund.years as f64);
                 Cost { scenario: path, path }
             }
+            Book::External(book) => {
+                Cost { scenario: 1000.0 * book.microseconds, path: 1000.0 * book.microseconds }
+            }
             Book::Options(book) => {
                 let step = step(&book.economy);
                 let maturities = book.maturities();
@@ -58,26 +61,28 @@ impl Book {
             }
             Book::Annuities(book) => {
                 let step = step(&book.economy);
-                let months = book.term() as f64;
-                let deltas =
-                    0.3 * book.policies.iter().map(|policy| policy.term as f64).sum::<f64>();
+                let (months, [projected, squared]) =
+                    (book.summary.months as f64, book.summary.projected_months);
+                let deltas = 0.3 * book.summary.put_months + 0.5 * squared;
+                let scenario = months * step + 0.01 * book.summary.put_months + projected;
+                let has_own_states = match book.economy.market {
+                    Market::Lognormal(_) => false,
+                    Market::RegimeSwitching(_) => book.economy.scenarios.is_some(),
+                    Market::Garch(_) => true,
+                };
                 let moves = match book.hedge {
-                    Hedge::None => {
-                        return Cost {
-                            scenario: months * step + book.policies.len() as f64,
-                            path: 0.0,
-                        };
-                    }
-                    // Every date has a variance of its own to start from, so only the draws are shared.
-                    Hedge::Delta(InnerPaths::Shared)
-                        if matches!(book.economy.market, Market::Garch(_)) =>
-                    {
+                    Hedge::None => return Cost { scenario, path: 0.0 },
+                    // Every date has a state of its own to start from, so only the draws are shared.
+                    Hedge::Delta(InnerPaths::Shared) if has_own_states => {
                         months * (months + 1.0) / 3.0
                     }
                     Hedge::Delta(InnerPaths::Shared) => months,
                     Hedge::Delta(InnerPaths::Fresh) => months * (months + 1.0) / 2.0,
                 };
-                Cost { scenario: months * step + 4.0 * deltas, path: moves * step + deltas }
+                Cost {
+                    scenario: scenario + 4.0 * deltas + 6.0 * squared,
+                    path: moves * step + deltas,
+                }
             }
         }
     }

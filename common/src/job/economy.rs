@@ -1,16 +1,20 @@
 //! The `[economy]` table: how markets move.
 
 use super::{
-    Field, JobError, correlation,
+    Curve, Field, JobError, StoredScenarios, correlation,
     fields::{Fields, suggest},
     limits,
 };
 
-/// A flat interest rate and a model of the assets.
+/// A yield curve and a model of the assets.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Economy {
-    /// The risk-free rate, annual and continuously compounded.
+    /// Interest rates are certain, and follow this.
+    pub curve: Curve,
+    /// Its one-year rate, continuously compounded, which is the one that the models of returns know.
     pub rate: f64,
+    /// Outer scenarios from a generator, in place of the model's.
+    pub scenarios: Option<StoredScenarios>,
     /// What can be held.
     pub assets: Vec<Asset>,
     /// How their prices move.
@@ -79,16 +83,32 @@ type Reader = fn(&Fields) -> Result<(Vec<Asset>, Market), JobError>;
 /// The Libor market model has no reader here, because it goes with the life fund alone.
 const MODELS: &[(&str, &[&str], Option<Reader>)] = &[
     ("libor-market", super::libor::KEYS, None),
-    ("lognormal", &["rate", "assets", "correlation"], Some(read_lognormal)),
+    (
+        "lognormal",
+        &["rate", "curve", "compounding", "scenarios", "assets", "correlation"],
+        Some(read_lognormal),
+    ),
     (
         "regime-switching",
-        &["rate", "spot", "monthly_mean", "monthly_volatility", "monthly_switch"],
+        &[
+            "rate",
+            "curve",
+            "compounding",
+            "scenarios",
+            "spot",
+            "monthly_mean",
+            "monthly_volatility",
+            "monthly_switch",
+        ],
         Some(read_regime_switching),
     ),
     (
         "garch",
         &[
             "rate",
+            "curve",
+            "compounding",
+            "scenarios",
             "spot",
             "monthly_mean",
             "monthly_constant",
@@ -105,10 +125,11 @@ impl Economy {
     pub(super) fn read(field: &Field) -> Result<Option<Self>, JobError> {
         let fields = field.table()?;
         let Some(read) = fields.kind("model", MODELS)? else { return Ok(None) };
-        let rate = fields.required("rate", "the annual risk-free rate, such as 0.03")?;
-        let rate = rate.fraction(-0.5..=0.5)?;
+        let curve = Curve::read(&fields)?;
+        let scenarios =
+            fields.optional("scenarios").as_ref().map(StoredScenarios::read).transpose()?;
         let (assets, market) = read(&fields)?;
-        Ok(Some(Self { rate, assets, market }))
+        Ok(Some(Self { rate: -curve.log_discount(1.0), curve, scenarios, assets, market }))
     }
 
     /// Whether the model moves a month at a time, so that every date must be a whole month.

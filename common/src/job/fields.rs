@@ -69,6 +69,26 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// The SHA-256 hashes of some chunks.
+    pub fn hashes(&self) -> Result<Vec<String>, JobError> {
+        let hash = |item: &Field| {
+            let is_hash = |text: &&str| {
+                text.len() == 64
+                    && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
+            };
+            item.value.as_str().filter(is_hash).map(String::from).ok_or_else(|| {
+                item.refuse("is not a hash", "name the file, and let tailnest read it")
+            })
+        };
+        self.list(0..=limits::JOB_BYTES / 64)?.iter().map(hash).collect()
+    }
+
+    /// Whether it is a time of zero.
+    pub fn is_zero(&self) -> bool {
+        self.number(0.0..=0.0).is_ok()
+            || self.value.as_str().and_then(super::parse_years) == Some(0.0)
+    }
+
     pub fn flag(&self) -> Result<bool, JobError> {
         self.value.as_bool().ok_or_else(|| {
             self.refuse("is neither true nor false", "write one of those, without quotes")

@@ -8,6 +8,10 @@ pub const NAME_LENGTH: usize = 200;
 pub const ASSETS: usize = 100;
 /// Option positions or policies written in the job.
 pub const HOLDINGS: usize = 10_000;
+/// The segments among which a CTE is split.
+pub const SEGMENTS: usize = 100;
+/// Scenarios times segments. The coordinator holds a mean for each.
+pub const SEGMENT_MEANS: u64 = 200_000_000;
 /// Levels in one run.
 pub const LEVELS: usize = 100;
 /// Any time, in years.

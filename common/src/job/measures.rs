@@ -32,7 +32,7 @@ impl Measures {
 
     pub(super) fn read(field: &Field) -> Result<Self, JobError> {
         let fields = field.table()?;
-        fields.allow(&["levels", "confidence", "quantile"])?;
+        fields.allow(&["levels", "confidence", "quantile", "by"])?;
         let default = Self::default();
         let read_levels = |field: &Field| match field.value.is_array() {
             true => field.list(1..=limits::LEVELS)?.iter().map(Field::level).collect(),

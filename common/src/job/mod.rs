@@ -3,33 +3,42 @@
 //! The submitter, the coordinator and each worker all read the job's text with [`Job::parse`], so
 //! none of them trusts another's checks.
 
+mod annuities;
 mod book;
 mod correlation;
 mod cost;
 mod curve;
 mod economy;
 mod error;
+mod external;
 mod fields;
 mod libor;
 mod life_fund;
 pub mod limits;
 mod measures;
 mod method;
+mod options;
+mod stored_scenarios;
 mod time;
 
-pub use book::{
-    Annuities, Book, Hedge, InnerPaths, OptionType, Options, Policy, Position, Product,
+pub use annuities::{
+    Annuities, DynamicLapse, Guarantee, Hedge, InnerPaths, Lapse, Mortality, MortalityTable,
+    POLICY_KEYS, Policy, Product, Summary,
 };
+pub use book::Book;
 pub use cost::Cost;
 pub use curve::Curve;
 pub use economy::{Asset, Economy, Garch, Lognormal, Market, RegimeSwitching};
 pub use error::{JobError, KeyPath, Step};
+pub use external::External;
 use fields::Field;
 pub use libor::{Index, LiborMarket, Numeraire};
 pub use life_fund::{CashFlow, LifeFund, Rules};
 pub use measures::Measures;
 pub use method::{ErrorBudget, Ians, Method, ProxyLevel, Sampling, Screening, Standard};
-pub use time::whole_months;
+pub use options::{OptionType, Options, Position};
+pub use stored_scenarios::StoredScenarios;
+pub use time::{parse_years, whole_months};
 
 /// The version of the job format that this program reads. A job without `format` has version 1.
 const FORMAT: u64 = 1;
@@ -75,8 +84,7 @@ impl Job {
         ])?;
         let name = fields.read_or("name", String::new(), Field::name)?;
         let seed = fields.read_or("seed", 1, |seed| seed.count(0..=i64::MAX as u64))?;
-        let economy = fields.required("economy", "an [economy] table")?;
-        let book = Book::read(&fields, &economy)?;
+        let book = Book::read(&fields)?;
         let measures = fields.read_or("measures", Measures::default(), Measures::read)?;
         let inputs = fields.read_or("inputs", Vec::new(), |field| {
             field.list(0..=1000)?.iter().map(InputFile::read).collect()
@@ -92,6 +100,14 @@ impl Job {
     /// Whether samples come with their leakage. A life fund's is always tested.
     pub fn tracks_leakage(&self) -> bool {
         self.sampling.antithetic || self.sampling.control || matches!(self.book, Book::LifeFund(_))
+    }
+
+    /// The hashes of the chunks that it needs beside its text.
+    pub fn chunks(&self) -> impl Iterator<Item = &String> {
+        let scenarios = self.book.stored_scenarios().into_iter();
+        let policies =
+            if let Book::Annuities(book) = &self.book { book.chunks.as_slice() } else { &[] };
+        scenarios.flat_map(|stored| stored.chunks.iter().chain(&stored.weights)).chain(policies)
     }
 
     /// The same job with another seed.

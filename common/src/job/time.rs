@@ -47,7 +47,8 @@ impl Field<'_> {
     }
 }
 
-fn parse_years(text: &str) -> Option<f64> {
+/// The years in a time such as `3m`.
+pub fn parse_years(text: &str) -> Option<f64> {
     let text = text.trim().to_ascii_lowercase();
     let number = text.trim_end_matches(|character: char| character.is_ascii_alphabetic());
     let per_year = match &text[number.len()..] {

@@ -5,13 +5,13 @@
 //! whole's by the bias itself.
 
 use tailnest_common::{
-    job::Sampling,
+    job::{Measures, Sampling},
     level::Level,
     moments::{Halves, Moments},
     text::grouped,
 };
 
-use super::{Tail, ranks::rank_deviation, round_up, sorted};
+use super::{Sample, Tail, ranks::rank_deviation, round_up, sorted};
 use crate::report::{InnerBias, Measure, Warning, figure};
 
 /// A bias of this many standard errors takes a 95% interval's coverage down to 92%.
@@ -29,6 +29,7 @@ pub struct Jackknife<'a> {
     shares: [f64; 2],
     /// The harmonic mean of the scenarios' paths.
     paths: f64,
+    weights: Option<&'a [f64]>,
 }
 
 impl<'a> Jackknife<'a> {
@@ -42,12 +43,36 @@ impl<'a> Jackknife<'a> {
         Some(Self {
             scenarios,
             whole,
+            weights: None,
             halves: [0, 1].map(|half| {
                 sorted(scenarios.iter().map(|scenario| scenario.0[half].mean).collect())
             }),
             shares: [1.0 - odd, odd],
             paths: 1.0 / average(|scenario| 1.0 / scenario.whole().count as f64),
         })
+    }
+
+    /// The same for scenarios that have these weights.
+    #[must_use]
+    pub fn weighted(self, weights: Option<&'a [f64]>) -> Self {
+        Self { weights, ..self }
+    }
+
+    /// With weights the VaR itself is differenced, which is too noisy to warn on.
+    fn weighted_bias(&self, weights: &[f64], level: Level) -> InnerBias {
+        let estimates = |mean: &dyn Fn(&Halves) -> f64| {
+            let losses: Vec<f64> = self.scenarios.iter().map(mean).collect();
+            let measure =
+                Sample::new(&losses, Some(weights), false).measure(level, &Measures::default());
+            [measure.var, measure.cte].map(|found| found.estimate.unwrap_or(0.0))
+        };
+        let (whole, [even, odd]) = (
+            estimates(&|scenario| scenario.whole().mean),
+            [0, 1].map(|half| estimates(&|scenario| scenario.0[half].mean)),
+        );
+        let [var, cte] = [0, 1]
+            .map(|which| self.shares[0] * even[which] + self.shares[1] * odd[which] - whole[which]);
+        InnerBias { var, var_std_error: None, cte }
     }
 
     /// The halves' average of a statistic, less the whole's.
@@ -60,6 +85,9 @@ impl<'a> Jackknife<'a> {
 
     /// The biases at one level.
     pub fn bias(&self, level: Level) -> InnerBias {
+        if let Some(weights) = self.weights {
+            return self.weighted_bias(weights, level);
+        }
         // One order statistic is too noisy to difference, so the VaR's stand-in is a mean of them.
         let (count, rank) = (self.whole.count, level.ceil_of(self.whole.count));
         let room = (count - rank).min(rank - self.whole.first_rank());
@@ -81,7 +109,7 @@ impl<'a> Jackknife<'a> {
         }));
         let unsimulated =
             Moments { count: (count - self.scenarios.len()) as u64, ..Moments::default() };
-        let var_std_error = influence.merge(unsimulated).squares.sqrt() / width as f64;
+        let var_std_error = Some(influence.merge(unsimulated).squares.sqrt() / width as f64);
         InnerBias { var, var_std_error, cte: self.excess(|tail| tail.cte(level)) }
     }
 
@@ -103,7 +131,7 @@ impl<'a> Jackknife<'a> {
         for measure in measures {
             let bias = jackknife.bias(measure.level);
             measure.inner_bias = Some(bias);
-            let clear_in_var = bias.var.abs() > 3.0 * bias.var_std_error;
+            let clear_in_var = bias.var_std_error.is_some_and(|error| bias.var.abs() > 3.0 * error);
             let candidates = [
                 Some(("CTE", bias.cte, measure.cte)),
                 clear_in_var.then_some(("VaR", bias.var, measure.var)),
@@ -168,8 +196,9 @@ mod tests {
             assert_mean(runs.iter().map(|run| run.var), inflation * var);
             assert_mean(runs.iter().map(|run| run.cte), inflation * normal::density(var) / 0.05);
             assert_mean(
-                runs.iter()
-                    .map(|run| libm::pow((run.var - inflation * var) / run.var_std_error, 2.0)),
+                runs.iter().map(|run| {
+                    libm::pow((run.var - inflation * var) / run.var_std_error.unwrap(), 2.0)
+                }),
                 1.0,
             );
         }
@@ -177,6 +206,6 @@ mod tests {
 
     #[test]
     fn finds_none_without_noise() {
-        assert_eq!(bias(1, 10, 0.0), InnerBias { var: 0.0, var_std_error: 0.0, cte: 0.0 });
+        assert_eq!(bias(1, 10, 0.0), InnerBias { var: 0.0, var_std_error: Some(0.0), cte: 0.0 });
     }
 }

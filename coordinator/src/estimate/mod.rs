@@ -1,6 +1,7 @@
 //! Estimates of the mean, VaR and CTE, with their errors.
 
 mod concomitant;
+mod contributions;
 mod control;
 mod doubts;
 mod inner_bias;
@@ -12,6 +13,7 @@ mod tail;
 mod weighted;
 
 pub(crate) use concomitant::{concomitant_rank, empirical_copula};
+pub(crate) use contributions::{SplitLoss, add_contributions};
 pub use control::{control, leakage_is_zero, leakage_warning};
 pub use inner_bias::Jackknife;
 pub use ranks::interval_ranks;

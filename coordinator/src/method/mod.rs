@@ -9,8 +9,8 @@ use tailnest_common::job::{Job, Method};
 
 use crate::{
     RunError,
-    estimate::{leakage_warning, with_normal_interval},
-    report::{Answer, Estimate, Outcome},
+    estimate::{SplitLoss, add_contributions, leakage_warning, with_normal_interval},
+    report::{Answer, Estimate, LossTable, Outcome},
     stage::{Executor, Stages},
 };
 
@@ -24,6 +24,13 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
         Method::Ians(settings) => ians::run(job, settings, stages),
         Method::Valuation(samples) => valuation::run(job, *samples, stages),
     }?;
+    if !job.book.segments().is_empty() {
+        add_contributions(
+            job,
+            split_losses(job, &outcome.losses, stages),
+            &mut outcome.answer.measures,
+        );
+    }
     let answer = &mut outcome.answer;
     if let Some(today) = today {
         count_error_of_today(
@@ -38,6 +45,29 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
         answer.warnings.splice(0..0, failed);
     }
     Ok(outcome)
+}
+
+/// The scenarios in and near the widest tail, by segment.
+fn split_losses(job: &Job, table: &LossTable, stages: &Stages) -> Vec<SplitLoss> {
+    let (losses, weights) = (table.column("loss").unwrap_or_default(), table.column("weight"));
+    let mut known: Vec<usize> =
+        (0..losses.len()).filter(|scenario| !losses[*scenario].is_nan()).collect();
+    let widest =
+        job.measures.levels.iter().map(|level| level.complement().ceil_of(losses.len())).max();
+    let enough = 2 * widest.unwrap_or(0) + 100;
+    if weights.is_none() && enough < known.len() {
+        let edge = losses
+            [*known.select_nth_unstable_by(enough, |a, b| losses[*b].total_cmp(&losses[*a])).1];
+        known.retain(|scenario| losses[*scenario] >= edge);
+        known.sort_unstable();
+    }
+    let total = weights.map_or(losses.len() as f64, |weights| weights.iter().sum());
+    let split = |scenario: usize| SplitLoss {
+        loss: losses[scenario],
+        weight: weights.map_or(1.0, |weights| weights[scenario]) / total,
+        segments: stages.segments_of(scenario),
+    };
+    known.into_iter().map(split).collect()
 }
 
 /// The error in today's value shifts every loss alike, and is independent of all the other errors. So

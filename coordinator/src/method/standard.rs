@@ -7,7 +7,7 @@ use tailnest_common::{
 
 use crate::{
     RunError,
-    estimate::{self, Jackknife, Tail},
+    estimate::{self, Jackknife, Sample, Tail},
     report::{Answer, LossTable, Outcome},
     stage::{Stages, first},
 };
@@ -24,14 +24,25 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
     let mut answer = Answer::for_job(job, stages.work(outer));
     let sorted = estimate::sorted(losses.clone());
     let tail = Tail::whole(&sorted);
-    answer.mean = estimate::mean(&losses, job.measures.confidence);
-    answer.measures = tail.measures(&job.measures, &mut answer.warnings);
+    let weights = stages.weights()?;
+    (answer.mean, answer.measures) =
+        match weights.as_deref().map(|weights| Sample::new(&losses, Some(weights), false)) {
+            Some(sample) => (
+                sample.mean(job.measures.confidence),
+                sample.measures(&job.measures, &mut answer.warnings),
+            ),
+            None => (
+                estimate::mean(&losses, job.measures.confidence),
+                tail.measures(&job.measures, &mut answer.warnings),
+            ),
+        };
 
     let mut table = LossTable::default().with("loss", losses);
     if let Some(scenarios) = scenarios {
         let cure = |paths| format!("Raise method.inner to {}.", grouped(job.sampling.paths(paths)));
         Jackknife::annotate(
-            Jackknife::new(&scenarios, tail),
+            Jackknife::new(&scenarios, tail)
+                .map(|jackknife| jackknife.weighted(weights.as_deref())),
             job.sampling,
             &mut answer.measures,
             &mut answer.warnings,
@@ -40,6 +51,9 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
         let errors =
             scenarios.iter().map(|scenario| scenario.whole().std_error().unwrap_or(f64::NAN));
         table = table.with("std_error", errors.collect());
+    }
+    if let Some(weights) = weights {
+        table = table.with("weight", weights);
     }
     Ok(Outcome { answer, losses: table })
 }

@@ -158,6 +158,18 @@ pub struct Measure {
     /// A check on the CTE's error.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verification: Option<Verification>,
+    /// Each segment's part of the CTE.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub contributions: Vec<Contribution>,
+}
+
+/// A segment's mean loss over the whole book's tail.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Contribution {
+    /// The segment's name.
+    pub segment: String,
+    /// Its part of the CTE.
+    pub cte: Estimate,
 }
 
 impl Measure {
@@ -171,6 +183,7 @@ impl Measure {
             inner_bias: None,
             scenarios_needed: None,
             verification: None,
+            contributions: Vec::new(),
         }
     }
 }
@@ -181,7 +194,7 @@ pub struct InnerBias {
     /// In the VaR.
     pub var: f64,
     /// The standard error of that.
-    pub var_std_error: f64,
+    pub var_std_error: Option<f64>,
     /// In the CTE.
     pub cte: f64,
 }

@@ -1,6 +1,9 @@
 //! An answer as tables and sentences, which the terminal and the HTML report both show.
 
-use tailnest_common::{shard::MARTINGALE_ASSETS, text::grouped};
+use tailnest_common::{
+    shard::MARTINGALE_ASSETS,
+    text::{grouped, shorten},
+};
 
 use super::{
     Answer, Control, Estimate, MartingaleTest, Measure, Precision, Side, Spread, VarianceReduction,
@@ -105,6 +108,7 @@ impl Answer {
         details.extend(
             (!self.martingale_tests.is_empty()).then(|| martingale_exhibit(&self.martingale_tests)),
         );
+        details.extend(self.measures.iter().filter_map(contributions_exhibit));
         details.extend(self.scenarios_needed());
         details.extend(self.measures.iter().filter_map(|measure| {
             Some(verification_exhibit(measure, measure.verification.as_ref()?))
@@ -155,6 +159,21 @@ fn estimate_row(label: String, estimate: Estimate, bias: Option<f64>) -> Option<
         estimate.interval_in_words(),
     ];
     Some(cells.into_iter().chain(bias.map(|bias| precision.show(bias))).collect())
+}
+
+fn contributions_exhibit(measure: &Measure) -> Option<Exhibit> {
+    let rows = measure
+        .contributions
+        .iter()
+        .filter_map(|part| estimate_row(shorten(&part.segment), part.cte, None));
+    (!measure.contributions.is_empty()).then(|| Exhibit {
+        title: format!("CTE {} by segment", measure.level.percent()),
+        rows: [cells(["segment", "contribution", "std error", "interval"])]
+            .into_iter()
+            .chain(rows)
+            .collect(),
+        remark: String::new(),
+    })
 }
 
 fn reduction_remark(reduction: VarianceReduction) -> String {

@@ -85,7 +85,10 @@ impl Outcome {
             ("Job's SHA-256".into(), job.sha256()),
             (
                 "Command".into(),
-                "tailnest run job.toml, with the text below saved as job.toml".into(),
+                match job.chunks().next() {
+ None => "tailnest run job.toml, with the text below saved as job.toml".into(),
+ Some(_) => "tailnest run job.toml, with the original job and the files below. The text below holds only their hashes".into(),
+},
             ),
         ];
         facts.extend(

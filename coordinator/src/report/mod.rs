@@ -9,7 +9,7 @@ pub mod html;
 mod losses;
 mod numbers;
 
-pub use answer::{Answer, Estimate, InnerBias, Measure, Warning, Work};
+pub use answer::{Answer, Contribution, Estimate, InnerBias, Measure, Warning, Work};
 pub use details::{IansDetails, Round, Screen, ScreeningDetails};
 pub use diagnostics::{
     Antithetic, Control, MartingaleTest, ScenariosNeeded, Side, Spread, VarianceReduction, Verdict,

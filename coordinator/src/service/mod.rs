@@ -9,10 +9,14 @@ mod session;
 use std::{num::NonZeroU32, path::Path, pin::Pin, sync::Arc, time::Duration};
 
 use queue::Queue;
-use tailnest_common::job::Job;
+use tailnest_common::{
+    hash::sha256,
+    inputs::{CHUNK_BYTES, Inputs},
+    job::Job,
+};
 use tailnest_proto::{
-    CoordinatorMessage, FetchRequest, FileChunk, JobRequest, JobState, JobStatus, ListRequest,
-    PruneRequest, PruneResponse, SubmitRequest, WorkerMessage,
+    CoordinatorMessage, FetchRequest, FileChunk, Input, InputList, InputRequest, JobRequest,
+    JobState, JobStatus, ListRequest, PruneRequest, PruneResponse, SubmitRequest, WorkerMessage,
     coordinator_server::{Coordinator, CoordinatorServer},
 };
 use tokio_stream::{Stream, wrappers::ReceiverStream};
@@ -32,12 +36,13 @@ type Responses<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 pub struct Service {
     dispatcher: Dispatcher,
     queue: Option<Arc<Queue>>,
+    inputs: Arc<dyn Inputs>,
 }
 
 impl Service {
-    /// The route for workers alone, for an owner that runs jobs on the dispatcher itself.
-    pub fn for_workers(dispatcher: Dispatcher) -> Routes {
-        Routes::new(CoordinatorServer::new(Self { dispatcher, queue: None }))
+    /// The routes for workers alone, for an owner that runs jobs on the dispatcher itself.
+    pub fn for_workers(dispatcher: Dispatcher, inputs: Arc<dyn Inputs>) -> Routes {
+        Routes::new(CoordinatorServer::new(Self { dispatcher, queue: None, inputs }))
     }
 
     /// All the routes, with health, reflection and `/metrics`. Jobs are kept under `state`, and those
@@ -62,6 +67,7 @@ impl Service {
             .add_service(CoordinatorServer::new(Self {
                 dispatcher: dispatcher.clone(),
                 queue: Some(queue.clone()),
+                inputs: queue.store.clone(),
             }))
             .add_service(health);
         let reflection = || {
@@ -165,6 +171,44 @@ impl Coordinator for Service {
     ) -> Result<Response<PruneResponse>, Status> {
         let time = unix_time().saturating_sub_unsigned(request.into_inner().older_than_seconds);
         self.blocking(move |queue| Ok(PruneResponse { removed: queue.prune(time)? })).await
+    }
+
+    async fn missing_inputs(
+        &self,
+        request: Request<InputList>,
+    ) -> Result<Response<InputList>, Status> {
+        let mut list = request.into_inner();
+        self.blocking(move |queue| {
+            list.sha256.sort();
+            list.sha256.dedup();
+            list.sha256.retain(|hash| queue.store.get(hash).is_err());
+            Ok(list)
+        })
+        .await
+    }
+
+    async fn put_input(&self, request: Request<Input>) -> Result<Response<InputRequest>, Status> {
+        let data = request.into_inner().data;
+        if data.len() > CHUNK_BYTES {
+            return Err(Status::invalid_argument(format!(
+                "a chunk may have at most {CHUNK_BYTES} bytes"
+            )));
+        }
+        self.blocking(move |queue| {
+            queue.store.keep_inputs([data.as_slice()])?;
+            Ok(InputRequest { sha256: sha256(&data) })
+        })
+        .await
+    }
+
+    async fn get_input(&self, request: Request<InputRequest>) -> Result<Response<Input>, Status> {
+        let (inputs, hash) = (self.inputs.clone(), request.into_inner().sha256);
+        let found = tokio::task::spawn_blocking(move || inputs.get(&hash))
+            .await
+            .map_err(|error| Status::internal(error.to_string()))?;
+        Ok(Response::new(Input {
+            data: found.map_err(|_| Status::not_found("there is no such input"))?.to_vec(),
+        }))
     }
 
     async fn work(

@@ -11,7 +11,7 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use tailnest_common::{NUMERICS_VERSION, job::Job};
+use tailnest_common::{NUMERICS_VERSION, inputs::Inputs, job::Job};
 use tailnest_proto::{JobState, JobStatus};
 use tonic::Status;
 
@@ -30,7 +30,7 @@ const MOST_JOBS: usize = 10_000;
 
 pub struct Queue {
     dispatcher: Dispatcher,
-    store: Store,
+    pub store: Arc<Store>,
     folder: PathBuf,
     /// Held while the store is changed, so that changes to one job keep their order. Readers of
     /// `state` never wait for the disk.
@@ -63,7 +63,7 @@ impl From<StoreError> for Status {
 impl Queue {
     /// Opens the state, and carries on with the jobs that had not ended.
     pub fn open(dispatcher: Dispatcher, folder: &Path) -> Result<Arc<Self>, StoreError> {
-        let store = Store::open(folder)?;
+        let store = Arc::new(Store::open(folder)?);
         let mut state = State::default();
         for mut stored in store.jobs()? {
             // This stays out of the store, so that the old version can still finish the job.
@@ -116,6 +116,9 @@ impl Queue {
             }
             _ => {}
         }
+        job.chunks()
+            .try_for_each(|hash| self.store.get(hash).map(drop))
+            .map_err(|error| Status::invalid_argument(error.to_string()))?;
         let stored = self.store.queue(job, shard_size, deadline)?;
         let id = stored.id;
         self.state().jobs.insert(id, Entry { stored, progress: JobStatus::default() });
@@ -213,6 +216,7 @@ impl Queue {
             self.store.remove(*id)?;
             self.state().jobs.remove(id);
         }
+        self.store.sweep_inputs()?;
         Ok(old)
     }
 

@@ -1,13 +1,15 @@
 //! What a method can ask for, and how the answers of shards are merged.
 
 mod reduction;
+mod segments;
 mod split;
 
 use reduction::{Tally, cross_fitted_slopes};
+use segments::SegmentMeans;
 pub use split::{ShardSize, split};
 use tailnest_common::{
     address::Purpose,
-    job::{Job, limits},
+    job::{Job, Method, limits},
     moments::{CoHalves, CoMoments, Halves, Moments},
     shard::{Draws, MARTINGALE_TESTS, Piece, Span, Task},
 };
@@ -26,6 +28,8 @@ pub struct Stage<'a> {
     pub draws: Draws,
     /// Each starts at its scenarios' first path.
     pub spans: Vec<Span>,
+    /// If not 0, each piece also gives the mean loss of each of the book's segments.
+    pub segments: usize,
 }
 
 /// Takes in one piece's values.
@@ -35,6 +39,11 @@ pub type Merge<'a> = &'a mut dyn FnMut(Piece, &[f64]) -> Result<(), RunError>;
 pub trait Executor {
     /// Calls `merge` with each piece and its values, in the order of the stage's spans.
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError>;
+
+    /// The outer scenarios' weights, if they are not equally likely.
+    fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
+        Ok(None)
+    }
 }
 
 /// The first `scenarios` scenarios, with `paths` samples each.
@@ -68,11 +77,31 @@ pub struct Stages<'a> {
     /// What the model's losses lack: the value today, if a stage had to find it.
     offset: f64,
     tally: Tally,
+    segment_means: SegmentMeans,
 }
 
 impl<'a> Stages<'a> {
     pub fn new(executor: &'a mut dyn Executor, job: &'a Job) -> Self {
-        Self { executor, job, stages: 0, samples: 0, offset: 0.0, tally: Tally::default() }
+        let segment_means = SegmentMeans::new(job.method.outer(), job.book.segments().len());
+        Self {
+            executor,
+            job,
+            stages: 0,
+            samples: 0,
+            offset: 0.0,
+            tally: Tally::default(),
+            segment_means,
+        }
+    }
+
+    /// The outer scenarios' weights, if they are not equally likely.
+    pub fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
+        self.executor.weights()
+    }
+
+    /// A scenario's loss in each of the book's segments.
+    pub fn segments_of(&self, scenario: usize) -> Vec<f64> {
+        self.segment_means.of(scenario)
     }
 
     /// The samples that the method has spent.
@@ -246,7 +275,12 @@ impl<'a> Stages<'a> {
         spans: Vec<Span>,
         mut merge: impl FnMut(Piece, &[f64]),
     ) -> Result<(), RunError> {
-        let stage = Stage { name, task, draws: Draws { stage: self.stages, purpose }, spans };
+        // Only the standard method takes a formula for the loss itself, and not for a proxy.
+        let is_loss = task != Task::Formula || matches!(self.job.method, Method::Standard(_));
+        let segments =
+            if is_loss && purpose == Purpose::Inner { self.segment_means.segments } else { 0 };
+        let stage =
+            Stage { name, task, draws: Draws { stage: self.stages, purpose }, spans, segments };
         self.stages += 1;
         self.executor.execute(&stage, &mut |piece, values| {
             // Pieces come in order, so the scenario named is the same wherever the job runs.
@@ -257,6 +291,10 @@ impl<'a> Stages<'a> {
                 });
             }
             self.samples += u64::from(piece.paths);
+            let (values, means) = values.split_at(values.len() - segments);
+            if segments > 0 {
+                self.segment_means.add(piece, means);
+            }
             merge(piece, values);
             Ok(())
         })

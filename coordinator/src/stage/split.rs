@@ -5,13 +5,16 @@ use std::num::NonZeroU32;
 use tailnest_common::{
     address::SEGMENT_PATHS,
     job::Cost,
-    shard::{MAX_SPANS, MAX_VALUES, Piece, Shard, Span, pieces_of},
+    shard::{MAX_SPANS, MAX_VALUES, Piece, Shard, Span, Task, pieces_of},
 };
 
 use super::Stage;
 
 /// The most pieces in a shard, if the user has a wish.
 pub type ShardSize = Option<NonZeroU32>;
+
+/// Workers make this many scenarios in the time of one, so a shard with no inner paths has whole rows.
+const ROW: usize = 16;
 
 /// The shards of a stage, in order.
 pub fn split<'a>(
@@ -23,23 +26,25 @@ pub fn split<'a>(
         Some(pieces) => (pieces.get() as usize, f64::INFINITY),
         None => (usize::MAX, steps_per_shard(cost.of_spans(&stage.spans))),
     };
+    let fills_rows = stage.task == Task::Formula;
     let mut pieces = stage.spans.iter().copied().flat_map(pieces_of).peekable();
     std::iter::from_fn(move || {
         pieces.peek()?;
         let mut spans = Vec::new();
-        let (mut count, mut values, mut steps) = (0, 0, 0.0);
+        let (mut count, mut values, mut steps) = (0_usize, 0, 0.0);
         while count < most_pieces
-            && steps < most_steps
+            && (steps < most_steps || (fills_rows && !count.is_multiple_of(ROW)))
             && spans.len() < MAX_SPANS
-            && let Some(piece) =
-                pieces.next_if(|piece| values + stage.task.values(piece.paths) <= MAX_VALUES)
+            && let Some(piece) = pieces.next_if(|piece| {
+                values + stage.task.values(piece.paths) + stage.segments <= MAX_VALUES
+            })
         {
             count += 1;
-            values += stage.task.values(piece.paths);
+            values += stage.task.values(piece.paths) + stage.segments;
             steps += cost.of(1, piece.paths.into());
             append(&mut spans, piece);
         }
-        Some(Shard { task: stage.task, draws: stage.draws, spans })
+        Some(Shard { task: stage.task, draws: stage.draws, spans, segments: stage.segments })
     })
 }
 
@@ -74,7 +79,7 @@ fn append(spans: &mut Vec<Span>, Piece { scenario, first_path, paths }: Piece) {
 #[cfg(test)]
 mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
-    use tailnest_common::shard::{Draws, Task};
+    use tailnest_common::shard::Draws;
 
     use super::*;
     use crate::stage::first;
@@ -82,7 +87,7 @@ mod tests {
     const COST: Cost = Cost { scenario: 100.0, path: 300.0 };
 
     fn stage(task: Task, spans: Vec<Span>) -> Stage<'static> {
-        Stage { name: "", task, draws: Draws::default(), spans }
+        Stage { name: "", task, draws: Draws::default(), spans, segments: 0 }
     }
 
     #[test]

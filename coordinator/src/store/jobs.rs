@@ -109,6 +109,9 @@ impl Store {
                 }
             };
             transaction.execute("REPLACE INTO texts VALUES (?, ?)", params![stored.id as i64, job.text().as_bytes()])?;
+            for chunk in job.chunks() {
+                transaction.execute("REPLACE INTO job_inputs VALUES (?, ?)", params![stored.id as i64, chunk])?;
+            }
             Ok(stored)
         })
     }

@@ -3,6 +3,7 @@
 //! SQLite does not notice a changed byte inside a value, so everything that becomes a number or a
 //! result carries a hash of our own.
 
+mod inputs;
 mod jobs;
 mod shards;
 #[cfg(test)]
@@ -47,6 +48,16 @@ const SCHEMA: &str = "
         seal BLOB NOT NULL,
         data BLOB NOT NULL,
         PRIMARY KEY (job, number)
+    );
+    CREATE TABLE inputs (
+        sha256 TEXT PRIMARY KEY,
+        added INTEGER NOT NULL,
+        data BLOB NOT NULL
+    );
+    CREATE TABLE job_inputs (
+        job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+        sha256 TEXT NOT NULL,
+        PRIMARY KEY (job, sha256)
     );
     CREATE TABLE results (
         job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,

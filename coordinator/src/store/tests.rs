@@ -8,7 +8,7 @@ use super::*;
 use crate::{stage::first, testing::toy_job};
 
 fn shard(scenarios: u32) -> Shard {
-    Shard { task: Task::Formula, draws: Draws::default(), spans: first(scenarios, 0) }
+    Shard { segments: 0, task: Task::Formula, draws: Draws::default(), spans: first(scenarios, 0) }
 }
 
 fn finished(number: u64, scenarios: u32) -> FinishedShard {

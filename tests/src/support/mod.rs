@@ -29,6 +29,11 @@ pub fn binary() -> PathBuf {
     this.ancestors().nth(2).unwrap().join("tailnest")
 }
 
+/// The option that allows the model in `tests/model` under the name `toy`.
+pub fn test_model() -> String {
+    format!("--model toy='{}'", binary().with_file_name("examples/test-model").display())
+}
+
 /// A working folder that starts with a copy of the examples.
 pub struct Sandbox(TempDir);
 

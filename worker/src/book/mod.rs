@@ -7,20 +7,26 @@ mod product;
 #[cfg(test)]
 mod tests;
 
-use tailnest_common::{
-    job::{Book, Job},
-    shard::MARTINGALE_TESTS,
-};
+pub use annuities::Annuities;
+pub use life_fund::LifeFund;
+pub use options::Options;
+use tailnest_common::shard::MARTINGALE_TESTS;
 
 use crate::{
-    economy::{Dynamics, Economy, Paths},
-    simd::{LANES, Row, Shocks, Stream, Vectors},
+    ComputeError,
+    economy::Paths,
+    simd::{LANES, Row, Shocks, Stream},
 };
 
 /// The one contract between models and methods.
 pub trait Model: Send + Sync {
     /// Makes sixteen outer scenarios, one from each lane of `stream`.
-    fn scenarios(&self, stream: &mut Stream) -> Box<dyn Scenarios + '_>;
+    fn scenarios(&self, stream: &mut Stream) -> Result<Box<dyn Scenarios + '_>, ComputeError>;
+
+    /// The prices in those scenarios, as they are stored and exported.
+    fn flat_paths(&self, _: &mut Stream) -> Result<Paths, ComputeError> {
+        Err(ComputeError::Unsupported("give paths of prices"))
+    }
 
     /// Fills `samples` with independent samples whose mean is the book's value today.
     fn sample_today(&self, stream: &mut Stream, samples: &mut Samples, scratch: &mut Scratch);
@@ -36,6 +42,10 @@ pub struct Samples<'a> {
     pub values: &'a mut [[f64; LANES]],
     /// Each sample's leakage, if it is wanted: a quantity that moves with the sample, and has mean zero.
     pub controls: Option<&'a mut [[f64; LANES]]>,
+    /// How many of the values will be used. The rest only fill the last row.
+    pub count: usize,
+    /// If it is not empty, the sum of those samples is added to it for each of the book's segments.
+    pub segments: &'a mut [f64],
 }
 
 impl Samples<'_> {
@@ -57,6 +67,16 @@ pub trait Scenarios: Sync {
     /// Each scenario's loss by formula: exact if the book is not nested, and otherwise a proxy.
     fn formula(&self) -> [f64; LANES];
 
+    /// The same for each of the book's segments.
+    fn formula_by_segment(&self) -> Vec<[f64; LANES]> {
+        vec![self.formula()]
+    }
+
+    /// What happens in the first lane's scenario, with some blocks of inner paths and their sizes.
+    fn explain(&self, _: &mut dyn Iterator<Item = (Stream, usize)>) -> Explanation {
+        Explanation::default()
+    }
+
     /// Fills `samples` with independent samples whose mean is the loss of the scenario in `lane`.
     /// They are at most one block of paths, and `stream` is that block's.
     fn sample(
@@ -66,6 +86,15 @@ pub trait Scenarios: Sync {
         samples: &mut Samples,
         scratch: &mut Scratch,
     );
+}
+
+/// One scenario, date by date from today.
+#[derive(Debug, Default)]
+pub struct Explanation {
+    /// Named series that describe the scenario, beside the prices of an economy's assets.
+    pub path: Vec<(String, Vec<f64>)>,
+    /// Named series of present values, all of which add up to the loss.
+    pub losses: Vec<(&'static str, Vec<f64>)>,
 }
 
 /// Buffers that a thread keeps from one block of paths to the next.
@@ -81,27 +110,4 @@ impl Scratch {
         self.paths.resize_with(count, Paths::default);
         (&mut self.shocks, &mut self.paths)
     }
-}
-
-/// The model that a job describes.
-pub fn build(job: &Job, vectors: Vectors) -> Box<dyn Model> {
-    match &job.book {
-        Book::Options(book) => Box::new(options::Options::new(book, vectors)),
-        Book::Annuities(book) => Box::new(annuities::Annuities::new(book, vectors)),
-        Book::LifeFund(fund) => Box::new(life_fund::LifeFund::new(fund, vectors)),
-    }
-}
-
-/// A row of paths from today.
-fn paths_from_today(
-    economy: &dyn Economy,
-    dynamics: &dyn Dynamics,
-    steps: usize,
-    stream: &mut Stream,
-) -> Paths {
-    let state = economy.first_state(stream);
-    let (mut shocks, mut paths) = (Shocks::default(), Paths::default());
-    dynamics.draw(stream, 1, steps, &mut shocks);
-    dynamics.evolve(&state, &shocks, 1, steps, &mut paths);
-    paths
 }

@@ -2,24 +2,29 @@
 //!
 //! The loss is the value today less the value at the horizon, not discounted.
 
-use std::{collections::BTreeMap, ops::Range};
+use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
 use fearless_simd::{dispatch, prelude::*};
 use tailnest_common::{
     address::StreamKey,
+    inputs::Inputs,
     job::{self, OptionType},
 };
 
-use super::{Model, Samples, Scenarios, Scratch, add_row, paths_from_today};
+use super::{Model, Samples, Scenarios, Scratch, add_row};
 use crate::{
-    economy::{self, Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths},
+    ComputeError,
+    economy::{
+        self, Dynamics, Economy, ExpectedVariance, Grid, Measure, OuterPaths, Paths,
+        paths_from_today,
+    },
     proxy,
     simd::{LANES, Row, Stream, Vector, Vectors, math},
 };
 
 pub struct Options {
     economy: Box<dyn Economy>,
-    to_horizon: Leg,
+    to_horizon: OuterPaths,
     from_horizon: Leg,
     chains: Vec<Chain>,
     /// `None` where the economy has no exact price. Each sample then values the book today too, on
@@ -62,7 +67,7 @@ struct Holding {
 }
 
 impl Options {
-    pub fn new(book: &job::Options, vectors: Vectors) -> Self {
+    pub fn new(book: &job::Options, inputs: &Arc<dyn Inputs>, vectors: Vectors) -> Self {
         let (terms, economy) = (&book.economy, economy::build(&book.economy, vectors));
         let leg = |measure, dates: &[f64]| {
             let grid = Grid::through(dates, terms.is_monthly());
@@ -84,7 +89,7 @@ impl Options {
             let mut holdings = Vec::new();
             for position in positions {
                 let sign = if position.option_type == OptionType::Call { 1.0 } else { -1.0 };
-                let strike = position.strike * libm::exp(-terms.rate * years) / spot;
+                let strike = position.strike * terms.curve.discount(years) / spot;
                 let notional = position.quantity * spot;
                 let value = |(chance, variance): &(f64, f64)| {
                     chance * proxy::precise_value(sign, -libm::log(strike), *variance)
@@ -105,12 +110,17 @@ impl Options {
         let from_horizon = leg(Measure::RiskNeutral, &remaining);
         Self {
             rows: (256 / (from_horizon.grid.steps() * terms.assets.len()).max(1)).max(1),
-            to_horizon: leg(Measure::RealWorld, &[book.horizon]),
+            to_horizon: OuterPaths::new(
+                terms,
+                &*economy,
+                &Grid::through(&[book.horizon], terms.is_monthly()),
+                inputs,
+            ),
             from_horizon,
             from_today: leg(Measure::RiskNeutral, &maturities),
             chains,
             value_today,
-            accumulation: libm::exp(terms.rate * book.horizon),
+            accumulation: libm::exp(-terms.curve.log_discount(book.horizon)),
             economy,
             vectors,
         }
@@ -190,10 +200,13 @@ impl Model for Options {
             self.add_payoffs(leg, &paths, (|_| 0.0, &deltas), 1.0, row..row + 1, samples);
         }
     }
-    fn scenarios(&self, stream: &mut Stream) -> Box<dyn Scenarios + '_> {
-        let steps = self.to_horizon.grid.steps();
-        let outer = paths_from_today(&*self.economy, &*self.to_horizon.dynamics, steps, stream);
-        Box::new(AtHorizon { book: self, outer, steps })
+    fn scenarios(&self, stream: &mut Stream) -> Result<Box<dyn Scenarios + '_>, ComputeError> {
+        let outer = self.to_horizon.discounted(&*self.economy, stream)?;
+        Ok(Box::new(AtHorizon { book: self, outer, steps: self.to_horizon.steps() }))
+    }
+
+    fn flat_paths(&self, stream: &mut Stream) -> Result<Paths, ComputeError> {
+        Ok(self.to_horizon.flat(&*self.economy, stream)?)
     }
 }
 

@@ -36,6 +36,15 @@ impl Economy for Garch {
         Row::splat(self.model.first_variance as f32)
     }
 
+    fn filter(&self, paths: &Paths, steps: usize) -> Vec<Row> {
+        let job::Garch { mean, constant, shock_weight, persistence, first_variance } = self.model;
+        paths.filtered(steps, first_variance, |variance, discounted_return| {
+            let surprise = discounted_return + self.rate * MONTH - mean;
+            (constant + shock_weight * surprise * surprise + persistence * variance)
+                .min(MOST_VARIANCE.into())
+        })
+    }
+
     fn state_count(&self) -> Option<usize> {
         None
     }

@@ -47,6 +47,10 @@ impl Economy for Lognormal {
         Row::default()
     }
 
+    fn filter(&self, _: &Paths, _: usize) -> Vec<Row> {
+        Vec::new()
+    }
+
     fn state_count(&self) -> Option<usize> {
         Some(1)
     }

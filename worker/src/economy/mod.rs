@@ -4,10 +4,12 @@ mod garch;
 mod grid;
 pub mod libor;
 mod lognormal;
+mod outer;
 mod paths;
 mod regime_switching;
 
 pub use grid::Grid;
+pub use outer::{OuterPaths, paths_from_today};
 pub use paths::Paths;
 use tailnest_common::job::{self, Market};
 
@@ -32,6 +34,10 @@ pub trait Economy: Send + Sync {
 
     /// Each lane's state today, drawn from `stream` if it is not known.
     fn first_state(&self, stream: &mut Stream) -> Row;
+
+    /// The state at each date of a row of real-world paths that came without it, as far as the path up
+    /// to that date reveals it.
+    fn filter(&self, paths: &Paths, steps: usize) -> Vec<Row>;
 
     /// `Some(n)` if the state is always one of 0, 1, ... n - 1.
     fn state_count(&self) -> Option<usize>;

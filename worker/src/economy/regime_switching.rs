@@ -50,6 +50,21 @@ impl Economy for RegimeSwitching {
             .map(|uniform| f32::from(f64::from(uniform) < self.stationary())))
     }
 
+    /// Hamilton's filter. The state is then the chance that the month just ended was in the second regime.
+    fn filter(&self, paths: &Paths, steps: usize) -> Vec<Row> {
+        let job::RegimeSwitching { mean, volatility, switch } = self.model;
+        let volatility = volatility.map(|volatility| volatility.max(1e-9));
+        paths.filtered(steps, self.stationary(), |chance, discounted_return| {
+            let prior = ((1.0 - chance) * switch[0] + chance * (1.0 - switch[1])).clamp(0.0, 1.0);
+            let [first, second] = [0, 1].map(|regime| {
+                (discounted_return + self.rate * MONTH - mean[regime]) / volatility[regime]
+            });
+            let log_odds = libm::log(prior * volatility[0] / ((1.0 - prior) * volatility[1]))
+                + 0.5 * (first * first - second * second);
+            1.0 / (1.0 + libm::exp(-log_odds))
+        })
+    }
+
     fn state_count(&self) -> Option<usize> {
         Some(2)
     }
@@ -110,12 +125,18 @@ impl Dynamics for Generator {
         dispatch!(vectors.0, simd => {
             let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
             for (row, values) in rows.enumerate() {
-                let mut in_second = state.load(simd).simd_gt(0.5);
+                // The state is the chance of the second regime, so the first uniform picks both the regime
+                // and its move: the lower part of its range stands for the first regime.
+                let (chance, rest) = (state.load(simd), one - state.load(simd));
+                let mut in_second = chance.simd_gt(0.5);
                 let mut growth = zero;
                 let draws = shocks.normals(row).iter().zip(shocks.uniforms(row));
-                for (value, (normal, uniform)) in values.iter_mut().zip(draws) {
+                for (step, (value, (normal, uniform))) in values.iter_mut().zip(draws).enumerate() {
                     let (normal, uniform) = (normal.load(simd), uniform.load(simd));
-                    in_second = (in_second & uniform.simd_ge(switch[1])) | (!in_second & uniform.simd_lt(switch[0]));
+                    in_second = match step {
+                        0 => uniform.simd_lt(rest * switch[0]) | uniform.simd_ge(rest + chance * switch[1]),
+                        _ => (in_second & uniform.simd_ge(switch[1])) | (!in_second & uniform.simd_lt(switch[0])),
+                    };
                     growth += in_second.select(normal * volatility[1] + drift[1], normal * volatility[0] + drift[0]);
                     *value = growth.into();
                     if measure == Measure::RealWorld {

@@ -4,10 +4,10 @@
 //! sixteen streams is already the row that a kernel wants, any sixteen scenarios can share a row,
 //! and the widest vectors are used. A test holds each lane to `rand_chacha`, word for word.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, prelude::*};
 use tailnest_common::address::StreamKey;
 
-use super::LANES;
+use super::{LANES, Vectors};
 
 /// Words in a ChaCha block.
 pub const BLOCK_WORDS: usize = 16;
@@ -46,6 +46,18 @@ impl Stream {
     /// The antithetic stream: its normals are negated, and its uniforms the same.
     pub fn mirrored(self) -> Self {
         Self { sign: -self.sign, ..self }
+    }
+
+    /// Each lane's scenario.
+    pub fn scenarios(&self) -> [u32; LANES] {
+        self.scenario.0
+    }
+
+    /// The first lane's next 32 bytes, to seed another generator.
+    pub fn seed(mut self, vectors: Vectors) -> Vec<u8> {
+        let mut block = [Words::default(); BLOCK_WORDS];
+        dispatch!(vectors.0, simd => self.next_block(simd, &mut block));
+        block[..8].iter().flat_map(|words| words.0[0].to_le_bytes()).collect()
     }
 
     /// Writes the next block of every lane.

@@ -107,7 +107,7 @@ impl TableError {
         Self { row: Some(row), message: message.to_string() }
     }
 
-    fn in_file(self, file: &str) -> Failure {
+    pub fn in_file(self, file: &str) -> Failure {
         match self.row {
             Some(row) => Failure::input(format!("{file}, row {row}: {}", self.message)),
             None => Failure::input(format!("{file}: {}", self.message)),

@@ -214,6 +214,27 @@ impl<'a> Table<'a> {
         }
     }
 
+    /// The column with this name, if there is one.
+    pub fn find(&self, wanted: &str) -> Result<Option<usize>, TableError> {
+        let folded = fold_name(wanted);
+        self.names
+            .iter()
+            .any(|name| fold_name(name) == folded)
+            .then(|| self.column(wanted))
+            .transpose()
+    }
+
+    /// Reads the next row whatever it holds, for a file that is not one table.
+    pub fn next_raw(&mut self, record: &mut Record) -> Result<bool, TableError> {
+        match self.sample.pop_front() {
+            Some(sampled) => {
+                *record = sampled;
+                Ok(true)
+            }
+            None => self.records.next(record),
+        }
+    }
+
     /// Some columns' names, for a message.
     pub fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
         let names = columns.into_iter().take(41).enumerate();

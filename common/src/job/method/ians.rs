@@ -33,7 +33,7 @@ pub enum ProxyLevel {
 
 pub(super) fn read(
     fields: &Fields,
-    Context { measures, sampling, .. }: Context,
+    context @ Context { measures, sampling, .. }: Context,
 ) -> Result<Method, JobError> {
     let (budget_field, budget) = read_budget(fields, sampling)?;
     let lowest = measures.levels.iter().copied().min().unwrap_or(Level::NINETY_FIVE);
@@ -41,8 +41,7 @@ pub(super) fn read(
     // paper's: 250 tail scenarios for a million paths.
     let default_outer = 0.025 * libm::pow(budget as f64, 2.0 / 3.0) / lowest.complement().value();
     let default_outer = (default_outer.round() as u64).clamp(1, limits::OUTER);
-    let outer =
-        fields.read_or("outer", default_outer, |field| field.count(1..=limits::OUTER))? as usize;
+    let outer = context.outer(fields)?.unwrap_or(default_outer) as usize;
     let proxy_level = fields
         .read_or("proxy_level", ProxyLevel::Concomitant, |field| read_proxy_level(field, lowest))?;
 

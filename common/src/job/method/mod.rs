@@ -33,6 +33,21 @@ struct Context<'a> {
     sampling: Sampling,
 }
 
+impl Context<'_> {
+    /// The outer scenarios that the job asks for, or else all those in its files.
+    fn outer(self, fields: &Fields) -> Result<Option<u64>, JobError> {
+        let stored = self.book.stored_scenarios().map(|stored| u64::from(stored.count));
+        let Some(field) = fields.optional("outer") else { return Ok(stored) };
+        match (field.count(1..=limits::OUTER)?, stored) {
+            (outer, Some(stored)) if outer > stored => Err(field.refuse(
+                format!("is more than the {stored} scenarios in the files"),
+                "remove it, to use them all",
+            )),
+            (outer, _) => Ok(Some(outer)),
+        }
+    }
+}
+
 type Reader = fn(&Fields, Context) -> Result<Method, JobError>;
 
 /// Each method's keys, whether it measures losses, and its reader.
@@ -64,7 +79,34 @@ impl Method {
         let fields = field.table()?;
         let (measures_losses, read) = fields.kind("name", METHODS)?;
         let sampling = Sampling::read(&fields, book, measures_losses)?;
-        Ok((read(&fields, Context { book, measures, sampling })?, sampling))
+        let method = read(&fields, Context { book, measures, sampling })?;
+        match method.objection_to(book) {
+            Some((problem, cure)) => Err(fields.required("name", "")?.refuse(problem, cure)),
+            None => Ok((method, sampling)),
+        }
+    }
+
+    fn objection_to(&self, book: &Book) -> Option<(&'static str, &'static str)> {
+        let is_weighted = book.stored_scenarios().is_some_and(|stored| !stored.weights.is_empty());
+        let segments = book.segments().len() as u64;
+        match self {
+            Self::Valuation(_) if matches!(book, Book::External(_)) => Some((
+                "needs paths from today, which an external model does not give",
+                "use another method",
+            )),
+            Self::Screening(_) | Self::Ians(_) if is_weighted => Some((
+                "needs equally likely scenarios, and these have weights",
+                r#"use "standard""#,
+            )),
+            Self::Screening(_) | Self::Valuation(_) if segments > 0 => {
+                Some(("gives no CTE for `measures.by` to split", r#"use "standard" or "ians""#))
+            }
+            _ if segments * u64::from(self.outer()) > limits::SEGMENT_MEANS => Some((
+                "would keep over 200 million means of segments",
+                "use fewer scenarios or segments",
+            )),
+            _ => None,
+        }
     }
 
     /// The name by which a job asks for it.

@@ -36,7 +36,7 @@ pub struct ErrorBudget {
 
 pub(super) fn read(
     fields: &Fields,
-    Context { measures, sampling, .. }: Context,
+    context @ Context { measures, sampling, .. }: Context,
 ) -> Result<Method, JobError> {
     let (budget_field, budget) = read_budget(fields, sampling)?;
     let shares = fields.read_or("error_split", [0.5, 0.2, 0.3], read_shares)?;
@@ -48,7 +48,7 @@ pub(super) fn read(
     let given = |key, range| fields.optional(key).map(|field| field.count(range)).transpose();
     let first_stage = given("first_stage", sampling.paths(2)..=limits::FIRST_STAGE)?
         .map(|paths| sampling.samples(paths));
-    let outer = given("outer", 1..=limits::OUTER)?.unwrap_or_else(|| {
+    let outer = context.outer(fields)?.unwrap_or_else(|| {
         let paths = first_stage.unwrap_or(DEFAULT_FIRST_STAGE);
         default_outer(budget, measures)
             .min(budget / 2 / paths)

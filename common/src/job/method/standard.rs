@@ -17,10 +17,14 @@ pub struct Standard {
 
 pub(super) fn read(
     fields: &Fields,
-    Context { book, sampling, .. }: Context,
+    context @ Context { book, sampling, .. }: Context,
 ) -> Result<Method, JobError> {
-    let outer =
-        fields.required("outer", "the number of outer scenarios")?.count(1..=limits::OUTER)?;
+    let outer = match context.outer(fields)? {
+        Some(outer) => outer,
+        None => {
+            fields.required("outer", "the number of outer scenarios")?.count(1..=limits::OUTER)?
+        }
+    };
     let budget =
         fields.read_or("budget", limits::BUDGET, |field| field.count(1..=limits::BUDGET))?;
     let (field, inner) = match (fields.optional("inner"), fields.optional("budget")) {

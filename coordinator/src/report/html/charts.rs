@@ -48,7 +48,7 @@ pub fn of_run(answer: &Answer, table: &LossTable) -> Vec<Chart> {
         return charts;
     }
     if proxies.is_empty() {
-        return of_sample(answer, &Sample::new(losses, None, false), "");
+        return of_sample(answer, &Sample::new(losses, table.column("weight"), false), "");
     }
     let best: Vec<f64> = losses
         .iter()

@@ -11,7 +11,12 @@ use crate::stage::first;
 const TIMEOUT: Duration = Duration::from_secs(30);
 
 fn one_value_shard() -> Arc<Shard> {
-    Arc::new(Shard { task: Task::Formula, draws: Draws::default(), spans: first(1, 0) })
+    Arc::new(Shard {
+        segments: 0,
+        task: Task::Formula,
+        draws: Draws::default(),
+        spans: first(1, 0),
+    })
 }
 
 fn shard(job: JobId, number: u64) -> ShardId {

@@ -15,8 +15,9 @@ use tailnest_common::{
     shard::{MARTINGALE_TESTS, martingale_years},
 };
 
-use super::{Model, Samples, Scenarios, Scratch};
+use super::{Explanation, Model, Samples, Scenarios, Scratch};
 use crate::{
+    ComputeError,
     economy::libor::{FACTORS, Law, Libor, Market, Returns},
     simd::{LANES, Row, Shocks, Stream, Vector, Vectors},
 };
@@ -119,7 +120,7 @@ fn add_discounted<S: Simd>(totals: &mut CashFlows<S>, flows: CashFlows<S>, defla
 }
 
 impl Model for LifeFund {
-    fn scenarios(&self, stream: &mut Stream) -> Box<dyn Scenarios + '_> {
+    fn scenarios(&self, stream: &mut Stream) -> Result<Box<dyn Scenarios + '_>, ComputeError> {
         let (mut shocks, mut market) = (Shocks::default(), self.today.market.clone());
         shocks.draw_normals(self.vectors, stream, 1, FACTORS);
         let (sheet, dividend) = dispatch!(self.vectors.0, simd => {
@@ -128,10 +129,10 @@ impl Model for LifeFund {
             let flows = self.year(&mut sheet, &returns);
             (sheet.map(Row::from), flows[CashFlow::Dividends as usize].into())
         });
-        Box::new(InAYear {
+        Ok(Box::new(InAYear {
             model: self,
             position: Position { market: market.rebased(), sheet, dividend },
-        })
+        }))
     }
 
     fn sample_today(&self, stream: &mut Stream, samples: &mut Samples, scratch: &mut Scratch) {
@@ -161,6 +162,26 @@ struct InAYear<'a> {
 }
 
 impl Scenarios for InAYear<'_> {
+    fn explain(&self, _: &mut dyn Iterator<Item = (Stream, usize)>) -> Explanation {
+        let (model, first) = (self.model, |row: Row| f64::from(row.0[0]));
+        let figures = |position: &Position| {
+            let rows: [Row; 2] = dispatch!(model.vectors.0, simd => {
+                let assets = position.sheet.map(|row| row.load(simd)).assets(&model.fund.rules);
+                [model.libor.market_rate(simd, &position.market).into(), assets.into()]
+            });
+            let [equity, property, currency] = position.market.indices;
+            [rows[0], equity, property, currency, rows[1], position.dividend].map(first)
+        };
+        let (today, later) = (figures(&model.today), figures(&self.position));
+        let names = ["market rate", "equity", "property", "currency", "assets", "dividend"];
+        Explanation {
+            path: (0..names.len())
+                .map(|place| (names[place].into(), vec![today[place], later[place]]))
+                .collect(),
+            losses: Vec::new(),
+        }
+    }
+
     /// The certainty equivalent: one path on which every asset earns the forward rates.
     fn formula(&self) -> [f64; LANES] {
         let no_shocks = vec![Row::default(); FACTORS * (self.model.fund.years - 1)];

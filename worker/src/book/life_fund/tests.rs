@@ -163,16 +163,20 @@ fn next_years_values_average_to_todays() {
     let (mut later, mut scratch) = (Vec::new(), Scratch::default());
     for group in 0..2000 {
         let numbers = std::array::from_fn(|lane| 16 * group + lane as u32);
-        let scenarios = model.scenarios(&mut Stream::across_scenarios(
-            StreamKey::new(1, Purpose::Outer, 0),
-            numbers,
-        ));
+        let scenarios = model
+            .scenarios(&mut Stream::across_scenarios(StreamKey::new(1, Purpose::Outer, 0), numbers))
+            .unwrap();
         for (lane, number) in numbers.into_iter().enumerate() {
             let mut values = [[0.0; LANES]];
             scenarios.sample(
                 lane,
                 &mut stream(100_000 + number),
-                &mut Samples { values: &mut values, controls: None },
+                &mut Samples {
+                    values: &mut values,
+                    controls: None,
+                    count: LANES,
+                    segments: &mut [],
+                },
                 &mut scratch,
             );
             later.push(-Moments::of(values[0]).mean * model.fund.market.curve.discount(1.0));

@@ -4,7 +4,7 @@
 //! So the first put is followed by an at-the-money put on the greater of fund and guarantee.
 
 use fearless_simd::{dispatch, prelude::*};
-use tailnest_common::job::Policy;
+use tailnest_common::job::{Curve, Policy};
 
 use super::{Inner, Outer, Product, put::Put};
 use crate::{
@@ -22,9 +22,10 @@ pub struct Gmab {
 }
 
 impl Gmab {
-    pub fn new(policy: &Policy, renewal: usize, rate: f64, vectors: Vectors) -> Self {
-        let log_discount = (-rate * (policy.term - renewal) as f64 / 12.0) as f32;
-        Self { first: Put::on(policy, renewal, rate), term: policy.term, log_discount, vectors }
+    pub fn new(policy: &Policy, renewal: usize, curve: &Curve, vectors: Vectors) -> Self {
+        let log_discount = (curve.log_discount(policy.term as f64 / 12.0)
+            - curve.log_discount(renewal as f64 / 12.0)) as f32;
+        Self { first: Put::on(policy, renewal, curve), term: policy.term, log_discount, vectors }
     }
 
     /// The put that each scenario's renewal leaves.
@@ -66,7 +67,7 @@ impl Product for Gmab {
 
     /// With `P` the first put and `p` an at-the-money put on 1 from renewal, the tandem is worth
     /// `P + (fund + P) p`, since `fund + P` is the value of the fund after its top-up.
-    fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Row {
+    fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Option<Row> {
         let (asset, renewal) = (self.first.asset, self.first.life.end);
         let (variances, discount) = (&variances[asset], libm::expf(self.log_discount));
         dispatch!(self.vectors.0, simd => {
@@ -79,7 +80,7 @@ impl Product for Gmab {
                 let second = proxy::value(-1.0, at_the_money, whole.since(early).deviation(state)) * discount;
                 loss += (first + (first + 1.0) * second) * outer.falls[asset][date].load(simd);
             }
-            (loss * self.first.units.load(simd) + self.second(simd, outer).proxy_hedge_loss(simd, outer, variances)).into()
+            Some((loss * self.first.units.load(simd) + self.second(simd, outer).proxy_hedge_loss(simd, outer, variances)).into())
         })
     }
 }

@@ -1,7 +1,7 @@
 //! The guaranteed minimum maturity benefit: a put on the fund.
 
 use fearless_simd::dispatch;
-use tailnest_common::job::Policy;
+use tailnest_common::job::{Curve, Policy};
 
 use super::{Inner, Outer, Product, put::Put};
 use crate::{
@@ -15,8 +15,8 @@ pub struct Gmmb {
 }
 
 impl Gmmb {
-    pub fn new(policy: &Policy, rate: f64, vectors: Vectors) -> Self {
-        Self { put: Put::on(policy, policy.term, rate), vectors }
+    pub fn new(policy: &Policy, curve: &Curve, vectors: Vectors) -> Self {
+        Self { put: Put::on(policy, policy.term, curve), vectors }
     }
 }
 
@@ -29,8 +29,8 @@ impl Product for Gmmb {
         dispatch!(self.vectors.0, simd => self.put.hedge_loss(simd, outer, inner).into())
     }
 
-    fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Row {
+    fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Option<Row> {
         let variances = &variances[self.put.asset];
-        dispatch!(self.vectors.0, simd => self.put.proxy_hedge_loss(simd, outer, variances).into())
+        dispatch!(self.vectors.0, simd => Some(self.put.proxy_hedge_loss(simd, outer, variances).into()))
     }
 }

@@ -2,11 +2,13 @@
 
 mod gmab;
 mod gmmb;
+mod projected;
 mod put;
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use fearless_simd::dispatch;
+pub use projected::{Basis, Projected};
 use tailnest_common::job::{self, Policy};
 
 use crate::{
@@ -24,8 +26,8 @@ pub trait Product: Send + Sync {
     fn hedge_loss(&self, outer: &Outer, inner: &Inner) -> Row;
 
     /// What the hedge loses in each scenario with Black-Scholes deltas. `variances` holds the
-    /// variance expected for each asset over each number of months.
-    fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Row;
+    /// variance expected for each asset over each number of months. It is `None` if there is no formula.
+    fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Option<Row>;
 }
 
 /// Sixteen real-world scenarios.
@@ -36,6 +38,7 @@ pub struct Outer {
 }
 
 /// A row of risk-neutral paths from each of some consecutive dates of one scenario.
+#[derive(Clone, Copy)]
 pub struct Inner<'a> {
     /// The scenario's lane in [`Outer`].
     pub lane: usize,
@@ -51,9 +54,11 @@ impl Inner<'_> {
     pub fn leakage(&self, vectors: Vectors, outer: &Outer, policy: &Policy) -> Row {
         dispatch!(vectors.0, simd => {
             let mut leakage = Row::default().load(simd);
-            for date in self.within(0..policy.term) {
-                let growth = math::exp(self.log_growth(date, policy.term, policy.asset).load(simd));
-                leakage += (growth - 1.0) * outer.falls[policy.asset][date].0[self.lane];
+            for (asset, share) in &policy.mix {
+                for date in self.within(0..policy.term) {
+                    let growth = math::exp(self.log_growth(date, policy.term, *asset).load(simd));
+                    leakage += (growth - 1.0) * (outer.falls[*asset][date].0[self.lane] * *share as f32);
+                }
             }
             leakage.into()
         })
@@ -68,13 +73,22 @@ impl Inner<'_> {
     /// An asset's log growth from `date` to month `end`.
     #[inline(always)]
     fn log_growth(&self, date: usize, end: usize, asset: usize) -> &Row {
-        self.paths[self.choices[date - self.first_date]].log_growth(0, end - date, asset)
+        self.starting_at(date).log_growth(0, end - date, asset)
+    }
+
+    #[inline(always)]
+    fn starting_at(&self, date: usize) -> &Paths {
+        &self.paths[self.choices[date - self.first_date]]
     }
 }
 
-pub fn build(policy: &Policy, rate: f64, vectors: Vectors) -> Box<dyn Product> {
+pub fn build(book: &job::Annuities, policy: &Policy, basis: &Arc<Basis>) -> Box<dyn Product> {
+    let (curve, vectors) = (&book.economy.curve, basis.vectors);
     match policy.product {
-        job::Product::Gmmb => Box::new(gmmb::Gmmb::new(policy, rate, vectors)),
-        job::Product::Gmab { renewal } => Box::new(gmab::Gmab::new(policy, renewal, rate, vectors)),
+        _ if !book.is_put(policy) => Box::new(Projected::new(policy, basis.clone())),
+        job::Product::Gmab { renewal } => {
+            Box::new(gmab::Gmab::new(policy, renewal, curve, vectors))
+        }
+        _ => Box::new(gmmb::Gmmb::new(policy, curve, vectors)),
     }
 }

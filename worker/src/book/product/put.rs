@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use tailnest_common::job::Policy;
+use tailnest_common::job::{Curve, Policy};
 
 use super::{Inner, Outer};
 use crate::{
@@ -25,10 +25,11 @@ pub struct Put {
 
 impl Put {
     /// The policy's guarantee, from today to month `end`.
-    pub fn on(policy: &Policy, end: usize, rate: f64) -> Self {
-        let log_strike = libm::log(policy.guarantee / policy.fund) - rate * end as f64 / 12.0;
+    pub fn on(policy: &Policy, end: usize, curve: &Curve) -> Self {
+        let log_strike =
+            libm::log(policy.guarantee / policy.fund) + curve.log_discount(end as f64 / 12.0);
         Self {
-            asset: policy.asset,
+            asset: policy.mix[0].0,
             life: 0..end,
             units: Row::splat(policy.fund as f32),
             log_strike: Row::splat(log_strike as f32),

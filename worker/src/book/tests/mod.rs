@@ -1,6 +1,7 @@
 //! The kernels against a plain double-precision model, and against closed forms.
 
 mod plain;
+mod products;
 
 use tailnest_common::{
     address::{Purpose, StreamKey},
@@ -66,6 +67,7 @@ fn annuity_jobs(economy: &str) -> [Job; 3] {
 
 fn shard(task: Task, scenarios: u32, paths: u32) -> Shard {
     Shard {
+        segments: 0,
         task,
         draws: Draws::default(),
         spans: vec![Span { first_scenario: 0, scenarios, first_path: 0, paths }],
@@ -73,7 +75,7 @@ fn shard(task: Task, scenarios: u32, paths: u32) -> Shard {
 }
 
 fn compute(job: &Job, task: Task, scenarios: u32, paths: u32) -> Vec<f64> {
-    Engine::new(job, Vectors::widest()).compute(&shard(task, scenarios, paths)).unwrap()
+    Engine::new(job, Vectors::widest()).unwrap().compute(&shard(task, scenarios, paths)).unwrap()
 }
 
 /// Each scenario's moments over `segments` segments of paths.
@@ -233,7 +235,7 @@ fn every_vector_width_gives_the_same_bits() {
         for job in annuity_jobs(economy).into_iter().chain([job(economy, OPTIONS)]) {
             for shard in [shard(Task::Formula, 100, 0), shard(Task::Moments, 18, 301)] {
                 let bits = |vectors| {
-                    let values = Engine::new(&job, vectors).compute(&shard).unwrap();
+                    let values = Engine::new(&job, vectors).unwrap().compute(&shard).unwrap();
                     values.into_iter().map(f64::to_bits).collect::<Vec<_>>()
                 };
                 for (name, vectors) in Vectors::available() {

@@ -3,7 +3,7 @@
 //! It shares nothing with the kernels but the random draws.
 
 use tailnest_common::job::{
-    self, Book, Hedge, InnerPaths, Job, Market, OptionType, Policy, Product,
+    self, Annuities, Book, Guarantee, Hedge, InnerPaths, Job, Market, OptionType, Policy, Product,
 };
 
 use crate::{
@@ -15,7 +15,7 @@ pub fn economy(job: &Job) -> &job::Economy {
     match &job.book {
         Book::Options(book) => &book.economy,
         Book::Annuities(book) => &book.economy,
-        Book::LifeFund(_) => unreachable!(),
+        _ => unreachable!(),
     }
 }
 
@@ -151,78 +151,134 @@ pub fn option_payoff(
 pub fn outer_path(job: &Job, stream: &mut Stream, lane: usize) -> Path {
     let lengths = match &job.book {
         Book::Options(book) => steps(economy(job), 0.0, &[book.horizon]).0,
-        Book::Annuities(book) => vec![1.0 / 12.0; book.term()],
-        Book::LifeFund(_) => unreachable!(),
+        Book::Annuities(book) => vec![1.0 / 12.0; book.summary.months],
+        _ => unreachable!(),
     };
     let state = first_state(economy(job), stream, lane);
     path(economy(job), true, state, &lengths, &draw(economy(job), stream, lane, lengths.len()))
 }
 
-/// A policy's fund and guarantee.
-#[derive(Clone, Copy)]
-pub struct Account {
-    pub fund: f64,
-    pub guarantee: f64,
+/// A policy's holding of each asset, its guarantee, and the share of it that is still in force.
+#[derive(Clone)]
+struct Account {
+    holdings: Vec<f64>,
+    guarantee: f64,
+    in_force: f64,
 }
 
-/// Moves an account from month `from` to month `to` along `growth`, which starts at `from`.
-/// Returns the claims, discounted to `from`.
-pub fn project(
+impl Account {
+    fn opening(book: &Annuities, policy: &Policy) -> Self {
+        let mut holdings = vec![0.0; book.economy.assets.len()];
+        policy.mix.iter().for_each(|(asset, share)| holdings[*asset] = share * policy.fund);
+        Self { holdings, guarantee: policy.guarantee, in_force: 1.0 }
+    }
+
+    fn fund(&self) -> f64 {
+        self.holdings.iter().sum()
+    }
+
+    /// Money comes and goes in proportion to the holdings.
+    fn set_fund(&mut self, fund: f64) {
+        let scale = fund / self.fund().max(1e-300);
+        self.holdings.iter_mut().for_each(|holding| *holding *= scale);
+    }
+}
+
+/// Moves an account through some months along `growth`, which starts with them. Returns the claims
+/// less the fees, discounted to today.
+fn project(
+    book: &Annuities,
     policy: &Policy,
-    rate: f64,
     account: &mut Account,
-    from: usize,
-    to: usize,
+    months: std::ops::Range<usize>,
     growth: &[Vec<f64>],
 ) -> f64 {
-    let mut claims = 0.0;
-    for month in from + 1..=to {
-        account.fund *= growth[month - from][policy.asset] / growth[month - from - 1][policy.asset];
-        let pays = match policy.product {
-            Product::Gmmb => month == policy.term,
-            Product::Gmab { renewal } => month == policy.term || month == renewal,
-        };
-        if pays {
-            claims += (account.guarantee - account.fund).max(0.0)
-                * libm::exp(-rate * (month - from) as f64 / 12.0);
-            account.fund = account.fund.max(account.guarantee);
-            account.guarantee = account.fund;
+    let mut loss = 0.0;
+    for (step, start) in months.enumerate() {
+        let (end, since_issue) = (start + 1, policy.duration + start + 1);
+        for (asset, holding) in account.holdings.iter_mut().enumerate() {
+            *holding *= growth[step + 1][asset] / growth[step][asset];
         }
+        let mut paid = -account.in_force * account.fund() * policy.fee_income;
+        account.set_fund(account.fund() * (1.0 - policy.fee));
+        let fund = account.fund();
+        match policy.guarantee_type {
+            Guarantee::RollUp(factor) => account.guarantee *= factor,
+            Guarantee::Ratchet(every) if since_issue % every == 0 => {
+                account.guarantee = account.guarantee.max(fund)
+            }
+            _ => {}
+        }
+        let yearly = policy.life.map_or(0.0, |(age, table)| {
+            book.mortality.as_ref().unwrap().0[table].rate_in(age, policy.duration, start).unwrap()
+        });
+        let dying = account.in_force * (1.0 - libm::pow(1.0 - yearly, 1.0 / 12.0));
+        account.in_force -= dying;
+        let shortfall = (account.guarantee - fund).max(0.0);
+        match policy.product {
+            Product::Gmdb => paid += dying * shortfall,
+            Product::Gmwb { withdrawal } => {
+                paid += account.in_force * (withdrawal * account.guarantee - fund).max(0.0);
+                account.set_fund((fund - withdrawal * account.guarantee).max(0.0));
+            }
+            product if end == policy.term || product == (Product::Gmab { renewal: end }) => {
+                paid += account.in_force * shortfall;
+                account.set_fund(fund + shortfall);
+                account.guarantee = fund + shortfall;
+            }
+            _ => {}
+        }
+        if let Some(lapse) = book.lapse {
+            let multiplier = lapse.dynamic.map_or(1.0, |rule| {
+                (1.0 - rule.slope * (account.guarantee / account.fund() - rule.threshold))
+                    .clamp(rule.floor, 1.0)
+            });
+            account.in_force *=
+                1.0 - multiplier * lapse.monthly_rates[usize::from(since_issue > lapse.after)];
+        }
+        loss += paid * book.economy.curve.discount(end as f64 / 12.0);
     }
-    claims
+    loss
 }
 
 /// One inner sample of an annuity book's loss. Its deltas are finite differences on the inner path,
 /// so agreeing with it also checks the pathwise formulas.
 pub fn annuity_sample(job: &Job, outer: &Path, mut draws: impl FnMut(usize) -> Draws) -> f64 {
     let Book::Annuities(book) = &job.book else { unreachable!() };
-    let rate = economy(job).rate;
-    let opening = |policy: &Policy| Account { fund: policy.fund, guarantee: policy.guarantee };
-    let claims =
-        |policy| project(policy, rate, &mut opening(policy), 0, policy.term, &outer.growth);
-    let mut loss: f64 = book.policies.iter().map(claims).sum();
+    let policies = book.policies(&tailnest_common::inputs::Chunks::default()).unwrap();
+    let discount = |month: usize| book.economy.curve.discount(month as f64 / 12.0);
+    let claims = |policy| {
+        project(book, policy, &mut Account::opening(book, policy), 0..policy.term, &outer.growth)
+    };
+    let mut loss: f64 = policies.iter().map(claims).sum();
     let Hedge::Delta(inner_paths) = book.hedge else { return loss };
     let mut drawn = Draws::default();
-    for date in 0..book.term() {
-        let months = book.term() - date;
+    for date in 0..book.summary.months {
+        let months = book.summary.months - date;
         if date == 0 || inner_paths == InnerPaths::Fresh {
             drawn = draws(months);
         }
-        let inner =
-            path(economy(job), false, outer.states[date], &vec![1.0 / 12.0; months], &drawn);
-        for policy in book.policies.iter().filter(|policy| date < policy.term) {
-            let mut account = opening(policy);
-            project(policy, rate, &mut account, 0, date, &outer.growth);
-            let value = |bump: f64| {
-                let mut bumped = Account { fund: account.fund * (1.0 + bump), ..account };
-                project(policy, rate, &mut bumped, date, policy.term, &inner.growth)
-            };
-            let held = (value(1e-7) - value(-1e-7)) / 2e-7;
-            let month_growth =
-                outer.growth[date + 1][policy.asset] / outer.growth[date][policy.asset];
-            loss += held
-                * libm::exp(-rate * date as f64 / 12.0)
-                * (1.0 - month_growth * libm::exp(-rate / 12.0));
+        let mut inner =
+            path(economy(job), false, outer.states[date], &vec![1.0 / 12.0; months], &drawn).growth;
+        // Risk-neutral prices grow at the forward rates, and not at the flat one.
+        for (step, prices) in inner.iter_mut().enumerate() {
+            let factor = libm::exp(-book.economy.rate * step as f64 / 12.0) * discount(date)
+                / discount(date + step);
+            prices.iter_mut().for_each(|price| *price *= factor);
+        }
+        for policy in policies.iter().filter(|policy| date < policy.term) {
+            let mut account = Account::opening(book, policy);
+            project(book, policy, &mut account, 0..date, &outer.growth);
+            for (asset, _) in policy.mix.iter().copied() {
+                let value = |bump: f64| {
+                    let mut bumped = account.clone();
+                    bumped.holdings[asset] *= 1.0 + bump;
+                    project(book, policy, &mut bumped, date..policy.term, &inner)
+                };
+                let month_growth = outer.growth[date + 1][asset] / outer.growth[date][asset];
+                loss += (value(1e-7) - value(-1e-7)) / 2e-7
+                    * (1.0 - month_growth * discount(date + 1) / discount(date));
+            }
         }
     }
     loss

@@ -1,0 +1,74 @@
+//! An external model for the tests, written from `model.proto` alone.
+//!
+//! A scenario is a standard normal loss, and a sample adds standard normal noise. The parameter `fault`
+//! makes it misbehave, and `proxy = "misleading"` hides part of the tail from the proxy.
+
+use std::{
+    error::Error,
+    io::{Read, Write},
+    os::unix::net::UnixStream,
+};
+
+use prost::Message;
+use rand::SeedableRng;
+use rand_distr::{Distribution, StandardNormal};
+use tailnest_proto::{ModelCall, ModelReply, ModelRequest};
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let (mut socket, mut length) =
+        (UnixStream::connect(std::env::var("TAILNEST_MODEL_SOCKET")?)?, [0; 4]);
+    while socket.read_exact(&mut length).is_ok() {
+        let mut message = vec![0; u32::from_le_bytes(length) as usize];
+        socket.read_exact(&mut message)?;
+        let reply = answer(&ModelRequest::decode(message.as_slice())?).encode_to_vec();
+        socket.write_all(&[&(reply.len() as u32).to_le_bytes()[..], &reply].concat())?;
+    }
+    Ok(())
+}
+
+fn answer(request: &ModelRequest) -> ModelReply {
+    let has = |word: &str| request.parameters.contains(word);
+    let draws = request.seeds.as_chunks().0.iter().map(|seed| {
+        StandardNormal
+            .sample_iter(rand_chacha::ChaCha8Rng::from_seed(*seed))
+            .take(request.count as usize)
+    });
+    let (losses, sign) = (
+        request.scenarios.as_chunks().0.iter().copied().map(f64::from_le_bytes),
+        if request.mirror { -1.0 } else { 1.0 },
+    );
+    let mut values: Vec<f64> =
+        match request.call() {
+            ModelCall::Outer => draws.flatten().collect(),
+            ModelCall::Inner => losses
+                .zip(draws)
+                .flat_map(|(loss, draws)| {
+                    draws.map(move |z: f64| loss + sign * z + 0.3 * (z * z - 1.0))
+                })
+                .collect(),
+            _ => losses
+                .map(|loss| {
+                    if has("misleading") && (loss * 7.0).fract() > 0.7 { -loss } else { 0.9 * loss }
+                })
+                .collect(),
+        };
+    if request.call() == ModelCall::Inner {
+        if has("crash") {
+            eprintln!("out of licences");
+            std::process::exit(7);
+        } else if has("hang") {
+            std::thread::sleep(std::time::Duration::from_secs(600));
+        } else if has("nan") {
+            values[0] = f64::NAN;
+        } else if has("short") {
+            values.pop();
+        }
+    }
+    let error = if has("complain") { "no such fund".into() } else { String::new() };
+    ModelReply {
+        values: values.into_iter().flat_map(f64::to_le_bytes).collect(),
+        width: 1,
+        error,
+        ..ModelReply::default()
+    }
+}

@@ -1,0 +1,70 @@
+//! Models that another program serves.
+
+use crate::support::{Cluster, Sandbox, assert_agrees, test_model};
+
+/// The job of `tests/model`, whose VaR at 95% is 1.64485.
+pub const JOB: &str = "[book]\nkind = 'external'\nmodel = 'toy'\n[method]\nname = 'standard'\nouter = 3000\ninner = 200\n";
+
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("toy.toml", JOB);
+    sandbox
+}
+
+#[test]
+fn every_method_runs_with_the_same_bytes_on_three_workers() {
+    let (sandbox, model) = (sandbox(), test_model());
+    let cluster = Cluster::start(&sandbox);
+    let _workers = [0; 3].map(|_| cluster.spawn(&format!("worker --threads 1 {model}")));
+    for method in [
+        "method.antithetic=true",
+        "method={name='ians',outer=3000,budget=1e5}",
+        "method={name='screening',outer=3000,budget=5e5}",
+    ] {
+        let here = sandbox.json(&format!("run toy.toml --set {method} --threads 1 {model}"));
+        assert_eq!(
+            here,
+            cluster.json(&format!("submit toy.toml --set {method} --wait --shard-size 37"))
+        );
+        let var = &here["measures"][0]["var"];
+        assert_agrees(
+            &serde_json::json!({ "estimate": var["estimate"], "std_error": 0.04 }),
+            0.0,
+            1.64485,
+        );
+    }
+}
+
+#[test]
+fn a_fault_is_a_clear_error_in_the_models_own_words() {
+    let sandbox = sandbox();
+    for (fault, phrases) in [
+        ("crash", ["exit status: 7", "out of licences"]),
+        ("hang", ["no answer in 1s", "--model-timeout"]),
+        ("nan", ["gave NaN", "in scenario"]),
+        ("short", ["wrong shape", "`toy`"]),
+        ("complain", ["no such fund", "`toy`"]),
+    ] {
+        sandbox.fails(
+            &format!(
+                "run toy.toml --set book.parameters.fault='{fault}' --model-timeout 1s {}",
+                test_model()
+            ),
+            1,
+            &phrases,
+        );
+    }
+}
+
+#[test]
+fn a_job_cannot_choose_the_command() {
+    let sandbox = sandbox();
+    sandbox.write("named.toml", JOB.replace("'toy'", "'touch made'"));
+    sandbox.fails(
+        &format!("run named.toml {}", test_model()),
+        1,
+        &["has no command here", "--model"],
+    );
+    sandbox.fails("run toy.toml --set book.command=true", 2, &["unknown key `book.command`"]);
+    assert!(!sandbox.path("made").exists());
+}
