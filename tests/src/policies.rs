@@ -160,3 +160,19 @@ fn explain_replays_the_loss_without_the_files() {
     sandbox.fails("explain 0 --scenario 201", 2, &["200 scenarios"]);
     sandbox.fails("explain nowhere --scenario 1", 2, &["holds no job"]);
 }
+
+#[test]
+fn no_column_is_silently_lost() {
+    let sandbox = Sandbox::new();
+    write_job(&sandbox, "inline.toml", "mortality = { first_age = 60, rates = [0.1, 0.2] }\npolicies = [
+        { product = 'gmmb', fund = 1, guarantee = 1, term = 2, age = 60, count = 50, ratchet_every = 1 },
+        { product = 'gmmb', fund = 1, guarantee = 1, term = 2, age = 60, count = 2, roll_up = 0.03 }]");
+    sandbox.write("p.csv", "product,fund,guarantee,term,age,count,ratchet_every,roll-up\ngmmb,1,1,2,60,50,1,0\ngmmb,1,1,2,60,2,0,0.03\n");
+    sandbox.write("q.csv", "year,attained_age,qx\n1,60,0.1\n2,61,0.2\n");
+    write_job(
+        &sandbox,
+        "files.toml",
+        "mortality = 'q.csv'\npolicies = { file = 'p.csv', defaults = { count = 1 } }",
+    );
+    assert_eq!(figures(&sandbox, "files.toml"), figures(&sandbox, "inline.toml"));
+}

@@ -19,6 +19,8 @@ use tonic_reflection::pb::{v1, v1alpha};
 
 use crate::support::{Cluster, Sandbox, example};
 
+const EMPTY_SHA256: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
+
 type Connection = InterceptedService<Channel, Bearer>;
 
 fn hello(numerics: u32) -> Outgoing {
@@ -75,7 +77,7 @@ async fn try_every_route(connection: Connection) -> Vec<Code> {
         code(calls.prune(PruneRequest { older_than_seconds: 0 }).await),
         code(calls.missing_inputs(tailnest_proto::InputList::default()).await),
         code(calls.put_input(tailnest_proto::Input::default()).await),
-        code(calls.get_input(tailnest_proto::InputRequest::default()).await),
+        code(calls.get_input(tailnest_proto::InputRequest { sha256: EMPTY_SHA256.into() }).await),
         code(calls.work(tokio_stream::once(WorkerMessage { kind: Some(hello(1)) })).await),
         code(health.check(HealthCheckRequest { service: "tailnest.v1.Coordinator".into() }).await),
         code(health.watch(HealthCheckRequest::default()).await),
@@ -110,7 +112,7 @@ async fn a_wrong_token_or_certificate_gets_nothing_on_any_route() {
         connect(&sandbox, &cluster.url.replace("https", "http"), None, None, Some(token.trim()));
     assert!(!try_every_route(in_the_clear).await.contains(&Code::Ok));
     assert_eq!(cluster.json("status 1 --credentials ours")["state"], "done");
-    assert_eq!(attempt("ours", Some("ours"), Some(token.trim())).await, [Code::Ok; 11]);
+    assert_eq!(attempt("ours", Some("ours"), Some(token.trim())).await, [Code::Ok; 14]);
 
     for command in ["worker", "status"] {
         cluster

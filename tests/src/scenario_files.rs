@@ -29,6 +29,7 @@ fn every_layout_and_kind_of_value_gives_the_same_losses() {
     let sandbox = Sandbox::new();
     for (content, settings) in [
         ("50,45,40\n50,55,49.5\n50,50,60\n", "layout='wide',values='levels'"),
+        ("17,1,0.9,0.8\n4,1,1.1,0.99\n90,1,1,1.2\n", "layout='wide',values='levels'"),
         ("1,0.9,0.88888889\n1,1.1,0.9\n1,1,1.2\n", "layout='wide',values='factors'"),
         ("id;m1;m2\n1;-10%;-11,111111%\n2;10%;-10%\n3;0%;20%\n", "layout='wide',values='returns'"),
         (
@@ -78,6 +79,7 @@ fn contradictions_gaps_and_short_horizons_are_refused() {
         ),
         ("0,-0.01,0.02\n0,0.03,0.01\n", "layout='wide',values='factors'", "cannot be"),
         ("1,0.9,0.8\n1,,1.2\n1,1,1\n", "layout='wide',values='levels'", "row 2"),
+        ("1,about 0.9,0.8\n1,1.1,1.2\n1,1,1\n", "layout='wide',values='levels'", "partly text"),
         ("1,0.9\n1,1.1\n", "layout='wide',values='levels'", "the book needs 2"),
         (
             "trial,step,a\n1,0,1\n1,1,1\n1,3,1\n",
@@ -120,4 +122,18 @@ fn scenarios_in_several_chunks_run_on_remote_workers() {
     let _workers = [cluster.worker(), cluster.worker()];
     cluster.spawn("status 1 --watch").succeed();
     assert_eq!(cluster.json("fetch 1"), sandbox.json(&format!("run {job}")));
+}
+
+#[test]
+fn files_whose_scenarios_are_in_different_orders_are_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.csv", "S1,1,1.1\nS2,1,0.9\nS10,1,1\n");
+    sandbox.write("b.csv", "S1,1,1.1\nS10,1,1\nS2,1,0.9\n");
+    let files =
+        "{layout='wide',values='levels',step='1w',files={a='a.csv',b='a.csv',c='b.csv',d='a.csv'}}";
+    sandbox.fails(
+        &format!("check four-assets-auto.toml --set economy.scenarios={files}"),
+        2,
+        &["b.csv, row 2", "same order"],
+    );
 }

@@ -66,8 +66,20 @@ fn plain(
     sex: Option<&str>,
 ) -> Result<Value, TableError> {
     let any_of = |names: &[&str]| names.iter().find_map(|name| table.find(name).ok().flatten());
-    let age =
-        age.map_or_else(|| Ok(any_of(&["age", "x"]).unwrap_or(0)), |name| table.column(name))?;
+    let like_age: Vec<usize> = (0..table.names.len())
+        .filter(|column| fold(&table.names[*column]).contains("age"))
+        .collect();
+    let age = match (age, any_of(&["age", "x"]), like_age.as_slice()) {
+        (Some(name), ..) => table.column(name)?,
+        (_, Some(column), _) | (_, _, &[column]) => column,
+        (_, _, []) => 0,
+        _ => {
+            return Err(TableError::new(format!(
+                r#"say which of its columns {} holds the ages: {{ file = "...", age = "..." }}"#,
+                table.list(like_age)
+            )));
+        }
+    };
     let sex_column = any_of(&["sex", "gender"]);
     let by_sex = any_of(&["male", "m", "males", "qx_male", "male_qx"]).zip(any_of(&[
         "female",

@@ -1,6 +1,6 @@
 //! Outer scenarios from a generator's files.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use clap::ValueEnum;
 use tailnest_common::{
@@ -18,6 +18,8 @@ use crate::failure::Failure;
 
 /// The numbers read from one file.
 const MOST_NUMBERS: usize = 200_000_000;
+
+const TRIAL_NAMES: &[&str] = &["trial", "scenario", "simulation", "sim", "path", "id"];
 
 /// What a file's numbers are. No file says, and a wrong guess would change every result.
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
@@ -161,6 +163,7 @@ fn read_wide(source: &mut Source, economy: &Economy, plan: &Plan) -> Result<Read
         .transpose()?;
     let weight_name = source.text("weights")?;
     let (options, mut weights, mut paths) = (source.options()?, None, Vec::new());
+    let mut first_labels: Vec<String> = Vec::new();
     for file in files {
         let path = source.path_of(&file);
         let read = |table: &mut Table| {
@@ -184,13 +187,39 @@ fn read_wide(source: &mut Source, economy: &Economy, plan: &Plan) -> Result<Read
             }
             let first: Vec<f64> =
                 table.first_rows().map_while(|row| row.cell(0).parse().ok()).collect();
-            let counts_up =
-                first.len() > 1 && first.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
+            let is_numbering = first.len() > 1
+                && first.iter().all(|number| number.fract() == 0.0)
+                && first.iter().map(|number| number.to_bits()).collect::<HashSet<_>>().len()
+                    == first.len();
+            let is_named_so = TRIAL_NAMES
+                .iter()
+                .any(|name| table.find(name).is_ok_and(|column| column == Some(0)));
+            let skip =
+                skip.unwrap_or(usize::from(is_numbering || is_named_so || !table.is_numeric(0)));
             let columns: Vec<usize> =
-                (skip.unwrap_or(usize::from(counts_up || !table.is_numeric(0)))..table.names.len())
-                    .filter(|column| Some(*column) != weight)
-                    .collect();
-            let (numbers, rows) = gather(table, &[&columns, weight.as_slice()].concat(), |_| {})?;
+                (skip..table.names.len()).filter(|column| Some(*column) != weight).collect();
+            let mut labels = Vec::new();
+            let (numbers, rows) =
+                gather(table, &[&columns, weight.as_slice()].concat(), |record| {
+                    labels
+                        .extend((skip > 0 && weight != Some(0)).then(|| record.cell(0).to_owned()))
+                })?;
+            // A label that is the same in every row names the fund, and not the scenario.
+            if labels.iter().any(|label| *label != labels[0]) {
+                if let Some(place) =
+                    labels.iter().zip(&first_labels).position(|(label, first)| label != first)
+                {
+                    return Err(TableError::at(
+                        rows[place],
+                        format!(
+                            "it is scenario `{}`, where an earlier file has `{}`; put the files' rows in the same order",
+                            shorten(&labels[place]),
+                            shorten(&first_labels[place])
+                        ),
+                    ));
+                }
+                first_labels = labels;
+            }
             let (mut series, width) = (Vec::new(), columns.len() + usize::from(weight.is_some()));
             for (numbers, row) in numbers.chunks(width.max(1)).zip(rows) {
                 series.push(Series {
@@ -257,7 +286,7 @@ fn read_long(source: &mut Source, economy: &Economy, plan: &Plan) -> Result<Read
             Some(column) => Ok(column),
             None => table.column(given.as_deref().unwrap_or(usual[0])),
         };
-        let trial = find(&trial, &["trial", "scenario", "simulation", "sim", "path"])?;
+        let trial = find(&trial, TRIAL_NAMES)?;
         let mut places = vec![find(&time, &["step", "timestep", "time", "month", "period", "t"])?];
         places.extend(columns.iter().chain(&weight).map(|name| table.column(name)).collect::<Result<Vec<_>, _>>()?);
         // Each trial's rows, in the order in which the trials first appear.

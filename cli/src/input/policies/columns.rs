@@ -248,11 +248,7 @@ fn places(
             None => _ = places.insert(key.clone(), find(names)?),
         }
     }
-    let is_free = |key: &&&str| {
-        !mapping.columns.contains_key(**key)
-            && !mapping.defaults.contains_key(**key)
-            && **key != "funds"
-    };
+    let is_free = |key: &&&str| !mapping.columns.contains_key(**key) && **key != "funds";
     let is_superseded = |key: &str| {
         (mapping.columns.contains_key("funds") && ["fund", "asset"].contains(&key))
             || (key == "sex" && book.mortality.is_none())
@@ -262,6 +258,7 @@ fn places(
     {
         let own = table
             .find(key)?
+            .or(table.find(&key.replace('_', "-"))?)
             .filter(|column| !places.values().flatten().any(|taken| taken == column));
         places.extend(own.map(|column| ((*key).into(), vec![column])));
     }
@@ -271,6 +268,15 @@ fn places(
             .map(|column| vec![column])
             .or_else(|error| places.get(by).cloned().ok_or(error))?;
         places.insert("segment".into(), column);
+    }
+    let unused: Vec<usize> = (0..table.names.len())
+        .filter(|column| !places.values().flatten().any(|used| used == column))
+        .collect();
+    if !unused.is_empty() {
+        crate::terminal::note(&format!(
+            "note: these columns of the policies are not used: {}",
+            table.list(unused)
+        ));
     }
     Ok(places)
 }

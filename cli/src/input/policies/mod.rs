@@ -145,7 +145,9 @@ impl Mapping {
             "roll_up" => guarantee_type
                 .as_deref()
                 .map_or(value.as_float() != Some(0.0), |kind| kind == "roll-up"),
-            "ratchet_every" => guarantee_type.as_deref() == Some("ratchet"),
+            "ratchet_every" => guarantee_type
+                .as_deref()
+                .map_or(value.as_float() != Some(0.0), |kind| kind == "ratchet"),
             _ => true,
         });
         Ok(policy)
