@@ -1,11 +1,9 @@
 """What the socket costs: the Python savings fund through tailnest, against its functions alone."""
 
-import shlex
 import subprocess
-import sys
 import time
 
-from harness import ROOT, tailnest
+from harness import ROOT, python_model, python_with_sdk, tailnest
 
 SDK = ROOT / "sdk" / "python"
 OUTER, INNER, BATCH = 50_000, 1000, 100
@@ -21,11 +19,10 @@ for _ in range({OUTER // BATCH}):
 
 
 def compare() -> tuple[float, float]:
-    python = ["env", f"PYTHONPATH={SDK / 'src'}:{SDK / 'examples'}", sys.executable]
-    model = "savings=" + shlex.join([*python, str(SDK / "examples" / "savings_fund.py")])
+    model = python_model("savings", SDK / "examples" / "savings_fund.py")
     method = f"--set=method={{name='standard',outer={OUTER},inner={INNER}}}"
     started = time.perf_counter()
-    subprocess.run([*python, "-c", DIRECT], check=True)
+    subprocess.run([*python_with_sdk(), "-c", DIRECT], check=True)
     direct = time.perf_counter() - started
     job = SDK / "examples" / "savings-fund.toml"
     run = tailnest("run", job, method, "--model", model, "--threads=1", f"--shard-size={BATCH}")

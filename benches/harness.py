@@ -2,7 +2,9 @@
 
 import json
 import os
+import shlex
 import subprocess
+import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -42,6 +44,16 @@ def job(example: str, settings: dict[str, object]) -> list[str | Path]:
     """The arguments that name an example, with some of its values replaced."""
     changes = [f"--set={key}={value}" for key, value in settings.items()]
     return [ROOT / "examples" / f"{example}.toml", *changes]
+
+
+def python_with_sdk() -> list[str]:
+    """A command for a Python that can import the SDK and its example."""
+    sdk = ROOT / "sdk" / "python"
+    return ["env", f"PYTHONPATH={sdk / 'src'}:{sdk / 'examples'}", sys.executable]
+
+
+def python_model(name: str, script: Path) -> str:
+    return f"{name}={shlex.join([*python_with_sdk(), str(script)])}"
 
 
 def tailnest(*arguments: str | Path, vectors: str = "auto") -> Measured:

@@ -2,7 +2,11 @@
 
 use std::{cell::Cell, fmt::Display, panic, sync::Once};
 
-use tailnest_coordinator::{RunError, report::FileError, store::StoreError};
+use tailnest_coordinator::{
+    RunError,
+    report::{Answer, FileError, PRECISION_MISSED},
+    store::StoreError,
+};
 
 /// A message for standard error, and the exit status.
 #[derive(Debug)]
@@ -20,6 +24,18 @@ impl Failure {
     /// The input or the command line is at fault.
     pub fn input(message: impl Display) -> Self {
         Self { message: format!("error: {message}"), status: 2 }
+    }
+}
+
+/// Fails with status 3 if the text of a result says that its precision was missed.
+pub fn precision_met(json: &str) -> Result<(), Failure> {
+    let answer: Answer = serde_json::from_str(json).map_err(Failure::run)?;
+    match answer.warnings.iter().any(|warning| warning.code == PRECISION_MISSED) {
+        true => Err(Failure {
+            status: 3,
+            ..Failure::run("the result is sound, but less precise than was asked")
+        }),
+        false => Ok(()),
     }
 }
 

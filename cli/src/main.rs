@@ -18,7 +18,7 @@ use clap::Parser;
 #[command(
     name = "tailnest",
     version,
-    after_help = "Exit status: 0 done, 1 the run failed, 2 bad input or usage."
+    after_help = "Exit status: 0 done, 1 the run failed, 2 bad input or usage, 3 done but less precise than asked."
 )]
 struct Program {
     #[command(subcommand)]

@@ -14,6 +14,9 @@ pub const MAX_VALUES: usize = 131_072;
 /// The most spans in a shard, which keeps a lease under 1 MiB.
 pub const MAX_SPANS: usize = 16_384;
 
+/// The most risk factors of a scenario that a regression takes.
+pub const MAX_FACTORS: usize = 128;
+
 /// What to compute for each scenario.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Task {
@@ -29,6 +32,8 @@ pub enum Task {
     Details,
     /// For each segment, the mean and squared deviations of each of the [`MARTINGALE_TESTS`].
     Martingales,
+    /// The first so many of its risk factors, with no inner paths. If that is 0, how many there are.
+    Factors(usize),
 }
 
 /// What the martingale tests price, at each of the [`martingale_years`].
@@ -43,10 +48,16 @@ pub fn martingale_years(years: usize) -> [usize; 4] {
 }
 
 impl Task {
+    /// Whether it takes inner paths.
+    pub fn has_paths(self) -> bool {
+        !matches!(self, Self::Formula | Self::Factors(_))
+    }
+
     /// How many values the result holds for a piece of `paths` paths.
     pub fn values(self, paths: u32) -> usize {
         match self {
             Self::Formula => 1,
+            Self::Factors(count) => count.max(1),
             Self::Moments => Halves::VALUES,
             Self::Samples => paths as usize,
             Self::CoMoments => CoHalves::VALUES,
@@ -85,7 +96,7 @@ pub struct Piece {
     pub scenario: u32,
     /// A multiple of [`SEGMENT_PATHS`].
     pub first_path: u32,
-    /// At most [`SEGMENT_PATHS`], and 0 for [`Task::Formula`].
+    /// At most [`SEGMENT_PATHS`], and 0 for a task that has none.
     pub paths: u32,
 }
 
@@ -111,7 +122,9 @@ impl Shard {
     pub fn values(&self) -> usize {
         let of_span = |span: &Span| {
             let each = match self.task {
-                Task::Formula | Task::Samples | Task::Details => self.task.values(span.paths),
+                Task::Formula | Task::Factors(_) | Task::Samples | Task::Details => {
+                    self.task.values(span.paths)
+                }
                 task => span.paths.div_ceil(SEGMENT_PATHS) as usize * task.values(0),
             };
             let pieces = span.paths.div_ceil(SEGMENT_PATHS).max(1) as usize;
@@ -147,13 +160,14 @@ impl TryFrom<proto::Shard> for Shard {
             proto::Task::CoMoments => Task::CoMoments,
             proto::Task::Details => Task::Details,
             proto::Task::Martingales => Task::Martingales,
+            proto::Task::Factors => Task::Factors(message.factors as usize),
             proto::Task::Unspecified => return Err(ShardError::UnknownTask(message.task)),
         };
         let is_bad = |span: &&Span| {
             span.first_scenario.checked_add(span.scenarios).is_none()
                 || span.first_path.checked_add(span.paths).is_none()
                 || !span.first_path.is_multiple_of(SEGMENT_PATHS)
-                || (span.paths == 0) != (task == Task::Formula)
+                || (span.paths > 0) != task.has_paths()
         };
         if let Some(span) = message.spans.iter().find(is_bad) {
             return Err(ShardError::BadSpan(*span));
@@ -179,9 +193,11 @@ impl From<&Shard> for proto::Shard {
             Task::CoMoments => proto::Task::CoMoments,
             Task::Details => proto::Task::Details,
             Task::Martingales => proto::Task::Martingales,
+            Task::Factors(_) => proto::Task::Factors,
         };
         Self {
             task: task.into(),
+            factors: if let Task::Factors(count) = shard.task { count as u32 } else { 0 },
             stage: shard.draws.stage,
             common_numbers: shard.draws.purpose == Purpose::CommonInner,
             from_today: shard.draws.purpose == Purpose::Today,

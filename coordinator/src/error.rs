@@ -1,6 +1,6 @@
 //! Why a job that passed its checks gave no result.
 
-use tailnest_common::{NUMERICS_VERSION, inputs::InputError};
+use tailnest_common::{NUMERICS_VERSION, inputs::InputError, shard::MAX_FACTORS};
 
 use crate::store::StoreError;
 
@@ -30,6 +30,11 @@ pub enum RunError {
         /// The budget less the first stage.
         left: u64,
     },
+    /// The model's scenarios do not suit a regression.
+    #[error(
+        "a scenario has {0} risk factors, and a regression takes 1 to {MAX_FACTORS}; give the model a proxy, and set method.proxy = \"formula\""
+    )]
+    TooManyFactors(usize),
     /// A worker said that a shard cannot be computed.
     #[error("{shard} failed on worker {worker}: {reason}")]
     ShardFailed {

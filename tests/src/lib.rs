@@ -3,6 +3,7 @@
 #![cfg(test)]
 
 mod analyze;
+mod auto;
 mod bad_jobs;
 mod chaos;
 mod commands;

@@ -11,6 +11,7 @@ const JOBS: &[&str] = &[
     "hedged-guarantee-ians.toml --set method.outer=600 --set method.budget=30_000",
     "accumulation-garch.toml --set method.budget=50_000 --set book.policies.0.renewal=1y --set book.policies.0.term=3y",
     "life-fund-capital.toml --set method.outer=200 --set method.inner=50 --set method.today_paths=20_000",
+    "four-assets-auto.toml --set method.budget=20_000",
 ];
 
 #[test]
@@ -90,7 +91,8 @@ fn results_keep_their_bits_from_release_to_release() {
             "11.078918025091243",
             "119.14276009982825",
             "185.5725085122788",
-            "1950.8962438595092"
+            "1950.8962438595092",
+            "22.852622220850954"
         ]
     );
 }

@@ -18,7 +18,7 @@ use crate::{
     ComputeError, Models,
     book::{self, Explanation, Model, Samples, Scratch},
     external::External,
-    reduce::{Reducer, fold_pairs},
+    reduce::{Reducer, fold_pairs, list_factors},
     simd::{LANES, Stream, Vectors},
 };
 
@@ -172,6 +172,13 @@ impl Engine {
             model.scenarios(&mut self.outer_stream(std::array::from_fn(|lane| {
                 group[lane.min(group.len() - 1)].scenario
             })))?;
+        if let Task::Factors(wanted) = shard.task {
+            let factors = scenarios.factors();
+            let rows = (0..group.len()).map(|lane| {
+                factors.iter().map(|factor| f64::from(factor.0[lane])).collect::<Vec<_>>()
+            });
+            return Ok(rows.flat_map(|row| list_factors(&row, wanted)).collect());
+        }
         if shard.task == Task::Formula && shard.segments == 0 {
             return Ok(scenarios.formula()[..group.len()].to_vec());
         }

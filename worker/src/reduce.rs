@@ -57,3 +57,11 @@ pub fn fold_pairs(first: &mut [f64], second: &mut [f64]) {
         (*value, *other) = (0.5 * (*value + *other), 0.5 * (*value - *other));
     }
 }
+
+/// One scenario's values in [`Task::Factors`].
+pub fn list_factors(factors: &[f64], wanted: usize) -> Vec<f64> {
+    match wanted {
+        0 => vec![factors.len() as f64],
+        _ => factors.iter().copied().chain(std::iter::repeat(0.0)).take(wanted).collect(),
+    }
+}

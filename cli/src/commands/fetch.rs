@@ -3,7 +3,11 @@
 use std::path::PathBuf;
 
 use super::ClientArgs;
-use crate::{failure::Failure, out_folder::OutFolder, terminal};
+use crate::{
+    failure::{Failure, precision_met},
+    out_folder::OutFolder,
+    terminal,
+};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -30,8 +34,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     if args.wait {
         client.wait(&job)?;
     }
-    terminal::print_result(
-        &client.fetch(job.id, out.as_ref().map(OutFolder::path))?,
-        args.client.json,
-    )
+    let json = client.fetch(job.id, out.as_ref().map(OutFolder::path))?;
+    terminal::print_result(&json, args.client.json)?;
+    precision_met(&json)
 }

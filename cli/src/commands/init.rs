@@ -26,6 +26,8 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "accumulation-garch",
     "life-fund-valuation",
     "life-fund-capital",
+    "hedged-guarantee-auto",
+    "four-assets-auto",
     "mixed-policies",
     "mixed-policies-hedged"
 ];

@@ -15,7 +15,11 @@ use tailnest_proto::JobState;
 
 use super::{ComputeArgs, ShardArgs};
 use crate::{
-    failure::Failure, input::JobArgs, local::LocalCluster, out_folder::OutFolder, terminal,
+    failure::{Failure, precision_met},
+    input::JobArgs,
+    local::LocalCluster,
+    out_folder::OutFolder,
+    terminal,
 };
 
 #[derive(clap::Args)]
@@ -38,33 +42,37 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let (job, chunks) = args.job.load()?;
     let cluster = LocalCluster::start(args.compute.worker()?, chunks)?;
     terminal::log_warnings();
-    let remark = match &args.out {
+    let (json, remark) = match &args.out {
         Some(path) => {
             run_into(args, &job, &cluster, &OutFolder::claim_for_job(path, &job.sha256())?)?
         }
         None => {
             let (outcome, record) =
                 watch(&Run::fleeting(1, &job, args.shards.shard_size, &*cluster.chunks), &cluster)?;
-            terminal::print_result(&outcome.answer.to_json(), args.json)?;
-            format!(
-                "Took {}. Add --out DIR to keep the results.",
-                terminal::duration(record.seconds)
+            let json = outcome.answer.to_json();
+            terminal::print_result(&json, args.json)?;
+            (
+                json,
+                format!(
+                    "Took {}. Add --out DIR to keep the results.",
+                    terminal::duration(record.seconds)
+                ),
             )
         }
     };
     if !args.json {
         terminal::note(&format!("\n{remark}"));
     }
-    Ok(())
+    precision_met(&json)
 }
 
-/// Runs or resumes the job in its folder, prints the result, and returns a closing remark.
+/// Runs or resumes the job in its folder, prints the result, and returns it with a closing remark.
 fn run_into(
     args: &Args,
     job: &Job,
     cluster: &LocalCluster,
     out: &OutFolder,
-) -> Result<String, Failure> {
+) -> Result<(String, String), Failure> {
     let (folder, store) = (out.path(), Store::open(&out.private())?);
     for earlier in store.jobs()? {
         if earlier.sha256 != job.sha256() {
@@ -75,11 +83,9 @@ fn run_into(
  && !matches!(job.book, Book::External(_))
             && store.is_intact(earlier.id, folder, OUTPUT_FILES)?
         {
-            terminal::print_result(
-                &fs::read_to_string(folder.join(RESULT_FILE)).map_err(Failure::run)?,
-                args.json,
-            )?;
-            return Ok(format!("This job had already finished in {}.", folder.display()));
+            let json = fs::read_to_string(folder.join(RESULT_FILE)).map_err(Failure::run)?;
+            terminal::print_result(&json, args.json)?;
+            return Ok((json, format!("This job had already finished in {}.", folder.display())));
         } else if earlier.numerics != NUMERICS_VERSION {
             return Err(Failure::input(format!(
                 "cannot resume in {}: {}",
@@ -101,10 +107,13 @@ fn run_into(
     } else {
         String::new()
     };
-    Ok(format!(
-        "Took {}{resumed}. The results are in {}.",
-        terminal::duration(record.seconds),
-        folder.display()
+    Ok((
+        outcome.answer.to_json(),
+        format!(
+            "Took {}{resumed}. The results are in {}.",
+            terminal::duration(record.seconds),
+            folder.display()
+        ),
     ))
 }
 

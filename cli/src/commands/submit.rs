@@ -9,7 +9,12 @@ use tailnest_coordinator::store::Store;
 use tailnest_proto::SubmitRequest;
 
 use super::{ClientArgs, ShardArgs};
-use crate::{failure::Failure, input::JobArgs, out_folder::OutFolder, terminal};
+use crate::{
+    failure::{Failure, precision_met},
+    input::JobArgs,
+    out_folder::OutFolder,
+    terminal,
+};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -73,8 +78,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     }
     terminal::note(&format!("Submitted as job {}.", status.id));
     client.wait(&status)?;
-    terminal::print_result(
-        &client.fetch(status.id, out.as_ref().map(OutFolder::path))?,
-        args.client.json,
-    )
+    let json = client.fetch(status.id, out.as_ref().map(OutFolder::path))?;
+    terminal::print_result(&json, args.client.json)?;
+    precision_met(&json)
 }

@@ -1,5 +1,6 @@
-//! A rough count of the work in a job. It sizes shards and drives the progress bar, and has no
-//! bearing on any result.
+//! A rough count of the work in a job. It sizes shards and drives the progress bar.
+//!
+//! `auto` also sets its outer scenarios by it, so a change here needs a new numerics version.
 
 use super::{Book, Economy, Hedge, InnerPaths, Job, Market};
 use crate::shard::Span;
@@ -34,7 +35,7 @@ impl Job {
 }
 
 impl Book {
-    fn cost(&self) -> Cost {
+    pub(super) fn cost(&self) -> Cost {
         // Correlating the shocks takes a product for each pair of assets.
         let step = |economy: &Economy| {
             economy.assets.len() as f64 * (1.0 + economy.assets.len() as f64 / 32.0)

@@ -35,7 +35,9 @@ use fields::Field;
 pub use libor::{Index, LiborMarket, Numeraire};
 pub use life_fund::{CashFlow, LifeFund, Rules};
 pub use measures::Measures;
-pub use method::{ErrorBudget, Ians, Method, ProxyLevel, Sampling, Screening, Standard};
+pub use method::{
+    Auto, ErrorBudget, Ians, Method, Precision, Proxy, ProxyLevel, Sampling, Screening, Standard,
+};
 pub use options::{OptionType, Options, Position};
 pub use stored_scenarios::StoredScenarios;
 pub use time::{parse_years, whole_months};
@@ -89,8 +91,12 @@ impl Job {
         let inputs = fields.read_or("inputs", Vec::new(), |field| {
             field.list(0..=1000)?.iter().map(InputFile::read).collect()
         })?;
-        let (method, sampling) =
-            Method::read(&fields.required("method", "a [method] table")?, &book, &measures)?;
+        let no_keys = toml::Value::Table(toml::Table::new());
+        let (method, sampling) = Method::read(
+            &fields.optional("method").unwrap_or(Field::root(&no_keys)),
+            &book,
+            &measures,
+        )?;
         let text =
             toml::to_string(&root).map_err(|error| JobError::whole(error.to_string(), ""))?;
         check_size(&text)?;

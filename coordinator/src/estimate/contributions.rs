@@ -16,13 +16,26 @@ pub struct SplitLoss {
     pub segments: Vec<f64>,
 }
 
+/// The standard error of a segment's part, where the scenarios are not independent.
+pub type PartError<'a> = &'a dyn Fn(&Measure, usize) -> Option<f64>;
+
 /// Adds the contributions to each measure. `scenarios` must hold the whole tail.
-pub fn add_contributions(job: &Job, mut scenarios: Vec<SplitLoss>, measures: &mut [Measure]) {
+pub fn add_contributions(
+    job: &Job,
+    mut scenarios: Vec<SplitLoss>,
+    measures: &mut [Measure],
+    own_error: PartError,
+) {
     scenarios.retain(|scenario| scenario.weight > 0.0);
     scenarios.sort_by(|a, b| b.loss.total_cmp(&a.loss));
     for measure in measures {
-        measure.contributions =
-            contributions(job.book.segments(), &scenarios, measure, job.measures.confidence);
+        measure.contributions = contributions(
+            job.book.segments(),
+            &scenarios,
+            measure,
+            job.measures.confidence,
+            own_error,
+        );
     }
 }
 
@@ -31,6 +44,7 @@ fn contributions(
     descending: &[SplitLoss],
     measure: &Measure,
     confidence: Level,
+    own_error: PartError,
 ) -> Vec<Contribution> {
     let (Some(cte), tail) = (measure.cte.estimate, measure.level.complement().value()) else {
         return Vec::new();
@@ -68,17 +82,22 @@ fn contributions(
                 libm::pow(weight * (share * (loss - at_edge) / tail - centre), 2.0)
             })
             .sum();
-        (mean, (squares + unlisted_squares * centre * centre).sqrt())
+        (
+            mean,
+            own_error(measure, segment)
+                .unwrap_or((squares + unlisted_squares * centre * centre).sqrt()),
+        )
     };
     let parts: Vec<(f64, f64)> = (0..names.len()).map(of_segment).collect();
-    // Rounding, and any adjustment that is known only for the whole book, leave a small gap.
+    // Rounding, and any adjustment that is known only for the whole book, leave a small gap. It comes
+    // from noise, so it goes to the noisy segments, and counts as error there.
     let (gap, size) = (
         cte - parts.iter().map(|part| part.0).sum::<f64>(),
-        parts.iter().map(|part| part.0.abs()).sum::<f64>(),
+        parts.iter().map(|part| part.1).sum::<f64>(),
     );
     let contribution = |(name, (mean, error)): (&String, (f64, f64))| {
-        let estimate =
-            mean + gap * if size > 0.0 { mean.abs() / size } else { 1.0 / names.len() as f64 };
+        let share = gap * if size > 0.0 { error / size } else { 1.0 / names.len() as f64 };
+        let (estimate, error) = (mean + share, libm::hypot(error, share));
         Contribution {
             segment: name.clone(),
             cte: with_normal_interval(estimate, measure.cte.std_error.map(|_| error), confidence),
@@ -117,6 +136,7 @@ mod tests {
                 &scenarios[..400],
                 &measure,
                 Level::NINETY_FIVE,
+                &|_, _| None,
             );
             assert!(
                 (parts.iter().map(|part| part.cte.estimate.unwrap()).sum::<f64>()

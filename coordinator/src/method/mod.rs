@@ -1,5 +1,6 @@
 //! The methods. Each is straight-line code that asks for stages and knows no model.
 
+mod auto;
 mod ians;
 pub mod screening;
 mod standard;
@@ -17,18 +18,21 @@ use crate::{
 /// Runs the job's method.
 pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> {
     let stages = &mut Stages::new(executor, job);
-    let today = (job.sampling.today > 0).then(|| stages.value_today()).transpose()?;
+    let today =
+        (job.sampling.today > 0).then(|| stages.value_today(job.sampling.today)).transpose()?;
     let mut outcome = match &job.method {
+        Method::Auto(settings) => auto::run(job, settings, stages),
         Method::Standard(settings) => standard::run(job, settings, stages),
         Method::Screening(settings) => screening::run(job, settings, stages),
         Method::Ians(settings) => ians::run(job, settings, stages),
         Method::Valuation(samples) => valuation::run(job, *samples, stages),
     }?;
-    if !job.book.segments().is_empty() {
+    if !job.book.segments().is_empty() && outcome.answer.auto.is_none() {
         add_contributions(
             job,
             split_losses(job, &outcome.losses, stages),
             &mut outcome.answer.measures,
+            &|_, _| None,
         );
     }
     let answer = &mut outcome.answer;

@@ -7,12 +7,15 @@ use tailnest_common::{
 };
 
 use super::{
-    Antithetic, Control, IansDetails, MartingaleTest, ScenariosNeeded, ScreeningDetails, Side,
-    VarianceReduction, Verification,
+    Antithetic, AutoDetails, Control, IansDetails, MartingaleTest, ScenariosNeeded,
+    ScreeningDetails, Side, VarianceReduction, Verification,
 };
 
 /// The version of this format.
 const FORMAT: u32 = 1;
+
+/// The code of the warning that a requested precision was not met.
+pub const PRECISION_MISSED: &str = "precision-missed";
 
 /// The estimates of a run. Nothing in it depends on where or when the job ran.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -39,6 +42,9 @@ pub struct Answer {
     pub work: Work,
     /// Reasons for doubt.
     pub warnings: Vec<Warning>,
+    /// What the automatic method chose.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub auto: Option<AutoDetails>,
     /// What screening did.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub screening: Option<ScreeningDetails>,
@@ -76,6 +82,7 @@ impl Answer {
             measures: Vec::new(),
             work: Work::default(),
             warnings: Vec::new(),
+            auto: None,
             screening: None,
             ians: None,
             antithetic: None,

@@ -3,6 +3,27 @@
 use serde::{Deserialize, Serialize};
 use tailnest_common::{job::ErrorBudget, level::Level};
 
+/// What the automatic method chose, in its last pass.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct AutoDetails {
+    /// `formula` or `regression`.
+    pub proxy: String,
+    /// The terms of the regression.
+    pub terms: Option<usize>,
+    /// The root mean square of the proxy's errors, on paths that it was not fitted to and net of their noise.
+    pub proxy_error: f64,
+    /// The standard deviation of the losses, to set beside that.
+    pub loss_std_dev: f64,
+    /// The scenarios of the pilot.
+    pub pilot: usize,
+    /// The scenarios that the estimates come from.
+    pub simulated: usize,
+    /// The inner paths of each.
+    pub paths_each: u64,
+    /// The largest share of all the scenarios that one of those stands for.
+    pub largest_weight: f64,
+}
+
 /// How screening reached its intervals.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ScreeningDetails {

@@ -6,8 +6,8 @@ use tailnest_common::{
 };
 
 use super::{
-    Answer, Control, Estimate, MartingaleTest, Measure, Precision, Side, Spread, VarianceReduction,
-    Verification, figure,
+    Answer, AutoDetails, Control, Estimate, MartingaleTest, Measure, Precision, Side, Spread,
+    VarianceReduction, Verification, figure,
 };
 
 /// A table with a sentence or two. Any part may be empty.
@@ -91,6 +91,7 @@ impl Answer {
                 ))
             })
             .collect();
+        details.extend(self.auto.as_ref().map(|auto| remark(auto_remark(auto))));
         details.extend(self.ians.as_ref().map(|ians| {
             let [simulated, found, tail] = [ians.simulated, ians.found_by_proxy, ians.tail].map(count);
             remark(format!("The {simulated} scenarios with the highest proxy loss were simulated. The proxy had found {found} of the worst {tail}."))
@@ -159,6 +160,21 @@ fn estimate_row(label: String, estimate: Estimate, bias: Option<f64>) -> Option<
         estimate.interval_in_words(),
     ];
     Some(cells.into_iter().chain(bias.map(|bias| precision.show(bias))).collect())
+}
+
+fn auto_remark(auto: &AutoDetails) -> String {
+    let proxy = auto
+        .terms
+        .map_or("The model's formula".into(), |terms| format!("A regression with {terms} terms"));
+    format!(
+        "{proxy} ranked the scenarios. Out of sample it errs by about {}, where losses vary by {}. From a pilot of {}, {} scenarios were given {} inner paths each: enough to leave little inner bias, and as many scenarios as that allows. One of them stands for at most {}% of all.",
+        figure(auto.proxy_error, 2),
+        figure(auto.loss_std_dev, 2),
+        grouped(auto.pilot as u64),
+        grouped(auto.simulated as u64),
+        grouped(auto.paths_each),
+        figure(100.0 * auto.largest_weight, 2)
+    )
 }
 
 fn contributions_exhibit(measure: &Measure) -> Option<Exhibit> {

@@ -8,6 +8,8 @@ use tailnest_common::{job::Job, moments::Moments};
 #[derive(Debug, Clone, PartialEq, Default)]
 pub struct LossTable {
     columns: Vec<(&'static str, Vec<f64>)>,
+    /// Each row's scenario, if they are not simply all in order.
+    scenarios: Option<Vec<usize>>,
 }
 
 impl LossTable {
@@ -21,6 +23,11 @@ impl LossTable {
             paths[scenario] = job.sampling.paths(moments.count) as f64;
         }
         Self::default().with("loss", losses).with("std_error", errors).with("inner_paths", paths)
+    }
+
+    /// A table with rows for these scenarios alone.
+    pub fn of_some(scenarios: Vec<usize>) -> Self {
+        Self { columns: Vec::new(), scenarios: Some(scenarios) }
     }
 
     /// This table and one more column.
@@ -40,7 +47,7 @@ impl LossTable {
         let names: Vec<_> = self.columns.iter().map(|(name, _)| *name).collect();
         writeln!(out, "scenario,{}", names.join(","))?;
         for row in 0..self.columns.first().map_or(0, |(_, values)| values.len()) {
-            write!(out, "{}", row + 1)?;
+            write!(out, "{}", self.scenarios.as_ref().map_or(row, |scenarios| scenarios[row]) + 1)?;
             for (_, values) in &self.columns {
                 match values[row] {
                     value if value.is_nan() => out.write_all(b",")?,

@@ -9,8 +9,10 @@ pub mod html;
 mod losses;
 mod numbers;
 
-pub use answer::{Answer, Contribution, Estimate, InnerBias, Measure, Warning, Work};
-pub use details::{IansDetails, Round, Screen, ScreeningDetails};
+pub use answer::{
+    Answer, Contribution, Estimate, InnerBias, Measure, PRECISION_MISSED, Warning, Work,
+};
+pub use details::{AutoDetails, IansDetails, Round, Screen, ScreeningDetails};
 pub use diagnostics::{
     Antithetic, Control, MartingaleTest, ScenariosNeeded, Side, Spread, VarianceReduction, Verdict,
     Verification,

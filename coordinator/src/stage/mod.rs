@@ -82,7 +82,7 @@ pub struct Stages<'a> {
 
 impl<'a> Stages<'a> {
     pub fn new(executor: &'a mut dyn Executor, job: &'a Job) -> Self {
-        let segment_means = SegmentMeans::new(job.method.outer(), job.book.segments().len());
+        let segment_means = SegmentMeans::default();
         Self {
             executor,
             job,
@@ -97,6 +97,11 @@ impl<'a> Stages<'a> {
     /// The outer scenarios' weights, if they are not equally likely.
     pub fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
         self.executor.weights()
+    }
+
+    /// Starts the segments' means afresh.
+    pub fn forget_segments(&mut self) {
+        self.segment_means = SegmentMeans::default();
     }
 
     /// A scenario's loss in each of the book's segments.
@@ -124,9 +129,8 @@ impl<'a> Stages<'a> {
     }
 
     /// Values the book today, and adds that to every loss from now on.
-    pub fn value_today(&mut self) -> Result<Moments, RunError> {
-        let scenarios =
-            self.co_moments("value today", Purpose::Today, first(1, self.job.sampling.today))?;
+    pub fn value_today(&mut self, samples: u32) -> Result<Moments, RunError> {
+        let scenarios = self.co_moments("value today", Purpose::Today, first(1, samples))?;
         let value = Tally::default().adjust(scenarios[0], self.slopes(&scenarios)[0]).whole();
         self.offset = value.mean;
         Ok(value)
@@ -139,6 +143,26 @@ impl<'a> Stages<'a> {
             losses.push(values[0] + offset)
         })?;
         Ok(losses)
+    }
+
+    /// How many risk factors a scenario has.
+    pub fn factor_count(&mut self) -> Result<usize, RunError> {
+        let mut count = 0;
+        self.factors("regression", 1, 0, |values| count = values[0] as usize)?;
+        Ok(count)
+    }
+
+    /// Visits the `width` risk factors of each of the first `scenarios` scenarios.
+    pub fn factors(
+        &mut self,
+        name: &str,
+        scenarios: u32,
+        width: usize,
+        mut visit: impl FnMut(&[f64]),
+    ) -> Result<(), RunError> {
+        self.run(name, Task::Factors(width), Purpose::Inner, first(scenarios, 0), |_, values| {
+            visit(values)
+        })
     }
 
     /// The moments of each scenario of `spans` in turn, from independent inner paths.
@@ -275,10 +299,11 @@ impl<'a> Stages<'a> {
         spans: Vec<Span>,
         mut merge: impl FnMut(Piece, &[f64]),
     ) -> Result<(), RunError> {
-        // Only the standard method takes a formula for the loss itself, and not for a proxy.
-        let is_loss = task != Task::Formula || matches!(self.job.method, Method::Standard(_));
+        // A formula is the loss itself if the book is not nested, and otherwise only a proxy.
+        let is_loss = task.has_paths()
+            || (!self.job.book.is_nested() && !matches!(self.job.method, Method::Ians(_)));
         let segments =
-            if is_loss && purpose == Purpose::Inner { self.segment_means.segments } else { 0 };
+            if is_loss && purpose == Purpose::Inner { self.job.book.segments().len() } else { 0 };
         let stage =
             Stage { name, task, draws: Draws { stage: self.stages, purpose }, spans, segments };
         self.stages += 1;

@@ -5,7 +5,7 @@ use std::num::NonZeroU32;
 use tailnest_common::{
     address::SEGMENT_PATHS,
     job::Cost,
-    shard::{MAX_SPANS, MAX_VALUES, Piece, Shard, Span, Task, pieces_of},
+    shard::{MAX_SPANS, MAX_VALUES, Piece, Shard, Span, pieces_of},
 };
 
 use super::Stage;
@@ -26,7 +26,7 @@ pub fn split<'a>(
         Some(pieces) => (pieces.get() as usize, f64::INFINITY),
         None => (usize::MAX, steps_per_shard(cost.of_spans(&stage.spans))),
     };
-    let fills_rows = stage.task == Task::Formula;
+    let fills_rows = !stage.task.has_paths();
     let mut pieces = stage.spans.iter().copied().flat_map(pieces_of).peekable();
     std::iter::from_fn(move || {
         pieces.peek()?;
@@ -79,7 +79,7 @@ fn append(spans: &mut Vec<Span>, Piece { scenario, first_path, paths }: Piece) {
 #[cfg(test)]
 mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
-    use tailnest_common::shard::Draws;
+    use tailnest_common::shard::{Draws, Task};
 
     use super::*;
     use crate::stage::first;

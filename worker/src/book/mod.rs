@@ -67,7 +67,12 @@ pub trait Scenarios: Sync {
     /// Each scenario's loss by formula: exact if the book is not nested, and otherwise a proxy.
     fn formula(&self) -> [f64; LANES];
 
-    /// The same for each of the book's segments.
+    /// The numbers that settle each scenario's loss, if they are few enough to regress it on.
+    fn factors(&self) -> Vec<Row> {
+        Vec::new()
+    }
+
+    /// Each scenario's loss by formula in each of the book's segments.
     fn formula_by_segment(&self) -> Vec<[f64; LANES]> {
         vec![self.formula()]
     }

@@ -2,7 +2,11 @@
 //!
 //! The loss is the value today less the value at the horizon, not discounted.
 
-use std::{collections::BTreeMap, ops::Range, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+    sync::Arc,
+};
 
 use fearless_simd::{dispatch, prelude::*};
 use tailnest_common::{
@@ -236,6 +240,12 @@ impl AtHorizon<'_> {
 }
 
 impl Scenarios for AtHorizon<'_> {
+    fn factors(&self) -> Vec<Row> {
+        let held: BTreeSet<usize> = self.book.chains.iter().map(|chain| chain.asset).collect();
+        let growths = held.into_iter().map(|asset| *self.outer.log_growth(0, self.steps, asset));
+        growths.chain(self.outer.states.last().copied()).collect()
+    }
+
     fn formula(&self) -> [f64; LANES] {
         let today = self.book.value_today.map_or_else(
             || self.proxy_value(0, |chain| chain.variance_today),

@@ -17,7 +17,7 @@ use tailnest_proto::{ModelCall, ModelReply, ModelRequest};
 
 use crate::{
     ComputeError,
-    reduce::{Reducer, fold_pairs},
+    reduce::{Reducer, fold_pairs, list_factors},
     simd::{Stream, Vectors},
 };
 
@@ -63,6 +63,15 @@ impl External {
                 .chunks((BATCH / alike[0].paths.max(1) as usize).min(16 * OUTER_BLOCK as usize))
             {
                 let factors = self.factors(batch, stopped)?;
+                if let Task::Factors(wanted) = shard.task {
+                    values.extend(
+                        factors
+                            .values
+                            .chunks(factors.width)
+                            .flat_map(|row| list_factors(row, wanted)),
+                    );
+                    continue;
+                }
                 let request = ModelRequest {
                     scenarios: to_bytes(&factors.values),
                     width: factors.width as u32,

@@ -1,10 +1,12 @@
 //! The `[method]` table: how to spend the work.
 
+mod auto;
 mod ians;
 mod sampling;
 mod screening;
 mod standard;
 
+pub use auto::{Auto, Precision, Proxy};
 pub use ians::{Ians, ProxyLevel};
 pub use sampling::Sampling;
 pub use screening::{ErrorBudget, Screening};
@@ -15,6 +17,8 @@ use super::{Book, Field, JobError, Measures, fields::Fields, limits};
 /// A way to estimate the tail. Its counts are of samples: see [`Sampling`].
 #[derive(Debug, Clone, PartialEq)]
 pub enum Method {
+    /// A sample of scenarios, stratified by a proxy and sized by a pilot.
+    Auto(Auto),
     /// The same number of inner paths for every scenario.
     Standard(Standard),
     /// Zhu's VaR interval, from the scenarios that a first stage cannot rule out.
@@ -50,8 +54,11 @@ impl Context<'_> {
 
 type Reader = fn(&Fields, Context) -> Result<Method, JobError>;
 
-/// Each method's keys, whether it measures losses, and its reader.
+const AUTO_KEYS: &[&str] = &["budget", "precision", "proxy", "outer", "antithetic", "control"];
+
+/// Each method's keys, whether it leaves the value today to a stage before it, and its reader.
 const METHODS: &[(&str, &[&str], (bool, Reader))] = &[
+    ("auto", AUTO_KEYS, (false, auto::read)),
     (
         "standard",
         &["outer", "inner", "budget", "antithetic", "control", "today_paths"],
@@ -77,11 +84,21 @@ impl Method {
         measures: &Measures,
     ) -> Result<(Self, Sampling), JobError> {
         let fields = field.table()?;
-        let (measures_losses, read) = fields.kind("name", METHODS)?;
-        let sampling = Sampling::read(&fields, book, measures_losses)?;
+        let name = fields.optional("name");
+        let is_auto = name.as_ref().is_none_or(|name| name.choice(&[("auto", ())]).is_ok());
+        let (needs_today, read) = match name {
+            None if fields.allow(AUTO_KEYS).is_ok() => METHODS[0].2,
+            _ => fields.kind("name", METHODS)?,
+        };
+        // An external model may have neither a mirror image nor a control.
+        let reduces = is_auto && book.is_nested() && !matches!(book, Book::External(_));
+        let sampling = Sampling::read(&fields, book, needs_today, reduces)?;
         let method = read(&fields, Context { book, measures, sampling })?;
         match method.objection_to(book) {
-            Some((problem, cure)) => Err(fields.required("name", "")?.refuse(problem, cure)),
+            Some((problem, cure)) => Err(match fields.optional("name") {
+                Some(name) => name.refuse(problem, cure),
+                None => JobError::whole(format!("the default method {problem}"), cure),
+            }),
             None => Ok((method, sampling)),
         }
     }
@@ -94,13 +111,14 @@ impl Method {
                 "needs paths from today, which an external model does not give",
                 "use another method",
             )),
-            Self::Screening(_) | Self::Ians(_) if is_weighted => Some((
+            Self::Auto(_) | Self::Screening(_) | Self::Ians(_) if is_weighted => Some((
                 "needs equally likely scenarios, and these have weights",
                 r#"use "standard""#,
             )),
             Self::Screening(_) | Self::Valuation(_) if segments > 0 => {
                 Some(("gives no CTE for `measures.by` to split", r#"use "standard" or "ians""#))
             }
+            Self::Auto(auto) if auto.is_nested => None,
             _ if segments * u64::from(self.outer()) > limits::SEGMENT_MEANS => Some((
                 "would keep over 200 million means of segments",
                 "use fewer scenarios or segments",
@@ -112,6 +130,7 @@ impl Method {
     /// The name by which a job asks for it.
     pub fn name(&self) -> &'static str {
         match self {
+            Self::Auto(_) => "auto",
             Self::Standard(_) => "standard",
             Self::Screening(_) => "screening",
             Self::Ians(_) => "ians",
@@ -119,9 +138,10 @@ impl Method {
         }
     }
 
-    /// The number of outer scenarios.
+    /// The most outer scenarios that it will use.
     pub fn outer(&self) -> u32 {
         match self {
+            Self::Auto(method) => method.outer(method.budget),
             Self::Standard(method) => method.outer,
             Self::Screening(method) => method.outer,
             Self::Ians(method) => method.outer,
@@ -133,6 +153,13 @@ impl Method {
     pub fn budget(&self) -> u64 {
         match self {
             Self::Standard(method) => u64::from(method.outer) * u64::from(method.inner),
+            Self::Auto(method) => {
+                if method.is_nested {
+                    method.budget
+                } else {
+                    0
+                }
+            }
             Self::Screening(method) => method.budget,
             Self::Ians(method) => method.budget,
             Self::Valuation(samples) => (*samples).into(),

@@ -40,15 +40,16 @@ impl Sampling {
     pub(super) fn read(
         fields: &Fields,
         book: &Book,
-        measures_losses: bool,
+        needs_today: bool,
+        reduces: bool,
     ) -> Result<Self, JobError> {
         let controls = [("none", false), ("leakage", true)];
         let mut sampling = Self {
-            antithetic: fields.read_or("antithetic", false, |field| field.flag())?,
-            control: fields.read_or("control", false, |field| field.choice(&controls))?,
+            antithetic: fields.read_or("antithetic", reduces, |field| field.flag())?,
+            control: fields.read_or("control", reduces, |field| field.choice(&controls))?,
             today: 0,
         };
-        if measures_losses && matches!(book, Book::LifeFund(_)) {
+        if needs_today && matches!(book, Book::LifeFund(_)) {
             let count = |key| fields.optional(key).and_then(|field| field.count(0..=u64::MAX).ok());
             let work = count("budget").or(count("outer")
                 .zip(count("inner"))

@@ -47,6 +47,13 @@ pub fn of_run(answer: &Answer, table: &LossTable) -> Vec<Chart> {
         charts.extend(survivors(answer, losses, column("std_error")));
         return charts;
     }
+    if answer.auto.is_some() {
+        let sample = Sample::new(losses, table.column("weight"), false);
+        let source = " It is drawn from the weighted sample, which is sparse outside the tail.";
+        let losses_chart =
+            extreme(answer).and_then(|measure| distribution(&sample, measure, answer.tail, source));
+        return losses_chart.into_iter().chain(proxy_fit(answer, proxies, losses)).collect();
+    }
     if proxies.is_empty() {
         return of_sample(answer, &Sample::new(losses, table.column("weight"), false), "");
     }
@@ -257,9 +264,15 @@ fn proxy_fit(answer: &Answer, proxies: &[f64], losses: &[f64]) -> Option<Chart> 
         layer(Marks::Line(ends.map(|end| (end, end)).into()), GREY, "a perfect proxy"),
         layer(Marks::Flat(measure.var.estimate?), INK, &format!("VaR {}", measure.level.percent())),
     ];
-    let caption = format!(
-        "The scenarios that got inner paths. If the dots at the left edge reach well above the VaR, some of the tail was probably left out.{thinning}"
-    );
+    let reading = match answer.auto {
+        Some(_) => {
+            "The proxy was not fitted to these paths. Scatter about the line is its error and their noise."
+        }
+        None => {
+            "If the dots at the left edge reach well above the VaR, some of the tail was probably left out."
+        }
+    };
+    let caption = format!("The scenarios that got inner paths. {reading}{thinning}");
     Plot { axes: [("Proxy loss", Scale::Linear), ("Simulated loss", Scale::Linear)], layers }
         .chart("The proxy against the simulation", caption)
 }

@@ -131,6 +131,7 @@ impl Model for LifeFund {
         });
         Ok(Box::new(InAYear {
             model: self,
+            shocks: shocks.normals(0).to_vec(),
             position: Position { market: market.rebased(), sheet, dividend },
         }))
     }
@@ -159,9 +160,15 @@ impl Model for LifeFund {
 struct InAYear<'a> {
     model: &'a LifeFund,
     position: Position,
+    /// The year's independent normals.
+    shocks: Vec<Row>,
 }
 
 impl Scenarios for InAYear<'_> {
+    fn factors(&self) -> Vec<Row> {
+        self.shocks.clone()
+    }
+
     fn explain(&self, _: &mut dyn Iterator<Item = (Stream, usize)>) -> Explanation {
         let (model, first) = (self.model, |row: Row| f64::from(row.0[0]));
         let figures = |position: &Position| {
