@@ -18,6 +18,7 @@ fn every_example_is_offered_by_init_and_runs() {
         assert!(sandbox.read(&format!("new-{name}.toml")).starts_with("# "));
         // A few are slow at their own size.
         let smaller = match name {
+            "hedged-guarantee-auto" => "--set method.budget=50_000",
             "mixed-policies" => "--set method.outer=100",
             "mixed-policies-hedged" => "--set method.outer=100 --set method.budget=1000",
             "accumulation-garch" => "--set method.budget=5000",
@@ -100,4 +101,12 @@ fn a_job_saved_on_windows_gives_the_same_result() {
             .collect()),
         expected
     );
+}
+
+#[test]
+fn completions_know_the_commands_and_their_options() {
+    for shell in ["bash", "zsh", "fish"] {
+        let script = Sandbox::new().ok(&format!("completions {shell}"));
+        assert!(script.contains("analyze") && script.contains("shard-size"));
+    }
 }

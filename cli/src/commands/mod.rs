@@ -3,6 +3,7 @@
 mod analyze;
 mod cancel;
 mod check;
+mod completions;
 mod credentials;
 mod explain;
 mod fetch;
@@ -83,6 +84,9 @@ pub enum Command {
     /// Make the token and certificates for a cluster
     #[command(after_help = "Example:\n  tailnest credentials secrets --host risk.example.com")]
     Credentials(credentials::Args),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(tailnest completions bash)")]
+    Completions(completions::Args),
 }
 
 impl Command {
@@ -102,6 +106,7 @@ impl Command {
             Self::Fetch(args) => fetch::execute(&args),
             Self::Prune(args) => prune::execute(&args),
             Self::Credentials(args) => credentials::execute(&args),
+            Self::Completions(args) => completions::execute(&args),
             Self::Submit(args) => submit::execute(&args),
         }
     }

@@ -1,0 +1,17 @@
+//! `tailnest completions`.
+
+use clap::CommandFactory;
+
+use crate::{Program, failure::Failure, terminal};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The shell to write for
+    shell: clap_complete::Shell,
+}
+
+pub fn execute(args: &Args) -> Result<(), Failure> {
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut Program::command(), "tailnest", &mut script);
+    terminal::print(&String::from_utf8_lossy(&script))
+}
