@@ -85,7 +85,7 @@ pub enum Command {
     #[command(after_help = "Example:\n  tailnest credentials secrets --host risk.example.com")]
     Credentials(credentials::Args),
     /// Print a shell's completion script
-    #[command(after_help = "Example:\n  source <(tailnest completions bash)")]
+    #[command(after_help = "Example:\n  tailnest completions bash > tailnest.bash")]
     Completions(completions::Args),
 }
 
