@@ -41,7 +41,7 @@ def main() -> None:
     )
     print(f"auto takes {auto / ians:.1f} times as long as ians")
     reduced = "antithetic=true,control='leakage'"
-    long_run = tailnest("run", *gmwb(f"name='standard',outer=200_000,inner=400,{reduced}")).result
+    long_run = tailnest("run", *gmwb(f"name='standard',outer=800_000,inner=200,{reduced}")).result
     measure = long_run["measures"][0]
     var, cte = (measure[key]["estimate"] - measure["inner_bias"][key] for key in ("var", "cte"))
     print(f"GMWB, standard less its inner bias: {var:.2f}, {cte:.2f}; {measure}")
