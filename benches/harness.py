@@ -28,10 +28,9 @@ class Measured:
         return json.loads(self.output)
 
 
-def measure(command: Sequence[str | Path], vectors: str = "auto") -> Measured:
+def measure(command: Sequence[str | Path]) -> Measured:
     started = time.perf_counter()
-    environment = {**os.environ, "TAILNEST_SIMD": vectors}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
@@ -56,5 +55,5 @@ def python_model(name: str, script: Path) -> str:
     return f"{name}={shlex.join([*python_with_sdk(), str(script)])}"
 
 
-def tailnest(*arguments: str | Path, vectors: str = "auto") -> Measured:
-    return measure([BINARY, *arguments, "--json"], vectors)
+def tailnest(*arguments: str | Path) -> Measured:
+    return measure([BINARY, *arguments, "--json"])

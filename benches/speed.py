@@ -1,37 +1,75 @@
-"""Steps a second on one core, beside Numba, on the same work."""
+"""tailnest beside NumPy, Numba, JAX and QuantLib, in turn on one core.
 
-import math
+Arguments choose kernels by the start of their names, and `IANS` the comparison of whole methods.
+"""
+
 import os
+import sys
 import time
 
-import numba_peer
 import numpy as np
-from harness import job, tailnest
+import shortcut
+from harness import ROOT, measure, tailnest
+from kernels import Answer, Kernel, kernels
+from peers import with_jax, with_numba, with_numpy, with_quantlib
+from peers.peer import Peer
+from peers.terms import MONTHS
 
-OUTER, INNER = 200, 256
-STEPS = OUTER * INNER * numba_peer.MONTHS * (numba_peer.MONTHS + 1) // 2
+# A shared machine's speed wanders, so everyone takes turns, and each is given its best.
+ROUNDS = 3
+PEER_SECONDS = 0.5
+QUANTLIB_PATHS = 20_000
+
+
+def same_work(kernel: Kernel, peers: list[Peer], words_a_second: float) -> None:
+    speeds = dict.fromkeys(["tailnest", *(peer.name for peer in peers)], 0.0)
+    # The first batch compiles the peer's code, and is not timed.
+    samples = {peer.name: [kernel.peer_batch(peer)[0]] for peer in peers}
+    for _ in range(ROUNDS):
+        seconds = tailnest("run", *kernel.arguments, "--threads=1").seconds
+        speeds["tailnest"] = max(speeds["tailnest"], kernel.steps / seconds)
+        for peer in peers:
+            started, steps = time.perf_counter(), 0
+            while (seconds := time.perf_counter() - started) < PEER_SECONDS:
+                batch, done = kernel.peer_batch(peer)
+                samples[peer.name].append(batch)
+                steps += done
+            speeds[peer.name] = max(speeds[peer.name], steps / seconds)
+
+    answer = kernel.our_answer()
+    for name, batches in samples.items():
+        Answer.of(np.concatenate(batches, axis=-1)).check(answer, f"{name}, on {kernel.name},")
+    if kernel.name == "lognormal":
+        started = time.perf_counter()
+        Answer(*with_quantlib.put_value(QUANTLIB_PATHS)).check(answer, "QuantLib")
+        speeds["QuantLib"] = QUANTLIB_PATHS * MONTHS / (time.perf_counter() - started)
+
+    shown = ", ".join(f"{name} {speed / 1e6:,.0f}" for name, speed in speeds.items())
+    ours = speeds.pop("tailnest")
+    print(
+        f"  {kernel.name:18}{ours / max(speeds.values()):5.1f} times the fastest peer, "
+        f"{ours * kernel.words / words_a_second:4.0%} of the ceiling ({shown})",
+        flush=True,
+    )
 
 
 def main() -> None:
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    rng = np.random.Generator(np.random.SFC64(1))
-    numba_peer.hedged_losses(rng, 1, 1)
-    started = time.perf_counter()
-    losses = numba_peer.hedged_losses(rng, OUTER, INNER)
-    peer_seconds = time.perf_counter() - started
-    print(f"Numba: {STEPS / peer_seconds / 1e6:.0f} M steps/s, mean loss {losses.mean():.1f}")
+    def is_wanted(name: str) -> bool:
+        return name.lower().startswith(tuple(word.lower() for word in sys.argv[1:]) or "")
 
-    settings = {"method.outer": OUTER, "method.inner": INNER, "book.inner_paths": "fresh"}
-    for vectors in ("auto", "avx2", "baseline"):
-        ours = tailnest("run", *job("hedged-guarantee", settings), "--threads=1", vectors=vectors)
-        mean = ours.result["mean"]
-        error = math.hypot(mean["std_error"], losses.std(ddof=1) / math.sqrt(OUTER))
-        if abs(mean["estimate"] - losses.mean()) > 4 * error:
-            raise SystemExit("the answers disagree")
-        print(
-            f"tailnest, {vectors}: {STEPS / ours.seconds / 1e6:.0f} M steps/s, "
-            f"{peer_seconds / ours.seconds:.1f} times Numba, mean loss {mean['estimate']:.1f}"
-        )
+    bits = ["cargo", "bench", "--quiet", "--manifest-path", f"{ROOT}/Cargo.toml", "--bench=bits"]
+    measure([*bits, "--no-run"])
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    words_a_second, vectors = measure(bits).output.split()
+    print(f"Random bits alone, {vectors}: {float(words_a_second) / 1e6:,.0f} million words a second")
+
+    peers: list[Peer] = [with_numpy.peer(), with_numba.NumbaPeer(), with_jax.peer()]
+    print("\nSame work, in million steps a second")
+    for kernel in kernels():
+        if is_wanted(kernel.name):
+            same_work(kernel, peers, float(words_a_second))
+    if is_wanted("IANS"):
+        shortcut.compare(peers)
 
 
 if __name__ == "__main__":

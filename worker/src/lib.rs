@@ -2,6 +2,9 @@
 //!
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
 
+#[macro_use]
+mod simd;
+
 mod book;
 mod client;
 mod economy;
@@ -11,7 +14,6 @@ mod external;
 mod proxy;
 mod reduce;
 mod remote_inputs;
-mod simd;
 
 pub use book::Explanation;
 pub use client::{SessionError, Worker};

@@ -23,9 +23,9 @@ const LEAST_RANK: usize = 3;
 
 pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, RunError> {
     let proxies = stages.formula("proxy losses", settings.outer)?;
-    let mut order: Vec<usize> = (0..proxies.len()).collect();
-    order.sort_by(|a, b| proxies[*b].total_cmp(&proxies[*a]));
-    let mut set = LikelyTail { settings, stages, order, simulated: Vec::new() };
+    let order = (0..proxies.len()).collect();
+    let mut set =
+        LikelyTail { settings, stages, proxies: &proxies, order, ranked: 0, simulated: Vec::new() };
 
     let rounds = match settings.proxy_level {
         ProxyLevel::Fixed(_) => set.simulate_fixed()?,
@@ -80,8 +80,10 @@ pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, R
 struct LikelyTail<'a, 'b> {
     settings: &'a Ians,
     stages: &'a mut Stages<'b>,
-    /// Every scenario, from the highest proxy loss down.
+    proxies: &'a [f64],
+    /// Every scenario. The first `ranked` run from the highest proxy loss down.
     order: Vec<usize>,
+    ranked: usize,
     /// The moments of the first of those.
     simulated: Vec<Halves>,
 }
@@ -173,6 +175,7 @@ impl LikelyTail<'_, '_> {
         first: usize,
         paths: u64,
     ) -> Result<(), RunError> {
+        self.rank(size);
         self.simulated.resize(size, Halves::default());
         let lack = |place: usize| {
             (place, to_paths(paths.saturating_sub(self.simulated[place].whole().count)))
@@ -187,6 +190,18 @@ impl LikelyTail<'_, '_> {
             self.simulated[place] = self.simulated[place].merge(added);
         }
         Ok(())
+    }
+
+    /// Puts at least the first `size` scenarios in order. Most of the others never need to be.
+    fn rank(&mut self, size: usize) {
+        let (proxies, rest) = (self.proxies, &mut self.order[self.ranked..]);
+        if size > self.ranked {
+            let before = |a: &usize, b: &usize| proxies[*b].total_cmp(&proxies[*a]).then(a.cmp(b));
+            let more = (2 * size - self.ranked).min(rest.len());
+            rest.select_nth_unstable_by(more - 1, before);
+            rest[..more].sort_unstable_by(before);
+            self.ranked += more;
+        }
     }
 
     fn left(&self) -> u64 {

@@ -105,13 +105,14 @@ pub struct Explanation {
 /// Buffers that a thread keeps from one block of paths to the next.
 #[derive(Debug, Default)]
 pub struct Scratch {
-    shocks: Shocks,
+    shocks: Vec<Shocks>,
     paths: Vec<Paths>,
 }
 
 impl Scratch {
-    /// The shocks, and `count` sets of paths.
-    fn split(&mut self, count: usize) -> (&mut Shocks, &mut [Paths]) {
+    /// `count` sets of shocks, and of paths.
+    fn split(&mut self, count: usize) -> (&mut [Shocks], &mut Vec<Paths>) {
+        self.shocks.resize_with(count, Shocks::default);
         self.paths.resize_with(count, Paths::default);
         (&mut self.shocks, &mut self.paths)
     }

@@ -8,7 +8,7 @@ use std::{
     sync::Arc,
 };
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use tailnest_common::{
     address::StreamKey,
     inputs::Inputs,
@@ -23,7 +23,7 @@ use crate::{
         paths_from_today,
     },
     proxy,
-    simd::{LANES, Row, Stream, Vector, Vectors, math},
+    simd::{LANES, Row, Shocks, Stream, Vector, Vectors, math},
 };
 
 pub struct Options {
@@ -144,7 +144,7 @@ impl Options {
         rows: Range<usize>,
         samples: &mut Samples,
     ) {
-        dispatch!(self.vectors.0, simd => {
+        with_vectors!(self.vectors, simd => {
             for (row, sample_row) in rows.enumerate() {
                 let (mut payoff, mut leakage) = (Vector::splat(simd, 0.0), Vector::splat(simd, 0.0));
                 for (index, chain) in self.chains.iter().enumerate() {
@@ -174,7 +174,7 @@ impl Options {
         variance: fn(&Chain) -> ExpectedVariance,
     ) -> Vec<f32> {
         let delta = |chain: &Chain| {
-            dispatch!(self.vectors.0, simd => {
+            with_vectors!(self.vectors, simd => {
                 let (growth, deviation) = (Vector::splat(simd, start(chain.asset)), variance(chain).deviation(Vector::splat(simd, state)));
                 let mut delta = Vector::splat(simd, 0.0);
                 for holding in &chain.holdings {
@@ -195,7 +195,12 @@ impl Model for Options {
         let deltas = self.deltas(
             samples,
             |_| 0.0,
-            self.economy.first_state(&mut Stream::across_paths(StreamKey([0; 8]), 0, 0)).0[0],
+            self.economy
+                .first_state(
+                    &mut Stream::across_paths(StreamKey([0; 8]), 0, 0),
+                    &mut Shocks::default(),
+                )
+                .0[0],
             |chain| chain.variance_today,
         );
         samples.start(0.0);
@@ -223,7 +228,7 @@ struct AtHorizon<'a> {
 impl AtHorizon<'_> {
     /// The Black-Scholes value after `step` steps, in today's money.
     fn proxy_value(&self, step: usize, variance: fn(&Chain) -> ExpectedVariance) -> [f64; LANES] {
-        let value: Row = dispatch!(self.book.vectors.0, simd => {
+        let value: Row = with_vectors!(self.book.vectors, simd => {
             let mut value = Vector::splat(simd, 0.0);
             for chain in &self.book.chains {
                 let growth = self.outer.log_growth(0, step, chain.asset).load(simd);
@@ -264,7 +269,7 @@ impl Scenarios for AtHorizon<'_> {
     ) {
         let book = self.book;
         let (shocks, paths) = scratch.split(1);
-        let paths = &mut paths[0];
+        let (shocks, paths) = (&mut shocks[0], &mut paths[0]);
         let drawn = if book.value_today.is_some() { &book.from_horizon } else { &book.from_today };
         let start = |step: usize| move |asset| self.outer.log_growth(0, step, asset).0[lane];
         let state = |step: usize| self.outer.state(step).0[lane];

@@ -4,11 +4,11 @@
 //! under both measures. The risk-neutral model changes only the mean of `R`, to `r - v/2`: Duan's
 //! locally risk-neutral valuation.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use tailnest_common::job::{self, whole_months};
 
-use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, grid::MONTH};
-use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math};
+use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, Start, grid::MONTH};
+use crate::simd::{Row, Shocks, Stream, Vectors, math};
 
 /// The risk-neutral recursion has a term in `v²`, so a huge variance would run away. A cap on a
 /// variance that is known in advance leaves discounted prices martingales.
@@ -32,7 +32,7 @@ impl Economy for Garch {
         })
     }
 
-    fn first_state(&self, _: &mut Stream) -> Row {
+    fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Row {
         Row::splat(self.model.first_variance as f32)
     }
 
@@ -92,29 +92,62 @@ impl Dynamics for Generator {
     }
 
     fn evolve(&self, state: &Row, shocks: &Shocks, rows: usize, steps: usize, paths: &mut Paths) {
-        let Self { premium, constant, shock_weight, persistence, measure, vectors } = *self;
         let (rows, states) = paths.prepare(rows, steps, 1);
+        states.reserve(steps + 1);
+        let chains =
+            rows.enumerate().map(|(row, values)| Chain::new(state, shocks.normals(row), values));
+        self.run(chains.collect(), Some(states).filter(|_| self.measure == Measure::RealWorld));
+    }
+
+    fn evolve_each(&self, starts: &[Start], shocks: &[Shocks], paths: &mut [Paths]) {
+        let chains = starts.iter().zip(shocks.iter().cycle()).zip(paths).flat_map(
+            |((start, shocks), paths)| {
+                paths
+                    .prepare(1, start.steps, 1)
+                    .0
+                    .map(|values| Chain::new(&start.state, shocks.normals(0), values))
+            },
+        );
+        self.run(chains.collect(), None);
+    }
+}
+
+/// A row of paths in the making.
+struct Chain<'a> {
+    variance: Row,
+    growth: Row,
+    normals: &'a [Row],
+    values: &'a mut [Row],
+}
+
+impl<'a> Chain<'a> {
+    fn new(variance: &Row, normals: &'a [Row], values: &'a mut [Row]) -> Self {
+        Self { variance: *variance, growth: Row::default(), normals, values }
+    }
+}
+
+impl Generator {
+    /// Each step waits for a square root of the last, so the rows go abreast. `states` gets the first's.
+    fn run(&self, mut chains: Vec<Chain>, mut states: Option<&mut Vec<Row>>) {
+        let Self { premium, constant, shock_weight, persistence, measure, vectors } = *self;
         // The discounted log return's mean is `fixed + convexity × v`.
         let (fixed, convexity) = match measure {
             Measure::RealWorld => (premium, 0.0),
             Measure::RiskNeutral => (0.0, -0.5),
         };
-        if measure == Measure::RealWorld {
-            states.push(*state);
-        }
-        dispatch!(vectors.0, simd => {
-            for (row, values) in rows.enumerate() {
-                let (mut variance, mut growth) = (state.load(simd), Vector::splat(simd, 0.0));
-                for (value, normal) in values.iter_mut().zip(shocks.normals(row)) {
-                    let surprise = variance.sqrt() * normal.load(simd) + (variance * convexity + (fixed - premium));
-                    growth += surprise + premium;
-                    *value = growth.into();
-                    let next = surprise * surprise * shock_weight + (variance * persistence + constant);
-                    variance = math::at_most(next, MOST_VARIANCE);
-                    if measure == Measure::RealWorld {
-                        states.push(variance.into());
-                    }
-                }
+        let steps = chains.iter().map(|chain| chain.values.len()).max().unwrap_or(0);
+        with_vectors!(vectors, simd => for step in 0..=steps {
+            if let Some(states) = &mut states {
+                states.push(chains[0].variance);
+            }
+            for chain in &mut chains {
+                let Some(value) = chain.values.get_mut(step) else { continue };
+                let (variance, normal) = (chain.variance.load(simd), chain.normals[step].load(simd));
+                let surprise = variance.sqrt() * normal + (variance * convexity + (fixed - premium));
+                chain.growth = (chain.growth.load(simd) + (surprise + premium)).into();
+                *value = chain.growth;
+                let next = surprise * surprise * shock_weight + (variance * persistence + constant);
+                chain.variance = math::at_most(next, MOST_VARIANCE).into();
             }
         });
     }

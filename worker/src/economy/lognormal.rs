@@ -1,6 +1,6 @@
 //! Correlated geometric Brownian motions. Steps of any length are exact.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use tailnest_common::job;
 
 use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths};
@@ -43,7 +43,7 @@ impl Economy for Lognormal {
         })
     }
 
-    fn first_state(&self, _: &mut Stream) -> Row {
+    fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Row {
         Row::default()
     }
 
@@ -87,9 +87,17 @@ impl Dynamics for Generator {
     fn evolve(&self, _: &Row, shocks: &Shocks, rows: usize, steps: usize, paths: &mut Paths) {
         let assets = self.loadings.len();
         let (rows, _) = paths.prepare(rows, steps, assets);
-        dispatch!(self.vectors.0, simd => {
+        with_vectors!(self.vectors, simd => {
             for (row, values) in rows.enumerate() {
                 let normals = shocks.normals(row);
+                if assets == 1 {
+                    let mut growth = Vector::splat(simd, 0.0);
+                    for ((value, normal), law) in values.iter_mut().zip(normals).zip(&self.steps) {
+                        growth += normal.load(simd) * law.deviation + law.drift;
+                        *value = growth.into();
+                    }
+                    continue;
+                }
                 for (asset, loadings) in self.loadings.iter().enumerate() {
                     let mut growth = Vector::splat(simd, 0.0);
                     for step in 0..steps {

@@ -33,7 +33,7 @@ pub trait Economy: Send + Sync {
     fn dynamics(&self, measure: Measure, grid: &Grid) -> Box<dyn Dynamics>;
 
     /// Each lane's state today, drawn from `stream` if it is not known.
-    fn first_state(&self, stream: &mut Stream) -> Row;
+    fn first_state(&self, stream: &mut Stream, shocks: &mut Shocks) -> Row;
 
     /// The state at each date of a row of real-world paths that came without it, as far as the path up
     /// to that date reveals it.
@@ -57,6 +57,20 @@ pub trait Dynamics: Send + Sync {
 
     /// Makes those paths from `state`. The shocks may have been drawn for more steps.
     fn evolve(&self, state: &Row, shocks: &Shocks, rows: usize, steps: usize, paths: &mut Paths);
+
+    /// Makes a row of risk-neutral paths from each start: on shocks of its own, or all on the only ones.
+    fn evolve_each(&self, starts: &[Start], shocks: &[Shocks], paths: &mut [Paths]) {
+        for ((start, shocks), paths) in starts.iter().zip(shocks.iter().cycle()).zip(paths) {
+            self.evolve(&start.state, shocks, 1, start.steps, paths);
+        }
+    }
+}
+
+/// Where a row of paths starts, and how far it goes.
+#[derive(Debug, Clone, Copy)]
+pub struct Start {
+    pub state: Row,
+    pub steps: usize,
 }
 
 /// An expected variance, as a linear function of the present state.

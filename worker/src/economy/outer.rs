@@ -1,6 +1,6 @@
 //! Real-world paths: drawn from the model, or read from a generator's scenarios.
 
-use std::sync::Arc;
+use std::{cell::RefCell, sync::Arc};
 
 use tailnest_common::{
     inputs::{InputError, Inputs},
@@ -27,10 +27,13 @@ pub fn paths_from_today(
     steps: usize,
     stream: &mut Stream,
 ) -> Paths {
-    let state = economy.first_state(stream);
-    let (mut shocks, mut paths) = (Shocks::default(), Paths::default());
-    dynamics.draw(stream, 1, steps, &mut shocks);
-    dynamics.evolve(&state, &shocks, 1, steps, &mut paths);
+    thread_local!(static SHOCKS: RefCell<Shocks> = RefCell::default());
+    let mut paths = Paths::default();
+    SHOCKS.with_borrow_mut(|shocks| {
+        let state = economy.first_state(stream, shocks);
+        dynamics.draw(stream, 1, steps, shocks);
+        dynamics.evolve(&state, shocks, 1, steps, &mut paths);
+    });
     paths
 }
 

@@ -1,7 +1,5 @@
 //! Simulated prices, sixteen paths to a row.
 
-use fearless_simd::dispatch;
-
 use crate::simd::{LANES, Row, Vectors, math, reserve};
 
 /// The log of each asset's discounted price over its price at the start, after each step.
@@ -47,7 +45,7 @@ impl Paths {
     /// Makes [`Self::growth`] ready, for the first row.
     pub fn exponentiate(&mut self, vectors: Vectors) {
         let (growth, logs) = (reserve(&mut self.growth, self.stride), &self.log_growth);
-        dispatch!(vectors.0, simd => {
+        with_vectors!(vectors, simd => {
             for (growth, log) in growth.iter_mut().zip(logs) {
                 *growth = math::exp(log.load(simd)).into();
             }
@@ -58,6 +56,15 @@ impl Paths {
     #[inline(always)]
     pub fn growth(&self, step: usize, asset: usize) -> &Row {
         &self.growth[step * self.assets + asset]
+    }
+
+    /// All of those, by step and then by asset.
+    pub fn growths(&self) -> &[Row] {
+        &self.growth[..self.stride]
+    }
+
+    pub fn assets(&self) -> usize {
+        self.assets
     }
 
     /// The first row's log growths, by step and then by asset.

@@ -3,7 +3,7 @@
 //! The state is the regime of the month just ended. Each month the regime moves first, and then the
 //! return is drawn. The risk-neutral model changes only the means (Dang, Feng and Hardy, Table 1).
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use tailnest_common::job::{self, whole_months};
 
 use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, grid::MONTH};
@@ -42,8 +42,7 @@ impl Economy for RegimeSwitching {
         })
     }
 
-    fn first_state(&self, stream: &mut Stream) -> Row {
-        let mut shocks = Shocks::default();
+    fn first_state(&self, stream: &mut Stream, shocks: &mut Shocks) -> Row {
         shocks.draw_normals_and_uniforms(self.vectors, stream, 1, 1);
         Row(shocks.uniforms(0)[0]
             .0
@@ -120,9 +119,10 @@ impl Dynamics for Generator {
         let Self { drift, volatility, switch, measure, vectors } = *self;
         let (rows, states) = paths.prepare(rows, steps, 1);
         if measure == Measure::RealWorld {
+            states.reserve(steps + 1);
             states.push(*state);
         }
-        dispatch!(vectors.0, simd => {
+        with_vectors!(vectors, simd => {
             let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
             for (row, values) in rows.enumerate() {
                 // The state is the chance of the second regime, so the first uniform picks both the regime

@@ -7,7 +7,7 @@ use tailnest_common::normal;
 
 use crate::{
     economy::ExpectedVariance,
-    simd::{Vector, math},
+    simd::{Lanes, Vector, math},
 };
 
 impl ExpectedVariance {
@@ -26,7 +26,7 @@ impl ExpectedVariance {
 
 /// A put's delta. `moneyness` is the log of the price over the discounted strike.
 #[inline(always)]
-pub fn put_delta<S: Simd>(moneyness: Vector<S>, deviation: Vector<S>) -> Vector<S> {
+pub fn put_delta<V: Lanes>(moneyness: V, deviation: V) -> V {
     -math::normal_cdf(-(moneyness / deviation + deviation * 0.5))
 }
 

@@ -4,7 +4,7 @@ use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
 
 use fearless_simd::{i32x16, prelude::*};
 
-use super::Vector;
+use super::{Lanes, Vector};
 
 /// ln 2 in two parts. The first has so few bits that its product with an exponent is exact.
 const LN_2_HIGH: f32 = 355.0 / 512.0;
@@ -12,8 +12,8 @@ const LN_2_LOW: f32 = (std::f64::consts::LN_2 - 355.0 / 512.0) as f32;
 
 /// A polynomial by Horner's rule, with the constant term first.
 #[inline(always)]
-fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f32; N]) -> Vector<S> {
-    let mut sum = Vector::splat(x.simd, coefficients[N - 1]);
+fn polynomial<V: Lanes, const N: usize>(x: V, coefficients: [f32; N]) -> V {
+    let mut sum = x.filled(coefficients[N - 1]);
     for index in (0..N - 1).rev() {
         sum = sum * x + coefficients[index];
     }
@@ -22,19 +22,34 @@ fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f32; N]) -> 
 
 /// The greater of `x` and `floor`. A NaN in `x` is kept, so that it fails the run.
 #[inline(always)]
-pub fn at_least<S: Simd>(x: Vector<S>, floor: f32) -> Vector<S> {
-    x.simd_lt(floor).select(Vector::splat(x.simd, floor), x)
+pub fn at_least<V: Lanes>(x: V, floor: f32) -> V {
+    x.each(
+        #[inline(always)]
+        |x| x.simd_lt(floor).select(x.filled(floor), x),
+    )
 }
 
 /// The lesser of `x` and `cap`. A NaN in `x` is kept.
 #[inline(always)]
-pub fn at_most<S: Simd>(x: Vector<S>, cap: f32) -> Vector<S> {
-    x.simd_gt(cap).select(Vector::splat(x.simd, cap), x)
+pub fn at_most<V: Lanes>(x: V, cap: f32) -> V {
+    x.each(
+        #[inline(always)]
+        |x| x.simd_gt(cap).select(x.filled(cap), x),
+    )
+}
+
+/// The square root, which IEEE 754 rounds exactly.
+#[inline(always)]
+pub fn sqrt<V: Lanes>(x: V) -> V {
+    x.each(
+        #[inline(always)]
+        |x| x.sqrt(),
+    )
 }
 
 /// `e^x`: zero below -87.7 and infinite above 88.4.
 #[inline(always)]
-pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub fn exp<V: Lanes>(x: V) -> V {
     // Adding 1.5 × 2^23 rounds to a whole number, and leaves it in the low bits.
     const ROUNDER: f32 = 12_582_912.0;
     let x = at_most(at_least(x, -88.0), 88.7);
@@ -42,24 +57,38 @@ pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
     let exponent = shifted - ROUNDER;
     let rest = x - exponent * LN_2_HIGH - exponent * LN_2_LOW;
     let taylor = [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0];
-    polynomial(rest, taylor) * Vector::from_bits((shifted.to_bits() + 127) << 23)
+    let power = shifted.each(
+        #[inline(always)]
+        |shifted| Vector::from_bits((shifted.to_bits() + 127) << 23),
+    );
+    polynomial(rest, taylor) * power
 }
 
 /// The natural logarithm of a positive, finite, normal number.
 #[inline(always)]
-pub fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub fn ln<V: Lanes>(x: V) -> V {
     // x = mantissa × 2^exponent with the mantissa between √½ and √2, where atanh's series is short.
-    let bits: i32x16<S> = x.bitcast();
-    let exponent = (bits - FRAC_1_SQRT_2.to_bits() as i32) >> 23;
-    let mantissa: Vector<S> = (bits - (exponent << 23)).bitcast();
+    let mantissa = x.each(
+        #[inline(always)]
+        |x| (x.bitcast::<i32x16<V::Simd>>() - (exponent_of(x) << 23)).bitcast(),
+    );
+    let exponent = x.each(
+        #[inline(always)]
+        |x| exponent_of(x).to_float(),
+    );
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
     let series = polynomial(ratio * ratio, [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0]);
-    ratio * series + exponent.to_float::<Vector<S>>() * std::f32::consts::LN_2
+    ratio * series + exponent * std::f32::consts::LN_2
+}
+
+#[inline(always)]
+fn exponent_of<S: Simd>(x: Vector<S>) -> i32x16<S> {
+    (x.bitcast::<i32x16<S>>() - FRAC_1_SQRT_2.to_bits() as i32) >> 23
 }
 
 /// The sine and cosine of an angle within π/4 of zero.
 #[inline(always)]
-pub fn sin_cos<S: Simd>(angle: Vector<S>) -> (Vector<S>, Vector<S>) {
+pub fn sin_cos<V: Lanes>(angle: V) -> (V, V) {
     let square = angle * angle;
     (
         angle * polynomial(square, [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0]),
@@ -69,24 +98,31 @@ pub fn sin_cos<S: Simd>(angle: Vector<S>) -> (Vector<S>, Vector<S>) {
 
 /// The standard normal distribution function: Abramowitz and Stegun, 26.2.17.
 #[inline(always)]
-pub fn normal_cdf<S: Simd>(x: Vector<S>) -> Vector<S> {
-    let one = Vector::splat(x.simd, 1.0);
-    let t = one / (x.abs() * 0.231_641_9 + 1.0);
+pub fn normal_cdf<V: Lanes>(x: V) -> V {
+    let t = x.filled(1.0)
+        / (x.each(
+            #[inline(always)]
+            |x| x.abs(),
+        ) * 0.231_641_9
+            + 1.0);
     let series =
         polynomial(t, [0.319_381_53, -0.356_563_78, 1.781_477_9, -1.821_255_9, 1.330_274_5]);
     let tail = exp(x * x * -0.5) * 0.398_942_3 * t * series;
-    x.simd_lt(0.0).select(tail, one - tail)
+    x.with(
+        tail,
+        #[inline(always)]
+        |x, tail| x.simd_lt(0.0).select(tail, x.filled(1.0) - tail),
+    )
 }
 
 #[cfg(test)]
 mod tests {
-    use fearless_simd::{Level, dispatch};
 
     use super::*;
 
     macro_rules! at {
         ($x:expr, $function:expr) => {
-            f64::from(dispatch!(Level::new(), simd => $function(Vector::splat(simd, $x))[0]))
+            f64::from(with_vectors!(crate::Vectors::widest(), simd => $function(Vector::splat(simd, $x))[0]))
         };
     }
 

@@ -4,11 +4,25 @@
 //! that IEEE 754 defines exactly. That rules out `mul_add`, `min` and `max` (whose NaN rules vary),
 //! approximate reciprocals and sums across lanes.
 
+/// Compiles `$body` for each width of vector, and runs it at that of `$vectors`.
+macro_rules! with_vectors {
+    ($vectors:expr, $simd:pat => $body:expr) => {
+        fearless_simd::dispatch!($vectors.0, $simd => {
+            // The compiler aligns the stack only for a variable that needs it. Without one, the
+            // vectors that it spills straddle cache lines.
+            std::hint::black_box(&mut crate::simd::Row([0.0; crate::simd::LANES]));
+            $body
+        })
+    };
+}
+
+mod bundle;
 pub mod math;
 mod shocks;
 mod stream;
 mod sums;
 
+pub use bundle::{Bundle, Lanes};
 use fearless_simd::{Level, f32x16, prelude::*};
 pub use shocks::Shocks;
 pub use stream::Stream;

@@ -2,13 +2,17 @@
 
 use std::f32::consts::FRAC_PI_4;
 
-use fearless_simd::{dispatch, prelude::*, u32x16};
+use fearless_simd::{prelude::*, u32x16};
 
 use super::{
-    Row, Stream, Vector, Vectors, math, reserve,
-    stream::{BLOCK_WORDS, Words},
+    Bundle, Row, Stream, Vector, Vectors, math, reserve,
+    stream::{BLOCK_WORDS, Block, Words},
 };
 
+/// The pairs of normals that are worked out together.
+const PAIRS: usize = 4;
+/// The blocks that are made at a time: few enough to stay in the cache, and whole pairs of either kind.
+const BLOCKS: usize = 6;
 const TWO_TO_MINUS_31: f32 = 1.0 / 2_147_483_648.0;
 const TWO_TO_MINUS_24: f32 = 1.0 / 16_777_216.0;
 
@@ -19,6 +23,7 @@ pub struct Shocks {
     normals: Vec<Row>,
     uniforms: Vec<Row>,
     stride: usize,
+    blocks: Vec<Block>,
 }
 
 impl Shocks {
@@ -31,9 +36,7 @@ impl Shocks {
         stride: usize,
     ) {
         self.stride = stride;
-        let normals = reserve(&mut self.normals, (rows * stride).next_multiple_of(2));
-        dispatch!(vectors.0, simd => fill_normals(simd, stream, normals));
-        mirror(vectors, stream, normals);
+        with_vectors!(vectors, simd => self.fill::<_, 2>(simd, stream, rows * stride));
     }
 
     /// Draws `stride` normals and as many uniforms for each path, from one and a half words a pair.
@@ -45,11 +48,47 @@ impl Shocks {
         stride: usize,
     ) {
         self.stride = stride;
-        let length = (rows * stride).next_multiple_of(2);
-        let (normals, uniforms) =
-            (reserve(&mut self.normals, length), reserve(&mut self.uniforms, length));
-        dispatch!(vectors.0, simd => fill_both(simd, stream, normals, uniforms));
-        mirror(vectors, stream, normals);
+        with_vectors!(vectors, simd => self.fill::<_, 3>(simd, stream, rows * stride));
+    }
+
+    /// Draws `length` rows, from `WORDS` words for each two. A third word gives them uniforms.
+    #[inline(always)]
+    fn fill<S: Simd, const WORDS: usize>(&mut self, simd: S, stream: &mut Stream, length: usize) {
+        let (pairs, padded) = (length.div_ceil(2), length.next_multiple_of(2 * PAIRS));
+        let normals = reserve(&mut self.normals, padded).as_chunks_mut().0;
+        let uniforms =
+            reserve(&mut self.uniforms, if WORDS == 3 { padded } else { 0 }).as_chunks_mut().0;
+        self.blocks.resize(BLOCKS, Block::default());
+        let at_a_time = BLOCKS * BLOCK_WORDS / WORDS;
+        for first in (0..pairs).step_by(at_a_time) {
+            let count = at_a_time.min(pairs - first);
+            for block in &mut self.blocks[..(count * WORDS).div_ceil(BLOCK_WORDS)] {
+                stream.next_block(simd, block);
+            }
+            let words = self.blocks.as_flattened().as_chunks::<WORDS>().0;
+            for (words, pair) in
+                words.as_chunks::<PAIRS>().0.iter().zip((first..first + count).step_by(PAIRS))
+            {
+                let mut angles = [load(simd, &words[0][1]); PAIRS];
+                let mut radii = angles;
+                for (place, words) in words.iter().enumerate() {
+                    (radii[place], angles[place]) = (load(simd, &words[0]), load(simd, &words[1]));
+                    if let Some(extra) = words.get(2) {
+                        // The angle keeps its high 16 bits. The low 16 and the extra word make two uniforms.
+                        let (angle, extra) = (angles[place], load(simd, extra));
+                        angles[place] = (angle & 0xffff_0000) | 0x8000;
+                        uniforms[pair + place] = [
+                            uniform(extra >> 8),
+                            uniform(((angle & 0xffff) << 8) | (extra & 0xff)),
+                        ];
+                    }
+                }
+                let [sines, cosines] = box_muller(radii, angles, stream.is_mirrored);
+                for (place, normals) in normals[pair..pair + PAIRS].iter_mut().enumerate() {
+                    *normals = [sines.0[place].into(), cosines.0[place].into()];
+                }
+            }
+        }
     }
 
     /// The standard normals of one row of paths.
@@ -63,46 +102,6 @@ impl Shocks {
     }
 }
 
-fn mirror(vectors: Vectors, stream: &Stream, normals: &mut [Row]) {
-    if stream.sign < 0.0 {
-        dispatch!(vectors.0, simd => for row in normals {
-            *row = (-row.load(simd)).into();
-        });
-    }
-}
-
-#[inline(always)]
-fn fill_normals<S: Simd>(simd: S, stream: &mut Stream, normals: &mut [Row]) {
-    let mut block = [Words::default(); BLOCK_WORDS];
-    for chunk in normals.chunks_mut(BLOCK_WORDS) {
-        stream.next_block(simd, &mut block);
-        for (pair, [radius, angle]) in chunk.as_chunks_mut().0.iter_mut().zip(block.as_chunks().0) {
-            *pair = box_muller(load(simd, radius), load(simd, angle));
-        }
-    }
-}
-
-#[inline(always)]
-fn fill_both<S: Simd>(simd: S, stream: &mut Stream, normals: &mut [Row], uniforms: &mut [Row]) {
-    let mut blocks = [[Words::default(); BLOCK_WORDS]; 3];
-    for (normals, uniforms) in
-        normals.chunks_mut(2 * BLOCK_WORDS).zip(uniforms.chunks_mut(2 * BLOCK_WORDS))
-    {
-        for block in &mut blocks[..(3 * normals.len() / 2).div_ceil(BLOCK_WORDS)] {
-            stream.next_block(simd, block);
-        }
-        let pairs = normals.as_chunks_mut().0.iter_mut().zip(uniforms.as_chunks_mut().0);
-        for ((normals, uniforms), [radius, angle, extra]) in
-            pairs.zip(blocks.as_flattened().as_chunks().0)
-        {
-            // The angle keeps its high 16 bits. The low 16 and the extra word make two uniforms.
-            let (angle, extra) = (load(simd, angle), load(simd, extra));
-            *normals = box_muller(load(simd, radius), (angle & 0xffff_0000) | 0x8000);
-            *uniforms = [uniform(extra >> 8), uniform(((angle & 0xffff) << 8) | (extra & 0xff))];
-        }
-    }
-}
-
 #[inline(always)]
 fn load<S: Simd>(simd: S, words: &Words) -> u32x16<S> {
     u32x16::load_array_ref(simd, &words.0)
@@ -110,7 +109,12 @@ fn load<S: Simd>(simd: S, words: &Words) -> u32x16<S> {
 
 #[inline(always)]
 fn uniform<S: Simd>(bits: u32x16<S>) -> Row {
-    (bits.cast_signed().to_float::<Vector<S>>() * TWO_TO_MINUS_24).into()
+    (float(bits) * TWO_TO_MINUS_24).into()
+}
+
+#[inline(always)]
+fn float<S: Simd>(word: u32x16<S>) -> Vector<S> {
+    word.cast_signed().to_float()
 }
 
 /// Two independent normals. The radius has 31 bits, which reach 6.66 standard deviations.
@@ -118,15 +122,28 @@ fn uniform<S: Simd>(bits: u32x16<S>) -> Row {
 /// Doubling an angle within π/4 of zero covers half the circle with short polynomials and no
 /// branch. The radius word's spare bit picks the half.
 #[inline(always)]
-fn box_muller<S: Simd>(radius_word: u32x16<S>, angle_word: u32x16<S>) -> [Row; 2] {
-    let chance = ((radius_word >> 1).cast_signed().to_float::<Vector<S>>() + 0.5) * TWO_TO_MINUS_31;
-    let radius = (math::ln(chance) * -2.0).sqrt();
-    let radius = Vector::from_bits(radius.to_bits() ^ (radius_word << 31));
-    let half_angle =
-        angle_word.cast_signed().to_float::<Vector<S>>() * (FRAC_PI_4 * TWO_TO_MINUS_31);
+fn box_muller<S: Simd, const N: usize>(
+    radius_words: [u32x16<S>; N],
+    angle_words: [u32x16<S>; N],
+    is_mirrored: bool,
+) -> [Bundle<S, N>; 2] {
+    let chance = (Bundle::of(
+        #[inline(always)]
+        |place| float(radius_words[place] >> 1),
+    ) + 0.5)
+        * TWO_TO_MINUS_31;
+    let mut radius: Bundle<S, N> = math::sqrt(math::ln(chance) * -2.0);
+    for (radius, word) in radius.0.iter_mut().zip(radius_words) {
+        *radius =
+            Vector::from_bits(radius.to_bits() ^ (word << 31) ^ (u32::from(is_mirrored) << 31));
+    }
+    let half_angle = Bundle::of(
+        #[inline(always)]
+        |place| float(angle_words[place]),
+    ) * (FRAC_PI_4 * TWO_TO_MINUS_31);
     let (sin, cos) = math::sin_cos(half_angle);
     let twice = (radius + radius) * sin;
-    [(twice * cos).into(), (radius - twice * sin).into()]
+    [twice * cos, radius - twice * sin]
 }
 
 #[cfg(test)]
@@ -241,10 +258,9 @@ mod tests {
     #[test]
     fn extreme_words_give_finite_normals() {
         let largest = [0, 1, u32::MAX - 1, u32::MAX].map(|word| {
-            let [_, cosine] = dispatch!(Vectors::widest().0, simd => {
-                box_muller(u32x16::splat(simd, word), u32x16::splat(simd, 0))
-            });
-            cosine.0[0]
+            with_vectors!(Vectors::widest(), simd => {
+                box_muller([u32x16::splat(simd, word)], [u32x16::splat(simd, 0)], false)[1].0[0][0]
+            })
         });
         assert!((largest[0] - 6.6604).abs() < 1e-4);
         assert_eq!(largest, [largest[0], -largest[0], 0.0, 0.0]);

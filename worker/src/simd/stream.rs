@@ -4,7 +4,7 @@
 //! sixteen streams is already the row that a kernel wants, any sixteen scenarios can share a row,
 //! and the widest vectors are used. A test holds each lane to `rand_chacha`, word for word.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use tailnest_common::address::StreamKey;
 
 use super::{LANES, Vectors};
@@ -17,6 +17,9 @@ pub const BLOCK_WORDS: usize = 16;
 #[repr(align(64))]
 pub struct Words(pub [u32; LANES]);
 
+/// A ChaCha block for each lane.
+pub type Block = [Words; BLOCK_WORDS];
+
 /// Sixteen ChaCha8 streams that advance together.
 ///
 /// In ChaCha's terms the stream number is the scenario, and the high half of the block counter is
@@ -27,25 +30,31 @@ pub struct Stream {
     counter: u32,
     place: Words,
     scenario: Words,
-    /// The sign of the normals that are made from it.
-    pub sign: f32,
+    /// Whether the normals that are made from it are negated.
+    pub is_mirrored: bool,
 }
 
 impl Stream {
     /// A lane for each of sixteen scenarios.
     pub fn across_scenarios(key: StreamKey, scenarios: [u32; LANES]) -> Self {
-        Self { key, counter: 0, place: Words::default(), scenario: Words(scenarios), sign: 1.0 }
+        Self {
+            key,
+            counter: 0,
+            place: Words::default(),
+            scenario: Words(scenarios),
+            is_mirrored: false,
+        }
     }
 
     /// The stream of one block of a scenario's inner paths.
     pub fn across_paths(key: StreamKey, scenario: u32, block: u32) -> Self {
         let place = Words(std::array::from_fn(|lane| block * LANES as u32 + lane as u32));
-        Self { key, counter: 0, place, scenario: Words([scenario; LANES]), sign: 1.0 }
+        Self { key, counter: 0, place, scenario: Words([scenario; LANES]), is_mirrored: false }
     }
 
     /// The antithetic stream: its normals are negated, and its uniforms the same.
     pub fn mirrored(self) -> Self {
-        Self { sign: -self.sign, ..self }
+        Self { is_mirrored: !self.is_mirrored, ..self }
     }
 
     /// Each lane's scenario.
@@ -55,14 +64,14 @@ impl Stream {
 
     /// The first lane's next 32 bytes, to seed another generator.
     pub fn seed(mut self, vectors: Vectors) -> Vec<u8> {
-        let mut block = [Words::default(); BLOCK_WORDS];
-        dispatch!(vectors.0, simd => self.next_block(simd, &mut block));
+        let mut block = Block::default();
+        with_vectors!(vectors, simd => self.next_block(simd, &mut block));
         block[..8].iter().flat_map(|words| words.0[0].to_le_bytes()).collect()
     }
 
     /// Writes the next block of every lane.
     #[inline(always)]
-    pub fn next_block<S: Simd>(&mut self, simd: S, block: &mut [Words; BLOCK_WORDS]) {
+    pub fn next_block<S: Simd>(&mut self, simd: S, block: &mut Block) {
         const CONSTANT: [u32; 4] = [0x6170_7865, 0x3320_646e, 0x7962_2d32, 0x6b20_6574];
         // At the hardware's own width the sixteen words of state fit in registers.
         let width = S::u32s::LEN;
@@ -98,6 +107,18 @@ impl Stream {
     }
 }
 
+impl Vectors {
+    /// Makes at least `count` random words and returns one, so that the generator can be timed alone.
+    pub fn draw_words(self, count: usize) -> u32 {
+        let (mut stream, mut block) =
+            (Stream::across_paths(StreamKey([0; 8]), 0, 0), Block::default());
+        with_vectors!(self, simd => for _ in 0..count.div_ceil(BLOCK_WORDS * LANES) {
+            stream.next_block(simd, std::hint::black_box(&mut block));
+        });
+        block[0].0[0]
+    }
+}
+
 #[inline(always)]
 fn quarter_round<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS], [a, b, c, d]: [usize; 4]) {
     mix::<S>(state, [a, b, d], 16);
@@ -115,7 +136,6 @@ fn mix<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS], [sum, addend, target]: [usiz
 
 #[cfg(test)]
 mod tests {
-    use fearless_simd::dispatch;
     use rand::{Rng, SeedableRng};
     use rand_chacha::ChaCha8Rng;
     use tailnest_common::address::Purpose;
@@ -132,9 +152,9 @@ mod tests {
             for mut stream in
                 [Stream::across_scenarios(key, scenarios), Stream::across_paths(key, 77, 9)]
             {
-                let mut blocks = [[Words::default(); BLOCK_WORDS]; 3];
+                let mut blocks = [Block::default(); 3];
                 for block in &mut blocks {
-                    dispatch!(vectors.0, simd => stream.next_block(simd, block));
+                    with_vectors!(vectors, simd => stream.next_block(simd, block));
                 }
                 for lane in 0..LANES {
                     let mut reference = ChaCha8Rng::from_seed(seed);

@@ -1,6 +1,5 @@
 //! The moments of a block of samples, summed in double precision and in a fixed order.
 
-use fearless_simd::dispatch;
 use tailnest_common::{
     address::BLOCK_PATHS,
     moments::{CoHalves, CoMoments, Halves, Moments},
@@ -12,7 +11,7 @@ use super::{LANES, Vectors};
 pub fn halves_of(vectors: Vectors, samples: &[f64]) -> Halves {
     let Some(&first) = samples.first() else { return Halves::default() };
     let counts = [samples.len().div_ceil(2), samples.len() / 2];
-    dispatch!(vectors.0, _ => {
+    with_vectors!(vectors, _ => {
         // Departures from the first sample keep the mean of equal samples exact.
         let sums = sum_halves(samples, [first; 2], |departure| departure);
         let means = [0, 1].map(|half| first + sums[half] / counts[half].max(1) as f64);
@@ -24,7 +23,7 @@ pub fn halves_of(vectors: Vectors, samples: &[f64]) -> Halves {
 /// The same with each sample's control, and the gaps within antithetic pairs. It takes one block.
 pub fn co_halves_of(vectors: Vectors, values: &[f64], controls: &[f64], gaps: &[f64]) -> CoHalves {
     let (value, control) = (halves_of(vectors, values).0, halves_of(vectors, controls).0);
-    dispatch!(vectors.0, _ => {
+    with_vectors!(vectors, _ => {
         let mut products = [0.0; BLOCK_PATHS as usize];
         for (sample, (product, (y, x))) in products.iter_mut().zip(values.iter().zip(controls)).enumerate() {
             *product = (y - value[sample % 2].mean) * (x - control[sample % 2].mean);

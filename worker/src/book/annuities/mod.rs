@@ -5,11 +5,11 @@
 //! discounted price. It is linear in the deltas, so sample `j` is the loss with path `j`'s delta at
 //! every date. All policies share each scenario's paths.
 
+mod hedge_dates;
 mod run_off;
 
 use std::sync::Arc;
 
-use fearless_simd::dispatch;
 use run_off::RunOff;
 use tailnest_common::{
     inputs::Inputs,
@@ -18,16 +18,16 @@ use tailnest_common::{
 
 use super::{
     Model, Samples, Scenarios, Scratch, add_row,
-    product::{self, Basis, Outer, Product},
+    product::{self, Basis, DATES_TOGETHER, Outer, Product},
 };
 use crate::{
     ComputeError,
-    economy::{
-        self, Dynamics, Economy, ExpectedVariance, Grid, Measure, OuterPaths, Paths,
-        paths_from_today,
-    },
-    simd::{Row, Stream, Vectors},
+    economy::{self, Dynamics, Economy, ExpectedVariance, Grid, Measure, OuterPaths, Paths, Start},
+    simd::{Stream, Vectors, math},
 };
+
+/// The most numbers of one path, over all its assets, for which several rows are made abreast.
+const SHORT_PATH: usize = 4096;
 
 pub struct Annuities {
     economy: Box<dyn Economy>,
@@ -41,6 +41,8 @@ pub struct Annuities {
     segments: usize,
     /// Whether some policy is projected monthly, and so needs prices and not only their logs.
     needs_growth: bool,
+    /// The rows of paths that are made at a time.
+    together: usize,
     /// `Some(n)` if every outer state is one of 0, 1, ... n - 1. A filtered one is a chance.
     state_count: Option<usize>,
     /// For each asset, the variance expected over each number of months.
@@ -62,14 +64,10 @@ impl Annuities {
                 .map(|month| economy.expected_variance(asset, month as f64 / 12.0))
                 .collect()
         };
-        let discounts =
-            (0..=months).map(|month| terms.curve.discount(month as f64 / 12.0)).collect();
-        let basis = Arc::new(Basis {
-            discounts,
-            mortality: book.mortality.clone(),
-            lapse: book.lapse,
-            vectors,
-        });
+        let basis = Arc::new(Basis::new(book, vectors));
+        let needs_growth = book.summary.projected_months[0] > 0.0;
+        // Only recursions gain by going abreast, and other paths are better kept in the cache.
+        let has_recursion = needs_growth || economy.state_count().is_none();
         let with_product = |policy: Policy| {
             let product = product::build(book, &policy, &basis);
             (policy, product)
@@ -82,7 +80,12 @@ impl Annuities {
             hedge: book.hedge,
             months,
             segments: book.summary.segments.len().max(1),
-            needs_growth: book.summary.projected_months[0] > 0.0,
+            needs_growth,
+            together: if has_recursion && months * terms.assets.len() <= SHORT_PATH {
+                DATES_TOGETHER
+            } else {
+                1
+            },
             state_count: economy
                 .state_count()
                 .filter(|states| *states == 1 || terms.scenarios.is_none()),
@@ -91,47 +94,55 @@ impl Annuities {
             vectors,
         })
     }
-
-    fn outer_of(&self, mut paths: Paths, is_hedged: bool) -> Outer {
-        if is_hedged || self.needs_growth {
-            paths.exponentiate(self.vectors);
-        }
-        let fall = |asset, month| dispatch!(self.vectors.0, simd => (paths.growth(month, asset).load(simd) - paths.growth(month + 1, asset).load(simd)).into());
-        let assets = if is_hedged { self.variances.len() } else { 0 };
-        Outer {
-            falls: (0..assets)
-                .map(|asset| (0..self.months).map(|month| fall(asset, month)).collect())
-                .collect(),
-            paths,
-        }
-    }
 }
 
 impl Model for Annuities {
     fn scenarios(&self, stream: &mut Stream) -> Result<Box<dyn Scenarios + '_>, ComputeError> {
-        let paths = self.outer.discounted(&*self.economy, stream)?;
-        Ok(Box::new(RunOff::new(self, self.outer_of(paths, self.hedge != Hedge::None))))
+        let mut paths = self.outer.discounted(&*self.economy, stream)?;
+        if self.needs_growth || self.hedge != Hedge::None {
+            paths.exponentiate(self.vectors);
+        }
+        Ok(Box::new(RunOff::new(self, Outer { paths })))
     }
 
     fn flat_paths(&self, stream: &mut Stream) -> Result<Paths, ComputeError> {
         Ok(self.outer.flat(&*self.economy, stream)?)
     }
 
-    fn sample_today(&self, stream: &mut Stream, samples: &mut Samples, _: &mut Scratch) {
+    fn sample_today(&self, stream: &mut Stream, samples: &mut Samples, scratch: &mut Scratch) {
+        let ((shocks, paths), rows) = (scratch.split(self.together), samples.values.len());
         samples.start(0.0);
-        for row in 0..samples.values.len() {
-            let outer = self.outer_of(
-                paths_from_today(&*self.economy, &*self.risk_neutral, self.months, stream),
-                false,
-            );
-            for (policy, product) in &self.policies {
-                add_row(&mut samples.values[row], product.claims(&outer), 1.0);
-                for (controls, (asset, share)) in
-                    samples.controls.iter_mut().zip(policy.mix.first())
-                {
-                    let growth = outer.paths.log_growth(0, policy.term, *asset).0.map(libm::expm1f);
-                    add_row(&mut controls[row], Row(growth), share * policy.fund);
+        for first in (0..rows).step_by(self.together) {
+            let draw = |shocks: &mut _| {
+                let state = self.economy.first_state(stream, shocks);
+                self.risk_neutral.draw(stream, 1, self.months, shocks);
+                Start { state, steps: self.months }
+            };
+            let starts: Vec<Start> = shocks.iter_mut().take(rows - first).map(draw).collect();
+            self.risk_neutral.evolve_each(&starts, shocks, paths);
+            for (row, paths) in (first..rows).zip(paths.iter_mut()) {
+                if self.needs_growth {
+                    paths.exponentiate(self.vectors);
                 }
+                let outer = Outer { paths: std::mem::take(paths) };
+                self.add_claims(&outer, row, samples);
+                *paths = outer.paths;
+            }
+        }
+    }
+}
+
+impl Annuities {
+    /// Adds the claims on some paths from today to a row of the samples.
+    fn add_claims(&self, outer: &Outer, row: usize, samples: &mut Samples) {
+        for (policy, product) in &self.policies {
+            add_row(&mut samples.values[row], product.claims(outer), 1.0);
+            if let Some((controls, (asset, share))) =
+                samples.controls.as_mut().zip(policy.mix.first())
+            {
+                let log_growth = outer.paths.log_growth(0, policy.term, *asset);
+                let gain = with_vectors!(self.vectors, simd => (math::exp(log_growth.load(simd)) - 1.0).into());
+                add_row(&mut controls[row], gain, share * policy.fund);
             }
         }
     }

@@ -1,19 +1,23 @@
 //! Sixteen scenarios of an annuity book, and the inner simulations at their hedge dates.
 
 use tailnest_common::{
-    job::{Hedge, InnerPaths},
+    job::{Hedge, InnerPaths, Policy},
     normal,
 };
 
-use super::Annuities;
+use super::{Annuities, hedge_dates::HedgeDates};
 use crate::{
     book::{
         Explanation, Samples, Scenarios, Scratch, add_row,
-        product::{Inner, Outer, Projected},
+        product::{Hedger, Inner, Outer, Projected},
     },
-    economy::Paths,
-    simd::{LANES, Row, Shocks, Stream},
+    economy::{Paths, Start},
+    simd::{LANES, Row, Stream},
 };
+
+/// The policies whose hedges are held at once. Each such group makes the same paths again, which
+/// costs little beside it and bounds the memory.
+const GROUP: usize = 512;
 
 pub struct RunOff<'a> {
     book: &'a Annuities,
@@ -21,9 +25,6 @@ pub struct RunOff<'a> {
     /// Each segment's claims less fees.
     claims: Vec<[f64; LANES]>,
 }
-
-/// Fills in a row of paths from a state, over so many months. It is told if they need new draws.
-type Maker<'a> = &'a mut dyn FnMut(f32, usize, bool, &mut Paths);
 
 impl<'a> RunOff<'a> {
     pub fn new(book: &'a Annuities, outer: Outer) -> Self {
@@ -34,61 +35,52 @@ impl<'a> RunOff<'a> {
         Self { book, outer, claims }
     }
 
-    /// Calls `visit` with one row of inner paths from every hedge date of the scenario in `lane`.
-    fn at_each_date(
+    fn hedgers(
         &self,
+        policies: impl Iterator<Item = usize>,
         lane: usize,
-        sharing: InnerPaths,
-        paths: &mut Vec<Paths>,
-        make: Maker,
-        visit: &mut dyn FnMut(&Inner),
-    ) {
-        let (book, months) = (self.book, self.book.months);
-        let state = |date: usize| self.outer.paths.state(date).0[lane];
-        let mut make = |date: usize, draws: bool, paths: &mut Paths| {
-            make(state(date), months - date, draws, paths);
-            if book.needs_growth {
-                paths.exponentiate(book.vectors);
-            }
-        };
-        let Some(states) = book.state_count.filter(|_| sharing == InnerPaths::Shared) else {
-            // A path from each date, as the paper writes it.
-            paths.resize_with(1, Paths::default);
-            for date in 0..months {
-                make(date, date == 0 || sharing == InnerPaths::Fresh, &mut paths[0]);
-                visit(&Inner { lane, first_date: date, choices: &[0], paths });
-            }
-            return;
-        };
-        // Returns do not depend on the fund's level or on the date, so the start of one path from each
-        // state serves every date in that state. The work falls from T²/2 steps a path to T.
-        paths.resize_with(states, Paths::default);
-        let (choices, mut is_made) =
-            ((0..months).map(|date| state(date) as usize).collect::<Vec<_>>(), vec![false; states]);
-        for (date, choice) in choices.iter().enumerate() {
-            if !std::mem::replace(&mut is_made[*choice], true) {
-                make(date, date == 0, &mut paths[*choice]);
-            }
-        }
-        visit(&Inner { lane, first_date: 0, choices: &choices, paths });
+    ) -> Vec<(&Policy, Hedger<'_>)> {
+        let policies = policies.map(|index| &self.book.policies[index]);
+        policies.map(|(policy, product)| (policy, product.hedger(&self.outer, lane))).collect()
     }
 
+    /// Calls `visit` with each of the first `rows` rows of a stream's inner paths, for the scenario in
+    /// `lane`, and with the hedge of each policy.
     fn simulate(
         &self,
         lane: usize,
-        stream: &mut Stream,
+        stream: &Stream,
+        rows: usize,
         scratch: &mut Scratch,
-        visit: &mut dyn FnMut(&Inner),
+        visit: &mut dyn FnMut(usize, &Inner, &Policy, &Hedger),
     ) {
-        let Hedge::Delta(sharing) = self.book.hedge else { return };
-        let (dynamics, shocks): (_, &mut Shocks) = (&self.book.risk_neutral, &mut scratch.shocks);
-        let mut make = |state, months, draws, paths: &mut Paths| {
-            if draws {
-                dynamics.draw(stream, 1, months, shocks);
+        let (book, dynamics) = (self.book, &self.book.risk_neutral);
+        let Hedge::Delta(sharing) = book.hedge else { return };
+        let dates = HedgeDates::new(book, &self.outer, lane, sharing);
+        let (shocks, paths) =
+            scratch.split(if sharing == InnerPaths::Fresh { book.together } else { 1 });
+        for first in (0..book.policies.len()).step_by(GROUP) {
+            let hedgers = self.hedgers((first..book.policies.len()).take(GROUP), lane);
+            let mut stream = stream.clone();
+            for row in 0..rows {
+                if sharing == InnerPaths::Shared {
+                    dynamics.draw(&mut stream, 1, book.months, &mut shocks[0]);
+                }
+                let mut make = |starts: &[Start], paths: &mut [Paths]| {
+                    for (start, shocks) in starts
+                        .iter()
+                        .zip(shocks.iter_mut())
+                        .filter(|_| sharing == InnerPaths::Fresh)
+                    {
+                        dynamics.draw(&mut stream, 1, start.steps, shocks);
+                    }
+                    dynamics.evolve_each(starts, shocks, paths);
+                };
+                dates.visit(paths, &mut make, &mut |inner| {
+                    hedgers.iter().for_each(|(policy, hedger)| visit(row, inner, policy, hedger))
+                });
             }
-            dynamics.evolve(&Row::splat(state), shocks, 1, months, paths);
-        };
-        self.at_each_date(lane, sharing, &mut scratch.paths, &mut make, visit);
+        }
     }
 
     /// A proxy for policies that have no formula: their deltas on sixteen paths that each keep to one
@@ -99,26 +91,39 @@ impl<'a> RunOff<'a> {
         let spread = (quantiles.iter().map(|z| z * z).sum::<f64>() / LANES as f64).sqrt();
         let quantiles = quantiles.map(|z| (z / spread) as f32);
         let (variances, mut paths) = (&self.book.variances, Vec::new());
-        let mut make = |state: f32, months: usize, _, paths: &mut Paths| {
-            for (place, row) in paths.prepare(1, months, variances.len()).0.flatten().enumerate() {
-                let expected = variances[place % variances.len()][1 + place / variances.len()];
-                let variance = (expected.constant as f32 + expected.slope as f32 * state).max(0.0);
-                *row = Row(quantiles.map(|z| z * variance.sqrt() - 0.5 * variance));
+        let mut make = |starts: &[Start], paths: &mut [Paths]| {
+            for (start, paths) in starts.iter().zip(paths) {
+                for (place, row) in
+                    paths.prepare(1, start.steps, variances.len()).0.flatten().enumerate()
+                {
+                    let expected = variances[place % variances.len()][1 + place / variances.len()];
+                    let variance = (expected.constant as f32
+                        + expected.slope as f32 * start.state.0[0])
+                        .max(0.0);
+                    *row = Row(quantiles.map(|z| z * variance.sqrt() - 0.5 * variance));
+                }
             }
         };
-        let mut add = |lane: usize| {
-            self.at_each_date(lane, InnerPaths::Shared, &mut paths, &mut make, &mut |inner| {
-                for (policy, product) in policies.iter().map(|index| &self.book.policies[*index]) {
-                    losses[policy.segment][lane] += mean(product.hedge_loss(&self.outer, inner));
-                }
-            });
-        };
-        (0..LANES).for_each(&mut add);
+        for (lane, group) in
+            (0..LANES).flat_map(|lane| policies.chunks(GROUP).map(move |group| (lane, group)))
+        {
+            let hedgers = self.hedgers(group.iter().copied(), lane);
+            HedgeDates::new(self.book, &self.outer, lane, InnerPaths::Shared).visit(
+                &mut paths,
+                &mut make,
+                &mut |inner| {
+                    for (policy, hedger) in &hedgers {
+                        losses[policy.segment][lane] += sum(hedger(inner), LANES) / LANES as f64;
+                    }
+                },
+            );
+        }
     }
 }
 
-fn mean(row: Row) -> f64 {
-    row.0.into_iter().map(f64::from).sum::<f64>() / LANES as f64
+/// The sum of the first `lanes` lanes.
+fn sum(row: Row, lanes: usize) -> f64 {
+    row.0.into_iter().take(lanes).map(f64::from).sum()
 }
 
 impl Scenarios for RunOff<'_> {
@@ -156,36 +161,33 @@ impl Scenarios for RunOff<'_> {
             .iter_mut()
             .zip(&self.claims)
             .for_each(|(sum, claims)| *sum += samples.count as f64 * claims[lane]);
-        for row in 0..samples.values.len() {
-            self.simulate(lane, stream, scratch, &mut |inner| {
-                for (policy, product) in &self.book.policies {
-                    let loss = product.hedge_loss(&self.outer, inner);
-                    add_row(&mut samples.values[row], loss, 1.0);
-                    if let Some(sum) = samples.segments.get_mut(policy.segment) {
-                        *sum += loss
-                            .0
-                            .into_iter()
-                            .take(samples.count - row * LANES)
-                            .map(f64::from)
-                            .sum::<f64>();
-                    }
-                    if let Some(controls) = &mut samples.controls {
-                        add_row(
-                            &mut controls[row],
-                            inner.leakage(self.book.vectors, &self.outer, policy),
-                            policy.fund,
-                        );
-                    }
+        self.simulate(
+            lane,
+            stream,
+            samples.values.len(),
+            scratch,
+            &mut |row, inner, policy, hedger| {
+                let loss = hedger(inner);
+                add_row(&mut samples.values[row], loss, 1.0);
+                if let Some(total) = samples.segments.get_mut(policy.segment) {
+                    *total += sum(loss, samples.count - row * LANES);
                 }
-            });
-        }
+                if let Some(controls) = &mut samples.controls {
+                    add_row(
+                        &mut controls[row],
+                        inner.leakage(self.book.vectors, &self.outer, lane, policy),
+                        policy.fund,
+                    );
+                }
+            },
+        );
     }
 
     fn explain(&self, blocks: &mut dyn Iterator<Item = (Stream, usize)>) -> Explanation {
         let (book, months) = (self.book, self.book.months);
         let mut paths = self.outer.paths.clone();
         paths.exponentiate(book.vectors);
-        let outer = &Outer { paths, falls: self.outer.falls.clone() };
+        let outer = &Outer { paths };
         let (mut claims, mut fees, mut hedge) =
             (vec![0.0; months + 1], vec![0.0; months + 1], vec![0.0; months + 1]);
         for (policy, _) in &book.policies {
@@ -197,23 +199,24 @@ impl Scenarios for RunOff<'_> {
             }
         }
         let (mut scratch, mut total) = (Scratch::default(), 0.0);
-        for (mut stream, count) in blocks {
+        for (stream, count) in blocks {
             total += count as f64;
-            for lanes in (0..count).step_by(LANES).map(|done| (count - done).min(LANES)) {
-                self.simulate(0, &mut stream, &mut scratch, &mut |inner| {
+            self.simulate(
+                0,
+                &stream,
+                count.div_ceil(LANES),
+                &mut scratch,
+                &mut |row, inner, _, hedger| {
                     for (date, choice) in (inner.first_date..).zip(inner.choices) {
                         let one_date = Inner {
                             first_date: date,
                             choices: std::slice::from_ref(choice),
                             ..*inner
                         };
-                        let losses = book.policies.iter().flat_map(|(_, product)| {
-                            product.hedge_loss(outer, &one_date).0.into_iter().take(lanes)
-                        });
-                        hedge[date + 1] += losses.map(f64::from).sum::<f64>();
+                        hedge[date + 1] += sum(hedger(&one_date), count - row * LANES);
                     }
-                });
-            }
+                },
+            );
         }
         let mut losses = vec![("claims", claims), ("fees", fees)];
         losses.extend(

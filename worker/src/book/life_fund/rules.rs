@@ -3,12 +3,11 @@
 //! The assets are never counted up from the cash flows: they are what the balance sheet says, reserves
 //! plus unrealised gains. So a rule that loses or invents money shows up as leakage.
 
-use fearless_simd::prelude::*;
 use tailnest_common::job::{LifeFund, Rules};
 
 use crate::{
     economy::libor::Returns,
-    simd::{Row, Vector, math},
+    simd::{Lanes, math},
 };
 
 /// The fund at the end of a year. `T` is a row in memory, or in registers.
@@ -28,7 +27,7 @@ pub struct BalanceSheet<T> {
 }
 
 /// What leaves the fund at the end of a year, in the order of [`tailnest_common::job::CashFlow`].
-pub type CashFlows<S> = [Vector<S>; 4];
+pub type CashFlows<V> = [V; 4];
 
 impl<T> BalanceSheet<T> {
     #[inline(always)]
@@ -45,10 +44,10 @@ impl<T> BalanceSheet<T> {
     }
 }
 
-impl<S: Simd> BalanceSheet<Vector<S>> {
+impl<V: Lanes> BalanceSheet<V> {
     #[inline(always)]
-    pub fn opening(fund: &LifeFund, market_rate: Vector<S>) -> Self {
-        let all = |value: f64| Row::splat(value as f32).load(market_rate.simd);
+    pub fn opening(fund: &LifeFund, market_rate: V) -> Self {
+        let all = |value: f64| market_rate.filled(value as f32);
         let mut sheet = Self {
             savings: all(fund.savings),
             annuities: all(fund.annuities),
@@ -63,35 +62,30 @@ impl<S: Simd> BalanceSheet<Vector<S>> {
     }
 
     #[inline(always)]
-    pub fn assets(&self, rules: &Rules) -> Vector<S> {
+    pub fn assets(&self, rules: &Rules) -> V {
         self.reserves(rules) + self.unrealised
     }
 
     #[inline(always)]
-    fn reserves(&self, rules: &Rules) -> Vector<S> {
+    fn reserves(&self, rules: &Rules) -> V {
         self.savings + self.annuities * self.annuity_price(rules)
     }
 
     #[inline(always)]
-    fn technical_rate(&self, rules: &Rules) -> Vector<S> {
+    fn technical_rate(&self, rules: &Rules) -> V {
         math::at_most(math::at_least(self.smoothed_rate, 0.0), rules.technical_rate)
     }
 
     /// The reserve for 1 a year, paid at the end of each year to those who survive it.
     #[inline(always)]
-    fn annuity_price(&self, rules: &Rules) -> Vector<S> {
-        Vector::splat(self.savings.simd, 1.0 - rules.annuitant_mortality)
+    fn annuity_price(&self, rules: &Rules) -> V {
+        self.savings.filled(1.0 - rules.annuitant_mortality)
             / (self.technical_rate(rules) + rules.annuitant_mortality)
     }
 
     /// Runs one year. `growth` is that of the assets, which are rebalanced at its start.
     #[inline(always)]
-    pub fn advance(
-        &mut self,
-        rules: &Rules,
-        growth: Vector<S>,
-        returns: &Returns<S>,
-    ) -> CashFlows<S> {
+    pub fn advance(&mut self, rules: &Rules, growth: V, returns: &Returns<V>) -> CashFlows<V> {
         let (savings, market_rate) = (self.savings, returns.market_rate);
         let expenses = self.reserves(rules) * rules.expenses;
         let income = self.recognise_income(rules, growth);
@@ -113,7 +107,7 @@ impl<S: Simd> BalanceSheet<Vector<S>> {
 
     /// Income is smoothed: the reserves' yield at the smoothed rate, and part of the gains beyond it.
     #[inline(always)]
-    fn recognise_income(&mut self, rules: &Rules, growth: Vector<S>) -> Vector<S> {
+    fn recognise_income(&mut self, rules: &Rules, growth: V) -> V {
         let reserves = self.reserves(rules);
         let gains = (reserves + self.unrealised) * growth - reserves;
         let deferred = (gains - reserves * self.smoothed_rate) * (1.0 - rules.gains_release);
@@ -123,7 +117,7 @@ impl<S: Simd> BalanceSheet<Vector<S>> {
     }
 
     #[inline(always)]
-    fn credit_guaranteed_interest(&mut self, rules: &Rules) -> Vector<S> {
+    fn credit_guaranteed_interest(&mut self, rules: &Rules) -> V {
         let interest = self.savings
             * math::at_least(self.smoothed_rate * rules.guarantee_share, rules.guarantee_floor);
         self.savings += interest;
@@ -133,16 +127,16 @@ impl<S: Simd> BalanceSheet<Vector<S>> {
     /// Pays the survivors, and moves the technical rate, which strengthens or releases their reserve.
     /// Returns the payment, and the cost to the year's result.
     #[inline(always)]
-    fn pay_annuities(&mut self, rules: &Rules, market_rate: Vector<S>) -> (Vector<S>, Vector<S>) {
+    fn pay_annuities(&mut self, rules: &Rules, market_rate: V) -> (V, V) {
         let reserve = self.annuities * self.annuity_price(rules);
-        self.annuities *= 1.0 - rules.annuitant_mortality;
+        self.annuities = self.annuities * (1.0 - rules.annuitant_mortality);
         self.smoothed_rate += (market_rate - self.smoothed_rate) * rules.rate_smoothing;
         (self.annuities, self.annuities * (self.annuity_price(rules) + 1.0) - reserve)
     }
 
     /// Returns the capital that is taken, and the loss on converting the rest at the promised rate.
     #[inline(always)]
-    fn retire(&mut self, rules: &Rules, market_rate: Vector<S>) -> (Vector<S>, Vector<S>) {
+    fn retire(&mut self, rules: &Rules, market_rate: V) -> (V, V) {
         let (retiring, price) = (self.savings * rules.retirement_rate, self.annuity_price(rules));
         let capital = retiring
             * share(
@@ -152,14 +146,14 @@ impl<S: Simd> BalanceSheet<Vector<S>> {
         let annuities = (retiring - capital) * self.conversion_rate;
         self.savings -= retiring;
         self.annuities += annuities;
-        self.conversion_rate += (Vector::splat(price.simd, 1.0) / price - self.conversion_rate)
-            * rules.conversion_adjustment;
+        self.conversion_rate +=
+            (price.filled(1.0) / price - self.conversion_rate) * rules.conversion_adjustment;
         (capital, annuities * price - (retiring - capital))
     }
 
     /// Leavers get their savings in full, whatever the assets are worth.
     #[inline(always)]
-    fn lapse(&mut self, rules: &Rules, market_rate: Vector<S>) -> Vector<S> {
+    fn lapse(&mut self, rules: &Rules, market_rate: V) -> V {
         let surrenders = self.savings
             * share(
                 (market_rate - self.credited_rate) * rules.lapse_sensitivity + rules.lapse_rate,
@@ -170,11 +164,7 @@ impl<S: Simd> BalanceSheet<Vector<S>> {
 
     /// On the year's opening savings: the savings premiums, the charges for risk and expenses, and the claims.
     #[inline(always)]
-    fn collect_premiums(
-        &mut self,
-        rules: &Rules,
-        opening: Vector<S>,
-    ) -> (Vector<S>, Vector<S>, Vector<S>) {
+    fn collect_premiums(&mut self, rules: &Rules, opening: V) -> (V, V, V) {
         let (premiums, for_risk) = (opening * rules.savings_premium, opening * rules.risk_premium);
         self.savings += premiums;
         (premiums, for_risk + opening * rules.expense_charge, for_risk * rules.claims_ratio)
@@ -182,19 +172,14 @@ impl<S: Simd> BalanceSheet<Vector<S>> {
 
     /// The legal quote: what was spent on policyholders is topped up to their share of gross income.
     #[inline(always)]
-    fn share_profit(
-        &mut self,
-        rules: &Rules,
-        gross_income: Vector<S>,
-        costs: Vector<S>,
-    ) -> Vector<S> {
+    fn share_profit(&mut self, rules: &Rules, gross_income: V, costs: V) -> V {
         let bonus = math::at_least(gross_income * rules.legal_share - costs, 0.0);
         self.savings += bonus;
         bonus
     }
 
     #[inline(always)]
-    fn tax(&mut self, rules: &Rules, profit: Vector<S>) -> Vector<S> {
+    fn tax(&mut self, rules: &Rules, profit: V) -> V {
         let taxable = profit - self.tax_losses;
         self.tax_losses = math::at_least(-taxable, 0.0);
         math::at_least(taxable, 0.0) * rules.tax_rate
@@ -203,9 +188,9 @@ impl<S: Simd> BalanceSheet<Vector<S>> {
     /// At the end, shareholders get their share of any unrealised gain, and make good any loss. What
     /// remains of the assets is the policyholders'.
     #[inline(always)]
-    pub fn wind_up(&mut self, rules: &Rules) -> CashFlows<S> {
+    pub fn wind_up(&mut self, rules: &Rules) -> CashFlows<V> {
         let theirs = math::at_least(self.unrealised, 0.0) * rules.legal_share;
-        let (profit, nothing) = (self.unrealised - theirs, Vector::splat(theirs.simd, 0.0));
+        let (profit, nothing) = (self.unrealised - theirs, theirs.filled(0.0));
         self.unrealised = theirs;
         let tax = self.tax(rules, profit);
         [nothing, nothing, tax, profit - tax]
@@ -213,6 +198,6 @@ impl<S: Simd> BalanceSheet<Vector<S>> {
 }
 
 #[inline(always)]
-fn share<S: Simd>(rate: Vector<S>) -> Vector<S> {
+fn share<V: Lanes>(rate: V) -> V {
     math::at_most(math::at_least(rate, 0.0), 1.0)
 }

@@ -42,7 +42,7 @@ fn value(model: &LifeFund, rows: u32) -> [Moments; 2] {
     let (mut shocks, mut all) = (Shocks::default(), [Vec::new(), Vec::new()]);
     for block in 0..rows {
         shocks.draw_normals(model.vectors, &mut stream(block), 1, FACTORS * model.fund.years);
-        let rows = model.project(&model.libor, &model.today, shocks.normals(0));
+        let [rows] = model.project(&model.libor, &model.today, [shocks.normals(0)]);
         all.iter_mut().zip(rows).for_each(|(all, row)| all.extend(row.0.map(f64::from)));
     }
     all.map(Moments::of)
@@ -71,7 +71,12 @@ fn bonds_indices_and_caplets_have_their_prices_under_both_numeraires() {
             shocks.draw_normals(model.vectors, &mut stream(block), 1, FACTORS * 39);
             let mut market = model.today.market.clone();
             for normals in shocks.normals(0).chunks(FACTORS) {
-                dispatch!(model.vectors.0, simd => _ = model.libor.step(simd, Law::risk_neutral(terms.numeraire), normals, &mut market));
+                market = with_vectors!(model.vectors, simd => {
+                    let mut market = market.map(|row| row.load(simd));
+                    let law = Law::risk_neutral(terms.numeraire);
+                    model.libor.step(law, &load(simd, normals), &mut market);
+                    market.map(|vector| Row::from(*vector))
+                });
                 let Some(place) = fixings.iter().position(|year| *year == market.year) else {
                     continue;
                 };

@@ -3,10 +3,10 @@
 //! At renewal the insurer tops the fund up to the guarantee, and the guarantee resets to the fund.
 //! So the first put is followed by an at-the-money put on the greater of fund and guarantee.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use tailnest_common::job::{Curve, Policy};
 
-use super::{Inner, Outer, Product, put::Put};
+use super::{Hedger, Outer, Product, put::Put};
 use crate::{
     economy::ExpectedVariance,
     proxy,
@@ -45,23 +45,29 @@ impl Gmab {
 
 impl Product for Gmab {
     fn claims(&self, outer: &Outer) -> Row {
-        dispatch!(self.vectors.0, simd => (self.first.claim(simd, outer) + self.second(simd, outer).claim(simd, outer)).into())
+        with_vectors!(self.vectors, simd => (self.first.claim(simd, outer) + self.second(simd, outer).claim(simd, outer)).into())
     }
 
     /// Before renewal, a path that ends below the guarantee has the first put's delta. On one that
     /// ends above it the fund sets the size of the second put, whose payoff is then the delta.
-    fn hedge_loss(&self, outer: &Outer, inner: &Inner) -> Row {
+    fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a> {
         let (asset, renewal) = (self.first.asset, self.first.life.end);
-        dispatch!(self.vectors.0, simd => {
-            let mut loss = Vector::splat(simd, 0.0);
-            for date in inner.within(0..renewal) {
-                let to_renewal = inner.log_growth(date, renewal, asset).load(simd);
-                let to_maturity = inner.log_growth(date, self.term, asset).load(simd);
-                let second = math::at_least(math::exp(to_renewal + self.log_discount) - math::exp(to_maturity), 0.0);
-                let tops_up = to_renewal.simd_lt(self.first.threshold(outer, inner.lane, date));
-                loss += tops_up.select(-math::exp(to_renewal), second) * outer.falls[asset][date].0[inner.lane];
-            }
-            (loss * self.first.units.0[inner.lane] + self.second(simd, outer).hedge_loss(simd, outer, inner)).into()
+        let later =
+            with_vectors!(self.vectors, simd => self.second(simd, outer)).hedge(outer, lane);
+        Box::new(move |inner| {
+            with_vectors!(self.vectors, simd => {
+                let mut loss = Vector::splat(simd, 0.0);
+                for date in inner.within(0..renewal) {
+                    let to_renewal = inner.log_growth(date, renewal, asset).load(simd);
+                    let to_maturity = inner.log_growth(date, self.term, asset).load(simd);
+                    let strike = math::exp(to_renewal + self.log_discount);
+                    let second = math::at_least(strike - math::exp(to_maturity), 0.0);
+                    let tops_up = to_renewal.simd_lt(self.first.threshold(outer, lane, date));
+                    let delta = tops_up.select(-math::exp(to_renewal), second);
+                    loss += delta * outer.fall_in(lane, date, asset);
+                }
+                (loss * self.first.units.0[lane] + later.loss(simd, inner)).into()
+            })
         })
     }
 
@@ -70,7 +76,7 @@ impl Product for Gmab {
     fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Option<Row> {
         let (asset, renewal) = (self.first.asset, self.first.life.end);
         let (variances, discount) = (&variances[asset], libm::expf(self.log_discount));
-        dispatch!(self.vectors.0, simd => {
+        with_vectors!(self.vectors, simd => {
             let mut loss = Vector::splat(simd, 0.0);
             for date in 0..renewal {
                 let state = outer.paths.state(date).load(simd);
@@ -78,7 +84,7 @@ impl Product for Gmab {
                 let first = proxy::put_delta(self.first.moneyness(simd, outer, date), early.deviation(state));
                 let at_the_money = Vector::splat(simd, -self.log_discount);
                 let second = proxy::value(-1.0, at_the_money, whole.since(early).deviation(state)) * discount;
-                loss += (first + (first + 1.0) * second) * outer.falls[asset][date].load(simd);
+                loss += (first + (first + 1.0) * second) * outer.fall(simd, date, asset);
             }
             Some((loss * self.first.units.load(simd) + self.second(simd, outer).proxy_hedge_loss(simd, outer, variances)).into())
         })

@@ -1,9 +1,8 @@
 //! The guaranteed minimum maturity benefit: a put on the fund.
 
-use fearless_simd::dispatch;
 use tailnest_common::job::{Curve, Policy};
 
-use super::{Inner, Outer, Product, put::Put};
+use super::{Hedger, Outer, Product, put::Put};
 use crate::{
     economy::ExpectedVariance,
     simd::{Row, Vectors},
@@ -22,15 +21,16 @@ impl Gmmb {
 
 impl Product for Gmmb {
     fn claims(&self, outer: &Outer) -> Row {
-        dispatch!(self.vectors.0, simd => self.put.claim(simd, outer).into())
+        with_vectors!(self.vectors, simd => self.put.claim(simd, outer).into())
     }
 
-    fn hedge_loss(&self, outer: &Outer, inner: &Inner) -> Row {
-        dispatch!(self.vectors.0, simd => self.put.hedge_loss(simd, outer, inner).into())
+    fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a> {
+        let hedge = self.put.hedge(outer, lane);
+        Box::new(move |inner| with_vectors!(self.vectors, simd => hedge.loss(simd, inner).into()))
     }
 
     fn proxy_hedge_loss(&self, outer: &Outer, variances: &[Vec<ExpectedVariance>]) -> Option<Row> {
         let variances = &variances[self.put.asset];
-        dispatch!(self.vectors.0, simd => Some(self.put.proxy_hedge_loss(simd, outer, variances).into()))
+        with_vectors!(self.vectors, simd => Some(self.put.proxy_hedge_loss(simd, outer, variances).into()))
     }
 }

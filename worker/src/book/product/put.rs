@@ -9,8 +9,11 @@ use super::{Inner, Outer};
 use crate::{
     economy::ExpectedVariance,
     proxy,
-    simd::{Row, Vector, math},
+    simd::{Bundle, Row, Vector, math},
 };
+
+/// The dates whose Black-Scholes deltas are worked out together.
+const PROXY_DATES: usize = 8;
 
 /// A put whose terms may differ from one scenario to the next.
 pub struct Put {
@@ -54,18 +57,16 @@ impl Put {
         math::at_least(math::exp(self.log_strike.load(simd)) - price, 0.0) * self.units.load(simd)
     }
 
-    /// The pathwise delta is minus the path's growth if it ends in the money, and otherwise zero.
-    #[inline(always)]
-    pub fn hedge_loss<S: Simd>(&self, simd: S, outer: &Outer, inner: &Inner) -> Vector<S> {
-        let zero = Vector::splat(simd, 0.0);
-        let falls = &outer.falls[self.asset];
-        let mut loss = zero;
-        for date in inner.within(self.life.clone()) {
-            let growth = inner.log_growth(date, self.life.end, self.asset).load(simd);
-            let pays = growth.simd_lt(self.threshold(outer, inner.lane, date));
-            loss -= pays.select(math::exp(growth), zero) * falls[date].0[inner.lane];
+    /// Its hedge in the scenario of `lane`.
+    pub fn hedge(&self, outer: &Outer, lane: usize) -> PutHedge {
+        let terms =
+            |date| [self.threshold(outer, lane, date), outer.fall_in(lane, date, self.asset)];
+        PutHedge {
+            asset: self.asset,
+            life: self.life.clone(),
+            units: self.units.0[lane],
+            dates: self.life.clone().map(terms).collect(),
         }
-        loss * self.units.0[inner.lane]
     }
 
     #[inline(always)]
@@ -76,12 +77,48 @@ impl Put {
         variances: &[ExpectedVariance],
     ) -> Vector<S> {
         let mut loss = Vector::splat(simd, 0.0);
-        for date in self.life.clone() {
-            let deviation =
-                variances[self.life.end - date].deviation(outer.paths.state(date).load(simd));
-            let delta = proxy::put_delta(self.moneyness(simd, outer, date), deviation);
-            loss += delta * outer.falls[self.asset][date].load(simd);
+        for first in self.life.clone().step_by(PROXY_DATES) {
+            let date = |place: usize| (first + place).min(self.life.end - 1);
+            let moneyness = Bundle::of(
+                #[inline(always)]
+                |place| self.moneyness(simd, outer, date(place)),
+            );
+            let deviations = Bundle::of(
+                #[inline(always)]
+                |place| {
+                    variances[self.life.end - date(place)]
+                        .deviation(outer.paths.state(date(place)).load(simd))
+                },
+            );
+            let deltas: Bundle<S, PROXY_DATES> = proxy::put_delta(moneyness, deviations);
+            for (delta, date) in deltas.0.into_iter().zip(first..self.life.end) {
+                loss += delta * outer.fall(simd, date, self.asset);
+            }
         }
         loss * self.units.load(simd)
+    }
+}
+
+/// A put's hedge in one scenario.
+pub struct PutHedge {
+    asset: usize,
+    life: Range<usize>,
+    units: f32,
+    /// For each date of its life, the put's threshold and the fall in the price.
+    dates: Vec<[f32; 2]>,
+}
+
+impl PutHedge {
+    /// The pathwise delta is minus the path's growth if it ends in the money, and otherwise zero.
+    #[inline(always)]
+    pub fn loss<S: Simd>(&self, simd: S, inner: &Inner) -> Vector<S> {
+        let zero = Vector::splat(simd, 0.0);
+        let mut loss = zero;
+        for date in inner.within(self.life.clone()) {
+            let [threshold, fall] = self.dates[date - self.life.start];
+            let growth = inner.log_growth(date, self.life.end, self.asset).load(simd);
+            loss -= growth.simd_lt(threshold).select(math::exp(growth), zero) * fall;
+        }
+        loss * self.units
     }
 }

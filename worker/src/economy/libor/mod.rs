@@ -11,10 +11,14 @@
 //! of the log of its bond, with the drift that goes with it, and is divided by its own mean, which is
 //! known in closed form.
 
-use fearless_simd::prelude::*;
+mod market;
+mod response;
+
+pub use market::Market;
+use response::Response;
 use tailnest_common::job::{self, Numeraire};
 
-use crate::simd::{Row, Vector, math};
+use crate::simd::{Lanes, Row, math};
 
 /// The independent normals of one year: four for the level and the indices, and one for the short end.
 pub const FACTORS: usize = 5;
@@ -36,18 +40,7 @@ pub struct Libor {
     damping: f32,
     /// The years over which bonds are held and the market rate is taken.
     ladder: usize,
-    pub today: Market,
-}
-
-/// Deflated prices on a row of paths.
-#[derive(Debug, Clone, Default)]
-pub struct Market {
-    pub year: usize,
-    /// The zero-coupon bond of each year. Those before `year` are stale.
-    pub bonds: Vec<Row>,
-    /// The `V(i)`.
-    coupons: Vec<Row>,
-    pub indices: [Row; 3],
+    pub today: Market<Row>,
 }
 
 /// How one year is drawn.
@@ -62,13 +55,13 @@ pub struct Law {
 
 /// What a year did to an investor.
 #[derive(Debug, Clone, Copy)]
-pub struct Returns<S: Simd> {
+pub struct Returns<V: Lanes> {
     /// The growth of 1 in a ladder of bonds, and in each index.
-    pub growth: [Vector<S>; 4],
+    pub growth: [V; 4],
     /// The value today of 1 paid at the end of the year, on this path.
-    pub deflator: Vector<S>,
+    pub deflator: V,
     /// The par yield over the ladder's term, at the end of the year.
-    pub market_rate: Vector<S>,
+    pub market_rate: V,
 }
 
 impl Law {
@@ -126,30 +119,29 @@ impl Libor {
 
     /// Moves the market on by a year.
     #[inline(always)]
-    pub fn step<S: Simd>(
+    pub fn step<V: Lanes>(
         &self,
-        simd: S,
+
         law: Law,
-        normals: &[Row],
-        market: &mut Market,
-    ) -> Returns<S> {
-        let zero = Vector::splat(simd, 0.0);
+        normals: &[V; FACTORS],
+        market: &mut Market<V>,
+    ) -> Returns<V> {
+        let zero = market.bonds[0].filled(0.0);
         let (first, last) = (market.year + 1, market.coupons.len());
         let mut shocks = [zero; 4];
         for (shock, loadings) in shocks.iter_mut().zip(&self.loadings) {
             for (normal, loading) in normals.iter().zip(loadings) {
-                *shock += normal.load(simd) * *loading;
+                *shock += *normal * *loading;
             }
         }
-        let (level_shock, short_shock) = (shocks[0] + law.rate_premium, normals[4].load(simd));
+        let (level_shock, short_shock) = (shocks[0] + law.rate_premium, normals[4]);
 
         // How the deflated bond in hand responds, starting from the last. The cash account is the
         // numeraire when the bond that matures next does not respond at all.
-        let (shock, mut response) =
-            ([level_shock, short_shock], Response { slope: [zero; 2], curvature: [zero; 3] });
+        let (shock, mut response) = ([level_shock, short_shock], Response::none(zero));
         if law.numeraire == Numeraire::Cash {
             for year in first..last {
-                let weight = market.coupons[year].load(simd) / market.bonds[year].load(simd);
+                let weight = market.coupons[year] / market.bonds[year];
                 let own = [self.level_volatility, self.short_volatility[year - first]];
                 let weight = response.without_shocks(weight, own);
                 response.bend(weight, own, -self.damping);
@@ -157,20 +149,20 @@ impl Libor {
             }
         }
         let ladder_end = last.min(market.year + self.ladder);
-        let mut bond = market.bonds[last].load(simd);
+        let mut bond = market.bonds[last];
         let mut ladder = response.step([zero; 2], shock);
-        bond *= ladder;
+        bond = bond * ladder;
         if last > ladder_end {
             ladder = zero;
         }
-        market.bonds[last] = bond.into();
+        market.bonds[last] = bond;
         for year in (first..last).rev() {
-            let (coupon, before) = (market.coupons[year].load(simd), market.bonds[year].load(simd));
+            let (coupon, before) = (market.coupons[year], market.bonds[year]);
             let own = [self.level_volatility, self.short_volatility[year - first]];
             let slope = response.with_drift(own);
             let moved = coupon * response.step(slope, shock);
             bond = moved + bond * self.carry;
-            (market.coupons[year], market.bonds[year]) = (moved.into(), bond.into());
+            (market.coupons[year], market.bonds[year]) = (moved, bond);
             if year <= ladder_end {
                 ladder += bond / before;
             }
@@ -180,7 +172,7 @@ impl Libor {
         }
 
         // Now the response is that of deflated cash, which an index has on top of its own.
-        let undeflate = market.bonds[market.year].load(simd) / bond;
+        let undeflate = market.bonds[market.year] / bond;
         let mut growth = [ladder * undeflate / (ladder_end - market.year) as f32; 4];
         for index in 0..3 {
             let volatility = self.index_volatility[index];
@@ -189,110 +181,24 @@ impl Libor {
                 + (law.premiums[index] - 0.5 * (volatility * volatility - shared * shared));
             let factor =
                 response.step(response.with_drift([shared, 0.0]), shock) * math::exp(apart);
-            market.indices[index] = (market.indices[index].load(simd) * factor).into();
+            market.indices[index] = market.indices[index] * factor;
             growth[index + 1] = factor * undeflate;
         }
         market.year = first;
-        Returns { growth, deflator: bond, market_rate: self.market_rate(simd, market) }
+        Returns { growth, deflator: bond, market_rate: self.market_rate(market) }
     }
 
     /// The par yield over the ladder's term or what is left of the projection, and 0 at its end.
     #[inline(always)]
-    pub fn market_rate<S: Simd>(&self, simd: S, market: &Market) -> Vector<S> {
+    pub fn market_rate<V: Lanes>(&self, market: &Market<V>) -> V {
         let end = market.coupons.len().min(market.year + self.ladder);
-        let mut annuity = Vector::splat(simd, 0.0);
+        let mut annuity = market.bonds[0].filled(0.0);
         if end == market.year {
             return annuity;
         }
         for bond in &market.bonds[market.year + 1..=end] {
-            annuity += bond.load(simd);
+            annuity += *bond;
         }
-        (market.bonds[market.year].load(simd) - market.bonds[end].load(simd)) / annuity
-    }
-}
-
-/// The first and second derivatives of a log price in the two rate shocks.
-struct Response<S: Simd> {
-    slope: [Vector<S>; 2],
-    /// Level twice, both, and the short end twice.
-    curvature: [Vector<S>; 3],
-}
-
-impl<S: Simd> Response<S> {
-    /// The slope of a rate with volatilities `own`, over a whole year. Its drift is `-own · slope`, and
-    /// the slope moves with the shocks as the year goes by: on average by half the curvature.
-    #[inline(always)]
-    fn with_drift(&self, [level, short]: [f32; 2]) -> [Vector<S>; 2] {
-        let [level_bend, cross, short_bend] = self.curvature;
-        [
-            (level_bend * level + cross * short) * -0.5 + level,
-            (cross * level + short_bend * short) * -0.5 + short,
-        ]
-    }
-
-    /// Where a rate's `weight` drifts to over the year if the shocks are zero, which is the point that
-    /// the derivatives are taken at. It stays between 0 and 1.
-    #[inline(always)]
-    fn without_shocks(&self, weight: Vector<S>, [level, short]: [f32; 2]) -> Vector<S> {
-        let fall =
-            self.slope[0] * level + self.slope[1] * short + 0.5 * (level * level + short * short);
-        weight - (weight - weight * weight) * math::at_most(math::at_least(fall, -1.0), 1.0)
-    }
-
-    /// Adds the slope of `log(1 + L)`, where `weight` is `(L + d) / (1 + L)`.
-    #[inline(always)]
-    fn tilt(&mut self, weight: Vector<S>, [level, short]: [Vector<S>; 2]) {
-        self.slope = [self.slope[0] + weight * level, self.slope[1] + weight * short];
-    }
-
-    /// Adds `scale` times the curvature of `log(1 + L)`.
-    #[inline(always)]
-    fn bend(&mut self, weight: Vector<S>, [level, short]: [f32; 2], scale: f32) {
-        let bend = (weight - weight * weight) * scale;
-        self.curvature = [
-            self.curvature[0] + bend * (level * level),
-            self.curvature[1] + bend * (level * short),
-            self.curvature[2] + bend * (short * short),
-        ];
-    }
-
-    /// `exp(b·z + z'Az / 2)` over its mean, which is `exp(b'(I - A)⁻¹b / 2) / √det(I - A)`. The slope `b`
-    /// is this one plus `own`.
-    #[inline(always)]
-    fn step(&self, own: [Vector<S>; 2], [level_shock, short_shock]: [Vector<S>; 2]) -> Vector<S> {
-        let (level, short, [level_bend, cross, short_bend]) =
-            (self.slope[0] + own[0], self.slope[1] + own[1], self.curvature);
-        let (level_rest, short_rest) = (-level_bend + 1.0, -short_bend + 1.0);
-        let determinant = level_rest * short_rest - cross * cross;
-        let spread = (level * (level * short_rest + short * cross * 2.0)
-            + short * short * level_rest)
-            / determinant;
-        let bent = level_bend * (level_shock * level_shock)
-            + cross * (level_shock * short_shock * 2.0)
-            + short_bend * (short_shock * short_shock);
-        math::exp(level * level_shock + short * short_shock + (bent - spread) * 0.5)
-            * determinant.sqrt()
-    }
-}
-
-impl Market {
-    /// The same market with the deflator made 1, so that values are in this year's money.
-    pub fn rebased(mut self) -> Self {
-        let deflator = self.bonds[self.year];
-        for row in self.bonds.iter_mut().chain(&mut self.coupons).chain(&mut self.indices) {
-            row.0.iter_mut().zip(deflator.0).for_each(|(price, deflator)| *price /= deflator);
-        }
-        self
-    }
-
-    /// One lane's market in every lane.
-    pub fn of_lane(&self, lane: usize) -> Self {
-        let spread = |row: &Row| Row::splat(row.0[lane]);
-        Self {
-            year: self.year,
-            bonds: self.bonds.iter().map(spread).collect(),
-            coupons: self.coupons.iter().map(spread).collect(),
-            indices: self.indices.each_ref().map(spread),
-        }
+        (market.bonds[market.year] - market.bonds[end]) / annuity
     }
 }

@@ -1,0 +1,1 @@
+"""The kernels again, in the tools that a quant would otherwise use."""

@@ -1,0 +1,34 @@
+//! The prices in a Libor market.
+
+use crate::simd::Row;
+
+/// Deflated prices on some paths. `T` is a row in memory, or vectors at work.
+#[derive(Debug, Clone)]
+pub struct Market<T> {
+    pub year: usize,
+    /// The zero-coupon bond of each year. Those before `year` are stale.
+    pub bonds: Vec<T>,
+    /// The `V(i)`.
+    pub(super) coupons: Vec<T>,
+    pub indices: [T; 3],
+}
+
+impl<T> Market<T> {
+    #[inline(always)]
+    pub fn map<U>(&self, change: impl Fn(&T) -> U) -> Market<U> {
+        Market {
+            year: self.year,
+            bonds: self.bonds.iter().map(&change).collect(),
+            coupons: self.coupons.iter().map(&change).collect(),
+            indices: self.indices.each_ref().map(&change),
+        }
+    }
+}
+
+impl Market<Row> {
+    /// The same market with the deflator made 1, so that values are in this year's money.
+    pub fn rebased(&self) -> Self {
+        let deflator = self.bonds[self.year];
+        self.map(|row| Row(std::array::from_fn(|lane| row.0[lane] / deflator.0[lane])))
+    }
+}
