@@ -1,7 +1,6 @@
-"""JAX in single precision, with each kernel compiled whole."""
+"""JAX in single precision, with its fastest generator and each kernel compiled whole."""
 
 import itertools
-import os
 from typing import Any
 
 import jax
@@ -13,7 +12,7 @@ from .formulas import Function, Operations
 
 def compiled(kernel: Function) -> Function:
     def seeded(seed: int, *arguments: Any) -> Any:
-        return kernel(jax.random.key(seed, impl=os.environ.get("IMPL", "threefry2x32")), *arguments)
+        return kernel(jax.random.key(seed, impl="philox2x32"), *arguments)
 
     seeds, fast = itertools.count(), jax.jit(seeded)
     return lambda *arguments: fast(next(seeds), *arguments)

@@ -232,7 +232,7 @@ impl<'a> Stages<'a> {
 
     /// Each sample of the value today: its value, its leakage, and half the gap within its pair.
     pub fn samples_today(&mut self, count: u32) -> Result<[Vec<f64>; 3], RunError> {
-        let mut columns = [const { Vec::new() }; 3];
+        let mut columns = [(); 3].map(|()| Vec::with_capacity(count as usize));
         self.run("valuation", Task::Details, Purpose::Today, first(1, count), |_, values| {
             columns
                 .iter_mut()

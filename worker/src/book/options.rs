@@ -151,7 +151,8 @@ impl Options {
                     let growth = paths.log_growth(row, leg.grid.marks[chain.maturity], chain.asset).load(simd);
                     let price = math::exp(growth + start(chain.asset));
                     for holding in &chain.holdings {
-                        payoff += math::at_least((price - holding.strike) * holding.sign, 0.0) * holding.notional;
+                        let gain = math::fused(price, holding.sign, -holding.sign * holding.strike);
+                        payoff = math::fused(math::at_least(gain, 0.0), holding.notional, payoff);
                     }
                     if let Some(delta) = deltas.get(index) {
                         leakage += (math::exp(growth) - 1.0) * *delta;

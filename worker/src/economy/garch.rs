@@ -8,7 +8,10 @@ use fearless_simd::prelude::*;
 use tailnest_common::job::{self, whole_months};
 
 use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, Start, grid::MONTH};
-use crate::simd::{Row, Shocks, Stream, Vectors, math};
+use crate::simd::{
+    Row, Shocks, Stream, Vectors,
+    math::{self, fused},
+};
 
 /// The risk-neutral recursion has a term in `v²`, so a huge variance would run away. A cap on a
 /// variance that is known in advance leaves discounted prices martingales.
@@ -143,10 +146,10 @@ impl Generator {
             for chain in &mut chains {
                 let Some(value) = chain.values.get_mut(step) else { continue };
                 let (variance, normal) = (chain.variance.load(simd), chain.normals[step].load(simd));
-                let surprise = variance.sqrt() * normal + (variance * convexity + (fixed - premium));
+                let surprise = fused(variance.sqrt(), normal, fused(variance, convexity, fixed - premium));
                 chain.growth = (chain.growth.load(simd) + (surprise + premium)).into();
                 *value = chain.growth;
-                let next = surprise * surprise * shock_weight + (variance * persistence + constant);
+                let next = fused(surprise * shock_weight, surprise, fused(variance, persistence, constant));
                 chain.variance = math::at_most(next, MOST_VARIANCE).into();
             }
         });

@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use tailnest_common::job;
 
 use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths};
-use crate::simd::{Row, Shocks, Stream, Vector, Vectors};
+use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math::fused};
 
 pub struct Lognormal {
     pub model: job::Lognormal,
@@ -93,7 +93,7 @@ impl Dynamics for Generator {
                 if assets == 1 {
                     let mut growth = Vector::splat(simd, 0.0);
                     for ((value, normal), law) in values.iter_mut().zip(normals).zip(&self.steps) {
-                        growth += normal.load(simd) * law.deviation + law.drift;
+                        growth += fused(normal.load(simd), law.deviation, law.drift);
                         *value = growth.into();
                     }
                     continue;
@@ -103,10 +103,10 @@ impl Dynamics for Generator {
                     for step in 0..steps {
                         let mut shock = Vector::splat(simd, 0.0);
                         for (factor, weight) in loadings {
-                            shock += normals[step * self.factors + factor].load(simd) * *weight;
+                            shock = fused(normals[step * self.factors + factor].load(simd), *weight, shock);
                         }
                         let law = &self.steps[step * assets + asset];
-                        growth += shock * law.deviation + law.drift;
+                        growth += fused(shock, law.deviation, law.drift);
                         values[step * assets + asset] = growth.into();
                     }
                 }

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use tailnest_common::job::{self, whole_months};
 
 use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, grid::MONTH};
-use crate::simd::{Row, Shocks, Stream, Vector, Vectors};
+use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math::fused};
 
 pub struct RegimeSwitching {
     pub model: job::RegimeSwitching,
@@ -137,7 +137,7 @@ impl Dynamics for Generator {
                         0 => uniform.simd_lt(rest * switch[0]) | uniform.simd_ge(rest + chance * switch[1]),
                         _ => (in_second & uniform.simd_ge(switch[1])) | (!in_second & uniform.simd_lt(switch[0])),
                     };
-                    growth += in_second.select(normal * volatility[1] + drift[1], normal * volatility[0] + drift[0]);
+                    growth += in_second.select(fused(normal, volatility[1], drift[1]), fused(normal, volatility[0], drift[0]));
                     *value = growth.into();
                     if measure == Measure::RealWorld {
                         states.push(in_second.select(one, zero).into());

@@ -15,7 +15,7 @@ impl ExpectedVariance {
     #[inline(always)]
     pub fn deviation<S: Simd>(self, state: Vector<S>) -> Vector<S> {
         // The floor keeps a certain outcome from dividing zero by zero.
-        math::at_least(state * self.slope as f32 + self.constant as f32, 1e-30).sqrt()
+        math::at_least(math::fused(state, self.slope as f32, self.constant as f32), 1e-30).sqrt()
     }
 
     /// What is expected between an earlier date and this one.
@@ -27,7 +27,7 @@ impl ExpectedVariance {
 /// A put's delta. `moneyness` is the log of the price over the discounted strike.
 #[inline(always)]
 pub fn put_delta<V: Lanes>(moneyness: V, deviation: V) -> V {
-    -math::normal_cdf(-(moneyness / deviation + deviation * 0.5))
+    -math::normal_cdf(-math::fused(deviation, 0.5, moneyness / deviation))
 }
 
 /// An option's value over its discounted strike. `sign` is 1 for a call and -1 for a put.

@@ -5,9 +5,9 @@
 
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 
-use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::Vector;
+use super::{Row, Vector};
 
 /// Arithmetic with `T` on the right.
 pub trait Arithmetic<T>:
@@ -33,6 +33,9 @@ pub trait Lanes: Copy + Arithmetic<Self> + Arithmetic<f32> + Neg<Output = Self> 
         other: Self,
         operation: impl Fn(Vector<Self::Simd>, Vector<Self::Simd>) -> Vector<Self::Simd>,
     ) -> Self;
+
+    /// `self × factor + addend`, rounded once.
+    fn fused(self, factor: Self, addend: Self) -> Self;
 
     /// Applies an operation to each of its vectors.
     #[inline(always)]
@@ -64,6 +67,39 @@ impl<S: Simd> Lanes for Vector<S> {
     fn with(self, other: Self, operation: impl Fn(Self, Self) -> Self) -> Self {
         operation(self, other)
     }
+
+    #[inline(always)]
+    fn fused(self, factor: Self, addend: Self) -> Self {
+        if S::f32s::LEN > 4 || cfg!(target_arch = "aarch64") {
+            return self.mul_add_precise(factor, addend);
+        }
+        fused_by_steps([self.into(), factor.into(), addend.into()]).load(self.simd)
+    }
+}
+
+/// For CPUs with no such instruction. It takes too many others to be inlined.
+#[inline(never)]
+fn fused_by_steps([first, factor, addend]: [Row; 3]) -> Row {
+    dispatch!(Level::baseline(), simd => first.load(simd).mul_add_precise(factor.load(simd), addend.load(simd)).into())
+}
+
+/// The same shape as `V`, or a number for all its lanes.
+pub trait Operand<V> {
+    fn shaped_like(self, other: V) -> V;
+}
+
+impl<V: Lanes> Operand<V> for V {
+    #[inline(always)]
+    fn shaped_like(self, _: V) -> V {
+        self
+    }
+}
+
+impl<V: Lanes> Operand<V> for f32 {
+    #[inline(always)]
+    fn shaped_like(self, other: V) -> V {
+        other.filled(self)
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -91,6 +127,14 @@ impl<S: Simd, const N: usize> Lanes for Bundle<S, N> {
     fn with(mut self, other: Self, operation: impl Fn(Vector<S>, Vector<S>) -> Vector<S>) -> Self {
         for place in 0..N {
             self.0[place] = operation(self.0[place], other.0[place]);
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn fused(mut self, factor: Self, addend: Self) -> Self {
+        for place in 0..N {
+            self.0[place] = self.0[place].fused(factor.0[place], addend.0[place]);
         }
         self
     }

@@ -4,18 +4,24 @@ use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
 
 use fearless_simd::{i32x16, prelude::*};
 
-use super::{Lanes, Vector};
+use super::{Lanes, Vector, bundle::Operand};
 
 /// ln 2 in two parts. The first has so few bits that its product with an exponent is exact.
 const LN_2_HIGH: f32 = 355.0 / 512.0;
 const LN_2_LOW: f32 = (std::f64::consts::LN_2 - 355.0 / 512.0) as f32;
 
-/// A polynomial by Horner's rule, with the constant term first.
+/// `x × factor + addend`, rounded once on every CPU.
+#[inline(always)]
+pub fn fused<V: Lanes>(x: V, factor: impl Operand<V>, addend: impl Operand<V>) -> V {
+    x.fused(factor.shaped_like(x), addend.shaped_like(x))
+}
+
+/// A polynomial by Horner's rule, with the constant term first. Those below are minimax fits.
 #[inline(always)]
 fn polynomial<V: Lanes, const N: usize>(x: V, coefficients: [f32; N]) -> V {
     let mut sum = x.filled(coefficients[N - 1]);
     for index in (0..N - 1).rev() {
-        sum = sum * x + coefficients[index];
+        sum = fused(sum, x, coefficients[index]);
     }
     sum
 }
@@ -53,20 +59,20 @@ pub fn exp<V: Lanes>(x: V) -> V {
     // Adding 1.5 × 2^23 rounds to a whole number, and leaves it in the low bits.
     const ROUNDER: f32 = 12_582_912.0;
     let x = at_most(at_least(x, -88.0), 88.7);
-    let shifted = x * LOG2_E + ROUNDER;
+    let shifted = fused(x, LOG2_E, ROUNDER);
     let exponent = shifted - ROUNDER;
-    let rest = x - exponent * LN_2_HIGH - exponent * LN_2_LOW;
-    let taylor = [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0];
+    let rest = fused(exponent, -LN_2_LOW, fused(exponent, -LN_2_HIGH, x));
+    let series = [1.0, 1.0, 0.499_999_94, 0.166_665_21, 0.041_668_39, 8.368_735e-3, 1.381_455_9e-3];
     let power = shifted.each(
         #[inline(always)]
         |shifted| Vector::from_bits((shifted.to_bits() + 127) << 23),
     );
-    polynomial(rest, taylor) * power
+    polynomial(rest, series) * power
 }
 
-/// The natural logarithm of a positive, finite, normal number.
+/// `scale` times the natural logarithm of a positive, finite, normal number.
 #[inline(always)]
-pub fn ln<V: Lanes>(x: V) -> V {
+pub fn scaled_ln<V: Lanes>(x: V, scale: f32) -> V {
     // x = mantissa × 2^exponent with the mantissa between √½ and √2, where atanh's series is short.
     let mantissa = x.each(
         #[inline(always)]
@@ -77,8 +83,8 @@ pub fn ln<V: Lanes>(x: V) -> V {
         |x| exponent_of(x).to_float(),
     );
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    let series = polynomial(ratio * ratio, [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0]);
-    ratio * series + exponent * std::f32::consts::LN_2
+    let series = [2.0 * scale, 0.666_667_76 * scale, 0.399_775_27 * scale, 0.298_721_52 * scale];
+    fused(ratio, polynomial(ratio * ratio, series), exponent * (scale * std::f32::consts::LN_2))
 }
 
 #[inline(always)]
@@ -91,8 +97,8 @@ fn exponent_of<S: Simd>(x: Vector<S>) -> i32x16<S> {
 pub fn sin_cos<V: Lanes>(angle: V) -> (V, V) {
     let square = angle * angle;
     (
-        angle * polynomial(square, [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0]),
-        polynomial(square, [1.0, -0.5, 1.0 / 24.0, -1.0 / 720.0, 1.0 / 40_320.0]),
+        angle * polynomial(square, [1.0, -0.166_666_55, 8.332_178e-3, -1.951_73e-4]),
+        polynomial(square, [1.0, -0.499_998_96, 0.041_656_293, -1.359_782_3e-3]),
     )
 }
 
@@ -100,11 +106,14 @@ pub fn sin_cos<V: Lanes>(angle: V) -> (V, V) {
 #[inline(always)]
 pub fn normal_cdf<V: Lanes>(x: V) -> V {
     let t = x.filled(1.0)
-        / (x.each(
-            #[inline(always)]
-            |x| x.abs(),
-        ) * 0.231_641_9
-            + 1.0);
+        / fused(
+            x.each(
+                #[inline(always)]
+                |x| x.abs(),
+            ),
+            0.231_641_9,
+            1.0,
+        );
     let series =
         polynomial(t, [0.319_381_53, -0.356_563_78, 1.781_477_9, -1.821_255_9, 1.330_274_5]);
     let tail = exp(x * x * -0.5) * 0.398_942_3 * t * series;
@@ -136,7 +145,10 @@ mod tests {
             assert!((at!(x, exp) / libm::exp(x.into()) - 1.0).abs() < 2e-7, "exp {x}");
         }
         for x in grid(-23.0, -1e-3).map(libm::expf) {
-            assert!((at!(x, ln) / libm::log(x.into()) - 1.0).abs() < 3e-7, "ln {x}");
+            assert!(
+                (at!(x, |x| scaled_ln(x, 1.0)) / libm::log(x.into()) - 1.0).abs() < 3e-7,
+                "ln {x}"
+            );
         }
         for x in grid(-0.786, 0.786) {
             assert!((at!(x, |x| sin_cos(x).0) - libm::sin(x.into())).abs() < 1e-7, "sin {x}");

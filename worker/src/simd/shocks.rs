@@ -5,13 +5,15 @@ use std::f32::consts::FRAC_PI_4;
 use fearless_simd::{prelude::*, u32x16};
 
 use super::{
-    Bundle, Row, Stream, Vector, Vectors, math, reserve,
-    stream::{BLOCK_WORDS, Block, Words},
+    Bundle, Row, Stream, Vector, Vectors,
+    math::{self, fused},
+    reserve,
+    stream::{BLOCK_WORDS, Block},
 };
 
-/// The pairs of normals that are worked out together.
-const PAIRS: usize = 4;
-/// The blocks that are made at a time: few enough to stay in the cache, and whole pairs of either kind.
+/// Four normals take three words, and so do four uniforms.
+const GROUP: usize = 4;
+/// The blocks that are made at a time: few enough to stay in the cache, and whole groups of either kind.
 const BLOCKS: usize = 6;
 const TWO_TO_MINUS_31: f32 = 1.0 / 2_147_483_648.0;
 const TWO_TO_MINUS_24: f32 = 1.0 / 16_777_216.0;
@@ -27,20 +29,8 @@ pub struct Shocks {
 }
 
 impl Shocks {
-    /// Draws `stride` normals for each path of `rows` rows, from one word each.
+    /// Draws `stride` normals for each path of `rows` rows.
     pub fn draw_normals(
-        &mut self,
-        vectors: Vectors,
-        stream: &mut Stream,
-        rows: usize,
-        stride: usize,
-    ) {
-        self.stride = stride;
-        with_vectors!(vectors, simd => self.fill::<_, 2>(simd, stream, rows * stride));
-    }
-
-    /// Draws `stride` normals and as many uniforms for each path, from one and a half words a pair.
-    pub fn draw_normals_and_uniforms(
         &mut self,
         vectors: Vectors,
         stream: &mut Stream,
@@ -51,41 +41,38 @@ impl Shocks {
         with_vectors!(vectors, simd => self.fill::<_, 3>(simd, stream, rows * stride));
     }
 
-    /// Draws `length` rows, from `WORDS` words for each two. A third word gives them uniforms.
+    /// Draws `stride` normals and as many uniforms for each path.
+    pub fn draw_normals_and_uniforms(
+        &mut self,
+        vectors: Vectors,
+        stream: &mut Stream,
+        rows: usize,
+        stride: usize,
+    ) {
+        self.stride = stride;
+        with_vectors!(vectors, simd => self.fill::<_, 6>(simd, stream, rows * stride));
+    }
+
+    /// Draws `length` rows, from `WORDS` words for each group: three for normals alone, or else six.
     #[inline(always)]
     fn fill<S: Simd, const WORDS: usize>(&mut self, simd: S, stream: &mut Stream, length: usize) {
-        let (pairs, padded) = (length.div_ceil(2), length.next_multiple_of(2 * PAIRS));
-        let normals = reserve(&mut self.normals, padded).as_chunks_mut().0;
-        let uniforms =
-            reserve(&mut self.uniforms, if WORDS == 3 { padded } else { 0 }).as_chunks_mut().0;
+        let groups = length.div_ceil(GROUP);
+        let normals = reserve(&mut self.normals, GROUP * groups).as_chunks_mut().0;
+        let uniforms = reserve(&mut self.uniforms, if WORDS == 6 { GROUP * groups } else { 0 })
+            .as_chunks_mut()
+            .0;
         self.blocks.resize(BLOCKS, Block::default());
         let at_a_time = BLOCKS * BLOCK_WORDS / WORDS;
-        for first in (0..pairs).step_by(at_a_time) {
-            let count = at_a_time.min(pairs - first);
-            for block in &mut self.blocks[..(count * WORDS).div_ceil(BLOCK_WORDS)] {
-                stream.next_block(simd, block);
-            }
-            let words = self.blocks.as_flattened().as_chunks::<WORDS>().0;
-            for (words, pair) in
-                words.as_chunks::<PAIRS>().0.iter().zip((first..first + count).step_by(PAIRS))
+        for first in (0..groups).step_by(at_a_time) {
+            let count = at_a_time.min(groups - first);
+            stream.fill(simd, &mut self.blocks[..(count * WORDS).div_ceil(BLOCK_WORDS)]);
+            for (words, group) in
+                self.blocks.as_flattened().as_chunks::<WORDS>().0.iter().zip(first..first + count)
             {
-                let mut angles = [load(simd, &words[0][1]); PAIRS];
-                let mut radii = angles;
-                for (place, words) in words.iter().enumerate() {
-                    (radii[place], angles[place]) = (load(simd, &words[0]), load(simd, &words[1]));
-                    if let Some(extra) = words.get(2) {
-                        // The angle keeps its high 16 bits. The low 16 and the extra word make two uniforms.
-                        let (angle, extra) = (angles[place], load(simd, extra));
-                        angles[place] = (angle & 0xffff_0000) | 0x8000;
-                        uniforms[pair + place] = [
-                            uniform(extra >> 8),
-                            uniform(((angle & 0xffff) << 8) | (extra & 0xff)),
-                        ];
-                    }
-                }
-                let [sines, cosines] = box_muller(radii, angles, stream.is_mirrored);
-                for (place, normals) in normals[pair..pair + PAIRS].iter_mut().enumerate() {
-                    *normals = [sines.0[place].into(), cosines.0[place].into()];
+                let word = |place: usize| u32x16::load_array_ref(simd, &words[place].0);
+                normals[group] = box_muller([word(0), word(1)], word(2), stream.is_mirrored);
+                if WORDS == 6 {
+                    uniforms[group] = four_uniforms([word(3), word(4), word(5)]);
                 }
             }
         }
@@ -102,9 +89,11 @@ impl Shocks {
     }
 }
 
+/// Each word's high 24 bits make one uniform, and their low bytes the fourth.
 #[inline(always)]
-fn load<S: Simd>(simd: S, words: &Words) -> u32x16<S> {
-    u32x16::load_array_ref(simd, &words.0)
+fn four_uniforms<S: Simd>([first, second, third]: [u32x16<S>; 3]) -> [Row; GROUP] {
+    let rest = ((first & 0xff) << 16) | ((second & 0xff) << 8) | (third & 0xff);
+    [uniform(first >> 8), uniform(second >> 8), uniform(third >> 8), uniform(rest)]
 }
 
 #[inline(always)]
@@ -117,33 +106,32 @@ fn float<S: Simd>(word: u32x16<S>) -> Vector<S> {
     word.cast_signed().to_float()
 }
 
-/// Two independent normals. The radius has 31 bits, which reach 6.66 standard deviations.
+/// Two pairs of independent normals. A radius has 31 bits, which reach 6.66 standard deviations, and
+/// an angle has half a word.
 ///
 /// Doubling an angle within π/4 of zero covers half the circle with short polynomials and no
 /// branch. The radius word's spare bit picks the half.
 #[inline(always)]
-fn box_muller<S: Simd, const N: usize>(
-    radius_words: [u32x16<S>; N],
-    angle_words: [u32x16<S>; N],
+fn box_muller<S: Simd>(
+    radii: [u32x16<S>; 2],
+    angles: u32x16<S>,
     is_mirrored: bool,
-) -> [Bundle<S, N>; 2] {
-    let chance = (Bundle::of(
-        #[inline(always)]
-        |place| float(radius_words[place] >> 1),
-    ) + 0.5)
-        * TWO_TO_MINUS_31;
-    let mut radius: Bundle<S, N> = math::sqrt(math::ln(chance) * -2.0);
-    for (radius, word) in radius.0.iter_mut().zip(radius_words) {
+) -> [Row; GROUP] {
+    let chance = fused(
+        Bundle([float(radii[0] >> 1), float(radii[1] >> 1)]),
+        TWO_TO_MINUS_31,
+        0.5 * TWO_TO_MINUS_31,
+    );
+    let mut radius = math::sqrt(math::scaled_ln(chance, -2.0));
+    for (radius, word) in radius.0.iter_mut().zip(radii) {
         *radius =
             Vector::from_bits(radius.to_bits() ^ (word << 31) ^ (u32::from(is_mirrored) << 31));
     }
-    let half_angle = Bundle::of(
-        #[inline(always)]
-        |place| float(angle_words[place]),
-    ) * (FRAC_PI_4 * TWO_TO_MINUS_31);
-    let (sin, cos) = math::sin_cos(half_angle);
+    let angles = Bundle([float((angles & 0xffff_0000) | 0x8000), float((angles << 16) | 0x8000)]);
+    let (sin, cos) = math::sin_cos(angles * (FRAC_PI_4 * TWO_TO_MINUS_31));
     let twice = (radius + radius) * sin;
-    [twice * cos, radius - twice * sin]
+    let (sines, cosines) = ((twice * cos).0, fused(-twice, sin, radius).0);
+    [sines[0].into(), cosines[0].into(), sines[1].into(), cosines[1].into()]
 }
 
 #[cfg(test)]
@@ -259,7 +247,7 @@ mod tests {
     fn extreme_words_give_finite_normals() {
         let largest = [0, 1, u32::MAX - 1, u32::MAX].map(|word| {
             with_vectors!(Vectors::widest(), simd => {
-                box_muller([u32x16::splat(simd, word)], [u32x16::splat(simd, 0)], false)[1].0[0][0]
+                box_muller([u32x16::splat(simd, word); 2], u32x16::splat(simd, 0), false)[1].0[0]
             })
         });
         assert!((largest[0] - 6.6604).abs() < 1e-4);

@@ -65,13 +65,13 @@ impl Stream {
     /// The first lane's next 32 bytes, to seed another generator.
     pub fn seed(mut self, vectors: Vectors) -> Vec<u8> {
         let mut block = Block::default();
-        with_vectors!(vectors, simd => self.next_block(simd, &mut block));
+        with_vectors!(vectors, simd => self.fill(simd, std::slice::from_mut(&mut block)));
         block[..8].iter().flat_map(|words| words.0[0].to_le_bytes()).collect()
     }
 
-    /// Writes the next block of every lane.
+    /// Writes the next blocks of every lane.
     #[inline(always)]
-    pub fn next_block<S: Simd>(&mut self, simd: S, block: &mut Block) {
+    pub fn fill<S: Simd>(&mut self, simd: S, blocks: &mut [Block]) {
         const CONSTANT: [u32; 4] = [0x6170_7865, 0x3320_646e, 0x7962_2d32, 0x6b20_6574];
         // At the hardware's own width the sixteen words of state fit in registers.
         let width = S::u32s::LEN;
@@ -84,39 +84,57 @@ impl Stream {
             for (word, value) in self.key.0.into_iter().enumerate() {
                 start[4 + word] = S::u32s::splat(simd, value);
             }
-            start[12] = S::u32s::splat(simd, self.counter);
             start[13] = S::u32s::from_slice(simd, &self.place.0[lanes.clone()]);
             start[14] = S::u32s::from_slice(simd, &self.scenario.0[lanes.clone()]);
-            let mut state = start;
-            for _ in 0..4 {
+            // The counter is in the first column, so the first round of the others serves every block.
+            let mut begun = start;
+            later_columns::<S>(&mut begun);
+            for (block, later) in blocks.iter_mut().zip(0..) {
+                let mut state = begun;
+                start[12] = S::u32s::splat(simd, self.counter.wrapping_add(later));
+                state[12] = start[12];
                 quarter_round::<S>(&mut state, [0, 4, 8, 12]);
-                quarter_round::<S>(&mut state, [1, 5, 9, 13]);
-                quarter_round::<S>(&mut state, [2, 6, 10, 14]);
-                quarter_round::<S>(&mut state, [3, 7, 11, 15]);
-                quarter_round::<S>(&mut state, [0, 5, 10, 15]);
-                quarter_round::<S>(&mut state, [1, 6, 11, 12]);
-                quarter_round::<S>(&mut state, [2, 7, 8, 13]);
-                quarter_round::<S>(&mut state, [3, 4, 9, 14]);
-            }
-            for word in 0..BLOCK_WORDS {
-                (state[word] + start[word]).store_slice(&mut block[word].0[lanes.clone()]);
+                diagonals::<S>(&mut state);
+                for _ in 1..4 {
+                    quarter_round::<S>(&mut state, [0, 4, 8, 12]);
+                    later_columns::<S>(&mut state);
+                    diagonals::<S>(&mut state);
+                }
+                for word in 0..BLOCK_WORDS {
+                    (state[word] + start[word]).store_slice(&mut block[word].0[lanes.clone()]);
+                }
             }
         }
         // The limits on a job keep a block of paths under 2^32 ChaCha blocks.
-        self.counter = self.counter.wrapping_add(1);
+        self.counter = self.counter.wrapping_add(blocks.len() as u32);
     }
 }
 
 impl Vectors {
     /// Makes at least `count` random words and returns one, so that the generator can be timed alone.
     pub fn draw_words(self, count: usize) -> u32 {
-        let (mut stream, mut block) =
-            (Stream::across_paths(StreamKey([0; 8]), 0, 0), Block::default());
-        with_vectors!(self, simd => for _ in 0..count.div_ceil(BLOCK_WORDS * LANES) {
-            stream.next_block(simd, std::hint::black_box(&mut block));
+        let (mut stream, mut blocks) =
+            (Stream::across_paths(StreamKey([0; 8]), 0, 0), [Block::default(); 6]);
+        with_vectors!(self, simd => for _ in 0..count.div_ceil(blocks.len() * BLOCK_WORDS * LANES) {
+            stream.fill(simd, std::hint::black_box(&mut blocks));
         });
-        block[0].0[0]
+        blocks[0][0].0[0]
     }
+}
+
+#[inline(always)]
+fn later_columns<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS]) {
+    quarter_round::<S>(state, [1, 5, 9, 13]);
+    quarter_round::<S>(state, [2, 6, 10, 14]);
+    quarter_round::<S>(state, [3, 7, 11, 15]);
+}
+
+#[inline(always)]
+fn diagonals<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS]) {
+    quarter_round::<S>(state, [0, 5, 10, 15]);
+    quarter_round::<S>(state, [1, 6, 11, 12]);
+    quarter_round::<S>(state, [2, 7, 8, 13]);
+    quarter_round::<S>(state, [3, 4, 9, 14]);
 }
 
 #[inline(always)]
@@ -153,8 +171,8 @@ mod tests {
                 [Stream::across_scenarios(key, scenarios), Stream::across_paths(key, 77, 9)]
             {
                 let mut blocks = [Block::default(); 3];
-                for block in &mut blocks {
-                    with_vectors!(vectors, simd => stream.next_block(simd, block));
+                for some in blocks.chunks_mut(2) {
+                    with_vectors!(vectors, simd => stream.fill(simd, some));
                 }
                 for lane in 0..LANES {
                     let mut reference = ChaCha8Rng::from_seed(seed);

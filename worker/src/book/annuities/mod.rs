@@ -111,6 +111,7 @@ impl Model for Annuities {
 
     fn sample_today(&self, stream: &mut Stream, samples: &mut Samples, scratch: &mut Scratch) {
         let ((shocks, paths), rows) = (scratch.split(self.together), samples.values.len());
+        let mut starts = Vec::with_capacity(self.together);
         samples.start(0.0);
         for first in (0..rows).step_by(self.together) {
             let draw = |shocks: &mut _| {
@@ -118,7 +119,8 @@ impl Model for Annuities {
                 self.risk_neutral.draw(stream, 1, self.months, shocks);
                 Start { state, steps: self.months }
             };
-            let starts: Vec<Start> = shocks.iter_mut().take(rows - first).map(draw).collect();
+            starts.clear();
+            starts.extend(shocks.iter_mut().take(rows - first).map(draw));
             self.risk_neutral.evolve_each(&starts, shocks, paths);
             for (row, paths) in (first..rows).zip(paths.iter_mut()) {
                 if self.needs_growth {

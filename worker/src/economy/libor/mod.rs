@@ -18,7 +18,10 @@ pub use market::Market;
 use response::Response;
 use tailnest_common::job::{self, Numeraire};
 
-use crate::simd::{Lanes, Row, math};
+use crate::simd::{
+    Lanes, Row,
+    math::{self, fused},
+};
 
 /// The independent normals of one year: four for the level and the indices, and one for the short end.
 pub const FACTORS: usize = 5;
@@ -131,7 +134,7 @@ impl Libor {
         let mut shocks = [zero; 4];
         for (shock, loadings) in shocks.iter_mut().zip(&self.loadings) {
             for (normal, loading) in normals.iter().zip(loadings) {
-                *shock += *normal * *loading;
+                *shock = fused(*normal, *loading, *shock);
             }
         }
         let (level_shock, short_shock) = (shocks[0] + law.rate_premium, normals[4]);
@@ -161,7 +164,7 @@ impl Libor {
             let own = [self.level_volatility, self.short_volatility[year - first]];
             let slope = response.with_drift(own);
             let moved = coupon * response.step(slope, shock);
-            bond = moved + bond * self.carry;
+            bond = fused(bond, self.carry, moved);
             (market.coupons[year], market.bonds[year]) = (moved, bond);
             if year <= ladder_end {
                 ladder += bond / before;

@@ -1,6 +1,9 @@
 //! How a deflated price responds to a year's two rate shocks.
 
-use crate::simd::{Lanes, math};
+use crate::simd::{
+    Lanes,
+    math::{self, fused},
+};
 
 /// The first and second derivatives of a log price in the two rate shocks.
 pub struct Response<V: Lanes> {
@@ -22,8 +25,8 @@ impl<V: Lanes> Response<V> {
     pub fn with_drift(&self, [level, short]: [f32; 2]) -> [V; 2] {
         let [level_bend, cross, short_bend] = self.curvature;
         [
-            (level_bend * level + cross * short) * -0.5 + level,
-            (cross * level + short_bend * short) * -0.5 + short,
+            fused(level_bend, -0.5 * level, fused(cross, -0.5 * short, level)),
+            fused(cross, -0.5 * level, fused(short_bend, -0.5 * short, short)),
         ]
     }
 
@@ -31,25 +34,26 @@ impl<V: Lanes> Response<V> {
     /// the derivatives are taken at. It stays between 0 and 1.
     #[inline(always)]
     pub fn without_shocks(&self, weight: V, [level, short]: [f32; 2]) -> V {
-        let fall =
-            self.slope[0] * level + self.slope[1] * short + 0.5 * (level * level + short * short);
-        weight - (weight - weight * weight) * math::at_most(math::at_least(fall, -1.0), 1.0)
+        let convexity = 0.5 * (level * level + short * short);
+        let fall = fused(self.slope[0], level, fused(self.slope[1], short, convexity));
+        let fall = math::at_most(math::at_least(fall, -1.0), 1.0);
+        fused(fused(weight, weight, -weight), fall, weight)
     }
 
     /// Adds the slope of `log(1 + L)`, where `weight` is `(L + d) / (1 + L)`.
     #[inline(always)]
     pub fn tilt(&mut self, weight: V, [level, short]: [V; 2]) {
-        self.slope = [self.slope[0] + weight * level, self.slope[1] + weight * short];
+        self.slope = [fused(weight, level, self.slope[0]), fused(weight, short, self.slope[1])];
     }
 
     /// Adds `scale` times the curvature of `log(1 + L)`.
     #[inline(always)]
     pub fn bend(&mut self, weight: V, [level, short]: [f32; 2], scale: f32) {
-        let bend = (weight - weight * weight) * scale;
+        let bend = fused(-weight, weight, weight);
         self.curvature = [
-            self.curvature[0] + bend * (level * level),
-            self.curvature[1] + bend * (level * short),
-            self.curvature[2] + bend * (short * short),
+            fused(bend, scale * level * level, self.curvature[0]),
+            fused(bend, scale * level * short, self.curvature[1]),
+            fused(bend, scale * short * short, self.curvature[2]),
         ];
     }
 
@@ -57,17 +61,15 @@ impl<V: Lanes> Response<V> {
     /// is this one plus `own`.
     #[inline(always)]
     pub fn step(&self, own: [V; 2], [level_shock, short_shock]: [V; 2]) -> V {
-        let (level, short, [level_bend, cross, short_bend]) =
-            (self.slope[0] + own[0], self.slope[1] + own[1], self.curvature);
+        let (level, short) = (self.slope[0] + own[0], self.slope[1] + own[1]);
+        let [level_bend, cross, short_bend] = self.curvature;
         let (level_rest, short_rest) = (-level_bend + 1.0, -short_bend + 1.0);
-        let determinant = level_rest * short_rest - cross * cross;
-        let spread = (level * (level * short_rest + short * cross * 2.0)
-            + short * short * level_rest)
-            / determinant;
-        let bent = level_bend * (level_shock * level_shock)
-            + cross * (level_shock * short_shock * 2.0)
-            + short_bend * (short_shock * short_shock);
-        math::exp(level * level_shock + short * short_shock + (bent - spread) * 0.5)
-            * math::sqrt(determinant)
+        let determinant = fused(level_rest, short_rest, -(cross * cross));
+        let of_level = fused(level, short_rest, short * (cross + cross));
+        let spread = fused(level, of_level, short * short * level_rest) / determinant;
+        let of_level = fused(level_bend, level_shock * 0.5, fused(cross, short_shock, level));
+        let of_short = fused(short_bend, short_shock * 0.5, short);
+        let exponent = fused(of_level, level_shock, of_short * short_shock);
+        math::exp(fused(spread, -0.5, exponent)) * math::sqrt(determinant)
     }
 }

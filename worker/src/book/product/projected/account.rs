@@ -11,7 +11,7 @@ use crate::simd::{Vector, math};
 pub struct Terms {
     benefit: Benefit,
     fee: f32,
-    fee_income: f32,
+    pub fee_income: f32,
     /// The guarantee's monthly rate of growth.
     roll_up: Option<f32>,
     /// Whether anyone dies or lapses.
@@ -101,21 +101,21 @@ impl<S: Simd> Account<S> {
         self.fund = Dual(self.fund.0 * growth, self.fund.1 * growth);
     }
 
-    /// Runs the rest of the month. Returns the claims and the insurer's fees, at its end.
+    /// Runs the rest of the month. Returns the claims and the funds that bear fees, at its end.
     #[inline(always)]
     pub fn settle(&mut self, terms: &Terms, month: &Month) -> [Dual<S>; 2] {
         let (mut fund, mut guarantee) = (self.fund, self.guarantee);
-        let fees = fund.scaled(terms.fee_income);
+        let charged = fund;
         // Single precision holds a small rate far better than it holds one less that rate.
-        fund = fund.less(fund.scaled(terms.fee));
+        fund = fund.plus_scaled(fund, -terms.fee);
         if let Some(rate) = terms.roll_up {
-            guarantee = guarantee.plus(guarantee.scaled(rate));
+            guarantee = guarantee.plus_scaled(guarantee, rate);
         } else if month.ratchets {
             guarantee = guarantee.or_higher(fund);
         }
         let claims = match terms.benefit {
             Benefit::Withdrawal(share) => {
-                let left = fund.less(guarantee.scaled(share));
+                let left = fund.plus_scaled(guarantee, -share);
                 fund = left.positive_part();
                 fund.less(left)
             }
@@ -130,7 +130,7 @@ impl<S: Simd> Account<S> {
         };
         (self.fund, self.guarantee) = (fund, guarantee);
         if !terms.has_decrements {
-            return [claims, fees];
+            return [claims, charged];
         }
 
         let (before, dying) = (self.in_force, self.in_force.scaled(month.death));
@@ -139,9 +139,9 @@ impl<S: Simd> Account<S> {
             Some(rule) => living.times(self.lapse_multiplier(rule)),
             None => living,
         };
-        self.in_force = living.less(lapsing.scaled(month.lapse));
+        self.in_force = living.plus_scaled(lapsing, -month.lapse);
         let claimants = if matches!(terms.benefit, Benefit::Death) { dying } else { living };
-        [claimants.times(claims), before.times(fees)]
+        [claimants.times(claims), before.times(charged)]
     }
 
     #[inline(always)]
@@ -150,9 +150,9 @@ impl<S: Simd> Account<S> {
         // An empty fund gives a huge ratio, and so the floor.
         let inverse = Vector::splat(fund.0.simd, 1.0) / (fund.0 + 1e-12);
         let ratio = guarantee.0 * inverse;
-        let free = (ratio - threshold) * -slope + 1.0;
+        let free = math::fused(ratio, -slope, 1.0 + threshold * slope);
         let kept = math::at_most(math::at_least(free, floor), 1.0);
-        let change = (guarantee.1 - ratio * fund.1) * inverse * -slope;
+        let change = math::fused(-ratio, fund.1, guarantee.1) * inverse * -slope;
         Dual(kept, kept.simd_eq(free).select(change, Vector::splat(fund.0.simd, 0.0)))
     }
 }

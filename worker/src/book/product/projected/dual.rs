@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use crate::simd::Vector;
+use crate::simd::{Vector, math::fused};
 
 #[derive(Clone, Copy)]
 pub struct Dual<S: Simd>(pub Vector<S>, pub Vector<S>);
@@ -20,12 +20,12 @@ impl<S: Simd> Dual<S> {
 
     #[inline(always)]
     pub fn times(self, other: Self) -> Self {
-        Self(self.0 * other.0, self.0 * other.1 + self.1 * other.0)
+        Self(self.0 * other.0, fused(self.0, other.1, self.1 * other.0))
     }
 
     #[inline(always)]
-    pub fn plus(self, other: Self) -> Self {
-        Self(self.0 + other.0, self.1 + other.1)
+    pub fn plus_scaled(self, other: Self, factor: f32) -> Self {
+        Self(fused(other.0, factor, self.0), fused(other.1, factor, self.1))
     }
 
     #[inline(always)]

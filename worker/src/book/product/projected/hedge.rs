@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     book::product::{Inner, Outer},
-    simd::{Row, Vector},
+    simd::{Row, Vector, math::fused},
 };
 
 /// The dates whose projections go abreast: as many as fit in the registers.
@@ -168,8 +168,8 @@ impl Fund<'_> {
                 let mut moved = zero;
                 for holding in &self.holdings[place * self.held..][..self.held] {
                     let price = projection.prices[first + holding.asset].load(simd);
-                    basket += price * holding.share;
-                    moved += price * holding.fall;
+                    basket = fused(price, holding.share, basket);
+                    moved = fused(price, holding.fall, moved);
                 }
                 let change = moved / basket;
                 account.fund.1 += account.fund.0 * (change - projection.change);
@@ -179,8 +179,8 @@ impl Fund<'_> {
             }
             account.grow(basket / projection.basket, month);
             projection.basket = basket;
-            let [claims, fees] = account.settle(&self.terms, month);
-            paid += claims.1 - fees.1;
+            let [claims, charged] = account.settle(&self.terms, month);
+            paid += fused(charged.1, -self.terms.fee_income, claims.1);
         }
         paid * month.discount
     }

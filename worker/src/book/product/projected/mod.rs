@@ -120,8 +120,11 @@ impl Projected {
         for (date, month) in self.months().enumerate() {
             let basket = self.basket(simd, &outer.paths, date + 1);
             account.grow(basket / std::mem::replace(&mut last, basket), &month);
-            let [claims, fees] = account.settle(&terms, &month);
-            visit(&account, [claims.0 * month.discount, fees.0 * month.discount]);
+            let [claims, charged] = account.settle(&terms, &month);
+            visit(
+                &account,
+                [claims.0 * month.discount, charged.0 * (terms.fee_income * month.discount)],
+            );
         }
     }
 
