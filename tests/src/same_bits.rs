@@ -12,6 +12,7 @@ const JOBS: &[&str] = &[
     "accumulation-garch.toml --set method.budget=50_000 --set book.policies.0.renewal=1y --set book.policies.0.term=3y",
     "life-fund-capital.toml --set method.outer=200 --set method.inner=50 --set method.today_paths=20_000",
     "four-assets-auto.toml --set method.budget=20_000",
+    "mixed-policies-hedged.toml --set method.outer=40 --set method.budget=300",
 ];
 
 #[test]
@@ -85,14 +86,15 @@ fn results_keep_their_bits_from_release_to_release() {
     assert_eq!(
         figures,
         [
-            "120.81449415477803",
-            "9.319577464315747",
-            "3.716003894805908",
-            "11.078918025091243",
-            "119.14276009982825",
-            "185.5725085122788",
-            "1950.8962438595092",
-            "22.852622220850954"
+            "116.60926339183733",
+            "11.223537537874208",
+            "4.033946990966797",
+            "10.787725463255398",
+            "113.97818099677563",
+            "185.24096441112383",
+            "2046.4999297997472",
+            "22.80538889655833",
+            "161.37506800630817"
         ]
     );
 }
