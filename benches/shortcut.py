@@ -47,7 +47,10 @@ class LikelyTail:
 
     def shared(self, count: int) -> Array:
         """Each sample of so many scenarios, by Numba with our shortcut."""
-        rng, parts = np.random.Generator(np.random.SFC64(3)), (self.is_wild, self.thresholds, self.falls)
+        rng, parts = (
+            np.random.Generator(np.random.SFC64(3)),
+            (self.is_wild, self.thresholds, self.falls),
+        )
         hedges = [
             with_numba.shared_hedge(rng, *(part[:, scenario].copy() for part in parts), INNER)
             for scenario in range(count)

@@ -61,7 +61,9 @@ def main() -> None:
     measure([*bits, "--no-run"])
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     words_a_second, vectors = measure(bits).output.split()
-    print(f"Random bits alone, {vectors}: {float(words_a_second) / 1e6:,.0f} million words a second")
+    print(
+        f"Random bits alone, {vectors}: {float(words_a_second) / 1e6:,.0f} million words a second"
+    )
 
     peers: list[Peer] = [with_numpy.peer(), with_numba.NumbaPeer(), with_jax.peer()]
     print("\nSame work, in million steps a second")

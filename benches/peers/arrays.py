@@ -57,7 +57,9 @@ def paths(library: Library, economy: str, step: Function) -> Function:
             state, log_return = step(carried[0], normal, uniform)
             return state, carried[1] + log_return
 
-        return library.loop(0, months, month, (states, library.module.zeros(len(states), single)))[1]
+        return library.loop(0, months, month, (states, library.module.zeros(len(states), single)))[
+            1
+        ]
 
     return kernel
 

@@ -23,7 +23,9 @@ def peer() -> ArrayPeer:
         module=jnp,
         operations=Operations(jnp.exp, jnp.sqrt, jnp.where, jnp.maximum, jnp.minimum, lambda f: f),
         normal_cdf=jax.scipy.special.ndtr,
-        normals=lambda key, step, shape: jax.random.normal(jax.random.fold_in(key, 2 * step), shape),
+        normals=lambda key, step, shape: jax.random.normal(
+            jax.random.fold_in(key, 2 * step), shape
+        ),
         uniforms=lambda key, step, shape: jax.random.uniform(
             jax.random.fold_in(key, 2 * step + 1), shape
         ),
