@@ -1,6 +1,6 @@
 //! Why a job that passed its checks gave no result.
 
-use tailnest_common::{NUMERICS_VERSION, inputs::InputError, shard::MAX_FACTORS};
+use tailnest_common::{NUMERICS_VERSION, inputs::InputError, shard::MAX_FACTORS, text::grouped};
 
 use crate::store::StoreError;
 
@@ -35,6 +35,19 @@ pub enum RunError {
         "a scenario has {0} risk factors, and a regression takes 1 to {MAX_FACTORS}; give the model a proxy, and set method.proxy = \"formula\""
     )]
     TooManyFactors(usize),
+    /// The job's scenarios cannot be held.
+    #[error(
+        "the job needs at least {} MB of memory where it is run or served, and there are {} MB; use \
+         fewer scenarios, or the method auto",
+        grouped(needed >> 20),
+        grouped(available >> 20)
+    )]
+    TooLarge {
+        /// In bytes.
+        needed: u64,
+        /// Likewise.
+        available: u64,
+    },
     /// A worker said that a shard cannot be computed.
     #[error("{shard} failed on worker {worker}: {reason}")]
     ShardFailed {

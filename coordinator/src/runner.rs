@@ -19,7 +19,7 @@ use tailnest_common::{
 use crate::{
     Dispatcher, RunError,
     dispatch::Deliveries,
-    method,
+    memory, method,
     report::{Outcome, RunRecord},
     stage::{Executor, Merge, ShardSize, Stage, split},
     store::{FinishedShard, Store, StoredJob},
@@ -82,6 +82,7 @@ impl<'a> Run<'a> {
         dispatcher: &Dispatcher,
         watcher: Watcher,
     ) -> Result<(Outcome, RunRecord), RunError> {
+        memory::check(self.job)?;
         let started = SystemTime::now();
         let kept_below = self.store.map_or(Ok(0), |(store, stored)| store.kept_below(stored))?;
         let mut runner = Runner {

@@ -31,12 +31,19 @@ fn resumed(sandbox: &Sandbox) -> f64 {
     )
 }
 
-/// A command for which the disk is full once a file reaches about 200 kB.
-fn with_little_space(sandbox: &Sandbox, line: &str) -> Process {
+/// A command that runs under the limits that a shell's `ulimit` takes.
+fn limited(sandbox: &Sandbox, limits: &str, line: &str) -> Process {
     let mut command = Command::new("sh");
-    command.args(["-c", r#"trap '' XFSZ; ulimit -f 400; exec "$@""#, "sh"]).arg(binary());
+    command
+        .args(["-c", &format!(r#"trap '' XFSZ; ulimit {limits}; exec "$@""#), "sh"])
+        .arg(binary());
     command.args(line.split_whitespace()).current_dir(sandbox.path(""));
     Process::start(command)
+}
+
+/// A command for which the disk is full once a file reaches about 200 kB.
+fn with_little_space(sandbox: &Sandbox, line: &str) -> Process {
+    limited(sandbox, "-f 400", line)
 }
 
 #[test]
@@ -121,4 +128,16 @@ fn damaged_results_are_never_served() {
     );
     cluster.spawn("fetch 1").fail(1, &["damaged"]);
     assert_eq!(cluster.json("submit unhedged-put.toml --wait"), result);
+}
+
+#[test]
+fn a_job_too_large_for_the_coordinators_memory_fails_alone() {
+    let sandbox = Sandbox::new();
+    let serve = limited(&sandbox, "-v 6000000", "serve --listen 127.0.0.1:0 --state state");
+    let cluster = Cluster::around(&sandbox, "", serve);
+    let _worker = cluster.worker();
+    cluster
+        .spawn("submit five-calls.toml --set method.outer=1e8 --wait")
+        .fail(1, &["needs at least 7,629 MB"]);
+    assert_eq!(cluster.json("submit unhedged-put.toml --wait")["method"], "standard");
 }
