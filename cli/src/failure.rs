@@ -1,6 +1,6 @@
 //! How a command ends when it does not succeed.
 
-use std::{cell::Cell, fmt::Display, panic, sync::Once};
+use std::fmt::Display;
 
 use tailnest_coordinator::{
     RunError,
@@ -58,22 +58,4 @@ impl From<FileError> for Failure {
     fn from(error: FileError) -> Self {
         Self::run(error)
     }
-}
-
-/// Runs a library's code that may panic on bad input. A panic gives `None`, and prints nothing.
-pub fn catch_quietly<T>(call: impl FnOnce() -> T) -> Option<T> {
-    thread_local!(static IS_QUIET: Cell<bool> = const { Cell::new(false) });
-    static HOOK: Once = Once::new();
-    HOOK.call_once(|| {
-        let usual = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !IS_QUIET.get() {
-                usual(panic);
-            }
-        }));
-    });
-    IS_QUIET.set(true);
-    let outcome = panic::catch_unwind(panic::AssertUnwindSafe(call));
-    IS_QUIET.set(false);
-    outcome.ok()
 }

@@ -1,6 +1,7 @@
 //! The vocabulary that the coordinator and the workers share.
 //!
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
+#![doc(hidden)]
 
 pub mod address;
 pub mod hash;

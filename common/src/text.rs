@@ -1,7 +1,7 @@
 //! Small helpers for messages that quote users' text and numbers.
 
 /// The candidate that `typed` was most likely meant to be, if any is close.
-pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = shorten(typed).to_lowercase();
     candidates
         .into_iter()
@@ -9,6 +9,24 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
         .filter(|(similarity, _)| *similarity > 0.75)
         .reduce(|best, next| if next.0 > best.0 { next } else { best })
         .map(|(_, candidate)| candidate)
+}
+
+/// A question that offers the nearest candidate, and a space. It is empty if none is close.
+pub fn did_you_mean<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    nearest(typed, candidates)
+        .map(|word| format!("did you mean `{}`? ", shorten(word)))
+        .unwrap_or_default()
+}
+
+/// The cure for a word that is none of these.
+pub fn suggest(typed: &str, words: &[&str]) -> String {
+    let listed: Vec<_> = words.iter().map(|word| format!("`{}`", shorten(word))).collect();
+    let guess = did_you_mean(typed, words.iter().copied());
+    format!(
+        "{guess}{} choices are {}",
+        if guess.is_empty() { "the" } else { "The" },
+        listed.join(", ")
+    )
 }
 
 /// Users' text made fit for one line of a terminal or log: control characters are spelled out.

@@ -1,11 +1,13 @@
 //! Turns workers' numbers into an answer.
 //!
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
+#![doc(hidden)]
 
 pub mod analysis;
 mod dispatch;
 mod error;
-pub mod estimate;
+mod estimate;
+mod memory;
 mod method;
 pub mod report;
 mod runner;
@@ -18,6 +20,7 @@ mod testing;
 
 pub use dispatch::Dispatcher;
 pub use error::RunError;
+pub use estimate::{Figures, Findings, Sample, StudiedMeasure, Study, Truth};
 pub use method::screening::{FirstStage, Rule, Verdict};
 pub use runner::{Progress, Run};
 pub use service::Service;

@@ -9,12 +9,13 @@ use tailnest_common::{
     job::Job,
     level::Level,
     moments::Moments,
+    normal,
     shard::{Task, pieces_of},
 };
 
 use crate::{
     RunError,
-    report::Outcome,
+    report::{Estimate, Measure, Outcome},
     stage::{Executor, Merge, Stage},
 };
 
@@ -41,6 +42,31 @@ pub fn assert_mean(values: impl IntoIterator<Item = f64>, expected: f64) {
         "{} ± {error} is not {expected}",
         moments.mean
     );
+}
+
+/// Asserts that 95% intervals cover the truth so often, and that the errors claimed are the true ones.
+#[track_caller]
+pub fn assert_honest(runs: &[Estimate], truth: f64) {
+    assert_mean(runs.iter().map(|run| f64::from(run.covers(truth).unwrap())), 0.95);
+    let claimed = Moments::of(runs.iter().map(|run| run.std_error.unwrap())).mean;
+    assert_mean(
+        runs.iter().map(|run| libm::pow(run.estimate.unwrap() - truth, 2.0)),
+        claimed * claimed,
+    );
+}
+
+/// The same of measures of standard normal losses, and of their covariance.
+#[track_caller]
+pub fn assert_honest_for_normal_losses(runs: &[Measure]) {
+    let tail = runs[0].level.complement().value();
+    let var = normal::upper_quantile(tail);
+    let cte = normal::density(var) / tail;
+    assert_honest(&runs.iter().map(|run| run.var).collect::<Vec<_>>(), var);
+    assert_honest(&runs.iter().map(|run| run.cte).collect::<Vec<_>>(), cte);
+    let product =
+        |run: &Measure| (run.var.estimate.unwrap() - var) * (run.cte.estimate.unwrap() - cte);
+    let claimed = Moments::of(runs.iter().map(|run| run.covariance.unwrap())).mean;
+    assert_mean(runs.iter().map(product), claimed);
 }
 
 /// A model with standard normal losses, normal inner noise and a proxy with normal errors.

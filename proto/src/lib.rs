@@ -1,6 +1,7 @@
 //! Messages, client and server generated from the `.proto` files in `tailnest/v1`.
 //!
 //! The wire protocol is a stable interface. These Rust types are internal to tailnest.
+#![doc(hidden)]
 #![allow(missing_docs, clippy::all, clippy::unwrap_used)]
 
 tonic::include_proto!("tailnest.v1");

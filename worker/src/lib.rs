@@ -1,6 +1,7 @@
 //! Turns shards into numbers.
 //!
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
+#![doc(hidden)]
 
 #[macro_use]
 mod simd;

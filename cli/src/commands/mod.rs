@@ -18,8 +18,7 @@ mod study;
 mod submit;
 mod worker;
 
-pub use shared::runtime;
-use shared::{ClientArgs, ComputeArgs, ModelArgs, ShardArgs, Signals, finite};
+use shared::{ClientArgs, ComputeArgs, ModelArgs, ShardArgs, finite};
 
 use crate::failure::Failure;
 

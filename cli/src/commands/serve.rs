@@ -11,8 +11,13 @@ use tailnest_coordinator::{Dispatcher, Service, report::write_atomically};
 use tokio::net::TcpListener;
 use tonic::transport::{Server, server::TcpIncoming};
 
-use super::{Signals, runtime};
-use crate::{credentials::Credentials, failure::Failure, remote::root_cause, terminal::LogArgs};
+use crate::{
+    credentials::Credentials,
+    failure::Failure,
+    remote::unusable_credentials,
+    runtime::{Signals, runtime},
+    terminal::LogArgs,
+};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -54,12 +59,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         .http2_keepalive_interval(Some(args.worker_timeout))
         .http2_keepalive_timeout(Some(args.worker_timeout));
     if let Some(tls) = args.credentials.server_tls(args.require_client_certificate)? {
-        server = server.tls_config(tls).map_err(|error| {
-            Failure::input(format!(
-                "the credentials are not usable: {}; make new ones with `tailnest credentials`",
-                root_cause(&error)
-            ))
-        })?;
+        server = server.tls_config(tls).map_err(|error| unusable_credentials(&error))?;
     }
     args.log.start();
     let runtime = runtime()?;

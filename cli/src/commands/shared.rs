@@ -1,12 +1,8 @@
-//! Options and set-up that several commands share.
+//! Options that several commands share.
 
 use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
 use tailnest_worker::{Models, Resources, Vectors, Worker};
-use tokio::{
-    runtime::Runtime,
-    signal::unix::{Signal, SignalKind, signal},
-};
 
 use crate::{
     failure::Failure,
@@ -102,29 +98,4 @@ pub fn finite(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|number: &f64| number.is_finite())
         .ok_or("write a number such as 132.19")
-}
-
-/// Threads for the network. Computing happens elsewhere, so two are plenty.
-pub fn runtime() -> Result<Runtime, Failure> {
-    let runtime =
-        tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
-    runtime.map_err(|error| Failure::run(format!("cannot start the network threads: {error}")))
-}
-
-/// Requests to stop: SIGTERM and SIGINT.
-pub struct Signals([Signal; 2]);
-
-impl Signals {
-    pub fn new() -> Result<Self, Failure> {
-        let listen = |kind| signal(kind).map_err(Failure::run);
-        Ok(Self([listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?]))
-    }
-
-    pub async fn next(&mut self) {
-        let [terminate, interrupt] = &mut self.0;
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    }
 }

@@ -11,8 +11,7 @@ use std::{
 
 use tailnest_common::job::Job;
 use tailnest_coordinator::{
-    Run,
-    estimate::{Study, Truth},
+    Run, Study, Truth,
     report::{Answer, to_json},
 };
 

@@ -4,10 +4,11 @@ use std::time::{Duration, Instant};
 
 use tailnest_worker::{SessionError, Worker};
 
-use super::{ComputeArgs, Signals, runtime};
+use super::ComputeArgs;
 use crate::{
     failure::Failure,
     remote::{Address, Backoff, CoordinatorArgs, is_certificate_error, root_cause},
+    runtime::{Signals, runtime},
     terminal::LogArgs,
 };
 
@@ -52,13 +53,7 @@ async fn work(worker: &Worker, address: &Address) -> Result<(), Failure> {
         match worker.serve(address.channel(), address.bearer.clone()).await {
             Ok(()) => return Ok(()),
             Err(error @ SessionError::Refused(_)) => return Err(Failure::run(error)),
-            Err(error) if is_certificate_error(&error) => {
-                return Err(Failure::run(format!(
-                    "TLS with {} failed: {}; use the coordinator's --credentials, and a name that its certificate has",
-                    address.url(),
-                    root_cause(&error)
-                )));
-            }
+            Err(error) if is_certificate_error(&error) => return Err(address.distrusted(&error)),
             Err(error) => tracing::warn!(
                 coordinator = address.url(),
                 cause = root_cause(&error),

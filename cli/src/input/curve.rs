@@ -15,7 +15,7 @@ pub fn read(source: &mut Source) -> Result<Value, Failure> {
     source.read(&wanted, |table| {
         let find = |given: &Option<String>, usual: &[&str]| match given {
  Some(name) => table.column(name).map(Some),
- None => Ok(usual.iter().find_map(|name| table.find(name).ok().flatten())), };
+ None => Ok(table.any_of(usual)), };
 let (term, rate) = (find(&term, &["term", "maturity", "tenor"])?, find(&rate, &["rate", "yield"])?);
 if table.names.len() != 2 && term.zip(rate).is_none() {
             let columns = table.list(0..table.names.len());
@@ -43,7 +43,7 @@ fn points(table: &mut Table, term: usize, rate: usize) -> Result<Value, TableErr
     }
     let mut notes = Vec::new();
     let (mut years, rates) = (years.finish(&mut notes)?.into_iter(), rates.finish(&mut notes)?);
-    notes.iter().for_each(|note| crate::terminal::note(&format!("note: {note}")));
+    crate::terminal::notes(&notes);
     let point = |((row, text), rate): ((u64, Option<String>), f64)| {
         if rate.abs() > 0.5 {
             return Err(TableError::at(

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use tailnest_common::{
     job::InputFile,
-    text::{nearest, shorten},
+    text::{shorten, suggest},
 };
 use toml::Value;
 
@@ -98,12 +98,9 @@ impl<'a> Source<'a> {
             skip_hash: false,
         };
         if let Some(unknown) = self.settings.keys().next() {
-            let guess = nearest(unknown, self.known.iter().copied())
-                .map(|key| format!("did you mean `{key}`? "))
-                .unwrap_or_default();
             return Err(self.refuse(
                 &shorten(unknown),
-                format!("is an unknown key; {guess}the choices are {}", self.known.join(", ")),
+                format!("is an unknown key; {}", suggest(unknown, &self.known)),
             ));
         }
         Ok(options)

@@ -66,12 +66,7 @@ impl CoordinatorArgs {
             .keep_alive_timeout(TIMEOUT);
         if let Some(tls) = credentials.client_tls()? {
             let configured = endpoint.tls_config(tls.domain_name(host).timeout(TIMEOUT));
-            endpoint = configured.map_err(|error| {
-                Failure::input(format!(
-                    "the credentials are not usable: {}; make new ones with `tailnest credentials`",
-                    root_cause(&error)
-                ))
-            })?;
+            endpoint = configured.map_err(|error| unusable_credentials(&error))?;
         }
         Ok(Address { endpoint, bearer: Bearer::new(credentials.token()?.as_deref()) })
     }
@@ -86,6 +81,17 @@ impl Address {
     pub fn url(&self) -> String {
         self.endpoint.uri().to_string().trim_end_matches('/').into()
     }
+
+    /// The failure for an error of which [`is_certificate_error`] holds.
+    pub fn distrusted(&self, error: &dyn Error) -> Failure {
+        let cure = "use the coordinator's --credentials, and a name that its certificate has";
+        Failure::run(format!("TLS with {} failed: {}; {cure}", self.url(), root_cause(error)))
+    }
+}
+
+pub fn unusable_credentials(error: &dyn Error) -> Failure {
+    let cure = "make new ones with `tailnest credentials`";
+    Failure::input(format!("the credentials are not usable: {}; {cure}", root_cause(error)))
 }
 
 /// The innermost cause of an error, which is the one that says what happened.

@@ -17,7 +17,7 @@ use tokio_stream::StreamExt;
 use tonic::{Code, Status, service::interceptor::InterceptedService, transport::Channel};
 
 use super::{Address, Backoff, CoordinatorArgs, is_certificate_error, root_cause};
-use crate::{commands::runtime, failure::Failure, terminal};
+use crate::{failure::Failure, runtime::runtime, terminal};
 
 type Calls = CoordinatorClient<InterceptedService<Channel, Bearer>>;
 
@@ -66,12 +66,7 @@ impl Client {
             };
             let (url, message) = (self.address.url(), printable(status.message()));
             match status.code() {
-                _ if is_certificate_error(&status) => {
-                    return Err(Failure::run(format!(
-                        "TLS with {url} failed: {}; use the coordinator's --credentials, and a name that its certificate has",
-                        root_cause(&status)
-                    )));
-                }
+                _ if is_certificate_error(&status) => return Err(self.address.distrusted(&status)),
                 Code::InvalidArgument | Code::NotFound => return Err(Failure::input(message)),
                 Code::Unavailable | Code::Unknown | Code::Cancelled | Code::Internal => {}
                 _ => return Err(Failure::run(message)),

@@ -4,6 +4,8 @@ mod address;
 mod backoff;
 mod client;
 
-pub use address::{Address, CoordinatorArgs, is_certificate_error, root_cause};
+pub use address::{
+    Address, CoordinatorArgs, is_certificate_error, root_cause, unusable_credentials,
+};
 pub use backoff::Backoff;
 pub use client::{Client, PatienceArgs};

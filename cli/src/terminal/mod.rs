@@ -1,5 +1,6 @@
 //! What people see. Results go to standard output, and all else to standard error.
 
+mod csv;
 mod jobs;
 mod log;
 mod progress;
@@ -9,6 +10,7 @@ mod table;
 
 use std::io::{self, Write};
 
+pub use csv::csv_text;
 pub use jobs::{activity, is_waiting, job_json, job_table};
 pub use log::{LogArgs, log_warnings};
 pub use progress::ProgressBar;
@@ -24,12 +26,6 @@ pub fn print(text: &str) -> Result<(), Failure> {
     written(out.write_all(text.as_bytes()).and_then(|()| out.flush()))
 }
 
-/// A user's text as a CSV cell, which a spreadsheet will not take for a formula.
-pub fn csv_text(text: &str) -> String {
-    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-    format!("\"{guard}{}\"", text.replace('"', "\"\""))
-}
-
 /// How a write to standard output ended. A reader that has stopped reading, as `head` does, is no failure.
 pub fn written(outcome: io::Result<()>) -> Result<(), Failure> {
     match outcome {
@@ -43,6 +39,11 @@ pub fn written(outcome: io::Result<()>) -> Result<(), Failure> {
 /// Writes a line to standard error.
 pub fn note(line: &str) {
     let _ = writeln!(io::stderr(), "{line}");
+}
+
+/// Tells the user what was assumed or passed over.
+pub fn notes(notes: &[String]) {
+    notes.iter().for_each(|text| note(&format!("note: {text}")));
 }
 
 /// Prints the text of `result.json`, or its summary.

@@ -1,10 +1,7 @@
 //! The `[economy]` table: how markets move.
 
-use super::{
-    Curve, Field, JobError, StoredScenarios, correlation,
-    fields::{Fields, suggest},
-    limits,
-};
+use super::{Curve, Field, JobError, StoredScenarios, correlation, fields::Fields, limits};
+use crate::text::suggest;
 
 /// A yield curve and a model of the assets.
 #[derive(Debug, Clone, PartialEq)]
@@ -80,35 +77,25 @@ pub struct Garch {
 
 type Reader = fn(&Fields) -> Result<(Vec<Asset>, Market), JobError>;
 
+/// A model's own keys, after those that every economy of assets has.
+macro_rules! keys {
+    ($($own:literal),* $(,)?) => {
+        &["rate", "curve", "compounding", "scenarios", $($own),*]
+    };
+}
+
 /// The Libor market model has no reader here, because it goes with the life fund alone.
 const MODELS: &[(&str, &[&str], Option<Reader>)] = &[
     ("libor-market", super::libor::KEYS, None),
-    (
-        "lognormal",
-        &["rate", "curve", "compounding", "scenarios", "assets", "correlation"],
-        Some(read_lognormal),
-    ),
+    ("lognormal", keys!["assets", "correlation"], Some(read_lognormal)),
     (
         "regime-switching",
-        &[
-            "rate",
-            "curve",
-            "compounding",
-            "scenarios",
-            "spot",
-            "monthly_mean",
-            "monthly_volatility",
-            "monthly_switch",
-        ],
+        keys!["spot", "monthly_mean", "monthly_volatility", "monthly_switch",],
         Some(read_regime_switching),
     ),
     (
         "garch",
-        &[
-            "rate",
-            "curve",
-            "compounding",
-            "scenarios",
+        keys![
             "spot",
             "monthly_mean",
             "monthly_constant",

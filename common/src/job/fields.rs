@@ -7,7 +7,7 @@ use toml::Value;
 use super::{JobError, KeyPath, Step, limits};
 use crate::{
     level::Level,
-    text::{grouped, nearest, shorten},
+    text::{grouped, shorten, suggest},
 };
 
 /// One value of the job.
@@ -226,15 +226,5 @@ impl<'a> Fields<'a> {
         read: impl FnOnce(&Field<'a>) -> Result<T, JobError>,
     ) -> Result<T, JobError> {
         self.optional(key).map_or(Ok(default), |field| read(&field))
-    }
-}
-
-pub(super) fn suggest(typed: &str, words: &[&str]) -> String {
-    let listed: Vec<_> = words.iter().map(|word| format!("`{}`", shorten(word))).collect();
-    match nearest(typed, words.iter().copied()) {
-        Some(word) => {
-            format!("did you mean `{}`? The choices are {}", shorten(word), listed.join(", "))
-        }
-        None => format!("the choices are {}", listed.join(", ")),
     }
 }

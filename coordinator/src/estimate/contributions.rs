@@ -108,12 +108,12 @@ fn contributions(
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::{job::Measures, moments::Moments, normal};
+    use tailnest_common::{job::Measures, normal};
 
     use super::*;
     use crate::{
         estimate::Tail,
-        testing::{assert_mean, normals, sorted},
+        testing::{assert_honest, assert_mean, normals, sorted},
     };
 
     /// Independent normal segments contribute in proportion to their variances.
@@ -151,11 +151,6 @@ mod tests {
             0.36 * normal::density(normal::upper_quantile(0.05)) / 0.05,
         );
         assert_mean(runs.iter().map(|run| run.estimate.unwrap()), truth);
-        assert_mean(runs.iter().map(|run| f64::from(run.covers(truth).unwrap())), 0.95);
-        let claimed = Moments::of(runs.iter().map(|run| run.std_error.unwrap())).mean;
-        assert_mean(
-            runs.iter().map(|run| libm::pow(run.estimate.unwrap() - truth, 2.0)),
-            claimed * claimed,
-        );
+        assert_honest(&runs, truth);
     }
 }

@@ -93,12 +93,12 @@ impl<'a> Jackknife<'a> {
         let room = (count - rank).min(rank - self.whole.first_rank());
         let reach = (room / 4).max((2.0 * rank_deviation(count, level)) as usize).min(room);
         let (first, width) = (rank - reach, 2 * reach + 1);
-        let var =
-            self.excess(|tail| tail.from_rank(first)[..width].iter().sum::<f64>() / width as f64);
+        let var = self
+            .excess(|tail| tail.at_and_above(first)[..width].iter().sum::<f64>() / width as f64);
 
         // A scenario moves such a mean by its loss, clamped to the window, over the window's width.
         let window = |top| {
-            let window = &Tail { top, ..self.whole }.from_rank(first)[..width];
+            let window = &Tail { top, ..self.whole }.at_and_above(first)[..width];
             move |loss: f64| loss.clamp(window[0], window[width - 1]) - window[0]
         };
         let (whole, even, odd) =

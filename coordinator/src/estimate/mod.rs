@@ -13,14 +13,14 @@ mod study;
 mod tail;
 mod weighted;
 
-pub(crate) use concomitant::{concomitant_rank, empirical_copula};
-pub(crate) use contributions::{SplitLoss, add_contributions};
+pub use concomitant::{concomitant_rank, empirical_copula};
+pub use contributions::{SplitLoss, add_contributions};
 pub use control::{control, leakage_is_zero, leakage_warning};
-pub(crate) use doubts::{heavy_tail, heavy_tail_points};
+pub use doubts::{heavy_tail, heavy_tail_points};
 pub use inner_bias::Jackknife;
 pub use ranks::interval_ranks;
 pub use sample::Sample;
-pub(crate) use stratified::Stratified;
+pub use stratified::{Stratified, spacing_below};
 pub use student::student_quantile;
 pub use study::{Figures, Findings, StudiedMeasure, Study, Truth};
 pub use tail::Tail;

@@ -36,6 +36,13 @@ fn unbiased(scenario: &Halves, function: impl Fn(f64) -> f64) -> f64 {
     jackknife(scenario).into_iter().map(|(loss, weight)| weight * function(loss)).sum()
 }
 
+/// The distance over which the density changes just below the VaR, given the loss that is exceeded
+/// with each chance. In an exponential tail it is the mean excess.
+pub fn spacing_below(tail: f64, exceeded_with: impl Fn(f64) -> f64) -> f64 {
+    let wider = (2.0 * tail).min(0.5 + 0.5 * tail);
+    (exceeded_with(tail) - exceeded_with(wider)) / libm::log(wider / tail)
+}
+
 impl Stratified<'_> {
     /// Each scenario's share of the outer sample.
     pub fn weights(&self) -> impl Iterator<Item = f64> {
@@ -148,8 +155,7 @@ impl Stratified<'_> {
     /// level, the bias falls only as the root of the paths, and 1.4 times what was taken is left.
     fn bias_left_in_var(&self, tail: f64, var: f64, quantile: impl Fn(f64) -> Option<f64>) -> f64 {
         let plain = self.quantiles(|scenario| [(scenario.whole().mean, 1.0 / 3.0); 3]);
-        let wider = (2.0 * tail).min(0.5 + 0.5 * tail);
-        let spacing = (var - quantile(wider).unwrap_or(var)) / libm::log(wider / tail);
+        let spacing = spacing_below(tail, |chance| quantile(chance).unwrap_or(var));
         let near = self.nearest(var);
         let noise = near
             .iter()

@@ -34,12 +34,12 @@ impl<'a> Tail<'a> {
     }
 
     /// The losses from `rank` up.
-    pub fn from_rank(self, rank: usize) -> &'a [f64] {
+    pub fn at_and_above(self, rank: usize) -> &'a [f64] {
         &self.top[rank - self.first_rank()..]
     }
 
     fn at(self, rank: usize) -> f64 {
-        self.from_rank(rank)[0]
+        self.at_and_above(rank)[0]
     }
 
     /// The VaR under a convention.
@@ -51,7 +51,7 @@ impl<'a> Tail<'a> {
 
     /// `VaR + mean((L - VaR)+) / (1 - a)`, which is right under ties and fractional ranks.
     pub fn cte(self, level: Level) -> f64 {
-        let beyond = self.from_rank(level.ceil_of(self.count));
+        let beyond = self.at_and_above(level.ceil_of(self.count));
         let excess: f64 = beyond.iter().map(|loss| loss - beyond[0]).sum();
         beyond[0] + excess / level.complement().share_of(self.count)
     }
@@ -61,7 +61,7 @@ impl<'a> Tail<'a> {
         let measures =
             wanted.levels.iter().map(|level| self.measure(*level, wanted, warnings)).collect();
         let points = heavy_tail_points(self.count).min(self.top.len() / 2);
-        warnings.extend(heavy_tail(self.from_rank(self.count - points)));
+        warnings.extend(heavy_tail(self.at_and_above(self.count - points)));
         measures
     }
 
@@ -108,7 +108,7 @@ impl<'a> Tail<'a> {
     /// Manistre and Hancock's FSE(CTE): `√((Var(tail) + a (CTE - X(k))²) / (n (1 - a)))`, where `X(k)`
     /// is the smallest loss in the tail. A loss that straddles the level counts by its share.
     fn cte_error(self, level: Level, cte: f64) -> f64 {
-        let tail = self.from_rank(level.floor_of(self.count) + 1);
+        let tail = self.at_and_above(level.floor_of(self.count) + 1);
         let size = level.complement().share_of(self.count);
         let square = |loss: &f64| (loss - cte) * (loss - cte);
         let squares = tail[1..].iter().map(square).sum::<f64>()
@@ -137,10 +137,10 @@ impl<'a> Tail<'a> {
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::{moments::Moments, normal};
+    use tailnest_common::normal;
 
     use super::*;
-    use crate::testing::{assert_mean, level, normals, sorted};
+    use crate::testing::{assert_honest_for_normal_losses, assert_mean, level, normals, sorted};
 
     fn measure(losses: &[f64], at: &str) -> (Measure, Vec<String>) {
         let mut warnings = Vec::new();
@@ -211,31 +211,9 @@ mod tests {
     #[test]
     fn errors_and_intervals_hold_over_many_samples() {
         for (at, count) in [("0.95", 5000), ("0.995", 40_000)] {
-            let tail = level(at).complement().value();
-            let var = normal::upper_quantile(tail);
-            let cte = normal::density(var) / tail;
             let runs: Vec<_> =
                 (0..1500).map(|seed| measure(&sorted(normals(seed).take(count)), at).0).collect();
-            for (pick, truth) in
-                [((|run| run.var) as fn(&Measure) -> Estimate, var), (|run| run.cte, cte)]
-            {
-                assert_mean(
-                    runs.iter().map(|run| f64::from(pick(run).covers(truth).unwrap())),
-                    0.95,
-                );
-                let claimed = Moments::of(runs.iter().map(|run| pick(run).std_error.unwrap())).mean;
-                assert_mean(
-                    runs.iter().map(|run| libm::pow(pick(run).estimate.unwrap() - truth, 2.0)),
-                    claimed * claimed,
-                );
-            }
-            let claimed = Moments::of(runs.iter().map(|run| run.covariance.unwrap())).mean;
-            assert_mean(
-                runs.iter().map(|run| {
-                    (run.var.estimate.unwrap() - var) * (run.cte.estimate.unwrap() - cte)
-                }),
-                claimed,
-            );
+            assert_honest_for_normal_losses(&runs);
         }
     }
 

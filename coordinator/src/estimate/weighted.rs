@@ -222,12 +222,11 @@ impl Weighted {
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::{moments::Moments, normal};
 
     use super::*;
     use crate::{
         estimate::Sample,
-        testing::{assert_mean, level, normals},
+        testing::{assert_honest_for_normal_losses, level, normals},
     };
 
     fn measure(losses: &[f64], weights: Option<&[f64]>, paired: bool, at: &str) -> Measure {
@@ -268,25 +267,7 @@ mod tests {
 
     /// Asserts that intervals and errors hold for standard normal losses drawn by `draw`.
     fn assert_honest(draw: impl Fn(u64) -> Measure) {
-        let var = normal::upper_quantile(0.05);
-        let cte = normal::density(var) / 0.05;
-        let runs: Vec<Measure> = (0..1000).map(draw).collect();
-        for (pick, truth) in
-            [((|run| run.var) as fn(&Measure) -> Estimate, var), (|run| run.cte, cte)]
-        {
-            assert_mean(runs.iter().map(|run| f64::from(pick(run).covers(truth).unwrap())), 0.95);
-            let claimed = Moments::of(runs.iter().map(|run| pick(run).std_error.unwrap())).mean;
-            assert_mean(
-                runs.iter().map(|run| libm::pow(pick(run).estimate.unwrap() - truth, 2.0)),
-                claimed * claimed,
-            );
-        }
-        let claimed = Moments::of(runs.iter().map(|run| run.covariance.unwrap())).mean;
-        assert_mean(
-            runs.iter()
-                .map(|run| (run.var.estimate.unwrap() - var) * (run.cte.estimate.unwrap() - cte)),
-            claimed,
-        );
+        assert_honest_for_normal_losses(&(0..1000).map(draw).collect::<Vec<_>>());
     }
 
     #[test]

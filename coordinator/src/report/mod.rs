@@ -21,8 +21,9 @@ pub use exhibit::Exhibit;
 pub use files::{
     FileError, OUTPUT_FILES, REPORT_FILE, RESULT_FILE, RunRecord, to_json, write_atomically,
 };
-pub use losses::LossTable;
-pub use numbers::{Precision, figure};
+pub(crate) use losses::LossTable;
+pub use numbers::Precision;
+pub(crate) use numbers::figure;
 
 /// All that a method produces.
 #[derive(Debug, Clone, PartialEq)]
@@ -30,5 +31,5 @@ pub struct Outcome {
     /// The content of `result.json`.
     pub answer: Answer,
     /// The content of `losses.csv`.
-    pub losses: LossTable,
+    pub(crate) losses: LossTable,
 }

@@ -33,7 +33,7 @@ pub fn deliver(
         [answer] => answer.to_json(),
         columns => to_json(&Several { format: 1, columns }),
     };
-    losses.notes.iter().for_each(|note| terminal::note(&format!("note: {note}")));
+    terminal::notes(&losses.notes);
     if let Some(path) = args.write_adjusted.as_ref().filter(|path| path.exists()) {
         return Err(Failure::input(format!(
             "--write-adjusted {} already exists; name a new file, or delete that one",
@@ -88,13 +88,13 @@ fn command_line() -> String {
 
 fn write_adjusted(out: &mut impl Write, losses: &Losses, answers: &[Answer]) -> io::Result<()> {
     let Some(leakage) = &losses.control else { return Ok(()) };
-    write!(out, "row,{}", text_cell(&leakage.name))?;
+    write!(out, "row,{}", terminal::csv_text(&leakage.name))?;
     for column in &losses.columns {
         write!(
             out,
             ",{},{}",
-            text_cell(&column.name),
-            text_cell(&format!("{} adjusted", column.name))
+            terminal::csv_text(&column.name),
+            terminal::csv_text(&format!("{} adjusted", column.name))
         )?;
     }
     for (index, (row, leakage)) in losses.rows.iter().zip(&leakage.values).enumerate() {
@@ -107,18 +107,4 @@ fn write_adjusted(out: &mut impl Write, losses: &Losses, answers: &[Answer]) -> 
         }
     }
     writeln!(out)
-}
-
-/// A CSV cell that no spreadsheet takes for a formula, even one that splits it at another separator.
-fn text_cell(text: &str) -> String {
-    let (mut cell, mut at_start) = (String::from('"'), true);
-    for character in text.chars() {
-        if at_start && "=+-@＝＋－＠".contains(character) {
-            cell.push('\'');
-        }
-        cell.extend([character].into_iter().chain((character == '"').then_some('"')));
-        at_start = ",;\t\r\n".contains(character)
-            || (at_start && (character.is_whitespace() || character == '"'));
-    }
-    cell + "\""
 }

@@ -152,7 +152,7 @@ impl Columns {
                     (sums[index].as_ref().and_then(Value::as_float).unwrap_or(0.0) + number).into(),
                 );
             }
-            notes.iter().for_each(|note| crate::terminal::note(&format!("note: {note}")));
+            crate::terminal::notes(&notes);
         }
         Ok(sums)
     }

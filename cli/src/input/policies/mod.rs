@@ -9,7 +9,7 @@ use columns::{Columns, DERIVED_KEYS};
 use tailnest_common::{
     inputs::{CHUNK_BYTES, Chunks},
     job::{Annuities, POLICY_KEYS},
-    text::{nearest, shorten},
+    text::{shorten, suggest},
 };
 use toml::{Table as Settings, Value};
 
@@ -74,21 +74,12 @@ impl Mapping {
     fn read(source: &mut Source, by: Option<&str>) -> Result<Self, Failure> {
         let mut table = |key| match source.take(key).unwrap_or(Value::Table(Settings::new())) {
             Value::Table(table) => {
-                let known = || POLICY_KEYS.iter().chain(DERIVED_KEYS).copied();
-                match table.keys().find(|name| !known().any(|known| known == *name)) {
+                let known = [POLICY_KEYS, DERIVED_KEYS].concat();
+                match table.keys().find(|name| !known.contains(&name.as_str())) {
                     None => Ok(table),
                     Some(unknown) => {
-                        let guess = nearest(unknown, known())
-                            .map(|key| format!("did you mean `{key}`? "))
-                            .unwrap_or_default();
-                        Err(source.refuse(
-                            key,
-                            format!(
-                                "has the unknown key `{}`; {guess}the choices are {}",
-                                shorten(unknown),
-                                known().collect::<Vec<_>>().join(", ")
-                            ),
-                        ))
+                        let (shown, cure) = (shorten(unknown), suggest(unknown, &known));
+                        Err(source.refuse(key, format!("has the unknown key `{shown}`; {cure}")))
                     }
                 }
             }

@@ -3,6 +3,7 @@
 //! It streams. It never guesses where a guess could change a number, and whatever it passes over is
 //! listed in its notes. `docs/tables.md` states the rules to users.
 
+mod decode;
 mod delimited;
 mod layout;
 mod number;
@@ -27,6 +28,8 @@ use crate::failure::Failure;
 
 /// Rows of data in a table.
 const MOST_ROWS: u64 = 100_000_000;
+/// Numbers taken from one table.
+pub const MOST_NUMBERS: usize = 200_000_000;
 /// Columns in a table: as many as a spreadsheet has.
 const MOST_COLUMNS: usize = 16_384;
 /// Bytes in a row.

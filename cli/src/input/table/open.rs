@@ -89,20 +89,3 @@ impl Read for Hashed {
         Ok(count)
     }
 }
-
-/// Calls into a decoder of binary files. Some panic on a damaged one, which must come out as an error.
-pub fn decode<T, E: std::fmt::Display>(
-    format: &str,
-    call: impl FnOnce() -> Result<T, E>,
-) -> Result<T, TableError> {
-    let damaged = |cause: String| {
-        TableError::new(format!(
-            "it is not a readable {format} file ({}); export it again",
-            printable(&cause)
-        ))
-    };
-    match crate::failure::catch_quietly(call) {
-        Some(outcome) => outcome.map_err(|error| damaged(error.to_string())),
-        None => Err(damaged("it is damaged".into())),
-    }
-}

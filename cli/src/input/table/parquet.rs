@@ -7,7 +7,7 @@ use parquet::{
     record::{Field, reader::RowIter},
 };
 
-use super::{MOST_COLUMNS, MOST_ROWS, Record, TableError, open::decode, record::Records};
+use super::{MOST_COLUMNS, MOST_ROWS, Record, TableError, decode::decode, record::Records};
 
 pub struct Parquet {
     names: Vec<String>,

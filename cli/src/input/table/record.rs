@@ -49,10 +49,15 @@ impl Record {
         if let [b'!'..=b'~', .., b'!'..=b'~'] | [b'!'..=b'~'] = cell.as_bytes() {
             return cell;
         }
-        cell.trim_matches(|character: char| {
+        let bare = cell.trim_matches(|character: char| {
             character.is_whitespace()
                 || matches!(character, '\0' | '\u{1a}' | '\u{feff}' | '\u{200b}')
-        })
+        });
+        // The parser takes a quote for text if a space comes before it.
+        let quoted = bare.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+        quoted
+            .filter(|inside| cell.starts_with(' ') && !inside.contains('"'))
+            .map_or(bare, str::trim)
     }
 
     pub(super) fn is_typed(&self, column: usize) -> bool {

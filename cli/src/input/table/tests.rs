@@ -46,6 +46,7 @@ fn ordinary_files_give_the_same_numbers_by_name_and_by_place() {
     for text in [
         "id,loss\n1,1250.5\n2,-300\n3,7\n",
         "\u{feff}ID, Loss \r\n1, 1250.5\r\n\r\n2, -300\r\n3, 7",
+        "\"id\", \"loss\"\n1, \"1250.5\"\n2, \"-300\"\n3, 7\n",
         "id,loss\r1,1250.5\r2,-300\r3,7\r",
         "id,loss,\n1,\"1,250.50\",\n2,(300),\n3,7,\n,,\n",
         "Run 4, final\nExported 2026-01-02, 10:00\n\nid;loss\n1;1.250,50\n2;300,00-\n3;7,00\n",

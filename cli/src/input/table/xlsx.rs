@@ -9,7 +9,7 @@ use calamine::{Cell, DataRef, Reader, SheetType, Xlsx, XlsxCellReader};
 use tailnest_common::text::shorten;
 
 use super::{
-    MOST_COLUMNS, MOST_ROW_BYTES, Record, TableError, TableOptions, fold, open::decode,
+    MOST_COLUMNS, MOST_ROW_BYTES, Record, TableError, TableOptions, decode::decode, fold,
     record::Records,
 };
 

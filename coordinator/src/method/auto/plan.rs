@@ -10,7 +10,7 @@ use tailnest_common::{
 };
 
 use super::strata::{Ranking, Sample};
-use crate::estimate::Stratified;
+use crate::estimate::{Stratified, spacing_below};
 
 /// The share of the sample that is spread over all ranks, whatever the proxy says.
 const DEFENSIVE: f64 = 0.15;
@@ -167,7 +167,7 @@ fn tail_of(bands: &[Band], tail: f64) -> (f64, f64) {
     (high, bands.iter().map(excess).sum::<f64>() / tail)
 }
 
-/// The distance over which the density changes just below the VaR. It is far less than the mean excess
+/// The spacing of the losses just below the VaR. It is far less than the mean excess
 /// where losses pile up there, as those of a short option out of the money do.
 fn scale_below(bands: &[Band], tail: f64) -> f64 {
     let at = |chance: f64| {
@@ -177,9 +177,7 @@ fn scale_below(bands: &[Band], tail: f64) -> f64 {
         });
         &bands[reached.take_while(|sum| *sum < chance).count().min(bands.len() - 1)]
     };
-    let wider = (2.0 * tail).min(0.5 + 0.5 * tail);
-    ((at(tail).mean - at(wider).mean) / libm::log(wider / tail))
-        .max(0.5 * at(tail).clear_variance.sqrt())
+    spacing_below(tail, |chance| at(chance).mean).max(0.5 * at(tail).clear_variance.sqrt())
 }
 
 /// The samples for each scenario. In an exponential tail of this `scale`, noise of variance `s²` biases

@@ -1,50 +1,19 @@
 //! A table whose header has been found: its columns, and then its rows of data one by one.
 
+mod columns;
+mod flaws;
+
 use std::collections::{BTreeMap, VecDeque};
 
-use tailnest_common::text::{grouped, nearest, shorten};
+pub use flaws::Flaw;
+use tailnest_common::text::{grouped, shorten};
 
 use super::{
     Decimal, MOST_ROWS, NumberColumn, Record, RowList, SAMPLE_ROWS, TableError, TableOptions,
-    fold_name,
-    layout::Layout,
-    number::{is_missing, is_number},
-    record::Records,
+    layout::Layout, record::Records,
 };
 
-/// Labels of rows that sum up the others.
-const SUMMARIES: &[&str] = &[
-    "total",
-    "totals",
-    "grand total",
-    "maximum",
-    "minimum",
-    "count",
-    "std",
-    "var",
-    "cte",
-    "subtotal",
-    "sum",
-    "mean",
-    "average",
-    "avg",
-    "median",
-    "min",
-    "max",
-    "stdev",
-    "summe",
-    "gesamt",
-    "mittelwert",
-    "moyenne",
-    "totaal",
-    "totale",
-];
-
 const FOOTER: &str = "a footer";
-
-/// Why a row cannot be taken as it stands.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Flaw(pub String);
 
 pub struct Table<'a> {
     /// The columns' names. Where the file gives none they are `1`, `2` and so on.
@@ -176,54 +145,6 @@ impl<'a> Table<'a> {
         self.layout.numeric.get(column) == Some(&true)
     }
 
-    /// The column with this name, or else at this place, counted from 1.
-    pub fn column(&self, wanted: &str) -> Result<usize, TableError> {
-        let matching = |same: &dyn Fn(&str) -> bool| {
-            (0..self.names.len()).filter(|column| same(&self.names[*column])).collect::<Vec<_>>()
-        };
-        let (exact, folded) = (matching(&|name| name == wanted), fold_name(wanted));
-        let found =
-            if exact.is_empty() { matching(&|name| fold_name(name) == folded) } else { exact };
-        let place =
-            wanted.parse::<usize>().ok().filter(|place| (1..=self.names.len()).contains(place));
-        match (found.as_slice(), place) {
-            ([column], _) => Ok(*column),
-            ([], Some(place)) => Ok(place - 1),
-            ([], None) => {
-                let guess = nearest(wanted, self.names.iter().map(String::as_str));
-                let guess = guess
-                    .map(|name| format!("did you mean `{}`? ", shorten(name)))
-                    .unwrap_or_default();
-                let hint = self
-                    .records
-                    .notes()
-                    .into_iter()
-                    .fold(String::new(), |all, note| all + ". " + &note);
-                Err(TableError::new(format!(
-                    "it has no column `{}`; {guess}its columns are {}{hint}",
-                    shorten(wanted),
-                    self.list(0..self.names.len())
-                )))
-            }
-            (several, _) => Err(TableError::new(format!(
-                "columns {} and {} are both named `{}`; choose one by its number",
-                several[0] + 1,
-                several[1] + 1,
-                shorten(wanted)
-            ))),
-        }
-    }
-
-    /// The column with this name, if there is one.
-    pub fn find(&self, wanted: &str) -> Result<Option<usize>, TableError> {
-        let folded = fold_name(wanted);
-        self.names
-            .iter()
-            .any(|name| fold_name(name) == folded)
-            .then(|| self.column(wanted))
-            .transpose()
-    }
-
     /// Reads the next row whatever it holds, for a file that is not one table.
     pub fn next_raw(&mut self, record: &mut Record) -> Result<bool, TableError> {
         match self.sample.pop_front() {
@@ -233,15 +154,6 @@ impl<'a> Table<'a> {
             }
             None => self.records.next(record),
         }
-    }
-
-    /// Some columns' names, for a message.
-    pub fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
-        let names = columns.into_iter().take(41).enumerate();
-        let names = names.map(|(shown, column)| {
-            if shown < 40 { format!("`{}`", shorten(&self.names[column])) } else { "...".into() }
-        });
-        names.collect::<Vec<_>>().join(", ")
     }
 
     /// The error for a cell that should hold a number.
@@ -297,84 +209,6 @@ impl<'a> Table<'a> {
             }
             return Ok(true);
         }
-    }
-
-    /// What a row is, if it plainly is not data.
-    fn not_data(&self, record: &Record) -> Option<&'static str> {
-        let first = record.cell(0);
-        if first.starts_with(|character: char| character.is_ascii_digit())
-            || (self.layout.is_prophet && first == "*")
-        {
-            return None;
-        }
-        let is_remark = || {
-            record.width() == 1 && self.names.len() > 1 && !is_number(first) && !is_missing(first)
-        };
-        if self
-            .header
-            .as_ref()
-            .is_some_and(|header| header.cell(0) == first && header.cells().eq(record.cells()))
-        {
-            Some("a repeated header")
-        } else if first.starts_with('#') && !is_missing(first) && !record.has_number() {
-            Some("a comment")
-        } else if (self.layout.is_prophet && !record.has_number())
-            || (self.is_numeric(0) && is_remark())
-        {
-            Some(FOOTER)
-        } else {
-            None
-        }
-    }
-
-    /// Why a row's cells may not be what their columns say, if there is a reason.
-    pub fn misshapen(&self, record: &Record) -> Option<Flaw> {
-        let (cells, columns) = (record.ends.len(), self.names.len());
-        if self.separator.is_some()
-            && (cells < columns
-                || cells > self.most_cells
-                || (cells > columns && record.width() > columns))
-        {
-            let cause = if cells > columns {
-                " (a number or name with the separator in it needs quotes)"
-            } else {
-                ""
-            };
-            return Some(Flaw(format!(
-                "it has {cells} cells, and the table has {columns} columns{cause}"
-            )));
-        }
-        let is_unmarked = self.layout.is_prophet && record.cell(0) != "*";
-        is_unmarked
-            .then(|| Flaw("it holds numbers, and lacks the `*` that marks a row of data".into()))
-    }
-
-    /// Why a row seems to be a total and not one more scenario, if it does.
-    pub fn summary(&self, record: &Record) -> Option<Flaw> {
-        let first = record.cell(0);
-        if first.starts_with(|character: char| character.is_ascii_digit()) {
-            return None;
-        }
-        let label = record.cells().find(|cell| !cell.is_empty()).unwrap_or_default();
-        let words = [label, label.split(' ').next().unwrap_or_default()]
-            .map(|word| word.trim_end_matches(':'));
-        if label.starts_with(char::is_alphabetic)
-            && SUMMARIES
-                .iter()
-                .any(|known| words.iter().any(|word| known.eq_ignore_ascii_case(word)))
-        {
-            return Some(Flaw(format!(
-                "its label `{}` suggests that it sums up other rows",
-                shorten(label)
-            )));
-        }
-        let breaks_the_numbering = self.is_numbered && !is_number(first);
-        breaks_the_numbering.then(|| {
-            Flaw(format!(
-                "it has `{}` where the other rows have their number, so it may sum them up",
-                shorten(first)
-            ))
-        })
     }
 
     fn check_count(&self) -> Result<(), TableError> {

@@ -1,0 +1,77 @@
+//! The charts that show how a method chose its scenarios.
+
+use tailnest_common::text::grouped;
+
+use super::{layer, thinned};
+use crate::report::{
+    Answer, Measure,
+    html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, Point, Scale},
+};
+
+pub fn survivors(answer: &Answer, losses: &[f64], errors: &[f64]) -> Option<Chart> {
+    let mut survivors: Vec<Point> = losses
+        .iter()
+        .copied()
+        .zip(errors.iter().copied())
+        .filter(|(loss, _)| !loss.is_nan())
+        .collect();
+    survivors.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let stride = survivors.len().div_ceil(150).max(1);
+    let shown = survivors
+        .iter()
+        .zip(1..)
+        .step_by(stride)
+        .map(|(survivor, rank)| (f64::from(rank), *survivor));
+    let mut layers = Vec::new();
+    for (index, Measure { var, .. }) in answer.measures.iter().take(10).enumerate() {
+        layers.push(layer(
+            Marks::Band(var.lower?, var.upper?),
+            BLUE,
+            if index == 0 { "the VaR's interval" } else { "" },
+        ));
+        layers.push(layer(
+            Marks::Flat(var.estimate?),
+            BLUE,
+            if index == 0 { "its estimate" } else { "" },
+        ));
+    }
+    layers.extend(shown.clone().map(|(rank, (loss, error))| {
+        layer(Marks::Line(vec![(rank, loss - 2.0 * error), (rank, loss + 2.0 * error)]), GREY, "")
+    }));
+    layers.push(layer(
+        Marks::Dots(shown.map(|(rank, (loss, _))| (rank, loss)).collect()),
+        INK,
+        "a survivor",
+    ));
+    let thinning = if stride > 1 { format!(" One in {stride} is drawn.") } else { String::new() };
+    let caption = format!(
+        "The {} scenarios that the screen could not rule out, each with two standard errors of its second stage. Any that lie well outside the interval are strays that the screen kept, and whose number it knows.{thinning}",
+        grouped(survivors.len() as u64)
+    );
+    Plot { axes: [("Survivors, in order of loss", Scale::Linear), ("Loss", Scale::Linear)], layers }
+        .chart("The survivors and the interval", caption)
+}
+
+pub fn proxy_fit(answer: &Answer, proxies: &[f64], losses: &[f64]) -> Option<Chart> {
+    let simulated =
+        proxies.iter().copied().zip(losses.iter().copied()).filter(|(_, loss)| !loss.is_nan());
+    let (dots, thinning) = thinned(simulated.clone(), simulated.count());
+    let ends = [f64::min, f64::max].map(|pick| dots.iter().map(|dot| dot.0).fold(f64::NAN, pick));
+    let measure = answer.measures.iter().min_by_key(|measure| measure.level)?;
+    let layers = vec![
+        layer(Marks::Dots(dots), BLUE, "a scenario"),
+        layer(Marks::Line(ends.map(|end| (end, end)).into()), GREY, "a perfect proxy"),
+        layer(Marks::Flat(measure.var.estimate?), INK, &format!("VaR {}", measure.level.percent())),
+    ];
+    let reading = match answer.auto {
+        Some(_) => {
+            "The proxy was not fitted to these paths. Scatter about the line is its error and their noise."
+        }
+        None => {
+            "If the dots at the left edge reach well above the VaR, some of the tail was probably left out."
+        }
+    };
+    let caption = format!("The scenarios that got inner paths. {reading}{thinning}");
+    Plot { axes: [("Proxy loss", Scale::Linear), ("Simulated loss", Scale::Linear)], layers }
+        .chart("The proxy against the simulation", caption)
+}

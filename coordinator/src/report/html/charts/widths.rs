@@ -1,0 +1,72 @@
+//! How the intervals narrow with more scenarios.
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use tailnest_common::job::Measures;
+
+use super::layer;
+use crate::{
+    estimate::Sample,
+    report::{
+        Answer, Estimate, Measure, Side,
+        html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, Scale},
+    },
+};
+
+/// Van Haastrecht and Pelsser's Figure 3, from random halves, quarters and so on of the sample.
+pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Chart> {
+    let wanted =
+        Measures { levels: Vec::new(), confidence: answer.confidence, quantile: answer.quantile };
+    let (mut rng, scenarios) = (ChaCha8Rng::seed_from_u64(0), answer.work.outer as f64);
+    let mut halve = |sample: &Sample| sample.subsample(sample.draws() / 2, &mut rng);
+    // Screening's width is mostly inner noise, which its first stage says nothing about.
+    let first_half = halve(sample).filter(|_| answer.screening.is_none());
+    let mut measured = vec![(scenarios, measure.var, measure.cte)];
+    for part in std::iter::successors(first_half, halve).take(7) {
+        let (size, var) = (
+            scenarios * part.draws() as f64 / sample.draws() as f64,
+            part.measure(measure.level, &wanted).var,
+        );
+        let cte = if answer.tail == Side::Upper {
+            part.measure(measure.level, &wanted)
+        } else {
+            part.mirrored().measure(measure.level.complement(), &wanted)
+        }
+        .cte;
+        measured.push((size, var, cte));
+    }
+    // With the budget spread well, screening's width falls as the cube root of the budget, and so
+    // still as the square root of the scenarios that go with it.
+    let mut layers = Vec::new();
+    for (name, colour, pick) in [
+        ("VaR", INK, (|row| row.1) as fn(&(f64, Estimate, Estimate)) -> Estimate),
+        ("CTE", BLUE, |row| row.2),
+    ] {
+        let point = |row| {
+            Some((
+                measured[row as usize].0,
+                pick(&measured[row as usize]).width().filter(|width| *width > 0.0)?,
+            ))
+        };
+        let Some((_, width)) = point(0) else { continue };
+        let dots: Vec<Point> = (0..measured.len() as u32).filter_map(point).collect();
+        let trend = [dots.last()?.0, 16.0 * scenarios]
+            .map(|size| (size, width * (scenarios / size).sqrt()));
+        layers.push(layer(Marks::Dashes(trend.into()), colour, ""));
+        layers.push(layer(
+            Marks::Dots(dots),
+            colour,
+            &format!("{name} {}", measure.level.percent()),
+        ));
+    }
+    let caption = match answer.screening {
+        Some(_) => {
+            "The dot is this run. The dashes project it: four times the scenarios, with eight times the budget, halve the width."
+        }
+        None => {
+            "The rightmost dots are the whole sample, and the others random parts of it. The dashes project them: four times the scenarios halve the width."
+        }
+    };
+    Plot { axes: [("Scenarios", Scale::Log), ("Width of the interval", Scale::Log)], layers }
+        .chart("What more scenarios would buy", caption.into())
+}
