@@ -9,9 +9,9 @@ use tailnest_proto::Bearer;
 use tailnest_worker::Worker;
 use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
-use tonic::transport::{Endpoint, Server};
+use tonic::transport::{Channel, Endpoint, Server};
 
-use crate::{commands::runtime, failure::Failure};
+use crate::{failure::Failure, runtime::runtime};
 
 const PIPE_BYTES: usize = 1 << 20;
 
@@ -27,6 +27,19 @@ pub struct LocalCluster {
 
 impl LocalCluster {
     pub fn start(worker: Worker, chunks: Arc<Chunks>) -> Result<Self, Failure> {
+        Self::around(chunks, async move |channel| {
+            worker
+                .serve(channel, Bearer::default())
+                .await
+                .map_or_else(|error| error.to_string(), |()| "it has drained".into())
+        })
+    }
+
+    /// `serve` is the worker's side of the connection. It returns why it stopped.
+    pub fn around<F: Future<Output = String> + Send>(
+        chunks: Arc<Chunks>,
+        serve: impl FnOnce(Channel) -> F + Send + 'static,
+    ) -> Result<Self, Failure> {
         let (runtime, dispatcher) = (runtime()?, Dispatcher::new(TIMEOUT));
         let (server_end, client_end) = tokio::io::duplex(PIPE_BYTES);
         let connections =
@@ -46,9 +59,7 @@ impl LocalCluster {
             // The name only fills a header: the connector never looks it up.
             let channel =
                 Endpoint::from_static("http://localhost").connect_with_connector_lazy(connector);
-            if let Err(error) = worker.serve(channel, Bearer::default()).await {
-                jobs.shut_down(error.to_string());
-            }
+            jobs.shut_down(serve(channel).await);
         });
         Ok(Self { dispatcher, chunks, _runtime: runtime })
     }

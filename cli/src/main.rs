@@ -1,12 +1,16 @@
 //! The `tailnest` program.
+#![cfg_attr(fuzzing, no_main, allow(dead_code))]
 
 mod commands;
 mod credentials;
 mod failure;
+#[cfg(any(test, fuzzing))]
+mod fuzz;
 mod input;
 mod local;
 mod out_folder;
 mod remote;
+mod runtime;
 mod terminal;
 
 use std::process::ExitCode;

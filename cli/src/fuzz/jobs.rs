@@ -1,0 +1,66 @@
+//! Job files, and the words of a command line.
+
+use std::{
+    fs,
+    ops::ControlFlow,
+    sync::{
+        LazyLock,
+        atomic::{AtomicU64, Ordering},
+    },
+};
+
+use tailnest_common::{
+    job::{Job, parse_years},
+    level::Level,
+};
+use tailnest_coordinator::{Dispatcher, Run};
+use tailnest_worker::{Vectors, Worker};
+
+use super::parsed;
+use crate::{input::JobArgs, local::LocalCluster, terminal};
+
+/// Levels, times and `--set`.
+pub fn words(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    parse_years(&text);
+    if let Ok(level) = text.parse::<Level>() {
+        assert_eq!([level.to_string().parse(), level.percent().parse()], [Ok(level), Ok(level)]);
+        let written = serde_json::to_string(&level).expect("a level is a number");
+        serde_json::from_str::<Level>(&written).expect("a result can be read back");
+    }
+    let job = concat!(env!("CARGO_MANIFEST_DIR"), "/jobs/five-calls.toml");
+    // A job may name any file, and the fuzzer has no business opening one.
+    if !text.contains(['/', '\\']) {
+        let _ = parsed::<JobArgs>(&[job, "--set", &text]).map(|arguments| arguments.load());
+    }
+}
+
+/// Reads a job, and runs it if it is small.
+pub fn job(bytes: &[u8]) {
+    static CLUSTER: LazyLock<LocalCluster> = LazyLock::new(|| {
+        let worker = Worker::new("".into(), 1, Vectors::widest(), Default::default());
+        LocalCluster::start(worker.expect("threads start"), Default::default())
+            .expect("so do these")
+    });
+    let Ok(job) = Job::parse(&String::from_utf8_lossy(bytes)) else { return };
+    assert_eq!(Job::parse(job.text()).map(|again| again.sha256()), Ok(job.sha256()));
+    let paths = job.method.budget() + u64::from(job.sampling.today);
+    if job.method.outer() <= 2000 && job.cost().of(job.method.outer().into(), paths) < 2e6 {
+        run(&job, &CLUSTER.dispatcher);
+    }
+}
+
+/// A job may fail. If it does not, its result must be one that can be written, read and shown.
+pub fn run(job: &Job, dispatcher: &Dispatcher) {
+    static RUNS: AtomicU64 = AtomicU64::new(0);
+    let (id, inputs) =
+        (RUNS.fetch_add(1, Ordering::Relaxed), tailnest_common::inputs::Chunks::default());
+    let run = Run::fleeting(id, job, None, &inputs);
+    let Ok((outcome, record)) = run.execute(dispatcher, &mut |_| ControlFlow::Continue(())) else {
+        return;
+    };
+    let folder = tempfile::tempdir().expect("there is a temporary folder");
+    outcome.write(job, &record, folder.path()).expect("it has room");
+    let json = fs::read_to_string(folder.path().join("result.json")).expect("it was written");
+    terminal::summary(&serde_json::from_str(&json).expect("a result can be read back"));
+}
