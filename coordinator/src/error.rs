@@ -9,8 +9,8 @@ use crate::store::StoreError;
 pub enum RunError {
     /// The model overflowed.
     #[error(
-        "{} that is not finite ({value}); its prices overflowed, so check the \
-         economy's drifts and volatilities against the book's term",
+        "{} that is not finite or is absurdly large ({value:.1e}); its prices overflowed, so check \
+         the economy's drifts and volatilities against the book's term",
         scenario.map_or("the book has a value today".into(), |scenario| format!("scenario {} has a loss", scenario + 1))
     )]
     NotFinite {
@@ -19,6 +19,9 @@ pub enum RunError {
         /// What came back.
         value: f64,
     },
+    /// Statistics that no samples could have, such as a negative variance, made nonsense of the result.
+    #[error("the workers' figures do not add up to a result; one of them is faulty")]
+    Nonsense,
     /// Screening kept more scenarios than the rest of the budget can measure.
     #[error(
         "{survivors} scenarios survived the screen, and the {left} inner paths left cannot give each \

@@ -21,7 +21,7 @@ use crate::{
     dispatch::Deliveries,
     memory, method,
     report::{Outcome, RunRecord},
-    stage::{Executor, Merge, ShardSize, Stage, split},
+    stage::{Executor, Merge, ShardSize, Stage, is_sound, split},
     store::{FinishedShard, Store, StoredJob},
 };
 
@@ -197,10 +197,10 @@ impl Runner<'_> {
             .chain(self.deliveries.try_iter().take(BATCH))
             .collect::<Result<_, _>>()?;
         if let Some((store, stored)) = self.run.store {
-            // A value that is not finite fails the job. If a faulty worker sent it, a resume must not replay it.
+            // An unsound value fails the job. If a faulty worker sent it, a resume must not replay it.
             let sound = batch
                 .iter()
-                .filter(|finished| finished.values.iter().all(|value| value.is_finite()));
+                .filter(|finished| finished.values.iter().all(|value| is_sound(*value)));
             store.keep(
                 stored,
                 sound.map(|finished| {

@@ -48,6 +48,8 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
             .then(|| leakage_warning(reduction.mean_leakage, 0.0, job.sampling.control));
         answer.warnings.splice(0..0, failed);
     }
+    // A figure that must be there is written as null if it is not a number.
+    serde_json::from_str::<Answer>(&answer.to_json()).map_err(|_| RunError::Nonsense)?;
     Ok(outcome)
 }
 

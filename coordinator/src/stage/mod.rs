@@ -46,6 +46,11 @@ pub trait Executor {
     }
 }
 
+/// Whether a worker's value is one that estimators can take. Some raise it to the fourth power.
+pub fn is_sound(value: f64) -> bool {
+    value.abs() < 1e70
+}
+
 /// The first `scenarios` scenarios, with `paths` samples each.
 pub fn first(scenarios: u32, paths: u32) -> Vec<Span> {
     vec![Span { first_scenario: 0, scenarios, first_path: 0, paths }]
@@ -309,7 +314,7 @@ impl<'a> Stages<'a> {
         self.stages += 1;
         self.executor.execute(&stage, &mut |piece, values| {
             // Pieces come in order, so the scenario named is the same wherever the job runs.
-            if let Some(value) = values.iter().find(|value| !value.is_finite()) {
+            if let Some(value) = values.iter().find(|value| !is_sound(**value)) {
                 return Err(RunError::NotFinite {
                     scenario: (purpose != Purpose::Today).then_some(piece.scenario),
                     value: *value,
