@@ -138,7 +138,7 @@ def withdrawal_book(policies: int, inner: int) -> Kernel:
 
 
 def proxy(outer: int) -> Kernel:
-    """The guarantee's loss under Black-Scholes deltas. We also rank the losses, and simulate a few."""
+    """The guarantee's loss under Black-Scholes deltas. We also rank them, and simulate a few."""
 
     def ranked(outer: int) -> list[str | Path]:
         method = f"{{name='ians', outer={outer}, budget=1000, proxy_level=0.99995}}"

@@ -1,7 +1,7 @@
 """One step of each model, for one path or for an array of them.
 
-Each peer builds these from its own operations, so all run the same arithmetic as tailnest. Constants
-are single precision, or Numba would widen everything that they touch.
+Each peer builds these from its own operations, so all run the same arithmetic as tailnest.
+Constants are single precision, or Numba would widen everything that they touch.
 """
 
 import math

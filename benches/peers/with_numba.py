@@ -155,7 +155,7 @@ def life_fund(rng: np.random.Generator, count: int) -> Array:
 def shared_hedge(
     rng: np.random.Generator, is_wild: Array, thresholds: Array, falls: Array, count: int
 ) -> Array:
-    """One scenario's hedge with tailnest's shortcut: a path from each regime serves all its dates."""
+    """One scenario's hedge with our shortcut: a path from each regime serves all its dates."""
     states, growth = np.zeros((2, count), np.bool_), np.zeros((2, count), single)
     states[1], losses = True, np.zeros(count, single)
     for date in range(terms.MONTHS - 1, -1, -1):
