@@ -112,6 +112,28 @@ fn a_short_call_out_of_the_money_is_covered() {
     assert!(number(&study["measures"][0]["var"]["coverage"]) >= 0.86, "{study}");
 }
 
+/// The control's slope changes sign between scenarios, so a few paths cannot fit it. The true values
+/// are by quadrature of Black-Scholes prices.
+#[test]
+fn a_short_straddle_is_found_closely() {
+    let straddle = |sign: i32| {
+        let leg = |kind| format!("{{type='{kind}',strike=100,maturity='1m',quantity={sign}}}");
+        format!(
+            "five-calls.toml --set book.positions=[{},{}] --set method={{budget=2e5}}",
+            leg("call"),
+            leg("put")
+        )
+    };
+    let sandbox = Sandbox::new();
+    let study = sandbox.json(&format!("study {} --repeat 40 --true-cte 2.5308", straddle(-1)));
+    let cte = &study["measures"][0]["cte"];
+    assert!(number(&cte["coverage"]) >= 0.82 && number(&cte["mean_width"]) < 0.3, "{study}");
+    assert_eq!(study["warning_counts"]["inner-bias"].as_u64(), None);
+
+    // A long one can lose only its premium, and its worst losses lie closer together than their noise.
+    assert!(warning_codes(&sandbox.json(&format!("run {}", straddle(1)))).contains(&"inner-bias"));
+}
+
 const SHORT_CALL: &str = "seed=1
 [economy]
 model='lognormal'

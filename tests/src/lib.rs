@@ -18,4 +18,5 @@ mod report;
 mod same_bits;
 mod scenario_files;
 mod staged_methods;
+mod stored;
 mod support;

@@ -155,15 +155,28 @@ impl Stratified<'_> {
     /// level, the bias falls only as the root of the paths, and 1.4 times what was taken is left.
     fn bias_left_in_var(&self, tail: f64, var: f64, quantile: impl Fn(f64) -> Option<f64>) -> f64 {
         let plain = self.quantiles(|scenario| [(scenario.whole().mean, 1.0 / 3.0); 3]);
-        let spacing = spacing_below(tail, |chance| quantile(chance).unwrap_or(var));
-        let near = self.nearest(var);
-        let noise = near
-            .iter()
-            .filter_map(|place| self.scenarios[*place].whole().std_error())
-            .map(|error| error * error)
-            .sum::<f64>()
-            / near.len() as f64;
+        let (noise, spacing) =
+            (self.noise_near(var), spacing_below(tail, |chance| quantile(chance).unwrap_or(var)));
         (plain(tail).unwrap_or(var) - var).abs() * (2.0 * noise / (spacing * spacing)).min(1.4)
+    }
+
+    /// Whether the inner noise near the VaR is wider than the spacing of the losses to either side.
+    pub fn is_blurred(&self, measure: &Measure) -> bool {
+        let (Some(var), Some(cte)) = (measure.var.estimate, measure.cte.estimate) else {
+            return false;
+        };
+        let quantile = self.quantiles(jackknife);
+        let below = spacing_below(measure.level.complement().value(), |chance| {
+            quantile(chance).unwrap_or(var)
+        });
+        self.noise_near(var).sqrt() > below.min(cte - var)
+    }
+
+    /// The mean inner variance of the scenarios nearest a loss.
+    fn noise_near(&self, loss: f64) -> f64 {
+        let near = self.nearest(loss);
+        let errors = near.iter().filter_map(|place| self.scenarios[*place].whole().std_error());
+        errors.map(|error| error * error).sum::<f64>() / near.len() as f64
     }
 
     /// The places of the few scenarios whose losses lie nearest this one.

@@ -123,7 +123,7 @@ fn pass(job: &Job, settings: &Auto, stages: &mut Stages, budget: u64) -> Result<
     let pilot = ranking.sample(&bands, &plan::pilot_effort(&bands, &job.measures), size, &mut rng);
     let found = simulate(stages, "pilot", &pilot, budget / SMALL_PART)?;
     let left = end - stages.spent();
-    let plan = plan::plan(&ranking, &bands, &pilot, &found, &job.measures, left);
+    let plan = plan::plan(&ranking, &bands, &pilot, &found, job, left);
 
     let sample = ranking.sample(&bands, &plan.effort, plan.scenarios, &mut rng);
     stages.forget_segments();
@@ -226,6 +226,14 @@ fn summarise(job: &Job, stages: &Stages, estimates: &Stratified, sample: &Sample
                 grouped(beyond as u64)
             );
             answer.warnings.push(Warning::new("thin-tail", message));
+        }
+        if estimates.is_blurred(measure) {
+            let message = format!(
+                "At {}, inner noise is wider than the gaps between the losses near the VaR, so not \
+                 all its bias can be removed and the intervals may miss. Raise method.budget.",
+                measure.level.percent()
+            );
+            answer.warnings.push(Warning::new("inner-bias", message));
         }
     }
     if !job.book.segments().is_empty() {

@@ -3,7 +3,7 @@
 //! The plan rests on a rough normal model. If that is wrong the intervals are wider, and no less valid.
 
 use tailnest_common::{
-    job::Measures,
+    job::{Job, Measures},
     level::Level,
     moments::{CoMoments, Halves, Moments},
     normal,
@@ -24,6 +24,8 @@ const HARMLESS: f64 = 0.2;
 const FEWEST_SCENARIOS: u64 = 400;
 const MOST_SCENARIOS: u64 = 1_000_000;
 const FEWEST_SAMPLES: u64 = 8;
+/// With fewer, a scenario cannot find its own slope on the control, and is noisier than the pilot showed.
+const FEWEST_CONTROLLED_SAMPLES: u64 = 64;
 
 pub struct Plan {
     /// For each band of ranks.
@@ -93,9 +95,10 @@ pub fn plan(
     edges: &[usize],
     pilot: &Sample,
     found: &[Halves],
-    measures: &Measures,
+    job: &Job,
     budget: u64,
 ) -> Plan {
+    let measures = &job.measures;
     let (bands, estimates) = (
         describe(ranking, edges, pilot, found),
         Stratified { shares: &pilot.shares, scenarios: found, outer: ranking.len() },
@@ -113,9 +116,9 @@ pub fn plan(
         )
     };
     let samples = measures.levels.iter().zip(&tails).map(samples).fold(0.0, f64::max) as u64;
-    let scenarios = (budget / samples.max(FEWEST_SAMPLES))
-        .clamp(FEWEST_SCENARIOS, MOST_SCENARIOS)
-        .min(budget / 4);
+    let fewest = if job.sampling.control { FEWEST_CONTROLLED_SAMPLES } else { FEWEST_SAMPLES };
+    let scenarios =
+        (budget / samples.max(fewest)).clamp(FEWEST_SCENARIOS, MOST_SCENARIOS).min(budget / 4);
 
     let mut effort: Vec<f64> = pilot_effort(edges, measures)
         .iter()
