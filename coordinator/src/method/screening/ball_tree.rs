@@ -19,8 +19,7 @@ pub struct BallTree<'a> {
     slope: f64,
     /// The scenarios, ordered so that each ball holds a range of them.
     order: Vec<usize>,
-    /// The root is first.
-    balls: Vec<Ball>,
+    root: Ball,
 }
 
 struct Ball {
@@ -29,20 +28,56 @@ struct Ball {
     radius: f64,
     /// The least and greatest mean.
     means: [f64; 2],
-    children: Option<[usize; 2]>,
+    children: Option<Box<[Ball; 2]>>,
 }
 
 impl<'a> BallTree<'a> {
     pub fn new(first: &'a FirstStage, slope: f64) -> Self {
-        let count = first.means.len();
-        let mut tree = Self { first, slope, order: (0..count).collect(), balls: Vec::new() };
-        tree.grow(0..count);
-        tree
+        let mut order: Vec<usize> = (0..first.means.len()).collect();
+        Self { first, slope, root: Ball::grow(first, slope, 0, &mut order), order }
     }
 
-    /// Adds the ball of these members and those within it, and returns its index.
-    fn grow(&mut self, members: Range<usize>) -> usize {
-        let (first, slope, scenarios) = (self.first, self.slope, &mut self.order[members.clone()]);
+    /// Whether `scenario` beats at least `wanted` others (`side` 1), or is beaten by them (`side` -1).
+    /// It opens the largest undecided balls first, and stops once the count is settled either way.
+    pub fn beats_at_least(&self, scenario: usize, side: f64, wanted: usize) -> bool {
+        let (mean, own) = (self.first.means[scenario], self.first.deviations(scenario));
+        let (mut certain, mut possible) = (0, self.order.len());
+        let mut undecided = VecDeque::from([&self.root]);
+        while certain < wanted
+            && possible >= wanted
+            && let Some(ball) = undecided.pop_front()
+        {
+            let [low, high] = ball.means.map(|other| side * (mean - other));
+            let (least_lead, most_lead) = (low.min(high), low.max(high));
+            if most_lead <= 0.0 {
+                possible -= ball.members.len();
+                continue;
+            }
+            let distance = squared_distance(own, &ball.centre).sqrt();
+            let blur = ball.radius + SAFETY * (distance + ball.radius);
+            if least_lead > self.slope * (distance + blur) {
+                certain += ball.members.len();
+            } else if most_lead < self.slope * (distance - blur) {
+                possible -= ball.members.len();
+            } else if let Some(children) = &ball.children {
+                undecided.extend(children.iter());
+            } else {
+                let beats = |other: &&usize| {
+                    let lead = side * (mean - self.first.means[**other]);
+                    lead > 0.0 && is_within(own, self.first.deviations(**other), lead / self.slope)
+                };
+                let wins = self.order[ball.members.clone()].iter().filter(beats).count();
+                certain += wins;
+                possible -= ball.members.len() - wins;
+            }
+        }
+        certain >= wanted
+    }
+}
+
+impl Ball {
+    /// The ball of these scenarios, which start at `start` in the order, with the balls within it.
+    fn grow(first: &FirstStage, slope: f64, start: usize, scenarios: &mut [usize]) -> Self {
         let mut centre = vec![0.0; first.paths];
         let mut means = [f64::INFINITY, f64::NEG_INFINITY];
         for scenario in scenarios.iter().copied() {
@@ -61,8 +96,8 @@ impl<'a> BallTree<'a> {
             .fold((0.0, scenarios[0]), |a, b| if b.0 > a.0 { b } else { a });
         let radius = square.sqrt();
 
-        let is_leaf = scenarios.len() <= LEAF_SIZE;
-        if !is_leaf {
+        let (members, mut children) = (start..start + scenarios.len(), None);
+        if scenarios.len() > LEAF_SIZE {
             // Halve whichever blurs the test more: the range of the means, or the ball's width.
             let by_mean = means[1] - means[0] >= 2.0 * slope * radius;
             let key = |scenario: usize| match by_mean {
@@ -73,53 +108,15 @@ impl<'a> BallTree<'a> {
                 scenarios.iter().map(|scenario| (key(*scenario), *scenario)).collect();
             keyed.select_nth_unstable_by(scenarios.len() / 2, |a, b| a.0.total_cmp(&b.0));
             scenarios.iter_mut().zip(keyed).for_each(|(place, (_, scenario))| *place = scenario);
+            let middle = scenarios.len() / 2;
+            let (low, high) = scenarios.split_at_mut(middle);
+            let halves = rayon::join(
+                || Self::grow(first, slope, start, low),
+                || Self::grow(first, slope, start + middle, high),
+            );
+            children = Some(Box::new(halves.into()));
         }
-        let index = self.balls.len();
-        self.balls.push(Ball { members: members.clone(), centre, radius, means, children: None });
-        if !is_leaf {
-            let middle = members.start + members.len() / 2;
-            self.balls[index].children =
-                Some([self.grow(members.start..middle), self.grow(middle..members.end)]);
-        }
-        index
-    }
-
-    /// Whether `scenario` beats at least `wanted` others (`side` 1), or is beaten by them (`side` -1).
-    /// It opens the largest undecided balls first, and stops once the count is settled either way.
-    pub fn beats_at_least(&self, scenario: usize, side: f64, wanted: usize) -> bool {
-        let (mean, own) = (self.first.means[scenario], self.first.deviations(scenario));
-        let (mut certain, mut possible) = (0, self.order.len());
-        let mut undecided = VecDeque::from([0]);
-        while certain < wanted
-            && possible >= wanted
-            && let Some(index) = undecided.pop_front()
-        {
-            let ball = &self.balls[index];
-            let [low, high] = ball.means.map(|other| side * (mean - other));
-            let (least_lead, most_lead) = (low.min(high), low.max(high));
-            if most_lead <= 0.0 {
-                possible -= ball.members.len();
-                continue;
-            }
-            let distance = squared_distance(own, &ball.centre).sqrt();
-            let blur = ball.radius + SAFETY * (distance + ball.radius);
-            if least_lead > self.slope * (distance + blur) {
-                certain += ball.members.len();
-            } else if most_lead < self.slope * (distance - blur) {
-                possible -= ball.members.len();
-            } else if let Some(children) = ball.children {
-                undecided.extend(children);
-            } else {
-                let beats = |other: &&usize| {
-                    let lead = side * (mean - self.first.means[**other]);
-                    lead > 0.0 && is_within(own, self.first.deviations(**other), lead / self.slope)
-                };
-                let wins = self.order[ball.members.clone()].iter().filter(beats).count();
-                certain += wins;
-                possible -= ball.members.len() - wins;
-            }
-        }
-        certain >= wanted
+        Self { members, centre, radius, means, children }
     }
 }
 
