@@ -1,8 +1,10 @@
 """How time grows with threads and with the size of a job. Each figure is a best of five."""
 
+import os
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 
-from harness import job, tailnest
+from harness import BINARY, job, measure, tailnest
 
 Settings = dict[str, object]
 
@@ -29,30 +31,33 @@ CASES: list[tuple[str, Settings, list[Settings]]] = [
 ]
 
 
-def best(example: str, runs: list[tuple[Settings, list[str]]]) -> list[float]:
-    """The runs take turns, so that a slow spell of the machine falls on all of them."""
-    rounds = [
-        [tailnest("run", *job(example, settings), *options).seconds for settings, options in runs]
-        for _ in range(5)
-    ]
-    return [min(times) for times in zip(*rounds, strict=True)]
+def seconds(example: str, settings: Settings, cores: list[int]) -> float:
+    """The network's threads keep to the same cores as those that compute."""
+    pinned = ["taskset", "--cpu-list", ",".join(map(str, cores))]
+    return measure([*pinned, BINARY, "run", *job(example, settings), "--json"]).seconds
+
+
+def compare(example: str, small: Settings, larger: list[Settings]) -> None:
+    cores, large = sorted(os.sched_getaffinity(0))[:2], small | larger[0]
+
+    def round_() -> list[float]:
+        with ThreadPoolExecutor() as pool:
+            apart = list(pool.map(lambda core: seconds(example, large, [core]), cores))
+        alone = [seconds(example, small | change, cores[:1]) for change in [{}, *larger]]
+        return [1 / sum(1 / time for time in apart), seconds(example, large, cores), *alone]
+
+    ideal, both, base, *times = map(min, zip(*(round_() for _ in range(5)), strict=True))
+    growth = (f"{time / base:.1f} for {change}" for time, change in zip(times, larger, strict=True))
+    print(
+        f"{example}: two threads give {times[0] / both:.2f}, and two separate runs "
+        f"{times[0] / ideal:.2f}; the time grows by {', '.join(growth)}",
+        flush=True,
+    )
 
 
 def main() -> None:
     for example, small, larger in CASES:
-        one, two = ["--threads=1"], ["--threads=2"]
-        runs = [
-            (small, one),
-            *((small | change, one) for change in larger),
-            (small | larger[0], two),
-        ]
-        base, *times, both = best(example, runs)
-        growth = [
-            f"{time / base:.1f} for {change}" for time, change in zip(times, larger, strict=True)
-        ]
-        print(
-            f"{example}: two threads give {times[0] / both:.2f}; time grows by {', '.join(growth)}"
-        )
+        compare(example, small, larger)
 
     tiny = job("hedged-guarantee", {"method.outer": 100, "method.inner": 100})
     with tempfile.TemporaryDirectory() as folder:
