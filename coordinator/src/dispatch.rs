@@ -8,7 +8,7 @@ use std::{
 
 use tailnest_common::{shard::Shard, text::printable};
 use tailnest_proto::{
-    Heartbeat, JobDefinition, Lease, Welcome, coordinator_message::Kind as Outgoing,
+    Heartbeat, JobDefinition, Lease, Welcome, coordinator_message::Kind as Outgoing, unpack,
     worker_message::Kind as Incoming,
 };
 use tokio::sync::{
@@ -176,7 +176,7 @@ impl Dispatcher {
                     scheduler.complete(
                         worker,
                         ShardId { job: result.job, number: result.number },
-                        result.values,
+                        unpack(&result.values),
                     );
                 }
                 Some(Incoming::Failure(failure)) => {

@@ -12,6 +12,19 @@ pub const PROTOCOL_VERSION: u32 = 1;
 /// The protocol's descriptors, for reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
+/// Numbers as messages and the store hold them: little-endian, one after the other.
+pub fn pack(numbers: &[f64]) -> Vec<u8> {
+    numbers.iter().flat_map(|number| number.to_le_bytes()).collect()
+}
+
+/// The inverse of [`pack`]. Bytes that are not a whole count of numbers give none.
+pub fn unpack(bytes: &[u8]) -> Vec<f64> {
+    match bytes.as_chunks() {
+        (numbers, []) => numbers.iter().copied().map(f64::from_le_bytes).collect(),
+        _ => Vec::new(),
+    }
+}
+
 impl JobState {
     /// The state as users see it.
     pub fn word(self) -> &'static str {

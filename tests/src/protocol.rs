@@ -204,7 +204,10 @@ async fn mismatched_and_misshapen_workers_are_turned_away() {
     let mut impostor = Impostor::join(&sandbox, &cluster, 1).await.unwrap();
     cluster.json("submit unhedged-put.toml");
     let answer = impostor.lease().await.unwrap();
-    impostor.sender.send(Outgoing::Result(ShardResult { values: vec![1.0], ..answer })).unwrap();
+    impostor
+        .sender
+        .send(Outgoing::Result(ShardResult { values: tailnest_proto::pack(&[1.0]), ..answer }))
+        .unwrap();
     assert!(impostor.lease().await.unwrap_err().message().contains("wrong shape"));
     let _worker = cluster.worker();
     assert_eq!(cluster.json("fetch 1 --wait"), sandbox.json("run unhedged-put.toml"));
@@ -241,8 +244,14 @@ async fn a_duplicate_that_differs_is_an_alarm() {
     for number in [2, late.number] {
         let answer = quick.lease().await.unwrap();
         assert_eq!(answer.number, number);
-        quick.sender.send(Outgoing::Result(ShardResult { values: vec![1.0], ..answer })).unwrap();
+        quick
+            .sender
+            .send(Outgoing::Result(ShardResult { values: tailnest_proto::pack(&[1.0]), ..answer }))
+            .unwrap();
     }
-    straggler.sender.send(Outgoing::Result(ShardResult { values: vec![2.0], ..late })).unwrap();
+    straggler
+        .sender
+        .send(Outgoing::Result(ShardResult { values: tailnest_proto::pack(&[2.0]), ..late }))
+        .unwrap();
     cluster.spawn("fetch 1 --wait").fail(1, &["different results for shard 0"]);
 }

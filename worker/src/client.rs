@@ -11,7 +11,7 @@ use tailnest_common::{NUMERICS_VERSION, inputs::InputError, job::Job, shard::Sha
 use tailnest_proto::{
     Bearer, Drain, Heartbeat, Hello, Lease, PROTOCOL_VERSION, ShardFailure, ShardResult,
     WorkerMessage, coordinator_client::CoordinatorClient, coordinator_message::Kind as Incoming,
-    worker_message::Kind as Outgoing,
+    pack, worker_message::Kind as Outgoing,
 };
 use tokio::{
     sync::{Notify, mpsc, watch},
@@ -225,7 +225,7 @@ impl Session<'_> {
                 engine.ok_or_else(|| Fault::Fatal("the shard came before its job".into()))?;
             let shard = Shard::try_from(shard.unwrap_or_default())
                 .map_err(|error| Fault::Fatal(error.to_string()))?;
-            Ok(engine.as_ref().as_ref().map_err(Fault::clone)?.compute(&shard)?)
+            Ok(pack(&engine.as_ref().as_ref().map_err(Fault::clone)?.compute(&shard)?))
         };
         let (activity, cut_off) = (self.worker.activity.clone(), self.cut_off.clone());
         lock(&activity).shards += 1;

@@ -31,8 +31,11 @@ impl Reducer {
         match self.task {
             Task::Samples => self.listed.extend_from_slice(values),
             Task::Details => self.listed.extend(
-                (0..values.len())
-                    .flat_map(|sample| [values[sample], controls[sample], gaps[sample]]),
+                values
+                    .iter()
+                    .zip(controls)
+                    .zip(gaps)
+                    .flat_map(|((value, control), gap)| [*value, *control, *gap]),
             ),
             Task::CoMoments => {
                 self.co_halves =

@@ -94,7 +94,8 @@ async fn false_worker(channel: Channel) -> String {
             let shard = Shard::try_from(lease.shard.unwrap_or_default()).expect("shards are sound");
             let (other, numbers) = &mut *SCRIPT.lock().expect("nothing panicked");
             send(other.take().and_then(|message| message.kind));
-            let values = numbers.iter().copied().cycle().take(shard.values()).collect();
+            let values: Vec<f64> = numbers.iter().copied().cycle().take(shard.values()).collect();
+            let values = tailnest_proto::pack(&values);
             let shift = shard.values() % numbers.len();
             numbers.rotate_left(shift);
             send(Some(Outgoing::Result(ShardResult {

@@ -41,7 +41,7 @@ impl StoredScenarios {
     ) -> Result<Option<Vec<f64>>, InputError> {
         let mut weights = Vec::new();
         for hash in &self.weights {
-            weights.extend(inputs.get(hash)?.as_chunks().0.iter().copied().map(f64::from_le_bytes));
+            weights.extend(tailnest_proto::unpack(&inputs.get(hash)?));
         }
         weights.truncate(count);
         let is_sound = weights.len() == count

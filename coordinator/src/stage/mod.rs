@@ -239,10 +239,9 @@ impl<'a> Stages<'a> {
     pub fn samples_today(&mut self, count: u32) -> Result<[Vec<f64>; 3], RunError> {
         let mut columns = [(); 3].map(|()| Vec::with_capacity(count as usize));
         self.run("valuation", Task::Details, Purpose::Today, first(1, count), |_, values| {
-            columns
-                .iter_mut()
-                .enumerate()
-                .for_each(|(place, column)| column.extend(values[place..].iter().step_by(3)));
+            columns.iter_mut().enumerate().for_each(|(place, column)| {
+                column.extend(values.as_chunks::<3>().0.iter().map(|sample| sample[place]))
+            });
         })?;
         Ok(columns)
     }

@@ -4,6 +4,7 @@ use prost::Message;
 use rusqlite::{OptionalExtension, params};
 use sha2::{Digest, Sha256};
 use tailnest_common::{NUMERICS_VERSION, shard::Shard};
+use tailnest_proto::{pack, unpack};
 
 use super::{Store, StoreError, StoredJob};
 
@@ -36,7 +37,7 @@ impl Store {
             let mut insert =
                 transaction.prepare_cached("REPLACE INTO shards VALUES (?, ?, ?, ?, ?)")?;
             for (shard, FinishedShard { number, values, worker }) in finished {
-                let data: Vec<u8> = values.iter().flat_map(|value| value.to_le_bytes()).collect();
+                let data = pack(values);
                 insert.execute(params![
                     job.id as i64,
                     *number as i64,
@@ -80,7 +81,7 @@ impl Store {
             );
             return Ok(None);
         }
-        let values = data.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect();
+        let values = unpack(&data);
         Ok(Some(FinishedShard { number, values, worker: String::from_utf8_lossy(&worker).into() }))
     }
 

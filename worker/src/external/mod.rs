@@ -13,7 +13,7 @@ use tailnest_common::{
     job::{self, Job, Sampling},
     shard::{Draws, Piece, Shard, Task},
 };
-use tailnest_proto::{ModelCall, ModelReply, ModelRequest};
+use tailnest_proto::{ModelCall, ModelReply, ModelRequest, pack, unpack};
 
 use crate::{
     ComputeError,
@@ -73,7 +73,7 @@ impl External {
                     continue;
                 }
                 let request = ModelRequest {
-                    scenarios: to_bytes(&factors.values),
+                    scenarios: pack(&factors.values),
                     width: factors.width as u32,
                     ..self.request(ModelCall::Proxy)
                 };
@@ -234,8 +234,7 @@ impl External {
         if bytes.len() != 8 * each * pieces.len() {
             return Err(self.fault(format!("gave an answer of the wrong shape: {} numbers, where {} scenarios need {each} {what} value(s) each", bytes.len() / 8, pieces.len())));
         }
-        let numbers: Vec<f64> =
-            bytes.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect();
+        let numbers = unpack(bytes);
         self.check_finite(&numbers, pieces, each, what).map(|()| numbers)
     }
 
@@ -259,8 +258,4 @@ impl External {
     fn fault(&self, problem: String) -> ComputeError {
         ComputeError::Model { name: self.book.model.clone(), problem }
     }
-}
-
-fn to_bytes(numbers: &[f64]) -> Vec<u8> {
-    numbers.iter().flat_map(|number| number.to_le_bytes()).collect()
 }

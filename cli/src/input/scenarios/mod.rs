@@ -82,9 +82,8 @@ pub fn read(
     let hashes: Vec<String> =
         (0..count).step_by(per_chunk).map(|first| chunks.add(chunk(first))).collect();
     let weights = weights.iter().flat_map(|weights| weights.chunks(CHUNK_BYTES / 8));
-    let weights: Vec<String> = weights
-        .map(|weights| chunks.add(weights.iter().flat_map(|weight| weight.to_le_bytes()).collect()))
-        .collect();
+    let weights: Vec<String> =
+        weights.map(|weights| chunks.add(tailnest_proto::pack(weights))).collect();
     Ok(Settings::from_iter([
         ("count".into(), (count as i64).into()),
         ("chunks".into(), hashes.into()),

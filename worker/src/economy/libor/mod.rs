@@ -15,7 +15,7 @@ mod market;
 mod response;
 
 pub use market::Market;
-use response::Response;
+use response::{Response, Volatility};
 use tailnest_common::job::{self, Numeraire};
 
 use crate::simd::{
@@ -31,16 +31,13 @@ pub const FACTORS: usize = 5;
 pub struct Libor {
     /// One less the displacement.
     carry: f32,
-    level_volatility: f32,
     /// By the whole years that remain to a rate's fixing once this year is over.
-    short_volatility: Vec<f32>,
+    rate_volatility: Vec<Volatility>,
     index_volatility: [f32; 3],
     /// Of each index with the level factor.
     correlation: [f32; 3],
     /// Of the level factor and then each index.
     loadings: [[f32; 4]; 4],
-    /// Scales the second-order terms down where volatilities are so high that a step could have no variance.
-    damping: f32,
     /// The years over which bonds are held and the market rate is taken.
     ladder: usize,
     pub today: Market<Row>,
@@ -90,14 +87,16 @@ impl Libor {
         let row = |value: f64| Row::splat(value as f32);
         let loading =
             |shock: usize, factor: usize| model.loadings[shock].get(factor).copied().unwrap_or(0.0);
+        let [level, short] = model.volatility;
+        // It scales the second-order terms down where volatilities are so high that a step could have no variance.
+        let damping = (0.45 / (0.25 * years as f64 * (level * level + short * short))).min(1.0);
+        let of_rate = |left: usize| {
+            let own = [scale * level, scale * short * libm::exp(-model.decay * left as f64)];
+            Volatility::new(own.map(|volatility| volatility as f32), damping as f32)
+        };
         Self {
             carry: carry as f32,
-            level_volatility: (scale * model.volatility[0]) as f32,
-            short_volatility: (0..years)
-                .map(|left| {
-                    (scale * model.volatility[1] * libm::exp(-model.decay * left as f64)) as f32
-                })
-                .collect(),
+            rate_volatility: (0..years).map(of_rate).collect(),
             index_volatility: model.indices.map(|index| (scale * index.volatility) as f32),
             correlation: [1, 2, 3].map(|shock| {
                 (0..4).map(|factor| loading(0, factor) * loading(shock, factor)).sum::<f64>() as f32
@@ -105,12 +104,7 @@ impl Libor {
             loadings: [0, 1, 2, 3]
                 .map(|shock| [0, 1, 2, 3].map(|factor| loading(shock, factor) as f32)),
             ladder,
-            damping: (0.45
-                / (0.25
-                    * years as f64
-                    * (model.volatility[0] * model.volatility[0]
-                        + model.volatility[1] * model.volatility[1])))
-                .min(1.0) as f32,
+
             today: Market {
                 year: 0,
                 bonds: (0..=years).map(|year| row(bond(year))).collect(),
@@ -145,9 +139,9 @@ impl Libor {
         if law.numeraire == Numeraire::Cash {
             for year in first..last {
                 let weight = market.coupons[year] / market.bonds[year];
-                let own = [self.level_volatility, self.short_volatility[year - first]];
+                let own = &self.rate_volatility[year - first];
                 let weight = response.without_shocks(weight, own);
-                response.bend(weight, own, -self.damping);
+                response.bend(weight, own, -1.0);
                 response.tilt(-weight, response.with_drift(own));
             }
         }
@@ -161,7 +155,7 @@ impl Libor {
         market.bonds[last] = bond;
         for year in (first..last).rev() {
             let (coupon, before) = (market.coupons[year], market.bonds[year]);
-            let own = [self.level_volatility, self.short_volatility[year - first]];
+            let own = &self.rate_volatility[year - first];
             let slope = response.with_drift(own);
             let moved = coupon * response.step(slope, shock);
             bond = fused(bond, self.carry, moved);
@@ -171,7 +165,7 @@ impl Libor {
             }
             let weight = response.without_shocks(coupon / before, own);
             response.tilt(weight, slope);
-            response.bend(weight, own, self.damping);
+            response.bend(weight, own, 1.0);
         }
 
         // Now the response is that of deflated cash, which an index has on top of its own.
@@ -182,8 +176,8 @@ impl Libor {
             let shared = volatility * self.correlation[index];
             let apart = shocks[index + 1] * volatility - level_shock * shared
                 + (law.premiums[index] - 0.5 * (volatility * volatility - shared * shared));
-            let factor =
-                response.step(response.with_drift([shared, 0.0]), shock) * math::exp(apart);
+            let slope = response.with_drift(&Volatility::new([shared, 0.0], 0.0));
+            let factor = response.step(slope, shock) * math::exp(apart);
             market.indices[index] = market.indices[index] * factor;
             growth[index + 1] = factor * undeflate;
         }

@@ -5,6 +5,29 @@ use crate::simd::{
     math::{self, fused},
 };
 
+/// A price's volatilities in the two shocks, with the products of them that a step needs.
+#[derive(Debug, Clone, Copy)]
+pub struct Volatility {
+    own: [f32; 2],
+    /// Minus half of each.
+    drift: [f32; 2],
+    /// Half the variance.
+    convexity: f32,
+    /// Level twice, both, and the short end twice, times the damping.
+    products: [f32; 3],
+}
+
+impl Volatility {
+    pub fn new([level, short]: [f32; 2], damping: f32) -> Self {
+        Self {
+            own: [level, short],
+            drift: [-0.5 * level, -0.5 * short],
+            convexity: 0.5 * (level * level + short * short),
+            products: [damping * level * level, damping * level * short, damping * short * short],
+        }
+    }
+}
+
 /// The first and second derivatives of a log price in the two rate shocks.
 pub struct Response<V: Lanes> {
     slope: [V; 2],
@@ -22,20 +45,19 @@ impl<V: Lanes> Response<V> {
     /// The slope of a rate with volatilities `own`, over a whole year. Its drift is `-own · slope`, and
     /// the slope moves with the shocks as the year goes by: on average by half the curvature.
     #[inline(always)]
-    pub fn with_drift(&self, [level, short]: [f32; 2]) -> [V; 2] {
+    pub fn with_drift(&self, Volatility { own, drift, .. }: &Volatility) -> [V; 2] {
         let [level_bend, cross, short_bend] = self.curvature;
         [
-            fused(level_bend, -0.5 * level, fused(cross, -0.5 * short, level)),
-            fused(cross, -0.5 * level, fused(short_bend, -0.5 * short, short)),
+            fused(level_bend, drift[0], fused(cross, drift[1], own[0])),
+            fused(cross, drift[0], fused(short_bend, drift[1], own[1])),
         ]
     }
 
     /// Where a rate's `weight` drifts to over the year if the shocks are zero, which is the point that
     /// the derivatives are taken at. It stays between 0 and 1.
     #[inline(always)]
-    pub fn without_shocks(&self, weight: V, [level, short]: [f32; 2]) -> V {
-        let convexity = 0.5 * (level * level + short * short);
-        let fall = fused(self.slope[0], level, fused(self.slope[1], short, convexity));
+    pub fn without_shocks(&self, weight: V, Volatility { own, convexity, .. }: &Volatility) -> V {
+        let fall = fused(self.slope[0], own[0], fused(self.slope[1], own[1], *convexity));
         let fall = math::at_most(math::at_least(fall, -1.0), 1.0);
         fused(fused(weight, weight, -weight), fall, weight)
     }
@@ -46,14 +68,14 @@ impl<V: Lanes> Response<V> {
         self.slope = [fused(weight, level, self.slope[0]), fused(weight, short, self.slope[1])];
     }
 
-    /// Adds `scale` times the curvature of `log(1 + L)`.
+    /// Adds the curvature of `log(1 + L)`, or takes it away if the `sign` is -1.
     #[inline(always)]
-    pub fn bend(&mut self, weight: V, [level, short]: [f32; 2], scale: f32) {
-        let bend = fused(-weight, weight, weight);
+    pub fn bend(&mut self, weight: V, Volatility { products, .. }: &Volatility, sign: f32) {
+        let bend = fused(-weight, weight, weight) * sign;
         self.curvature = [
-            fused(bend, scale * level * level, self.curvature[0]),
-            fused(bend, scale * level * short, self.curvature[1]),
-            fused(bend, scale * short * short, self.curvature[2]),
+            fused(bend, products[0], self.curvature[0]),
+            fused(bend, products[1], self.curvature[1]),
+            fused(bend, products[2], self.curvature[2]),
         ];
     }
 
