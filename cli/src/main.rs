@@ -30,6 +30,7 @@ struct Program {
 }
 
 fn main() -> ExitCode {
+    keep_freed_memory();
     match Program::parse().command.execute() {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
@@ -37,4 +38,10 @@ fn main() -> ExitCode {
             ExitCode::from(failure.status)
         }
     }
+}
+
+/// glibc returns free memory to the system once there is twice the largest block yet freed. Left to
+/// itself it would return each shard's buffers, and fault them in again for the next.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
 }

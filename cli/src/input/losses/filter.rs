@@ -36,6 +36,7 @@ impl Filter {
 }
 
 /// A row that its filters turn away only for a stray full stop or comma is probably mistyped.
+#[inline]
 pub fn near_miss<'a>(
     mut refused: impl Iterator<Item = (&'a Filter, &'a str)> + Clone,
 ) -> Option<Flaw> {

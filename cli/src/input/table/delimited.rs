@@ -78,11 +78,14 @@ impl<R: BufRead> Delimited<R> {
         self.lines = (self.lines.0 + 1, rest[line.len()] == b'\r');
         record.start(self.lines.0);
         let mut cell_start = 0;
-        for cell_end in memchr::memchr_iter(self.separator, line.as_bytes()).chain([line.len()]) {
-            record.text.push_str(&line[cell_start..cell_end]);
-            record.ends.push(record.text.len());
-            cell_start = cell_end + 1;
+        // Cells are too short for a vector search to pay.
+        for (place, byte) in line.bytes().enumerate() {
+            if byte == self.separator {
+                record.push_plain(&line[cell_start..place]);
+                cell_start = place + 1;
+            }
         }
+        record.push_plain(&line[cell_start..]);
         let read = start + line.len() + 1;
         self.input.consume(read);
         Ok(true)

@@ -136,6 +136,7 @@ impl NumberColumn {
     }
 
     /// Adds a cell if it is a finite number, and returns it. A later cell may still rescale it.
+    #[inline]
     pub fn push(&mut self, record: &Record, column: usize) -> Result<Option<f64>, TableError> {
         let cell = record.cell(column);
         let has_point = record.is_typed(column) || matches!(self.mark, Some((Decimal::Point, _)));
@@ -146,6 +147,11 @@ impl NumberColumn {
             self.values.extend(finite);
             return Ok(finite);
         }
+        self.push_dressed(record, cell)
+    }
+
+    /// The same for a cell with marks that may have more than one meaning.
+    fn push_dressed(&mut self, record: &Record, cell: &str) -> Result<Option<f64>, TableError> {
         let Readings { point, comma } = readings(cell);
         let value = match (self.mark, point, comma) {
             (_, None, None) => return Ok(None),

@@ -41,23 +41,21 @@ impl Record {
         self.typed.push(typed);
     }
 
-    /// A cell without the space around it. Past the row's end it is empty.
     #[inline]
+    pub(super) fn push_plain(&mut self, text: &str) {
+        self.text.push_str(text);
+        self.ends.push(self.text.len());
+    }
+
+    /// A cell without the space around it. Past the row's end it is empty.
+    #[inline(always)]
     pub fn cell(&self, column: usize) -> &str {
         let Some(end) = self.ends.get(column) else { return "" };
         let cell = &self.text[if column == 0 { 0 } else { self.ends[column - 1] }..*end];
         if let [b'!'..=b'~', .., b'!'..=b'~'] | [b'!'..=b'~'] = cell.as_bytes() {
             return cell;
         }
-        let bare = cell.trim_matches(|character: char| {
-            character.is_whitespace()
-                || matches!(character, '\0' | '\u{1a}' | '\u{feff}' | '\u{200b}')
-        });
-        // The parser takes a quote for text if a space comes before it.
-        let quoted = bare.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-        quoted
-            .filter(|inside| cell.starts_with(' ') && !inside.contains('"'))
-            .map_or(bare, str::trim)
+        trimmed(cell)
     }
 
     pub(super) fn is_typed(&self, column: usize) -> bool {
@@ -76,6 +74,16 @@ impl Record {
     pub fn has_number(&self) -> bool {
         self.cells().any(number::is_number)
     }
+}
+
+#[cold]
+fn trimmed(cell: &str) -> &str {
+    let bare = cell.trim_matches(|character: char| {
+        character.is_whitespace() || matches!(character, '\0' | '\u{1a}' | '\u{feff}' | '\u{200b}')
+    });
+    // The parser takes a quote for text if a space comes before it.
+    let quoted = bare.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    quoted.filter(|inside| cell.starts_with(' ') && !inside.contains('"')).map_or(bare, str::trim)
 }
 
 /// Text as it is compared: without regard to case, width of letters, or how accents are stored.

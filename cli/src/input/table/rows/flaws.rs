@@ -42,6 +42,7 @@ pub struct Flaw(pub String);
 
 impl Table<'_> {
     /// What a row is, if it plainly is not data.
+    #[inline]
     pub(super) fn not_data(&self, record: &Record) -> Option<&'static str> {
         let first = record.cell(0);
         if first.starts_with(|character: char| character.is_ascii_digit())
@@ -70,6 +71,7 @@ impl Table<'_> {
     }
 
     /// Why a row's cells may not be what their columns say, if there is a reason.
+    #[inline]
     pub fn misshapen(&self, record: &Record) -> Option<Flaw> {
         let (cells, columns) = (record.ends.len(), self.names.len());
         if self.separator.is_some()
@@ -92,6 +94,7 @@ impl Table<'_> {
     }
 
     /// Why a row seems to be a total and not one more scenario, if it does.
+    #[inline]
     pub fn summary(&self, record: &Record) -> Option<Flaw> {
         let first = record.cell(0);
         if first.starts_with(|character: char| character.is_ascii_digit()) {
