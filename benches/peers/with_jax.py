@@ -1,4 +1,4 @@
-"""JAX in single precision, with its fastest generator and each kernel compiled whole."""
+"""JAX in single precision, with each kernel compiled whole."""
 
 import itertools
 from typing import Any

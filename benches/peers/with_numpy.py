@@ -1,4 +1,4 @@
-"""NumPy in single precision, with its fastest generator and batches that stay in the cache."""
+"""NumPy in single precision, with a fast generator and batches that stay in the cache."""
 
 from functools import partial
 from typing import Any
