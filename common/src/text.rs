@@ -42,6 +42,12 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
+/// Like [`printable`], for text of several lines. The later ones are indented, so that none can pass
+/// for a line of ours.
+pub fn printable_lines(text: &str) -> String {
+    text.trim_end().lines().map(printable).collect::<Vec<_>>().join("\n  ")
+}
+
 /// Like [`printable`], and cut to 60 characters.
 pub fn shorten(text: &str) -> String {
     match text.char_indices().nth(60) {

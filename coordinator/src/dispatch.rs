@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tailnest_common::{shard::Shard, text::printable};
+use tailnest_common::{shard::Shard, text::printable_lines};
 use tailnest_proto::{
     Heartbeat, JobDefinition, Lease, Welcome, coordinator_message::Kind as Outgoing, unpack,
     worker_message::Kind as Incoming,
@@ -180,7 +180,8 @@ impl Dispatcher {
                     );
                 }
                 Some(Incoming::Failure(failure)) => {
-                    let reason = printable(&failure.reason.chars().take(4000).collect::<String>());
+                    let reason =
+                        printable_lines(&failure.reason.chars().take(4000).collect::<String>());
                     scheduler.reject(
                         worker,
                         ShardId { job: failure.job, number: failure.number },

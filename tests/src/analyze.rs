@@ -187,3 +187,14 @@ fn a_control_on_pairs_worked_by_hand() {
     );
     assert_refused("v\n1\n2\n3\n", "--antithetic", &["partner"]);
 }
+
+#[test]
+fn weights_that_are_not_used_are_pointed_out() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("run four-assets-auto.toml --set method.budget=2e4 --out results");
+    let warns = |options| {
+        warning_codes(&sandbox.json(&format!("analyze results/losses.csv {options}")))
+            .contains(&"weights-unused")
+    };
+    assert_eq!([warns(""), warns("--weights weight")], [true, false]);
+}

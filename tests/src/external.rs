@@ -43,7 +43,7 @@ fn a_fault_is_a_clear_error_in_the_models_own_words() {
         ("hang", ["no answer in 1s", "--model-timeout"]),
         ("nan", ["gave NaN", "in scenario"]),
         ("short", ["wrong shape", "`toy`"]),
-        ("complain", ["no such fund", "`toy`"]),
+        ("complain", ["failed:\n  ", "no such fund"]),
     ] {
         sandbox.fails(
             &format!(
@@ -60,11 +60,10 @@ fn a_fault_is_a_clear_error_in_the_models_own_words() {
 fn a_job_cannot_choose_the_command() {
     let sandbox = sandbox();
     sandbox.write("named.toml", JOB.replace("'toy'", "'touch made'"));
-    sandbox.fails(
-        &format!("run named.toml {}", test_model()),
-        1,
-        &["has no command here", "--model"],
-    );
+    sandbox.fails(&format!("run named.toml {}", test_model()), 2, &["has no command", "--model"]);
+    let cluster = Cluster::start(&sandbox);
+    let _worker = cluster.spawn(&format!("worker --threads 1 {}", test_model()));
+    cluster.spawn("submit named.toml --wait").fail(1, &["has no command here"]);
     sandbox.fails("run toy.toml --set book.command=true", 2, &["unknown key `book.command`"]);
     assert!(!sandbox.path("made").exists());
 }

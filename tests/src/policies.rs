@@ -176,3 +176,11 @@ fn no_column_is_silently_lost() {
     );
     assert_eq!(figures(&sandbox, "files.toml"), figures(&sandbox, "inline.toml"));
 }
+
+#[test]
+fn an_impossible_date_is_traced_to_its_column() {
+    let sandbox = Sandbox::new();
+    let table = sandbox.read("policies.csv");
+    sandbox.write("policies.csv", table.replacen("1960-01-15", "1900-01-01", 1));
+    sandbox.fails("check mixed-policies.toml", 2, &["row 2", "last age", "`birth_date`"]);
+}

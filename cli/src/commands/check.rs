@@ -29,6 +29,7 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let (job, chunks) = args.job.load()?;
+    args.compute.models.check(&job)?;
     let resources = Resources { inputs: chunks, ..args.compute.models.resources()? };
     let vectors = resources.vectors;
     let (outer, paths, threads) =

@@ -7,6 +7,7 @@ use crate::{Program, failure::Failure, terminal};
 #[derive(clap::Args)]
 pub struct Args {
     /// The shell to write for
+    #[arg(ignore_case = true)]
     shell: clap_complete::Shell,
 }
 

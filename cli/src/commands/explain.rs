@@ -33,6 +33,7 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let (job, store) = open(args)?;
+    args.models.check(&job)?;
     if args.scenario > job.method.outer() {
         return Err(Failure::input(format!(
             "the run has {} scenarios, so there is no scenario {}",

@@ -40,6 +40,7 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let (job, chunks) = args.job.load()?;
+    args.compute.models.check(&job)?;
     let cluster = LocalCluster::start(args.compute.worker()?, chunks)?;
     terminal::log_warnings();
     let (json, remark) = match &args.out {

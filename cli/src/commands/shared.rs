@@ -2,6 +2,10 @@
 
 use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
+use tailnest_common::{
+    job::{Book, Job},
+    text::shorten,
+};
 use tailnest_worker::{Models, Resources, Vectors, Worker};
 
 use crate::{
@@ -38,6 +42,19 @@ fn parse_model(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl ModelArgs {
+    /// Refuses a job whose external model has no command.
+    pub fn check(&self, job: &Job) -> Result<(), Failure> {
+        match &job.book {
+            Book::External(book) if self.models.iter().all(|(name, _)| *name != book.model) => {
+                let name = shorten(&book.model);
+                Err(Failure::input(format!(
+                    "the job's model `{name}` has no command; add --model {name}=COMMAND"
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// What an engine needs, but for a job's chunks.
     pub fn resources(&self) -> Result<Resources, Failure> {
         let models =

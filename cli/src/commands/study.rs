@@ -43,6 +43,7 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let (job, chunks) = args.job.load()?;
+    args.compute.models.check(&job)?;
     if job.book.stored_scenarios().is_some() {
         terminal::note(
             "note: every seed has the same outer scenarios, so the runs differ by inner noise alone",

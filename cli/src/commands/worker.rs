@@ -57,7 +57,7 @@ async fn work(worker: &Worker, address: &Address) -> Result<(), Failure> {
             Err(error) => tracing::warn!(
                 coordinator = address.url(),
                 cause = root_cause(&error),
-                "no connection; trying again"
+                "no connection; trying again. If the coordinator is up, it may need --credentials"
             ),
         }
         if worker.idle_for() <= started.elapsed() || started.elapsed() > Duration::from_secs(60) {

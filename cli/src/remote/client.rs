@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tailnest_common::{inputs::Chunks, text::printable};
+use tailnest_common::{inputs::Chunks, text::printable_lines};
 use tailnest_coordinator::report::{OUTPUT_FILES, RESULT_FILE, write_atomically};
 use tailnest_proto::{
     Bearer, FetchRequest, Input, InputList, JobRequest, JobState, JobStatus, ListRequest,
@@ -64,7 +64,7 @@ impl Client {
                 }
                 Err(status) => status,
             };
-            let (url, message) = (self.address.url(), printable(status.message()));
+            let (url, message) = (self.address.url(), printable_lines(status.message()));
             match status.code() {
                 _ if is_certificate_error(&status) => return Err(self.address.distrusted(&status)),
                 Code::InvalidArgument | Code::NotFound => return Err(Failure::input(message)),
@@ -166,9 +166,11 @@ impl Client {
                 job.id
             ))),
             JobState::Done => Ok(()),
-            JobState::Failed => {
-                Err(Failure::run(format!("job {} failed: {}", job.id, printable(&status.error))))
-            }
+            JobState::Failed => Err(Failure::run(format!(
+                "job {} failed: {}",
+                job.id,
+                printable_lines(&status.error)
+            ))),
             _ => Err(Failure::run(format!(
                 "job {} was cancelled; submit it again to carry on",
                 job.id

@@ -1,7 +1,7 @@
 //! A coordinator's jobs, for people and for scripts.
 
 use serde_json::{Value, json};
-use tailnest_common::text::{printable, shorten};
+use tailnest_common::text::{printable_lines, shorten};
 use tailnest_proto::{JobState, JobStatus};
 
 use super::table;
@@ -37,7 +37,7 @@ pub fn job_table(jobs: &[JobStatus]) -> String {
     let failures = jobs
         .iter()
         .filter(|job| !job.error.is_empty())
-        .map(|job| format!("Job {} failed: {}\n", job.id, printable(&job.error)));
+        .map(|job| format!("Job {} failed: {}\n", job.id, printable_lines(&job.error)));
     let rows: Vec<_> = [header].into_iter().chain(jobs.iter().map(row)).collect();
     format!(
         "{}{} worker(s) connected.\n{}",

@@ -10,8 +10,9 @@ pub struct AutoDetails {
     pub proxy: String,
     /// The terms of the regression.
     pub terms: Option<usize>,
-    /// The root mean square of the proxy's errors, on paths that it was not fitted to and net of their noise.
-    pub proxy_error: f64,
+    /// The root mean square of the proxy's errors, on paths that it was not fitted to and net of their
+    /// noise. It is `None` if it is too small to show beside that.
+    pub proxy_error: Option<f64>,
     /// The standard deviation of the losses, to set beside that.
     pub loss_std_dev: f64,
     /// The scenarios of the pilot.

@@ -166,9 +166,14 @@ fn auto_remark(auto: &AutoDetails) -> String {
     let proxy = auto
         .terms
         .map_or("The model's formula".into(), |terms| format!("A regression with {terms} terms"));
+    let error =
+        auto.proxy_error.map_or("too little to show beside the inner noise".into(), |error| {
+            format!("about {}", figure(error, 2))
+        });
     format!(
-        "{proxy} ranked the scenarios. Out of sample it errs by about {}, where losses vary by {}. From a pilot of {}, {} scenarios were given {} inner paths each: enough to leave little inner bias, and as many scenarios as that allows. One of them stands for at most {}% of all.",
-        figure(auto.proxy_error, 2),
+        "{proxy} ranked the scenarios. Out of sample it errs by {error}, where losses vary by {}. \
+         From a pilot of {}, {} scenarios were given {} inner paths each. One of them stands for at \
+         most {}% of all.",
         figure(auto.loss_std_dev, 2),
         grouped(auto.pilot as u64),
         grouped(auto.simulated as u64),
@@ -195,16 +200,15 @@ fn contributions_exhibit(measure: &Measure) -> Option<Exhibit> {
 fn reduction_remark(reduction: VarianceReduction) -> String {
     let is_used = reduction.saved_by_antithetic.or(reduction.saved_by_control).is_some();
     let saved = reduction.saved.filter(|_| is_used).map(|saved| {
-        format!("Variance reduction saved {:.0}% of the inner variance. ", 100.0 * saved)
+        format!("Variance reduction saved {:.0}% of the inner variance.", 100.0 * saved)
     });
     let (leakage, precision) =
         (reduction.mean_leakage, Precision::of(reduction.mean_leakage.std_error.unwrap_or(0.0), 2));
-    format!(
-        "{}The mean leakage is {}, with a standard error of {}.",
-        saved.unwrap_or_default(),
-        precision.show(leakage.estimate),
-        precision.show(leakage.std_error)
-    )
+    // A model that gives no control has a leakage of exactly nothing, which is no test.
+    let [mean, error] = [leakage.estimate, leakage.std_error].map(|figure| precision.show(figure));
+    let tested = (leakage.estimate != Some(0.0))
+        .then(|| format!("The mean leakage is {mean}, with a standard error of {error}."));
+    [saved, tested].into_iter().flatten().collect::<Vec<_>>().join(" ")
 }
 
 fn martingale_exhibit(tests: &[MartingaleTest]) -> Exhibit {

@@ -4,7 +4,7 @@ mod reduction;
 mod segments;
 mod split;
 
-use reduction::{Tally, cross_fitted_slopes};
+use reduction::{Tally, cross_fitted_slopes, slopes_differ};
 use segments::SegmentMeans;
 pub use split::{ShardSize, split};
 use tailnest_common::{
@@ -82,6 +82,8 @@ pub struct Stages<'a> {
     /// What the model's losses lack: the value today, if a stage had to find it.
     offset: f64,
     tally: Tally,
+    /// Whether, in the last stage, each scenario needed a slope of its own on the control.
+    pub needs_own_slopes: bool,
     segment_means: SegmentMeans,
 }
 
@@ -95,6 +97,7 @@ impl<'a> Stages<'a> {
             samples: 0,
             offset: 0.0,
             tally: Tally::default(),
+            needs_own_slopes: false,
             segment_means,
         }
     }
@@ -185,6 +188,7 @@ impl<'a> Stages<'a> {
         let mut scenarios: Vec<Halves> = Vec::new();
         if self.job.tracks_leakage() {
             let raw = self.co_moments(name, Purpose::Inner, spans)?;
+            self.needs_own_slopes = self.job.sampling.control && slopes_differ(&raw);
             let slopes = slopes.map_or_else(
                 || self.slopes(&raw),
                 |slopes| slopes.into_iter().map(|slope| [slope; 2]).collect(),

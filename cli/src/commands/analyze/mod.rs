@@ -107,6 +107,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         answer
             .warnings
             .extend(losses.dropped.iter().map(|dropped| Warning::new("rows-dropped", dropped)));
+        answer.warnings.splice(0..0, losses.unused_weights.as_deref().map(weights_unused));
         let mut drawn = Vec::new();
         if args.out.is_some() {
             drawn = charts::of_sample(&answer, &sample, "");
@@ -120,6 +121,14 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         results.push((answer, drawn));
     }
     output::deliver(args, &file, &losses, results)
+}
+
+fn weights_unused(column: &str) -> Warning {
+    let message = format!(
+        "Every row counts the same here, though there is a column `{column}`. If that holds the \
+         rows' weights, these figures are wrong: name it with --weights."
+    );
+    Warning::new("weights-unused", message)
 }
 
 impl Args {

@@ -56,6 +56,8 @@ pub struct Losses {
     pub notes: Vec<String>,
     /// What was dropped, in words.
     pub dropped: Option<String>,
+    /// The name of a column that seems to hold weights, and was put to no use.
+    pub unused_weights: Option<String>,
 }
 
 impl Selection {
@@ -82,6 +84,12 @@ impl Selection {
             places.push(only_candidate(table, &[extras.as_slice(), &filtered].concat())?);
         }
         places.extend(extras);
+        let unused_weights = table
+            .any_of(&["weight", "weights", "probability", "prob", "likelihood ratio"])
+            .filter(|column| {
+                self.weights.is_none() && !places.contains(column) && !filtered.contains(column)
+            })
+            .map(|column| shorten(&table.names[column]));
 
         let mut scan = Scan {
             numbers: places.iter().map(|place| table.numbers(*place)).collect(),
@@ -123,7 +131,7 @@ impl Selection {
                 .flat_map(|column| &mut column.values)
                 .for_each(|value| *value = 0.0 - *value);
         }
-        Ok(Losses { columns, weights, control, rows: scan.rows, notes, dropped })
+        Ok(Losses { columns, weights, control, rows: scan.rows, notes, dropped, unused_weights })
     }
 
     /// Refuses bad rows or none at all, and notes what the filters did. Returns what was dropped.

@@ -164,6 +164,19 @@ impl Columns {
 
     /// Words that say where a key's value came from.
     pub fn origin(&self, key: &str) -> String {
+        let sources: &[&str] = match key {
+            "term" => &["maturity_date", "term_months", "policy_term"],
+            "duration" => &["issue_date", "duration_months"],
+            "age" => &["birth_date", "issue_age"],
+            _ => &[],
+        };
+        if let Some(columns) = sources
+            .iter()
+            .find_map(|source| self.origins.get(*source))
+            .filter(|_| !self.origins.contains_key(key))
+        {
+            return format!(" (it is worked out from column {columns}, as at the valuation date)");
+        }
         match self.origins.get(key) {
             Some(columns) => format!(" (it comes from column {columns})"),
             None => " (map a column to it under `columns`, or give it under `defaults`)".into(),

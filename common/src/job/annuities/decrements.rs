@@ -86,6 +86,13 @@ impl Mortality {
         };
         let duration =
             policy.optional("duration").and_then(|field| field.months("").ok()).unwrap_or(0);
+        // A last rate of 1 covers every later age, but nobody can be alive there today.
+        let MortalityTable { first_age, rates, .. } = &self.0[table];
+        if age as usize >= first_age + rates.len() {
+            let problem =
+                format!("is past the mortality table's last age, {}", first_age + rates.len() - 1);
+            return Err(field.refuse(problem, "mend the age, or extend the table"));
+        }
         match (0..term)
             .step_by(6)
             .chain([term - 1])

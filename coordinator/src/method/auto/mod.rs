@@ -13,6 +13,7 @@ use regression::Polynomial;
 use strata::{Ranking, Sample};
 use tailnest_common::{
     job::{Auto, Book, Job, Precision, Proxy, Standard},
+    level::Quantile,
     moments::Halves,
     shard::MAX_FACTORS,
     text::grouped,
@@ -123,7 +124,8 @@ fn pass(job: &Job, settings: &Auto, stages: &mut Stages, budget: u64) -> Result<
     let pilot = ranking.sample(&bands, &plan::pilot_effort(&bands, &job.measures), size, &mut rng);
     let found = simulate(stages, "pilot", &pilot, budget / SMALL_PART)?;
     let left = end - stages.spent();
-    let plan = plan::plan(&ranking, &bands, &pilot, &found, job, left);
+    let plan =
+        plan::plan(&ranking, &bands, &pilot, &found, &job.measures, left, stages.needs_own_slopes);
 
     let sample = ranking.sample(&bands, &plan.effort, plan.scenarios, &mut rng);
     stages.forget_segments();
@@ -143,7 +145,8 @@ fn pass(job: &Job, settings: &Auto, stages: &mut Stages, budget: u64) -> Result<
     answer.auto = Some(AutoDetails {
         proxy: if terms.is_some() { "regression" } else { "formula" }.into(),
         terms,
-        proxy_error: estimates.spread_about(|place| proxies[place]),
+        proxy_error: Some(estimates.spread_about(|place| proxies[place]))
+            .filter(|error| *error > 0.0),
         loss_std_dev: estimates.spread_about(|_| mean),
         pilot: pilot.scenarios.len(),
         simulated: scenarios.len(),
@@ -210,6 +213,7 @@ fn regress(
 fn summarise(job: &Job, stages: &Stages, estimates: &Stratified, sample: &Sample) -> Answer {
     let (mut answer, confidence) =
         (Answer::for_job(job, stages.work(estimates.outer as u32)), job.measures.confidence);
+    answer.quantile = Quantile::Lower;
     answer.mean = estimates.mean(confidence);
     answer.measures =
         job.measures.levels.iter().map(|level| estimates.measure(*level, confidence)).collect();

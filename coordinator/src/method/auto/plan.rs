@@ -3,7 +3,7 @@
 //! The plan rests on a rough normal model. If that is wrong the intervals are wider, and no less valid.
 
 use tailnest_common::{
-    job::{Job, Measures},
+    job::Measures,
     level::Level,
     moments::{CoMoments, Halves, Moments},
     normal,
@@ -95,10 +95,10 @@ pub fn plan(
     edges: &[usize],
     pilot: &Sample,
     found: &[Halves],
-    job: &Job,
+    measures: &Measures,
     budget: u64,
+    needs_own_slopes: bool,
 ) -> Plan {
-    let measures = &job.measures;
     let (bands, estimates) = (
         describe(ranking, edges, pilot, found),
         Stratified { shares: &pilot.shares, scenarios: found, outer: ranking.len() },
@@ -116,7 +116,7 @@ pub fn plan(
         )
     };
     let samples = measures.levels.iter().zip(&tails).map(samples).fold(0.0, f64::max) as u64;
-    let fewest = if job.sampling.control { FEWEST_CONTROLLED_SAMPLES } else { FEWEST_SAMPLES };
+    let fewest = if needs_own_slopes { FEWEST_CONTROLLED_SAMPLES } else { FEWEST_SAMPLES };
     let scenarios =
         (budget / samples.max(fewest)).clamp(FEWEST_SCENARIOS, MOST_SCENARIOS).min(budget / 4);
 

@@ -140,10 +140,14 @@ impl Queue {
     pub fn results(&self, id: u64, names: &[&str]) -> Result<PathBuf, Status> {
         let (status, folder) = (self.status(id)?, self.folder_of(id));
         if status.state() != JobState::Done {
+            let more = if status.state().has_ended() {
+                &status.error
+            } else {
+                "Add --wait to wait for them."
+            };
             return Err(Status::failed_precondition(format!(
-                "job {id} has no results: it is {}. {}",
-                status.state().word(),
-                status.error
+                "job {id} has no results: it is {}. {more}",
+                status.state().word()
             )));
         }
         if !self.store.is_intact(id, &folder, names)? {
