@@ -14,6 +14,8 @@ from peers.peer import Peer
 from peers.terms import FUND, MONTHS, RATE, YEARS, Array, single
 
 ALL_DATES = MONTHS * (MONTHS + 1) // 2
+# The random words in one of our normals or uniforms.
+WORDS = 0.75
 RNG = np.random.default_rng(1)
 
 LOGNORMAL = (
@@ -82,7 +84,7 @@ def put_value(economy: str, paths: int) -> Kernel:
         growth = peer.log_growth(economy, first_states(economy, peer.batch), MONTHS)
         return FUND * np.maximum(terms.STRIKE - np.exp(growth), 0), peer.batch * MONTHS
 
-    words = 1.5 if economy == "two-regime" else 1.0
+    words = WORDS * (2 if economy == "two-regime" else 1)
     return Kernel(
         economy, arguments, paths * MONTHS, words, lambda: value_today(arguments), peer_batch
     )
@@ -96,7 +98,7 @@ def life_fund(paths: int) -> Kernel:
         "Libor",
         arguments,
         paths * steps,
-        5 * YEARS / steps,
+        WORDS * 5 * YEARS / steps,
         lambda: value_today(arguments),
         lambda peer: (peer.own_funds(peer.batch), peer.batch * steps),
     )
@@ -134,7 +136,7 @@ def withdrawal_book(policies: int, inner: int) -> Kernel:
 
     name = "GMWB, one policy" if policies == 1 else f"GMWB, {policies} policies"
     steps = policies * outer * inner * ALL_DATES
-    return Kernel(name, arguments, steps, 1 / policies, our_answer, peer_batch)
+    return Kernel(name, arguments, steps, WORDS / policies, our_answer, peer_batch)
 
 
 def proxy(outer: int) -> Kernel:
@@ -155,7 +157,7 @@ def proxy(outer: int) -> Kernel:
     def our_answer() -> Answer:
         return Answer.of(powers(losses_of(ranked(200_000))["proxy"]))
 
-    return Kernel("proxy", ranked(outer), outer * MONTHS, 1.5, our_answer, peer_batch)
+    return Kernel("proxy", ranked(outer), outer * MONTHS, 2 * WORDS, our_answer, peer_batch)
 
 
 def kernels() -> list[Kernel]:

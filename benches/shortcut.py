@@ -45,35 +45,32 @@ class LikelyTail:
                 losses[group] -= pays * np.exp(logs) * self.falls[date, group, None]
         return FUND * losses
 
-    def shared(self, count: int) -> Array:
+    def shared(self, peer: with_numba.NumbaPeer, count: int) -> Array:
         """Each sample of so many scenarios, by Numba with our shortcut."""
-        rng, parts = (
-            np.random.Generator(np.random.SFC64(3)),
-            (self.is_wild, self.thresholds, self.falls),
-        )
+        parts = self.is_wild, self.thresholds, self.falls
         hedges = [
-            with_numba.shared_hedge(rng, *(part[:, scenario].copy() for part in parts), INNER)
+            peer.shared_hedge(peer.rng, *(part[:, scenario].copy() for part in parts), INNER)
             for scenario in range(count)
         ]
         return FUND * (np.array(hedges) + self.claims[:count, None])
 
 
-def compare(peers: list[Peer]) -> None:
+def compare(peers: list[Peer], best: with_numba.NumbaPeer) -> None:
     example = job("hedged-guarantee-ians", {})
     runs = [tailnest("run", *example, "--threads=1") for _ in range(3)]
     ours, cte = min(run.seconds for run in runs), runs[0].result["measures"][0]["cte"]
 
     def show(name: str, seconds: float) -> None:
-        print(f"  {name:34}{seconds:8.2f} s {seconds / ours:7.1f} times ours", flush=True)
+        print(f"  {name:42}{seconds:8.2f} s {seconds / ours:7.1f} times ours", flush=True)
 
     print(f"\nSame answer: IANS, {SIMULATED * INNER * ALL_DATES:.2g} steps as written")
     show("tailnest", ours)
-    LikelyTail().shared(1)
+    LikelyTail().shared(best, 1)
     started = time.perf_counter()
     tail = LikelyTail()
     ranking = time.perf_counter() - started
-    samples = tail.shared(SIMULATED)
-    show("Numba, with our shortcut", time.perf_counter() - started)
+    samples = tail.shared(best, SIMULATED)
+    show(f"{best.name} and our shortcut", time.perf_counter() - started)
     # Each has its own outer scenarios, and so the same sampling error.
     found = Answer(np.sort(samples.mean(1))[-TAIL:].mean(), cte["std_error"])
     found.check(Answer(cte["estimate"], cte["std_error"]), "Numba's CTE")

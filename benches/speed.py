@@ -11,13 +11,14 @@ import numpy as np
 import shortcut
 from harness import ROOT, measure, tailnest
 from kernels import Answer, Kernel, kernels
-from peers import with_jax, with_numba, with_numpy, with_quantlib
+from peers import polynomials, with_jax, with_numba, with_numpy, with_quantlib
 from peers.peer import Peer
 from peers.terms import MONTHS
 
 # A shared machine's speed wanders, so everyone takes turns, and each is given its best.
 ROUNDS = 3
 PEER_SECONDS = 0.5
+TUNED = "Numba with polynomials"
 QUANTLIB_PATHS = 20_000
 
 
@@ -45,9 +46,10 @@ def same_work(kernel: Kernel, peers: list[Peer], words_a_second: float) -> None:
         speeds["QuantLib"] = QUANTLIB_PATHS * MONTHS / (time.perf_counter() - started)
 
     shown = ", ".join(f"{name} {speed / 1e6:,.0f}" for name, speed in speeds.items())
-    ours = speeds.pop("tailnest")
+    ours, tuned = speeds.pop("tailnest"), speeds.pop(TUNED)
     print(
         f"  {kernel.name:18}{ours / max(speeds.values()):5.1f} times the fastest peer, "
+        f"{ours / tuned:3.1f} times {TUNED}, "
         f"{ours * kernel.words / words_a_second:4.0%} of the ceiling ({shown})",
         flush=True,
     )
@@ -65,13 +67,14 @@ def main() -> None:
         f"Random bits alone, {vectors}: {float(words_a_second) / 1e6:,.0f} million words a second"
     )
 
-    peers: list[Peer] = [with_numpy.peer(), with_numba.NumbaPeer(), with_jax.peer()]
+    tuned = with_numba.NumbaPeer(TUNED, polynomials.exp, polynomials.normal_cdf)
+    peers: list[Peer] = [with_numpy.peer(), with_numba.NumbaPeer("Numba"), with_jax.peer()]
     print("\nSame work, in million steps a second")
     for kernel in kernels():
         if is_wanted(kernel.name):
-            same_work(kernel, peers, float(words_a_second))
+            same_work(kernel, [*peers, tuned], float(words_a_second))
     if is_wanted("IANS"):
-        shortcut.compare(peers)
+        shortcut.compare(peers, tuned)
 
 
 if __name__ == "__main__":
