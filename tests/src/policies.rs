@@ -184,3 +184,14 @@ fn an_impossible_date_is_traced_to_its_column() {
     sandbox.write("policies.csv", table.replacen("1960-01-15", "1900-01-01", 1));
     sandbox.fails("check mixed-policies.toml", 2, &["row 2", "last age", "`birth_date`"]);
 }
+
+#[test]
+fn a_table_for_one_sex_that_serves_both_is_noted() {
+    let sandbox = Sandbox::new();
+    let table = sandbox.read("mortality.csv");
+    let men: Vec<_> = table.lines().map(|line| line.rsplit_once(',').unwrap().0).collect();
+    sandbox.write("mortality.csv", men.join("\n"));
+    let mut check = sandbox.spawn("check mixed-policies.toml");
+    check.succeed();
+    assert!(check.log().contains("serves both sexes"));
+}

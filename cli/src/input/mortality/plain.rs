@@ -4,7 +4,13 @@ use tailnest_common::text::shorten;
 use toml::Value;
 
 use super::{Rates, add, select_and_ultimate};
-use crate::input::table::{Flaw, Record, Table, TableError, fold};
+use crate::{
+    input::table::{Flaw, Record, Table, TableError, fold},
+    terminal,
+};
+
+const MALE: &[&str] = &["male", "m", "males", "qx_male", "male_qx"];
+const FEMALE: &[&str] = &["female", "f", "females", "qx_female", "female_qx"];
 
 /// A column of ages, and one of rates or one for each sex. Or a row for each age and sex.
 pub fn read(
@@ -28,17 +34,16 @@ pub fn read(
         }
     };
     let sex_column = table.any_of(&["sex", "gender"]);
-    let by_sex = table.any_of(&["male", "m", "males", "qx_male", "male_qx"]).zip(table.any_of(&[
-        "female",
-        "f",
-        "females",
-        "qx_female",
-        "female_qx",
-    ]));
+    let (male, female) = (table.any_of(MALE), table.any_of(FEMALE));
     let others: Vec<usize> = (0..table.names.len())
         .filter(|column| *column != age && Some(*column) != sex_column)
         .collect();
-    let columns = match (rate, by_sex, table.any_of(&["qx", "q", "rate"]), others.as_slice()) {
+    let columns = match (
+        rate,
+        male.zip(female),
+        table.any_of(&["qx", "q", "rate"]),
+        others.as_slice(),
+    ) {
         (Some(name), ..) => vec![table.column(name)?],
         (_, Some((male, female)), ..) => vec![male, female],
         (_, _, Some(column), _) | (_, _, _, &[column]) => vec![column],
@@ -49,6 +54,13 @@ pub fn read(
             )));
         }
     };
+    let is_for_one_sex = [male, female].contains(&Some(columns[0])) && columns.len() == 1;
+    if is_for_one_sex && rate.is_none() && sex.is_none() {
+        terminal::note(&format!(
+            "note: the mortality table has only the column {}, so it serves both sexes",
+            table.list([columns[0]])
+        ));
+    }
     let places = [&[age], columns.as_slice()].concat();
     let (mut numbers, mut rows, mut record) = (
         places.iter().map(|place| table.numbers(*place)).collect::<Vec<_>>(),
