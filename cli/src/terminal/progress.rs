@@ -11,7 +11,8 @@ const LOG_INTERVAL: Duration = Duration::from_secs(30);
 pub struct ProgressBar {
     bar: indicatif::ProgressBar,
     stage: String,
-    logged: Instant,
+    /// When the last line was logged, and the share that was then done.
+    logged: (Instant, f64),
 }
 
 impl ProgressBar {
@@ -20,7 +21,7 @@ impl ProgressBar {
         let bar = indicatif::ProgressBar::new(STEPS)
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
             .with_finish(ProgressFinish::AndClear);
-        Self { bar, stage: String::new(), logged: Instant::now() }
+        Self { bar, stage: String::new(), logged: (Instant::now(), 0.0) }
     }
 
     /// Writes a line above the bar.
@@ -34,9 +35,10 @@ impl ProgressBar {
             self.bar.set_message(shorten(stage));
         }
         self.bar.set_position((done * STEPS as f64) as u64);
-        if self.bar.is_hidden() && self.logged.elapsed() >= LOG_INTERVAL {
-            self.logged = Instant::now();
-            let left = if done > 0.0 {
+        if self.bar.is_hidden() && self.logged.0.elapsed() >= LOG_INTERVAL {
+            let (_, before) = std::mem::replace(&mut self.logged, (Instant::now(), done));
+            // A job that stands still has no time left that is worth stating.
+            let left = if done > before {
                 format!(", {} left", super::duration(self.bar.eta().as_secs_f64()))
             } else {
                 String::new()
