@@ -16,6 +16,7 @@ mod weighted;
 pub use concomitant::{concomitant_rank, empirical_copula};
 pub use contributions::{SplitLoss, add_contributions};
 pub use control::{control, leakage_is_zero, leakage_warning};
+pub(crate) use doubts::FEWEST_TO_TRUST;
 pub use doubts::{heavy_tail, heavy_tail_points};
 pub use inner_bias::Jackknife;
 pub use ranks::interval_ranks;

@@ -6,7 +6,7 @@
 
 use tailnest_common::{level::Level, moments::Halves};
 
-use super::student_quantile;
+use super::{doubts::FEWEST_FOR_ERROR, student_quantile};
 use crate::report::{Estimate, Measure};
 
 /// Scenarios `2h` and `2h + 1` are drawn at random from stratum `h`.
@@ -138,7 +138,8 @@ impl Stratified<'_> {
         );
         let std_error = lower.zip(upper).map(|(lower, upper)| (upper - lower) / (2.0 * critical));
         let has_error =
-            self.scenarios.iter().filter(|scenario| scenario.whole().mean > var).count() >= 5;
+            self.scenarios.iter().filter(|scenario| scenario.whole().mean > var).count()
+                >= FEWEST_FOR_ERROR;
         Measure {
             var: Estimate { estimate: Some(var), std_error, lower, upper },
             cte: if has_error {

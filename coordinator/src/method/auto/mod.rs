@@ -223,7 +223,7 @@ fn summarise(job: &Job, stages: &Stages, estimates: &Stratified, sample: &Sample
             .iter()
             .filter(|scenario| Some(scenario.whole().mean) > measure.var.estimate)
             .count();
-        if beyond < 30 || measure.var.width().is_none() {
+        if beyond < estimate::FEWEST_TO_TRUST || measure.var.width().is_none() {
             let message = format!(
                 "At {}, {} simulated losses lie above the VaR, which is too few to trust its intervals. Raise method.budget, or use more scenarios.",
                 measure.level.percent(),
