@@ -15,4 +15,4 @@ pub mod text;
 
 /// Changes whenever a job's result could change in any bit. Workers of another numerics version
 /// are refused, since their shards could not be mixed with ours.
-pub const NUMERICS_VERSION: u32 = 1;
+pub const NUMERICS_VERSION: u32 = 2;

@@ -1,6 +1,6 @@
 //! Why a job that passed its checks gave no result.
 
-use tailnest_common::{NUMERICS_VERSION, inputs::InputError, shard::MAX_FACTORS, text::grouped};
+use tailnest_common::{inputs::InputError, shard::MAX_FACTORS, text::grouped};
 
 use crate::store::StoreError;
 
@@ -86,12 +86,6 @@ pub enum RunError {
     /// The workers have gone for good.
     #[error("no worker is left: {0}")]
     NoWorkers(String),
-    /// The job's stored shards are from another version.
-    #[error(
-        "its shards were computed under numerics version {0}, and this tailnest has {NUMERICS_VERSION}, \
-         so they cannot be mixed; finish it with the version that began it, or start it afresh"
-    )]
-    OtherNumerics(u32),
     /// One of its inputs could not be had.
     #[error(transparent)]
     Input(#[from] InputError),

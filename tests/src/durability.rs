@@ -62,11 +62,11 @@ fn a_killed_run_resumes_and_a_damaged_shard_is_computed_again() {
 }
 
 #[test]
-fn a_broken_database_or_other_numerics_stop_a_resume() {
+fn a_broken_database_stops_a_resume() {
     let sandbox = Sandbox::new();
     interrupt(&sandbox);
-    alter(&sandbox, DATABASE, "UPDATE jobs SET numerics = 0");
-    sandbox.fails(&format!("run {LONG} --out results"), 2, &["numerics version 0"]);
+    // Opening the database moves its log into the main file.
+    alter(&sandbox, DATABASE, "UPDATE jobs SET deadline = 0");
     let mut bytes = fs::read(sandbox.path(DATABASE)).unwrap();
     bytes[8192..].fill(0x55);
     sandbox.write(DATABASE, bytes);
@@ -104,16 +104,10 @@ fn a_coordinator_that_fills_the_disk_says_so_and_keeps_the_job() {
 }
 
 #[test]
-fn a_state_has_one_coordinator_and_is_not_resumed_under_other_numerics() {
+fn a_state_has_one_coordinator() {
     let sandbox = Sandbox::new();
-    let cluster = Cluster::start(&sandbox);
+    let _cluster = Cluster::start(&sandbox);
     sandbox.fails("serve --listen 127.0.0.1:0 --state state", 2, &["another tailnest"]);
-    cluster.json("submit five-calls.toml");
-    drop(cluster);
-    alter(&sandbox, "state/state.sqlite", "UPDATE jobs SET numerics = 0");
-    let cluster = Cluster::start(&sandbox);
-    cluster.spawn("fetch 1 --wait").fail(1, &["numerics version 0"]);
-    assert_eq!(cluster.json("submit five-calls.toml")["id"], 2);
 }
 
 #[test]

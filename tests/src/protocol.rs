@@ -23,6 +23,9 @@ const EMPTY_SHA256: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495
 
 type Connection = InterceptedService<Channel, Bearer>;
 
+/// The numerics version that a coordinator wants of its workers.
+const NUMERICS: u32 = 2;
+
 fn hello(numerics: u32) -> Outgoing {
     Outgoing::Hello(Hello {
         protocol: PROTOCOL_VERSION,
@@ -78,7 +81,7 @@ async fn try_every_route(connection: Connection) -> Vec<Code> {
         code(calls.missing_inputs(tailnest_proto::InputList::default()).await),
         code(calls.put_input(tailnest_proto::Input::default()).await),
         code(calls.get_input(tailnest_proto::InputRequest { sha256: EMPTY_SHA256.into() }).await),
-        code(calls.work(tokio_stream::once(WorkerMessage { kind: Some(hello(1)) })).await),
+        code(calls.work(tokio_stream::once(WorkerMessage { kind: Some(hello(NUMERICS)) })).await),
         code(health.check(HealthCheckRequest { service: "tailnest.v1.Coordinator".into() }).await),
         code(health.watch(HealthCheckRequest::default()).await),
         code(current.server_reflection_info(tokio_stream::empty()).await),
@@ -201,7 +204,7 @@ async fn mismatched_and_misshapen_workers_are_turned_away() {
         refusal.code() == Code::FailedPrecondition && refusal.message().contains("numerics 999")
     );
 
-    let mut impostor = Impostor::join(&sandbox, &cluster, 1).await.unwrap();
+    let mut impostor = Impostor::join(&sandbox, &cluster, NUMERICS).await.unwrap();
     cluster.json("submit unhedged-put.toml");
     let answer = impostor.lease().await.unwrap();
     impostor
@@ -219,7 +222,7 @@ async fn a_shard_that_keeps_losing_workers_fails_its_job_by_name() {
     let cluster = Cluster::start(&sandbox);
     cluster.json("submit unhedged-put.toml --shard-size 1000");
     for lost in 1..=5 {
-        Impostor::join(&sandbox, &cluster, 1).await.unwrap().lease().await.unwrap();
+        Impostor::join(&sandbox, &cluster, NUMERICS).await.unwrap().lease().await.unwrap();
         cluster.coordinator.wait_for("a worker left", lost);
     }
     cluster
@@ -233,14 +236,14 @@ async fn a_shard_that_keeps_losing_workers_fails_its_job_by_name() {
 async fn a_duplicate_that_differs_is_an_alarm() {
     let sandbox = Sandbox::new();
     let cluster = Cluster::start(&sandbox);
-    let mut straggler = Impostor::join(&sandbox, &cluster, 1).await.unwrap();
+    let mut straggler = Impostor::join(&sandbox, &cluster, NUMERICS).await.unwrap();
     cluster.json("submit unhedged-put.toml --set method.outer=3 --shard-size 1");
     let late = straggler.lease().await.unwrap();
     // A second worker holds a shard, which keeps the job running. A third answers the last shard,
     // and then the first once it is overdue.
-    let mut other = Impostor::join(&sandbox, &cluster, 1).await.unwrap();
+    let mut other = Impostor::join(&sandbox, &cluster, NUMERICS).await.unwrap();
     let _holder = (other.lease().await.unwrap(), other);
-    let mut quick = Impostor::join(&sandbox, &cluster, 1).await.unwrap();
+    let mut quick = Impostor::join(&sandbox, &cluster, NUMERICS).await.unwrap();
     for number in [2, late.number] {
         let answer = quick.lease().await.unwrap();
         assert_eq!(answer.number, number);

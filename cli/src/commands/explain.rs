@@ -111,7 +111,8 @@ fn open(args: &Args) -> Result<(Job, Store), Failure> {
             .ok_or_else(absent)?,
     )?;
     let stored = store.jobs()?.pop().ok_or_else(absent)?;
-    if stored.numerics != NUMERICS_VERSION {
+    // A seed has had the same outer scenarios in every version so far.
+    if stored.numerics > NUMERICS_VERSION {
         return Err(Failure::input(format!(
             "{shown} was run under numerics version {}, which this tailnest cannot replay; use the version in its run.json",
             stored.numerics

@@ -1,6 +1,10 @@
 //! `tailnest run`.
 
-use std::{fs, ops::ControlFlow, path::PathBuf};
+use std::{
+    fs,
+    ops::ControlFlow,
+    path::{Path, PathBuf},
+};
 
 use tailnest_common::{
     NUMERICS_VERSION,
@@ -75,24 +79,21 @@ fn run_into(
     out: &OutFolder,
 ) -> Result<(String, String), Failure> {
     let (folder, store) = (out.path(), Store::open(&out.private())?);
-    for earlier in store.jobs()? {
+    for mut earlier in store.jobs()? {
         if earlier.sha256 != job.sha256() {
             // The folder passed to this job before that one had any results.
             store.remove(earlier.id)?;
-        } else if earlier.state == JobState::Done
- // An external model may have changed while its job has not.
- && !matches!(job.book, Book::External(_))
-            && store.is_intact(earlier.id, folder, OUTPUT_FILES)?
-        {
+            continue;
+        }
+        // An external model may have changed while its job has not.
+        let is_current = earlier.state == JobState::Done && !matches!(job.book, Book::External(_));
+        if is_current && store.is_intact(earlier.id, folder, OUTPUT_FILES)? {
             let json = fs::read_to_string(folder.join(RESULT_FILE)).map_err(Failure::run)?;
             terminal::print_result(&json, args.json)?;
-            return Ok((json, format!("This job had already finished in {}.", folder.display())));
-        } else if earlier.numerics != NUMERICS_VERSION {
-            return Err(Failure::input(format!(
-                "cannot resume in {}: {}",
-                folder.display(),
-                RunError::OtherNumerics(earlier.numerics)
-            )));
+            return Ok((json, already_finished(folder, earlier.numerics)));
+        }
+        if earlier.numerics != NUMERICS_VERSION {
+            terminal::note(&format!("note: {}", store.start_over(&mut earlier)?));
         }
     }
     store.keep_inputs(cluster.chunks.0.values().map(|chunk| &**chunk))?;
@@ -116,6 +117,17 @@ fn run_into(
             folder.display()
         ),
     ))
+}
+
+fn already_finished(folder: &Path, numerics: u32) -> String {
+    let finished = format!("This job had already finished in {}.", folder.display());
+    if numerics == NUMERICS_VERSION {
+        return finished;
+    }
+    format!(
+        "{finished} These are its stored results, from numerics version {numerics}. To run it under \
+         version {NUMERICS_VERSION}, choose another --out folder."
+    )
 }
 
 fn watch(run: &Run, cluster: &LocalCluster) -> Result<(Outcome, RunRecord), RunError> {

@@ -149,6 +149,9 @@ impl Client {
 
     /// Shows a job's progress until it is done.
     pub fn wait(&mut self, job: &JobStatus) -> Result<(), Failure> {
+        if !job.note.is_empty() {
+            terminal::note(&format!("note: {}", tailnest_common::text::printable_lines(&job.note)));
+        }
         let (mut bar, mut was_waiting) = (terminal::ProgressBar::new(), false);
         let status = self.watch(job.id, |status| {
             let is_waiting = terminal::is_waiting(status);

@@ -38,12 +38,16 @@ pub fn job_table(jobs: &[JobStatus]) -> String {
         .iter()
         .filter(|job| !job.error.is_empty())
         .map(|job| format!("Job {} failed: {}\n", job.id, printable_lines(&job.error)));
+    let notes = jobs
+        .iter()
+        .filter(|job| !job.note.is_empty())
+        .map(|job| format!("Job {}: {}\n", job.id, printable_lines(&job.note)));
     let rows: Vec<_> = [header].into_iter().chain(jobs.iter().map(row)).collect();
     format!(
         "{}{} worker(s) connected.\n{}",
         table(&rows),
         jobs[0].workers,
-        failures.collect::<String>()
+        notes.chain(failures).collect::<String>()
     )
 }
 
@@ -61,6 +65,7 @@ pub fn job_json(job: &JobStatus) -> Value {
         "shards_resumed": job.shards_resumed,
         "workers": job.workers,
         "error": (!job.error.is_empty()).then_some(&job.error),
+        "note": (!job.note.is_empty()).then_some(&job.note),
         "job_sha256": job.job_sha256,
         "submitted_unix": time(job.submitted_unix),
         "deadline_unix": time(job.deadline_unix),

@@ -116,6 +116,22 @@ impl Store {
         })
     }
 
+    /// Drops the shards of a job that another numerics version began, so that this one runs it again from
+    /// its stored text and inputs. It keeps its number. Returns what to tell the user.
+    pub fn start_over(&self, stored: &mut StoredJob) -> Result<String, StoreError> {
+        self.write(|transaction| {
+            transaction.execute("DELETE FROM shards WHERE job = ?", [stored.id as i64])?;
+            // After a downgrade the same job can be here under both versions. This one then keeps its label.
+            let relabel = "UPDATE OR IGNORE jobs SET numerics = ? WHERE id = ?";
+            transaction.execute(relabel, params![NUMERICS_VERSION, stored.id as i64])
+        })?;
+        let begun_under = std::mem::replace(&mut stored.numerics, NUMERICS_VERSION);
+        Ok(format!(
+            "this job was begun under numerics version {begun_under}, and this tailnest has version \
+             {NUMERICS_VERSION}; their shards cannot be mixed, so it runs again from the start"
+        ))
+    }
+
     /// Reads a job back.
     pub fn load(&self, stored: &StoredJob) -> Result<Job, StoreError> {
         let text: Vec<u8> = self.read(|connection| {

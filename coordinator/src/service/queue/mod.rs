@@ -16,7 +16,7 @@ use tailnest_proto::{JobState, JobStatus};
 use tonic::Status;
 
 use crate::{
-    Dispatcher, RunError,
+    Dispatcher,
     report::OUTPUT_FILES,
     stage::ShardSize,
     store::{Store, StoreError, StoredJob, unix_time},
@@ -46,6 +46,8 @@ struct Entry {
     stored: StoredJob,
     /// The stage, and the figures of progress.
     progress: JobStatus,
+    /// What its owner should know.
+    note: String,
 }
 
 impl From<StoreError> for Status {
@@ -63,12 +65,12 @@ impl Queue {
         let store = Arc::new(Store::open(folder)?);
         let mut state = State::default();
         for mut stored in store.jobs()? {
-            // This stays out of the store, so that the old version can still finish the job.
-            if !stored.state.has_ended() && stored.numerics != NUMERICS_VERSION {
-                (stored.state, stored.error) =
-                    (JobState::Failed, RunError::OtherNumerics(stored.numerics).to_string());
+            let mut note = String::new();
+            if stored.state != JobState::Done && stored.numerics != NUMERICS_VERSION {
+                note = store.start_over(&mut stored)?;
+                tracing::warn!(job = stored.id, "{note}");
             }
-            state.jobs.insert(stored.id, Entry { stored, progress: JobStatus::default() });
+            state.jobs.insert(stored.id, Entry { stored, progress: JobStatus::default(), note });
         }
         let queue = Arc::new(Self {
             dispatcher,
@@ -118,7 +120,8 @@ impl Queue {
             .map_err(|error| Status::invalid_argument(error.to_string()))?;
         let stored = self.store.queue(job, shard_size, deadline)?;
         let id = stored.id;
-        self.state().jobs.insert(id, Entry { stored, progress: JobStatus::default() });
+        let note = self.state().jobs.get(&id).map(|entry| entry.note.clone()).unwrap_or_default();
+        self.state().jobs.insert(id, Entry { stored, progress: JobStatus::default(), note });
         self.start_waiting();
         self.status(id)
     }
@@ -258,6 +261,7 @@ impl Entry {
             deadline_unix: deadline,
             submitted_unix: submitted,
             ended_unix: ended,
+            note: self.note.clone(),
             ..self.progress.clone()
         };
         if state == JobState::Done {
