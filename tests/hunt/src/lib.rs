@@ -1,0 +1,19 @@
+//! The hunt for false intervals: option books whose tails are known by quadrature, and the coverage of
+//! tailnest's intervals on them.
+//!
+//! It shares no code with tailnest, and only runs the program. `benches/run hunt` is the large hunt,
+//! and the end-to-end tests have a small one.
+
+mod book;
+mod coverage;
+mod generate;
+mod hard;
+mod market;
+mod truth;
+
+pub use book::{Book, Leg, Right};
+pub use coverage::{Coverage, HuntError, Hunter, Record, median};
+pub use generate::{Shape, random_book};
+pub use hard::hard_books;
+pub use market::Market;
+pub use truth::Truth;
