@@ -29,7 +29,21 @@ pub fn upper_quantile(tail: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use statrs::distribution::{Continuous, ContinuousCDF, Normal};
+
     use super::*;
+
+    #[test]
+    fn agrees_with_statrs_far_into_the_tails() {
+        let reference = Normal::standard();
+        for x in (-800..=800).map(|step| f64::from(step) / 100.0) {
+            assert!((cdf(x) / reference.cdf(x) - 1.0).abs() < 1e-9, "cdf {x}");
+            assert!((density(x) / reference.pdf(x) - 1.0).abs() < 1e-13, "density {x}");
+        }
+        for tail in (1..=300).map(|step| libm::pow(0.9, step.into())) {
+            assert!((upper_quantile(tail) + reference.inverse_cdf(tail)).abs() < 1e-12, "{tail}");
+        }
+    }
 
     #[test]
     fn quantiles_match_scipy() {

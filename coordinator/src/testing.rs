@@ -5,11 +5,11 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use rand::{SeedableRng, rngs::SmallRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
+use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 use tailnest_common::{
     job::Job,
     level::Level,
     moments::Moments,
-    normal,
     shard::{Task, pieces_of},
 };
 
@@ -21,6 +21,18 @@ use crate::{
 
 pub fn level(text: &str) -> Level {
     text.parse().unwrap()
+}
+
+/// The VaR and CTE of a standard normal loss, with this chance of a worse one. They are from statrs, so
+/// that no true value rests on our own functions.
+pub fn normal_tail(tail: f64) -> (f64, f64) {
+    let var = -Normal::standard().inverse_cdf(tail);
+    (var, Normal::standard().pdf(var) / tail)
+}
+
+/// The chance that a standard normal draw is at most `z`, from statrs.
+pub fn normal_cdf(z: f64) -> f64 {
+    Normal::standard().cdf(z)
 }
 
 /// Endless standard normal draws.
@@ -58,9 +70,7 @@ pub fn assert_honest(runs: &[Estimate], truth: f64) {
 /// The same of measures of standard normal losses, and of their covariance.
 #[track_caller]
 pub fn assert_honest_for_normal_losses(runs: &[Measure]) {
-    let tail = runs[0].level.complement().value();
-    let var = normal::upper_quantile(tail);
-    let cte = normal::density(var) / tail;
+    let (var, cte) = normal_tail(runs[0].level.complement().value());
     assert_honest(&runs.iter().map(|run| run.var).collect::<Vec<_>>(), var);
     assert_honest(&runs.iter().map(|run| run.cte).collect::<Vec<_>>(), cte);
     let product =

@@ -99,10 +99,8 @@ impl Verification {
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::normal;
-
     use super::*;
-    use crate::testing::{assert_mean, level, normals};
+    use crate::testing::{assert_mean, level, normal_cdf, normal_tail, normals};
 
     fn verify(seed: u64, size: usize, loss: impl Fn(f64) -> f64) -> Verification {
         let sample =
@@ -114,11 +112,8 @@ mod tests {
     #[test]
     fn the_adjustment_recovers_the_error_of_independent_samples() {
         // The CTE's variance for normal losses, from the moments of the excess over the VaR.
-        let var = normal::upper_quantile(0.1);
-        let (mean, square) = (
-            normal::density(var) - 0.1 * var,
-            0.1 * (1.0 + var * var) - var * normal::density(var),
-        );
+        let (var, cte) = normal_tail(0.1);
+        let (mean, square) = (0.1 * (cte - var), 0.1 * (1.0 + var * var - var * cte));
         for size in [1000, 4000] {
             let runs: Vec<_> = (0..60).map(|seed| verify(seed, size, |z| z)).collect();
             assert_mean(
@@ -131,7 +126,7 @@ mod tests {
 
     #[test]
     fn it_can_fail_and_can_be_inconclusive() {
-        let heavy = |seed| verify(seed, 1000, |z| libm::pow(normal::cdf(z), -1.0)).verdict;
+        let heavy = |seed| verify(seed, 1000, |z| libm::pow(normal_cdf(z), -1.0)).verdict;
         assert!((0..20).filter(|seed| heavy(*seed) == Verdict::NotConfirmed).count() >= 15);
         assert_eq!(verify(1, 20, |z| z).verdict, Verdict::Inconclusive);
     }

@@ -80,10 +80,8 @@ pub fn heavy_tail(top: &[f64]) -> Option<Warning> {
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::normal;
-
     use super::*;
-    use crate::testing::{normals, sorted};
+    use crate::testing::{normal_cdf, normals, sorted};
 
     fn warnings_in_100(loss: impl Fn(f64) -> f64) -> usize {
         let sample = |seed| sorted(normals(seed).take(5000).map(&loss));
@@ -94,8 +92,8 @@ mod tests {
 
     #[test]
     fn a_tail_without_a_variance_is_told_from_lighter_ones() {
-        assert!(warnings_in_100(|z| libm::pow(normal::cdf(z), -0.6)) >= 97);
-        assert_eq!(warnings_in_100(|z| -libm::log(normal::cdf(z))), 0);
+        assert!(warnings_in_100(|z| libm::pow(normal_cdf(z), -0.6)) >= 97);
+        assert_eq!(warnings_in_100(|z| -libm::log(normal_cdf(z))), 0);
         assert_eq!(warnings_in_100(|z| z), 0);
         assert_eq!(warnings_in_100(|z| (z - 2.2).max(0.0)), 0);
         assert_eq!(warnings_in_100(f64::round), 0);

@@ -167,10 +167,8 @@ impl<'a> Jackknife<'a> {
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::normal;
-
     use super::*;
-    use crate::testing::{assert_mean, level, normals};
+    use crate::testing::{assert_mean, level, normal_tail, normals};
 
     /// Standard normal losses, each seen through `paths` samples of variance `noise`.
     fn bias(seed: u64, paths: u32, noise: f64) -> InnerBias {
@@ -191,10 +189,10 @@ mod tests {
         for (paths, noise) in [(100, 2.0), (3, 0.06)] {
             // The noise scales every quantile by √(1 + noise / paths).
             let inflation = (1.0 + noise / f64::from(paths)).sqrt() - 1.0;
-            let var = normal::upper_quantile(0.05);
+            let (var, cte) = normal_tail(0.05);
             let runs: Vec<_> = (0..100).map(|seed| bias(seed, paths, noise)).collect();
             assert_mean(runs.iter().map(|run| run.var), inflation * var);
-            assert_mean(runs.iter().map(|run| run.cte), inflation * normal::density(var) / 0.05);
+            assert_mean(runs.iter().map(|run| run.cte), inflation * cte);
             assert_mean(
                 runs.iter().map(|run| {
                     libm::pow((run.var - inflation * var) / run.var_std_error.unwrap(), 2.0)

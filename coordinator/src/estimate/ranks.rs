@@ -49,12 +49,27 @@ fn binomial_ranks(count: usize, chance: f64, error: f64) -> [Option<usize>; 2] {
 
 #[cfg(test)]
 mod tests {
+    use statrs::distribution::{Binomial, DiscreteCDF};
+
     use super::*;
     use crate::testing::level;
 
     #[test]
     fn gives_the_papers_example() {
         assert_eq!(interval_ranks(100_000, level("0.005"), level("0.95")), [Some(456), Some(544)]);
+    }
+
+    #[test]
+    fn exact_ranks_are_the_binomial_quantiles_of_statrs() {
+        for (count, chance) in [(40, 0.2), (98, 0.05), (500, 0.01), (1000, 0.005), (20_000, 0.0003)]
+        {
+            let below = Binomial::new(chance, count as u64).unwrap();
+            let ranks = || (1..=count).map(|rank| (rank, below.cdf(rank as u64 - 1)));
+            let lower = ranks().take_while(|(_, fewer)| *fewer <= 0.025).last();
+            let upper = ranks().find(|(_, fewer)| *fewer >= 0.975);
+            let expected = [lower, upper].map(|end| end.map(|(rank, _)| rank));
+            assert_eq!(binomial_ranks(count, chance, 0.025), expected, "{count} at {chance}");
+        }
     }
 
     /// Expected ranks are from `scipy.stats.binom`.

@@ -46,8 +46,22 @@ fn incomplete_beta(a: f64, b: f64, x: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use statrs::distribution::{ContinuousCDF, StudentsT};
+
     use super::*;
 
+    #[test]
+    fn statrs_gives_back_the_tail() {
+        for freedom in [1.0, 1.5, 2.0, 3.7, 9.0, 30.0, 250.0, 9999.0, 10_001.0, 50_000.0] {
+            let reference = StudentsT::new(0.0, 1.0, freedom).unwrap();
+            for tail in [0.4, 0.1, 0.025, 1e-3, 1e-6, 1e-9] {
+                let found = reference.sf(student_quantile(tail, freedom));
+                assert!((found / tail - 1.0).abs() < 1e-7, "{freedom}, {tail}: {found}");
+            }
+        }
+    }
+
+    /// statrs 0.19.1 is no reference at the largest sizes: its 97.5% quantile is 1.8266 at 1e7.
     #[test]
     fn matches_scipy() {
         for (freedom, tail, expected) in [

@@ -137,10 +137,10 @@ impl<'a> Tail<'a> {
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::normal;
-
     use super::*;
-    use crate::testing::{assert_honest_for_normal_losses, assert_mean, level, normals, sorted};
+    use crate::testing::{
+        assert_honest_for_normal_losses, assert_mean, level, normal_tail, normals, sorted,
+    };
 
     fn measure(losses: &[f64], at: &str) -> (Measure, Vec<String>) {
         let mut warnings = Vec::new();
@@ -219,7 +219,7 @@ mod tests {
 
     #[test]
     fn exact_ranks_cover_in_a_small_sample() {
-        let truth = normal::upper_quantile(0.05);
+        let truth = normal_tail(0.05).0;
         let covers =
             |seed| measure(&sorted(normals(seed).take(98)), "0.95").0.var.covers(truth).unwrap();
         // The chance that a binomial(98, 0.05) count lies from 1 to 9.

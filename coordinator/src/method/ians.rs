@@ -226,7 +226,7 @@ fn misses_tail(settings: &Ians, simulated: usize) -> Warning {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{Toy, assert_mean, level, sorted};
+    use crate::testing::{Toy, assert_mean, level, normal_tail, sorted};
 
     const FIXED: &str = "name = 'ians'\nouter = 5000\nbudget = 1e6\nproxy_level = 0.9";
     const CONCOMITANT: &str = "name = 'ians'\nouter = 5000\nbudget = 1e6";
@@ -247,8 +247,7 @@ mod tests {
 
     #[test]
     fn with_a_good_proxy_both_rules_cover_and_spend_their_budget() {
-        let var = tailnest_common::normal::upper_quantile(0.05);
-        let cte = tailnest_common::normal::density(var) / 0.05;
+        let (var, cte) = normal_tail(0.05);
         for settings in [FIXED, CONCOMITANT] {
             let runs: Vec<_> =
                 (0..300).map(|seed| toy(seed, 0.05).run(settings).unwrap().answer).collect();

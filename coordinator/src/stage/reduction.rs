@@ -121,7 +121,7 @@ impl Tally {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{assert_mean, normals};
+    use crate::testing::{assert_mean, normal_tail, normals};
 
     /// Scenarios of a call at the money, with its normal draw as the control.
     fn calls(paths: usize) -> Vec<CoHalves> {
@@ -138,7 +138,7 @@ mod tests {
 
     #[test]
     fn few_paths_bias_the_usual_slope_and_not_the_cross_fitted_one() {
-        let truth = tailnest_common::normal::density(0.0);
+        let truth = 0.5 * normal_tail(0.5).1;
         for paths in [2, 4, 10] {
             let (scenarios, mut tally) = (calls(paths), Tally::default());
             let means: Vec<f64> = scenarios

@@ -126,6 +126,7 @@ pub fn normal_cdf<V: Lanes>(x: V) -> V {
 
 #[cfg(test)]
 mod tests {
+    use statrs::distribution::{ContinuousCDF, Normal};
 
     use super::*;
 
@@ -155,7 +156,7 @@ mod tests {
             assert!((at!(x, |x| sin_cos(x).1) - libm::cos(x.into())).abs() < 1e-7, "cos {x}");
         }
         for x in grid(-9.0, 9.0) {
-            let error = at!(x, normal_cdf) - tailnest_common::normal::cdf(x.into());
+            let error = at!(x, normal_cdf) - Normal::standard().cdf(x.into());
             assert!(error.abs() < 4e-7, "cdf {x}");
         }
     }

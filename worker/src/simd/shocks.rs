@@ -136,10 +136,8 @@ fn box_muller<S: Simd>(
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::{
-        address::{Purpose, StreamKey},
-        normal,
-    };
+    use statrs::distribution::{ContinuousCDF, Normal};
+    use tailnest_common::address::{Purpose, StreamKey};
 
     use super::*;
 
@@ -200,7 +198,7 @@ mod tests {
                 }
             });
             for (count, limit) in counts.into_iter().zip(limits) {
-                let chance = normal::cdf(-f64::from(limit.abs()));
+                let chance = Normal::standard().cdf(-f64::from(limit.abs()));
                 assert_near(
                     &format!("the tail at {limit}"),
                     count,
@@ -229,7 +227,7 @@ mod tests {
             }
         });
         let cells = |[low, high]: [f64; 2]| [low, high - low, 1.0 - high];
-        let z = cells(normal_cuts.map(|cut| normal::cdf(cut.into())));
+        let z = cells(normal_cuts.map(|cut| Normal::standard().cdf(cut.into())));
         let u = cells(uniform_cuts.map(f64::from));
         for (index, count) in counts.into_iter().enumerate() {
             let chance = z[index / 27] * z[index / 9 % 3] * u[index / 3 % 3] * u[index % 3];
