@@ -27,6 +27,8 @@ pub struct Plan<'a> {
     pub marks: Vec<usize>,
     pub dates: &'a [f64],
     pub rate: f64,
+    /// Whether the scenarios have weights.
+    pub is_weighted: bool,
 }
 
 impl Plan<'_> {
@@ -90,7 +92,10 @@ impl Plan<'_> {
         let variance = squares / count - mean * mean;
         let is_varied = count >= 60.0 && variance > 1e-4 * years;
         let persistence = (products / count - mean * mean) / variance;
-        let problem = if mean.abs() > 0.7 * years + 4.0 * (variance.max(0.0) / count).sqrt() {
+        // Scenarios with weights may have been drawn toward the tail, by some standard deviations a step.
+        let tilt = if self.is_weighted { 3.0 * variance.max(0.0).sqrt() } else { 0.0 };
+        let problem = if mean.abs() > 0.7 * years + tilt + 4.0 * (variance.max(0.0) / count).sqrt()
+        {
             format!("its prices would move by a factor of {:.3e} a year", libm::exp(mean / years))
         } else if is_varied
             && self.values != Values::Levels
