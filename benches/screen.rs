@@ -41,7 +41,7 @@ fn compare(name: &str, job: &Job) -> Result<(), Box<dyn Error>> {
     let shard = Shard {
         segments: 0,
         task: Task::Samples,
-        draws: Draws { stage: 0, purpose: Purpose::CommonInner },
+        draws: Draws { purpose: Purpose::CommonInner, ..Draws::default() },
         spans: vec![span],
     };
     let samples = Engine::new(job, Vectors::widest())?.compute(&shard)?;

@@ -74,6 +74,8 @@ pub struct Draws {
     pub stage: u32,
     /// Whose paths they are. It is never [`Purpose::Outer`].
     pub purpose: Purpose,
+    /// Each sample is one path, although the job allows antithetic pairs.
+    pub unpaired: bool,
 }
 
 /// Some scenarios, and ranges of their inner paths.
@@ -177,7 +179,7 @@ impl TryFrom<proto::Shard> for Shard {
             (_, true) => Purpose::CommonInner,
             _ => Purpose::Inner,
         };
-        let draws = Draws { stage: message.stage, purpose };
+        let draws = Draws { stage: message.stage, purpose, unpaired: message.unpaired };
         let shard =
             Self { task, draws, spans: message.spans, segments: message.book_segments as usize };
         if shard.values() > MAX_VALUES { Err(ShardError::TooLarge) } else { Ok(shard) }
@@ -201,6 +203,7 @@ impl From<&Shard> for proto::Shard {
             stage: shard.draws.stage,
             common_numbers: shard.draws.purpose == Purpose::CommonInner,
             from_today: shard.draws.purpose == Purpose::Today,
+            unpaired: shard.draws.unpaired,
             spans: shard.spans.clone(),
             book_segments: shard.segments as u32,
         }
@@ -215,7 +218,7 @@ mod tests {
         let span = Span { first_scenario: 7, scenarios, first_path, paths };
         Shard {
             task,
-            draws: Draws { stage: 2, purpose: Purpose::CommonInner },
+            draws: Draws { stage: 2, purpose: Purpose::CommonInner, unpaired: true },
             spans: vec![span],
             segments: 0,
         }

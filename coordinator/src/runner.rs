@@ -137,7 +137,7 @@ impl Executor for Runner<'_> {
     }
 
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
-        let mut shards = split(stage, self.cost, self.run.shard_size);
+        let mut shards = split(stage, self.cost.with(stage.draws), self.run.shard_size);
         loop {
             self.fill_window(&mut shards)?;
             if self.window.is_empty() {
@@ -215,7 +215,7 @@ impl Runner<'_> {
     fn accept(&mut self, finished: FinishedShard) {
         let (shard, values) = &mut self.window[(finished.number - self.merged) as usize];
         *values = Some(finished.values);
-        self.steps += self.cost.of_spans(&shard.spans);
+        self.steps += self.cost.with(shard.draws).of_spans(&shard.spans);
         self.shards += 1;
         self.workers.insert(finished.worker);
     }

@@ -1,5 +1,10 @@
 //! The automatic method, on real models.
 
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, StandardNormal};
+use tailnest_hunt::{Book, Leg, Market, Right, Truth, hard_books};
+
 use crate::{
     external,
     support::{Sandbox, assert_agrees, example, number, test_model, warning_codes},
@@ -102,44 +107,114 @@ fn it_agrees_with_standard_on_the_life_fund_and_by_segment() {
     }
 }
 
-/// Most losses pile up just below the VaR, on a scale far smaller than the tail's.
 #[test]
-fn a_short_call_out_of_the_money_is_covered() {
+fn the_pilot_leaves_out_pairs_that_add_noise_unless_the_job_asks_for_them() {
     let sandbox = Sandbox::new();
-    sandbox.write("short.toml", SHORT_CALL);
-    let study =
-        sandbox.json("study short.toml --set method.budget=1e5 --repeat 60 --true-var 0.18965");
-    assert!(number(&study["measures"][0]["var"]["coverage"]) >= 0.86, "{study}");
+    let mut book = hard_books().into_iter().find(|book| book.name == "regime-straddle").unwrap();
+    // Held long, a straddle loses most where the price stays put, and a path and its mirror then pay alike.
+    book.legs.iter_mut().for_each(|leg| leg.quantity = 1.0);
+    let noise = |method: &str| {
+        sandbox.write("book.toml", book.job(&format!("budget = 3e5, {method}")));
+        let result = sandbox.json("run book.toml");
+        assert!(number(&result["work"]["inner_paths"]) <= 3e5);
+        (result["auto"]["antithetic"].clone(), number(&result["variance_reduction"]["saved"]))
+    };
+    // Alone, pairs add to this book's noise. With the control they take more of it away.
+    let chosen = noise("control = 'none'");
+    let forced = noise("control = 'none', antithetic = true");
+    assert!(chosen.0 == false && forced.0 == true && chosen.1 > forced.1, "{chosen:?} {forced:?}");
+    let (free, unpaired) = (noise(""), noise("antithetic = false"));
+    assert!(free.0 == true && free.1 > unpaired.1, "{free:?} {unpaired:?}");
 }
 
-/// The control's slope changes sign between scenarios, so a few paths cannot fit it. The true values
-/// are by quadrature of Black-Scholes prices.
+/// The options expire at the horizon, so the losses have no noise, and every scenario is simulated.
 #[test]
-fn a_short_straddle_is_found_closely() {
-    let straddle = |sign: i32| {
-        let leg = |kind| format!("{{type='{kind}',strike=100,maturity='1m',quantity={sign}}}");
+fn a_scenario_file_gives_what_standard_does_with_weights_and_any_quantile() {
+    let sandbox = Sandbox::new();
+    sandbox.write("expiring.toml", EXPIRING_PUT);
+    let row = |row: u32| {
         format!(
-            "five-calls.toml --set book.positions=[{},{}] --set method={{budget=2e5}}",
-            leg("call"),
-            leg("put")
+            "{},100,{}\n",
+            [0, 1, 5, 2][row as usize % 4],
+            90.0 + f64::from(row * 37 % 200) / 10.0
         )
     };
-    let sandbox = Sandbox::new();
-    let study = sandbox.json(&format!("study {} --repeat 40 --true-cte 2.5308", straddle(-1)));
-    let cte = &study["measures"][0]["cte"];
-    assert!(number(&cte["coverage"]) >= 0.82 && number(&cte["mean_width"]) < 0.3, "{study}");
-    assert_eq!(study["warning_counts"]["inner-bias"].as_u64(), None);
-
-    // A long one can lose only its premium, and its worst losses lie closer together than their noise.
-    assert!(warning_codes(&sandbox.json(&format!("run {}", straddle(1)))).contains(&"inner-bias"));
+    sandbox.write("prices.csv", format!("w,t0,t1\n{}", (0..200).map(row).collect::<String>()));
+    sandbox.write(
+        "equal.csv",
+        sandbox
+            .read("prices.csv")
+            .replace("\n0,", "\n1,")
+            .replace("\n5,", "\n1,")
+            .replace("\n2,", "\n1,"),
+    );
+    let mut seen = Vec::new();
+    for (file, quantile) in
+        [("prices", "lower"), ("equal", "lower"), ("equal", "upper"), ("equal", "interpolated")]
+    {
+        let [auto, standard] = ["budget=1e5", "name='standard',inner=2"].map(|method| {
+            sandbox.json(&format!(
+                "run expiring.toml --set method={{{method}}} --set measures.quantile={quantile} \
+                 --set economy.scenarios.file={file}.csv"
+            ))
+        });
+        assert_eq!(auto["quantile"], quantile);
+        for figure in ["/mean/estimate", "/measures/0/var/estimate", "/measures/0/cte/estimate"] {
+            let [found, expected] =
+                [&auto, &standard].map(|result| number(result.pointer(figure).unwrap()));
+            assert!(
+                (found - expected).abs() < 1e-4,
+                "{file} {quantile} {figure}: {found} {expected}"
+            );
+        }
+        seen.push(number(&auto["measures"][0]["var"]["estimate"]));
+    }
+    assert!(seen[1] < seen[3] && seen[3] < seen[2], "{seen:?}");
 }
 
-const SHORT_CALL: &str = "seed=1
+/// The file oversamples the falls, and its weights undo that. The true values are by quadrature.
+#[test]
+fn weighted_scenarios_with_inner_noise_give_the_true_tail() {
+    let sandbox = Sandbox::new();
+    let leg = Leg { right: Right::Put, strike: 100.0, maturity: 0.5, quantity: -1.0 };
+    let market = Market::Lognormal { rate: 0.03, drift: 0.02, volatility: 0.2 };
+    let book = Book {
+        name: "Short put".into(),
+        market,
+        horizon: 1.0 / 12.0,
+        legs: vec![leg],
+        level: 0.99,
+    };
+    let row = |z: f64| {
+        let shock = z - 1.5;
+        format!(
+            "{},100,{}\n",
+            libm::exp(1.5 * shock + 1.125),
+            100.0 * libm::exp(shock * 0.2 / 12.0_f64.sqrt())
+        )
+    };
+    let rows = StandardNormal.sample_iter(ChaCha8Rng::seed_from_u64(1)).take(20_000).map(row);
+    sandbox.write("tilted.csv", format!("w,t0,t1\n{}", rows.collect::<String>()));
+    sandbox.write("put.toml", book.job(""));
+    let result = sandbox.json(
+        "run put.toml --set economy.scenarios={file='tilted.csv',layout='wide',values='levels',weights='w'}",
+    );
+    let (truth, measure) = (Truth::of(&book), &result["measures"][0]);
+    assert_agrees(&result["mean"], 0.0, truth.mean);
+    assert_agrees(&measure["var"], 0.0, truth.var);
+    assert_agrees(&measure["cte"], 0.0, truth.cte);
+    assert!(number(&measure["cte"]["std_error"]) < 0.01 * truth.cte, "{measure}");
+}
+
+const EXPIRING_PUT: &str = "
 [economy]
-model='lognormal'
-rate=0.03
-assets=[{name='equity',spot=100,drift=0.06,volatility=0.2}]
+model = 'lognormal'
+rate = 0.03
+assets = [{ name = 'equity', spot = 100, drift = 0.06, volatility = 0.2 }]
+scenarios = { file = 'prices.csv', layout = 'wide', values = 'levels', weights = 'w' }
 [book]
-kind='options'
-horizon='1m'
-positions=[{type='call',strike=120,maturity='2m',quantity=-1}]";
+kind = 'options'
+horizon = '1m'
+positions = [{ type = 'put', strike = 300, maturity = '1m', quantity = -1 }]
+[measures]
+levels = [0.7]";

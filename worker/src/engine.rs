@@ -156,6 +156,11 @@ impl Engine {
         if self.stopped.load(Ordering::Relaxed) { Err(ComputeError::Stopped) } else { Ok(()) }
     }
 
+    /// Whether each sample is the mean of a path and its mirror image.
+    fn is_paired(&self, draws: Draws) -> bool {
+        self.antithetic && !draws.unpaired
+    }
+
     fn outer_stream(&self, scenarios: [u32; LANES]) -> Stream {
         Stream::across_scenarios(StreamKey::new(self.seed, Purpose::Outer, 0), scenarios)
     }
@@ -226,6 +231,7 @@ impl Engine {
         sampler: Sampler,
     ) -> Result<Vec<f64>, ComputeError> {
         let with_controls = matches!(shard.task, Task::CoMoments | Task::Details);
+        let is_paired = self.is_paired(shard.draws);
         let (mut reducer, mut segments) =
             (Reducer::new(shard.task, self.vectors), vec![0.0; shard.segments]);
         let [mut values, mut controls, mut gaps, mut mirror_controls] = [Rows::default(); 4];
@@ -246,7 +252,7 @@ impl Engine {
                 );
             };
             sample(stream.clone(), &mut values, &mut controls);
-            if self.antithetic {
+            if is_paired {
                 sample(stream.mirrored(), &mut gaps, &mut mirror_controls);
                 fold_pairs(values[..rows].as_flattened_mut(), gaps.as_flattened_mut());
                 fold_pairs(controls[..rows].as_flattened_mut(), mirror_controls.as_flattened_mut());
@@ -257,7 +263,7 @@ impl Engine {
                 &gaps.as_flattened()[..count],
             );
         }
-        let paths = f64::from(piece.paths) * if self.antithetic { 2.0 } else { 1.0 };
+        let paths = f64::from(piece.paths) * if is_paired { 2.0 } else { 1.0 };
         let mut result = reducer.finish();
         result.extend(segments.into_iter().map(|sum| sum / paths));
         Ok(result)
@@ -277,8 +283,11 @@ impl Engine {
             let mut mirror = stream.clone().mirrored();
             for lanes in (0..count).step_by(LANES).map(|done| (count - done).min(LANES)) {
                 let first = model.martingales(&mut stream, scratch);
-                let second =
-                    if self.antithetic { model.martingales(&mut mirror, scratch) } else { first };
+                let second = if self.is_paired(draws) {
+                    model.martingales(&mut mirror, scratch)
+                } else {
+                    first
+                };
                 for (test, (first, second)) in tests.iter_mut().zip(first.iter().zip(&second)) {
                     *test =
                         test.merge(Moments::of((0..lanes).map(|lane| {

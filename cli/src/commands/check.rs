@@ -62,8 +62,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
 fn core_seconds(job: &Job, resources: Resources) -> Result<f64, ComputeError> {
     let engine = Engine::new(job, resources)?;
     let draws = Draws {
-        stage: 0,
         purpose: if job.method.outer() == 0 { Purpose::Today } else { Purpose::Inner },
+        ..Draws::default()
     };
     let seconds_each = |task: Task, sizes: &mut dyn Iterator<Item = (u32, u32)>| {
         let mut each = 0.0;

@@ -3,7 +3,7 @@
 //! `auto` also sets its outer scenarios by it, so a change here needs a new numerics version.
 
 use super::{Book, Economy, Hedge, InnerPaths, Job, Market};
-use crate::shard::Span;
+use crate::shard::{Draws, Span};
 
 /// Work in steps. A step is about what it takes to move one asset on one path by one date.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -18,6 +18,12 @@ impl Cost {
     /// The work of `scenarios` scenarios with `paths` inner paths between them.
     pub fn of(self, scenarios: u64, paths: u64) -> f64 {
         self.scenario * scenarios as f64 + self.path * paths as f64
+    }
+
+    /// The cost where a stage may leave out the job's antithetic pairs.
+    #[must_use]
+    pub fn with(self, draws: Draws) -> Self {
+        Self { path: if draws.unpaired { self.path / 2.0 } else { self.path }, ..self }
     }
 
     /// The work of some spans.

@@ -16,26 +16,13 @@ pub struct SplitLoss {
     pub segments: Vec<f64>,
 }
 
-/// The standard error of a segment's part, where the scenarios are not independent.
-pub type PartError<'a> = &'a dyn Fn(&Measure, usize) -> Option<f64>;
-
 /// Adds the contributions to each measure. `scenarios` must hold the whole tail.
-pub fn add_contributions(
-    job: &Job,
-    mut scenarios: Vec<SplitLoss>,
-    measures: &mut [Measure],
-    own_error: PartError,
-) {
+pub fn add_contributions(job: &Job, mut scenarios: Vec<SplitLoss>, measures: &mut [Measure]) {
     scenarios.retain(|scenario| scenario.weight > 0.0);
     scenarios.sort_by(|a, b| b.loss.total_cmp(&a.loss));
     for measure in measures {
-        measure.contributions = contributions(
-            job.book.segments(),
-            &scenarios,
-            measure,
-            job.measures.confidence,
-            own_error,
-        );
+        measure.contributions =
+            contributions(job.book.segments(), &scenarios, measure, job.measures.confidence);
     }
 }
 
@@ -44,7 +31,6 @@ fn contributions(
     descending: &[SplitLoss],
     measure: &Measure,
     confidence: Level,
-    own_error: PartError,
 ) -> Vec<Contribution> {
     let (Some(cte), tail) = (measure.cte.estimate, measure.level.complement().value()) else {
         return Vec::new();
@@ -82,11 +68,7 @@ fn contributions(
                 libm::pow(weight * (share * (loss - at_edge) / tail - centre), 2.0)
             })
             .sum();
-        (
-            mean,
-            own_error(measure, segment)
-                .unwrap_or((squares + unlisted_squares * centre * centre).sqrt()),
-        )
+        (mean, (squares + unlisted_squares * centre * centre).sqrt())
     };
     let parts: Vec<(f64, f64)> = (0..names.len()).map(of_segment).collect();
     // Rounding, and any adjustment that is known only for the whole book, leave a small gap. It comes
@@ -108,12 +90,12 @@ fn contributions(
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::{job::Measures, normal};
+    use tailnest_common::job::Measures;
 
     use super::*;
     use crate::{
         estimate::Tail,
-        testing::{assert_honest, assert_mean, normals, sorted},
+        testing::{assert_honest, assert_mean, normal_tail, normals, sorted},
     };
 
     /// Independent normal segments contribute in proportion to their variances.
@@ -136,7 +118,6 @@ mod tests {
                 &scenarios[..400],
                 &measure,
                 Level::NINETY_FIVE,
-                &|_, _| None,
             );
             assert!(
                 (parts.iter().map(|part| part.cte.estimate.unwrap()).sum::<f64>()
@@ -146,10 +127,7 @@ mod tests {
             );
             parts[0].cte
         };
-        let (runs, truth) = (
-            (0..1000).map(run).collect::<Vec<_>>(),
-            0.36 * normal::density(normal::upper_quantile(0.05)) / 0.05,
-        );
+        let (runs, truth) = ((0..1000).map(run).collect::<Vec<_>>(), 0.36 * normal_tail(0.05).1);
         assert_mean(runs.iter().map(|run| run.estimate.unwrap()), truth);
         assert_honest(&runs, truth);
     }

@@ -1,10 +1,12 @@
 //! Estimates of the mean, VaR and CTE, with their errors.
 
+mod bracket;
 mod concomitant;
 mod contributions;
 mod control;
 mod doubts;
 mod inner_bias;
+mod line;
 mod ranks;
 mod sample;
 mod stratified;
@@ -13,21 +15,28 @@ mod study;
 mod tail;
 mod weighted;
 
+pub use bracket::{Bracket, Measured, Simulated, Unseen};
 pub use concomitant::{concomitant_rank, empirical_copula};
 pub use contributions::{SplitLoss, add_contributions};
 pub use control::{control, leakage_is_zero, leakage_warning};
-pub(crate) use doubts::FEWEST_TO_TRUST;
+pub(crate) use doubts::{FEWEST_FOR_ERROR, FEWEST_TO_TRUST};
 pub use doubts::{heavy_tail, heavy_tail_points};
 pub use inner_bias::Jackknife;
+pub use line::Line;
 pub use ranks::interval_ranks;
 pub use sample::Sample;
-pub use stratified::{Stratified, spacing_below};
+pub use stratified::{Mean, Stratified, Weights};
 pub use student::student_quantile;
 pub use study::{Figures, Findings, StudiedMeasure, Study, Truth};
 pub use tail::Tail;
 use tailnest_common::{level::Level, moments::Moments, normal};
 
 use crate::report::Estimate;
+
+/// `value` times itself.
+pub fn square(value: f64) -> f64 {
+    value * value
+}
 
 /// The standard errors on each side of a two-sided normal interval.
 pub fn critical_value(confidence: Level) -> f64 {

@@ -1,223 +1,172 @@
-//! Estimates from two simulated scenarios in each stratum of a large outer sample.
+//! Means over a sample that was drawn in three phases, and their sampling errors.
 //!
-//! Each estimate is a weighted mean of some function of the loss. Its variance has two parts: that of
-//! the choice within strata and of inner noise, both seen in the differences within pairs, and that of
-//! the outer sample itself. Inner bias is removed from each function by the jackknife on halves.
+//! The outer scenarios are drawn from the model. A survey takes one from each stratum of those, and
+//! the sample takes one from each stratum of the survey. Each phase adds its own variance, and all
+//! three are estimated from the sample alone.
 
-use tailnest_common::{level::Level, moments::Halves};
+use tailnest_common::level::Level;
 
-use super::{doubts::FEWEST_FOR_ERROR, student_quantile};
-use crate::report::{Estimate, Measure};
+use super::{Line, square, student_quantile};
+use crate::report::Estimate;
 
-/// Scenarios `2h` and `2h + 1` are drawn at random from stratum `h`.
-pub struct Stratified<'a> {
-    /// Each stratum's share of the outer scenarios.
-    pub shares: &'a [f64],
-    pub scenarios: &'a [Halves],
-    /// The size of the outer sample.
-    pub outer: usize,
+/// A scenario is set beside this many neighbours on each side, to see how much its stratum varies.
+const NEIGHBOURS: usize = 2;
+
+/// The share of all the scenarios' weight that one of them stands for, after each phase.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Weights {
+    /// Among the outer scenarios. It is `1 / outer`, unless a file gives them weights.
+    pub own: f64,
+    pub in_survey: f64,
+    pub in_sample: f64,
 }
 
-/// A weighted mean, with its variance and the degrees of freedom of that.
-struct Mean {
-    value: f64,
-    variance: f64,
-    freedom: f64,
+/// The weights of a sample's scenarios, in the order of their strata.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Stratified(pub Vec<Weights>);
+
+/// A weighted mean, and what is known of its sampling error.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Mean {
+    pub value: f64,
+    pub variance: f64,
+    /// The part of the variance that would be left if the sample took the whole survey.
+    pub survey_variance: f64,
+    /// Satterthwaite's degrees of freedom, so that an error which rests on a few scenarios gets a
+    /// wider interval.
+    pub freedom: f64,
 }
 
-/// The means of all of a scenario's paths and of each half, with their weights in the jackknife.
-fn jackknife(scenario: &Halves) -> [(f64, f64); 3] {
-    let (whole, [even, odd]) = (scenario.whole(), scenario.0);
-    let share = odd.count as f64 / whole.count as f64;
-    [(whole.mean, 2.0), (even.mean, share - 1.0), (odd.mean, -share)]
-}
-
-fn unbiased(scenario: &Halves, function: impl Fn(f64) -> f64) -> f64 {
-    jackknife(scenario).into_iter().map(|(loss, weight)| weight * function(loss)).sum()
-}
-
-/// The distance over which the density changes just below the VaR, given the loss that is exceeded
-/// with each chance. In an exponential tail it is the mean excess.
-pub fn spacing_below(tail: f64, exceeded_with: impl Fn(f64) -> f64) -> f64 {
-    let wider = (2.0 * tail).min(0.5 + 0.5 * tail);
-    (exceeded_with(tail) - exceeded_with(wider)) / libm::log(wider / tail)
-}
-
-impl Stratified<'_> {
-    /// Each scenario's share of the outer sample.
-    pub fn weights(&self) -> impl Iterator<Item = f64> {
-        self.shares.iter().flat_map(|share| [share / 2.0; 2])
+impl Stratified {
+    /// The share of all the scenarios that each one in the sample stands for.
+    pub fn weights(&self) -> impl Iterator<Item = f64> + Clone {
+        self.0.iter().map(|weights| weights.in_sample)
     }
 
-    fn mean_of(&self, function: impl Fn(usize, &Halves) -> f64) -> Mean {
-        let values: Vec<f64> = self
-            .scenarios
-            .iter()
-            .enumerate()
-            .map(|(place, scenario)| function(place, scenario))
-            .collect();
-        let value: f64 =
-            values.iter().zip(self.weights()).map(|(value, weight)| value * weight).sum();
-        let (mut within, mut squares, mut between) = (0.0, 0.0, 0.0);
-        for (pair, share) in values.chunks(2).zip(self.shares) {
-            let half_gap = share * (pair[0] - pair[1]) / 2.0;
-            within += half_gap * half_gap;
-            squares += half_gap * half_gap * half_gap * half_gap;
-            between += share * (pair[0] - value) * (pair[1] - value);
+    /// The weighted mean of a value for each scenario.
+    pub fn average(&self, values: impl IntoIterator<Item = f64>) -> f64 {
+        self.weights().zip(values).map(|(weight, value)| weight * value).sum()
+    }
+
+    /// The same, with its error. `by_proxy` is what each value would be if the proxy were exact. The
+    /// survey's strata follow the proxy, so only what that leaves unexplained varies within them.
+    pub fn mean(&self, values: &[f64], by_proxy: &[f64]) -> Mean {
+        let value = self.average(values.iter().copied());
+        let expected = self.line_through(values, by_proxy);
+        let (mut variance, mut survey_variance, mut squares) = (0.0, 0.0, 0.0);
+        for (place, Weights { own, in_survey, in_sample }) in self.0.iter().copied().enumerate() {
+            let of_outer = own * square(values[place] - value);
+            let of_survey = (in_survey - own) * square(values[place] - expected(by_proxy[place]));
+            let of_sample = (in_sample - in_survey) * self.variance_in_stratum(values, place);
+            let term = in_sample * (of_outer + of_survey + of_sample);
+            variance += term;
+            survey_variance += in_sample * (of_outer + of_survey);
+            squares += term * term;
         }
-        let variance = within + between.max(0.0) / self.outer as f64;
-        // Satterthwaite's, so that an error which rests on a few strata gets a wider interval.
-        Mean {
-            value,
-            variance,
-            freedom: (variance * variance / squares.max(f64::MIN_POSITIVE)).clamp(1.0, 1e6),
+        let freedom = if squares > 0.0 { variance * variance / squares } else { f64::INFINITY };
+        Mean { value, variance, survey_variance, freedom: freedom.clamp(1.0, 1e6) }
+    }
+
+    /// The correlation of the errors of two means. Each is given as for [`Self::mean`].
+    pub fn correlation(&self, first: [&[f64]; 2], second: [&[f64]; 2]) -> f64 {
+        let [first_error, second_error] =
+            [first, second].map(|[values, by_proxy]| self.mean(values, by_proxy).std_error());
+        if first_error == 0.0 || second_error == 0.0 {
+            return 0.0;
         }
-    }
-
-    /// The mean loss.
-    pub fn mean(&self, confidence: Level) -> Estimate {
-        self.mean_of(|_, scenario| scenario.whole().mean).estimate(confidence)
-    }
-
-    /// The root mean square of the true losses about some guesses at them. The product of the two
-    /// halves' errors leaves the inner noise out.
-    pub fn spread_about(&self, guess: impl Fn(usize) -> f64) -> f64 {
-        self.mean_of(|place, Halves([even, odd])| {
-            (even.mean - guess(place)) * (odd.mean - guess(place))
-        })
-        .value
-        .max(0.0)
-        .sqrt()
-    }
-
-    /// The loss that is exceeded with each chance. The jackknife's distribution need not be monotone,
-    /// so it is rearranged: the answer is the length over which it lies above the chance.
-    fn quantiles(&self, points: fn(&Halves) -> [(f64, f64); 3]) -> impl Fn(f64) -> Option<f64> {
-        let steps = self.scenarios.iter().zip(self.weights()).flat_map(|(scenario, weight)| {
-            points(scenario).map(|(loss, factor)| (loss, factor * weight))
+        // The sum of two errors of variance 1 has a variance of 2 plus twice their correlation.
+        let [values, by_proxy] = [0, 1].map(|part| -> Vec<f64> {
+            let pairs = first[part].iter().zip(second[part]);
+            pairs.map(|(first, second)| first / first_error + second / second_error).collect()
         });
-        let mut steps: Vec<(f64, f64)> = steps.collect();
-        steps.sort_by(|a, b| b.0.total_cmp(&a.0));
-        move |chance| {
-            let (mut beyond, mut loss) = (0.0, steps[0].0);
-            for pair in steps.windows(2) {
-                beyond += pair[0].1;
-                loss -= if beyond <= chance + 1e-13 { pair[0].0 - pair[1].0 } else { 0.0 };
-            }
-            (chance > 0.0 && chance < 1.0).then_some(loss)
+        (self.mean(&values, &by_proxy).variance / 2.0 - 1.0).clamp(-1.0, 1.0)
+    }
+
+    /// The least-squares line of the values on what the proxy makes of them.
+    fn line_through(&self, values: &[f64], by_proxy: &[f64]) -> impl Fn(f64) -> f64 {
+        let weights = self.0.iter().map(|each| each.in_sample * (each.in_survey - each.own));
+        let line = Line::fit(weights.zip(by_proxy).zip(values).map(|((w, x), y)| (w, *x, *y)));
+        move |by_proxy| line.at(by_proxy)
+    }
+
+    /// A stratum has only one scenario, so its variance is judged by how far that lies from the mean of
+    /// its neighbours. A lighter neighbour counts for less, because it has fewer paths and more noise.
+    fn variance_in_stratum(&self, values: &[f64], place: usize) -> f64 {
+        let near = place.saturating_sub(NEIGHBOURS)..values.len().min(place + NEIGHBOURS + 1);
+        let (mut total, mut squares, mut gaps) = (0.0, 0.0, 0.0);
+        for other in near.filter(|other| *other != place) {
+            let weight = (self.0[other].in_sample / self.0[place].in_sample).min(1.0);
+            total += weight;
+            squares += weight * weight;
+            gaps += weight * (values[place] - values[other]);
         }
-    }
-
-    /// The VaR and CTE at one level.
-    pub fn measure(&self, level: Level, confidence: Level) -> Measure {
-        let (tail, quantile) = (level.complement().value(), self.quantiles(jackknife));
-        let Some(var) = quantile(tail) else { return Measure::empty(level) };
-        let chance = |scenario: &Halves| unbiased(scenario, |loss| f64::from(loss > var));
-        let excess = |scenario: &Halves| unbiased(scenario, |loss| (loss - var).max(0.0) / tail);
-        let (mut beyond, mut cte) = (
-            self.mean_of(|_, scenario| chance(scenario)),
-            self.mean_of(|_, scenario| excess(scenario)),
-        );
-        let sum = self.mean_of(|_, scenario| chance(scenario) + excess(scenario));
-        let covariance = (sum.variance - beyond.variance - cte.variance) / 2.0;
-
-        // The jackknife leaves about the square of the bias that it took, over the scale of the tail.
-        let taken = self.mean_of(|_, scenario| (scenario.whole().mean - var).max(0.0) / tail).value
-            - cte.value;
-        let left = if taken == 0.0 { 0.0 } else { taken * taken / cte.value.max(taken.abs()) };
-        cte = Mean { value: var + cte.value.max(0.0), variance: cte.variance + left * left, ..cte };
-
-        // Woodruff's interval: the losses at the ends of the interval for the chance.
-        beyond.variance = beyond.variance.max(tail * (1.0 - tail) / self.outer as f64);
-        let (critical, error) = (beyond.critical(confidence), beyond.variance.sqrt());
-        let left = left.max(self.bias_left_in_var(tail, var, &quantile));
-        let widen = |end: f64, sign: f64| var + sign * libm::hypot(end - var, critical * left);
-        let (lower, upper) = (
-            quantile(tail + critical * error).map(|end| widen(end, -1.0)),
-            quantile(tail - critical * error).map(|end| widen(end, 1.0)),
-        );
-        let std_error = lower.zip(upper).map(|(lower, upper)| (upper - lower) / (2.0 * critical));
-        let has_error =
-            self.scenarios.iter().filter(|scenario| scenario.whole().mean > var).count()
-                >= FEWEST_FOR_ERROR;
-        Measure {
-            var: Estimate { estimate: Some(var), std_error, lower, upper },
-            cte: if has_error {
-                cte.estimate(confidence)
-            } else {
-                Estimate { estimate: Some(cte.value), ..Estimate::default() }
-            },
-            covariance: std_error.filter(|_| has_error).map(|own| covariance * own / error),
-            ..Measure::empty(level)
-        }
-    }
-
-    /// The jackknife is for noise that is small beside the spacing of the quantiles. As the two come
-    /// level, the bias falls only as the root of the paths, and 1.4 times what was taken is left.
-    fn bias_left_in_var(&self, tail: f64, var: f64, quantile: impl Fn(f64) -> Option<f64>) -> f64 {
-        let plain = self.quantiles(|scenario| [(scenario.whole().mean, 1.0 / 3.0); 3]);
-        let (noise, spacing) =
-            (self.noise_near(var), spacing_below(tail, |chance| quantile(chance).unwrap_or(var)));
-        (plain(tail).unwrap_or(var) - var).abs() * (2.0 * noise / (spacing * spacing)).min(1.4)
-    }
-
-    /// Whether the inner noise near the VaR is wider than the spacing of the losses to either side.
-    pub fn is_blurred(&self, measure: &Measure) -> bool {
-        let (Some(var), Some(cte)) = (measure.var.estimate, measure.cte.estimate) else {
-            return false;
-        };
-        let quantile = self.quantiles(jackknife);
-        let below = spacing_below(measure.level.complement().value(), |chance| {
-            quantile(chance).unwrap_or(var)
-        });
-        self.noise_near(var).sqrt() > below.min(cte - var)
-    }
-
-    /// The mean inner variance of the scenarios nearest a loss.
-    fn noise_near(&self, loss: f64) -> f64 {
-        let near = self.nearest(loss);
-        let errors = near.iter().filter_map(|place| self.scenarios[*place].whole().std_error());
-        errors.map(|error| error * error).sum::<f64>() / near.len() as f64
-    }
-
-    /// The places of the few scenarios whose losses lie nearest this one.
-    fn nearest(&self, loss: f64) -> Vec<usize> {
-        let (mut near, distance) =
-            ((0..self.scenarios.len()).collect::<Vec<_>>(), |place: &usize| {
-                (self.scenarios[*place].whole().mean - loss).abs()
-            });
-        near.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-        near.truncate(2 * near.len().isqrt());
-        near
-    }
-
-    /// The standard error of a segment's part of a CTE, from each scenario's loss in that segment.
-    pub fn error_of_part(&self, measure: &Measure, part: impl Fn(usize) -> f64) -> Option<f64> {
-        let (var, tail) = (measure.var.estimate?, measure.level.complement().value());
-        let near = self.nearest(var);
-        let at_edge = near.iter().map(|place| part(*place)).sum::<f64>() / near.len() as f64;
-        Some(
-            self.mean_of(|place, scenario| {
-                f64::from(scenario.whole().mean > var) * (part(place) - at_edge) / tail
-            })
-            .variance
-            .sqrt(),
-        )
+        // The neighbours' own errors are in the gap too, and the divisor takes them out.
+        if squares > 0.0 { gaps * gaps / (total * total + squares) } else { 0.0 }
     }
 }
 
 impl Mean {
-    fn critical(&self, confidence: Level) -> f64 {
+    pub fn std_error(self) -> f64 {
+        self.variance.sqrt()
+    }
+
+    /// The standard errors on each side of its interval.
+    pub fn critical_value(self, confidence: Level) -> f64 {
         student_quantile(confidence.complement().value() / 2.0, self.freedom)
     }
 
-    fn estimate(&self, confidence: Level) -> Estimate {
-        let (error, critical) = (self.variance.sqrt(), self.critical(confidence));
+    /// The distance from its value to each end of its interval.
+    pub fn half_width(self, confidence: Level) -> f64 {
+        self.critical_value(confidence) * self.std_error()
+    }
+
+    /// The same, with a further error whose variance is known.
+    #[must_use]
+    pub fn with_error(self, known_variance: f64) -> Self {
+        let variance = self.variance + known_variance;
+        let growth = if self.variance > 0.0 { variance / self.variance } else { f64::INFINITY };
+        Self { variance, freedom: (self.freedom * growth * growth).min(1e6), ..self }
+    }
+
+    /// The same, with no less variance than is known to come from inner noise alone.
+    #[must_use]
+    pub fn at_least(self, noise: f64) -> Self {
+        self.with_error((noise - self.variance).max(0.0))
+    }
+
+    /// The same, where this much of the variance is known to come from inner noise. Only the rest is in doubt.
+    #[must_use]
+    pub fn knowing(self, noise: f64) -> Self {
+        Self { variance: (self.variance - noise).max(0.0), ..self }
+            .with_error(noise.min(self.variance))
+    }
+
+    /// The value with its interval, which `margin` widens on each side.
+    pub fn estimate(self, confidence: Level, margin: f64) -> Estimate {
+        let half_width = self.half_width(confidence) + margin;
         Estimate {
             estimate: Some(self.value),
-            std_error: Some(error),
-            lower: Some(self.value - critical * error),
-            upper: Some(self.value + critical * error),
+            std_error: Some(self.std_error()),
+            lower: Some(self.value - half_width),
+            upper: Some(self.value + half_width),
+        }
+    }
+
+    /// The best blend of this mean over a sample with the same mean over the survey that it came from.
+    /// They have independent inner paths, and share the errors of the outer scenarios and the survey.
+    #[must_use]
+    pub fn blended_with(self, survey: Self) -> Self {
+        let shared = self.survey_variance.min(survey.variance);
+        let (own, other) = (self.variance - shared, survey.variance - shared);
+        let share = if own + other > 0.0 { other / (own + other) } else { 0.0 };
+        let variance = shared + square(share) * own + square(1.0 - share) * other;
+        let doubt = square(square(share) * own) / self.freedom
+            + square(variance - square(share) * own) / survey.freedom;
+        Self {
+            value: survey.value + share * (self.value - survey.value),
+            variance,
+            survey_variance: shared,
+            freedom: if doubt > 0.0 { (square(variance) / doubt).clamp(1.0, 1e6) } else { 1e6 },
         }
     }
 }

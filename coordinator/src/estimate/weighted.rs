@@ -89,6 +89,15 @@ impl Weighted {
         self.points[self.reaching(share).unwrap_or(self.points.len() - 1)].loss
     }
 
+    /// The VaR under a convention.
+    pub(super) fn var(&self, level: Level, quantile: Quantile) -> f64 {
+        match quantile {
+            Quantile::Lower => self.quantile(level.value() * (1.0 - SLACK)),
+            Quantile::Upper => self.quantile(level.value() * (1.0 + SLACK)),
+            Quantile::Interpolated => self.interpolated(level.value()),
+        }
+    }
+
     fn average(&self, of: impl Fn(f64) -> f64) -> f64 {
         running_sums(self.points.iter().map(|point| point.weight * of(point.loss)))
             .last()
@@ -135,13 +144,7 @@ impl Weighted {
     fn measure(&self, level: Level, wanted: &Measures, warnings: &mut Vec<Warning>) -> Measure {
         let (share, beyond_share) = (level.value(), level.complement().value());
         let place = self.reaching(share * (1.0 - SLACK)).unwrap_or(self.points.len() - 1);
-        let (lower_var, upper_var) =
-            (self.points[place].loss, self.quantile(share * (1.0 + SLACK)));
-        let var = match wanted.quantile {
-            Quantile::Lower => lower_var,
-            Quantile::Upper => upper_var,
-            Quantile::Interpolated => self.interpolated(share),
-        };
+        let (lower_var, var) = (self.points[place].loss, self.var(level, wanted.quantile));
         let excess = |loss: f64| (loss - lower_var).max(0.0) / beyond_share;
         let cte = lower_var + self.average(excess);
 

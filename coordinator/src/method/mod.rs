@@ -32,7 +32,6 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
             job,
             split_losses(job, &outcome.losses, stages),
             &mut outcome.answer.measures,
-            &|_, _| None,
         );
     }
     let answer = &mut outcome.answer;

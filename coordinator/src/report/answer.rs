@@ -159,6 +159,9 @@ pub struct Measure {
     pub covariance: Option<f64>,
     /// How much too high inner noise makes them.
     pub inner_bias: Option<InnerBias>,
+    /// The most bias that inner noise has left in them, which their intervals allow for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bias_bound: Option<BiasBound>,
     /// The scenarios that a target width would take.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scenarios_needed: Option<ScenariosNeeded>,
@@ -188,6 +191,7 @@ impl Measure {
             cte: Estimate::default(),
             covariance: None,
             inner_bias: None,
+            bias_bound: None,
             scenarios_needed: None,
             verification: None,
             contributions: Vec::new(),
@@ -203,6 +207,15 @@ pub struct InnerBias {
     /// The standard error of that.
     pub var_std_error: Option<f64>,
     /// In the CTE.
+    pub cte: f64,
+}
+
+/// The gap between two estimates that inner noise biases in opposite directions.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct BiasBound {
+    /// Of the VaR.
+    pub var: f64,
+    /// Of the CTE.
     pub cte: f64,
 }
 

@@ -19,9 +19,28 @@ pub struct AutoDetails {
     pub pilot: usize,
     /// The scenarios that the estimates come from.
     pub simulated: usize,
-    /// The inner paths of each.
+    /// The mean inner paths of each.
     pub paths_each: u64,
     /// The largest share of all the scenarios that one of those stands for.
+    pub largest_weight: f64,
+    /// The most inner paths that one of them had. Results of numerics 1 lack this and the later fields.
+    pub most_paths: Option<u64>,
+    /// The larger sample that they were chosen from.
+    pub survey: Option<SurveyDetails>,
+    /// Whether the paths came in antithetic pairs.
+    pub antithetic: Option<bool>,
+    /// Whether leakage served as a control variate.
+    pub control: Option<bool>,
+}
+
+/// The scenarios that got a few inner paths, to find what the proxy had missed.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct SurveyDetails {
+    /// How many there were.
+    pub scenarios: usize,
+    /// The inner paths of each.
+    pub paths_each: u64,
+    /// The largest share of all the scenarios that one of them stands for.
     pub largest_weight: f64,
 }
 

@@ -163,23 +163,32 @@ fn estimate_row(label: String, estimate: Estimate, bias: Option<f64>) -> Option<
 }
 
 fn auto_remark(auto: &AutoDetails) -> String {
-    let proxy = auto
-        .terms
-        .map_or("The model's formula".into(), |terms| format!("A regression with {terms} terms"));
-    let error =
-        auto.proxy_error.map_or("too little to show beside the inner noise".into(), |error| {
-            format!("about {}", figure(error, 2))
-        });
-    format!(
-        "{proxy} ranked the scenarios. Out of sample it errs by {error}, where losses vary by {}. \
-         From a pilot of {}, {} scenarios were given {} inner paths each. One of them stands for at \
-         most {}% of all.",
-        figure(auto.loss_std_dev, 2),
-        grouped(auto.pilot as u64),
+    let proxy = auto.terms.map_or("The model's formula".into(), |terms| {
+        format!("A regression with {terms} term{}", if terms == 1 { "" } else { "s" })
+    });
+    let error = auto
+        .proxy_error
+        .map_or("too small to measure".into(), |error| format!("about {}", figure(error, 2)));
+    let ranking = format!(
+        "{proxy} ranked the scenarios. Its error is {error}, and the losses have a standard deviation \
+         of {}.",
+        figure(auto.loss_std_dev, 2)
+    );
+    let survey = auto.survey.map(|survey| {
+        format!(
+            "A survey of {} scenarios, with {} inner paths each, looked for bad ones that it had missed.",
+            grouped(survey.scenarios as u64),
+            grouped(survey.paths_each)
+        )
+    });
+    let sample = format!(
+        "The estimates come from {} scenarios with an average of {} inner paths. One of them stands for \
+         at most {}% of all.",
         grouped(auto.simulated as u64),
         grouped(auto.paths_each),
         figure(100.0 * auto.largest_weight, 2)
-    )
+    );
+    [Some(ranking), survey, Some(sample)].into_iter().flatten().collect::<Vec<_>>().join(" ")
 }
 
 fn contributions_exhibit(measure: &Measure) -> Option<Exhibit> {

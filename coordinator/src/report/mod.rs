@@ -10,9 +10,9 @@ mod losses;
 mod numbers;
 
 pub use answer::{
-    Answer, Contribution, Estimate, InnerBias, Measure, PRECISION_MISSED, Warning, Work,
+    Answer, BiasBound, Contribution, Estimate, InnerBias, Measure, PRECISION_MISSED, Warning, Work,
 };
-pub use details::{AutoDetails, IansDetails, Round, Screen, ScreeningDetails};
+pub use details::{AutoDetails, IansDetails, Round, Screen, ScreeningDetails, SurveyDetails};
 pub use diagnostics::{
     Antithetic, Control, MartingaleTest, ScenariosNeeded, Side, Spread, VarianceReduction, Verdict,
     Verification,

@@ -1,15 +1,17 @@
 //! What a method can ask for, and how the answers of shards are merged.
 
+mod chosen;
 mod reduction;
 mod segments;
 mod split;
 
-use reduction::{Tally, cross_fitted_slopes, slopes_differ};
+pub use chosen::{Replicated, Trial};
+use reduction::{Tally, cross_fitted_slopes};
 use segments::SegmentMeans;
 pub use split::{ShardSize, split};
 use tailnest_common::{
     address::Purpose,
-    job::{Job, Method, limits},
+    job::{Job, Method, Sampling, limits},
     moments::{CoHalves, CoMoments, Halves, Moments},
     shard::{Draws, MARTINGALE_TESTS, Piece, Span, Task},
 };
@@ -78,12 +80,13 @@ pub struct Stages<'a> {
     executor: &'a mut dyn Executor,
     job: &'a Job,
     stages: u32,
-    samples: u64,
+    /// The inner paths that have been spent.
+    paths: u64,
+    /// The job's own, unless the method has found a better.
+    sampling: Sampling,
     /// What the model's losses lack: the value today, if a stage had to find it.
     offset: f64,
     tally: Tally,
-    /// Whether, in the last stage, each scenario needed a slope of its own on the control.
-    pub needs_own_slopes: bool,
     segment_means: SegmentMeans,
 }
 
@@ -94,10 +97,10 @@ impl<'a> Stages<'a> {
             executor,
             job,
             stages: 0,
-            samples: 0,
+            paths: 0,
+            sampling: job.sampling,
             offset: 0.0,
             tally: Tally::default(),
-            needs_own_slopes: false,
             segment_means,
         }
     }
@@ -107,9 +110,15 @@ impl<'a> Stages<'a> {
         self.executor.weights()
     }
 
-    /// Starts the segments' means afresh.
-    pub fn forget_segments(&mut self) {
-        self.segment_means = SegmentMeans::default();
+    /// How inner samples are being taken.
+    pub fn sampling(&self) -> Sampling {
+        self.sampling
+    }
+
+    /// Takes later samples in this way, and counts afresh what it gains. It may leave out the job's
+    /// antithetic pairs or its control, and cannot add either.
+    pub fn sample_with(&mut self, sampling: Sampling) {
+        (self.sampling, self.tally) = (sampling, Tally::default());
     }
 
     /// A scenario's loss in each of the book's segments.
@@ -119,21 +128,27 @@ impl<'a> Stages<'a> {
 
     /// The samples that the method has spent.
     pub fn spent(&self) -> u64 {
-        self.samples - u64::from(self.job.sampling.today)
+        self.sampling.samples(self.paths) - u64::from(self.sampling.today)
+    }
+
+    /// The inner paths of all the stages so far.
+    pub fn paths_spent(&self) -> u64 {
+        self.paths
+    }
+
+    /// The samples that would bring those to `paths`.
+    pub fn samples_until(&self, paths: u64) -> u64 {
+        self.sampling.samples(paths.saturating_sub(self.paths))
     }
 
     /// All the work so far, on `outer` scenarios.
     pub fn work(&self, outer: u32) -> Work {
-        Work { outer: outer.into(), inner_paths: self.job.sampling.paths(self.samples) }
+        Work { outer: outer.into(), inner_paths: self.paths }
     }
 
     /// What antithetic pairs and the control have gained in the scenarios.
     pub fn variance_reduction(&self) -> Option<VarianceReduction> {
-        self.tally.summary(
-            self.job.sampling,
-            self.job.book.rounding(),
-            self.job.measures.confidence,
-        )
+        self.tally.summary(self.sampling, self.job.book.rounding(), self.job.measures.confidence)
     }
 
     /// Values the book today, and adds that to every loss from now on.
@@ -185,32 +200,24 @@ impl<'a> Stages<'a> {
         spans: Vec<Span>,
         slopes: Option<Vec<f64>>,
     ) -> Result<Vec<Halves>, RunError> {
-        let mut scenarios: Vec<Halves> = Vec::new();
-        if self.job.tracks_leakage() {
+        let mut scenarios: Vec<Halves> = if self.job.tracks_leakage() {
             let raw = self.co_moments(name, Purpose::Inner, spans)?;
-            self.needs_own_slopes = self.job.sampling.control && slopes_differ(&raw);
             let slopes = slopes.map_or_else(
                 || self.slopes(&raw),
                 |slopes| slopes.into_iter().map(|slope| [slope; 2]).collect(),
             );
-            scenarios.extend(
-                raw.into_iter()
-                    .zip(slopes)
-                    .map(|(scenario, slopes)| self.tally.adjust(scenario, slopes)),
-            );
+            let adjust = |(scenario, slopes): (&CoHalves, _)| self.tally.adjust(*scenario, slopes);
+            raw.iter().zip(slopes).map(adjust).collect()
         } else {
-            scenarios.reserve_exact(spans.iter().map(|span| span.scenarios as usize).sum());
-            self.run(name, Task::Moments, Purpose::Inner, spans, |piece, values| {
-                let segment =
-                    Halves::from_values(std::array::from_fn(|index| values[index]), piece.paths);
-                gather(&mut scenarios, piece, segment, Halves::merge);
-            })?;
-        }
-        scenarios
-            .iter_mut()
-            .flat_map(|scenario| &mut scenario.0)
-            .for_each(|half| half.mean += self.offset);
+            self.plain_moments(name, spans)?
+        };
+        scenarios.iter_mut().for_each(|scenario| *scenario = self.as_losses(*scenario));
         Ok(scenarios)
+    }
+
+    /// Adds the value today, if a stage had to find it.
+    fn as_losses(&self, scenario: Halves) -> Halves {
+        Halves(scenario.0.map(|half| Moments { mean: half.mean + self.offset, ..half }))
     }
 
     /// Every sample of the first `scenarios` scenarios in turn, under common random numbers and with
@@ -223,7 +230,7 @@ impl<'a> Stages<'a> {
     ) -> Result<(Vec<f64>, Option<Vec<CoMoments>>), RunError> {
         let (mut samples, mut fits) =
             (Vec::with_capacity(scenarios as usize * paths as usize), Vec::new());
-        let (control, offset) = (self.job.sampling.control, self.offset);
+        let (control, offset) = (self.sampling.control, self.offset);
         let task = if control { Task::Details } else { Task::Samples };
         self.run(name, task, Purpose::CommonInner, first(scenarios, paths), |piece, values| {
             samples.extend(values.iter().step_by(task.values(1)).map(|value| value + offset));
@@ -253,7 +260,8 @@ impl<'a> Stages<'a> {
     /// The deflated prices on the paths that [`Self::samples_today`] has just taken.
     pub fn martingales(&mut self, count: u32) -> Result<[Moments; MARTINGALE_TESTS], RunError> {
         let mut tests = [Moments::default(); MARTINGALE_TESTS];
-        (self.stages, self.samples) = (self.stages - 1, self.samples - u64::from(count));
+        self.stages -= 1;
+        self.paths -= self.sampling.paths(count.into());
         self.run(
             "martingale tests",
             Task::Martingales,
@@ -270,6 +278,17 @@ impl<'a> Stages<'a> {
             },
         )?;
         Ok(tests)
+    }
+
+    fn plain_moments(&mut self, name: &str, spans: Vec<Span>) -> Result<Vec<Halves>, RunError> {
+        let mut scenarios =
+            Vec::with_capacity(spans.iter().map(|span| span.scenarios as usize).sum());
+        self.run(name, Task::Moments, Purpose::Inner, spans, |piece, values| {
+            let found =
+                Halves::from_values(std::array::from_fn(|index| values[index]), piece.paths);
+            gather(&mut scenarios, piece, found, Halves::merge);
+        })?;
+        Ok(scenarios)
     }
 
     fn co_moments(
@@ -292,7 +311,7 @@ impl<'a> Stages<'a> {
     }
 
     fn slopes(&self, scenarios: &[CoHalves]) -> Vec<[f64; 2]> {
-        if self.job.sampling.control {
+        if self.sampling.control {
             cross_fitted_slopes(scenarios)
         } else {
             vec![[0.0; 2]; scenarios.len()]
@@ -312,8 +331,9 @@ impl<'a> Stages<'a> {
             || (!self.job.book.is_nested() && !matches!(self.job.method, Method::Ians(_)));
         let segments =
             if is_loss && purpose == Purpose::Inner { self.job.book.segments().len() } else { 0 };
-        let stage =
-            Stage { name, task, draws: Draws { stage: self.stages, purpose }, spans, segments };
+        let unpaired = self.job.sampling.antithetic && !self.sampling.antithetic;
+        let draws = Draws { stage: self.stages, purpose, unpaired };
+        let stage = Stage { name, task, draws, spans, segments };
         self.stages += 1;
         self.executor.execute(&stage, &mut |piece, values| {
             // Pieces come in order, so the scenario named is the same wherever the job runs.
@@ -323,7 +343,7 @@ impl<'a> Stages<'a> {
                     value: *value,
                 });
             }
-            self.samples += u64::from(piece.paths);
+            self.paths += self.sampling.paths(piece.paths.into());
             let (values, means) = values.split_at(values.len() - segments);
             if segments > 0 {
                 self.segment_means.add(piece, means);

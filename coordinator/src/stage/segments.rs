@@ -24,9 +24,10 @@ impl SegmentMeans {
         }
     }
 
-    /// The means of a scenario that has been added.
+    /// The means of a scenario. There are none if it was never added, as in a book without segments.
     pub fn of(&self, scenario: usize) -> Vec<f64> {
-        let sums = &self.sums[self.places[&(scenario as u32)]..][..=self.segments];
+        let Some(first) = self.places.get(&(scenario as u32)) else { return Vec::new() };
+        let sums = &self.sums[*first..][..=self.segments];
         sums[1..].iter().map(|sum| sum / sums[0]).collect()
     }
 }

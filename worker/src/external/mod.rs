@@ -109,7 +109,7 @@ impl External {
                     .clamp(1, rest.len()),
             );
             let seeds = self.seeds(
-                Draws { stage: 0, purpose: Purpose::Outer },
+                Draws { purpose: Purpose::Outer, ..Draws::default() },
                 now.iter().map(|block| (*block, 0)),
             );
             let reply = self.call(
@@ -176,9 +176,10 @@ impl External {
             Ok::<_, ComputeError>((self.numbers(&reply.values, batch, paths, "sample")?, controls))
         };
         let (mut values, mut controls) = ask(false)?;
+        let is_paired = self.sampling.antithetic && !shard.draws.unpaired;
         let (mut gaps, mut mirror_controls) =
-            if self.sampling.antithetic { ask(true)? } else { (zeros(), Vec::new()) };
-        if self.sampling.antithetic {
+            if is_paired { ask(true)? } else { (zeros(), Vec::new()) };
+        if is_paired {
             fold_pairs(&mut values, &mut gaps);
             fold_pairs(&mut controls, &mut mirror_controls);
         }

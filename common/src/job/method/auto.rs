@@ -13,6 +13,10 @@ const LEAST_BUDGET: u64 = 20_000;
 /// The coordinator ranks them all in memory.
 const MOST_SCENARIOS: u64 = 20_000_000;
 
+/// The scenarios take about as long as the inner paths, but a path counts as at least this many steps.
+/// Otherwise a book of cheap paths would have so few scenarios that their error swamped the inner noise.
+const LEAST_PATH_COST: f64 = 8.0;
+
 /// The settings of [`Method::Auto`].
 #[derive(Debug, Clone, PartialEq)]
 pub struct Auto {
@@ -23,7 +27,11 @@ pub struct Auto {
     /// The half-width at which to stop.
     pub precision: Option<Precision>,
     /// Whether the book takes inner paths.
-    pub is_nested: bool,
+    pub(super) is_nested: bool,
+    /// Whether the pilot may do without antithetic pairs, which the job allows and did not ask for.
+    pub chooses_antithetic: bool,
+    /// The same of the control variate.
+    pub chooses_control: bool,
     scenarios_per_sample: f64,
     scenarios: [u64; 2],
 }
@@ -74,14 +82,20 @@ pub(super) fn read(
     })?;
     let (cost, fewest) =
         (book.cost(), ((1000.0 / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS));
+    let scenarios_per_path = if book.is_nested() {
+        (2.0 * cost.path.max(LEAST_PATH_COST) / cost.scenario).min(1.0)
+    } else {
+        1.0
+    };
     Ok(Method::Auto(Auto {
         budget: sampling.samples(budget),
         // The risk factors of an annuity are its whole path, which no polynomial fits.
         proxy: if matches!(book, Book::Annuities(_)) { Proxy::Formula } else { proxy },
         precision,
         is_nested: book.is_nested(),
-        scenarios_per_sample: sampling.paths(1) as f64
-            * if book.is_nested() { (2.0 * cost.path / cost.scenario).min(1.0) } else { 1.0 },
+        chooses_antithetic: sampling.antithetic && fields.optional("antithetic").is_none(),
+        chooses_control: sampling.control && fields.optional("control").is_none(),
+        scenarios_per_sample: sampling.paths(1) as f64 * scenarios_per_path,
         scenarios: context.outer(fields)?.map_or([fewest, MOST_SCENARIOS], |outer| [outer; 2]),
     }))
 }

@@ -111,13 +111,14 @@ impl Method {
                 "needs paths from today, which an external model does not give",
                 "use another method",
             )),
-            Self::Auto(_) | Self::Screening(_) | Self::Ians(_) if is_weighted => Some((
+            Self::Screening(_) | Self::Ians(_) if is_weighted => Some((
                 "needs equally likely scenarios, and these have weights",
-                r#"use "standard""#,
+                r#"use "auto" or "standard""#,
             )),
-            Self::Screening(_) | Self::Valuation(_) if segments > 0 => {
-                Some(("gives no CTE for `measures.by` to split", r#"use "standard" or "ians""#))
-            }
+            Self::Screening(_) | Self::Valuation(_) if segments > 0 => Some((
+                "gives no CTE for `measures.by` to split",
+                r#"use "auto", "standard" or "ians""#,
+            )),
             Self::Auto(auto) if auto.is_nested => None,
             _ if segments * u64::from(self.outer()) > limits::SEGMENT_MEANS => Some((
                 "would keep over 200 million means of segments",

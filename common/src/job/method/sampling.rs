@@ -28,7 +28,7 @@ impl Sampling {
     }
 
     /// The whole samples in so many paths.
-    pub(super) fn samples(self, paths: u64) -> u64 {
+    pub fn samples(self, paths: u64) -> u64 {
         paths / self.paths(1)
     }
 

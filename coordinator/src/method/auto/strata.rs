@@ -1,93 +1,169 @@
-//! Cuts the scenarios, ranked by proxy, into strata, and draws two from each.
+//! Cuts a line of weighted scenarios into strata, and draws one scenario from each.
+
+use std::ops::Range;
 
 use rand::{Rng, RngExt};
-use rayon::prelude::*;
 
-/// The scenarios from the highest proxy down.
-pub struct Ranking {
-    pub proxies: Vec<f64>,
-    /// The scenario's number is in the low half of each key.
-    keys: Vec<u64>,
+/// A piece that is cut off a heavy stratum has this many times the weight of the stratum before it.
+const MOST_GROWTH: f64 = 1.5;
+
+/// Scenarios laid end to end, each as long as its share of the weight. The whole line has length 1.
+pub enum Lineup {
+    /// So many scenarios of the same weight.
+    Equal(usize),
+    /// Where each scenario starts, and then where the last one ends.
+    Weighted(Vec<f64>),
 }
 
-/// A sample of two scenarios from each stratum.
-pub struct Sample {
-    /// Each stratum's share of all the scenarios.
-    pub shares: Vec<f64>,
-    pub scenarios: Vec<usize>,
-    /// Of each of those, from 0.
-    pub ranks: Vec<usize>,
+/// The scenarios from the end of the last band up to `end`, and how many to draw from them.
+#[derive(Debug, Clone, Copy)]
+pub struct Band {
+    pub end: usize,
+    /// It need not be whole: what is left over is carried into the next band.
+    pub picks: f64,
 }
 
-impl Ranking {
-    pub fn new(proxies: Vec<f64>) -> Self {
-        // Single precision is enough: any order gives valid strata.
-        let key = |(scenario, proxy): (usize, &f64)| {
-            let bits = ((proxies[0] - proxy) as f32).to_bits();
-            u64::from(bits ^ ((bits as i32 >> 31) as u32 | 1 << 31)) << 32 | scenario as u64
-        };
-        let mut keys: Vec<u64> = proxies.iter().enumerate().map(key).collect();
-        keys.par_sort_unstable();
-        Self { proxies, keys }
+/// The scenario that stands for a stratum.
+#[derive(Debug, Clone)]
+pub struct Pick {
+    /// Its place in the line.
+    pub place: usize,
+    pub stratum: Range<usize>,
+    /// The weight of the whole stratum.
+    pub weight: f64,
+}
+
+impl Lineup {
+    /// A line of these weights, which must not all be zero.
+    pub fn weighted(weights: impl Iterator<Item = f64>) -> Self {
+        let mut starts = vec![0.0];
+        weights.for_each(|weight| starts.push(starts[starts.len() - 1] + weight));
+        let total = starts[starts.len() - 1];
+        starts.iter_mut().for_each(|start| *start /= total);
+        Self::Weighted(starts)
     }
 
     pub fn len(&self) -> usize {
-        self.keys.len()
+        match self {
+            Self::Equal(count) => *count,
+            Self::Weighted(starts) => starts.len() - 1,
+        }
     }
 
-    pub fn proxy_at(&self, rank: usize) -> f64 {
-        self.proxies[self.keys[rank] as u32 as usize]
+    /// The weight of all the scenarios before `place`.
+    pub fn start_of(&self, place: usize) -> f64 {
+        match self {
+            Self::Equal(count) => place as f64 / *count as f64,
+            Self::Weighted(starts) => starts[place],
+        }
     }
 
-    /// The edges of bands of ranks: each about 1% of its distance from the nearer end.
-    pub fn bands(&self) -> Vec<usize> {
-        let next = |rank: &usize| {
-            (*rank < self.len()).then(|| rank + 1 + (*rank).min(self.len() - rank) / 100)
+    /// The weight of some consecutive scenarios.
+    pub fn weight_of(&self, places: Range<usize>) -> f64 {
+        match self {
+            Self::Equal(count) => places.len() as f64 / *count as f64,
+            Self::Weighted(starts) => starts[places.end] - starts[places.start],
+        }
+    }
+
+    /// The one of `places` that lies at a fraction of the way through their weight, and the fraction of
+    /// the way through that scenario.
+    pub fn locate(&self, places: Range<usize>, fraction: f64) -> (usize, f64) {
+        let Self::Weighted(starts) = self else {
+            let position = fraction * places.len() as f64;
+            let passed = (position as usize).min(places.len() - 1);
+            return (places.start + passed, position - passed as f64);
         };
-        std::iter::successors(Some(0), next).collect()
+        let position = starts[places.start] + fraction * self.weight_of(places.clone());
+        let passed = starts[places.start + 1..places.end].partition_point(|end| *end <= position);
+        let place = places.start + passed;
+        (place, (position - starts[place]) / self.weight_of(place..place + 1))
     }
 
-    /// About `size` scenarios, with each band's number in proportion to its `effort`. There must be
-    /// at least two scenarios.
-    pub fn sample(
-        &self,
-        bands: &[usize],
-        effort: &[f64],
-        size: usize,
-        rng: &mut impl Rng,
-    ) -> Sample {
-        let (step, mut edges, mut due) =
-            (effort.iter().sum::<f64>() / (size / 2).max(1) as f64, vec![0], 0.0);
-        for (band, effort) in bands.windows(2).zip(effort) {
-            let width = (band[1] - band[0]) as f64;
-            due += effort;
-            while due >= step {
-                due -= step;
-                let edge = (band[1] as f64 - width * due / effort).round() as usize;
-                if edge >= edges[edges.len() - 1] + 2
-                    && edge + 2 <= self.len()
-                    && edges.len() < size / 2
-                {
-                    edges.push(edge);
-                }
+    /// Draws one scenario from each stratum, with chances in proportion to their weights. A band gives
+    /// fewer than its picks if it has too few scenarios.
+    pub fn draw(&self, bands: &[Band], rng: &mut impl Rng) -> Vec<Pick> {
+        let pick = |edges: &[usize]| {
+            let stratum = edges[0]..edges[1];
+            let (place, _) = self.locate(stratum.clone(), rng.random());
+            Pick { place, weight: self.weight_of(stratum.clone()), stratum }
+        };
+        self.graded(&self.edges(bands))
+            .windows(2)
+            .map(pick)
+            .filter(|pick| pick.weight > 0.0)
+            .collect()
+    }
+
+    /// A stratum ends each time that a whole pick is due, at the nearest gap between two scenarios.
+    fn edges(&self, bands: &[Band]) -> Vec<usize> {
+        let (mut edges, mut start, mut due) = (vec![0], 0, 0.0);
+        for Band { end, picks } in bands.iter().copied() {
+            due += picks;
+            while due >= 1.0 {
+                due -= 1.0;
+                let (place, within) = self.locate(start..end, 1.0 - due / picks);
+                edges.push(place + usize::from(within > 0.5));
             }
+            start = end;
+        }
+        // Less than half a pick at the end of the line joins the stratum before it.
+        let is_short = due < 0.5 && bands.last().is_some_and(|band| band.picks < 1.0);
+        if is_short && edges.len() > 1 {
+            edges.pop();
         }
         edges.push(self.len());
-        let pair = |stratum: &[usize]| {
-            let (first, second) = (
-                rng.random_range(stratum[0] as u64..stratum[1] as u64),
-                rng.random_range(stratum[0] as u64..stratum[1] as u64 - 1),
-            );
-            [first, second + u64::from(second >= first)].map(|rank| rank as usize)
-        };
-        let ranks: Vec<usize> = edges.windows(2).flat_map(pair).collect();
-        Sample {
-            shares: edges
-                .windows(2)
-                .map(|stratum| (stratum[1] - stratum[0]) as f64 / self.len() as f64)
-                .collect(),
-            scenarios: ranks.iter().map(|rank| self.keys[*rank] as u32 as usize).collect(),
-            ranks,
+        edges.dedup();
+        edges
+    }
+
+    /// Cuts pieces off each stratum that is far heavier than the one before it.
+    ///
+    /// Just past the tail the picks thin out fast. One stratum would then reach from its edge far into
+    /// the body, and on the rare draw of a scenario near the edge, all its weight would land there.
+    fn graded(&self, edges: &[usize]) -> Vec<usize> {
+        let (mut graded, mut last_weight) = (vec![0], f64::INFINITY);
+        for [mut start, end] in edges.array_windows().copied() {
+            while start < end {
+                let fraction = MOST_GROWTH * last_weight / self.weight_of(start..end);
+                // What is left must be no lighter than the piece.
+                let cut =
+                    if fraction < 0.5 { self.locate(start..end, fraction).0 + 1 } else { end };
+                last_weight = self.weight_of(start..cut);
+                graded.push(cut);
+                start = cut;
+            }
         }
+        graded
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::testing::assert_mean;
+
+    #[test]
+    fn a_weighted_sum_over_the_picks_is_unbiased() {
+        let weights = [5.0, 0.0, 1.0, 1.0, 30.0, 2.0, 3.0, 1.0, 4.0, 3.0];
+        let bands = [Band { end: 3, picks: 0.7 }, Band { end: 10, picks: 3.0 }];
+        let (line, mut rng) = (Lineup::weighted(weights.into_iter()), ChaCha8Rng::seed_from_u64(1));
+        let mean_place = |_| {
+            let picks = line.draw(&bands, &mut rng);
+            assert!(picks.iter().all(|pick| pick.place != 1));
+            picks.iter().map(|pick| pick.weight * pick.place as f64).sum::<f64>()
+        };
+        assert_mean((0..20_000).map(mean_place), 219.0 / 50.0);
+    }
+
+    #[test]
+    fn a_band_with_picks_to_spare_is_taken_whole_and_later_strata_grow_slowly() {
+        let bands = [Band { end: 3, picks: 12.0 }, Band { end: 43, picks: 1.0 }];
+        let picks = Lineup::Equal(43).draw(&bands, &mut ChaCha8Rng::seed_from_u64(1));
+        let strata: Vec<_> = picks.into_iter().map(|pick| pick.stratum).collect();
+        assert_eq!(strata, [0..1, 1..2, 2..3, 3..5, 5..9, 9..16, 16..27, 27..43]);
     }
 }

@@ -93,7 +93,7 @@ fn death_and_maturity_benefits_are_sums_of_puts() {
             ),
         );
         let today = Shard {
-            draws: Draws { stage: 0, purpose: Purpose::Today },
+            draws: Draws { purpose: Purpose::Today, ..Draws::default() },
             ..shard(Task::Samples, 1, 30 * SEGMENT_PATHS)
         };
         let found =

@@ -1,10 +1,12 @@
 //! Coverage over seeds, on standard normal losses.
 
-use tailnest_common::{moments::Moments, normal};
+mod shapes;
+
+use tailnest_common::moments::Moments;
 
 use crate::{
     report::{Answer, PRECISION_MISSED},
-    testing::Toy,
+    testing::{Toy, normal_tail},
 };
 
 const PLAIN: &str = "antithetic = false\ncontrol = 'none'";
@@ -21,13 +23,9 @@ fn runs(noise: f64, proxy_error: f64, settings: &str) -> Vec<Answer> {
 /// the CTE's mean width.
 #[track_caller]
 fn assert_covers(runs: &[Answer]) -> f64 {
-    let var = normal::upper_quantile(0.05);
+    let (var, cte) = normal_tail(0.05);
     let covers = |run: &Answer| {
-        [
-            run.mean.covers(0.0),
-            run.measures[0].var.covers(var),
-            run.measures[0].cte.covers(normal::density(var) / 0.05),
-        ]
+        [run.mean.covers(0.0), run.measures[0].var.covers(var), run.measures[0].cte.covers(cte)]
     };
     let coverage =
         [0, 1, 2].map(|which| runs.iter().filter(|run| covers(run)[which] == Some(true)).count());
@@ -64,7 +62,8 @@ fn stopping_at_a_precision_keeps_the_coverage() {
         runs.iter().all(|run| is_met(run)
             != run.warnings.iter().any(|warning| warning.code == PRECISION_MISSED))
     );
-    assert!(runs.iter().filter(|run| is_met(run) && run.work.inner_paths > 100_000).count() > 180);
+    let met_later = runs.iter().filter(|run| is_met(run) && run.work.inner_paths > 100_000).count();
+    assert!(met_later > 180, "{met_later}");
 }
 
 #[test]

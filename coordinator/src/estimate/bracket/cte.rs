@@ -1,0 +1,118 @@
+//! The CTE, between those of the blind and the noisy tail.
+
+use super::{Bracket, Tails, var::Edges};
+use crate::{
+    estimate::{Mean, square},
+    report::Estimate,
+};
+
+pub struct Cte {
+    pub estimate: Estimate,
+    /// The noisy tail's CTE less the blind tail's.
+    pub gap: f64,
+    /// The sampling variance of the estimate, without the error of the value today.
+    pub variance: f64,
+    /// What each scenario adds to the estimate.
+    pub excesses: Vec<f64>,
+    /// What it would add if the proxy were exact.
+    pub excesses_by_proxy: Vec<f64>,
+}
+
+/// The mean of some figure over each kind of tail.
+pub struct TailMeans {
+    pub blind: Mean,
+    pub noisy: Mean,
+    /// Between the two.
+    pub best: Mean,
+    /// What each scenario adds to that.
+    pub excesses: Vec<f64>,
+}
+
+impl Bracket<'_> {
+    pub(super) fn cte(&self, tails: &Tails, edges: &Edges) -> Cte {
+        let by_proxy = &tails.by_proxy;
+        let excess = |guess: &f64| (guess - by_proxy.threshold).max(0.0) / tails.size();
+        let excesses_by_proxy: Vec<f64> = by_proxy.guesses.iter().map(excess).collect();
+        let half_loss = |place: usize, half: usize| self.scenarios[place].halves.0[half].mean;
+        let at_edge = [edges.blind.loss, edges.noisy.loss];
+        let means = self.tail_means(tails, half_loss, at_edge, &excesses_by_proxy);
+
+        // With few scenarios in the tail, their own paths say more of the noise than their scatter does.
+        let noise = self.noise_of(|place| tails.blind_share(place) / tails.size());
+        let noise_in_noisy = self.noise_of(|place| tails.noisy.shares[place] / tails.size());
+        let known = self.unseen.variance_today + square(self.rare_payoff_in(tails));
+        let best = means.best.at_least(noise);
+        let means = TailMeans {
+            blind: means.blind.at_least(noise).with_error(known),
+            noisy: means.noisy.knowing(noise_in_noisy).with_error(known),
+            best: best.with_error(known),
+            ..means
+        };
+        Cte {
+            estimate: self.interval_around(&means, 0.0),
+            gap: (means.noisy.value - means.blind.value).max(0.0),
+            variance: best.variance,
+            excesses: means.excesses,
+            excesses_by_proxy,
+        }
+    }
+
+    /// The means over the tails of a figure that `in_half` gives for each scenario and half.
+    ///
+    /// A scenario that enters a tail pushes out one at its edge, so what it adds is its own figure less
+    /// the usual one there. `at_edge` gives that for the blind and the noisy tail.
+    pub(super) fn tail_means(
+        &self,
+        tails: &Tails,
+        in_half: impl Fn(usize, usize) -> f64,
+        [blind_edge, noisy_edge]: [f64; 2],
+        by_proxy: &[f64],
+    ) -> TailMeans {
+        let excesses = |excess: &dyn Fn(usize, usize) -> f64| -> Vec<f64> {
+            let of_both = |place| (excess(place, 0) + excess(place, 1)) / (2.0 * tails.size());
+            (0..self.scenarios.len()).map(of_both).collect()
+        };
+        let blind = excesses(&|place, half| {
+            tails.blind[half].shares[place] * (in_half(place, 1 - half) - blind_edge)
+        });
+        let noisy = excesses(&|place, half| {
+            tails.noisy.shares[place] * (in_half(place, half) - noisy_edge)
+        });
+        let best: Vec<f64> =
+            blind.iter().zip(&noisy).map(|(blind, noisy)| tails.between(*blind, *noisy)).collect();
+        let mean = |excesses: &[f64], edge: f64| {
+            let mean = self.sample.mean(excesses, by_proxy);
+            Mean { value: edge + mean.value, ..mean }
+        };
+        TailMeans {
+            blind: mean(&blind, blind_edge),
+            noisy: mean(&noisy, noisy_edge),
+            best: mean(&best, tails.between(blind_edge, noisy_edge)),
+            excesses: best,
+        }
+    }
+
+    /// The interval that holds both tails' means with their errors, and `margin` more on each side.
+    pub(super) fn interval_around(&self, means: &TailMeans, margin: f64) -> Estimate {
+        let (low, high) = match means.blind.value <= means.noisy.value {
+            true => (means.blind, means.noisy),
+            false => (means.noisy, means.blind),
+        };
+        let (confidence, margin) = (self.wanted.confidence, margin + self.unseen.rounding);
+        Estimate {
+            estimate: Some(means.best.value),
+            std_error: Some(libm::hypot(means.best.std_error(), (high.value - low.value) / 2.0)),
+            lower: Some(low.value - low.half_width(confidence) - margin),
+            upper: Some(high.value + high.half_width(confidence) + margin),
+        }
+    }
+
+    /// How far one rare payoff, in one of the tail's scenarios, would move the CTE.
+    fn rare_payoff_in(&self, tails: &Tails) -> f64 {
+        let weighted = self.sample.weights().zip(self.scenarios).enumerate();
+        let effects = weighted.map(|(place, (weight, scenario))| {
+            square(weight * tails.blind_share(place) / tails.size()) / scenario.samples()
+        });
+        self.unseen.rare_payoff * effects.sum::<f64>()
+    }
+}

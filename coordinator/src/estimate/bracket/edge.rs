@@ -1,0 +1,95 @@
+//! How good the forecast is at the tail's edge, and so how far to trust a scenario's own paths.
+//!
+//! Nothing here can make an interval false. It decides how tight the blind tail's bound is, and where
+//! in the interval the estimate lies.
+
+use tailnest_common::normal;
+
+use super::{Bracket, Ranked, Simulated};
+use crate::estimate::square;
+
+/// A guess never lies further than this many standard errors from the paths that it has seen, so a
+/// scenario that the proxy has badly misjudged still finds its place.
+const MOST_SHRINKAGE: f64 = 3.0;
+
+/// The edge is judged on at least this many scenarios.
+const FEWEST_AT_EDGE: usize = 12;
+
+/// Averages over the scenarios whose forecasts are near the VaR.
+#[derive(Debug, Clone, Copy)]
+pub struct Edge {
+    /// How much the losses exceed the forecasts.
+    offset: f64,
+    /// The mean squared error of the forecasts after that.
+    forecast_error: f64,
+    /// The variance of one inner sample.
+    sample_variance: f64,
+    /// The variance of the mean of all of a scenario's samples.
+    pub noise: f64,
+}
+
+impl Edge {
+    pub fn measure(bracket: &Bracket, forecasts: &Ranked) -> Self {
+        let least_reach = forecasts.reach_of_nearest(FEWEST_AT_EDGE);
+        let nearness = bracket.column(|each| {
+            let blur = (each.forecast_variance + each.noise()).sqrt().max(least_reach / 2.0);
+            normal::density((each.forecast - forecasts.threshold) / blur)
+        });
+        let total = bracket.sample.average(nearness.iter().copied());
+        let average = |of: &dyn Fn(&Simulated) -> f64| {
+            let terms = bracket.scenarios.iter().zip(&nearness).map(|(each, near)| near * of(each));
+            bracket.sample.average(terms) / total
+        };
+        let offset = average(&|each| each.loss() - each.forecast);
+        // The halves' noises are independent, so the product of their departures has none on average.
+        let product = |each: &Simulated| {
+            each.halves.0.iter().map(|half| half.mean - each.forecast - offset).product()
+        };
+        Self {
+            offset,
+            forecast_error: average(&product).max(0.0),
+            sample_variance: average(&|each| each.noise() * each.samples()),
+            noise: average(&Simulated::noise),
+        }
+    }
+
+    /// The best guess at a scenario's loss from its forecast and one half of its samples.
+    pub fn guess(&self, scenario: &Simulated, half: usize) -> f64 {
+        let seen = scenario.halves.0[half];
+        // A half that met no payoff shows no variance, which is no proof that it has none.
+        let noise = seen.variance().unwrap_or(0.0).max(self.sample_variance) / seen.count as f64;
+        let limit = MOST_SHRINKAGE * noise.sqrt();
+        let pull = (1.0 - self.trust(noise)) * (scenario.forecast + self.offset - seen.mean);
+        seen.mean + pull.clamp(-limit, limit)
+    }
+
+    /// The weight that a mean with this much noise deserves beside the forecast.
+    fn trust(&self, noise: f64) -> f64 {
+        if noise > 0.0 { self.forecast_error / (self.forecast_error + noise) } else { 1.0 }
+    }
+
+    /// The mean squared error of the guesses.
+    pub fn guess_error(&self) -> f64 {
+        let (half_noise, trust) = (2.0 * self.noise, self.trust(2.0 * self.noise));
+        square(1.0 - trust) * self.forecast_error + square(trust) * half_noise
+    }
+
+    /// The weight of the noisy tail in the estimate.
+    ///
+    /// To first order its bias is in proportion to the noise, and the blind tail's is as much in the
+    /// other direction for each unit of the squared error of its guesses. With an exact forecast the
+    /// weight is 0, and with a useless one 2/3.
+    pub fn noisy_weight(&self) -> f64 {
+        if self.noise > 0.0 { self.guess_error() / (self.guess_error() + self.noise) } else { 1.0 }
+    }
+}
+
+impl Ranked {
+    /// The distance from the threshold within which `count` guesses lie. It is never 0.
+    pub(super) fn reach_of_nearest(&self, count: usize) -> f64 {
+        let mut distances: Vec<f64> =
+            self.guesses.iter().map(|guess| (guess - self.threshold).abs()).collect();
+        let place = count.min(distances.len()) - 1;
+        distances.select_nth_unstable_by(place, f64::total_cmp).1.max(1e-100)
+    }
+}

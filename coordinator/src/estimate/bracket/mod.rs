@@ -1,0 +1,238 @@
+//! VaR and CTE of noisy losses, between two estimates that err in opposite directions.
+//!
+//! Inner noise biases a tail measure, by an amount that no formula gives for every book. So the tail is
+//! found in two ways, and the truth lies between them at any noise:
+//!
+//! - **The noisy tail** is chosen by the paths that measure it. It picks up lucky noise, so its CTE is
+//!   never too low on average.
+//! - **The blind tail** is chosen by the forecast and one half of the paths, and measured on the other
+//!   half. It takes in some wrong scenarios, so its CTE is never too high on average.
+//!
+//! An interval runs from the lower confidence limit of one to the upper limit of the other. The gap
+//! between them bounds the bias, and closes as the scenarios at the tail's edge get more paths.
+
+mod cte;
+mod edge;
+mod segments;
+mod var;
+
+use edge::Edge;
+use tailnest_common::{
+    job::Measures,
+    level::{Level, Quantile},
+    moments::Halves,
+};
+
+use super::{Mean, Stratified, weighted::Weighted};
+use crate::report::{BiasBound, Estimate, Measure};
+
+/// A scenario of the sample.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Simulated {
+    /// Its loss by the proxy, calibrated to the losses of other paths.
+    pub by_proxy: f64,
+    /// The best guess at its loss that owes nothing to `halves`.
+    pub forecast: f64,
+    /// The variance of that guess's error.
+    pub forecast_variance: f64,
+    /// Two independent sets of inner samples, of the same size.
+    pub halves: Halves,
+    /// For each of those, the mean loss of each of the book's segments, before any control variate.
+    pub segments: [Vec<f64>; 2],
+}
+
+/// Errors that the sample cannot show.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct Unseen {
+    /// The variance of the value today, if a stage of its own found it. It shifts every loss alike.
+    pub variance_today: f64,
+    /// A bound on the furthest that an inner sample has been seen to depart from its mean. A payoff may
+    /// be so rare that no path met it, so the error of one more path that departs by this much is counted.
+    pub rare_payoff: f64,
+    /// What single precision can do to a loss.
+    pub rounding: f64,
+}
+
+/// A sample of scenarios, ready to be measured.
+pub struct Bracket<'a> {
+    pub sample: &'a Stratified,
+    pub scenarios: &'a [Simulated],
+    pub unseen: Unseen,
+    pub wanted: &'a Measures,
+}
+
+/// The figures at one level.
+pub struct Measured {
+    pub measure: Measure,
+    /// How many of the survey's scenarios its tail rests on.
+    pub surveyed_in_tail: f64,
+}
+
+/// The sample in order of some guess at its losses, and the tail that this order gives.
+struct Ranked {
+    guesses: Vec<f64>,
+    ascending: Weighted,
+    /// The guess at the tail's edge.
+    threshold: f64,
+    /// How much of each scenario is in the tail. Those that tie at its edge share what is left of it.
+    shares: Vec<f64>,
+}
+
+/// The ways in which the tail is chosen at one level.
+struct Tails {
+    level: Level,
+    edge: Edge,
+    /// By the mean of all the paths.
+    noisy: Ranked,
+    /// By the forecast and each half of the paths.
+    blind: [Ranked; 2],
+    /// By the forecast alone.
+    forecast: Ranked,
+    /// By the proxy alone.
+    by_proxy: Ranked,
+}
+
+impl Simulated {
+    /// The mean of all its samples.
+    fn loss(&self) -> f64 {
+        self.halves.whole().mean
+    }
+
+    /// The variance of that mean.
+    fn noise(&self) -> f64 {
+        self.halves.whole().std_error().map_or(0.0, |error| error * error)
+    }
+
+    fn samples(&self) -> f64 {
+        self.halves.whole().count as f64
+    }
+
+    /// The mean of the half that did not help to choose the blind tail of `half`.
+    fn other_half(&self, half: usize) -> f64 {
+        self.halves.0[1 - half].mean
+    }
+}
+
+impl Bracket<'_> {
+    /// The mean loss, from this sample and from the survey that it was drawn from.
+    pub fn mean(&self, of_survey: Mean) -> Estimate {
+        let of_sample =
+            self.sample.mean(&self.column(Simulated::loss), &self.column(|each| each.by_proxy));
+        let noise = self.noise_of(|_| 1.0);
+        let mean = of_sample.at_least(noise).blended_with(of_survey);
+        let mean = mean.with_error(self.unseen.variance_today);
+        mean.estimate(self.wanted.confidence, self.unseen.rounding)
+    }
+
+    /// The root mean square of the true losses about some guesses at them. The product of the two
+    /// halves' departures leaves the inner noise out.
+    pub fn spread_about(&self, guess: impl Fn(usize) -> f64) -> f64 {
+        let product = |(place, scenario): (usize, &Simulated)| {
+            let [first, second] = scenario.halves.0.map(|half| half.mean - guess(place));
+            first * second
+        };
+        self.sample.average(self.scenarios.iter().enumerate().map(product)).max(0.0).sqrt()
+    }
+
+    /// The VaR and CTE at each level, with the CTE's split among the segments of these names.
+    pub fn measures(&self, segment_names: &[String]) -> Vec<Measured> {
+        let segments = segments::Segments::new(self.scenarios, segment_names);
+        let measure = |level: &Level| {
+            let tails = self.tails(*level);
+            let edges = self.edges(&tails);
+            let cte = self.cte(&tails, &edges);
+            let var = self.var(&tails, &edges);
+            let correlation = self.sample.correlation(
+                [&tails.noisy.shares, &tails.by_proxy.shares],
+                [&cte.excesses, &cte.excesses_by_proxy],
+            );
+            let measure = Measure {
+                var: var.estimate.no_more_than(cte.estimate),
+                cte: cte.estimate,
+                covariance: var.estimate.std_error.map(|_| {
+                    correlation * (var.variance * cte.variance).sqrt() + self.unseen.variance_today
+                }),
+                bias_bound: Some(BiasBound { var: var.bias_bound, cte: cte.gap }),
+                contributions: segments.contributions(self, &tails, &cte),
+                ..Measure::empty(*level)
+            };
+            Measured { measure, surveyed_in_tail: self.surveyed_in(&tails) }
+        };
+        self.wanted.levels.iter().map(measure).collect()
+    }
+
+    /// Kish's effective size: how many equally weighted scenarios the survey's tail is worth.
+    fn surveyed_in(&self, tails: &Tails) -> f64 {
+        let weights = self.sample.0.iter().enumerate();
+        let in_tail =
+            weights.map(|(place, weights)| weights.in_survey * tails.forecast.shares[place]);
+        super::square(tails.size()) / self.sample.average(in_tail)
+    }
+
+    fn tails(&self, level: Level) -> Tails {
+        let forecast = self.rank(self.column(|each| each.forecast), level);
+        let edge = Edge::measure(self, &forecast);
+        Tails {
+            level,
+            noisy: self.rank(self.column(Simulated::loss), level),
+            blind: [0, 1].map(|half| self.rank(self.column(|each| edge.guess(each, half)), level)),
+            by_proxy: self.rank(self.column(|each| each.by_proxy), level),
+            forecast,
+            edge,
+        }
+    }
+
+    fn rank(&self, guesses: Vec<f64>, level: Level) -> Ranked {
+        let points = guesses.iter().copied().zip(self.sample.weights());
+        let numbered = points.clone().zip(0..).map(|((guess, weight), draw)| (guess, weight, draw));
+        let ascending = Weighted::new(numbered, guesses.len());
+        let threshold = ascending.var(level, Quantile::Lower);
+        let weight_where = |test: &dyn Fn(f64) -> bool| -> f64 {
+            points.clone().filter(|(guess, _)| test(*guess)).map(|(_, weight)| weight).sum()
+        };
+        let room = level.complement().value() - weight_where(&|guess| guess > threshold);
+        let tied_share = (room / weight_where(&|guess| guess == threshold)).clamp(0.0, 1.0);
+        let share = |guess: &f64| match *guess == threshold {
+            true => tied_share,
+            false => f64::from(*guess > threshold),
+        };
+        Ranked { shares: guesses.iter().map(share).collect(), guesses, ascending, threshold }
+    }
+
+    fn column(&self, of: impl Fn(&Simulated) -> f64) -> Vec<f64> {
+        self.scenarios.iter().map(of).collect()
+    }
+
+    /// The variance that inner noise gives to the weighted mean of `factor` times each loss.
+    fn noise_of(&self, factor: impl Fn(usize) -> f64) -> f64 {
+        let weighted = self.sample.weights().zip(self.scenarios).enumerate();
+        weighted
+            .map(|(place, (weight, each))| super::square(weight * factor(place)) * each.noise())
+            .sum()
+    }
+}
+
+impl Tails {
+    /// The share of all the scenarios that lies beyond the VaR.
+    fn size(&self) -> f64 {
+        self.level.complement().value()
+    }
+
+    /// How much of a scenario is in the blind tails, on average over the two.
+    fn blind_share(&self, place: usize) -> f64 {
+        0.5 * (self.blind[0].shares[place] + self.blind[1].shares[place])
+    }
+
+    /// The point between a blind and a noisy figure where their biases cancel.
+    fn between(&self, blind: f64, noisy: f64) -> f64 {
+        blind + self.edge.noisy_weight() * (noisy - blind)
+    }
+}
+
+impl Estimate {
+    /// A VaR cannot exceed its CTE, though where losses pile up at a cap their estimates may cross.
+    fn no_more_than(self, cte: Self) -> Self {
+        let capped = |own: Option<f64>| own.map(|own| cte.estimate.map_or(own, |cte| own.min(cte)));
+        Self { estimate: capped(self.estimate), lower: capped(self.lower), ..self }
+    }
+}

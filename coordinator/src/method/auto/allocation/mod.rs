@@ -1,0 +1,83 @@
+//! Which of the survey's scenarios to simulate again, and with how many inner samples.
+
+mod follow_up;
+mod plan;
+
+use follow_up::follow_up;
+use plan::{Due, dues, level_plans};
+use rand::Rng;
+use tailnest_common::job::Job;
+
+use super::{
+    outlook::Group,
+    strata::{Band, Lineup},
+    survey::{Candidate, Survey},
+};
+
+/// A band with this many picks for its one scenario makes it a stratum of its own.
+const ALONE: f64 = 3.0;
+
+/// What the plan depends on, beside the job and the survey.
+#[derive(Debug, Clone, Copy)]
+pub struct Brief {
+    /// The samples to spend.
+    pub budget: u64,
+    /// The share of the effort at each level that goes to the VaR, and not the CTE.
+    pub var_share: f64,
+    pub needs_own_slopes: bool,
+}
+
+/// A scenario to simulate.
+#[derive(Debug, Clone, Copy)]
+pub struct Chosen {
+    pub candidate: Candidate,
+    /// The share of all the scenarios that it stands for.
+    pub weight: f64,
+    /// The samples in each of its two halves.
+    pub half_samples: u64,
+}
+
+/// The sample, in the order of its strata.
+pub fn choose(job: &Job, survey: &Survey, brief: Brief, rng: &mut impl Rng) -> Vec<Chosen> {
+    let mut candidates = survey.candidates.clone();
+    candidates.sort_by(|a, b| b.forecast.loss.total_cmp(&a.forecast.loss));
+    let group =
+        |each: &Candidate| Group { weight: each.weight, count: 1.0, forecast: each.forecast };
+    let groups: Vec<Group> = candidates.iter().map(group).collect();
+    let plans = level_plans(job, survey, &groups, brief);
+    let dues = dues(&groups, &plans, brief.budget as f64);
+    let mut line: Vec<(Candidate, Due)> = candidates.into_iter().zip(dues).collect();
+    let ordinary = follow_up(&mut line, &plans, brief.budget as f64);
+
+    let band = |(place, (_, due)): (usize, &(Candidate, Due))| Band {
+        end: place + 1,
+        picks: if place < ordinary { (due.allotted / due.needed).min(ALONE) } else { ALONE },
+    };
+    let bands: Vec<Band> = line.iter().enumerate().map(band).collect();
+    let picks = Lineup::weighted(line.iter().map(|(each, _)| each.weight)).draw(&bands, rng);
+    let wishes = picks.iter().map(|pick| {
+        let allotted: f64 = line[pick.stratum.clone()].iter().map(|(_, due)| due.allotted).sum();
+        allotted.max(line[pick.place].1.needed)
+    });
+    let halves = fit_to_budget(&wishes.collect::<Vec<_>>(), brief.budget / 2);
+    let chosen = picks.iter().zip(halves).map(|(pick, half_samples)| {
+        let candidate = line[pick.place].0;
+        Chosen { candidate, weight: pick.weight.max(candidate.weight), half_samples }
+    });
+    chosen.collect()
+}
+
+/// Whole numbers in proportion to `wishes` that use up `total`. Each is at least 2, which gives a
+/// variance. Rounding errors are carried from each to the next.
+fn fit_to_budget(wishes: &[f64], total: u64) -> Vec<u64> {
+    let spare = total.saturating_sub(2 * wishes.len() as u64);
+    let scale = spare as f64 / wishes.iter().sum::<f64>();
+    let (mut wished, mut given) = (0.0, 0);
+    let round = |wish: &f64| {
+        wished += scale * wish;
+        let share = (wished as u64).min(spare) - given;
+        given += share;
+        2 + share
+    };
+    wishes.iter().map(round).collect()
+}

@@ -1,0 +1,228 @@
+//! How many inner samples a scenario needs, and how the budget is shared among the scenarios.
+//!
+//! Noise biases a tail measure only where it can carry a scenario across the VaR. So a scenario gets
+//! enough samples to stay on its own side, up to a limit that those at the edge all get. The limit is
+//! what trades the bias against the sampling error, and it rises with the budget.
+
+use tailnest_common::job::Job;
+
+use super::Brief;
+use crate::{
+    estimate::square,
+    method::auto::{
+        calibration::Forecast,
+        outlook::{Excess, Group, Target, coarsened, share_out, spread},
+        survey::Survey,
+    },
+};
+
+/// A scenario's noise is kept this many standard errors short of the VaR. The body is far larger than
+/// the tail, so it must cross far more rarely. It starts one scale of the tail below the VaR.
+const CLEARANCE_IN_TAIL: f64 = 2.5;
+const CLEARANCE_IN_BODY: f64 = 4.5;
+
+/// Few samples are far from normal, so there are also enough for this many large payoffs not to cross.
+const CLEARANCE_IN_PAYOFFS: f64 = 8.0;
+
+const FEWEST_SAMPLES: f64 = 16.0;
+/// With fewer, a scenario cannot find its own slope on the control.
+const FEWEST_CONTROLLED_SAMPLES: f64 = 64.0;
+
+/// No scenario needs more than this share of the budget, or the errors would rest on too few.
+const LARGEST_SHARE: f64 = 1.0 / 48.0;
+
+/// The share of the budget that is spread over all scenarios, whatever their forecasts.
+const DEFENSIVE_SHARE: f64 = 0.05;
+
+/// The blind tail's share of the effort for the CTE. The rest is the noisy tail's.
+const BLIND_SHARE: f64 = 0.65;
+
+/// A proxy may have errors that the survey could not see. They are taken to have this share of the
+/// survey's standard error, or of the tail's scale if that is less.
+const HIDDEN_BY_NOISE: f64 = 0.2;
+const HIDDEN_BY_SCALE: f64 = 0.1;
+
+/// Even exact losses differ within a stratum. That is taken to be by this share of the tail's scale and of
+/// their distance above the VaR, so that a tail with no noise still gets enough scenarios.
+const WITHIN_STRATUM: f64 = 0.02;
+
+/// With this chance those errors have so many times more variance. That keeps some scenarios just below the VaR,
+/// which would otherwise each stand for so many that one crossing it would be a large error.
+const WORSE_CHANCE: f64 = 0.1;
+const WORSE_FACTOR: f64 = 9.0;
+
+/// Segments are taken to vary by this share of the tail's scale among scenarios of the same loss. The
+/// proxy cannot stratify that, so a book with segments wants more scenarios.
+const SEGMENT_SPREAD: f64 = 0.5;
+
+/// What a candidate, or a group of them, is due.
+#[derive(Debug, Clone, Copy)]
+pub struct Due {
+    /// The samples that it needs if it is chosen.
+    pub needed: f64,
+    /// Its part of the budget. That over `needed` is its chance of being chosen.
+    pub allotted: f64,
+}
+
+/// The plan for one level.
+#[derive(Debug, Clone, Copy)]
+pub struct LevelPlan {
+    pub target: Target,
+    fewest: f64,
+    /// The samples of a scenario at the tail's edge.
+    at_edge: f64,
+    pub survey_samples: f64,
+    largest_noise: f64,
+    /// The standard deviation of all the forecast losses.
+    spread: f64,
+    var_share: f64,
+    /// The variance among scenarios of the same loss that matters too: that of the segments, if any.
+    split_variance: f64,
+}
+
+/// For each level, the samples at the edge that promise the narrowest intervals.
+pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -> Vec<LevelPlan> {
+    let coarse = coarsened(groups, job.measures.thinnest_tail());
+    // Several levels share many of their scenarios, so each has more than its plain share.
+    let budget = brief.budget as f64 / (job.measures.levels.len() as f64).sqrt();
+    let fewest = if brief.needs_own_slopes { FEWEST_CONTROLLED_SAMPLES } else { FEWEST_SAMPLES };
+    let most = (LARGEST_SHARE * budget).max(FEWEST_SAMPLES);
+    let best_plan = |level: &_| {
+        let target = Target::of(&coarse, *level);
+        let has_segments = !job.book.segments().is_empty();
+        let first = LevelPlan {
+            target,
+            split_variance: f64::from(has_segments) * square(SEGMENT_SPREAD * target.scale),
+            fewest: fewest.min(most),
+            at_edge: most,
+            survey_samples: survey.samples.into(),
+            largest_noise: survey.largest_noise,
+            spread: spread(&coarse),
+            var_share: brief.var_share,
+        };
+        let fewer = |plan: &LevelPlan| {
+            Some(LevelPlan { at_edge: plan.at_edge / 1.5, ..*plan })
+                .filter(|next| next.at_edge >= fewest)
+        };
+        let plans = std::iter::successors(Some(first), fewer);
+        let widths = plans.map(|plan| (plan.promised_width(&coarse, budget), plan));
+        widths.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(first, |(_, plan)| plan)
+    };
+    job.measures.levels.iter().map(best_plan).collect()
+}
+
+/// Shares `budget` among the groups.
+pub fn dues(groups: &[Group], plans: &[LevelPlan], budget: f64) -> Vec<Due> {
+    let needed =
+        |group: &Group| plans.iter().map(|plan| plan.needed(group.forecast)).fold(0.0, f64::max);
+    let needed: Vec<f64> = groups.iter().map(needed).collect();
+    let mut shares = vec![0.0; groups.len()];
+    // Half goes by weight, and half to where noise could best have hidden something from the survey.
+    let hiding = |group: &Group| group.weight * group.forecast.noise.sqrt();
+    share_out(DEFENSIVE_SHARE / 2.0, groups.iter().map(|group| group.weight), &mut shares);
+    share_out(DEFENSIVE_SHARE / 2.0, groups.iter().map(hiding), &mut shares);
+    for plan in plans {
+        let variances: Vec<[f64; 3]> = groups
+            .iter()
+            .zip(&needed)
+            .map(|(group, samples)| plan.variances(group.forecast, *samples))
+            .collect();
+        let [noisy_share, blind_share] =
+            [1.0 - BLIND_SHARE, BLIND_SHARE].map(|share| share * (1.0 - plan.var_share));
+        for (figure, share) in [plan.var_share, noisy_share, blind_share].into_iter().enumerate() {
+            // Neyman's allocation, where a scenario costs as much as it has samples.
+            let need = |place: usize| {
+                groups[place].weight * (variances[place][figure] * needed[place]).sqrt()
+            };
+            let amount = (1.0 - DEFENSIVE_SHARE) * share / plans.len() as f64;
+            share_out(amount, (0..groups.len()).map(need), &mut shares);
+        }
+    }
+    let total: f64 = shares.iter().sum();
+    let due = |(needed, share): (f64, f64)| Due { needed, allotted: budget * share / total };
+    needed.into_iter().zip(shares).map(due).collect()
+}
+
+impl LevelPlan {
+    /// A scenario's true loss over the VaR, with some more variance.
+    fn excess(&self, forecast: Forecast, more_variance: f64) -> Excess {
+        Excess::of(forecast, self.target.var, self.hidden_variance(forecast) + more_variance)
+    }
+
+    fn hidden_variance(&self, forecast: Forecast) -> f64 {
+        let by_noise = HIDDEN_BY_NOISE * (forecast.noise / self.survey_samples).sqrt();
+        // A proxy is given no credit in a scenario whose noise could hide more than all that it explains.
+        let by_scale = (HIDDEN_BY_SCALE * self.target.scale).max(by_noise - self.spread);
+        let above_var = (forecast.loss - self.target.var).max(0.0);
+        square(by_noise.min(by_scale)) + square(WITHIN_STRATUM * (self.target.scale + above_var))
+    }
+
+    /// The samples that keep a scenario on its own side of the VaR, within the limits.
+    fn needed(&self, forecast: Forecast) -> f64 {
+        let excess = self.excess(forecast, 0.0);
+        let distance = excess.mean.abs() - 2.0 * excess.deviation;
+        if distance <= 0.0 {
+            return self.at_edge;
+        }
+        let depth = if excess.mean > 0.0 { 0.0 } else { (distance / self.target.scale).min(1.0) };
+        let clearance = CLEARANCE_IN_TAIL + depth * (CLEARANCE_IN_BODY - CLEARANCE_IN_TAIL);
+        let if_normal = forecast.noise * square(clearance / distance);
+        let for_payoffs = CLEARANCE_IN_PAYOFFS * self.largest_noise / distance;
+        if_normal.max(for_payoffs).max(self.fewest).min(self.at_edge)
+    }
+
+    /// What one scenario with so many samples adds to the variances of the weight beyond the VaR, of the
+    /// noisy tail's excess and of the blind tail's.
+    fn variances(&self, forecast: Forecast, samples: f64) -> [f64; 3] {
+        let with_error = |error_variance: f64| {
+            let exact = self.excess(forecast, error_variance);
+            let noisy = self.excess(forecast, error_variance + forecast.noise / samples);
+            let in_tail = square(noisy.deviation) + self.split_variance;
+            [noisy.variance_of_side(), in_tail * noisy.chance(), in_tail * exact.chance()]
+        };
+        let (usual, worse) =
+            (with_error(0.0), with_error(WORSE_FACTOR * self.hidden_variance(forecast)));
+        [0, 1, 2].map(|figure| usual[figure] + WORSE_CHANCE * (worse[figure] - usual[figure]))
+    }
+
+    /// The widths that the VaR's and the CTE's intervals should have, weighted by their shares.
+    fn promised_width(&self, groups: &[Group], budget: f64) -> f64 {
+        let (mut side_variance, mut excess_variance) = (0.0, 0.0);
+        let (mut weight_gap, mut excess_gap, mut density) = (0.0, 0.0, 0.0);
+        for (group, due) in groups.iter().zip(dues(groups, &[*self], budget)) {
+            let Group { weight, count, forecast } = *group;
+            let samples = due.needed.max(due.allotted / count);
+            let [of_side, _, of_excess] = self.variances(forecast, samples);
+            let factor = square(weight) * samples / due.allotted;
+            side_variance += factor * of_side;
+            excess_variance += factor * of_excess;
+
+            // The blind tail's guesses know less than the truth, and the noisy losses have more in them.
+            let (exact, noise) = (self.excess(forecast, 0.0), forecast.noise / samples);
+            let known = exact.deviation / libm::hypot(exact.deviation, (2.0 * noise).sqrt());
+            let blind = Excess { deviation: (known * exact.deviation).max(1e-100), ..exact };
+            let noisy = self.excess(forecast, noise);
+            weight_gap += weight * (noisy.chance() - blind.chance());
+            excess_gap += weight * (noisy.mean_above() - blind.mean_above());
+            density += weight * noisy.density();
+        }
+        // An interval at 95% is about four standard errors wide. At the rim of a pile, a small error in
+        // the weight beyond the VaR reaches much further than the density there suggests.
+        let weight_error = side_variance.sqrt();
+        let reach =
+            forecast_beyond(groups, self.target.size - 3.0 * weight_error) - self.target.var;
+        let of_var = ((4.0 * weight_error + weight_gap.abs()) / density.max(1e-100)).max(reach);
+        let of_cte = (4.0 * excess_variance.sqrt() + excess_gap) / self.target.size;
+        self.var_share * of_var + (1.0 - self.var_share) * of_cte
+    }
+}
+
+/// The forecast that this much of the weight lies above. The groups are in descending order.
+fn forecast_beyond(groups: &[Group], weight: f64) -> f64 {
+    let mut above = 0.0;
+    let reaches = |group: &&Group| {
+        above += group.weight;
+        above >= weight
+    };
+    groups.iter().find(reaches).map_or(f64::NEG_INFINITY, |group| group.forecast.loss)
+}

@@ -1,0 +1,127 @@
+//! The pilot: a first look at a few scenarios of every rank. It chooses the variance reduction, and
+//! tells the survey how noisy the paths are and how good the proxy is.
+
+use rand::Rng;
+use tailnest_common::{
+    job::{Auto, Job, Sampling},
+    moments::Moments,
+};
+
+use super::{
+    calibration::calibrate,
+    outlook::Group,
+    ranking::Ranking,
+    strata::{Band, Lineup, Pick},
+};
+use crate::{
+    RunError,
+    stage::{Stages, Trial, to_paths},
+};
+
+/// The pilot takes this many times the root of the budget: 4% of a million paths.
+const PATHS_PER_ROOT: u64 = 40;
+
+/// It never takes more than this part of the budget.
+const LARGEST_PART: u64 = 6;
+
+/// The shares of its scenarios that are spread evenly over the weight, and evenly over the log of the
+/// distance from the top and from the bottom. A proxy with the wrong sign puts the tail at the bottom.
+const EVEN_SHARE: f64 = 0.4;
+const TOP_SHARE: f64 = 0.45;
+const BOTTOM_SHARE: f64 = 0.15;
+
+/// Toward each end the strata stop narrowing at this share of the thinnest tail.
+const FINEST: f64 = 0.05;
+
+/// In the choice of variance reduction, the tail's scenarios count this many times as much as all do.
+const TAIL_EMPHASIS: f64 = 5.0;
+
+pub struct Pilot {
+    pub picks: Vec<Pick>,
+    /// For each pick, what the proxy says of its stratum.
+    pub groups: Vec<Group>,
+    /// Whether the control's slope differs so much between scenarios that each must fit its own.
+    pub needs_own_slopes: bool,
+}
+
+/// Runs the pilot of a pass of `budget` paths, and sets `stages` to the best way of sampling.
+pub fn run(
+    job: &Job,
+    settings: &Auto,
+    stages: &mut Stages,
+    ranking: &Ranking,
+    budget: u64,
+    rng: &mut impl Rng,
+) -> Result<Pilot, RunError> {
+    let pairings = choices(job.sampling.antithetic, settings.chooses_antithetic);
+    let controls = choices(job.sampling.control, settings.chooses_control);
+    let paths =
+        (PATHS_PER_ROOT * budget.isqrt()).min(budget / LARGEST_PART) / pairings.len() as u64;
+    let count = 1.25 * (paths as f64).sqrt();
+    let picks =
+        ranking.lineup.draw(&bands(&ranking.lineup, job.measures.thinnest_tail(), count), rng);
+
+    let mut trials = Vec::new();
+    for antithetic in pairings {
+        let samples = Sampling { antithetic, ..job.sampling }.samples(paths / picks.len() as u64);
+        let wanted: Vec<_> =
+            picks.iter().map(|pick| (ranking.scenario_at(pick.place), to_paths(samples))).collect();
+        trials.extend(stages.trials("pilot", &wanted, antithetic, &controls)?);
+    }
+    let widest_tail = job.measures.levels.iter().map(|level| level.complement().value());
+    let importance = importance(&ranking.lineup, &picks, widest_tail.fold(0.0, f64::max));
+    let noise = |trial: &Trial| {
+        let weighted = trial.found.iter().zip(&importance);
+        let variance: f64 =
+            weighted.map(|(own, weight)| weight * own.variance().unwrap_or(0.0)).sum();
+        variance * trial.sampling.paths(1) as f64
+    };
+    let best =
+        trials.into_iter().min_by(|a, b| noise(a).total_cmp(&noise(b))).ok_or(RunError::Bug)?;
+    stages.sample_with(best.sampling);
+    let groups = groups(ranking, &picks, &best.found);
+    Ok(Pilot { picks, groups, needs_own_slopes: best.needs_own_slopes })
+}
+
+/// The values of a setting to try. The job's own comes first, and so wins a tie.
+fn choices(given: bool, is_open: bool) -> Vec<bool> {
+    if is_open { vec![given, !given] } else { vec![given] }
+}
+
+/// Bands for about `count` picks, which lie closest together at the two ends.
+fn bands(lineup: &Lineup, thinnest_tail: f64, count: f64) -> Vec<Band> {
+    let finest = FINEST * thinnest_tail;
+    let by_log = |weight: f64| libm::log1p(weight.max(0.0) / finest) / libm::log1p(1.0 / finest);
+    let picks_before = |place: usize| {
+        let weight = lineup.start_of(place);
+        count
+            * (EVEN_SHARE * weight + TOP_SHARE * by_log(weight)
+                - BOTTOM_SHARE * by_log(1.0 - weight))
+    };
+    // Each band is about 2% of its distance from the nearer end, so the picks can be even within it.
+    let next = |place: &usize| {
+        (*place < lineup.len()).then(|| place + 1 + (*place).min(lineup.len() - place) / 50)
+    };
+    let edges: Vec<usize> = std::iter::successors(Some(0), next).collect();
+    let band = |edges: &[usize]| Band {
+        end: edges[1],
+        picks: picks_before(edges[1]) - picks_before(edges[0]),
+    };
+    edges.windows(2).map(band).collect()
+}
+
+/// How much each pick's inner noise matters.
+fn importance(lineup: &Lineup, picks: &[Pick], tail: f64) -> Vec<f64> {
+    let importance = |pick: &Pick| {
+        let is_in_tail = lineup.start_of(pick.stratum.start) < tail;
+        pick.weight * (1.0 + f64::from(is_in_tail) * TAIL_EMPHASIS / tail)
+    };
+    picks.iter().map(importance).collect()
+}
+
+/// What the proxy says of each pick's stratum, once it is calibrated to the losses `found`.
+pub fn groups(ranking: &Ranking, picks: &[Pick], found: &[Moments]) -> Vec<Group> {
+    let proxies: Vec<f64> = picks.iter().map(|pick| ranking.proxy_at(pick.place)).collect();
+    let forecasts = picks.iter().zip(calibrate(&proxies, found));
+    forecasts.map(|(pick, forecast)| Group { weight: pick.weight, count: 1.0, forecast }).collect()
+}

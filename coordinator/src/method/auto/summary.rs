@@ -1,0 +1,165 @@
+//! Turns the sample of the automatic method into its answer, warnings and table of losses.
+
+use tailnest_common::{job::Job, moments::Moments, text::grouped};
+
+use super::{allocation::Chosen, ranking::Ranking, strata::Lineup, survey::Survey};
+use crate::{
+    estimate::{
+        self, Bracket, Measured, Simulated, Stratified, Unseen, Weights, square,
+        with_normal_interval,
+    },
+    report::{Answer, AutoDetails, Estimate, LossTable, Measure, Outcome, SurveyDetails, Warning},
+    stage::{Replicated, Stages},
+};
+
+/// A book's bound on rounding is a generous one for each path. This share of it can remain in a mean.
+const ROUNDING_IN_MEAN: f64 = 0.03;
+
+/// A warning is given if the bound on the bias makes up this share of an interval...
+const MOSTLY_BIAS: f64 = 0.4;
+/// ... and the interval is wider than this share of the distance from the mean loss to the CTE.
+const WIDE: f64 = 0.2;
+
+/// What a pass has learned before its last stage.
+pub struct Findings {
+    pub outer: u32,
+    /// The samples of the value today, if a stage had to find it.
+    pub today: Option<Moments>,
+    /// The terms of the regression, if that was the proxy.
+    pub terms: Option<usize>,
+    pub ranking: Ranking,
+    /// The scenarios of the pilot.
+    pub pilot: usize,
+    pub survey: Survey,
+    pub chosen: Vec<Chosen>,
+}
+
+impl Findings {
+    /// `found` has the samples of each chosen scenario.
+    pub fn summarise(&self, job: &Job, stages: &Stages, found: Vec<Replicated>) -> Outcome {
+        let sample = Stratified(self.chosen.iter().map(|each| self.weights_of(each)).collect());
+        let scenarios: Vec<Simulated> = self.chosen.iter().zip(found).map(simulated).collect();
+        let unseen = Unseen {
+            variance_today: self.today.and_then(Moments::std_error).map_or(0.0, square),
+            rare_payoff: self.survey.largest_noise * f64::from(self.survey.samples).sqrt(),
+            rounding: ROUNDING_IN_MEAN * job.book.rounding(),
+        };
+        let bracket =
+            Bracket { sample: &sample, scenarios: &scenarios, unseen, wanted: &job.measures };
+
+        let mut answer = Answer::for_job(job, stages.work(self.outer));
+        answer.mean = bracket.mean(self.survey.mean);
+        answer.value_today = self.today.map(|today| {
+            with_normal_interval(today.mean, today.std_error(), job.measures.confidence)
+        });
+        for Measured { mut measure, surveyed_in_tail } in bracket.measures(job.book.segments()) {
+            answer
+                .warnings
+                .extend(doubt_thin_tail(&mut measure, surveyed_in_tail.round() as usize));
+            answer.warnings.extend(doubt_bias(&measure, answer.mean));
+            answer.measures.push(measure);
+        }
+        answer.warnings.extend(self.doubt_heavy_tail());
+        answer.auto = Some(self.details(stages, &bracket, answer.mean));
+        Outcome { answer, losses: self.table(stages, &scenarios) }
+    }
+
+    fn weights_of(&self, chosen: &Chosen) -> Weights {
+        let own = self.ranking.weight_at(chosen.candidate.rank);
+        Weights { own, in_survey: chosen.candidate.weight, in_sample: chosen.weight }
+    }
+
+    fn proxy_of(&self, chosen: &Chosen) -> f64 {
+        self.ranking.proxy_at(chosen.candidate.rank)
+    }
+
+    /// Judges the shape of the tail by the highest proxies. With weights, those are no fair sample of it.
+    fn doubt_heavy_tail(&self) -> Option<Warning> {
+        let Lineup::Equal(count) = self.ranking.lineup else { return None };
+        let top = (0..estimate::heavy_tail_points(count)).map(|rank| self.ranking.proxy_at(rank));
+        estimate::heavy_tail(&estimate::sorted(top.collect()))
+    }
+
+    fn details(&self, stages: &Stages, bracket: &Bracket, mean: Estimate) -> AutoDetails {
+        let proxy_error = bracket.spread_about(|place| self.proxy_of(&self.chosen[place]));
+        let paths =
+            bracket.scenarios.iter().map(|each| stages.sampling().paths(each.halves.whole().count));
+        let surveyed = self.survey.candidates.iter().map(|each| each.weight);
+        AutoDetails {
+            proxy: if self.terms.is_some() { "regression" } else { "formula" }.into(),
+            terms: self.terms,
+            proxy_error: Some(proxy_error).filter(|error| *error > 0.0),
+            loss_std_dev: bracket.spread_about(|_| mean.estimate.unwrap_or(0.0)),
+            pilot: self.pilot,
+            simulated: self.chosen.len(),
+            paths_each: paths.clone().sum::<u64>() / self.chosen.len() as u64,
+            largest_weight: bracket.sample.weights().fold(0.0, f64::max),
+            most_paths: paths.max(),
+            survey: Some(SurveyDetails {
+                scenarios: self.survey.candidates.len(),
+                paths_each: stages.sampling().paths(self.survey.samples.into()),
+                largest_weight: surveyed.fold(0.0, f64::max),
+            }),
+            antithetic: Some(stages.sampling().antithetic),
+            control: Some(stages.sampling().control),
+        }
+    }
+
+    fn table(&self, stages: &Stages, scenarios: &[Simulated]) -> LossTable {
+        let column = |of: &dyn Fn(Moments) -> f64| {
+            scenarios.iter().map(|each| of(each.halves.whole())).collect()
+        };
+        let numbers = self.chosen.iter().map(|each| self.ranking.scenario_at(each.candidate.rank));
+        LossTable::of_some(numbers.collect())
+            .with("loss", column(&|found| found.mean))
+            .with("std_error", column(&|found| found.std_error().unwrap_or(f64::NAN)))
+            .with("proxy", self.chosen.iter().map(|each| self.proxy_of(each)).collect())
+            .with("weight", self.chosen.iter().map(|each| each.weight).collect())
+            .with("inner_paths", column(&|found| stages.sampling().paths(found.count) as f64))
+    }
+}
+
+fn simulated((chosen, found): (&Chosen, Replicated)) -> Simulated {
+    Simulated {
+        by_proxy: chosen.candidate.by_proxy,
+        forecast: chosen.candidate.forecast.loss,
+        forecast_variance: chosen.candidate.forecast.variance,
+        halves: found.halves,
+        segments: found.segments,
+    }
+}
+
+/// Warns if few scenarios lie beyond the VaR, and takes away a CTE's interval that rests on a handful.
+fn doubt_thin_tail(measure: &mut Measure, beyond: usize) -> Option<Warning> {
+    if beyond < estimate::FEWEST_FOR_ERROR {
+        let parts = measure.contributions.iter_mut().map(|part| &mut part.cte);
+        for cte in parts.chain([&mut measure.cte]) {
+            *cte = Estimate { estimate: cte.estimate, ..Estimate::default() };
+        }
+        measure.covariance = None;
+    }
+    (beyond < estimate::FEWEST_TO_TRUST || measure.var.width().is_none()).then(|| {
+        let message = format!(
+            "At {}, the tail rests on about {} scenarios, which is too few to trust its \
+             intervals. Raise method.budget, or use more scenarios.",
+            measure.level.percent(),
+            grouped(beyond as u64)
+        );
+        Warning::new("thin-tail", message)
+    })
+}
+
+/// Warns if inner noise has made an interval wide. It still holds.
+fn doubt_bias(measure: &Measure, mean: Estimate) -> Option<Warning> {
+    let (bound, width) = (measure.bias_bound?.cte, measure.cte.width()?);
+    let is_wide = width > WIDE * (measure.cte.estimate? - mean.estimate?);
+    (is_wide && bound > MOSTLY_BIAS * width).then(|| {
+        let message = format!(
+            "At {}, inner noise is wider than the gaps between the losses near the VaR. The \
+             intervals allow for the bias that it can cause, and so are wide. Raise method.budget \
+             to narrow them.",
+            measure.level.percent()
+        );
+        Warning::new("inner-bias", message)
+    })
+}

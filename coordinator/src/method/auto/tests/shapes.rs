@@ -1,0 +1,254 @@
+//! Coverage on losses of awkward shapes, with proxies that are exact, rough, useless or misleading.
+//!
+//! A scenario is two standard normal factors, `x` and `y`. Its loss has two segments, each with normal
+//! inner noise. The true values are sums over a fine grid of the factors.
+
+use std::sync::LazyLock;
+
+use rand::{SeedableRng, rngs::SmallRng};
+use rand_distr::{Distribution, StandardNormal};
+use rayon::prelude::*;
+use statrs::distribution::{Continuous, Normal};
+use tailnest_common::{
+    job::Job,
+    moments::Moments,
+    shard::{Task, pieces_of},
+};
+
+use crate::{
+    RunError,
+    report::{Answer, Estimate},
+    stage::{Executor, Merge, Stage},
+};
+
+#[derive(Clone, Copy)]
+struct Shape {
+    name: &'static str,
+    level: f64,
+    segments: fn(f64, f64) -> [f64; 2],
+    /// The standard deviation of one inner sample of each segment.
+    noise: fn(f64) -> [f64; 2],
+}
+
+const SHAPES: &[Shape] = &[
+    Shape { name: "normal", level: 0.95, segments: |x, y| [x, 0.2 * y], noise: |_| [4.0, 1.0] },
+    Shape { name: "far tail", level: 0.995, segments: |x, y| [x, 0.1 * y], noise: |_| [0.0, 3.0] },
+    Shape {
+        name: "two tails",
+        level: 0.95,
+        segments: |x, y| [0.5 * x * x, 0.1 * x + 0.1 * y],
+        noise: |x| [6.0 * libm::exp(0.5 * x), 1.0],
+    },
+    Shape {
+        name: "just under a cap",
+        level: 0.99,
+        segments: |x, y| [-0.5 * x * x, -0.01 * y * y],
+        noise: |_| [3.0, 0.0],
+    },
+    Shape {
+        name: "in a pile at a cap",
+        level: 0.7,
+        segments: |x, y| [-libm::log1p(libm::exp(12.0 * x)) / 12.0, 0.001 * y],
+        noise: |_| [3.0, 0.0],
+    },
+    Shape {
+        name: "in a pile at a floor",
+        level: 0.7,
+        segments: |x, y| [libm::log1p(libm::exp(12.0 * (x - 1.0))) / 12.0, 0.001 * y],
+        noise: |_| [2.0, 0.5],
+    },
+    Shape {
+        name: "just above a pile",
+        level: 0.95,
+        segments: |x, y| [libm::log1p(libm::exp(8.0 * (x - 1.5))) / 8.0, 0.01 * y],
+        noise: |x| [libm::exp(x), 0.1],
+    },
+    Shape {
+        name: "offsetting segments",
+        level: 0.9,
+        segments: |x, y| [x + 2.0 * y, -1.8 * y],
+        noise: |_| [1.0, 10.0],
+    },
+];
+
+/// A proxy, from the factors and the true loss.
+type Proxy = (&'static str, fn(f64, f64, f64) -> f64);
+
+const PROXIES: &[Proxy] = &[
+    ("exact", |_, _, loss| loss),
+    ("rough", |x, y, loss| 1.3 * loss + 0.15 * libm::sin(40.0 * y) + 0.05 * x),
+    ("useless", |_, _, _| 0.0),
+    ("upside down in part", |_, y, loss| if y > 0.5 { -loss } else { loss }),
+    ("blind in part", |_, y, loss| if y.abs() < 0.2 { libm::sin(1e3 * y) - 2.0 } else { loss }),
+];
+
+struct Model {
+    seed: u64,
+    shape: Shape,
+    proxy: Proxy,
+}
+
+impl Model {
+    fn draws<const N: usize>(&self, stage: u32, scenario: u32, first_path: u32) -> [f64; N] {
+        let address = [stage, scenario, first_path].into_iter().fold(self.seed, |address, part| {
+            (address ^ u64::from(part)).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29)
+        });
+        let mut rng = SmallRng::seed_from_u64(address);
+        std::array::from_fn(|_| StandardNormal.sample(&mut rng))
+    }
+}
+
+impl Executor for Model {
+    fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
+        for piece in stage.spans.iter().copied().flat_map(pieces_of) {
+            let [x, y] = self.draws(0, piece.scenario, 0);
+            let (segments, noise) = ((self.shape.segments)(x, y), (self.shape.noise)(x));
+            if stage.task == Task::Formula {
+                merge(piece, &[self.proxy.1(x, y, segments[0] + segments[1])])?;
+                continue;
+            }
+            // Each half's mean is drawn whole, and its spread is the expected one.
+            let draws: [f64; 4] =
+                self.draws(1 + stage.draws.stage, piece.scenario, piece.first_path);
+            let (mut values, mut means) = (Vec::new(), [0.0; 2]);
+            for (half, paths) in [piece.paths.div_ceil(2), piece.paths / 2].into_iter().enumerate()
+            {
+                let (share, paths) =
+                    (f64::from(paths) / f64::from(piece.paths), f64::from(paths.max(1)));
+                let found = [0, 1]
+                    .map(|own| segments[own] + noise[own] * draws[2 * half + own] / paths.sqrt());
+                means = [0, 1].map(|own| means[own] + share * found[own]);
+                values.extend([
+                    found[0] + found[1],
+                    (noise[0] * noise[0] + noise[1] * noise[1]) * (paths - 1.0),
+                ]);
+            }
+            values.extend(means);
+            merge(piece, &values)?;
+        }
+        Ok(())
+    }
+}
+
+/// The mean, the VaR, the CTE and each segment's part of that.
+type Figures<T> = [T; 5];
+
+static TRUTHS: LazyLock<Vec<Figures<f64>>> =
+    LazyLock::new(|| SHAPES.par_iter().map(truth).collect());
+
+fn truth(shape: &Shape) -> Figures<f64> {
+    let nodes = |count: u32, shift: f64| {
+        let step = 12.0 / f64::from(count);
+        (0..count)
+            .map(move |node| step * (f64::from(node) + shift) - 6.0)
+            .map(move |z| (z, step * Normal::standard().pdf(z)))
+    };
+    // Each row of the grid is shifted a little, so that together they fill the gaps of any one.
+    let row = |(row, (y, of_y)): (u32, (f64, f64))| {
+        nodes(6000, (f64::from(row) * 0.618_034).fract())
+            .map(move |(x, of_x)| (of_x * of_y, (shape.segments)(x, y)))
+    };
+    let mut points: Vec<(f64, [f64; 2])> = (0..).zip(nodes(200, 0.5)).flat_map(row).collect();
+    points.sort_by(|a, b| (b.1[0] + b.1[1]).total_cmp(&(a.1[0] + a.1[1])));
+    let (mut room, mut figures) = (1.0 - shape.level, [0.0; 5]);
+    for (weight, [first, second]) in points {
+        let share = weight.min(room) / (1.0 - shape.level);
+        figures[0] += weight * (first + second);
+        figures[1] = if room > 0.0 { first + second } else { figures[1] };
+        figures[2] += share * (first + second);
+        figures[3] += share * first;
+        figures[4] += share * second;
+        room -= weight.min(room);
+    }
+    figures
+}
+
+fn figures(answer: &Answer) -> Figures<Estimate> {
+    let (measure, parts) = (&answer.measures[0], &answer.measures[0].contributions);
+    [answer.mean, measure.var, measure.cte, parts[0].cte, parts[1].cte]
+}
+
+/// A job with two segments. Its book is not used, beyond that.
+fn job(level: f64, seed: u64, method: &str) -> Job {
+    let policy = |product| {
+        format!("{{ product = '{product}', fund = 1e-3, guarantee = 1, term = 2, renewal = 1 }}")
+    };
+    let policies = [policy("gmab"), policy("gmmb").replace(", renewal = 1", "")].join(", ");
+    Job::parse(&format!(
+        "seed = {seed}
+        economy = {{ model = 'lognormal', rate = 0, assets = [{{ name = 'a', spot = 1, drift = 0, volatility = 1 }}] }}
+        book = {{ kind = 'annuities', hedge = 'delta', policies = [{policies}] }}
+        measures = {{ levels = [{level}], by = 'product' }}
+        method = {{ antithetic = false, control = 'none', {method} }}"
+    ))
+    .unwrap()
+}
+
+fn runs(shape: Shape, proxy: Proxy, seeds: u64, method: &str) -> Vec<Figures<Estimate>> {
+    let run = |seed| {
+        let outcome =
+            crate::method::run(&job(shape.level, seed, method), &mut Model { seed, shape, proxy });
+        figures(&outcome.unwrap().answer)
+    };
+    (0..seeds).into_par_iter().map(run).collect()
+}
+
+const NAMES: Figures<&str> = ["mean", "VaR", "CTE", "first segment", "second segment"];
+
+fn coverage(runs: &[Figures<Estimate>], truth: Figures<f64>) -> Figures<f64> {
+    std::array::from_fn(|figure| {
+        let covers =
+            |run: &Figures<Estimate>| f64::from(run[figure].covers(truth[figure]) == Some(true));
+        Moments::of(runs.iter().map(covers)).mean
+    })
+}
+
+#[test]
+fn every_figure_is_covered_for_every_shape_and_proxy() {
+    let mut found = Vec::new();
+    for (shape, truth) in SHAPES.iter().zip(&*TRUTHS) {
+        for proxy in PROXIES {
+            let shares = coverage(&runs(*shape, *proxy, 30, "budget = 3e5, outer = 2e4"), *truth);
+            found.push((format!("{}, with a proxy that is {}", shape.name, proxy.0), shares));
+        }
+    }
+    // An interval that holds 95% of the time misses 7 of 30 less than once in a thousand times.
+    let poor: Vec<_> =
+        found.iter().filter(|(_, shares)| shares.iter().any(|share| *share < 0.79)).collect();
+    assert!(poor.is_empty(), "{poor:#.2?}");
+    for (figure, name) in NAMES.into_iter().enumerate() {
+        let pooled = Moments::of(found.iter().map(|(_, shares)| shares[figure])).mean;
+        assert!(pooled >= 0.93, "{name}: {pooled}");
+    }
+}
+
+#[test]
+fn a_larger_budget_narrows_the_intervals_and_cuts_the_errors() {
+    for (index, proxy) in [(0, 0), (0, 2), (3, 0), (3, 2)] {
+        let (shape, truth) = (SHAPES[index], TRUTHS[index][2]);
+        let [small, large] =
+            ["budget = 1e5, outer = 5e3", "budget = 1.6e6, outer = 8e4"].map(|method| {
+                let runs = runs(shape, PROXIES[proxy], 12, method);
+                let average = |of: &dyn Fn(Estimate) -> f64| {
+                    Moments::of(runs.iter().map(|run| of(run[2]))).mean
+                };
+                [
+                    average(&|cte| cte.width().unwrap()),
+                    average(&|cte| (cte.estimate.unwrap() - truth).abs()),
+                ]
+            });
+        assert!(
+            large[0] < 0.65 * small[0] && large[1] < 0.8 * small[1],
+            "{}: {small:?} {large:?}",
+            shape.name
+        );
+    }
+}
+
+#[test]
+fn the_segments_add_up_to_the_cte() {
+    for [_, _, cte, first, second] in runs(SHAPES[0], PROXIES[1], 3, "budget = 1e5, outer = 2e4") {
+        let gap = first.estimate.unwrap() + second.estimate.unwrap() - cte.estimate.unwrap();
+        assert!(gap.abs() < 1e-9, "{gap}");
+    }
+}

@@ -1,0 +1,128 @@
+//! Stages over scenarios that a method has chosen. Each is given as its number and its samples, in
+//! any order, and the answers come in that order.
+
+use tailnest_common::{
+    address::Purpose,
+    job::Sampling,
+    moments::{CoHalves, CoMoments, Halves, Moments},
+};
+
+use super::{
+    Stages, each,
+    reduction::{Tally, slopes_differ},
+    segments::SegmentMeans,
+};
+use crate::RunError;
+
+/// What one way of sampling made of some scenarios.
+pub struct Trial {
+    pub sampling: Sampling,
+    pub found: Vec<Moments>,
+    /// Whether the control's slope differs so much between them that each must fit its own.
+    pub needs_own_slopes: bool,
+}
+
+/// A scenario that has been simulated twice, on independent paths.
+pub struct Replicated {
+    /// The samples of each time.
+    pub halves: Halves,
+    /// For each time, the mean loss of each of the book's segments, before any control variate.
+    pub segments: [Vec<f64>; 2],
+}
+
+impl Stages<'_> {
+    /// The moments of each scenario.
+    pub fn moments_of(
+        &mut self,
+        name: &str,
+        wanted: &[(usize, u32)],
+    ) -> Result<Vec<Moments>, RunError> {
+        let (raw, _) = self.unadjusted(name, wanted)?;
+        Ok(self.adjusted(&raw).into_iter().map(Halves::whole).collect())
+    }
+
+    /// Simulates the scenarios once, in pairs or not, and works out their moments with each of `controls`.
+    pub fn trials(
+        &mut self,
+        name: &str,
+        wanted: &[(usize, u32)],
+        antithetic: bool,
+        controls: &[bool],
+    ) -> Result<Vec<Trial>, RunError> {
+        self.sampling.antithetic = antithetic;
+        let (raw, _) = self.unadjusted(name, wanted)?;
+        let trial = |control: &bool| {
+            self.sampling.control = *control;
+            Trial {
+                sampling: self.sampling,
+                found: self.adjusted(&raw).into_iter().map(Halves::whole).collect(),
+                needs_own_slopes: *control && slopes_differ(&raw),
+            }
+        };
+        Ok(controls.iter().map(trial).collect())
+    }
+
+    /// Simulates each scenario twice. The halves are stages of their own, so that each has its own means
+    /// of the segments.
+    pub fn replicated(
+        &mut self,
+        name: &str,
+        wanted: &[(usize, u32)],
+    ) -> Result<Vec<Replicated>, RunError> {
+        let (first, first_segments) = self.unadjusted(name, wanted)?;
+        let (second, second_segments) = self.unadjusted(name, wanted)?;
+        let join = |(first, second): (&CoHalves, &CoHalves)| CoHalves {
+            halves: [first.whole(), second.whole()],
+            gap_squares: first.gap_squares + second.gap_squares,
+        };
+        let raw: Vec<CoHalves> = first.iter().zip(&second).map(join).collect();
+        let replicated = |(halves, (scenario, _)): (Halves, &(usize, u32))| Replicated {
+            halves,
+            segments: [first_segments.of(*scenario), second_segments.of(*scenario)],
+        };
+        Ok(self.adjusted(&raw).into_iter().zip(wanted).map(replicated).collect())
+    }
+
+    /// Each scenario's samples as the model gives them, and the means of its segments in this stage alone.
+    fn unadjusted(
+        &mut self,
+        name: &str,
+        wanted: &[(usize, u32)],
+    ) -> Result<(Vec<CoHalves>, SegmentMeans), RunError> {
+        // In the order of their numbers, so that a worker needs each chunk of a scenario file once.
+        let mut order: Vec<usize> = (0..wanted.len()).collect();
+        order.sort_by_key(|place| wanted[*place]);
+        let spans = each(order.iter().map(|place| wanted[*place]));
+        self.segment_means = SegmentMeans::default();
+        let found = if self.job.tracks_leakage() {
+            self.co_moments(name, Purpose::Inner, spans)?
+        } else {
+            self.plain_moments(name, spans)?.into_iter().map(without_leakage).collect()
+        };
+        let mut scenarios = vec![CoHalves::default(); wanted.len()];
+        order.into_iter().zip(found).for_each(|(place, found)| scenarios[place] = found);
+        Ok((scenarios, std::mem::take(&mut self.segment_means)))
+    }
+
+    /// The scenarios' losses, less the control if it is in use.
+    fn adjusted(&mut self, raw: &[CoHalves]) -> Vec<Halves> {
+        let adjusted: Vec<Halves> = {
+            let (slopes, mut untracked) = (self.slopes(raw), Tally::default());
+            let tally = if self.job.tracks_leakage() { &mut self.tally } else { &mut untracked };
+            raw.iter()
+                .zip(slopes)
+                .map(|(scenario, slopes)| tally.adjust(*scenario, slopes))
+                .collect()
+        };
+        adjusted.into_iter().map(|scenario| self.as_losses(scenario)).collect()
+    }
+}
+
+fn without_leakage(scenario: Halves) -> CoHalves {
+    let half = |value: Moments| CoMoments {
+        value,
+        control: Moments { count: value.count, ..Moments::default() },
+        products: 0.0,
+    };
+    CoHalves { halves: scenario.0.map(half), gap_squares: 0.0 }
+}
