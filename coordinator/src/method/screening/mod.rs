@@ -4,10 +4,10 @@
 //! scenarios that cannot be among those ranks, and the rest of the budget measures the survivors.
 
 mod ball_tree;
+mod limits;
 mod rule;
 
-use std::collections::HashMap;
-
+use limits::Limits;
 pub use rule::{FirstStage, Rule, Verdict};
 use tailnest_common::{
     job::{Job, Screening},
@@ -17,7 +17,6 @@ use tailnest_common::{
 
 use crate::{
     RunError,
-    estimate::{sorted, student_quantile},
     report::{Answer, Estimate, LossTable, Measure, Outcome, Screen, ScreeningDetails, Warning},
     stage::{Stages, each, to_paths},
 };
@@ -46,6 +45,8 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
         )
     };
     let variances: Vec<f64> = survivors.iter().map(variance).collect();
+    let rare_payoff =
+        (0..outer as usize).map(|scenario| first.variance(scenario)).fold(0.0, f64::max).sqrt();
     let slopes =
         fits.map(|fits| survivors.iter().map(|scenario| fits[*scenario].slope()).collect());
     let spent = stages.spent();
@@ -74,11 +75,12 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
         let at = |rank: usize| own[rank.saturating_sub(below).clamp(1, own.len()) - 1].mean;
         let Rule { k_min, k_max, critical_t } = rule;
         let above = outer as usize - below - own.len();
+        let limits = Limits { survivors: &own, rare_payoff, error: errors.estimation / 2.0 };
         let var = Estimate {
             estimate: Some(at(rank) + fraction * (at(rank + 1) - at(rank))),
             std_error: None,
-            lower: bound(&own, -1.0, k_min - 1 - below, errors.estimation / 2.0),
-            upper: bound(&own, 1.0, outer as usize - k_max - 1 - above, errors.estimation / 2.0),
+            lower: limits.bound(-1.0, k_min - 1 - below),
+            upper: limits.bound(1.0, outer as usize - k_max - 1 - above),
         };
         answer.measures.push(Measure { var, ..Measure::empty(level) });
         let screen = Screen { level, k_min, k_max, critical_t, below, above, survivors: own.len() };
@@ -102,36 +104,17 @@ fn allot(paths: u64, variances: &[f64]) -> Option<Vec<u32>> {
     let count = variances.len() as u64;
     let floor = (paths / count / 2).clamp(2, FLOOR_PATHS);
     let mut spare = paths.checked_sub(floor * count)?;
-    let (shared, total) = (spare as f64, variances.iter().sum::<f64>());
-    let allotted = variances.iter().map(|variance| {
+    // A first stage that met few payoffs shows too little variance, so none counts for less than the mean.
+    let usual = Moments::of(variances.iter().copied()).mean;
+    let variances = variances.iter().map(|variance| variance.max(usual));
+    let (shared, total) = (spare as f64, variances.clone().sum::<f64>());
+    let allotted = variances.map(|variance| {
         let share = if total > 0.0 { variance / total } else { 1.0 / count as f64 };
         let extra = ((shared * share) as u64).min(spare);
         spare -= extra;
         to_paths(floor + extra)
     });
     Some(allotted.collect())
-}
-
-/// Step 5, for the lower end (`side` -1) or the upper (`side` 1).
-///
-/// The paper takes the outermost survivor's confidence bound. But when the screen is right, which
-/// the error budget has already paid for, it is known that `surplus` survivors lie beyond the rank
-/// that bounds the VaR. So that many are passed over, and the error is shared among the
-/// `surplus + 1` outermost. With no surplus this is the paper's step; with some, one stray survivor
-/// no longer sets the width. Student's quantile stands for the normal, in case paths are few.
-fn bound(survivors: &[Moments], side: f64, surplus: usize, error: f64) -> Option<f64> {
-    let mut quantiles = HashMap::new();
-    let outward = survivors.iter().map(|survivor| {
-        let quantile =
-            || student_quantile(error / (surplus + 1) as f64, (survivor.count - 1) as f64);
-        Some(
-            side * survivor.mean
-                + *quantiles.entry(survivor.count).or_insert_with(quantile)
-                    * survivor.std_error()?,
-        )
-    });
-    let outward = sorted(outward.collect::<Option<_>>()?);
-    outward.iter().rev().nth(surplus).map(|bound| side * bound + 0.0)
 }
 
 /// A perfect screen keeps only the ranks from `k_min` to `k_max + 1`.
@@ -152,16 +135,14 @@ fn weak_screen(screen: &Screen) -> Option<Warning> {
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::normal;
-
     use super::*;
-    use crate::testing::Toy;
+    use crate::testing::{Toy, normal_tail};
 
     const SETTINGS: &str = "name = 'screening'\nouter = 1000\nfirst_stage = 30\nbudget = 60_000";
 
     #[test]
     fn the_interval_covers_at_least_as_often_as_it_claims() {
-        let truth = normal::upper_quantile(0.05);
+        let truth = normal_tail(0.05).0;
         let runs: Vec<_> = (0..200)
             .map(|seed| Toy { seed, noise: 0.3, ..Toy::default() }.run(SETTINGS).unwrap().answer)
             .collect();
@@ -188,15 +169,6 @@ mod tests {
     }
 
     #[test]
-    fn a_stray_survivor_does_not_set_the_width() {
-        let survivor = |mean| Moments { count: 1_000_000, mean, squares: 999_999e6 };
-        let survivors = [0.0, 10.0, 500.0].map(survivor);
-        assert!((bound(&survivors, 1.0, 0, 0.025).unwrap() - 501.96).abs() < 1e-3);
-        assert!((bound(&survivors, 1.0, 1, 0.05).unwrap() - 11.96).abs() < 1e-3);
-        assert!((bound(&survivors, -1.0, 0, 0.025).unwrap() + 1.96).abs() < 1e-3);
-    }
-
-    #[test]
     fn too_many_survivors_for_the_budget_is_a_clear_error() {
         let outcome =
             Toy { noise: 100.0, ..Toy::default() }.run(&SETTINGS.replace("60_000", "31_000"));
@@ -208,8 +180,8 @@ mod tests {
 
     #[test]
     fn paths_follow_the_variance_and_nobody_gets_fewer_than_two() {
-        assert_eq!(allot(1090, &[3.0, 1.0, 0.0]), Some(vec![780, 280, 30]));
-        assert_eq!(allot(7, &[1.0, 0.0, 0.0]), Some(vec![3, 2, 2]));
+        assert_eq!(allot(1090, &[6.0, 0.0, 0.0]), Some(vec![630, 230, 230]));
+        assert_eq!(allot(8, &[1.0, 0.0, 0.0]), Some(vec![3, 2, 2]));
         assert_eq!(allot(200, &[0.0, 0.0]), Some(vec![100, 100]));
         assert_eq!(allot(5, &[1.0, 1.0, 1.0]), None);
     }
