@@ -108,6 +108,31 @@ fn it_agrees_with_standard_on_the_life_fund_and_by_segment() {
 }
 
 #[test]
+fn one_scenario_of_a_life_fund_counts_the_value_today() {
+    let sandbox = Sandbox::new();
+    let [auto, standard] =
+        ["budget=4e4,outer=1", "name='standard',outer=1,inner=4e4,control='leakage'"].map(
+            |method| {
+                sandbox.json(&format!(
+                    "run life-fund-capital.toml --set book.term=8y --set method={{{method}}}"
+                ))
+            },
+        );
+    let today = &standard["value_today"];
+    assert_agrees(&auto["value_today"], 0.0, number(&today["estimate"]));
+    let gap = number(&auto["mean"]["estimate"]) - number(&standard["mean"]["estimate"]);
+    assert!(gap.abs() < 0.2 * number(&today["estimate"]).abs(), "{gap} {today}");
+}
+
+/// The scenarios start at their floor of 2,000,000, and grow only once the budget passes that.
+#[test]
+fn a_precision_is_not_given_up_while_more_scenarios_are_allowed() {
+    let result = Sandbox::new()
+        .json("run unhedged-put.toml --set method={precision='0.4%'} --set measures.levels=0.9995");
+    assert!(number(&result["work"]["outer"]) > 2e6, "{result}");
+}
+
+#[test]
 fn the_pilot_leaves_out_pairs_that_add_noise_unless_the_job_asks_for_them() {
     let sandbox = Sandbox::new();
     let mut book = hard_books().into_iter().find(|book| book.name == "regime-straddle").unwrap();

@@ -154,10 +154,11 @@ impl Mean {
 
     /// The best blend of this mean over a sample with the same mean over the survey that it came from.
     /// They have independent inner paths, and share the errors of the outer scenarios and the survey.
+    /// `survey_noise` is the variance that the survey's own paths are known to add.
     #[must_use]
-    pub fn blended_with(self, survey: Self) -> Self {
+    pub fn blended_with(self, survey: Self, survey_noise: f64) -> Self {
         let shared = self.survey_variance.min(survey.variance);
-        let (own, other) = (self.variance - shared, survey.variance - shared);
+        let (own, other) = (self.variance - shared, (survey.variance - shared).max(survey_noise));
         let share = if own + other > 0.0 { other / (own + other) } else { 0.0 };
         let variance = shared + square(share) * own + square(1.0 - share) * other;
         let doubt = square(square(share) * own) / self.freedom

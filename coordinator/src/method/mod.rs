@@ -6,7 +6,10 @@ pub mod screening;
 mod standard;
 mod valuation;
 
-use tailnest_common::job::{Job, Method};
+use tailnest_common::{
+    job::{Job, Method},
+    moments::Moments,
+};
 
 use crate::{
     RunError,
@@ -36,10 +39,7 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
     }
     let answer = &mut outcome.answer;
     if let Some(today) = today {
-        count_error_of_today(
-            answer,
-            with_normal_interval(today.mean, today.std_error(), job.measures.confidence),
-        );
+        count_error_of_today(answer, today);
     }
     if let Some(reduction) = stages.variance_reduction() {
         answer.variance_reduction = Some(reduction);
@@ -77,7 +77,8 @@ fn split_losses(job: &Job, table: &LossTable, stages: &Stages) -> Vec<SplitLoss>
 
 /// The error in today's value shifts every loss alike, and is independent of all the other errors. So
 /// it adds to each of them in quadrature.
-fn count_error_of_today(answer: &mut Answer, today: Estimate) {
+fn count_error_of_today(answer: &mut Answer, today: Moments) {
+    let today = with_normal_interval(today.mean, today.std_error(), answer.confidence);
     let (error, half_width) = (today.std_error.unwrap_or(0.0), today.width().unwrap_or(0.0) / 2.0);
     let widen = |own: &mut Estimate| {
         let Some(centre) = own.estimate else { return };

@@ -37,7 +37,8 @@ impl Stages<'_> {
         name: &str,
         wanted: &[(usize, u32)],
     ) -> Result<Vec<Moments>, RunError> {
-        let (raw, _) = self.unadjusted(name, wanted)?;
+        self.segment_means = None;
+        let raw = self.unadjusted(name, wanted)?;
         Ok(self.adjusted(&raw).into_iter().map(Halves::whole).collect())
     }
 
@@ -50,7 +51,8 @@ impl Stages<'_> {
         controls: &[bool],
     ) -> Result<Vec<Trial>, RunError> {
         self.sampling.antithetic = antithetic;
-        let (raw, _) = self.unadjusted(name, wanted)?;
+        self.segment_means = None;
+        let raw = self.unadjusted(name, wanted)?;
         let trial = |control: &bool| {
             self.sampling.control = *control;
             Trial {
@@ -69,8 +71,12 @@ impl Stages<'_> {
         name: &str,
         wanted: &[(usize, u32)],
     ) -> Result<Vec<Replicated>, RunError> {
-        let (first, first_segments) = self.unadjusted(name, wanted)?;
-        let (second, second_segments) = self.unadjusted(name, wanted)?;
+        let mut simulate = || {
+            self.segment_means = Some(SegmentMeans::default());
+            let raw = self.unadjusted(name, wanted)?;
+            Ok::<_, RunError>((raw, self.segment_means.take().unwrap_or_default()))
+        };
+        let ((first, first_segments), (second, second_segments)) = (simulate()?, simulate()?);
         let join = |(first, second): (&CoHalves, &CoHalves)| CoHalves {
             halves: [first.whole(), second.whole()],
             gap_squares: first.gap_squares + second.gap_squares,
@@ -83,17 +89,16 @@ impl Stages<'_> {
         Ok(self.adjusted(&raw).into_iter().zip(wanted).map(replicated).collect())
     }
 
-    /// Each scenario's samples as the model gives them, and the means of its segments in this stage alone.
+    /// Each scenario's samples as the model gives them.
     fn unadjusted(
         &mut self,
         name: &str,
         wanted: &[(usize, u32)],
-    ) -> Result<(Vec<CoHalves>, SegmentMeans), RunError> {
+    ) -> Result<Vec<CoHalves>, RunError> {
         // In the order of their numbers, so that a worker needs each chunk of a scenario file once.
         let mut order: Vec<usize> = (0..wanted.len()).collect();
         order.sort_by_key(|place| wanted[*place]);
         let spans = each(order.iter().map(|place| wanted[*place]));
-        self.segment_means = SegmentMeans::default();
         let found = if self.job.tracks_leakage() {
             self.co_moments(name, Purpose::Inner, spans)?
         } else {
@@ -101,7 +106,7 @@ impl Stages<'_> {
         };
         let mut scenarios = vec![CoHalves::default(); wanted.len()];
         order.into_iter().zip(found).for_each(|(place, found)| scenarios[place] = found);
-        Ok((scenarios, std::mem::take(&mut self.segment_means)))
+        Ok(scenarios)
     }
 
     /// The scenarios' losses, less the control if it is in use.

@@ -87,12 +87,13 @@ pub struct Stages<'a> {
     /// What the model's losses lack: the value today, if a stage had to find it.
     offset: f64,
     tally: Tally,
-    segment_means: SegmentMeans,
+    /// It is `None` while the book's segments are of no use to the method.
+    segment_means: Option<SegmentMeans>,
 }
 
 impl<'a> Stages<'a> {
     pub fn new(executor: &'a mut dyn Executor, job: &'a Job) -> Self {
-        let segment_means = SegmentMeans::default();
+        let segment_means = Some(SegmentMeans::default());
         Self {
             executor,
             job,
@@ -123,7 +124,7 @@ impl<'a> Stages<'a> {
 
     /// A scenario's loss in each of the book's segments.
     pub fn segments_of(&self, scenario: usize) -> Vec<f64> {
-        self.segment_means.of(scenario)
+        self.segment_means.as_ref().map_or_else(Vec::new, |means| means.of(scenario))
     }
 
     /// The samples that the method has spent.
@@ -329,8 +330,8 @@ impl<'a> Stages<'a> {
         // A formula is the loss itself if the book is not nested, and otherwise only a proxy.
         let is_loss = task.has_paths()
             || (!self.job.book.is_nested() && !matches!(self.job.method, Method::Ians(_)));
-        let segments =
-            if is_loss && purpose == Purpose::Inner { self.job.book.segments().len() } else { 0 };
+        let is_split = is_loss && purpose == Purpose::Inner && self.segment_means.is_some();
+        let segments = if is_split { self.job.book.segments().len() } else { 0 };
         let unpaired = self.job.sampling.antithetic && !self.sampling.antithetic;
         let draws = Draws { stage: self.stages, purpose, unpaired };
         let stage = Stage { name, task, draws, spans, segments };
@@ -345,8 +346,8 @@ impl<'a> Stages<'a> {
             }
             self.paths += self.sampling.paths(piece.paths.into());
             let (values, means) = values.split_at(values.len() - segments);
-            if segments > 0 {
-                self.segment_means.add(piece, means);
+            if let Some(segment_means) = self.segment_means.as_mut().filter(|_| segments > 0) {
+                segment_means.add(piece, means);
             }
             merge(piece, values);
             Ok(())

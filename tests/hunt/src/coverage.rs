@@ -102,8 +102,11 @@ impl Coverage {
     fn of(runs: &[Value], pointer: &str, truth: f64) -> Self {
         let field = |run: &Value, name: &str| run.pointer(pointer)?[name].as_f64();
         let ends = |run: &Value| field(run, "lower").zip(field(run, "upper"));
-        let covers =
-            |run: &Value| ends(run).is_some_and(|(lower, upper)| (lower - ROUNDING..=upper + ROUNDING).contains(&truth));
+        let covers = |run: &Value| {
+            ends(run).is_some_and(|(lower, upper)| {
+                (lower - ROUNDING..=upper + ROUNDING).contains(&truth)
+            })
+        };
         let errors = || runs.iter().filter_map(|run| Some(field(run, "estimate")? - truth));
         Self {
             covered: average(runs.iter().map(|run| f64::from(covers(run)))),

@@ -44,13 +44,13 @@ impl Bracket<'_> {
         let best = means.best.at_least(noise);
         let means = TailMeans {
             blind: means.blind.at_least(noise).with_error(known),
-            noisy: means.noisy.knowing(noise_in_noisy).with_error(known),
+            noisy: means.noisy.at_least(noise_in_noisy).knowing(noise_in_noisy).with_error(known),
             best: best.with_error(known),
             ..means
         };
         Cte {
-            estimate: self.interval_around(&means, 0.0),
-            gap: (means.noisy.value - means.blind.value).max(0.0),
+            estimate: self.interval_around(&means, [&[means.blind], &[means.noisy]], 0.0),
+            gap: (means.noisy.value - means.blind.value).abs(),
             variance: best.variance,
             excesses: means.excesses,
             excesses_by_proxy,
@@ -92,18 +92,28 @@ impl Bracket<'_> {
         }
     }
 
-    /// The interval that holds both tails' means with their errors, and `margin` more on each side.
-    pub(super) fn interval_around(&self, means: &TailMeans, margin: f64) -> Estimate {
-        let (low, high) = match means.blind.value <= means.noisy.value {
-            true => (means.blind, means.noisy),
-            false => (means.noisy, means.blind),
+    /// The best of `means`, in an interval that reaches `margin` beyond the lower confidence limit of
+    /// each mean `below`, and beyond the upper limit of each `above`.
+    pub(super) fn interval_around(
+        &self,
+        means: &TailMeans,
+        [below, above]: [&[Mean]; 2],
+        margin: f64,
+    ) -> Estimate {
+        let (confidence, best) = (self.wanted.confidence, means.best);
+        let end = |bounds: &[Mean], sign: f64| {
+            let limits =
+                bounds.iter().map(|bound| sign * bound.value + bound.half_width(confidence));
+            sign * (limits.fold(sign * best.value, f64::max) + margin + self.unseen.rounding)
         };
-        let (confidence, margin) = (self.wanted.confidence, margin + self.unseen.rounding);
         Estimate {
-            estimate: Some(means.best.value),
-            std_error: Some(libm::hypot(means.best.std_error(), (high.value - low.value) / 2.0)),
-            lower: Some(low.value - low.half_width(confidence) - margin),
-            upper: Some(high.value + high.half_width(confidence) + margin),
+            estimate: Some(best.value),
+            std_error: Some(libm::hypot(
+                best.std_error(),
+                (means.noisy.value - means.blind.value) / 2.0,
+            )),
+            lower: Some(end(below, -1.0)),
+            upper: Some(end(above, 1.0)),
         }
     }
 

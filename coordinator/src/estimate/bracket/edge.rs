@@ -1,7 +1,7 @@
 //! How good the forecast is at the tail's edge, and so how far to trust a scenario's own paths.
 //!
-//! Nothing here can make an interval false. It decides how tight the blind tail's bound is, and where
-//! in the interval the estimate lies.
+//! This decides how tight the blind tail's bound is, and where in the interval the estimate lies. These
+//! averages use both halves of the paths, but each scenario has only a small part in them.
 
 use tailnest_common::normal;
 

@@ -8,6 +8,9 @@
 //! - **The blind tail** is chosen by the forecast and one half of the paths, and measured on the other
 //!   half. It takes in some wrong scenarios, so its CTE is never too high on average.
 //!
+//! Both statements are of the bias from inner noise. Like any CTE of a finite sample, each also has a
+//! bias that falls as one over its scenarios, and is small beside its sampling error.
+//!
 //! An interval runs from the lower confidence limit of one to the upper limit of the other. The gap
 //! between them bounds the bias, and closes as the scenarios at the tail's edge get more paths.
 
@@ -115,12 +118,15 @@ impl Simulated {
 
 impl Bracket<'_> {
     /// The mean loss, from this sample and from the survey that it was drawn from.
-    pub fn mean(&self, of_survey: Mean) -> Estimate {
+    pub fn mean(&self, of_survey: Mean, survey_noise: f64) -> Estimate {
         let of_sample =
             self.sample.mean(&self.column(Simulated::loss), &self.column(|each| each.by_proxy));
         let noise = self.noise_of(|_| 1.0);
-        let mean = of_sample.at_least(noise).blended_with(of_survey);
-        let mean = mean.with_error(self.unseen.variance_today);
+        let mean = of_sample.at_least(noise).blended_with(of_survey, survey_noise);
+        let samples: f64 = self.scenarios.iter().map(Simulated::samples).sum();
+        let mean = mean.with_error(
+            self.unseen.variance_today + super::square(self.unseen.rare_payoff / samples),
+        );
         mean.estimate(self.wanted.confidence, self.unseen.rounding)
     }
 

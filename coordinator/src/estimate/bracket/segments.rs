@@ -57,7 +57,10 @@ impl<'a> Segments<'a> {
             // The two tails bracket the whole book's CTE, but may err to the same side for a part of it.
             let by_noise = cte.bias_for_each_error(tails) * means.best.std_error();
             let margin = by_noise.max(bias_for_each_deviation * variance.max(0.0).sqrt());
-            Contribution { segment: name.clone(), cte: bracket.interval_around(&means, margin) }
+            Contribution {
+                segment: name.clone(),
+                cte: bracket.interval_around(&means, [&[means.blind, means.noisy]; 2], margin),
+            }
         };
         self.names.iter().enumerate().map(contribution).collect()
     }

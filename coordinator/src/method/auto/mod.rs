@@ -32,7 +32,7 @@ use tailnest_common::{
     shard::MAX_FACTORS,
 };
 
-use super::standard;
+use super::{count_error_of_today, standard};
 use crate::{
     RunError,
     report::Outcome,
@@ -47,7 +47,7 @@ const MOST_FITTED: u64 = 20_000;
 
 /// The VaR's share of the effort at each level. Its interval is usually the wider, so it gets more where
 /// both must reach the same precision.
-const VAR_SHARE: f64 = 0.17;
+const VAR_SHARE: f64 = 0.12;
 const VAR_SHARE_FOR_PRECISION: f64 = 0.5;
 
 pub fn run(job: &Job, settings: &Auto, stages: &mut Stages) -> Result<Outcome, RunError> {
@@ -64,9 +64,6 @@ fn pass(job: &Job, settings: &Auto, stages: &mut Stages, budget: u64) -> Result<
     if !job.book.is_nested() {
         return standard::run(job, &Standard { outer, inner: 0 }, stages);
     }
-    if outer < 2 {
-        return standard::run(job, &Standard { outer, inner: to_paths(budget) }, stages);
-    }
     let paths = job.sampling.paths(budget);
     let end = stages.paths_spent() + paths;
     let mut rng = ChaCha8Rng::seed_from_u64(job.seed);
@@ -76,6 +73,12 @@ fn pass(job: &Job, settings: &Auto, stages: &mut Stages, budget: u64) -> Result<
     let today = matches!(job.book, Book::LifeFund(_))
         .then(|| stages.value_today(to_paths(budget / SMALL_PART)))
         .transpose()?;
+    if outer < 2 {
+        let inner = to_paths(stages.samples_until(end));
+        let mut outcome = standard::run(job, &Standard { outer, inner }, stages)?;
+        today.into_iter().for_each(|today| count_error_of_today(&mut outcome.answer, today));
+        return Ok(outcome);
+    }
     let (proxies, terms) = match settings.proxy {
         Proxy::Formula => (stages.formula("proxy losses", outer)?, None),
         Proxy::Regression => regress(stages, outer, budget / SMALL_PART)?,

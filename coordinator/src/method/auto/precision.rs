@@ -47,7 +47,8 @@ pub fn reach(
         // An interval that is still missing after a much larger pass belongs to a flat tail.
         let cure = if spent > budget && shortfall.min(last).is_infinite() {
             "Too few losses lie beyond the VaR: choose a lower level, or use more scenarios."
-        } else if settings.outer(next) == settings.outer(budget) && budget >= LONG_STRIDE * gained.0
+        } else if settings.outer(settings.budget) == settings.outer(budget)
+            && budget >= LONG_STRIDE * gained.0
         {
             "More inner paths no longer help: it takes more outer scenarios."
         } else if next <= budget {

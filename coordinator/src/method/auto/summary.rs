@@ -48,7 +48,7 @@ impl Findings {
             Bracket { sample: &sample, scenarios: &scenarios, unseen, wanted: &job.measures };
 
         let mut answer = Answer::for_job(job, stages.work(self.outer));
-        answer.mean = bracket.mean(self.survey.mean);
+        answer.mean = bracket.mean(self.survey.mean, self.survey.noise_in_mean);
         answer.value_today = self.today.map(|today| {
             with_normal_interval(today.mean, today.std_error(), job.measures.confidence)
         });

@@ -28,15 +28,15 @@ const RESOLUTION: f64 = 0.4;
 const FEWEST_SAMPLES: f64 = 8.0;
 
 /// The survey has at least this many times the root of the budget in scenarios.
-const FEWEST_PER_ROOT: f64 = 2.5;
+const FEWEST_PER_ROOT: f64 = 3.5;
 const MOST_SCENARIOS: f64 = 1e6;
 
 /// The shares of its scenarios that go, whatever the proxy says, evenly over the weight and evenly over
 /// the pilot's strata. The rest go where the VaR and the CTE are in doubt.
-const EVEN_SHARE: f64 = 0.4;
-const PILOT_SHARE: f64 = 0.15;
-const VAR_SHARE: f64 = 0.15;
-const CTE_SHARE: f64 = 0.3;
+const EVEN_SHARE: f64 = 0.36;
+const PILOT_SHARE: f64 = 0.12;
+const VAR_SHARE: f64 = 0.1;
+const CTE_SHARE: f64 = 0.42;
 
 /// The pilot places the VaR only to within about this share of the tail's scale.
 const PILOT_BLUR: f64 = 0.4;
@@ -69,6 +69,8 @@ pub struct Survey {
     pub samples: u32,
     /// The mean loss by these paths alone.
     pub mean: Mean,
+    /// The variance that inner noise gives to that.
+    pub noise_in_mean: f64,
     /// The largest standard deviation of an inner sample in any of its scenarios.
     pub largest_noise: f64,
 }
@@ -111,11 +113,14 @@ pub fn run(
             upper_limit,
         }
     };
+    let noise_in_mean =
+        |(pick, found): (&Pick, &Moments)| square(pick.weight * found.std_error().unwrap_or(0.0));
     let variances = found.iter().filter_map(|each| each.variance());
     Ok(Survey {
         candidates: picks.iter().zip(&groups).zip(&found).map(candidate).collect(),
         samples,
         mean: mean(ranking, &picks, &found),
+        noise_in_mean: picks.iter().zip(&found).map(noise_in_mean).sum(),
         largest_noise: variances.fold(0.0, f64::max).sqrt(),
     })
 }

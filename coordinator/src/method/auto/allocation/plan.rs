@@ -35,7 +35,7 @@ const LARGEST_SHARE: f64 = 1.0 / 48.0;
 const DEFENSIVE_SHARE: f64 = 0.05;
 
 /// The blind tail's share of the effort for the CTE. The rest is the noisy tail's.
-const BLIND_SHARE: f64 = 0.65;
+const BLIND_SHARE: f64 = 0.75;
 
 /// A proxy may have errors that the survey could not see. They are taken to have this share of the
 /// survey's standard error, or of the tail's scale if that is less.

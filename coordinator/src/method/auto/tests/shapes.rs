@@ -123,7 +123,7 @@ impl Executor for Model {
                     (noise[0] * noise[0] + noise[1] * noise[1]) * (paths - 1.0),
                 ]);
             }
-            values.extend(means);
+            values.extend(&means[..stage.segments]);
             merge(piece, &values)?;
         }
         Ok(())
