@@ -49,6 +49,11 @@ impl<'a> Source<'a> {
         Failure::input(format!("{}.{key}` {problem}", self.place))
     }
 
+    /// Whether a setting is there, and has not been taken yet.
+    pub fn has(&self, key: &str) -> bool {
+        self.settings.contains_key(key)
+    }
+
     /// Takes a setting out.
     pub fn take(&mut self, key: &'static str) -> Option<Value> {
         self.known.push(key);

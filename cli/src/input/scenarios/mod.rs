@@ -43,13 +43,8 @@ pub fn read(
             .map(|mark| mark as usize)
     });
     let marks = marks.collect::<Option<_>>().ok_or_else(|| source.refuse("step", format!("is too long: the book needs prices after {:.4} years; use a file with shorter steps", dates[0])))?;
-    let plan = Plan {
-        is_weighted: source.text("weights")?.is_some(),
-        values,
-        marks,
-        dates,
-        rate: economy.rate,
-    };
+    let plan =
+        Plan { is_weighted: source.has("weights"), values, marks, dates, rate: economy.rate };
 
     let is_long = source.parsed("layout", |text| {
         ["wide", "long"]

@@ -91,7 +91,9 @@ impl Plan<'_> {
         let (mean, years) = (sum / count, self.dates[0] / self.marks[0] as f64);
         let variance = squares / count - mean * mean;
         let is_varied = count >= 60.0 && variance > 1e-4 * years;
-        let persistence = (products / count - mean * mean) / variance;
+        // A scenario's first step has no neighbour before it.
+        let neighbours = count - all.len() as f64;
+        let persistence = (products - neighbours * mean * mean) / count / variance;
         // Scenarios with weights may have been drawn toward the tail, by some standard deviations a step.
         let tilt = if self.is_weighted { 3.0 * variance.max(0.0).sqrt() } else { 0.0 };
         let problem = if mean.abs() > 0.7 * years + tilt + 4.0 * (variance.max(0.0) / count).sqrt()
