@@ -135,21 +135,21 @@ fn a_precision_is_not_given_up_while_more_scenarios_are_allowed() {
 #[test]
 fn the_pilot_leaves_out_pairs_that_add_noise_unless_the_job_asks_for_them() {
     let sandbox = Sandbox::new();
-    let mut book = hard_books().into_iter().find(|book| book.name == "regime-straddle").unwrap();
-    // Held long, a straddle loses most where the price stays put, and a path and its mirror then pay alike.
-    book.legs.iter_mut().for_each(|leg| leg.quantity = 1.0);
-    let noise = |method: &str| {
+    let short = hard_books().into_iter().find(|book| book.name == "regime-straddle").unwrap();
+    let mut long = short.clone();
+    long.legs.iter_mut().for_each(|leg| leg.quantity = 1.0);
+    let choice = |book: &Book, method: &str| {
         sandbox.write("book.toml", book.job(&format!("budget = 3e5, {method}")));
         let result = sandbox.json("run book.toml");
         assert!(number(&result["work"]["inner_paths"]) <= 3e5);
-        (result["auto"]["antithetic"].clone(), number(&result["variance_reduction"]["saved"]))
+        (result["auto"]["antithetic"] == true, number(&result["variance_reduction"]["saved"]))
     };
-    // Alone, pairs add to this book's noise. With the control they take more of it away.
-    let chosen = noise("control = 'none'");
-    let forced = noise("control = 'none', antithetic = true");
-    assert!(chosen.0 == false && forced.0 == true && chosen.1 > forced.1, "{chosen:?} {forced:?}");
-    let (free, unpaired) = (noise(""), noise("antithetic = false"));
-    assert!(free.0 == true && free.1 > unpaired.1, "{free:?} {unpaired:?}");
+    // Held long, a straddle loses most where the price stays put, and a path and its mirror then pay alike.
+    let (chosen, forced) = (choice(&long, ""), choice(&long, "antithetic = true"));
+    assert!(!chosen.0 && forced.0 && chosen.1 > forced.1, "{chosen:?} {forced:?}");
+    // Held short, it loses most after a large move, and there pairs and the control work well together.
+    let (chosen, forced) = (choice(&short, ""), choice(&short, "antithetic = false"));
+    assert!(chosen.0 && !forced.0 && chosen.1 > forced.1, "{chosen:?} {forced:?}");
 }
 
 /// The options expire at the horizon, so the losses have no noise, and every scenario is simulated.

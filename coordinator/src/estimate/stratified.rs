@@ -159,7 +159,8 @@ impl Mean {
     pub fn blended_with(self, survey: Self, survey_noise: f64) -> Self {
         let shared = self.survey_variance.min(survey.variance);
         let (own, other) = (self.variance - shared, (survey.variance - shared).max(survey_noise));
-        let share = if own + other > 0.0 { other / (own + other) } else { 0.0 };
+        // The sample can improve on the survey only by averaging its noise away.
+        let share = if survey_noise > 0.0 { survey_noise / (own + survey_noise) } else { 0.0 };
         let variance = shared + square(share) * own + square(1.0 - share) * other;
         let doubt = square(square(share) * own) / self.freedom
             + square(variance - square(share) * own) / survey.freedom;

@@ -95,6 +95,16 @@ impl Lineup {
             .collect()
     }
 
+    /// Every scenario that has any weight, as a stratum of its own.
+    pub fn take_all(&self) -> Vec<Pick> {
+        let pick = |place| Pick {
+            place,
+            stratum: place..place + 1,
+            weight: self.weight_of(place..place + 1),
+        };
+        (0..self.len()).map(pick).filter(|pick| pick.weight > 0.0).collect()
+    }
+
     /// A stratum ends each time that a whole pick is due, at the nearest gap between two scenarios.
     fn edges(&self, bands: &[Band]) -> Vec<usize> {
         let (mut edges, mut start, mut due) = (vec![0], 0, 0.0);

@@ -93,7 +93,11 @@ pub fn run(
         .clamp(LEAST_SHARE, MOST_SHARE);
     let spent = share * budget as f64;
     let count = (spent / samples_each(&pilot.groups, budget as f64, share)).min(MOST_SCENARIOS);
-    let picks = ranking.lineup.draw(&bands(pilot, &targets, count), rng);
+    let picks = if count >= ranking.lineup.len() as f64 {
+        ranking.lineup.take_all()
+    } else {
+        ranking.lineup.draw(&bands(pilot, &targets, count), rng)
+    };
 
     let samples = to_paths(spent as u64 / picks.len() as u64);
     let wanted: Vec<_> =
