@@ -9,6 +9,7 @@ mod chaos;
 mod commands;
 mod durability;
 mod external;
+mod golden;
 mod hunt;
 mod known_answers;
 mod leakage;

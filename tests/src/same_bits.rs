@@ -70,31 +70,3 @@ fn three_workers_give_the_same_files_when_one_is_killed() {
         cluster.coordinator.wait_for("a worker left", 3 * index + 3);
     }
 }
-
-/// If this fails, results have changed: raise `NUMERICS_VERSION` along with these values.
-#[test]
-fn results_keep_their_bits_from_release_to_release() {
-    let sandbox = Sandbox::new();
-    let figures: Vec<_> = JOBS
-        .iter()
-        .map(|job| {
-            sandbox.json(&format!("run {job}"))["measures"].as_array().unwrap().last().unwrap()
-                    ["var"]["estimate"]
-                    .to_string()
-        })
-        .collect();
-    assert_eq!(
-        figures,
-        [
-            "116.60926339183733",
-            "11.223537537874208",
-            "4.033946990966797",
-            "10.815052463443612",
-            "113.97818099677563",
-            "185.24096441112383",
-            "2046.4999297997472",
-            "22.777760336483954",
-            "161.37506800630817"
-        ]
-    );
-}
