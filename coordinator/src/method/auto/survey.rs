@@ -157,8 +157,8 @@ fn bands(pilot: &Pilot, targets: &[Target], count: f64) -> Vec<Band> {
     let (groups, mut shares) = (&pilot.groups, vec![0.0; pilot.groups.len()]);
     share_out(EVEN_SHARE, groups.iter().map(|group| group.weight), &mut shares);
     share_out(PILOT_SHARE, groups.iter().map(|_| 1.0), &mut shares);
-    let needs: [(f64, fn(Excess) -> f64); 2] =
-        [(VAR_SHARE, Excess::variance_of_side), (CTE_SHARE, Excess::variance_above)];
+    let of_var: fn(Excess) -> f64 = Excess::variance_of_side;
+    let needs = [(VAR_SHARE, of_var), (CTE_SHARE, Excess::variance_above)];
     for target in targets {
         for (share, variance) in needs {
             let need = |group: &Group| {
