@@ -27,6 +27,10 @@ const OUTER_BLOCK: u32 = 1024;
 /// The most samples, or risk factors, asked for at once.
 const BATCH: usize = 1 << 17;
 
+/// The most scenarios whose risk factors are held at once: for a task with inner paths, and for another.
+const SAMPLED_TOGETHER: usize = 4 * OUTER_BLOCK as usize;
+const MADE_TOGETHER: usize = 16 * OUTER_BLOCK as usize;
+
 const MOST_FACTORS: usize = 4096;
 
 pub struct External {
@@ -58,37 +62,56 @@ impl External {
             return Err(ComputeError::Unsupported("be valued today"));
         }
         let mut values = Vec::new();
-        for alike in pieces.chunk_by(|a, b| a.paths == b.paths) {
-            for batch in alike
-                .chunks((BATCH / alike[0].paths.max(1) as usize).min(16 * OUTER_BLOCK as usize))
-            {
-                let factors = self.factors(batch, stopped)?;
-                if let Task::Factors(wanted) = shard.task {
-                    values.extend(
-                        factors
-                            .values
-                            .chunks(factors.width)
-                            .flat_map(|row| list_factors(row, wanted)),
-                    );
-                    continue;
-                }
-                let request = ModelRequest {
-                    scenarios: pack(&factors.values),
-                    width: factors.width as u32,
-                    ..self.request(ModelCall::Proxy)
-                };
-                match shard.task {
-                    Task::Formula => values.extend(self.numbers(
+        for window in
+            pieces.chunks(if shard.task.has_paths() { SAMPLED_TOGETHER } else { MADE_TOGETHER })
+        {
+            let factors = self.factors(window, stopped)?;
+            match shard.task {
+                Task::Factors(wanted) => values.extend(
+                    factors.values.chunks(factors.width).flat_map(|row| list_factors(row, wanted)),
+                ),
+                Task::Formula => {
+                    let request =
+                        self.request_about(&factors.values, factors.width, ModelCall::Proxy);
+                    values.extend(self.numbers(
                         &self.call(&request, stopped)?.values,
-                        batch,
+                        window,
                         1,
                         "proxy",
-                    )?),
-                    _ => self.sample(shard, batch, request, stopped, &mut values)?,
+                    )?);
                 }
+                _ => values.extend(self.sample_all(shard, window, &factors, stopped)?),
             }
         }
         Ok(values)
+    }
+
+    /// The values of pieces that may have any numbers of paths. One call takes only one number, so those
+    /// that have the same go together, wherever they stand.
+    fn sample_all(
+        &self,
+        shard: &Shard,
+        pieces: &[Piece],
+        factors: &Factors,
+        stopped: &AtomicBool,
+    ) -> Result<Vec<f64>, ComputeError> {
+        let mut order: Vec<usize> = (0..pieces.len()).collect();
+        order.sort_by_key(|place| pieces[*place].paths);
+        let mut results = vec![Vec::new(); pieces.len()];
+        for alike in order.chunk_by(|a, b| pieces[*a].paths == pieces[*b].paths) {
+            for places in alike.chunks(BATCH / pieces[alike[0]].paths as usize) {
+                let batch: Vec<Piece> = places.iter().map(|place| pieces[*place]).collect();
+                let row = |place: &usize| &factors.values[place * factors.width..][..factors.width];
+                let rows: Vec<f64> = places.iter().flat_map(row).copied().collect();
+                let request = self.request_about(&rows, factors.width, ModelCall::Inner);
+                for (place, values) in
+                    places.iter().zip(self.sample(shard, &batch, request, stopped)?)
+                {
+                    results[*place] = values;
+                }
+            }
+        }
+        Ok(results.concat())
     }
 
     /// The risk factors of each piece's scenario.
@@ -140,17 +163,16 @@ impl External {
         Ok(factors)
     }
 
+    /// The values of each of some pieces that have the same number of paths.
     fn sample(
         &self,
         shard: &Shard,
         batch: &[Piece],
         mut request: ModelRequest,
         stopped: &AtomicBool,
-        out: &mut Vec<f64>,
-    ) -> Result<(), ComputeError> {
+    ) -> Result<Vec<Vec<f64>>, ComputeError> {
         let (paths, is_common) =
             (batch[0].paths as usize, shard.draws.purpose == Purpose::CommonInner);
-        request.set_call(ModelCall::Inner);
         request.seeds = self.seeds(
             shard.draws,
             batch.iter().map(|piece| {
@@ -183,6 +205,7 @@ impl External {
             fold_pairs(&mut values, &mut gaps);
             fold_pairs(&mut controls, &mut mirror_controls);
         }
+        let mut results = Vec::with_capacity(batch.len());
         for piece in (0..values.len()).step_by(paths) {
             let mut reducer = Reducer::new(shard.task, self.vectors);
             for start in (piece..piece + paths).step_by(BLOCK_PATHS as usize) {
@@ -193,9 +216,9 @@ impl External {
                     gaps.get(block).unwrap_or_default(),
                 );
             }
-            out.extend(reducer.finish());
+            results.push(reducer.finish());
         }
-        Ok(())
+        Ok(results)
     }
 
     /// A seed for each scenario and block, from the stream that a built-in model would draw on.
@@ -214,6 +237,11 @@ impl External {
             parameters: self.book.parameters.clone(),
             ..ModelRequest::default()
         }
+    }
+
+    /// A request about scenarios, each of which has `width` risk factors.
+    fn request_about(&self, factors: &[f64], width: usize, call: ModelCall) -> ModelRequest {
+        ModelRequest { scenarios: pack(factors), width: width as u32, ..self.request(call) }
     }
 
     fn call(
