@@ -7,11 +7,11 @@ use std::{error::Error, time::Instant};
 
 use tailnest_common::{
     address::Purpose,
-    job::{ErrorBudget, Job},
     level::Level,
     shard::{Draws, Shard, Span, Task},
 };
 use tailnest_coordinator::{FirstStage, Rule, Verdict};
+use tailnest_job::{ErrorBudget, Job};
 use tailnest_worker::{Engine, Vectors};
 
 const OUTER: usize = 100_000;

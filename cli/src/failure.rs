@@ -4,9 +4,11 @@ use std::fmt::Display;
 
 use tailnest_coordinator::{
     RunError,
-    report::{Answer, FileError, PRECISION_MISSED},
+    answer::{Answer, PRECISION_MISSED},
+    report::FileError,
     store::StoreError,
 };
+use tailnest_input::ReadError;
 
 /// A message for standard error, and the exit status.
 #[derive(Debug)]
@@ -42,6 +44,12 @@ pub fn precision_met(json: &str) -> Result<(), Failure> {
 impl From<RunError> for Failure {
     fn from(error: RunError) -> Self {
         Self::run(error)
+    }
+}
+
+impl From<ReadError> for Failure {
+    fn from(error: ReadError) -> Self {
+        Self::input(error)
     }
 }
 

@@ -6,7 +6,6 @@ mod credentials;
 mod failure;
 #[cfg(any(test, fuzzing))]
 mod fuzz;
-mod input;
 mod local;
 mod out_folder;
 mod remote;

@@ -6,7 +6,6 @@
 pub mod address;
 pub mod hash;
 pub mod inputs;
-pub mod job;
 pub mod level;
 pub mod moments;
 pub mod normal;

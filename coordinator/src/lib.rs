@@ -4,6 +4,7 @@
 #![doc(hidden)]
 
 pub mod analysis;
+pub mod answer;
 mod dispatch;
 mod error;
 mod estimate;

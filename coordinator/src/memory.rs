@@ -5,10 +5,8 @@ use std::sync::LazyLock;
 
 use rustix::process::{Resource, getrlimit};
 use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System};
-use tailnest_common::{
-    job::{Job, Method},
-    moments::{CoHalves, Halves},
-};
+use tailnest_common::moments::{CoHalves, Halves};
+use tailnest_job::{Job, Method};
 
 use crate::RunError;
 

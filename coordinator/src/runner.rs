@@ -10,17 +10,15 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use tailnest_common::{
-    inputs::Inputs,
-    job::{Cost, Job},
-    shard::Shard,
-};
+use tailnest_common::{inputs::Inputs, shard::Shard};
+use tailnest_job::{Cost, Job};
 
 use crate::{
     Dispatcher, RunError,
+    answer::Outcome,
     dispatch::Deliveries,
     memory, method,
-    report::{Outcome, RunRecord},
+    report::RunRecord,
     stage::{Executor, Merge, ShardSize, Stage, is_sound, split},
     store::{FinishedShard, Store, StoredJob},
 };

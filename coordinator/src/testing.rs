@@ -7,15 +7,15 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 use tailnest_common::{
-    job::Job,
     level::Level,
     moments::Moments,
     shard::{Task, pieces_of},
 };
+use tailnest_job::Job;
 
 use crate::{
     RunError,
-    report::{Estimate, Measure, Outcome},
+    answer::{Estimate, Measure, Outcome},
     stage::{Executor, Merge, Stage},
 };
 

@@ -7,7 +7,8 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tailnest_common::{NUMERICS_VERSION, inputs::InputError, job::Job, shard::Shard};
+use tailnest_common::{NUMERICS_VERSION, inputs::InputError, shard::Shard};
+use tailnest_job::Job;
 use tailnest_proto::{
     Bearer, Drain, Heartbeat, Hello, Lease, PROTOCOL_VERSION, ShardFailure, ShardResult,
     WorkerMessage, coordinator_client::CoordinatorClient, coordinator_message::Kind as Incoming,

@@ -9,10 +9,10 @@ use rayon::prelude::*;
 use tailnest_common::{
     address::{BLOCK_PATHS, Purpose, StreamKey},
     inputs::{Chunks, Inputs},
-    job::{Book, Job},
     moments::Moments,
     shard::{Draws, MARTINGALE_TESTS, Piece, Shard, Task},
 };
+use tailnest_job::{Book, Job};
 
 use crate::{
     ComputeError, Models,

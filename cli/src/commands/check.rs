@@ -4,14 +4,14 @@ use std::time::{Duration, Instant};
 
 use tailnest_common::{
     address::Purpose,
-    job::{Book, Job},
     shard::{Draws, MAX_VALUES, Shard, Span, Task},
     text::{grouped, printable},
 };
+use tailnest_job::{Book, Job};
 use tailnest_worker::{ComputeError, Engine, Resources};
 
 use super::ComputeArgs;
-use crate::{failure::Failure, input::JobArgs, terminal};
+use crate::{commands::JobArgs, failure::Failure, terminal};
 
 /// A trial grows until it takes this long.
 const TRIAL_TIME: Duration = Duration::from_millis(30);

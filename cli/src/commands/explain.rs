@@ -5,10 +5,10 @@ use std::{path::PathBuf, sync::Arc};
 use serde_json::json;
 use tailnest_common::{
     NUMERICS_VERSION,
-    job::{Job, Method},
     text::{grouped, shorten},
 };
-use tailnest_coordinator::{report::Precision, store::Store};
+use tailnest_coordinator::{answer::Precision, store::Store};
+use tailnest_job::{Job, Method};
 use tailnest_worker::{Engine, Explanation, Resources};
 
 use super::{ModelArgs, scenarios::prices};

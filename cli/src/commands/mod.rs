@@ -8,6 +8,7 @@ mod credentials;
 mod explain;
 mod fetch;
 mod init;
+mod job_args;
 mod prune;
 mod run;
 mod scenarios;
@@ -18,6 +19,7 @@ mod study;
 mod submit;
 mod worker;
 
+pub use job_args::JobArgs;
 use shared::{ClientArgs, ComputeArgs, ModelArgs, ShardArgs, finite};
 
 use crate::failure::Failure;

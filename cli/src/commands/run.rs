@@ -6,21 +6,20 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use tailnest_common::{
-    NUMERICS_VERSION,
-    job::{Book, Job},
-};
+use tailnest_common::NUMERICS_VERSION;
 use tailnest_coordinator::{
     Run, RunError,
-    report::{OUTPUT_FILES, Outcome, RESULT_FILE, RunRecord},
+    answer::Outcome,
+    report::{OUTPUT_FILES, RESULT_FILE, RunRecord},
     store::Store,
 };
+use tailnest_job::{Book, Job};
 use tailnest_proto::JobState;
 
 use super::{ComputeArgs, ShardArgs};
 use crate::{
+    commands::JobArgs,
     failure::{Failure, precision_met},
-    input::JobArgs,
     local::LocalCluster,
     out_folder::OutFolder,
     terminal,

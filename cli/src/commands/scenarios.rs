@@ -5,11 +5,11 @@ use std::{
     path::PathBuf,
 };
 
-use tailnest_common::job::{Economy, Job};
 use tailnest_coordinator::report::write_atomically;
+use tailnest_job::{Economy, Job};
 use tailnest_worker::{Engine, Resources, Vectors};
 
-use crate::{failure::Failure, input::JobArgs, terminal};
+use crate::{commands::JobArgs, failure::Failure, terminal};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -2,10 +2,8 @@
 
 use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
-use tailnest_common::{
-    job::{Book, Job},
-    text::shorten,
-};
+use tailnest_common::text::shorten;
+use tailnest_job::{Book, Job};
 use tailnest_worker::{Models, Resources, Vectors, Worker};
 
 use crate::{

@@ -9,14 +9,14 @@ use std::{
     thread,
 };
 
-use tailnest_common::job::Job;
 use tailnest_coordinator::{
     Run, Study, Truth,
-    report::{Answer, to_json},
+    answer::{Answer, to_json},
 };
+use tailnest_job::Job;
 
 use super::ComputeArgs;
-use crate::{failure::Failure, input::JobArgs, local::LocalCluster, terminal};
+use crate::{commands::JobArgs, failure::Failure, local::LocalCluster, terminal};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -10,8 +10,8 @@ use tailnest_proto::SubmitRequest;
 
 use super::{ClientArgs, ShardArgs};
 use crate::{
+    commands::JobArgs,
     failure::{Failure, precision_met},
-    input::JobArgs,
     out_folder::OutFolder,
     terminal,
 };

@@ -2,21 +2,18 @@
 
 use std::fs;
 
-use tailnest_common::{
-    job::Measures,
-    shard::{Draws, Shard, Span, Task},
-};
+use tailnest_common::shard::{Draws, Shard, Span, Task};
 use tailnest_coordinator::{
     analysis::{Analysis, Rows, Width},
-    report::{Side, html::charts},
+    answer::Side,
+    report::html::charts,
 };
+use tailnest_input::{Selection, table};
+use tailnest_job::Measures;
 use tailnest_worker::{Engine, Resources, Vectors};
 
 use super::{choose, parsed};
-use crate::{
-    input::{JobArgs, Selection, table},
-    terminal,
-};
+use crate::{commands::JobArgs, terminal};
 
 pub fn table(bytes: &[u8]) {
     let choices: [&[&str]; 6] = [

@@ -9,15 +9,13 @@ use std::{
     },
 };
 
-use tailnest_common::{
-    job::{Job, parse_years},
-    level::Level,
-};
+use tailnest_common::level::Level;
 use tailnest_coordinator::{Dispatcher, Run};
+use tailnest_job::{Job, parse_years};
 use tailnest_worker::{Vectors, Worker};
 
 use super::parsed;
-use crate::{input::JobArgs, local::LocalCluster, terminal};
+use crate::{commands::JobArgs, local::LocalCluster, terminal};
 
 /// Levels, times and `--set`.
 pub fn words(bytes: &[u8]) {

@@ -3,7 +3,8 @@
 use std::sync::{LazyLock, Mutex};
 
 use prost::Message;
-use tailnest_common::{NUMERICS_VERSION, job::Job, shard::Shard};
+use tailnest_common::{NUMERICS_VERSION, shard::Shard};
+use tailnest_job::Job;
 use tailnest_proto::{
     Hello, PROTOCOL_VERSION, ShardResult, WorkerMessage, coordinator_client::CoordinatorClient,
     coordinator_message::Kind as Incoming, worker_message::Kind as Outgoing,

@@ -1,7 +1,7 @@
 //! A study in a few readable lines.
 
 use tailnest_common::text::{grouped, printable};
-use tailnest_coordinator::{Figures, Findings, Study, report::Precision};
+use tailnest_coordinator::{Figures, Findings, Study, answer::Precision};
 
 use super::table;
 

@@ -1,7 +1,7 @@
 //! A result in a few readable lines.
 
 use tailnest_common::text::printable;
-use tailnest_coordinator::report::{Answer, Exhibit};
+use tailnest_coordinator::{answer::Answer, report::Exhibit};
 
 use super::table;
 

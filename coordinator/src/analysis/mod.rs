@@ -4,16 +4,16 @@ mod serial;
 mod verify;
 
 use tailnest_common::{
-    job::Measures,
     level::Level,
     moments::{CoMoments, Moments},
     text::grouped,
 };
+use tailnest_job::Measures;
 pub use verify::Verify;
 
 use crate::{
+    answer::{Answer, Antithetic, Estimate, Measure, ScenariosNeeded, Side, Warning, Work},
     estimate::{self, Sample},
-    report::{Answer, Antithetic, Estimate, Measure, ScenariosNeeded, Side, Warning, Work},
 };
 
 /// The American Academy of Actuaries' C-3 guidance asks for more scenarios past this width.

@@ -3,7 +3,7 @@
 use tailnest_common::moments::CoMoments;
 
 use super::Rows;
-use crate::{estimate::Sample, report::Warning};
+use crate::{answer::Warning, estimate::Sample};
 
 /// In standard errors. With three tests, independent rows trip it about once in 1,000 files.
 const SIGNIFICANT: f64 = 3.6;

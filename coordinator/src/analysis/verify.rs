@@ -2,11 +2,12 @@
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use tailnest_common::{job::Measures, level::Level, moments::Moments};
+use tailnest_common::{level::Level, moments::Moments};
+use tailnest_job::Measures;
 
 use crate::{
+    answer::{Measure, Side, Spread, Verdict, Verification, Warning},
     estimate::Sample,
-    report::{Measure, Side, Spread, Verdict, Verification, Warning},
 };
 
 /// The chance that a normal value lies within two standard errors, the paper's interval.

@@ -1,9 +1,10 @@
 //! Splits the CTE among segments: each gets its mean loss over the scenarios in the whole book's tail.
 
-use tailnest_common::{job::Job, level::Level};
+use tailnest_common::level::Level;
+use tailnest_job::Job;
 
 use super::with_normal_interval;
-use crate::report::{Contribution, Measure};
+use crate::answer::{Contribution, Measure};
 
 /// A scenario whose loss is known by segment.
 #[derive(Debug, Clone, PartialEq)]
@@ -90,7 +91,7 @@ fn contributions(
 
 #[cfg(test)]
 mod tests {
-    use tailnest_common::job::Measures;
+    use tailnest_job::Measures;
 
     use super::*;
     use crate::{

@@ -6,7 +6,7 @@ use tailnest_common::{
 };
 
 use super::{student_quantile, with_normal_interval};
-use crate::report::{Control, Estimate, Warning, figure};
+use crate::answer::{Control, Estimate, Warning, figure};
 
 /// The test of the control's mean fails at three standard errors, or once in 370 sound runs.
 const TEST_TAIL: f64 = 0.00135;

@@ -3,7 +3,7 @@
 use tailnest_common::{level::Level, text::grouped};
 
 use super::round_up;
-use crate::report::Warning;
+use crate::answer::Warning;
 
 /// With fewer points than this beyond the VaR, the CTE gets no error bar.
 pub const FEWEST_FOR_ERROR: usize = 5;

@@ -5,14 +5,14 @@
 //! whole's by the bias itself.
 
 use tailnest_common::{
-    job::{Measures, Sampling},
     level::Level,
     moments::{Halves, Moments},
     text::grouped,
 };
+use tailnest_job::{Measures, Sampling};
 
 use super::{Sample, Tail, ranks::rank_deviation, round_up, sorted};
-use crate::report::{InnerBias, Measure, Warning, figure};
+use crate::answer::{InnerBias, Measure, Warning, figure};
 
 /// A bias of this many standard errors takes a 95% interval's coverage down to 92%.
 const MATTERS: f64 = 0.5;

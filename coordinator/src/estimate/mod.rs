@@ -31,7 +31,7 @@ pub use study::{Figures, Findings, StudiedMeasure, Study, Truth};
 pub use tail::Tail;
 use tailnest_common::{level::Level, moments::Moments, normal};
 
-use crate::report::Estimate;
+use crate::answer::Estimate;
 
 /// `value` times itself.
 pub fn square(value: f64) -> f64 {

@@ -1,9 +1,10 @@
 //! Losses that may carry weights, or come in antithetic pairs.
 
-use tailnest_common::{job::Measures, level::Level};
+use tailnest_common::level::Level;
+use tailnest_job::Measures;
 
 use super::{Tail, mean, sorted, weighted::Weighted};
-use crate::report::{Estimate, Measure, Warning};
+use crate::answer::{Estimate, Measure, Warning};
 
 /// A sample in ascending order.
 #[derive(Debug, Clone, PartialEq)]

@@ -7,7 +7,7 @@
 use tailnest_common::level::Level;
 
 use super::{Line, square, student_quantile};
-use crate::report::Estimate;
+use crate::answer::Estimate;
 
 /// A scenario is set beside this many neighbours on each side, to see how much its stratum varies.
 const NEIGHBOURS: usize = 2;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use tailnest_common::{level::Level, moments::Moments};
 
-use crate::report::{Answer, Estimate, Measure};
+use crate::answer::{Answer, Estimate, Measure};
 
 /// The true values at one level, where they are known.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]

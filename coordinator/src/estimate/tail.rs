@@ -1,9 +1,7 @@
 //! VaR and CTE of independent, equally likely losses.
 
-use tailnest_common::{
-    job::Measures,
-    level::{Level, Quantile},
-};
+use tailnest_common::level::{Level, Quantile};
+use tailnest_job::Measures;
 
 use super::{
     doubts::{FEWEST_FOR_ERROR, FEWEST_TO_TRUST, atom, heavy_tail, heavy_tail_points, thin_tail},
@@ -11,7 +9,7 @@ use super::{
     ranks::rank_deviation,
     with_normal_interval,
 };
-use crate::report::{Estimate, Measure, Warning};
+use crate::answer::{Estimate, Measure, Warning};
 
 /// The largest losses of a sample, or all of it.
 #[derive(Debug, Clone, Copy)]

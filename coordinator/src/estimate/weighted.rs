@@ -4,13 +4,11 @@
 //! from adding up that function within each independent draw, so it respects weights and pairs alike.
 //! With equal weights and no pairs these are Manistre and Hancock's formulas.
 
-use tailnest_common::{
-    job::Measures,
-    level::{Level, Quantile},
-};
+use tailnest_common::level::{Level, Quantile};
+use tailnest_job::Measures;
 
 use super::{critical_value, doubts, with_normal_interval};
-use crate::report::{Estimate, Measure, Warning};
+use crate::answer::{Estimate, Measure, Warning};
 
 /// A running share of the weight this close to the level is taken to equal it. The weights were
 /// rounded when they were read, and ten times 0.1 must still reach 1.

@@ -2,16 +2,13 @@
 //!
 //! Stage I ranks every scenario by a proxy. Stage II spends the budget on the highest ranks.
 
-use tailnest_common::{
-    job::{Ians, Job, ProxyLevel},
-    moments::Halves,
-    text::grouped,
-};
+use tailnest_common::{moments::Halves, text::grouped};
+use tailnest_job::{Ians, Job, ProxyLevel};
 
 use crate::{
     RunError,
+    answer::{Answer, IansDetails, LossTable, Outcome, Round, Warning},
     estimate::{self, Jackknife, Tail, concomitant_rank, empirical_copula, interval_ranks},
-    report::{Answer, IansDetails, LossTable, Outcome, Round, Warning},
     stage::{Stages, each, to_paths},
 };
 

@@ -6,15 +6,13 @@ pub mod screening;
 mod standard;
 mod valuation;
 
-use tailnest_common::{
-    job::{Job, Method},
-    moments::Moments,
-};
+use tailnest_common::moments::Moments;
+use tailnest_job::{Job, Method};
 
 use crate::{
     RunError,
+    answer::{Answer, Estimate, LossTable, Outcome},
     estimate::{SplitLoss, add_contributions, leakage_warning, with_normal_interval},
-    report::{Answer, Estimate, LossTable, Outcome},
     stage::{Executor, Stages},
 };
 

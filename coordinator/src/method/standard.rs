@@ -1,14 +1,12 @@
 //! Standard nested simulation: the same number of inner paths for every scenario.
 
-use tailnest_common::{
-    job::{Job, Standard},
-    text::grouped,
-};
+use tailnest_common::text::grouped;
+use tailnest_job::{Job, Standard};
 
 use crate::{
     RunError,
+    answer::{Answer, LossTable, Outcome},
     estimate::{self, Jackknife, Sample, Tail},
-    report::{Answer, LossTable, Outcome},
     stage::{Stages, first},
 };
 

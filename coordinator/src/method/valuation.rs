@@ -1,15 +1,15 @@
 //! The book's value today, with the statistics of Meister and others, and martingale tests.
 
 use tailnest_common::{
-    job::{Book, Job},
     moments::{CoMoments, Moments},
     shard::{MARTINGALE_ASSETS, martingale_years},
 };
+use tailnest_job::{Book, Job};
 
 use crate::{
     RunError,
+    answer::{Answer, Antithetic, LossTable, MartingaleTest, Outcome, Warning},
     estimate::{self, student_quantile, with_normal_interval},
-    report::{Answer, Antithetic, LossTable, MartingaleTest, Outcome, Warning},
     stage::Stages,
 };
 

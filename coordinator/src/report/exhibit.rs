@@ -5,7 +5,7 @@ use tailnest_common::{
     text::{grouped, shorten},
 };
 
-use super::{
+use crate::answer::{
     Answer, AutoDetails, Control, Estimate, MartingaleTest, Measure, Precision, Side, Spread,
     VarianceReduction, Verification, figure,
 };

@@ -8,12 +8,11 @@ use std::{
 };
 
 use serde::Serialize;
-use tailnest_common::{NUMERICS_VERSION, job::Job};
+use tailnest_common::NUMERICS_VERSION;
+use tailnest_job::Job;
 
-use super::{
-    Outcome,
-    html::{self, Audit, Section},
-};
+use super::html::{self, Audit, Section};
+use crate::answer::{Outcome, to_json};
 
 /// The estimates.
 pub const RESULT_FILE: &str = "result.json";
@@ -133,10 +132,4 @@ pub fn write_atomically(
         let _ = fs::remove_file(&partial);
         FileError { path: path.into(), source }
     })
-}
-
-/// A report as indented JSON.
-pub fn to_json(value: &impl Serialize) -> String {
-    // Our reports have only string keys, so they always serialise.
-    serde_json::to_string_pretty(value).unwrap_or_default() + "\n"
 }

@@ -12,8 +12,8 @@ use queue::Queue;
 use tailnest_common::{
     hash::sha256,
     inputs::{CHUNK_BYTES, Inputs},
-    job::Job,
 };
+use tailnest_job::Job;
 use tailnest_proto::{
     CoordinatorMessage, FetchRequest, FileChunk, Input, InputList, InputRequest, JobRequest,
     JobState, JobStatus, ListRequest, PruneRequest, PruneResponse, SubmitRequest, WorkerMessage,

@@ -3,9 +3,9 @@
 
 use tailnest_common::{
     address::Purpose,
-    job::Sampling,
     moments::{CoHalves, CoMoments, Halves, Moments},
 };
+use tailnest_job::Sampling;
 
 use super::{
     Stages, each,

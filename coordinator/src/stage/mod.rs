@@ -11,14 +11,14 @@ use segments::SegmentMeans;
 pub use split::{ShardSize, split};
 use tailnest_common::{
     address::Purpose,
-    job::{Job, Method, Sampling, limits},
     moments::{CoHalves, CoMoments, Halves, Moments},
     shard::{Draws, MARTINGALE_TESTS, Piece, Span, Task},
 };
+use tailnest_job::{Job, Method, Sampling, limits};
 
 use crate::{
     RunError,
-    report::{VarianceReduction, Work},
+    answer::{VarianceReduction, Work},
 };
 
 /// One round of work. A method waits for all of it before it decides on the next.

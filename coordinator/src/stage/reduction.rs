@@ -1,14 +1,14 @@
 //! Applies the control variate to scenarios' moments, and keeps count of the variance saved.
 
 use tailnest_common::{
-    job::Sampling,
     level::Level,
     moments::{CoHalves, CoMoments, Halves, Moments},
 };
+use tailnest_job::Sampling;
 
 use crate::{
+    answer::VarianceReduction,
     estimate::{leakage_is_zero, with_normal_interval},
-    report::VarianceReduction,
 };
 
 /// The slope of the other scenarios counts for as much as this many of a scenario's own samples.

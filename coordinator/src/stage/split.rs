@@ -4,9 +4,9 @@ use std::num::NonZeroU32;
 
 use tailnest_common::{
     address::SEGMENT_PATHS,
-    job::Cost,
     shard::{MAX_SPANS, MAX_VALUES, Piece, Shard, Span, pieces_of},
 };
+use tailnest_job::Cost;
 
 use super::Stage;
 

@@ -12,8 +12,8 @@ use rusqlite::{Connection, OptionalExtension, Row, params};
 use tailnest_common::{
     NUMERICS_VERSION,
     hash::{sha256, sha256_of},
-    job::Job,
 };
+use tailnest_job::Job;
 use tailnest_proto::JobState;
 
 use super::{Store, StoreError};

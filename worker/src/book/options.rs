@@ -9,11 +9,9 @@ use std::{
 };
 
 use fearless_simd::prelude::*;
-use tailnest_common::{
-    address::StreamKey,
-    inputs::Inputs,
-    job::{self, OptionType},
-};
+use tailnest_common::{address::StreamKey, inputs::Inputs};
+use tailnest_job as job;
+use tailnest_job::OptionType;
 
 use super::{Model, Samples, Scenarios, Scratch, add_row};
 use crate::{

@@ -5,7 +5,8 @@
 //! locally risk-neutral valuation.
 
 use fearless_simd::prelude::*;
-use tailnest_common::job::{self, whole_months};
+use tailnest_job as job;
+use tailnest_job::whole_months;
 
 use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, Start, grid::MONTH};
 use crate::simd::{

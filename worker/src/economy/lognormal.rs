@@ -1,7 +1,7 @@
 //! Correlated geometric Brownian motions. Steps of any length are exact.
 
 use fearless_simd::prelude::*;
-use tailnest_common::job;
+use tailnest_job as job;
 
 use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths};
 use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math::fused};

@@ -11,7 +11,8 @@ mod regime_switching;
 pub use grid::Grid;
 pub use outer::{OuterPaths, paths_from_today};
 pub use paths::Paths;
-use tailnest_common::job::{self, Market};
+use tailnest_job as job;
+use tailnest_job::Market;
 
 use crate::simd::{Row, Shocks, Stream, Vectors};
 

@@ -2,10 +2,9 @@
 
 use std::{cell::RefCell, sync::Arc};
 
-use tailnest_common::{
-    inputs::{InputError, Inputs},
-    job::{self, StoredScenarios},
-};
+use tailnest_common::inputs::{InputError, Inputs};
+use tailnest_job as job;
+use tailnest_job::StoredScenarios;
 
 use super::{Dynamics, Economy, Grid, Measure, Paths};
 use crate::simd::{Shocks, Stream};

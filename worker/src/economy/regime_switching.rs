@@ -4,7 +4,8 @@
 //! return is drawn. The risk-neutral model changes only the means (Dang, Feng and Hardy, Table 1).
 
 use fearless_simd::prelude::*;
-use tailnest_common::job::{self, whole_months};
+use tailnest_job as job;
+use tailnest_job::whole_months;
 
 use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, grid::MONTH};
 use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math::fused};

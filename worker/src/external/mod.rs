@@ -10,9 +10,10 @@ use std::{
 pub use process::Models;
 use tailnest_common::{
     address::{BLOCK_PATHS, Purpose, StreamKey},
-    job::{self, Job, Sampling},
     shard::{Draws, Piece, Shard, Task},
 };
+use tailnest_job as job;
+use tailnest_job::{Job, Sampling};
 use tailnest_proto::{ModelCall, ModelReply, ModelRequest, pack, unpack};
 
 use crate::{

@@ -4,20 +4,17 @@ mod output;
 
 use std::path::PathBuf;
 
-use tailnest_common::{
-    job::{Measures, limits},
-    level::{Level, Quantile},
-};
+use tailnest_common::level::{Level, Quantile};
 use tailnest_coordinator::{
     analysis::{Analysis, Rows, Verify, Width},
-    report::{Side, Warning, html::charts},
+    answer::{Side, Warning},
+    report::html::charts,
 };
+use tailnest_job::{Measures, limits};
 
 use super::finite;
-use crate::{
-    failure::Failure,
-    input::{Column, Losses, Selection, table},
-};
+use crate::failure::Failure;
+use tailnest_input::{Column, Losses, Selection, table};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -5,15 +5,19 @@ use std::{
     path::Path,
 };
 
-use tailnest_common::job::InputFile;
-use tailnest_coordinator::report::{
-    Answer, REPORT_FILE, RESULT_FILE,
-    html::{self, Audit, Chart, Section},
-    to_json, write_atomically,
+use tailnest_coordinator::{
+    answer::{Answer, to_json},
+    report::{
+        REPORT_FILE, RESULT_FILE,
+        html::{self, Audit, Chart, Section},
+        write_atomically,
+    },
 };
+use tailnest_input::Losses;
+use tailnest_job::InputFile;
 
 use super::Args;
-use crate::{failure::Failure, input::Losses, out_folder::OutFolder, terminal};
+use crate::{failure::Failure, out_folder::OutFolder, terminal};
 
 /// The result for several columns.
 #[derive(serde::Serialize)]

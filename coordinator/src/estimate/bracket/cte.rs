@@ -2,8 +2,8 @@
 
 use super::{Bracket, Tails, var::Edges};
 use crate::{
+    answer::Estimate,
     estimate::{Mean, square},
-    report::Estimate,
 };
 
 pub struct Cte {

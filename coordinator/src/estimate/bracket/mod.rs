@@ -21,13 +21,13 @@ mod var;
 
 use edge::Edge;
 use tailnest_common::{
-    job::Measures,
     level::{Level, Quantile},
     moments::Halves,
 };
+use tailnest_job::Measures;
 
 use super::{Mean, Stratified, weighted::Weighted};
-use crate::report::{BiasBound, Estimate, Measure};
+use crate::answer::{BiasBound, Estimate, Measure};
 
 /// A scenario of the sample.
 #[derive(Debug, Clone, PartialEq)]

@@ -5,8 +5,8 @@
 
 use super::{Bracket, Ranked, Tails};
 use crate::{
+    answer::Estimate,
     estimate::{Line, Mean, critical_value, square},
-    report::Estimate,
 };
 
 /// The loss at a blind tail's edge is read from the guesses within this many standard errors of it.

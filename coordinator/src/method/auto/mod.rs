@@ -27,15 +27,13 @@ use rand_chacha::ChaCha8Rng;
 use ranking::Ranking;
 use regression::Polynomial;
 use summary::Findings;
-use tailnest_common::{
-    job::{Auto, Book, Job, Proxy, Standard},
-    shard::MAX_FACTORS,
-};
+use tailnest_common::shard::MAX_FACTORS;
+use tailnest_job::{Auto, Book, Job, Proxy, Standard};
 
 use super::{count_error_of_today, standard};
 use crate::{
     RunError,
-    report::Outcome,
+    answer::Outcome,
     stage::{Stages, first, to_paths},
 };
 

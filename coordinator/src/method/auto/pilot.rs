@@ -2,10 +2,8 @@
 //! tells the survey how noisy the paths are and how good the proxy is.
 
 use rand::Rng;
-use tailnest_common::{
-    job::{Auto, Job, Sampling},
-    moments::Moments,
-};
+use tailnest_common::moments::Moments;
+use tailnest_job::{Auto, Job, Sampling};
 
 use super::{
     calibration::calibrate,

@@ -1,11 +1,11 @@
 //! Repeats the estimate with larger budgets until its intervals are narrow enough.
 
-use tailnest_common::job::{Auto, Precision};
+use tailnest_job::{Auto, Precision};
 
 use crate::{
     RunError,
+    answer::{Answer, Estimate, Outcome, PRECISION_MISSED, Warning, figure},
     estimate::square,
-    report::{Answer, Estimate, Outcome, PRECISION_MISSED, Warning, figure},
 };
 
 /// The samples of the first pass.

@@ -1,14 +1,15 @@
 //! Turns the sample of the automatic method into its answer, warnings and table of losses.
 
-use tailnest_common::{job::Job, moments::Moments, text::grouped};
+use tailnest_common::{moments::Moments, text::grouped};
+use tailnest_job::Job;
 
 use super::{allocation::Chosen, ranking::Ranking, strata::Lineup, survey::Survey};
 use crate::{
+    answer::{Answer, AutoDetails, Estimate, LossTable, Measure, Outcome, SurveyDetails, Warning},
     estimate::{
         self, Bracket, Measured, Simulated, Stratified, Unseen, Weights, square,
         with_normal_interval,
     },
-    report::{Answer, AutoDetails, Estimate, LossTable, Measure, Outcome, SurveyDetails, Warning},
     stage::{Replicated, Stages},
 };
 

@@ -2,7 +2,8 @@
 //! and gives each of those scenarios a forecast of its loss.
 
 use rand::Rng;
-use tailnest_common::{job::Job, moments::Moments};
+use tailnest_common::moments::Moments;
+use tailnest_job::Job;
 
 use super::{
     calibration::Forecast,

@@ -9,15 +9,12 @@ mod rule;
 
 use limits::Limits;
 pub use rule::{FirstStage, Rule, Verdict};
-use tailnest_common::{
-    job::{Job, Screening},
-    moments::Moments,
-    text::grouped,
-};
+use tailnest_common::{moments::Moments, text::grouped};
+use tailnest_job::{Job, Screening};
 
 use crate::{
     RunError,
-    report::{Answer, Estimate, LossTable, Measure, Outcome, Screen, ScreeningDetails, Warning},
+    answer::{Answer, Estimate, LossTable, Measure, Outcome, Screen, ScreeningDetails, Warning},
     stage::{Stages, each, to_paths},
 };
 

@@ -1,7 +1,8 @@
 //! Step 3: which scenarios the first stage rules out.
 
 use rayon::prelude::*;
-use tailnest_common::{job::ErrorBudget, level::Level, moments::Moments, normal};
+use tailnest_common::{level::Level, moments::Moments, normal};
+use tailnest_job::ErrorBudget;
 
 use super::ball_tree::BallTree;
 use crate::estimate::student_quantile;

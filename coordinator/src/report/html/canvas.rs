@@ -4,7 +4,7 @@ use std::{error::Error, ops::Range};
 
 use plotters::{element::DashedPathElement, prelude::*};
 
-use crate::report::Precision;
+use crate::answer::Precision;
 
 pub const BLUE: RGBColor = RGBColor(0x2b, 0x6c, 0xb0);
 pub const RED: RGBColor = RGBColor(0xc5, 0x30, 0x30);

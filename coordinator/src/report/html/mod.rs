@@ -9,7 +9,8 @@ pub use canvas::Chart;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tailnest_common::NUMERICS_VERSION;
 
-use super::{Answer, Estimate, Exhibit, Measure, Precision, Side};
+use super::Exhibit;
+use crate::answer::{Answer, Estimate, Measure, Precision, Side};
 
 /// One answer with its charts.
 pub struct Section<'a> {

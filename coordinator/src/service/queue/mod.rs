@@ -11,7 +11,8 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use tailnest_common::{NUMERICS_VERSION, inputs::Inputs, job::Job};
+use tailnest_common::{NUMERICS_VERSION, inputs::Inputs};
+use tailnest_job::Job;
 use tailnest_proto::{JobState, JobStatus};
 use tonic::Status;
 

@@ -1,6 +1,6 @@
 //! Which inner paths serve each hedge date of a scenario.
 
-use tailnest_common::job::InnerPaths;
+use tailnest_job::InnerPaths;
 
 use super::Annuities;
 use crate::{

@@ -11,10 +11,9 @@ mod run_off;
 use std::sync::Arc;
 
 use run_off::RunOff;
-use tailnest_common::{
-    inputs::Inputs,
-    job::{self, Hedge, Policy},
-};
+use tailnest_common::inputs::Inputs;
+use tailnest_job as job;
+use tailnest_job::{Hedge, Policy};
 
 use super::{
     Model, Samples, Scenarios, Scratch, add_row,

@@ -1,9 +1,7 @@
 //! Sixteen scenarios of an annuity book, and the inner simulations at their hedge dates.
 
-use tailnest_common::{
-    job::{Hedge, InnerPaths, Policy},
-    normal,
-};
+use tailnest_common::normal;
+use tailnest_job::{Hedge, InnerPaths, Policy};
 
 use super::{Annuities, hedge_dates::HedgeDates};
 use crate::{

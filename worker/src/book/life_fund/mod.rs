@@ -10,10 +10,9 @@ mod tests;
 
 use fearless_simd::prelude::*;
 use rules::{BalanceSheet, CashFlows};
-use tailnest_common::{
-    job::{self, CashFlow},
-    shard::{MARTINGALE_TESTS, martingale_years},
-};
+use tailnest_common::shard::{MARTINGALE_TESTS, martingale_years};
+use tailnest_job as job;
+use tailnest_job::CashFlow;
 
 use super::{Explanation, Model, Samples, Scenarios, Scratch};
 use crate::{

@@ -3,7 +3,7 @@
 //! The assets are never counted up from the cash flows: they are what the balance sheet says, reserves
 //! plus unrealised gains. So a rule that loses or invents money shows up as leakage.
 
-use tailnest_common::job::{LifeFund, Rules};
+use tailnest_job::{LifeFund, Rules};
 
 use crate::{
     economy::libor::Returns,
@@ -26,7 +26,7 @@ pub struct BalanceSheet<T> {
     tax_losses: T,
 }
 
-/// What leaves the fund at the end of a year, in the order of [`tailnest_common::job::CashFlow`].
+/// What leaves the fund at the end of a year, in the order of [`tailnest_job::CashFlow`].
 pub type CashFlows<V> = [V; 4];
 
 impl<T> BalanceSheet<T> {

@@ -2,9 +2,9 @@
 
 use tailnest_common::{
     address::{Purpose, StreamKey},
-    job::{Book, Job},
     moments::Moments,
 };
+use tailnest_job::{Book, Job};
 
 use super::*;
 use crate::proxy::precise_value;

@@ -4,7 +4,7 @@
 //! So the first put is followed by an at-the-money put on the greater of fund and guarantee.
 
 use fearless_simd::prelude::*;
-use tailnest_common::job::{Curve, Policy};
+use tailnest_job::{Curve, Policy};
 
 use super::{Hedger, Outer, Product, put::Put};
 use crate::{

@@ -1,6 +1,6 @@
 //! The guaranteed minimum maturity benefit: a put on the fund.
 
-use tailnest_common::job::{Curve, Policy};
+use tailnest_job::{Curve, Policy};
 
 use super::{Hedger, Outer, Product, put::Put};
 use crate::{

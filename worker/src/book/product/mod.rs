@@ -9,7 +9,8 @@ use std::{ops::Range, sync::Arc};
 
 use fearless_simd::Simd;
 pub use projected::{Basis, Projected};
-use tailnest_common::job::{self, Policy};
+use tailnest_job as job;
+use tailnest_job::Policy;
 
 use crate::{
     economy::{ExpectedVariance, Paths},

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use tailnest_common::job::{Curve, Policy};
+use tailnest_job::{Curve, Policy};
 
 use super::{Inner, Outer};
 use crate::{

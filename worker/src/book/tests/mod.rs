@@ -5,10 +5,10 @@ mod products;
 
 use tailnest_common::{
     address::{Purpose, StreamKey},
-    job::{Book, Job, Market},
     moments::{Halves, Moments},
     shard::{Draws, Shard, Span, Task},
 };
+use tailnest_job::{Book, Job, Market};
 
 use crate::{
     Engine, Vectors,

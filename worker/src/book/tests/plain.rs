@@ -2,8 +2,9 @@
 //!
 //! It shares nothing with the kernels but the random draws.
 
-use tailnest_common::job::{
-    self, Annuities, Book, Guarantee, Hedge, InnerPaths, Job, Market, OptionType, Policy, Product,
+use tailnest_job as job;
+use tailnest_job::{
+    Annuities, Book, Guarantee, Hedge, InnerPaths, Job, Market, OptionType, Policy, Product,
 };
 
 use crate::{

@@ -16,7 +16,8 @@ mod response;
 
 pub use market::Market;
 use response::{Response, Volatility};
-use tailnest_common::job::{self, Numeraire};
+use tailnest_job as job;
+use tailnest_job::Numeraire;
 
 use crate::simd::{
     Lanes, Row,

@@ -6,7 +6,7 @@ mod plan;
 use follow_up::follow_up;
 use plan::{Due, dues, level_plans};
 use rand::Rng;
-use tailnest_common::job::Job;
+use tailnest_job::Job;
 
 use super::{
     outlook::Group,

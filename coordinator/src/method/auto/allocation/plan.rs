@@ -4,7 +4,7 @@
 //! enough samples to stay on its own side, up to a limit that those at the edge all get. The limit is
 //! what trades the bias against the sampling error, and it rises with the budget.
 
-use tailnest_common::job::Job;
+use tailnest_job::Job;
 
 use super::Brief;
 use crate::{

@@ -5,7 +5,7 @@ mod shapes;
 use tailnest_common::moments::Moments;
 
 use crate::{
-    report::{Answer, PRECISION_MISSED},
+    answer::{Answer, PRECISION_MISSED},
     testing::{Toy, normal_tail},
 };
 

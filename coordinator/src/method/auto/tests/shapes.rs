@@ -10,14 +10,14 @@ use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
 use statrs::distribution::{Continuous, Normal};
 use tailnest_common::{
-    job::Job,
     moments::Moments,
     shard::{Task, pieces_of},
 };
+use tailnest_job::Job;
 
 use crate::{
     RunError,
-    report::{Answer, Estimate},
+    answer::{Answer, Estimate},
     stage::{Executor, Merge, Stage},
 };
 

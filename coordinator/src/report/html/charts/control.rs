@@ -3,9 +3,9 @@
 use tailnest_common::moments::CoMoments;
 
 use super::{layer, thinned};
-use crate::report::{
-    Control,
-    html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, RED, Scale},
+use crate::{
+    answer::Control,
+    report::html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, RED, Scale},
 };
 
 /// Meister and others' Figures 1 and 2, from each independent draw's value and control.

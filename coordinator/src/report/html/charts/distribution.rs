@@ -2,11 +2,9 @@
 
 use super::layer;
 use crate::{
+    answer::{Measure, Side},
     estimate::Sample,
-    report::{
-        Measure, Side,
-        html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, RED, Scale},
-    },
+    report::html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, RED, Scale},
 };
 
 const BINS: usize = 70;

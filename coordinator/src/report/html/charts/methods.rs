@@ -3,9 +3,9 @@
 use tailnest_common::text::grouped;
 
 use super::{layer, thinned};
-use crate::report::{
-    Answer, Measure,
-    html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, Point, Scale},
+use crate::{
+    answer::{Answer, Measure},
+    report::html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, Point, Scale},
 };
 
 pub fn survivors(answer: &Answer, losses: &[f64], errors: &[f64]) -> Option<Chart> {

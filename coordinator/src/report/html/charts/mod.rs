@@ -13,8 +13,8 @@ use widths::widths;
 
 use super::canvas::{Chart, Layer, Marks};
 use crate::{
+    answer::{Answer, LossTable, Measure, Side},
     estimate::Sample,
-    report::{Answer, LossTable, Measure, Side},
 };
 
 const MOST_DOTS: usize = 1000;

@@ -2,15 +2,13 @@
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use tailnest_common::job::Measures;
+use tailnest_job::Measures;
 
 use super::layer;
 use crate::{
+    answer::{Answer, Estimate, Measure, Side},
     estimate::Sample,
-    report::{
-        Answer, Estimate, Measure, Side,
-        html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, Scale},
-    },
+    report::html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, Scale},
 };
 
 /// Van Haastrecht and Pelsser's Figure 3, from random halves, quarters and so on of the sample.

@@ -1,7 +1,8 @@
 //! What one month does to a policy.
 
 use fearless_simd::prelude::*;
-use tailnest_common::job::{self, Guarantee, Lapse, Policy};
+use tailnest_job as job;
+use tailnest_job::{Guarantee, Lapse, Policy};
 
 use super::dual::Dual;
 use crate::simd::{Vector, math};

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use account::{Account, Month, Terms};
 use fearless_simd::prelude::*;
 use hedge::Hedge;
-use tailnest_common::job::{self, Guarantee, Lapse, Mortality, Policy};
+use tailnest_job as job;
+use tailnest_job::{Guarantee, Lapse, Mortality, Policy};
 
 use super::{Hedger, Outer, Product};
 use crate::{

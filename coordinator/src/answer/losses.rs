@@ -1,0 +1,62 @@
+//! The content of `losses.csv`: a row for each scenario.
+
+use std::io::{self, Write};
+
+use tailnest_common::moments::Moments;
+use tailnest_job::Job;
+
+/// Columns of equal length. A NaN stands for an empty cell.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct LossTable {
+    columns: Vec<(&'static str, Vec<f64>)>,
+    /// Each row's scenario, if they are not simply all in order.
+    scenarios: Option<Vec<usize>>,
+}
+
+impl LossTable {
+    /// The table of a method that gives inner paths to only some of its scenarios.
+    pub fn of_simulated(job: &Job, simulated: impl IntoIterator<Item = (usize, Moments)>) -> Self {
+        let [mut losses, mut errors, mut paths] =
+            [f64::NAN, f64::NAN, 0.0].map(|blank| vec![blank; job.method.outer() as usize]);
+        for (scenario, moments) in simulated {
+            losses[scenario] = moments.mean;
+            errors[scenario] = moments.std_error().unwrap_or(f64::NAN);
+            paths[scenario] = job.sampling.paths(moments.count) as f64;
+        }
+        Self::default().with("loss", losses).with("std_error", errors).with("inner_paths", paths)
+    }
+
+    /// A table with rows for these scenarios alone.
+    pub fn of_some(scenarios: Vec<usize>) -> Self {
+        Self { columns: Vec::new(), scenarios: Some(scenarios) }
+    }
+
+    /// This table and one more column.
+    #[must_use]
+    pub fn with(mut self, name: &'static str, values: Vec<f64>) -> Self {
+        self.columns.push((name, values));
+        self
+    }
+
+    /// The column of this name.
+    pub fn column(&self, name: &str) -> Option<&[f64]> {
+        self.columns.iter().find(|(title, _)| *title == name).map(|(_, values)| values.as_slice())
+    }
+
+    /// Writes CSV, with scenarios numbered from 1 and every digit that a number needs to be read back.
+    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        let names: Vec<_> = self.columns.iter().map(|(name, _)| *name).collect();
+        writeln!(out, "scenario,{}", names.join(","))?;
+        for row in 0..self.columns.first().map_or(0, |(_, values)| values.len()) {
+            write!(out, "{}", self.scenarios.as_ref().map_or(row, |scenarios| scenarios[row]) + 1)?;
+            for (_, values) in &self.columns {
+                match values[row] {
+                    value if value.is_nan() => out.write_all(b",")?,
+                    value => write!(out, ",{}", value + 0.0)?,
+                }
+            }
+            out.write_all(b"\n")?;
+        }
+        Ok(())
+    }
+}

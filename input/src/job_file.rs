@@ -1,0 +1,78 @@
+//! Reads a job file, applies `--set`, and shows any fault in its place.
+
+use std::{fs::File, io::Read, path::Path, sync::Arc};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use tailnest_common::inputs::Chunks;
+use tailnest_job::{Job, JobError, limits, parse_table};
+
+use super::{named_files::NamedFiles, overrides::Override, snippet};
+use crate::{Notify, ReadError};
+
+/// A job file, and the changes that the user wants made to it.
+pub struct JobFile<'a> {
+    /// Where it is.
+    pub path: &'a Path,
+    /// In the order in which they are made.
+    pub overrides: &'a [Override],
+    /// Hears of what was assumed.
+    pub notify: Notify<'a>,
+}
+
+impl JobFile<'_> {
+    /// The job, and the chunks that its files were read into.
+    pub fn load(&self) -> Result<(Job, Arc<Chunks>), ReadError> {
+        let text = self.read()?;
+        let mut table = parse_table(&text).map_err(|error| self.explain(&text, &error))?;
+        for change in self.overrides {
+            change.apply(&mut table)?;
+        }
+        let explain = |error| self.explain(&text, &error);
+        let mut files = NamedFiles {
+            job_file: self.path,
+            explain: &explain,
+            notify: self.notify,
+            chunks: Chunks::default(),
+            files: Vec::new(),
+        };
+        files.read_all(&mut table)?;
+        Ok((Job::from_table(table).map_err(explain)?, Arc::new(files.chunks)))
+    }
+
+    fn read(&self) -> Result<String, ReadError> {
+        let shown = self.path.display();
+        let mut bytes = Vec::new();
+        // Twice the limit leaves room for UTF-16, and still stops on a file with no end.
+        let most = 2 * limits::JOB_BYTES as u64 + 4;
+        File::open(self.path).and_then(|file| file.take(most).read_to_end(&mut bytes)).map_err(|error| {
+            ReadError::new(format!("cannot read the job {shown}: {error}; check the path, or make a job with `tailnest init`"))
+        })?;
+        // A byte-order mark overrules the guess.
+        let (text, encoding, _) = guess_encoding(&bytes).decode(&bytes);
+        if encoding == WINDOWS_1252 {
+            (self.notify)(&format!(
+                "{shown} is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8"
+            ));
+        }
+        Ok(text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n"))
+    }
+
+    fn explain(&self, text: &str, error: &JobError) -> ReadError {
+        let is_in_file = snippet::locate(text, &error.path).1;
+        match self.overrides.iter().rev().find(|change| change.touches(&error.path, is_in_file)) {
+            Some(change) => ReadError::new(format!("in --set {change}: {error}")),
+            None => ReadError::new(snippet::render(self.path, text, error)),
+        }
+    }
+}
+
+/// A job has letters beyond ASCII only in names and comments, so a wrong guess at a legacy code
+/// page cannot change a number.
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+    match bytes {
+        [0, _, ..] => UTF_16BE,
+        [_, 0, ..] => UTF_16LE,
+        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    }
+}

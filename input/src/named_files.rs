@@ -1,0 +1,93 @@
+//! Replaces each file that a job names by what it holds, or by the hashes of its chunks.
+
+use std::path::Path;
+
+use tailnest_common::inputs::Chunks;
+use tailnest_job::{Book, InputFile, JobError, Summary};
+use toml::{Table, Value};
+
+use super::{curve, mortality, policies, scenarios, source::Source};
+use crate::{Notify, ReadError};
+
+pub struct NamedFiles<'a> {
+    pub job_file: &'a Path,
+    /// Shows a fault of the job in its place.
+    pub explain: &'a dyn Fn(JobError) -> ReadError,
+    pub notify: Notify<'a>,
+    pub chunks: Chunks,
+    pub files: Vec<InputFile>,
+}
+
+fn at<'a>(job: &'a mut Table, key: &str) -> Option<&'a mut Value> {
+    let (first, rest) = key.split_once('.')?;
+    rest.split('.').try_fold(job.get_mut(first)?, |value, step| value.get_mut(step))
+}
+
+impl NamedFiles<'_> {
+    /// Each file's meaning may depend on those before it: the scenarios' on the curve and the policies.
+    pub fn read_all(&mut self, job: &mut Table) -> Result<(), ReadError> {
+        let scenario_files = job
+            .get_mut("economy")
+            .and_then(Value::as_table_mut)
+            .and_then(|economy| economy.remove("scenarios"));
+        self.replace(job, "economy.curve", |source, _| curve::read(source))?;
+        for (key, sex) in [
+            ("book.mortality.male", Some("male")),
+            ("book.mortality.female", Some("female")),
+            ("book.mortality", None),
+        ] {
+            if at(job, key).is_some_and(|value| value.is_str() || value.get("file").is_some()) {
+                self.replace(job, key, |source, _| mortality::read(source, sex))?;
+            }
+        }
+        let by = at(job, "measures.by").and_then(|by| by.as_str().map(String::from));
+        let mut without_policies = job.clone();
+        if let Some(place) =
+            at(&mut without_policies, "book.policies").filter(|place| !place.is_array())
+        {
+            let summary = Value::try_from(Summary::default()).map_err(ReadError::new)?;
+            *place = Table::from_iter([
+                ("chunks".into(), Value::Array(Vec::new())),
+                ("summary".into(), summary),
+            ])
+            .into();
+            if let Book::Annuities(book) =
+                Book::of_table(&without_policies).map_err(self.explain)?
+            {
+                self.replace(job, "book.policies", |source, chunks| {
+                    policies::read(source, book, by.as_deref(), chunks)
+                })?;
+            }
+        }
+        if let Some(files) = scenario_files {
+            let book = Book::of_table(job).map_err(self.explain)?;
+            job.get_mut("economy")
+                .and_then(Value::as_table_mut)
+                .map(|economy| economy.insert("scenarios".into(), files));
+            if let Some(economy) = book.economy() {
+                self.replace(job, "economy.scenarios", |source, chunks| {
+                    scenarios::read(source, economy, &book.outer_dates(), chunks)
+                })?;
+            }
+        }
+        if !self.files.is_empty() {
+            job.insert("inputs".into(), Value::try_from(&self.files).map_err(ReadError::new)?);
+        }
+        Ok(())
+    }
+
+    fn replace(
+        &mut self,
+        job: &mut Table,
+        key: &str,
+        read: impl FnOnce(&mut Source, &mut Chunks) -> Result<Value, ReadError>,
+    ) -> Result<(), ReadError> {
+        if let Some(place) = at(job, key)
+            && let Some(mut source) = Source::of(self.job_file, key, place, self.notify)
+        {
+            *place = read(&mut source, &mut self.chunks)?;
+            self.files.append(&mut source.files);
+        }
+        Ok(())
+    }
+}

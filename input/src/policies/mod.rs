@@ -1,0 +1,146 @@
+//! Policies from a table, through a mapping of its columns and codes.
+
+mod columns;
+
+use std::collections::BTreeMap;
+
+use clap::ValueEnum;
+use columns::{Columns, DERIVED_KEYS};
+use tailnest_common::{
+    inputs::{CHUNK_BYTES, Chunks},
+    text::{shorten, suggest},
+};
+use tailnest_job::{Annuities, POLICY_KEYS};
+use toml::{Table as Settings, Value};
+
+use super::{
+    dates::DateFormat,
+    source::Source,
+    table::{TableError, fold},
+};
+use crate::ReadError;
+
+/// How a file's rows become policies.
+pub struct Mapping {
+    /// For each key, the columns that give it. Several are added up.
+    columns: Settings,
+    /// For each key, what each code stands for: a value, or a table of keys.
+    codes: BTreeMap<String, BTreeMap<String, Value>>,
+    /// The values of keys that no column gives.
+    defaults: Settings,
+    date_format: Option<DateFormat>,
+    /// The column that names the segments.
+    by: Option<String>,
+}
+
+/// Reads the policies into chunks, and returns what stands for them in the job. `book` has none yet.
+pub fn read(
+    source: &mut Source,
+    mut book: Annuities,
+    by: Option<&str>,
+    chunks: &mut Chunks,
+) -> Result<Value, ReadError> {
+    let mapping = Mapping::read(source, by)?;
+    let wanted: Vec<&str> = mapping.columns.values().filter_map(Value::as_str).collect();
+    let (mut hashes, notify) = (Vec::new(), source.notify);
+    source.read(&wanted, |table| {
+        let (columns, mut chunk) = (Columns::gather(table, &mapping, &book, notify)?, Vec::new());
+        for (index, row) in columns.rows().enumerate() {
+            let policy = Value::Table(
+                mapping
+                    .complete(columns.policy(index)?)
+                    .map_err(|problem| TableError::at(row, problem))?,
+            );
+            book.admit(&policy).map_err(|error| {
+                TableError::at(row, format!("{error}{}", columns.origin(&error.path.to_string())))
+            })?;
+            let line = serde_json::to_string(&policy).map_err(TableError::new)? + "\n";
+            if chunk.len() + line.len() > CHUNK_BYTES {
+                hashes.push(chunks.add(std::mem::take(&mut chunk)));
+            }
+            chunk.extend(line.into_bytes());
+        }
+        hashes.push(chunks.add(chunk));
+        Ok(())
+    })?;
+    let summary = Value::try_from(&book.summary).map_err(ReadError::new)?;
+    Ok(Value::Table(Settings::from_iter([
+        ("chunks".into(), hashes.into()),
+        ("summary".into(), summary),
+    ])))
+}
+
+impl Mapping {
+    fn read(source: &mut Source, by: Option<&str>) -> Result<Self, ReadError> {
+        let mut table = |key| match source.take(key).unwrap_or(Value::Table(Settings::new())) {
+            Value::Table(table) => {
+                let known = [POLICY_KEYS, DERIVED_KEYS].concat();
+                match table.keys().find(|name| !known.contains(&name.as_str())) {
+                    None => Ok(table),
+                    Some(unknown) => {
+                        let (shown, cure) = (shorten(unknown), suggest(unknown, &known));
+                        Err(source.refuse(key, format!("has the unknown key `{shown}`; {cure}")))
+                    }
+                }
+            }
+            _ => Err(source.refuse(key, "is not a table; write its keys in { braces }")),
+        };
+        let (columns, codes, mut defaults) =
+            (table("columns")?, table("codes")?, table("defaults")?);
+        let folded = |(key, codes): (String, Value)| match codes {
+            Value::Table(codes) => {
+                Ok((key, codes.into_iter().map(|(code, meaning)| (fold(&code), meaning)).collect()))
+            }
+            _ => Err(source.refuse(
+                "codes",
+                format!(r#"gives `{key}` no table; write one such as {{ MB = "gmmb" }}"#),
+            )),
+        };
+        let codes = codes.into_iter().map(folded).collect::<Result<_, _>>()?;
+        defaults.extend(source.take("valuation_date").map(|date| ("valuation_date".into(), date)));
+        let date_format = source.parsed("date_format", |text| {
+            DateFormat::from_str(text, true)
+                .map_err(|_| "give day-first, month-first, excel or unix-days")
+        })?;
+        Ok(Self { columns, codes, defaults, date_format, by: by.map(String::from) })
+    }
+
+    /// Translates a row's codes, fills in the defaults, and drops what its product does not use.
+    fn complete(&self, mut policy: Settings) -> Result<Settings, String> {
+        for (key, codes) in &self.codes {
+            match policy.get(key).and_then(Value::as_str).and_then(|code| codes.get(&fold(code))) {
+                Some(Value::Table(keys)) => policy.extend(keys.clone()),
+                Some(meaning) => policy.extend([(key.clone(), meaning.clone())]),
+                None => {}
+            }
+        }
+        for (key, value) in
+            self.defaults.iter().filter(|(key, _)| POLICY_KEYS.contains(&key.as_str()))
+        {
+            policy.entry(key).or_insert_with(|| value.clone());
+        }
+        let word = |key: &str| policy.get(key).and_then(Value::as_str).map(fold);
+        let (product, guarantee_type) = (word("product"), word("guarantee_type"));
+        if let Some(product) =
+            product.as_deref().filter(|product| !["gmmb", "gmab", "gmdb", "gmwb"].contains(product))
+        {
+            let name = shorten(policy["product"].as_str().unwrap_or(product));
+            return Err(format!(
+                "product `{name}` is not one that tailnest models; if it is a gmmb, gmab, gmdb or gmwb, say so under `codes.product`, and otherwise take it out of the file"
+            ));
+        }
+        // A table has the same columns for every product, and what is in the unused ones means nothing.
+        policy.retain(|key, value| match key {
+            "withdrawal" | "monthly_withdrawal" => product.as_deref() == Some("gmwb"),
+            "renewal" => product.as_deref() == Some("gmab"),
+            "roll_up" => guarantee_type
+                .as_deref()
+                .map_or(value.as_float() != Some(0.0), |kind| kind == "roll-up"),
+            "ratchet_every" => guarantee_type
+                .as_deref()
+                .map_or(value.as_float() != Some(0.0), |kind| kind == "ratchet"),
+            _ => true,
+        });
+        Ok(policy)
+    }
+}

@@ -1,0 +1,159 @@
+//! A table that a job names.
+//!
+//! Only the submitter opens such a file. What it holds goes into the job, so neither the coordinator
+//! nor a worker ever sees a path.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use tailnest_common::text::{shorten, suggest};
+use tailnest_job::InputFile;
+use toml::Value;
+
+use super::table::{self, Decimal, Table, TableError, TableOptions};
+use crate::{Notify, ReadError};
+
+/// A job's `"file.csv"`, or its `{ file = "file.csv", ... }`.
+pub struct Source<'a> {
+    /// The job file and the key, for messages.
+    place: String,
+    folder: &'a Path,
+    settings: toml::Table,
+    /// The keys that have been asked for.
+    known: Vec<&'static str>,
+    /// The files that have been read.
+    pub files: Vec<InputFile>,
+    pub notify: Notify<'a>,
+}
+
+impl<'a> Source<'a> {
+    /// The source that `value` describes, if it describes one. Paths count from the job's folder.
+    pub fn of(job_file: &'a Path, key: &str, value: &Value, notify: Notify<'a>) -> Option<Self> {
+        let settings = match value {
+            Value::String(_) => toml::Table::from_iter([("file".into(), value.clone())]),
+            Value::Table(settings) => settings.clone(),
+            _ => return None,
+        };
+        let folder = job_file.parent().unwrap_or(Path::new(""));
+        Some(Self {
+            place: format!("{}: `{key}", job_file.display()),
+            folder,
+            settings,
+            known: Vec::new(),
+            files: Vec::new(),
+            notify,
+        })
+    }
+
+    pub fn refuse(&self, key: &str, problem: impl std::fmt::Display) -> ReadError {
+        ReadError::new(format!("{}.{key}` {problem}", self.place))
+    }
+
+    /// Whether a setting is there, and has not been taken yet.
+    pub fn has(&self, key: &str) -> bool {
+        self.settings.contains_key(key)
+    }
+
+    /// Takes a setting out.
+    pub fn take(&mut self, key: &'static str) -> Option<Value> {
+        self.known.push(key);
+        self.settings.remove(key)
+    }
+
+    /// A setting that is text. A column may be given by its number.
+    pub fn text(&mut self, key: &'static str) -> Result<Option<String>, ReadError> {
+        match self.take(key) {
+            None => Ok(None),
+            Some(Value::String(text)) => Ok(Some(text)),
+            Some(Value::Integer(number)) => Ok(Some(number.to_string())),
+            Some(_) => Err(self.refuse(key, "is not text; put it in quotes")),
+        }
+    }
+
+    /// A setting that is text with a meaning.
+    pub fn parsed<T, E: std::fmt::Display>(
+        &mut self,
+        key: &'static str,
+        parse: impl Fn(&str) -> Result<T, E>,
+    ) -> Result<Option<T>, ReadError> {
+        let parse = |text: String| {
+            parse(&text).map_err(|error| format!("= `{}` will not do: {error}", shorten(&text)))
+        };
+        self.text(key)?.map(parse).transpose().map_err(|problem| self.refuse(key, problem))
+    }
+
+    /// The file's path and how to read it. All other settings must have been taken.
+    pub fn locate(&mut self) -> Result<(PathBuf, TableOptions), ReadError> {
+        let file = self.text("file")?;
+        let options = self.options()?;
+        let file = file.ok_or_else(|| self.refuse("file", "is missing; add the table's path"))?;
+        Ok((self.path_of(&file), options))
+    }
+
+    /// How to read the file. All other settings must have been taken.
+    pub fn options(&mut self) -> Result<TableOptions, ReadError> {
+        let options = TableOptions {
+            sheet: self.text("sheet")?,
+            separator: self.parsed("separator", table::parse_separator)?,
+            decimal: self.parsed("decimal", |text| {
+                Decimal::from_str(text, true).map_err(|_| "give point or comma")
+            })?,
+            encoding: self.parsed("encoding", table::parse_encoding)?,
+            header_row: self.parsed("header_row", str::parse)?,
+            skip_hash: false,
+        };
+        if let Some(unknown) = self.settings.keys().next() {
+            return Err(self.refuse(
+                &shorten(unknown),
+                format!("is an unknown key; {}", suggest(unknown, &self.known)),
+            ));
+        }
+        Ok(options)
+    }
+
+    pub fn path_of(&self, file: &str) -> PathBuf {
+        // Jobs travel between systems, and no one means a backslash in a file's name.
+        self.folder.join(".").join(file.replace('\\', "/")).components().collect()
+    }
+
+    /// Reads the table. All other settings must have been taken.
+    pub fn read<T>(
+        &mut self,
+        wanted: &[&str],
+        consume: impl FnOnce(&mut Table) -> Result<T, TableError>,
+    ) -> Result<T, ReadError> {
+        let (path, options) = self.locate()?;
+        self.read_at(&path, &options, wanted, consume, true)
+    }
+
+    /// Reads one of its tables, and if asked tells the user what was passed over in it.
+    pub fn read_at<T>(
+        &mut self,
+        path: &Path,
+        options: &TableOptions,
+        wanted: &[&str],
+        consume: impl FnOnce(&mut Table) -> Result<T, TableError>,
+        with_notes: bool,
+    ) -> Result<T, ReadError> {
+        let noted = |table: &mut Table| {
+            let consumed = consume(table)?;
+            table
+                .notes()
+                .iter()
+                .filter(|_| with_notes)
+                .for_each(|note| (self.notify)(&format!("{}: {note}", path.display())));
+            Ok(consumed)
+        };
+        let (consumed, file) = table::read(path, options, wanted, noted)?;
+        self.record(path, file.sha256);
+        Ok(consumed)
+    }
+
+    /// Lists a file in the job. Only its own name is kept, so that a job is the same from any folder.
+    pub fn record(&mut self, path: &Path, sha256: String) {
+        self.files.push(InputFile {
+            name: shorten(&path.file_name().unwrap_or_default().to_string_lossy()),
+            sha256,
+        });
+    }
+}

@@ -1,0 +1,124 @@
+//! Tells rows of data from those that only look like it.
+
+use tailnest_common::text::shorten;
+
+use super::{FOOTER, Table};
+use crate::table::{
+    Record,
+    number::{is_missing, is_number},
+};
+
+/// Labels of rows that sum up the others.
+const SUMMARIES: &[&str] = &[
+    "total",
+    "totals",
+    "grand total",
+    "maximum",
+    "minimum",
+    "count",
+    "std",
+    "var",
+    "cte",
+    "subtotal",
+    "sum",
+    "mean",
+    "average",
+    "avg",
+    "median",
+    "min",
+    "max",
+    "stdev",
+    "summe",
+    "gesamt",
+    "mittelwert",
+    "moyenne",
+    "totaal",
+    "totale",
+];
+
+/// Why a row cannot be taken as it stands.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Flaw(pub String);
+
+impl Table<'_> {
+    /// What a row is, if it plainly is not data.
+    #[inline]
+    pub(super) fn not_data(&self, record: &Record) -> Option<&'static str> {
+        let first = record.cell(0);
+        if first.starts_with(|character: char| character.is_ascii_digit())
+            || (self.layout.is_prophet && first == "*")
+        {
+            return None;
+        }
+        let is_remark = || {
+            record.width() == 1 && self.names.len() > 1 && !is_number(first) && !is_missing(first)
+        };
+        if self
+            .header
+            .as_ref()
+            .is_some_and(|header| header.cell(0) == first && header.cells().eq(record.cells()))
+        {
+            Some("a repeated header")
+        } else if first.starts_with('#') && !is_missing(first) && !record.has_number() {
+            Some("a comment")
+        } else if (self.layout.is_prophet && !record.has_number())
+            || (self.is_numeric(0) && is_remark())
+        {
+            Some(FOOTER)
+        } else {
+            None
+        }
+    }
+
+    /// Why a row's cells may not be what their columns say, if there is a reason.
+    #[inline]
+    pub fn misshapen(&self, record: &Record) -> Option<Flaw> {
+        let (cells, columns) = (record.ends.len(), self.names.len());
+        if self.separator.is_some()
+            && (cells < columns
+                || cells > self.most_cells
+                || (cells > columns && record.width() > columns))
+        {
+            let cause = if cells > columns {
+                " (a number or name with the separator in it needs quotes)"
+            } else {
+                ""
+            };
+            return Some(Flaw(format!(
+                "it has {cells} cells, and the table has {columns} columns{cause}"
+            )));
+        }
+        let is_unmarked = self.layout.is_prophet && record.cell(0) != "*";
+        is_unmarked
+            .then(|| Flaw("it holds numbers, and lacks the `*` that marks a row of data".into()))
+    }
+
+    /// Why a row seems to be a total and not one more scenario, if it does.
+    #[inline]
+    pub fn summary(&self, record: &Record) -> Option<Flaw> {
+        let first = record.cell(0);
+        if first.starts_with(|character: char| character.is_ascii_digit()) {
+            return None;
+        }
+        let label = record.cells().find(|cell| !cell.is_empty()).unwrap_or_default();
+        let words = [label, label.split(' ').next().unwrap_or_default()]
+            .map(|word| word.trim_end_matches(':'));
+        if label.starts_with(char::is_alphabetic)
+            && SUMMARIES
+                .iter()
+                .any(|known| words.iter().any(|word| known.eq_ignore_ascii_case(word)))
+        {
+            return Some(Flaw(format!(
+                "its label `{}` suggests that it sums up other rows",
+                shorten(label)
+            )));
+        }
+        let breaks_the_numbering = self.is_numbered && !is_number(first);
+        breaks_the_numbering.then(|| {
+            Flaw(format!(
+                "it has `{}` where the other rows have their number, so it may sum them up",
+                shorten(first)
+            ))
+        })
+    }
+}

@@ -1,0 +1,230 @@
+//! Reads typed values out of TOML while remembering where each came from.
+
+use std::ops::RangeInclusive;
+
+use tailnest_common::{
+    level::Level,
+    text::{grouped, shorten, suggest},
+};
+use toml::Value;
+
+use super::{JobError, KeyPath, Step, limits};
+
+/// One value of the job.
+#[derive(Debug, Clone)]
+pub(crate) struct Field<'a> {
+    pub value: &'a Value,
+    path: KeyPath,
+}
+
+impl<'a> Field<'a> {
+    pub fn root(value: &'a Value) -> Self {
+        Self { value, path: KeyPath::default() }
+    }
+
+    /// An error that reads "`key` = value `problem`".
+    pub fn refuse(&self, problem: impl AsRef<str>, cure: impl Into<String>) -> JobError {
+        let shown = match self.value {
+            Value::Table(_) => String::new(),
+            Value::Float(number) => format!(" = {number:?}"),
+            value => format!(" = {}", shorten(&value.to_string())),
+        };
+        let problem = format!("`{}`{shown} {}", self.path, problem.as_ref());
+        JobError { path: self.path.clone(), ..JobError::whole(problem, cure) }
+    }
+
+    pub fn table(&self) -> Result<Fields<'a>, JobError> {
+        match self.value {
+            Value::Table(table) => Ok(Fields { table, path: self.path.clone() }),
+            _ => {
+                Err(self
+                    .refuse("is not a table", "write its keys under a [header] or in { braces }"))
+            }
+        }
+    }
+
+    /// The items of a list whose length must lie in `length`.
+    pub fn list(&self, length: RangeInclusive<usize>) -> Result<Vec<Field<'a>>, JobError> {
+        let Value::Array(items) = self.value else {
+            return Err(self.refuse("is not a list", "write its items in [square brackets]"));
+        };
+        if !length.contains(&items.len()) {
+            let (least, most) = length.into_inner();
+            let cure = match least == most {
+                true => format!("give exactly {least}"),
+                false => format!("give from {least} to {}", grouped(most as u64)),
+            };
+            return Err(self.refuse(format!("has {} items", items.len()), cure));
+        }
+        let field = |(index, value)| Field { value, path: self.path.then(Step::Index(index)) };
+        Ok(items.iter().enumerate().map(field).collect())
+    }
+
+    pub fn name(&self) -> Result<String, JobError> {
+        match self.value {
+            Value::String(text) if text.chars().count() <= limits::NAME_LENGTH => Ok(text.clone()),
+            Value::String(_) => Err(self
+                .refuse("is too long", format!("use at most {} characters", limits::NAME_LENGTH))),
+            _ => Err(self.refuse("is not text", "put it in quotes")),
+        }
+    }
+
+    /// The SHA-256 hashes of some chunks.
+    pub fn hashes(&self) -> Result<Vec<String>, JobError> {
+        let hash = |item: &Field| {
+            let is_hash = |text: &&str| {
+                text.len() == 64
+                    && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
+            };
+            item.value.as_str().filter(is_hash).map(String::from).ok_or_else(|| {
+                item.refuse("is not a hash", "name the file, and let tailnest read it")
+            })
+        };
+        self.list(0..=limits::JOB_BYTES / 64)?.iter().map(hash).collect()
+    }
+
+    /// Whether it is a time of zero.
+    pub fn is_zero(&self) -> bool {
+        self.number(0.0..=0.0).is_ok()
+            || self.value.as_str().and_then(super::parse_years) == Some(0.0)
+    }
+
+    pub fn flag(&self) -> Result<bool, JobError> {
+        self.value.as_bool().ok_or_else(|| {
+            self.refuse("is neither true nor false", "write one of those, without quotes")
+        })
+    }
+
+    /// One of some words, in any letter case.
+    pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T, JobError> {
+        let typed = self.value.as_str().unwrap_or_default().trim();
+        if let Some((_, choice)) = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(typed))
+        {
+            return Ok(*choice);
+        }
+        let words: Vec<_> = choices.iter().map(|(word, _)| *word).collect();
+        Err(self.refuse("is not one of the choices", suggest(typed, &words)))
+    }
+
+    pub fn number(&self, range: RangeInclusive<f64>) -> Result<f64, JobError> {
+        let cure = || format!("give a number from {:?} to {:?}", range.start(), range.end());
+        let number = match self.value {
+            Value::Integer(number) => *number as f64,
+            Value::Float(number) if !number.is_nan() => *number,
+            Value::String(_) => return Err(self.refuse("is text", cure() + ", without quotes")),
+            _ => return Err(self.refuse("is not a number", cure())),
+        };
+        if range.contains(&number) {
+            Ok(number)
+        } else {
+            Err(self.refuse("is out of range", cure()))
+        }
+    }
+
+    /// A rate, volatility or chance, which people are apt to give in percent.
+    pub fn fraction(&self, range: RangeInclusive<f64>) -> Result<f64, JobError> {
+        self.number(range.clone()).map_err(|mut error| {
+            if let Ok(percent) = self.number(100.0 * range.start()..=100.0 * range.end()) {
+                error.cure += &format!("; for {percent}% write {}", (percent / 100.0) as f32);
+            }
+            error
+        })
+    }
+
+    /// A price or sum of money above zero.
+    pub fn amount(&self) -> Result<f64, JobError> {
+        self.number(1e-9..=limits::AMOUNT)
+    }
+
+    /// A whole number, which may be written as `1e6`.
+    pub fn count(&self, range: RangeInclusive<u64>) -> Result<u64, JobError> {
+        let count = match self.value {
+            Value::Integer(count) => Some(i128::from(*count)),
+            Value::Float(count) if count.fract() == 0.0 => Some(*count as i128),
+            _ => None,
+        };
+        let cure = format!(
+            "give a whole number from {} to {}",
+            grouped(*range.start()),
+            grouped(*range.end())
+        );
+        match count.map(u64::try_from) {
+            Some(Ok(count)) if range.contains(&count) => Ok(count),
+            Some(_) => Err(self.refuse("is out of range", cure)),
+            None => Err(self.refuse("is not a whole number", cure)),
+        }
+    }
+
+    pub fn level(&self) -> Result<Level, JobError> {
+        let text = match self.value {
+            Value::String(text) => text.clone(),
+            // The shortest decimal that gives this float is the one that was typed.
+            Value::Float(number) => number.to_string(),
+            other => other.to_string(),
+        };
+        text.parse::<Level>().map_err(|error| self.refuse("is not a level", error.to_string()))
+    }
+}
+
+/// One table of the job.
+#[derive(Debug)]
+pub(crate) struct Fields<'a> {
+    table: &'a toml::Table,
+    path: KeyPath,
+}
+
+impl<'a> Fields<'a> {
+    /// Refuses every key but these. Call it before reading, so that a misspelt key is reported as
+    /// such and not as a missing one.
+    pub fn allow(&self, keys: &[&str]) -> Result<(), JobError> {
+        let Some(unknown) = self.table.keys().find(|key| !keys.contains(&key.as_str())) else {
+            return Ok(());
+        };
+        let path = self.path.then(Step::Key(unknown.clone()));
+        let problem = format!("unknown key `{path}`");
+        Err(JobError { path, ..JobError::whole(problem, suggest(unknown, keys)) })
+    }
+
+    /// Reads the key that says which kind of table this is, and allows that kind's other keys.
+    pub fn kind<T: Copy>(&self, tag: &str, kinds: &[(&str, &[&str], T)]) -> Result<T, JobError> {
+        let with_tag = |keys: &[&'_ str]| self.allow(&[&[tag], keys].concat());
+        if self.optional(tag).is_none() {
+            let mut any: Vec<_> =
+                kinds.iter().flat_map(|(_, keys, _)| keys.iter().copied()).collect();
+            any.sort_unstable();
+            any.dedup();
+            with_tag(&any)?;
+        }
+        let choices: Vec<_> =
+            kinds.iter().map(|(word, keys, kind)| (*word, (*keys, *kind))).collect();
+        let words: Vec<_> = kinds.iter().map(|(word, ..)| format!("\"{word}\"")).collect();
+        let (keys, kind) = self.required(tag, &words.join(" or "))?.choice(&choices)?;
+        with_tag(keys)?;
+        Ok(kind)
+    }
+
+    pub fn optional(&self, key: &str) -> Option<Field<'a>> {
+        let value = self.table.get(key)?;
+        Some(Field { value, path: self.path.then(Step::Key(key.into())) })
+    }
+
+    /// A key that must be there. `wanted` says what it holds.
+    pub fn required(&self, key: &str, wanted: &str) -> Result<Field<'a>, JobError> {
+        self.optional(key).ok_or_else(|| {
+            let problem = format!("`{}` is missing", self.path.then(Step::Key(key.into())));
+            JobError {
+                path: self.path.clone(),
+                ..JobError::whole(problem, format!("add it: {wanted}"))
+            }
+        })
+    }
+
+    pub fn read_or<T>(
+        &self,
+        key: &str,
+        default: T,
+        read: impl FnOnce(&Field<'a>) -> Result<T, JobError>,
+    ) -> Result<T, JobError> {
+        self.optional(key).map_or(Ok(default), |field| read(&field))
+    }
+}

@@ -1,0 +1,183 @@
+//! A job, checked: what is held, how markets move, how to spend the work and what to report.
+//!
+//! The submitter, the coordinator and each worker all read the job's text with [`Job::parse`], so
+//! none of them trusts another's checks.
+//!
+//! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
+#![doc(hidden)]
+
+mod annuities;
+mod book;
+mod correlation;
+mod cost;
+mod curve;
+mod economy;
+mod error;
+mod external;
+mod fields;
+mod libor;
+mod life_fund;
+pub mod limits;
+mod measures;
+mod method;
+mod options;
+mod stored_scenarios;
+mod time;
+
+pub use annuities::{
+    Annuities, DynamicLapse, Guarantee, Hedge, InnerPaths, Lapse, Mortality, MortalityTable,
+    POLICY_KEYS, Policy, Product, Summary,
+};
+pub use book::Book;
+pub use cost::Cost;
+pub use curve::Curve;
+pub use economy::{Asset, Economy, Garch, Lognormal, Market, RegimeSwitching};
+pub use error::{JobError, KeyPath, Step};
+pub use external::External;
+use fields::Field;
+pub use libor::{Index, LiborMarket, Numeraire};
+pub use life_fund::{CashFlow, LifeFund, Rules};
+pub use measures::Measures;
+pub use method::{
+    Auto, ErrorBudget, Ians, Method, Precision, Proxy, ProxyLevel, Sampling, Screening, Standard,
+};
+pub use options::{OptionType, Options, Position};
+pub use stored_scenarios::StoredScenarios;
+pub use time::{parse_years, whole_months};
+
+/// The version of the job format that this program reads. A job without `format` has version 1.
+const FORMAT: u64 = 1;
+
+/// A job that has passed every check.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Job {
+    /// What the user calls it. It may be empty.
+    pub name: String,
+    /// Selects all the random numbers.
+    pub seed: u64,
+    /// What is held, and how its markets move.
+    pub book: Book,
+    /// How to spend the work.
+    pub method: Method,
+    /// How inner samples are taken.
+    pub sampling: Sampling,
+    /// The files that some of its values were read from.
+    pub inputs: Vec<InputFile>,
+    /// What to report.
+    pub measures: Measures,
+    text: String,
+}
+
+impl Job {
+    /// Reads and checks the text of a job file.
+    pub fn parse(text: &str) -> Result<Self, JobError> {
+        Self::from_table(parse_table(text)?)
+    }
+
+    /// Checks a job that has been parsed as TOML.
+    pub fn from_table(table: toml::Table) -> Result<Self, JobError> {
+        let root = toml::Value::Table(table);
+        let fields = Field::root(&root).table()?;
+        if let Some(format) = fields.optional("format")
+            && format.count(0..=i64::MAX as u64)? != FORMAT
+        {
+            let cure = format!("this version of tailnest reads format {FORMAT}; upgrade it");
+            return Err(format.refuse("is not a format that it knows", cure));
+        }
+        fields.allow(&[
+            "format", "name", "seed", "economy", "book", "method", "measures", "inputs",
+        ])?;
+        let name = fields.read_or("name", String::new(), Field::name)?;
+        let seed = fields.read_or("seed", 1, |seed| seed.count(0..=i64::MAX as u64))?;
+        let book = Book::read(&fields)?;
+        let measures = fields.read_or("measures", Measures::default(), Measures::read)?;
+        let inputs = fields.read_or("inputs", Vec::new(), |field| {
+            field.list(0..=1000)?.iter().map(InputFile::read).collect()
+        })?;
+        let no_keys = toml::Value::Table(toml::Table::new());
+        let (method, sampling) = Method::read(
+            &fields.optional("method").unwrap_or(Field::root(&no_keys)),
+            &book,
+            &measures,
+        )?;
+        let text =
+            toml::to_string(&root).map_err(|error| JobError::whole(error.to_string(), ""))?;
+        check_size(&text)?;
+        Ok(Self { name, seed, book, method, sampling, inputs, measures, text })
+    }
+
+    /// Whether samples come with their leakage. A life fund's is always tested.
+    pub fn tracks_leakage(&self) -> bool {
+        self.sampling.antithetic || self.sampling.control || matches!(self.book, Book::LifeFund(_))
+    }
+
+    /// The hashes of the chunks that it needs beside its text.
+    pub fn chunks(&self) -> impl Iterator<Item = &String> {
+        let scenarios = self.book.stored_scenarios().into_iter();
+        let policies =
+            if let Book::Annuities(book) = &self.book { book.chunks.as_slice() } else { &[] };
+        scenarios.flat_map(|stored| stored.chunks.iter().chain(&stored.weights)).chain(policies)
+    }
+
+    /// The same job with another seed.
+    pub fn with_seed(&self, seed: u64) -> Result<Self, JobError> {
+        let mut table = parse_table(&self.text)?;
+        table.insert(
+            "seed".into(),
+            i64::try_from(seed).map_or(toml::Value::Float(seed as f64), toml::Value::Integer),
+        );
+        Self::from_table(table)
+    }
+
+    /// The hash of the job's text.
+    pub fn sha256(&self) -> String {
+        tailnest_common::hash::sha256(self.text.as_bytes())
+    }
+
+    /// The job as TOML with sorted keys and no comments. It is the job's identity, and what is sent.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+}
+
+/// A file that a result rests on.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
+pub struct InputFile {
+    /// What the user called it.
+    pub name: String,
+    /// The hash of its bytes, in hexadecimal.
+    pub sha256: String,
+}
+
+impl InputFile {
+    fn read(field: &Field) -> Result<Self, JobError> {
+        let fields = field.table()?;
+        fields.allow(&["name", "sha256"])?;
+        Ok(Self {
+            name: fields.required("name", "the file's name")?.name()?,
+            sha256: fields.required("sha256", "its hash")?.name()?,
+        })
+    }
+}
+
+/// Parses the text of a job file as TOML, without checking what it says.
+pub fn parse_table(text: &str) -> Result<toml::Table, JobError> {
+    check_size(text)?;
+    text.parse().map_err(|error: toml::de::Error| {
+        let at_fault = error.span().and_then(|span| text.get(span.start..)?.chars().next());
+        let cure = match at_fault.filter(|character| !character.is_ascii()) {
+            Some(odd) => format!("retype the character {}, which a word processor or web page may have put there", odd.escape_unicode()),
+            None => "text goes in straight quotes, and numbers take a decimal point and no unit or percent sign".into(),
+        };
+        let problem = format!("this is not valid TOML: {}", error.message().trim());
+        JobError { span: error.span(), ..JobError::whole(problem, cure) }
+    })
+}
+
+fn check_size(text: &str) -> Result<(), JobError> {
+    if text.len() > limits::JOB_BYTES {
+        let problem = format!("the job is larger than the limit of {} bytes", limits::JOB_BYTES);
+        return Err(JobError::whole(problem, "net or group its positions and policies"));
+    }
+    Ok(())
+}

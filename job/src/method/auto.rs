@@ -1,0 +1,116 @@
+//! The settings of the automatic method.
+
+use super::{Context, Method};
+use crate::{Book, Field, JobError, fields::Fields, limits};
+
+/// The inner paths that are spent if the job does not say, and the most that a precision may take.
+const USUAL_BUDGET: u64 = 1_000_000;
+const USUAL_CAP: u64 = 10_000_000_000;
+
+/// With fewer, a pilot and a sample of scenarios cannot both be had.
+const LEAST_BUDGET: u64 = 20_000;
+
+/// The coordinator ranks them all in memory.
+const MOST_SCENARIOS: u64 = 20_000_000;
+
+/// The scenarios take about as long as the inner paths, but a path counts as at least this many steps.
+/// Otherwise a book of cheap paths would have so few scenarios that their error swamped the inner noise.
+const LEAST_PATH_COST: f64 = 8.0;
+
+/// The settings of [`Method::Auto`].
+#[derive(Debug, Clone, PartialEq)]
+pub struct Auto {
+    /// The most inner samples, or scenarios for a book that needs no inner paths.
+    pub budget: u64,
+    /// Where the proxy comes from.
+    pub proxy: Proxy,
+    /// The half-width at which to stop.
+    pub precision: Option<Precision>,
+    /// Whether the book takes inner paths.
+    pub(crate) is_nested: bool,
+    /// Whether the pilot may do without antithetic pairs, which the job allows and did not ask for.
+    pub chooses_antithetic: bool,
+    /// The same of the control variate.
+    pub chooses_control: bool,
+    scenarios_per_sample: f64,
+    scenarios: [u64; 2],
+}
+
+/// A cheap stand-in for each scenario's loss.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Proxy {
+    /// The model's own.
+    Formula,
+    /// A polynomial in the scenario's risk factors.
+    Regression,
+}
+
+/// The half-width that every interval of a VaR or CTE is to reach.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Precision {
+    /// As a share of the estimate.
+    Relative(f64),
+    /// In money.
+    Absolute(f64),
+}
+
+impl Auto {
+    /// The outer scenarios that go with so many samples. Their proxies take about as long as those do.
+    pub fn outer(&self, samples: u64) -> u32 {
+        ((samples as f64 * self.scenarios_per_sample) as u64)
+            .clamp(self.scenarios[0], self.scenarios[1]) as u32
+    }
+}
+
+pub(crate) fn read(
+    fields: &Fields,
+    context @ Context { book, measures, sampling }: Context,
+) -> Result<Method, JobError> {
+    let precision = fields.optional("precision").as_ref().map(read_precision).transpose()?;
+    let budget = fields.read_or(
+        "budget",
+        if precision.is_some() { USUAL_CAP } else { USUAL_BUDGET },
+        |field| field.count(LEAST_BUDGET..=limits::BUDGET),
+    )?;
+    let usual = if matches!(book, Book::External(_) | Book::LifeFund(_)) {
+        Proxy::Regression
+    } else {
+        Proxy::Formula
+    };
+    let proxy = fields.read_or("proxy", usual, |field| {
+        field.choice(&[("formula", Proxy::Formula), ("regression", Proxy::Regression)])
+    })?;
+    let (cost, fewest) =
+        (book.cost(), ((1000.0 / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS));
+    let scenarios_per_path = if book.is_nested() {
+        (2.0 * cost.path.max(LEAST_PATH_COST) / cost.scenario).min(1.0)
+    } else {
+        1.0
+    };
+    Ok(Method::Auto(Auto {
+        budget: sampling.samples(budget),
+        // The risk factors of an annuity are its whole path, which no polynomial fits.
+        proxy: if matches!(book, Book::Annuities(_)) { Proxy::Formula } else { proxy },
+        precision,
+        is_nested: book.is_nested(),
+        chooses_antithetic: sampling.antithetic && fields.optional("antithetic").is_none(),
+        chooses_control: sampling.control && fields.optional("control").is_none(),
+        scenarios_per_sample: sampling.paths(1) as f64 * scenarios_per_path,
+        scenarios: context.outer(fields)?.map_or([fewest, MOST_SCENARIOS], |outer| [outer; 2]),
+    }))
+}
+
+fn read_precision(field: &Field) -> Result<Precision, JobError> {
+    let Some(text) = field.value.as_str() else { return field.amount().map(Precision::Absolute) };
+    let percent =
+        text.trim().strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
+    let share = percent
+        .filter(|percent| (1e-6..=100.0).contains(percent))
+        .map(|percent| Precision::Relative(percent / 100.0));
+    share.ok_or_else(|| {
+        field.refuse(
+            "is not a half-width",
+            r#"write a share such as "0.5%", or an amount without quotes"#,
+        )
+    })
+}

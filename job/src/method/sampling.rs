@@ -1,0 +1,69 @@
+//! The settings that every method shares: how one inner sample is taken.
+
+use crate::{Book, JobError, fields::Fields, limits};
+
+/// How inner samples are taken.
+///
+/// Jobs and results count inner paths. Methods and shards count samples, and an antithetic pair of
+/// paths is one sample.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Sampling {
+    /// Each sample is the mean of a path and its mirror image.
+    pub antithetic: bool,
+    /// Leakage is used as a control variate.
+    pub control: bool,
+    /// The samples that value the book today, if its loss needs that and no formula gives it.
+    pub today: u32,
+}
+
+impl Sampling {
+    /// The inner paths in so many samples.
+    pub fn paths(self, samples: u64) -> u64 {
+        samples.saturating_mul(1 + u64::from(self.antithetic))
+    }
+
+    /// The budget that leaves a method so many samples.
+    pub fn budget_for(self, samples: u64) -> u64 {
+        self.paths(samples.saturating_add(self.today.into()))
+    }
+
+    /// The whole samples in so many paths.
+    pub fn samples(self, paths: u64) -> u64 {
+        paths / self.paths(1)
+    }
+
+    /// The samples that a budget leaves to the method.
+    pub(crate) fn left_of(self, budget: u64) -> u64 {
+        self.samples(budget).saturating_sub(self.today.into())
+    }
+
+    pub(crate) fn read(
+        fields: &Fields,
+        book: &Book,
+        needs_today: bool,
+        reduces: bool,
+    ) -> Result<Self, JobError> {
+        let controls = [("none", false), ("leakage", true)];
+        let mut sampling = Self {
+            antithetic: fields.read_or("antithetic", reduces, |field| field.flag())?,
+            control: fields.read_or("control", reduces, |field| field.choice(&controls))?,
+            today: 0,
+        };
+        if needs_today && matches!(book, Book::LifeFund(_)) {
+            let count = |key| fields.optional(key).and_then(|field| field.count(0..=u64::MAX).ok());
+            let work = count("budget").or(count("outer")
+                .zip(count("inner"))
+                .map(|(outer, inner)| outer.saturating_mul(inner)));
+            let default = (work.unwrap_or(0) / 10).clamp(100, limits::INNER);
+            let paths =
+                fields.read_or("today_paths", default, |field| field.count(100..=limits::INNER))?;
+            sampling.today = sampling.samples(paths) as u32;
+        } else if let Some(field) = fields.optional("today_paths") {
+            return Err(field.refuse(
+                "has no use, because this book's value today needs no stage of its own",
+                "remove it",
+            ));
+        }
+        Ok(sampling)
+    }
+}

@@ -1,0 +1,113 @@
+//! The settings of the screening method, and their defaults.
+
+use tailnest_common::{normal, text::grouped};
+
+use super::{Context, Method, read_budget};
+use crate::{Field, JobError, Measures, fields::Fields, limits};
+
+/// Fewer paths than this make the t quantiles of the screen so large that little is screened out.
+const DEFAULT_FIRST_STAGE: u64 = 64;
+
+/// The settings of [`Method::Screening`].
+#[derive(Debug, Clone, PartialEq)]
+pub struct Screening {
+    /// Outer scenarios: the paper's `n`.
+    pub outer: u32,
+    /// Common inner paths for each in the first stage: `m'`.
+    pub first_stage: u32,
+    /// Inner paths in both stages: `Γ`.
+    pub budget: u64,
+    /// The chance of error allowed to each step.
+    pub errors: ErrorBudget,
+}
+
+/// Chances of error that add up to one minus the confidence.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct ErrorBudget {
+    /// That the VaR lies outside the chosen ranks of the scenarios.
+    pub outer: f64,
+    /// That a scenario of those ranks is screened out.
+    pub screening: f64,
+    /// That the second stage misjudges the lowest or highest survivor.
+    pub estimation: f64,
+}
+
+pub(crate) fn read(
+    fields: &Fields,
+    context @ Context { measures, sampling, .. }: Context,
+) -> Result<Method, JobError> {
+    let (budget_field, budget) = read_budget(fields, sampling)?;
+    let shares = fields.read_or("error_split", [0.5, 0.2, 0.3], read_shares)?;
+    let [outer, screening, estimation] =
+        shares.map(|share| share * measures.confidence.complement().value());
+    let errors = ErrorBudget { outer, screening, estimation };
+    let fewest = fewest_scenarios(measures, errors.outer);
+
+    let given = |key, range| fields.optional(key).map(|field| field.count(range)).transpose();
+    let first_stage = given("first_stage", sampling.paths(2)..=limits::FIRST_STAGE)?
+        .map(|paths| sampling.samples(paths));
+    let outer = context.outer(fields)?.unwrap_or_else(|| {
+        let paths = first_stage.unwrap_or(DEFAULT_FIRST_STAGE);
+        default_outer(budget, measures)
+            .min(budget / 2 / paths)
+            .min(limits::FIRST_STAGE_SAMPLES / paths)
+            .max(fewest)
+    });
+    let first_stage = first_stage.unwrap_or((budget / 2 / outer).clamp(2, DEFAULT_FIRST_STAGE));
+
+    let outer_field = fields.optional("outer").unwrap_or(budget_field.clone());
+    if outer < fewest {
+        let problem = "is too few scenarios to bound the VaR at this level and confidence";
+        return Err(outer_field.refuse(problem, format!("use at least {}", grouped(fewest))));
+    }
+    let spent = outer.saturating_mul(first_stage);
+    let stage =
+        format!("{} scenarios × {} paths", grouped(outer), grouped(sampling.paths(first_stage)));
+    if spent > limits::FIRST_STAGE_SAMPLES {
+        let cure =
+            format!("keep outer × first_stage within {}", grouped(limits::FIRST_STAGE_SAMPLES));
+        return Err(outer_field
+            .refuse(format!("makes a first stage of {stage}, which is past the limit"), cure));
+    }
+    if spent >= budget {
+        let cure = format!(
+            "raise it to about {}, or lower `outer` or `first_stage`",
+            grouped(sampling.budget_for(spent * 5 / 2))
+        );
+        return Err(budget_field.refuse(format!("is used up by the first stage of {stage}"), cure));
+    }
+    Ok(Method::Screening(Screening {
+        outer: outer as u32,
+        first_stage: first_stage as u32,
+        budget,
+        errors,
+    }))
+}
+
+fn read_shares(field: &Field) -> Result<[f64; 3], JobError> {
+    let split = field.table()?;
+    split.allow(&["outer", "screening", "estimation"])?;
+    let share =
+        |key| split.required(key, "this step's share of 1 - confidence")?.fraction(1e-6..=1.0);
+    let shares = [share("outer")?, share("screening")?, share("estimation")?];
+    let total: f64 = shares.iter().sum();
+    if (total - 1.0).abs() > 1e-9 {
+        let cure = "they are shares of 1 - confidence, so make them add up to 1";
+        return Err(field.refuse(format!("adds up to {}", total as f32), cure));
+    }
+    Ok(shares)
+}
+
+/// The likelihood ratio must rule out that every scenario lies on one side of the VaR.
+fn fewest_scenarios(measures: &Measures, error: f64) -> u64 {
+    let critical = normal::upper_quantile(error / 2.0);
+    let fewest = critical * critical / (-2.0 * libm::log1p(-measures.thinnest_tail()));
+    (fewest as u64).saturating_add(2)
+}
+
+/// The outer error falls as `n^-1/2`. The survivors, who share the budget, grow as `n^1/2`, so their
+/// error grows as `n^1/4`. The two balance with `n` in proportion to `budget^2/3`. A thinner tail has
+/// fewer survivors and a larger outer error, and so wants more scenarios.
+fn default_outer(budget: u64, measures: &Measures) -> u64 {
+    (0.4 * libm::pow(budget as f64, 2.0 / 3.0) * (0.05 / measures.thinnest_tail()).sqrt()) as u64
+}

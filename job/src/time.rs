@@ -1,0 +1,82 @@
+//! Times as users write them: `"1w"`, `"3m"`, `"20y"`, or a number of years.
+
+use toml::Value;
+
+use super::{Field, JobError, limits};
+
+/// The number of months in `years`, if it is whole.
+pub fn whole_months(years: f64) -> Option<usize> {
+    let months = years * 12.0;
+    ((months - months.round()).abs() < 1e-6 && months > 0.5).then_some(months.round() as usize)
+}
+
+impl Field<'_> {
+    pub(crate) fn years(&self) -> Result<f64, JobError> {
+        self.years_up_to(limits::YEARS)
+    }
+
+    pub(crate) fn years_up_to(&self, most: f64) -> Result<f64, JobError> {
+        let years = match self.value {
+            Value::String(text) => parse_years(text),
+            Value::Integer(years) => Some(*years as f64),
+            Value::Float(years) => Some(*years),
+            _ => None,
+        };
+        match years {
+            Some(years) if years > 0.0 && years <= most => Ok(years),
+            Some(_) => Err(self.refuse(
+                "is out of range",
+                format!(
+                    "give a time above zero and at most {most} years; a bare number counts years"
+                ),
+            )),
+            None => {
+                Err(self.refuse("is not a time", r#"write "1w", "3m", "20y" or a number of years"#))
+            }
+        }
+    }
+
+    /// A time that must be whole months, for the reason given.
+    pub(crate) fn months(&self, reason: &str) -> Result<usize, JobError> {
+        whole_months(self.years()?).ok_or_else(|| {
+            self.refuse(
+                "is not a whole number of months",
+                format!(r#"{reason}: write a time such as "3m""#),
+            )
+        })
+    }
+}
+
+/// The years in a time such as `3m`.
+pub fn parse_years(text: &str) -> Option<f64> {
+    let text = text.trim().to_ascii_lowercase();
+    let number = text.trim_end_matches(|character: char| character.is_ascii_alphabetic());
+    let per_year = match &text[number.len()..] {
+        "w" | "week" | "weeks" => 52.0,
+        "m" | "month" | "months" => 12.0,
+        "" | "y" | "year" | "years" => 1.0,
+        _ => return None,
+    };
+    Some(number.trim().parse::<f64>().ok()? / per_year)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_each_unit() {
+        assert_eq!(parse_years("1w"), Some(1.0 / 52.0));
+        assert_eq!(parse_years("3M"), Some(0.25));
+        assert_eq!(parse_years(" 1.5 years"), Some(1.5));
+        assert_eq!(["1d", "y", "", "nan", "1,5y"].map(parse_years), [None; 5]);
+    }
+
+    #[test]
+    fn whole_months_allow_for_rounding_only() {
+        assert_eq!(
+            [7.0 / 12.0, 13.0 / 52.0, 1.0 / 52.0, 1e-9].map(whole_months),
+            [Some(7), Some(3), None, None]
+        );
+    }
+}
