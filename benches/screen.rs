@@ -38,13 +38,10 @@ fn four_assets() -> String {
 fn compare(name: &str, job: &Job) -> Result<(), Box<dyn Error>> {
     let span =
         Span { first_scenario: 0, scenarios: OUTER as u32, first_path: 0, paths: PATHS as u32 };
-    let shard = Shard {
-        segments: 0,
-        task: Task::Samples,
-        draws: Draws { purpose: Purpose::CommonInner, ..Draws::default() },
-        spans: vec![span],
-    };
-    let samples = Engine::new(job, Vectors::widest())?.compute(&shard)?;
+    let draws = Draws { purpose: Purpose::CommonInner, ..Draws::default() };
+    let shard = Shard::new(Task::Samples, draws, vec![span]);
+    let samples: Vec<f64> =
+        Engine::new(job, Vectors::widest())?.compute(&shard)?.numbers().collect();
 
     let started = Instant::now();
     let first = FirstStage::new(samples.clone(), PATHS);

@@ -7,9 +7,11 @@ import os
 import sys
 import time
 
+import hybrid
 import numpy as np
 import shortcut
 from harness import ROOT, measure, tailnest
+from hybrid import TUNED
 from kernels import Answer, Kernel, kernels
 from peers import polynomials, with_jax, with_numba, with_numpy, with_quantlib
 from peers.peer import Peer
@@ -18,7 +20,6 @@ from peers.terms import MONTHS
 # A shared machine's speed wanders, so everyone takes turns, and each is given its best.
 ROUNDS = 3
 PEER_SECONDS = 0.5
-TUNED = "Numba with polynomials"
 QUANTLIB_PATHS = 20_000
 
 
@@ -41,9 +42,9 @@ def same_work(kernel: Kernel, peers: list[Peer], words_a_second: float) -> None:
     for name, batches in samples.items():
         Answer.of(np.concatenate(batches, axis=-1)).check(answer, f"{name}, on {kernel.name},")
     if kernel.name == "lognormal":
-        started = time.perf_counter()
-        Answer(*with_quantlib.put_value(QUANTLIB_PATHS)).check(answer, "QuantLib")
-        speeds["QuantLib"] = QUANTLIB_PATHS * MONTHS / (time.perf_counter() - started)
+        valued = with_quantlib.lognormal(QUANTLIB_PATHS)
+        Answer(valued.value, valued.error).check(answer, "QuantLib")
+        speeds["QuantLib"] = QUANTLIB_PATHS * MONTHS / valued.seconds
 
     shown = ", ".join(f"{name} {speed / 1e6:,.0f}" for name, speed in speeds.items())
     ours, tuned = speeds.pop("tailnest"), speeds.pop(TUNED)
@@ -73,6 +74,9 @@ def main() -> None:
     for kernel in kernels():
         if is_wanted(kernel.name):
             same_work(kernel, [*peers, tuned], float(words_a_second))
+    for economy in hybrid.economies():
+        if is_wanted(economy.name):
+            hybrid.compare(economy, ROUNDS, PEER_SECONDS)
     if is_wanted("IANS"):
         shortcut.compare(peers, tuned)
 

@@ -178,10 +178,10 @@ def fund_rules(operations: Operations) -> tuple[Function, Function]:
         converted = retiring * (ONE - clamp((market_rate - technical) * f(3) + f(0.4), ONE))
         annuities = annuities + converted * conversion
         costs = costs + converted * (conversion * price - ONE)
-        costs = costs + opening * f(0.025 * 0.6) + reserves * f(0.006)
+        costs = costs + opening * f(0.04 * 0.6) + reserves * f(0.006)
         conversion = conversion + (ONE / price - conversion) * f(0.15)
         staying = ONE - clamp((market_rate - credited) * f(1.5) + f(0.06), ONE)
-        income = gains - unrealised + opening * f(0.025 + 0.007)
+        income = gains - unrealised + opening * f(0.04 + 0.009)
         bonus = maximum(income * f(0.9) - costs, ZERO)
         savings = (opening + interest - retiring) * staying + opening * f(0.09) + bonus
         profit, credited = income - costs - bonus, (interest + bonus) / opening

@@ -11,6 +11,8 @@ from .terms import Array, single
 from .with_numba import compiled
 
 EXP_SERIES = tuple(single([1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1, 1]))
+LOG_SERIES = tuple(single([2 / 7, 2 / 5, 2 / 3, 2]))
+ROOT_HALF_BITS = 0x3F3504F3
 # Abramowitz and Stegun, 26.2.17.
 CDF_SERIES = tuple(single([1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530, 0]))
 
@@ -22,7 +24,15 @@ def _from_bits(context: Any, bits: Any) -> Any:
     return numba.float32(numba.int32), generate
 
 
+def _to_bits(context: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(numba.int32))
+
+    return numba.int32(numba.float32), generate
+
+
 from_bits: Any = intrinsic(_from_bits)
+to_bits: Any = intrinsic(_to_bits)
 
 
 @compiled
@@ -39,6 +49,14 @@ def exp(x: Array) -> Array:
     exponent = np.floor(x * single(1.442695) + HALF)
     power = from_bits(np.int32((np.int32(exponent) + 127) << 23))
     return power * horner(x - exponent * single(0.69314718), EXP_SERIES)
+
+
+@compiled
+def log(x: Array) -> Array:
+    exponent = np.int32((to_bits(x) - ROOT_HALF_BITS) >> 23)
+    mantissa = from_bits(np.int32(to_bits(x) - (exponent << 23)))
+    ratio = (mantissa - ONE) / (mantissa + ONE)
+    return ratio * horner(ratio * ratio, LOG_SERIES) + single(exponent) * single(0.69314718)
 
 
 @compiled

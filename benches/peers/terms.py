@@ -26,6 +26,16 @@ GARCH_SHOCK_WEIGHT = 0.1
 GARCH_PERSISTENCE = 0.8
 GARCH_FIRST_VARIANCE = 0.0457627**2
 
+# The hybrid's are annual.
+RATE_REVERSION = 0.05
+RATE_VOLATILITY = 0.01
+RATE_CORRELATION = 0.2
+
+HESTON_LEVEL = 0.04
+HESTON_REVERSION = 1.5
+HESTON_VOLATILITY = 0.5
+HESTON_CORRELATION = -0.7
+
 WITHDRAWAL = 0.00375
 FEE = 0.002
 FEE_INCOME = 0.001
@@ -52,9 +62,9 @@ BONDS = single(_BONDS)
 COUPONS = single(_BONDS[:-1] - (1 - DISPLACEMENT) * _BONDS[1:])
 
 _MARKET_RATE = (1 - _BONDS[LADDER]) / _BONDS[1 : LADDER + 1].sum()
-_RESERVES = 9500 + 260 * 0.96 / (min(_MARKET_RATE, 0.02) + 0.04)
+_RESERVES = 9500 + 120 * 0.96 / (min(_MARKET_RATE, 0.02) + 0.04)
 # Savings, annuities, unrealised gains, the smoothed, credited and conversion rates, and tax losses.
-OPENING_SHEET = single([9500, 260, 15_000 - _RESERVES, _MARKET_RATE, _MARKET_RATE, 0.066, 0])
+OPENING_SHEET = single([9500, 120, 15_000 - _RESERVES, _MARKET_RATE, _MARKET_RATE, 0.066, 0])
 
 
 def _expected_variances() -> Array:

@@ -3,9 +3,9 @@
 /// Inner paths that share one random stream, and whose sums are taken together.
 pub const BLOCK_PATHS: u32 = 256;
 
-/// Inner paths whose blocks one worker merges. A scenario is only ever split between segments, so
+/// Inner paths whose blocks one worker merges. A scenario is only ever split between pieces, so
 /// its sums are formed in the same order however the work is shared out.
-pub const SEGMENT_PATHS: u32 = 4096;
+pub const PIECE_PATHS: u32 = 4096;
 
 /// What a family of streams is for. Families never overlap.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]

@@ -11,6 +11,7 @@ pub mod moments;
 pub mod normal;
 pub mod shard;
 pub mod text;
+pub mod values;
 
 /// Changes whenever a job's result could change in any bit. Workers of another numerics version
 /// are refused, since their shards could not be mixed with ours.

@@ -116,9 +116,6 @@ impl CoMoments {
 pub struct Halves(pub [Moments; 2]);
 
 impl Halves {
-    /// How many values stand for one `Halves` in a shard's result.
-    pub const VALUES: usize = 4;
-
     /// Merges each half with its counterpart.
     #[must_use]
     pub fn merge(self, other: Self) -> Self {
@@ -128,20 +125,6 @@ impl Halves {
     /// Both halves as one.
     pub fn whole(self) -> Moments {
         self.0[0].merge(self.0[1])
-    }
-
-    /// The form sent in a shard's result, where the counts are implied.
-    pub fn to_values(self) -> [f64; Self::VALUES] {
-        let [even, odd] = self.0;
-        [even.mean, even.squares, odd.mean, odd.squares]
-    }
-
-    /// The inverse of [`Self::to_values`], for a segment of `paths` paths.
-    pub fn from_values(values: [f64; Self::VALUES], paths: u32) -> Self {
-        Self([
-            Moments { count: paths.div_ceil(2).into(), mean: values[0], squares: values[1] },
-            Moments { count: (paths / 2).into(), mean: values[2], squares: values[3] },
-        ])
     }
 }
 
@@ -155,9 +138,6 @@ pub struct CoHalves {
 }
 
 impl CoHalves {
-    /// How many values stand for one `CoHalves` in a shard's result.
-    pub const VALUES: usize = 11;
-
     /// Merges each half with its counterpart.
     #[must_use]
     pub fn merge(self, other: Self) -> Self {
@@ -172,34 +152,21 @@ impl CoHalves {
         self.halves[0].merge(self.halves[1])
     }
 
-    /// The form sent in a shard's result, where the counts are implied.
-    pub fn to_values(self) -> Vec<f64> {
-        let of_half = |half: CoMoments| {
-            [
-                half.value.mean,
-                half.value.squares,
-                half.control.mean,
-                half.control.squares,
-                half.products,
-            ]
-        };
-        self.halves.into_iter().flat_map(of_half).chain([self.gap_squares]).collect()
+    /// The samples' moments, without their leakage.
+    pub fn values(self) -> Halves {
+        Halves(self.halves.map(|half| half.value))
     }
+}
 
-    /// The inverse of [`Self::to_values`], for a segment of `paths` samples.
-    pub fn from_values(values: &[f64], paths: u32) -> Self {
-        let half = |values: &[f64], count: u32| {
-            let moments = |at: usize| Moments {
-                count: count.into(),
-                mean: values[at],
-                squares: values[at + 1],
-            };
-            CoMoments { value: moments(0), control: moments(2), products: values[4] }
+impl From<Halves> for CoHalves {
+    /// Samples whose leakage is nothing.
+    fn from(samples: Halves) -> Self {
+        let half = |value: Moments| CoMoments {
+            value,
+            control: Moments { count: value.count, ..Moments::default() },
+            products: 0.0,
         };
-        Self {
-            halves: [half(values, paths.div_ceil(2)), half(&values[5..], paths / 2)],
-            gap_squares: values[10],
-        }
+        Self { halves: samples.0.map(half), gap_squares: 0.0 }
     }
 }
 

@@ -1,12 +1,14 @@
 //! The unit of work that a worker is given.
 
+use std::sync::Arc;
+
 use tailnest_proto as proto;
-pub use tailnest_proto::Span;
 
 use crate::{
-    address::{Purpose, SEGMENT_PATHS},
-    moments::{CoHalves, Halves},
+    address::{PIECE_PATHS, Purpose},
+    values::Layout,
 };
+pub use tailnest_proto::Span;
 
 /// The most values in a shard's result: 1 MiB, well inside gRPC's limit on a message.
 pub const MAX_VALUES: usize = 131_072;
@@ -22,29 +24,16 @@ pub const MAX_FACTORS: usize = 128;
 pub enum Task {
     /// The loss by formula, with no inner paths.
     Formula,
-    /// The [`Halves`] of each segment of inner paths.
+    /// The [`Halves`](crate::moments::Halves) of its inner samples.
     Moments,
     /// Every inner sample.
     Samples,
-    /// The [`CoHalves`] of each segment.
+    /// Their [`CoHalves`](crate::moments::CoHalves).
     CoMoments,
     /// Every sample's value, leakage, and half the gap within its antithetic pair.
     Details,
-    /// For each segment, the mean and squared deviations of each of the [`MARTINGALE_TESTS`].
-    Martingales,
     /// The first so many of its risk factors, with no inner paths. If that is 0, how many there are.
     Factors(usize),
-}
-
-/// What the martingale tests price, at each of the [`martingale_years`].
-pub const MARTINGALE_ASSETS: [&str; 4] = ["zero-coupon bond", "equity", "property", "currency"];
-
-/// The number of martingale tests.
-pub const MARTINGALE_TESTS: usize = 4 * MARTINGALE_ASSETS.len();
-
-/// The years in which a projection over `years` is tested.
-pub fn martingale_years(years: usize) -> [usize; 4] {
-    [1, years.div_ceil(4), years.div_ceil(2), years]
 }
 
 impl Task {
@@ -53,17 +42,9 @@ impl Task {
         !matches!(self, Self::Formula | Self::Factors(_))
     }
 
-    /// How many values the result holds for a piece of `paths` paths.
-    pub fn values(self, paths: u32) -> usize {
-        match self {
-            Self::Formula => 1,
-            Self::Factors(count) => count.max(1),
-            Self::Moments => Halves::VALUES,
-            Self::Samples => paths as usize,
-            Self::CoMoments => CoHalves::VALUES,
-            Self::Details => 3 * paths as usize,
-            Self::Martingales => 2 * MARTINGALE_TESTS,
-        }
+    /// Whether its samples come with their leakage.
+    pub fn has_leakage(self) -> bool {
+        matches!(self, Self::CoMoments | Self::Details)
     }
 }
 
@@ -87,34 +68,53 @@ pub struct Shard {
     pub draws: Draws,
     /// For which scenarios and paths.
     pub spans: Vec<Span>,
-    /// If not 0, each piece's values are followed by the mean loss of each of the book's segments.
-    pub segments: usize,
+    /// What is wanted beside the task's own values.
+    pub labels: Arc<Labels>,
 }
 
-/// One scenario and at most one segment of its paths: the smallest part of a shard.
+/// The labelled values that each piece is to give.
+#[derive(Debug, Clone, PartialEq, Eq, Default)]
+pub struct Labels {
+    /// All of the book's segments, or none.
+    pub segments: Vec<String>,
+    /// All of its martingale tests, or none.
+    pub tests: Vec<String>,
+}
+
+/// One scenario and a range of its paths: the smallest part of a shard.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Piece {
     /// The scenario, counted from 0.
     pub scenario: u32,
-    /// A multiple of [`SEGMENT_PATHS`].
+    /// A multiple of [`PIECE_PATHS`].
     pub first_path: u32,
-    /// At most [`SEGMENT_PATHS`], and 0 for a task that has none.
+    /// At most [`PIECE_PATHS`], and 0 for a task that has none.
     pub paths: u32,
 }
 
 /// The pieces of a span, scenario by scenario.
 pub fn pieces_of(span: Span) -> impl Iterator<Item = Piece> + Clone {
-    let segments = span.paths.div_ceil(SEGMENT_PATHS).max(1);
+    let count = span.paths.div_ceil(PIECE_PATHS).max(1);
     (span.first_scenario..span.first_scenario + span.scenarios).flat_map(move |scenario| {
-        (0..segments).map(move |segment| Piece {
+        (0..count).map(move |piece| Piece {
             scenario,
-            first_path: span.first_path + segment * SEGMENT_PATHS,
-            paths: (span.paths - segment * SEGMENT_PATHS).min(SEGMENT_PATHS),
+            first_path: span.first_path + piece * PIECE_PATHS,
+            paths: (span.paths - piece * PIECE_PATHS).min(PIECE_PATHS),
         })
     })
 }
 
 impl Shard {
+    /// A shard that wants no labelled values.
+    pub fn new(task: Task, draws: Draws, spans: Vec<Span>) -> Self {
+        Self { task, draws, spans, labels: Arc::default() }
+    }
+
+    /// The columns of its result.
+    pub fn layout(&self) -> Layout {
+        Layout::new(self.task, self.draws, &self.labels)
+    }
+
     /// The pieces, in the order of the result's values.
     pub fn pieces(&self) -> impl Iterator<Item = Piece> + Clone {
         self.spans.iter().copied().flat_map(pieces_of)
@@ -122,18 +122,18 @@ impl Shard {
 
     /// How many values the result must hold.
     pub fn values(&self) -> usize {
-        let of_span = |span: &Span| {
-            let each = match self.task {
-                Task::Formula | Task::Factors(_) | Task::Samples | Task::Details => {
-                    self.task.values(span.paths)
-                }
-                task => span.paths.div_ceil(SEGMENT_PATHS) as usize * task.values(0),
-            };
-            let pieces = span.paths.div_ceil(SEGMENT_PATHS).max(1) as usize;
-            each.saturating_add(pieces.saturating_mul(self.segments))
-                .saturating_mul(span.scenarios as usize)
+        let (pieces, samples) = self.totals();
+        self.layout().size(pieces, samples)
+    }
+
+    /// How many pieces it has, and how many samples.
+    pub(crate) fn totals(&self) -> (usize, usize) {
+        let total = |each: fn(&Span) -> u32| {
+            let of_span =
+                |span: &Span| (each(span) as usize).saturating_mul(span.scenarios as usize);
+            self.spans.iter().map(of_span).fold(0, usize::saturating_add)
         };
-        self.spans.iter().map(of_span).fold(0, usize::saturating_add)
+        (total(|span| span.paths.div_ceil(PIECE_PATHS).max(1)), total(|span| span.paths))
     }
 }
 
@@ -143,7 +143,7 @@ pub enum ShardError {
     /// The task is not one that this version knows.
     #[error("the shard asks for unknown task {0}")]
     UnknownTask(i32),
-    /// A span overflows, starts inside a segment, or does not suit the task.
+    /// A span overflows, starts inside a piece, or does not suit the task.
     #[error("the shard has an impossible span: {0:?}")]
     BadSpan(Span),
     /// The result would not fit in a message.
@@ -161,14 +161,18 @@ impl TryFrom<proto::Shard> for Shard {
             proto::Task::Samples => Task::Samples,
             proto::Task::CoMoments => Task::CoMoments,
             proto::Task::Details => Task::Details,
-            proto::Task::Martingales => Task::Martingales,
+            proto::Task::Factors if message.factors as usize > MAX_FACTORS => {
+                return Err(ShardError::TooLarge);
+            }
             proto::Task::Factors => Task::Factors(message.factors as usize),
-            proto::Task::Unspecified => return Err(ShardError::UnknownTask(message.task)),
+            proto::Task::Unspecified | proto::Task::Martingales => {
+                return Err(ShardError::UnknownTask(message.task));
+            }
         };
         let is_bad = |span: &&Span| {
             span.first_scenario.checked_add(span.scenarios).is_none()
                 || span.first_path.checked_add(span.paths).is_none()
-                || !span.first_path.is_multiple_of(SEGMENT_PATHS)
+                || !span.first_path.is_multiple_of(PIECE_PATHS)
                 || (span.paths > 0) != task.has_paths()
         };
         if let Some(span) = message.spans.iter().find(is_bad) {
@@ -180,8 +184,8 @@ impl TryFrom<proto::Shard> for Shard {
             _ => Purpose::Inner,
         };
         let draws = Draws { stage: message.stage, purpose, unpaired: message.unpaired };
-        let shard =
-            Self { task, draws, spans: message.spans, segments: message.book_segments as usize };
+        let labels = Labels { segments: message.segment_labels, tests: message.test_labels };
+        let shard = Self { task, draws, spans: message.spans, labels: Arc::new(labels) };
         if shard.values() > MAX_VALUES { Err(ShardError::TooLarge) } else { Ok(shard) }
     }
 }
@@ -194,7 +198,6 @@ impl From<&Shard> for proto::Shard {
             Task::Samples => proto::Task::Samples,
             Task::CoMoments => proto::Task::CoMoments,
             Task::Details => proto::Task::Details,
-            Task::Martingales => proto::Task::Martingales,
             Task::Factors(_) => proto::Task::Factors,
         };
         Self {
@@ -205,7 +208,9 @@ impl From<&Shard> for proto::Shard {
             from_today: shard.draws.purpose == Purpose::Today,
             unpaired: shard.draws.unpaired,
             spans: shard.spans.clone(),
-            book_segments: shard.segments as u32,
+            book_segments: shard.labels.segments.len() as u32,
+            segment_labels: shard.labels.segments.clone(),
+            test_labels: shard.labels.tests.clone(),
         }
     }
 }
@@ -220,12 +225,12 @@ mod tests {
             task,
             draws: Draws { stage: 2, purpose: Purpose::CommonInner, unpaired: true },
             spans: vec![span],
-            segments: 0,
+            labels: Arc::default(),
         }
     }
 
     #[test]
-    fn pieces_end_at_segment_boundaries() {
+    fn pieces_have_at_most_4096_paths() {
         let shard = shard(Task::Moments, 2, 4096, 5000);
         let pieces: Vec<_> = shard.pieces().map(|p| (p.scenario, p.first_path, p.paths)).collect();
         assert_eq!(pieces, [(7, 4096, 4096), (7, 8192, 904), (8, 4096, 4096), (8, 8192, 904)]);

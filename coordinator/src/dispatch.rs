@@ -8,7 +8,7 @@ use std::{
 
 use tailnest_common::{shard::Shard, text::printable_lines};
 use tailnest_proto::{
-    Heartbeat, JobDefinition, Lease, Welcome, coordinator_message::Kind as Outgoing, unpack,
+    Heartbeat, JobDefinition, Lease, Welcome, coordinator_message::Kind as Outgoing,
     worker_message::Kind as Incoming,
 };
 use tokio::sync::{
@@ -176,7 +176,7 @@ impl Dispatcher {
                     scheduler.complete(
                         worker,
                         ShardId { job: result.job, number: result.number },
-                        unpack(&result.values),
+                        result.into(),
                     );
                 }
                 Some(Incoming::Failure(failure)) => {

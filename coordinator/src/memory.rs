@@ -5,8 +5,6 @@ use std::sync::LazyLock;
 
 use rustix::process::{Resource, getrlimit};
 use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System};
-use tailnest_common::moments::{CoHalves, Halves};
-use tailnest_job::{Job, Method};
 
 use crate::RunError;
 
@@ -32,32 +30,15 @@ static AVAILABLE: LazyLock<u64> = LazyLock::new(|| {
     limits.into_iter().flatten().filter(|bytes| *bytes > 0).min().unwrap_or(u64::MAX)
 });
 
-pub fn check(job: &Job) -> Result<(), RunError> {
-    match least_needed(job) {
-        needed if needed > *AVAILABLE => Err(RunError::TooLarge { needed, available: *AVAILABLE }),
-        _ => Ok(()),
-    }
+/// The bytes of so many numbers.
+pub fn numbers(count: u64) -> u64 {
+    count * size_of::<f64>() as u64
 }
 
-/// The bytes of the arrays that the job's method holds at once.
-fn least_needed(job: &Job) -> u64 {
-    let (outer, numbers) =
-        (u64::from(job.method.outer()), |count: u64| count * size_of::<f64>() as u64);
-    let segments = Some(job.book.segments().len() as u64).filter(|count| *count > 0);
-    let by_segment = segments.map_or(0, |segments| numbers(segments + 1));
-    match &job.method {
-        // It may reach its precision long before its cap.
-        Method::Auto(auto) if auto.precision.is_some() => 0,
-        Method::Standard(_) | Method::Auto(_) if !job.book.is_nested() => {
-            outer * (numbers(2) + by_segment)
-        }
-        Method::Standard(_) if job.tracks_leakage() => {
-            outer * ((size_of::<CoHalves>() + size_of::<Halves>()) as u64 + numbers(2) + by_segment)
-        }
-        Method::Standard(_) => outer * (size_of::<Halves>() as u64 + numbers(4) + by_segment),
-        Method::Auto(_) => outer * numbers(2),
-        Method::Ians(_) => outer * numbers(5),
-        Method::Screening(screening) => outer * numbers(u64::from(screening.first_stage) + 4),
-        Method::Valuation(samples) => u64::from(*samples) * numbers(3),
+pub fn check(needed: u64) -> Result<(), RunError> {
+    if needed > *AVAILABLE {
+        Err(RunError::TooLarge { needed, available: *AVAILABLE })
+    } else {
+        Ok(())
     }
 }

@@ -10,7 +10,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use tailnest_common::{inputs::Inputs, shard::Shard};
+use tailnest_common::{address::Purpose, inputs::Inputs, shard::Shard, values::Table};
 use tailnest_job::{Cost, Job};
 
 use crate::{
@@ -19,7 +19,7 @@ use crate::{
     dispatch::Deliveries,
     memory, method,
     report::RunRecord,
-    stage::{Executor, Merge, ShardSize, Stage, is_sound, split},
+    stage::{Executor, Merge, ShardSize, Stage, split},
     store::{FinishedShard, Store, StoredJob},
 };
 
@@ -80,7 +80,7 @@ impl<'a> Run<'a> {
         dispatcher: &Dispatcher,
         watcher: Watcher,
     ) -> Result<(Outcome, RunRecord), RunError> {
-        memory::check(self.job)?;
+        memory::check(method::least_memory(self.job))?;
         let started = SystemTime::now();
         let kept_below = self.store.map_or(Ok(0), |(store, stored)| store.kept_below(stored))?;
         let mut runner = Runner {
@@ -119,13 +119,18 @@ struct Runner<'a> {
     /// The store holds no shard of this number or above.
     kept_below: u64,
     /// Results come in any order and wait here, to be merged in the order of the shards.
-    window: VecDeque<(Arc<Shard>, Option<Vec<f64>>)>,
+    window: VecDeque<(Arc<Shard>, Option<Table>)>,
     /// Shards merged so far, which is also the number of the window's first.
     merged: u64,
     steps: f64,
     shards: u64,
     resumed: u64,
     workers: BTreeSet<Arc<str>>,
+}
+
+/// Whether a worker's value is one that estimators can take. Some raise it to the fourth power.
+fn is_sound(value: f64) -> bool {
+    value.abs() < 1e70
 }
 
 impl Executor for Runner<'_> {
@@ -148,13 +153,13 @@ impl Executor for Runner<'_> {
             while let Some((shard, Some(values))) =
                 self.window.pop_front_if(|(_, values)| values.is_some())
             {
-                let mut rest = values.as_slice();
-                for piece in shard.pieces() {
-                    let (of_piece, later) =
-                        rest.split_at(shard.task.values(piece.paths) + shard.segments);
-                    merge(piece, of_piece)?;
-                    rest = later;
+                // Shards come in order, so the scenario named is the same wherever the job runs.
+                if let Some((piece, value)) = values.find(&shard, |value| !is_sound(value)) {
+                    let scenario =
+                        (shard.draws.purpose != Purpose::Today).then_some(piece.scenario);
+                    return Err(RunError::NotFinite { scenario, value });
                 }
+                values.read(&shard, &mut *merge);
                 self.merged += 1;
             }
         }
@@ -196,9 +201,7 @@ impl Runner<'_> {
             .collect::<Result<_, _>>()?;
         if let Some((store, stored)) = self.run.store {
             // An unsound value fails the job. If a faulty worker sent it, a resume must not replay it.
-            let sound = batch
-                .iter()
-                .filter(|finished| finished.values.iter().all(|value| is_sound(*value)));
+            let sound = batch.iter().filter(|finished| finished.values.numbers().all(is_sound));
             store.keep(
                 stored,
                 sound.map(|finished| {

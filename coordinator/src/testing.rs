@@ -8,8 +8,9 @@ use rand_distr::{Distribution, StandardNormal};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 use tailnest_common::{
     level::Level,
-    moments::Moments,
+    moments::{CoHalves, Halves, Moments},
     shard::{Task, pieces_of},
+    values::Values,
 };
 use tailnest_job::Job;
 
@@ -114,29 +115,42 @@ pub fn toy_job(method: &str) -> Job {
         .unwrap()
 }
 
+/// The moments of a piece without its samples: each half's `mean` is drawn whole, given which half it is
+/// and its samples, and its spread is the expected one.
+pub fn halves_drawn_whole(
+    samples: u32,
+    variance: f64,
+    mut mean: impl FnMut(usize, f64) -> f64,
+) -> CoHalves {
+    let half = |half: usize| {
+        let count = (samples + 1 - half as u32) / 2;
+        let size = f64::from(count.max(1));
+        Moments { count: count.into(), mean: mean(half, size), squares: variance * (size - 1.0) }
+    };
+    Halves([0, 1].map(half)).into()
+}
+
 impl Executor for Toy {
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
         for piece in stage.spans.iter().copied().flat_map(pieces_of) {
             let loss = self.loss(piece.scenario);
             let mut draws = self.draws(1 + stage.draws.stage, piece.scenario, piece.first_path);
-            let values = match stage.task {
-                Task::Formula => vec![loss + self.proxy_error * draws.next().unwrap()],
+            let mut values = Values::default();
+            match stage.task {
+                Task::Formula => values.loss = loss + self.proxy_error * draws.next().unwrap(),
                 Task::Samples => {
-                    draws.take(piece.paths as usize).map(|z| loss + self.noise * z).collect()
+                    values.samples =
+                        draws.take(piece.paths as usize).map(|z| loss + self.noise * z).collect();
                 }
-                // Each half's mean is drawn whole, and its spread is the expected one.
-                Task::Moments => [piece.paths.div_ceil(2), piece.paths / 2]
-                    .map(|paths| f64::from(paths.max(1)))
-                    .map(|paths| {
-                        [
-                            loss + self.noise * draws.next().unwrap() / paths.sqrt(),
-                            self.noise * self.noise * (paths - 1.0),
-                        ]
-                    })
-                    .concat(),
+                Task::Moments => {
+                    let mean = |_, samples: f64| {
+                        loss + self.noise * draws.next().unwrap() / samples.sqrt()
+                    };
+                    values.moments = halves_drawn_whole(piece.paths, self.noise * self.noise, mean);
+                }
                 task => panic!("the toy has no leakage, and cannot do {task:?}"),
-            };
-            merge(piece, &values)?;
+            }
+            merge(piece, &values);
         }
         Ok(())
     }

@@ -102,13 +102,26 @@ impl<'a> Source<'a> {
             header_row: self.parsed("header_row", str::parse)?,
             skip_hash: false,
         };
-        if let Some(unknown) = self.settings.keys().next() {
-            return Err(self.refuse(
-                &shorten(unknown),
-                format!("is an unknown key; {}", suggest(unknown, &self.known)),
-            ));
-        }
-        Ok(options)
+        self.check_all_taken().map(|()| options)
+    }
+
+    /// Refuses any setting that has not been asked for.
+    pub fn check_all_taken(&self) -> Result<(), ReadError> {
+        let Some(unknown) = self.settings.keys().next() else { return Ok(()) };
+        Err(self.refuse(
+            &shorten(unknown),
+            format!("is an unknown key; {}", suggest(unknown, &self.known)),
+        ))
+    }
+
+    /// Takes out a setting that is a table of its own. A bare value stands for that table's `main_key`.
+    pub fn part(&mut self, key: &'static str, main_key: &str) -> Option<Self> {
+        let settings = match self.take(key)? {
+            Value::Table(settings) => settings,
+            bare => toml::Table::from_iter([(main_key.into(), bare)]),
+        };
+        let place = format!("{}.{key}", self.place);
+        Some(Self { place, settings, known: Vec::new(), files: Vec::new(), ..*self })
     }
 
     pub fn path_of(&self, file: &str) -> PathBuf {

@@ -1,6 +1,6 @@
 //! Reads typed values out of TOML while remembering where each came from.
 
-use std::ops::RangeInclusive;
+use std::{collections::BTreeSet, ops::RangeInclusive};
 
 use tailnest_common::{
     level::Level,
@@ -8,7 +8,11 @@ use tailnest_common::{
 };
 use toml::Value;
 
-use super::{JobError, KeyPath, Step, limits};
+use crate::{
+    JobError, KeyPath, Step,
+    keys::{Keys, Kind},
+    limits,
+};
 
 /// One value of the job.
 #[derive(Debug, Clone)]
@@ -41,6 +45,13 @@ impl<'a> Field<'a> {
                     .refuse("is not a table", "write its keys under a [header] or in { braces }"))
             }
         }
+    }
+
+    /// A table that may have these keys and no others.
+    pub fn table_of(&self, keys: Keys) -> Result<Fields<'a>, JobError> {
+        let fields = self.table()?;
+        fields.allow(keys.names)?;
+        Ok(fields)
     }
 
     /// The items of a list whose length must lie in `length`.
@@ -186,21 +197,24 @@ impl<'a> Fields<'a> {
     }
 
     /// Reads the key that says which kind of table this is, and allows that kind's other keys.
-    pub fn kind<T: Copy>(&self, tag: &str, kinds: &[(&str, &[&str], T)]) -> Result<T, JobError> {
-        let with_tag = |keys: &[&'_ str]| self.allow(&[&[tag], keys].concat());
+    pub fn kind<T: Copy>(&self, tag: &str, kinds: &[Kind<T>]) -> Result<Kind<T>, JobError> {
+        let with_tag = |keys: Vec<&str>| self.allow(&[vec![tag], keys].concat());
         if self.optional(tag).is_none() {
-            let mut any: Vec<_> =
-                kinds.iter().flat_map(|(_, keys, _)| keys.iter().copied()).collect();
-            any.sort_unstable();
-            any.dedup();
-            with_tag(&any)?;
+            let any: BTreeSet<&str> = kinds.iter().flat_map(Kind::key_names).collect();
+            with_tag(any.into_iter().collect())?;
         }
-        let choices: Vec<_> =
-            kinds.iter().map(|(word, keys, kind)| (*word, (*keys, *kind))).collect();
-        let words: Vec<_> = kinds.iter().map(|(word, ..)| format!("\"{word}\"")).collect();
-        let (keys, kind) = self.required(tag, &words.join(" or "))?.choice(&choices)?;
-        with_tag(keys)?;
+        let kind = self.kind_named(tag, kinds)?;
+        with_tag(kind.key_names().collect())?;
         Ok(kind)
+    }
+
+    /// The kind that the key `tag` names.
+    pub fn kind_named<T: Copy>(&self, tag: &str, kinds: &[Kind<T>]) -> Result<Kind<T>, JobError> {
+        let Some(field) = self.optional(tag) else {
+            let words: Vec<_> = kinds.iter().map(|kind| format!("\"{}\"", kind.word)).collect();
+            return Err(self.missing(tag, &words.join(" or ")));
+        };
+        field.choice(&kinds.iter().map(|kind| (kind.word, *kind)).collect::<Vec<_>>())
     }
 
     pub fn optional(&self, key: &str) -> Option<Field<'a>> {
@@ -210,13 +224,22 @@ impl<'a> Fields<'a> {
 
     /// A key that must be there. `wanted` says what it holds.
     pub fn required(&self, key: &str, wanted: &str) -> Result<Field<'a>, JobError> {
-        self.optional(key).ok_or_else(|| {
-            let problem = format!("`{}` is missing", self.path.then(Step::Key(key.into())));
-            JobError {
-                path: self.path.clone(),
-                ..JobError::whole(problem, format!("add it: {wanted}"))
-            }
-        })
+        self.optional(key).ok_or_else(|| self.missing(key, wanted))
+    }
+
+    pub fn missing(&self, key: &str, wanted: &str) -> JobError {
+        let problem = format!("`{}` is missing", self.path.then(Step::Key(key.into())));
+        JobError {
+            path: self.path.clone(),
+            ..JobError::whole(problem, format!("add it: {wanted}"))
+        }
+    }
+
+    /// Refuses the first of these keys that is there.
+    pub fn forbid(&self, keys: &[&str], problem: &str, cure: &str) -> Result<(), JobError> {
+        keys.iter()
+            .find_map(|key| self.optional(key))
+            .map_or(Ok(()), |field| Err(field.refuse(problem, cure)))
     }
 
     pub fn read_or<T>(

@@ -6,44 +6,68 @@
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
 #![doc(hidden)]
 
-mod annuities;
+#[macro_use]
+mod keys;
+
 mod book;
-mod correlation;
+mod capabilities;
 mod cost;
-mod curve;
 mod economy;
 mod error;
-mod external;
 mod fields;
-mod libor;
-mod life_fund;
+mod file_keys;
 pub mod limits;
 mod measures;
 mod method;
-mod options;
-mod stored_scenarios;
+pub mod product;
+mod schema;
 mod time;
 
-pub use annuities::{
-    Annuities, DynamicLapse, Guarantee, Hedge, InnerPaths, Lapse, Mortality, MortalityTable,
-    POLICY_KEYS, Policy, Product, Summary,
+pub use book::{
+    Annuities, Book, CashFlow, DynamicLapse, External, Guarantee, Hedge, InnerPaths, Lapse,
+    LifeFund, Mortality, MortalityTable, OptionType, Options, Policy, Position, Rules, Summary,
+    policy_keys,
 };
-pub use book::Book;
+pub use capabilities::{Capabilities, Factors, TestedPrice, ValueToday};
 pub use cost::Cost;
-pub use curve::Curve;
-pub use economy::{Asset, Economy, Garch, Lognormal, Market, RegimeSwitching};
+pub use economy::{
+    Asset, CASH_COLUMN, Curve, Economy, HullWhite, Market, OptionPrices, SHORT_RATE_COLUMN,
+    StoredScenarios, Volatility, garch, hybrid, libor, lognormal, regime_switching,
+};
 pub use error::{JobError, KeyPath, Step};
-pub use external::External;
 use fields::Field;
-pub use libor::{Index, LiborMarket, Numeraire};
-pub use life_fund::{CashFlow, LifeFund, Rules};
+use keys::Number;
 pub use measures::Measures;
+use measures::MeasuresKeys;
 pub use method::{
     Auto, ErrorBudget, Ians, Method, Precision, Proxy, ProxyLevel, Sampling, Screening, Standard,
+    Valuation,
 };
-pub use options::{OptionType, Options, Position};
-pub use stored_scenarios::StoredScenarios;
+pub use schema::schema;
+use schema::{BookTable, EconomyTable, MethodTable};
 pub use time::{parse_years, whole_months};
+
+keys!(JobKeys {
+    /// The version of the job format
+    #[schemars(extend("const" = FORMAT))]
+    format: Option<Number>,
+    /// Shown in results
+    name: Option<String>,
+    /// Selects all the random numbers
+    seed: Option<Number>,
+    /// How markets move
+    economy: Option<EconomyTable>,
+    /// What is held
+    book: BookTable,
+    /// How to spend the work
+    method: Option<MethodTable>,
+    /// What to report
+    measures: Option<MeasuresKeys>,
+    /// The files that were read into the job. tailnest writes this
+    inputs: Option<Vec<InputFileKeys>>,
+});
+
+keys!(InputFileKeys { name: String, sha256: String });
 
 /// The version of the job format that this program reads. A job without `format` has version 1.
 const FORMAT: u64 = 1;
@@ -57,6 +81,8 @@ pub struct Job {
     pub seed: u64,
     /// What is held, and how its markets move.
     pub book: Book,
+    /// What the two can do, for a method.
+    pub model: Capabilities,
     /// How to spend the work.
     pub method: Method,
     /// How inner samples are taken.
@@ -84,9 +110,7 @@ impl Job {
             let cure = format!("this version of tailnest reads format {FORMAT}; upgrade it");
             return Err(format.refuse("is not a format that it knows", cure));
         }
-        fields.allow(&[
-            "format", "name", "seed", "economy", "book", "method", "measures", "inputs",
-        ])?;
+        fields.allow(JobKeys::KEYS.names)?;
         let name = fields.read_or("name", String::new(), Field::name)?;
         let seed = fields.read_or("seed", 1, |seed| seed.count(0..=i64::MAX as u64))?;
         let book = Book::read(&fields)?;
@@ -94,21 +118,23 @@ impl Job {
         let inputs = fields.read_or("inputs", Vec::new(), |field| {
             field.list(0..=1000)?.iter().map(InputFile::read).collect()
         })?;
+        let model = book.capabilities();
         let no_keys = toml::Value::Table(toml::Table::new());
         let (method, sampling) = Method::read(
             &fields.optional("method").unwrap_or(Field::root(&no_keys)),
             &book,
+            &model,
             &measures,
         )?;
         let text =
             toml::to_string(&root).map_err(|error| JobError::whole(error.to_string(), ""))?;
         check_size(&text)?;
-        Ok(Self { name, seed, book, method, sampling, inputs, measures, text })
+        Ok(Self { name, seed, book, model, method, sampling, inputs, measures, text })
     }
 
-    /// Whether samples come with their leakage. A life fund's is always tested.
+    /// Whether samples come with their leakage.
     pub fn tracks_leakage(&self) -> bool {
-        self.sampling.antithetic || self.sampling.control || matches!(self.book, Book::LifeFund(_))
+        self.sampling.antithetic || self.sampling.control || self.model.tests_leakage
     }
 
     /// The hashes of the chunks that it needs beside its text.
@@ -151,8 +177,7 @@ pub struct InputFile {
 
 impl InputFile {
     fn read(field: &Field) -> Result<Self, JobError> {
-        let fields = field.table()?;
-        fields.allow(&["name", "sha256"])?;
+        let fields = field.table_of(InputFileKeys::KEYS)?;
         Ok(Self {
             name: fields.required("name", "the file's name")?.name()?,
             sha256: fields.required("sha256", "its hash")?.name()?,

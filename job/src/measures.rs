@@ -2,7 +2,24 @@
 
 use tailnest_common::level::{Level, Quantile};
 
-use super::{Field, JobError, limits};
+use crate::{
+    JobError,
+    fields::Field,
+    keys::{NumberOrText, OneOrMore, words},
+    limits,
+};
+
+keys!(MeasuresKeys {
+    /// The levels of VaR and CTE
+    levels: Option<OneOrMore>,
+    /// Of every interval
+    confidence: Option<NumberOrText>,
+    /// Which order statistic is the VaR
+    #[schemars(extend("enum" = words(&Quantile::NAMED)))]
+    quantile: Option<String>,
+    /// The column or key of the policies among whose values the figures are split
+    by: Option<String>,
+});
 
 /// The tail measures wanted.
 #[derive(Debug, Clone, PartialEq)]
@@ -32,8 +49,7 @@ impl Measures {
     }
 
     pub(crate) fn read(field: &Field) -> Result<Self, JobError> {
-        let fields = field.table()?;
-        fields.allow(&["levels", "confidence", "quantile", "by"])?;
+        let fields = field.table_of(MeasuresKeys::KEYS)?;
         let default = Self::default();
         let read_levels = |field: &Field| match field.value.is_array() {
             true => field.list(1..=limits::LEVELS)?.iter().map(Field::level).collect(),

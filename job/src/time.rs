@@ -2,7 +2,7 @@
 
 use toml::Value;
 
-use super::{Field, JobError, limits};
+use crate::{JobError, fields::Field, limits};
 
 /// The number of months in `years`, if it is whole.
 pub fn whole_months(years: f64) -> Option<usize> {

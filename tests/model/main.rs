@@ -1,7 +1,9 @@
 //! An external model for the tests, written from `model.proto` alone.
 //!
 //! A scenario is a standard normal loss, and a sample adds standard normal noise. The parameter `fault`
-//! makes it misbehave, and `proxy = "misleading"` hides part of the tail from the proxy.
+//! makes it misbehave, and `proxy = "misleading"` hides part of the tail from the proxy. With
+//! `gives = "values"` it gives values, of 10 today, and with `split = "parts"` a quarter of each number is
+//! labelled `small` and the rest `large`.
 
 use std::{
     error::Error,
@@ -12,7 +14,9 @@ use std::{
 use prost::Message;
 use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
-use tailnest_proto::{ModelCall, ModelReply, ModelRequest};
+use tailnest_proto::{ModelCall, ModelOutput, ModelReply, ModelRequest};
+
+const VALUE_TODAY: f64 = 10.0;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let (mut socket, mut length) =
@@ -37,21 +41,23 @@ fn answer(request: &ModelRequest) -> ModelReply {
         request.scenarios.as_chunks().0.iter().copied().map(f64::from_le_bytes),
         if request.mirror { -1.0 } else { 1.0 },
     );
-    let mut values: Vec<f64> =
-        match request.call() {
-            ModelCall::Outer => draws.flatten().collect(),
-            ModelCall::Inner => losses
-                .zip(draws)
-                .flat_map(|(loss, draws)| {
-                    draws.map(move |z: f64| loss + sign * z + 0.3 * (z * z - 1.0))
-                })
-                .collect(),
-            _ => losses
+    let mut values: Vec<f64> = match request.call() {
+        ModelCall::Outer => draws.flatten().collect(),
+        ModelCall::Today => draws.flatten().map(|z: f64| sign * z + 0.3 * (z * z - 1.0)).collect(),
+        ModelCall::Inner => losses
+            .zip(draws)
+            .flat_map(|(loss, draws)| {
+                draws.map(move |z: f64| loss + sign * z + 0.3 * (z * z - 1.0))
+            })
+            .collect(),
+        _ => {
+            losses
                 .map(|loss| {
                     if has("misleading") && (loss * 7.0).fract() > 0.7 { -loss } else { 0.9 * loss }
                 })
-                .collect(),
-        };
+                .collect()
+        }
+    };
     if request.call() == ModelCall::Inner {
         if has("crash") {
             eprintln!("out of licences");
@@ -65,10 +71,22 @@ fn answer(request: &ModelRequest) -> ModelReply {
         }
     }
     let error = if has("complain") { "no such fund".into() } else { String::new() };
-    ModelReply {
-        values: values.into_iter().flat_map(f64::to_le_bytes).collect(),
-        width: 1,
-        error,
-        ..ModelReply::default()
+    let is_outer = request.call() == ModelCall::Outer;
+    if has("values") && !is_outer {
+        values.iter_mut().for_each(|loss| *loss = VALUE_TODAY - *loss);
     }
+    let packed =
+        |share: f64| values.iter().flat_map(|value| (share * value).to_le_bytes()).collect();
+    let mut reply =
+        ModelReply { width: 1, error, are_values: has("values"), ..ModelReply::default() };
+    if has("parts") && !is_outer {
+        let output = |(label, share): (&str, f64)| ModelOutput {
+            label: label.into(),
+            values: packed(share),
+        };
+        reply.outputs = [("small", 0.25), ("large", 0.75)].map(output).into();
+    } else {
+        reply.values = packed(1.0);
+    }
+    reply
 }

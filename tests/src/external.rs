@@ -67,3 +67,41 @@ fn a_job_cannot_choose_the_command() {
     sandbox.fails("run toy.toml --set book.command=true", 2, &["unknown key `book.command`"]);
     assert!(!sandbox.path("made").exists());
 }
+
+#[test]
+fn a_model_may_give_values_and_labelled_outputs() {
+    let job = format!(
+        "run toy.toml --set book.value_today=true --set book.outputs=['large','small'] \
+         --set book.parameters={{gives='values',split='parts'}} {}",
+        test_model()
+    );
+    let (sandbox, cte) = (sandbox(), 2.06271);
+    for method in [
+        "method.antithetic=true",
+        "method={budget=3e5}",
+        "method={name='ians',outer=3000,budget=3e5}",
+    ] {
+        let result = sandbox.json(&format!("{job} --set {method}"));
+        let parts = &result["measures"][0]["contributions"];
+        assert_agrees(&result["value_today"], 0.0, 10.0);
+        assert_agrees(&result["measures"][0]["cte"], 0.0, cte);
+        assert_eq!([&parts[0]["segment"], &parts[1]["segment"]], ["large", "small"]);
+        assert_agrees(&parts[0]["cte"], 0.0, 0.75 * cte);
+        assert_agrees(&parts[1]["cte"], 0.0, 0.25 * cte);
+    }
+    let result = sandbox.json(&format!("{job} --set method={{name='valuation',budget=1e4}}"));
+    assert_agrees(&result["segments"][1]["value_today"], 0.0, 2.5);
+}
+
+#[test]
+fn the_job_and_the_model_must_agree_on_what_it_gives() {
+    let sandbox = sandbox();
+    for (settings, phrase) in [
+        ("book.value_today=true", "gives losses and no value today"),
+        ("book.parameters.gives=values", "set `book.value_today = true`"),
+        ("book.outputs=['small']", "make the two agree"),
+        ("book.outputs=['small'] --set book.parameters.split=parts", r#"["small", "large"]"#),
+    ] {
+        sandbox.fails(&format!("run toy.toml --set {settings} {}", test_model()), 1, &[phrase]);
+    }
+}

@@ -40,12 +40,21 @@ const BOOKS: &[(&str, &str)] = &[
         "hedged products by segment",
         "mixed-policies-hedged.toml SHORT_TERMS --set measures.by=product",
     ),
-    ("life fund", "life-fund-capital.toml --set book.term=6y"),
+    ("life fund", "life-fund-capital.toml SHORT_FUND"),
     (
         "life fund in bond units",
-        "life-fund-capital.toml --set book.term=6y --set economy.numeraire=bond",
+        "life-fund-capital.toml SHORT_FUND --set economy.numeraire=bond",
     ),
     ("external model", "toy.toml"),
+    ("external values", "toy.toml --set book.value_today=true --set book.parameters.gives=values"),
+    ("options under Hull-White", "put-hull-white.toml"),
+    ("options under Heston", "put-heston.toml --set book.positions.0.maturity=18m"),
+    ("guarantee at a horizon", "guarantee-capital.toml --set book.policies.0.term=2y"),
+    ("hybrid at a horizon", "mixed-policies-capital.toml FEW_POLICIES --set measures.by=product"),
+    (
+        "hybrid hedged to a horizon",
+        "mixed-policies-capital.toml FEW_POLICIES --set book.horizon=2m --set book.hedge=delta",
+    ),
 ];
 
 /// What the capitals in those arguments stand for.
@@ -55,6 +64,8 @@ const ABBREVIATIONS: &[(&str, &str)] = &[
         "{kind='options',horizon='1m',positions=[{type='put',strike=100,maturity='6m',quantity=-1},\
          {type='call',strike=100,maturity='3m',quantity=-1}]}",
     ),
+    ("FEW_POLICIES", "--set book.policies.file=three-policies.csv"),
+    ("SHORT_FUND", "--set book.term=6y --set book.annuities=260 --set book.rules={}"),
     ("WEEKLY_FILE", "{file='weekly.csv',layout='long',values='levels',step='1w'}"),
     ("MONTHLY_FILE", "{file='monthly.csv',layout='long',values='levels'}"),
     (
@@ -112,6 +123,7 @@ fn sandbox_with_inputs() -> Sandbox {
     sandbox.write("toy.toml", external::JOB);
     let policies = sandbox.read("policies.csv");
     sandbox.write("few-policies.csv", policies.split_inclusive('\n').take(31).collect::<String>());
+    sandbox.write("three-policies.csv", policies.split_inclusive('\n').take(4).collect::<String>());
     sandbox.ok("scenarios five-calls.toml --set method.outer=600 --out weekly.csv");
     sandbox.ok("scenarios hedged-guarantee.toml --set method.outer=600 --set book.policies.0.term=1y --out monthly.csv");
     sandbox

@@ -188,7 +188,7 @@ impl Impostor {
                 return Ok(ShardResult {
                     job: lease.job,
                     number: lease.number,
-                    values: Vec::new(),
+                    ..ShardResult::default()
                 });
             }
         }

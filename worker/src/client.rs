@@ -12,7 +12,7 @@ use tailnest_job::Job;
 use tailnest_proto::{
     Bearer, Drain, Heartbeat, Hello, Lease, PROTOCOL_VERSION, ShardFailure, ShardResult,
     WorkerMessage, coordinator_client::CoordinatorClient, coordinator_message::Kind as Incoming,
-    pack, worker_message::Kind as Outgoing,
+    worker_message::Kind as Outgoing,
 };
 use tokio::{
     sync::{Notify, mpsc, watch},
@@ -226,7 +226,8 @@ impl Session<'_> {
                 engine.ok_or_else(|| Fault::Fatal("the shard came before its job".into()))?;
             let shard = Shard::try_from(shard.unwrap_or_default())
                 .map_err(|error| Fault::Fatal(error.to_string()))?;
-            Ok(pack(&engine.as_ref().as_ref().map_err(Fault::clone)?.compute(&shard)?))
+            let table = engine.as_ref().as_ref().map_err(Fault::clone)?.compute(&shard)?;
+            Ok(table.into_columns(&shard))
         };
         let (activity, cut_off) = (self.worker.activity.clone(), self.cut_off.clone());
         lock(&activity).shards += 1;
@@ -236,7 +237,9 @@ impl Session<'_> {
             let mut activity = lock(&activity);
             *activity = Activity { shards: activity.shards - 1, since: Instant::now() };
             let _ = sender.send(match outcome {
-                Ok(values) => Outgoing::Result(ShardResult { job, number, values }),
+                Ok(columns) => {
+                    Outgoing::Result(ShardResult { job, number, columns, values: Vec::new() })
+                }
                 Err(Fault::Stopped) => return,
                 Err(Fault::CutOff) => return cut_off.notify_one(),
                 Err(Fault::Fatal(reason)) => {

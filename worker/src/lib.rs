@@ -8,17 +8,22 @@ mod simd;
 
 mod book;
 mod client;
+mod draws;
 mod economy;
 mod engine;
 mod error;
 mod external;
+mod model;
+mod product;
 mod proxy;
 mod reduce;
 mod remote_inputs;
+#[cfg(test)]
+mod testing;
 
-pub use book::Explanation;
 pub use client::{SessionError, Worker};
 pub use engine::{Engine, Resources};
 pub use error::ComputeError;
 pub use external::Models;
+pub use model::{Explanation, Series};
 pub use simd::{UnknownVectors, Vectors};

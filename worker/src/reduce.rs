@@ -1,70 +1,106 @@
 //! Turns a piece's samples, block by block, into the values of its result.
 
 use tailnest_common::{
-    moments::{CoHalves, Halves},
-    shard::Task,
+    moments::{CoMoments, Moments},
+    shard::{Shard, Task},
+    values::Values,
 };
 
-use crate::simd::{Vectors, co_halves_of, halves_of};
+use crate::{
+    ComputeError,
+    model::{Group, Rows, Sampler, Samples, Scratch},
+    simd::{Vectors, co_halves_of, halves_of},
+};
 
+/// Samples one piece after another, with the same buffers.
 pub struct Reducer {
     task: Task,
     vectors: Vectors,
-    listed: Vec<f64>,
-    halves: Halves,
-    co_halves: CoHalves,
+    samples: Samples,
+    /// The mirror images of the samples. Once the pairs are folded it holds half of each pair's gap.
+    mirror: Samples,
+    scratch: Scratch,
 }
 
 impl Reducer {
-    pub fn new(task: Task, vectors: Vectors) -> Self {
+    pub fn new(shard: &Shard, vectors: Vectors) -> Self {
+        let samples = Samples {
+            values: Rows::default(),
+            leakages: shard.task.has_leakage().then(Rows::default),
+            segments: vec![Rows::default(); shard.labels.segments.len()],
+            tests: vec![Rows::default(); shard.labels.tests.len()],
+        };
         Self {
-            task,
+            task: shard.task,
             vectors,
-            listed: Vec::new(),
-            halves: Halves::default(),
-            co_halves: CoHalves::default(),
+            mirror: samples.clone(),
+            samples,
+            scratch: Scratch::default(),
         }
     }
 
-    /// Takes in one block: the values, their controls, and half the gaps within antithetic pairs.
-    pub fn add(&mut self, values: &[f64], controls: &[f64], gaps: &[f64]) {
-        match self.task {
-            Task::Samples => self.listed.extend_from_slice(values),
-            Task::Details => self.listed.extend(
-                values
-                    .iter()
-                    .zip(controls)
-                    .zip(gaps)
-                    .flat_map(|((value, control), gap)| [*value, *control, *gap]),
-            ),
-            Task::CoMoments => {
-                self.co_halves =
-                    self.co_halves.merge(co_halves_of(self.vectors, values, controls, gaps))
+    /// The values of the group's piece at `place`.
+    pub fn reduce(
+        &mut self,
+        sampler: &dyn Sampler,
+        group: &Group,
+        place: usize,
+    ) -> Result<Values, ComputeError> {
+        let mut found = Values {
+            segments: vec![CoMoments::default(); self.samples.segments.len()],
+            tests: vec![Moments::default(); self.samples.tests.len()],
+            ..Values::default()
+        };
+        for block in group.streams.blocks(group.pieces[place]) {
+            group.running()?;
+            self.samples.clear(block.rows());
+            sampler.sample(place, &block, &mut self.samples, &mut self.scratch);
+            if group.streams.is_paired {
+                self.mirror.clear(block.rows());
+                sampler.sample(place, &block.mirrored(), &mut self.mirror, &mut self.scratch);
+                for (own, mirror) in self.samples.parts().zip(self.mirror.parts()) {
+                    fold_pairs(own[..block.rows()].as_flattened_mut(), mirror.as_flattened_mut());
+                }
             }
-            _ => self.halves = self.halves.merge(halves_of(self.vectors, values)),
+            self.add_block(block.count, group.streams.are_from_today(), &mut found);
         }
+        Ok(found)
     }
 
-    pub fn finish(self) -> Vec<f64> {
-        match self.task {
-            Task::Moments => self.halves.to_values().into(),
-            Task::CoMoments => self.co_halves.to_values(),
-            _ => self.listed,
+    /// Takes in the first `count` samples. Only from today is a segment's covariance with the leakage used.
+    fn add_block(&self, count: usize, is_from_today: bool, found: &mut Values) {
+        fn first(rows: &Rows, count: usize) -> &[f64] {
+            &rows.as_flattened()[..count]
+        }
+        let (values, half_gaps) =
+            (first(&self.samples.values, count), first(&self.mirror.values, count));
+        let leakages = self.samples.leakages.as_ref().map(|rows| first(rows, count));
+        let moments = |values, leakages: Option<&[f64]>| match leakages {
+            Some(leakages) => co_halves_of(self.vectors, values, leakages, half_gaps),
+            None => halves_of(self.vectors, values).into(),
+        };
+        if matches!(self.task, Task::Samples | Task::Details) {
+            found.samples.extend(values);
+        } else {
+            found.moments = found.moments.merge(moments(values, leakages));
+        }
+        if let Some(leakages) = leakages.filter(|_| self.task == Task::Details) {
+            found.leakages.extend(leakages);
+            found.half_gaps.extend(half_gaps);
+        }
+        for (all, own) in found.segments.iter_mut().zip(&self.samples.segments) {
+            *all =
+                all.merge(moments(first(own, count), leakages.filter(|_| is_from_today)).whole());
+        }
+        for (all, own) in found.tests.iter_mut().zip(&self.samples.tests) {
+            *all = all.merge(halves_of(self.vectors, first(own, count)).whole());
         }
     }
 }
 
 /// Turns paths and their mirror images into the pairs' means and half their gaps.
-pub fn fold_pairs(first: &mut [f64], second: &mut [f64]) {
+fn fold_pairs(first: &mut [f64], second: &mut [f64]) {
     for (value, other) in first.iter_mut().zip(second) {
         (*value, *other) = (0.5 * (*value + *other), 0.5 * (*value - *other));
-    }
-}
-
-/// One scenario's values in [`Task::Factors`].
-pub fn list_factors(factors: &[f64], wanted: usize) -> Vec<f64> {
-    match wanted {
-        0 => vec![factors.len() as f64],
-        _ => factors.iter().copied().chain(std::iter::repeat(0.0)).take(wanted).collect(),
     }
 }

@@ -73,7 +73,7 @@ fn core_seconds(job: &Job, resources: Resources) -> Result<f64, ComputeError> {
                 job.book.stored_scenarios().map_or(scenarios, |stored| stored.count.min(scenarios));
             let span = Span { first_scenario: 0, scenarios, first_path: 0, paths };
             let started = Instant::now();
-            engine.compute(&Shard { task, draws, spans: vec![span], segments: 0 })?;
+            engine.compute(&Shard::new(task, draws, vec![span]))?;
             each = started.elapsed().as_secs_f64() / f64::from(scenarios) / f64::from(paths.max(1));
             if started.elapsed() > TRIAL_TIME {
                 break;

@@ -1,6 +1,6 @@
 //! `tailnest explain`.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{fs, path::PathBuf, sync::Arc};
 
 use serde_json::json;
 use tailnest_common::{
@@ -8,10 +8,10 @@ use tailnest_common::{
     text::{grouped, shorten},
 };
 use tailnest_coordinator::{answer::Precision, store::Store};
-use tailnest_job::{Job, Method};
+use tailnest_job::{Job, Method, ValueToday};
 use tailnest_worker::{Engine, Explanation, Resources};
 
-use super::{ModelArgs, scenarios::prices};
+use super::ModelArgs;
 use crate::{failure::Failure, out_folder, terminal};
 
 /// The inner samples of a replay, where the run gave scenarios no one number of them.
@@ -46,56 +46,74 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             .map_err(Failure::run)?;
     let samples =
         if let Method::Standard(standard) = &job.method { standard.inner } else { SAMPLES };
-    let Explanation { mut path, losses } =
+    let Explanation { mut path, mut losses } =
         engine.explain(args.scenario - 1, samples).map_err(Failure::run)?;
-    if let Some(economy) = job.book.economy() {
-        let steps = prices(&job, economy, &engine, args.scenario - 1).map_err(Failure::run)?;
-        let years = ("year".to_owned(), [vec![0.0], job.book.outer_dates()].concat());
-        let assets = economy.assets.iter().enumerate().map(|(index, asset)| {
-            (asset.name.clone(), steps.iter().map(|assets| assets[index][0]).collect())
-        });
-        path.splice(0..0, [years].into_iter().chain(assets));
+    if job.book.economy().is_some() {
+        path.insert(0, ("year".into(), [vec![0.0], job.book.outer_dates()].concat()));
+    }
+    if let Some((_, flows)) =
+        losses.first().filter(|_| job.model.value_today != ValueToday::NotNeeded)
+    {
+        let mut amounts = vec![0.0; flows.len()];
+        amounts[0] = job.model.value_today.sign() * value_today(args)?;
+        losses.push(("less value today", amounts));
     }
     let total =
         (!losses.is_empty()).then(|| losses.iter().flat_map(|(_, flows)| flows).sum::<f64>());
-    let columns = path
-        .into_iter()
-        .map(|column| (column, "path"))
-        .chain(losses.into_iter().map(|(name, flows)| ((name.to_owned(), flows), "loss")));
-    let columns: Vec<((String, Vec<f64>), &str)> = columns.collect();
+    let path = path.into_iter().map(|(name, values)| Column { name, kind: "path", values });
+    let losses =
+        losses.into_iter().map(|(name, values)| Column { name: name.into(), kind: "loss", values });
+    let columns: Vec<Column> = path.chain(losses).collect();
     if args.json {
-        let columns: Vec<_> = columns
-            .iter()
-            .map(|((name, values), kind)| json!({ "name": name, "kind": kind, "values": values }))
-            .collect();
-        return terminal::print(&format!(
-            "{:#}\n",
-            json!({ "format": 1, "scenario": args.scenario, "loss": total, "columns": columns })
-        ));
+        let column =
+            |Column { name, kind, values }| json!({ "name": name, "kind": kind, "values": values });
+        let columns: Vec<_> = columns.into_iter().map(column).collect();
+        let all =
+            json!({ "format": 1, "scenario": args.scenario, "loss": total, "columns": columns });
+        return terminal::print(&format!("{all:#}\n"));
     }
-    let header = columns.iter().map(|((name, _), _)| shorten(name)).collect();
-    let precision = |values: &[f64]| {
-        Precision::of(values.iter().fold(0.0, |most, value| value.abs().max(most)), 5)
-    };
-    let row = |step: usize| {
-        columns
-            .iter()
-            .map(|((_, values), _)| precision(values).show(values.get(step).copied()))
-            .collect()
-    };
-    let rows: Vec<Vec<String>> = [header]
-        .into_iter()
-        .chain((0..columns.first().map_or(0, |((_, values), _)| values.len())).map(row))
-        .collect();
     let sum = total.map(|total| {
         format!("\nThe parts of the loss add up to {}.\n", Precision::of(total, 6).show(total))
     });
     terminal::print(&format!(
         "Scenario {}\n\n{}{}",
         grouped(args.scenario.into()),
-        terminal::table(&rows),
+        table(&columns),
         sum.unwrap_or_default()
     ))
+}
+
+/// A number for each date from today.
+struct Column {
+    name: String,
+    /// `path` if it describes the scenario, and `loss` if it is part of the loss.
+    kind: &'static str,
+    values: Vec<f64>,
+}
+
+fn table(columns: &[Column]) -> String {
+    let cell = |column: &Column, step: usize| {
+        let largest = column.values.iter().fold(0.0, |most, value| value.abs().max(most));
+        Precision::of(largest, 5).show(column.values.get(step).copied())
+    };
+    let header: Vec<String> = columns.iter().map(|column| shorten(&column.name)).collect();
+    let steps = 0..columns.first().map_or(0, |column| column.values.len());
+    let rows = steps.map(|step| columns.iter().map(|column| cell(column, step)).collect());
+    terminal::table(&[header].into_iter().chain(rows).collect::<Vec<_>>())
+}
+
+/// The value today that the run counted in every loss.
+fn value_today(args: &Args) -> Result<f64, Failure> {
+    let path = args.run.join("result.json");
+    let result = fs::read(&path)
+        .ok()
+        .and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok());
+    result.and_then(|result| result["value_today"]["estimate"].as_f64()).ok_or_else(|| {
+        Failure::input(format!(
+            "{} does not give the book's value today; finish the run first",
+            path.display()
+        ))
+    })
 }
 
 fn open(args: &Args) -> Result<(Job, Store), Failure> {

@@ -29,7 +29,11 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "hedged-guarantee-auto",
     "four-assets-auto",
     "mixed-policies",
-    "mixed-policies-hedged"
+    "mixed-policies-hedged",
+    "mixed-policies-capital",
+    "guarantee-capital",
+    "put-hull-white",
+    "put-heston",
 ];
 
 /// The tables that examples name.

@@ -6,10 +6,13 @@ use std::{
 };
 
 use tailnest_coordinator::report::write_atomically;
-use tailnest_job::{Economy, Job};
-use tailnest_worker::{Engine, Resources, Vectors};
+use tailnest_job::Job;
+use tailnest_worker::{Engine, Resources, Series, Vectors};
 
 use crate::{commands::JobArgs, failure::Failure, terminal};
+
+/// The scenarios that the engine gives at once.
+const AT_A_TIME: usize = 16;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -18,7 +21,7 @@ pub struct Args {
     /// long: a row for each trial and step. wide: a row for each scenario, for one asset
     #[arg(long, default_value = "long", value_parser = ["long", "wide"])]
     layout: String,
-    /// The asset of a wide file [default: the only one]
+    /// The asset of a wide file, or another column of a long one [default: the only asset]
     #[arg(long, value_name = "NAME")]
     asset: Option<String>,
     /// A new file to write [default: standard output]
@@ -31,97 +34,71 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let economy = job.book.economy().ok_or_else(|| {
         Failure::input("only books of options and annuities have scenarios of prices")
     })?;
-    let names: Vec<&str> = economy.assets.iter().map(|asset| asset.name.as_str()).collect();
-    let wide = match args.asset.as_deref().or((names.len() == 1).then(|| names[0])) {
-        _ if args.layout == "long" => None,
-        wanted => Some(names.iter().position(|name| Some(*name) == wanted).ok_or_else(|| {
-            Failure::input(format!("a wide file holds one asset; give --asset one of {names:?}"))
-        })?),
-    };
     let vectors = Vectors::from_environment().map_err(Failure::input)?;
     let engine =
         Engine::new(&job, Resources { inputs: chunks, ..vectors.into() }).map_err(Failure::run)?;
+    let names: Vec<String> =
+        engine.markets(0, 0).map_err(Failure::run)?.into_iter().map(|series| series.name).collect();
+    let wide = match args.asset.as_ref().or((economy.assets.len() == 1).then(|| &names[0])) {
+        _ if args.layout == "long" => None,
+        wanted => Some(names.iter().position(|name| Some(name) == wanted).ok_or_else(|| {
+            Failure::input(format!("a wide file holds one asset; give --asset one of {names:?}"))
+        })?),
+    };
+    let export = Export { job: &job, engine: &engine, names, wide };
     match &args.out {
         Some(path) if path.exists() => {
             Err(Failure::input(format!("{} already exists; name a new file", path.display())))
         }
-        Some(path) => Ok(write_atomically(path, |file| write(file, &job, economy, &engine, wide))?),
-        None => terminal::written(write(
-            &mut io::BufWriter::new(io::stdout().lock()),
-            &job,
-            economy,
-            &engine,
-            wide,
-        )),
+        Some(path) => Ok(write_atomically(path, |file| export.write(file))?),
+        None => terminal::written(export.write(&mut io::BufWriter::new(io::stdout().lock()))),
     }
 }
 
-/// The prices of sixteen scenarios from `first`, by step from time zero, by asset and then by scenario.
-pub fn prices(
-    job: &Job,
-    economy: &Economy,
-    engine: &Engine,
-    first: u32,
-) -> io::Result<Vec<Vec<[f64; 16]>>> {
-    let logs = engine.flat_paths(first, job.method.outer() - 1).map_err(io::Error::other)?;
-    let at_date = |(logs, date): (&[[f32; 16]], f64)| {
-        logs.iter()
-            .zip(&economy.assets)
-            .map(|(logs, asset)| {
-                logs.map(|log| asset.spot * libm::exp(f64::from(log) + economy.rate * date))
-            })
-            .collect()
-    };
-    let today = economy.assets.iter().map(|asset| [asset.spot; 16]).collect();
-    Ok([today]
-        .into_iter()
-        .chain(logs.chunks(economy.assets.len()).zip(job.book.outer_dates()).map(at_date))
-        .collect())
-}
-
-fn write(
-    out: &mut impl Write,
-    job: &Job,
-    economy: &Economy,
-    engine: &Engine,
+struct Export<'a> {
+    job: &'a Job,
+    engine: &'a Engine,
+    /// Of the prices, and of any rates and variances.
+    names: Vec<String>,
+    /// The one of those that a wide file holds.
     wide: Option<usize>,
-) -> io::Result<()> {
-    if wide.is_none() {
-        writeln!(
-            out,
-            "trial,step,{}",
-            economy
-                .assets
-                .iter()
-                .map(|asset| terminal::csv_text(&asset.name))
-                .collect::<Vec<_>>()
-                .join(",")
-        )?;
-    }
-    for first in (0..job.method.outer()).step_by(16) {
-        let steps = prices(job, economy, engine, first)?;
-        for (lane, scenario) in (first..job.method.outer()).take(16).enumerate() {
-            for (step, assets) in steps.iter().enumerate() {
-                match wide {
-                    Some(asset) => write!(
+}
+
+impl Export<'_> {
+    fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        if self.wide.is_none() {
+            let names: Vec<_> = self.names.iter().map(|name| terminal::csv_text(name)).collect();
+            writeln!(out, "trial,step,{}", names.join(","))?;
+        }
+        let count = self.job.method.outer();
+        for first in (0..count).step_by(AT_A_TIME) {
+            let markets = self.engine.markets(first, count - 1).map_err(io::Error::other)?;
+            for (lane, scenario) in (first..count).take(AT_A_TIME).enumerate() {
+                match self.wide {
+                    Some(place) => writeln!(
                         out,
-                        "{}{}",
-                        assets[asset][lane],
-                        if step + 1 < steps.len() { ',' } else { '\n' }
+                        "{}",
+                        row(markets[place].values.iter().map(|step| step[lane]))
                     )?,
-                    None => writeln!(
-                        out,
-                        "{},{step},{}",
-                        scenario + 1,
-                        assets
-                            .iter()
-                            .map(|prices| prices[lane].to_string())
-                            .collect::<Vec<_>>()
-                            .join(",")
-                    )?,
+                    None => write_long(out, &markets, lane, scenario + 1)?,
                 }
             }
         }
+        out.flush()
     }
-    out.flush()
+}
+
+fn write_long(out: &mut impl Write, markets: &[Series], lane: usize, trial: u32) -> io::Result<()> {
+    for step in 0..markets[0].values.len() {
+        writeln!(
+            out,
+            "{trial},{step},{}",
+            row(markets.iter().map(|series| series.values[step][lane]))
+        )?;
+    }
+    Ok(())
+}
+
+fn row(numbers: impl Iterator<Item = f64>) -> String {
+    numbers.map(|number| number.to_string()).collect::<Vec<_>>().join(",")
 }

@@ -99,7 +99,7 @@ fn run_on(input: &[u8], economy: &str, book: &str) {
         .expect("a worker takes what the submitter took");
     if job.cost().path < 1e4 {
         let spans = vec![Span { first_scenario: 0, scenarios: 1, first_path: 0, paths: 2 }];
-        let shard = Shard { task: Task::Moments, draws: Draws::default(), spans, segments: 0 };
+        let shard = Shard::new(Task::Moments, Draws::default(), spans);
         engine.compute(&shard).expect("the first scenario is there");
     }
 }

@@ -1,6 +1,6 @@
 //! The parts of `result.json` that describe variance reduction, and checks on the error bars.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::Estimate;
 
@@ -74,12 +74,29 @@ pub struct VarianceReduction {
 pub struct MartingaleTest {
     /// The asset.
     pub asset: String,
-    /// The year in which it is sold or matures.
-    pub year: usize,
+    /// The years until it is sold or matures.
+    #[serde(serialize_with = "whole_if_it_can_be")]
+    pub year: f64,
     /// Its mean deflated price then, over its price today.
     pub ratio: Estimate,
     /// Whether that is 1 within its error.
     pub passed: bool,
+}
+
+impl MartingaleTest {
+    /// Its year, to at most three decimals.
+    pub fn year_in_words(&self) -> String {
+        ((1000.0 * self.year).round() / 1000.0).to_string()
+    }
+}
+
+/// Programs may read a whole year as an integer.
+fn whole_if_it_can_be<S: Serializer>(year: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+    if year.fract() == 0.0 {
+        serializer.serialize_u64(*year as u64)
+    } else {
+        serializer.serialize_f64(*year)
+    }
 }
 
 /// The scenarios that would bring each interval to a target width.

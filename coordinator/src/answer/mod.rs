@@ -76,6 +76,9 @@ pub struct Answer {
     /// The book's value today, if it was simulated.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value_today: Option<Estimate>,
+    /// That value by segment.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub segments: Vec<SegmentValue>,
     /// What was done about inner noise.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub variance_reduction: Option<VarianceReduction>,
@@ -104,6 +107,7 @@ impl Answer {
             antithetic: None,
             control: None,
             value_today: None,
+            segments: Vec::new(),
             variance_reduction: None,
             martingale_tests: Vec::new(),
             tail: Side::Upper,
@@ -196,6 +200,15 @@ pub struct Contribution {
     pub segment: String,
     /// Its part of the CTE.
     pub cte: Estimate,
+}
+
+/// A segment's part of the book's value today.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct SegmentValue {
+    /// The segment's name.
+    pub segment: String,
+    /// Its value.
+    pub value_today: Estimate,
 }
 
 impl Measure {

@@ -168,7 +168,7 @@ impl<'a> Jackknife<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{assert_mean, level, normal_tail, normals};
+    use crate::testing::{assert_mean, halves_drawn_whole, level, normal_tail, normals};
 
     /// Standard normal losses, each seen through `paths` samples of variance `noise`.
     fn bias(seed: u64, paths: u32, noise: f64) -> InnerBias {
@@ -176,8 +176,8 @@ mod tests {
         let mut next = || draws.next().unwrap();
         let scenario = |_| {
             let loss = next();
-            let mut half = |paths: u32| loss + next() * (noise / f64::from(paths)).sqrt();
-            Halves::from_values([half(paths.div_ceil(2)), 0.0, half(paths / 2), 0.0], paths)
+            halves_drawn_whole(paths, 0.0, |_, paths| loss + next() * (noise / paths).sqrt())
+                .values()
         };
         let scenarios: Vec<Halves> = (0..20_000).map(scenario).collect();
         let means = sorted(scenarios.iter().map(|scenario| scenario.whole().mean).collect());

@@ -18,6 +18,10 @@ const ONE_SIDED: f64 = 1.645;
 /// Formula 9 needs two pairs below the tested rank.
 const LEAST_RANK: usize = 3;
 
+pub fn least_memory(_: &Job, settings: &Ians) -> u64 {
+    u64::from(settings.outer) * crate::memory::numbers(5)
+}
+
 pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, RunError> {
     let proxies = stages.formula("proxy losses", settings.outer)?;
     let order = (0..proxies.len()).collect();

@@ -11,24 +11,44 @@ use tailnest_job::{Job, Method};
 
 use crate::{
     RunError,
-    answer::{Answer, Estimate, LossTable, Outcome},
-    estimate::{SplitLoss, add_contributions, leakage_warning, with_normal_interval},
+    answer::{Answer, Estimate, LossTable, Outcome, SegmentValue},
+    estimate::{SplitLoss, add_contributions, leakage_warning, square, with_normal_interval},
     stage::{Executor, Stages},
 };
+
+/// Ties each method's settings to its module, which has a `run` and a `least_memory`.
+macro_rules! methods {
+    ($($name:ident => $module:ident,)*) => {
+        fn run_method(job: &Job, stages: &mut Stages) -> Result<Outcome, RunError> {
+            match &job.method {
+                $(Method::$name(settings) => $module::run(job, settings, stages),)*
+            }
+        }
+
+        /// The bytes of the arrays that the job's method holds at once.
+        pub fn least_memory(job: &Job) -> u64 {
+            match &job.method {
+                $(Method::$name(settings) => $module::least_memory(job, settings),)*
+            }
+        }
+    };
+}
+
+methods! {
+    Auto => auto,
+    Standard => standard,
+    Screening => screening,
+    Ians => ians,
+    Valuation => valuation,
+}
 
 /// Runs the job's method.
 pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> {
     let stages = &mut Stages::new(executor, job);
     let today =
         (job.sampling.today > 0).then(|| stages.value_today(job.sampling.today)).transpose()?;
-    let mut outcome = match &job.method {
-        Method::Auto(settings) => auto::run(job, settings, stages),
-        Method::Standard(settings) => standard::run(job, settings, stages),
-        Method::Screening(settings) => screening::run(job, settings, stages),
-        Method::Ians(settings) => ians::run(job, settings, stages),
-        Method::Valuation(samples) => valuation::run(job, *samples, stages),
-    }?;
-    if !job.book.segments().is_empty() && outcome.answer.auto.is_none() {
+    let mut outcome = run_method(job, stages)?;
+    if !job.model.segments.is_empty() && outcome.answer.auto.is_none() && job.method.outer() > 0 {
         add_contributions(
             job,
             split_losses(job, &outcome.losses, stages),
@@ -38,6 +58,9 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
     let answer = &mut outcome.answer;
     if let Some(today) = today {
         count_error_of_today(answer, today);
+    }
+    if let Some(today) = stages.today() {
+        count_segments_today(job, answer, &today.segments);
     }
     if let Some(reduction) = stages.variance_reduction() {
         answer.variance_reduction = Some(reduction);
@@ -77,18 +100,35 @@ fn split_losses(job: &Job, table: &LossTable, stages: &Stages) -> Vec<SplitLoss>
 /// it adds to each of them in quadrature.
 fn count_error_of_today(answer: &mut Answer, today: Moments) {
     let today = with_normal_interval(today.mean, today.std_error(), answer.confidence);
-    let (error, half_width) = (today.std_error.unwrap_or(0.0), today.width().unwrap_or(0.0) / 2.0);
-    let widen = |own: &mut Estimate| {
-        let Some(centre) = own.estimate else { return };
-        own.std_error = own.std_error.map(|own| libm::hypot(own, error));
-        own.lower = own.lower.map(|lower| centre - libm::hypot(centre - lower, half_width));
-        own.upper = own.upper.map(|upper| centre + libm::hypot(upper - centre, half_width));
-    };
-    widen(&mut answer.mean);
+    widen(&mut answer.mean, today);
     for measure in &mut answer.measures {
-        widen(&mut measure.var);
-        widen(&mut measure.cte);
-        measure.covariance = measure.covariance.map(|covariance| covariance + error * error);
+        widen(&mut measure.var, today);
+        widen(&mut measure.cte, today);
+        let variance = square(today.std_error.unwrap_or(0.0));
+        measure.covariance = measure.covariance.map(|covariance| covariance + variance);
     }
     answer.value_today = Some(today);
+}
+
+/// Reports each segment's value today, and counts its error in that segment's contributions.
+fn count_segments_today(job: &Job, answer: &mut Answer, segments: &[Moments]) {
+    let valued = |(name, today): (&String, &Moments)| SegmentValue {
+        segment: name.clone(),
+        value_today: with_normal_interval(today.mean, today.std_error(), job.measures.confidence),
+    };
+    answer.segments = job.model.segments.iter().zip(segments).map(valued).collect();
+    for measure in &mut answer.measures {
+        for (part, today) in measure.contributions.iter_mut().zip(&answer.segments) {
+            widen(&mut part.cte, today.value_today);
+        }
+    }
+}
+
+/// Adds the error of an independent estimate.
+fn widen(own: &mut Estimate, other: Estimate) {
+    let Some(centre) = own.estimate else { return };
+    let (error, half_width) = (other.std_error.unwrap_or(0.0), other.width().unwrap_or(0.0) / 2.0);
+    own.std_error = own.std_error.map(|own| libm::hypot(own, error));
+    own.lower = own.lower.map(|lower| centre - libm::hypot(centre - lower, half_width));
+    own.upper = own.upper.map(|upper| centre + libm::hypot(upper - centre, half_width));
 }

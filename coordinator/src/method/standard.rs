@@ -1,18 +1,22 @@
 //! Standard nested simulation: the same number of inner paths for every scenario.
 
-use tailnest_common::text::grouped;
+use tailnest_common::{
+    moments::{CoHalves, Halves},
+    text::grouped,
+};
 use tailnest_job::{Job, Standard};
 
 use crate::{
     RunError,
     answer::{Answer, LossTable, Outcome},
     estimate::{self, Jackknife, Sample, Tail},
+    memory::numbers,
     stage::{Stages, first},
 };
 
 pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcome, RunError> {
     let Standard { outer, inner } = *settings;
-    let (losses, scenarios) = if job.book.is_nested() {
+    let (losses, scenarios) = if job.model.is_nested {
         let scenarios = stages.moments("nested simulation", first(outer, inner))?;
         (scenarios.iter().map(|scenario| scenario.whole().mean).collect(), Some(scenarios))
     } else {
@@ -54,4 +58,14 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
         table = table.with("weight", weights);
     }
     Ok(Outcome { answer, losses: table })
+}
+
+pub fn least_memory(job: &Job, settings: &Standard) -> u64 {
+    let of_scenario = match (job.model.is_nested, job.tracks_leakage()) {
+        (false, _) => numbers(2),
+        (true, true) => (size_of::<CoHalves>() + size_of::<Halves>()) as u64 + numbers(2),
+        (true, false) => size_of::<Halves>() as u64 + numbers(4),
+    };
+    let segments = job.model.segments.len() as u64;
+    u64::from(settings.outer) * (of_scenario + if segments > 0 { numbers(segments + 1) } else { 0 })
 }

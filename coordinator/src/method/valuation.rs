@@ -2,60 +2,80 @@
 
 use tailnest_common::{
     moments::{CoMoments, Moments},
-    shard::{MARTINGALE_ASSETS, martingale_years},
+    text::shorten,
 };
-use tailnest_job::{Book, Job};
+use tailnest_job::{Job, TestedPrice, Valuation};
 
 use crate::{
     RunError,
-    answer::{Answer, Antithetic, LossTable, MartingaleTest, Outcome, Warning},
+    answer::{
+        Answer, Antithetic, Control, Estimate, LossTable, MartingaleTest, Outcome, SegmentValue,
+        Warning,
+    },
     estimate::{self, student_quantile, with_normal_interval},
-    stage::Stages,
+    memory,
+    stage::{Stages, Valued},
 };
 
-/// Each test's chance of failing on one side by luck. Sixteen of them then raise a false alarm about
-/// once in 600 runs.
-const TEST_TAIL: f64 = 5e-5;
+/// The chance that some martingale test fails by luck is about this, or less.
+const FALSE_ALARMS: f64 = 1.0 / 625.0;
 
-/// Single precision leaves a price this far out.
+/// Fewer tests than this are each as lenient as if there were this many.
+const USUAL_TESTS: usize = 16;
+
+/// Single precision can leave a price this far out for every five years.
 const ROUNDING: f64 = 1e-5;
 
-pub fn run(job: &Job, count: u32, stages: &mut Stages) -> Result<Outcome, RunError> {
-    let [values, leakages, gaps] = stages.samples_today(count)?;
-    let (draws, confidence) = (
-        CoMoments::of(values.iter().copied().zip(leakages.iter().copied())),
-        job.measures.confidence,
-    );
-    let mut answer = Answer::for_job(job, stages.work(0));
-    answer.control = estimate::control(draws, 0.0, job.book.rounding(), confidence);
-    if let Some(control) = answer.control {
-        answer.mean = if job.sampling.control { control.adjusted } else { control.unadjusted };
-        answer.warnings.extend(control.warning(job.sampling.control));
-    }
-    answer.value_today = Some(answer.mean);
-    answer.antithetic = job.sampling.antithetic.then(|| antithetic(draws.value, &gaps));
+pub fn least_memory(_: &Job, settings: &Valuation) -> u64 {
+    u64::from(settings.samples) * memory::numbers(3)
+}
 
-    if let Book::LifeFund(fund) = &job.book {
-        let labels = martingale_years(fund.years)
-            .into_iter()
-            .flat_map(|year| MARTINGALE_ASSETS.map(|asset| (asset, year)));
-        let critical = student_quantile(TEST_TAIL, f64::from(count - 1));
-        let test = |((asset, year), ratio): ((&str, usize), Moments)| MartingaleTest {
-            asset: asset.into(),
-            year,
-            ratio: with_normal_interval(ratio.mean, ratio.std_error(), confidence),
-            passed: (ratio.mean - 1.0).abs()
-                <= critical * ratio.std_error().unwrap_or(0.0) + ROUNDING,
-        };
-        answer.martingale_tests = labels.zip(stages.martingales(count)?).map(test).collect();
-        answer.warnings.extend(
-            answer.martingale_tests.iter().find(|test| !test.passed).map(martingale_warning),
-        );
-    }
-    Ok(Outcome {
-        answer,
-        losses: LossTable::default().with("value", values).with("leakage", leakages),
-    })
+pub fn run(job: &Job, settings: &Valuation, stages: &mut Stages) -> Result<Outcome, RunError> {
+    let Valued { samples, leakages, half_gaps, segments, tests } =
+        stages.valuation(settings.samples)?;
+    let draws = CoMoments::of(samples.iter().copied().zip(leakages.iter().copied()));
+    let fit = |draws| estimate::control(draws, 0.0, job.model.rounding, job.measures.confidence);
+    let value = |control: Option<Control>| match control {
+        Some(control) if job.sampling.control => control.adjusted,
+        Some(control) => control.unadjusted,
+        None => Estimate::default(),
+    };
+
+    let mut answer = Answer::for_job(job, stages.work(0));
+    answer.control = fit(draws);
+    answer
+        .warnings
+        .extend(answer.control.and_then(|control| control.warning(job.sampling.control)));
+    answer.mean = value(answer.control);
+    answer.value_today = Some(answer.mean);
+    // The segments' slopes on the control add up to the book's, and so their values add up too.
+    let valued = |(name, own): (&String, CoMoments)| SegmentValue {
+        segment: name.clone(),
+        value_today: value(fit(own)),
+    };
+    answer.segments = job.model.segments.iter().zip(segments).map(valued).collect();
+    answer.antithetic = job.sampling.antithetic.then(|| antithetic(draws.value, &half_gaps));
+    answer.martingale_tests = martingale_tests(job, &tests);
+    let failed = answer.martingale_tests.iter().find(|test| !test.passed);
+    answer.warnings.extend(failed.map(martingale_warning));
+    let losses = LossTable::default().with("value", samples).with("leakage", leakages);
+    Ok(Outcome { answer, losses })
+}
+
+/// Judges the deflated prices that the model has asked to be tested by.
+fn martingale_tests(job: &Job, ratios: &[Moments]) -> Vec<MartingaleTest> {
+    let tail = FALSE_ALARMS / (2 * ratios.len().max(USUAL_TESTS)) as f64;
+    let test = |(price, ratio): (&TestedPrice, &Moments)| {
+        let by_luck =
+            student_quantile(tail, (ratio.count - 1) as f64) * ratio.std_error().unwrap_or(0.0);
+        MartingaleTest {
+            asset: price.name.clone(),
+            year: price.years,
+            ratio: with_normal_interval(ratio.mean, ratio.std_error(), job.measures.confidence),
+            passed: (ratio.mean - 1.0).abs() <= by_luck + ROUNDING * (price.years / 5.0).max(1.0),
+        }
+    };
+    job.model.martingale_tests.iter().zip(ratios).map(test).collect()
 }
 
 /// A path's variance is that of its pair's mean plus that of half their gap, and the difference of
@@ -73,10 +93,11 @@ fn antithetic(pairs: Moments, gaps: &[f64]) -> Antithetic {
 
 fn martingale_warning(test: &MartingaleTest) -> Warning {
     let message = format!(
-        "The paths misprice the {} in year {}. The model is free of arbitrage, so they have probably \
-         missed the rare paths that carry its value, and the error bars are too narrow. Use more paths, \
-         the cash numeraire, or lower volatilities.",
-        test.asset, test.year,
+        "The paths misprice `{}` in year {}. The model is free of arbitrage, so they have probably \
+         missed the rare paths that carry its value, and the error bars are too narrow. Use more paths \
+         or lower volatilities, or for a life fund the cash numeraire.",
+        shorten(&test.asset),
+        test.year_in_words(),
     );
     Warning::new("martingale", message)
 }

@@ -1,9 +1,6 @@
 //! An answer as tables and sentences, which the terminal and the HTML report both show.
 
-use tailnest_common::{
-    shard::MARTINGALE_ASSETS,
-    text::{grouped, shorten},
-};
+use tailnest_common::text::{grouped, shorten};
 
 use crate::answer::{
     Answer, AutoDetails, Control, Estimate, MartingaleTest, Measure, Precision, Side, Spread,
@@ -109,6 +106,8 @@ impl Answer {
         details.extend(
             (!self.martingale_tests.is_empty()).then(|| martingale_exhibit(&self.martingale_tests)),
         );
+        let values = self.segments.iter().map(|part| (&part.segment, part.value_today));
+        details.extend(by_segment("Value today by segment".into(), "value", values));
         details.extend(self.measures.iter().filter_map(contributions_exhibit));
         details.extend(self.scenarios_needed());
         details.extend(self.measures.iter().filter_map(|measure| {
@@ -192,18 +191,19 @@ fn auto_remark(auto: &AutoDetails) -> String {
 }
 
 fn contributions_exhibit(measure: &Measure) -> Option<Exhibit> {
-    let rows = measure
-        .contributions
-        .iter()
-        .filter_map(|part| estimate_row(shorten(&part.segment), part.cte, None));
-    (!measure.contributions.is_empty()).then(|| Exhibit {
-        title: format!("CTE {} by segment", measure.level.percent()),
-        rows: [cells(["segment", "contribution", "std error", "interval"])]
-            .into_iter()
-            .chain(rows)
-            .collect(),
-        remark: String::new(),
-    })
+    let parts = measure.contributions.iter().map(|part| (&part.segment, part.cte));
+    by_segment(format!("CTE {} by segment", measure.level.percent()), "contribution", parts)
+}
+
+/// A table of one figure for each segment, if there are any.
+fn by_segment<'a>(
+    title: String,
+    figure: &str,
+    parts: impl Iterator<Item = (&'a String, Estimate)>,
+) -> Option<Exhibit> {
+    let mut rows = vec![cells(["segment", figure, "std error", "interval"])];
+    rows.extend(parts.filter_map(|(segment, own)| estimate_row(shorten(segment), own, None)));
+    (rows.len() > 1).then(|| Exhibit { title, rows, remark: String::new() })
 }
 
 fn reduction_remark(reduction: VarianceReduction) -> String {
@@ -226,10 +226,12 @@ fn martingale_exhibit(tests: &[MartingaleTest]) -> Exhibit {
             .map(|figure| Precision::of(1.0, 5).show(figure));
         format!("{ratio} ± {error}{}", if test.passed { "" } else { " FAILED" })
     };
-    let years = tests.chunks(MARTINGALE_ASSETS.len()).map(|tests| {
-        [tests[0].year.to_string()].into_iter().chain(tests.iter().map(cell)).collect()
+    let by_year = || tests.chunk_by(|a, b| a.year == b.year);
+    let years = by_year().map(|tests| {
+        [tests[0].year_in_words()].into_iter().chain(tests.iter().map(cell)).collect()
     });
-    let header = ["year"].into_iter().chain(MARTINGALE_ASSETS).map(String::from).collect();
+    let assets = by_year().take(1).flatten().map(|test| shorten(&test.asset));
+    let header = ["year".into()].into_iter().chain(assets).collect();
     let remark =
         "Each is a mean deflated price over today's, with its standard error, and should be 1."
             .into();

@@ -15,11 +15,15 @@ use std::{
     time::Duration,
 };
 
-pub use state::{JobId, ShardId, WorkerId};
 use state::{Open, Worker};
-use tailnest_common::shard::Shard;
+use tailnest_common::{
+    shard::Shard,
+    values::{Reply, Table},
+};
 
 use crate::RunError;
+
+pub use state::{JobId, ShardId, WorkerId};
 
 /// After this many workers were lost while holding it, a shard runs alone, to show whether it is
 /// the cause.
@@ -63,7 +67,7 @@ pub enum Action {
     /// End the worker's session, for this reason. It held this many shards.
     Dismiss(WorkerId, &'static str, usize),
     /// Hand the shard's values, from the named worker, to its job. It comes once for each shard.
-    Deliver(ShardId, Vec<f64>, Arc<str>),
+    Deliver(ShardId, Table, Arc<str>),
     /// Fail the job. The scheduler has already dropped it.
     Fail(JobId, RunError),
 }
@@ -188,11 +192,16 @@ impl Scheduler {
     }
 
     /// A worker answered a lease. The first result wins, and a second must equal it.
-    pub fn complete(&mut self, id: WorkerId, shard: ShardId, values: Vec<f64>) {
+    pub fn complete(&mut self, id: WorkerId, shard: ShardId, reply: Reply) {
         let Some((name, leased)) = self.lease_of(id, shard) else { return };
-        if self.open.get(&shard).is_some_and(|open| open.shard.values() != values.len()) {
+        // If the shard is no longer open, nobody will look at the values.
+        let fitted = self
+            .open
+            .get(&shard)
+            .map_or(Some(Table::default()), |open| reply.fitted_to(&open.shard));
+        let Some(values) = fitted else {
             return self.lose(id, "it sent a result of the wrong shape");
-        }
+        };
         let (took, usual) = (self.now - leased, self.jobs.get(&shard.job).copied().flatten());
         self.update(id, |worker| {
             worker.release(shard);
@@ -261,9 +270,9 @@ impl Scheduler {
     }
 }
 
-fn digest(values: &[f64]) -> u64 {
+fn digest(values: &Table) -> u64 {
     let mut hasher = DefaultHasher::new();
     // The bits of a NaN vary between CPUs. Any NaN fails the job, with a better message than this.
-    values.iter().for_each(|value| (!value.is_nan()).then(|| value.to_bits()).hash(&mut hasher));
+    values.numbers().for_each(|value| (!value.is_nan()).then(|| value.to_bits()).hash(&mut hasher));
     hasher.finish()
 }

@@ -1,17 +1,15 @@
 //! Stages over scenarios that a method has chosen. Each is given as its number and its samples, in
 //! any order, and the answers come in that order.
 
+use std::convert::identity;
+
 use tailnest_common::{
-    address::Purpose,
-    moments::{CoHalves, CoMoments, Halves, Moments},
+    moments::{CoHalves, Halves, Moments},
+    shard::Task,
 };
 use tailnest_job::Sampling;
 
-use super::{
-    Stages, each,
-    reduction::{Tally, slopes_differ},
-    segments::SegmentMeans,
-};
+use super::{Stages, each, reduction::slopes_differ, segments::SegmentMeans};
 use crate::RunError;
 
 /// What one way of sampling made of some scenarios.
@@ -39,7 +37,7 @@ impl Stages<'_> {
     ) -> Result<Vec<Moments>, RunError> {
         self.segment_means = None;
         let raw = self.unadjusted(name, wanted)?;
-        Ok(self.adjusted(&raw).into_iter().map(Halves::whole).collect())
+        Ok(self.adjusted(&raw, self.slopes(&raw)).into_iter().map(Halves::whole).collect())
     }
 
     /// Simulates the scenarios once, in pairs or not, and works out their moments with each of `controls`.
@@ -57,7 +55,11 @@ impl Stages<'_> {
             self.sampling.control = *control;
             Trial {
                 sampling: self.sampling,
-                found: self.adjusted(&raw).into_iter().map(Halves::whole).collect(),
+                found: self
+                    .adjusted(&raw, self.slopes(&raw))
+                    .into_iter()
+                    .map(Halves::whole)
+                    .collect(),
                 needs_own_slopes: *control && slopes_differ(&raw),
             }
         };
@@ -86,7 +88,7 @@ impl Stages<'_> {
             halves,
             segments: [first_segments.of(*scenario), second_segments.of(*scenario)],
         };
-        Ok(self.adjusted(&raw).into_iter().zip(wanted).map(replicated).collect())
+        Ok(self.adjusted(&raw, self.slopes(&raw)).into_iter().zip(wanted).map(replicated).collect())
     }
 
     /// Each scenario's samples as the model gives them.
@@ -99,35 +101,10 @@ impl Stages<'_> {
         let mut order: Vec<usize> = (0..wanted.len()).collect();
         order.sort_by_key(|place| wanted[*place]);
         let spans = each(order.iter().map(|place| wanted[*place]));
-        let found = if self.job.tracks_leakage() {
-            self.co_moments(name, Purpose::Inner, spans)?
-        } else {
-            self.plain_moments(name, spans)?.into_iter().map(without_leakage).collect()
-        };
+        let task = if self.job.tracks_leakage() { Task::CoMoments } else { Task::Moments };
+        let found = self.merged(name, task, spans, identity, CoHalves::merge)?;
         let mut scenarios = vec![CoHalves::default(); wanted.len()];
         order.into_iter().zip(found).for_each(|(place, found)| scenarios[place] = found);
         Ok(scenarios)
     }
-
-    /// The scenarios' losses, less the control if it is in use.
-    fn adjusted(&mut self, raw: &[CoHalves]) -> Vec<Halves> {
-        let adjusted: Vec<Halves> = {
-            let (slopes, mut untracked) = (self.slopes(raw), Tally::default());
-            let tally = if self.job.tracks_leakage() { &mut self.tally } else { &mut untracked };
-            raw.iter()
-                .zip(slopes)
-                .map(|(scenario, slopes)| tally.adjust(*scenario, slopes))
-                .collect()
-        };
-        adjusted.into_iter().map(|scenario| self.as_losses(scenario)).collect()
-    }
-}
-
-fn without_leakage(scenario: Halves) -> CoHalves {
-    let half = |value: Moments| CoMoments {
-        value,
-        control: Moments { count: value.count, ..Moments::default() },
-        products: 0.0,
-    };
-    CoHalves { halves: scenario.0.map(half), gap_squares: 0.0 }
 }

@@ -4,6 +4,9 @@ mod chosen;
 mod reduction;
 mod segments;
 mod split;
+mod today;
+
+use std::{convert::identity, sync::Arc};
 
 pub use chosen::{Replicated, Trial};
 use reduction::{Tally, cross_fitted_slopes};
@@ -12,9 +15,11 @@ pub use split::{ShardSize, split};
 use tailnest_common::{
     address::Purpose,
     moments::{CoHalves, CoMoments, Halves, Moments},
-    shard::{Draws, MARTINGALE_TESTS, Piece, Span, Task},
+    shard::{Draws, Labels, Piece, Span, Task},
+    values::Values,
 };
-use tailnest_job::{Job, Method, Sampling, limits};
+use tailnest_job::{Job, Sampling, limits};
+pub use today::{Today, Valued};
 
 use crate::{
     RunError,
@@ -30,12 +35,12 @@ pub struct Stage<'a> {
     pub draws: Draws,
     /// Each starts at its scenarios' first path.
     pub spans: Vec<Span>,
-    /// If not 0, each piece also gives the mean loss of each of the book's segments.
-    pub segments: usize,
+    /// What is wanted beside the task's own values.
+    pub labels: Arc<Labels>,
 }
 
 /// Takes in one piece's values.
-pub type Merge<'a> = &'a mut dyn FnMut(Piece, &[f64]) -> Result<(), RunError>;
+pub type Merge<'a> = &'a mut dyn FnMut(Piece, &Values);
 
 /// Something that can compute a stage.
 pub trait Executor {
@@ -46,11 +51,6 @@ pub trait Executor {
     fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
         Ok(None)
     }
-}
-
-/// Whether a worker's value is one that estimators can take. Some raise it to the fourth power.
-pub fn is_sound(value: f64) -> bool {
-    value.abs() < 1e70
 }
 
 /// The first `scenarios` scenarios, with `paths` samples each.
@@ -84,8 +84,8 @@ pub struct Stages<'a> {
     paths: u64,
     /// The job's own, unless the method has found a better.
     sampling: Sampling,
-    /// What the model's losses lack: the value today, if a stage had to find it.
-    offset: f64,
+    /// What the model's losses lack, if a stage had to find it.
+    today: Option<Today>,
     tally: Tally,
     /// It is `None` while the book's segments are of no use to the method.
     segment_means: Option<SegmentMeans>,
@@ -100,7 +100,7 @@ impl<'a> Stages<'a> {
             stages: 0,
             paths: 0,
             sampling: job.sampling,
-            offset: 0.0,
+            today: None,
             tally: Tally::default(),
             segment_means,
         }
@@ -149,22 +149,14 @@ impl<'a> Stages<'a> {
 
     /// What antithetic pairs and the control have gained in the scenarios.
     pub fn variance_reduction(&self) -> Option<VarianceReduction> {
-        self.tally.summary(self.sampling, self.job.book.rounding(), self.job.measures.confidence)
-    }
-
-    /// Values the book today, and adds that to every loss from now on.
-    pub fn value_today(&mut self, samples: u32) -> Result<Moments, RunError> {
-        let scenarios = self.co_moments("value today", Purpose::Today, first(1, samples))?;
-        let value = Tally::default().adjust(scenarios[0], self.slopes(&scenarios)[0]).whole();
-        self.offset = value.mean;
-        Ok(value)
+        self.tally.summary(self.sampling, self.job.model.rounding, self.job.measures.confidence)
     }
 
     /// The loss by formula of the first `scenarios` scenarios.
     pub fn formula(&mut self, name: &str, scenarios: u32) -> Result<Vec<f64>, RunError> {
-        let (mut losses, offset) = (Vec::with_capacity(scenarios as usize), self.offset);
+        let (mut losses, offset) = (Vec::with_capacity(scenarios as usize), self.offset());
         self.run(name, Task::Formula, Purpose::Inner, first(scenarios, 0), |_, values| {
-            losses.push(values[0] + offset)
+            losses.push(values.loss + offset)
         })?;
         Ok(losses)
     }
@@ -172,7 +164,9 @@ impl<'a> Stages<'a> {
     /// How many risk factors a scenario has.
     pub fn factor_count(&mut self) -> Result<usize, RunError> {
         let mut count = 0;
-        self.factors("regression", 1, 0, |values| count = values[0] as usize)?;
+        self.run("regression", Task::Factors(0), Purpose::Inner, first(1, 0), |_, values| {
+            count = values.factor_count as usize
+        })?;
         Ok(count)
     }
 
@@ -185,7 +179,7 @@ impl<'a> Stages<'a> {
         mut visit: impl FnMut(&[f64]),
     ) -> Result<(), RunError> {
         self.run(name, Task::Factors(width), Purpose::Inner, first(scenarios, 0), |_, values| {
-            visit(values)
+            visit(&values.factors)
         })
     }
 
@@ -201,24 +195,29 @@ impl<'a> Stages<'a> {
         spans: Vec<Span>,
         slopes: Option<Vec<f64>>,
     ) -> Result<Vec<Halves>, RunError> {
-        let mut scenarios: Vec<Halves> = if self.job.tracks_leakage() {
-            let raw = self.co_moments(name, Purpose::Inner, spans)?;
-            let slopes = slopes.map_or_else(
-                || self.slopes(&raw),
-                |slopes| slopes.into_iter().map(|slope| [slope; 2]).collect(),
-            );
-            let adjust = |(scenario, slopes): (&CoHalves, _)| self.tally.adjust(*scenario, slopes);
-            raw.iter().zip(slopes).map(adjust).collect()
-        } else {
-            self.plain_moments(name, spans)?
+        if !self.job.tracks_leakage() {
+            let raw = self.merged(name, Task::Moments, spans, CoHalves::values, Halves::merge)?;
+            return Ok(raw.into_iter().map(|scenario| self.as_losses(scenario)).collect());
+        }
+        let raw = self.merged(name, Task::CoMoments, spans, identity, CoHalves::merge)?;
+        let fixed = |slopes: Vec<f64>| slopes.into_iter().map(|slope| [slope; 2]).collect();
+        Ok(self.adjusted(&raw, slopes.map_or_else(|| self.slopes(&raw), fixed)))
+    }
+
+    /// The scenarios' losses, less their leakage times a slope for each half.
+    fn adjusted(&mut self, raw: &[CoHalves], slopes: Vec<[f64; 2]>) -> Vec<Halves> {
+        let adjust = |(scenario, slopes): (&CoHalves, _)| {
+            let mut untracked = Tally::default();
+            let tally = if self.job.tracks_leakage() { &mut self.tally } else { &mut untracked };
+            let adjusted = tally.adjust(*scenario, slopes);
+            self.as_losses(adjusted)
         };
-        scenarios.iter_mut().for_each(|scenario| *scenario = self.as_losses(*scenario));
-        Ok(scenarios)
+        raw.iter().zip(slopes).map(adjust).collect()
     }
 
     /// Adds the value today, if a stage had to find it.
     fn as_losses(&self, scenario: Halves) -> Halves {
-        Halves(scenario.0.map(|half| Moments { mean: half.mean + self.offset, ..half }))
+        Halves(scenario.0.map(|half| Moments { mean: half.mean + self.offset(), ..half }))
     }
 
     /// Every sample of the first `scenarios` scenarios in turn, under common random numbers and with
@@ -231,15 +230,17 @@ impl<'a> Stages<'a> {
     ) -> Result<(Vec<f64>, Option<Vec<CoMoments>>), RunError> {
         let (mut samples, mut fits) =
             (Vec::with_capacity(scenarios as usize * paths as usize), Vec::new());
-        let (control, offset) = (self.sampling.control, self.offset);
+        let (control, offset) = (self.sampling.control, self.offset());
         let task = if control { Task::Details } else { Task::Samples };
         self.run(name, task, Purpose::CommonInner, first(scenarios, paths), |piece, values| {
-            samples.extend(values.iter().step_by(task.values(1)).map(|value| value + offset));
+            samples.extend(values.samples.iter().map(|value| value + offset));
             if control {
                 gather(
                     &mut fits,
                     piece,
-                    CoMoments::of(values.chunks(3).map(|sample| (sample[0], sample[1]))),
+                    CoMoments::of(
+                        values.samples.iter().copied().zip(values.leakages.iter().copied()),
+                    ),
                     CoMoments::merge,
                 );
             }
@@ -247,66 +248,19 @@ impl<'a> Stages<'a> {
         Ok((samples, control.then_some(fits)))
     }
 
-    /// Each sample of the value today: its value, its leakage, and half the gap within its pair.
-    pub fn samples_today(&mut self, count: u32) -> Result<[Vec<f64>; 3], RunError> {
-        let mut columns = [(); 3].map(|()| Vec::with_capacity(count as usize));
-        self.run("valuation", Task::Details, Purpose::Today, first(1, count), |_, values| {
-            columns.iter_mut().enumerate().for_each(|(place, column)| {
-                column.extend(values.as_chunks::<3>().0.iter().map(|sample| sample[place]))
-            });
-        })?;
-        Ok(columns)
-    }
-
-    /// The deflated prices on the paths that [`Self::samples_today`] has just taken.
-    pub fn martingales(&mut self, count: u32) -> Result<[Moments; MARTINGALE_TESTS], RunError> {
-        let mut tests = [Moments::default(); MARTINGALE_TESTS];
-        self.stages -= 1;
-        self.paths -= self.sampling.paths(count.into());
-        self.run(
-            "martingale tests",
-            Task::Martingales,
-            Purpose::Today,
-            first(1, count),
-            |piece, values| {
-                for (test, values) in tests.iter_mut().zip(values.chunks(2)) {
-                    *test = test.merge(Moments {
-                        count: piece.paths.into(),
-                        mean: values[0],
-                        squares: values[1],
-                    });
-                }
-            },
-        )?;
-        Ok(tests)
-    }
-
-    fn plain_moments(&mut self, name: &str, spans: Vec<Span>) -> Result<Vec<Halves>, RunError> {
-        let mut scenarios =
-            Vec::with_capacity(spans.iter().map(|span| span.scenarios as usize).sum());
-        self.run(name, Task::Moments, Purpose::Inner, spans, |piece, values| {
-            let found =
-                Halves::from_values(std::array::from_fn(|index| values[index]), piece.paths);
-            gather(&mut scenarios, piece, found, Halves::merge);
-        })?;
-        Ok(scenarios)
-    }
-
-    fn co_moments(
+    /// The part that is `kept` of each scenario's moments, merged over its pieces.
+    fn merged<T: Copy>(
         &mut self,
         name: &str,
-        purpose: Purpose,
+        task: Task,
         spans: Vec<Span>,
-    ) -> Result<Vec<CoHalves>, RunError> {
+        kept: fn(CoHalves) -> T,
+        merge: fn(T, T) -> T,
+    ) -> Result<Vec<T>, RunError> {
         let mut scenarios =
             Vec::with_capacity(spans.iter().map(|span| span.scenarios as usize).sum());
-        self.run(name, Task::CoMoments, purpose, spans, |piece, values| {
-            gather(
-                &mut scenarios,
-                piece,
-                CoHalves::from_values(values, piece.paths),
-                CoHalves::merge,
-            )
+        self.run(name, task, Purpose::Inner, spans, |piece, values| {
+            gather(&mut scenarios, piece, kept(values.moments), merge)
         })?;
         Ok(scenarios)
     }
@@ -319,46 +273,53 @@ impl<'a> Stages<'a> {
         }
     }
 
+    /// Runs a stage of scenarios, and keeps the means of their segments if the method has use for them.
     fn run(
         &mut self,
         name: &str,
         task: Task,
         purpose: Purpose,
         spans: Vec<Span>,
-        mut merge: impl FnMut(Piece, &[f64]),
+        mut merge: impl FnMut(Piece, &Values),
     ) -> Result<(), RunError> {
-        // A formula is the loss itself if the book is not nested, and otherwise only a proxy.
-        let is_loss = task.has_paths()
-            || (!self.job.book.is_nested() && !matches!(self.job.method, Method::Ians(_)));
-        let is_split = is_loss && purpose == Purpose::Inner && self.segment_means.is_some();
-        let segments = if is_split { self.job.book.segments().len() } else { 0 };
-        let unpaired = self.job.sampling.antithetic && !self.sampling.antithetic;
-        let draws = Draws { stage: self.stages, purpose, unpaired };
-        let stage = Stage { name, task, draws, spans, segments };
-        self.stages += 1;
-        self.executor.execute(&stage, &mut |piece, values| {
-            // Pieces come in order, so the scenario named is the same wherever the job runs.
-            if let Some(value) = values.iter().find(|value| !is_sound(**value)) {
-                return Err(RunError::NotFinite {
-                    scenario: (purpose != Purpose::Today).then_some(piece.scenario),
-                    value: *value,
-                });
-            }
-            self.paths += self.sampling.paths(piece.paths.into());
-            let (values, means) = values.split_at(values.len() - segments);
-            if let Some(segment_means) = self.segment_means.as_mut().filter(|_| segments > 0) {
-                segment_means.add(piece, means);
+        let is_loss =
+            task.has_paths() || (task == Task::Formula && !self.job.method.ranks_by_formula());
+        let mut means = self.segment_means.take_if(|_| is_loss && purpose == Purpose::Inner);
+        let segments = means.as_ref().map_or_else(Vec::new, |_| self.job.model.segments.clone());
+        let (labels, offsets) = (Labels { segments, tests: Vec::new() }, self.segment_offsets());
+        self.execute(name, (task, purpose), spans, labels, &mut |piece, values| {
+            if let Some(means) = means.as_mut().filter(|_| !values.segments.is_empty()) {
+                let own = values.segments.iter().zip(&offsets);
+                means.add(piece, own.map(|(segment, offset)| segment.value.mean + offset));
             }
             merge(piece, values);
-            Ok(())
-        })
+        })?;
+        self.segment_means = self.segment_means.take().or(means);
+        Ok(())
+    }
+
+    /// Runs any stage, on random numbers of its own, and counts its paths.
+    fn execute(
+        &mut self,
+        name: &str,
+        (task, purpose): (Task, Purpose),
+        spans: Vec<Span>,
+        labels: Labels,
+        merge: Merge,
+    ) -> Result<(), RunError> {
+        let unpaired = self.job.sampling.antithetic && !self.sampling.antithetic;
+        let draws = Draws { stage: self.stages, purpose, unpaired };
+        let samples = spans.iter().map(|span| u64::from(span.scenarios) * u64::from(span.paths));
+        self.paths += self.sampling.paths(samples.sum());
+        self.stages += 1;
+        self.executor.execute(&Stage { name, task, draws, spans, labels: Arc::new(labels) }, merge)
     }
 }
 
-/// Starts a scenario's total with its first segment, or merges a later segment into it.
-fn gather<T: Copy>(scenarios: &mut Vec<T>, piece: Piece, segment: T, merge: fn(T, T) -> T) {
+/// Starts a scenario's total with its first piece, or merges a later piece into it.
+fn gather<T: Copy>(scenarios: &mut Vec<T>, piece: Piece, found: T, merge: fn(T, T) -> T) {
     match scenarios.last_mut() {
-        Some(earlier) if piece.first_path > 0 => *earlier = merge(*earlier, segment),
-        _ => scenarios.push(segment),
+        Some(earlier) if piece.first_path > 0 => *earlier = merge(*earlier, found),
+        _ => scenarios.push(found),
     }
 }

@@ -15,11 +15,11 @@ pub struct SegmentMeans {
 
 impl SegmentMeans {
     /// Takes in one piece's means. A loss by formula counts as one sample.
-    pub fn add(&mut self, piece: Piece, means: &[f64]) {
+    pub fn add(&mut self, piece: Piece, means: impl ExactSizeIterator<Item = f64>) {
         let first = *self.places.entry(piece.scenario).or_insert(self.sums.len());
         self.segments = means.len();
         self.sums.resize(self.sums.len().max(first + 1 + means.len()), 0.0);
-        for (sum, mean) in self.sums[first..].iter_mut().zip([1.0].iter().chain(means)) {
+        for (sum, mean) in self.sums[first..].iter_mut().zip([1.0].into_iter().chain(means)) {
             *sum += f64::from(piece.paths.max(1)) * mean;
         }
     }

@@ -3,8 +3,9 @@
 use std::num::NonZeroU32;
 
 use tailnest_common::{
-    address::SEGMENT_PATHS,
+    address::PIECE_PATHS,
     shard::{MAX_SPANS, MAX_VALUES, Piece, Shard, Span, pieces_of},
+    values::Layout,
 };
 use tailnest_job::Cost;
 
@@ -26,6 +27,7 @@ pub fn split<'a>(
         Some(pieces) => (pieces.get() as usize, f64::INFINITY),
         None => (usize::MAX, steps_per_shard(cost.of_spans(&stage.spans))),
     };
+    let layout = Layout::new(stage.task, stage.draws, &stage.labels);
     let fills_rows = !stage.task.has_paths();
     let mut pieces = stage.spans.iter().copied().flat_map(pieces_of).peekable();
     std::iter::from_fn(move || {
@@ -35,16 +37,15 @@ pub fn split<'a>(
         while count < most_pieces
             && (steps < most_steps || (fills_rows && !count.is_multiple_of(ROW)))
             && spans.len() < MAX_SPANS
-            && let Some(piece) = pieces.next_if(|piece| {
-                values + stage.task.values(piece.paths) + stage.segments <= MAX_VALUES
-            })
+            && let Some(piece) =
+                pieces.next_if(|piece| values + layout.size(1, piece.paths as usize) <= MAX_VALUES)
         {
             count += 1;
-            values += stage.task.values(piece.paths) + stage.segments;
+            values += layout.size(1, piece.paths as usize);
             steps += cost.of(1, piece.paths.into());
             append(&mut spans, piece);
         }
-        Some(Shard { task: stage.task, draws: stage.draws, spans, segments: stage.segments })
+        Some(Shard { task: stage.task, draws: stage.draws, spans, labels: stage.labels.clone() })
     })
 }
 
@@ -62,13 +63,13 @@ fn append(spans: &mut Vec<Span>, Piece { scenario, first_path, paths }: Piece) {
                 == (scenario, 1, first_path)
                 && first_path > 0 =>
         {
-            debug_assert!(last.paths.is_multiple_of(SEGMENT_PATHS));
+            debug_assert!(last.paths.is_multiple_of(PIECE_PATHS));
             last.paths += paths;
         }
         Some(last)
             if (last.first_scenario + last.scenarios, last.first_path, last.paths)
                 == (scenario, first_path, paths)
-                && paths < SEGMENT_PATHS =>
+                && paths < PIECE_PATHS =>
         {
             last.scenarios += 1;
         }
@@ -87,7 +88,7 @@ mod tests {
     const COST: Cost = Cost { scenario: 100.0, path: 300.0 };
 
     fn stage(task: Task, spans: Vec<Span>) -> Stage<'static> {
-        Stage { name: "", task, draws: Draws::default(), spans, segments: 0 }
+        Stage { name: "", task, draws: Draws::default(), spans, labels: Default::default() }
     }
 
     #[test]

@@ -3,8 +3,12 @@
 use prost::Message;
 use rusqlite::{OptionalExtension, params};
 use sha2::{Digest, Sha256};
-use tailnest_common::{NUMERICS_VERSION, shard::Shard};
-use tailnest_proto::{pack, unpack};
+use tailnest_common::{
+    NUMERICS_VERSION,
+    shard::Shard,
+    values::{Reply, Table},
+};
+use tailnest_proto::ShardResult;
 
 use super::{Store, StoreError, StoredJob};
 
@@ -14,7 +18,7 @@ pub struct FinishedShard {
     /// The shard's number within its job.
     pub number: u64,
     /// What the worker sent.
-    pub values: Vec<f64>,
+    pub values: Table,
     /// The worker's name.
     pub worker: std::sync::Arc<str>,
 }
@@ -37,7 +41,8 @@ impl Store {
             let mut insert =
                 transaction.prepare_cached("REPLACE INTO shards VALUES (?, ?, ?, ?, ?)")?;
             for (shard, FinishedShard { number, values, worker }) in finished {
-                let data = pack(values);
+                let columns = values.clone().into_columns(shard);
+                let data = ShardResult { columns, ..ShardResult::default() }.encode_to_vec();
                 insert.execute(params![
                     job.id as i64,
                     *number as i64,
@@ -73,15 +78,16 @@ impl Store {
                 .optional()
         })?;
         let Some((worker, kept_seal, data)) = row else { return Ok(None) };
-        if kept_seal != seal(job, shard, &data) {
+        let whole = Some(data.as_slice()).filter(|data| kept_seal == seal(job, shard, data));
+        let result = whole.and_then(|data| ShardResult::decode(data).ok());
+        let Some(values) = result.and_then(|result| Reply::from(result).fitted_to(shard)) else {
             tracing::warn!(
                 job = job.id,
                 shard = number,
                 "a stored shard is damaged, and will be computed again"
             );
             return Ok(None);
-        }
-        let values = unpack(&data);
+        };
         Ok(Some(FinishedShard { number, values, worker: String::from_utf8_lossy(&worker).into() }))
     }
 

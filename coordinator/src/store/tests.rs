@@ -1,6 +1,9 @@
 //! The store against damage, a full disk and a second user.
 
-use tailnest_common::shard::{Draws, Shard, Task};
+use tailnest_common::{
+    shard::{Draws, Shard, Task},
+    values::Reply,
+};
 use tailnest_proto::JobState;
 use tempfile::TempDir;
 
@@ -8,13 +11,14 @@ use super::*;
 use crate::{stage::first, testing::toy_job};
 
 fn shard(scenarios: u32) -> Shard {
-    Shard { segments: 0, task: Task::Formula, draws: Draws::default(), spans: first(scenarios, 0) }
+    Shard::new(Task::Formula, Draws::default(), first(scenarios, 0))
 }
 
 fn finished(number: u64, scenarios: u32) -> FinishedShard {
+    let losses = Reply::Packed((0..scenarios).map(|index| f64::from(index) + 0.5).collect());
     FinishedShard {
         number,
-        values: (0..scenarios).map(|index| f64::from(index) + 0.5).collect(),
+        values: losses.fitted_to(&shard(scenarios)).unwrap(),
         worker: "w".into(),
     }
 }

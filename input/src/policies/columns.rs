@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use tailnest_common::text::{grouped, shorten};
-use tailnest_job::{Annuities, POLICY_KEYS};
+use tailnest_job::{Annuities, policy_keys, product};
 use toml::{Table as Settings, Value};
 
 use super::Mapping;
@@ -28,7 +28,11 @@ pub const DERIVED_KEYS: &[&str] = &[
 ];
 
 const WORDS: &[&str] = &["product", "asset", "sex", "segment", "guarantee_type"];
-const TIMES: &[&str] = &["term", "duration", "renewal", "ratchet_every", "policy_term"];
+const TIMES: &[&str] = &["term", "duration", "ratchet_every", "policy_term"];
+
+fn is_time(key: &str) -> bool {
+    TIMES.contains(&key) || product::is_time(key)
+}
 
 pub struct Columns {
     records: Vec<Record>,
@@ -131,7 +135,7 @@ impl Columns {
             {
                 match numbers.push(record, place)? {
                     Some(_) => rows.push(index),
-                    None if TIMES.contains(&key) && places.len() == 1 => {
+                    None if is_time(key) && places.len() == 1 => {
                         sums[index] = Some(record.cell(place).into())
                     }
                     None => return Err(table.not_a_number(record, place)),
@@ -139,8 +143,8 @@ impl Columns {
             }
             // A blank count or fee would be taken for its default, which no one means beside filled ones.
             let is_optional = key.starts_with("funds.")
-                || TIMES.contains(&key)
-                || key.contains("withdrawal")
+                || is_time(key)
+                || product::own_keys().any(|own| own == key)
                 || key == "roll_up"
                 || rows.is_empty();
             if let Some(blank) =
@@ -269,7 +273,7 @@ fn places(
             || (key == "sex" && book.mortality.is_none())
     };
     for key in
-        POLICY_KEYS.iter().chain(DERIVED_KEYS).filter(is_free).filter(|key| !is_superseded(key))
+        policy_keys().iter().chain(DERIVED_KEYS).filter(is_free).filter(|key| !is_superseded(key))
     {
         let own = table
             .find(key)?

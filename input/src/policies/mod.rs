@@ -10,7 +10,7 @@ use tailnest_common::{
     inputs::{CHUNK_BYTES, Chunks},
     text::{shorten, suggest},
 };
-use tailnest_job::{Annuities, POLICY_KEYS};
+use tailnest_job::{Annuities, policy_keys, product};
 use toml::{Table as Settings, Value};
 
 use super::{
@@ -74,7 +74,7 @@ impl Mapping {
     fn read(source: &mut Source, by: Option<&str>) -> Result<Self, ReadError> {
         let mut table = |key| match source.take(key).unwrap_or(Value::Table(Settings::new())) {
             Value::Table(table) => {
-                let known = [POLICY_KEYS, DERIVED_KEYS].concat();
+                let known = [policy_keys(), DERIVED_KEYS].concat();
                 match table.keys().find(|name| !known.contains(&name.as_str())) {
                     None => Ok(table),
                     Some(unknown) => {
@@ -115,31 +115,29 @@ impl Mapping {
             }
         }
         for (key, value) in
-            self.defaults.iter().filter(|(key, _)| POLICY_KEYS.contains(&key.as_str()))
+            self.defaults.iter().filter(|(key, _)| policy_keys().contains(&key.as_str()))
         {
             policy.entry(key).or_insert_with(|| value.clone());
         }
         let word = |key: &str| policy.get(key).and_then(Value::as_str).map(fold);
-        let (product, guarantee_type) = (word("product"), word("guarantee_type"));
-        if let Some(product) =
-            product.as_deref().filter(|product| !["gmmb", "gmab", "gmdb", "gmwb"].contains(product))
-        {
-            let name = shorten(policy["product"].as_str().unwrap_or(product));
+        let (name, guarantee_type) = (word("product").unwrap_or_default(), word("guarantee_type"));
+        if word("product").is_some() && product::names().all(|known| known != name) {
             return Err(format!(
-                "product `{name}` is not one that tailnest models; if it is a gmmb, gmab, gmdb or gmwb, say so under `codes.product`, and otherwise take it out of the file"
+                "product `{}` is not one that tailnest models; if it is one of {}, say so under \
+                 `codes.product`, and otherwise take it out of the file",
+                shorten(policy["product"].as_str().unwrap_or(&name)),
+                product::names().collect::<Vec<_>>().join(", ")
             ));
         }
         // A table has the same columns for every product, and what is in the unused ones means nothing.
         policy.retain(|key, value| match key {
-            "withdrawal" | "monthly_withdrawal" => product.as_deref() == Some("gmwb"),
-            "renewal" => product.as_deref() == Some("gmab"),
             "roll_up" => guarantee_type
                 .as_deref()
                 .map_or(value.as_float() != Some(0.0), |kind| kind == "roll-up"),
             "ratchet_every" => guarantee_type
                 .as_deref()
                 .map_or(value.as_float() != Some(0.0), |kind| kind == "ratchet"),
-            _ => true,
+            _ => !product::is_foreign(key, &name),
         });
         Ok(policy)
     }

@@ -13,11 +13,21 @@ pub enum Values {
     LogReturns,
 }
 
-/// One asset's numbers in one scenario, from time zero if the file has it.
+/// The numbers of one price, rate or variance in one scenario, from time zero if the file has it.
 pub struct Series {
     pub row: u64,
     pub numbers: Vec<f64>,
     pub has_time_zero: bool,
+}
+
+/// Settles whether some series of rates or variances have time zero. Only then do all scenarios agree on
+/// their first number and part at the next.
+pub fn find_time_zero(all: &mut [Series]) {
+    let agree =
+        |step: usize| all.iter().all(|series| series.numbers.get(step) == all[0].numbers.get(step));
+    if agree(0) && !agree(1) {
+        all.iter_mut().for_each(|series| series.has_time_zero = true);
+    }
 }
 
 /// How the file's steps map to the dates that the book needs.
@@ -25,6 +35,8 @@ pub struct Plan<'a> {
     pub values: Values,
     /// For each date, the file's steps up to it.
     pub marks: Vec<usize>,
+    /// The years between the file's steps.
+    pub step: f64,
     pub dates: &'a [f64],
     pub rate: f64,
     /// Whether the scenarios have weights.
@@ -32,23 +44,34 @@ pub struct Plan<'a> {
 }
 
 impl Plan<'_> {
+    /// The file's steps up to the book's last date.
+    pub fn needed(&self) -> usize {
+        self.marks[self.marks.len() - 1]
+    }
+
+    /// A series' numbers from step 1, which must reach that date.
+    pub fn after_time_zero<'a>(&self, series: &'a Series) -> Result<&'a [f64], TableError> {
+        let steps = &series.numbers[usize::from(series.has_time_zero).min(series.numbers.len())..];
+        if steps.len() >= self.needed() {
+            return Ok(steps);
+        }
+        let problem = format!(
+            "its scenario has {} steps after time zero, and the book needs {}; use longer \
+             scenarios, or a shorter term",
+            steps.len(),
+            self.needed()
+        );
+        Err(TableError::at(series.row, problem))
+    }
+
     /// The log growth at each of the book's dates, discounted at the flat rate, scenario after scenario.
     pub fn convert(&self, all: &[Series]) -> Result<Vec<f32>, TableError> {
-        let (needed, mut path) = (self.marks[self.marks.len() - 1], Vec::new());
+        let mut path = Vec::new();
         // The sums of the log returns, of their squares, and of the products of neighbours.
         let (mut sum, mut squares, mut products, mut count) = (0.0, 0.0, 0.0, 0.0);
         let (mut level_squares, mut level_products) = (0.0, 0.0);
-        for Series { row, numbers, has_time_zero } in all {
-            let steps = &numbers[usize::from(*has_time_zero).min(numbers.len())..];
-            if steps.len() < needed {
-                return Err(TableError::at(
-                    *row,
-                    format!(
-                        "its scenario has {} steps after time zero, and the book needs {needed}; use longer scenarios, or a shorter term",
-                        steps.len()
-                    ),
-                ));
-            }
+        for series in all {
+            let (Series { row, numbers, .. }, steps) = (series, self.after_time_zero(series)?);
             let (mut logs, mut last_return) = (vec![0.0], 0.0);
             for (step, number) in steps.iter().enumerate() {
                 let log = match self.values {
@@ -88,7 +111,7 @@ impl Plan<'_> {
         }
         // Read the wrong way, a file shows impossible growth, returns that persist like levels, or levels
         // that forget their past like returns.
-        let (mean, years) = (sum / count, self.dates[0] / self.marks[0] as f64);
+        let (mean, years) = (sum / count, self.step);
         let variance = squares / count - mean * mean;
         let is_varied = count >= 60.0 && variance > 1e-4 * years;
         // A scenario's first step has no neighbour before it.

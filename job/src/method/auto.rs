@@ -1,7 +1,27 @@
 //! The settings of the automatic method.
 
-use super::{Context, Method};
-use crate::{Book, Field, JobError, fields::Fields, limits};
+use super::{Context, Objection, SamplingKeys, Settings};
+use crate::{
+    Factors, JobError,
+    fields::{Field, Fields},
+    keys::{Keys, Number, NumberOrText, words},
+    limits,
+};
+
+const PROXIES: [(&str, Proxy); 2] =
+    [("formula", Proxy::Formula), ("regression", Proxy::Regression)];
+
+keys!(AutoKeys {
+    /// Inner paths in all. With `precision` it is the cap
+    budget: Option<Number>,
+    /// The half-width that every VaR and CTE is to reach: "0.5%", or an amount
+    precision: Option<NumberOrText>,
+    /// What ranks the scenarios
+    #[schemars(extend("enum" = words(&PROXIES)))]
+    proxy: Option<String>,
+    /// Outer scenarios
+    outer: Option<Number>,
+});
 
 /// The inner paths that are spent if the job does not say, and the most that a precision may take.
 const USUAL_BUDGET: u64 = 1_000_000;
@@ -17,7 +37,7 @@ const MOST_SCENARIOS: u64 = 20_000_000;
 /// Otherwise a book of cheap paths would have so few scenarios that their error swamped the inner noise.
 const LEAST_PATH_COST: f64 = 8.0;
 
-/// The settings of [`Method::Auto`].
+/// The settings of [`Method::Auto`](super::Method::Auto).
 #[derive(Debug, Clone, PartialEq)]
 pub struct Auto {
     /// The most inner samples, or scenarios for a book that needs no inner paths.
@@ -60,44 +80,64 @@ impl Auto {
         ((samples as f64 * self.scenarios_per_sample) as u64)
             .clamp(self.scenarios[0], self.scenarios[1]) as u32
     }
+
+    pub(super) const KEYS: &[Keys] = &[AutoKeys::KEYS, SamplingKeys::KEYS];
+
+    pub(super) fn read(
+        fields: &Fields,
+        context @ Context { book, model, measures, sampling }: Context,
+    ) -> Result<Self, JobError> {
+        let precision = fields.optional("precision").as_ref().map(read_precision).transpose()?;
+        let budget = fields.read_or(
+            "budget",
+            if precision.is_some() { USUAL_CAP } else { USUAL_BUDGET },
+            |field| field.count(LEAST_BUDGET..=limits::BUDGET),
+        )?;
+        let asked = fields.optional("proxy").map(|field| field.choice(&PROXIES)).transpose()?;
+        let proxy = match model.factors {
+            Factors::None => Proxy::Formula,
+            Factors::Available => asked.unwrap_or(Proxy::Formula),
+            Factors::Preferred => asked.unwrap_or(Proxy::Regression),
+        };
+        let (cost, fewest) = (
+            book.cost(proxy == Proxy::Formula),
+            ((1000.0 / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS),
+        );
+        let scenarios_per_path = if model.is_nested {
+            (2.0 * cost.path.max(LEAST_PATH_COST) / cost.scenario).min(1.0)
+        } else {
+            1.0
+        };
+        Ok(Self {
+            budget: sampling.samples(budget),
+            proxy,
+            precision,
+            is_nested: model.is_nested,
+            chooses_antithetic: sampling.antithetic && fields.optional("antithetic").is_none(),
+            chooses_control: sampling.control && fields.optional("control").is_none(),
+            scenarios_per_sample: sampling.paths(1) as f64 * scenarios_per_path,
+            scenarios: context.outer(fields)?.map_or([fewest, MOST_SCENARIOS], |outer| [outer; 2]),
+        })
+    }
 }
 
-pub(crate) fn read(
-    fields: &Fields,
-    context @ Context { book, measures, sampling }: Context,
-) -> Result<Method, JobError> {
-    let precision = fields.optional("precision").as_ref().map(read_precision).transpose()?;
-    let budget = fields.read_or(
-        "budget",
-        if precision.is_some() { USUAL_CAP } else { USUAL_BUDGET },
-        |field| field.count(LEAST_BUDGET..=limits::BUDGET),
-    )?;
-    let usual = if matches!(book, Book::External(_) | Book::LifeFund(_)) {
-        Proxy::Regression
-    } else {
-        Proxy::Formula
-    };
-    let proxy = fields.read_or("proxy", usual, |field| {
-        field.choice(&[("formula", Proxy::Formula), ("regression", Proxy::Regression)])
-    })?;
-    let (cost, fewest) =
-        (book.cost(), ((1000.0 / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS));
-    let scenarios_per_path = if book.is_nested() {
-        (2.0 * cost.path.max(LEAST_PATH_COST) / cost.scenario).min(1.0)
-    } else {
-        1.0
-    };
-    Ok(Method::Auto(Auto {
-        budget: sampling.samples(budget),
-        // The risk factors of an annuity are its whole path, which no polynomial fits.
-        proxy: if matches!(book, Book::Annuities(_)) { Proxy::Formula } else { proxy },
-        precision,
-        is_nested: book.is_nested(),
-        chooses_antithetic: sampling.antithetic && fields.optional("antithetic").is_none(),
-        chooses_control: sampling.control && fields.optional("control").is_none(),
-        scenarios_per_sample: sampling.paths(1) as f64 * scenarios_per_path,
-        scenarios: context.outer(fields)?.map_or([fewest, MOST_SCENARIOS], |outer| [outer; 2]),
-    }))
+impl Settings for Auto {
+    fn most_scenarios(&self) -> u32 {
+        self.outer(self.budget)
+    }
+
+    fn most_samples(&self) -> u64 {
+        if self.is_nested { self.budget } else { 0 }
+    }
+
+    fn ranks_by_formula(&self) -> bool {
+        self.is_nested && self.proxy == Proxy::Formula
+    }
+
+    fn objection(&self, context: Context) -> Option<Objection> {
+        // Of a nested book it keeps the segments of its sample alone.
+        context.objection_to_segments(self.most_scenarios()).filter(|_| !self.is_nested)
+    }
 }
 
 fn read_precision(field: &Field) -> Result<Precision, JobError> {

@@ -2,10 +2,24 @@
 
 use tailnest_common::{level::Level, text::grouped};
 
-use super::{Context, Method, read_budget};
-use crate::{Field, JobError, fields::Fields, limits};
+use super::{Context, Objection, SamplingKeys, Settings, TodayKeys, read_budget};
+use crate::{
+    JobError,
+    fields::{Field, Fields},
+    keys::{Keys, Number, NumberOrText},
+    limits,
+};
 
-/// The settings of [`Method::Ians`].
+keys!(IansKeys {
+    /// Outer scenarios
+    outer: Option<Number>,
+    /// Inner paths in all rounds
+    budget: Number,
+    /// "concomitant", or a level: scenarios above it by proxy get inner paths
+    proxy_level: Option<NumberOrText>,
+});
+
+/// The settings of [`Method::Ians`](super::Method::Ians).
 #[derive(Debug, Clone, PartialEq)]
 pub struct Ians {
     /// Outer scenarios: the paper's `M`.
@@ -29,41 +43,65 @@ pub enum ProxyLevel {
     Concomitant,
 }
 
-pub(crate) fn read(
-    fields: &Fields,
-    context @ Context { measures, sampling, .. }: Context,
-) -> Result<Method, JobError> {
-    let (budget_field, budget) = read_budget(fields, sampling)?;
-    let lowest = measures.levels.iter().copied().min().unwrap_or(Level::NINETY_FIVE);
-    // Bias squared and variance balance with a tail in proportion to budget^2/3. The factor is the
-    // paper's: 250 tail scenarios for a million paths.
-    let default_outer = 0.025 * libm::pow(budget as f64, 2.0 / 3.0) / lowest.complement().value();
-    let default_outer = (default_outer.round() as u64).clamp(1, limits::OUTER);
-    let outer = context.outer(fields)?.unwrap_or(default_outer) as usize;
-    let proxy_level = fields
-        .read_or("proxy_level", ProxyLevel::Concomitant, |field| read_proxy_level(field, lowest))?;
+impl Ians {
+    pub(super) const KEYS: &[Keys] = &[IansKeys::KEYS, SamplingKeys::KEYS, TodayKeys::KEYS];
 
-    let tail_count = lowest.complement().ceil_of(outer);
-    let first_set = match proxy_level {
-        ProxyLevel::Fixed(level) => level.complement().ceil_of(outer),
-        // The paper starts at 92% for 95%. A small tail needs more, to reach the VaR's lower bound.
-        ProxyLevel::Concomitant => {
-            outer.min(tail_count + (3 * tail_count).div_ceil(5).max(3 * tail_count.isqrt() + 3))
+    pub(super) fn read(
+        fields: &Fields,
+        context @ Context { measures, sampling, .. }: Context,
+    ) -> Result<Self, JobError> {
+        let (budget_field, budget) = read_budget(fields, sampling)?;
+        let lowest = measures.levels.iter().copied().min().unwrap_or(Level::NINETY_FIVE);
+        // Bias squared and variance balance with a tail in proportion to budget^2/3. The factor is the
+        // paper's: 250 tail scenarios for a million paths.
+        let default_outer =
+            0.025 * libm::pow(budget as f64, 2.0 / 3.0) / lowest.complement().value();
+        let default_outer = (default_outer.round() as u64).clamp(1, limits::OUTER);
+        let outer = context.outer(fields)?.unwrap_or(default_outer) as usize;
+        let proxy_level = fields.read_or("proxy_level", ProxyLevel::Concomitant, |field| {
+            read_proxy_level(field, lowest)
+        })?;
+
+        let tail_count = lowest.complement().ceil_of(outer);
+        let first_set = match proxy_level {
+            ProxyLevel::Fixed(level) => level.complement().ceil_of(outer),
+            // The paper starts at 92% for 95%. A small tail needs more, to reach the VaR's lower bound.
+            ProxyLevel::Concomitant => {
+                outer.min(tail_count + (3 * tail_count).div_ceil(5).max(3 * tail_count.isqrt() + 3))
+            }
+        };
+        let least = 4 * first_set as u64;
+        if budget < least {
+            let problem =
+                format!("is too little for {} likely tail scenarios", grouped(first_set as u64));
+            return Err(budget_field.refuse(
+                problem,
+                format!(
+                    "raise it well above {}, or lower `outer`",
+                    grouped(sampling.budget_for(least))
+                ),
+            ));
         }
-    };
-    let least = 4 * first_set as u64;
-    if budget < least {
-        let problem =
-            format!("is too little for {} likely tail scenarios", grouped(first_set as u64));
-        return Err(budget_field.refuse(
-            problem,
-            format!(
-                "raise it well above {}, or lower `outer`",
-                grouped(sampling.budget_for(least))
-            ),
-        ));
+        Ok(Self { outer: outer as u32, budget, proxy_level, tail_count, first_set })
     }
-    Ok(Method::Ians(Ians { outer: outer as u32, budget, proxy_level, tail_count, first_set }))
+}
+
+impl Settings for Ians {
+    fn most_scenarios(&self) -> u32 {
+        self.outer
+    }
+
+    fn most_samples(&self) -> u64 {
+        self.budget
+    }
+
+    fn ranks_by_formula(&self) -> bool {
+        true
+    }
+
+    fn objection(&self, context: Context) -> Option<Objection> {
+        context.objection_to_weights().or(context.objection_to_segments(self.outer))
+    }
 }
 
 fn read_proxy_level(field: &Field, lowest: Level) -> Result<ProxyLevel, JobError> {

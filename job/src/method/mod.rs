@@ -5,34 +5,101 @@ mod ians;
 mod sampling;
 mod screening;
 mod standard;
+mod valuation;
 
 pub use auto::{Auto, Precision, Proxy};
 pub use ians::{Ians, ProxyLevel};
 pub use sampling::Sampling;
+use sampling::{SamplingKeys, TodayKeys};
+
+use crate::{
+    Book, Capabilities, JobError, Measures,
+    fields::{Field, Fields},
+    keys::Kind,
+    limits,
+};
 pub use screening::{ErrorBudget, Screening};
 pub use standard::Standard;
+pub use valuation::Valuation;
 
-use super::{Book, Field, JobError, Measures, fields::Fields, limits};
+/// Declares each method by its name in a job and the type of its settings.
+macro_rules! methods {
+    ($($(#[$doc:meta])* $word:literal => $name:ident,)*) => {
+        /// A way to estimate the tail. Its counts are of samples: see [`Sampling`].
+        #[derive(Debug, Clone, PartialEq)]
+        pub enum Method {
+            $($(#[$doc])* $name($name),)*
+        }
 
-/// A way to estimate the tail. Its counts are of samples: see [`Sampling`].
-#[derive(Debug, Clone, PartialEq)]
-pub enum Method {
+        pub(crate) const KINDS: &[Kind<Reader>] = &[$(Kind {
+            word: $word,
+            keys: $name::KEYS,
+            read: |fields, context| $name::read(fields, context).map(Method::$name),
+        }),*];
+
+        impl Method {
+            /// The name by which a job asks for it.
+            pub fn name(&self) -> &'static str {
+                match self {
+                    $(Self::$name(_) => $word,)*
+                }
+            }
+
+            fn settings(&self) -> &dyn Settings {
+                match self {
+                    $(Self::$name(settings) => settings,)*
+                }
+            }
+        }
+    };
+}
+
+methods! {
     /// A sample of scenarios, stratified by a proxy and sized by a pilot.
-    Auto(Auto),
+    "auto" => Auto,
     /// The same number of inner paths for every scenario.
-    Standard(Standard),
+    "standard" => Standard,
     /// Zhu's VaR interval, from the scenarios that a first stage cannot rule out.
-    Screening(Screening),
+    "screening" => Screening,
     /// Importance-allocated nested simulation, of the scenarios that a proxy puts in the tail.
-    Ians(Ians),
-    /// No tail, but the book's value today, from so many samples.
-    Valuation(u32),
+    "ians" => Ians,
+    /// No tail, but the book's value today.
+    "valuation" => Valuation,
+}
+
+/// The method of a job that names none.
+pub(crate) const DEFAULT: &str = "auto";
+
+type Reader = fn(&Fields, Context) -> Result<Method, JobError>;
+
+/// What a method's file provides, beside its `KEYS` and its `read`.
+trait Settings {
+    /// The most outer scenarios that it will use.
+    fn most_scenarios(&self) -> u32;
+
+    /// The most inner samples that it will use.
+    fn most_samples(&self) -> u64;
+
+    /// Whether it takes every scenario's loss by formula as a proxy.
+    fn ranks_by_formula(&self) -> bool {
+        false
+    }
+
+    /// Why it cannot serve this model, if it cannot.
+    fn objection(&self, context: Context) -> Option<Objection>;
+}
+
+/// Why a method and a model do not go together.
+struct Objection {
+    problem: &'static str,
+    cure: &'static str,
 }
 
 /// What a method's settings depend on.
 #[derive(Clone, Copy)]
-struct Context<'a> {
+pub(crate) struct Context<'a> {
     book: &'a Book,
+    model: &'a Capabilities,
     measures: &'a Measures,
     sampling: Sampling,
 }
@@ -50,121 +117,68 @@ impl Context<'_> {
             (outer, _) => Ok(Some(outer)),
         }
     }
+
+    /// The objection of a method that needs equally likely scenarios.
+    fn objection_to_weights(self) -> Option<Objection> {
+        let stored = self.book.stored_scenarios()?;
+        (!stored.weights.is_empty()).then_some(Objection {
+            problem: "needs equally likely scenarios, and these have weights",
+            cure: r#"use "auto" or "standard""#,
+        })
+    }
+
+    /// The objection of a method that keeps each segment's mean in so many scenarios.
+    fn objection_to_segments(self, outer: u32) -> Option<Objection> {
+        let means = self.model.segments.len() as u64 * u64::from(outer);
+        (means > limits::SEGMENT_MEANS).then_some(Objection {
+            problem: "would keep over 200 million means of segments",
+            cure: "use fewer scenarios or segments",
+        })
+    }
 }
-
-type Reader = fn(&Fields, Context) -> Result<Method, JobError>;
-
-const AUTO_KEYS: &[&str] = &["budget", "precision", "proxy", "outer", "antithetic", "control"];
-
-/// Each method's keys, whether it leaves the value today to a stage before it, and its reader.
-const METHODS: &[(&str, &[&str], (bool, Reader))] = &[
-    ("auto", AUTO_KEYS, (false, auto::read)),
-    (
-        "standard",
-        &["outer", "inner", "budget", "antithetic", "control", "today_paths"],
-        (true, standard::read),
-    ),
-    (
-        "screening",
-        &["outer", "first_stage", "budget", "error_split", "antithetic", "control", "today_paths"],
-        (true, screening::read),
-    ),
-    (
-        "ians",
-        &["outer", "budget", "proxy_level", "antithetic", "control", "today_paths"],
-        (true, ians::read),
-    ),
-    ("valuation", &["budget", "antithetic", "control"], (false, read_valuation)),
-];
 
 impl Method {
     pub(crate) fn read(
         field: &Field,
         book: &Book,
+        model: &Capabilities,
         measures: &Measures,
     ) -> Result<(Self, Sampling), JobError> {
         let fields = field.table()?;
         let name = fields.optional("name");
-        let is_auto = name.as_ref().is_none_or(|name| name.choice(&[("auto", ())]).is_ok());
-        let (needs_today, read) = match name {
-            None if fields.allow(AUTO_KEYS).is_ok() => METHODS[0].2,
-            _ => fields.kind("name", METHODS)?,
+        let fits =
+            |kind: &&Kind<Reader>| fields.allow(&kind.key_names().collect::<Vec<_>>()).is_ok();
+        let kind = match KINDS.iter().find(|kind| kind.word == DEFAULT).filter(fits) {
+            Some(default) => *default,
+            None => fields.kind("name", KINDS)?,
         };
-        // An external model may have neither a mirror image nor a control.
-        let reduces = is_auto && book.is_nested() && !matches!(book, Book::External(_));
-        let sampling = Sampling::read(&fields, book, needs_today, reduces)?;
-        let method = read(&fields, Context { book, measures, sampling })?;
-        match method.objection_to(book) {
-            Some((problem, cure)) => Err(match fields.optional("name") {
-                Some(name) => name.refuse(problem, cure),
-                None => JobError::whole(format!("the default method {problem}"), cure),
-            }),
-            None => Ok((method, sampling)),
-        }
-    }
-
-    fn objection_to(&self, book: &Book) -> Option<(&'static str, &'static str)> {
-        let is_weighted = book.stored_scenarios().is_some_and(|stored| !stored.weights.is_empty());
-        let segments = book.segments().len() as u64;
-        match self {
-            Self::Valuation(_) if matches!(book, Book::External(_)) => Some((
-                "needs paths from today, which an external model does not give",
-                "use another method",
-            )),
-            Self::Screening(_) | Self::Ians(_) if is_weighted => Some((
-                "needs equally likely scenarios, and these have weights",
-                r#"use "auto" or "standard""#,
-            )),
-            Self::Screening(_) | Self::Valuation(_) if segments > 0 => Some((
-                "gives no CTE for `measures.by` to split",
-                r#"use "auto", "standard" or "ians""#,
-            )),
-            Self::Auto(auto) if auto.is_nested => None,
-            _ if segments * u64::from(self.outer()) > limits::SEGMENT_MEANS => Some((
-                "would keep over 200 million means of segments",
-                "use fewer scenarios or segments",
-            )),
-            _ => None,
-        }
-    }
-
-    /// The name by which a job asks for it.
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::Auto(_) => "auto",
-            Self::Standard(_) => "standard",
-            Self::Screening(_) => "screening",
-            Self::Ians(_) => "ians",
-            Self::Valuation(_) => "valuation",
-        }
+        let leaves_today = kind.keys.iter().any(|keys| keys.names == TodayKeys::KEYS.names);
+        let reduces = kind.word == DEFAULT && model.is_nested && model.reduces_variance;
+        let sampling = Sampling::read(&fields, model, leaves_today, reduces)?;
+        let context = Context { book, model, measures, sampling };
+        let method = (kind.read)(&fields, context)?;
+        let Some(Objection { problem, cure }) = method.settings().objection(context) else {
+            return Ok((method, sampling));
+        };
+        Err(match name {
+            Some(name) => name.refuse(problem, cure),
+            None => JobError::whole(format!("the default method {problem}"), cure),
+        })
     }
 
     /// The most outer scenarios that it will use.
     pub fn outer(&self) -> u32 {
-        match self {
-            Self::Auto(method) => method.outer(method.budget),
-            Self::Standard(method) => method.outer,
-            Self::Screening(method) => method.outer,
-            Self::Ians(method) => method.outer,
-            Self::Valuation(_) => 0,
-        }
+        self.settings().most_scenarios()
     }
 
     /// The most inner samples that it will use.
     pub fn budget(&self) -> u64 {
-        match self {
-            Self::Standard(method) => u64::from(method.outer) * u64::from(method.inner),
-            Self::Auto(method) => {
-                if method.is_nested {
-                    method.budget
-                } else {
-                    0
-                }
-            }
-            Self::Screening(method) => method.budget,
-            Self::Ians(method) => method.budget,
-            Self::Valuation(samples) => (*samples).into(),
-        }
+        self.settings().most_samples()
+    }
+
+    /// Whether it takes every scenario's loss by formula as a proxy.
+    pub fn ranks_by_formula(&self) -> bool {
+        self.settings().ranks_by_formula()
     }
 }
 
@@ -173,11 +187,4 @@ fn read_budget<'a>(fields: &Fields<'a>, sampling: Sampling) -> Result<(Field<'a>
     let field = fields.required("budget", "the number of inner paths to spend in all")?;
     let budget = field.count(1..=limits::BUDGET)?;
     Ok((field, sampling.left_of(budget)))
-}
-
-fn read_valuation(fields: &Fields, Context { sampling, .. }: Context) -> Result<Method, JobError> {
-    let paths = fields
-        .required("budget", "the number of paths")?
-        .count(sampling.paths(3)..=limits::OUTER)?;
-    Ok(Method::Valuation(sampling.samples(paths) as u32))
 }

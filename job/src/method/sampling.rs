@@ -1,6 +1,27 @@
 //! The settings that every method shares: how one inner sample is taken.
 
-use crate::{Book, JobError, fields::Fields, limits};
+use crate::{
+    Capabilities, JobError, ValueToday,
+    fields::Fields,
+    keys::{Number, words},
+    limits,
+};
+
+const CONTROLS: [(&str, bool); 2] = [("none", false), ("leakage", true)];
+
+keys!(SamplingKeys {
+    /// Inner paths come in mirrored pairs
+    antithetic: Option<bool>,
+    /// A control variate
+    #[schemars(extend("enum" = words(&CONTROLS)))]
+    control: Option<String>,
+});
+
+// A method that has this key leaves the value today to a stage before it.
+keys!(TodayKeys {
+    /// The paths that value the book today, if its loss needs that
+    today_paths: Option<Number>,
+});
 
 /// How inner samples are taken.
 ///
@@ -39,17 +60,16 @@ impl Sampling {
 
     pub(crate) fn read(
         fields: &Fields,
-        book: &Book,
-        needs_today: bool,
+        model: &Capabilities,
+        leaves_today: bool,
         reduces: bool,
     ) -> Result<Self, JobError> {
-        let controls = [("none", false), ("leakage", true)];
         let mut sampling = Self {
             antithetic: fields.read_or("antithetic", reduces, |field| field.flag())?,
-            control: fields.read_or("control", reduces, |field| field.choice(&controls))?,
+            control: fields.read_or("control", reduces, |field| field.choice(&CONTROLS))?,
             today: 0,
         };
-        if needs_today && matches!(book, Book::LifeFund(_)) {
+        if leaves_today && model.value_today != ValueToday::NotNeeded {
             let count = |key| fields.optional(key).and_then(|field| field.count(0..=u64::MAX).ok());
             let work = count("budget").or(count("outer")
                 .zip(count("inner"))

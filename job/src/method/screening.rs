@@ -2,13 +2,31 @@
 
 use tailnest_common::{normal, text::grouped};
 
-use super::{Context, Method, read_budget};
-use crate::{Field, JobError, Measures, fields::Fields, limits};
+use super::{Context, Objection, SamplingKeys, Settings, TodayKeys, read_budget};
+use crate::{
+    JobError, Measures,
+    fields::{Field, Fields},
+    keys::{Keys, Number},
+    limits,
+};
+
+keys!(ScreeningKeys {
+    /// Outer scenarios
+    outer: Option<Number>,
+    /// Common inner paths for each scenario
+    first_stage: Option<Number>,
+    /// Inner paths in both stages
+    budget: Number,
+    /// Shares of 1 - confidence
+    error_split: Option<ErrorSplitKeys>,
+});
+
+keys!(ErrorSplitKeys { outer: Number, screening: Number, estimation: Number });
 
 /// Fewer paths than this make the t quantiles of the screen so large that little is screened out.
 const DEFAULT_FIRST_STAGE: u64 = 64;
 
-/// The settings of [`Method::Screening`].
+/// The settings of [`Method::Screening`](super::Method::Screening).
 #[derive(Debug, Clone, PartialEq)]
 pub struct Screening {
     /// Outer scenarios: the paper's `n`.
@@ -32,61 +50,82 @@ pub struct ErrorBudget {
     pub estimation: f64,
 }
 
-pub(crate) fn read(
-    fields: &Fields,
-    context @ Context { measures, sampling, .. }: Context,
-) -> Result<Method, JobError> {
-    let (budget_field, budget) = read_budget(fields, sampling)?;
-    let shares = fields.read_or("error_split", [0.5, 0.2, 0.3], read_shares)?;
-    let [outer, screening, estimation] =
-        shares.map(|share| share * measures.confidence.complement().value());
-    let errors = ErrorBudget { outer, screening, estimation };
-    let fewest = fewest_scenarios(measures, errors.outer);
+impl Screening {
+    pub(super) const KEYS: &[Keys] = &[ScreeningKeys::KEYS, SamplingKeys::KEYS, TodayKeys::KEYS];
 
-    let given = |key, range| fields.optional(key).map(|field| field.count(range)).transpose();
-    let first_stage = given("first_stage", sampling.paths(2)..=limits::FIRST_STAGE)?
-        .map(|paths| sampling.samples(paths));
-    let outer = context.outer(fields)?.unwrap_or_else(|| {
-        let paths = first_stage.unwrap_or(DEFAULT_FIRST_STAGE);
-        default_outer(budget, measures)
-            .min(budget / 2 / paths)
-            .min(limits::FIRST_STAGE_SAMPLES / paths)
-            .max(fewest)
-    });
-    let first_stage = first_stage.unwrap_or((budget / 2 / outer).clamp(2, DEFAULT_FIRST_STAGE));
+    pub(super) fn read(
+        fields: &Fields,
+        context @ Context { measures, sampling, .. }: Context,
+    ) -> Result<Self, JobError> {
+        let (budget_field, budget) = read_budget(fields, sampling)?;
+        let shares = fields.read_or("error_split", [0.5, 0.2, 0.3], read_shares)?;
+        let [outer, screening, estimation] =
+            shares.map(|share| share * measures.confidence.complement().value());
+        let errors = ErrorBudget { outer, screening, estimation };
+        let fewest = fewest_scenarios(measures, errors.outer);
 
-    let outer_field = fields.optional("outer").unwrap_or(budget_field.clone());
-    if outer < fewest {
-        let problem = "is too few scenarios to bound the VaR at this level and confidence";
-        return Err(outer_field.refuse(problem, format!("use at least {}", grouped(fewest))));
-    }
-    let spent = outer.saturating_mul(first_stage);
-    let stage =
-        format!("{} scenarios × {} paths", grouped(outer), grouped(sampling.paths(first_stage)));
-    if spent > limits::FIRST_STAGE_SAMPLES {
-        let cure =
-            format!("keep outer × first_stage within {}", grouped(limits::FIRST_STAGE_SAMPLES));
-        return Err(outer_field
-            .refuse(format!("makes a first stage of {stage}, which is past the limit"), cure));
-    }
-    if spent >= budget {
-        let cure = format!(
-            "raise it to about {}, or lower `outer` or `first_stage`",
-            grouped(sampling.budget_for(spent * 5 / 2))
+        let given = |key, range| fields.optional(key).map(|field| field.count(range)).transpose();
+        let first_stage = given("first_stage", sampling.paths(2)..=limits::FIRST_STAGE)?
+            .map(|paths| sampling.samples(paths));
+        let outer = context.outer(fields)?.unwrap_or_else(|| {
+            let paths = first_stage.unwrap_or(DEFAULT_FIRST_STAGE);
+            default_outer(budget, measures)
+                .min(budget / 2 / paths)
+                .min(limits::FIRST_STAGE_SAMPLES / paths)
+                .max(fewest)
+        });
+        let first_stage = first_stage.unwrap_or((budget / 2 / outer).clamp(2, DEFAULT_FIRST_STAGE));
+
+        let outer_field = fields.optional("outer").unwrap_or(budget_field.clone());
+        if outer < fewest {
+            let problem = "is too few scenarios to bound the VaR at this level and confidence";
+            return Err(outer_field.refuse(problem, format!("use at least {}", grouped(fewest))));
+        }
+        let spent = outer.saturating_mul(first_stage);
+        let stage = format!(
+            "{} scenarios × {} paths",
+            grouped(outer),
+            grouped(sampling.paths(first_stage))
         );
-        return Err(budget_field.refuse(format!("is used up by the first stage of {stage}"), cure));
+        if spent > limits::FIRST_STAGE_SAMPLES {
+            let cure =
+                format!("keep outer × first_stage within {}", grouped(limits::FIRST_STAGE_SAMPLES));
+            return Err(outer_field
+                .refuse(format!("makes a first stage of {stage}, which is past the limit"), cure));
+        }
+        if spent >= budget {
+            let cure = format!(
+                "raise it to about {}, or lower `outer` or `first_stage`",
+                grouped(sampling.budget_for(spent * 5 / 2))
+            );
+            return Err(
+                budget_field.refuse(format!("is used up by the first stage of {stage}"), cure)
+            );
+        }
+        Ok(Self { outer: outer as u32, first_stage: first_stage as u32, budget, errors })
     }
-    Ok(Method::Screening(Screening {
-        outer: outer as u32,
-        first_stage: first_stage as u32,
-        budget,
-        errors,
-    }))
+}
+
+impl Settings for Screening {
+    fn most_scenarios(&self) -> u32 {
+        self.outer
+    }
+
+    fn most_samples(&self) -> u64 {
+        self.budget
+    }
+
+    fn objection(&self, context: Context) -> Option<Objection> {
+        let to_segments = (!context.model.segments.is_empty()).then_some(Objection {
+            problem: "gives no CTE for `measures.by` or `book.outputs` to split",
+            cure: r#"use "auto", "standard" or "ians""#,
+        });
+        context.objection_to_weights().or(to_segments)
+    }
 }
 
 fn read_shares(field: &Field) -> Result<[f64; 3], JobError> {
-    let split = field.table()?;
-    split.allow(&["outer", "screening", "estimation"])?;
+    let split = field.table_of(ErrorSplitKeys::KEYS)?;
     let share =
         |key| split.required(key, "this step's share of 1 - confidence")?.fraction(1e-6..=1.0);
     let shares = [share("outer")?, share("screening")?, share("estimation")?];

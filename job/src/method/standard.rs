@@ -2,10 +2,24 @@
 
 use tailnest_common::text::grouped;
 
-use super::{Context, Method};
-use crate::{JobError, fields::Fields, limits};
+use super::{Context, Objection, SamplingKeys, Settings, TodayKeys};
+use crate::{
+    JobError,
+    fields::Fields,
+    keys::{Keys, Number},
+    limits,
+};
 
-/// The settings of [`Method::Standard`].
+keys!(StandardKeys {
+    /// Outer scenarios
+    outer: Option<Number>,
+    /// Inner paths for each scenario
+    inner: Option<Number>,
+    /// Inner paths in all
+    budget: Option<Number>,
+});
+
+/// The settings of [`Method::Standard`](super::Method::Standard).
 #[derive(Debug, Clone, PartialEq)]
 pub struct Standard {
     /// Outer scenarios.
@@ -14,42 +28,65 @@ pub struct Standard {
     pub inner: u32,
 }
 
-pub(crate) fn read(
-    fields: &Fields,
-    context @ Context { book, sampling, .. }: Context,
-) -> Result<Method, JobError> {
-    let outer = match context.outer(fields)? {
-        Some(outer) => outer,
-        None => {
-            fields.required("outer", "the number of outer scenarios")?.count(1..=limits::OUTER)?
-        }
-    };
-    let budget =
-        fields.read_or("budget", limits::BUDGET, |field| field.count(1..=limits::BUDGET))?;
-    let (field, inner) = match (fields.optional("inner"), fields.optional("budget")) {
-        (None, None) if !book.is_nested() => (None, 0),
-        (None, Some(field)) => {
-            (Some(field), (sampling.left_of(budget) / outer).clamp(1, limits::INNER))
-        }
-        _ => {
-            let field = fields.required("inner", "the number of inner paths for each scenario")?;
-            let paths = field.count(1..=limits::INNER)?;
-            if sampling.paths(sampling.samples(paths)) != paths {
-                return Err(field
-                    .refuse("is odd", "antithetic paths come in pairs, so give an even number"));
+impl Standard {
+    pub(super) const KEYS: &[Keys] = &[StandardKeys::KEYS, SamplingKeys::KEYS, TodayKeys::KEYS];
+
+    pub(super) fn read(
+        fields: &Fields,
+        context @ Context { model, sampling, .. }: Context,
+    ) -> Result<Self, JobError> {
+        let outer = match context.outer(fields)? {
+            Some(outer) => outer,
+            None => fields
+                .required("outer", "the number of outer scenarios")?
+                .count(1..=limits::OUTER)?,
+        };
+        let budget =
+            fields.read_or("budget", limits::BUDGET, |field| field.count(1..=limits::BUDGET))?;
+        let (field, inner) = match (fields.optional("inner"), fields.optional("budget")) {
+            (None, None) if !model.is_nested => (None, 0),
+            (None, Some(field)) => {
+                (Some(field), (sampling.left_of(budget) / outer).clamp(1, limits::INNER))
             }
-            (Some(field), sampling.samples(paths))
+            _ => {
+                let field =
+                    fields.required("inner", "the number of inner paths for each scenario")?;
+                let paths = field.count(1..=limits::INNER)?;
+                if sampling.paths(sampling.samples(paths)) != paths {
+                    return Err(field.refuse(
+                        "is odd",
+                        "antithetic paths come in pairs, so give an even number",
+                    ));
+                }
+                (Some(field), sampling.samples(paths))
+            }
+        };
+        let inner = if model.is_nested { inner } else { 0 };
+        let needed = sampling.budget_for(outer * inner);
+        if let Some(field) = field.filter(|_| needed > budget) {
+            let problem = format!(
+                "does not fit: {} scenarios would take {} inner paths",
+                grouped(outer),
+                grouped(needed)
+            );
+            return Err(
+                field.refuse(problem, format!("keep outer × inner within {}", grouped(budget)))
+            );
         }
-    };
-    let inner = if book.is_nested() { inner } else { 0 };
-    let needed = sampling.budget_for(outer * inner);
-    if let Some(field) = field.filter(|_| needed > budget) {
-        let problem = format!(
-            "does not fit: {} scenarios would take {} inner paths",
-            grouped(outer),
-            grouped(needed)
-        );
-        return Err(field.refuse(problem, format!("keep outer × inner within {}", grouped(budget))));
+        Ok(Self { outer: outer as u32, inner: inner as u32 })
     }
-    Ok(Method::Standard(Standard { outer: outer as u32, inner: inner as u32 }))
+}
+
+impl Settings for Standard {
+    fn most_scenarios(&self) -> u32 {
+        self.outer
+    }
+
+    fn most_samples(&self) -> u64 {
+        u64::from(self.outer) * u64::from(self.inner)
+    }
+
+    fn objection(&self, context: Context) -> Option<Objection> {
+        context.objection_to_segments(self.outer)
+    }
 }

@@ -53,6 +53,24 @@ def test_a_fault_comes_back_in_the_models_words(tmp_path, inner, words):
     assert run.returncode == 1 and words in run.stderr
 
 
+def test_a_model_gives_its_value_today_and_labelled_outputs(tmp_path):
+    script = tmp_path / "model.py"
+    script.write_text(
+        "import tailnest\n"
+        "tailnest.serve(\n"
+        "    lambda rng, count, p: rng.standard_normal(count),\n"
+        "    lambda s, d, p: {'stocks': 7 + 3 * s + d.normal(), 'hedge': 1 - s + d.normal()},\n"
+        "    today=lambda d, p: {'hedge': 1 + d.normal(), 'stocks': 7 + d.normal()},\n"
+        ")"
+    )
+    settings = ["book.value_today=true", "book.outputs=['stocks','hedge']", "measures.levels=0.95"]
+    settings.append("method={name='standard',outer=4000,inner=400}")
+    result = json.loads(tailnest("run", *(f"--set={s}" for s in settings), script=script).stdout)
+    stocks, hedge = (part["cte"] for part in result["measures"][0]["contributions"])
+    for figure, truth in [(result["value_today"], 8), (stocks, 3 * 2.06271), (hedge, -2.06271)]:
+        assert abs(figure["estimate"] - truth) < 4 * figure["std_error"]
+
+
 def test_draws_go_on_and_do_not_depend_on_the_batch():
     seeds = np.random.default_rng(1).integers(2**63, size=(3, 4), dtype=np.uint64)
     together, alone = Draws(seeds, 5), Draws(seeds[1:2], 5, mirror=True)

@@ -1,119 +1,127 @@
-//! What is held. A book and an economy together make a model.
+//! How products become a loss: run off to their end or revalued at a horizon, with or without a hedge.
+//!
+//! With `sign` 1 for a liability and -1 for an asset, a scenario's loss is
+//!
+//! `sign × (cash flows and hedge losses so far + value at the horizon − value today)`,
+//!
+//! with the first two in the money of the horizon. A run-off has only the first, in today's money.
 
-mod annuities;
-mod life_fund;
-mod options;
-mod product;
+mod explain;
+mod hedging;
+mod kinds;
+mod leg;
+mod scenarios;
 #[cfg(test)]
 mod tests;
+mod today;
 
-pub use annuities::Annuities;
-pub use life_fund::LifeFund;
-pub use options::Options;
-use tailnest_common::shard::MARTINGALE_TESTS;
+use hedging::Hedging;
+use leg::Leg;
+use scenarios::Scenarios;
+use tailnest_common::shard::{Piece, Task};
+use tailnest_job::TestedPrice;
+use today::FromToday;
 
 use crate::{
-    ComputeError,
-    economy::Paths,
-    simd::{LANES, Row, Shocks, Stream},
+    ComputeError, Explanation, Series,
+    economy::{Economy, Paths},
+    model::{Factors, Group, Model, Sampler},
+    product::Product,
+    simd::{LANES, Row, Vectors},
 };
 
-/// The one contract between models and methods.
-pub trait Model: Send + Sync {
-    /// Makes sixteen outer scenarios, one from each lane of `stream`.
-    fn scenarios(&self, stream: &mut Stream) -> Result<Box<dyn Scenarios + '_>, ComputeError>;
+/// Any built-in book, in any economy.
+pub struct Portfolio {
+    economy: Box<dyn Economy>,
+    holdings: Vec<Holding>,
+    /// At least 1.
+    segments: usize,
+    from_today: Leg,
+    horizon: Option<Horizon>,
+    hedging: Option<Hedging>,
+    /// Whether its products need the scenarios' prices, and not only their logs.
+    needs_prices: bool,
+    tests: Vec<TestedPrice>,
+    vectors: Vectors,
+}
 
-    /// The prices in those scenarios, as they are stored and exported.
-    fn flat_paths(&self, _: &mut Stream) -> Result<Paths, ComputeError> {
-        Err(ComputeError::Unsupported("give paths of prices"))
+struct Holding {
+    product: Box<dyn Product>,
+    segment: usize,
+}
+
+/// Picks the risk factors out of some scenarios.
+type FactorsOf = Box<dyn Fn(&Paths) -> Vec<Row> + Send + Sync>;
+
+/// A revaluation at the end of the outer scenarios.
+struct Horizon {
+    leg: Leg,
+    /// What a unit of value on that leg's paths adds to the loss: the sign, times the certain growth of
+    /// cash to the horizon.
+    weight: f64,
+    today: ValueToday,
+    factors: FactorsOf,
+}
+
+/// How the value today gets into a loss.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum ValueToday {
+    /// This is added to each.
+    Known(f64),
+    /// Each sample values the book today too, on the draws that it uses from the horizon.
+    WithEachSample,
+    /// It has a stage of its own, and the coordinator applies it.
+    Staged,
+}
+
+impl Portfolio {
+    /// The same, with martingale tests on its paths from today.
+    pub fn tested_by(self, tests: &[TestedPrice]) -> Self {
+        Self { tests: tests.into(), ..self }
     }
 
-    /// Fills `samples` with independent samples whose mean is the book's value today.
-    fn sample_today(&self, stream: &mut Stream, samples: &mut Samples, scratch: &mut Scratch);
+    fn outer_paths(&self, group: &Group) -> Result<Paths, ComputeError> {
+        Ok(self.economy.scenarios(&mut group.streams.outer(group.pieces))?)
+    }
 
-    /// Deflated prices over today's, on the next row of those paths. Only the life fund has any.
-    fn martingales(&self, _: &mut Stream, _: &mut Scratch) -> [Row; MARTINGALE_TESTS] {
-        [Row::splat(1.0); MARTINGALE_TESTS]
+    fn scenarios(&self, group: &Group) -> Result<Scenarios<'_>, ComputeError> {
+        Ok(Scenarios::new(self, self.outer_paths(group)?))
     }
 }
 
-/// Where a model puts some rows of samples.
-pub struct Samples<'a> {
-    pub values: &'a mut [[f64; LANES]],
-    /// Each sample's leakage, if it is wanted: a quantity that moves with the sample, and has mean zero.
-    pub controls: Option<&'a mut [[f64; LANES]]>,
-    /// How many of the values will be used. The rest only fill the last row.
-    pub count: usize,
-    /// If it is not empty, the sum of those samples is added to it for each of the book's segments.
-    pub segments: &'a mut [f64],
-}
-
-impl Samples<'_> {
-    /// Sets every value to `value`, and every control to zero.
-    fn start(&mut self, value: f64) {
-        self.values.fill([value; LANES]);
-        self.controls.iter_mut().for_each(|controls| controls.fill([0.0; LANES]));
-    }
-}
-
-/// Adds `weight` times a row of single-precision numbers to a row of sums.
-#[inline(always)]
-fn add_row(sums: &mut [f64; LANES], row: Row, weight: f64) {
-    sums.iter_mut().zip(row.0).for_each(|(sum, value)| *sum += weight * f64::from(value));
-}
-
-/// Sixteen outer scenarios of a model.
-pub trait Scenarios: Sync {
-    /// Each scenario's loss by formula: exact if the book is not nested, and otherwise a proxy.
-    fn formula(&self) -> [f64; LANES];
-
-    /// The numbers that settle each scenario's loss, if they are few enough to regress it on.
-    fn factors(&self) -> Vec<Row> {
-        Vec::new()
+impl Model for Portfolio {
+    fn group_size(&self, _: Task, pieces: &[Piece]) -> usize {
+        pieces.len().min(LANES)
     }
 
-    /// Each scenario's loss by formula in each of the book's segments.
-    fn formula_by_segment(&self) -> Vec<[f64; LANES]> {
-        vec![self.formula()]
+    fn formula(&self, group: &Group) -> Result<Vec<Vec<f64>>, ComputeError> {
+        Ok(self.scenarios(group)?.formula().into_iter().map(Vec::from).collect())
     }
 
-    /// What happens in the first lane's scenario, with some blocks of inner paths and their sizes.
-    fn explain(&self, _: &mut dyn Iterator<Item = (Stream, usize)>) -> Explanation {
-        Explanation::default()
+    fn factors(&self, group: &Group) -> Result<Factors, ComputeError> {
+        let Some(horizon) = &self.horizon else { return Ok(Factors::default()) };
+        let rows = (horizon.factors)(&self.outer_paths(group)?);
+        let of_lane = |lane: usize| rows.iter().map(move |row| f64::from(row.0[lane]));
+        Ok(Factors {
+            values: (0..group.pieces.len()).flat_map(of_lane).collect(),
+            width: rows.len(),
+        })
     }
 
-    /// Fills `samples` with independent samples whose mean is the loss of the scenario in `lane`.
-    /// They are at most one block of paths, and `stream` is that block's.
-    fn sample(
-        &self,
-        lane: usize,
-        stream: &mut Stream,
-        samples: &mut Samples,
-        scratch: &mut Scratch,
-    );
-}
+    fn sampler(&self, group: &Group) -> Result<Box<dyn Sampler + '_>, ComputeError> {
+        if group.streams.are_from_today() {
+            return Ok(Box::new(FromToday::new(self)));
+        }
+        Ok(Box::new(self.scenarios(group)?))
+    }
 
-/// One scenario, date by date from today.
-#[derive(Debug, Default)]
-pub struct Explanation {
-    /// Named series that describe the scenario, beside the prices of an economy's assets.
-    pub path: Vec<(String, Vec<f64>)>,
-    /// Named series of present values, all of which add up to the loss.
-    pub losses: Vec<(&'static str, Vec<f64>)>,
-}
+    fn markets(&self, group: &Group) -> Result<Vec<Series>, ComputeError> {
+        Ok(self.economy.describe(&mut group.streams.outer(group.pieces))?)
+    }
 
-/// Buffers that a thread keeps from one block of paths to the next.
-#[derive(Debug, Default)]
-pub struct Scratch {
-    shocks: Vec<Shocks>,
-    paths: Vec<Paths>,
-}
-
-impl Scratch {
-    /// `count` sets of shocks, and of paths.
-    fn split(&mut self, count: usize) -> (&mut [Shocks], &mut Vec<Paths>) {
-        self.shocks.resize_with(count, Shocks::default);
-        self.paths.resize_with(count, Paths::default);
-        (&mut self.shocks, &mut self.paths)
+    fn explain(&self, group: &Group) -> Result<Explanation, ComputeError> {
+        let mut paths = self.outer_paths(group)?;
+        paths.exponentiate(self.vectors);
+        Ok(explain::explain(&Scenarios::new(self, paths), self.markets(group)?, group))
     }
 }

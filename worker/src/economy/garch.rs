@@ -6,9 +6,9 @@
 
 use fearless_simd::prelude::*;
 use tailnest_job as job;
-use tailnest_job::whole_months;
+use tailnest_job::{garch, whole_months};
 
-use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, Start, grid::MONTH};
+use super::{Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH, paths::Blanks};
 use crate::simd::{
     Row, Shocks, Stream, Vectors,
     math::{self, fused},
@@ -19,12 +19,18 @@ use crate::simd::{
 const MOST_VARIANCE: f32 = 1.0;
 
 pub struct Garch {
-    pub model: job::Garch,
-    pub rate: f64,
-    pub vectors: Vectors,
+    model: garch::Garch,
+    rate: f64,
+    vectors: Vectors,
 }
 
-impl Economy for Garch {
+impl Garch {
+    pub fn new(model: &garch::Garch, terms: &job::Economy, vectors: Vectors) -> Self {
+        Self { model: *model, rate: terms.rate, vectors }
+    }
+}
+
+impl Market for Garch {
     fn dynamics(&self, measure: Measure, _: &Grid) -> Box<dyn Dynamics> {
         Box::new(Generator {
             premium: (self.model.mean - self.rate * MONTH) as f32,
@@ -36,40 +42,43 @@ impl Economy for Garch {
         })
     }
 
-    fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Row {
-        Row::splat(self.model.first_variance as f32)
+    fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Vec<Row> {
+        vec![Row::splat(self.model.first_variance as f32)]
     }
 
-    fn filter(&self, paths: &Paths, steps: usize) -> Vec<Row> {
-        let job::Garch { mean, constant, shock_weight, persistence, first_variance } = self.model;
-        paths.filtered(steps, first_variance, |variance, discounted_return| {
+    fn filter(&self, paths: &Paths, _: &Grid) -> Vec<Vec<Row>> {
+        let garch::Garch { mean, constant, shock_weight, persistence, first_variance } = self.model;
+        let variances = paths.filtered(0, first_variance, |variance, _, _, discounted_return| {
             let surprise = discounted_return + self.rate * MONTH - mean;
             (constant + shock_weight * surprise * surprise + persistence * variance)
                 .min(MOST_VARIANCE.into())
-        })
+        });
+        vec![variances.into_iter().map(Row::rounded).collect()]
     }
 
     fn state_count(&self) -> Option<usize> {
         None
     }
 
-    fn expected_variance(&self, _: usize, years: f64) -> ExpectedVariance {
+    fn expected_variance(&self, _: usize, years: f64) -> Linear {
         // E[(R - mean)²] is v + (r - v/2 - mean)². Taking the small second term at the long-run
         // variance makes the recursion linear.
-        let job::Garch { mean, constant, shock_weight, persistence, .. } = self.model;
+        let garch::Garch { mean, constant, shock_weight, persistence, .. } = self.model;
         let memory = shock_weight + persistence;
         let offset = self.rate * MONTH - 0.5 * constant / (1.0 - memory) - mean;
         let constant = constant + shock_weight * offset * offset;
         let (mut month, mut total) =
-            (ExpectedVariance { constant: 0.0, slope: 1.0 }, ExpectedVariance::default());
+            (Linear { constant: 0.0, slope: 1.0, place: 0 }, Linear::default());
         for _ in 0..whole_months(years).unwrap_or(0) {
-            total = ExpectedVariance {
+            total = Linear {
                 constant: total.constant + month.constant,
                 slope: total.slope + month.slope,
+                place: 0,
             };
-            month = ExpectedVariance {
+            month = Linear {
                 constant: constant + memory * month.constant,
                 slope: memory * month.slope,
+                place: 0,
             };
         }
         total
@@ -95,24 +104,43 @@ impl Dynamics for Generator {
         shocks.draw_normals(self.vectors, stream, rows, steps);
     }
 
-    fn evolve(&self, state: &Row, shocks: &Shocks, rows: usize, steps: usize, paths: &mut Paths) {
-        let (rows, states) = paths.prepare(rows, steps, 1);
-        states.reserve(steps + 1);
-        let chains =
-            rows.enumerate().map(|(row, values)| Chain::new(state, shocks.normals(row), values));
-        self.run(chains.collect(), Some(states).filter(|_| self.measure == Measure::RealWorld));
+    /// Each step waits for a square root of the last, so the rows go abreast.
+    fn evolve(&self, starts: &[Start], paths: &mut [Paths]) {
+        let Self { premium, constant, shock_weight, persistence, measure, vectors } = *self;
+        // The discounted log return's mean is `fixed + convexity × v`.
+        let (fixed, convexity) = match measure {
+            Measure::RealWorld => (premium, 0.0),
+            Measure::RiskNeutral => (0.0, -0.5),
+        };
+        let mut chains = Vec::with_capacity(starts.len());
+        for (start, paths) in starts.iter().zip(paths) {
+            let Blanks { log_growth, states, .. } =
+                paths.prepare(start.steps, 1, measure.recorded(1));
+            let (variance, normals) = (start.state[0], start.shocks.normals);
+            if measure == Measure::RealWorld {
+                states[0] = variance;
+            }
+            chains.push(Chain { variance, growth: Row::default(), normals, log_growth, states });
+        }
+        let steps = starts.iter().map(|start| start.steps).max().unwrap_or(0);
+        with_vectors!(vectors, simd => for step in 0..steps {
+            for chain in &mut chains {
+                let Some(value) = chain.log_growth.get_mut(step) else { continue };
+                let (variance, normal) = (chain.variance.load(simd), chain.normals[step].load(simd));
+                let surprise = fused(variance.sqrt(), normal, fused(variance, convexity, fixed - premium));
+                chain.growth = (chain.growth.load(simd) + (surprise + premium)).into();
+                *value = chain.growth;
+                let next = fused(surprise * shock_weight, surprise, fused(variance, persistence, constant));
+                chain.variance = math::at_most(next, MOST_VARIANCE).into();
+                if measure == Measure::RealWorld {
+                    chain.states[step + 1] = chain.variance;
+                }
+            }
+        });
     }
 
-    fn evolve_each(&self, starts: &[Start], shocks: &[Shocks], paths: &mut [Paths]) {
-        let chains = starts.iter().zip(shocks.iter().cycle()).zip(paths).flat_map(
-            |((start, shocks), paths)| {
-                paths
-                    .prepare(1, start.steps, 1)
-                    .0
-                    .map(|values| Chain::new(&start.state, shocks.normals(0), values))
-            },
-        );
-        self.run(chains.collect(), None);
+    fn is_recursive(&self) -> bool {
+        true
     }
 }
 
@@ -121,38 +149,6 @@ struct Chain<'a> {
     variance: Row,
     growth: Row,
     normals: &'a [Row],
-    values: &'a mut [Row],
-}
-
-impl<'a> Chain<'a> {
-    fn new(variance: &Row, normals: &'a [Row], values: &'a mut [Row]) -> Self {
-        Self { variance: *variance, growth: Row::default(), normals, values }
-    }
-}
-
-impl Generator {
-    /// Each step waits for a square root of the last, so the rows go abreast. `states` gets the first's.
-    fn run(&self, mut chains: Vec<Chain>, mut states: Option<&mut Vec<Row>>) {
-        let Self { premium, constant, shock_weight, persistence, measure, vectors } = *self;
-        // The discounted log return's mean is `fixed + convexity × v`.
-        let (fixed, convexity) = match measure {
-            Measure::RealWorld => (premium, 0.0),
-            Measure::RiskNeutral => (0.0, -0.5),
-        };
-        let steps = chains.iter().map(|chain| chain.values.len()).max().unwrap_or(0);
-        with_vectors!(vectors, simd => for step in 0..=steps {
-            if let Some(states) = &mut states {
-                states.push(chains[0].variance);
-            }
-            for chain in &mut chains {
-                let Some(value) = chain.values.get_mut(step) else { continue };
-                let (variance, normal) = (chain.variance.load(simd), chain.normals[step].load(simd));
-                let surprise = fused(variance.sqrt(), normal, fused(variance, convexity, fixed - premium));
-                chain.growth = (chain.growth.load(simd) + (surprise + premium)).into();
-                *value = chain.growth;
-                let next = fused(surprise * shock_weight, surprise, fused(variance, persistence, constant));
-                chain.variance = math::at_most(next, MOST_VARIANCE).into();
-            }
-        });
-    }
+    log_growth: &'a mut [Row],
+    states: &'a mut [Row],
 }

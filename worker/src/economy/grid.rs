@@ -8,29 +8,49 @@ pub const MONTH: f64 = 1.0 / 12.0;
 pub struct Grid {
     /// The length of each step, in years.
     pub lengths: Vec<f64>,
-    /// For each date asked for, the steps taken to reach it.
-    pub marks: Vec<usize>,
+    /// The years from the path's start to the end of each step.
+    pub dates: Vec<f64>,
 }
 
 impl Grid {
     /// A step for each month.
     pub fn monthly(months: usize) -> Self {
-        Self { lengths: vec![MONTH; months], marks: (0..=months).collect() }
+        Self {
+            lengths: vec![MONTH; months],
+            dates: (1..=months).map(|month| month as f64 / 12.0).collect(),
+        }
+    }
+
+    /// A step for each year.
+    pub fn yearly(years: usize) -> Self {
+        Self { lengths: vec![1.0; years], dates: (1..=years).map(|year| year as f64).collect() }
     }
 
     /// The fewest steps through ascending `dates`: one to each, unless the economy is `monthly`.
     pub fn through(dates: &[f64], monthly: bool) -> Self {
         if monthly {
-            let marks: Vec<usize> =
-                dates.iter().map(|date| (date * 12.0).round() as usize).collect();
-            return Self { lengths: vec![MONTH; marks.last().copied().unwrap_or(0)], marks };
+            return Self::monthly(dates.last().map_or(0, |last| (12.0 * last).round() as usize));
         }
         let starts = [0.0].iter().chain(dates);
         let lengths = dates.iter().zip(starts).map(|(end, start)| end - start).collect();
-        Self { lengths, marks: (1..=dates.len()).collect() }
+        Self { lengths, dates: dates.into() }
     }
 
     pub fn steps(&self) -> usize {
         self.lengths.len()
+    }
+
+    /// The steps that it takes to reach one of its dates, or its start.
+    pub fn steps_to(&self, years: f64) -> usize {
+        // A monthly grid's dates may differ from those asked for by rounding.
+        let before = self.dates.partition_point(|date| *date < years);
+        let distance = |steps: usize| {
+            (steps.checked_sub(1).map_or(0.0, |last| self.dates[last]) - years).abs()
+        };
+        if before < self.steps() && distance(before + 1) <= distance(before) {
+            before + 1
+        } else {
+            before
+        }
     }
 }

@@ -1,53 +1,56 @@
 //! Correlated geometric Brownian motions. Steps of any length are exact.
 
 use fearless_simd::prelude::*;
-use tailnest_job as job;
+use tailnest_job::{self as job, lognormal};
 
-use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths};
+use super::{Dynamics, Grid, Linear, Market, Measure, Paths, Start};
 use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math::fused};
 
 pub struct Lognormal {
-    pub model: job::Lognormal,
-    pub rate: f64,
-    pub vectors: Vectors,
+    model: lognormal::Lognormal,
+    rate: f64,
+    dividend_yields: Vec<f64>,
+    vectors: Vectors,
 }
 
 impl Lognormal {
-    fn variance(&self, asset: usize, years: f64) -> f64 {
-        self.model.volatility[asset] * self.model.volatility[asset] * years
+    pub fn new(model: &lognormal::Lognormal, terms: &job::Economy, vectors: Vectors) -> Self {
+        let dividend_yields = terms.assets.iter().map(|asset| asset.dividend_yield).collect();
+        Self { model: model.clone(), rate: terms.rate, dividend_yields, vectors }
+    }
+
+    fn variance(&self, measure: Measure, asset: usize, years: f64) -> f64 {
+        let volatility = measure.volatility(self.model.volatility[asset]);
+        volatility * volatility * years
     }
 }
 
-impl Economy for Lognormal {
+impl Market for Lognormal {
     fn dynamics(&self, measure: Measure, grid: &Grid) -> Box<dyn Dynamics> {
         let assets = self.model.volatility.len();
         let step = |years: f64, asset: usize| {
-            let variance = self.variance(asset, years);
+            let variance = self.variance(measure, asset, years);
             let drift = match measure {
                 Measure::RealWorld => (self.model.log_drift[asset] - self.rate) * years,
-                Measure::RiskNeutral => -0.5 * variance,
+                Measure::RiskNeutral => -0.5 * variance - self.dividend_yields[asset] * years,
             };
             Step { drift: drift as f32, deviation: variance.sqrt() as f32 }
         };
         let steps =
             grid.lengths.iter().flat_map(|years| (0..assets).map(|asset| step(*years, asset)));
-        let sparse = |row: &Vec<f64>| {
-            let weights = row.iter().map(|weight| *weight as f32).enumerate();
-            weights.filter(|(_, weight)| *weight != 0.0).collect()
-        };
         Box::new(Generator {
             steps: steps.collect(),
-            loadings: self.model.loadings.iter().map(sparse).collect(),
+            loadings: self.model.loadings.iter().map(|weights| Loadings::new(weights)).collect(),
             factors: self.model.loadings[0].len(),
             vectors: self.vectors,
         })
     }
 
-    fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Row {
-        Row::default()
+    fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Vec<Row> {
+        Vec::new()
     }
 
-    fn filter(&self, _: &Paths, _: usize) -> Vec<Row> {
+    fn filter(&self, _: &Paths, _: &Grid) -> Vec<Vec<Row>> {
         Vec::new()
     }
 
@@ -55,12 +58,32 @@ impl Economy for Lognormal {
         Some(1)
     }
 
-    fn expected_variance(&self, asset: usize, years: f64) -> ExpectedVariance {
-        ExpectedVariance { constant: self.variance(asset, years), slope: 0.0 }
+    fn expected_variance(&self, asset: usize, years: f64) -> Linear {
+        Linear::fixed(self.variance(Measure::RiskNeutral, asset, years))
     }
 
     fn variance_law(&self, asset: usize, years: f64) -> Option<Vec<(f64, f64)>> {
-        Some(vec![(1.0, self.variance(asset, years))])
+        Some(vec![(1.0, self.variance(Measure::RiskNeutral, asset, years))])
+    }
+}
+
+/// The independent normal factors that make up one shock, and their weights.
+pub(super) struct Loadings(Vec<(usize, f32)>);
+
+impl Loadings {
+    pub fn new(weights: &[f64]) -> Self {
+        let weights = weights.iter().map(|weight| *weight as f32).enumerate();
+        Self(weights.filter(|(_, weight)| *weight != 0.0).collect())
+    }
+
+    /// The shock, from one step's factors.
+    #[inline(always)]
+    pub fn shock<S: Simd>(&self, simd: S, factors: &[Row]) -> Vector<S> {
+        let mut shock = Vector::splat(simd, 0.0);
+        for (factor, weight) in &self.0 {
+            shock = fused(factors[*factor].load(simd), *weight, shock);
+        }
+        shock
     }
 }
 
@@ -73,8 +96,8 @@ struct Step {
 struct Generator {
     /// By step and then by asset.
     steps: Vec<Step>,
-    /// For each asset, the factors that move it and their weights.
-    loadings: Vec<Vec<(usize, f32)>>,
+    /// For each asset.
+    loadings: Vec<Loadings>,
     factors: usize,
     vectors: Vectors,
 }
@@ -84,33 +107,31 @@ impl Dynamics for Generator {
         shocks.draw_normals(self.vectors, stream, rows, steps * self.factors);
     }
 
-    fn evolve(&self, _: &Row, shocks: &Shocks, rows: usize, steps: usize, paths: &mut Paths) {
+    fn evolve(&self, starts: &[Start], paths: &mut [Paths]) {
         let assets = self.loadings.len();
-        let (rows, _) = paths.prepare(rows, steps, assets);
-        with_vectors!(self.vectors, simd => {
-            for (row, values) in rows.enumerate() {
-                let normals = shocks.normals(row);
-                if assets == 1 {
-                    let mut growth = Vector::splat(simd, 0.0);
-                    for ((value, normal), law) in values.iter_mut().zip(normals).zip(&self.steps) {
-                        growth += fused(normal.load(simd), law.deviation, law.drift);
-                        *value = growth.into();
-                    }
-                    continue;
+        with_vectors!(self.vectors, simd => for (start, paths) in starts.iter().zip(paths) {
+            let (values, normals) = (paths.prepare(start.steps, assets, 0).log_growth, start.shocks.normals);
+            if assets == 1 {
+                let mut growth = Vector::splat(simd, 0.0);
+                for ((value, normal), law) in values.iter_mut().zip(normals).zip(&self.steps) {
+                    growth += fused(normal.load(simd), law.deviation, law.drift);
+                    *value = growth.into();
                 }
-                for (asset, loadings) in self.loadings.iter().enumerate() {
-                    let mut growth = Vector::splat(simd, 0.0);
-                    for step in 0..steps {
-                        let mut shock = Vector::splat(simd, 0.0);
-                        for (factor, weight) in loadings {
-                            shock = fused(normals[step * self.factors + factor].load(simd), *weight, shock);
-                        }
-                        let law = &self.steps[step * assets + asset];
-                        growth += fused(shock, law.deviation, law.drift);
-                        values[step * assets + asset] = growth.into();
-                    }
+                continue;
+            }
+            for (asset, loadings) in self.loadings.iter().enumerate() {
+                let mut growth = Vector::splat(simd, 0.0);
+                for step in 0..start.steps {
+                    let shock = loadings.shock(simd, &normals[step * self.factors..]);
+                    let law = &self.steps[step * assets + asset];
+                    growth += fused(shock, law.deviation, law.drift);
+                    values[step * assets + asset] = growth.into();
                 }
             }
         });
+    }
+
+    fn size(&self, steps: usize) -> usize {
+        steps * self.loadings.len()
     }
 }

@@ -1,53 +1,117 @@
-//! Simulated prices, sixteen paths to a row.
+//! Simulated markets, sixteen paths to a row.
 
-use crate::simd::{LANES, Row, Vectors, math, reserve};
+use fearless_simd::prelude::*;
 
-/// The log of each asset's discounted price over its price at the start, after each step.
+use crate::simd::{LANES, Row, Vector, Vectors, math, reserve};
+
+/// A row of paths, from their start to the end of their last step.
 ///
-/// With prices discounted, the interest rate enters a book only through constants.
+/// Prices are discounted by the certain part of interest rates, so that it enters a book only through
+/// constants. If rates move, the *deflator* is the rest of the discount factor, and starts at 1.
 #[derive(Debug, Clone, Default)]
 pub struct Paths {
-    log_growth: Vec<Row>,
-    /// The first row's prices themselves, once asked for.
-    growth: Vec<Row>,
-    /// The state after each step, from the start. Only real-world paths record it, for one row.
-    pub states: Vec<Row>,
+    steps: usize,
     assets: usize,
-    stride: usize,
+    /// The log of each asset's price over its start, by step and then by asset.
+    log_growth: Vec<Row>,
+    /// By step. It is empty if rates are certain.
+    log_deflator: Vec<Row>,
+    /// Those two themselves, once they are asked for.
+    growth: Vec<Row>,
+    deflator: Vec<Row>,
+    /// By step and then by number. Only real-world paths record it.
+    states: Vec<Row>,
+    state_size: usize,
+    /// Whatever else the economy shows of the market. Its own module says what each row is.
+    pub readings: Vec<Row>,
+}
+
+/// The parts of some paths that a generator fills in.
+pub struct Blanks<'a> {
+    /// After the start, by step and then by asset.
+    pub log_growth: &'a mut [Row],
+    /// It is empty. Where rates move it gets a row for the start and for each step.
+    pub log_deflator: &'a mut Vec<Row>,
+    /// From the start, by step and then by number.
+    pub states: &'a mut [Row],
 }
 
 impl Paths {
-    /// Makes room for `rows` rows of paths. Yields each row's values after its start, by step and
-    /// then by asset, and the buffer of states.
-    pub fn prepare(
-        &mut self,
-        rows: usize,
-        steps: usize,
-        assets: usize,
-    ) -> (impl Iterator<Item = &mut [Row]>, &mut Vec<Row>) {
-        (self.assets, self.stride) = (assets, (steps + 1) * assets);
-        self.states.clear();
-        let rows = reserve(&mut self.log_growth, rows * self.stride).chunks_exact_mut(self.stride);
-        let after_start = rows.map(move |row| {
-            let (start, rest) = row.split_at_mut(assets);
-            start.fill(Row::default());
-            rest
-        });
-        (after_start, &mut self.states)
-    }
-
-    /// One asset's log growth after `step` steps, in one row of paths.
+    /// Makes room for new paths, which record `state_size` numbers of state.
     #[inline(always)]
-    pub fn log_growth(&self, row: usize, step: usize, asset: usize) -> &Row {
-        &self.log_growth[row * self.stride + step * self.assets + asset]
+    pub fn prepare(&mut self, steps: usize, assets: usize, state_size: usize) -> Blanks<'_> {
+        (self.steps, self.assets, self.state_size) = (steps, assets, state_size);
+        self.log_deflator.clear();
+        let (start, log_growth) =
+            reserve(&mut self.log_growth, (steps + 1) * assets).split_at_mut(assets);
+        start.fill(Row::default());
+        let states = reserve(&mut self.states, (steps + 1) * state_size);
+        Blanks { log_growth, log_deflator: &mut self.log_deflator, states }
     }
 
-    /// Makes [`Self::growth`] ready, for the first row.
+    /// Paths that have not left their start.
+    pub fn at_start(assets: usize, state: &[Row], vectors: Vectors) -> Self {
+        let mut paths = Self::default();
+        paths.prepare(0, assets, state.len()).states.copy_from_slice(state);
+        paths.exponentiate(vectors);
+        paths
+    }
+
+    /// The same parts again, to be changed.
+    pub fn amend(&mut self) -> Blanks<'_> {
+        Blanks {
+            log_growth: &mut self.log_growth[self.assets..(self.steps + 1) * self.assets],
+            log_deflator: &mut self.log_deflator,
+            states: &mut self.states[..(self.steps + 1) * self.state_size],
+        }
+    }
+
+    /// Records the state, which is given by number and then by step.
+    pub fn set_states(&mut self, numbers: &[Vec<Row>]) {
+        let at = |step: usize| numbers.iter().map(move |number| number[step]);
+        (self.states, self.state_size) = ((0..=self.steps).flat_map(at).collect(), numbers.len());
+    }
+
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    pub fn assets(&self) -> usize {
+        self.assets
+    }
+
+    /// One asset's log growth after `step` steps.
+    #[inline(always)]
+    pub fn log_growth(&self, step: usize, asset: usize) -> &Row {
+        &self.log_growth[step * self.assets + asset]
+    }
+
+    /// The log of the deflator, if rates move.
+    #[inline(always)]
+    pub fn log_deflator(&self, step: usize) -> Option<&Row> {
+        self.log_deflator.get(step)
+    }
+
+    /// What an investor in an asset has gained on each unit, deflated. On inner paths its mean is zero.
+    /// `dividends` is the yield times the years so far.
+    #[inline(always)]
+    pub fn gain<S: Simd>(&self, simd: S, step: usize, asset: usize, dividends: f32) -> Vector<S> {
+        let mut log = self.log_growth(step, asset).load(simd) + dividends;
+        if let Some(log_deflator) = self.log_deflator(step) {
+            log += log_deflator.load(simd);
+        }
+        math::exp(log) - 1.0
+    }
+
+    /// Makes [`Self::growth`] and [`Self::deflators`] ready.
     pub fn exponentiate(&mut self, vectors: Vectors) {
-        let (growth, logs) = (reserve(&mut self.growth, self.stride), &self.log_growth);
+        let growth = reserve(&mut self.growth, (self.steps + 1) * self.assets);
+        let deflator = reserve(&mut self.deflator, self.log_deflator.len());
         with_vectors!(vectors, simd => {
-            for (growth, log) in growth.iter_mut().zip(logs) {
-                *growth = math::exp(log.load(simd)).into();
+            for (levels, logs) in [(growth, &self.log_growth), (deflator, &self.log_deflator)] {
+                for (level, log) in levels.iter_mut().zip(logs) {
+                    *level = math::exp(log.load(simd)).into();
+                }
             }
         });
     }
@@ -59,41 +123,39 @@ impl Paths {
     }
 
     /// All of those, by step and then by asset.
-    pub fn growths(&self) -> &[Row] {
-        &self.growth[..self.stride]
-    }
-
-    pub fn assets(&self) -> usize {
-        self.assets
-    }
-
-    /// The first row's log growths, by step and then by asset.
-    pub fn after_start(&self) -> &[Row] {
-        &self.log_growth[self.assets..self.stride]
-    }
-
-    /// Adds a number for each step to the first row's log growths.
-    pub fn shift(&mut self, shifts: &[f32]) {
-        for (rows, shift) in self.log_growth.chunks_mut(self.assets).skip(1).zip(shifts) {
-            rows.iter_mut().flat_map(|row| &mut row.0).for_each(|growth| *growth += shift);
-        }
-    }
-
-    /// The states that `next` gives, from the last state and the first asset's log return.
-    pub fn filtered(&self, steps: usize, first: f64, next: impl Fn(f64, f64) -> f64) -> Vec<Row> {
-        let (mut states, mut state) = (vec![Row::splat(first as f32)], [first; LANES]);
-        for step in 0..steps {
-            let [before, after] =
-                [step, step + 1].map(|step| self.log_growth(0, step, 0).0.map(f64::from));
-            state = std::array::from_fn(|lane| next(state[lane], after[lane] - before[lane]));
-            states.push(Row(state.map(|state| state as f32)));
-        }
-        states
-    }
-
-    /// The state after `step` steps. It is zero in a model that has none.
     #[inline(always)]
-    pub fn state(&self, step: usize) -> Row {
-        self.states.get(step).copied().unwrap_or_default()
+    pub fn growths(&self) -> &[Row] {
+        &self.growth[..(self.steps + 1) * self.assets]
+    }
+
+    /// The deflator at the start and after each step. There are none if rates are certain.
+    #[inline(always)]
+    pub fn deflators(&self) -> &[Row] {
+        &self.deflator[..self.log_deflator.len()]
+    }
+
+    /// The state after `step` steps.
+    #[inline(always)]
+    pub fn state(&self, step: usize) -> &[Row] {
+        &self.states[step * self.state_size..][..self.state_size]
+    }
+
+    /// A number at each date, from the `first` and from each step's log return of an asset. `next` is
+    /// given the last number, the step, the lane and that return.
+    pub fn filtered<T: Copy>(
+        &self,
+        asset: usize,
+        first: T,
+        next: impl Fn(T, usize, usize, f64) -> T,
+    ) -> Vec<[T; LANES]> {
+        let mut numbers = vec![[first; LANES]];
+        for step in 0..self.steps {
+            let [before, after] =
+                [step, step + 1].map(|step| self.log_growth(step, asset).0.map(f64::from));
+            numbers.push(std::array::from_fn(|lane| {
+                next(numbers[step][lane], step, lane, after[lane] - before[lane])
+            }));
+        }
+        numbers
     }
 }

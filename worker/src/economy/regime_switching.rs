@@ -5,18 +5,26 @@
 
 use fearless_simd::prelude::*;
 use tailnest_job as job;
-use tailnest_job::whole_months;
+use tailnest_job::{regime_switching, whole_months};
 
-use super::{Dynamics, Economy, ExpectedVariance, Grid, Measure, Paths, grid::MONTH};
+use super::{Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH};
 use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math::fused};
 
 pub struct RegimeSwitching {
-    pub model: job::RegimeSwitching,
-    pub rate: f64,
-    pub vectors: Vectors,
+    model: regime_switching::RegimeSwitching,
+    rate: f64,
+    vectors: Vectors,
 }
 
 impl RegimeSwitching {
+    pub fn new(
+        model: &regime_switching::RegimeSwitching,
+        terms: &job::Economy,
+        vectors: Vectors,
+    ) -> Self {
+        Self { model: *model, rate: terms.rate, vectors }
+    }
+
     /// The long-run chance of the second regime.
     fn stationary(&self) -> f64 {
         self.model.switch[0] / (self.model.switch[0] + self.model.switch[1])
@@ -27,7 +35,7 @@ impl RegimeSwitching {
     }
 }
 
-impl Economy for RegimeSwitching {
+impl Market for RegimeSwitching {
     fn dynamics(&self, measure: Measure, _: &Grid) -> Box<dyn Dynamics> {
         let drift = match measure {
             Measure::RealWorld => self.model.mean.map(|mean| mean - self.rate * MONTH),
@@ -43,18 +51,17 @@ impl Economy for RegimeSwitching {
         })
     }
 
-    fn first_state(&self, stream: &mut Stream, shocks: &mut Shocks) -> Row {
+    fn first_state(&self, stream: &mut Stream, shocks: &mut Shocks) -> Vec<Row> {
         shocks.draw_normals_and_uniforms(self.vectors, stream, 1, 1);
-        Row(shocks.uniforms(0)[0]
-            .0
-            .map(|uniform| f32::from(f64::from(uniform) < self.stationary())))
+        let is_second = |uniform: f32| f32::from(f64::from(uniform) < self.stationary());
+        vec![Row(shocks.row(0).uniforms[0].0.map(is_second))]
     }
 
     /// Hamilton's filter. The state is then the chance that the month just ended was in the second regime.
-    fn filter(&self, paths: &Paths, steps: usize) -> Vec<Row> {
-        let job::RegimeSwitching { mean, volatility, switch } = self.model;
+    fn filter(&self, paths: &Paths, _: &Grid) -> Vec<Vec<Row>> {
+        let regime_switching::RegimeSwitching { mean, volatility, switch } = self.model;
         let volatility = volatility.map(|volatility| volatility.max(1e-9));
-        paths.filtered(steps, self.stationary(), |chance, discounted_return| {
+        let chances = paths.filtered(0, self.stationary(), |chance, _, _, discounted_return| {
             let prior = ((1.0 - chance) * switch[0] + chance * (1.0 - switch[1])).clamp(0.0, 1.0);
             let [first, second] = [0, 1].map(|regime| {
                 (discounted_return + self.rate * MONTH - mean[regime]) / volatility[regime]
@@ -62,23 +69,25 @@ impl Economy for RegimeSwitching {
             let log_odds = libm::log(prior * volatility[0] / ((1.0 - prior) * volatility[1]))
                 + 0.5 * (first * first - second * second);
             1.0 / (1.0 + libm::exp(-log_odds))
-        })
+        });
+        vec![chances.into_iter().map(Row::rounded).collect()]
     }
 
     fn state_count(&self) -> Option<usize> {
         Some(2)
     }
 
-    fn expected_variance(&self, _: usize, years: f64) -> ExpectedVariance {
+    fn expected_variance(&self, _: usize, years: f64) -> Linear {
         // The chance of the second regime in k months is stationary + (state - stationary) memory^k.
         let months = whole_months(years).unwrap_or(0);
         let memory = 1.0 - self.model.switch[0] - self.model.switch[1];
         let remembered = (0..months).fold(0.0, |sum, _| memory * (1.0 + sum));
         let [first, second] = self.variances();
         let in_second = self.stationary() * (months as f64 - remembered);
-        ExpectedVariance {
+        Linear {
             constant: first * months as f64 + (second - first) * in_second,
             slope: (second - first) * remembered,
+            place: 0,
         }
     }
 
@@ -116,33 +125,29 @@ impl Dynamics for Generator {
         shocks.draw_normals_and_uniforms(self.vectors, stream, rows, steps);
     }
 
-    fn evolve(&self, state: &Row, shocks: &Shocks, rows: usize, steps: usize, paths: &mut Paths) {
+    fn evolve(&self, starts: &[Start], paths: &mut [Paths]) {
         let Self { drift, volatility, switch, measure, vectors } = *self;
-        let (rows, states) = paths.prepare(rows, steps, 1);
-        if measure == Measure::RealWorld {
-            states.reserve(steps + 1);
-            states.push(*state);
-        }
-        with_vectors!(vectors, simd => {
+        with_vectors!(vectors, simd => for (start, paths) in starts.iter().zip(paths) {
+            let blanks = paths.prepare(start.steps, 1, measure.recorded(1));
             let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
-            for (row, values) in rows.enumerate() {
-                // The state is the chance of the second regime, so the first uniform picks both the regime
-                // and its move: the lower part of its range stands for the first regime.
-                let (chance, rest) = (state.load(simd), one - state.load(simd));
-                let mut in_second = chance.simd_gt(0.5);
-                let mut growth = zero;
-                let draws = shocks.normals(row).iter().zip(shocks.uniforms(row));
-                for (step, (value, (normal, uniform))) in values.iter_mut().zip(draws).enumerate() {
-                    let (normal, uniform) = (normal.load(simd), uniform.load(simd));
-                    in_second = match step {
-                        0 => uniform.simd_lt(rest * switch[0]) | uniform.simd_ge(rest + chance * switch[1]),
-                        _ => (in_second & uniform.simd_ge(switch[1])) | (!in_second & uniform.simd_lt(switch[0])),
-                    };
-                    growth += in_second.select(fused(normal, volatility[1], drift[1]), fused(normal, volatility[0], drift[0]));
-                    *value = growth.into();
-                    if measure == Measure::RealWorld {
-                        states.push(in_second.select(one, zero).into());
-                    }
+            if measure == Measure::RealWorld {
+                blanks.states[0] = start.state[0];
+            }
+            // The state is the chance of the second regime, so the first uniform picks both the regime
+            // and its move: the lower part of its range stands for the first regime.
+            let chance = start.state[0].load(simd);
+            let (rest, mut in_second, mut growth) = (one - chance, chance.simd_gt(0.5), zero);
+            let draws = start.shocks.normals.iter().zip(start.shocks.uniforms);
+            for (step, (value, (normal, uniform))) in blanks.log_growth.iter_mut().zip(draws).enumerate() {
+                let (normal, uniform) = (normal.load(simd), uniform.load(simd));
+                in_second = match step {
+                    0 => uniform.simd_lt(rest * switch[0]) | uniform.simd_ge(rest + chance * switch[1]),
+                    _ => (in_second & uniform.simd_ge(switch[1])) | (!in_second & uniform.simd_lt(switch[0])),
+                };
+                growth += in_second.select(fused(normal, volatility[1], drift[1]), fused(normal, volatility[0], drift[0]));
+                *value = growth.into();
+                if measure == Measure::RealWorld {
+                    blanks.states[step + 1] = in_second.select(one, zero).into();
                 }
             }
         });

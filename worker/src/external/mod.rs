@@ -1,235 +1,62 @@
-//! Computes shards of a model that another program serves. `proto/tailnest/v1/model.proto` is its contract.
+//! A model that another program serves. `proto/tailnest/v1/model.proto` is its contract.
 
+mod answer;
 mod process;
 
-use std::{
-    collections::BTreeSet,
-    sync::{Arc, atomic::AtomicBool},
-};
+use std::{collections::BTreeSet, sync::Arc};
 
+use answer::{Answer, Reader};
 pub use process::Models;
-use tailnest_common::{
-    address::{BLOCK_PATHS, Purpose, StreamKey},
-    shard::{Draws, Piece, Shard, Task},
-};
+use tailnest_common::shard::{Piece, Task};
 use tailnest_job as job;
-use tailnest_job::{Job, Sampling};
-use tailnest_proto::{ModelCall, ModelReply, ModelRequest, pack, unpack};
+use tailnest_proto::{ModelCall, ModelReply, ModelRequest, pack};
 
 use crate::{
-    ComputeError,
-    reduce::{Reducer, fold_pairs, list_factors},
-    simd::{Stream, Vectors},
+    ComputeError, Explanation,
+    draws::Block,
+    model::{Factors, Group, Model, Sampler, Samples, Scratch},
+    simd::Vectors,
 };
 
 /// Outer scenarios are made this many to a seed, so that a model can draw them as arrays.
-const OUTER_BLOCK: u32 = 1024;
+const OUTER_BLOCK: usize = 1024;
 
 /// The most samples, or risk factors, asked for at once.
 const BATCH: usize = 1 << 17;
 
 /// The most scenarios whose risk factors are held at once: for a task with inner paths, and for another.
-const SAMPLED_TOGETHER: usize = 4 * OUTER_BLOCK as usize;
-const MADE_TOGETHER: usize = 16 * OUTER_BLOCK as usize;
+const SAMPLED_TOGETHER: usize = 4 * OUTER_BLOCK;
+const MADE_TOGETHER: usize = 16 * OUTER_BLOCK;
+
+/// About the most numbers of samples that are held at once.
+const HELD_TOGETHER: usize = 4 * BATCH;
 
 const MOST_FACTORS: usize = 4096;
 
 pub struct External {
     book: job::External,
+    with_controls: bool,
     models: Arc<Models>,
-    seed: u64,
-    sampling: Sampling,
     vectors: Vectors,
 }
 
-/// A row of risk factors for each of some pieces.
-pub struct Factors {
-    pub values: Vec<f64>,
-    pub width: usize,
-}
-
 impl External {
-    pub fn new(job: &Job, book: &job::External, models: Arc<Models>, vectors: Vectors) -> Self {
-        Self { book: book.clone(), models, seed: job.seed, sampling: job.sampling, vectors }
+    pub fn new(
+        book: &job::External,
+        with_controls: bool,
+        models: Arc<Models>,
+        vectors: Vectors,
+    ) -> Self {
+        Self { book: book.clone(), with_controls, models, vectors }
     }
 
-    pub fn compute(
-        &self,
-        shard: &Shard,
-        pieces: &[Piece],
-        stopped: &AtomicBool,
-    ) -> Result<Vec<f64>, ComputeError> {
-        if shard.draws.purpose == Purpose::Today || shard.task == Task::Martingales {
-            return Err(ComputeError::Unsupported("be valued today"));
-        }
-        let mut values = Vec::new();
-        for window in
-            pieces.chunks(if shard.task.has_paths() { SAMPLED_TOGETHER } else { MADE_TOGETHER })
-        {
-            let factors = self.factors(window, stopped)?;
-            match shard.task {
-                Task::Factors(wanted) => values.extend(
-                    factors.values.chunks(factors.width).flat_map(|row| list_factors(row, wanted)),
-                ),
-                Task::Formula => {
-                    let request =
-                        self.request_about(&factors.values, factors.width, ModelCall::Proxy);
-                    values.extend(self.numbers(
-                        &self.call(&request, stopped)?.values,
-                        window,
-                        1,
-                        "proxy",
-                    )?);
-                }
-                _ => values.extend(self.sample_all(shard, window, &factors, stopped)?),
-            }
-        }
-        Ok(values)
+    fn reader(&self) -> Reader<'_> {
+        Reader { book: &self.book }
     }
 
-    /// The values of pieces that may have any numbers of paths. One call takes only one number, so those
-    /// that have the same go together, wherever they stand.
-    fn sample_all(
-        &self,
-        shard: &Shard,
-        pieces: &[Piece],
-        factors: &Factors,
-        stopped: &AtomicBool,
-    ) -> Result<Vec<f64>, ComputeError> {
-        let mut order: Vec<usize> = (0..pieces.len()).collect();
-        order.sort_by_key(|place| pieces[*place].paths);
-        let mut results = vec![Vec::new(); pieces.len()];
-        for alike in order.chunk_by(|a, b| pieces[*a].paths == pieces[*b].paths) {
-            for places in alike.chunks(BATCH / pieces[alike[0]].paths as usize) {
-                let batch: Vec<Piece> = places.iter().map(|place| pieces[*place]).collect();
-                let row = |place: &usize| &factors.values[place * factors.width..][..factors.width];
-                let rows: Vec<f64> = places.iter().flat_map(row).copied().collect();
-                let request = self.request_about(&rows, factors.width, ModelCall::Inner);
-                for (place, values) in
-                    places.iter().zip(self.sample(shard, &batch, request, stopped)?)
-                {
-                    results[*place] = values;
-                }
-            }
-        }
-        Ok(results.concat())
-    }
-
-    /// The risk factors of each piece's scenario.
-    pub fn factors(&self, pieces: &[Piece], stopped: &AtomicBool) -> Result<Factors, ComputeError> {
-        let blocks: Vec<u32> = pieces
-            .iter()
-            .map(|piece| piece.scenario / OUTER_BLOCK)
-            .collect::<BTreeSet<_>>()
-            .into_iter()
-            .collect();
-        let (mut factors, mut rest) = (Factors { values: Vec::new(), width: 0 }, blocks.as_slice());
-        while !rest.is_empty() {
-            // The width is not known until the first answer.
-            let (now, later) = rest.split_at(
-                (BATCH / OUTER_BLOCK as usize)
-                    .checked_div(factors.width)
-                    .unwrap_or(1)
-                    .clamp(1, rest.len()),
-            );
-            let seeds = self.seeds(
-                Draws { purpose: Purpose::Outer, ..Draws::default() },
-                now.iter().map(|block| (*block, 0)),
-            );
-            let reply = self.call(
-                &ModelRequest { seeds, count: OUTER_BLOCK, ..self.request(ModelCall::Outer) },
-                stopped,
-            )?;
-            let (width, rows) = (reply.width as usize, now.len() * OUTER_BLOCK as usize);
-            if !(1..=MOST_FACTORS).contains(&width)
-                || reply.values.len() != 8 * rows * width
-                || ![0, width].contains(&factors.width)
-            {
-                return Err(self.fault(format!("gave outer scenarios of the wrong shape: it must give {rows} rows, always of the same 1 to {MOST_FACTORS} numbers")));
-            }
-            factors.width = width;
-            factors.values.resize(pieces.len() * width, 0.0);
-            for (row, piece) in factors.values.chunks_mut(width).zip(pieces) {
-                let Ok(block) = now.binary_search(&(piece.scenario / OUTER_BLOCK)) else {
-                    continue;
-                };
-                let place = block * OUTER_BLOCK as usize + (piece.scenario % OUTER_BLOCK) as usize;
-                row.iter_mut()
-                    .zip(&reply.values.as_chunks().0[place * width..])
-                    .for_each(|(factor, bytes)| *factor = f64::from_le_bytes(*bytes));
-            }
-            rest = later;
-        }
-        self.check_finite(&factors.values, pieces, factors.width, "risk factor")?;
-        Ok(factors)
-    }
-
-    /// The values of each of some pieces that have the same number of paths.
-    fn sample(
-        &self,
-        shard: &Shard,
-        batch: &[Piece],
-        mut request: ModelRequest,
-        stopped: &AtomicBool,
-    ) -> Result<Vec<Vec<f64>>, ComputeError> {
-        let (paths, is_common) =
-            (batch[0].paths as usize, shard.draws.purpose == Purpose::CommonInner);
-        request.seeds = self.seeds(
-            shard.draws,
-            batch.iter().map(|piece| {
-                (if is_common { 0 } else { piece.scenario }, piece.first_path / BLOCK_PATHS)
-            }),
-        );
-        (request.count, request.with_controls) = (paths as u32, self.sampling.control);
-        let zeros = || {
-            if matches!(shard.task, Task::CoMoments | Task::Details) {
-                vec![0.0; batch.len() * paths]
-            } else {
-                Vec::new()
-            }
-        };
-        let mut ask = |mirror| {
-            request.mirror = mirror;
-            let reply = self.call(&request, stopped)?;
-            let controls = if request.with_controls {
-                self.numbers(&reply.controls, batch, paths, "control")?
-            } else {
-                zeros()
-            };
-            Ok::<_, ComputeError>((self.numbers(&reply.values, batch, paths, "sample")?, controls))
-        };
-        let (mut values, mut controls) = ask(false)?;
-        let is_paired = self.sampling.antithetic && !shard.draws.unpaired;
-        let (mut gaps, mut mirror_controls) =
-            if is_paired { ask(true)? } else { (zeros(), Vec::new()) };
-        if is_paired {
-            fold_pairs(&mut values, &mut gaps);
-            fold_pairs(&mut controls, &mut mirror_controls);
-        }
-        let mut results = Vec::with_capacity(batch.len());
-        for piece in (0..values.len()).step_by(paths) {
-            let mut reducer = Reducer::new(shard.task, self.vectors);
-            for start in (piece..piece + paths).step_by(BLOCK_PATHS as usize) {
-                let block = start..(piece + paths).min(start + BLOCK_PATHS as usize);
-                reducer.add(
-                    &values[block.clone()],
-                    controls.get(block.clone()).unwrap_or_default(),
-                    gaps.get(block).unwrap_or_default(),
-                );
-            }
-            results.push(reducer.finish());
-        }
-        Ok(results)
-    }
-
-    /// A seed for each scenario and block, from the stream that a built-in model would draw on.
-    fn seeds(&self, draws: Draws, addresses: impl Iterator<Item = (u32, u32)>) -> Vec<u8> {
-        let key = StreamKey::new(self.seed, draws.purpose, draws.stage);
-        addresses
-            .flat_map(|(scenario, block)| {
-                Stream::across_paths(key, scenario, block).seed(self.vectors)
-            })
-            .collect()
+    /// The numbers that a sample takes.
+    fn sample_size(&self) -> usize {
+        self.book.outputs.len().max(1)
     }
 
     fn request(&self, call: ModelCall) -> ModelRequest {
@@ -240,52 +67,173 @@ impl External {
         }
     }
 
-    /// A request about scenarios, each of which has `width` risk factors.
-    fn request_about(&self, factors: &[f64], width: usize, call: ModelCall) -> ModelRequest {
-        ModelRequest { scenarios: pack(factors), width: width as u32, ..self.request(call) }
+    fn call(&self, request: &ModelRequest, group: &Group) -> Result<ModelReply, ComputeError> {
+        self.models.call(&self.book.model, request, group.stopped)
     }
 
-    fn call(
+    /// All the scenarios of some blocks. `width` is that of earlier replies, or 0.
+    fn outer_blocks(
         &self,
-        request: &ModelRequest,
-        stopped: &AtomicBool,
+        blocks: &[usize],
+        width: usize,
+        group: &Group,
     ) -> Result<ModelReply, ComputeError> {
-        self.models.call(&self.book.model, request, stopped)
-    }
-
-    /// The numbers of a reply, which must be `each` finite ones for each piece.
-    fn numbers(
-        &self,
-        bytes: &[u8],
-        pieces: &[Piece],
-        each: usize,
-        what: &str,
-    ) -> Result<Vec<f64>, ComputeError> {
-        if bytes.len() != 8 * each * pieces.len() {
-            return Err(self.fault(format!("gave an answer of the wrong shape: {} numbers, where {} scenarios need {each} {what} value(s) each", bytes.len() / 8, pieces.len())));
+        let seeds = blocks
+            .iter()
+            .flat_map(|block| group.streams.outer_batch(*block as u32).seed(self.vectors))
+            .collect();
+        let reply = self.call(
+            &ModelRequest { seeds, count: OUTER_BLOCK as u32, ..self.request(ModelCall::Outer) },
+            group,
+        )?;
+        let (given, rows) = (reply.width as usize, blocks.len() * OUTER_BLOCK);
+        if (1..=MOST_FACTORS).contains(&given)
+            && reply.values.len() == size_of::<f64>() * rows * given
+            && [0, given].contains(&width)
+        {
+            return Ok(reply);
         }
-        let numbers = unpack(bytes);
-        self.check_finite(&numbers, pieces, each, what).map(|()| numbers)
+        Err(self.reader().fault(format!(
+            "gave outer scenarios of the wrong shape: it must give {rows} rows, always of the same \
+             1 to {MOST_FACTORS} numbers"
+        )))
     }
 
-    fn check_finite(
+    /// The samples of the group's pieces at `places`, which all have the same number of paths: as they
+    /// come, and then mirrored if the samples are pairs.
+    fn sample_batch(
         &self,
-        numbers: &[f64],
-        pieces: &[Piece],
-        each: usize,
-        what: &str,
-    ) -> Result<(), ComputeError> {
-        match numbers.iter().position(|number| !number.is_finite()) {
-            Some(place) => Err(self.fault(format!(
-                "gave {} as a {what} in scenario {}",
-                numbers[place],
-                pieces[place / each].scenario + 1
-            ))),
-            None => Ok(()),
+        group: &Group,
+        places: &[usize],
+        factors: &Factors,
+    ) -> Result<Vec<Answer>, ComputeError> {
+        let pieces: Vec<Piece> = places.iter().map(|place| group.pieces[*place]).collect();
+        let first_blocks = pieces.iter().filter_map(|piece| group.streams.blocks(*piece).next());
+        let rows: Vec<f64> = places.iter().flat_map(|place| factors.of(*place)).copied().collect();
+        let mut request = ModelRequest {
+            seeds: first_blocks.flat_map(|block| block.stream.seed(self.vectors)).collect(),
+            count: pieces[0].paths,
+            scenarios: pack(&rows),
+            width: factors.width as u32,
+            with_controls: self.with_controls,
+            ..self.request(if group.streams.are_from_today() {
+                ModelCall::Today
+            } else {
+                ModelCall::Inner
+            })
+        };
+        let ask = |mirror| {
+            request.mirror = mirror;
+            self.reader().samples(&request, &self.call(&request, group)?, &pieces)
+        };
+        [false, true].into_iter().take(1 + usize::from(group.streams.is_paired)).map(ask).collect()
+    }
+}
+
+impl Model for External {
+    fn group_size(&self, task: Task, pieces: &[Piece]) -> usize {
+        if !task.has_paths() {
+            return pieces.len().min(MADE_TOGETHER / self.sample_size()).max(1);
         }
+        let mut held = 0;
+        let fits = |piece: &&Piece| {
+            held += piece.paths as usize * self.sample_size();
+            held <= HELD_TOGETHER
+        };
+        pieces.iter().take(SAMPLED_TOGETHER).take_while(fits).count().max(1)
     }
 
-    fn fault(&self, problem: String) -> ComputeError {
-        ComputeError::Model { name: self.book.model.clone(), problem }
+    fn formula(&self, group: &Group) -> Result<Vec<Vec<f64>>, ComputeError> {
+        let Factors { values, width } = self.factors(group)?;
+        let request = ModelRequest {
+            scenarios: pack(&values),
+            width: width as u32,
+            ..self.request(ModelCall::Proxy)
+        };
+        Ok(vec![self.reader().proxy(&self.call(&request, group)?, group.pieces)?])
+    }
+
+    fn factors(&self, group: &Group) -> Result<Factors, ComputeError> {
+        let scenarios = group.pieces.iter().map(|piece| piece.scenario as usize);
+        let blocks = Vec::from_iter(
+            scenarios.clone().map(|scenario| scenario / OUTER_BLOCK).collect::<BTreeSet<_>>(),
+        );
+        let (mut factors, mut rest) = (Factors::default(), blocks.as_slice());
+        while !rest.is_empty() {
+            // The width is not known until the first answer.
+            let at_once = (BATCH / OUTER_BLOCK).checked_div(factors.width).unwrap_or(1);
+            let (now, later) = rest.split_at(at_once.clamp(1, rest.len()));
+            let reply = self.outer_blocks(now, factors.width, group)?;
+            factors.width = reply.width as usize;
+            factors.values.resize(group.pieces.len() * factors.width, 0.0);
+            for (row, scenario) in factors.values.chunks_mut(factors.width).zip(scenarios.clone()) {
+                let Ok(block) = now.binary_search(&(scenario / OUTER_BLOCK)) else { continue };
+                let first = (block * OUTER_BLOCK + scenario % OUTER_BLOCK) * factors.width;
+                for (factor, bytes) in row.iter_mut().zip(&reply.values.as_chunks().0[first..]) {
+                    *factor = f64::from_le_bytes(*bytes);
+                }
+            }
+            rest = later;
+        }
+        self.reader().check_finite(&factors.values, group.pieces, "risk factor")?;
+        Ok(factors)
+    }
+
+    /// One call takes only one number of paths, so pieces that have the same go together, wherever they
+    /// stand.
+    fn sampler(&self, group: &Group) -> Result<Box<dyn Sampler + '_>, ComputeError> {
+        let factors =
+            if group.streams.are_from_today() { Factors::default() } else { self.factors(group)? };
+        let paths = |place: &usize| group.pieces[*place].paths as usize;
+        let mut order: Vec<usize> = (0..group.pieces.len()).collect();
+        order.sort_by_key(paths);
+        let mut fetched =
+            Fetched { batches: Vec::new(), homes: vec![Home::default(); order.len()] };
+        for alike in order.chunk_by(|first, second| paths(first) == paths(second)) {
+            let each = paths(&alike[0]);
+            for places in alike.chunks((BATCH / (each * self.sample_size()).max(1)).max(1)) {
+                for (row, place) in places.iter().enumerate() {
+                    fetched.homes[*place] =
+                        Home { batch: fetched.batches.len(), first: row * each };
+                }
+                fetched.batches.push(self.sample_batch(group, places, &factors)?);
+            }
+        }
+        Ok(Box::new(fetched))
+    }
+
+    fn explain(&self, group: &Group) -> Result<Explanation, ComputeError> {
+        let factors = self.factors(group)?.values.into_iter().zip(1..);
+        let path =
+            factors.map(|(factor, number)| (format!("factor {number}"), vec![factor])).collect();
+        Ok(Explanation { path, losses: Vec::new() })
+    }
+}
+
+/// The samples of a group's pieces.
+struct Fetched {
+    /// For each call, the answer and then any mirrored one.
+    batches: Vec<Vec<Answer>>,
+    /// For each piece.
+    homes: Vec<Home>,
+}
+
+/// Where a piece's samples begin.
+#[derive(Debug, Clone, Copy, Default)]
+struct Home {
+    batch: usize,
+    first: usize,
+}
+
+impl Sampler for Fetched {
+    fn sample(&self, place: usize, block: &Block, samples: &mut Samples, _: &mut Scratch) {
+        let Home { batch, first } = self.homes[place];
+        let answer = &self.batches[batch][usize::from(block.stream.is_mirrored)];
+        let wanted = [(&mut samples.values, &answer.values)].into_iter();
+        let wanted = wanted.chain(samples.leakages.iter_mut().zip(&answer.controls));
+        for (rows, numbers) in wanted.chain(samples.segments.iter_mut().zip(&answer.outputs)) {
+            rows.as_flattened_mut()[..block.count]
+                .copy_from_slice(&numbers[first + block.offset..][..block.count]);
+        }
     }
 }

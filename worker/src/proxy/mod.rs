@@ -6,21 +6,26 @@ use fearless_simd::prelude::*;
 use tailnest_common::normal;
 
 use crate::{
-    economy::ExpectedVariance,
-    simd::{Lanes, Vector, math},
+    economy::Linear,
+    simd::{Lanes, Row, Vector, math},
 };
 
-impl ExpectedVariance {
+/// These treat the function as an expected variance.
+impl Linear {
     /// The standard deviation of the log return, from each lane's state.
     #[inline(always)]
-    pub fn deviation<S: Simd>(self, state: Vector<S>) -> Vector<S> {
+    pub fn deviation<S: Simd>(self, simd: S, state: &[Row]) -> Vector<S> {
         // The floor keeps a certain outcome from dividing zero by zero.
-        math::at_least(math::fused(state, self.slope as f32, self.constant as f32), 1e-30).sqrt()
+        math::at_least(self.at(simd, state), 1e-30).sqrt()
     }
 
     /// What is expected between an earlier date and this one.
     pub fn since(self, earlier: Self) -> Self {
-        Self { constant: self.constant - earlier.constant, slope: self.slope - earlier.slope }
+        Self {
+            constant: self.constant - earlier.constant,
+            slope: self.slope - earlier.slope,
+            ..self
+        }
     }
 }
 

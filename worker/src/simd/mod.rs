@@ -24,7 +24,7 @@ mod sums;
 
 pub use bundle::{Bundle, Lanes};
 use fearless_simd::{Level, f32x16, prelude::*};
-pub use shocks::Shocks;
+pub use shocks::{RowShocks, Shocks};
 pub use stream::Stream;
 pub use sums::{co_halves_of, halves_of};
 
@@ -44,6 +44,11 @@ impl Row {
         Self([value; LANES])
     }
 
+    /// Rounds to single precision.
+    pub fn rounded(values: [f64; LANES]) -> Self {
+        Self(values.map(|value| value as f32))
+    }
+
     #[inline(always)]
     pub fn load<S: Simd>(&self, simd: S) -> Vector<S> {
         Vector::load_array_ref(simd, &self.0)
@@ -58,6 +63,7 @@ impl<S: Simd> From<Vector<S>> for Row {
 }
 
 /// Makes a buffer at least `length` rows long, and returns that many.
+#[inline(always)]
 pub fn reserve(buffer: &mut Vec<Row>, length: usize) -> &mut [Row] {
     if buffer.len() < length {
         buffer.resize(length, Row::default());

@@ -28,6 +28,14 @@ pub struct Shocks {
     blocks: Vec<Block>,
 }
 
+/// The draws of one row of paths. The uniforms mean nothing unless they were asked for.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct RowShocks<'a> {
+    pub normals: &'a [Row],
+    /// Multiples of 2^-24, from 0 up to but not including 1.
+    pub uniforms: &'a [Row],
+}
+
 impl Shocks {
     /// Draws `stride` normals for each path of `rows` rows.
     pub fn draw_normals(
@@ -78,14 +86,15 @@ impl Shocks {
         }
     }
 
+    /// The draws of one row of paths.
+    pub fn row(&self, row: usize) -> RowShocks<'_> {
+        let uniforms = self.uniforms.get(row * self.stride..(row + 1) * self.stride);
+        RowShocks { normals: self.normals(row), uniforms: uniforms.unwrap_or_default() }
+    }
+
     /// The standard normals of one row of paths.
     pub fn normals(&self, row: usize) -> &[Row] {
         &self.normals[row * self.stride..][..self.stride]
-    }
-
-    /// The uniforms of one row of paths: multiples of 2^-24 from 0 up to but not including 1.
-    pub fn uniforms(&self, row: usize) -> &[Row] {
-        &self.uniforms[row * self.stride..][..self.stride]
     }
 }
 
@@ -217,7 +226,7 @@ mod tests {
         let cell = |x: f32, cuts: [f32; 2]| usize::from(x >= cuts[0]) + usize::from(x >= cuts[1]);
         let mut counts = [0.0; 81];
         draw(true, 2000, |shocks| {
-            for (z, u) in shocks.normals(0).chunks(2).zip(shocks.uniforms(0).chunks(2)) {
+            for (z, u) in shocks.normals(0).chunks(2).zip(shocks.row(0).uniforms.chunks(2)) {
                 for lane in 0..16 {
                     let pair = |rows: &[Row], cuts| {
                         3 * cell(rows[0].0[lane], cuts) + cell(rows[1].0[lane], cuts)

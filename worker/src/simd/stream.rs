@@ -52,6 +52,11 @@ impl Stream {
         Self { key, counter: 0, place, scenario: Words([scenario; LANES]), is_mirrored: false }
     }
 
+    /// A stream that belongs to no job, for draws whose values do not matter.
+    pub fn blank() -> Self {
+        Self::across_paths(StreamKey([0; 8]), 0, 0)
+    }
+
     /// The antithetic stream: its normals are negated, and its uniforms the same.
     pub fn mirrored(self) -> Self {
         Self { is_mirrored: !self.is_mirrored, ..self }
@@ -113,8 +118,7 @@ impl Stream {
 impl Vectors {
     /// Makes at least `count` random words and returns one, so that the generator can be timed alone.
     pub fn draw_words(self, count: usize) -> u32 {
-        let (mut stream, mut blocks) =
-            (Stream::across_paths(StreamKey([0; 8]), 0, 0), [Block::default(); 6]);
+        let (mut stream, mut blocks) = (Stream::blank(), [Block::default(); 6]);
         with_vectors!(self, simd => for _ in 0..count.div_ceil(blocks.len() * BLOCK_WORDS * LANES) {
             stream.fill(simd, std::hint::black_box(&mut blocks));
         });

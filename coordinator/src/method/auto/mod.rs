@@ -28,12 +28,13 @@ use ranking::Ranking;
 use regression::Polynomial;
 use summary::Findings;
 use tailnest_common::shard::MAX_FACTORS;
-use tailnest_job::{Auto, Book, Job, Proxy, Standard};
+use tailnest_job::{Auto, Job, Proxy, Standard, ValueToday};
 
 use super::{count_error_of_today, standard};
 use crate::{
     RunError,
     answer::Outcome,
+    memory,
     stage::{Stages, first, to_paths},
 };
 
@@ -56,10 +57,20 @@ pub fn run(job: &Job, settings: &Auto, stages: &mut Stages) -> Result<Outcome, R
     }
 }
 
+pub fn least_memory(job: &Job, settings: &Auto) -> u64 {
+    let outer = settings.outer(settings.budget);
+    match (settings.precision, job.model.is_nested) {
+        // It may reach its precision long before its cap.
+        (Some(_), _) => 0,
+        (None, true) => u64::from(outer) * memory::numbers(2),
+        (None, false) => standard::least_memory(job, &Standard { outer, inner: 0 }),
+    }
+}
+
 /// A whole estimate, from at most `budget` of the job's own kind of samples.
 fn pass(job: &Job, settings: &Auto, stages: &mut Stages, budget: u64) -> Result<Outcome, RunError> {
     let outer = settings.outer(budget);
-    if !job.book.is_nested() {
+    if !job.model.is_nested {
         return standard::run(job, &Standard { outer, inner: 0 }, stages);
     }
     let paths = job.sampling.paths(budget);
@@ -68,7 +79,7 @@ fn pass(job: &Job, settings: &Auto, stages: &mut Stages, budget: u64) -> Result<
     rng.set_stream(end);
 
     stages.sample_with(job.sampling);
-    let today = matches!(job.book, Book::LifeFund(_))
+    let today = (job.model.value_today != ValueToday::NotNeeded)
         .then(|| stages.value_today(to_paths(budget / SMALL_PART)))
         .transpose()?;
     if outer < 2 {

@@ -43,7 +43,7 @@ impl Findings {
         let unseen = Unseen {
             variance_today: self.today.and_then(Moments::std_error).map_or(0.0, square),
             rare_payoff: self.survey.largest_noise * f64::from(self.survey.samples).sqrt(),
-            rounding: ROUNDING_IN_MEAN * job.book.rounding(),
+            rounding: ROUNDING_IN_MEAN * job.model.rounding,
         };
         let bracket =
             Bracket { sample: &sample, scenarios: &scenarios, unseen, wanted: &job.measures };
@@ -53,7 +53,7 @@ impl Findings {
         answer.value_today = self.today.map(|today| {
             with_normal_interval(today.mean, today.std_error(), job.measures.confidence)
         });
-        for Measured { mut measure, surveyed_in_tail } in bracket.measures(job.book.segments()) {
+        for Measured { mut measure, surveyed_in_tail } in bracket.measures(&job.model.segments) {
             answer
                 .warnings
                 .extend(doubt_thin_tail(&mut measure, surveyed_in_tail.round() as usize));

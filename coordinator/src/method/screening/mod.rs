@@ -22,6 +22,10 @@ use crate::{
 /// stage that met no payoff shows none at all.
 const FLOOR_PATHS: u64 = 30;
 
+pub fn least_memory(_: &Job, settings: &Screening) -> u64 {
+    u64::from(settings.outer) * crate::memory::numbers(u64::from(settings.first_stage) + 4)
+}
+
 pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outcome, RunError> {
     let Screening { outer, first_stage, budget, errors } = *settings;
     let (samples, fits) = stages.common_samples("first stage", outer, first_stage)?;

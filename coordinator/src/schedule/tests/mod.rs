@@ -12,7 +12,7 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 
 fn one_value_shard() -> Arc<Shard> {
     Arc::new(Shard {
-        segments: 0,
+        labels: Default::default(),
         task: Task::Formula,
         draws: Draws::default(),
         spans: first(1, 0),
@@ -49,6 +49,7 @@ impl Scheduler {
             Action::Forget(worker, job) => Some(format!("{worker} forgets {job}")),
             Action::Dismiss(worker, reason, _) => Some(format!("dismiss {worker}: {reason}")),
             Action::Deliver(shard, values, _) => {
+                let values: Vec<f64> = values.numbers().collect();
                 Some(format!("deliver {}.{} {values:?}", shard.job, shard.number))
             }
             Action::Fail(job, error) => Some(format!("fail {job}: {error}")),
@@ -61,7 +62,7 @@ impl Scheduler {
     }
 
     fn answers(&mut self, worker: WorkerId, shard: ShardId, value: f64) -> Vec<String> {
-        self.after(|scheduler| scheduler.complete(worker, shard, vec![value]))
+        self.after(|scheduler| scheduler.complete(worker, shard, Reply::Packed(vec![value])))
     }
 
     fn dies(&mut self, worker: WorkerId) -> Vec<String> {
@@ -101,7 +102,8 @@ fn silence_loses_a_worker_and_heartbeats_keep_it() {
 fn a_result_of_the_wrong_shape_is_refused() {
     let mut scheduler = scheduler(1);
     scheduler.joins(7, 1);
-    let refused = scheduler.after(|scheduler| scheduler.complete(7, shard(1, 0), vec![1.0, 2.0]));
+    let refused = scheduler
+        .after(|scheduler| scheduler.complete(7, shard(1, 0), Reply::Packed(vec![1.0, 2.0])));
     assert_eq!(refused, ["dismiss 7: it sent a result of the wrong shape"]);
     assert_eq!(scheduler.joins(8, 1), ["lease 1.0 to 8"]);
 }

@@ -132,7 +132,7 @@ impl World {
         } else {
             // Workers that were given up answer too, as they would after a long pause.
             machine.held.remove(&shard);
-            self.scheduler.complete(worker, shard, answer(shard));
+            self.scheduler.complete(worker, shard, Reply::Packed(answer(shard)));
         }
     }
 
@@ -145,8 +145,8 @@ impl World {
                 machine.is_draining = true;
                 self.scheduler.drain(worker);
             }
-            (2, Some(shard)) => self.scheduler.complete(worker, shard, Vec::new()),
-            (3, _) => self.scheduler.complete(worker, shard(1, u64::MAX), vec![0.0]),
+            (2, Some(shard)) => self.scheduler.complete(worker, shard, Reply::Packed(Vec::new())),
+            (3, _) => self.scheduler.complete(worker, shard(1, u64::MAX), Reply::Packed(vec![0.0])),
             _ => self.scheduler.lose(worker, "killed"),
         }
     }
@@ -194,7 +194,7 @@ impl World {
             }
             Action::Deliver(shard, values, _) => {
                 assert!(
-                    values == answer(shard) && self.delivered.insert(shard),
+                    values.numbers().eq(answer(shard)) && self.delivered.insert(shard),
                     "each shard comes once, and right"
                 );
                 if shard.job == 1 {

@@ -9,38 +9,47 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tailnest import wire
 from tailnest.draws import Array, Draws, generators
 
 Parameters = Mapping[str, Any]
 Outer = Callable[[np.random.Generator, int, Parameters], ArrayLike]
-Inner = Callable[[Array, Draws, Parameters], ArrayLike | tuple[ArrayLike, ArrayLike]]
-Proxy = Callable[[Array, Parameters], ArrayLike]
+Outputs = ArrayLike | Mapping[str, ArrayLike]
+Samples = Outputs | tuple[Outputs, ArrayLike]
+Inner = Callable[[Array, Draws, Parameters], Samples]
+Proxy = Callable[[Array, Parameters], Outputs]
+Today = Callable[[Draws, Parameters], Samples]
 
-# The numbers that model.proto gives to the calls, to a request's fields, and to a reply's.
-OUTER, INNER, PROXY = 1, 2, 3
+# The numbers that model.proto gives to the calls, and to the fields of each message.
+OUTER, INNER, PROXY, TODAY = 1, 2, 3, 4
 CALL, PARAMETERS, SEEDS, COUNT, SCENARIOS, WIDTH, MIRROR, WITH_CONTROLS = range(1, 9)
-VALUES, CONTROLS, REPLY_WIDTH, ERROR = range(1, 5)
+VALUES, CONTROLS, REPLY_WIDTH, ERROR, OUTPUTS, ARE_VALUES = range(1, 7)
+LABEL, OUTPUT_VALUES = 1, 2
 
 
-def serve(outer: Outer, inner: Inner, proxy: Proxy | None = None) -> None:
+def serve(
+    outer: Outer, inner: Inner, proxy: Proxy | None = None, today: Today | None = None
+) -> None:
     """Serves a model until tailnest is done with it.
 
     `outer(rng, count, parameters)` gives `count` real-world scenarios, as an array with a row of
     risk factors for each.
 
     `inner(scenarios, draws, parameters)` gives samples of shape (scenarios, draws.paths), whose
-    mean along a row is that scenario's loss. It may give a pair: the samples, and a control for
-    each whose true mean is zero.
+    mean along a row is that scenario's loss. They may come as a dict of labelled parts that add up
+    to them. It may give a pair: the samples, and a control for each whose true mean is zero.
 
     `proxy(scenarios, parameters)` gives a cheap approximation to each scenario's loss.
+
+    `today(draws, parameters)` gives samples of the value today, in the shape of `draws.normal()`.
+    With it, `inner` and `proxy` give values at the horizon, and the loss is the fall in value.
     """
     path = os.environ.get("TAILNEST_MODEL_SOCKET")
     if path is None:
         raise SystemExit('tailnest starts this model: tailnest run JOB --model "NAME=python FILE"')
-    model = _Model(outer, inner, proxy)
+    model = _Model(outer, inner, proxy, today)
     with socket.socket(socket.AF_UNIX) as connection:
         connection.connect(path)
         stream = connection.makefile("rb")
@@ -48,7 +57,7 @@ def serve(outer: Outer, inner: Inner, proxy: Proxy | None = None) -> None:
             try:
                 reply = model.answer(request)
             except Exception:
-                reply = {ERROR: memoryview(traceback.format_exc()[-3000:].encode(errors="replace"))}
+                reply = [(ERROR, traceback.format_exc()[-3000:].encode(errors="replace"))]
             wire.send(connection, reply)
 
 
@@ -57,34 +66,60 @@ class _Model:
     outer: Outer
     inner: Inner
     proxy: Proxy | None
+    today: Today | None
 
-    def answer(self, request: wire.Message) -> wire.Message:
+    def answer(self, request: wire.Message) -> wire.Fields:
         numbers = {field: value for field, value in request.items() if isinstance(value, int)}
         data = {field: value for field, value in request.items() if not isinstance(value, int)}
         parameters, count = json.loads(bytes(data[PARAMETERS])), numbers.get(COUNT, 0)
         seeds = np.frombuffer(data.get(SEEDS, b""), "<u8").reshape(-1, 4).copy()
         if numbers[CALL] == OUTER:
-            blocks = [np.asarray(self.outer(rng, count, parameters)) for rng in generators(seeds)]
-            rows = np.concatenate(
-                [block[:, None] if block.ndim == 1 else block for block in blocks]
-            )
-            width = rows.shape[1] if rows.ndim > 1 else 1
-            return {VALUES: _checked("outer", rows, len(seeds) * count, width), REPLY_WIDTH: width}
+            return self._scenarios(seeds, count, parameters)
+
+        flags: wire.Fields = [(ARE_VALUES, int(self.today is not None))]
+        draws, with_controls = Draws(seeds, count, MIRROR in numbers), WITH_CONTROLS in numbers
+        if numbers[CALL] == TODAY:
+            if self.today is None:
+                raise ValueError("the job sets `book.value_today`, and `serve` was given no `today`")
+            answer = self.today(draws, parameters)
+            return flags + _samples("today", answer, with_controls, len(seeds), count)
 
         scenarios = np.frombuffer(data[SCENARIOS], "<f8").reshape(-1, numbers[WIDTH]).copy()
         if numbers[CALL] == PROXY:
             if self.proxy is None:
                 raise ValueError("this method needs a proxy, and the model gave `serve` none")
-            return {VALUES: _checked("proxy", self.proxy(scenarios, parameters), len(scenarios))}
+            return flags + _outputs("proxy", self.proxy(scenarios, parameters), len(scenarios))
+        answer = self.inner(scenarios, draws, parameters)
+        return flags + _samples("inner", answer, with_controls, len(scenarios), count)
 
-        answer = self.inner(scenarios, Draws(seeds, count, MIRROR in numbers), parameters)
-        samples, controls = answer if isinstance(answer, tuple) else (answer, None)
-        reply: wire.Message = {VALUES: _checked("inner", samples, len(scenarios), count)}
-        if WITH_CONTROLS in numbers:
-            if controls is None:
-                raise ValueError("method.control needs `inner` to give (samples, controls)")
-            reply[CONTROLS] = _checked("the control", controls, len(scenarios), count)
-        return reply
+    def _scenarios(
+        self, seeds: NDArray[np.uint64], count: int, parameters: Parameters
+    ) -> wire.Fields:
+        blocks = [np.asarray(self.outer(rng, count, parameters)) for rng in generators(seeds)]
+        rows = np.concatenate([block[:, None] if block.ndim == 1 else block for block in blocks])
+        width = rows.shape[1] if rows.ndim > 1 else 1
+        return [(VALUES, _checked("outer", rows, len(seeds) * count, width)), (REPLY_WIDTH, width)]
+
+
+def _samples(source: str, answer: Samples, with_controls: bool, *shape: int) -> wire.Fields:
+    samples, controls = answer if isinstance(answer, tuple) else (answer, None)
+    reply = _outputs(source, samples, *shape)
+    if with_controls:
+        if controls is None:
+            raise ValueError(f"method.control needs `{source}` to give (samples, controls)")
+        reply.append((CONTROLS, _checked("the control", controls, *shape)))
+    return reply
+
+
+def _outputs(source: str, outputs: Outputs, *shape: int) -> wire.Fields:
+    if not isinstance(outputs, Mapping):
+        return [(VALUES, _checked(source, outputs, *shape))]
+    reply: wire.Fields = []
+    for label, values in outputs.items():
+        checked = _checked(f"output {label!r} of {source}", values, *shape)
+        output = wire.encode([(LABEL, str(label).encode()), (OUTPUT_VALUES, checked)])
+        reply.append((OUTPUTS, b"".join(output)))
+    return reply
 
 
 def _checked(source: str, values: ArrayLike, *shape: int) -> memoryview:

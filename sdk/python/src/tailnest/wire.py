@@ -1,11 +1,12 @@
-"""The messages of `model.proto`. They are flat, so the few lines here spare users a dependency."""
+"""The messages of `model.proto`. They are small, so the few lines here spare users a dependency."""
 
 import io
 import socket
 import struct
-from collections.abc import Mapping
 
 Message = dict[int, int | memoryview]
+# A message to send: each field's number and value. A number may repeat.
+Fields = list[tuple[int, int | bytes | memoryview]]
 
 
 def receive(stream: io.BufferedReader) -> Message | None:
@@ -25,16 +26,22 @@ def receive(stream: io.BufferedReader) -> Message | None:
     return fields
 
 
-def send(connection: socket.socket, fields: Mapping[int, int | memoryview]) -> None:
+def send(connection: socket.socket, fields: Fields) -> None:
+    parts = encode(fields)
+    connection.sendall(struct.pack("<I", sum(map(len, parts))))
+    for part in parts:
+        connection.sendall(part)
+
+
+def encode(fields: Fields) -> list[bytes | memoryview]:
+    """A message's bytes, in parts, so that no array is copied."""
     parts: list[bytes | memoryview] = []
-    for number, value in fields.items():
+    for number, value in fields:
         if isinstance(value, int):
             parts.append(_varint(number << 3) + _varint(value))
         else:
             parts += [_varint(number << 3 | 2) + _varint(len(value)), value]
-    connection.sendall(struct.pack("<I", sum(map(len, parts))))
-    for part in parts:
-        connection.sendall(part)
+    return parts
 
 
 def _read_varint(data: memoryview, place: int) -> tuple[int, int]:

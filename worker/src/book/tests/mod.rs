@@ -1,19 +1,23 @@
 //! The kernels against a plain double-precision model, and against closed forms.
 
+mod markets;
 mod plain;
 mod products;
 
 use tailnest_common::{
-    address::{Purpose, StreamKey},
-    moments::{Halves, Moments},
-    shard::{Draws, Shard, Span, Task},
+    address::{PIECE_PATHS, Purpose, StreamKey},
+    moments::Moments,
+    shard::Task,
 };
-use tailnest_job::{Book, Job, Market};
+use tailnest_job::{Book, Job, OptionPrices};
 
 use crate::{
-    Engine, Vectors,
-    economy::{Grid, Measure, Paths},
+    economy::{Economy, Grid, Paths, Start},
     simd::{LANES, Row, Shocks, Stream},
+    testing::{
+        self, assert_mean, assert_same_bits, assert_same_mean, assets, compute, shard,
+        shard_from_today, value_today,
+    },
 };
 
 const ONE_ASSET: &str = r#"model = "lognormal"
@@ -35,7 +39,29 @@ const GARCH: &str = r#"model = "garch"
     shock_weight = 0.1
     persistence = 0.8
     monthly_volatility = 0.07"#;
-const ECONOMIES: &[&str] = &[ONE_ASSET, THREE_ASSETS, TWO_REGIMES, GARCH];
+const DIVIDENDS: &str = r#"model = "lognormal"
+    [[economy.assets]]
+    name = "index"
+    spot = 100
+    drift = 0.08
+    volatility = 0.2
+    pricing_volatility = 0.25
+    dividend_yield = 0.03"#;
+const HULL_WHITE: &str = r#"model = "hybrid"
+    rates = { model = "hull-white", reversion = 0.1, volatility = 0.03, risk_price = 0.2 }
+    assets = [
+      { name = "other", spot = 40, bond_maturity = "7y" },
+      { name = "third", spot = 70, volatility = 0.1, rate_correlation = -0.3 },
+      { name = "index", spot = 100, premium = 0.04, volatility = 0.2, rate_correlation = 0.4, dividend_yield = 0.02 },
+    ]"#;
+const HESTON: &str = r#"model = "hybrid"
+    [[economy.assets]]
+    name = "index"
+    spot = 100
+    premium = 0.04
+    variance = { initial = 0.03, level = 0.05, reversion = 1.5, volatility = 0.6, correlation = -0.7 }"#;
+const ECONOMIES: &[&str] =
+    &[ONE_ASSET, THREE_ASSETS, TWO_REGIMES, GARCH, DIVIDENDS, HULL_WHITE, HESTON];
 
 const OPTIONS: &str = r#"kind = "options"
     horizon = "2m"
@@ -50,177 +76,201 @@ const POLICIES: &str = r#"kind = "annuities"
       { asset = "index", product = "gmmb", fund = 500, guarantee = 450, term = "31m" },
       { asset = "index", product = "gmab", fund = 700, guarantee = 720, term = "4y", renewal = "2y" },
     ]"#;
-const HEDGES: [&str; 3] =
-    ["hedge = 'none'", "hedge = 'delta'", "hedge = 'delta'\ninner_paths = 'fresh'"];
+const HEDGED: &str = "hedge = 'delta'";
+const FRESH: &str = "hedge = 'delta'\ninner_paths = 'fresh'";
+const HORIZON: &str = "horizon = '13m'";
+const HEDGED_TO_HORIZON: &str = "hedge = 'delta'\nhorizon = '32m'";
+/// Every way to make a loss of policies.
+const LOSSES: [&str; 5] = ["", HEDGED, FRESH, HORIZON, HEDGED_TO_HORIZON];
 
 fn job(economy: &str, book: &str) -> Job {
-    let method = "name = 'standard'\nouter = 1\ninner = 1";
-    Job::parse(&format!(
-        "seed = 3\n[economy]\nrate = 0.03\n{economy}\n[book]\n{book}\n[method]\n{method}"
-    ))
-    .unwrap()
+    testing::job(&format!("rate = 0.03\n{economy}"), book)
 }
 
-fn annuity_jobs(economy: &str) -> [Job; 3] {
-    HEDGES.map(|hedge| job(economy, &format!("{hedge}\n{POLICIES}")))
+fn annuities(economy: &str, loss: &str) -> Job {
+    job(economy, &format!("{loss}\n{POLICIES}"))
 }
 
-fn shard(task: Task, scenarios: u32, paths: u32) -> Shard {
-    Shard {
-        segments: 0,
-        task,
-        draws: Draws::default(),
-        spans: vec![Span { first_scenario: 0, scenarios, first_path: 0, paths }],
-    }
+/// The moments of each of twenty scenarios' samples.
+fn inner_moments(job: &Job) -> Vec<Moments> {
+    testing::moments(job, &shard(Task::Moments, 20, 16 * PIECE_PATHS))
+        .into_iter()
+        .map(|all| all.value)
+        .collect()
 }
 
-fn compute(job: &Job, task: Task, scenarios: u32, paths: u32) -> Vec<f64> {
-    Engine::new(job, Vectors::widest()).unwrap().compute(&shard(task, scenarios, paths)).unwrap()
-}
-
-/// Each scenario's moments over `segments` segments of paths.
-fn inner_moments(job: &Job, scenarios: u32, segments: usize) -> Vec<Moments> {
-    let values = compute(job, Task::Moments, scenarios, 4096 * segments as u32);
-    let segment = |values: &[f64; 4]| Halves::from_values(*values, 4096).whole();
-    let scenario =
-        |all: &[[f64; 4]]| all.iter().map(segment).fold(Moments::default(), Moments::merge);
-    values.as_chunks().0.chunks(segments).map(scenario).collect()
-}
-
-fn plain_outer(job: &Job, scenario: u32) -> plain::Path {
-    let mut stream =
-        Stream::across_scenarios(StreamKey::new(job.seed, Purpose::Outer, 0), [scenario; LANES]);
-    plain::outer_path(job, &mut stream, 0)
+fn plain_outer(job: &Job, scenario: u32) -> markets::Path {
+    let key = StreamKey::new(job.seed, Purpose::Outer, 0);
+    markets::outer_path(job, &mut Stream::across_scenarios(key, [scenario; LANES]))
 }
 
 fn inner_stream(job: &Job, scenario: u32, block: u32) -> Stream {
     Stream::across_paths(StreamKey::new(job.seed, Purpose::Inner, 0), scenario, block)
 }
 
-#[test]
-fn annuity_samples_match_a_plain_projection_with_finite_difference_deltas() {
-    for job in ECONOMIES.iter().flat_map(|economy| annuity_jobs(economy)) {
-        let samples = compute(&job, Task::Samples, 20, 16);
-        for (index, sample) in samples.into_iter().enumerate() {
-            let (scenario, lane) = ((index / LANES) as u32, index % LANES);
-            let mut stream = inner_stream(&job, scenario, 0);
-            let draws = |steps| plain::draw(plain::economy(&job), &mut stream, lane, steps);
-            let expected = plain::annuity_sample(&job, &plain_outer(&job, scenario), draws);
-            // Two parts in a million of the funds.
-            assert!(
-                (sample - expected).abs() < 4.4e-3,
-                "{sample} is not {expected} in {}",
-                job.text()
-            );
+/// How many samples were compared, and how many were left out.
+#[derive(Debug, Default)]
+struct Compared {
+    all: usize,
+    on_kinks: usize,
+}
+
+impl Compared {
+    /// Compares a row of each of some scenarios' samples with the plain projection's.
+    ///
+    /// A delta jumps where a path lies on a kink in the rules, and within single precision's reach of one
+    /// it is rounding that picks the side. Those hedged samples are left out, and no other may miss.
+    fn add(&mut self, job: &Job, scenarios: u32, tolerance: f64) {
+        const REACH_OF_ROUNDING: f64 = 3e-6;
+        let samples = compute(job, Task::Samples, scenarios, LANES as u32);
+        for (samples, scenario) in samples.chunks(LANES).zip(0..) {
+            let (outer, stream) = (plain_outer(job, scenario), inner_stream(job, scenario, 0));
+            for (lane, sample) in samples.iter().enumerate() {
+                let plain::Sample { loss, nearest_kink } =
+                    plain::annuity_sample(job, &outer, &stream, lane);
+                let is_on_kink = nearest_kink < REACH_OF_ROUNDING && job.text().contains("delta");
+                (self.all, self.on_kinks) = (self.all + 1, self.on_kinks + usize::from(is_on_kink));
+                assert!(
+                    is_on_kink || (sample - loss).abs() < tolerance,
+                    "{sample} is not {loss}, {nearest_kink} from a kink, in {}",
+                    job.text()
+                );
+            }
         }
     }
+
+    fn assert_few_left_out(&self) {
+        assert!(self.on_kinks < self.all / 40, "{self:?}");
+    }
+}
+
+#[test]
+fn annuity_samples_match_a_plain_projection_with_finite_difference_deltas() {
+    let mut compared = Compared::default();
+    for economy in ECONOMIES {
+        // Two parts in a million of the funds.
+        LOSSES.iter().for_each(|loss| compared.add(&annuities(economy, loss), 17, 4.4e-3));
+    }
+    compared.assert_few_left_out();
 }
 
 #[test]
 fn option_samples_match_a_plain_revaluation() {
     for job in ECONOMIES.iter().map(|economy| job(economy, OPTIONS)) {
         let Book::Options(book) = &job.book else { unreachable!() };
-        let today = vec![1.0; plain::economy(&job).assets.len()];
-        // What is left of a sample once its payoff at the horizon is added back is the value today.
-        let samples = compute(&job, Task::Samples, 20, 16).into_iter().enumerate();
-        let values_today = Moments::of(samples.map(|(index, sample)| {
+        let (today, prices) = (vec![1.0; book.economy.assets.len()], book.economy.option_prices());
+        // What is left of a sample once its payoffs are taken out is the value today, if that is exact.
+        let left = |(index, sample): (usize, f64)| {
             let (scenario, lane) = ((index / LANES) as u32, index % LANES);
-            let outer = plain_outer(&job, scenario);
-            let (growth, state) = (outer.growth.last().unwrap(), *outer.states.last().unwrap());
-            let draws = |steps| {
-                plain::draw(plain::economy(&job), &mut inner_stream(&job, scenario, 0), lane, steps)
+            let (outer, stream) = (plain_outer(&job, scenario), inner_stream(&job, scenario, 0));
+            let payoff = |start, growth: &[f64], state: &[f64]| {
+                plain::option_payoff(&job, start, growth, state, &mut stream.clone(), lane)
             };
-            let value_today =
-                sample + plain::option_payoff(&job, book.horizon, growth, state, draws);
-            // GARCH has no exact price, and takes today's payoff on the same draws.
-            let exact = !matches!(plain::economy(&job).market, Market::Garch(_));
-            value_today
-                - if exact {
-                    0.0
-                } else {
-                    plain::option_payoff(&job, 0.0, &today, outer.states[0], draws)
-                }
-        }));
-        assert!(values_today.variance().unwrap().sqrt() < 1e-4, "{values_today:?}");
-        if matches!(plain::economy(&job).market, Market::Garch(_)) {
-            assert!(values_today.mean.abs() < 1e-4);
+            let later =
+                payoff(book.horizon, outer.growth.last().unwrap(), outer.states.last().unwrap());
+            let is_sampled = prices == OptionPrices::WithEachSample;
+            sample + later - if is_sampled { payoff(0.0, &today, &outer.states[0]) } else { 0.0 }
+        };
+        let left = Moments::of(Vec::from_iter(
+            compute(&job, Task::Samples, 20, 16).into_iter().enumerate().map(left),
+        ));
+        assert!(left.variance().unwrap().sqrt() < 1e-4, "{left:?} in {}", job.text());
+        if prices != OptionPrices::Exact {
+            assert!(left.mean.abs() < 1e-4);
             continue;
         }
-
-        let simulated = Moments::of(
-            (0..100_000)
-                .map(|block| {
-                    let mut stream = inner_stream(&job, 99, block);
-                    let state = plain::first_state(plain::economy(&job), &mut stream, 0);
-                    plain::option_payoff(&job, 0.0, &today, state, |steps| {
-                        plain::draw(plain::economy(&job), &mut stream, 0, steps)
-                    })
-                })
-                .collect::<Vec<_>>(),
-        );
-        assert!((values_today.mean - simulated.mean).abs() < 4.0 * simulated.std_error().unwrap());
+        let simulate = |block| {
+            let mut stream = inner_stream(&job, 99, block);
+            let state = markets::first_state(&job, &mut stream);
+            plain::option_payoff(&job, 0.0, &today, &state, &mut stream, 0)
+        };
+        assert_mean(Moments::of(Vec::from_iter((0..50_000).map(simulate))), left.mean);
+        assert_mean(value_today(&job, 250).value, left.mean);
     }
 }
 
 #[test]
-fn inner_means_converge_to_black_scholes_in_a_lognormal_economy() {
-    let [_, shared, fresh] = annuity_jobs(THREE_ASSETS);
-    for job in [job(THREE_ASSETS, OPTIONS), shared, fresh] {
-        let exact = compute(&job, Task::Formula, 20, 0);
-        for (moments, exact) in inner_moments(&job, 20, 16).into_iter().zip(exact) {
-            assert!(
-                (moments.mean - exact).abs() < 4.0 * moments.std_error().unwrap(),
-                "{moments:?} {exact}"
-            );
+fn inner_means_converge_to_the_formula_where_prices_are_lognormal() {
+    let options = [THREE_ASSETS, DIVIDENDS, HULL_WHITE].map(|economy| job(economy, OPTIONS));
+    for job in
+        options.into_iter().chain([HEDGED, FRESH].map(|hedge| annuities(THREE_ASSETS, hedge)))
+    {
+        for (moments, exact) in
+            inner_moments(&job).into_iter().zip(compute(&job, Task::Formula, 20, 0))
+        {
+            assert_mean(moments, exact);
         }
     }
 }
 
 #[test]
 fn shared_and_fresh_paths_estimate_the_same_loss() {
-    let [_, shared, fresh] = annuity_jobs(TWO_REGIMES).map(|job| inner_moments(&job, 20, 16));
-    for (shared, fresh) in shared.into_iter().zip(fresh) {
-        let error = shared.std_error().unwrap().hypot(fresh.std_error().unwrap());
-        assert!((shared.mean - fresh.mean).abs() < 4.0 * error, "{shared:?} {fresh:?}");
+    let [shared, fresh] =
+        [HEDGED, FRESH].map(|hedge| inner_moments(&annuities(TWO_REGIMES, hedge)));
+    shared.into_iter().zip(fresh).for_each(|(shared, fresh)| assert_same_mean(shared, fresh));
+}
+
+#[test]
+fn every_leakage_has_mean_zero() {
+    for economy in ECONOMIES {
+        for job in [
+            job(economy, OPTIONS),
+            annuities(economy, HEDGED_TO_HORIZON),
+            annuities(economy, HORIZON),
+        ] {
+            let scenarios = testing::moments(&job, &shard(Task::CoMoments, 2, PIECE_PATHS));
+            for moments in scenarios.into_iter().chain([value_today(&job, 8)]) {
+                assert!(moments.control.squares > 0.0);
+                assert_mean(moments.control, 0.0);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_kernels_for_puts_agree_with_the_monthly_projection() {
+    for (economy, hedge) in [THREE_ASSETS, TWO_REGIMES, HESTON]
+        .into_iter()
+        .flat_map(|economy| ["", HEDGED].map(|hedge| (economy, hedge)))
+    {
+        // A fee too small to change any number still calls for the projection.
+        let with_fees = POLICIES.replace("product =", "fee = 1e-30, product =");
+        let [fused, projected] = [POLICIES, &with_fees]
+            .map(|book| compute(&job(economy, &format!("{hedge}\n{book}")), Task::Samples, 17, 16));
+        assert_ne!(fused, projected);
+        for (fused, projected) in fused.into_iter().zip(projected) {
+            assert!((fused - projected).abs() < 5e-3, "{fused} {projected}");
+        }
     }
 }
 
 #[test]
 fn inner_prices_are_martingales_with_the_expected_variance() {
-    for (economy, start) in [(TWO_REGIMES, 0.0), (TWO_REGIMES, 1.0), (GARCH, 0.006)] {
-        let economy = crate::economy::build(
-            &plain::economy(&job(economy, OPTIONS)).clone(),
-            Vectors::widest(),
-        );
-        let dynamics = economy.dynamics(Measure::RiskNeutral, &Grid::monthly(12));
-        let (mut shocks, mut paths, mut ends) = (Shocks::default(), Paths::default(), Vec::new());
+    for (economy, start) in [(TWO_REGIMES, 0.0), (TWO_REGIMES, 1.0), (GARCH, 0.006), (HESTON, 0.09)]
+    {
+        let job = job(economy, OPTIONS);
+        let economy = assets(&job, Grid::monthly(0));
+        let dynamics = economy.inner_dynamics(&Grid::monthly(12));
+        let (mut shocks, mut paths, mut ends) = (Shocks::default(), [Paths::default()], Vec::new());
         for block in 0..100_000 {
-            dynamics.draw(
-                &mut Stream::across_paths(StreamKey::new(1, Purpose::Inner, 0), 0, block),
-                1,
-                12,
-                &mut shocks,
+            dynamics.draw(&mut inner_stream(&job, 0, block), 1, 12, &mut shocks);
+            dynamics.evolve(
+                &[Start { state: &[Row::splat(start)], steps: 12, shocks: shocks.row(0) }],
+                &mut paths,
             );
-            dynamics.evolve(&Row::splat(start), &shocks, 1, 12, &mut paths);
-            ends.extend(paths.log_growth(0, 12, 0).0.map(f64::from));
+            ends.extend(paths[0].log_growth(12, 0).0.map(f64::from));
         }
-        let price = Moments::of(ends.iter().map(|end| libm::exp(*end)));
-        assert!((price.mean - 1.0).abs() < 4.0 * price.std_error().unwrap());
+        assert_mean(Moments::of(ends.iter().map(|end| libm::exp(*end))), 1.0);
         // The log price falls by half the variance on average, and the price less 1 is a control.
         let variance = Moments::of(ends.iter().map(|end| 2.0 * (libm::expm1(*end) - end)));
-        let expected = economy.expected_variance(0, 1.0);
-        let expected = expected.constant + expected.slope * f64::from(start);
-        assert!(
-            (variance.mean - expected).abs() < 4.0 * variance.std_error().unwrap(),
-            "{variance:?} {expected}"
-        );
+        let expected = economy.outlook(0, 1.0).variance;
+        assert_mean(variance, expected.constant + expected.slope * f64::from(start));
     }
 }
 
 #[test]
 fn the_two_regime_price_is_the_published_one() {
-    let economy = plain::economy(&job(TWO_REGIMES, OPTIONS)).clone();
-    let law = crate::economy::build(&economy, Vectors::widest()).variance_law(0, 20.0).unwrap();
+    let law = assets(&job(TWO_REGIMES, OPTIONS), Grid::monthly(0)).variance_law(0, 20.0).unwrap();
     let moneyness = 0.024 * 20.0;
     let value = |(chance, variance): &(f64, f64)| {
         chance * crate::proxy::precise_value(-1.0, moneyness, *variance)
@@ -231,24 +281,28 @@ fn the_two_regime_price_is_the_published_one() {
 
 #[test]
 fn every_vector_width_gives_the_same_bits() {
+    let shards = [
+        shard(Task::Formula, 20, 0),
+        shard(Task::CoMoments, 2, 37),
+        shard_from_today(Task::CoMoments, 301),
+    ];
     for economy in ECONOMIES {
-        for job in annuity_jobs(economy).into_iter().chain([job(economy, OPTIONS)]) {
-            for shard in [shard(Task::Formula, 100, 0), shard(Task::Moments, 18, 301)] {
-                let bits = |vectors| {
-                    let values = Engine::new(&job, vectors).unwrap().compute(&shard).unwrap();
-                    values.into_iter().map(f64::to_bits).collect::<Vec<_>>()
-                };
-                for (name, vectors) in Vectors::available() {
-                    assert_eq!(bits(vectors), bits(Vectors::widest()), "{name}");
-                }
-            }
+        for job in
+            LOSSES.map(|loss| annuities(economy, loss)).into_iter().chain([job(economy, OPTIONS)])
+        {
+            assert_same_bits(&job, &shards);
         }
     }
 }
 
 #[test]
 fn more_paths_leave_the_first_ones_unchanged() {
-    for job in [job(THREE_ASSETS, OPTIONS), job(TWO_REGIMES, OPTIONS)] {
-        assert_eq!(compute(&job, Task::Samples, 1, 45), compute(&job, Task::Samples, 1, 600)[..45]);
+    for economy in ECONOMIES {
+        for job in [job(economy, OPTIONS), annuities(economy, HORIZON)] {
+            assert_eq!(
+                compute(&job, Task::Samples, 1, 45),
+                compute(&job, Task::Samples, 1, 600)[..45]
+            );
+        }
     }
 }

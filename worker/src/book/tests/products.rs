@@ -1,7 +1,5 @@
 //! Policies that are projected month by month.
 
-use tailnest_common::address::SEGMENT_PATHS;
-
 use super::*;
 use crate::proxy::precise_value;
 
@@ -16,44 +14,50 @@ const MIXED: [&str; 5] = [
 ];
 
 fn book(economy: &str, hedge: &str, policies: &[&str]) -> Job {
-    let funds = if economy == THREE_ASSETS {
+    let funds = if economy.contains("third") {
         "funds = { index = 600, other = 300, third = 100 }"
     } else {
         "fund = 1000"
     };
     let policies: Vec<_> =
         policies.iter().map(|policy| format!("{{ {funds}, {policy} }}")).collect();
-    let flat = job(
-        economy,
+    let economy = format!("curve = [[0.5, 0.01], [2, 0.03], [5, 0.045]]\n{economy}");
+    testing::job(
+        &economy,
         &format!("kind = 'annuities'\n{hedge}\n{DECREMENTS}\npolicies = [{}]", policies.join(",")),
-    );
-    Job::parse(
-        &flat.text().replace("\nrate = 0.03", "\ncurve = [[0.5, 0.01], [2, 0.03], [5, 0.045]]"),
     )
-    .unwrap()
 }
 
 #[test]
 fn each_product_matches_a_plain_projection_with_finite_difference_deltas() {
-    let mut errors = Vec::new();
-    for (economy, hedge) in
-        ECONOMIES.iter().flat_map(|economy| HEDGES.map(|hedge| (economy, hedge)))
-    {
-        for job in MIXED.map(|policy| book(economy, hedge, &[policy])) {
-            assert!(job.text().contains("curve"));
-            for (index, sample) in compute(&job, Task::Samples, 4, 16).into_iter().enumerate() {
-                let (scenario, lane) = ((index / LANES) as u32, index % LANES);
-                let mut stream = inner_stream(&job, scenario, 0);
-                let draws = |steps| plain::draw(plain::economy(&job), &mut stream, lane, steps);
-                let expected = plain::annuity_sample(&job, &plain_outer(&job, scenario), draws);
-                errors.push((sample - expected).abs());
-            }
-        }
+    let mut compared = Compared::default();
+    for (economy, loss) in ECONOMIES.iter().flat_map(|economy| LOSSES.map(|loss| (economy, loss))) {
+        MIXED.iter().for_each(|policy| compared.add(&book(economy, loss, &[policy]), 4, 5e-3));
     }
-    // A delta jumps where a path lies on a kink, and rounding decides which side it is on. These samples pass
-    // over a million kinks between them, so a few of those are close enough.
-    errors.retain(|error| error.is_nan() || *error > 5e-3);
-    assert!(errors.len() <= 3 && errors.iter().all(|error| *error < 0.5), "{errors:?}");
+    compared.assert_few_left_out();
+}
+
+/// With no premium for risk, a liability's value must grow at the rate of interest, and a hedge gain nothing.
+#[test]
+fn values_at_the_horizon_average_to_the_value_today() {
+    let fair = [
+        "model = 'lognormal'\nassets = [{ name = 'index', spot = 1, drift = 0.03, volatility = 0.2 }]".into(),
+        HESTON.replace("premium = 0.04", ""),
+    ];
+    for (economy, loss) in fair.iter().flat_map(|economy: &String| {
+        [HORIZON, "horizon = '13m'\nhedge = 'delta'"].map(|loss| (economy, loss))
+    }) {
+        let policies = MIXED.map(|policy| format!("{{ fund = 1000, {policy} }}")).join(",");
+        let job = job(
+            economy,
+            &format!("kind = 'annuities'\n{loss}\n{DECREMENTS}\npolicies = [{policies}]"),
+        );
+        let later = compute(&job, Task::Samples, 20_000, 1);
+        assert_same_mean(
+            Moments::of(later.iter().map(|value| value * libm::exp(-0.03 * 13.0 / 12.0))),
+            value_today(&job, 20).value,
+        );
+    }
 }
 
 #[test]
@@ -62,7 +66,7 @@ fn a_books_loss_is_the_sum_of_its_policies() {
     let policies = [MIXED[0], MIXED[1], MIXED[3]];
     for economy in ECONOMIES {
         let samples =
-            |policies: &[&str]| compute(&book(economy, HEDGES[1], policies), Task::Samples, 3, 20);
+            |policies: &[&str]| compute(&book(economy, HEDGED, policies), Task::Samples, 3, 20);
         let parts = policies.map(|policy| samples(&[policy]));
         for (index, whole) in samples(&policies).into_iter().enumerate() {
             assert!((whole - parts.iter().map(|part| part[index]).sum::<f64>()).abs() < 1e-9);
@@ -92,65 +96,16 @@ fn death_and_maturity_benefits_are_sums_of_puts() {
                 "kind = 'annuities'\nmortality.rates = [0.1, 0.1]\nlapse.monthly_rate = 0.01\npolicies = [{{ {policy} }}]"
             ),
         );
-        let today = Shard {
-            draws: Draws { purpose: Purpose::Today, ..Draws::default() },
-            ..shard(Task::Samples, 1, 30 * SEGMENT_PATHS)
-        };
-        let found =
-            Moments::of(Engine::new(&job, Vectors::widest()).unwrap().compute(&today).unwrap());
-        assert!(
-            (found.mean - expected).abs() < 4.0 * found.std_error().unwrap(),
-            "{found:?} {expected}"
-        );
+        assert_mean(value_today(&job, 30).value, expected);
     }
 }
 
 #[test]
 fn projected_policies_have_the_same_bits_at_every_width() {
-    let job = book(THREE_ASSETS, HEDGES[1], &MIXED);
-    for shard in [shard(Task::Formula, 17, 0), shard(Task::CoMoments, 2, 21)] {
-        let values = |vectors| Engine::new(&job, vectors).unwrap().compute(&shard).unwrap();
-        Vectors::available().into_iter().for_each(|(name, vectors)| {
-            assert_eq!(values(vectors), values(Vectors::widest()), "{name}")
-        });
-    }
-}
-
-/// On the model's own paths a filter must be calibrated, or exact where nothing is hidden from it.
-#[test]
-fn filters_recover_the_state_from_the_past_alone() {
-    for text in [TWO_REGIMES, GARCH] {
-        let job = job(text, POLICIES);
-        let economy = crate::economy::build(plain::economy(&job), Vectors::widest());
-        let (dynamics, mut errors) =
-            (economy.dynamics(Measure::RealWorld, &Grid::monthly(24)), Vec::new());
-        for block in 0..2000 {
-            let paths = crate::economy::paths_from_today(
-                &*economy,
-                &*dynamics,
-                24,
-                &mut inner_stream(&job, 0, block),
-            );
-            let filtered = economy.filter(&paths, 24);
-            assert_eq!(
-                economy.filter(&paths, 12).iter().map(|row| row.0).collect::<Vec<_>>(),
-                filtered[..13].iter().map(|row| row.0).collect::<Vec<_>>()
-            );
-            errors.extend(
-                filtered[24]
-                    .0
-                    .into_iter()
-                    .zip(paths.state(24).0)
-                    .map(|(guess, truth)| (f64::from(guess), f64::from(truth - guess))),
-            );
-        }
-        let [error, weighted] = [0.0, 1.0].map(|power| {
-            Moments::of(errors.iter().map(|(guess, error)| libm::pow(*guess, power) * error))
-        });
-        for moments in [error, weighted] {
-            assert!(moments.mean.abs() < 4.0 * moments.std_error().unwrap() + 1e-9, "{moments:?}");
-        }
-        // Knowing only the long-run chance of a sixth would leave a variance of 5/36.
-        assert!(error.variance().unwrap() < if text == GARCH { 1e-14 } else { 0.1 }, "{error:?}");
+    for (economy, loss) in [(THREE_ASSETS, HEDGED), (HULL_WHITE, HEDGED_TO_HORIZON)] {
+        assert_same_bits(
+            &book(economy, loss, &MIXED),
+            &[shard(Task::Formula, 17, 0), shard(Task::CoMoments, 2, 21)],
+        );
     }
 }

@@ -25,6 +25,21 @@ impl<T> Market<T> {
     }
 }
 
+impl<T: Copy> Market<T> {
+    /// The market in some year, from the numbers that [`Self::to_state`] lists.
+    #[inline(always)]
+    pub fn from_state(year: usize, mut state: Vec<T>) -> Self {
+        let indices = state.split_off(state.len() - 3);
+        let coupons = state.split_off(state.len().div_ceil(2));
+        Self { year, bonds: state, coupons, indices: [indices[0], indices[1], indices[2]] }
+    }
+
+    /// All its prices in one list.
+    pub fn to_state(&self) -> Vec<T> {
+        [self.bonds.as_slice(), &self.coupons, &self.indices].concat()
+    }
+}
+
 impl Market<Row> {
     /// The same market with the deflator made 1, so that values are in this year's money.
     pub fn rebased(&self) -> Self {

@@ -11,13 +11,16 @@
 //! of the log of its bond, with the drift that goes with it, and is divided by its own mean, which is
 //! known in closed form.
 
+mod economy;
 mod market;
 mod response;
+#[cfg(test)]
+mod tests;
 
+pub use economy::LiborEconomy;
 pub use market::Market;
 use response::{Response, Volatility};
-use tailnest_job as job;
-use tailnest_job::Numeraire;
+use tailnest_job::libor::{LiborMarket, Numeraire};
 
 use crate::simd::{
     Lanes, Row,
@@ -71,7 +74,7 @@ impl Law {
     }
 
     /// It rests on the cash account whatever the inner paths use, so the numeraire changes no scenario.
-    pub fn real_world(model: &job::LiborMarket) -> Self {
+    pub fn real_world(model: &LiborMarket) -> Self {
         Self {
             numeraire: Numeraire::Cash,
             rate_premium: model.rate_premium as f32,
@@ -82,7 +85,7 @@ impl Law {
 
 impl Libor {
     /// The model over `years`, with its volatilities multiplied by `scale`.
-    pub fn new(model: &job::LiborMarket, years: usize, ladder: usize, scale: f64) -> Self {
+    pub fn new(model: &LiborMarket, years: usize, ladder: usize, scale: f64) -> Self {
         let bond = |year: usize| model.curve.discount(year as f64);
         let carry = 1.0 - model.displacement;
         let row = |value: f64| Row::splat(value as f32);

@@ -89,7 +89,7 @@ pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -
     let most = (LARGEST_SHARE * budget).max(FEWEST_SAMPLES);
     let best_plan = |level: &_| {
         let target = Target::of(&coarse, *level);
-        let has_segments = !job.book.segments().is_empty();
+        let has_segments = !&job.model.segments.is_empty();
         let first = LevelPlan {
             target,
             split_variance: f64::from(has_segments) * square(SEGMENT_SPREAD * target.scale),

@@ -10,8 +10,9 @@ use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
 use statrs::distribution::{Continuous, Normal};
 use tailnest_common::{
-    moments::Moments,
+    moments::{CoMoments, Moments},
     shard::{Task, pieces_of},
+    values::Values,
 };
 use tailnest_job::Job;
 
@@ -19,6 +20,7 @@ use crate::{
     RunError,
     answer::{Answer, Estimate},
     stage::{Executor, Merge, Stage},
+    testing::halves_drawn_whole,
 };
 
 #[derive(Clone, Copy)]
@@ -104,27 +106,25 @@ impl Executor for Model {
             let [x, y] = self.draws(0, piece.scenario, 0);
             let (segments, noise) = ((self.shape.segments)(x, y), (self.shape.noise)(x));
             if stage.task == Task::Formula {
-                merge(piece, &[self.proxy.1(x, y, segments[0] + segments[1])])?;
+                let loss = self.proxy.1(x, y, segments[0] + segments[1]);
+                merge(piece, &Values { loss, ..Values::default() });
                 continue;
             }
-            // Each half's mean is drawn whole, and its spread is the expected one.
             let draws: [f64; 4] =
                 self.draws(1 + stage.draws.stage, piece.scenario, piece.first_path);
-            let (mut values, mut means) = (Vec::new(), [0.0; 2]);
-            for (half, paths) in [piece.paths.div_ceil(2), piece.paths / 2].into_iter().enumerate()
-            {
-                let (share, paths) =
-                    (f64::from(paths) / f64::from(piece.paths), f64::from(paths.max(1)));
+            let mut parts = [CoMoments::default(); 2];
+            let mean = |half: usize, samples: f64| {
                 let found = [0, 1]
-                    .map(|own| segments[own] + noise[own] * draws[2 * half + own] / paths.sqrt());
-                means = [0, 1].map(|own| means[own] + share * found[own]);
-                values.extend([
-                    found[0] + found[1],
-                    (noise[0] * noise[0] + noise[1] * noise[1]) * (paths - 1.0),
-                ]);
-            }
-            values.extend(&means[..stage.segments]);
-            merge(piece, &values)?;
+                    .map(|own| segments[own] + noise[own] * draws[2 * half + own] / samples.sqrt());
+                for (part, found) in parts.iter_mut().zip(found) {
+                    part.value.mean += found * samples / f64::from(piece.paths);
+                }
+                found[0] + found[1]
+            };
+            let moments =
+                halves_drawn_whole(piece.paths, noise[0] * noise[0] + noise[1] * noise[1], mean);
+            let segments = parts[..stage.labels.segments.len()].into();
+            merge(piece, &Values { moments, segments, ..Values::default() });
         }
         Ok(())
     }

@@ -1,0 +1,156 @@
+//! Which columns a shard's result has, what each is called, and where it belongs in a piece's values.
+
+use std::slice;
+
+use super::Values;
+use crate::{
+    address::Purpose,
+    moments::{CoMoments, Moments},
+    shard::{Draws, Labels, Task},
+};
+
+/// The columns of a result, in order.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Layout {
+    pub(super) slots: Vec<Slot>,
+}
+
+/// One column. An index says which half, factor, segment or test it belongs to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Slot {
+    Loss,
+    FactorCount,
+    Factor(usize),
+    Half(usize, Statistic),
+    GapSquares,
+    Sample,
+    Leakage,
+    HalfGap,
+    Segment(usize, Statistic),
+    PriceMean(usize),
+    PriceSquares(usize),
+}
+
+/// One number of some [`CoMoments`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Statistic {
+    Mean,
+    Squares,
+    LeakageMean,
+    LeakageSquares,
+    Products,
+}
+
+impl Layout {
+    /// The columns for a task, followed by the labelled ones.
+    pub fn new(task: Task, draws: Draws, labels: &Labels) -> Self {
+        use Statistic::{LeakageMean, LeakageSquares, Mean, Products, Squares};
+        let each =
+            |count: usize, slot: fn(usize, Statistic) -> Slot, wanted: &'static [Statistic]| {
+                (0..count).flat_map(move |index| wanted.iter().map(move |own| slot(index, *own)))
+            };
+        let mut slots = match task {
+            Task::Formula => vec![Slot::Loss],
+            Task::Factors(0) => vec![Slot::FactorCount],
+            Task::Factors(count) => (0..count).map(Slot::Factor).collect(),
+            Task::Moments => each(2, Slot::Half, &[Mean, Squares]).collect(),
+            Task::CoMoments => {
+                let halves =
+                    each(2, Slot::Half, &[Mean, Squares, LeakageMean, LeakageSquares, Products]);
+                halves.chain([Slot::GapSquares]).collect()
+            }
+            Task::Samples => vec![Slot::Sample],
+            Task::Details => vec![Slot::Sample, Slot::Leakage, Slot::HalfGap],
+        };
+        let of_segment: &[Statistic] =
+            if draws.purpose == Purpose::Today { &[Mean, Squares, Products] } else { &[Mean] };
+        slots.extend(each(labels.segments.len(), Slot::Segment, of_segment));
+        let of_test = |test| [Slot::PriceMean(test), Slot::PriceSquares(test)];
+        slots.extend((0..labels.tests.len()).flat_map(of_test));
+        Self { slots }
+    }
+
+    /// How many numbers so many pieces give, with `samples` samples between them.
+    pub fn size(&self, pieces: usize, samples: usize) -> usize {
+        let by_sample = self.slots.iter().take_while(|slot| slot.is_by_sample()).count();
+        let by_piece = self.slots.len() - by_sample;
+        by_sample.saturating_mul(samples).saturating_add(by_piece.saturating_mul(pieces))
+    }
+}
+
+impl Slot {
+    /// Whether it has a value for each sample, and not for each piece. Such columns come first.
+    pub fn is_by_sample(self) -> bool {
+        matches!(self, Self::Sample | Self::Leakage | Self::HalfGap)
+    }
+
+    /// Its name and its label.
+    pub fn heading(self, labels: &Labels) -> (String, String) {
+        let (name, label) = match self {
+            Self::Loss => ("loss", ""),
+            Self::FactorCount => ("factor_count", ""),
+            Self::Factor(factor) => return ("factor".into(), (factor + 1).to_string()),
+            Self::Half(half, statistic) => (statistic.name(), ["even", "odd"][half]),
+            Self::GapSquares => ("gap_squares", ""),
+            Self::Sample => ("sample", ""),
+            Self::Leakage => ("leakage", ""),
+            Self::HalfGap => ("half_gap", ""),
+            Self::Segment(segment, statistic) => {
+                return (format!("segment_{}", statistic.name()), labels.segments[segment].clone());
+            }
+            Self::PriceMean(test) => ("price_mean", labels.tests[test].as_str()),
+            Self::PriceSquares(test) => ("price_squares", labels.tests[test].as_str()),
+        };
+        (name.into(), label.into())
+    }
+
+    /// Its place among the values of a piece of `samples` samples. A list is lengthened to reach it.
+    pub fn place(self, values: &mut Values, samples: usize) -> &mut [f64] {
+        fn sized(list: &mut Vec<f64>, length: usize) -> &mut [f64] {
+            list.resize(length, 0.0);
+            list
+        }
+        slice::from_mut(match self {
+            Self::Sample => return sized(&mut values.samples, samples),
+            Self::Leakage => return sized(&mut values.leakages, samples),
+            Self::HalfGap => return sized(&mut values.half_gaps, samples),
+            Self::Loss => &mut values.loss,
+            Self::FactorCount => &mut values.factor_count,
+            Self::Factor(factor) => item(&mut values.factors, factor),
+            Self::Half(half, statistic) => statistic.of(&mut values.moments.halves[half]),
+            Self::GapSquares => &mut values.moments.gap_squares,
+            Self::Segment(segment, statistic) => statistic.of(item(&mut values.segments, segment)),
+            Self::PriceMean(test) => &mut item::<Moments>(&mut values.tests, test).mean,
+            Self::PriceSquares(test) => &mut item::<Moments>(&mut values.tests, test).squares,
+        })
+    }
+}
+
+fn item<T: Default + Clone>(list: &mut Vec<T>, index: usize) -> &mut T {
+    if list.len() <= index {
+        list.resize(index + 1, T::default());
+    }
+    &mut list[index]
+}
+
+impl Statistic {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Mean => "mean",
+            Self::Squares => "squares",
+            Self::LeakageMean => "leakage_mean",
+            Self::LeakageSquares => "leakage_squares",
+            Self::Products => "products",
+        }
+    }
+
+    fn of(self, moments: &mut CoMoments) -> &mut f64 {
+        match self {
+            Self::Mean => &mut moments.value.mean,
+            Self::Squares => &mut moments.value.squares,
+            Self::LeakageMean => &mut moments.control.mean,
+            Self::LeakageSquares => &mut moments.control.squares,
+            Self::Products => &mut moments.products,
+        }
+    }
+}

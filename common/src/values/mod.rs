@@ -1,0 +1,33 @@
+//! What a shard gives back: for each piece some named values, which travel as labelled columns.
+
+mod layout;
+mod table;
+
+pub use layout::Layout;
+pub use table::{Reply, Table};
+
+use crate::moments::{CoHalves, CoMoments, Moments};
+
+/// The values of one piece. Those that its shard does not ask for are zero or empty.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Values {
+    /// The loss by formula.
+    pub loss: f64,
+    /// How many risk factors the scenario has.
+    pub factor_count: f64,
+    /// The first of those.
+    pub factors: Vec<f64>,
+    /// Of the inner samples, and of their leakage.
+    pub moments: CoHalves,
+    /// The samples themselves.
+    pub samples: Vec<f64>,
+    /// Each one's leakage.
+    pub leakages: Vec<f64>,
+    /// Half the gap within each one's antithetic pair.
+    pub half_gaps: Vec<f64>,
+    /// Each segment's part of the samples, with the whole book's leakage. Only the value's mean travels
+    /// from a scenario. From today, its squares and its products do too.
+    pub segments: Vec<CoMoments>,
+    /// Of each martingale test's deflated price.
+    pub tests: Vec<Moments>,
+}

@@ -1,0 +1,207 @@
+//! A shard's result in memory, and on the wire.
+
+use tailnest_proto::{Column, ShardResult, unpack};
+
+use super::{Layout, Values};
+use crate::shard::{Piece, Shard};
+
+/// The columns of a result, in the order of its shard's [`Layout`].
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Table {
+    columns: Vec<Vec<f64>>,
+}
+
+impl Table {
+    /// A table with no pieces yet.
+    pub fn with_room(layout: &Layout, pieces: usize) -> Self {
+        Self { columns: layout.slots.iter().map(|_| Vec::with_capacity(pieces)).collect() }
+    }
+
+    /// Adds the values of a piece of `samples` samples.
+    pub fn push(&mut self, layout: &Layout, values: &mut Values, samples: usize) {
+        for (column, slot) in self.columns.iter_mut().zip(&layout.slots) {
+            match slot.place(values, samples) {
+                [only] => column.push(*only),
+                several => column.extend_from_slice(several),
+            }
+        }
+    }
+
+    /// These pieces, followed by those of `later`.
+    #[must_use]
+    pub fn followed_by(mut self, later: Self) -> Self {
+        if self.columns.is_empty() {
+            return later;
+        }
+        self.columns.iter_mut().zip(later.columns).for_each(|(own, later)| own.extend(later));
+        self
+    }
+
+    /// All its numbers, column by column.
+    pub fn numbers(&self) -> impl Iterator<Item = f64> {
+        self.columns.iter().flatten().copied()
+    }
+
+    /// Visits each piece of `shard`, whose result this must be, with its values.
+    pub fn read(&self, shard: &Shard, mut visit: impl FnMut(Piece, &Values)) {
+        let (layout, mut values, mut samples_before) = (shard.layout(), Values::default(), 0);
+        for (index, piece) in shard.pieces().enumerate() {
+            let samples = piece.paths as usize;
+            for (column, slot) in self.columns.iter().zip(&layout.slots) {
+                let place = slot.place(&mut values, samples);
+                if slot.is_by_sample() {
+                    place.copy_from_slice(&column[samples_before..][..samples]);
+                } else {
+                    place[0] = column[index];
+                }
+            }
+            count_samples(&mut values, piece.paths.into());
+            samples_before += samples;
+            visit(piece, &values);
+        }
+    }
+
+    /// The first number that passes `test`, in the order of the pieces, and its piece.
+    pub fn find(&self, shard: &Shard, test: impl Fn(f64) -> bool) -> Option<(Piece, f64)> {
+        self.numbers().find(|number| test(*number))?;
+        let (layout, mut found) = (shard.layout(), None);
+        self.read(shard, |piece, values| {
+            let mut own = Self::with_room(&layout, 1);
+            own.push(&layout, &mut values.clone(), piece.paths as usize);
+            found =
+                found.or(own.numbers().find(|number| test(*number)).map(|number| (piece, number)));
+        });
+        found
+    }
+
+    /// The columns with their names and labels.
+    pub fn into_columns(mut self, shard: &Shard) -> Vec<Column> {
+        let slots = shard.layout().slots;
+        self.columns.resize(slots.len(), Vec::new());
+        let headings = slots.into_iter().map(|slot| slot.heading(&shard.labels));
+        headings
+            .zip(self.columns)
+            .map(|((name, label), values)| Column { name, label, values })
+            .collect()
+    }
+}
+
+/// Counts do not travel, since they follow from the piece.
+fn count_samples(values: &mut Values, count: u64) {
+    for (half, count) in values.moments.halves.iter_mut().zip([count.div_ceil(2), count / 2]) {
+        (half.value.count, half.control.count) = (count, count);
+    }
+    values.segments.iter_mut().for_each(|segment| segment.value.count = count);
+    values.tests.iter_mut().for_each(|test| test.count = count);
+}
+
+/// A result as a worker sent it, which is not yet known to fit its shard.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Reply {
+    /// With names and labels.
+    Columns(Vec<Column>),
+    /// The bare numbers, piece by piece, and within a piece sample by sample.
+    Packed(Vec<f64>),
+}
+
+impl From<ShardResult> for Reply {
+    fn from(result: ShardResult) -> Self {
+        if result.columns.is_empty() {
+            Self::Packed(unpack(&result.values))
+        } else {
+            Self::Columns(result.columns)
+        }
+    }
+}
+
+impl Reply {
+    /// Its table, if it has just the columns that `shard` asks for, each of the right length.
+    pub fn fitted_to(self, shard: &Shard) -> Option<Table> {
+        match self {
+            Self::Columns(columns) => from_columns(columns, shard),
+            Self::Packed(numbers) => {
+                (numbers.len() == shard.values()).then(|| from_packed(numbers, shard))
+            }
+        }
+    }
+}
+
+fn from_columns(columns: Vec<Column>, shard: &Shard) -> Option<Table> {
+    let slots = shard.layout().slots;
+    let (pieces, samples) = shard.totals();
+    let fits = columns.len() == slots.len()
+        && columns.iter().zip(slots).all(|(column, slot)| {
+            let (name, label) = slot.heading(&shard.labels);
+            let length = if slot.is_by_sample() { samples } else { pieces };
+            (&column.name, &column.label, column.values.len()) == (&name, &label, length)
+        });
+    fits.then(|| Table { columns: columns.into_iter().map(|column| column.values).collect() })
+}
+
+fn from_packed(numbers: Vec<f64>, shard: &Shard) -> Table {
+    let slots = shard.layout().slots;
+    let by_sample = slots.iter().filter(|slot| slot.is_by_sample()).count();
+    let order = shard.pieces().flat_map(|piece| {
+        (0..by_sample).cycle().take(by_sample * piece.paths as usize).chain(by_sample..slots.len())
+    });
+    let mut columns = vec![Vec::new(); slots.len()];
+    order.zip(numbers).for_each(|(column, number)| columns[column].push(number));
+    Table { columns }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::shard::{Draws, Labels, Span, Task};
+
+    /// Two scenarios of two samples, in two segments.
+    fn shard() -> Shard {
+        let span = Span { first_scenario: 7, scenarios: 2, first_path: 0, paths: 2 };
+        let labels = Labels { segments: vec!["north".into(), "south".into()], tests: Vec::new() };
+        Shard {
+            labels: Arc::new(labels),
+            ..Shard::new(Task::Details, Draws::default(), vec![span])
+        }
+    }
+
+    fn table() -> Table {
+        Reply::Packed((0..16).map(f64::from).collect()).fitted_to(&shard()).unwrap()
+    }
+
+    #[test]
+    fn packed_numbers_get_their_names_and_come_back_by_piece() {
+        let columns = table().into_columns(&shard());
+        let shown =
+            columns.iter().map(|own| format!("{} {} {:?}", own.name, own.label, own.values));
+        assert!(shown.eq([
+            "sample  [0.0, 3.0, 8.0, 11.0]",
+            "leakage  [1.0, 4.0, 9.0, 12.0]",
+            "half_gap  [2.0, 5.0, 10.0, 13.0]",
+            "segment_mean north [6.0, 14.0]",
+            "segment_mean south [7.0, 15.0]",
+        ]));
+        let mut again = Table::with_room(&shard().layout(), 2);
+        let fitted = Reply::Columns(columns).fitted_to(&shard()).unwrap();
+        fitted.read(&shard(), |_, values| again.push(&shard().layout(), &mut values.clone(), 2));
+        assert_eq!(again, table());
+        let (piece, number) = again.find(&shard(), |number| number > 6.5).unwrap();
+        assert_eq!((piece.scenario, number), (7, 7.0));
+    }
+
+    #[test]
+    fn a_wrong_name_label_length_or_count_does_not_fit() {
+        let faults: [fn(&mut Vec<Column>); 4] = [
+            |columns| columns[0].name = "loss".into(),
+            |columns| columns.swap(3, 4),
+            |columns| columns[4].values.push(0.0),
+            |columns| columns.truncate(4),
+        ];
+        for fault in faults {
+            let mut columns = table().into_columns(&shard());
+            fault(&mut columns);
+            assert_eq!(Reply::Columns(columns).fitted_to(&shard()), None);
+        }
+    }
+}

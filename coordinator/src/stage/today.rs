@@ -1,0 +1,122 @@
+//! Stages of paths from today, which sample the book's value and not a loss.
+
+use tailnest_common::{
+    address::Purpose,
+    moments::{CoHalves, CoMoments, Moments},
+    shard::{Labels, Task},
+    values::Values,
+};
+use tailnest_job::TestedPrice;
+
+use super::{Stages, first, reduction::Tally};
+use crate::RunError;
+
+/// Samples of the value today, less the control if it is in use.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Today {
+    pub value: Moments,
+    /// Of each of the book's segments.
+    pub segments: Vec<Moments>,
+}
+
+/// All that a valuation finds.
+#[derive(Debug, Default)]
+pub struct Valued {
+    /// Each sample's value, its leakage, and half the gap within its pair.
+    pub samples: Vec<f64>,
+    pub leakages: Vec<f64>,
+    pub half_gaps: Vec<f64>,
+    /// Each segment's value, with the whole book's leakage.
+    pub segments: Vec<CoMoments>,
+    /// The deflated price of each of the model's martingale tests, on the same paths.
+    pub tests: Vec<Moments>,
+}
+
+impl Stages<'_> {
+    /// Values the book today, and counts that in every loss from now on.
+    pub fn value_today(&mut self, samples: u32) -> Result<Moments, RunError> {
+        let labels = Labels { segments: self.job.model.segments.clone(), tests: Vec::new() };
+        let (mut whole, mut segments) = (CoHalves::default(), Vec::new());
+        let merge = &mut |_, values: &Values| {
+            whole = whole.merge(values.moments);
+            merge_segments(&mut segments, values, values.moments.whole().control);
+        };
+        self.execute(
+            "value today",
+            (Task::CoMoments, Purpose::Today),
+            first(1, samples),
+            labels,
+            merge,
+        )?;
+
+        let value = Tally::default().adjust(whole, self.slopes(&[whole])[0]).whole();
+        let adjusted =
+            |own: CoMoments| own.adjusted(if self.sampling.control { own.slope() } else { 0.0 });
+        self.today = Some(Today { value, segments: segments.into_iter().map(adjusted).collect() });
+        Ok(value)
+    }
+
+    /// The value today that the losses count, if a stage has found one.
+    pub fn today(&self) -> Option<&Today> {
+        self.today.as_ref()
+    }
+
+    /// Every sample of the value today, with the martingale tests.
+    pub fn valuation(&mut self, samples: u32) -> Result<Valued, RunError> {
+        let model = &self.job.model;
+        let tests = model.martingale_tests.iter().map(TestedPrice::label).collect();
+        let labels = Labels { segments: model.segments.clone(), tests };
+        let mut found =
+            Valued { tests: vec![Moments::default(); labels.tests.len()], ..Valued::default() };
+        for column in [&mut found.samples, &mut found.leakages, &mut found.half_gaps] {
+            column.reserve_exact(samples as usize);
+        }
+        let merge = &mut |_, values: &Values| {
+            found.samples.extend(&values.samples);
+            found.leakages.extend(&values.leakages);
+            found.half_gaps.extend(&values.half_gaps);
+            if !values.segments.is_empty() {
+                merge_segments(
+                    &mut found.segments,
+                    values,
+                    Moments::of(values.leakages.iter().copied()),
+                );
+            }
+            found.tests.iter_mut().zip(&values.tests).for_each(|(all, own)| *all = all.merge(*own));
+        };
+        self.execute(
+            "valuation",
+            (Task::Details, Purpose::Today),
+            first(1, samples),
+            labels,
+            merge,
+        )?;
+        Ok(found)
+    }
+
+    /// What the value today adds to each loss.
+    pub(super) fn offset(&self) -> f64 {
+        self.today
+            .as_ref()
+            .map_or(0.0, |today| self.job.model.value_today.sign() * today.value.mean)
+    }
+
+    /// What it adds to each segment's.
+    pub(super) fn segment_offsets(&self) -> Vec<f64> {
+        let model = &self.job.model;
+        match &self.today {
+            Some(today) => {
+                today.segments.iter().map(|own| model.value_today.sign() * own.mean).collect()
+            }
+            None => vec![0.0; model.segments.len()],
+        }
+    }
+}
+
+/// Merges in the segments of one piece, whose samples have this `leakage`.
+fn merge_segments(all: &mut Vec<CoMoments>, piece: &Values, leakage: Moments) {
+    all.resize(piece.segments.len(), CoMoments::default());
+    for (all, own) in all.iter_mut().zip(&piece.segments) {
+        *all = all.merge(CoMoments { control: leakage, ..*own });
+    }
+}

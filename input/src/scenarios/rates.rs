@@ -1,0 +1,230 @@
+//! Interest rates in scenario files. Each is turned into the [shift](tailnest_job::HullWhite) at which the
+//! job's model would quote it, so that inner paths start from the scenario's own rates.
+
+use clap::ValueEnum;
+use tailnest_job::{Economy, parse_years};
+use toml::Value;
+
+use super::plan::{Plan, Series};
+use crate::{ReadError, source::Source, table::TableError};
+
+/// Most rates of a file are smaller than this, unless they are in per cent.
+const HIGHEST_USUAL_RATE: f64 = 0.3;
+
+/// A rate further than this from the job's curve is a mistake.
+const LARGEST_SHIFT: f64 = 1.0;
+
+/// A file's rates at time zero may differ from the job's curve by this much unremarked, and by this much
+/// with a note.
+const CLOSE_TO_CURVE: f64 = 0.001;
+const NEAR_CURVE: f64 = 0.02;
+
+/// Newton's method starts within a few per cent of the answer, and doubles its digits with each.
+const NEWTON_STEPS: usize = 4;
+
+/// How a file quotes its rates.
+#[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
+enum Quote {
+    Continuous,
+    Annual,
+    SemiAnnual,
+    /// Of bonds with a coupon every half year, as Treasury yields are quoted.
+    ParYields,
+    /// Of zero-coupon bonds that pay 1.
+    BondPrices,
+}
+
+/// The job's `economy.scenarios.rates`.
+pub struct Rates {
+    /// Their column or file.
+    pub place: String,
+    /// The column or file of a cash account.
+    pub cash: Option<String>,
+    /// In years. It is 0 for the short rate.
+    term: f64,
+    quote: Quote,
+    is_percent: bool,
+}
+
+/// For each scenario, at each of the book's dates.
+pub struct Shifts {
+    pub shifts: Vec<f32>,
+    /// Minus the shift's integral so far.
+    pub log_deflators: Vec<f32>,
+}
+
+/// A payment of a bond, seen from one of the file's steps.
+struct Payment {
+    /// What it is multiplied by to give a coupon.
+    accrual: f64,
+    /// The log of its price with no shift, and how far a unit of shift lowers that.
+    log_price: f64,
+    duration: f64,
+}
+
+impl Rates {
+    /// Continuously compounded short rates.
+    pub fn short(place: String, cash: Option<String>) -> Self {
+        Self { place, cash, term: 0.0, quote: Quote::Continuous, is_percent: false }
+    }
+
+    /// Reads the setting, if it is there. `place_key` is `column` or `file`.
+    pub fn read(source: &mut Source, place_key: &'static str) -> Result<Option<Self>, ReadError> {
+        let Some(mut own) = source.part("rates", place_key) else { return Ok(None) };
+        let place = own.text(place_key)?;
+        let term = own.parsed("term", |text| {
+            parse_years(text)
+                .filter(|term| (0.0..=100.0).contains(term))
+                .ok_or(r#"give a time such as "10y""#)
+        })?;
+        let quote = own.parsed("values", |text| {
+            Quote::from_str(text, true)
+                .map_err(|_| "give continuous, annual, semi-annual, par-yields or bond-prices")
+        })?;
+        let is_percent = match own.take("percent") {
+            None => false,
+            Some(Value::Boolean(flag)) => flag,
+            Some(_) => return Err(own.refuse("percent", "is neither true nor false")),
+        };
+        let cash = own.text("cash")?;
+        own.check_all_taken()?;
+        let place = place.ok_or_else(|| {
+            own.refuse(place_key, format!("is missing; name the {place_key} that holds the rates"))
+        })?;
+        let (term, quote) = (term.unwrap_or(0.0), quote.unwrap_or(Quote::Continuous));
+        if term == 0.0 && matches!(quote, Quote::ParYields | Quote::BondPrices) {
+            return Err(own.refuse("term", r#"is missing; give the bonds' term, such as "10y""#));
+        }
+        Ok(Some(Self { place, cash, term, quote, is_percent }))
+    }
+
+    /// The shifts of every scenario. Between the file's steps they are taken to move in a straight line.
+    pub fn convert(
+        &self,
+        economy: &Economy,
+        plan: &Plan,
+        all: &[Series],
+        notify: &dyn Fn(&str),
+    ) -> Result<Shifts, TableError> {
+        self.check_units(all)?;
+        let bonds: Vec<_> = (0..=plan.needed())
+            .map(|step| self.payments(economy, step as f64 * plan.step))
+            .collect();
+        let (mut found, mut worst_start) =
+            (Shifts { shifts: Vec::new(), log_deflators: Vec::new() }, 0.0_f64);
+        for series in all {
+            let shift_at = |step: usize, number: f64| {
+                let shift = self.shift(&bonds[step], number);
+                let problem = || {
+                    format!(
+                        "its scenario has {number} at step {step}, which cannot be a rate of that kind; check `rates`"
+                    )
+                };
+                Some(shift)
+                    .filter(|shift| shift.abs() < LARGEST_SHIFT)
+                    .ok_or_else(|| TableError::at(series.row, problem()))
+            };
+            let (mut shifts, mut integrals) = (vec![0.0], vec![0.0]);
+            for (step, number) in plan.after_time_zero(series)?[..plan.needed()].iter().enumerate()
+            {
+                shifts.push(shift_at(step + 1, *number)?);
+                integrals
+                    .push(integrals[step] + 0.5 * plan.step * (shifts[step] + shifts[step + 1]));
+            }
+            if series.has_time_zero {
+                worst_start = worst_start.max(shift_at(0, series.numbers[0])?.abs());
+            }
+            found.shifts.extend(plan.marks.iter().map(|mark| shifts[*mark] as f32));
+            found.log_deflators.extend(plan.marks.iter().map(|mark| -integrals[*mark] as f32));
+        }
+        check_start(worst_start, notify).map(|()| found)
+    }
+
+    fn check_units(&self, all: &[Series]) -> Result<(), TableError> {
+        let numbers = || all.iter().flat_map(|series| &series.numbers);
+        let high = numbers().filter(|number| number.abs() > HIGHEST_USUAL_RATE).count();
+        if self.is_percent || self.quote == Quote::BondPrices || 2 * high <= numbers().count() {
+            return Ok(());
+        }
+        Err(TableError::new(format!(
+            "most of its rates are over {}%; if 3 stands for 3%, set `rates.percent = true`",
+            100.0 * HIGHEST_USUAL_RATE
+        )))
+    }
+
+    /// The payments of the bond that is quoted at `date`, from the last. The short rate is that of a bond
+    /// of a moment, scaled to a year.
+    fn payments(&self, economy: &Economy, date: f64) -> Vec<Payment> {
+        if self.term == 0.0 {
+            return vec![Payment {
+                accrual: 1.0,
+                log_price: -economy.short_rate(date, 0.0),
+                duration: 1.0,
+            }];
+        }
+        let between = if self.quote == Quote::ParYields { 0.5 } else { self.term };
+        let terms = (0..).map(|earlier: u32| self.term - between * f64::from(earlier));
+        let payment = |term: f64| Payment {
+            accrual: term.min(between),
+            log_price: economy.log_bond(date, term, 0.0),
+            duration: economy.shift_law().duration(term),
+        };
+        terms.take_while(|term| *term > 1e-9).map(payment).collect()
+    }
+
+    /// The shift at which a bond has this quote.
+    fn shift(&self, payments: &[Payment], number: f64) -> f64 {
+        let (quoted, last) = (if self.is_percent { number / 100.0 } else { number }, &payments[0]);
+        let years = if self.term == 0.0 { 1.0 } else { self.term };
+        let log_price = match self.quote {
+            Quote::Continuous => -years * quoted,
+            Quote::Annual => -years * libm::log1p(quoted),
+            Quote::SemiAnnual | Quote::ParYields => -years * 2.0 * libm::log1p(0.5 * quoted),
+            Quote::BondPrices => libm::log(quoted),
+        };
+        let of_zero_coupon = (last.log_price - log_price) / last.duration;
+        if self.quote != Quote::ParYields {
+            return of_zero_coupon;
+        }
+        (0..NEWTON_STEPS).fold(of_zero_coupon, |shift, _| {
+            let (mut price, mut duration) = (0.0, 0.0);
+            for (place, payment) in payments.iter().enumerate() {
+                let amount = quoted * payment.accrual + f64::from(place == 0);
+                let worth = amount * libm::exp(payment.log_price - payment.duration * shift);
+                (price, duration) = (price + worth, duration + worth * payment.duration);
+            }
+            shift + libm::log(price) * price / duration
+        })
+    }
+}
+
+/// The value today comes from the job's curve, so a file that starts elsewhere adds that jump to each loss.
+fn check_start(gap: f64, notify: &dyn Fn(&str)) -> Result<(), TableError> {
+    let words =
+        format!("at time zero differ from the job's curve by {:.2} percentage points", 100.0 * gap);
+    if gap > NEAR_CURVE {
+        return Err(TableError::new(format!(
+            "its rates {words}; give the job the generator's starting curve, and check `rates.term`, \
+             `rates.values` and `rates.percent`"
+        )));
+    }
+    if gap > CLOSE_TO_CURVE {
+        notify(&format!(
+            "the scenarios' rates {words}, and every loss counts that as a move of the first step"
+        ));
+    }
+    Ok(())
+}
+
+/// The log deflators that a cash account implies. Its log growths are discounted as an asset's are.
+pub fn log_deflators_of(cash: &[f32], economy: &Economy, plan: &Plan) -> Vec<f32> {
+    let certain: Vec<f64> = plan
+        .dates
+        .iter()
+        .map(|date| economy.rate * date + economy.certain_log_discount(*date))
+        .collect();
+    cash.iter()
+        .zip(certain.iter().cycle())
+        .map(|(growth, certain)| -(f64::from(*growth) + certain) as f32)
+        .collect()
+}

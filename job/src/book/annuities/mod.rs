@@ -1,0 +1,271 @@
+//! The `annuities` book.
+
+mod cost;
+mod decrements;
+mod policy;
+
+use decrements::LapseKeys;
+pub use decrements::{DynamicLapse, Lapse, Mortality, MortalityTable};
+pub use policy::{Guarantee, Policy, policy_keys};
+pub(crate) use policy::{MONTHLY, PolicyKeys, Rate};
+use tailnest_common::inputs::{InputError, Inputs};
+
+use crate::{
+    Capabilities, Economy, Factors, JobError, TestedPrice, ValueToday,
+    capabilities::rounding_of,
+    fields::{Field, Fields},
+    file_keys::PolicyFile,
+    keys::{Either, FileOrValues, Time, words},
+    limits,
+    product::Product,
+    schema::PolicyTable,
+};
+
+/// A polynomial in more prices than this has too low a degree to be a good proxy.
+const FEW_ASSETS: usize = 10;
+
+const HEDGES: [(&str, bool); 2] = [("none", false), ("delta", true)];
+const SHARING: [(&str, InnerPaths); 2] =
+    [("shared", InnerPaths::Shared), ("fresh", InnerPaths::Fresh)];
+
+keys!(AnnuitiesKeys {
+    /// When the policies are revalued. Left out, they are run off to their end
+    horizon: Option<Time>,
+    /// A delta hedge is rebalanced monthly
+    #[schemars(extend("enum" = words(&HEDGES)))]
+    hedge: Option<String>,
+    /// Whether a scenario's hedge dates share their random numbers
+    #[schemars(extend("enum" = words(&SHARING)))]
+    inner_paths: Option<String>,
+    /// A list of policies, or a file of them
+    policies: Either<Vec<PolicyTable>, Either<String, PolicyFile>>,
+    /// Yearly chances of death, or a file of them
+    mortality: Option<FileOrValues>,
+    lapse: Option<LapseKeys>,
+});
+
+/// Guarantees on variable annuities.
+///
+/// Run off, the loss is the present value of the claims less the fees and the hedge's gains. With a
+/// horizon, it is those so far, accumulated to the horizon, plus the liability's value then, less its
+/// value today.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Annuities {
+    /// How markets move.
+    pub economy: Economy,
+    /// The months until the policies are revalued, if they are not run off.
+    pub horizon: Option<usize>,
+    /// How the guarantees are hedged.
+    pub hedge: Hedge,
+    /// How policyholders die.
+    pub mortality: Option<Mortality>,
+    /// How they leave.
+    pub lapse: Option<Lapse>,
+    /// What the coordinator needs to know of the policies.
+    pub summary: Summary,
+    /// The key whose value puts a policy in a segment.
+    by: Option<String>,
+    written: Vec<Policy>,
+    /// The hashes of chunks that hold further policies, one JSON object a line.
+    pub chunks: Vec<String>,
+}
+
+/// A hedging programme.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Hedge {
+    /// The guarantees are not hedged, so no inner simulation is needed.
+    None,
+    /// A delta hedge, rebalanced monthly.
+    Delta(InnerPaths),
+}
+
+/// How the inner simulations at one scenario's hedge dates are related.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum InnerPaths {
+    /// Path `j` has the same random numbers at every date. Each delta keeps its distribution.
+    Shared,
+    /// New random numbers at every date, as Dang, Feng and Hardy write it.
+    Fresh,
+}
+
+/// Totals over the policies.
+#[derive(Debug, Clone, PartialEq, Default, serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Summary {
+    /// The months until the last one matures.
+    pub months: usize,
+    /// The sum of the terms of those that are mere puts.
+    pub put_months: f64,
+    /// The sums of the terms of the others, and of their squares.
+    pub projected_months: [f64; 2],
+    /// Their funds today.
+    pub funds: f64,
+    /// The segments' names, in order of appearance.
+    pub segments: Vec<String>,
+}
+
+impl Annuities {
+    pub(crate) fn read(
+        fields: &Fields,
+        economy: Economy,
+        by: Option<&str>,
+    ) -> Result<Self, JobError> {
+        let inner_paths =
+            fields.read_or("inner_paths", InnerPaths::Shared, |field| field.choice(&SHARING))?;
+        let is_hedged = fields.read_or("hedge", false, |field| field.choice(&HEDGES))?;
+        let mut book = Self {
+            economy,
+            horizon: fields.optional("horizon").map(|field| field.months(MONTHLY)).transpose()?,
+            hedge: if is_hedged { Hedge::Delta(inner_paths) } else { Hedge::None },
+            mortality: fields.optional("mortality").as_ref().map(Mortality::read).transpose()?,
+            lapse: fields.optional("lapse").as_ref().map(Lapse::read).transpose()?,
+            summary: Summary::default(),
+            by: by.map(String::from),
+            written: Vec::new(),
+            chunks: Vec::new(),
+        };
+        let policies = fields.required(
+            "policies",
+            "a [[book.policies]] table for each policy, or the name of a file",
+        )?;
+        if policies.value.is_table() {
+            let stored = policies.table()?;
+            stored.allow(&["chunks", "summary"])?;
+            book.chunks = stored.required("chunks", "their hashes")?.hashes()?;
+            book.summary = read_summary(&stored.required("summary", "their totals")?)?;
+            // The submitter has put each policy's segment under this key.
+            book.by = book.by.map(|_| "segment".into());
+        } else {
+            for item in policies.list(1..=limits::HOLDINGS)? {
+                let policy = book.admit_field(&item)?;
+                book.written.push(policy);
+            }
+        }
+        Ok(book)
+    }
+
+    /// Checks one more policy, written as in a job, and counts it in the summary.
+    pub fn admit(&mut self, policy: &toml::Value) -> Result<Policy, JobError> {
+        self.admit_field(&Field::root(policy))
+    }
+
+    fn admit_field(&mut self, item: &Field) -> Result<Policy, JobError> {
+        let fields = item.table()?;
+        let mut policy = Policy::read(&fields, self)?;
+        if let Some(by) = &self.by {
+            let field =
+                fields.required(by, "every policy needs the key that `measures.by` names")?;
+            let label = field.value.as_str().map_or_else(|| field.value.to_string(), String::from);
+            let segments = &mut self.summary.segments;
+            policy.segment = segments
+                .iter()
+                .position(|known| known.eq_ignore_ascii_case(&label))
+                .unwrap_or(segments.len());
+            if policy.segment == limits::SEGMENTS {
+                return Err(field.refuse(
+                    format!("makes more than {} segments", limits::SEGMENTS),
+                    "choose a column with fewer values",
+                ));
+            }
+            segments.extend((policy.segment == segments.len()).then_some(label));
+        }
+        let (term, is_put, summary) = (policy.term as f64, self.is_put(&policy), &mut self.summary);
+        summary.months = summary.months.max(policy.term);
+        summary.funds += policy.fund;
+        match is_put {
+            true => summary.put_months += term,
+            false => {
+                summary.projected_months =
+                    [summary.projected_months[0] + term, summary.projected_months[1] + term * term]
+            }
+        }
+        Ok(policy)
+    }
+
+    /// Whether a policy is a mere put or tandem put on one asset, which needs no monthly projection.
+    pub fn is_put(&self, policy: &Policy) -> bool {
+        matches!(policy.product, Product::Gmmb(_) | Product::Gmab(_))
+            && (policy.mix.len(), policy.guarantee_type, policy.fee)
+                == (1, Guarantee::ReturnOfPremium, 0.0)
+            && policy.fund.min(policy.guarantee) > 0.0
+            && self.mortality.is_none()
+            && self.lapse.is_none()
+    }
+
+    /// Whether the kernels for mere puts serve this book. They know no horizon, dividends or moving rates.
+    pub fn suits_put_kernels(&self) -> bool {
+        let pays_dividends = self.economy.assets.iter().any(|asset| asset.dividend_yield != 0.0);
+        self.horizon.is_none() && !self.economy.rates_move() && !pays_dividends
+    }
+
+    /// The months of an outer scenario.
+    pub fn outer_months(&self) -> usize {
+        self.horizon.unwrap_or(self.summary.months)
+    }
+
+    pub(crate) fn capabilities(&self) -> Capabilities {
+        let months = self.summary.months;
+        let tested = TestedPrice::spread_over(months.div_ceil(12))
+            .map(|year| (12 * year).min(months) as f64 / 12.0);
+        Capabilities {
+            is_nested: self.horizon.is_some() || self.hedge != Hedge::None,
+            can_be_valued: true,
+            value_today: self.horizon.map_or(ValueToday::NotNeeded, |_| ValueToday::Subtracted),
+            factors: match (self.horizon, self.hedge) {
+                (None, _) => Factors::None,
+                // A hedge's gains depend on every month's move.
+                (Some(_), Hedge::Delta(_)) => Factors::Available,
+                (Some(_), Hedge::None) if self.economy.assets.len() > FEW_ASSETS => {
+                    Factors::Available
+                }
+                (Some(_), Hedge::None) => Factors::Preferred,
+            },
+            reduces_variance: true,
+            tests_leakage: false,
+            rounding: rounding_of(self.summary.funds),
+            segments: self.summary.segments.clone(),
+            martingale_tests: self.economy.martingale_tests(tested.into()),
+        }
+    }
+
+    /// All the policies. The summary must be true of them, since the work was planned from it.
+    pub fn policies(&self, inputs: &dyn Inputs) -> Result<Vec<Policy>, InputError> {
+        let (mut policies, mut tally) =
+            (self.written.clone(), Self { summary: Summary::default(), ..self.clone() });
+        for hash in &self.chunks {
+            for line in serde_json::Deserializer::from_slice(&inputs.get(hash)?).into_iter() {
+                let value = line.map_err(|error| InputError::Malformed(error.to_string()))?;
+                policies.push(
+                    tally
+                        .admit(&value)
+                        .map_err(|error| InputError::Malformed(error.to_string()))?,
+                );
+            }
+        }
+        if !self.chunks.is_empty() && tally.summary != self.summary {
+            return Err(InputError::Malformed("the policies do not match their summary".into()));
+        }
+        Ok(policies)
+    }
+}
+
+fn read_summary(field: &Field) -> Result<Summary, JobError> {
+    let is_sound = |summary: &Summary| {
+        let sums = [
+            summary.put_months,
+            summary.projected_months[0],
+            summary.projected_months[1],
+            summary.funds,
+        ];
+        summary.months as f64 <= 12.0 * limits::YEARS
+            && summary.segments.len() <= limits::SEGMENTS
+            && sums.iter().all(|sum| (0.0..1e30).contains(sum))
+    };
+    let summary = field.value.clone().try_into().ok().filter(is_sound);
+    summary.ok_or_else(|| {
+        field.refuse(
+            "is not one that tailnest wrote",
+            "name the file of policies, and let tailnest read it",
+        )
+    })
+}

@@ -1,0 +1,142 @@
+//! The `[book]` table: what is held.
+
+mod annuities;
+mod external;
+mod life_fund;
+mod options;
+
+pub use annuities::{
+    Annuities, DynamicLapse, Guarantee, Hedge, InnerPaths, Lapse, Mortality, MortalityTable,
+    Policy, Summary, policy_keys,
+};
+pub(crate) use annuities::{MONTHLY, PolicyKeys, Rate};
+pub use external::External;
+pub use life_fund::{CashFlow, LifeFund, Rules};
+pub use options::{OptionType, Options, Position};
+
+use crate::{
+    Capabilities, Cost, Economy, JobError, StoredScenarios,
+    fields::{Field, Fields},
+    keys,
+};
+
+/// The holdings whose loss is measured, with the economy that moves them.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Book {
+    /// European options, revalued at a horizon.
+    Options(Options),
+    /// Guarantees on variable annuities, revalued at a horizon or run off to their end.
+    Annuities(Annuities),
+    /// A life insurer's fund, revalued in a year.
+    LifeFund(Box<LifeFund>),
+    /// Whatever another program models.
+    External(External),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Options,
+    Annuities,
+    LifeFund,
+    External,
+}
+
+pub(crate) const KINDS: &[keys::Kind<Kind>] = &[
+    keys::Kind { word: "options", keys: &[options::OptionsKeys::KEYS], read: Kind::Options },
+    keys::Kind {
+        word: "annuities",
+        keys: &[annuities::AnnuitiesKeys::KEYS],
+        read: Kind::Annuities,
+    },
+    keys::Kind { word: "life-fund", keys: &[life_fund::LifeFundKeys::KEYS], read: Kind::LifeFund },
+    keys::Kind { word: "external", keys: &[external::ExternalKeys::KEYS], read: Kind::External },
+];
+
+impl Book {
+    /// Reads only a job's economy and book, which say how to read the files that it names.
+    pub fn of_table(job: &toml::Table) -> Result<Self, JobError> {
+        Self::read(&Field::root(&toml::Value::Table(job.clone())).table()?)
+    }
+
+    pub(crate) fn read(job: &Fields) -> Result<Self, JobError> {
+        let economy = job.optional("economy").as_ref().map(Economy::read).transpose()?;
+        let fields = job.required("book", "a [book] table")?.table()?;
+        let (kind, by) = (
+            fields.kind("kind", KINDS)?.read,
+            job.optional("measures").and_then(|measures| measures.table().ok()?.optional("by")),
+        );
+        if let Some(by) = by.as_ref().filter(|_| kind != Kind::Annuities) {
+            return Err(by.refuse("splits a book of policies, and this is not one", "remove it"));
+        }
+        let by = by.map(|by| by.name()).transpose()?;
+        if kind == Kind::External {
+            return match job.optional("economy") {
+                Some(economy) => Err(economy.refuse(
+                    "has no use with an external model",
+                    "move what the model needs to `book.parameters`",
+                )),
+                None => External::read(&fields).map(Self::External),
+            };
+        }
+        let economy_fields = job.required("economy", "an [economy] table")?.table()?;
+        match (kind, economy.flatten()) {
+            (Kind::Options, Some(economy)) => Options::read(&fields, economy).map(Self::Options),
+            (Kind::Annuities, Some(economy)) => {
+                Annuities::read(&fields, economy, by.as_deref()).map(Self::Annuities)
+            }
+            (Kind::LifeFund, None) => {
+                Ok(Self::LifeFund(Box::new(LifeFund::read(&fields, &economy_fields)?)))
+            }
+            _ => {
+                let cure = r#"the "life-fund" book and the "libor-market" economy go only with each other"#;
+                Err(fields.required("kind", "")?.refuse("does not go with this economy", cure))
+            }
+        }
+    }
+
+    /// Its economy, if that is one of assets.
+    pub fn economy(&self) -> Option<&Economy> {
+        match self {
+            Self::Options(book) => Some(&book.economy),
+            Self::Annuities(book) => Some(&book.economy),
+            Self::LifeFund(_) | Self::External(_) => None,
+        }
+    }
+
+    /// Its outer scenarios, if they come from files.
+    pub fn stored_scenarios(&self) -> Option<&StoredScenarios> {
+        self.economy()?.scenarios.as_ref()
+    }
+
+    /// The dates of an outer scenario after today, in years, if its economy is one of assets.
+    pub fn outer_dates(&self) -> Vec<f64> {
+        let monthly = |months: usize| (1..=months).map(|month| month as f64 / 12.0).collect();
+        match self {
+            Self::Options(book) if book.economy.is_monthly() => {
+                monthly((12.0 * book.horizon).round() as usize)
+            }
+            Self::Options(book) => vec![book.horizon],
+            Self::Annuities(book) => monthly(book.outer_months()),
+            Self::LifeFund(_) | Self::External(_) => Vec::new(),
+        }
+    }
+
+    pub(crate) fn capabilities(&self) -> Capabilities {
+        match self {
+            Self::Options(book) => book.capabilities(),
+            Self::Annuities(book) => book.capabilities(),
+            Self::LifeFund(book) => book.capabilities(),
+            Self::External(book) => book.capabilities(),
+        }
+    }
+
+    /// `with_formula` says whether each scenario's loss by formula is wanted.
+    pub(crate) fn cost(&self, with_formula: bool) -> Cost {
+        match self {
+            Self::Options(book) => book.cost(),
+            Self::Annuities(book) => book.cost(with_formula),
+            Self::LifeFund(book) => book.cost(),
+            Self::External(book) => book.cost(),
+        }
+    }
+}

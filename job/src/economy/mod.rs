@@ -1,0 +1,250 @@
+//! The `[economy]` table: how markets move.
+
+mod correlation;
+mod curve;
+pub mod garch;
+pub mod hybrid;
+pub mod libor;
+pub mod lognormal;
+mod rates;
+pub mod regime_switching;
+mod stored_scenarios;
+
+pub use curve::Curve;
+use curve::CurveKeys;
+pub use rates::HullWhite;
+pub use stored_scenarios::{CASH_COLUMN, SHORT_RATE_COLUMN, StoredScenarios};
+use tailnest_common::text::suggest;
+
+use crate::{
+    JobError, TestedPrice,
+    fields::{Field, Fields},
+    file_keys::ScenarioFiles,
+    keys::Kind,
+};
+
+/// A model of asset returns, with its parameters.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Market {
+    /// Correlated geometric Brownian motions.
+    Lognormal(lognormal::Lognormal),
+    /// One index whose monthly returns come from one of two lognormal regimes.
+    RegimeSwitching(regime_switching::RegimeSwitching),
+    /// One index whose monthly variance follows GARCH(1,1).
+    Garch(garch::Garch),
+    /// Hull-White rates, stocks with constant or Heston variance, and bond funds.
+    Hybrid(hybrid::Hybrid),
+}
+
+impl Market {
+    /// The assets whose variance a scenario file may give, and each one's variance today.
+    pub fn variances(&self) -> Vec<(usize, f64)> {
+        let Self::Hybrid(model) = self else { return Vec::new() };
+        let assets = model.assets.iter().enumerate();
+        assets.filter_map(|(asset, own)| Some((asset, own.heston()?.initial))).collect()
+    }
+}
+
+pub(crate) const MODELS: &[ModelKind] =
+    &[libor::KIND, lognormal::KIND, regime_switching::KIND, garch::KIND, hybrid::KIND];
+
+/// The Libor market model has no reader here. It is read with the life fund, whose term it needs.
+type ModelKind = Kind<Option<fn(&Fields) -> Result<Model, JobError>>>;
+
+keys!(ScenarioKeys {
+    /// Outer scenarios from a generator's files
+    scenarios: Option<ScenarioFiles>,
+});
+
+/// What a model's reader makes of its own keys.
+pub(crate) struct Model {
+    assets: Vec<Asset>,
+    market: Market,
+    rates: Option<HullWhite>,
+    traits: Traits,
+}
+
+/// What a book needs to know of any model.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Traits {
+    /// Whether it moves a month at a time, so that every date must be a whole month.
+    pub is_monthly: bool,
+    pub memory: Memory,
+    pub option_prices: OptionPrices,
+    /// The work of one of its steps, where moving one lognormal asset is 1.
+    pub step_cost: f64,
+    /// The steps that it takes in a year where no date calls for any.
+    pub steps_a_year: f64,
+}
+
+/// What a model remembers from one step to the next.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Memory {
+    Nothing,
+    /// One of a few regimes.
+    Regime,
+    /// Numbers that differ at every date, such as a variance.
+    Numbers,
+}
+
+/// How the price today of a European option is found.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OptionPrices {
+    /// By a formula.
+    Exact,
+    /// By each inner sample, on the draws that it uses from the horizon.
+    WithEachSample,
+    /// By a stage of paths from today.
+    Simulated,
+}
+
+/// A yield curve and a model of the assets.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Economy {
+    /// Today's interest rates.
+    pub curve: Curve,
+    /// Its one-year rate, continuously compounded, which is the one that the models of returns know.
+    pub rate: f64,
+    /// How the model moves interest rates. Without it they follow the curve's forward rates.
+    pub rates: Option<HullWhite>,
+    /// Outer scenarios from a generator, in place of the model's.
+    pub scenarios: Option<StoredScenarios>,
+    /// What can be held.
+    pub assets: Vec<Asset>,
+    /// How their prices move.
+    pub market: Market,
+    pub(crate) traits: Traits,
+}
+
+/// Something with a price.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Asset {
+    /// How the book refers to it.
+    pub name: String,
+    /// Its price today.
+    pub spot: f64,
+    /// What it pays out, continuously, as a share of its price.
+    pub dividend_yield: f64,
+}
+
+impl Economy {
+    /// It is `None` for the Libor market model, of which only the keys are checked.
+    pub(crate) fn read(field: &Field) -> Result<Option<Self>, JobError> {
+        let fields = field.table()?;
+        let Some(read) = fields.kind("model", MODELS)?.read else { return Ok(None) };
+        let curve = Curve::read(&fields)?;
+        let model = read(&fields)?;
+        let read_scenarios = |field| StoredScenarios::read(&field, &model);
+        let scenarios = fields.optional("scenarios").map(read_scenarios).transpose()?;
+        let Model { assets, market, rates, traits } = model;
+        let rate = -curve.log_discount(1.0);
+        Ok(Some(Self { curve, rate, rates, scenarios, assets, market, traits }))
+    }
+
+    /// Whether the model moves a month at a time, so that every date must be a whole month.
+    pub fn is_monthly(&self) -> bool {
+        self.traits.is_monthly
+    }
+
+    /// How the price today of a European option is found.
+    pub fn option_prices(&self) -> OptionPrices {
+        self.traits.option_prices
+    }
+
+    /// Whether interest rates differ between scenarios: by the model, or by a generator's files.
+    pub fn rates_move(&self) -> bool {
+        self.rates.is_some() || self.scenarios.as_ref().is_some_and(|stored| stored.has_rates)
+    }
+
+    /// Whether every date of a scenario has a state of its own for inner paths to start from. A file
+    /// reveals only the chance of each regime.
+    pub(crate) fn has_state_for_each_date(&self) -> bool {
+        match self.traits.memory {
+            Memory::Nothing => self.rates_move(),
+            Memory::Regime => self.scenarios.is_some(),
+            Memory::Numbers => true,
+        }
+    }
+
+    /// The martingale tests at some dates.
+    pub(crate) fn martingale_tests(&self, dates: Vec<f64>) -> Vec<TestedPrice> {
+        let names: Vec<&str> = self.assets.iter().map(|asset| asset.name.as_str()).collect();
+        TestedPrice::all(&names, self.rates.is_some(), dates)
+    }
+
+    /// The asset that a position or policy names. With a single asset it need not name it.
+    pub(crate) fn asset_of(&self, holding: &Fields) -> Result<usize, JobError> {
+        if self.assets.len() == 1 && holding.optional("asset").is_none() {
+            return Ok(0);
+        }
+        let field = holding.required("asset", "the name of one of the economy's assets")?;
+        let name = field.name()?;
+        self.assets.iter().position(|asset| asset.name == name).ok_or_else(|| {
+            let names: Vec<_> = self.assets.iter().map(|asset| asset.name.as_str()).collect();
+            field.refuse("is not an asset of the economy", suggest(&name, &names))
+        })
+    }
+}
+
+impl Asset {
+    /// What `tailnest scenarios` calls its variance. A long file's column of this name is read unasked.
+    pub fn variance_column(&self) -> String {
+        format!("{}_variance", self.name)
+    }
+
+    /// Reads the keys that every listed asset has. Its name must differ from those of the `earlier` ones.
+    fn read(asset: &Fields, earlier: &[Self]) -> Result<Self, JobError> {
+        let name_field = asset.required("name", "what the book calls this asset")?;
+        let name = name_field.name()?;
+        if earlier.iter().any(|other| other.name == name) {
+            return Err(name_field.refuse("is used twice", "give each asset its own name"));
+        }
+        Ok(Self {
+            name,
+            spot: asset.required("spot", "the price today")?.amount()?,
+            dividend_yield: asset
+                .read_or("dividend_yield", 0.0, |field| field.fraction(-0.5..=0.5))?,
+        })
+    }
+
+    /// The one asset of a monthly model.
+    fn index(economy: &Fields) -> Result<Vec<Self>, JobError> {
+        let spot = economy.read_or("spot", 100.0, Field::amount)?;
+        Ok(vec![Self { name: "index".into(), spot, dividend_yield: 0.0 }])
+    }
+}
+
+/// An asset's annual volatility under each measure.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Volatility {
+    /// In outer scenarios.
+    pub real_world: f64,
+    /// On inner paths.
+    pub pricing: f64,
+}
+
+impl Volatility {
+    fn read(asset: &Fields, wanted: &str) -> Result<Self, JobError> {
+        let read = |field: &Field| field.fraction(0.0..=3.0);
+        let real_world = read(&asset.required("volatility", wanted)?)?;
+        Ok(Self { real_world, pricing: asset.read_or("pricing_volatility", real_world, read)? })
+    }
+}
+
+impl Traits {
+    /// Those of a model of one index that moves a month at a time.
+    fn monthly(memory: Memory, option_prices: OptionPrices) -> Self {
+        Self {
+            is_monthly: true,
+            memory,
+            option_prices,
+            step_cost: step_cost(1),
+            steps_a_year: 12.0,
+        }
+    }
+}
+
+/// The work of a step with so many shocks. Correlating them takes a product for each pair.
+fn step_cost(shocks: usize) -> f64 {
+    shocks as f64 * (1.0 + shocks as f64 / 32.0)
+}

@@ -1,0 +1,71 @@
+//! The keys that say how to read a file. The submitter replaces them by what the file holds before the
+//! job is checked, so they are declared here only for the schema.
+#![allow(dead_code)]
+
+use schemars::JsonSchema;
+
+use crate::keys::{AnyTable, Either, Number, NumberOrText, Time};
+
+#[derive(JsonSchema)]
+pub struct ScenarioFiles {
+    /// A row for each scenario, or for each trial and step
+    #[schemars(extend("enum" = ["wide", "long"]))]
+    layout: Option<String>,
+    /// What the numbers are
+    #[schemars(extend("enum" = ["levels", "factors", "returns", "log-returns"]))]
+    values: Option<String>,
+    file: Option<String>,
+    /// Wide: a file for each asset
+    files: Option<Either<String, AnyTable>>,
+    /// The time between steps
+    step: Option<Time>,
+    /// A column of scenario weights
+    weights: Option<NumberOrText>,
+    /// Wide: leading columns that are not values
+    skip_columns: Option<Number>,
+    /// Wide: whether the first value is time zero
+    time_zero: Option<bool>,
+    /// Long: the column that names the scenario
+    trial: Option<NumberOrText>,
+    /// Long: the column that numbers the step
+    time: Option<NumberOrText>,
+    /// Long: a column for each asset
+    columns: Option<Either<String, AnyTable>>,
+    /// A column or file for each asset with Heston variance
+    variances: Option<Either<String, AnyTable>>,
+    /// The interest rates in the scenarios
+    rates: Option<Either<NumberOrText, ScenarioRates>>,
+}
+
+#[derive(JsonSchema)]
+#[schemars(deny_unknown_fields)]
+struct ScenarioRates {
+    /// Long: their column
+    column: Option<NumberOrText>,
+    /// Wide: their file
+    file: Option<String>,
+    /// Their term, if they are not the short rate
+    term: Option<Time>,
+    /// How they are quoted
+    #[schemars(extend("enum" = ["continuous", "annual", "semi-annual", "par-yields", "bond-prices"]))]
+    values: Option<String>,
+    /// Whether 3 stands for 3%
+    percent: Option<bool>,
+    /// The column or file of a cash account
+    cash: Option<NumberOrText>,
+}
+
+#[derive(JsonSchema)]
+pub struct PolicyFile {
+    file: String,
+    /// For each key of a policy, the column that gives it
+    columns: Option<AnyTable>,
+    /// For each key, what the file's codes stand for
+    codes: Option<AnyTable>,
+    /// The values of keys that no column gives
+    defaults: Option<AnyTable>,
+    /// The date from which the file's dates are counted
+    valuation_date: Option<serde_json::Value>,
+    #[schemars(extend("enum" = ["day-first", "month-first", "excel", "unix-days"]))]
+    date_format: Option<String>,
+}

@@ -1,0 +1,51 @@
+//! The settings of a valuation.
+
+use super::{Context, Objection, SamplingKeys, Settings};
+use crate::{
+    JobError,
+    fields::Fields,
+    keys::{Keys, Number},
+    limits,
+};
+
+keys!(ValuationKeys {
+    /// Paths from today
+    budget: Number,
+});
+
+/// The settings of [`Method::Valuation`](super::Method::Valuation).
+#[derive(Debug, Clone, PartialEq)]
+pub struct Valuation {
+    /// Of the value today.
+    pub samples: u32,
+}
+
+impl Valuation {
+    pub(super) const KEYS: &[Keys] = &[ValuationKeys::KEYS, SamplingKeys::KEYS];
+
+    pub(super) fn read(
+        fields: &Fields,
+        Context { sampling, .. }: Context,
+    ) -> Result<Self, JobError> {
+        let field = fields.required("budget", "the number of paths")?;
+        let paths = field.count(sampling.paths(3)..=limits::OUTER)?;
+        Ok(Self { samples: sampling.samples(paths) as u32 })
+    }
+}
+
+impl Settings for Valuation {
+    fn most_scenarios(&self) -> u32 {
+        0
+    }
+
+    fn most_samples(&self) -> u64 {
+        self.samples.into()
+    }
+
+    fn objection(&self, context: Context) -> Option<Objection> {
+        (!context.model.can_be_valued).then_some(Objection {
+            problem: "needs paths from today, which this external model does not give",
+            cure: "use another method, or set `book.value_today = true` if the model does give them",
+        })
+    }
+}

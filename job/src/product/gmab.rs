@@ -1,0 +1,49 @@
+//! Guaranteed minimum accumulation benefit: tops the fund up to the guarantee at renewal and at
+//! maturity. At renewal the guarantee then resets to the fund.
+
+use super::{Amount, Balances, Benefit, Month};
+use crate::{
+    JobError,
+    book::MONTHLY,
+    fields::Fields,
+    keys::{Keys, Time},
+};
+
+/// The month of renewal, if a policy that runs for longer does not say.
+const USUAL_RENEWAL: usize = 120;
+
+keys!(GmabKeys {
+    /// Of a gmab: the time from today at which the guarantee resets
+    renewal: Option<Time>,
+});
+
+/// The terms of an accumulation benefit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Gmab {
+    /// Months from today. It comes before maturity.
+    pub renewal: usize,
+}
+
+impl Benefit for Gmab {
+    const KEYS: Keys = GmabKeys::KEYS;
+    const TIMES: &[&str] = &["renewal"];
+
+    fn read(policy: &Fields, term: usize) -> Result<Self, JobError> {
+        if policy.optional("renewal").is_none() && term > USUAL_RENEWAL {
+            return Ok(Self { renewal: USUAL_RENEWAL });
+        }
+        let field =
+            policy.required("renewal", "when the guarantee resets, before the term ends")?;
+        let renewal = field.months(MONTHLY)?;
+        if renewal >= term {
+            let cure = r#"move it earlier, or use "gmmb""#;
+            return Err(field.refuse("is not before the end of the term", cure));
+        }
+        Ok(Self { renewal })
+    }
+
+    #[inline(always)]
+    fn pay<A: Amount>(self, balances: &mut Balances<A>, month: Month) -> A {
+        balances.top_up_if(month.is_last || month.number == self.renewal)
+    }
+}

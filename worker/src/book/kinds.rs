@@ -1,0 +1,148 @@
+//! Puts each kind of book together from an economy and products.
+
+use std::sync::Arc;
+
+use tailnest_common::inputs::Inputs;
+use tailnest_job::{self as job, Hedge, OptionPrices};
+
+use super::{
+    Hedging, Holding, Horizon, Portfolio, ValueToday,
+    leg::{Leg, Needs},
+};
+use crate::{
+    ComputeError,
+    economy::{Assets, Economy, Grid, Paths, libor::LiborEconomy},
+    product::{Annuity, Basis, Europeans, LifeFund, Product},
+    simd::{Row, Vectors},
+};
+
+impl Portfolio {
+    /// One product, revalued at a horizon.
+    fn of_one(
+        economy: Box<dyn Economy>,
+        product: Box<dyn Product>,
+        from_today: Leg,
+        horizon: Horizon,
+        vectors: Vectors,
+    ) -> Self {
+        Self {
+            economy,
+            holdings: vec![Holding { product, segment: 0 }],
+            segments: 1,
+            from_today,
+            horizon: Some(horizon),
+            hedging: None,
+            needs_prices: false,
+            tests: Vec::new(),
+            vectors,
+        }
+    }
+
+    pub fn of_options(book: &job::Options, inputs: &Arc<dyn Inputs>, vectors: Vectors) -> Self {
+        let grid = |dates: &[f64]| Grid::through(dates, book.economy.is_monthly());
+        let economy = Assets::new(&book.economy, grid(&[book.horizon]), inputs, vectors);
+        let maturities = book.maturities();
+        let remaining: Vec<f64> =
+            maturities.iter().map(|maturity| maturity - book.horizon).collect();
+        let (from_today, from_horizon) = (grid(&maturities), grid(&remaining));
+        let options = Europeans::new(book, &economy, &from_today, &from_horizon);
+        let held = options.assets();
+        let horizon = Horizon {
+            leg: Leg::new(&economy, from_horizon, Needs::Logs, vectors).with_shared_draws(),
+            weight: -libm::exp(-book.economy.certain_log_discount(book.horizon)),
+            today: match book.economy.option_prices() {
+                OptionPrices::Simulated => ValueToday::Staged,
+                _ => Europeans::value_today(book, &economy)
+                    .map_or(ValueToday::WithEachSample, ValueToday::Known),
+            },
+            factors: Box::new(move |outer| prices_and_state(outer, held.iter().copied())),
+        };
+        let from_today = Leg::new(&economy, from_today, Needs::Logs, vectors);
+        Self::of_one(Box::new(economy), Box::new(options), from_today, horizon, vectors)
+    }
+
+    pub fn of_annuities(
+        book: &job::Annuities,
+        inputs: &Arc<dyn Inputs>,
+        vectors: Vectors,
+    ) -> Result<Self, ComputeError> {
+        let economy =
+            Assets::new(&book.economy, Grid::monthly(book.outer_months()), inputs, vectors);
+        let is_projected = book.summary.projected_months[0] > 0.0 || !book.suits_put_kernels();
+        let needs = if is_projected { Needs::Prices } else { Needs::Logs };
+        let leg = |start: usize| {
+            Leg::new(
+                &economy,
+                Grid::monthly(book.summary.months.saturating_sub(start)),
+                needs,
+                vectors,
+            )
+        };
+        let horizon = book.horizon.map(|months| Horizon {
+            leg: leg(months),
+            weight: libm::exp(-book.economy.certain_log_discount(months as f64 / 12.0)),
+            today: ValueToday::Staged,
+            factors: Box::new(factors_of_policies),
+        });
+        let hedging = match book.hedge {
+            Hedge::None => None,
+            Hedge::Delta(sharing) => {
+                Some(Hedging::new(&economy, leg(0), book.outer_months(), sharing))
+            }
+        };
+        let basis = Arc::new(Basis::new(book, vectors));
+        let holding = |policy: job::Policy| Holding {
+            segment: policy.segment,
+            product: Box::new(Annuity::new(book, policy, &basis)),
+        };
+        Ok(Self {
+            holdings: book.policies(&**inputs)?.into_iter().map(holding).collect(),
+            segments: book.summary.segments.len().max(1),
+            from_today: leg(0),
+            needs_prices: is_projected || hedging.is_some(),
+            horizon,
+            hedging,
+            economy: Box::new(economy),
+            tests: Vec::new(),
+            vectors,
+        })
+    }
+
+    pub fn of_life_fund(fund: &job::LifeFund, vectors: Vectors) -> Self {
+        let economy = LiborEconomy::new(fund, vectors);
+        let leg = |years| Leg::new(&economy, Grid::yearly(years), Needs::Logs, vectors);
+        // That economy's paths from the horizon are in its money already.
+        let horizon = Horizon {
+            leg: leg(fund.years - 1),
+            weight: -1.0,
+            today: ValueToday::Staged,
+            factors: Box::new(LiborEconomy::shocks_of),
+        };
+        let (from_today, product) =
+            (leg(fund.years), LifeFund::new(fund, economy.market_rate_today(), vectors));
+        Self::of_one(Box::new(economy), Box::new(product), from_today, horizon, vectors)
+    }
+}
+
+/// Some assets' log growths, and the economy's state, at the end of some scenarios.
+fn prices_and_state(outer: &Paths, assets: impl Iterator<Item = usize>) -> Vec<Row> {
+    let growths = assets.map(|asset| outer.log_growth(outer.steps(), asset));
+    growths.chain(outer.state(outer.steps())).copied().collect()
+}
+
+/// Fees, claims and ratchets depend on the way to the horizon too. The mean log price along it, over all
+/// the assets, stands for that.
+fn factors_of_policies(outer: &Paths) -> Vec<Row> {
+    let (mut factors, mut mean) = (prices_and_state(outer, 0..outer.assets()), Row::default());
+    let count = (outer.steps() * outer.assets()) as f32;
+    for step in 1..outer.steps() {
+        for asset in 0..outer.assets() {
+            mean.0
+                .iter_mut()
+                .zip(outer.log_growth(step, asset).0)
+                .for_each(|(mean, log)| *mean += log / count);
+        }
+    }
+    factors.extend((outer.steps() > 1).then_some(mean));
+    factors
+}

@@ -1,0 +1,229 @@
+//! A policy projected month by month: any benefit, with fees, several funds, deaths and lapses.
+
+mod account;
+mod calendar;
+mod dual;
+mod hedge;
+mod puts;
+
+use std::{ops::Range, sync::Arc};
+
+use account::{Account, Month, Settlement, Statement, Terms};
+pub use calendar::Basis;
+use calendar::Calendar;
+use fearless_simd::prelude::*;
+use hedge::Hedge;
+use tailnest_job::{self as job, Policy};
+
+use super::{Hedged, Hedger, Inner, Outer, Product, Standing, Valuer};
+use crate::{
+    economy::{Outlook, Paths},
+    model::Ledger,
+    simd::{Row, Vector},
+};
+
+pub struct Annuity {
+    policy: Policy,
+    terms: Terms,
+    calendar: Calendar,
+    basis: Arc<Basis>,
+    /// It stands in for the projection if the policy is a mere put.
+    kernel: Option<Box<dyn puts::Kernel>>,
+}
+
+/// How a policy stands at the start of a row of paths.
+struct Opening {
+    /// From today.
+    month: usize,
+    statement: Statement,
+    /// Each asset of its mix, and a weight in proportion to its holding.
+    weights: Vec<(usize, Row)>,
+}
+
+/// The present values of one month's cash flows.
+struct Flows<S: Simd> {
+    claims: Vector<S>,
+    fees: Vector<S>,
+}
+
+impl Annuity {
+    pub fn new(book: &job::Annuities, policy: Policy, basis: &Arc<Basis>) -> Self {
+        Self {
+            terms: Terms::new(&policy, basis.lapse),
+            calendar: Calendar::new(&policy, basis),
+            kernel: puts::kernel(book, &policy, basis.vectors),
+            basis: basis.clone(),
+            policy,
+        }
+    }
+
+    #[inline(always)]
+    fn months(&self, months: Range<usize>) -> impl Iterator<Item = Month> {
+        self.calendar.months(&self.policy, &self.basis, months)
+    }
+
+    fn today(&self) -> Opening {
+        let Policy { fund, guarantee, mix, .. } = &self.policy;
+        Opening {
+            month: 0,
+            statement: [*fund, *guarantee, 1.0].map(|amount| Row::splat(amount as f32)),
+            weights: mix.iter().map(|(asset, share)| (*asset, Row::splat(*share as f32))).collect(),
+        }
+    }
+
+    fn opening(&self, from: Standing) -> Opening {
+        let mut opening = self.today();
+        if !from.is_today() {
+            opening.month = from.step;
+            opening.statement = std::array::from_fn(|place| from.start(&from.own[place]));
+            for (asset, weight) in &mut opening.weights {
+                let growth = from.start(from.outer.growth(from.step, *asset));
+                weight.0.iter_mut().zip(growth.0).for_each(|(weight, growth)| *weight *= growth);
+            }
+        }
+        opening
+    }
+
+    /// Runs the policy along a row of paths, until they end or it does. `visit` sees each month's end.
+    #[inline(always)]
+    fn project<S: Simd>(
+        &self,
+        simd: S,
+        terms: Terms,
+        opening: &Opening,
+        paths: &Paths,
+        mut visit: impl FnMut(&Account<S>, Flows<S>),
+    ) -> Account<S> {
+        let mut account = Account::new(simd, &opening.statement);
+        let mut last = opening.basket(simd, paths, 0);
+        let end = self.policy.term.min(opening.month + paths.steps());
+        for (month, step) in self.months(opening.month..end).zip(1..) {
+            let basket = opening.basket(simd, paths, step);
+            account.grow(basket / std::mem::replace(&mut last, basket), &month);
+            let Settlement { claims, charged } = account.settle(&terms, &month);
+            let mut flows = Flows {
+                claims: claims.value * month.discount,
+                fees: charged.value * (terms.fee_income * month.discount),
+            };
+            if let Some(deflator) = paths.deflators().get(step) {
+                flows = Flows {
+                    claims: flows.claims * deflator.load(simd),
+                    fees: flows.fees * deflator.load(simd),
+                };
+            }
+            visit(&account, flows);
+        }
+        account
+    }
+
+    /// The present value of the claims less the fees along a row of paths, and how the policy then stands.
+    fn net_claims(&self, opening: &Opening, paths: &Paths) -> (Row, Statement) {
+        with_vectors!(self.basis.vectors, simd => self.terms.specialise(#[inline(always)] |terms| {
+            let mut total = Vector::splat(simd, 0.0);
+            let account = self.project(simd, terms, opening, paths, #[inline(always)] |_, flows| total += flows.claims - flows.fees);
+            (total.into(), account.statement())
+        }))
+    }
+
+    /// Each month of some paths from today: how the policy stands at its end, its claims and its fees.
+    fn history(&self, paths: &Paths, visit: &mut dyn FnMut(Statement, Row, Row)) {
+        let opening = self.today();
+        with_vectors!(self.basis.vectors, simd => {
+            self.project(simd, self.terms, &opening, paths, #[inline(always)] |account, flows| {
+                visit(account.statement(), flows.claims.into(), flows.fees.into());
+            });
+        });
+    }
+
+    /// The leakage is what the policy's first asset gains, deflated, over the rest of the term.
+    fn enter_values(&self, opening: &Opening, all: &[Paths], ledger: &mut Ledger) {
+        let (months, (asset, share)) = (self.policy.term - opening.month, self.policy.mix[0]);
+        let [fund, _, in_force] = opening.statement.map(|row| f64::from(row.0[0]));
+        let funds = if opening.month == 0 { self.policy.fund } else { fund * in_force };
+        for (row, paths) in all.iter().enumerate() {
+            let value = match &self.kernel {
+                Some(kernel) => kernel.claims(paths),
+                None => self.net_claims(opening, paths).0,
+            };
+            ledger.add_value(row, value);
+            if ledger.wants_leakage() {
+                let dividends = self.basis.dividends(asset, months);
+                let gain = with_vectors!(self.basis.vectors, simd => paths.gain(simd, months, asset, dividends).into());
+                ledger.add_leakage(row, gain, share * funds * ledger.weight);
+            }
+        }
+    }
+}
+
+impl Opening {
+    /// The worth of the policy's assets after `step` steps, in proportion.
+    #[inline(always)]
+    fn basket<S: Simd>(&self, simd: S, paths: &Paths, step: usize) -> Vector<S> {
+        let mut basket = Vector::splat(simd, 0.0);
+        for (asset, weight) in &self.weights {
+            basket += paths.growth(step, *asset).load(simd) * weight.load(simd);
+        }
+        basket
+    }
+}
+
+impl Product for Annuity {
+    fn follow(&self, paths: &Paths, state: Option<&mut Vec<Row>>) -> Row {
+        if let (Some(kernel), None) = (&self.kernel, &state) {
+            return kernel.claims(paths);
+        }
+        let (net_claims, statement) = self.net_claims(&self.today(), paths);
+        state.into_iter().for_each(|state| state.extend(statement));
+        net_claims
+    }
+
+    fn valuer<'a>(&'a self, from: Standing<'a>, _: bool) -> Valuer<'a> {
+        if from.step >= self.policy.term {
+            return Box::new(|_, _| {});
+        }
+        let opening = self.opening(from);
+        Box::new(move |paths, ledger| self.enter_values(&opening, paths, ledger))
+    }
+
+    fn hedged(&self) -> Option<&dyn Hedged> {
+        Some(self)
+    }
+
+    fn cash_flows(&self, paths: &Paths) -> Vec<(&'static str, Vec<Row>)> {
+        let (mut claims, mut fees) = (Vec::new(), Vec::new());
+        self.history(paths, &mut |_, claim, fee| {
+            claims.push(claim);
+            fees.push(Row(fee.0.map(|fee| -fee)));
+        });
+        vec![("claims", claims), ("fees", fees)]
+    }
+}
+
+impl Hedged for Annuity {
+    fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a> {
+        if let Some(kernel) = &self.kernel {
+            return kernel.hedger(outer, lane);
+        }
+        let hedge = Hedge::new(self, outer, lane);
+        Box::new(move |inner| hedge.loss(inner))
+    }
+
+    /// What each asset gains over the rest of the term from each date, weighted as that date's delta is.
+    fn leakage(&self, outer: &Outer, lane: usize, inner: &Inner) -> (Row, f64) {
+        let Policy { term, mix, fund, .. } = &self.policy;
+        with_vectors!(self.basis.vectors, simd => {
+            let mut leakage = Vector::splat(simd, 0.0);
+            for (asset, share) in mix.iter().copied() {
+                for date in inner.within(0..*term) {
+                    let gain = inner.starting_at(date).gain(simd, term - date, asset, self.basis.dividends(asset, term - date));
+                    leakage += gain * (outer.fall(date, asset).0[lane] * share as f32);
+                }
+            }
+            (leakage.into(), *fund)
+        })
+    }
+
+    fn proxy_loss(&self, outer: &Outer, outlooks: &[Vec<Outlook>]) -> Option<Row> {
+        Some(self.kernel.as_ref()?.proxy_loss(outer, outlooks))
+    }
+}

@@ -1,0 +1,120 @@
+//! A put on a fund: the part that maturity and accumulation guarantees have in common.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+use tailnest_job::{Curve, Policy};
+
+use crate::{
+    economy::{Outlook, Paths},
+    product::{Inner, Outer},
+    proxy,
+    simd::{Bundle, Row, Vector, math},
+};
+
+/// The dates whose Black-Scholes deltas are worked out together.
+const PROXY_DATES: usize = 8;
+
+/// A put whose terms may differ from one scenario to the next.
+pub struct Put {
+    pub asset: usize,
+    /// The months in which it is hedged. It pays at their end.
+    pub life: Range<usize>,
+    /// The fund is this many times the asset's price.
+    pub units: Row,
+    /// The log of the price below which it pays.
+    pub log_strike: Row,
+}
+
+impl Put {
+    /// The policy's guarantee, from today to month `end`.
+    pub fn on(policy: &Policy, end: usize, curve: &Curve) -> Self {
+        let log_strike =
+            libm::log(policy.guarantee / policy.fund) + curve.log_discount(end as f64 / 12.0);
+        Self {
+            asset: policy.mix[0].0,
+            life: 0..end,
+            units: Row::splat(policy.fund as f32),
+            log_strike: Row::splat(log_strike as f32),
+        }
+    }
+
+    /// The log of the fund over the guarantee in each scenario.
+    #[inline(always)]
+    pub fn moneyness<S: Simd>(&self, simd: S, paths: &Paths, date: usize) -> Vector<S> {
+        paths.log_growth(date, self.asset).load(simd) - self.log_strike.load(simd)
+    }
+
+    /// The inner log growth from `date` below which the put pays, in the scenario of `lane`.
+    #[inline(always)]
+    pub fn threshold(&self, outer: &Outer, lane: usize, date: usize) -> f32 {
+        self.log_strike.0[lane] - outer.paths.log_growth(date, self.asset).0[lane]
+    }
+
+    #[inline(always)]
+    pub fn claim<S: Simd>(&self, simd: S, paths: &Paths) -> Vector<S> {
+        let price = math::exp(paths.log_growth(self.life.end, self.asset).load(simd));
+        math::at_least(math::exp(self.log_strike.load(simd)) - price, 0.0) * self.units.load(simd)
+    }
+
+    /// Its hedge in the scenario of `lane`.
+    pub fn hedge(&self, outer: &Outer, lane: usize) -> PutHedge {
+        let terms =
+            |date| [self.threshold(outer, lane, date), outer.fall(date, self.asset).0[lane]];
+        PutHedge {
+            asset: self.asset,
+            life: self.life.clone(),
+            units: self.units.0[lane],
+            dates: self.life.clone().map(terms).collect(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn proxy_loss<S: Simd>(&self, simd: S, outer: &Outer, outlooks: &[Outlook]) -> Vector<S> {
+        let mut loss = Vector::splat(simd, 0.0);
+        for first in self.life.clone().step_by(PROXY_DATES) {
+            let date = |place: usize| (first + place).min(self.life.end - 1);
+            let moneyness = Bundle::of(
+                #[inline(always)]
+                |place| self.moneyness(simd, &outer.paths, date(place)),
+            );
+            let deviations = Bundle::of(
+                #[inline(always)]
+                |place| {
+                    outlooks[self.life.end - date(place)]
+                        .variance
+                        .deviation(simd, outer.paths.state(date(place)))
+                },
+            );
+            let deltas: Bundle<S, PROXY_DATES> = proxy::put_delta(moneyness, deviations);
+            for (delta, date) in deltas.0.into_iter().zip(first..self.life.end) {
+                loss += delta * outer.fall(date, self.asset).load(simd);
+            }
+        }
+        loss * self.units.load(simd)
+    }
+}
+
+/// A put's hedge in one scenario.
+pub struct PutHedge {
+    asset: usize,
+    life: Range<usize>,
+    units: f32,
+    /// For each date of its life, the put's threshold and the fall in the price.
+    dates: Vec<[f32; 2]>,
+}
+
+impl PutHedge {
+    /// The pathwise delta is minus the path's growth if it ends in the money, and otherwise zero.
+    #[inline(always)]
+    pub fn loss<S: Simd>(&self, simd: S, inner: &Inner) -> Vector<S> {
+        let zero = Vector::splat(simd, 0.0);
+        let mut loss = zero;
+        for date in inner.within(self.life.clone()) {
+            let [threshold, fall] = self.dates[date - self.life.start];
+            let growth = inner.log_growth(date, self.life.end, self.asset).load(simd);
+            loss -= growth.simd_lt(threshold).select(math::exp(growth), zero) * fall;
+        }
+        loss * self.units
+    }
+}

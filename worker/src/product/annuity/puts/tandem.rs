@@ -1,0 +1,93 @@
+//! The guaranteed minimum accumulation benefit: a tandem put.
+//!
+//! At renewal the insurer tops the fund up to the guarantee, and the guarantee resets to the fund.
+//! So the first put is followed by an at-the-money put on the greater of fund and guarantee.
+
+use fearless_simd::prelude::*;
+use tailnest_job::{Curve, Policy};
+
+use super::{Kernel, put::Put};
+use crate::{
+    economy::{Outlook, Paths},
+    product::{Hedger, Outer},
+    proxy,
+    simd::{Row, Vector, Vectors, math},
+};
+
+pub struct Tandem {
+    first: Put,
+    term: usize,
+    /// The log of the discount factor from maturity to renewal.
+    log_discount: f32,
+    vectors: Vectors,
+}
+
+impl Tandem {
+    pub fn new(policy: &Policy, renewal: usize, curve: &Curve, vectors: Vectors) -> Self {
+        let log_discount = (curve.log_discount(policy.term as f64 / 12.0)
+            - curve.log_discount(renewal as f64 / 12.0)) as f32;
+        Self { first: Put::on(policy, renewal, curve), term: policy.term, log_discount, vectors }
+    }
+
+    /// The put that each scenario's renewal leaves.
+    #[inline(always)]
+    fn second<S: Simd>(&self, simd: S, paths: &Paths) -> Put {
+        let (asset, renewal) = (self.first.asset, self.first.life.end);
+        let top_up = math::exp(math::at_least(-self.first.moneyness(simd, paths, renewal), 0.0));
+        Put {
+            asset,
+            life: renewal..self.term,
+            units: (self.first.units.load(simd) * top_up).into(),
+            log_strike: (paths.log_growth(renewal, asset).load(simd) + self.log_discount).into(),
+        }
+    }
+}
+
+impl Kernel for Tandem {
+    fn claims(&self, paths: &Paths) -> Row {
+        with_vectors!(self.vectors, simd => (self.first.claim(simd, paths) + self.second(simd, paths).claim(simd, paths)).into())
+    }
+
+    /// Before renewal, a path that ends below the guarantee has the first put's delta. On one that
+    /// ends above it the fund sets the size of the second put, whose payoff is then the delta.
+    fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a> {
+        let (asset, renewal) = (self.first.asset, self.first.life.end);
+        let later =
+            with_vectors!(self.vectors, simd => self.second(simd, &outer.paths)).hedge(outer, lane);
+        Box::new(move |inner| {
+            with_vectors!(self.vectors, simd => {
+                let mut loss = Vector::splat(simd, 0.0);
+                for date in inner.within(0..renewal) {
+                    let to_renewal = inner.log_growth(date, renewal, asset).load(simd);
+                    let to_maturity = inner.log_growth(date, self.term, asset).load(simd);
+                    let strike = math::exp(to_renewal + self.log_discount);
+                    let second = math::at_least(strike - math::exp(to_maturity), 0.0);
+                    let tops_up = to_renewal.simd_lt(self.first.threshold(outer, lane, date));
+                    let delta = tops_up.select(-math::exp(to_renewal), second);
+                    loss += delta * outer.fall(date, asset).0[lane];
+                }
+                (loss * self.first.units.0[lane] + later.loss(simd, inner)).into()
+            })
+        })
+    }
+
+    /// With `P` the first put and `p` an at-the-money put on 1 from renewal, the tandem is worth
+    /// `P + (fund + P) p`, since `fund + P` is the value of the fund after its top-up.
+    fn proxy_loss(&self, outer: &Outer, outlooks: &[Vec<Outlook>]) -> Row {
+        let (asset, renewal) = (self.first.asset, self.first.life.end);
+        let (outlooks, discount) = (&outlooks[asset], libm::expf(self.log_discount));
+        with_vectors!(self.vectors, simd => {
+            let mut loss = Vector::splat(simd, 0.0);
+            for date in 0..renewal {
+                let state = outer.paths.state(date);
+                let (early, whole) = (outlooks[renewal - date].variance, outlooks[self.term - date].variance);
+                let first = proxy::put_delta(self.first.moneyness(simd, &outer.paths, date), early.deviation(simd, state));
+                let at_the_money = Vector::splat(simd, -self.log_discount);
+                let second = proxy::value(-1.0, at_the_money, whole.since(early).deviation(simd, state)) * discount;
+                loss += (first + (first + 1.0) * second) * outer.fall(date, asset).load(simd);
+            }
+            let second = self.second(simd, &outer.paths).proxy_loss(simd, outer, outlooks);
+            (loss * self.first.units.load(simd) + second).into()
+        })
+    }
+}

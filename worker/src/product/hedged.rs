@@ -1,0 +1,71 @@
+//! What a monthly delta hedge needs of a product, and what it gives to one.
+//!
+//! The hedged loss is equation 7 of Dang, Feng and Hardy after its terms cancel: the present value of the
+//! claims less the fees, plus the sum over dates of the delta times that month's fall in the discounted
+//! price. It is linear in the deltas, so sample `j` is the loss with path `j`'s delta at every date.
+
+use std::ops::Range;
+
+use crate::{
+    economy::{Outlook, Paths},
+    simd::Row,
+};
+
+/// Gives what a hedge loses over the dates of some inner paths, with each path's pathwise delta.
+pub type Hedger<'a> = Box<dyn Fn(&Inner) -> Row + 'a>;
+
+pub trait Hedged {
+    /// The hedge in the scenario of `lane`.
+    fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a>;
+
+    /// A quantity of mean zero that moves with that hedge's loss, and the amount to scale it by.
+    fn leakage(&self, outer: &Outer, lane: usize, inner: &Inner) -> (Row, f64);
+
+    /// What the hedge loses in each scenario with Black-Scholes deltas, if there is a formula for them.
+    /// `outlooks` has one for each asset and each number of months.
+    fn proxy_loss(&self, outer: &Outer, outlooks: &[Vec<Outlook>]) -> Option<Row>;
+}
+
+/// Sixteen real-world scenarios.
+pub struct Outer {
+    pub paths: Paths,
+    /// By hedge date and then by asset.
+    pub falls: Vec<Row>,
+}
+
+impl Outer {
+    /// The present value of what a unit of an asset, bought at `date` with borrowed cash, loses in the
+    /// month that follows. Its price today is 1.
+    #[inline(always)]
+    pub fn fall(&self, date: usize, asset: usize) -> &Row {
+        &self.falls[date * self.paths.assets() + asset]
+    }
+}
+
+/// A row of risk-neutral paths from each of some consecutive dates of one scenario.
+#[derive(Clone, Copy)]
+pub struct Inner<'a> {
+    pub first_date: usize,
+    /// For each date, which of `paths` starts there.
+    pub choices: &'a [usize],
+    pub paths: &'a [Paths],
+}
+
+impl Inner<'_> {
+    /// Those of `dates` that have paths.
+    #[inline(always)]
+    pub fn within(&self, dates: Range<usize>) -> Range<usize> {
+        dates.start.max(self.first_date)..dates.end.min(self.first_date + self.choices.len())
+    }
+
+    /// An asset's log growth from `date` to month `end`.
+    #[inline(always)]
+    pub fn log_growth(&self, date: usize, end: usize, asset: usize) -> &Row {
+        self.starting_at(date).log_growth(end - date, asset)
+    }
+
+    #[inline(always)]
+    pub fn starting_at(&self, date: usize) -> &Paths {
+        &self.paths[self.choices[date - self.first_date]]
+    }
+}

@@ -1,0 +1,81 @@
+//! What can be held. A product knows its own state, and the cash flows that a path gives it.
+//!
+//! Amounts are present values: they are discounted to today by the certain part of interest rates, and by
+//! the deflator of the paths in hand.
+
+mod annuity;
+mod europeans;
+mod hedged;
+mod life_fund;
+
+pub use annuity::{Annuity, Basis};
+pub use europeans::Europeans;
+pub use hedged::{Hedged, Hedger, Inner, Outer};
+pub use life_fund::LifeFund;
+
+use crate::{economy::Paths, model::Ledger, simd::Row};
+
+/// Enters in a ledger what a product pays on each of some rows of paths.
+pub type Valuer<'a> = Box<dyn Fn(&[Paths], &mut Ledger) + 'a>;
+
+pub trait Product: Send + Sync {
+    /// What it pays along a row of paths from today, until they end or it does. If `state` is given, its
+    /// own state at that point is added to it.
+    fn follow(&self, paths: &Paths, state: Option<&mut Vec<Row>>) -> Row;
+
+    /// Gets ready to value what is left of it, on paths that start where it stands.
+    fn valuer<'a>(&'a self, from: Standing<'a>, with_leakage: bool) -> Valuer<'a>;
+
+    /// That value by a formula, exact or not, if it has one.
+    fn formula_value(&self, _: Standing) -> Option<Row> {
+        None
+    }
+
+    /// Its deltas, if it can be hedged.
+    fn hedged(&self) -> Option<&dyn Hedged> {
+        None
+    }
+
+    /// What [`Self::follow`] adds up: for each label, an amount at the end of each step.
+    fn cash_flows(&self, _: &Paths) -> Vec<(&'static str, Vec<Row>)> {
+        Vec::new()
+    }
+
+    /// Named figures that tell a reader how it stands.
+    fn describe(&self, _: Standing) -> Vec<(&'static str, Row)> {
+        Vec::new()
+    }
+}
+
+/// Where a product stands: today, or at the end of sixteen scenarios.
+#[derive(Clone, Copy)]
+pub struct Standing<'a> {
+    pub outer: &'a Paths,
+    /// The steps of those paths that have passed. It is 0 today.
+    pub step: usize,
+    /// The state that [`Product::follow`] gave. It means nothing today.
+    pub own: &'a [Row],
+    /// The scenario that all paths start from. If there is none, each lane starts from its own.
+    pub lane: Option<usize>,
+}
+
+impl<'a> Standing<'a> {
+    /// At the start of some paths.
+    pub fn today(outer: &'a Paths) -> Self {
+        Self { outer, step: 0, own: &[], lane: Some(0) }
+    }
+
+    pub fn is_today(self) -> bool {
+        self.step == 0
+    }
+
+    /// What each path starts with, from a number of each scenario.
+    pub fn start(self, scenarios: &Row) -> Row {
+        self.lane.map_or(*scenarios, |lane| Row::splat(scenarios.0[lane]))
+    }
+
+    /// The economy's state at the start of each path.
+    pub fn market_state(self) -> Vec<Row> {
+        self.outer.state(self.step).iter().map(|number| self.start(number)).collect()
+    }
+}
