@@ -22,8 +22,8 @@ def running(*arguments: str | Path) -> Iterator[subprocess.Popen[bytes]]:
 
 
 @contextmanager
-def cluster(workers: int) -> Iterator[tuple[str, int]]:
-    """A coordinator with TLS and one-thread workers. Yields its clients' options, and its pid."""
+def cluster(workers: int) -> Iterator[tuple[str, list[int]]]:
+    """A coordinator with TLS and one-thread workers. Yields its clients' option, and all pids."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         subprocess.run([BINARY, "credentials", folder], check=True, stderr=subprocess.DEVNULL)
@@ -34,12 +34,13 @@ def cluster(workers: int) -> Iterator[tuple[str, int]]:
         while not port.exists():
             time.sleep(0.05)
         address = f"--coordinator=127.0.0.1:{port.read_text().strip()}"
-        for _ in range(workers):
-            stack.enter_context(running("worker", address, "--threads=1"))
+        started = [
+            stack.enter_context(running("worker", address, "--threads=1")) for _ in range(workers)
+        ]
         tailnest("submit", *job("unhedged-put", {"method.outer": 10}), address, "--wait")
         while tailnest("status", "1", address).result["workers"] < workers:
             time.sleep(0.2)
-        yield address, coordinator.pid
+        yield address, [process.pid for process in (coordinator, *started)]
 
 
 def cpu_seconds(pid: int) -> float:
@@ -60,7 +61,7 @@ def overhead() -> None:
 
 def throughput() -> None:
     arguments = job("five-calls", {"method.outer": 5_000_000, "method.inner": 2})
-    with cluster(200) as (address, pid), tempfile.TemporaryDirectory() as out:
+    with cluster(200) as (address, [pid, *_]), tempfile.TemporaryDirectory() as out:
         before = cpu_seconds(pid)
         run = tailnest("submit", *arguments, address, "--wait", "--shard-size=50")
         busy = cpu_seconds(pid) - before

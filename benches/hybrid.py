@@ -55,7 +55,7 @@ def economies() -> list[Economy]:
 
 
 def compare(economy: Economy, rounds: int, peer_seconds: float) -> None:
-    settings = {
+    settings: dict[str, object] = {
         "economy": f"{{model='hybrid', rate={12 * terms.RATE}, {economy.keys}}}",
         "method": f"{{name='valuation', budget={OUR_PATHS}}}",
     }
@@ -80,7 +80,9 @@ def compare(economy: Economy, rounds: int, peer_seconds: float) -> None:
     Answer(valued.value, valued.error).check(answer, f"QuantLib, on {economy.name},")
     paths_a_second["QuantLib"] = QUANTLIB_PATHS / valued.seconds
 
-    shown = ", ".join(f"{name} {paths * MONTHS / 1e6:,.1f}" for name, paths in paths_a_second.items())
+    shown = ", ".join(
+        f"{name} {paths * MONTHS / 1e6:,.1f}" for name, paths in paths_a_second.items()
+    )
     ours, tuned = paths_a_second.pop("tailnest"), paths_a_second.pop(TUNED)
     print(
         f"  {economy.name:18}{ours / max(paths_a_second.values()):5.1f} times the fastest peer, "

@@ -3,7 +3,8 @@
 import tempfile
 from pathlib import Path
 
-from harness import ROOT, job, tailnest
+from cluster import cluster
+from harness import job, tailnest
 
 CASES: list[tuple[str, dict[str, object]]] = [
     ("unhedged-put", {"method.outer": 1_000_000}),
@@ -20,14 +21,17 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as out:
             run = tailnest("run", *job(example, settings), "--out", out)
         print(f"{example} {settings}: {run.peak_megabytes:.0f} MB, {run.seconds:.2f} s")
-    header, *rows = (ROOT / "examples" / "policies.csv").read_text().splitlines(keepends=True)
-    for copies in (10, 100):
-        with tempfile.TemporaryDirectory() as folder:
-            table = Path(folder) / "policies.csv"
-            table.write_text(header + "".join(rows) * copies)
-            settings = {"book.policies.file": table, "method.outer": 256}
-            run = tailnest("run", *job("mixed-policies", settings))
-        print(f"{copies * len(rows)} policies: {run.peak_megabytes:.0f} MB, {run.seconds:.2f} s")
+    worker_of_a_million_policies()
+
+
+def worker_of_a_million_policies() -> None:
+    settings = {"book.policies.made_up": 1e6, "book.horizon": "1y", "method.budget": 2e4}
+    with cluster(1) as (address, [_, worker]):
+        run = tailnest("submit", *job("large-book", settings), address, "--wait")
+        status = Path(f"/proc/{worker}/status").read_text()
+    kilobytes = int(status.split("VmHWM:")[1].split()[0])
+    print(f"A million policies: the worker {kilobytes / 1024:.0f} MB, ", end="")
+    print(f"`submit` {run.peak_megabytes:.0f} MB, {run.seconds:.1f} s")
 
 
 if __name__ == "__main__":

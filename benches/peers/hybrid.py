@@ -10,7 +10,7 @@ from .terms import FUND, MONTHS, Array, single
 from .with_numba import compiled
 
 MONTH = 1 / 12
-# Andersen's step changes its form where the variance of the variance passes this many squared means.
+# Andersen's step changes form where the variance's own variance passes this many squared means.
 SWITCH = single(1.5)
 
 

@@ -66,7 +66,7 @@ def heston(paths: int) -> Valued:
 
 
 def hull_white(paths: int) -> Valued:
-    """Paths of the short rate and the deflated stock. Python adds them up, and that is not timed."""
+    """Paths of the short rate and the deflated stock. Adding them up in Python is not timed."""
     rate = ql.HullWhiteProcess(flat(12 * RATE), terms.RATE_REVERSION, terms.RATE_VOLATILITY)
     correlation = terms.RATE_CORRELATION
     process = ql.StochasticProcessArray([rate, stock(0)], [[1, correlation], [correlation, 1]])

@@ -11,10 +11,17 @@ mod out_folder;
 mod remote;
 mod runtime;
 mod terminal;
+mod timing;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+
+/// Kernels ask for many small aligned buffers, and readers for many small strings. The system's allocator
+/// is slow at both.
+#[cfg(not(fuzzing))]
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// VaR and CTE of losses that take a simulation to value, with honest intervals.
 #[derive(Parser)]
@@ -29,7 +36,6 @@ struct Program {
 }
 
 fn main() -> ExitCode {
-    keep_freed_memory();
     match Program::parse().command.execute() {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
@@ -37,10 +43,4 @@ fn main() -> ExitCode {
             ExitCode::from(failure.status)
         }
     }
-}
-
-/// glibc returns free memory to the system once there is twice the largest block yet freed. Left to
-/// itself it would return each shard's buffers, and fault them in again for the next.
-fn keep_freed_memory() {
-    drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
 }

@@ -28,6 +28,11 @@ pub enum InputError {
 pub trait Inputs: Send + Sync {
     /// The chunk with this hash.
     fn get(&self, hash: &str) -> Result<Chunk, InputError>;
+
+    /// The same, for a chunk that will not be wanted again and so need not be kept.
+    fn get_once(&self, hash: &str) -> Result<Chunk, InputError> {
+        self.get(hash)
+    }
 }
 
 /// Chunks in memory.

@@ -9,6 +9,7 @@ pub mod inputs;
 pub mod level;
 pub mod moments;
 pub mod normal;
+pub mod parallel;
 pub mod shard;
 pub mod text;
 pub mod values;

@@ -19,6 +19,12 @@ pub const MAX_SPANS: usize = 16_384;
 /// The most risk factors of a scenario that a regression takes.
 pub const MAX_FACTORS: usize = 128;
 
+/// The most policies that one sample draws.
+pub const MAX_DRAWN: u16 = 1024;
+
+/// The inner paths on which a sample values the policies that it has drawn.
+pub const PATHS_PER_DRAW: u32 = 16;
+
 /// What to compute for each scenario.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Task {
@@ -46,6 +52,16 @@ impl Task {
     pub fn has_leakage(self) -> bool {
         matches!(self, Self::CoMoments | Self::Details)
     }
+
+    /// The task whose numbers add up over the [parts](Part) of a book, and give this one's.
+    #[must_use]
+    pub fn for_parts(self) -> Self {
+        match self {
+            Self::Moments => Self::Samples,
+            Self::CoMoments => Self::Details,
+            other => other,
+        }
+    }
 }
 
 /// Which inner random numbers a stage uses.
@@ -57,6 +73,28 @@ pub struct Draws {
     pub purpose: Purpose,
     /// Each sample is one path, although the job allows antithetic pairs.
     pub unpaired: bool,
+    /// The policies that each sample draws, or 0 if it visits them all.
+    pub policies: u16,
+}
+
+/// One of some shards whose results add up to the whole. It takes every so-manyth policy or, if policies
+/// are drawn, every so-manyth sample.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Part {
+    /// Counted from 0.
+    pub index: u32,
+    /// How many there are.
+    pub count: u32,
+}
+
+impl Part {
+    /// The only part of a shard that is not cut.
+    pub const WHOLE: Self = Self { index: 0, count: 1 };
+
+    /// Whether the policy or sample at `place` belongs to it.
+    pub fn has(self, place: usize) -> bool {
+        place % self.count as usize == self.index as usize
+    }
 }
 
 /// Some scenarios, and ranges of their inner paths.
@@ -70,6 +108,8 @@ pub struct Shard {
     pub spans: Vec<Span>,
     /// What is wanted beside the task's own values.
     pub labels: Arc<Labels>,
+    /// Of the work on those scenarios and paths.
+    pub part: Part,
 }
 
 /// The labelled values that each piece is to give.
@@ -107,12 +147,12 @@ pub fn pieces_of(span: Span) -> impl Iterator<Item = Piece> + Clone {
 impl Shard {
     /// A shard that wants no labelled values.
     pub fn new(task: Task, draws: Draws, spans: Vec<Span>) -> Self {
-        Self { task, draws, spans, labels: Arc::default() }
+        Self { task, draws, spans, labels: Arc::default(), part: Part::WHOLE }
     }
 
     /// The columns of its result.
     pub fn layout(&self) -> Layout {
-        Layout::new(self.task, self.draws, &self.labels)
+        Layout::new(self.task, self.draws, &self.labels, self.part != Part::WHOLE)
     }
 
     /// The pieces, in the order of the result's values.
@@ -146,6 +186,9 @@ pub enum ShardError {
     /// A span overflows, starts inside a piece, or does not suit the task.
     #[error("the shard has an impossible span: {0:?}")]
     BadSpan(Span),
+    /// It draws too many policies, or is a part that cannot be.
+    #[error("the shard asks for an impossible share of the book")]
+    BadShare,
     /// The result would not fit in a message.
     #[error("the shard's result would hold more than {MAX_VALUES} values")]
     TooLarge,
@@ -183,9 +226,18 @@ impl TryFrom<proto::Shard> for Shard {
             (_, true) => Purpose::CommonInner,
             _ => Purpose::Inner,
         };
-        let draws = Draws { stage: message.stage, purpose, unpaired: message.unpaired };
+        let part = Part { index: message.part, count: message.parts.max(1) };
+        let adds_up = task.for_parts() == task && !matches!(task, Task::Factors(_));
+        if message.policies_drawn > MAX_DRAWN.into()
+            || part.index >= part.count
+            || (part.count > 1 && !adds_up)
+        {
+            return Err(ShardError::BadShare);
+        }
+        let policies = message.policies_drawn as u16;
+        let draws = Draws { stage: message.stage, purpose, unpaired: message.unpaired, policies };
         let labels = Labels { segments: message.segment_labels, tests: message.test_labels };
-        let shard = Self { task, draws, spans: message.spans, labels: Arc::new(labels) };
+        let shard = Self { task, draws, spans: message.spans, labels: Arc::new(labels), part };
         if shard.values() > MAX_VALUES { Err(ShardError::TooLarge) } else { Ok(shard) }
     }
 }
@@ -211,6 +263,9 @@ impl From<&Shard> for proto::Shard {
             book_segments: shard.labels.segments.len() as u32,
             segment_labels: shard.labels.segments.clone(),
             test_labels: shard.labels.tests.clone(),
+            policies_drawn: shard.draws.policies.into(),
+            part: shard.part.index,
+            parts: shard.part.count,
         }
     }
 }
@@ -223,9 +278,10 @@ mod tests {
         let span = Span { first_scenario: 7, scenarios, first_path, paths };
         Shard {
             task,
-            draws: Draws { stage: 2, purpose: Purpose::CommonInner, unpaired: true },
+            draws: Draws { stage: 2, purpose: Purpose::CommonInner, unpaired: true, policies: 3 },
             spans: vec![span],
             labels: Arc::default(),
+            part: Part::WHOLE,
         }
     }
 
@@ -245,6 +301,8 @@ mod tests {
             shard(Task::Moments, 1, 0, 0),
             shard(Task::Formula, u32::MAX, 0, 0),
             shard(Task::Formula, 1, 0, 5),
+            Shard { part: Part { index: 2, count: 2 }, ..shard(Task::Samples, 1, 0, 5) },
+            Shard { part: Part { index: 0, count: 2 }, ..shard(Task::Moments, 1, 0, 5) },
             shard(Task::Samples, 1 << 30, 0, u32::MAX),
         ] {
             assert!(Shard::try_from(proto::Shard::from(&bad)).is_err(), "{bad:?}");

@@ -11,15 +11,17 @@ use std::{
 };
 
 use tailnest_common::{address::Purpose, inputs::Inputs, shard::Shard, values::Table};
-use tailnest_job::{Cost, Job};
+use tailnest_job::Job;
 
 use crate::{
     Dispatcher, RunError,
     answer::Outcome,
     dispatch::Deliveries,
-    memory, method,
+    memory,
+    meter::Meter,
+    method,
     report::RunRecord,
-    stage::{Executor, Merge, ShardSize, Stage, split},
+    stage::{Executor, Joiner, Merge, Plan, ShardSize, Stage, split},
     store::{FinishedShard, Store, StoredJob},
 };
 
@@ -88,11 +90,10 @@ impl<'a> Run<'a> {
             dispatcher,
             deliveries: dispatcher.open_job(self.id, self.job.text()),
             watcher,
-            cost: self.job.cost(),
+            meter: Meter::new(self.job),
             kept_below,
             window: VecDeque::new(),
             merged: 0,
-            steps: 0.0,
             shards: 0,
             resumed: 0,
             workers: BTreeSet::new(),
@@ -115,21 +116,20 @@ struct Runner<'a> {
     dispatcher: &'a Dispatcher,
     deliveries: Deliveries,
     watcher: Watcher<'a>,
-    cost: Cost,
+    meter: Meter,
     /// The store holds no shard of this number or above.
     kept_below: u64,
     /// Results come in any order and wait here, to be merged in the order of the shards.
     window: VecDeque<(Arc<Shard>, Option<Table>)>,
     /// Shards merged so far, which is also the number of the window's first.
     merged: u64,
-    steps: f64,
     shards: u64,
     resumed: u64,
     workers: BTreeSet<Arc<str>>,
 }
 
 /// Whether a worker's value is one that estimators can take. Some raise it to the fourth power.
-fn is_sound(value: f64) -> bool {
+pub fn is_sound(value: f64) -> bool {
     value.abs() < 1e70
 }
 
@@ -139,8 +139,13 @@ impl Executor for Runner<'_> {
         Ok(stored.load_weights(self.run.job.method.outer() as usize, self.run.inputs)?)
     }
 
+    fn expect(&mut self, plan: Plan) {
+        self.meter.expect(self.run.job, plan);
+    }
+
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
-        let mut shards = split(stage, self.cost.with(stage.draws), self.run.shard_size);
+        let mut shards = split(stage, self.run.job.cost_of(stage.draws), self.run.shard_size);
+        let mut joiner = Joiner::default();
         loop {
             self.fill_window(&mut shards)?;
             if self.window.is_empty() {
@@ -159,7 +164,7 @@ impl Executor for Runner<'_> {
                         (shard.draws.purpose != Purpose::Today).then_some(piece.scenario);
                     return Err(RunError::NotFinite { scenario, value });
                 }
-                values.read(&shard, &mut *merge);
+                joiner.take(&shard, values, merge);
                 self.merged += 1;
             }
         }
@@ -216,19 +221,13 @@ impl Runner<'_> {
     fn accept(&mut self, finished: FinishedShard) {
         let (shard, values) = &mut self.window[(finished.number - self.merged) as usize];
         *values = Some(finished.values);
-        self.steps += self.cost.with(shard.draws).of_spans(&shard.spans);
+        self.meter.count(self.run.job, shard);
         self.shards += 1;
         self.workers.insert(finished.worker);
     }
 
     fn report(&mut self, stage: &str) -> Result<(), RunError> {
-        let method = &self.run.job.method;
-        let done = (self.steps
-            / self.cost.of(
-                method.outer().into(),
-                method.budget() + u64::from(self.run.job.sampling.today),
-            ))
-        .min(1.0);
+        let done = self.meter.done();
         let flow =
             (self.watcher)(Progress { stage, done, shards: self.shards, resumed: self.resumed });
         flow.continue_value().ok_or(RunError::Stopped)

@@ -11,6 +11,8 @@ pub struct Capabilities {
     pub value_today: ValueToday,
     /// Whether its losses can be regressed on risk factors.
     pub factors: Factors,
+    /// Its policies, if a sample may draw a few in place of visiting all.
+    pub population: Option<Population>,
     /// Whether it is sure to have antithetic paths and a control, so that `auto` may try them unasked.
     pub reduces_variance: bool,
     /// Whether its leakage is a test of its rules, and so is tracked even if it is no control.
@@ -21,6 +23,15 @@ pub struct Capabilities {
     pub segments: Vec<String>,
     /// The prices by which its paths from today are tested.
     pub martingale_tests: Vec<TestedPrice>,
+}
+
+/// A book whose loss is a sum over policies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Population {
+    /// How many to draw for a sample, if nothing is known of the noise.
+    pub usual_draw: u16,
+    /// Whether visiting them all is slow, and drawing a few much faster.
+    pub is_large: bool,
 }
 
 /// How the value today enters a loss.

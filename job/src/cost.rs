@@ -1,42 +1,62 @@
 //! A rough count of the work in a job. It sizes shards and drives the progress bar.
 //!
-//! `auto` also sets its outer scenarios by it, so a change in any book's count needs a new numerics version.
+//! `auto` also sets its outer scenarios by it, and a book is cut into parts by it, so a change in any
+//! book's count needs a new numerics version.
 
 use tailnest_common::shard::{Draws, Span};
 
-use crate::Job;
+use crate::{Job, Sampling};
+
+/// Workers make this many scenarios, or paths, in the time of one.
+pub const ROW: u32 = 16;
 
 /// Work in steps. A step is about what it takes to move one asset on one path by one date.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Cost {
     /// To make one outer scenario and apply the book's formula to it.
     pub scenario: f64,
+    /// To make one and get it ready for inner paths.
+    pub visit: f64,
     /// To take one inner sample.
     pub path: f64,
+    /// The most parts that this work is worth cutting into.
+    pub most_parts: u32,
 }
 
 impl Cost {
-    /// The work of `scenarios` scenarios with `paths` inner paths between them.
+    /// That of a book which is not cut into parts.
+    pub fn new(scenario: f64, path: f64) -> Self {
+        Self { scenario, visit: scenario, path, most_parts: 1 }
+    }
+
+    /// The work of `scenarios` scenarios with `paths` inner samples between them.
+    #[inline]
     pub fn of(self, scenarios: u64, paths: u64) -> f64 {
         self.scenario * scenarios as f64 + self.path * paths as f64
     }
 
-    /// The cost where a stage may leave out the job's antithetic pairs.
-    #[must_use]
-    pub fn with(self, draws: Draws) -> Self {
-        Self { path: if draws.unpaired { self.path / 2.0 } else { self.path }, ..self }
+    /// The work of one scenario in a stage: by formula, or with so many samples.
+    #[inline]
+    pub fn of_piece(self, paths: u32) -> f64 {
+        if paths == 0 { self.scenario } else { self.visit + self.path * f64::from(paths) }
     }
 
     /// The work of some spans.
     pub fn of_spans(self, spans: &[Span]) -> f64 {
-        spans.iter().map(|span| f64::from(span.scenarios) * self.of(1, span.paths.into())).sum()
+        spans.iter().map(|span| f64::from(span.scenarios) * self.of_piece(span.paths)).sum()
     }
 }
 
 impl Job {
-    /// The work of this job's scenarios and paths.
+    /// The work of this job's scenarios and samples, taken as the job says.
     pub fn cost(&self) -> Cost {
-        let cost = self.book.cost(self.method.ranks_by_formula());
-        Cost { path: cost.path * self.sampling.paths(1) as f64, ..cost }
+        self.cost_of(self.sampling.draws())
+    }
+
+    /// The work of a stage with these draws.
+    pub fn cost_of(&self, draws: Draws) -> Cost {
+        let (cost, antithetic) =
+            (self.book.cost(draws), self.sampling.antithetic && !draws.unpaired);
+        Cost { path: cost.path * Sampling { antithetic, ..self.sampling }.paths(1) as f64, ..cost }
     }
 }

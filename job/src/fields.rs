@@ -26,6 +26,10 @@ impl<'a> Field<'a> {
         Self { value, path: KeyPath::default() }
     }
 
+    pub fn path(&self) -> &KeyPath {
+        &self.path
+    }
+
     /// An error that reads "`key` = value `problem`".
     pub fn refuse(&self, problem: impl AsRef<str>, cure: impl Into<String>) -> JobError {
         let shown = match self.value {

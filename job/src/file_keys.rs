@@ -57,7 +57,9 @@ struct ScenarioRates {
 
 #[derive(JsonSchema)]
 pub struct PolicyFile {
-    file: String,
+    file: Option<String>,
+    /// In place of a file: how many policies to make up, to try a large book
+    made_up: Option<Number>,
     /// For each key of a policy, the column that gives it
     columns: Option<AnyTable>,
     /// For each key, what the file's codes stand for

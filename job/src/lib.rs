@@ -24,12 +24,12 @@ mod schema;
 mod time;
 
 pub use book::{
-    Annuities, Book, CashFlow, DynamicLapse, External, Guarantee, Hedge, InnerPaths, Lapse,
-    LifeFund, Mortality, MortalityTable, OptionType, Options, Policy, Position, Rules, Summary,
-    policy_keys,
+    Annuities, Book, CashFlow, Checked, DynamicLapse, External, Guarantee, Hedge, InnerPaths,
+    Lapse, LifeFund, MODEL_POINTS, Mortality, MortalityTable, OptionType, Options, Policy,
+    Position, Rules, Summary, policy_keys,
 };
-pub use capabilities::{Capabilities, Factors, TestedPrice, ValueToday};
-pub use cost::Cost;
+pub use capabilities::{Capabilities, Factors, Population, TestedPrice, ValueToday};
+pub use cost::{Cost, ROW};
 pub use economy::{
     Asset, CASH_COLUMN, Curve, Economy, HullWhite, Market, OptionPrices, SHORT_RATE_COLUMN,
     StoredScenarios, Volatility, garch, hybrid, libor, lognormal, regime_switching,
@@ -118,12 +118,12 @@ impl Job {
         let inputs = fields.read_or("inputs", Vec::new(), |field| {
             field.list(0..=1000)?.iter().map(InputFile::read).collect()
         })?;
-        let model = book.capabilities();
+        let mut model = book.capabilities();
         let no_keys = toml::Value::Table(toml::Table::new());
         let (method, sampling) = Method::read(
             &fields.optional("method").unwrap_or(Field::root(&no_keys)),
             &book,
-            &model,
+            &mut model,
             &measures,
         )?;
         let text =

@@ -22,6 +22,11 @@ fn every_example_is_offered_by_init_and_runs() {
             "mixed-policies" => "--set method.outer=100",
             "mixed-policies-hedged" => "--set method.outer=100 --set method.budget=1000",
             "accumulation-garch" => "--set method.budget=5000",
+            "large-book" => {
+                "--set book.policies.made_up=300 --set book.hedge=none --set method.budget=20_000"
+            }
+            "mixed-policies-capital" => "--set method={name='standard',outer=100,inner=16}",
+            "put-heston" => "--set method.budget=50_000",
             "life-fund-capital" => "--set method.inner=20",
             _ => "",
         };

@@ -41,10 +41,7 @@ const BOOKS: &[(&str, &str)] = &[
         "mixed-policies-hedged.toml SHORT_TERMS --set measures.by=product",
     ),
     ("life fund", "life-fund-capital.toml SHORT_FUND"),
-    (
-        "life fund in bond units",
-        "life-fund-capital.toml SHORT_FUND --set economy.numeraire=bond",
-    ),
+    ("life fund in bond units", "life-fund-capital.toml SHORT_FUND --set economy.numeraire=bond"),
     ("external model", "toy.toml"),
     ("external values", "toy.toml --set book.value_today=true --set book.parameters.gives=values"),
     ("options under Hull-White", "put-hull-white.toml"),

@@ -13,6 +13,7 @@ mod golden;
 mod horizon;
 mod hunt;
 mod known_answers;
+mod large_books;
 mod leakage;
 mod pairings;
 mod policies;

@@ -36,6 +36,11 @@ impl Streams {
         self.draws.purpose == Purpose::Today
     }
 
+    /// The policies that each sample draws, or 0 if it visits them all.
+    pub fn policies(self) -> usize {
+        self.draws.policies.into()
+    }
+
     /// A lane for the outer scenario of each of up to sixteen pieces. The last fills any that are left.
     pub fn outer(self, pieces: &[Piece]) -> Stream {
         let scenarios: [u32; LANES] =
@@ -68,6 +73,11 @@ impl Block {
     /// The same samples' mirror images.
     pub fn mirrored(&self) -> Self {
         Self { stream: self.stream.clone().mirrored(), ..*self }
+    }
+
+    /// A row of paths for one of its samples alone.
+    pub fn row_of(&self, sample: usize) -> Self {
+        Self { offset: 0, count: LANES, stream: self.stream.of_sample(sample) }
     }
 
     /// The rows of paths that it takes. The last may have lanes to spare.

@@ -7,9 +7,9 @@ use std::sync::{
 
 use rayon::prelude::*;
 use tailnest_common::{
-    address::Purpose,
+    address::{BLOCK_PATHS, Purpose},
     inputs::{Chunks, Inputs},
-    shard::{Draws, Labels, Piece, Shard, Task},
+    shard::{Draws, Labels, Part, Piece, Shard, Task},
     values::{Layout, Table, Values},
 };
 use tailnest_job::{Book, Job, TestedPrice};
@@ -48,6 +48,9 @@ pub struct Engine {
     /// The segments and the tests that a shard may ask for.
     labels: Labels,
     can_be_valued: bool,
+    has_policies: bool,
+    /// The policies that the job's own samples draw, or 0.
+    policies_drawn: u16,
     seed: u64,
     antithetic: bool,
     /// The first stage of the job's method. Stage 0 may have gone to the value today.
@@ -65,9 +68,10 @@ impl Engine {
             Book::Options(book) => {
                 Box::new(Portfolio::of_options(book, &inputs, vectors).tested_by(tests))
             }
-            Book::Annuities(book) => {
-                Box::new(Portfolio::of_annuities(book, &inputs, vectors)?.tested_by(tests))
-            }
+            Book::Annuities(book) => Box::new(
+                Portfolio::of_annuities(book, job.model.is_nested, &inputs, vectors)?
+                    .tested_by(tests),
+            ),
             Book::LifeFund(fund) => {
                 Box::new(Portfolio::of_life_fund(fund, vectors).tested_by(tests))
             }
@@ -82,6 +86,8 @@ impl Engine {
                 tests: tests.iter().map(TestedPrice::label).collect(),
             },
             can_be_valued: job.model.can_be_valued,
+            has_policies: job.model.population.is_some(),
+            policies_drawn: job.sampling.policies,
             seed: job.seed,
             antithetic: job.sampling.antithetic,
             first_stage: (job.sampling.today > 0).into(),
@@ -100,7 +106,8 @@ impl Engine {
         let mut rest = pieces.as_slice();
         let groups = std::iter::from_fn(|| {
             let size = (!rest.is_empty()).then(|| self.model.group_size(shard.task, rest))?;
-            rest.split_off(..size).map(|pieces| self.group(pieces, shard.draws))
+            rest.split_off(..size)
+                .map(|pieces| Group { part: shard.part, ..self.group(pieces, shard.draws) })
         });
         let tables = groups.collect::<Vec<_>>().into_par_iter().map(|group| {
             group.running()?;
@@ -133,8 +140,10 @@ impl Engine {
     /// Replays one scenario, with so many samples of the first stage's inner paths.
     pub fn explain(&self, scenario: u32, samples: u32) -> Result<Explanation, ComputeError> {
         let piece = Piece { scenario, first_path: 0, paths: samples };
-        self.model
-            .explain(&self.group(&[piece], Draws { stage: self.first_stage, ..Draws::default() }))
+        self.model.explain(&self.group(
+            &[piece],
+            Draws { stage: self.first_stage, policies: self.policies_drawn, ..Draws::default() },
+        ))
     }
 
     fn check(&self, shard: &Shard) -> Result<(), ComputeError> {
@@ -145,6 +154,10 @@ impl Engine {
             Err(ComputeError::Unsupported("be split into those segments"))
         } else if !is_known(&shard.labels.tests, tests) {
             Err(ComputeError::Unsupported("give those martingale tests"))
+        } else if shard.part != Part::WHOLE && !self.has_policies {
+            Err(ComputeError::Unsupported("be cut into parts"))
+        } else if shard.draws.policies > 0 && self.policies_drawn == 0 {
+            Err(ComputeError::Unsupported("have its policies drawn in this job"))
         } else if is_from_today && !self.can_be_valued {
             Err(ComputeError::Unsupported("be valued today"))
         } else {
@@ -156,6 +169,7 @@ impl Engine {
         Group {
             pieces,
             streams: Streams::new(self.seed, draws, self.antithetic),
+            part: Part::WHOLE,
             stopped: &self.stopped,
         }
     }
@@ -196,7 +210,9 @@ impl Engine {
 
     fn sample(&self, group: &Group, layout: &Layout, shard: &Shard) -> Result<Table, ComputeError> {
         let sampler = self.model.sampler(group)?;
-        let found = (0..group.pieces.len()).into_par_iter().map_init(
+        // Pieces of a few paths are not worth sharing among threads.
+        let fewest = BLOCK_PATHS.div_ceil(group.pieces[0].paths.max(1)) as usize;
+        let found = (0..group.pieces.len()).into_par_iter().with_min_len(fewest).map_init(
             || Reducer::new(shard, self.vectors),
             |reducer, place| reducer.reduce(&*sampler, group, place),
         );

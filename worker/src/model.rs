@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use tailnest_common::{
     address::BLOCK_PATHS,
-    shard::{Piece, Task},
+    shard::{Part, Piece, Task},
 };
 
 use crate::{
@@ -48,6 +48,8 @@ pub trait Sampler: Sync {
 pub struct Group<'a> {
     pub pieces: &'a [Piece],
     pub streams: Streams,
+    /// Of the work on them.
+    pub part: Part,
     pub stopped: &'a AtomicBool,
 }
 
@@ -89,7 +91,13 @@ pub struct Samples {
 impl Samples {
     /// Sets the first `rows` rows of every part to zero.
     pub fn clear(&mut self, rows: usize) {
-        self.parts().for_each(|part| part[..rows].fill([0.0; LANES]));
+        self.values[..rows].fill([0.0; LANES]);
+        for part in [self.leakages.as_mut_slice(), &mut self.segments, &mut self.tests]
+            .into_iter()
+            .flatten()
+        {
+            part[..rows].fill([0.0; LANES]);
+        }
     }
 
     /// All the parts that are kept.

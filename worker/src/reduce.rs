@@ -1,8 +1,11 @@
 //! Turns a piece's samples, block by block, into the values of its result.
 
+use std::cell::Cell;
+
 use tailnest_common::{
+    address::Purpose,
     moments::{CoMoments, Moments},
-    shard::{Shard, Task},
+    shard::{Part, Shard, Task},
     values::Values,
 };
 
@@ -15,11 +18,24 @@ use crate::{
 /// Samples one piece after another, with the same buffers.
 pub struct Reducer {
     task: Task,
+    /// Whether the segments' samples are wanted, and not their moments.
+    lists_segments: bool,
     vectors: Vectors,
     samples: Samples,
     /// The mirror images of the samples. Once the pairs are folded it holds half of each pair's gap.
     mirror: Samples,
     scratch: Scratch,
+}
+
+thread_local! {
+    /// The buffers that this thread's last reducer left.
+    static SPARE: Cell<Scratch> = Cell::default();
+}
+
+impl Drop for Reducer {
+    fn drop(&mut self) {
+        SPARE.set(std::mem::take(&mut self.scratch));
+    }
 }
 
 impl Reducer {
@@ -28,14 +44,19 @@ impl Reducer {
             values: Rows::default(),
             leakages: shard.task.has_leakage().then(Rows::default),
             segments: vec![Rows::default(); shard.labels.segments.len()],
-            tests: vec![Rows::default(); shard.labels.tests.len()],
+            tests: vec![
+                Rows::default();
+                if shard.part.index == 0 { shard.labels.tests.len() } else { 0 }
+            ],
         };
+        let lists_segments = shard.part != Part::WHOLE && shard.draws.purpose == Purpose::Today;
         Self {
             task: shard.task,
+            lists_segments,
             vectors,
             mirror: samples.clone(),
             samples,
-            scratch: Scratch::default(),
+            scratch: SPARE.take(),
         }
     }
 
@@ -87,6 +108,12 @@ impl Reducer {
         if let Some(leakages) = leakages.filter(|_| self.task == Task::Details) {
             found.leakages.extend(leakages);
             found.half_gaps.extend(half_gaps);
+        }
+        if self.lists_segments {
+            found.segment_samples.resize(self.samples.segments.len(), Vec::new());
+            for (all, own) in found.segment_samples.iter_mut().zip(&self.samples.segments) {
+                all.extend(first(own, count));
+            }
         }
         for (all, own) in found.segments.iter_mut().zip(&self.samples.segments) {
             *all =

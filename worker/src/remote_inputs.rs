@@ -36,18 +36,24 @@ impl Inputs for RemoteInputs {
         if let Some((_, chunk)) = kept.iter().rev().find(|(known, _)| known == hash) {
             return Ok(chunk.clone());
         }
-        let (mut client, request) = (self.client.clone(), InputRequest { sha256: hash.into() });
-        let (sender, receiver) = std::sync::mpsc::channel();
-        self.runtime.spawn(async move { sender.send(client.get_input(request).await).is_ok() });
-        let chunk: Chunk = match receiver.recv().map_err(|_| InputError::Unreachable)? {
-            Ok(reply) if sha256(&reply.get_ref().data) == hash => reply.into_inner().data.into(),
-            Err(status) if status.code() != Code::NotFound => return Err(InputError::Unreachable),
-            _ => return Err(InputError::Missing(hash.into())),
-        };
+        let chunk = self.get_once(hash)?;
         if kept.len() == MOST_KEPT {
             kept.pop_front();
         }
         kept.push_back((hash.into(), chunk.clone()));
         Ok(chunk)
+    }
+
+    fn get_once(&self, hash: &str) -> Result<Chunk, InputError> {
+        let (mut client, request) = (self.client.clone(), InputRequest { sha256: hash.into() });
+        let (sender, receiver) = std::sync::mpsc::channel();
+        self.runtime.spawn(async move { sender.send(client.get_input(request).await).is_ok() });
+        match receiver.recv().map_err(|_| InputError::Unreachable)? {
+            Ok(reply) if sha256(&reply.get_ref().data) == hash => {
+                Ok(reply.into_inner().data.into())
+            }
+            Err(status) if status.code() != Code::NotFound => Err(InputError::Unreachable),
+            _ => Err(InputError::Missing(hash.into())),
+        }
     }
 }

@@ -31,6 +31,7 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "mixed-policies",
     "mixed-policies-hedged",
     "mixed-policies-capital",
+    "large-book",
     "guarantee-capital",
     "put-hull-white",
     "put-heston",

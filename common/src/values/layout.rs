@@ -13,6 +13,8 @@ use crate::{
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Layout {
     pub(super) slots: Vec<Slot>,
+    /// How many of them have a value for each sample.
+    pub(super) by_sample: usize,
 }
 
 /// One column. An index says which half, factor, segment or test it belongs to.
@@ -26,6 +28,7 @@ pub(super) enum Slot {
     Sample,
     Leakage,
     HalfGap,
+    SegmentSample(usize),
     Segment(usize, Statistic),
     PriceMean(usize),
     PriceSquares(usize),
@@ -42,8 +45,8 @@ pub(super) enum Statistic {
 }
 
 impl Layout {
-    /// The columns for a task, followed by the labelled ones.
-    pub fn new(task: Task, draws: Draws, labels: &Labels) -> Self {
+    /// The columns for a task, followed by the labelled ones. Those of a part of a shard must add up.
+    pub fn new(task: Task, draws: Draws, labels: &Labels, is_part: bool) -> Self {
         use Statistic::{LeakageMean, LeakageSquares, Mean, Products, Squares};
         let each =
             |count: usize, slot: fn(usize, Statistic) -> Slot, wanted: &'static [Statistic]| {
@@ -62,26 +65,31 @@ impl Layout {
             Task::Samples => vec![Slot::Sample],
             Task::Details => vec![Slot::Sample, Slot::Leakage, Slot::HalfGap],
         };
-        let of_segment: &[Statistic] =
-            if draws.purpose == Purpose::Today { &[Mean, Squares, Products] } else { &[Mean] };
-        slots.extend(each(labels.segments.len(), Slot::Segment, of_segment));
+        let segments = labels.segments.len();
+        match (draws.purpose == Purpose::Today && task.has_paths(), is_part) {
+            (false, _) => slots.extend(each(segments, Slot::Segment, &[Mean])),
+            (true, false) => {
+                slots.extend(each(segments, Slot::Segment, &[Mean, Squares, Products]))
+            }
+            (true, true) => slots.extend((0..segments).map(Slot::SegmentSample)),
+        }
         let of_test = |test| [Slot::PriceMean(test), Slot::PriceSquares(test)];
         slots.extend((0..labels.tests.len()).flat_map(of_test));
-        Self { slots }
+        Self { by_sample: slots.iter().filter(|slot| slot.is_by_sample()).count(), slots }
     }
 
     /// How many numbers so many pieces give, with `samples` samples between them.
+    #[inline]
     pub fn size(&self, pieces: usize, samples: usize) -> usize {
-        let by_sample = self.slots.iter().take_while(|slot| slot.is_by_sample()).count();
-        let by_piece = self.slots.len() - by_sample;
-        by_sample.saturating_mul(samples).saturating_add(by_piece.saturating_mul(pieces))
+        let by_piece = self.slots.len() - self.by_sample;
+        self.by_sample.saturating_mul(samples).saturating_add(by_piece.saturating_mul(pieces))
     }
 }
 
 impl Slot {
     /// Whether it has a value for each sample, and not for each piece. Such columns come first.
     pub fn is_by_sample(self) -> bool {
-        matches!(self, Self::Sample | Self::Leakage | Self::HalfGap)
+        matches!(self, Self::Sample | Self::Leakage | Self::HalfGap | Self::SegmentSample(_))
     }
 
     /// Its name and its label.
@@ -95,6 +103,7 @@ impl Slot {
             Self::Sample => ("sample", ""),
             Self::Leakage => ("leakage", ""),
             Self::HalfGap => ("half_gap", ""),
+            Self::SegmentSample(segment) => ("segment_sample", labels.segments[segment].as_str()),
             Self::Segment(segment, statistic) => {
                 return (format!("segment_{}", statistic.name()), labels.segments[segment].clone());
             }
@@ -105,6 +114,7 @@ impl Slot {
     }
 
     /// Its place among the values of a piece of `samples` samples. A list is lengthened to reach it.
+    #[inline]
     pub fn place(self, values: &mut Values, samples: usize) -> &mut [f64] {
         fn sized(list: &mut Vec<f64>, length: usize) -> &mut [f64] {
             list.resize(length, 0.0);
@@ -114,6 +124,9 @@ impl Slot {
             Self::Sample => return sized(&mut values.samples, samples),
             Self::Leakage => return sized(&mut values.leakages, samples),
             Self::HalfGap => return sized(&mut values.half_gaps, samples),
+            Self::SegmentSample(segment) => {
+                return sized(item(&mut values.segment_samples, segment), samples);
+            }
             Self::Loss => &mut values.loss,
             Self::FactorCount => &mut values.factor_count,
             Self::Factor(factor) => item(&mut values.factors, factor),

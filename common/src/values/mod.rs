@@ -28,6 +28,30 @@ pub struct Values {
     /// Each segment's part of the samples, with the whole book's leakage. Only the value's mean travels
     /// from a scenario. From today, its squares and its products do too.
     pub segments: Vec<CoMoments>,
+    /// From today, a part of a shard gives each segment's samples in place of those.
+    pub segment_samples: Vec<Vec<f64>>,
     /// Of each martingale test's deflated price.
     pub tests: Vec<Moments>,
+}
+
+impl Values {
+    /// The same with the moments of its samples, which the parts of a shard cannot give.
+    #[must_use]
+    pub fn with_moments(&self) -> Self {
+        let moments = |samples: &[f64], first: usize, stride: usize| {
+            let leakage = |place: usize| self.leakages.get(place).copied().unwrap_or(0.0);
+            CoMoments::of(
+                (first..samples.len())
+                    .step_by(stride)
+                    .map(|place| (samples[place], leakage(place))),
+            )
+        };
+        let mut whole = self.clone();
+        whole.moments = CoHalves {
+            halves: [0, 1].map(|half| moments(&self.samples, half, 2)),
+            gap_squares: self.half_gaps.iter().map(|gap| gap * gap).sum(),
+        };
+        whole.segments.extend(self.segment_samples.iter().map(|samples| moments(samples, 0, 1)));
+        whole
+    }
 }

@@ -1,6 +1,6 @@
 //! A shard's result in memory, and on the wire.
 
-use tailnest_proto::{Column, ShardResult, unpack};
+use tailnest_proto::{Column, ShardResult, pack, unpack};
 
 use super::{Layout, Values};
 use crate::shard::{Piece, Shard};
@@ -34,6 +34,17 @@ impl Table {
             return later;
         }
         self.columns.iter_mut().zip(later.columns).for_each(|(own, later)| own.extend(later));
+        self
+    }
+
+    /// The sums of its numbers and those of another part of the same shard.
+    #[must_use]
+    pub fn plus(mut self, other: Self) -> Self {
+        if self.columns.is_empty() {
+            return other;
+        }
+        let pairs = self.columns.iter_mut().flatten().zip(other.numbers());
+        pairs.for_each(|(sum, number)| *sum += number);
         self
     }
 
@@ -81,7 +92,7 @@ impl Table {
         let headings = slots.into_iter().map(|slot| slot.heading(&shard.labels));
         headings
             .zip(self.columns)
-            .map(|((name, label), values)| Column { name, label, values })
+            .map(|((name, label), values)| Column { name, label, values: pack(&values) })
             .collect()
     }
 }
@@ -133,14 +144,16 @@ fn from_columns(columns: Vec<Column>, shard: &Shard) -> Option<Table> {
         && columns.iter().zip(slots).all(|(column, slot)| {
             let (name, label) = slot.heading(&shard.labels);
             let length = if slot.is_by_sample() { samples } else { pieces };
-            (&column.name, &column.label, column.values.len()) == (&name, &label, length)
+            (&column.name, &column.label, column.values.len())
+                == (&name, &label, length * size_of::<f64>())
         });
-    fits.then(|| Table { columns: columns.into_iter().map(|column| column.values).collect() })
+    fits.then(|| Table {
+        columns: columns.into_iter().map(|column| unpack(&column.values)).collect(),
+    })
 }
 
 fn from_packed(numbers: Vec<f64>, shard: &Shard) -> Table {
-    let slots = shard.layout().slots;
-    let by_sample = slots.iter().filter(|slot| slot.is_by_sample()).count();
+    let Layout { slots, by_sample } = shard.layout();
     let order = shard.pieces().flat_map(|piece| {
         (0..by_sample).cycle().take(by_sample * piece.paths as usize).chain(by_sample..slots.len())
     });
@@ -173,8 +186,9 @@ mod tests {
     #[test]
     fn packed_numbers_get_their_names_and_come_back_by_piece() {
         let columns = table().into_columns(&shard());
-        let shown =
-            columns.iter().map(|own| format!("{} {} {:?}", own.name, own.label, own.values));
+        let shown = columns
+            .iter()
+            .map(|own| format!("{} {} {:?}", own.name, own.label, unpack(&own.values)));
         assert!(shown.eq([
             "sample  [0.0, 3.0, 8.0, 11.0]",
             "leakage  [1.0, 4.0, 9.0, 12.0]",
@@ -195,7 +209,7 @@ mod tests {
         let faults: [fn(&mut Vec<Column>); 4] = [
             |columns| columns[0].name = "loss".into(),
             |columns| columns.swap(3, 4),
-            |columns| columns[4].values.push(0.0),
+            |columns| columns[4].values.push(0),
             |columns| columns.truncate(4),
         ];
         for fault in faults {

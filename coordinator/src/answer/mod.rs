@@ -61,6 +61,9 @@ pub struct Answer {
     /// What the automatic method chose.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub auto: Option<AutoDetails>,
+    /// How policies were drawn, if samples did not visit them all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub policy_sampling: Option<PolicySampling>,
     /// What screening did.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub screening: Option<ScreeningDetails>,
@@ -102,6 +105,7 @@ impl Answer {
             work: Work::default(),
             warnings: Vec::new(),
             auto: None,
+            policy_sampling: None,
             screening: None,
             ians: None,
             antithetic: None,
@@ -277,4 +281,13 @@ impl Warning {
 pub fn to_json(value: &impl Serialize) -> String {
     // Our reports have only string keys, so they always serialise.
     serde_json::to_string_pretty(value).unwrap_or_default() + "\n"
+}
+
+/// What one draw from a book of policies takes. The work then counts draws in place of inner paths.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PolicySampling {
+    /// The policies that it draws, beside any so large that they are in every draw.
+    pub policies_each: u16,
+    /// The inner paths that it values them on.
+    pub paths_each: u32,
 }

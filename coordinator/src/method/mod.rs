@@ -6,12 +6,13 @@ pub mod screening;
 mod standard;
 mod valuation;
 
-use tailnest_common::moments::Moments;
+pub use auto::passes_after;
+use tailnest_common::{moments::Moments, shard::PATHS_PER_DRAW};
 use tailnest_job::{Job, Method};
 
 use crate::{
     RunError,
-    answer::{Answer, Estimate, LossTable, Outcome, SegmentValue},
+    answer::{Answer, Estimate, LossTable, Outcome, PolicySampling, SegmentValue},
     estimate::{SplitLoss, add_contributions, leakage_warning, square, with_normal_interval},
     stage::{Executor, Stages},
 };
@@ -56,6 +57,9 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
         );
     }
     let answer = &mut outcome.answer;
+    let policies_each = stages.sampling().policies;
+    answer.policy_sampling =
+        (policies_each > 0).then_some(PolicySampling { policies_each, paths_each: PATHS_PER_DRAW });
     if let Some(today) = today {
         count_error_of_today(answer, today);
     }

@@ -27,7 +27,14 @@ impl Answer {
     pub fn byline(&self) -> String {
         let counts = [
             (self.work.outer, "scenarios"),
-            (self.work.inner_paths, if self.work.outer > 0 { "inner paths" } else { "paths" }),
+            (
+                self.work.inner_paths,
+                if self.work.outer > 0 || self.policy_sampling.is_some() {
+                    self.unit_of_work()
+                } else {
+                    "paths"
+                },
+            ),
         ];
         let counts: Vec<_> = counts
             .iter()
@@ -88,7 +95,15 @@ impl Answer {
                 ))
             })
             .collect();
-        details.extend(self.auto.as_ref().map(|auto| remark(auto_remark(auto))));
+        details.extend(self.policy_sampling.map(|sampling| {
+            remark(format!(
+                "The book was sampled. Each draw took {} of its policies, by size and risk, on {} \
+                 paths. The error that this adds is in every interval.",
+                sampling.policies_each, sampling.paths_each
+            ))
+        }));
+        details
+            .extend(self.auto.as_ref().map(|auto| remark(auto_remark(auto, self.unit_of_work()))));
         details.extend(self.ians.as_ref().map(|ians| {
             let [simulated, found, tail] = [ians.simulated, ians.found_by_proxy, ians.tail].map(count);
             remark(format!("The {simulated} scenarios with the highest proxy loss were simulated. The proxy had found {found} of the worst {tail}."))
@@ -114,6 +129,11 @@ impl Answer {
             Some(verification_exhibit(measure, measure.verification.as_ref()?))
         }));
         details
+    }
+
+    /// What its work is counted in.
+    pub fn unit_of_work(&self) -> &'static str {
+        if self.policy_sampling.is_some() { "draws" } else { "inner paths" }
     }
 
     fn scenarios_needed(&self) -> Option<Exhibit> {
@@ -161,7 +181,7 @@ fn estimate_row(label: String, estimate: Estimate, bias: Option<f64>) -> Option<
     Some(cells.into_iter().chain(bias.map(|bias| precision.show(bias))).collect())
 }
 
-fn auto_remark(auto: &AutoDetails) -> String {
+fn auto_remark(auto: &AutoDetails, unit: &str) -> String {
     let proxy = auto.terms.map_or("The model's formula".into(), |terms| {
         format!("A regression with {terms} term{}", if terms == 1 { "" } else { "s" })
     });
@@ -175,13 +195,13 @@ fn auto_remark(auto: &AutoDetails) -> String {
     );
     let survey = auto.survey.map(|survey| {
         format!(
-            "A survey of {} scenarios, with {} inner paths each, looked for bad ones that it had missed.",
+            "A survey of {} scenarios, with {} {unit} each, looked for bad ones that it had missed.",
             grouped(survey.scenarios as u64),
             grouped(survey.paths_each)
         )
     });
     let sample = format!(
-        "The estimates come from {} scenarios with an average of {} inner paths. One of them stands for \
+        "The estimates come from {} scenarios with an average of {} {unit}. One of them stands for \
          at most {}% of all.",
         grouped(auto.simulated as u64),
         grouped(auto.paths_each),

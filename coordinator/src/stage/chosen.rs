@@ -40,15 +40,15 @@ impl Stages<'_> {
         Ok(self.adjusted(&raw, self.slopes(&raw)).into_iter().map(Halves::whole).collect())
     }
 
-    /// Simulates the scenarios once, in pairs or not, and works out their moments with each of `controls`.
+    /// Simulates the scenarios once, in pairs or not as `way` says, and works out their moments with each of `controls`.
     pub fn trials(
         &mut self,
         name: &str,
         wanted: &[(usize, u32)],
-        antithetic: bool,
+        way: Sampling,
         controls: &[bool],
     ) -> Result<Vec<Trial>, RunError> {
-        self.sampling.antithetic = antithetic;
+        self.sampling = way;
         self.segment_means = None;
         let raw = self.unadjusted(name, wanted)?;
         let trial = |control: &bool| {

@@ -11,7 +11,7 @@ use std::{convert::identity, sync::Arc};
 pub use chosen::{Replicated, Trial};
 use reduction::{Tally, cross_fitted_slopes};
 use segments::SegmentMeans;
-pub use split::{ShardSize, split};
+pub use split::{Joiner, ShardSize, split};
 use tailnest_common::{
     address::Purpose,
     moments::{CoHalves, CoMoments, Halves, Moments},
@@ -51,6 +51,18 @@ pub trait Executor {
     fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
         Ok(None)
     }
+
+    /// Hears what is to come next, for those who watch the progress.
+    fn expect(&mut self, _: Plan) {}
+}
+
+/// Some work that a method is about to ask for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Plan {
+    pub scenarios: u32,
+    pub samples: u64,
+    /// The share of all the remaining work that this is thought to be.
+    pub share: f64,
 }
 
 /// The first `scenarios` scenarios, with `paths` samples each.
@@ -111,13 +123,18 @@ impl<'a> Stages<'a> {
         self.executor.weights()
     }
 
+    /// Says what is to come next, where that is not simply the job's whole budget.
+    pub fn expect(&mut self, plan: Plan) {
+        self.executor.expect(plan);
+    }
+
     /// How inner samples are being taken.
     pub fn sampling(&self) -> Sampling {
         self.sampling
     }
 
     /// Takes later samples in this way, and counts afresh what it gains. It may leave out the job's
-    /// antithetic pairs or its control, and cannot add either.
+    /// antithetic pairs or its control, and cannot add either. It may draw another number of policies.
     pub fn sample_with(&mut self, sampling: Sampling) {
         (self.sampling, self.tally) = (sampling, Tally::default());
     }
@@ -308,7 +325,8 @@ impl<'a> Stages<'a> {
         merge: Merge,
     ) -> Result<(), RunError> {
         let unpaired = self.job.sampling.antithetic && !self.sampling.antithetic;
-        let draws = Draws { stage: self.stages, purpose, unpaired };
+        let draws =
+            Draws { stage: self.stages, purpose, unpaired, policies: self.sampling.policies };
         let samples = spans.iter().map(|span| u64::from(span.scenarios) * u64::from(span.paths));
         self.paths += self.sampling.paths(samples.sum());
         self.stages += 1;

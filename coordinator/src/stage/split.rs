@@ -1,58 +1,109 @@
-//! Cuts a stage into shards. How it cuts has no bearing on the result.
+//! Cuts a stage into shards. How it groups the pieces has no bearing on the result. A piece that is too
+//! much work for one shard is cut into parts, whose number depends on the job alone.
 
 use std::num::NonZeroU32;
 
 use tailnest_common::{
     address::PIECE_PATHS,
-    shard::{MAX_SPANS, MAX_VALUES, Piece, Shard, Span, pieces_of},
-    values::Layout,
+    shard::{MAX_SPANS, MAX_VALUES, Part, Piece, Shard, Span, Task, pieces_of},
+    values::{Layout, Table},
 };
-use tailnest_job::Cost;
+use tailnest_job::{Cost, ROW};
 
-use super::Stage;
+use super::{Merge, Stage};
 
 /// The most pieces in a shard, if the user has a wish.
 pub type ShardSize = Option<NonZeroU32>;
 
-/// Workers make this many scenarios in the time of one, so a shard with no inner paths has whole rows.
-const ROW: usize = 16;
+/// About a second of one core.
+const MOST_STEPS: f64 = 1e9;
 
-/// The shards of a stage, in order.
+/// The shards of a stage, in order. The parts of one come together.
 pub fn split<'a>(
     stage: &'a Stage,
     cost: Cost,
     size: ShardSize,
 ) -> impl Iterator<Item = Shard> + 'a {
+    let count = parts(stage, cost);
+    let task = if count > 1 { stage.task.for_parts() } else { stage.task };
     let (most_pieces, most_steps) = match size {
         Some(pieces) => (pieces.get() as usize, f64::INFINITY),
-        None => (usize::MAX, steps_per_shard(cost.of_spans(&stage.spans))),
+        None => (usize::MAX, f64::from(count) * steps_per_shard(cost.of_spans(&stage.spans))),
     };
-    let layout = Layout::new(stage.task, stage.draws, &stage.labels);
-    let fills_rows = !stage.task.has_paths();
+    let layout = Layout::new(task, stage.draws, &stage.labels, count > 1);
+    // A shard with no inner paths has whole rows.
+    let fills_rows = !task.has_paths();
     let mut pieces = stage.spans.iter().copied().flat_map(pieces_of).peekable();
-    std::iter::from_fn(move || {
+    let groups = std::iter::from_fn(move || {
         pieces.peek()?;
         let mut spans = Vec::new();
-        let (mut count, mut values, mut steps) = (0_usize, 0, 0.0);
-        while count < most_pieces
-            && (steps < most_steps || (fills_rows && !count.is_multiple_of(ROW)))
+        let (mut taken, mut values, mut steps) = (0_usize, 0, 0.0);
+        while taken < most_pieces
+            && (steps < most_steps || (fills_rows && !taken.is_multiple_of(ROW as usize)))
             && spans.len() < MAX_SPANS
             && let Some(piece) =
                 pieces.next_if(|piece| values + layout.size(1, piece.paths as usize) <= MAX_VALUES)
         {
-            count += 1;
+            taken += 1;
             values += layout.size(1, piece.paths as usize);
-            steps += cost.of(1, piece.paths.into());
+            steps += least_steps(stage, cost, piece.paths, taken == 1 && !fills_rows);
             append(&mut spans, piece);
         }
-        Some(Shard { task: stage.task, draws: stage.draws, spans, labels: stage.labels.clone() })
+        Some(spans)
+    });
+    groups.flat_map(move |spans| {
+        (0..count).map(move |index| Shard {
+            task,
+            draws: stage.draws,
+            spans: spans.clone(),
+            labels: stage.labels.clone(),
+            part: Part { index, count },
+        })
     })
+}
+
+/// The work of a piece. Its paths take whole rows, and so does its scenario if it `stands_alone`.
+fn least_steps(stage: &Stage, cost: Cost, paths: u32, stands_alone: bool) -> f64 {
+    let paid_for = if stage.draws.policies > 0 { paths } else { paths.next_multiple_of(ROW) };
+    let idle_lanes = if stands_alone { f64::from(ROW - 1) } else { 0.0 };
+    cost.of_piece(paid_for) + idle_lanes * if paths == 0 { cost.scenario } else { cost.visit }
+}
+
+/// How many parts keep the stage's heaviest piece to about a second.
+fn parts(stage: &Stage, cost: Cost) -> u32 {
+    let paths = stage.spans.iter().map(|span| span.paths.min(PIECE_PATHS)).max().unwrap_or(0);
+    let layout = Layout::new(stage.task.for_parts(), stage.draws, &stage.labels, true);
+    if matches!(stage.task, Task::Factors(_)) || layout.size(1, paths as usize) > MAX_VALUES {
+        return 1;
+    }
+    ((least_steps(stage, cost, paths, true) / MOST_STEPS).ceil() as u32).clamp(1, cost.most_parts)
+}
+
+/// Puts the results of a stage's shards together again.
+#[derive(Default)]
+pub struct Joiner {
+    /// Of the parts of a shard that have come so far.
+    sum: Table,
+}
+
+impl Joiner {
+    /// Takes the next shard's result, and merges its pieces once they are whole.
+    pub fn take(&mut self, shard: &Shard, result: Table, merge: Merge) {
+        if shard.part == Part::WHOLE {
+            return result.read(shard, merge);
+        }
+        self.sum = std::mem::take(&mut self.sum).plus(result);
+        if shard.part.index + 1 == shard.part.count {
+            std::mem::take(&mut self.sum)
+                .read(shard, |piece, values| merge(piece, &values.with_moments()));
+        }
+    }
 }
 
 /// Small stages still get a few shards for each core, and large ones thousands. A shard stays within
 /// about a second of one core, which is all that a lost worker can waste.
 fn steps_per_shard(total: f64) -> f64 {
-    (total / 32.0).clamp(1e6, 3e7).max(total / 4096.0).min(1e9)
+    (total / 32.0).clamp(1e6, 3e7).max(total / 4096.0).min(MOST_STEPS)
 }
 
 /// Adds a piece, to the last span if it can.
@@ -80,12 +131,12 @@ fn append(spans: &mut Vec<Span>, Piece { scenario, first_path, paths }: Piece) {
 #[cfg(test)]
 mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
-    use tailnest_common::shard::{Draws, Task};
+    use tailnest_common::shard::Draws;
 
     use super::*;
     use crate::stage::first;
 
-    const COST: Cost = Cost { scenario: 100.0, path: 300.0 };
+    const COST: Cost = Cost { scenario: 100.0, visit: 100.0, path: 300.0, most_parts: 1 };
 
     fn stage(task: Task, spans: Vec<Span>) -> Stage<'static> {
         Stage { name: "", task, draws: Draws::default(), spans, labels: Default::default() }
@@ -94,6 +145,18 @@ mod tests {
     #[test]
     fn one_huge_scenario_is_shared_out() {
         assert!(split(&stage(Task::Moments, first(1, 100_000_000)), COST, None).count() > 500);
+    }
+
+    #[test]
+    fn a_heavy_piece_is_cut_into_parts_of_about_a_second() {
+        let (stage, cost) =
+            (stage(Task::Moments, first(3, 200)), Cost { path: 1e8, most_parts: 1000, ..COST });
+        let shards: Vec<_> = split(&stage, cost, None).collect();
+        assert!(shards.len() >= 60 && shards.iter().all(|shard| shard.task == Task::Samples));
+        assert!(
+            shards.iter().all(|shard| cost.of_spans(&shard.spans) / f64::from(shard.part.count)
+                < 2.0 * MOST_STEPS)
+        );
     }
 
     proptest! {

@@ -13,7 +13,7 @@ use crate::{
     table::{Flaw, Record, Table, TableError},
 };
 
-const MOST_POLICIES: usize = 1_000_000;
+pub const MOST_POLICIES: usize = 1_000_000;
 
 /// Keys that only a table has, from which `term`, `duration` and `age` are worked out.
 pub const DERIVED_KEYS: &[&str] = &[

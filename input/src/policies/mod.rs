@@ -1,13 +1,16 @@
 //! Policies from a table, through a mapping of its columns and codes.
 
 mod columns;
+mod made_up;
+mod store;
 
 use std::collections::BTreeMap;
 
 use clap::ValueEnum;
 use columns::{Columns, DERIVED_KEYS};
+use store::{Fault, store};
 use tailnest_common::{
-    inputs::{CHUNK_BYTES, Chunks},
+    inputs::Chunks,
     text::{shorten, suggest},
 };
 use tailnest_job::{Annuities, policy_keys, product};
@@ -36,38 +39,33 @@ pub struct Mapping {
 /// Reads the policies into chunks, and returns what stands for them in the job. `book` has none yet.
 pub fn read(
     source: &mut Source,
-    mut book: Annuities,
+    book: Annuities,
     by: Option<&str>,
     chunks: &mut Chunks,
 ) -> Result<Value, ReadError> {
+    if source.has("made_up") {
+        return made_up::read(source, book, by, chunks);
+    }
     let mapping = Mapping::read(source, by)?;
     let wanted: Vec<&str> = mapping.columns.values().filter_map(Value::as_str).collect();
-    let (mut hashes, notify) = (Vec::new(), source.notify);
+    let notify = source.notify;
     source.read(&wanted, |table| {
-        let (columns, mut chunk) = (Columns::gather(table, &mapping, &book, notify)?, Vec::new());
-        for (index, row) in columns.rows().enumerate() {
-            let policy = Value::Table(
-                mapping
-                    .complete(columns.policy(index)?)
-                    .map_err(|problem| TableError::at(row, problem))?,
-            );
-            book.admit(&policy).map_err(|error| {
-                TableError::at(row, format!("{error}{}", columns.origin(&error.path.to_string())))
-            })?;
-            let line = serde_json::to_string(&policy).map_err(TableError::new)? + "\n";
-            if chunk.len() + line.len() > CHUNK_BYTES {
-                hashes.push(chunks.add(std::mem::take(&mut chunk)));
+        let columns = Columns::gather(table, &mapping, &book, notify)?;
+        let rows: Vec<u64> = columns.rows().collect();
+        let policy = |index: usize| {
+            mapping
+                .complete(columns.policy(index)?)
+                .map_err(|problem| TableError::at(rows[index], problem))
+        };
+        store(book, rows.len(), policy, chunks).map_err(|fault| match fault {
+            Fault::Source(error) => error,
+            Fault::Policy(index, error) => {
+                let key = error.path.to_string();
+                let origin = columns.origin(&key);
+                TableError::at(rows[index], format!("{error}{origin}"))
             }
-            chunk.extend(line.into_bytes());
-        }
-        hashes.push(chunks.add(chunk));
-        Ok(())
-    })?;
-    let summary = Value::try_from(&book.summary).map_err(ReadError::new)?;
-    Ok(Value::Table(Settings::from_iter([
-        ("chunks".into(), hashes.into()),
-        ("summary".into(), summary),
-    ])))
+        })
+    })
 }
 
 impl Mapping {

@@ -42,6 +42,7 @@ impl External {
             can_be_valued: self.gives_values,
             value_today: if self.gives_values { ValueToday::Added } else { ValueToday::NotNeeded },
             factors: Factors::Preferred,
+            population: None,
             reduces_variance: false,
             tests_leakage: false,
             rounding: 0.0,
@@ -51,7 +52,7 @@ impl External {
     }
 
     pub(crate) fn cost(&self) -> Cost {
-        Cost { scenario: 1000.0 * self.microseconds, path: 1000.0 * self.microseconds }
+        Cost::new(1000.0 * self.microseconds, 1000.0 * self.microseconds)
     }
 
     pub(crate) fn read(fields: &Fields) -> Result<Self, JobError> {

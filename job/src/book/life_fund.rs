@@ -158,6 +158,7 @@ impl LifeFund {
             can_be_valued: true,
             value_today: ValueToday::Added,
             factors: Factors::Preferred,
+            population: None,
             reduces_variance: true,
             tests_leakage: true,
             rounding: rounding_of(self.assets),
@@ -168,7 +169,7 @@ impl LifeFund {
 
     pub(crate) fn cost(&self) -> Cost {
         let path = self.years as f64 * (10.0 + 0.3 * self.years as f64);
-        Cost { scenario: path, path }
+        Cost::new(path, path)
     }
 
     pub(crate) fn read(fields: &Fields, economy: &Fields) -> Result<Self, JobError> {

@@ -6,13 +6,14 @@ mod life_fund;
 mod options;
 
 pub use annuities::{
-    Annuities, DynamicLapse, Guarantee, Hedge, InnerPaths, Lapse, Mortality, MortalityTable,
-    Policy, Summary, policy_keys,
+    Annuities, Checked, DynamicLapse, Guarantee, Hedge, InnerPaths, Lapse, MODEL_POINTS, Mortality,
+    MortalityTable, Policy, Summary, policy_keys,
 };
 pub(crate) use annuities::{MONTHLY, PolicyKeys, Rate};
 pub use external::External;
 pub use life_fund::{CashFlow, LifeFund, Rules};
 pub use options::{OptionType, Options, Position};
+use tailnest_common::shard::Draws;
 
 use crate::{
     Capabilities, Cost, Economy, JobError, StoredScenarios,
@@ -130,11 +131,11 @@ impl Book {
         }
     }
 
-    /// `with_formula` says whether each scenario's loss by formula is wanted.
-    pub(crate) fn cost(&self, with_formula: bool) -> Cost {
+    /// The work of a stage with these draws, were its samples not pairs.
+    pub(crate) fn cost(&self, draws: Draws) -> Cost {
         match self {
             Self::Options(book) => book.cost(),
-            Self::Annuities(book) => book.cost(with_formula),
+            Self::Annuities(book) => book.cost(draws),
             Self::LifeFund(book) => book.cost(),
             Self::External(book) => book.cost(),
         }

@@ -86,6 +86,7 @@ impl Options {
                 OptionPrices::Simulated => ValueToday::Added,
             },
             factors: Factors::Available,
+            population: None,
             reduces_variance: true,
             tests_leakage: false,
             rounding: rounding_of(self.positions.iter().map(size).sum()),
@@ -102,10 +103,10 @@ impl Options {
         // A monthly model's steps to the horizon are too cheap to count.
         let outer_steps =
             if traits.is_monthly { 1.0 } else { (traits.steps_a_year * self.horizon).max(1.0) };
-        Cost {
-            scenario: 50.0 + outer_steps * traits.step_cost + positions,
-            path: 1.0 + steps * traits.step_cost + 0.2 * positions,
-        }
+        Cost::new(
+            50.0 + outer_steps * traits.step_cost + positions,
+            1.0 + steps * traits.step_cost + 0.2 * positions,
+        )
     }
 
     pub(crate) fn read(fields: &Fields, economy: Economy) -> Result<Self, JobError> {

@@ -27,6 +27,12 @@ keys!(AutoKeys {
 const USUAL_BUDGET: u64 = 1_000_000;
 const USUAL_CAP: u64 = 10_000_000_000;
 
+/// The samples of the first pass toward a precision.
+const FIRST_PASS: u64 = 100_000;
+
+/// A draw of policies takes sixteen paths, so that pass and the usual budget have this many times fewer.
+const FEWER_DRAWS: u64 = 10;
+
 /// With fewer, a pilot and a sample of scenarios cannot both be had.
 const LEAST_BUDGET: u64 = 20_000;
 
@@ -52,6 +58,10 @@ pub struct Auto {
     pub chooses_antithetic: bool,
     /// The same of the control variate.
     pub chooses_control: bool,
+    /// Whether it may have each sample draw more policies than the job's usual number.
+    pub chooses_policies: bool,
+    /// The samples of the first pass toward a precision.
+    pub first_pass: u64,
     scenarios_per_sample: f64,
     scenarios: [u64; 2],
 }
@@ -88,9 +98,10 @@ impl Auto {
         context @ Context { book, model, measures, sampling }: Context,
     ) -> Result<Self, JobError> {
         let precision = fields.optional("precision").as_ref().map(read_precision).transpose()?;
+        let scale = if sampling.policies > 0 { FEWER_DRAWS } else { 1 };
         let budget = fields.read_or(
             "budget",
-            if precision.is_some() { USUAL_CAP } else { USUAL_BUDGET },
+            if precision.is_some() { USUAL_CAP } else { USUAL_BUDGET / scale },
             |field| field.count(LEAST_BUDGET..=limits::BUDGET),
         )?;
         let asked = fields.optional("proxy").map(|field| field.choice(&PROXIES)).transpose()?;
@@ -100,7 +111,7 @@ impl Auto {
             Factors::Preferred => asked.unwrap_or(Proxy::Regression),
         };
         let (cost, fewest) = (
-            book.cost(proxy == Proxy::Formula),
+            book.cost(sampling.draws()),
             ((1000.0 / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS),
         );
         let scenarios_per_path = if model.is_nested {
@@ -115,6 +126,9 @@ impl Auto {
             is_nested: model.is_nested,
             chooses_antithetic: sampling.antithetic && fields.optional("antithetic").is_none(),
             chooses_control: sampling.control && fields.optional("control").is_none(),
+            chooses_policies: sampling.policies > 0
+                && fields.optional("sample_policies").is_none_or(|field| field.value.is_bool()),
+            first_pass: FIRST_PASS / scale,
             scenarios_per_sample: sampling.paths(1) as f64 * scenarios_per_path,
             scenarios: context.outer(fields)?.map_or([fewest, MOST_SCENARIOS], |outer| [outer; 2]),
         })

@@ -141,7 +141,7 @@ impl Method {
     pub(crate) fn read(
         field: &Field,
         book: &Book,
-        model: &Capabilities,
+        model: &mut Capabilities,
         measures: &Measures,
     ) -> Result<(Self, Sampling), JobError> {
         let fields = field.table()?;
@@ -153,8 +153,9 @@ impl Method {
             None => fields.kind("name", KINDS)?,
         };
         let leaves_today = kind.keys.iter().any(|keys| keys.names == TodayKeys::KEYS.names);
-        let reduces = kind.word == DEFAULT && model.is_nested && model.reduces_variance;
-        let sampling = Sampling::read(&fields, model, leaves_today, reduces)?;
+        let sampling = Sampling::read(&fields, model, leaves_today, kind.word == DEFAULT)?;
+        // A loss that is known only by samples of its policies is a nested one.
+        model.is_nested |= sampling.policies > 0;
         let context = Context { book, model, measures, sampling };
         let method = (kind.read)(&fields, context)?;
         let Some(Objection { problem, cure }) = method.settings().objection(context) else {

@@ -1,9 +1,11 @@
 //! The settings that every method shares: how one inner sample is taken.
 
+use tailnest_common::shard::{Draws, MAX_DRAWN};
+
 use crate::{
     Capabilities, JobError, ValueToday,
     fields::Fields,
-    keys::{Number, words},
+    keys::{Either, Number, words},
     limits,
 };
 
@@ -15,6 +17,8 @@ keys!(SamplingKeys {
     /// A control variate
     #[schemars(extend("enum" = words(&CONTROLS)))]
     control: Option<String>,
+    /// Whether each sample draws a few of the policies in place of visiting all, or how many it draws
+    sample_policies: Option<Either<bool, Number>>,
 });
 
 // A method that has this key leaves the value today to a stage before it.
@@ -26,7 +30,7 @@ keys!(TodayKeys {
 /// How inner samples are taken.
 ///
 /// Jobs and results count inner paths. Methods and shards count samples, and an antithetic pair of
-/// paths is one sample.
+/// paths is one sample. Where policies are drawn, a draw counts as a path.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub struct Sampling {
     /// Each sample is the mean of a path and its mirror image.
@@ -35,6 +39,8 @@ pub struct Sampling {
     pub control: bool,
     /// The samples that value the book today, if its loss needs that and no formula gives it.
     pub today: u32,
+    /// The policies that each sample draws, or 0 if it visits them all.
+    pub policies: u16,
 }
 
 impl Sampling {
@@ -53,6 +59,11 @@ impl Sampling {
         paths / self.paths(1)
     }
 
+    /// The draws of a stage of scenarios that samples in this way.
+    pub fn draws(self) -> Draws {
+        Draws { policies: self.policies, ..Draws::default() }
+    }
+
     /// The samples that a budget leaves to the method.
     pub(crate) fn left_of(self, budget: u64) -> u64 {
         self.samples(budget).saturating_sub(self.today.into())
@@ -62,12 +73,14 @@ impl Sampling {
         fields: &Fields,
         model: &Capabilities,
         leaves_today: bool,
-        reduces: bool,
+        is_automatic: bool,
     ) -> Result<Self, JobError> {
+        let reduces = is_automatic && model.is_nested && model.reduces_variance;
         let mut sampling = Self {
             antithetic: fields.read_or("antithetic", reduces, |field| field.flag())?,
             control: fields.read_or("control", reduces, |field| field.choice(&CONTROLS))?,
             today: 0,
+            policies: read_policies(fields, model, is_automatic)?,
         };
         if leaves_today && model.value_today != ValueToday::NotNeeded {
             let count = |key| fields.optional(key).and_then(|field| field.count(0..=u64::MAX).ok());
@@ -85,5 +98,30 @@ impl Sampling {
             ));
         }
         Ok(sampling)
+    }
+}
+
+/// Only a method that `is_automatic` draws policies unasked.
+fn read_policies(
+    fields: &Fields,
+    model: &Capabilities,
+    is_automatic: bool,
+) -> Result<u16, JobError> {
+    let Some(field) = fields.optional("sample_policies") else {
+        let large = model.population.filter(|population| is_automatic && population.is_large);
+        return Ok(large.map_or(0, |population| population.usual_draw));
+    };
+    match (field.value.as_bool(), model.population) {
+        (Some(false), _) => Ok(0),
+        (_, None) => {
+            Err(field.refuse("has no use, because this is not a book of policies", "remove it"))
+        }
+        (Some(true), Some(population)) => Ok(population.usual_draw),
+        (None, Some(_)) => match field.count(1..=MAX_DRAWN.into()) {
+            Ok(count) => Ok(count as u16),
+            Err(error) => {
+                Err(JobError { cure: format!("{}, or true or false", error.cure), ..error })
+            }
+        },
     }
 }

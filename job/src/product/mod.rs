@@ -41,6 +41,13 @@ macro_rules! products {
                 }
             }
 
+            /// What a job calls it.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$name(_) => stringify!($module),)*
+                }
+            }
+
             /// Who is paid.
             #[inline(always)]
             pub fn claimants(self) -> Claimants {

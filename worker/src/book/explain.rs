@@ -1,6 +1,8 @@
-//! One scenario, date by date.
+//! One scenario, date by date. Its cash flows are those of every policy, even if the run drew only a few.
 
-use super::{Hedging, Horizon, hedging::sum, scenarios::Scenarios};
+use tailnest_common::shard::Part;
+
+use super::{Hedging, Portfolio, hedging::sum, population::Draw, scenarios::Scenarios};
 use crate::{
     Explanation, Series,
     draws::Block,
@@ -25,12 +27,13 @@ pub fn explain(scenarios: &Scenarios, markets: Vec<Series>, group: &Group) -> Ex
     if group.streams.is_paired {
         blocks = blocks.iter().flat_map(|block| [block.clone(), block.mirrored()]).collect();
     }
+    let inner = InnerPaths { book: scenarios.book, blocks, policies: group.streams.policies() };
     if let Some(hedging) = &scenarios.book.hedging {
-        losses.push(("hedge", hedge_losses(scenarios, hedging, &blocks)));
+        losses.push(("hedge", hedge_losses(scenarios, hedging, &inner)));
     }
-    if let Some(horizon) = &scenarios.book.horizon {
+    if scenarios.book.horizon.is_some() {
         let mut values = vec![0.0; scenarios.outer.paths.steps()];
-        values.push(value_at_horizon(scenarios, horizon, &blocks));
+        values.push(value_at_horizon(scenarios, &inner));
         losses.push(("value at horizon", values));
     }
     Explanation { path, losses }
@@ -39,9 +42,11 @@ pub fn explain(scenarios: &Scenarios, markets: Vec<Series>, group: &Group) -> Ex
 /// What the holdings say of themselves, today and at the horizon.
 fn descriptions(scenarios: &Scenarios) -> Vec<(String, Vec<f64>)> {
     let mut all = Vec::new();
-    for (place, holding) in scenarios.book.holdings.iter().enumerate() {
+    for holding in &scenarios.book.holdings {
         let today = holding.product.describe(Standing::today(&scenarios.outer.paths));
-        let later = holding.product.describe(scenarios.standing(place, Some(0)));
+        let later = holding
+            .product
+            .describe(scenarios.follow(&*holding.product, Some(0), &mut Vec::new()).1);
         for ((name, today), (_, later)) in today.into_iter().zip(later) {
             all.push((name.into(), vec![today.0[0].into(), later.0[0].into()]));
         }
@@ -66,17 +71,41 @@ fn cash_flows(scenarios: &Scenarios) -> Vec<(&'static str, Vec<f64>)> {
     totals
 }
 
-fn count(blocks: &[Block]) -> f64 {
-    blocks.iter().map(|block| block.count as f64).sum()
+/// The inner paths of a replay.
+struct InnerPaths<'a> {
+    book: &'a Portfolio,
+    blocks: Vec<Block>,
+    /// That each sample draws, or 0.
+    policies: usize,
+}
+
+impl InnerPaths<'_> {
+    /// Goes through the paths, with the policies that are valued on them. Returns how many there are.
+    fn visit(&self, mut visit: impl FnMut(&Draw, &Block)) -> f64 {
+        let samples: usize = self.blocks.iter().map(|block| block.count).sum();
+        if self.policies == 0 {
+            let all = Draw { members: self.book.members(Part::WHOLE), offsets: Vec::new() };
+            self.blocks.iter().for_each(|block| visit(&all, block));
+            return samples as f64;
+        }
+        let mut draw = Draw::default();
+        for block in &self.blocks {
+            for sample in 0..block.count {
+                let row = self.book.draw(self.policies, block, sample, &mut draw);
+                visit(&draw, &row);
+            }
+        }
+        (samples * LANES) as f64
+    }
 }
 
 /// What the hedge loses in the month that ends at each date.
-fn hedge_losses(scenarios: &Scenarios, hedging: &Hedging, blocks: &[Block]) -> Vec<f64> {
+fn hedge_losses(scenarios: &Scenarios, hedging: &Hedging, paths: &InnerPaths) -> Vec<f64> {
     let (mut sums, mut scratch) =
         (vec![0.0; scenarios.outer.paths.steps() + 1], Scratch::default());
-    for block in blocks {
+    let count = paths.visit(|draw, block| {
         hedging.simulate(
-            &scenarios.book.holdings,
+            &draw.members,
             &scenarios.outer,
             0,
             block,
@@ -85,20 +114,25 @@ fn hedge_losses(scenarios: &Scenarios, hedging: &Hedging, blocks: &[Block]) -> V
                 for (date, choice) in (inner.first_date..).zip(inner.choices) {
                     let one_date =
                         Inner { first_date: date, choices: std::slice::from_ref(choice), ..*inner };
-                    sums[date + 1] += sum((hedge.loss)(&one_date), block.count - row * LANES);
+                    sums[date + 1] +=
+                        hedge.weight * sum((hedge.loss)(&one_date), block.count - row * LANES);
                 }
             },
         );
-    }
-    sums.into_iter().map(|sum| scenarios.scale[0] * sum / count(blocks)).collect()
+    });
+    sums.into_iter().map(|sum| scenarios.scale[0] * sum / count).collect()
 }
 
-fn value_at_horizon(scenarios: &Scenarios, horizon: &Horizon, blocks: &[Block]) -> f64 {
-    let mut scratch = Scratch::default();
-    let sum = |block: &Block| {
+fn value_at_horizon(scenarios: &Scenarios, paths: &InnerPaths) -> f64 {
+    let (mut sum, mut scratch) = (0.0, Scratch::default());
+    let count = paths.visit(|draw, block| {
         let mut samples = Samples::default();
-        scenarios.revalue(horizon, 0, block, &mut samples, &mut scratch);
-        samples.values.as_flattened()[..block.count].iter().sum::<f64>()
-    };
-    blocks.iter().map(sum).sum::<f64>() / count(blocks)
+        scenarios.revalue(&draw.members, 0, block, &mut samples, &mut scratch);
+        let offset = scenarios.book.worth_in_loss() * draw.offsets.iter().sum::<f64>();
+        sum += samples.values.as_flattened()[..block.count]
+            .iter()
+            .map(|value| value + offset)
+            .sum::<f64>();
+    });
+    sum / count
 }

@@ -1,6 +1,6 @@
 //! Puts each kind of book together from an economy and products.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use tailnest_common::inputs::Inputs;
 use tailnest_job::{self as job, Hedge, OptionPrices};
@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     ComputeError,
-    economy::{Assets, Economy, Grid, Paths, libor::LiborEconomy},
+    economy::{Assets, Economy, Grid, Paths, Probe, libor::LiborEconomy},
     product::{Annuity, Basis, Europeans, LifeFund, Product},
     simd::{Row, Vectors},
 };
@@ -33,6 +33,9 @@ impl Portfolio {
             horizon: Some(horizon),
             hedging: None,
             needs_prices: false,
+            is_exact: false,
+            basis: None,
+            population: OnceLock::new(),
             tests: Vec::new(),
             vectors,
         }
@@ -56,13 +59,16 @@ impl Portfolio {
                     .map_or(ValueToday::WithEachSample, ValueToday::Known),
             },
             factors: Box::new(move |outer| prices_and_state(outer, held.iter().copied())),
+            formula_is_factor: false,
         };
         let from_today = Leg::new(&economy, from_today, Needs::Logs, vectors);
         Self::of_one(Box::new(economy), Box::new(options), from_today, horizon, vectors)
     }
 
+    /// A book that `is_nested` has a proxy in place of exact losses.
     pub fn of_annuities(
         book: &job::Annuities,
+        is_nested: bool,
         inputs: &Arc<dyn Inputs>,
         vectors: Vectors,
     ) -> Result<Self, ComputeError> {
@@ -82,7 +88,8 @@ impl Portfolio {
             leg: leg(months),
             weight: libm::exp(-book.economy.certain_log_discount(months as f64 / 12.0)),
             today: ValueToday::Staged,
-            factors: Box::new(factors_of_policies),
+            factors: Box::new(|outer| prices_and_state(outer, 0..outer.assets())),
+            formula_is_factor: true,
         });
         let hedging = match book.hedge {
             Hedge::None => None,
@@ -90,16 +97,26 @@ impl Portfolio {
                 Some(Hedging::new(&economy, leg(0), book.outer_months(), sharing))
             }
         };
-        let basis = Arc::new(Basis::new(book, vectors));
-        let holding = |policy: job::Policy| Holding {
-            segment: policy.segment,
-            product: Box::new(Annuity::new(book, policy, &basis)),
+        let probe = if is_nested {
+            Probe::new(&economy, &Grid::monthly(book.summary.months), vectors)
+        } else {
+            Probe::default()
         };
+        let (basis, mut holdings) = (Arc::new(Basis::new(book, &economy, probe)), Vec::new());
+        book.visit_policies(&**inputs, rayon::current_num_threads(), |policy| {
+            holdings.push(Holding {
+                segment: policy.segment,
+                product: Box::new(Annuity::new(book, policy, &basis)),
+            });
+        })?;
         Ok(Self {
-            holdings: book.policies(&**inputs)?.into_iter().map(holding).collect(),
+            holdings,
             segments: book.summary.segments.len().max(1),
             from_today: leg(0),
             needs_prices: is_projected || hedging.is_some(),
+            is_exact: !is_nested,
+            basis: Some(basis),
+            population: OnceLock::new(),
             horizon,
             hedging,
             economy: Box::new(economy),
@@ -117,6 +134,7 @@ impl Portfolio {
             weight: -1.0,
             today: ValueToday::Staged,
             factors: Box::new(LiborEconomy::shocks_of),
+            formula_is_factor: false,
         };
         let (from_today, product) =
             (leg(fund.years), LifeFund::new(fund, economy.market_rate_today(), vectors));
@@ -128,21 +146,4 @@ impl Portfolio {
 fn prices_and_state(outer: &Paths, assets: impl Iterator<Item = usize>) -> Vec<Row> {
     let growths = assets.map(|asset| outer.log_growth(outer.steps(), asset));
     growths.chain(outer.state(outer.steps())).copied().collect()
-}
-
-/// Fees, claims and ratchets depend on the way to the horizon too. The mean log price along it, over all
-/// the assets, stands for that.
-fn factors_of_policies(outer: &Paths) -> Vec<Row> {
-    let (mut factors, mut mean) = (prices_and_state(outer, 0..outer.assets()), Row::default());
-    let count = (outer.steps() * outer.assets()) as f32;
-    for step in 1..outer.steps() {
-        for asset in 0..outer.assets() {
-            mean.0
-                .iter_mut()
-                .zip(outer.log_growth(step, asset).0)
-                .for_each(|(mean, log)| *mean += log / count);
-        }
-    }
-    factors.extend((outer.steps() > 1).then_some(mean));
-    factors
 }

@@ -4,10 +4,11 @@ use std::{ops::Range, sync::OnceLock};
 
 use tailnest_common::address::BLOCK_PATHS;
 
+use super::Member;
 use crate::{
     economy::{Dynamics, Economy, Grid, Paths, StandIns, Start},
     model::{Samples, buffers},
-    product::Valuer,
+    product::{Product, Valuer},
     simd::{LANES, Row, Shocks, Stream, Vectors},
 };
 
@@ -40,17 +41,12 @@ pub struct Leg {
     /// How many of those take their shocks from one draw.
     rows_per_draw: usize,
     needs: Needs,
-    stand_ins: OnceLock<Box<dyn StandIns>>,
+    stand_ins: OnceLock<Option<Box<dyn StandIns>>>,
     vectors: Vectors,
 }
 
 /// Some products that are ready to be valued from one start.
-pub struct Valuers<'a> {
-    /// Each with its segment.
-    pub all: Vec<(usize, Valuer<'a>)>,
-    /// What a unit of their value adds to a sample.
-    pub weight: f64,
-}
+pub struct Valuers<'a>(Vec<(Member<'a>, Valuer<'a>)>);
 
 impl Leg {
     pub fn new(economy: &dyn Economy, grid: Grid, needs: Needs, vectors: Vectors) -> Self {
@@ -109,13 +105,13 @@ impl Leg {
         drawn: &Drawn,
         paths: &'a mut Vec<Paths>,
     ) -> &'a [Paths] {
-        let mut starts = [Start { state, steps: self.grid.steps(), ..Start::default() }; MOST_ROWS];
-        for (starts, shocks) in
-            starts[..drawn.rows].chunks_mut(drawn.rows_per_draw).zip(drawn.shocks)
-        {
-            starts.iter_mut().enumerate().for_each(|(row, start)| start.shocks = shocks.row(row));
+        let mut starts = Vec::with_capacity(drawn.rows);
+        for shocks in drawn.shocks {
+            for row in 0..drawn.rows_per_draw.min(drawn.rows - starts.len()) {
+                starts.push(Start { state, steps: self.grid.steps(), shocks: shocks.row(row) });
+            }
         }
-        self.evolve(&starts[..drawn.rows], paths)
+        self.evolve(&starts, paths)
     }
 
     /// Makes a row of paths from each start.
@@ -128,14 +124,15 @@ impl Leg {
 
     /// The few paths that stand for all in a proxy. Each lane starts from its own state.
     pub fn stand_ins(&self, economy: &dyn Economy, state: &[Row]) -> Vec<Paths> {
+        let stand_ins = self.stand_ins.get_or_init(|| economy.stand_ins(&self.grid));
         let mut paths =
-            self.stand_ins.get_or_init(|| economy.stand_ins(&self.grid)).paths_from(state);
+            stand_ins.as_ref().map_or_else(Vec::new, |stand_ins| stand_ins.paths_from(state));
         self.finish(&mut paths);
         paths
     }
 
     /// Makes ready what the products read.
-    pub fn finish(&self, paths: &mut [Paths]) {
+    fn finish(&self, paths: &mut [Paths]) {
         if self.needs == Needs::Prices {
             paths.iter_mut().for_each(|paths| paths.exponentiate(self.vectors));
         }
@@ -149,11 +146,21 @@ pub struct Drawn<'a> {
     rows_per_draw: usize,
 }
 
-impl Valuers<'_> {
-    /// Adds their values on some paths to the samples, from `first_row` on.
-    pub fn enter(&self, paths: &[Paths], first_row: usize, samples: &mut Samples) {
-        for (segment, valuer) in &self.all {
-            valuer(paths, &mut samples.ledger(*segment, first_row, self.weight));
+impl<'a> Valuers<'a> {
+    pub fn new(
+        members: &[Member<'a>],
+        mut valuer: impl FnMut(&'a dyn Product) -> Valuer<'a>,
+    ) -> Self {
+        Self(members.iter().map(|member| (*member, valuer(&*member.holding.product))).collect())
+    }
+
+    /// Adds `weight` times their values on some paths to the samples, from `first_row` on.
+    pub fn enter(&self, paths: &[Paths], weight: f64, first_row: usize, samples: &mut Samples) {
+        for (member, valuer) in &self.0 {
+            valuer(
+                paths,
+                &mut samples.ledger(member.holding.segment, first_row, weight * member.weight),
+            );
         }
     }
 }

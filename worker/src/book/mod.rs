@@ -6,27 +6,33 @@
 //!
 //! with the first two in the money of the horizon. A run-off has only the first, in today's money.
 
+mod drawn;
 mod explain;
 mod hedging;
 mod kinds;
 mod leg;
+mod population;
 mod scenarios;
 #[cfg(test)]
 mod tests;
 mod today;
 
+use std::sync::{Arc, OnceLock};
+
+use drawn::Drawn;
 use hedging::Hedging;
 use leg::Leg;
-use scenarios::Scenarios;
-use tailnest_common::shard::{Piece, Task};
-use tailnest_job::TestedPrice;
+use population::{Draw, Population};
+use scenarios::{Census, Scenarios};
+use tailnest_common::shard::{Part, Piece, Task};
+use tailnest_job::{MODEL_POINTS, TestedPrice};
 use today::FromToday;
 
 use crate::{
     ComputeError, Explanation, Series,
     economy::{Economy, Paths},
     model::{Factors, Group, Model, Sampler},
-    product::Product,
+    product::{Basis, Product},
     simd::{LANES, Row, Vectors},
 };
 
@@ -41,6 +47,11 @@ pub struct Portfolio {
     hedging: Option<Hedging>,
     /// Whether its products need the scenarios' prices, and not only their logs.
     needs_prices: bool,
+    /// Whether its formula is the loss itself, and not a proxy for it.
+    is_exact: bool,
+    /// That of its policies, if it has any.
+    basis: Option<Arc<Basis>>,
+    population: OnceLock<Population>,
     tests: Vec<TestedPrice>,
     vectors: Vectors,
 }
@@ -48,6 +59,13 @@ pub struct Portfolio {
 struct Holding {
     product: Box<dyn Product>,
     segment: usize,
+}
+
+/// A holding that stands for `weight` like it.
+#[derive(Clone, Copy)]
+struct Member<'a> {
+    holding: &'a Holding,
+    weight: f64,
 }
 
 /// Picks the risk factors out of some scenarios.
@@ -61,6 +79,8 @@ struct Horizon {
     weight: f64,
     today: ValueToday,
     factors: FactorsOf,
+    /// Whether the loss by formula is one more factor, to stand for the way to the horizon.
+    formula_is_factor: bool,
 }
 
 /// How the value today gets into a loss.
@@ -80,6 +100,39 @@ impl Portfolio {
         Self { tests: tests.into(), ..self }
     }
 
+    /// The holdings of a part, each for itself.
+    fn members(&self, part: Part) -> Vec<Member<'_>> {
+        let holdings = self.holdings.iter().skip(part.index as usize).step_by(part.count as usize);
+        holdings.map(|holding| Member { holding, weight: 1.0 }).collect()
+    }
+
+    fn population(&self) -> &Population {
+        let probe = self.basis.as_ref().map_or(&[][..], |basis| &basis.probe.paths);
+        self.population.get_or_init(|| Population::new(&self.holdings, self.segments, probe))
+    }
+
+    /// What a unit of a holding's value today is likely to add to a loss.
+    fn worth_in_loss(&self) -> f64 {
+        self.horizon.as_ref().map_or(1.0, |horizon| horizon.weight)
+    }
+
+    /// Each segment's loss by formula. A large book's proxy follows only its model points.
+    fn formula_of(&self, scenarios: &Scenarios, part: Part) -> Vec<[f64; LANES]> {
+        if self.is_exact || self.holdings.len() <= MODEL_POINTS {
+            return scenarios.formula(&self.members(part));
+        }
+        if part.index > 0 {
+            return vec![[0.0; LANES]; self.segments];
+        }
+        let mut draw = Draw::default();
+        self.population().draw(&self.holdings, &[0.5; MODEL_POINTS], &mut draw);
+        let mut losses = scenarios.formula(&draw.members);
+        for (losses, offset) in losses.iter_mut().zip(draw.offsets) {
+            losses.iter_mut().for_each(|loss| *loss += offset * self.worth_in_loss());
+        }
+        losses
+    }
+
     fn outer_paths(&self, group: &Group) -> Result<Paths, ComputeError> {
         Ok(self.economy.scenarios(&mut group.streams.outer(group.pieces))?)
     }
@@ -95,24 +148,44 @@ impl Model for Portfolio {
     }
 
     fn formula(&self, group: &Group) -> Result<Vec<Vec<f64>>, ComputeError> {
-        Ok(self.scenarios(group)?.formula().into_iter().map(Vec::from).collect())
+        Ok(self
+            .formula_of(&self.scenarios(group)?, group.part)
+            .into_iter()
+            .map(Vec::from)
+            .collect())
     }
 
     fn factors(&self, group: &Group) -> Result<Factors, ComputeError> {
         let Some(horizon) = &self.horizon else { return Ok(Factors::default()) };
-        let rows = (horizon.factors)(&self.outer_paths(group)?);
-        let of_lane = |lane: usize| rows.iter().map(move |row| f64::from(row.0[lane]));
+        let scenarios = self.scenarios(group)?;
+        let rows = (horizon.factors)(&scenarios.outer.paths);
+        let proxy = horizon.formula_is_factor.then(|| self.formula_of(&scenarios, Part::WHOLE));
+        let of_lane = |lane: usize| {
+            let loss =
+                proxy.iter().map(move |segments| segments.iter().map(|losses| losses[lane]).sum());
+            rows.iter().map(move |row| f64::from(row.0[lane])).chain(loss)
+        };
         Ok(Factors {
             values: (0..group.pieces.len()).flat_map(of_lane).collect(),
-            width: rows.len(),
+            width: of_lane(0).count(),
         })
     }
 
     fn sampler(&self, group: &Group) -> Result<Box<dyn Sampler + '_>, ComputeError> {
-        if group.streams.are_from_today() {
-            return Ok(Box::new(FromToday::new(self)));
-        }
-        Ok(Box::new(self.scenarios(group)?))
+        let part = group.part;
+        Ok(match (group.streams.are_from_today(), group.streams.policies()) {
+            (true, 0) => Box::new(today::Census {
+                source: FromToday::new(self),
+                members: self.members(part),
+            }),
+            (false, 0) => Box::new(Census::new(self.scenarios(group)?, self.members(part))),
+            (true, count) => {
+                Box::new(Drawn { book: self, source: FromToday::new(self), count, part })
+            }
+            (false, count) => {
+                Box::new(Drawn { book: self, source: self.scenarios(group)?, count, part })
+            }
+        })
     }
 
     fn markets(&self, group: &Group) -> Result<Vec<Series>, ComputeError> {

@@ -1,16 +1,11 @@
 //! A book in sixteen outer scenarios: its losses by formula, and samples of them.
 
-use std::ops::Range;
-
-use super::{
-    Horizon, Portfolio, ValueToday,
-    leg::{Leg, Valuers},
-};
+use super::{Horizon, Member, Portfolio, ValueToday, drawn::Source, leg::Valuers};
 use crate::{
     draws::Block,
     economy::Paths,
-    model::{Rows, Sampler, Samples, Scratch, add_row},
-    product::{Outer, Standing},
+    model::{Sampler, Samples, Scratch, add_row},
+    product::{Outer, Product, Standing},
     simd::{LANES, Row},
 };
 
@@ -24,27 +19,14 @@ pub type BySegment = Vec<[f64; LANES]>;
 pub struct Scenarios<'a> {
     pub book: &'a Portfolio,
     pub outer: Outer,
-    /// The present value of the cash flows along the scenarios.
-    flows: BySegment,
     /// What a unit of present value adds to each scenario's loss.
     pub scale: [f64; LANES],
-    /// The holdings' own states at the horizon, and where each one's begins and ends.
-    states: Vec<Row>,
-    state_bounds: Vec<usize>,
 }
 
 impl<'a> Scenarios<'a> {
     pub fn new(book: &'a Portfolio, mut paths: Paths) -> Self {
         if book.needs_prices {
             paths.exponentiate(book.vectors);
-        }
-        let (mut flows, mut states, mut state_bounds) =
-            (vec![[0.0; LANES]; book.segments], Vec::new(), vec![0]);
-        for holding in &book.holdings {
-            let paid =
-                holding.product.follow(&paths, book.horizon.is_some().then_some(&mut states));
-            add_row(&mut flows[holding.segment], paid, 1.0);
-            state_bounds.extend(book.horizon.is_some().then_some(states.len()));
         }
         let scale = match (&book.horizon, paths.log_deflator(paths.steps())) {
             (None, _) => [1.0; LANES],
@@ -54,122 +36,154 @@ impl<'a> Scenarios<'a> {
             }
         };
         let falls = book.hedging.as_ref().map_or_else(Vec::new, |hedging| hedging.falls(&paths));
-        Self { book, outer: Outer { paths, falls }, flows, scale, states, state_bounds }
+        Self { book, outer: Outer { paths, falls }, scale }
     }
 
-    /// How a holding stands at the horizon.
-    pub fn standing(&self, holding: usize, lane: Option<usize>) -> Standing<'_> {
-        let own = &self.states[self.state_bounds[holding]..self.state_bounds[holding + 1]];
-        Standing { outer: &self.outer.paths, step: self.outer.paths.steps(), own, lane }
+    /// Follows a product to the horizon, with its state in `own`. Returns what it pays on the way.
+    pub fn follow<'s>(
+        &'s self,
+        product: &dyn Product,
+        lane: Option<usize>,
+        own: &'s mut Vec<Row>,
+    ) -> (Row, Standing<'s>) {
+        own.clear();
+        let paid = product.follow(&self.outer.paths, Some(own));
+        (paid, Standing { own, ..self.market_at_horizon(lane) })
     }
 
-    /// How a holding stands today.
+    fn market_at_horizon(&self, lane: Option<usize>) -> Standing<'_> {
+        Standing { step: self.outer.paths.steps(), ..self.today(lane) }
+    }
+
     fn today(&self, lane: Option<usize>) -> Standing<'_> {
         Standing { lane, ..Standing::today(&self.outer.paths) }
     }
 
+    /// The present value of the cash flows along the scenarios.
+    fn flows(&self, members: &[Member]) -> BySegment {
+        let mut flows = vec![[0.0; LANES]; self.book.segments];
+        for Member { holding, weight } in members {
+            add_row(
+                &mut flows[holding.segment],
+                holding.product.follow(&self.outer.paths, None),
+                *weight,
+            );
+        }
+        flows
+    }
+
     /// Each segment's loss by formula.
-    pub fn formula(&self) -> BySegment {
-        let mut losses = self.flows.clone();
-        if let Some(hedging) = &self.book.hedging {
-            hedging.add_proxy_losses(&self.book.holdings, &self.outer, &mut losses);
+    pub fn formula(&self, members: &[Member]) -> BySegment {
+        let Some(horizon) = &self.book.horizon else {
+            let mut losses = self.flows(members);
+            self.add_proxy_hedges(members, &mut losses);
+            return losses;
+        };
+        let (mut losses, mut own) = (vec![[0.0; LANES]; self.book.segments], Vec::new());
+        let mut values = losses.clone();
+        for Member { holding, weight } in members {
+            let (paid, standing) = self.follow(&*holding.product, None, &mut own);
+            add_row(&mut losses[holding.segment], paid, *weight);
+            add_row(
+                &mut values[holding.segment],
+                self.proxy_value(&*holding.product, horizon, standing),
+                *weight,
+            );
         }
-        let Some(horizon) = &self.book.horizon else { return losses };
-        for segment in &mut losses {
-            segment.iter_mut().zip(self.scale).for_each(|(loss, scale)| *loss *= scale);
-        }
-        match horizon.today {
-            ValueToday::Known(value) => losses[0].iter_mut().for_each(|loss| *loss += value),
-            ValueToday::WithEachSample => {
-                self.add_proxy_values(&self.book.from_today, |_| self.today(None), 1.0, &mut losses)
+        self.add_proxy_hedges(members, &mut losses);
+        let today = self.proxy_today(members, horizon);
+        for (segment, (losses, values)) in losses.iter_mut().zip(values).enumerate() {
+            for lane in 0..LANES {
+                let today = if segment == 0 { today[lane] } else { 0.0 };
+                losses[lane] =
+                    losses[lane] * self.scale[lane] + today + horizon.weight * values[lane];
             }
-            ValueToday::Staged => {}
         }
-        self.add_proxy_values(
-            &horizon.leg,
-            |holding| self.standing(holding, None),
-            horizon.weight,
-            &mut losses,
-        );
         losses
     }
 
-    /// Adds `weight` times each holding's value: by its formula, or else on the economy's stand-in paths.
-    fn add_proxy_values<'s>(
-        &'s self,
-        leg: &Leg,
-        standing: impl Fn(usize) -> Standing<'s>,
-        weight: f64,
-        losses: &mut BySegment,
-    ) {
-        let mut on_stand_ins: Option<(Vec<Paths>, Samples)> = None;
-        for (place, holding) in self.book.holdings.iter().enumerate() {
-            let from = standing(place);
-            if let Some(value) = holding.product.formula_value(from) {
-                add_row(&mut losses[holding.segment], value, weight);
-                continue;
-            }
-            let (paths, samples) = on_stand_ins.get_or_insert_with(|| {
-                let samples =
-                    Samples { segments: vec![Rows::default(); losses.len()], ..Samples::default() };
-                (leg.stand_ins(&*self.book.economy, &from.market_state()), samples)
-            });
-            let share = weight / paths.len() as f64;
-            holding.product.valuer(from, false)(
-                paths,
-                &mut samples.ledger(holding.segment, 0, share),
-            );
-        }
-        let Some((paths, samples)) = on_stand_ins else { return };
-        for (losses, rows) in losses.iter_mut().zip(&samples.segments) {
-            for row in &rows[..paths.len()] {
-                losses.iter_mut().zip(row).for_each(|(loss, value)| *loss += value);
+    fn add_proxy_hedges(&self, members: &[Member], losses: &mut BySegment) {
+        for Member { holding, weight } in members.iter().filter(|_| self.book.hedging.is_some()) {
+            if let Some(product) = holding.product.hedged() {
+                add_row(&mut losses[holding.segment], product.proxy_loss(&self.outer), *weight);
             }
         }
     }
 
-    /// Adds the value at the horizon, in the scenario of `lane`, to a block of samples.
+    /// The value today, as far as it is part of the model's own losses.
+    fn proxy_today(&self, members: &[Member], horizon: &Horizon) -> [f64; LANES] {
+        let mut today = [0.0; LANES];
+        match horizon.today {
+            ValueToday::Known(value) => today.fill(value),
+            ValueToday::WithEachSample => {
+                for Member { holding, weight } in members {
+                    add_row(
+                        &mut today,
+                        holding.product.formula_value(self.today(None)).unwrap_or_default(),
+                        *weight,
+                    );
+                }
+            }
+            ValueToday::Staged => {}
+        }
+        today
+    }
+
+    /// A product's value at the horizon: by its formula, or else on the economy's stand-in paths.
+    fn proxy_value(&self, product: &dyn Product, horizon: &Horizon, from: Standing) -> Row {
+        product.formula_value(from).unwrap_or_else(|| {
+            let (paths, mut samples) = (
+                horizon.leg.stand_ins(&*self.book.economy, &from.market_state()),
+                Samples::default(),
+            );
+            product.valuer(from, false)(
+                &paths,
+                &mut samples.ledger(0, 0, 1.0 / paths.len() as f64),
+            );
+            Row::rounded(std::array::from_fn(|lane| {
+                samples.values.iter().map(|row| row[lane]).sum()
+            }))
+        })
+    }
+
+    /// Adds the members' value at the horizon, in the scenario of `lane`, to a block of samples.
     pub fn revalue(
         &self,
-        horizon: &Horizon,
+        members: &[Member],
         lane: usize,
         block: &Block,
         samples: &mut Samples,
         scratch: &mut Scratch,
     ) {
-        let (book, with_leakage) = (self.book, samples.leakages.is_some());
-        let valuers = |holdings: Range<usize>, standing: &dyn Fn(usize) -> _, weight| {
-            let valuer = |place: usize| {
-                (
-                    book.holdings[place].segment,
-                    book.holdings[place].product.valuer(standing(place), with_leakage),
-                )
-            };
-            Valuers { all: holdings.map(valuer).collect(), weight }
+        let (Some(horizon), with_leakage) = (&self.book.horizon, samples.leakages.is_some()) else {
+            return;
         };
-        let (state, first_state) =
-            (self.standing(0, Some(lane)).market_state(), self.today(Some(lane)).market_state());
-        for first in (0..book.holdings.len()).step_by(VALUED_TOGETHER) {
-            let holdings = first..book.holdings.len().min(first + VALUED_TOGETHER);
-            let later = valuers(
-                holdings.clone(),
-                &|holding| self.standing(holding, Some(lane)),
-                horizon.weight,
-            );
-            let today = (horizon.today == ValueToday::WithEachSample)
-                .then(|| valuers(holdings, &|_| self.today(Some(lane)), 1.0));
-            let longest = if today.is_some() { &book.from_today } else { &horizon.leg };
+        let (state, mut own) = (self.market_at_horizon(Some(lane)).market_state(), Vec::new());
+        for members in members.chunks(VALUED_TOGETHER) {
+            let later = Valuers::new(members, |product| {
+                product.valuer(self.follow(product, Some(lane), &mut own).1, with_leakage)
+            });
+            let today = (horizon.today == ValueToday::WithEachSample).then(|| {
+                let from = self.today(Some(lane));
+                (
+                    Valuers::new(members, |product| product.valuer(from, with_leakage)),
+                    from.market_state(),
+                )
+            });
+            let longest = if today.is_some() { &self.book.from_today } else { &horizon.leg };
             let mut stream = block.stream.clone();
             for rows in horizon.leg.batches(block.rows()) {
                 let drawn = horizon.leg.draw(longest, rows.len(), &mut stream, &mut scratch.shocks);
                 later.enter(
                     horizon.leg.evolve_from(&state, &drawn, &mut scratch.paths),
+                    horizon.weight,
                     rows.start,
                     samples,
                 );
-                if let Some(today) = &today {
+                if let Some((today, first_state)) = &today {
                     today.enter(
-                        longest.evolve_from(&first_state, &drawn, &mut scratch.paths),
+                        longest.evolve_from(first_state, &drawn, &mut scratch.paths),
+                        1.0,
                         rows.start,
                         samples,
                     );
@@ -178,44 +192,76 @@ impl<'a> Scenarios<'a> {
         }
     }
 
+    /// Adds what the members' hedge loses.
+    fn hedge(
+        &self,
+        members: &[Member],
+        lane: usize,
+        block: &Block,
+        samples: &mut Samples,
+        scratch: &mut Scratch,
+    ) {
+        let Some(hedging) = &self.book.hedging else { return };
+        hedging.simulate(members, &self.outer, lane, block, scratch, &mut |row, inner, hedge| {
+            let mut ledger = samples.ledger(hedge.segment, 0, self.scale[lane] * hedge.weight);
+            ledger.add_value(row, (hedge.loss)(inner));
+            if ledger.wants_leakage() {
+                let (leakage, size) = hedge.product.leakage(&self.outer, lane, inner);
+                ledger.add_leakage(row, leakage, size * ledger.weight);
+            }
+        });
+    }
+
     /// Starts a block of samples with what is certain once the scenario is known.
-    fn enter_certain(&self, lane: usize, rows: usize, samples: &mut Samples) {
+    fn enter_certain(&self, flows: &BySegment, lane: usize, rows: usize, samples: &mut Samples) {
         let of_segment = |flows: &[f64; LANES]| self.scale[lane] * flows[lane];
         let today = match self.book.horizon {
             Some(Horizon { today: ValueToday::Known(value), .. }) => value,
             _ => 0.0,
         };
-        samples.values[..rows]
-            .fill([self.flows.iter().map(of_segment).sum::<f64>() + today; LANES]);
-        for (segment, flows) in samples.segments.iter_mut().zip(&self.flows) {
+        samples.values[..rows].fill([flows.iter().map(of_segment).sum::<f64>() + today; LANES]);
+        for (segment, flows) in samples.segments.iter_mut().zip(flows) {
             segment[..rows].fill([of_segment(flows); LANES]);
         }
     }
 }
 
-impl Sampler for Scenarios<'_> {
+impl Source for Scenarios<'_> {
+    fn worth(&self) -> f64 {
+        self.book.worth_in_loss()
+    }
+
+    fn enter(
+        &self,
+        members: &[Member],
+        lane: usize,
+        block: &Block,
+        samples: &mut Samples,
+        scratch: &mut Scratch,
+    ) {
+        self.enter_certain(&self.flows(members), lane, block.rows(), samples);
+        self.hedge(members, lane, block, samples, scratch);
+        self.revalue(members, lane, block, samples, scratch);
+    }
+}
+
+/// Samples that visit every holding. The cash flows along the scenarios are found once for all of them.
+pub struct Census<'a> {
+    scenarios: Scenarios<'a>,
+    members: Vec<Member<'a>>,
+    flows: BySegment,
+}
+
+impl<'a> Census<'a> {
+    pub fn new(scenarios: Scenarios<'a>, members: Vec<Member<'a>>) -> Self {
+        Self { flows: scenarios.flows(&members), scenarios, members }
+    }
+}
+
+impl Sampler for Census<'_> {
     fn sample(&self, lane: usize, block: &Block, samples: &mut Samples, scratch: &mut Scratch) {
-        self.enter_certain(lane, block.rows(), samples);
-        if let Some(hedging) = &self.book.hedging {
-            let scale = self.scale[lane];
-            hedging.simulate(
-                &self.book.holdings,
-                &self.outer,
-                lane,
-                block,
-                scratch,
-                &mut |row, inner, hedge| {
-                    let mut ledger = samples.ledger(hedge.segment, 0, scale);
-                    ledger.add_value(row, (hedge.loss)(inner));
-                    if ledger.wants_leakage() {
-                        let (leakage, size) = hedge.product.leakage(&self.outer, lane, inner);
-                        ledger.add_leakage(row, leakage, size * scale);
-                    }
-                },
-            );
-        }
-        if let Some(horizon) = &self.book.horizon {
-            self.revalue(horizon, lane, block, samples, scratch);
-        }
+        self.scenarios.enter_certain(&self.flows, lane, block.rows(), samples);
+        self.scenarios.hedge(&self.members, lane, block, samples, scratch);
+        self.scenarios.revalue(&self.members, lane, block, samples, scratch);
     }
 }

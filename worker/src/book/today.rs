@@ -1,6 +1,6 @@
 //! Samples of a book's value today, with the martingale tests of the very same paths.
 
-use super::{Portfolio, leg::Valuers, scenarios::VALUED_TOGETHER};
+use super::{Member, Portfolio, drawn::Source, leg::Valuers, scenarios::VALUED_TOGETHER};
 use crate::{
     draws::Block,
     economy::{Paths, Start},
@@ -50,22 +50,43 @@ impl<'a> FromToday<'a> {
     }
 }
 
-impl Sampler for FromToday<'_> {
-    fn sample(&self, _: usize, block: &Block, samples: &mut Samples, scratch: &mut Scratch) {
+impl Source for FromToday<'_> {
+    fn worth(&self) -> f64 {
+        1.0
+    }
+
+    fn enter(
+        &self,
+        members: &[Member],
+        _: usize,
+        block: &Block,
+        samples: &mut Samples,
+        scratch: &mut Scratch,
+    ) {
         let (from, with_leakage) = (Standing::today(&self.market), samples.leakages.is_some());
-        for (number, holdings) in self.book.holdings.chunks(VALUED_TOGETHER).enumerate() {
-            let all = holdings
-                .iter()
-                .map(|holding| (holding.segment, holding.product.valuer(from, with_leakage)));
-            let (valuers, mut stream) =
-                (Valuers { all: all.collect(), weight: 1.0 }, block.stream.clone());
+        for first in (0..members.len().max(1)).step_by(VALUED_TOGETHER) {
+            let members = &members[first..members.len().min(first + VALUED_TOGETHER)];
+            let valuers = Valuers::new(members, |product| product.valuer(from, with_leakage));
+            let mut stream = block.stream.clone();
             for rows in self.book.from_today.batches(block.rows()) {
                 let paths = self.paths(rows.len(), &mut stream, scratch);
-                valuers.enter(paths, rows.start, samples);
-                if number == 0 {
+                valuers.enter(paths, 1.0, rows.start, samples);
+                if first == 0 {
                     self.enter_tests(paths, rows.start, samples);
                 }
             }
         }
+    }
+}
+
+/// Samples that visit every holding.
+pub struct Census<'a> {
+    pub source: FromToday<'a>,
+    pub members: Vec<Member<'a>>,
+}
+
+impl Sampler for Census<'_> {
+    fn sample(&self, lane: usize, block: &Block, samples: &mut Samples, scratch: &mut Scratch) {
+        self.source.enter(&self.members, lane, block, samples, scratch);
     }
 }

@@ -7,8 +7,8 @@ use tailnest_common::inputs::{InputError, Inputs};
 use tailnest_job::{self as job, TestedPrice};
 
 use super::{
-    Dynamics, Economy, Grid, Market, Measure, Paths, Quantiles, StandIns, Start, market,
-    shifted::Shifted, stored::Stored,
+    Dynamics, Economy, Grid, Market, Measure, Paths, Start, market, shifted::Shifted,
+    stored::Stored,
 };
 use crate::{
     Series,
@@ -208,10 +208,6 @@ impl Economy for Assets {
             return Box::new(Shifted::new(dynamics, grid, self.vectors));
         }
         dynamics
-    }
-
-    fn stand_ins(&self, grid: &Grid) -> Box<dyn StandIns> {
-        Box::new(Quantiles::new(self, grid))
     }
 
     fn deflated_price(&self, test: &TestedPrice, paths: &Paths, step: usize) -> Row {

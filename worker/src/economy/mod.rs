@@ -7,7 +7,7 @@ mod hybrid;
 pub mod libor;
 mod lognormal;
 mod paths;
-mod quantiles;
+mod probe;
 mod regime_switching;
 mod shifted;
 mod stored;
@@ -17,7 +17,7 @@ mod tests;
 pub use assets::{Assets, Linear, Outlook};
 pub use grid::Grid;
 pub use paths::Paths;
-pub use quantiles::Quantiles;
+pub use probe::Probe;
 use tailnest_common::inputs::InputError;
 use tailnest_job::{self as job, TestedPrice};
 
@@ -70,8 +70,10 @@ pub trait Economy: Send + Sync {
     /// The generator of risk-neutral paths on a grid.
     fn inner_dynamics(&self, grid: &Grid) -> Box<dyn Dynamics>;
 
-    /// A few paths with no randomness that stand for those, for a proxy.
-    fn stand_ins(&self, grid: &Grid) -> Box<dyn StandIns>;
+    /// A few paths with no randomness that stand for those, if its products need them for a proxy.
+    fn stand_ins(&self, _: &Grid) -> Option<Box<dyn StandIns>> {
+        None
+    }
 
     /// A test's deflated price over its price today, after `step` steps of some paths from today.
     fn deflated_price(&self, test: &TestedPrice, paths: &Paths, step: usize) -> Row;

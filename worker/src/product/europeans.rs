@@ -122,7 +122,7 @@ impl Europeans {
     /// exposures, so that one control serves a book that is long some assets and short others.
     fn enter_payoffs(
         &self,
-        from: Standing,
+        is_today: bool,
         openings: &[Opening],
         all: &[Paths],
         ledger: &mut Ledger,
@@ -130,7 +130,7 @@ impl Europeans {
         with_vectors!(self.vectors, simd => for (row, paths) in all.iter().enumerate() {
             let (mut payoff, mut leakage) = (Vector::splat(simd, 0.0), Vector::splat(simd, 0.0));
             for (chain, opening) in self.chains.iter().zip(openings) {
-                let Wait { steps, outlook } = chain.wait(from);
+                let Wait { steps, outlook } = chain.wait(is_today);
                 let mut log_price = paths.log_growth(*steps, chain.asset).load(simd) + opening.log_price.load(simd);
                 let mut deflator = Vector::splat(simd, 1.0);
                 if let Some(log_deflator) = paths.log_deflator(*steps) {
@@ -158,10 +158,11 @@ impl Product for Europeans {
         Row::default()
     }
 
-    fn valuer<'a>(&'a self, from: Standing<'a>, with_leakage: bool) -> Valuer<'a> {
+    fn valuer(&self, from: Standing, with_leakage: bool) -> Valuer<'_> {
+        let is_today = from.is_today();
         let openings: Vec<_> =
             self.chains.iter().map(|chain| self.opening(chain, from, with_leakage)).collect();
-        Box::new(move |paths, ledger| self.enter_payoffs(from, &openings, paths, ledger))
+        Box::new(move |paths, ledger| self.enter_payoffs(is_today, &openings, paths, ledger))
     }
 
     /// Black and Scholes's, with the variance that the economy expects.
@@ -191,13 +192,13 @@ struct Forward<S: Simd> {
 
 impl Chain {
     #[inline(always)]
-    fn wait(&self, from: Standing) -> &Wait {
-        if from.is_today() { &self.from_today } else { &self.from_horizon }
+    fn wait(&self, is_today: bool) -> &Wait {
+        if is_today { &self.from_today } else { &self.from_horizon }
     }
 
     #[inline(always)]
     fn forward<S: Simd>(&self, simd: S, from: Standing) -> Forward<S> {
-        let (outlook, state) = (&self.wait(from).outlook, from.outer.state(from.step));
+        let (outlook, state) = (&self.wait(from.is_today()).outlook, from.outer.state(from.step));
         Forward {
             log_asset: from.outer.log_growth(from.step, self.asset).load(simd)
                 - outlook.dividends as f32,

@@ -6,10 +6,7 @@
 
 use std::ops::Range;
 
-use crate::{
-    economy::{Outlook, Paths},
-    simd::Row,
-};
+use crate::{economy::Paths, simd::Row};
 
 /// Gives what a hedge loses over the dates of some inner paths, with each path's pathwise delta.
 pub type Hedger<'a> = Box<dyn Fn(&Inner) -> Row + 'a>;
@@ -21,9 +18,8 @@ pub trait Hedged {
     /// A quantity of mean zero that moves with that hedge's loss, and the amount to scale it by.
     fn leakage(&self, outer: &Outer, lane: usize, inner: &Inner) -> (Row, f64);
 
-    /// What the hedge loses in each scenario with Black-Scholes deltas, if there is a formula for them.
-    /// `outlooks` has one for each asset and each number of months.
-    fn proxy_loss(&self, outer: &Outer, outlooks: &[Vec<Outlook>]) -> Option<Row>;
+    /// What the hedge loses in each scenario, with deltas that take no inner paths.
+    fn proxy_loss(&self, outer: &Outer) -> Row;
 }
 
 /// Sixteen real-world scenarios.
@@ -34,6 +30,11 @@ pub struct Outer {
 }
 
 impl Outer {
+    /// How many hedge dates they have.
+    pub fn dates(&self) -> usize {
+        self.falls.len() / self.paths.assets()
+    }
+
     /// The present value of what a unit of an asset, bought at `date` with borrowed cash, loses in the
     /// month that follows. Its price today is 1.
     #[inline(always)]

@@ -24,11 +24,16 @@ pub trait Product: Send + Sync {
     fn follow(&self, paths: &Paths, state: Option<&mut Vec<Row>>) -> Row;
 
     /// Gets ready to value what is left of it, on paths that start where it stands.
-    fn valuer<'a>(&'a self, from: Standing<'a>, with_leakage: bool) -> Valuer<'a>;
+    fn valuer(&self, from: Standing, with_leakage: bool) -> Valuer<'_>;
 
     /// That value by a formula, exact or not, if it has one.
     fn formula_value(&self, _: Standing) -> Option<Row> {
         None
+    }
+
+    /// What it has in common with others in a large book.
+    fn likeness(&self) -> Likeness {
+        Likeness::default()
     }
 
     /// Its deltas, if it can be hedged.
@@ -45,6 +50,15 @@ pub trait Product: Send + Sync {
     fn describe(&self, _: Standing) -> Vec<(&'static str, Row)> {
         Vec::new()
     }
+}
+
+/// What sorts a product among those that behave alike.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Likeness {
+    pub kind: &'static str,
+    pub months: usize,
+    /// The money that is at stake, however unlikely its loss.
+    pub size: f64,
 }
 
 /// Where a product stands: today, or at the end of sixteen scenarios.

@@ -87,6 +87,7 @@ impl Shocks {
     }
 
     /// The draws of one row of paths.
+    #[inline]
     pub fn row(&self, row: usize) -> RowShocks<'_> {
         let uniforms = self.uniforms.get(row * self.stride..(row + 1) * self.stride);
         RowShocks { normals: self.normals(row), uniforms: uniforms.unwrap_or_default() }

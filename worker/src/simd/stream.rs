@@ -62,6 +62,25 @@ impl Stream {
         Self { is_mirrored: !self.is_mirrored, ..self }
     }
 
+    /// A stream of its own for one of a block's 256 samples. Each has 2²⁸ words in every lane.
+    pub fn of_sample(&self, sample: usize) -> Self {
+        Self { counter: (sample as u32) << 24, ..self.clone() }
+    }
+
+    /// The next uniforms in double precision, from 0 up to but not including 1, across all the lanes.
+    pub fn fill_uniforms(&mut self, vectors: Vectors, uniforms: &mut [f64]) {
+        let mut block = Block::default();
+        for uniforms in uniforms.chunks_mut(BLOCK_WORDS * LANES / 2) {
+            with_vectors!(vectors, simd => self.fill(simd, std::slice::from_mut(&mut block)));
+            let pairs = block.iter().flat_map(|words| words.0.as_chunks().0);
+            for (uniform, [high, low]) in uniforms.iter_mut().zip(pairs) {
+                let bits = (u64::from(*high) << 32 | u64::from(*low))
+                    >> (u64::BITS - f64::MANTISSA_DIGITS);
+                *uniform = bits as f64 / (1_u64 << f64::MANTISSA_DIGITS) as f64;
+            }
+        }
+    }
+
     /// Each lane's scenario.
     pub fn scenarios(&self) -> [u32; LANES] {
         self.scenario.0

@@ -22,6 +22,7 @@ mod survey;
 mod tests;
 
 use allocation::Brief;
+pub use precision::passes_after;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use ranking::Ranking;
@@ -35,7 +36,7 @@ use crate::{
     RunError,
     answer::Outcome,
     memory,
-    stage::{Stages, first, to_paths},
+    stage::{Plan, Stages, first, to_paths},
 };
 
 /// The value today and the regression each take this part of a pass.
@@ -50,11 +51,14 @@ const VAR_SHARE: f64 = 0.12;
 const VAR_SHARE_FOR_PRECISION: f64 = 0.5;
 
 pub fn run(job: &Job, settings: &Auto, stages: &mut Stages) -> Result<Outcome, RunError> {
-    let mut pass = |budget| pass(job, settings, stages, budget);
-    match settings.precision {
-        Some(precision) => precision::reach(precision, settings, pass),
-        None => pass(settings.budget),
-    }
+    let Some(precision) = settings.precision else {
+        return pass(job, settings, stages, settings.budget);
+    };
+    precision::reach(precision, settings, |samples, share| {
+        let inner_samples = if job.model.is_nested { samples } else { 0 };
+        stages.expect(Plan { scenarios: settings.outer(samples), samples: inner_samples, share });
+        pass(job, settings, stages, samples)
+    })
 }
 
 pub fn least_memory(job: &Job, settings: &Auto) -> u64 {

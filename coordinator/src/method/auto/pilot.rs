@@ -1,5 +1,5 @@
-//! The pilot: a first look at a few scenarios of every rank. It chooses the variance reduction, and
-//! tells the survey how noisy the paths are and how good the proxy is.
+//! The pilot: a first look at a few scenarios of every rank. It chooses the variance reduction and the
+//! size of a draw of policies, and tells the survey how noisy the paths are and how good the proxy is.
 
 use rand::Rng;
 use tailnest_common::moments::Moments;
@@ -34,6 +34,9 @@ const FINEST: f64 = 0.05;
 /// In the choice of variance reduction, the tail's scenarios count this many times as much as all do.
 const TAIL_EMPHASIS: f64 = 5.0;
 
+/// It also tries draws of this many times the usual number of policies.
+const WIDER_DRAW: u16 = 4;
+
 pub struct Pilot {
     pub picks: Vec<Pick>,
     /// For each pick, what the proxy says of its stratum.
@@ -51,20 +54,19 @@ pub fn run(
     budget: u64,
     rng: &mut impl Rng,
 ) -> Result<Pilot, RunError> {
-    let pairings = choices(job.sampling.antithetic, settings.chooses_antithetic);
+    let ways = ways_to_try(job, settings);
     let controls = choices(job.sampling.control, settings.chooses_control);
-    let paths =
-        (PATHS_PER_ROOT * budget.isqrt()).min(budget / LARGEST_PART) / pairings.len() as u64;
+    let paths = (PATHS_PER_ROOT * budget.isqrt()).min(budget / LARGEST_PART) / ways.len() as u64;
     let count = 1.25 * (paths as f64).sqrt();
     let picks =
         ranking.lineup.draw(&bands(&ranking.lineup, job.measures.thinnest_tail(), count), rng);
 
     let mut trials = Vec::new();
-    for antithetic in pairings {
-        let samples = Sampling { antithetic, ..job.sampling }.samples(paths / picks.len() as u64);
+    for way in ways {
+        let samples = way.samples(paths / picks.len() as u64);
         let wanted: Vec<_> =
             picks.iter().map(|pick| (ranking.scenario_at(pick.place), to_paths(samples))).collect();
-        trials.extend(stages.trials("pilot", &wanted, antithetic, &controls)?);
+        trials.extend(stages.trials("pilot", &wanted, way, &controls)?);
     }
     let widest_tail = job.measures.levels.iter().map(|level| level.complement().value());
     let importance = importance(&ranking.lineup, &picks, widest_tail.fold(0.0, f64::max));
@@ -72,13 +74,36 @@ pub fn run(
         let weighted = trial.found.iter().zip(&importance);
         let variance: f64 =
             weighted.map(|(own, weight)| weight * own.variance().unwrap_or(0.0)).sum();
-        variance * trial.sampling.paths(1) as f64
+        variance * effort(job, trial.sampling)
     };
     let best =
         trials.into_iter().min_by(|a, b| noise(a).total_cmp(&noise(b))).ok_or(RunError::Bug)?;
     stages.sample_with(best.sampling);
     let groups = groups(ranking, &picks, &best.found);
     Ok(Pilot { picks, groups, needs_own_slopes: best.needs_own_slopes })
+}
+
+/// The ways of sampling that need paths of their own to be judged.
+fn ways_to_try(job: &Job, settings: &Auto) -> Vec<Sampling> {
+    let usual = job.sampling.policies;
+    let draws =
+        if settings.chooses_policies { vec![usual, WIDER_DRAW * usual] } else { vec![usual] };
+    let pairings = choices(job.sampling.antithetic, settings.chooses_antithetic);
+    let with_draw = |policies| {
+        pairings.iter().map(move |antithetic| Sampling {
+            antithetic: *antithetic,
+            policies,
+            ..job.sampling
+        })
+    };
+    draws.into_iter().flat_map(with_draw).collect()
+}
+
+/// The work of a sample that is taken in this way, where one path of the job's own kind is 1.
+fn effort(job: &Job, way: Sampling) -> f64 {
+    let of_draw =
+        if way.policies > 0 { job.cost_of(way.draws()).path / job.cost().path } else { 1.0 };
+    way.paths(1) as f64 * of_draw
 }
 
 /// The values of a setting to try. The job's own comes first, and so wins a tie.

@@ -8,8 +8,10 @@ use crate::{
     estimate::square,
 };
 
-/// The samples of the first pass.
-const FIRST_PASS: u64 = 100_000;
+/// For the progress bar: the share of the remaining work that a pass is taken to be. Nothing is known
+/// before the first, and each later one is meant to be the last.
+const FIRST_SHARE: f64 = 0.1;
+const LATER_SHARE: f64 = 0.9;
 
 /// A width falls as the root of the budget. The next pass gets this much more than that calls for,
 /// within these multiples of the last.
@@ -27,13 +29,14 @@ const NO_GAIN: f64 = 0.9;
 pub fn reach(
     precision: Precision,
     settings: &Auto,
-    mut pass: impl FnMut(u64) -> Result<Outcome, RunError>,
+    mut pass: impl FnMut(u64, f64) -> Result<Outcome, RunError>,
 ) -> Result<Outcome, RunError> {
-    let (mut budget, mut spent, mut last) = (FIRST_PASS.min(settings.budget), 0, f64::INFINITY);
+    let (mut budget, mut spent, mut last) =
+        (settings.first_pass.min(settings.budget), 0, f64::INFINITY);
     // The budget and the shortfall of the last pass that gained anything.
     let mut gained = (budget, f64::INFINITY);
     loop {
-        let mut outcome = pass(budget)?;
+        let mut outcome = pass(budget, if spent == 0 { FIRST_SHARE } else { LATER_SHARE })?;
         spent += budget;
         let shortfall = shortfall(&outcome.answer, precision);
         if shortfall <= 1.0 {
@@ -42,8 +45,7 @@ pub fn reach(
         if shortfall < NO_GAIN * gained.1 {
             gained = (budget, shortfall);
         }
-        let growth = (SAFETY * square(shortfall)).clamp(LEAST_GROWTH, MOST_GROWTH);
-        let next = ((budget as f64 * growth) as u64).min(settings.budget - spent);
+        let next = next_pass(budget, shortfall).min(settings.budget - spent);
         // An interval that is still missing after a much larger pass belongs to a flat tail.
         let cure = if spent > budget && shortfall.min(last).is_infinite() {
             "Too few losses lie beyond the VaR: choose a lower level, or use more scenarios."
@@ -59,6 +61,25 @@ pub fn reach(
         };
         outcome.answer.warnings.insert(0, missed(shortfall, cure));
         return Ok(outcome);
+    }
+}
+
+fn next_pass(budget: u64, shortfall: f64) -> u64 {
+    (budget as f64 * (SAFETY * square(shortfall)).clamp(LEAST_GROWTH, MOST_GROWTH)) as u64
+}
+
+/// The passes that [`reach`] is likely to take, given the answer of a trial on so many `samples`.
+pub fn passes_after(trial: &Answer, samples: u64, settings: &Auto) -> Option<Vec<u64>> {
+    let found = Some(shortfall(trial, settings.precision?)).filter(|found| found.is_finite())?;
+    let mut passes = vec![settings.first_pass.min(settings.budget)];
+    loop {
+        let (last, spent) = (passes[passes.len() - 1], passes.iter().sum::<u64>());
+        let shortfall = found * (samples as f64 / last as f64).sqrt();
+        let next = next_pass(last, shortfall).min(settings.budget - spent);
+        if shortfall <= 1.0 || next <= last {
+            return Some(passes);
+        }
+        passes.push(next);
     }
 }
 

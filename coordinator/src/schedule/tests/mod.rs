@@ -12,6 +12,7 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 
 fn one_value_shard() -> Arc<Shard> {
     Arc::new(Shard {
+        part: tailnest_common::shard::Part::WHOLE,
         labels: Default::default(),
         task: Task::Formula,
         draws: Draws::default(),

@@ -1,34 +1,142 @@
 //! The work in a book of annuities, in the steps of [`Cost`].
 
-use super::{Annuities, Hedge, InnerPaths};
-use crate::Cost;
+use tailnest_common::{
+    address::{PIECE_PATHS, Purpose},
+    shard::{Draws, PATHS_PER_DRAW},
+};
 
-/// The proxy values a policy on this many paths.
-const PROXY_PATHS: f64 = 16.0;
+use super::{Annuities, Hedge, InnerPaths};
+use crate::{Cost, Population};
+
+/// The proxy of a larger book follows only about this many of its policies, with weights.
+pub const MODEL_POINTS: usize = 128;
+
+/// A month of a mere put takes this much of a projected one: to find its claim, and its delta on a path.
+const PUT_CLAIM: f64 = 0.01;
+const PUT_DELTA: f64 = 0.3;
+
+/// A proxy's delta takes this many of those deltas by formula, or this many projected months from a table.
+const BY_FORMULA: f64 = 4.0;
+const BY_TABLE: f64 = 8.0;
+
+/// To draw a policy and get it ready, for each of its paths.
+const DRAWING: f64 = 20.0;
+
+/// A part of a book has at least this many policies, since each part makes the same paths again.
+const SMALLEST_PART: f64 = 8.0;
+
+/// A book is large if the policies of one inner sample take this many steps: 20 s for a million paths.
+/// Without inner paths every loss is exact, which is worth a longer wait.
+const SLOW_SAMPLE: f64 = 2e4;
+const SLOW_SCENARIO: f64 = 2e5;
+
+/// It must also have this many times the policies that a sample would draw.
+const LEAST_SAVING: f64 = 6.0;
+
+/// The work of one inner sample that visits every policy.
+struct Sample {
+    markets: f64,
+    policies: f64,
+}
 
 impl Annuities {
-    /// `with_formula` says whether each scenario's loss by formula is wanted.
-    pub(crate) fn cost(&self, with_formula: bool) -> Cost {
-        let (months, step) = (self.summary.months as f64, self.month_cost());
-        let (put_months, [projected, squared]) = self.months_by_kernel();
-        let scenario = months * step + 0.01 * put_months + projected;
-        let deltas = 0.3 * put_months + 0.5 * squared;
-        let hedge = self.hedge_moves().map(|moves| Cost {
-            scenario: scenario + 4.0 * deltas + 6.0 * squared,
-            path: moves * step + deltas,
-        });
-        let Some(horizon) = self.horizon else {
-            return hedge.unwrap_or(Cost { scenario, path: 0.0 });
-        };
-
-        // A hedge's work at a date is in proportion to the months that are left.
-        let left = (1.0 - horizon as f64 / months).max(0.0);
-        let (hedged, hedge) =
-            (1.0 - left * left, hedge.unwrap_or(Cost { scenario: 0.0, path: 0.0 }));
-        let formula = PROXY_PATHS * left * scenario + hedged * hedge.scenario;
+    pub(crate) fn cost(&self, draws: Draws) -> Cost {
+        let Sample { markets, policies } =
+            if draws.purpose == Purpose::Today { self.run_off() } else { self.inner_sample() };
+        let (outer_markets, count) = (self.outer_months() as f64 * self.month_cost(), self.count());
+        if draws.policies > 0 {
+            let each = (policies + self.outer_policies()) / count + DRAWING;
+            let path = f64::from(PATHS_PER_DRAW) * (markets + f64::from(draws.policies) * each);
+            return Cost {
+                scenario: self.proxy_cost(),
+                visit: outer_markets,
+                path,
+                most_parts: PIECE_PATHS,
+            };
+        }
+        let visit = outer_markets + self.outer_policies();
         Cost {
-            scenario: 50.0 + horizon as f64 * step + if with_formula { formula } else { 0.0 },
-            path: 1.0 + left * scenario + hedged * hedge.path,
+            scenario: if self.is_nested() { self.proxy_cost() } else { visit },
+            visit,
+            path: markets + policies,
+            most_parts: (count / SMALLEST_PART).max(1.0) as u32,
+        }
+    }
+
+    /// A sample should spend a fair share of its work on its policies, beside that on its paths.
+    pub(super) fn population(&self) -> Population {
+        let Sample { markets, policies } = self.inner_sample();
+        let (usual_draw, is_slow) = match self.is_nested() {
+            true => (
+                (0.5 * markets * self.count() / policies.max(1.0)).clamp(2.0, 8.0),
+                policies > SLOW_SAMPLE,
+            ),
+            false => (16.0, self.outer_policies() > SLOW_SCENARIO),
+        };
+        Population {
+            usual_draw: usual_draw as u16,
+            is_large: is_slow && self.count() > LEAST_SAVING * usual_draw,
+        }
+    }
+
+    /// How many policies of a typical cost it has. Long ones count for more.
+    fn count(&self) -> f64 {
+        let [months, squared] = self.summary.projected_months;
+        (months * months / squared.max(1.0)
+            + self.summary.put_months / self.summary.months.max(1) as f64)
+            .max(1.0)
+    }
+
+    /// To follow every policy along an outer scenario.
+    fn outer_policies(&self) -> f64 {
+        let whole = self.run_off().policies;
+        self.horizon.map_or(whole, |months| whole.min(self.count() * months as f64))
+    }
+
+    fn proxy_cost(&self) -> f64 {
+        let (share, (put_months, _)) =
+            ((MODEL_POINTS as f64 / self.count()).min(1.0), self.months_by_kernel());
+        let followed =
+            self.outer_months() as f64 * self.month_cost() + share * self.outer_policies();
+        let deltas = match self.hedge {
+            Hedge::None => 0.0,
+            Hedge::Delta(_) => {
+                BY_FORMULA * (PUT_DELTA * put_months)
+                    + BY_TABLE * (self.outer_policies() - PUT_CLAIM * put_months)
+            }
+        };
+        let values = self.horizon.map_or(0.0, |_| DRAWING * self.count());
+        followed + share * (deltas + values)
+    }
+
+    /// A path from today to the end.
+    fn run_off(&self) -> Sample {
+        let (put_months, [projected, _]) = self.months_by_kernel();
+        Sample {
+            markets: self.summary.months as f64 * self.month_cost(),
+            policies: PUT_CLAIM * put_months + projected,
+        }
+    }
+
+    fn inner_sample(&self) -> Sample {
+        let (put_months, [_, squared]) = self.months_by_kernel();
+        let hedge = match self.hedge_moves() {
+            Some(moves) => Sample {
+                markets: moves * self.month_cost(),
+                policies: PUT_DELTA * put_months + 0.5 * squared,
+            },
+            None => Sample { markets: 0.0, policies: 0.0 },
+        };
+        let Some(horizon) = self.horizon else { return hedge };
+        // A hedge's work at a date is in proportion to the months that are left.
+        let (left, whole) =
+            ((1.0 - horizon as f64 / self.summary.months.max(1) as f64).max(0.0), self.run_off());
+        let hedged = 1.0 - left * left;
+        Sample {
+            markets: 1.0 + left * whole.markets + hedged * hedge.markets,
+            policies: left * whole.policies
+                + (hedged * hedge.policies)
+                    .max(hedge.policies.min(horizon as f64 * whole.policies)),
         }
     }
 

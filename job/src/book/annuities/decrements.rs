@@ -53,6 +53,7 @@ pub struct MortalityTable {
 impl MortalityTable {
     /// The chance of death within a year, at an attained age in a policy's `year`, counted from 0.
     /// It is `None` if the table does not say. Past a last rate of 1 nobody is left.
+    #[inline]
     pub fn rate(&self, age: usize, issue_age: usize, year: usize) -> Option<f64> {
         let select = issue_age
             .checked_sub(self.select_first_age)
@@ -65,9 +66,25 @@ impl MortalityTable {
         select.or_else(ultimate).copied()
     }
 
-    /// The same for the `month`th month from today, counted from 0, of a life that is now `age`.
+    /// The same table with every rate changed, as to a monthly one. A rate of 1 must stay 1.
+    #[must_use]
+    pub fn map(&self, change: impl Fn(f64) -> f64) -> Self {
+        let changed = |rates: &Vec<f64>| rates.iter().copied().map(&change).collect();
+        Self {
+            rates: changed(&self.rates),
+            select: self.select.iter().map(changed).collect(),
+            ..*self
+        }
+    }
+
+    /// The age in whole years, so many months from today, of a life that is now `age`.
+    pub fn age_after(age: f64, months: f64) -> usize {
+        (age + months / 12.0 + 1e-9) as usize
+    }
+
+    /// The rate for the `month`th month from today, counted from 0, of a life that is now `age`.
     pub fn rate_in(&self, age: f64, duration: usize, month: usize) -> Option<f64> {
-        let whole = |months: f64| (age + months / 12.0 + 1e-9) as usize;
+        let whole = |months: f64| Self::age_after(age, months);
         self.rate(whole(month as f64), whole(-(duration as f64)), (duration + month) / 12)
     }
 

@@ -3,17 +3,19 @@
 mod cost;
 mod decrements;
 mod policy;
+mod roll;
 
+pub use cost::MODEL_POINTS;
 use decrements::LapseKeys;
 pub use decrements::{DynamicLapse, Lapse, Mortality, MortalityTable};
 pub use policy::{Guarantee, Policy, policy_keys};
 pub(crate) use policy::{MONTHLY, PolicyKeys, Rate};
-use tailnest_common::inputs::{InputError, Inputs};
+pub use roll::Checked;
 
 use crate::{
     Capabilities, Economy, Factors, JobError, TestedPrice, ValueToday,
     capabilities::rounding_of,
-    fields::{Field, Fields},
+    fields::Fields,
     file_keys::PolicyFile,
     keys::{Either, FileOrValues, Time, words},
     limits,
@@ -132,54 +134,19 @@ impl Annuities {
             let stored = policies.table()?;
             stored.allow(&["chunks", "summary"])?;
             book.chunks = stored.required("chunks", "their hashes")?.hashes()?;
-            book.summary = read_summary(&stored.required("summary", "their totals")?)?;
+            book.summary = roll::read_summary(&stored.required("summary", "their totals")?)?;
             // The submitter has put each policy's segment under this key.
             book.by = book.by.map(|_| "segment".into());
         } else {
             for item in policies.list(1..=limits::HOLDINGS)? {
-                let policy = book.admit_field(&item)?;
+                let checked = book.check_field(&item)?;
+                let policy = book
+                    .admit(checked)
+                    .map_err(|error| JobError { path: item.path().clone(), ..error })?;
                 book.written.push(policy);
             }
         }
         Ok(book)
-    }
-
-    /// Checks one more policy, written as in a job, and counts it in the summary.
-    pub fn admit(&mut self, policy: &toml::Value) -> Result<Policy, JobError> {
-        self.admit_field(&Field::root(policy))
-    }
-
-    fn admit_field(&mut self, item: &Field) -> Result<Policy, JobError> {
-        let fields = item.table()?;
-        let mut policy = Policy::read(&fields, self)?;
-        if let Some(by) = &self.by {
-            let field =
-                fields.required(by, "every policy needs the key that `measures.by` names")?;
-            let label = field.value.as_str().map_or_else(|| field.value.to_string(), String::from);
-            let segments = &mut self.summary.segments;
-            policy.segment = segments
-                .iter()
-                .position(|known| known.eq_ignore_ascii_case(&label))
-                .unwrap_or(segments.len());
-            if policy.segment == limits::SEGMENTS {
-                return Err(field.refuse(
-                    format!("makes more than {} segments", limits::SEGMENTS),
-                    "choose a column with fewer values",
-                ));
-            }
-            segments.extend((policy.segment == segments.len()).then_some(label));
-        }
-        let (term, is_put, summary) = (policy.term as f64, self.is_put(&policy), &mut self.summary);
-        summary.months = summary.months.max(policy.term);
-        summary.funds += policy.fund;
-        match is_put {
-            true => summary.put_months += term,
-            false => {
-                summary.projected_months =
-                    [summary.projected_months[0] + term, summary.projected_months[1] + term * term]
-            }
-        }
-        Ok(policy)
     }
 
     /// Whether a policy is a mere put or tandem put on one asset, which needs no monthly projection.
@@ -203,23 +170,25 @@ impl Annuities {
         self.horizon.unwrap_or(self.summary.months)
     }
 
+    /// Whether a loss takes inner paths, even if every policy is visited.
+    fn is_nested(&self) -> bool {
+        self.horizon.is_some() || self.hedge != Hedge::None
+    }
+
     pub(crate) fn capabilities(&self) -> Capabilities {
         let months = self.summary.months;
         let tested = TestedPrice::spread_over(months.div_ceil(12))
             .map(|year| (12 * year).min(months) as f64 / 12.0);
         Capabilities {
-            is_nested: self.horizon.is_some() || self.hedge != Hedge::None,
+            is_nested: self.is_nested(),
             can_be_valued: true,
             value_today: self.horizon.map_or(ValueToday::NotNeeded, |_| ValueToday::Subtracted),
-            factors: match (self.horizon, self.hedge) {
-                (None, _) => Factors::None,
-                // A hedge's gains depend on every month's move.
-                (Some(_), Hedge::Delta(_)) => Factors::Available,
-                (Some(_), Hedge::None) if self.economy.assets.len() > FEW_ASSETS => {
-                    Factors::Available
-                }
-                (Some(_), Hedge::None) => Factors::Preferred,
+            factors: match self.horizon {
+                None => Factors::None,
+                Some(_) if self.economy.assets.len() > FEW_ASSETS => Factors::Available,
+                Some(_) => Factors::Preferred,
             },
+            population: Some(self.population()),
             reduces_variance: true,
             tests_leakage: false,
             rounding: rounding_of(self.summary.funds),
@@ -227,45 +196,4 @@ impl Annuities {
             martingale_tests: self.economy.martingale_tests(tested.into()),
         }
     }
-
-    /// All the policies. The summary must be true of them, since the work was planned from it.
-    pub fn policies(&self, inputs: &dyn Inputs) -> Result<Vec<Policy>, InputError> {
-        let (mut policies, mut tally) =
-            (self.written.clone(), Self { summary: Summary::default(), ..self.clone() });
-        for hash in &self.chunks {
-            for line in serde_json::Deserializer::from_slice(&inputs.get(hash)?).into_iter() {
-                let value = line.map_err(|error| InputError::Malformed(error.to_string()))?;
-                policies.push(
-                    tally
-                        .admit(&value)
-                        .map_err(|error| InputError::Malformed(error.to_string()))?,
-                );
-            }
-        }
-        if !self.chunks.is_empty() && tally.summary != self.summary {
-            return Err(InputError::Malformed("the policies do not match their summary".into()));
-        }
-        Ok(policies)
-    }
-}
-
-fn read_summary(field: &Field) -> Result<Summary, JobError> {
-    let is_sound = |summary: &Summary| {
-        let sums = [
-            summary.put_months,
-            summary.projected_months[0],
-            summary.projected_months[1],
-            summary.funds,
-        ];
-        summary.months as f64 <= 12.0 * limits::YEARS
-            && summary.segments.len() <= limits::SEGMENTS
-            && sums.iter().all(|sum| (0.0..1e30).contains(sum))
-    };
-    let summary = field.value.clone().try_into().ok().filter(is_sound);
-    summary.ok_or_else(|| {
-        field.refuse(
-            "is not one that tailnest wrote",
-            "name the file of policies, and let tailnest read it",
-        )
-    })
 }

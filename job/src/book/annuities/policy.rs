@@ -191,7 +191,9 @@ fn read_funds(policy: &Fields, book: &Annuities) -> Result<(f64, Vec<(usize, f64
         .enumerate()
         .filter(|(_, amount)| *amount > 0.0)
         .map(|(asset, amount)| (asset, amount / total));
-    Ok((total, if total > 0.0 { held.collect() } else { vec![(0, 1.0)] }))
+    let mut mix = if total > 0.0 { held.collect() } else { vec![(0, 1.0)] };
+    mix.shrink_to_fit();
+    Ok((total, mix))
 }
 
 /// The monthly shares of the fund that are charged, and that reach the insurer.

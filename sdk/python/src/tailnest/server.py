@@ -80,7 +80,9 @@ class _Model:
         draws, with_controls = Draws(seeds, count, MIRROR in numbers), WITH_CONTROLS in numbers
         if numbers[CALL] == TODAY:
             if self.today is None:
-                raise ValueError("the job sets `book.value_today`, and `serve` was given no `today`")
+                raise ValueError(
+                    "the job sets `book.value_today`, and `serve` was given no `today`"
+                )
             answer = self.today(draws, parameters)
             return flags + _samples("today", answer, with_controls, len(seeds), count)
 

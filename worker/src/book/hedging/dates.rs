@@ -33,10 +33,11 @@ pub struct Batch<'a> {
 }
 
 impl HedgeDates {
-    pub fn new(hedging: &Hedging, outer: &Paths, lane: usize, sharing: InnerPaths) -> Self {
+    pub fn new(hedging: &Hedging, outer: &Paths, lane: usize) -> Self {
         let (dates, end) = (hedging.dates, hedging.leg.grid.steps());
-        let state_count =
-            hedging.state_count.filter(|count| sharing == InnerPaths::Shared && *count <= ABREAST);
+        let state_count = hedging
+            .state_count
+            .filter(|count| hedging.sharing == InnerPaths::Shared && *count <= ABREAST);
         let (origins, choices): (Vec<usize>, Vec<usize>) = match state_count {
             // A path from each date, as the paper writes it.
             None => ((0..dates).collect(), (0..hedging.leg.abreast).collect()),

@@ -6,13 +6,13 @@ use dates::HedgeDates;
 use fearless_simd::prelude::*;
 use tailnest_job::InnerPaths;
 
-use super::{Holding, leg::Leg, scenarios::BySegment};
+use super::{Member, leg::Leg};
 use crate::{
     draws::Block,
-    economy::{Assets, Paths, Quantiles, Start},
-    model::{Scratch, add_row, buffers},
+    economy::{Assets, Paths, Start},
+    model::{Scratch, buffers},
     product::{Hedged, Hedger, Inner, Outer},
-    simd::{LANES, Row, Vector, Vectors},
+    simd::{Row, Vector, Vectors},
 };
 
 /// The holdings whose hedges are held at once. Each such group makes the same paths again, which costs
@@ -27,7 +27,6 @@ pub struct Hedging {
     sharing: InnerPaths,
     /// `Some(n)` if every outer state is one of 0, 1, ... n - 1.
     state_count: Option<usize>,
-    quantiles: Quantiles,
     /// What a month's dividends, reinvested, multiply a holding of each asset by.
     reinvested: Vec<f32>,
     vectors: Vectors,
@@ -36,6 +35,7 @@ pub struct Hedging {
 /// One holding's hedge in one scenario.
 pub struct Hedge<'a> {
     pub segment: usize,
+    pub weight: f64,
     pub product: &'a dyn Hedged,
     pub loss: Hedger<'a>,
 }
@@ -47,7 +47,6 @@ impl Hedging {
             dates: leg.grid.steps().min(outer_months),
             sharing,
             state_count: economy.state_count(),
-            quantiles: Quantiles::new(economy, &leg.grid),
             reinvested: economy
                 .terms
                 .assets
@@ -83,7 +82,7 @@ impl Hedging {
     /// a time, and with the hedge of each holding.
     pub fn simulate(
         &self,
-        holdings: &[Holding],
+        members: &[Member],
         outer: &Outer,
         lane: usize,
         block: &Block,
@@ -91,10 +90,10 @@ impl Hedging {
         visit: &mut dyn FnMut(usize, &Inner, &Hedge),
     ) {
         let (dynamics, is_shared) = (&self.leg.dynamics, self.sharing == InnerPaths::Shared);
-        let dates = HedgeDates::new(self, &outer.paths, lane, self.sharing);
+        let dates = HedgeDates::new(self, &outer.paths, lane);
         let shocks = buffers(&mut scratch.shocks, if is_shared { 1 } else { self.leg.abreast });
-        for holdings in holdings.chunks(HEDGED_TOGETHER) {
-            let (hedges, mut stream) = (hedges(holdings, outer, lane), block.stream.clone());
+        for members in members.chunks(HEDGED_TOGETHER) {
+            let (hedges, mut stream) = (hedges(members, outer, lane), block.stream.clone());
             for row in 0..block.rows() {
                 if is_shared {
                     dynamics.draw(&mut stream, 1, self.leg.grid.steps(), &mut shocks[0]);
@@ -119,58 +118,19 @@ impl Hedging {
             }
         }
     }
-
-    /// Adds what the hedge loses with approximate deltas: each holding's own, if it has a formula.
-    pub fn add_proxy_losses(&self, holdings: &[Holding], outer: &Outer, losses: &mut BySegment) {
-        let mut without_formula = Vec::new();
-        for holding in holdings {
-            match holding
-                .product
-                .hedged()
-                .and_then(|own| own.proxy_loss(outer, &self.quantiles.outlooks))
-            {
-                Some(loss) => add_row(&mut losses[holding.segment], loss, 1.0),
-                None => without_formula.push(holding),
-            }
-        }
-        for holdings in without_formula.chunks(HEDGED_TOGETHER) {
-            (0..LANES).for_each(|lane| self.add_quantile_losses(holdings, outer, lane, losses));
-        }
-    }
-
-    /// The deltas on sixteen paths that each keep to one quantile of the Black-Scholes law.
-    fn add_quantile_losses(
-        &self,
-        holdings: &[&Holding],
-        outer: &Outer,
-        lane: usize,
-        losses: &mut BySegment,
-    ) {
-        let (hedges, mut paths) = (hedges(holdings.iter().copied(), outer, lane), Vec::new());
-        HedgeDates::new(self, &outer.paths, lane, InnerPaths::Shared).for_each_batch(|batch| {
-            let paths = buffers(&mut paths, batch.count);
-            for (start, paths) in batch.starts().iter().zip(paths.iter_mut()) {
-                self.quantiles.evolve(start.state, start.steps, self.quantiles.quantiles, paths);
-            }
-            self.leg.finish(paths);
-            for hedge in &hedges {
-                losses[hedge.segment][lane] +=
-                    sum((hedge.loss)(&batch.inner(paths)), LANES) / LANES as f64;
-            }
-        });
-    }
 }
 
-fn hedges<'a>(
-    holdings: impl IntoIterator<Item = &'a Holding>,
-    outer: &'a Outer,
-    lane: usize,
-) -> Vec<Hedge<'a>> {
-    let hedge = |holding: &'a Holding| {
-        let product = holding.product.hedged()?;
-        Some(Hedge { segment: holding.segment, product, loss: product.hedger(outer, lane) })
+fn hedges<'a>(members: &[Member<'a>], outer: &'a Outer, lane: usize) -> Vec<Hedge<'a>> {
+    let hedge = |member: &Member<'a>| {
+        let product = member.holding.product.hedged()?;
+        Some(Hedge {
+            segment: member.holding.segment,
+            weight: member.weight,
+            product,
+            loss: product.hedger(outer, lane),
+        })
     };
-    holdings.into_iter().filter_map(hedge).collect()
+    members.iter().filter_map(hedge).collect()
 }
 
 /// The sum of the first `lanes` lanes.

@@ -2,6 +2,7 @@
 
 mod markets;
 mod plain;
+mod population;
 mod products;
 
 use tailnest_common::{

@@ -179,8 +179,8 @@ pub struct Sample {
 /// The inner sample of an annuity book's loss that one lane of a stream gives.
 pub fn annuity_sample(job: &Job, outer: &Path, stream: &Stream, lane: usize) -> Sample {
     let Book::Annuities(book) = &job.book else { unreachable!() };
-    let (policies, nearest_kink) =
-        (book.policies(&Chunks::default()).unwrap(), Cell::new(f64::INFINITY));
+    let (mut policies, nearest_kink) = (Vec::new(), Cell::new(f64::INFINITY));
+    book.visit_policies(&Chunks::default(), 1, |policy| policies.push(policy)).unwrap();
     let projections = Vec::from_iter(policies.iter().map(|policy| Projection {
         book,
         policy,

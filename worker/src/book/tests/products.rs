@@ -3,9 +3,9 @@
 use super::*;
 use crate::proxy::precise_value;
 
-const DECREMENTS: &str = "mortality = { first_age = 60, rates = [0.02, 0.03, 0.05, 0.08, 0.1, 0.15, 0.2], select_first_age = 60, select = [[0.01, 0.02]] }
+pub const DECREMENTS: &str = "mortality = { first_age = 60, rates = [0.02, 0.03, 0.05, 0.08, 0.1, 0.15, 0.2], select_first_age = 60, select = [[0.01, 0.02]] }
     lapse = { monthly_rate = 0.004, monthly_later_rate = 0.01, after = '2y', dynamic = { threshold = 0.95 } }";
-const MIXED: [&str; 5] = [
+pub const MIXED: [&str; 5] = [
     "product = 'gmmb', guarantee = 1000, term = '3y', roll_up = 0.03, fee = 0.02, fee_income = 0.01, age = 60",
     "product = 'gmab', guarantee = 1050, term = '3y', renewal = '14m', fee = 0.015, age = 61.5, duration = '9m'",
     "product = 'gmdb', guarantee = 950, term = '30m', ratchet_every = '1y', age = 63, duration = '5m'",
@@ -107,5 +107,38 @@ fn projected_policies_have_the_same_bits_at_every_width() {
             &book(economy, loss, &MIXED),
             &[shard(Task::Formula, 17, 0), shard(Task::CoMoments, 2, 21)],
         );
+    }
+}
+
+/// The proxy knows the policy's rules, so in a lognormal economy little is left for it to get wrong.
+#[test]
+fn each_products_proxy_is_close_to_its_loss() {
+    for (economy, allowed) in [(ONE_ASSET, 0.25), (THREE_ASSETS, 0.4), (TWO_REGIMES, 0.25)] {
+        for (policy, loss) in
+            MIXED.iter().flat_map(|policy| [HEDGED, HORIZON].map(|loss| (policy, loss)))
+        {
+            let job = book(economy, loss, &[policy]);
+            let found = testing::moments(&job, &shard(Task::Moments, 48, PIECE_PATHS));
+            let losses = Vec::from_iter(found.iter().map(|scenario| scenario.value.mean));
+            let errors = Vec::from_iter(
+                compute(&job, Task::Formula, 48, 0)
+                    .iter()
+                    .zip(&losses)
+                    .map(|(proxy, loss)| proxy - loss),
+            );
+            let noise = Moments::of(
+                found
+                    .iter()
+                    .map(|scenario| scenario.value.variance().unwrap() / f64::from(PIECE_PATHS)),
+            )
+            .mean;
+            let [of_errors, of_losses] =
+                [errors, losses].map(|all| Moments::of(all).variance().unwrap());
+            assert!(
+                of_errors - noise < allowed * allowed * of_losses,
+                "{of_errors} {noise} {of_losses} in {}",
+                job.text()
+            );
+        }
     }
 }

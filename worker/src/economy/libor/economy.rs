@@ -114,9 +114,11 @@ impl Economy for LiborEconomy {
     }
 
     /// The certainty equivalent: one path on which every asset earns the forward rates.
-    fn stand_ins(&self, grid: &Grid) -> Box<dyn StandIns> {
+    fn stand_ins(&self, grid: &Grid) -> Option<Box<dyn StandIns>> {
         let fund = &self.fund;
-        Box::new(self.generator(Libor::new(&fund.market, fund.years, fund.bond_term, 0.0), grid))
+        Some(Box::new(
+            self.generator(Libor::new(&fund.market, fund.years, fund.bond_term, 0.0), grid),
+        ))
     }
 
     fn deflated_price(&self, test: &TestedPrice, paths: &Paths, step: usize) -> Row {

@@ -72,13 +72,30 @@ impl Terms {
         }
     }
 
+    /// The same terms with no deaths or lapses, if those are the same on every path.
+    pub fn without_certain_decrements(self) -> Option<Self> {
+        self.dynamic_lapse.is_none().then_some(Self { has_decrements: false, ..self })
+    }
+
+    /// Takes such deaths and lapses off the share in force. Returns the shares that bear the month's fees,
+    /// and that can claim in it.
+    pub fn decrement(&self, in_force: &mut f64, month: &Month) -> [f32; 2] {
+        let (before, dying) = (*in_force, *in_force * f64::from(month.death));
+        *in_force = (before - dying) * (1.0 - f64::from(month.lapse));
+        let claimants = match self.product.claimants() {
+            Claimants::Dying => dying,
+            Claimants::Survivors => before - dying,
+        };
+        [before as f32, claimants as f32]
+    }
+
     /// Calls `body` with these terms. It is compiled once for each kind of policy, so that its loops
     /// need not ask which kind they have.
     #[inline(always)]
     pub fn specialise<T>(self, body: impl Fn(Self) -> T) -> T {
         self.product.specialise(
             #[inline(always)]
-            |product| match self.has_decrements || product.claimants() == Claimants::Dying {
+            |product| match self.has_decrements {
                 true => body(Self { product, has_decrements: true, ..self }),
                 false => body(Self { product, has_decrements: false, ..self }),
             },

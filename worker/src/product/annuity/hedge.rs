@@ -14,19 +14,29 @@ use super::{
 };
 use crate::{
     product::{Inner, Outer},
-    simd::{Row, Vector, math::fused},
+    simd::{LANES, Row, Vector, math::fused},
 };
 
-/// The dates whose projections go abreast: as many as fit in the registers.
+/// The dates whose projections go abreast where a row fits in one register. On narrower CPUs one
+/// projection fills the registers. Each has a sum of its own, so this changes no bit.
 const ABREAST: usize = 4;
 
 pub struct Hedge<'a> {
     product: &'a Annuity,
     outer: &'a Outer,
     lane: usize,
-    months: Vec<Month>,
+    terms: Terms,
+    months: Vec<WeightedMonth>,
     /// The scenario's fund, guarantee and share in force at each date.
     accounts: Vec<[f32; 3]>,
+}
+
+/// A month, with what a unit of its claims, and of the funds that bear fees, is worth today. If deaths and
+/// lapses are the same on every path they are in these weights, and the projections leave them out.
+struct WeightedMonth {
+    month: Month,
+    of_claims: f32,
+    of_charged: f32,
 }
 
 /// A projection from one date, on a row of inner paths.
@@ -40,6 +50,8 @@ struct Projection<'a, S: Simd> {
     /// The worth of the policy's assets, and the relative change that the move makes in it.
     basket: Vector<S>,
     change: Vector<S>,
+    /// The derivative of the present value of the claims less the fees so far.
+    loss: Vector<S>,
 }
 
 /// An asset of the policy at one date.
@@ -58,36 +70,62 @@ impl<'a> Hedge<'a> {
         product.history(&outer.paths, &mut |statement, _, _| {
             accounts.push(statement.map(|row| row.0[lane]))
         });
-        Self {
-            product,
-            outer,
-            lane,
-            months: product.months(0..product.policy.term).collect(),
-            accounts,
-        }
+
+        let (terms, mut in_force) = (product.terms(), 1.0);
+        let certain = terms.without_certain_decrements();
+        let weighted = |month: Month| {
+            let [charged, claimants] =
+                if certain.is_some() { terms.decrement(&mut in_force, &month) } else { [1.0; 2] };
+            WeightedMonth {
+                month,
+                of_claims: claimants * month.discount,
+                of_charged: -charged * terms.fee_income * month.discount,
+            }
+        };
+        let months = product.months(0..product.policy.term).map(weighted).collect();
+        Self { product, outer, lane, terms: certain.unwrap_or(terms), months, accounts }
     }
 
     /// What it loses over the dates of `inner`, with each path's pathwise delta.
     pub fn loss(&self, inner: &Inner) -> Row {
+        with_vectors!(self.product.basis.vectors, simd => self.loss_at_width(simd, inner).into())
+    }
+
+    #[inline(always)]
+    fn loss_at_width<S: Simd>(&self, simd: S, inner: &Inner) -> Vector<S> {
+        if const { S::f32s::LEN >= LANES } {
+            self.loss_by::<_, ABREAST>(simd, inner)
+        } else {
+            self.loss_by::<_, 1>(simd, inner)
+        }
+    }
+
+    /// Takes the dates `N` at a time.
+    #[inline(always)]
+    fn loss_by<S: Simd, const N: usize>(&self, simd: S, inner: &Inner) -> Vector<S> {
         let (dates, mut holdings) = (inner.within(0..self.months.len()), Vec::new());
-        let terms = self.product.terms;
-        let is_general =
-            self.product.policy.mix.len() > 1 || self.outer.paths.log_deflator(0).is_some();
-        with_vectors!(self.product.basis.vectors, simd => {
-            let mut loss = Vector::splat(simd, 0.0);
-            for first in dates.clone().step_by(ABREAST) {
-                let dates = first..dates.end.min(first + ABREAST);
-                holdings.clear();
-                dates.clone().for_each(|date| self.add_holdings(date, &mut holdings));
-                loss += match is_general {
-                    false => terms.specialise(#[inline(always)] |terms| {
-                        self.loss_at::<_, false>(simd, terms, inner, dates.clone(), &holdings)
-                    }),
-                    true => self.loss_at::<_, true>(simd, terms, inner, dates, &holdings),
-                };
+        let is_general = self.product.policy.mix.len() > 1 || self.product.basis.rates_move;
+        let mut loss = Vector::splat(simd, 0.0);
+        for first in dates.clone().step_by(N) {
+            let dates = first..dates.end.min(first + N);
+            holdings.clear();
+            dates.clone().for_each(|date| self.add_holdings(date, &mut holdings));
+            let losses = self.terms.specialise(
+                #[inline(always)]
+                |terms| match is_general {
+                    true => {
+                        self.losses_at::<_, N, true>(simd, terms, inner, dates.clone(), &holdings)
+                    }
+                    false => {
+                        self.losses_at::<_, N, false>(simd, terms, inner, dates.clone(), &holdings)
+                    }
+                },
+            );
+            for own in &losses[..dates.len()] {
+                loss += *own;
             }
-            loss.into()
-        })
+        }
+        loss
     }
 
     fn add_holdings(&self, date: usize, holdings: &mut Vec<Holding>) {
@@ -103,17 +141,17 @@ impl<'a> Hedge<'a> {
         }));
     }
 
-    /// The projections from a few dates go through the months abreast, since each alone would keep
+    /// The projections from up to `N` dates go through the months abreast, since each alone would keep
     /// the CPU waiting on its own last step. Unless it is `GENERAL`, there is one fund and rates are certain.
     #[inline(always)]
-    fn loss_at<S: Simd, const GENERAL: bool>(
+    fn losses_at<S: Simd, const N: usize, const GENERAL: bool>(
         &self,
         simd: S,
         terms: Terms,
         inner: &Inner,
         dates: Range<usize>,
         holdings: &[Holding],
-    ) -> Vector<S> {
+    ) -> [Vector<S>; N] {
         let zero = Vector::splat(simd, 0.0);
         let (assets, held) = (self.outer.paths.assets(), self.product.policy.mix.len());
         let fund = Fund { terms, holdings, held, assets };
@@ -123,31 +161,34 @@ impl<'a> Hedge<'a> {
             deflators: &[],
             basket: zero + 1.0,
             change: zero,
+            loss: zero,
         };
-        let mut projections = [blank; ABREAST];
-        for ((projection, date), holdings) in
-            projections.iter_mut().zip(dates.clone()).zip(holdings.chunks(held))
-        {
+        let mut projections = [blank; N];
+        for (place, projection) in projections.iter_mut().enumerate().take(dates.len()) {
+            let (date, paths) = (dates.start + place, inner.starting_at(dates.start + place));
             projection.account = Account::new(simd, &self.accounts[date].map(Row::splat));
-            projection.prices = inner.starting_at(date).growths();
-            projection.deflators = inner.starting_at(date).deflators();
-            projection.change += holdings.iter().map(|holding| holding.fall).sum::<f32>();
+            (projection.prices, projection.deflators) = (paths.growths(), paths.deflators());
+            projection.change +=
+                holdings[place * held..][..held].iter().map(|holding| holding.fall).sum::<f32>();
             let fund = &mut projection.account.balances.fund;
             fund.slope = fund.value * projection.change;
         }
 
         // The later dates join one by one. Then a loop of fixed length can keep them all in registers.
-        let (months, mut loss) = (&self.months[dates.start..], zero);
-        let joining = if dates.len() == ABREAST { ABREAST - 1 } else { months.len() };
+        let months = &self.months[dates.start..];
+        let joining = if N == 1 || dates.len() == N { N - 1 } else { months.len() };
         for (done, month) in months[..joining].iter().enumerate() {
-            let started = &mut projections[..dates.len().min(done + 1)];
-            loss += fund.advance::<S, GENERAL>(started, done, month);
+            fund.advance::<S, GENERAL>(&mut projections[..dates.len().min(done + 1)], done, month);
         }
         let mut all = projections;
         for (done, month) in months.iter().enumerate().skip(joining) {
-            loss += fund.advance::<S, GENERAL>(&mut all, done, month);
+            fund.advance::<S, GENERAL>(&mut all, done, month);
         }
-        loss
+        let mut losses = [zero; N];
+        for (loss, projection) in losses.iter_mut().zip(&all) {
+            *loss = projection.loss;
+        }
+        losses
     }
 }
 
@@ -162,22 +203,19 @@ struct Fund<'a> {
 }
 
 impl Fund<'_> {
-    /// Runs a month, when the first projection has `done` so many. Returns the derivative of the
-    /// present value of its claims less its fees.
+    /// Runs a month, when the first projection has `done` so many.
     #[inline(always)]
     fn advance<S: Simd, const GENERAL: bool>(
         &self,
         projections: &mut [Projection<S>],
         done: usize,
-        month: &Month,
-    ) -> Vector<S> {
+        WeightedMonth { month, of_claims, of_charged }: &WeightedMonth,
+    ) {
         let simd = projections[0].basket.simd;
         let zero = Vector::splat(simd, 0.0);
-        let mut paid = zero;
         for (place, projection) in projections.iter_mut().enumerate() {
             let (account, step) = (&mut projection.account, done + 1 - place);
-            let first = step * self.assets;
-            let mut basket = zero;
+            let (first, mut basket) = (step * self.assets, zero);
             if GENERAL {
                 let mut moved = zero;
                 for holding in &self.holdings[place * self.held..][..self.held] {
@@ -185,8 +223,7 @@ impl Fund<'_> {
                     basket = fused(price, holding.share, basket);
                     moved = fused(price, holding.fall, moved);
                 }
-                let change = moved / basket;
-                let fund = &mut account.balances.fund;
+                let (change, fund) = (moved / basket, &mut account.balances.fund);
                 fund.slope += fund.value * (change - projection.change);
                 projection.change = change;
             } else {
@@ -195,12 +232,11 @@ impl Fund<'_> {
             account.grow(basket / projection.basket, month);
             projection.basket = basket;
             let Settlement { claims, charged } = account.settle(&self.terms, month);
-            let net_claims = fused(charged.slope, -self.terms.fee_income, claims.slope);
-            paid += match projection.deflators.get(step) {
+            let net_claims = fused(charged.slope, *of_charged, claims.slope * *of_claims);
+            projection.loss += match projection.deflators.get(step) {
                 Some(deflator) if GENERAL => net_claims * deflator.load(simd),
                 _ => net_claims,
             };
         }
-        paid * month.discount
     }
 }

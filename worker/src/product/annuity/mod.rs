@@ -1,34 +1,38 @@
 //! A policy projected month by month: any benefit, with fees, several funds, deaths and lapses.
 
 mod account;
-mod calendar;
+mod basis;
 mod dual;
 mod hedge;
 mod puts;
+mod table;
 
-use std::{ops::Range, sync::Arc};
+use std::{
+    ops::Range,
+    sync::{Arc, OnceLock},
+};
 
 use account::{Account, Month, Settlement, Statement, Terms};
-pub use calendar::Basis;
-use calendar::Calendar;
+pub use basis::Basis;
 use fearless_simd::prelude::*;
 use hedge::Hedge;
+use table::Table;
 use tailnest_job::{self as job, Policy};
 
-use super::{Hedged, Hedger, Inner, Outer, Product, Standing, Valuer};
+use super::{Hedged, Hedger, Inner, Likeness, Outer, Product, Standing, Valuer};
 use crate::{
-    economy::{Outlook, Paths},
+    economy::Paths,
     model::Ledger,
     simd::{Row, Vector},
 };
 
 pub struct Annuity {
     policy: Policy,
-    terms: Terms,
-    calendar: Calendar,
     basis: Arc<Basis>,
     /// It stands in for the projection if the policy is a mere put.
-    kernel: Option<Box<dyn puts::Kernel>>,
+    kernel: Option<puts::Kernel>,
+    /// Its proxy. Only a few of a large book's policies ever need one.
+    table: OnceLock<Box<Table>>,
 }
 
 /// How a policy stands at the start of a row of paths.
@@ -49,17 +53,25 @@ struct Flows<S: Simd> {
 impl Annuity {
     pub fn new(book: &job::Annuities, policy: Policy, basis: &Arc<Basis>) -> Self {
         Self {
-            terms: Terms::new(&policy, basis.lapse),
-            calendar: Calendar::new(&policy, basis),
-            kernel: puts::kernel(book, &policy, basis.vectors),
+            kernel: puts::Kernel::new(book, &policy),
+            table: OnceLock::new(),
             basis: basis.clone(),
             policy,
         }
     }
 
     #[inline(always)]
+    fn terms(&self) -> Terms {
+        Terms::new(&self.policy, self.basis.lapse)
+    }
+
+    fn table(&self) -> &Table {
+        self.table.get_or_init(|| Box::new(Table::new(self)))
+    }
+
+    #[inline(always)]
     fn months(&self, months: Range<usize>) -> impl Iterator<Item = Month> {
-        self.calendar.months(&self.policy, &self.basis, months)
+        self.basis.months(&self.policy, months)
     }
 
     fn today(&self) -> Opening {
@@ -97,7 +109,8 @@ impl Annuity {
         let mut account = Account::new(simd, &opening.statement);
         let mut last = opening.basket(simd, paths, 0);
         let end = self.policy.term.min(opening.month + paths.steps());
-        for (month, step) in self.months(opening.month..end).zip(1..) {
+        for month in self.months(opening.month..end) {
+            let step = month.calendar.number - opening.month;
             let basket = opening.basket(simd, paths, step);
             account.grow(basket / std::mem::replace(&mut last, basket), &month);
             let Settlement { claims, charged } = account.settle(&terms, &month);
@@ -118,7 +131,7 @@ impl Annuity {
 
     /// The present value of the claims less the fees along a row of paths, and how the policy then stands.
     fn net_claims(&self, opening: &Opening, paths: &Paths) -> (Row, Statement) {
-        with_vectors!(self.basis.vectors, simd => self.terms.specialise(#[inline(always)] |terms| {
+        with_vectors!(self.basis.vectors, simd => self.terms().specialise(#[inline(always)] |terms| {
             let mut total = Vector::splat(simd, 0.0);
             let account = self.project(simd, terms, opening, paths, #[inline(always)] |_, flows| total += flows.claims - flows.fees);
             (total.into(), account.statement())
@@ -129,24 +142,27 @@ impl Annuity {
     fn history(&self, paths: &Paths, visit: &mut dyn FnMut(Statement, Row, Row)) {
         let opening = self.today();
         with_vectors!(self.basis.vectors, simd => {
-            self.project(simd, self.terms, &opening, paths, #[inline(always)] |account, flows| {
+            self.project(simd, self.terms(), &opening, paths, #[inline(always)] |account, flows| {
                 visit(account.statement(), flows.claims.into(), flows.fees.into());
             });
         });
     }
 
-    /// The leakage is what the policy's first asset gains, deflated, over the rest of the term.
+    /// The leakage is what the policy's assets gain, deflated, over the rest of the term.
     fn enter_values(&self, opening: &Opening, all: &[Paths], ledger: &mut Ledger) {
-        let (months, (asset, share)) = (self.policy.term - opening.month, self.policy.mix[0]);
+        let months = self.policy.term - opening.month;
         let [fund, _, in_force] = opening.statement.map(|row| f64::from(row.0[0]));
         let funds = if opening.month == 0 { self.policy.fund } else { fund * in_force };
         for (row, paths) in all.iter().enumerate() {
             let value = match &self.kernel {
-                Some(kernel) => kernel.claims(paths),
+                Some(kernel) => kernel.claims(&self.policy, paths, self.basis.vectors),
                 None => self.net_claims(opening, paths).0,
             };
             ledger.add_value(row, value);
-            if ledger.wants_leakage() {
+            if !ledger.wants_leakage() {
+                continue;
+            }
+            for (asset, share) in self.policy.mix.iter().copied() {
                 let dividends = self.basis.dividends(asset, months);
                 let gain = with_vectors!(self.basis.vectors, simd => paths.gain(simd, months, asset, dividends).into());
                 ledger.add_leakage(row, gain, share * funds * ledger.weight);
@@ -170,19 +186,35 @@ impl Opening {
 impl Product for Annuity {
     fn follow(&self, paths: &Paths, state: Option<&mut Vec<Row>>) -> Row {
         if let (Some(kernel), None) = (&self.kernel, &state) {
-            return kernel.claims(paths);
+            return kernel.claims(&self.policy, paths, self.basis.vectors);
         }
         let (net_claims, statement) = self.net_claims(&self.today(), paths);
         state.into_iter().for_each(|state| state.extend(statement));
         net_claims
     }
 
-    fn valuer<'a>(&'a self, from: Standing<'a>, _: bool) -> Valuer<'a> {
+    fn valuer(&self, from: Standing, _: bool) -> Valuer<'_> {
         if from.step >= self.policy.term {
             return Box::new(|_, _| {});
         }
         let opening = self.opening(from);
         Box::new(move |paths, ledger| self.enter_values(&opening, paths, ledger))
+    }
+
+    /// It is asked for only at the horizon.
+    fn formula_value(&self, from: Standing) -> Option<Row> {
+        let statement = from.own.try_into().ok()?;
+        let is_in_force = from.step < self.policy.term;
+        Some(if is_in_force {
+            self.table().value(self, from.step, statement, from.outer.state(from.step))
+        } else {
+            Row::default()
+        })
+    }
+
+    fn likeness(&self) -> Likeness {
+        let Policy { product, term, fund, guarantee, .. } = self.policy;
+        Likeness { kind: product.name(), months: term, size: fund.max(guarantee) }
     }
 
     fn hedged(&self) -> Option<&dyn Hedged> {
@@ -202,7 +234,7 @@ impl Product for Annuity {
 impl Hedged for Annuity {
     fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a> {
         if let Some(kernel) = &self.kernel {
-            return kernel.hedger(outer, lane);
+            return kernel.hedger(&self.policy, outer, lane, self.basis.vectors);
         }
         let hedge = Hedge::new(self, outer, lane);
         Box::new(move |inner| hedge.loss(inner))
@@ -223,7 +255,10 @@ impl Hedged for Annuity {
         })
     }
 
-    fn proxy_loss(&self, outer: &Outer, outlooks: &[Vec<Outlook>]) -> Option<Row> {
-        Some(self.kernel.as_ref()?.proxy_loss(outer, outlooks))
+    fn proxy_loss(&self, outer: &Outer) -> Row {
+        match self.kernel {
+            Some(kernel) => kernel.proxy_loss(&self.policy, outer, &self.basis),
+            None => self.table().hedge_loss(self, outer),
+        }
     }
 }

@@ -113,7 +113,7 @@ impl Product for LifeFund {
         Row::default()
     }
 
-    fn valuer<'a>(&'a self, from: Standing<'a>, _: bool) -> Valuer<'a> {
+    fn valuer(&self, from: Standing, _: bool) -> Valuer<'_> {
         let start = self.position(from);
         Box::new(move |paths, ledger| {
             for (rows, first_row) in paths.chunks(ABREAST).zip((0..).step_by(ABREAST)) {

@@ -10,50 +10,92 @@ use put::Put;
 use tailnest_job::{self as job, Policy, product::Product};
 use tandem::Tandem;
 
+use super::Basis;
 use crate::{
-    economy::{Outlook, Paths},
+    economy::Paths,
     product::{Hedger, Outer},
     simd::{Row, Vectors},
 };
 
-pub trait Kernel: Send + Sync {
+/// What the kernels need beside the policy itself.
+#[derive(Debug, Clone, Copy)]
+pub struct Kernel {
+    /// The log of the discounted guarantee over the fund, when it first falls due.
+    log_strike: f32,
+    /// The log of the discount factor from maturity back to then.
+    log_discount: f32,
+}
+
+fn renewal(policy: &Policy) -> Option<usize> {
+    if let Product::Gmab(own) = policy.product { Some(own.renewal) } else { None }
+}
+
+impl Kernel {
+    /// It is `None` if no kernel serves the policy.
+    pub fn new(book: &job::Annuities, policy: &Policy) -> Option<Self> {
+        (book.is_put(policy) && book.suits_put_kernels()).then(|| {
+            let log_discount = |month: usize| book.economy.curve.log_discount(month as f64 / 12.0);
+            let first = log_discount(renewal(policy).unwrap_or(policy.term));
+            Self {
+                log_strike: (libm::log(policy.guarantee / policy.fund) + first) as f32,
+                log_discount: (log_discount(policy.term) - first) as f32,
+            }
+        })
+    }
+
+    /// The put from today to month `end`.
+    #[inline(always)]
+    fn put(self, policy: &Policy, end: usize) -> Put {
+        Put {
+            asset: policy.mix[0].0,
+            life: 0..end,
+            units: Row::splat(policy.fund as f32),
+            log_strike: Row::splat(self.log_strike),
+        }
+    }
+
+    fn tandem(self, policy: &Policy, vectors: Vectors) -> Option<Tandem> {
+        Some(Tandem {
+            first: self.put(policy, renewal(policy)?),
+            term: policy.term,
+            log_discount: self.log_discount,
+            vectors,
+        })
+    }
+
     /// The present value of the claims on a row of paths from today.
-    fn claims(&self, paths: &Paths) -> Row;
+    pub fn claims(self, policy: &Policy, paths: &Paths, vectors: Vectors) -> Row {
+        match self.tandem(policy, vectors) {
+            Some(tandem) => tandem.claims(paths),
+            None => {
+                with_vectors!(vectors, simd => self.put(policy, policy.term).claim(simd, paths).into())
+            }
+        }
+    }
 
     /// The hedge in the scenario of `lane`.
-    fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a>;
+    pub fn hedger<'a>(
+        self,
+        policy: &Policy,
+        outer: &'a Outer,
+        lane: usize,
+        vectors: Vectors,
+    ) -> Hedger<'a> {
+        if let Some(tandem) = self.tandem(policy, vectors) {
+            return tandem.hedger(outer, lane);
+        }
+        let hedge = self.put(policy, policy.term).hedge(outer, lane);
+        Box::new(move |inner| with_vectors!(vectors, simd => hedge.loss(simd, inner).into()))
+    }
 
     /// What the hedge loses in each scenario with Black-Scholes deltas.
-    fn proxy_loss(&self, outer: &Outer, outlooks: &[Vec<Outlook>]) -> Row;
-}
-
-/// The kernel for a policy, if one serves it.
-pub fn kernel(book: &job::Annuities, policy: &Policy, vectors: Vectors) -> Option<Box<dyn Kernel>> {
-    let curve = &book.economy.curve;
-    match policy.product {
-        _ if !(book.is_put(policy) && book.suits_put_kernels()) => None,
-        Product::Gmab(own) => Some(Box::new(Tandem::new(policy, own.renewal, curve, vectors))),
-        _ => Some(Box::new(Single { put: Put::on(policy, policy.term, curve), vectors })),
-    }
-}
-
-/// A maturity benefit.
-struct Single {
-    put: Put,
-    vectors: Vectors,
-}
-
-impl Kernel for Single {
-    fn claims(&self, paths: &Paths) -> Row {
-        with_vectors!(self.vectors, simd => self.put.claim(simd, paths).into())
-    }
-
-    fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a> {
-        let hedge = self.put.hedge(outer, lane);
-        Box::new(move |inner| with_vectors!(self.vectors, simd => hedge.loss(simd, inner).into()))
-    }
-
-    fn proxy_loss(&self, outer: &Outer, outlooks: &[Vec<Outlook>]) -> Row {
-        with_vectors!(self.vectors, simd => self.put.proxy_loss(simd, outer, &outlooks[self.put.asset]).into())
+    pub fn proxy_loss(self, policy: &Policy, outer: &Outer, basis: &Basis) -> Row {
+        let outlooks = &basis.outlooks[policy.mix[0].0];
+        match self.tandem(policy, basis.vectors) {
+            Some(tandem) => tandem.proxy_loss(outer, outlooks),
+            None => {
+                with_vectors!(basis.vectors, simd => self.put(policy, policy.term).proxy_loss(simd, outer, outlooks).into())
+            }
+        }
     }
 }

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use tailnest_job::{Curve, Policy};
 
 use crate::{
     economy::{Outlook, Paths},
@@ -27,18 +26,6 @@ pub struct Put {
 }
 
 impl Put {
-    /// The policy's guarantee, from today to month `end`.
-    pub fn on(policy: &Policy, end: usize, curve: &Curve) -> Self {
-        let log_strike =
-            libm::log(policy.guarantee / policy.fund) + curve.log_discount(end as f64 / 12.0);
-        Self {
-            asset: policy.mix[0].0,
-            life: 0..end,
-            units: Row::splat(policy.fund as f32),
-            log_strike: Row::splat(log_strike as f32),
-        }
-    }
-
     /// The log of the fund over the guarantee in each scenario.
     #[inline(always)]
     pub fn moneyness<S: Simd>(&self, simd: S, paths: &Paths, date: usize) -> Vector<S> {

@@ -4,9 +4,8 @@
 //! So the first put is followed by an at-the-money put on the greater of fund and guarantee.
 
 use fearless_simd::prelude::*;
-use tailnest_job::{Curve, Policy};
 
-use super::{Kernel, put::Put};
+use super::put::Put;
 use crate::{
     economy::{Outlook, Paths},
     product::{Hedger, Outer},
@@ -15,20 +14,14 @@ use crate::{
 };
 
 pub struct Tandem {
-    first: Put,
-    term: usize,
+    pub first: Put,
+    pub term: usize,
     /// The log of the discount factor from maturity to renewal.
-    log_discount: f32,
-    vectors: Vectors,
+    pub log_discount: f32,
+    pub vectors: Vectors,
 }
 
 impl Tandem {
-    pub fn new(policy: &Policy, renewal: usize, curve: &Curve, vectors: Vectors) -> Self {
-        let log_discount = (curve.log_discount(policy.term as f64 / 12.0)
-            - curve.log_discount(renewal as f64 / 12.0)) as f32;
-        Self { first: Put::on(policy, renewal, curve), term: policy.term, log_discount, vectors }
-    }
-
     /// The put that each scenario's renewal leaves.
     #[inline(always)]
     fn second<S: Simd>(&self, simd: S, paths: &Paths) -> Put {
@@ -41,16 +34,14 @@ impl Tandem {
             log_strike: (paths.log_growth(renewal, asset).load(simd) + self.log_discount).into(),
         }
     }
-}
 
-impl Kernel for Tandem {
-    fn claims(&self, paths: &Paths) -> Row {
+    pub fn claims(&self, paths: &Paths) -> Row {
         with_vectors!(self.vectors, simd => (self.first.claim(simd, paths) + self.second(simd, paths).claim(simd, paths)).into())
     }
 
     /// Before renewal, a path that ends below the guarantee has the first put's delta. On one that
     /// ends above it the fund sets the size of the second put, whose payoff is then the delta.
-    fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a> {
+    pub fn hedger(self, outer: &Outer, lane: usize) -> Hedger<'_> {
         let (asset, renewal) = (self.first.asset, self.first.life.end);
         let later =
             with_vectors!(self.vectors, simd => self.second(simd, &outer.paths)).hedge(outer, lane);
@@ -73,9 +64,9 @@ impl Kernel for Tandem {
 
     /// With `P` the first put and `p` an at-the-money put on 1 from renewal, the tandem is worth
     /// `P + (fund + P) p`, since `fund + P` is the value of the fund after its top-up.
-    fn proxy_loss(&self, outer: &Outer, outlooks: &[Vec<Outlook>]) -> Row {
+    pub fn proxy_loss(&self, outer: &Outer, outlooks: &[Outlook]) -> Row {
         let (asset, renewal) = (self.first.asset, self.first.life.end);
-        let (outlooks, discount) = (&outlooks[asset], libm::expf(self.log_discount));
+        let discount = libm::expf(self.log_discount);
         with_vectors!(self.vectors, simd => {
             let mut loss = Vector::splat(simd, 0.0);
             for date in 0..renewal {

@@ -1,0 +1,52 @@
+//! How much of a job is done.
+
+use tailnest_common::shard::{Draws, Shard};
+use tailnest_job::Job;
+
+use crate::stage::Plan;
+
+pub struct Meter {
+    /// The share of the job that was done when the present plan was made.
+    before: f64,
+    /// The share of the job that the plan is thought to be.
+    share: f64,
+    /// The plan's work, and how much of it is done.
+    planned_steps: f64,
+    steps: f64,
+}
+
+impl Meter {
+    /// At first the plan is the job's whole budget.
+    pub fn new(job: &Job) -> Self {
+        let samples = job.method.budget() + u64::from(job.sampling.today);
+        let mut meter = Self { before: 0.0, share: 0.0, planned_steps: 1.0, steps: 0.0 };
+        meter.expect(job, Plan { scenarios: job.method.outer(), samples, share: 1.0 });
+        meter
+    }
+
+    pub fn expect(&mut self, job: &Job, plan: Plan) {
+        let (before, planned_steps) =
+            (self.done(), job.cost().of(plan.scenarios.into(), plan.samples));
+        *self = Self {
+            before,
+            share: (1.0 - before) * plan.share,
+            planned_steps: planned_steps.max(1.0),
+            steps: 0.0,
+        };
+    }
+
+    /// Counts a finished shard, at the rates that the plan was made by.
+    pub fn count(&mut self, job: &Job, shard: &Shard) {
+        let cost = job.cost_of(Draws { unpaired: shard.draws.unpaired, ..job.sampling.draws() });
+        let steps = shard
+            .spans
+            .iter()
+            .map(|span| f64::from(span.scenarios) * cost.of(1, span.paths.into()));
+        self.steps += steps.sum::<f64>() / f64::from(shard.part.count);
+    }
+
+    /// From 0 to 1. It never falls.
+    pub fn done(&self) -> f64 {
+        self.before + self.share * (self.steps / self.planned_steps).min(1.0)
+    }
+}

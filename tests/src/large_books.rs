@@ -1,0 +1,129 @@
+//! Books whose policies are sampled, or cut into parts.
+
+use crate::support::{Cluster, Sandbox, number};
+
+const ECONOMY: &str = "[economy]\nmodel = 'lognormal'\nrate = 0.02\ncorrelation = -0.8
+    assets = [
+      { name = 'up', spot = 1, drift = 0.06, volatility = 0.2 },
+      { name = 'down', spot = 1, drift = 0.04, volatility = 0.2 },
+    ]";
+
+/// A job on 150 short policies. `own` gives the product, asset, fund and guarantee of any that is not ordinary.
+fn write_book(sandbox: &Sandbox, loss: &str, own: impl Fn(usize) -> Option<&'static str>) {
+    let row = |index: usize| {
+        let fund = 100 + 37 * (index % 17);
+        let ordinary = format!("gmmb,up,{fund},{}", fund * (70 + index % 53) / 100);
+        format!("{},{}m,0.02,0.5\n", own(index).map_or(ordinary, String::from), 4 + index % 9)
+    };
+    let rows: String = (0..150).map(row).collect();
+    sandbox.write("book.csv", format!("product,asset,fund,guarantee,term,fee,withdrawal\n{rows}"));
+    sandbox.write("book.toml", format!("{ECONOMY}\n[book]\nkind = 'annuities'\npolicies = 'book.csv'\n{loss}\n[measures]\nlevels = [0.9]"));
+}
+
+/// Holds the intervals from drawn policies to the figures of a long run that visits them all.
+fn assert_covers(sandbox: &Sandbox) {
+    let truth =
+        sandbox.json("run book.toml --set method={sample_policies=false,budget=2e6} --set seed=0");
+    assert!(truth["policy_sampling"].is_null());
+    let [mean, var, cte] = ["/mean", "/measures/0/var", "/measures/0/cte"]
+        .map(|figure| number(&truth.pointer(figure).unwrap()["estimate"]));
+    let study = sandbox.json(&format!(
+        "study book.toml --set method={{sample_policies=true,budget=2e4}} --repeat 40 \
+         --true-mean={mean} --true-var={var} --true-cte={cte}"
+    ));
+    for figure in [&study["mean"], &study["measures"][0]["var"], &study["measures"][0]["cte"]] {
+        // Honest intervals cover 33 times or fewer in 40 with a chance of 0.3%.
+        assert!(figure["intervals"] == 40 && number(&figure["coverage"]) >= 0.85, "{figure}");
+    }
+}
+
+#[test]
+fn one_huge_policy_does_not_spoil_coverage() {
+    let sandbox = Sandbox::new();
+    write_book(&sandbox, "hedge = 'delta'", |index| (index == 8).then_some("gmmb,up,60000,61000"));
+    assert_covers(&sandbox);
+}
+
+#[test]
+fn offsetting_policies_do_not_spoil_coverage() {
+    let sandbox = Sandbox::new();
+    write_book(&sandbox, "horizon = '3m'", |index| (index % 3 == 0).then_some("gmmb,down,400,600"));
+    assert_covers(&sandbox);
+}
+
+#[test]
+fn a_rare_product_does_not_spoil_coverage() {
+    let sandbox = Sandbox::new();
+    write_book(&sandbox, "", |index| (index == 8).then_some("gmwb,down,3000,5500"));
+    assert_covers(&sandbox);
+}
+
+#[test]
+fn auto_samples_a_large_book_unasked_and_other_methods_only_if_asked() {
+    let sandbox = Sandbox::new();
+    let job = "run large-book.toml --set book.policies.made_up=2000 --set book.hedge=none --set book.horizon=1y";
+    let result = sandbox.json(&format!("{job} --set method.budget=2e4 --out out"));
+    assert!(
+        number(&result["policy_sampling"]["policies_each"]) >= 2.0
+            && result["policy_sampling"]["paths_each"] == 16
+    );
+    assert!(number(&result["work"]["inner_paths"]) <= 2e4);
+    assert!(sandbox.read("out/report.html").contains("The book was sampled"));
+    let standard = format!("{job} --set method={{name='standard',outer=10,inner=4}}");
+    assert!(sandbox.json(&standard)["policy_sampling"].is_null());
+    assert_eq!(
+        sandbox.json(&format!("{standard} --set method.sample_policies=5"))["policy_sampling"]["policies_each"],
+        5
+    );
+    sandbox.fails(
+        "check five-calls.toml --set method.sample_policies=true",
+        2,
+        &["not a book of policies"],
+    );
+    sandbox.fails(
+        "check large-book.toml --set method.sample_policies=0",
+        2,
+        &["from 1 to 1,024, or true or false"],
+    );
+    sandbox.fails(
+        "check large-book.toml --set book.policies.made_up=2e6",
+        2,
+        &["from 1 to 1,000,000"],
+    );
+}
+
+#[test]
+fn explain_gives_the_exact_cash_flows_of_a_sampled_run() {
+    let sandbox = Sandbox::new();
+    write_book(&sandbox, "", |_| None);
+    sandbox.ok("run book.toml --set method={name='standard',outer=20,inner=2,sample_policies=true} --out drawn");
+    sandbox.ok("run book.toml --set method={name='standard',outer=20} --out all");
+    assert_eq!(
+        sandbox.json("explain drawn --scenario 3"),
+        sandbox.json("explain all --scenario 3")
+    );
+}
+
+#[test]
+fn a_book_that_is_cut_into_parts_has_the_same_bits_anywhere_and_the_same_losses_as_a_whole() {
+    let sandbox = Sandbox::new();
+    let job = "large-book.toml --set book.policies.made_up=3000 --set method={name='standard',outer=1,inner=40}";
+    let here = sandbox.json(&format!("run {job} --out out"));
+    let record: serde_json::Value = serde_json::from_str(&sandbox.read("out/run.json")).unwrap();
+    assert!(number(&record["shards"]) > 1.0);
+    let whole = number(&sandbox.json("explain out --scenario 1")["loss"]);
+    assert!((number(&here["mean"]["estimate"]) / whole - 1.0).abs() < 1e-4, "{here} {whole}");
+
+    let cluster = Cluster::start(&sandbox);
+    let _workers = [cluster.worker(), cluster.worker()];
+    assert_eq!(here, cluster.json(&format!("submit {job} --wait --shard-size 1")));
+}
+
+#[test]
+fn check_foresees_the_work_that_a_precision_takes() {
+    let sandbox = Sandbox::new();
+    let job = "guarantee-capital.toml --set method.precision=0.05";
+    let foreseen = number(&sandbox.json(&format!("check {job}"))["expected_work"]["inner_paths"]);
+    let ratio = foreseen / number(&sandbox.json(&format!("run {job}"))["work"]["inner_paths"]);
+    assert!((1.0 / 3.0..3.0).contains(&ratio), "{ratio}");
+}
