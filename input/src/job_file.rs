@@ -4,7 +4,7 @@ use std::{fs::File, io::Read, path::Path, sync::Arc};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use tailnest_common::inputs::Chunks;
-use tailnest_job::{Job, JobError, limits, parse_table};
+use tailnest_job::{Job, JobError, Step, limits, parse_table};
 
 use super::{named_files::NamedFiles, overrides::Override, snippet};
 use crate::{Notify, ReadError};
@@ -23,11 +23,12 @@ impl JobFile<'_> {
     /// The job, and the chunks that its files were read into.
     pub fn load(&self) -> Result<(Job, Arc<Chunks>), ReadError> {
         let text = self.read()?;
-        let mut table = parse_table(&text).map_err(|error| self.explain(&text, &error))?;
+        let mut table = parse_table(&text).map_err(|error| self.explain(&text, &error, None))?;
         for change in self.overrides {
             change.apply(&mut table)?;
         }
-        let explain = |error| self.explain(&text, &error);
+        let products = table.get("products").cloned();
+        let explain = |error| self.explain(&text, &error, products.as_ref());
         let mut files = NamedFiles {
             job_file: self.path,
             explain: &explain,
@@ -36,7 +37,9 @@ impl JobFile<'_> {
             files: Vec::new(),
         };
         files.read_all(&mut table)?;
-        Ok((Job::from_table(table).map_err(explain)?, Arc::new(files.chunks)))
+        let job = Job::from_table(table).map_err(explain)?;
+        job.book.advice().iter().for_each(|note| (self.notify)(note));
+        Ok((job, Arc::new(files.chunks)))
     }
 
     fn read(&self) -> Result<String, ReadError> {
@@ -47,23 +50,39 @@ impl JobFile<'_> {
         File::open(self.path).and_then(|file| file.take(most).read_to_end(&mut bytes)).map_err(|error| {
             ReadError::new(format!("cannot read the job {shown}: {error}; check the path, or make a job with `tailnest init`"))
         })?;
-        // A byte-order mark overrules the guess.
-        let (text, encoding, _) = guess_encoding(&bytes).decode(&bytes);
-        if encoding == WINDOWS_1252 {
-            (self.notify)(&format!(
-                "{shown} is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8"
-            ));
-        }
-        Ok(text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n"))
+        Ok(decode(&bytes, self.path, self.notify))
     }
 
-    fn explain(&self, text: &str, error: &JobError) -> ReadError {
+    /// `products` are as the user gave them, with the names of their files.
+    fn explain(&self, text: &str, error: &JobError, products: Option<&toml::Value>) -> ReadError {
+        if let Some(quotation) = &error.quotation {
+            let file = match error.path.0.get(1) {
+                Some(Step::Key(name)) => {
+                    products.and_then(|all| all.get(name)?.get("file")?.as_str())
+                }
+                _ => None,
+            };
+            return ReadError::new(snippet::render_rules(self.path, text, file, error, quotation));
+        }
         let is_in_file = snippet::locate(text, &error.path).1;
         match self.overrides.iter().rev().find(|change| change.touches(&error.path, is_in_file)) {
             Some(change) => ReadError::new(format!("in --set {change}: {error}")),
             None => ReadError::new(snippet::render(self.path, text, error)),
         }
     }
+}
+
+/// The text of a file that a person wrote, with plain line ends.
+pub(crate) fn decode(bytes: &[u8], path: &Path, notify: Notify) -> String {
+    // A byte-order mark overrules the guess.
+    let (text, encoding, _) = guess_encoding(bytes).decode(bytes);
+    if encoding == WINDOWS_1252 {
+        notify(&format!(
+            "{} is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8",
+            path.display()
+        ));
+    }
+    text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// A job has letters beyond ASCII only in names and comments, so a wrong guess at a legacy code

@@ -6,7 +6,7 @@ use tailnest_common::inputs::Chunks;
 use tailnest_job::{Book, InputFile, JobError, Summary};
 use toml::{Table, Value};
 
-use super::{curve, mortality, policies, scenarios, source::Source};
+use super::{curve, mortality, number_rows, policies, scenarios, source::Source};
 use crate::{Notify, ReadError};
 
 pub struct NamedFiles<'a> {
@@ -31,14 +31,22 @@ impl NamedFiles<'_> {
             .and_then(Value::as_table_mut)
             .and_then(|economy| economy.remove("scenarios"));
         self.replace(job, "economy.curve", |source, _| curve::read(source))?;
-        for (key, sex) in [
-            ("book.mortality.male", Some("male")),
-            ("book.mortality.female", Some("female")),
-            ("book.mortality", None),
-        ] {
-            if at(job, key).is_some_and(|value| value.is_str() || value.get("file").is_some()) {
-                self.replace(job, key, |source, _| mortality::read(source, sex))?;
+        for tables in ["book.mortality", "book.mortality_improvement.scale"] {
+            for sex in [Some("male"), Some("female"), None] {
+                let key = sex.map_or(tables.into(), |sex| format!("{tables}.{sex}"));
+                if at(job, &key).is_some_and(|value| value.is_str() || value.get("file").is_some())
+                {
+                    self.replace(job, &key, |source, _| mortality::read(source, sex))?;
+                }
             }
+        }
+        for key in ["book.lapse.rates", "book.surrender_charges"] {
+            self.replace(job, key, |source, _| number_rows::read(source))?;
+        }
+        for (name, product) in
+            job.get_mut("products").and_then(Value::as_table_mut).into_iter().flatten()
+        {
+            product.as_table_mut().map_or(Ok(()), |product| self.read_product(name, product))?;
         }
         let by = at(job, "measures.by").and_then(|by| by.as_str().map(String::from));
         let mut without_policies = job.clone();
@@ -54,8 +62,9 @@ impl NamedFiles<'_> {
             if let Book::Annuities(book) =
                 Book::of_table(&without_policies).map_err(self.explain)?
             {
+                let explain = self.explain;
                 self.replace(job, "book.policies", |source, chunks| {
-                    policies::read(source, book, by.as_deref(), chunks)
+                    policies::read(source, book, by.as_deref(), explain, chunks)
                 })?;
             }
         }
@@ -82,9 +91,17 @@ impl NamedFiles<'_> {
         key: &str,
         read: impl FnOnce(&mut Source, &mut Chunks) -> Result<Value, ReadError>,
     ) -> Result<(), ReadError> {
-        if let Some(place) = at(job, key)
-            && let Some(mut source) = Source::of(self.job_file, key, place, self.notify)
-        {
+        at(job, key).map_or(Ok(()), |place| self.replace_at(place, key, read))
+    }
+
+    /// Does nothing if the value at `place` names no file.
+    pub(super) fn replace_at(
+        &mut self,
+        place: &mut Value,
+        key: &str,
+        read: impl FnOnce(&mut Source, &mut Chunks) -> Result<Value, ReadError>,
+    ) -> Result<(), ReadError> {
+        if let Some(mut source) = Source::of(self.job_file, key, place, self.notify) {
             *place = read(&mut source, &mut self.chunks)?;
             self.files.append(&mut source.files);
         }

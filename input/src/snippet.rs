@@ -2,22 +2,54 @@
 
 use std::{ops::Range, path::Path};
 
-use tailnest_job::{JobError, KeyPath, Step};
+use tailnest_common::text::printable;
+use tailnest_job::{JobError, KeyPath, Quotation, Step};
 use toml::de::{DeTable, DeValue};
 
 /// A longer line is named and not shown.
 const LONGEST_LINE: usize = 400;
 
 pub fn render(file: &Path, text: &str, error: &JobError) -> String {
-    let file = file.display();
-    let Some(span) = error.span.clone().or_else(|| locate(text, &error.path).0) else {
-        return format!("{file}: {error}");
-    };
+    match error.span.clone().or_else(|| locate(text, &error.path).0) {
+        Some(span) => {
+            under_its_line(text, span, |number| format!("{}:{number}: {error}", file.display()))
+        }
+        None => format!("{}: {error}", file.display()),
+    }
+}
+
+/// A fault in rules. They stand in the job, or in a `file` of their own, or else come from elsewhere.
+pub fn render_rules(
+    job_file: &Path,
+    job: &str,
+    file: Option<&str>,
+    error: &JobError,
+    rules: &Quotation,
+) -> String {
+    let in_job = locate(job, &error.path)
+        .0
+        .and_then(|value| Some(value.start + job[value].rfind(&rules.text)?));
+    let Range { start, end } = rules.span;
+    match (file, in_job) {
+        (Some(file), _) => under_its_line(&rules.text, start..end, |number| {
+            format!("{}:{number}: {error}", printable(file))
+        }),
+        (_, Some(first)) => under_its_line(job, first + start..first + end, |number| {
+            format!("{}:{number}: {error}", job_file.display())
+        }),
+        _ => {
+            under_its_line(&rules.text, start..end, |_| format!("{}: {error}", job_file.display()))
+        }
+    }
+}
+
+/// `heading` is given the line's number.
+fn under_its_line(text: &str, span: Range<usize>, heading: impl Fn(usize) -> String) -> String {
     let start = text.floor_char_boundary(span.start);
     let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
     let line_end = text[start..].find('\n').map_or(text.len(), |newline| start + newline);
     let number = text[..start].matches('\n').count() + 1;
-    let heading = format!("{file}:{number}: {error}");
+    let heading = heading(number);
     let line = &text[line_start..line_end];
     if line.len() > LONGEST_LINE
         || line.contains(|character: char| character.is_control() && character != '\t')

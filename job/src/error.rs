@@ -12,15 +12,32 @@ pub struct JobError {
     pub path: KeyPath,
     /// The bytes at fault, for an error of syntax.
     pub span: Option<Range<usize>>,
+    /// The place of the fault within the key's text, if that holds rules.
+    pub quotation: Option<Box<Quotation>>,
     /// What is wrong, with the key and the value.
     pub problem: String,
     /// What to change.
     pub cure: String,
 }
 
+/// A place in some text.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Quotation {
+    /// The whole text.
+    pub text: String,
+    /// The bytes at fault.
+    pub span: Range<usize>,
+}
+
 impl JobError {
     pub(crate) fn whole(problem: impl Into<String>, cure: impl Into<String>) -> Self {
-        Self { path: KeyPath::default(), span: None, problem: problem.into(), cure: cure.into() }
+        Self {
+            path: KeyPath::default(),
+            span: None,
+            quotation: None,
+            problem: problem.into(),
+            cure: cure.into(),
+        }
     }
 }
 

@@ -41,6 +41,12 @@ impl<'a> Field<'a> {
         JobError { path: self.path.clone(), ..JobError::whole(problem, cure) }
     }
 
+    /// The same for a long list, which is not quoted.
+    pub fn refuse_whole(&self, problem: impl AsRef<str>, cure: impl Into<String>) -> JobError {
+        let problem = format!("`{}` {}", self.path, problem.as_ref());
+        JobError { path: self.path.clone(), ..JobError::whole(problem, cure) }
+    }
+
     pub fn table(&self) -> Result<Fields<'a>, JobError> {
         match self.value {
             Value::Table(table) => Ok(Fields { table, path: self.path.clone() }),
@@ -219,6 +225,11 @@ impl<'a> Fields<'a> {
             return Err(self.missing(tag, &words.join(" or ")));
         };
         field.choice(&kinds.iter().map(|kind| (kind.word, *kind)).collect::<Vec<_>>())
+    }
+
+    /// Each key with its value.
+    pub fn entries(&self) -> Vec<(&'a str, Field<'a>)> {
+        self.table.keys().filter_map(|key| Some((key.as_str(), self.optional(key)?))).collect()
     }
 
     pub fn optional(&self, key: &str) -> Option<Field<'a>> {

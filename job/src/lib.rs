@@ -20,13 +20,14 @@ pub mod limits;
 mod measures;
 mod method;
 pub mod product;
+pub mod rules;
 mod schema;
 mod time;
 
 pub use book::{
-    Annuities, Book, CashFlow, Checked, DynamicLapse, External, Guarantee, Hedge, InnerPaths,
-    Lapse, LifeFund, MODEL_POINTS, Mortality, MortalityTable, OptionType, Options, Policy,
-    Position, Rules, Summary, policy_keys,
+    Annuities, AnyPolicy, Book, CashFlow, Checked, DynamicLapse, Expenses, External, Guarantee,
+    Hedge, Improvement, InnerPaths, Lapse, Life, LifeFund, MODEL_POINTS, Mortality, MortalityTable,
+    OptionType, Options, Policy, Position, Rules, Summary, is_common_key, policy_keys,
 };
 pub use capabilities::{Capabilities, Factors, Population, TestedPrice, ValueToday};
 pub use cost::{Cost, ROW};
@@ -34,7 +35,7 @@ pub use economy::{
     Asset, CASH_COLUMN, Curve, Economy, HullWhite, Market, OptionPrices, SHORT_RATE_COLUMN,
     StoredScenarios, Volatility, garch, hybrid, libor, lognormal, regime_switching,
 };
-pub use error::{JobError, KeyPath, Step};
+pub use error::{JobError, KeyPath, Quotation, Step};
 use fields::Field;
 use keys::Number;
 pub use measures::Measures;
@@ -57,6 +58,8 @@ keys!(JobKeys {
     seed: Option<Number>,
     /// How markets move
     economy: Option<EconomyTable>,
+    /// Products of your own, by name
+    products: Option<std::collections::BTreeMap<String, rules::ProductKeys>>,
     /// What is held
     book: BookTable,
     /// How to spend the work

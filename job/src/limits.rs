@@ -28,3 +28,23 @@ pub const BUDGET: u64 = 10_000_000_000_000;
 pub const FIRST_STAGE: u64 = 10_000;
 /// Samples in that stage, all of which the coordinator holds.
 pub const FIRST_STAGE_SAMPLES: u64 = 200_000_000;
+/// Products in rules.
+pub const PRODUCTS: usize = 100;
+/// The size of one product's rules.
+pub const RULE_BYTES: usize = 65_536;
+/// Brackets, signs and `if`s inside each other.
+pub const RULE_NESTING: usize = 32;
+/// The inputs, states and labels of one product.
+pub const RULE_NAMES: usize = 200;
+/// Its blocks. A date has a bit for each, and for the one that grows the fund.
+pub const RULE_BLOCKS: usize = 63;
+/// Its operations.
+pub const RULE_OPERATIONS: usize = 4000;
+/// The rows of one of its tables.
+pub const TABLE_ROWS: usize = 20_000;
+/// The time between a block's dates, in years: an hour.
+pub const SHORTEST_PERIOD: f64 = 1.0 / 8760.0;
+/// The distinct dates of a book of options, times its economy's assets. Every path holds so many prices.
+pub const DATED_PRICES: usize = 50_000;
+/// The dates of all its positions in rules, one for each block that runs.
+pub const POSITION_DATES: f64 = 4e6;

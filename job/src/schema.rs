@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 
 use crate::{
     JobKeys,
-    book::{self, PolicyKeys},
+    book::{self, ContractKeys, PolicyKeys, PositionKeys},
     economy,
     keys::{Keys, Kind},
     method, product,
@@ -47,10 +47,27 @@ composed! {
     EconomyTable = |generator| one_of("model", economy::MODELS, None, generator);
     BookTable = |generator| one_of("kind", book::KINDS, None, generator);
     MethodTable = |generator| one_of("name", method::KINDS, Some(method::DEFAULT), generator);
-    PolicyTable = |generator| {
+    PolicyTable = |generator: &mut SchemaGenerator| {
         let of_products = product::KINDS.iter().flat_map(|kind| kind.keys);
-        table_of([&PolicyKeys::KEYS].into_iter().chain(of_products), generator)
+        let built_in = table_of([&PolicyKeys::KEYS].into_iter().chain(of_products), generator);
+        let in_rules = table_of([&PolicyKeys::KEYS], generator);
+        either_product("product", product::names().collect(), built_in, in_rules)
     };
+    PositionTable = |generator: &mut SchemaGenerator| {
+        let [built_in, in_rules] = [PositionKeys::KEYS, ContractKeys::KEYS].map(|keys| table_of([&keys], generator));
+        either_product("type", vec!["call", "put"], built_in, in_rules)
+    };
+}
+
+/// A holding of a product in rules may have any name under `tag` but those `built_in`, and any inputs.
+fn either_product(tag: &str, names: Vec<&str>, built_in: Schema, in_rules: Schema) -> Schema {
+    let mut in_rules = in_rules.to_value();
+    in_rules["properties"][tag] = json!({ "type": "string", "not": { "enum": names } });
+    in_rules["additionalProperties"] = json!({ "type": ["number", "string", "boolean"] });
+    if let Some(required) = in_rules["required"].as_array_mut() {
+        required.retain(|key| key != "guarantee");
+    }
+    json_schema!({ "oneOf": [built_in, in_rules] })
 }
 
 /// A table of one of some kinds. The `tag` may be left out for the `default` kind.

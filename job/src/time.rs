@@ -1,8 +1,22 @@
-//! Times as users write them: `"1w"`, `"3m"`, `"20y"`, or a number of years.
+//! Times as users write them: `"10d"`, `"1w"`, `"3m"`, `"20y"`, or a number of years.
 
 use toml::Value;
 
 use crate::{JobError, fields::Field, limits};
+
+/// Days count as Actual/365 does. Business days count as the markets usually do.
+const DAYS: f64 = 365.0;
+const BUSINESS_DAYS: f64 = 252.0;
+const WEEKS: f64 = 52.0;
+const MONTHS: f64 = 12.0;
+
+/// A date without the rounding of the way to it, so that twelve months and a year are one date.
+pub fn snapped(years: f64) -> f64 {
+    const NANOS: f64 = 1e9;
+    let nearest = |per_year: f64| (years * per_year).round() / per_year;
+    let mut whole = [MONTHS, WEEKS, DAYS, BUSINESS_DAYS].into_iter().map(nearest);
+    whole.find(|date| (date - years).abs() * NANOS < 1.0).unwrap_or(nearest(NANOS))
+}
 
 /// The number of months in `years`, if it is whole.
 pub fn whole_months(years: f64) -> Option<usize> {
@@ -30,9 +44,8 @@ impl Field<'_> {
                     "give a time above zero and at most {most} years; a bare number counts years"
                 ),
             )),
-            None => {
-                Err(self.refuse("is not a time", r#"write "1w", "3m", "20y" or a number of years"#))
-            }
+            None => Err(self
+                .refuse("is not a time", r#"write "10d", "1w", "3m", "20y" or a number of years"#)),
         }
     }
 
@@ -52,8 +65,10 @@ pub fn parse_years(text: &str) -> Option<f64> {
     let text = text.trim().to_ascii_lowercase();
     let number = text.trim_end_matches(|character: char| character.is_ascii_alphabetic());
     let per_year = match &text[number.len()..] {
-        "w" | "week" | "weeks" => 52.0,
-        "m" | "month" | "months" => 12.0,
+        "d" | "day" | "days" => DAYS,
+        "bd" => BUSINESS_DAYS,
+        "w" | "week" | "weeks" => WEEKS,
+        "m" | "month" | "months" => MONTHS,
         "" | "y" | "year" | "years" => 1.0,
         _ => return None,
     };
@@ -69,7 +84,8 @@ mod tests {
         assert_eq!(parse_years("1w"), Some(1.0 / 52.0));
         assert_eq!(parse_years("3M"), Some(0.25));
         assert_eq!(parse_years(" 1.5 years"), Some(1.5));
-        assert_eq!(["1d", "y", "", "nan", "1,5y"].map(parse_years), [None; 5]);
+        assert_eq!(["73d", "63bd"].map(parse_years), [Some(0.2), Some(0.25)]);
+        assert_eq!(["1h", "y", "", "nan", "1,5y"].map(parse_years), [None; 5]);
     }
 
     #[test]

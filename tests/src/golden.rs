@@ -52,6 +52,15 @@ const BOOKS: &[(&str, &str)] = &[
         "hybrid hedged to a horizon",
         "mixed-policies-capital.toml FEW_POLICIES --set book.horizon=2m --set book.hedge=delta",
     ),
+    (
+        "policies in rules",
+        "own-product.toml --set book.policies.0.term=2y --set book.policies.1.term=2y",
+    ),
+    (
+        "hedged with expenses",
+        "mixed-policies-hedged.toml SHORT_TERMS --set book.expenses.per_policy=5",
+    ),
+    ("options in rules", "five-calls.toml --set book.positions.0.type=asian-call"),
 ];
 
 /// What the capitals in those arguments stand for.

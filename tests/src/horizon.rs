@@ -109,3 +109,11 @@ fn the_parts_of_an_explained_loss_add_up_to_it() {
         .unwrap();
     assert!((number(&explained["loss"]) - loss).abs() < 1.0, "{explained} {loss}");
 }
+
+/// A put's loss is bounded, though the polynomial that ranks its scenarios is not.
+#[test]
+fn a_regressions_own_tail_is_not_taken_for_that_of_the_losses() {
+    let study =
+        Sandbox::new().json("study guarantee-capital.toml --set method.budget=1e5 --repeat 20");
+    assert!(study["warning_counts"]["heavy-tail"].is_null(), "{study}");
+}

@@ -119,11 +119,12 @@ fn a_book_that_is_cut_into_parts_has_the_same_bits_anywhere_and_the_same_losses_
     assert_eq!(here, cluster.json(&format!("submit {job} --wait --shard-size 1")));
 }
 
+/// The size of a rehearsal follows the machine's speed, so this has a book whose widths scale at any size.
 #[test]
 fn check_foresees_the_work_that_a_precision_takes() {
     let sandbox = Sandbox::new();
-    let job = "guarantee-capital.toml --set method.precision=0.05";
-    let foreseen = number(&sandbox.json(&format!("check {job}"))["expected_work"]["inner_paths"]);
-    let ratio = foreseen / number(&sandbox.json(&format!("run {job}"))["work"]["inner_paths"]);
-    assert!((1.0 / 3.0..3.0).contains(&ratio), "{ratio}");
+    let job = "unhedged-put.toml --set method={precision=0.1}";
+    let foreseen = number(&sandbox.json(&format!("check {job}"))["expected_work"]["outer"]);
+    let ratio = foreseen / number(&sandbox.json(&format!("run {job}"))["work"]["outer"]);
+    assert!(foreseen > 1e6 && (1.0 / 3.0..3.0).contains(&ratio), "{foreseen} {ratio}");
 }

@@ -20,6 +20,7 @@ mod policies;
 mod protocol;
 mod queue;
 mod report;
+mod rules;
 mod same_bits;
 mod scenario_files;
 mod scenario_rates;

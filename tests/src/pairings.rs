@@ -57,6 +57,8 @@ fn books() -> Vec<(&'static str, String)> {
         ("hedged run-off", format!("{policies}\nhedge = 'delta'")),
         ("horizon", format!("{policies}\nhorizon = '6m'")),
         ("hedged to a horizon", format!("{policies}\nhorizon = '6m'\nhedge = 'delta'")),
+        ("options in rules", format!("kind = 'options'\nhorizon = '6m'\npositions = [{{ {} }}]", put.replace("'put'", "'asian-put'"))),
+        ("hedged rules", format!("{}\nhorizon = '3m'\nhedge = 'delta'", policies.replace("'gmmb'", "'gmdb-gmmb'"))),
         ("life fund", "kind = 'life-fund'\nterm = 5\nassets = 110\nsavings = 100\nallocation = { equity = 0.2 }".into()),
         ("external", "kind = 'external'\nmodel = 'toy'".into()),
         ("external with values", "kind = 'external'\nmodel = 'toy'\nvalue_today = true\nparameters = { gives = 'values' }".into()),
@@ -75,7 +77,9 @@ const METHODS: [(&str, &str); 5] = [
 fn refusal(economy: &str, book: &str, method: &str) -> Option<&'static str> {
     match (economy, book.starts_with("external")) {
         ("none", false) => Some("`economy` is missing"),
-        ("none", true) => (book == "external" && method == "valuation").then_some("value today"),
+        ("none", true) => {
+            (book == "external" && method == "valuation").then_some("needs paths from today")
+        }
         (_, true) => Some("has no use with an external model"),
         _ if (economy == "Libor") != (book == "life fund") => Some("go only with each other"),
         _ => None,

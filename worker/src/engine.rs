@@ -66,7 +66,7 @@ impl Engine {
         let tests = &job.model.martingale_tests;
         let model: Box<dyn Model> = match &job.book {
             Book::Options(book) => {
-                Box::new(Portfolio::of_options(book, &inputs, vectors).tested_by(tests))
+                Box::new(Portfolio::of_options(book, &inputs, vectors)?.tested_by(tests))
             }
             Book::Annuities(book) => Box::new(
                 Portfolio::of_annuities(book, job.model.is_nested, &inputs, vectors)?
@@ -117,7 +117,15 @@ impl Engine {
                 _ => self.sample(&group, &layout, shard),
             }
         });
-        tables.try_reduce(Table::default, |earlier, later| Ok(earlier.followed_by(later)))
+        let table =
+            tables.try_reduce(Table::default, |earlier, later| Ok(earlier.followed_by(later)))?;
+        // A fault in a lane that nobody asked for must not fail the job, or shard sizes would matter.
+        match self.model.fault() {
+            Some(fault) if !table.numbers().all(f64::is_finite) => {
+                Err(ComputeError::Rules(fault.into()))
+            }
+            _ => Ok(table),
+        }
     }
 
     /// Makes running and later calls to [`Self::compute`] give up within a block of paths.

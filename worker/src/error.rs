@@ -19,6 +19,9 @@ pub enum ComputeError {
         /// What it did.
         problem: String,
     },
+    /// A product's rules gave a number that is not finite.
+    #[error("{0}")]
+    Rules(String),
     /// The shard asks the model for something that it does not have.
     #[error("this book cannot {0}")]
     Unsupported(&'static str),

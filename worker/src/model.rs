@@ -33,6 +33,11 @@ pub trait Model: Send + Sync {
         Err(ComputeError::Unsupported("give paths of prices"))
     }
 
+    /// Why it has given a number that is not finite, if it knows.
+    fn fault(&self) -> Option<&str> {
+        None
+    }
+
     /// What happens in the scenario of the group's only piece, on that piece's inner paths.
     fn explain(&self, group: &Group) -> Result<Explanation, ComputeError>;
 }
@@ -184,5 +189,5 @@ pub struct Explanation {
     /// Named series that describe the scenario.
     pub path: Vec<(String, Vec<f64>)>,
     /// Named series of amounts. They add up to the loss, but for any value today that it counts.
-    pub losses: Vec<(&'static str, Vec<f64>)>,
+    pub losses: Vec<(String, Vec<f64>)>,
 }

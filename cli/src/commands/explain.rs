@@ -56,13 +56,13 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     {
         let mut amounts = vec![0.0; flows.len()];
         amounts[0] = job.model.value_today.sign() * value_today(args)?;
-        losses.push(("less value today", amounts));
+        let is_added = job.model.value_today == ValueToday::Added;
+        losses.push((if is_added { "value today" } else { "less value today" }.into(), amounts));
     }
     let total =
         (!losses.is_empty()).then(|| losses.iter().flat_map(|(_, flows)| flows).sum::<f64>());
     let path = path.into_iter().map(|(name, values)| Column { name, kind: "path", values });
-    let losses =
-        losses.into_iter().map(|(name, values)| Column { name: name.into(), kind: "loss", values });
+    let losses = losses.into_iter().map(|(name, values)| Column { name, kind: "loss", values });
     let columns: Vec<Column> = path.chain(losses).collect();
     if args.json {
         let column =

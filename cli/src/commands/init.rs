@@ -4,9 +4,11 @@ use std::{
     fs::File,
     io::{ErrorKind, Write},
     path::PathBuf,
+    sync::LazyLock,
 };
 
 use clap::builder::PossibleValuesParser;
+use tailnest_job::rules::library;
 
 use crate::{failure::Failure, terminal};
 
@@ -35,6 +37,7 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "guarantee-capital",
     "put-hull-white",
     "put-heston",
+    "own-product",
 ];
 
 /// The tables that examples name.
@@ -45,16 +48,41 @@ const TABLES: &[(&str, &str)] = &[
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The example to start from
-    #[arg(default_value = EXAMPLES[0].0, value_parser = PossibleValuesParser::new(EXAMPLES.iter().map(|(name, _)| name)))]
+    /// The example to start from, or a product of the library, whose rules are then in the job
+    #[arg(default_value = EXAMPLES[0].0, value_parser = PossibleValuesParser::new(names()))]
     example: String,
     /// The file to write, or - for standard output [default: EXAMPLE.toml]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
 }
 
+fn names() -> Vec<&'static str> {
+    static LIBRARY: LazyLock<Vec<String>> =
+        LazyLock::new(|| library::products().map(|product| product.name).collect());
+    EXAMPLES.iter().map(|(name, _)| *name).chain(LIBRARY.iter().map(String::as_str)).collect()
+}
+
+/// A job that holds a copy of one of the library's products, to be changed.
+fn job_with(product: &library::Product) -> String {
+    let template = match product.suits(false) {
+        true => include_str!("init/position.toml"),
+        false => include_str!("init/policy.toml"),
+    };
+    template
+        .replace("NAME", &product.name)
+        .replace("KEYS", product.example)
+        .replace("RULES\n", &product.text)
+}
+
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let text = EXAMPLES.iter().find(|(name, _)| *name == args.example).map_or("", |(_, text)| text);
+    let text = &match library::products().find(|product| product.name == args.example) {
+        Some(product) => job_with(&product),
+        None => EXAMPLES
+            .iter()
+            .find(|(name, _)| *name == args.example)
+            .map_or("", |(_, text)| text)
+            .into(),
+    };
     let path = args.out.clone().unwrap_or_else(|| format!("{}.toml", args.example).into());
     if path.as_os_str() == "-" {
         return terminal::print(text);

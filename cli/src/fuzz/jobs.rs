@@ -9,10 +9,13 @@ use std::{
     },
 };
 
-use tailnest_common::level::Level;
+use tailnest_common::{
+    level::Level,
+    shard::{Draws, Shard, Span, Task},
+};
 use tailnest_coordinator::{Dispatcher, Run};
 use tailnest_job::{Job, parse_years};
-use tailnest_worker::{Vectors, Worker};
+use tailnest_worker::{ComputeError, Engine, Vectors, Worker};
 
 use super::parsed;
 use crate::{commands::JobArgs, local::LocalCluster, terminal};
@@ -46,6 +49,35 @@ pub fn job(bytes: &[u8]) {
     if job.method.outer() <= 2000 && job.cost().of(job.method.outer().into(), paths) < 2e6 {
         run(&job, &CLUSTER.dispatcher);
     }
+}
+
+/// Rules in a hedged book, or at a horizon. Those that are taken must give numbers or name their fault.
+pub fn rules(bytes: &[u8]) {
+    let policy = "kind = 'annuities'\nlapse = { monthly_rate = 0.01, dynamic = true }
+        policies = [{ product = 'own', fund = 9, guarantee = 9, term = '3m', age = 60 }]";
+    let books = [
+        &format!("hedge = 'delta'\n{policy}"),
+        &format!("horizon = '1m'\n{policy}"),
+        "kind = 'options'\nhorizon = '1w'\npositions = [{ type = 'own', maturity = '1m' }]",
+    ];
+    let (book, bytes) = super::choose(&books, bytes);
+    let text = format!(
+        "[economy]\nmodel = 'hybrid'\nrate = 0.02\nassets = [{{ name = 'a', spot = 9, volatility = 0.2 }}]
+        rates = {{ model = 'hull-white', reversion = 0.1, volatility = 0.01 }}
+        [products.own]\nrules = {}\ntables.t = [1, 2]\n[book]\n{book}\n[method]\nname = 'standard'\nouter = 1\ninner = 2",
+        toml::Value::from(&*String::from_utf8_lossy(bytes))
+    );
+    let Ok(job) = Job::parse(&text) else { return };
+    let engine =
+        Engine::new(&job, Vectors::widest()).expect("a worker takes what the submitter took");
+    for (task, paths) in
+        [(Task::Moments, 2), (Task::Formula, 0)].into_iter().filter(|_| job.cost().path < 1e3)
+    {
+        let spans = vec![Span { first_scenario: 0, scenarios: 1, first_path: 0, paths }];
+        let computed = engine.compute(&Shard::new(task, Draws::default(), spans));
+        assert!(matches!(computed, Ok(_) | Err(ComputeError::Rules(_))));
+    }
+    engine.explain(0, 2).expect("a scenario can be replayed");
 }
 
 /// A job may fail. If it does not, its result must be one that can be written, read and shown.

@@ -13,6 +13,7 @@ const TARGETS: &[(&str, Target)] = &[
     ("policies", files::policies),
     ("words", jobs::words),
     ("job", jobs::job),
+    ("rules", jobs::rules),
     ("lease", wire::lease),
     ("result", wire::result),
 ];
@@ -46,5 +47,24 @@ fn no_kept_input_breaks_its_target() {
         let files: Vec<_> = std::fs::read_dir(folder).unwrap().collect();
         assert!(!files.is_empty());
         files.into_iter().for_each(|file| target(&std::fs::read(file.unwrap().path()).unwrap()));
+    }
+}
+
+/// Splices pieces of sound rules together, which gets past the parser far more often than random bytes do.
+#[test]
+fn no_splice_of_rules_breaks_their_target() {
+    let folder =
+        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fuzz/rules")).unwrap();
+    let mut texts: Vec<_> =
+        folder.map(|file| std::fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+    texts.sort();
+    let words: Vec<&str> =
+        texts.iter().flat_map(|text| text.split_inclusive([' ', '\n', '('])).collect();
+    for round in 0..1200_usize {
+        let mut own: Vec<&str> =
+            texts[round % texts.len()].split_inclusive([' ', '\n', '(']).collect();
+        let place = 1 + round * 7919 % (own.len() - 1);
+        own[place] = words[round * 104_729 % words.len()];
+        jobs::rules(own.concat().as_bytes());
     }
 }

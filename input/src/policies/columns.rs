@@ -1,12 +1,15 @@
 //! The columns of a policy file, each read as the kind of value that its key needs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tailnest_common::text::{grouped, shorten};
-use tailnest_job::{Annuities, policy_keys, product};
+use tailnest_job::{Annuities, policy_keys, product, rules::Rules};
 use toml::{Table as Settings, Value};
 
-use super::Mapping;
+use super::{
+    Mapping, is_taken_by,
+    places::{note_unused, place_by_name, places},
+};
 use crate::{
     Notify,
     dates::{Date, read_dates},
@@ -28,37 +31,52 @@ pub const DERIVED_KEYS: &[&str] = &[
 ];
 
 const WORDS: &[&str] = &["product", "asset", "sex", "segment", "guarantee_type"];
-const TIMES: &[&str] = &["term", "duration", "ratchet_every", "policy_term"];
+const TIMES: &[&str] = &["term", "duration", "ratchet_every", "policy_term", "premium_term"];
 
 fn is_time(key: &str) -> bool {
     TIMES.contains(&key) || product::is_time(key)
 }
 
-pub struct Columns {
+pub struct Columns<'a> {
     records: Vec<Record>,
+    /// Each row's product, if it is in rules.
+    rules: Vec<Option<&'a Rules>>,
     /// For each key, its value in each row. Dates are in months. An asset's fund has the key `funds.NAME`.
     values: BTreeMap<String, Vec<Option<Value>>>,
     /// For each key, the names of its columns.
     origins: BTreeMap<String, String>,
 }
 
-impl Columns {
+impl<'a> Columns<'a> {
     pub fn gather(
         table: &mut Table,
         mapping: &Mapping,
-        book: &Annuities,
+        book: &'a Annuities,
         notify: Notify,
     ) -> Result<Self, TableError> {
-        let places = places(table, mapping, book, notify)?;
+        let (mut places, records) = (places(table, mapping, book)?, read_records(table)?);
+        let rules = rules_of_rows(&records, places.get("product"), mapping, book);
+        let held = BTreeMap::from_iter(rules.iter().flatten().map(|rules| (&rules.name, *rules)));
+        let inputs = BTreeSet::from_iter(
+            held.values().flat_map(|rules| &rules.inputs).map(|input| input.name.as_str()),
+        );
+        for key in inputs.iter().filter(|key| !policy_keys().contains(key)) {
+            place_by_name(key, table, &mut places)?;
+        }
+        note_unused(table, &places, notify);
         let origins = places
             .iter()
             .map(|(key, places)| (key.clone(), table.list(places.iter().copied())))
             .collect();
-        let mut columns = Self { records: read_records(table)?, values: BTreeMap::new(), origins };
-        let (dated, others): (Vec<_>, Vec<_>) =
-            places.iter().partition(|(key, _)| key.ends_with("_date"));
+        let mut columns = Self { records, rules, values: BTreeMap::new(), origins };
+        let (dated, others): (Vec<_>, Vec<_>) = places
+            .iter()
+            .partition(|(key, _)| key.ends_with("_date") && DERIVED_KEYS.contains(&key.as_str()));
         for (key, places) in others {
-            let values = match WORDS.contains(&key.as_str()) {
+            let is_input = inputs.contains(key.as_str());
+            let values = match WORDS.contains(&key.as_str())
+                || (is_input && mapping.codes.contains_key(key))
+            {
                 true => columns
                     .records
                     .iter()
@@ -68,7 +86,7 @@ impl Columns {
                             .map(Value::from)
                     })
                     .collect(),
-                false => columns.numbers(table, key, places, notify)?,
+                false => columns.numbers(table, key, is_input || is_time(key), places, notify)?,
             };
             columns.values.insert(key.clone(), values);
         }
@@ -116,14 +134,41 @@ impl Columns {
                 .iter_mut()
                 .for_each(|cell| _ = cell.get_or_insert_with(|| value.clone()));
         }
+        held.values().for_each(|rules| columns.note_what_is_passed_over(rules, notify));
         Ok(columns)
     }
 
-    /// The sums of some columns. A time may also be written like `10y`.
+    /// Tells of the values that a product's rules do not take, and of blanks that get their defaults.
+    fn note_what_is_passed_over(&self, rules: &Rules, notify: Notify) {
+        let name = shorten(&rules.name);
+        for (key, values) in &self.values {
+            let mut own = values
+                .iter()
+                .zip(&self.rules)
+                .filter(|(_, own)| own.is_some_and(|own| std::ptr::eq(own, rules)))
+                .map(|(value, _)| value);
+            let has_default =
+                rules.inputs.iter().any(|input| input.name == *key && input.default.is_some());
+            let is_general = DERIVED_KEYS.contains(&key.as_str()) || key.starts_with("funds.");
+            if has_default && own.any(Option::is_none) {
+                notify(&format!("a blank `{key}` gets the default of the rules of `{name}`"));
+            } else if !is_general
+                && !is_taken_by(rules, key)
+                && own.flatten().any(|value| value.as_float() != Some(0.0))
+            {
+                notify(&format!(
+                    "`{key}` does nothing to policies of `{name}`, whose rules have no `input {key}`"
+                ));
+            }
+        }
+    }
+
+    /// The sums of some columns. If it `may_be_text`, such as `10y`, the job reads that.
     fn numbers(
         &self,
         table: &Table,
         key: &str,
+        may_be_text: bool,
         places: &[usize],
         notify: Notify,
     ) -> Result<Vec<Option<Value>>, TableError> {
@@ -135,7 +180,7 @@ impl Columns {
             {
                 match numbers.push(record, place)? {
                     Some(_) => rows.push(index),
-                    None if is_time(key) && places.len() == 1 => {
+                    None if may_be_text && places.len() == 1 => {
                         sums[index] = Some(record.cell(place).into())
                     }
                     None => return Err(table.not_a_number(record, place)),
@@ -145,10 +190,18 @@ impl Columns {
             let is_optional = key.starts_with("funds.")
                 || is_time(key)
                 || product::own_keys().any(|own| own == key)
-                || key == "roll_up"
+                || ["roll_up", "regular_premium"].contains(&key)
                 || rows.is_empty();
-            if let Some(blank) =
-                self.records.iter().find(|record| !is_optional && record.cell(place).is_empty())
+            // Rules say for themselves what they lack.
+            let is_needed = |rules: Option<&Rules>| match rules {
+                Some(_) => ["count", "mortality_multiplier"].contains(&key),
+                None => policy_keys().contains(&key) || DERIVED_KEYS.contains(&key),
+            };
+            let is_wrong = |(record, rules): &(&Record, &Option<&Rules>)| {
+                record.cell(place).is_empty() && is_needed(**rules)
+            };
+            if let Some((blank, _)) =
+                self.records.iter().zip(&self.rules).find(is_wrong).filter(|_| !is_optional)
             {
                 return Err(table.not_a_number(blank, place));
             }
@@ -241,60 +294,19 @@ impl Columns {
     }
 }
 
-/// For each key, the columns that give it: those that are mapped, or else one of its own name.
-fn places(
-    table: &Table,
+fn rules_of_rows<'a>(
+    records: &[Record],
+    column: Option<&Vec<usize>>,
     mapping: &Mapping,
-    book: &Annuities,
-    notify: Notify,
-) -> Result<BTreeMap<String, Vec<usize>>, TableError> {
-    let find = |names: &Value| {
-        let names = names
-            .as_array()
-            .filter(|names| !names.is_empty())
-            .map_or(std::slice::from_ref(names), Vec::as_slice);
-        names
-            .iter()
-            .map(|name| table.column(&name.as_str().map_or_else(|| name.to_string(), String::from)))
-            .collect::<Result<Vec<_>, _>>()
-    };
-    let mut places = BTreeMap::new();
-    for (key, names) in &mapping.columns {
-        match names.as_table().filter(|_| key == "funds") {
-            Some(funds) => funds.iter().try_for_each(|(asset, names)| {
-                find(names).map(|found| _ = places.insert(format!("funds.{asset}"), found))
-            })?,
-            None => _ = places.insert(key.clone(), find(names)?),
-        }
-    }
-    let is_free = |key: &&&str| !mapping.columns.contains_key(**key) && **key != "funds";
-    let is_superseded = |key: &str| {
-        (mapping.columns.contains_key("funds") && ["fund", "asset"].contains(&key))
-            || (key == "sex" && book.mortality.is_none())
-    };
-    for key in
-        policy_keys().iter().chain(DERIVED_KEYS).filter(is_free).filter(|key| !is_superseded(key))
-    {
-        let own = table
-            .find(key)?
-            .or(table.find(&key.replace('_', "-"))?)
-            .filter(|column| !places.values().flatten().any(|taken| taken == column));
-        places.extend(own.map(|column| ((*key).into(), vec![column])));
-    }
-    if let Some(by) = &mapping.by {
-        let column = table
-            .column(by)
-            .map(|column| vec![column])
-            .or_else(|error| places.get(by).cloned().ok_or(error))?;
-        places.insert("segment".into(), column);
-    }
-    let unused: Vec<usize> = (0..table.names.len())
-        .filter(|column| !places.values().flatten().any(|used| used == column))
-        .collect();
-    if !unused.is_empty() {
-        notify(&format!("these columns of the policies are not used: {}", table.list(unused)));
-    }
-    Ok(places)
+    book: &'a Annuities,
+) -> Vec<Option<&'a Rules>> {
+    let mut known = BTreeMap::new();
+    let cells = records.iter().map(|record| column.map_or("", |column| record.cell(column[0])));
+    cells
+        .map(|cell| {
+            *known.entry(cell).or_insert_with(|| mapping.rules_of(cell, book).map(|rules| &**rules))
+        })
+        .collect()
 }
 
 fn read_records(table: &mut Table) -> Result<Vec<Record>, TableError> {

@@ -41,7 +41,8 @@ pub fn read(
         policy.extend(label.map(|label| ("segment".into(), label)));
         Ok(policy)
     };
-    store(book, count as usize, make, chunks).map_err(|fault| match fault {
+    // Advice on policies that the user did not choose would be noise.
+    store(book, count as usize, make, &|_| {}, chunks).map_err(|fault| match fault {
         Fault::Source(error) => error.in_file("the made-up policies"),
         Fault::Policy(_, error) => {
             source.refuse("made_up", format!("makes a policy that does not fit this job: {error}"))

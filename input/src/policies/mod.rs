@@ -2,18 +2,22 @@
 
 mod columns;
 mod made_up;
+mod places;
 mod store;
 
-use std::collections::BTreeMap;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use clap::ValueEnum;
 use columns::{Columns, DERIVED_KEYS};
 use store::{Fault, store};
 use tailnest_common::{
     inputs::Chunks,
-    text::{shorten, suggest},
+    text::{did_you_mean, shorten, suggest},
 };
-use tailnest_job::{Annuities, policy_keys, product};
+use tailnest_job::{Annuities, JobError, is_common_key, policy_keys, product, rules::Rules};
 use toml::{Table as Settings, Value};
 
 use super::{
@@ -41,38 +45,50 @@ pub fn read(
     source: &mut Source,
     book: Annuities,
     by: Option<&str>,
+    explain: &dyn Fn(JobError) -> ReadError,
     chunks: &mut Chunks,
 ) -> Result<Value, ReadError> {
     if source.has("made_up") {
         return made_up::read(source, book, by, chunks);
     }
-    let mapping = Mapping::read(source, by)?;
+    let mapping = Mapping::read(source, by, &book)?;
     let wanted: Vec<&str> = mapping.columns.values().filter_map(Value::as_str).collect();
     let notify = source.notify;
-    source.read(&wanted, |table| {
+    let stored = source.read(&wanted, |table| {
         let columns = Columns::gather(table, &mapping, &book, notify)?;
         let rows: Vec<u64> = columns.rows().collect();
         let policy = |index: usize| {
             mapping
-                .complete(columns.policy(index)?)
+                .complete(columns.policy(index)?, &book)
                 .map_err(|problem| TableError::at(rows[index], problem))
         };
-        store(book, rows.len(), policy, chunks).map_err(|fault| match fault {
-            Fault::Source(error) => error,
-            Fault::Policy(index, error) => {
-                let key = error.path.to_string();
-                let origin = columns.origin(&key);
-                TableError::at(rows[index], format!("{error}{origin}"))
+        match store(book.clone(), rows.len(), policy, notify, chunks) {
+            Ok(stored) => Ok(Ok(stored)),
+            Err(Fault::Source(error)) => Err(error),
+            // The fault is in the product's rules, and not in the file.
+            Err(Fault::Policy(_, error)) if error.quotation.is_some() => Ok(Err(error)),
+            Err(Fault::Policy(index, error)) => {
+                let origin = columns.origin(&error.path.to_string());
+                Err(TableError::at(rows[index], format!("{error}{origin}")))
             }
-        })
-    })
+        }
+    });
+    stored?.map_err(explain)
+}
+
+/// Whether a policy of a product in rules may have this key.
+fn is_taken_by(rules: &Rules, key: &str) -> bool {
+    is_common_key(key) || rules.has_input(key)
 }
 
 impl Mapping {
-    fn read(source: &mut Source, by: Option<&str>) -> Result<Self, ReadError> {
+    fn read(source: &mut Source, by: Option<&str>, book: &Annuities) -> Result<Self, ReadError> {
+        let inputs =
+            book.products.all().flat_map(|rules| &rules.inputs).map(|input| input.name.as_str());
+        let mut known = [policy_keys(), DERIVED_KEYS].concat();
+        known.extend(BTreeSet::from_iter(inputs.filter(|name| !policy_keys().contains(name))));
         let mut table = |key| match source.take(key).unwrap_or(Value::Table(Settings::new())) {
             Value::Table(table) => {
-                let known = [policy_keys(), DERIVED_KEYS].concat();
                 match table.keys().find(|name| !known.contains(&name.as_str())) {
                     None => Ok(table),
                     Some(unknown) => {
@@ -103,8 +119,8 @@ impl Mapping {
         Ok(Self { columns, codes, defaults, date_format, by: by.map(String::from) })
     }
 
-    /// Translates a row's codes, fills in the defaults, and drops what its product does not use.
-    fn complete(&self, mut policy: Settings) -> Result<Settings, String> {
+    /// Translates a row's codes, and fills in the defaults.
+    fn translate(&self, policy: &mut Settings) {
         for (key, codes) in &self.codes {
             match policy.get(key).and_then(Value::as_str).and_then(|code| codes.get(&fold(code))) {
                 Some(Value::Table(keys)) => policy.extend(keys.clone()),
@@ -113,21 +129,42 @@ impl Mapping {
             }
         }
         for (key, value) in
-            self.defaults.iter().filter(|(key, _)| policy_keys().contains(&key.as_str()))
+            self.defaults.iter().filter(|(key, _)| !DERIVED_KEYS.contains(&key.as_str()))
         {
             policy.entry(key).or_insert_with(|| value.clone());
         }
+    }
+
+    /// The product in rules that a row holds, if it does, from its cell in the column of products.
+    fn rules_of<'a>(&self, cell: &str, book: &'a Annuities) -> Option<&'a Arc<Rules>> {
+        let mut policy =
+            Settings::from_iter((!cell.is_empty()).then(|| ("product".into(), cell.into())));
+        self.translate(&mut policy);
+        book.products.named(policy.get("product")?.as_str()?)
+    }
+
+    /// Translates a row, and drops what its product does not use: a table has the same columns for every
+    /// product, and what is in the unused ones means nothing.
+    fn complete(&self, mut policy: Settings, book: &Annuities) -> Result<Settings, String> {
+        self.translate(&mut policy);
+        let written = policy.get("product").and_then(Value::as_str);
+        if let Some(rules) = written.and_then(|name| book.products.named(name)) {
+            policy.retain(|key, _| is_taken_by(rules, key));
+            return Ok(policy);
+        }
         let word = |key: &str| policy.get(key).and_then(Value::as_str).map(fold);
         let (name, guarantee_type) = (word("product").unwrap_or_default(), word("guarantee_type"));
-        if word("product").is_some() && product::names().all(|known| known != name) {
+        if let Some(written) = written.filter(|_| product::names().all(|known| known != name)) {
+            let mut known: Vec<&str> = product::names().collect();
+            known.extend(book.products.all().map(|rules| rules.name.as_str()));
             return Err(format!(
-                "product `{}` is not one that tailnest models; if it is one of {}, say so under \
-                 `codes.product`, and otherwise take it out of the file",
-                shorten(policy["product"].as_str().unwrap_or(&name)),
-                product::names().collect::<Vec<_>>().join(", ")
+                "product `{}` is not one that tailnest models; {}if it is one of {}, say so under \
+                 `codes.product`, and otherwise write its rules under [products] or take it out of the file",
+                shorten(written),
+                did_you_mean(written, known.iter().copied()),
+                known.iter().map(|name| shorten(name)).collect::<Vec<_>>().join(", ")
             ));
         }
-        // A table has the same columns for every product, and what is in the unused ones means nothing.
         policy.retain(|key, value| match key {
             "roll_up" => guarantee_type
                 .as_deref()
@@ -135,8 +172,12 @@ impl Mapping {
             "ratchet_every" => guarantee_type
                 .as_deref()
                 .map_or(value.as_float() != Some(0.0), |kind| kind == "ratchet"),
-            _ => !product::is_foreign(key, &name),
+            _ => !product::is_foreign(key, &name) && !is_only_an_input(key, book),
         });
         Ok(policy)
     }
+}
+
+fn is_only_an_input(key: &str, book: &Annuities) -> bool {
+    !policy_keys().contains(&key) && book.products.all().any(|rules| rules.has_input(key))
 }

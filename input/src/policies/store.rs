@@ -5,7 +5,7 @@ use tailnest_common::inputs::{CHUNK_BYTES, Chunks};
 use tailnest_job::{Annuities, Checked, JobError};
 use toml::{Table as Settings, Value};
 
-use crate::table::TableError;
+use crate::{Notify, table::TableError};
 
 /// The policies that are checked side by side, before they are counted in order.
 const BATCH: usize = 4096;
@@ -22,6 +22,7 @@ pub fn store(
     mut book: Annuities,
     count: usize,
     make: impl Fn(usize) -> Result<Settings, TableError> + Sync,
+    notify: Notify,
     chunks: &mut Chunks,
 ) -> Result<Value, Fault> {
     let (mut hashes, mut chunk) = (Vec::new(), Vec::new());
@@ -43,6 +44,7 @@ pub fn store(
         }
     }
     hashes.push(chunks.add(chunk));
+    book.advice().iter().for_each(|note| notify(note));
     let summary = Value::try_from(&book.summary).map_err(unwritable)?;
     Ok(Settings::from_iter([("chunks".into(), hashes.into()), ("summary".into(), summary)]).into())
 }

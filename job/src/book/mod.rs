@@ -6,12 +6,14 @@ mod life_fund;
 mod options;
 
 pub use annuities::{
-    Annuities, Checked, DynamicLapse, Guarantee, Hedge, InnerPaths, Lapse, MODEL_POINTS, Mortality,
-    MortalityTable, Policy, Summary, policy_keys,
+    Annuities, AnyPolicy, Checked, DynamicLapse, Expenses, Guarantee, Hedge, Improvement,
+    InnerPaths, Lapse, Life, MODEL_POINTS, Mortality, MortalityTable, Policy, Summary,
+    is_common_key, policy_keys,
 };
 pub(crate) use annuities::{MONTHLY, PolicyKeys, Rate};
 pub use external::External;
 pub use life_fund::{CashFlow, LifeFund, Rules};
+pub(crate) use options::{ContractKeys, PositionKeys};
 pub use options::{OptionType, Options, Position};
 use tailnest_common::shard::Draws;
 
@@ -62,6 +64,10 @@ impl Book {
     pub(crate) fn read(job: &Fields) -> Result<Self, JobError> {
         let economy = job.optional("economy").as_ref().map(Economy::read).transpose()?;
         let fields = job.required("book", "a [book] table")?.table()?;
+        if fields.optional("positions").is_some() {
+            let cure = r#"hold the hedge as a position of `type = "asset"`, or write the product as a policy in a hedged book of annuities"#;
+            fields.forbid(&["hedge"], "is for books of annuities", cure)?;
+        }
         let (kind, by) = (
             fields.kind("kind", KINDS)?.read,
             job.optional("measures").and_then(|measures| measures.table().ok()?.optional("by")),
@@ -70,6 +76,14 @@ impl Book {
             return Err(by.refuse("splits a book of policies, and this is not one", "remove it"));
         }
         let by = by.map(|by| by.name()).transpose()?;
+        if matches!(kind, Kind::External | Kind::LifeFund) {
+            job.forbid(
+                &["products"],
+                "serve only books of options and of annuities",
+                "remove them",
+            )?;
+        }
+        let products = job.optional("products");
         if kind == Kind::External {
             return match job.optional("economy") {
                 Some(economy) => Err(economy.refuse(
@@ -81,9 +95,12 @@ impl Book {
         }
         let economy_fields = job.required("economy", "an [economy] table")?.table()?;
         match (kind, economy.flatten()) {
-            (Kind::Options, Some(economy)) => Options::read(&fields, economy).map(Self::Options),
+            (Kind::Options, Some(economy)) => {
+                Options::read(&fields, economy, products.as_ref()).map(Self::Options)
+            }
             (Kind::Annuities, Some(economy)) => {
-                Annuities::read(&fields, economy, by.as_deref()).map(Self::Annuities)
+                Annuities::read(&fields, economy, products.as_ref(), by.as_deref())
+                    .map(Self::Annuities)
             }
             (Kind::LifeFund, None) => {
                 Ok(Self::LifeFund(Box::new(LifeFund::read(&fields, &economy_fields)?)))
@@ -93,6 +110,11 @@ impl Book {
                 Err(fields.required("kind", "")?.refuse("does not go with this economy", cure))
             }
         }
+    }
+
+    /// What a user may not expect of it.
+    pub fn advice(&self) -> Vec<String> {
+        if let Self::Annuities(book) = self { book.advice() } else { Vec::new() }
     }
 
     /// Its economy, if that is one of assets.
@@ -116,7 +138,7 @@ impl Book {
             Self::Options(book) if book.economy.is_monthly() => {
                 monthly((12.0 * book.horizon).round() as usize)
             }
-            Self::Options(book) => vec![book.horizon],
+            Self::Options(book) => book.dates_to_horizon(),
             Self::Annuities(book) => monthly(book.outer_months()),
             Self::LifeFund(_) | Self::External(_) => Vec::new(),
         }

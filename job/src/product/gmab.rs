@@ -27,6 +27,18 @@ pub struct Gmab {
 impl Benefit for Gmab {
     const KEYS: Keys = GmabKeys::KEYS;
     const TIMES: &[&str] = &["renewal"];
+    const RULES: [&str; 2] = [
+        "input renewal",
+        "if time == renewal or time >= term
+            pay living * max(guarantee - fund, 0) as claims
+            fund = max(fund, guarantee)
+            guarantee = fund
+        end",
+    ];
+
+    fn inputs(self) -> Vec<f64> {
+        vec![self.renewal as f64 / 12.0]
+    }
 
     fn read(policy: &Fields, term: usize) -> Result<Self, JobError> {
         if policy.optional("renewal").is_none() && term > USUAL_RENEWAL {

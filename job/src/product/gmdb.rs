@@ -14,6 +14,7 @@ pub struct Gmdb;
 impl Benefit for Gmdb {
     const KEYS: Keys = NoKeys::KEYS;
     const CLAIMANTS: Claimants = Claimants::Dying;
+    const RULES: [&str; 2] = ["", "pay in_force * deaths * max(guarantee - fund, 0) as claims"];
 
     fn read(_: &Fields, _: usize) -> Result<Self, JobError> {
         Ok(Self)

@@ -13,6 +13,12 @@ pub struct Gmmb;
 
 impl Benefit for Gmmb {
     const KEYS: Keys = NoKeys::KEYS;
+    const RULES: [&str; 2] = [
+        "",
+        "if time >= term
+            pay living * max(guarantee - fund, 0) as claims
+        end",
+    ];
 
     fn read(_: &Fields, _: usize) -> Result<Self, JobError> {
         Ok(Self)

@@ -25,6 +25,16 @@ pub struct Gmwb {
 
 impl Benefit for Gmwb {
     const KEYS: Keys = GmwbKeys::KEYS;
+    const RULES: [&str; 2] = [
+        "input monthly_withdrawal",
+        "left = fund - monthly_withdrawal * guarantee
+        fund = max(0, left)
+        pay living * (fund - left) as claims",
+    ];
+
+    fn inputs(self) -> Vec<f64> {
+        vec![self.withdrawal]
+    }
 
     fn read(policy: &Fields, _: usize) -> Result<Self, JobError> {
         let wanted = "the share of the guarantee that is paid a year";

@@ -32,7 +32,20 @@ macro_rules! products {
             [$($name::TIMES),*].iter().any(|times| times.contains(&key))
         }
 
+        /// Each product's name, and the same product in rules.
+        pub(crate) fn in_rules() -> impl Iterator<Item = (&'static str, String)> {
+            let whole = |[inputs, benefit]: [&str; 2]| format!(include_str!("policy.rules"), inputs = inputs, benefit = benefit);
+            [$((stringify!($module), whole($name::RULES))),*].into_iter()
+        }
+
         impl Product {
+            /// The values of its own inputs to those rules.
+            pub(crate) fn inputs(self) -> Vec<f64> {
+                match self {
+                    $(Self::$name(own) => own.inputs(),)*
+                }
+            }
+
             /// Runs the product's part of a month. Returns what the insurer pays to each claimant.
             #[inline(always)]
             pub fn pay<A: Amount>(self, balances: &mut Balances<A>, month: Month) -> A {
@@ -84,6 +97,14 @@ trait Benefit: Sized {
     /// Those of them that are times.
     const TIMES: &[&str] = &[];
     const CLAIMANTS: Claimants = Claimants::Survivors;
+    /// The same benefit in rules: its inputs, and its part of `policy.rules`. A policy with premiums,
+    /// expenses or surrender charges runs by these.
+    const RULES: [&str; 2];
+
+    /// The values of those inputs.
+    fn inputs(self) -> Vec<f64> {
+        Vec::new()
+    }
 
     /// Reads its keys from a policy that has `term` months to run.
     fn read(policy: &Fields, term: usize) -> Result<Self, JobError>;

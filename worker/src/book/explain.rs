@@ -11,6 +11,9 @@ use crate::{
     simd::LANES,
 };
 
+/// The states of only so many holdings are shown.
+const HOLDINGS_SHOWN: usize = 5;
+
 /// Explains the first of some scenarios, with the inner paths of the group's first piece.
 pub fn explain(scenarios: &Scenarios, markets: Vec<Series>, group: &Group) -> Explanation {
     let first_lane =
@@ -19,6 +22,12 @@ pub fn explain(scenarios: &Scenarios, markets: Vec<Series>, group: &Group) -> Ex
     if scenarios.book.horizon.is_some() {
         path.extend(descriptions(scenarios));
     }
+    let states = scenarios
+        .book
+        .holdings
+        .iter()
+        .map(|holding| holding.product.states(&scenarios.outer.paths));
+    path.extend(states.filter(|states| !states.is_empty()).take(HOLDINGS_SHOWN).flatten());
     let mut losses = cash_flows(scenarios);
     if losses.is_empty() {
         return Explanation { path, losses };
@@ -29,12 +38,12 @@ pub fn explain(scenarios: &Scenarios, markets: Vec<Series>, group: &Group) -> Ex
     }
     let inner = InnerPaths { book: scenarios.book, blocks, policies: group.streams.policies() };
     if let Some(hedging) = &scenarios.book.hedging {
-        losses.push(("hedge", hedge_losses(scenarios, hedging, &inner)));
+        losses.push(("hedge".into(), hedge_losses(scenarios, hedging, &inner)));
     }
     if scenarios.book.horizon.is_some() {
         let mut values = vec![0.0; scenarios.outer.paths.steps()];
         values.push(value_at_horizon(scenarios, &inner));
-        losses.push(("value at horizon", values));
+        losses.push(("value at horizon".into(), values));
     }
     Explanation { path, losses }
 }
@@ -55,17 +64,17 @@ fn descriptions(scenarios: &Scenarios) -> Vec<(String, Vec<f64>)> {
 }
 
 /// The holdings' cash flows, added up by label.
-fn cash_flows(scenarios: &Scenarios) -> Vec<(&'static str, Vec<f64>)> {
-    let (paths, mut totals) = (&scenarios.outer.paths, Vec::<(&str, Vec<f64>)>::new());
+fn cash_flows(scenarios: &Scenarios) -> Vec<(String, Vec<f64>)> {
+    let (paths, mut totals) = (&scenarios.outer.paths, Vec::<(String, Vec<f64>)>::new());
     for (label, amounts) in
         scenarios.book.holdings.iter().flat_map(|holding| holding.product.cash_flows(paths))
     {
         let place = totals.iter().position(|(known, _)| *known == label).unwrap_or(totals.len());
         if place == totals.len() {
-            totals.push((label, vec![0.0; paths.steps() + 1]));
+            totals.push((label.into(), vec![0.0; paths.steps() + 1]));
         }
         for (total, amount) in totals[place].1[1..].iter_mut().zip(amounts) {
-            *total += scenarios.scale[0] * f64::from(amount.0[0]);
+            *total += scenarios.scale[0] * amount;
         }
     }
     totals

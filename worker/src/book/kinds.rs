@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use tailnest_common::inputs::Inputs;
-use tailnest_job::{self as job, Hedge, OptionPrices};
+use tailnest_job::{self as job, AnyPolicy, Hedge};
 
 use super::{
     Hedging, Holding, Horizon, Portfolio, ValueToday,
@@ -12,7 +12,7 @@ use super::{
 use crate::{
     ComputeError,
     economy::{Assets, Economy, Grid, Paths, Probe, libor::LiborEconomy},
-    product::{Annuity, Basis, Europeans, LifeFund, Product},
+    product::{Annuity, Basis, Europeans, LifeFund, Product, RuleBook, Ruled, Trials},
     simd::{Row, Vectors},
 };
 
@@ -35,34 +35,63 @@ impl Portfolio {
             needs_prices: false,
             is_exact: false,
             basis: None,
+            rules: None,
             population: OnceLock::new(),
             tests: Vec::new(),
             vectors,
         }
     }
 
-    pub fn of_options(book: &job::Options, inputs: &Arc<dyn Inputs>, vectors: Vectors) -> Self {
-        let grid = |dates: &[f64]| Grid::through(dates, book.economy.is_monthly());
-        let economy = Assets::new(&book.economy, grid(&[book.horizon]), inputs, vectors);
-        let maturities = book.maturities();
-        let remaining: Vec<f64> =
-            maturities.iter().map(|maturity| maturity - book.horizon).collect();
-        let (from_today, from_horizon) = (grid(&maturities), grid(&remaining));
+    pub fn of_options(
+        book: &job::Options,
+        inputs: &Arc<dyn Inputs>,
+        vectors: Vectors,
+    ) -> Result<Self, ComputeError> {
+        let (grid, has_rules) = (
+            |dates: &[f64]| Grid::through(dates, book.economy.is_monthly()),
+            !book.contracts.is_empty(),
+        );
+        let outer_dates = book.dates_to_horizon();
+        let economy = Assets::new(&book.economy, grid(&outer_dates), inputs, vectors);
+        // Rules count the steps of an outer scenario and then those of its inner paths, as a path from today does.
+        let (dates, passed) = if has_rules {
+            (book.dates.clone(), outer_dates.len())
+        } else {
+            (book.maturities(), 0)
+        };
+        let remaining: Vec<f64> = dates[passed..].iter().map(|date| date - book.horizon).collect();
+        let (from_today, from_horizon) = (grid(&dates), grid(&remaining));
         let options = Europeans::new(book, &economy, &from_today, &from_horizon);
-        let held = options.assets();
+        let held = if has_rules { (0..economy.assets()).collect() } else { options.assets() };
+
+        let rules =
+            has_rules.then(|| Arc::new(RuleBook::of_options(book, from_today.clone(), vectors)));
+        if let Some(rules) = &rules {
+            let trials = Trials::new(&economy, &from_horizon, book.contracts.len(), true, false)?;
+            rules.trials.get_or_init(|| trials);
+        }
+        let needs = if has_rules { Needs::Prices } else { Needs::Logs };
         let horizon = Horizon {
-            leg: Leg::new(&economy, from_horizon, Needs::Logs, vectors).with_shared_draws(),
+            leg: Leg::new(&economy, from_horizon, needs, vectors).with_shared_draws(),
             weight: -libm::exp(-book.economy.certain_log_discount(book.horizon)),
-            today: match book.economy.option_prices() {
-                OptionPrices::Simulated => ValueToday::Staged,
-                _ => Europeans::value_today(book, &economy)
+            today: match book.is_valued_by_stage() {
+                true => ValueToday::Staged,
+                false => Europeans::value_today(book, &economy)
                     .map_or(ValueToday::WithEachSample, ValueToday::Known),
             },
             factors: Box::new(move |outer| prices_and_state(outer, held.iter().copied())),
-            formula_is_factor: false,
+            formula_is_factor: has_rules,
         };
-        let from_today = Leg::new(&economy, from_today, Needs::Logs, vectors);
-        Self::of_one(Box::new(economy), Box::new(options), from_today, horizon, vectors)
+        let from_today = Leg::new(&economy, from_today, needs, vectors);
+        let mut portfolio =
+            Self::of_one(Box::new(economy), Box::new(options), from_today, horizon, vectors);
+        for ((place, contract), rules) in book.contracts.iter().zip(rules.iter().cycle()) {
+            portfolio.holdings.push(Holding {
+                product: Box::new(Ruled::new(contract.clone(), *place, rules)),
+                segment: 0,
+            });
+        }
+        Ok(Self { needs_prices: has_rules, rules, ..portfolio })
     }
 
     /// A book that `is_nested` has a proxy in place of exact losses.
@@ -103,12 +132,32 @@ impl Portfolio {
             Probe::default()
         };
         let (basis, mut holdings) = (Arc::new(Basis::new(book, &economy, probe)), Vec::new());
+        let (rules, mut contracts) = (Arc::new(RuleBook::of_annuities(book, &basis)), 0);
         book.visit_policies(&**inputs, rayon::current_num_threads(), |policy| {
-            holdings.push(Holding {
-                segment: policy.segment,
-                product: Box::new(Annuity::new(book, policy, &basis)),
+            holdings.push(match policy {
+                AnyPolicy::BuiltIn(policy) => Holding {
+                    segment: policy.segment,
+                    product: Box::new(Annuity::new(book, policy, &basis)),
+                },
+                AnyPolicy::InRules(contract) => {
+                    contracts += 1;
+                    Holding {
+                        segment: contract.segment,
+                        product: Box::new(Ruled::new(contract, holdings.len(), &rules)),
+                    }
+                }
             });
         })?;
+        if is_nested && contracts > 0 {
+            let trials = Trials::new(
+                &economy,
+                &rules.grid,
+                contracts,
+                horizon.is_some(),
+                hedging.is_some(),
+            )?;
+            rules.trials.get_or_init(|| trials);
+        }
         Ok(Self {
             holdings,
             segments: book.summary.segments.len().max(1),
@@ -116,6 +165,7 @@ impl Portfolio {
             needs_prices: is_projected || hedging.is_some(),
             is_exact: !is_nested,
             basis: Some(basis),
+            rules: Some(rules),
             population: OnceLock::new(),
             horizon,
             hedging,

@@ -32,7 +32,7 @@ use crate::{
     ComputeError, Explanation, Series,
     economy::{Economy, Paths},
     model::{Factors, Group, Model, Sampler},
-    product::{Basis, Product},
+    product::{Basis, Product, RuleBook},
     simd::{LANES, Row, Vectors},
 };
 
@@ -51,6 +51,8 @@ pub struct Portfolio {
     is_exact: bool,
     /// That of its policies, if it has any.
     basis: Option<Arc<Basis>>,
+    /// That of its holdings in rules, if it has any.
+    rules: Option<Arc<RuleBook>>,
     population: OnceLock<Population>,
     tests: Vec<TestedPrice>,
     vectors: Vectors,
@@ -118,7 +120,7 @@ impl Portfolio {
 
     /// Each segment's loss by formula. A large book's proxy follows only its model points.
     fn formula_of(&self, scenarios: &Scenarios, part: Part) -> Vec<[f64; LANES]> {
-        if self.is_exact || self.holdings.len() <= MODEL_POINTS {
+        if self.is_exact || self.basis.is_none() || self.holdings.len() <= MODEL_POINTS {
             return scenarios.formula(&self.members(part));
         }
         if part.index > 0 {
@@ -190,6 +192,10 @@ impl Model for Portfolio {
 
     fn markets(&self, group: &Group) -> Result<Vec<Series>, ComputeError> {
         Ok(self.economy.describe(&mut group.streams.outer(group.pieces))?)
+    }
+
+    fn fault(&self) -> Option<&str> {
+        self.rules.as_ref()?.fault.get().map(String::as_str)
     }
 
     fn explain(&self, group: &Group) -> Result<Explanation, ComputeError> {

@@ -125,12 +125,13 @@ fn entries(holdings: &[Holding], probe: &[Paths]) -> Vec<Entry> {
         if (centre + risk).is_finite() { [centre, risk] } else { [0.0, of_size as f32] }
     });
     let mut classes = BTreeMap::new();
-    let entry = |((holding, [centre, risk]), index): ((&Holding, [f32; 2]), u32)| {
+    let entry = |([centre, risk], index): ([f32; 2], u32)| {
+        let holding = &holdings[index as usize];
         let (likeness, next) = (holding.product.likeness(), classes.len() as u16);
         let class = *classes.entry((holding.segment, likeness.kind)).or_insert(next);
         Entry { holding: index, centre, risk, class, band: (likeness.months / TERM_BAND) as u16 }
     };
-    holdings.iter().zip(sized).zip(0..).map(entry).collect()
+    sized.into_iter().zip(0..).map(entry).collect()
 }
 
 fn total_risk(entries: &[Entry]) -> f64 {

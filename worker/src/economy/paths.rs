@@ -16,7 +16,9 @@ pub struct Paths {
     log_growth: Vec<Row>,
     /// By step. It is empty if rates are certain.
     log_deflator: Vec<Row>,
-    /// Those two themselves, once they are asked for.
+    /// The shift of the short rate by step, if rates move and `states` may lack it.
+    shifts: Vec<Row>,
+    /// The growth and the deflator themselves, once they are asked for.
     growth: Vec<Row>,
     deflator: Vec<Row>,
     /// By step and then by number. Only real-world paths record it.
@@ -32,6 +34,8 @@ pub struct Blanks<'a> {
     pub log_growth: &'a mut [Row],
     /// It is empty. Where rates move it gets a row for the start and for each step.
     pub log_deflator: &'a mut Vec<Row>,
+    /// Likewise.
+    pub shifts: &'a mut Vec<Row>,
     /// From the start, by step and then by number.
     pub states: &'a mut [Row],
 }
@@ -42,11 +46,17 @@ impl Paths {
     pub fn prepare(&mut self, steps: usize, assets: usize, state_size: usize) -> Blanks<'_> {
         (self.steps, self.assets, self.state_size) = (steps, assets, state_size);
         self.log_deflator.clear();
+        self.shifts.clear();
         let (start, log_growth) =
             reserve(&mut self.log_growth, (steps + 1) * assets).split_at_mut(assets);
         start.fill(Row::default());
         let states = reserve(&mut self.states, (steps + 1) * state_size);
-        Blanks { log_growth, log_deflator: &mut self.log_deflator, states }
+        Blanks {
+            log_growth,
+            log_deflator: &mut self.log_deflator,
+            shifts: &mut self.shifts,
+            states,
+        }
     }
 
     /// Paths that have not left their start.
@@ -62,6 +72,7 @@ impl Paths {
         Blanks {
             log_growth: &mut self.log_growth[self.assets..(self.steps + 1) * self.assets],
             log_deflator: &mut self.log_deflator,
+            shifts: &mut self.shifts,
             states: &mut self.states[..(self.steps + 1) * self.state_size],
         }
     }
@@ -132,6 +143,12 @@ impl Paths {
     #[inline(always)]
     pub fn deflators(&self) -> &[Row] {
         &self.deflator[..self.log_deflator.len()]
+    }
+
+    /// The shift of the short rate after `step` steps. Rates must move.
+    #[inline(always)]
+    pub fn shift(&self, step: usize) -> Row {
+        self.shifts.get(step).or_else(|| self.state(step).last()).copied().unwrap_or_default()
     }
 
     /// The state after `step` steps.

@@ -28,6 +28,7 @@ impl Dynamics for Shifted {
             let (shift, assets) = (start.state[start.state.len() - 1].load(simd), paths.assets());
             let blanks = paths.amend();
             blanks.log_deflator.push(Row::default());
+            blanks.shifts.resize(start.steps + 1, shift.into());
             for (growths, date) in blanks.log_growth.chunks_mut(assets).zip(&self.dates) {
                 let interest = shift * *date;
                 blanks.log_deflator.push((-interest).into());

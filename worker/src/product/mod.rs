@@ -7,11 +7,13 @@ mod annuity;
 mod europeans;
 mod hedged;
 mod life_fund;
+mod ruled;
 
 pub use annuity::{Annuity, Basis};
 pub use europeans::Europeans;
 pub use hedged::{Hedged, Hedger, Inner, Outer};
 pub use life_fund::LifeFund;
+pub use ruled::{RuleBook, Ruled, Trials};
 
 use crate::{economy::Paths, model::Ledger, simd::Row};
 
@@ -32,7 +34,7 @@ pub trait Product: Send + Sync {
     }
 
     /// What it has in common with others in a large book.
-    fn likeness(&self) -> Likeness {
+    fn likeness(&self) -> Likeness<'_> {
         Likeness::default()
     }
 
@@ -41,8 +43,13 @@ pub trait Product: Send + Sync {
         None
     }
 
-    /// What [`Self::follow`] adds up: for each label, an amount at the end of each step.
-    fn cash_flows(&self, _: &Paths) -> Vec<(&'static str, Vec<Row>)> {
+    /// What [`Self::follow`] adds up on the first path: for each label, an amount at the end of each step.
+    fn cash_flows(&self, _: &Paths) -> Vec<(&str, Vec<f64>)> {
+        Vec::new()
+    }
+
+    /// Its named states on that path, today and after each step.
+    fn states(&self, _: &Paths) -> Vec<(String, Vec<f64>)> {
         Vec::new()
     }
 
@@ -54,8 +61,8 @@ pub trait Product: Send + Sync {
 
 /// What sorts a product among those that behave alike.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Likeness {
-    pub kind: &'static str,
+pub struct Likeness<'a> {
+    pub kind: &'a str,
     pub months: usize,
     /// The money that is at stake, however unlikely its loss.
     pub size: f64,

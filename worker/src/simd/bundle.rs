@@ -70,11 +70,16 @@ impl<S: Simd> Lanes for Vector<S> {
 
     #[inline(always)]
     fn fused(self, factor: Self, addend: Self) -> Self {
-        if S::f32s::LEN > 4 || cfg!(target_arch = "aarch64") {
+        if const { has_fused_products::<S>() } {
             return self.mul_add_precise(factor, addend);
         }
         fused_by_steps([self.into(), factor.into(), addend.into()]).load(self.simd)
     }
+}
+
+/// Whether these vectors have an instruction for a product and a sum that are rounded once.
+pub const fn has_fused_products<S: Simd>() -> bool {
+    S::f32s::LEN > 4 || cfg!(target_arch = "aarch64")
 }
 
 /// For CPUs with no such instruction. It takes too many others to be inlined.

@@ -7,7 +7,7 @@
 /// Compiles `$body` for each width of vector, and runs it at that of `$vectors`.
 macro_rules! with_vectors {
     ($vectors:expr, $simd:pat => $body:expr) => {
-        fearless_simd::dispatch!($vectors.0, $simd => {
+        at_level!($vectors.0, $simd => {
             // The compiler aligns the stack only for a variable that needs it. Without one, the
             // vectors that it spills straddle cache lines.
             std::hint::black_box(&mut crate::simd::Row([0.0; crate::simd::LANES]));
@@ -16,13 +16,41 @@ macro_rules! with_vectors {
     };
 }
 
+#[cfg(not(target_arch = "x86_64"))]
+macro_rules! at_level {
+    ($level:expr, $simd:pat => $body:expr) => {
+        fearless_simd::dispatch!($level, $simd => $body)
+    };
+}
+
+/// SSE4.2 runs the code of SSE2. Both spend their time emulating fused products, and a copy of every kernel
+/// for each would add minutes to the build.
+#[cfg(target_arch = "x86_64")]
+macro_rules! at_level {
+    ($level:expr, $simd:pat => $body:expr) => {{
+        let level: fearless_simd::Level = $level;
+        if let Some(token) = level.as_avx512() {
+            at_level!(@ token, $simd => $body)
+        } else if let Some(token) = level.as_avx2() {
+            at_level!(@ token, $simd => $body)
+        } else {
+            let Some(token) = level.as_sse2() else { unreachable!("every x86-64 has SSE2") };
+            at_level!(@ token, $simd => $body)
+        }
+    }};
+    (@ $token:ident, $simd:pat => $body:expr) => {{
+        let $simd = $token;
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || $body)
+    }};
+}
+
 mod bundle;
 pub mod math;
 mod shocks;
 mod stream;
 mod sums;
 
-pub use bundle::{Bundle, Lanes};
+pub use bundle::{Bundle, Lanes, has_fused_products};
 use fearless_simd::{Level, f32x16, prelude::*};
 pub use shocks::{RowShocks, Shocks};
 pub use stream::Stream;

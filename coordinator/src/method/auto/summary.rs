@@ -7,7 +7,7 @@ use super::{allocation::Chosen, ranking::Ranking, strata::Lineup, survey::Survey
 use crate::{
     answer::{Answer, AutoDetails, Estimate, LossTable, Measure, Outcome, SurveyDetails, Warning},
     estimate::{
-        self, Bracket, Measured, Simulated, Stratified, Unseen, Weights, square,
+        self, Bracket, Line, Measured, Simulated, Stratified, Unseen, Weights, square,
         with_normal_interval,
     },
     stage::{Replicated, Stages},
@@ -20,6 +20,9 @@ const ROUNDING_IN_MEAN: f64 = 0.03;
 const MOSTLY_BIAS: f64 = 0.4;
 /// ... and the interval is wider than this share of the distance from the mean loss to the CTE.
 const WIDE: f64 = 0.2;
+
+/// A polynomial can soar where the losses do not. Its tail counts only if they follow it with this slope.
+const FOLLOWING_SLOPE: f64 = 0.5;
 
 /// What a pass has learned before its last stage.
 pub struct Findings {
@@ -60,7 +63,7 @@ impl Findings {
             answer.warnings.extend(doubt_bias(&measure, answer.mean));
             answer.measures.push(measure);
         }
-        answer.warnings.extend(self.doubt_heavy_tail());
+        answer.warnings.extend(self.doubt_heavy_tail(&scenarios));
         answer.auto = Some(self.details(stages, &bracket, answer.mean));
         Outcome { answer, losses: self.table(stages, &scenarios) }
     }
@@ -75,9 +78,18 @@ impl Findings {
     }
 
     /// Judges the shape of the tail by the highest proxies. With weights, those are no fair sample of it.
-    fn doubt_heavy_tail(&self) -> Option<Warning> {
+    fn doubt_heavy_tail(&self, scenarios: &[Simulated]) -> Option<Warning> {
         let Lineup::Equal(count) = self.ranking.lineup else { return None };
-        let top = (0..estimate::heavy_tail_points(count)).map(|rank| self.ranking.proxy_at(rank));
+        let points = estimate::heavy_tail_points(count);
+        let highest =
+            self.chosen.iter().zip(scenarios).filter(|(chosen, _)| chosen.candidate.rank < points);
+        let line = Line::fit(
+            highest.map(|(chosen, found)| (1.0, self.proxy_of(chosen), found.halves.whole().mean)),
+        );
+        if self.terms.is_some() && line.squares > 0.0 && line.slope() < FOLLOWING_SLOPE {
+            return None;
+        }
+        let top = (0..points).map(|rank| self.ranking.proxy_at(rank));
         estimate::heavy_tail(&estimate::sorted(top.collect()))
     }
 

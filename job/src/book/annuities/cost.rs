@@ -22,6 +22,9 @@ const BY_TABLE: f64 = 8.0;
 /// To draw a policy and get it ready, for each of its paths.
 const DRAWING: f64 = 20.0;
 
+/// Rules that run on one row of paths take this many times as long again as on many.
+const ONE_ROW: f64 = 6.0;
+
 /// A part of a book has at least this many policies, since each part makes the same paths again.
 const SMALLEST_PART: f64 = 8.0;
 
@@ -45,7 +48,9 @@ impl Annuities {
             if draws.purpose == Purpose::Today { self.run_off() } else { self.inner_sample() };
         let (outer_markets, count) = (self.outer_months() as f64 * self.month_cost(), self.count());
         if draws.policies > 0 {
-            let each = (policies + self.outer_policies()) / count + DRAWING;
+            let each = (policies + self.outer_policies() + ONE_ROW * self.summary.rule_months[0])
+                / count
+                + DRAWING;
             let path = f64::from(PATHS_PER_DRAW) * (markets + f64::from(draws.policies) * each);
             return Cost {
                 scenario: self.proxy_cost(),
@@ -148,6 +153,8 @@ impl Annuities {
     /// The months of the policies that run as mere puts, and those of the others with their squares.
     fn months_by_kernel(&self) -> (f64, [f64; 2]) {
         let (puts, [projected, squared]) = (self.summary.put_months, self.summary.projected_months);
+        let (projected, squared) =
+            (projected + self.summary.rule_months[0], squared + self.summary.rule_months[1]);
         if self.suits_put_kernels() {
             return (puts, [projected, squared]);
         }

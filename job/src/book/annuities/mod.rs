@@ -1,25 +1,36 @@
 //! The `annuities` book.
 
+mod advice;
 mod cost;
-mod decrements;
+mod expenses;
+mod in_rules;
+mod lapse;
+mod mortality;
 mod policy;
 mod roll;
 
+use advice::Noticed;
 pub use cost::MODEL_POINTS;
-use decrements::LapseKeys;
-pub use decrements::{DynamicLapse, Lapse, Mortality, MortalityTable};
+pub use expenses::Expenses;
+use expenses::ExpensesKeys;
+pub use in_rules::is_common_key;
+use lapse::LapseKeys;
+pub use lapse::{DynamicLapse, Lapse};
+use mortality::ImprovementKeys;
+pub use mortality::{Improvement, Life, Mortality, MortalityTable};
 pub use policy::{Guarantee, Policy, policy_keys};
 pub(crate) use policy::{MONTHLY, PolicyKeys, Rate};
-pub use roll::Checked;
+pub use roll::{AnyPolicy, Checked};
 
 use crate::{
     Capabilities, Economy, Factors, JobError, TestedPrice, ValueToday,
     capabilities::rounding_of,
-    fields::Fields,
+    fields::{Field, Fields},
     file_keys::PolicyFile,
-    keys::{Either, FileOrValues, Time, words},
+    keys::{Either, FileOrValues, Number, Time, words},
     limits,
-    product::Product,
+    product::{self, Product},
+    rules::{Catalogue, Setting},
     schema::PolicyTable,
 };
 
@@ -43,7 +54,13 @@ keys!(AnnuitiesKeys {
     policies: Either<Vec<PolicyTable>, Either<String, PolicyFile>>,
     /// Yearly chances of death, or a file of them
     mortality: Option<FileOrValues>,
+    /// What those chances are multiplied by
+    mortality_multiplier: Option<Number>,
+    mortality_improvement: Option<ImprovementKeys>,
     lapse: Option<LapseKeys>,
+    /// The share of the fund that is kept on a lapse in each policy year, or a file of them
+    surrender_charges: Option<FileOrValues>,
+    expenses: Option<ExpensesKeys>,
 });
 
 /// Guarantees on variable annuities.
@@ -61,13 +78,24 @@ pub struct Annuities {
     pub hedge: Hedge,
     /// How policyholders die.
     pub mortality: Option<Mortality>,
+    /// It is in each policy's [`Life`].
+    mortality_multiplier: f64,
+    /// How their mortality falls.
+    pub improvement: Option<Improvement>,
     /// How they leave.
     pub lapse: Option<Lapse>,
+    /// The share of the fund that is kept on a lapse, in each policy year. After the last there is none.
+    pub surrender_charges: Vec<f64>,
+    /// What each policy costs to keep.
+    pub expenses: Option<Expenses>,
+    /// The products in rules that it may hold.
+    pub products: Catalogue,
     /// What the coordinator needs to know of the policies.
     pub summary: Summary,
     /// The key whose value puts a policy in a segment.
     by: Option<String>,
-    written: Vec<Policy>,
+    written: Vec<AnyPolicy>,
+    noticed: Noticed,
     /// The hashes of chunks that hold further policies, one JSON object a line.
     pub chunks: Vec<String>,
 }
@@ -100,16 +128,24 @@ pub struct Summary {
     pub put_months: f64,
     /// The sums of the terms of the others, and of their squares.
     pub projected_months: [f64; 2],
+    /// The same sums over those in rules, each term times the steps that one of its months takes.
+    #[serde(default, skip_serializing_if = "is_nothing")]
+    pub rule_months: [f64; 2],
     /// Their funds today.
     pub funds: f64,
     /// The segments' names, in order of appearance.
     pub segments: Vec<String>,
 }
 
+fn is_nothing(sums: &[f64; 2]) -> bool {
+    *sums == [0.0; 2]
+}
+
 impl Annuities {
     pub(crate) fn read(
         fields: &Fields,
         economy: Economy,
+        products: Option<&Field>,
         by: Option<&str>,
     ) -> Result<Self, JobError> {
         let inner_paths =
@@ -121,11 +157,42 @@ impl Annuities {
             hedge: if is_hedged { Hedge::Delta(inner_paths) } else { Hedge::None },
             mortality: fields.optional("mortality").as_ref().map(Mortality::read).transpose()?,
             lapse: fields.optional("lapse").as_ref().map(Lapse::read).transpose()?,
+            mortality_multiplier: fields.read_or(
+                "mortality_multiplier",
+                1.0,
+                mortality::read_multiplier,
+            )?,
+            improvement: fields
+                .optional("mortality_improvement")
+                .as_ref()
+                .map(Improvement::read)
+                .transpose()?,
+            surrender_charges: fields.read_or(
+                "surrender_charges",
+                Vec::new(),
+                lapse::by_policy_year,
+            )?,
+            expenses: fields.optional("expenses").as_ref().map(Expenses::read).transpose()?,
+            products: Catalogue::default(),
+            noticed: Noticed::default(),
             summary: Summary::default(),
             by: by.map(String::from),
             written: Vec::new(),
             chunks: Vec::new(),
         };
+        if book.mortality.is_none() {
+            let adjustments = ["mortality_multiplier", "mortality_improvement"];
+            fields.forbid(&adjustments, "has no mortality to change", "add `book.mortality`")?;
+        }
+        if book.lapse.is_none() {
+            fields.forbid(
+                &["surrender_charges"],
+                "has no lapses to fall on",
+                "add `book.lapse`",
+            )?;
+        }
+        let setting = Setting { economy: &book.economy, policies: Some(&book) };
+        book.products = Catalogue::read(products, &Vec::from_iter(product::names()), setting)?;
         let policies = fields.required(
             "policies",
             "a [[book.policies]] table for each policy, or the name of a file",

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::{Annuities, decrements::SEXES};
+use super::{Annuities, Life, mortality::SEXES};
 use crate::{
     JobError,
     fields::{Field, Fields},
@@ -38,6 +38,12 @@ keys!(PolicyKeys {
     sex: Option<String>,
     /// The time since issue
     duration: Option<Time>,
+    /// What the book's chances of death are multiplied by, for this holder
+    mortality_multiplier: Option<Number>,
+    /// What the holder pays in a year, by the month
+    regular_premium: Option<Number>,
+    /// The time from today for which that is paid
+    premium_term: Option<Time>,
     /// A label for `measures.by`
     segment: Option<serde_json::Value>,
     #[schemars(extend("enum" = words(&GUARANTEE_TYPES)))]
@@ -86,8 +92,8 @@ pub struct Policy {
     pub fee: f64,
     /// The share of the fund that the insurer gets of that.
     pub fee_income: f64,
-    /// The holder's age today, and which of the book's mortality tables applies.
-    pub life: Option<(f64, usize)>,
+    /// How the holder dies, if the book has mortality.
+    pub life: Option<Life>,
     /// Its place among the book's segments.
     pub segment: usize,
 }
@@ -106,15 +112,12 @@ pub enum Guarantee {
 impl Policy {
     pub(crate) fn read(policy: &Fields, book: &Annuities) -> Result<Self, JobError> {
         policy.allow(policy_keys())?;
-        let term =
-            policy.required("term", r#"the time to maturity, such as "20y""#)?.months(MONTHLY)?;
+        let term = read_term(policy)?;
         let product = Product::read(policy, term, book.mortality.is_some())?;
-        let count = policy.read_or("count", 1.0, |field| field.number(0.0..=1e9))?;
+        let count = read_count(policy)?;
         let (fund, mix) = read_funds(policy, book)?;
         let (fee, fee_income) = read_fees(policy)?;
-        let duration = policy.read_or("duration", 0, |field| {
-            if field.is_zero() { Ok(0) } else { field.months(MONTHLY) }
-        })?;
+        let duration = read_duration(policy)?;
         Ok(Self {
             product,
             fund: count * fund,
@@ -128,14 +131,30 @@ impl Policy {
             life: book
                 .mortality
                 .as_ref()
-                .map(|mortality| mortality.life_of(policy, term))
+                .map(|mortality| mortality.life_of(policy, term, book))
                 .transpose()?,
             segment: 0,
         })
     }
 }
 
-fn money(field: &Field) -> Result<f64, JobError> {
+pub fn read_term(policy: &Fields) -> Result<usize, JobError> {
+    policy.required("term", r#"the time to maturity, such as "20y""#)?.months(MONTHLY)
+}
+
+pub fn read_count(policy: &Fields) -> Result<f64, JobError> {
+    policy.read_or("count", 1.0, |field| field.number(0.0..=1e9))
+}
+
+pub fn read_duration(policy: &Fields) -> Result<usize, JobError> {
+    policy.read_or(
+        "duration",
+        0,
+        |field| if field.is_zero() { Ok(0) } else { field.months(MONTHLY) },
+    )
+}
+
+pub fn money(field: &Field) -> Result<f64, JobError> {
     field.number(0.0..=limits::AMOUNT)
 }
 
@@ -164,7 +183,7 @@ impl<'a> Rate<'a> {
     }
 }
 
-fn read_funds(policy: &Fields, book: &Annuities) -> Result<(f64, Vec<(usize, f64)>), JobError> {
+pub fn read_funds(policy: &Fields, book: &Annuities) -> Result<(f64, Vec<(usize, f64)>), JobError> {
     let Some(funds) = policy.optional("funds") else {
         return Ok((
             money(&policy.required("fund", "the fund's value today")?)?,

@@ -5,14 +5,24 @@ use tailnest_common::{
     parallel,
 };
 
-use super::{Annuities, Policy, Summary};
-use crate::{JobError, KeyPath, Step, fields::Field, limits};
+use super::{Annuities, Policy, Summary, advice::is_overdrawn};
+use crate::{JobError, KeyPath, Step, fields::Field, limits, product, rules::Contract};
+
+/// A policy, by the way in which it is run.
+#[derive(Debug, Clone, PartialEq)]
+pub enum AnyPolicy {
+    /// By a fused kernel.
+    BuiltIn(Policy),
+    /// By its rules.
+    InRules(Contract),
+}
 
 /// A policy that is sound, and is not yet counted in its book.
 pub struct Checked {
-    policy: Policy,
+    policy: AnyPolicy,
     /// The label of its segment, if the book has segments.
     label: Option<String>,
+    is_overdrawn: bool,
 }
 
 impl Annuities {
@@ -28,37 +38,42 @@ impl Annuities {
                 fields.required(by, "every policy needs the key that `measures.by` names")?;
             Ok(field.value.as_str().map_or_else(|| field.value.to_string(), String::from))
         };
-        Ok(Checked {
-            policy: Policy::read(&fields, self)?,
-            label: self.by.as_ref().map(label).transpose()?,
-        })
+        let (policy, is_overdrawn) =
+            match self.products.held_by(&fields, "product", &Vec::from_iter(product::names()))? {
+                Some(rules) => (AnyPolicy::InRules(self.read_contract(&fields, rules)?), false),
+                None => {
+                    let policy = Policy::read(&fields, self)?;
+                    let is_overdrawn = is_overdrawn(policy.product, policy.term);
+                    (
+                        self.restated(&fields, &policy)?
+                            .map_or(AnyPolicy::BuiltIn(policy), AnyPolicy::InRules),
+                        is_overdrawn,
+                    )
+                }
+            };
+        Ok(Checked { policy, label: self.by.as_ref().map(label).transpose()?, is_overdrawn })
     }
 
     /// Counts one more policy in the summary, and gives it its segment.
-    pub fn admit(&mut self, Checked { mut policy, label }: Checked) -> Result<Policy, JobError> {
-        let (term, is_put, summary) = (policy.term as f64, self.is_put(&policy), &mut self.summary);
-        if let Some(label) = label {
-            let known =
-                summary.segments.iter().position(|known| known.eq_ignore_ascii_case(&label));
-            policy.segment = known.unwrap_or(summary.segments.len());
-            if policy.segment == limits::SEGMENTS {
-                let problem =
-                    format!("`measures.by` makes more than {} segments", limits::SEGMENTS);
-                let path = KeyPath::default().then(Step::Key("segment".into()));
-                return Err(JobError {
-                    path,
-                    ..JobError::whole(problem, "choose a column with fewer values")
-                });
+    pub fn admit(
+        &mut self,
+        Checked { mut policy, label, is_overdrawn }: Checked,
+    ) -> Result<AnyPolicy, JobError> {
+        let segment = label.map_or(Ok(0), |label| self.summary.segment_of(label))?;
+        self.noticed.add(&policy, is_overdrawn);
+        match &mut policy {
+            AnyPolicy::BuiltIn(policy) => {
+                policy.segment = segment;
+                let is_put = self.is_put(policy);
+                self.summary.add(policy.term, policy.fund, is_put);
             }
-            summary.segments.extend(known.is_none().then_some(label));
-        }
-        summary.months = summary.months.max(policy.term);
-        summary.funds += policy.fund;
-        if is_put {
-            summary.put_months += term;
-        } else {
-            summary.projected_months[0] += term;
-            summary.projected_months[1] += term * term;
+            AnyPolicy::InRules(contract) => {
+                contract.segment = segment;
+                let (term, cost) = (contract.months(), contract.cost());
+                self.summary.add(term, contract.quantity * contract.fund, false);
+                self.summary.rule_months[0] += cost;
+                self.summary.rule_months[1] += cost * term as f64;
+            }
         }
         Ok(policy)
     }
@@ -69,7 +84,7 @@ impl Annuities {
         &self,
         inputs: &dyn Inputs,
         threads: usize,
-        mut visit: impl FnMut(Policy),
+        mut visit: impl FnMut(AnyPolicy),
     ) -> Result<(), InputError> {
         self.written.iter().cloned().for_each(&mut visit);
         let mut tally = Self { summary: Summary::default(), ..self.clone() };
@@ -94,6 +109,39 @@ impl Annuities {
     }
 }
 
+impl Summary {
+    /// The place of a segment, which is added if it is new.
+    fn segment_of(&mut self, label: String) -> Result<usize, JobError> {
+        if let Some(place) =
+            self.segments.iter().position(|known| known.eq_ignore_ascii_case(&label))
+        {
+            return Ok(place);
+        }
+        if self.segments.len() == limits::SEGMENTS {
+            let problem = format!("`measures.by` makes more than {} segments", limits::SEGMENTS);
+            let path = KeyPath::default().then(Step::Key("segment".into()));
+            return Err(JobError {
+                path,
+                ..JobError::whole(problem, "choose a column with fewer values")
+            });
+        }
+        self.segments.push(label);
+        Ok(self.segments.len() - 1)
+    }
+
+    fn add(&mut self, months: usize, fund: f64, is_put: bool) {
+        self.months = self.months.max(months);
+        self.funds += fund;
+        let term = months as f64;
+        if is_put {
+            self.put_months += term;
+        } else {
+            self.projected_months[0] += term;
+            self.projected_months[1] += term * term;
+        }
+    }
+}
+
 fn malformed(error: impl ToString) -> InputError {
     InputError::Malformed(error.to_string())
 }
@@ -104,6 +152,8 @@ pub(super) fn read_summary(field: &Field) -> Result<Summary, JobError> {
             summary.put_months,
             summary.projected_months[0],
             summary.projected_months[1],
+            summary.rule_months[0],
+            summary.rule_months[1],
             summary.funds,
         ];
         summary.months as f64 <= 12.0 * limits::YEARS

@@ -61,6 +61,8 @@ pub struct Path {
     /// From then back to the start.
     pub discounts: Vec<f64>,
     pub states: Vec<Vec<f64>>,
+    /// Of the short rate.
+    pub shifts: Vec<f64>,
 }
 
 /// A risk-neutral path from `start` years after today.
@@ -112,7 +114,8 @@ fn undiscounted(
     start: f64,
     grid: &Grid,
 ) -> Path {
-    let mut path = Path { growth: Vec::new(), discounts: Vec::new(), states: Vec::new() };
+    let mut path =
+        Path { growth: Vec::new(), discounts: Vec::new(), states: Vec::new(), shifts: Vec::new() };
     let of_lane = |row: &Row| f64::from(row.0[lane]);
     for (step, date) in [0.0].iter().chain(&grid.dates).enumerate() {
         let certain =
@@ -123,6 +126,7 @@ fn undiscounted(
                 .collect(),
         );
         path.discounts.push(libm::exp(certain + paths.log_deflator(step).map_or(0.0, of_lane)));
+        path.shifts.push(if economy.rates_move() { of_lane(&paths.shift(step)) } else { 0.0 });
         path.states.push(paths.state(step).iter().map(of_lane).collect());
     }
     path
@@ -140,6 +144,7 @@ fn plain_path(
         growth: vec![vec![1.0; economy.assets.len()]],
         discounts: vec![1.0],
         states: vec![vec![state]],
+        shifts: vec![0.0; grid.steps() + 1],
     };
     for (step, (years, date)) in grid.lengths.iter().zip(&grid.dates).enumerate() {
         path.discounts.push(economy.curve.discount(start + date) / economy.curve.discount(start));

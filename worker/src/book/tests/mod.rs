@@ -4,6 +4,7 @@ mod markets;
 mod plain;
 mod population;
 mod products;
+mod rules;
 
 use tailnest_common::{
     address::{PIECE_PATHS, Purpose, StreamKey},
@@ -122,13 +123,24 @@ impl Compared {
     /// A delta jumps where a path lies on a kink in the rules, and within single precision's reach of one
     /// it is rounding that picks the side. Those hedged samples are left out, and no other may miss.
     fn add(&mut self, job: &Job, scenarios: u32, tolerance: f64) {
+        self.add_against(job, scenarios, tolerance, |outer, stream, lane| {
+            plain::annuity_sample(job, outer, stream, lane)
+        });
+    }
+
+    fn add_against(
+        &mut self,
+        job: &Job,
+        scenarios: u32,
+        tolerance: f64,
+        plain: impl Fn(&markets::Path, &Stream, usize) -> plain::Sample,
+    ) {
         const REACH_OF_ROUNDING: f64 = 3e-6;
         let samples = compute(job, Task::Samples, scenarios, LANES as u32);
         for (samples, scenario) in samples.chunks(LANES).zip(0..) {
             let (outer, stream) = (plain_outer(job, scenario), inner_stream(job, scenario, 0));
             for (lane, sample) in samples.iter().enumerate() {
-                let plain::Sample { loss, nearest_kink } =
-                    plain::annuity_sample(job, &outer, &stream, lane);
+                let plain::Sample { loss, nearest_kink } = plain(&outer, &stream, lane);
                 let is_on_kink = nearest_kink < REACH_OF_ROUNDING && job.text().contains("delta");
                 (self.all, self.on_kinks) = (self.all + 1, self.on_kinks + usize::from(is_on_kink));
                 assert!(

@@ -4,7 +4,7 @@ use std::{cell::Cell, ops::Range};
 
 use tailnest_common::inputs::Chunks;
 use tailnest_job::{
-    Annuities, Book, Guarantee, Hedge, InnerPaths, Job, OptionType, Policy, Position,
+    Annuities, AnyPolicy, Book, Guarantee, Hedge, InnerPaths, Job, OptionType, Policy, Position,
     product::{Gmab, Gmwb, Product},
 };
 
@@ -116,8 +116,10 @@ impl Projection<'_> {
             }
             _ => {}
         }
-        let yearly = policy.life.map_or(0.0, |(age, table)| {
-            book.mortality.as_ref().unwrap().0[table].rate_in(age, policy.duration, start).unwrap()
+        let yearly = policy.life.map_or(0.0, |life| {
+            let rate =
+                book.mortality.as_ref().unwrap().of(life).rate_in(life.age, policy.duration, start);
+            rate.unwrap() * f64::from(life.multiplier)
         });
         let dying = account.in_force * (1.0 - libm::pow(1.0 - yearly, 1.0 / 12.0));
         account.in_force -= dying;
@@ -135,7 +137,7 @@ impl Projection<'_> {
             }
             _ => {}
         }
-        if let Some(lapse) = book.lapse {
+        if let Some(lapse) = &book.lapse {
             let multiplier = lapse.dynamic.map_or(1.0, |rule| {
                 for kink in [rule.threshold, rule.threshold + (1.0 - rule.floor) / rule.slope] {
                     self.excess(account.guarantee, kink * account.fund());
@@ -143,8 +145,8 @@ impl Projection<'_> {
                 (1.0 - rule.slope * (account.guarantee / account.fund() - rule.threshold))
                     .clamp(rule.floor, 1.0)
             });
-            account.in_force *=
-                1.0 - multiplier * lapse.monthly_rates[usize::from(since_issue > lapse.after)];
+            account.in_force *= 1.0
+                - multiplier * lapse.monthly_rates[since_issue.min(lapse.monthly_rates.len()) - 1];
         }
         paid
     }
@@ -180,7 +182,11 @@ pub struct Sample {
 pub fn annuity_sample(job: &Job, outer: &Path, stream: &Stream, lane: usize) -> Sample {
     let Book::Annuities(book) = &job.book else { unreachable!() };
     let (mut policies, nearest_kink) = (Vec::new(), Cell::new(f64::INFINITY));
-    book.visit_policies(&Chunks::default(), 1, |policy| policies.push(policy)).unwrap();
+    let keep = |policy| match policy {
+        AnyPolicy::BuiltIn(policy) => policies.push(policy),
+        AnyPolicy::InRules(_) => unreachable!(),
+    };
+    book.visit_policies(&Chunks::default(), 1, keep).unwrap();
     let projections = Vec::from_iter(policies.iter().map(|policy| Projection {
         book,
         policy,

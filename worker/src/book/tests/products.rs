@@ -13,7 +13,7 @@ pub const MIXED: [&str; 5] = [
     "product = 'gmwb', guarantee = 1200, term = '2y', monthly_withdrawal = 0.04, age = 60",
 ];
 
-fn book(economy: &str, hedge: &str, policies: &[&str]) -> Job {
+pub fn book(economy: &str, hedge: &str, policies: &[&str]) -> Job {
     let funds = if economy.contains("third") {
         "funds = { index = 600, other = 300, third = 100 }"
     } else {
@@ -117,28 +117,21 @@ fn each_products_proxy_is_close_to_its_loss() {
         for (policy, loss) in
             MIXED.iter().flat_map(|policy| [HEDGED, HORIZON].map(|loss| (policy, loss)))
         {
-            let job = book(economy, loss, &[policy]);
-            let found = testing::moments(&job, &shard(Task::Moments, 48, PIECE_PATHS));
-            let losses = Vec::from_iter(found.iter().map(|scenario| scenario.value.mean));
-            let errors = Vec::from_iter(
-                compute(&job, Task::Formula, 48, 0)
-                    .iter()
-                    .zip(&losses)
-                    .map(|(proxy, loss)| proxy - loss),
-            );
-            let noise = Moments::of(
-                found
-                    .iter()
-                    .map(|scenario| scenario.value.variance().unwrap() / f64::from(PIECE_PATHS)),
-            )
-            .mean;
-            let [of_errors, of_losses] =
-                [errors, losses].map(|all| Moments::of(all).variance().unwrap());
-            assert!(
-                of_errors - noise < allowed * allowed * of_losses,
-                "{of_errors} {noise} {of_losses} in {}",
-                job.text()
-            );
+            assert_proxy_is_close(&book(economy, loss, &[policy]), allowed);
         }
     }
+}
+
+/// Holds the standard deviation of its errors to a share of that of the losses.
+pub fn assert_proxy_is_close(job: &Job, allowed: f64) {
+    let found = testing::moments(job, &shard(Task::Moments, 48, PIECE_PATHS));
+    let losses = Vec::from_iter(found.iter().map(|scenario| scenario.value.mean));
+    let proxies = compute(job, Task::Formula, 48, 0);
+    let errors = Vec::from_iter(proxies.iter().zip(&losses).map(|(proxy, loss)| proxy - loss));
+    let noises =
+        found.iter().map(|scenario| scenario.value.variance().unwrap() / f64::from(PIECE_PATHS));
+    let [of_errors, of_losses] = [errors, losses].map(|all| Moments::of(all).variance().unwrap());
+    let share = ((of_errors - Moments::of(noises).mean).max(0.0) / of_losses).sqrt();
+    println!("SHARE {share:.3} {allowed}");
+    assert!(share < allowed || std::env::var_os("ALL").is_some(), "{share} in {}", job.text());
 }

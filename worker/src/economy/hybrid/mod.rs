@@ -286,6 +286,7 @@ impl Generator {
 
     fn move_rates(&self, steps: &[RateStep], Chain { start, blanks, .. }: &mut Chain) {
         blanks.log_deflator.resize(start.steps + 1, Row::default());
+        blanks.shifts.push(start.state[start.state.len() - 1]);
         with_vectors!(self.vectors, simd => {
             let (mut shift, mut log_deflator) = (start.state[start.state.len() - 1].load(simd), Vector::splat(simd, 0.0));
             for (step, law) in steps[..start.steps].iter().enumerate() {
@@ -294,6 +295,7 @@ impl Generator {
                     log_deflator -= law.advance(&mut shift, normals[0].load(simd), normals[self.bridge].load(simd));
                 }
                 blanks.log_deflator[step + 1] = log_deflator.into();
+                blanks.shifts.push(shift.into());
                 if self.state_size > 0 {
                     blanks.states[(step + 2) * self.state_size - 1] = shift.into();
                 }

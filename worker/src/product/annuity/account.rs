@@ -7,7 +7,7 @@ use tailnest_job::{
 };
 
 use super::dual::Dual;
-use crate::simd::{Row, Vector, math};
+use crate::simd::{Row, Vector, has_fused_products, math};
 
 /// Keeps an empty fund from being divided by.
 const LEAST_FUND: f32 = 1e-12;
@@ -56,7 +56,7 @@ pub struct Settlement<S: Simd> {
 }
 
 impl Terms {
-    pub fn new(policy: &Policy, lapse: Option<Lapse>) -> Self {
+    pub fn new(policy: &Policy, lapse: Option<&Lapse>) -> Self {
         Self {
             product: policy.product,
             fee: policy.fee as f32,
@@ -90,9 +90,12 @@ impl Terms {
     }
 
     /// Calls `body` with these terms. It is compiled once for each kind of policy, so that its loops
-    /// need not ask which kind they have.
+    /// need not ask which kind they have. A CPU that emulates fused products would not notice the gain.
     #[inline(always)]
-    pub fn specialise<T>(self, body: impl Fn(Self) -> T) -> T {
+    pub fn specialise<S: Simd, T>(self, _: S, body: impl Fn(Self) -> T) -> T {
+        if const { !has_fused_products::<S>() } {
+            return body(self);
+        }
         self.product.specialise(
             #[inline(always)]
             |product| match self.has_decrements {

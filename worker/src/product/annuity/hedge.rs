@@ -111,6 +111,7 @@ impl<'a> Hedge<'a> {
             holdings.clear();
             dates.clone().for_each(|date| self.add_holdings(date, &mut holdings));
             let losses = self.terms.specialise(
+                simd,
                 #[inline(always)]
                 |terms| match is_general {
                     true => {

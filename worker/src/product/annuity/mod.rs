@@ -2,6 +2,7 @@
 
 mod account;
 mod basis;
+mod decrements;
 mod dual;
 mod hedge;
 mod puts;
@@ -62,7 +63,7 @@ impl Annuity {
 
     #[inline(always)]
     fn terms(&self) -> Terms {
-        Terms::new(&self.policy, self.basis.lapse)
+        Terms::new(&self.policy, self.basis.lapse.as_ref())
     }
 
     fn table(&self) -> &Table {
@@ -131,7 +132,7 @@ impl Annuity {
 
     /// The present value of the claims less the fees along a row of paths, and how the policy then stands.
     fn net_claims(&self, opening: &Opening, paths: &Paths) -> (Row, Statement) {
-        with_vectors!(self.basis.vectors, simd => self.terms().specialise(#[inline(always)] |terms| {
+        with_vectors!(self.basis.vectors, simd => self.terms().specialise(simd, #[inline(always)] |terms| {
             let mut total = Vector::splat(simd, 0.0);
             let account = self.project(simd, terms, opening, paths, #[inline(always)] |_, flows| total += flows.claims - flows.fees);
             (total.into(), account.statement())
@@ -206,13 +207,13 @@ impl Product for Annuity {
         let statement = from.own.try_into().ok()?;
         let is_in_force = from.step < self.policy.term;
         Some(if is_in_force {
-            self.table().value(self, from.step, statement, from.outer.state(from.step))
+            self.table().value(self, statement, from.outer)
         } else {
             Row::default()
         })
     }
 
-    fn likeness(&self) -> Likeness {
+    fn likeness(&self) -> Likeness<'_> {
         let Policy { product, term, fund, guarantee, .. } = self.policy;
         Likeness { kind: product.name(), months: term, size: fund.max(guarantee) }
     }
@@ -221,11 +222,11 @@ impl Product for Annuity {
         Some(self)
     }
 
-    fn cash_flows(&self, paths: &Paths) -> Vec<(&'static str, Vec<Row>)> {
+    fn cash_flows(&self, paths: &Paths) -> Vec<(&str, Vec<f64>)> {
         let (mut claims, mut fees) = (Vec::new(), Vec::new());
         self.history(paths, &mut |_, claim, fee| {
-            claims.push(claim);
-            fees.push(Row(fee.0.map(|fee| -fee)));
+            claims.push(f64::from(claim.0[0]));
+            fees.push(f64::from(-fee.0[0]));
         });
         vec![("claims", claims), ("fees", fees)]
     }

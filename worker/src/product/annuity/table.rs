@@ -4,7 +4,8 @@
 //! in force, depends only on the date and on the fund's share of that sum. It is found on a grid of shares
 //! by running the policy's own month, and so allows for fees, deaths, lapses, ratchets and withdrawals.
 //!
-//! The economy's state enters in two ways. Its expected variance blends the tables of two volatilities, and
+//! The economy's state enters in two ways. Its expected variance, with the fund's mix of assets, blends
+//! the tables of two volatilities, and
 //! its interest rates scale the guarantee as they would a bond that matures when the claims fall due.
 
 use std::f64::consts::SQRT_2;
@@ -12,10 +13,11 @@ use std::f64::consts::SQRT_2;
 use fearless_simd::prelude::*;
 
 use super::{
-    Annuity,
+    Annuity, Opening,
     account::{Account, Month, Settlement, Statement},
 };
 use crate::{
+    economy::Paths,
     product::Outer,
     simd::{LANES, Row, Vector, math},
 };
@@ -59,9 +61,9 @@ pub struct Table {
     usual_variance: f32,
     /// How far through the rest of the term its claims are paid, on average.
     timing: f64,
-    /// For each asset of the fund: its monthly covariance with the fund, less the fund's variance. An asset
-    /// has the delta that the whole fund would have if it were higher by this, for each month left.
-    tilts: Vec<f32>,
+    /// Of the monthly returns on each pair of the fund's assets, and the fund's own variance today.
+    covariances: Vec<f32>,
+    fund_variance: f32,
 }
 
 /// What some curves say of each lane's account, discounted to today.
@@ -86,8 +88,9 @@ impl Table {
         // The probe gives the proportions, and the economy the level.
         let level = usual_variance / probe.variance_of(&[(asset, 1.0)]).max(TINY.into());
         let variance = probe.variance_of(mix);
-        let tilt = |(asset, _): &(usize, f64)| {
-            (level * (probe.covariance(&[(*asset, 1.0)], mix) - variance)) as f32
+        let pairs = mix.iter().flat_map(|first| mix.iter().map(move |second| [first.0, second.0]));
+        let covariance = |[first, second]: [usize; 2]| {
+            (level * probe.covariance(&[(first, 1.0)], &[(second, 1.0)])) as f32
         };
         let volatility = (level * variance).sqrt();
 
@@ -105,7 +108,8 @@ impl Table {
             asset,
             usual_variance: usual_variance as f32,
             timing: timing(annuity),
-            tilts: mix.iter().map(tilt).collect(),
+            covariances: pairs.map(covariance).collect(),
+            fund_variance: (level * variance) as f32,
         }
     }
 
@@ -114,13 +118,18 @@ impl Table {
         let (opening, dates) = (annuity.today(), outer.dates().min(self.deltas.len()));
         let mut statements = vec![opening.statement];
         annuity.history(&outer.paths, &mut |statement, _, _| statements.push(statement));
+        let mut with_fund = Vec::new();
         with_vectors!(annuity.basis.vectors, simd => {
             let mut loss = Vector::splat(simd, 0.0);
             for (date, statement) in statements[..dates].iter().enumerate() {
-                let Reading { amount, gamma } = self.read(simd, &self.deltas[date], annuity, date, statement, outer.paths.state(date));
+                let variance = self.variance_at(simd, &opening, &outer.paths, date, &mut with_fund);
+                let Reading { amount, gamma } = self.read(&self.deltas[date], annuity, date, statement, outer.paths.state(date), variance);
                 let (months, mut lost) = (self.months_to_claims(annuity, date) as f32, Vector::splat(simd, 0.0));
-                for ((asset, weight), tilt) in opening.weights.iter().zip(&self.tilts) {
-                    lost += math::fused(gamma, tilt * months, amount) * outer.fall(date, *asset).load(simd) * weight.load(simd);
+                // An asset has the delta that the whole fund would have if it were higher, for each month
+                // left, by their covariance less the fund's variance.
+                for ((asset, weight), covariance) in opening.weights.iter().zip(&with_fund) {
+                    let delta = math::fused(gamma, (covariance.load(simd) - variance) * months, amount);
+                    lost += delta * outer.fall(date, *asset).load(simd) * weight.load(simd);
                 }
                 loss += lost / opening.basket(simd, &outer.paths, date);
             }
@@ -128,15 +137,47 @@ impl Table {
         })
     }
 
-    /// The present value of the policy at the horizon, which is `date`.
-    pub fn value(
+    /// The present value of the policy at the horizon, where `outer` ends.
+    pub fn value(&self, annuity: &Annuity, statement: &Statement, outer: &Paths) -> Row {
+        let (opening, date) = (annuity.today(), outer.steps());
+        with_vectors!(annuity.basis.vectors, simd => {
+            let variance = self.variance_at(simd, &opening, outer, date, &mut Vec::new());
+            self.read(&self.values, annuity, date, statement, outer.state(date), variance).amount.into()
+        })
+    }
+
+    /// The fund's monthly variance, which drifts with its holdings. `with_fund` gets each asset's covariance with it.
+    #[inline(always)]
+    fn variance_at<S: Simd>(
         &self,
-        annuity: &Annuity,
+        simd: S,
+        opening: &Opening,
+        outer: &Paths,
         date: usize,
-        statement: &Statement,
-        state: &[Row],
-    ) -> Row {
-        with_vectors!(annuity.basis.vectors, simd => self.read(simd, &self.values, annuity, date, statement, state).amount.into())
+        with_fund: &mut Vec<Row>,
+    ) -> Vector<S> {
+        let mut variance = Vector::splat(simd, 0.0);
+        with_fund.clear();
+        if opening.weights.len() == 1 {
+            with_fund.push(Row::splat(self.fund_variance));
+            return variance + self.fund_variance;
+        }
+        let per_worth = (variance + 1.0) / opening.basket(simd, outer, date);
+        for ((asset, weight), covariances) in
+            opening.weights.iter().zip(self.covariances.chunks(opening.weights.len()))
+        {
+            let mut sum = Vector::splat(simd, 0.0);
+            for ((other, weight), covariance) in opening.weights.iter().zip(covariances) {
+                sum = math::fused(
+                    outer.growth(date, *other).load(simd) * weight.load(simd),
+                    *covariance,
+                    sum,
+                );
+            }
+            with_fund.push((sum * per_worth).into());
+            variance += sum * per_worth * outer.growth(date, *asset).load(simd) * weight.load(simd);
+        }
+        variance * per_worth
     }
 
     #[inline(always)]
@@ -147,13 +188,14 @@ impl Table {
     #[inline(always)]
     fn read<S: Simd>(
         &self,
-        simd: S,
         curves: &Curves,
         annuity: &Annuity,
         date: usize,
         [fund, guarantee, in_force]: &Statement,
         state: &[Row],
+        fund_variance: Vector<S>,
     ) -> Reading<S> {
+        let simd = fund_variance.simd;
         let (basis, left) = (&annuity.basis, self.months_to_claims(annuity, date));
         let (outlook, mut guarantee) = (&basis.outlooks[self.asset][left], guarantee.load(simd));
         if basis.rates_move {
@@ -171,8 +213,13 @@ impl Table {
             usual.0[lane] = low[0] + beyond * rise.0[lane];
             added.0[lane] = low[1] + beyond * (high[1] - low[1]);
         }
-        let per_usual = 1.0 / (self.usual_variance * left as f32 + TINY).sqrt();
-        let blend = (outlook.variance.deviation(simd, state) * per_usual - 1.0)
+        let per_usual = 1.0
+            / ((self.usual_variance * left as f32 + TINY).sqrt()
+                * (self.fund_variance + TINY).sqrt());
+        let blend = (outlook.variance.deviation(simd, state)
+            * math::at_least(fund_variance, 0.0).sqrt()
+            * per_usual
+            - 1.0)
             * (1.0 / (HIGHER - 1.0)) as f32;
         let blend = math::at_most(math::at_least(blend, LOWEST_BLEND), HIGHEST_BLEND);
         let scale = money * in_force.load(simd) * basis.discount(date);

@@ -1,13 +1,14 @@
-//! How policyholders die and leave.
+//! How policyholders die.
 
+use super::Annuities;
 use crate::{
     JobError,
     fields::{Field, Fields},
-    keys::{Either, Number, Time},
+    keys::{Either, FileOrValues, Number},
 };
 
 /// Each sex's place among the tables of mortality.
-pub const SEXES: [(&str, usize); 4] = [("male", 0), ("female", 1), ("m", 0), ("f", 1)];
+pub const SEXES: [(&str, u8); 4] = [("male", 0), ("female", 1), ("m", 0), ("f", 1)];
 
 keys!(MortalityKeys {
     first_age: Option<Number>,
@@ -16,24 +17,74 @@ keys!(MortalityKeys {
     select: Option<Vec<Vec<Number>>>,
 });
 
-keys!(LapseKeys {
-    /// The share of policies that lapses each month
-    monthly_rate: Number,
-    /// The same from `after` on
-    monthly_later_rate: Option<Number>,
-    /// The time from issue at which the rate changes
-    after: Option<Time>,
-    /// Whether a valuable guarantee holds people back, or how
-    dynamic: Option<Either<bool, DynamicLapseKeys>>,
-});
-
-keys!(DynamicLapseKeys {
-    threshold: Option<Number>,
-    slope: Option<Number>,
-    floor: Option<Number>,
+keys!(ImprovementKeys {
+    /// The share by which the chance of death falls each year: one number, or a table by age
+    scale: Either<Number, FileOrValues>,
+    /// The years from the mortality table's date to today
+    years: Number,
 });
 
 const OLDEST: u64 = 200;
+
+/// How one policyholder dies.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Life {
+    /// Today.
+    pub age: f64,
+    /// The yearly chances of death are multiplied by this.
+    pub multiplier: f32,
+    /// The place of the holder's sex in [`SEXES`], or 0 if it makes no difference.
+    pub sex: u8,
+}
+
+/// How mortality falls with the calendar.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Improvement {
+    /// The share by which each age's chance of death falls in a year.
+    scale: Mortality,
+    /// From the mortality table's date to today.
+    years: f64,
+}
+
+impl Improvement {
+    /// What the table's rate is multiplied by, when a life has reached this age.
+    pub fn factor(&self, life: Life, age: usize) -> f64 {
+        let MortalityTable { first_age, rates, .. } = self.scale.of(life);
+        let rate = rates[age.saturating_sub(*first_age).min(rates.len() - 1)];
+        let birthdays = age.saturating_sub(MortalityTable::age_after(life.age, 0.0));
+        libm::pow(1.0 - rate, self.years + birthdays as f64)
+    }
+
+    pub(crate) fn read(field: &Field) -> Result<Self, JobError> {
+        const FASTEST: f64 = 0.1;
+        let fields = field.table_of(ImprovementKeys::KEYS)?;
+        let field =
+            fields.required("scale", "the yearly fall, such as 0.01, or a table of it by age")?;
+        let scale = match field.value.is_table() {
+            true => Mortality::read(&field)?,
+            false => {
+                let rates = vec![field.fraction(0.0..=FASTEST)?];
+                Mortality(vec![MortalityTable {
+                    first_age: 0,
+                    rates,
+                    select_first_age: 0,
+                    select: Vec::new(),
+                }])
+            }
+        };
+        if scale
+            .0
+            .iter()
+            .any(|table| !table.select.is_empty() || table.rates.iter().any(|rate| *rate > FASTEST))
+        {
+            let cure = "give one rate of at most 0.1 for each age, such as Projection Scale G2's";
+            return Err(field.refuse("is not a scale of improvement", cure));
+        }
+        let years =
+            fields.required("years", "those from the mortality table's date to today, or 0")?;
+        Ok(Self { scale, years: years.number(0.0..=OLDEST as f64)? })
+    }
+}
 
 /// One table for everyone, or one for men and one for women.
 #[derive(Debug, Clone, PartialEq)]
@@ -107,6 +158,12 @@ impl MortalityTable {
 }
 
 impl Mortality {
+    /// The table of a life's sex.
+    #[inline]
+    pub fn of(&self, life: Life) -> &MortalityTable {
+        &self.0[usize::from(life.sex).min(self.0.len() - 1)]
+    }
+
     pub(crate) fn read(field: &Field) -> Result<Self, JobError> {
         let fields = field.table()?;
         if fields.optional("male").or(fields.optional("female")).is_none() {
@@ -120,20 +177,30 @@ impl Mortality {
             .map(Self)
     }
 
-    /// A policy's age and table, once it is sure that the table covers its term.
-    pub(crate) fn life_of(&self, policy: &Fields, term: usize) -> Result<(f64, usize), JobError> {
+    /// A policy's holder, once it is sure that the table covers the term.
+    pub(crate) fn life_of(
+        &self,
+        policy: &Fields,
+        term: usize,
+        book: &Annuities,
+    ) -> Result<Life, JobError> {
         let field =
             policy.required("age", "the holder's age today, since the book has mortality")?;
-        let age = field.number(0.0..=OLDEST as f64)?;
-        let table = if self.0.len() == 1 {
-            0
-        } else {
+        let age = read_age(&field)?;
+        let is_by_sex =
+            self.0.len() > 1 || book.improvement.as_ref().is_some_and(|own| own.scale.0.len() > 1);
+        let sex = if is_by_sex {
             policy.required("sex", r#""male" or "female""#)?.choice(&SEXES)?
+        } else {
+            0
         };
+        let multiplier = book.mortality_multiplier
+            * policy.read_or("mortality_multiplier", 1.0, read_multiplier)?;
+        let life = Life { age, multiplier: multiplier as f32, sex };
         let duration =
             policy.optional("duration").and_then(|field| field.months("").ok()).unwrap_or(0);
         // A last rate of 1 covers every later age, but nobody can be alive there today.
-        let MortalityTable { first_age, rates, .. } = &self.0[table];
+        let MortalityTable { first_age, rates, .. } = self.of(life);
         if age as usize >= first_age + rates.len() {
             let problem =
                 format!("is past the mortality table's last age, {}", first_age + rates.len() - 1);
@@ -142,7 +209,7 @@ impl Mortality {
         match (0..term)
             .step_by(6)
             .chain([term - 1])
-            .find(|month| self.0[table].rate_in(age, duration, *month).is_none())
+            .find(|month| self.of(life).rate_in(age, duration, *month).is_none())
         {
             Some(month) => Err(field.refuse(
                 format!(
@@ -151,67 +218,15 @@ impl Mortality {
                 ),
                 "extend the table",
             )),
-            None => Ok((age, table)),
+            None => Ok(life),
         }
     }
 }
 
-/// The share of policies that lapses each month.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Lapse {
-    /// At first, and then later.
-    pub monthly_rates: [f64; 2],
-    /// The months from issue for which the first rate holds.
-    pub after: usize,
-    /// How the guarantee's worth holds people back.
-    pub dynamic: Option<DynamicLapse>,
+pub fn read_age(field: &Field) -> Result<f64, JobError> {
+    field.number(0.0..=OLDEST as f64)
 }
 
-/// The rate is multiplied by `1 - slope (guarantee / fund - threshold)`, kept between `floor` and 1.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[allow(missing_docs)]
-pub struct DynamicLapse {
-    pub threshold: f64,
-    pub slope: f64,
-    pub floor: f64,
-}
-
-impl Lapse {
-    pub(crate) fn read(field: &Field) -> Result<Self, JobError> {
-        let fields = field.table_of(LapseKeys::KEYS)?;
-        let early = fields
-            .required("monthly_rate", "the share that lapses each month")?
-            .fraction(0.0..=0.25)?;
-        let (later, after) =
-            match fields.optional("monthly_later_rate").or(fields.optional("after")) {
-                None => (early, 0),
-                Some(_) => (
-                    fields
-                        .required("monthly_later_rate", "the rate from `after` on")?
-                        .fraction(0.0..=0.25)?,
-                    fields
-                        .required("after", "the time from issue at which the rate changes")?
-                        .months("lapses are monthly")?,
-                ),
-            };
-        Ok(Self {
-            monthly_rates: [early, later],
-            after,
-            dynamic: fields.read_or("dynamic", None, read_dynamic)?,
-        })
-    }
-}
-
-fn read_dynamic(field: &Field) -> Result<Option<DynamicLapse>, JobError> {
-    let usual = DynamicLapse { threshold: 1.1, slope: 1.25, floor: 0.5 };
-    if !field.value.is_table() {
-        return Ok(field.flag()?.then_some(usual));
-    }
-    let fields = field.table_of(DynamicLapseKeys::KEYS)?;
-    Ok(Some(DynamicLapse {
-        threshold: fields
-            .read_or("threshold", usual.threshold, |field| field.number(0.0..=10.0))?,
-        slope: fields.read_or("slope", usual.slope, |field| field.number(0.0..=100.0))?,
-        floor: fields.read_or("floor", usual.floor, |field| field.fraction(0.0..=1.0))?,
-    }))
+pub fn read_multiplier(field: &Field) -> Result<f64, JobError> {
+    field.fraction(0.0..=20.0)
 }

@@ -1,0 +1,270 @@
+//! A block of rules as a list of operations, each on the results of earlier ones.
+//!
+//! There are no jumps: both sides of an `if` are worked out, and [`Op::Select`] keeps one. A condition is 1
+//! or 0. A NaN passes through every operation but the side of a `Select` that is not kept.
+
+use std::collections::HashMap;
+
+/// A node's place in its graph.
+pub type Id = usize;
+
+/// One value of a block.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// The bits of an `f64`.
+    Number(u64),
+    /// What the contract gives for an input, or NaN if it leaves that to the rules.
+    Input(usize),
+    /// A variable's value as the block begins.
+    Variable(usize),
+    /// What the book or the market says at this date.
+    Given(Given),
+    /// The derivative of a `Given`, along some move of the prices.
+    SlopeOf(Id),
+    /// An operation on its first [`Op::arity`] operands.
+    Apply(Op, [Id; 3]),
+}
+
+/// What a block is told at each date.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Given {
+    /// Years from today.
+    Time,
+    /// Years from today to maturity.
+    Term,
+    /// Years from issue.
+    Duration,
+    /// Years from birth.
+    Age,
+    /// The chance of death in the step just ended.
+    Deaths,
+    /// That of a lapse, before any dynamic rule.
+    Lapses,
+    /// The regular premiums of the step.
+    Premium,
+    /// Its expenses for each policy.
+    Expenses,
+    /// Its expenses for each unit of fund.
+    FundExpenses,
+    /// The share of the fund that is kept on a lapse.
+    SurrenderCharge,
+    /// That of the contract's own asset.
+    DividendYield,
+    /// The certain part of the discount factor to today.
+    Discount,
+    /// The certain part of the short rate.
+    CertainRate,
+    /// The rest of the discount factor, if rates move.
+    Deflator,
+    /// The rest of the short rate.
+    Shift,
+    /// What the fund's assets have grown by since the last date.
+    Growth,
+    /// Of an asset, or else of the contract's own asset or basket.
+    Price(Option<usize>),
+}
+
+/// What a node does with its operands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[allow(missing_docs)]
+pub enum Op {
+    Add,
+    Subtract,
+    Multiply,
+    /// The first operand times the second, plus the third.
+    MultiplyAdd,
+    /// A product that is 0 if either factor is, even where the other is not finite.
+    Chain,
+    Divide,
+    Power,
+    Min,
+    Max,
+    Less,
+    LessOrEqual,
+    Equal,
+    /// The second operand where the first is not 0, and otherwise the third.
+    Select,
+    /// The first operand, or the second if that is NaN.
+    OrElse,
+    Exp,
+    Ln,
+    Sqrt,
+    Floor,
+    /// Reads a table by so many keys.
+    Lookup {
+        table: usize,
+        keys: usize,
+    },
+    /// The log price of a zero-coupon bond of this term, were the shift 0.
+    LogBond,
+    /// How far that falls for each unit of shift.
+    BondDuration,
+}
+
+/// What a value can differ with. Each kind includes those before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Dependence {
+    /// The contract and the date: it is the same on every path.
+    Certain,
+    /// Interest rates.
+    Rates,
+    /// The prices of assets, so that it has a delta.
+    Prices,
+}
+
+impl Op {
+    /// How many operands it takes.
+    pub fn arity(self) -> usize {
+        match self {
+            Self::Exp
+            | Self::Ln
+            | Self::Sqrt
+            | Self::Floor
+            | Self::LogBond
+            | Self::BondDuration => 1,
+            Self::Select | Self::MultiplyAdd => 3,
+            Self::Lookup { keys, .. } => keys,
+            _ => 2,
+        }
+    }
+
+    /// Whether it gives 1 or 0.
+    pub fn is_comparison(self) -> bool {
+        matches!(self, Self::Less | Self::LessOrEqual | Self::Equal)
+    }
+
+    /// Its result, unless that takes a table or the yield curve.
+    #[inline]
+    pub fn apply(self, [first, second, third]: [f64; 3]) -> Option<f64> {
+        let unless_nan = |result| if first.is_nan() || second.is_nan() { f64::NAN } else { result };
+        Some(match self {
+            Self::Add => first + second,
+            Self::Subtract => first - second,
+            Self::Chain if first == 0.0 || second == 0.0 => 0.0,
+            Self::Multiply | Self::Chain => first * second,
+            Self::MultiplyAdd => first * second + third,
+            Self::Divide => first / second,
+            Self::Power => unless_nan(libm::pow(first, second)),
+            Self::Min => unless_nan(if second < first { second } else { first }),
+            Self::Max => unless_nan(if first < second { second } else { first }),
+            Self::Less => unless_nan(f64::from(first < second)),
+            Self::LessOrEqual => unless_nan(f64::from(first <= second)),
+            Self::Equal => unless_nan(f64::from(first == second)),
+            Self::Select if first.is_nan() => first,
+            Self::Select if first == 0.0 => third,
+            Self::Select => second,
+            Self::OrElse if first.is_nan() => second,
+            Self::OrElse => first,
+            Self::Exp => libm::exp(first),
+            Self::Ln => libm::log(first),
+            Self::Sqrt => first.sqrt(),
+            Self::Floor => first.floor(),
+            Self::Lookup { .. } | Self::LogBond | Self::BondDuration => return None,
+        })
+    }
+}
+
+impl Node {
+    /// The nodes whose values it needs.
+    pub fn operands(&self) -> &[Id] {
+        match self {
+            Self::Apply(op, operands) => &operands[..op.arity()],
+            Self::SlopeOf(value) => std::slice::from_ref(value),
+            _ => &[],
+        }
+    }
+
+    /// What it depends on, given that of the `earlier` nodes and of each variable.
+    pub fn dependence(&self, earlier: &[Dependence], variables: &[Dependence]) -> Dependence {
+        match *self {
+            Self::Variable(variable) => variables[variable],
+            Self::Given(Given::Deflator | Given::Shift) => Dependence::Rates,
+            Self::Given(Given::Growth | Given::Price(_)) | Self::SlopeOf(_) => Dependence::Prices,
+            _ => self.operands().iter().map(|id| earlier[*id]).max().unwrap_or(Dependence::Certain),
+        }
+    }
+}
+
+/// Nodes in an order in which they can be worked out. No node is there twice.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Graph {
+    nodes: Vec<Node>,
+    places: HashMap<Node, Id>,
+}
+
+impl Graph {
+    /// In order.
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    /// The place of a node, which is added if it is new.
+    pub fn add(&mut self, node: Node) -> Id {
+        *self.places.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            self.nodes.len() - 1
+        })
+    }
+
+    /// The place of a node, if it is there.
+    pub fn place_of(&self, node: Node) -> Option<Id> {
+        self.places.get(&node).copied()
+    }
+
+    /// Adds a constant.
+    pub fn number(&mut self, number: f64) -> Id {
+        self.add(Node::Number(number.to_bits()))
+    }
+
+    /// A node's value, if it is a constant.
+    pub fn constant(&self, id: Id) -> Option<f64> {
+        if let Node::Number(bits) = self.nodes[id] { Some(f64::from_bits(bits)) } else { None }
+    }
+
+    /// Adds an operation, unless its result is plain without it.
+    pub fn apply(&mut self, op: Op, operands: &[Id]) -> Id {
+        let all @ [first, second, third]: [Id; 3] =
+            std::array::from_fn(|place| operands[place.min(operands.len() - 1)]);
+        let constants = all.map(|id| self.constant(id));
+        if let [Some(first), Some(second), Some(third)] = constants
+            && let Some(result) =
+                op.apply([first, second, third]).filter(|result| result.is_finite())
+        {
+            return self.number(result);
+        }
+        match (op, constants[0], constants[1]) {
+            (Op::Add, Some(0.0), _) | (Op::Multiply | Op::Chain, Some(1.0), _) => second,
+            (Op::Multiply | Op::Chain, _, Some(0.0)) => second,
+            (Op::Multiply | Op::Chain, Some(0.0), _) | (Op::Add | Op::Subtract, _, Some(0.0)) => {
+                first
+            }
+            (Op::Multiply | Op::Chain | Op::Divide | Op::Power, _, Some(1.0)) => first,
+            (Op::Power, _, Some(2.0)) => self.apply(Op::Multiply, &[first, first]),
+            (Op::Select, Some(0.0), _) => third,
+            (Op::Select, Some(_), _) => second,
+            (Op::Select, ..) if second == third => second,
+            _ => self.add(Node::Apply(op, all)),
+        }
+    }
+
+    /// What each node depends on, given what each variable does.
+    pub fn dependences(&self, variables: &[Dependence]) -> Vec<Dependence> {
+        let mut all = Vec::with_capacity(self.nodes.len());
+        for node in &self.nodes {
+            all.push(node.dependence(&all, variables));
+        }
+        all
+    }
+
+    /// For each node, whether some `results` need it.
+    pub fn needed_by(&self, results: impl IntoIterator<Item = Id>) -> Vec<bool> {
+        let mut needed = vec![false; self.nodes.len()];
+        results.into_iter().for_each(|id| needed[id] = true);
+        for (id, node) in self.nodes.iter().enumerate().rev() {
+            if needed[id] {
+                node.operands().iter().for_each(|operand| needed[*operand] = true);
+            }
+        }
+        needed
+    }
+}
