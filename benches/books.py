@@ -20,6 +20,7 @@ from scipy.cluster.vq import kmeans2
 POLICIES = 100_000
 MODEL_POINTS = 1000
 SEEDS = 100
+PATHS_PER_DRAW = 16
 MILLION = 1e6
 
 
@@ -71,15 +72,15 @@ def sizes(folder: Path) -> None:
         row(f"{count:,}", *figures(run), f"{draws:,}", *(f"{seconds:.0f}" for seconds in times))
         runs[count] = run
 
-    # It is given only one path for each of our draws, which have sixteen.
-    paths, trial_paths = runs[POLICIES].result["work"]["inner_paths"], 32
+    draws, trial_paths = runs[POLICIES].result["work"]["inner_paths"], 32
     method = f"--set=method={{name='standard',outer=1,inner={trial_paths}}}"
     trial, reading = (
         tailnest("run", book(folder, POLICIES), *settings, method).seconds
         for settings in (HEDGED.settings, [])
     )
-    ratio = (trial - reading) * paths / trial_paths / runs[POLICIES].seconds
-    print(f"\nVisiting all {POLICIES:,} on {paths:,} paths would take {ratio:,.0f} times as long")
+    ratio = (trial - reading) * draws / trial_paths / runs[POLICIES].seconds
+    print(f"\nVisiting every policy on each of our paths: {PATHS_PER_DRAW * ratio:,.0f} times as long")
+    print(f"On only one path for each of our draws: {ratio:,.0f} times")
 
 
 def compressed(policies: list[Policy]) -> list[Policy]:
@@ -153,7 +154,7 @@ def coverage(folder: Path) -> None:
     coverage_header()
     arguments: list[str | Path] = [book(folder, POLICIES), *HEDGED.settings]
     truth = (MILLION * HEDGED.truth[0], MILLION * HEDGED.truth[1])
-    study(HEDGED.name, [*arguments, "--set=method.precision=2.5e7"], truth)
+    study(HEDGED.name, [*arguments, "--set=method.precision=5e7"], truth)
 
 
 def awkward(folder: Path) -> None:

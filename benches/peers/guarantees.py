@@ -8,7 +8,7 @@ from .formulas import ZERO, Function
 from .terms import MONTHS, RATE, Array, single
 from .with_numba import compiled
 
-FEE, WITHDRAWAL, DEATH, LAPSE = 0.02, 0.06, 0.02, 0.003
+FEE, WITHDRAWAL, DEATH, LAPSE = 0.02, 0.05, 0.02, 0.003
 MONTHLY_VOLATILITY = single(0.16 / math.sqrt(12))
 CHARGE, INTEREST = single(1 - math.exp(-FEE / 12)), single(math.exp(RATE))
 KEPT, DRAWN = single(1) - CHARGE, single(WITHDRAWAL / 12)

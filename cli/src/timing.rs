@@ -23,10 +23,10 @@ const TRIAL_STEPS: f64 = 3e7;
 /// The samples that `auto` typically gives to a scenario in one stage.
 const SAMPLES_UNDER_AUTO: u32 = 64;
 
-/// A rehearsal of a precision is sized to take this long. If even the smallest would take longer than the
-/// second figure, there is none.
-const REHEARSAL_SECONDS: f64 = 2.0;
-const LONGEST_REHEARSAL: f64 = 10.0;
+/// The inner samples of a rehearsal take no longer than this, or than its scenarios do. Widths from much less
+/// than the first pass foretell too much work. If the whole would take longer than the second figure, there is none.
+const REHEARSAL_SECONDS: f64 = 4.0;
+const LONGEST_REHEARSAL: f64 = 20.0;
 const SMALLEST_REHEARSAL: u64 = 2000;
 
 /// Without one, a precision is taken to need a second pass of this many times the first.
@@ -70,7 +70,7 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
             foreseen.unwrap_or(Foreseen { passes: guessed.into(), sampling: job.sampling });
         let speed = if sampling == job.sampling { speed } else { speed_of(sampling)? };
         seconds = passes.iter().map(|pass| speed.of(settings.outer(*pass), *pass)).sum();
-        outer = settings.outer(passes[passes.len() - 1]);
+        outer = settings.outer(passes.iter().copied().max().unwrap_or(0));
         samples = samples.min(passes.iter().sum());
     }
     Ok(Forecast {
@@ -184,7 +184,10 @@ impl Trials<'_> {
     ) -> Option<Foreseen> {
         let seconds = |samples: u64| speed.of(settings.outer(samples), samples) / threads as f64;
         let mut samples = settings.first_pass.min(settings.budget);
-        while samples > SMALLEST_REHEARSAL && seconds(samples) > REHEARSAL_SECONDS {
+        let of_scenarios = seconds(0);
+        while samples > SMALLEST_REHEARSAL
+            && seconds(samples) - of_scenarios > of_scenarios.max(REHEARSAL_SECONDS)
+        {
             samples = (samples / 2).max(SMALLEST_REHEARSAL);
         }
         let compute = |shard: &Shard| self.engine.compute(shard).ok();

@@ -64,7 +64,7 @@ impl NamedFiles<'_> {
             {
                 let explain = self.explain;
                 self.replace(job, "book.policies", |source, chunks| {
-                    policies::read(source, book, by.as_deref(), explain, chunks)
+                    policies::read(source, *book, by.as_deref(), explain, chunks)
                 })?;
             }
         }

@@ -130,6 +130,17 @@ fn files_give_what_the_same_values_in_the_job_do() {
 }
 
 #[test]
+fn a_column_that_gives_an_age_can_be_an_input_too() {
+    let sandbox = sandbox_with_files();
+    sandbox.write(
+        "own.rules",
+        "input issue_age\nat maturity\n  pay (age - issue_age) * exp(0.02)\nend\n",
+    );
+    sandbox.write("own.csv", "product,term,issue_age,duration\nX,1,50,3\n");
+    assert!((number(&sandbox.json("run own.toml")["mean"]["estimate"]) - 4.0).abs() < 1e-5);
+}
+
+#[test]
 fn a_mistake_is_shown_under_its_line_in_its_own_file() {
     let sandbox = sandbox_with_files();
     sandbox.write("asian.toml", ASIAN.replace("exp(total", "exp(totl"));

@@ -42,7 +42,8 @@ fn true_losses() -> [f64; 2] {
 #[test]
 fn with_certain_rates_the_curve_moves_in_parallel_however_they_are_quoted() {
     let sandbox = Sandbox::new();
-    let quotes: [(&str, fn(f64) -> f64); 5] = [
+    type Quote = fn(f64) -> f64;
+    let quotes: [(&str, Quote); 5] = [
         ("", |rate| rate),
         (",term='20y',percent=true", |rate| 100.0 * rate),
         (",term=1,values='annual'", libm::expm1),

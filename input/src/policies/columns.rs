@@ -254,7 +254,12 @@ impl<'a> Columns<'a> {
         }
         policy.extend((!funds.is_empty()).then(|| ("funds".into(), funds.into())));
         let row = self.records[index].row;
-        let mut take = |key: &str| match policy.remove(key) {
+        let is_input = |key: &str| self.rules[index].is_some_and(|rules| rules.has_input(key));
+        let mut take = |key: &str| match if is_input(key) {
+            policy.get(key).cloned()
+        } else {
+            policy.remove(key)
+        } {
             Some(Value::String(text)) => {
                 text.trim_end_matches(['y', 'Y']).parse().map(Some).map_err(|_| {
                     TableError::at(

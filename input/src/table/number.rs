@@ -129,6 +129,10 @@ impl NumberColumn {
         self.values.len()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
     /// Drops the values from `length` on.
     pub fn truncate(&mut self, length: usize) {
         self.values.truncate(length);

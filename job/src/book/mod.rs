@@ -27,9 +27,9 @@ use crate::{
 #[derive(Debug, Clone, PartialEq)]
 pub enum Book {
     /// European options, revalued at a horizon.
-    Options(Options),
+    Options(Box<Options>),
     /// Guarantees on variable annuities, revalued at a horizon or run off to their end.
-    Annuities(Annuities),
+    Annuities(Box<Annuities>),
     /// A life insurer's fund, revalued in a year.
     LifeFund(Box<LifeFund>),
     /// Whatever another program models.
@@ -96,10 +96,11 @@ impl Book {
         let economy_fields = job.required("economy", "an [economy] table")?.table()?;
         match (kind, economy.flatten()) {
             (Kind::Options, Some(economy)) => {
-                Options::read(&fields, economy, products.as_ref()).map(Self::Options)
+                Options::read(&fields, economy, products.as_ref()).map(Box::new).map(Self::Options)
             }
             (Kind::Annuities, Some(economy)) => {
                 Annuities::read(&fields, economy, products.as_ref(), by.as_deref())
+                    .map(Box::new)
                     .map(Self::Annuities)
             }
             (Kind::LifeFund, None) => {

@@ -71,7 +71,7 @@ pub enum Op {
     Add,
     Subtract,
     Multiply,
-    /// The first operand times the second, plus the third.
+    /// The first operand times the second, plus the third. Only compiled code has it.
     MultiplyAdd,
     /// A product that is 0 if either factor is, even where the other is not finite.
     Chain,
@@ -84,6 +84,8 @@ pub enum Op {
     Equal,
     /// The second operand where the first is not 0, and otherwise the third.
     Select,
+    /// The second operand where the first is below 0, and otherwise the third.
+    IfNegative,
     /// The first operand, or the second if that is NaN.
     OrElse,
     Exp,
@@ -122,7 +124,7 @@ impl Op {
             | Self::Floor
             | Self::LogBond
             | Self::BondDuration => 1,
-            Self::Select | Self::MultiplyAdd => 3,
+            Self::Select | Self::IfNegative | Self::MultiplyAdd => 3,
             Self::Lookup { keys, .. } => keys,
             _ => 2,
         }
@@ -153,6 +155,8 @@ impl Op {
             Self::Select if first.is_nan() => first,
             Self::Select if first == 0.0 => third,
             Self::Select => second,
+            Self::IfNegative if first < 0.0 => second,
+            Self::IfNegative => third,
             Self::OrElse if first.is_nan() => second,
             Self::OrElse => first,
             Self::Exp => libm::exp(first),
@@ -242,7 +246,7 @@ impl Graph {
             (Op::Power, _, Some(2.0)) => self.apply(Op::Multiply, &[first, first]),
             (Op::Select, Some(0.0), _) => third,
             (Op::Select, Some(_), _) => second,
-            (Op::Select, ..) if second == third => second,
+            (Op::Select | Op::IfNegative, ..) if second == third => second,
             _ => self.add(Node::Apply(op, all)),
         }
     }

@@ -19,6 +19,9 @@ const SAFETY: f64 = 1.3;
 const LEAST_GROWTH: f64 = 2.0;
 const MOST_GROWTH: f64 = 30.0;
 
+/// A VaR's interval that rests on few scenarios is erratic, and narrows far faster than that root.
+const MOST_GROWTH_FROM_THIN_TAIL: f64 = 5.0;
+
 /// On a fixed set of scenarios, more paths no longer help if so many times as many leave this share of
 /// the width. Widths vary from pass to pass, so a smaller step would not show it.
 const LONG_STRIDE: u64 = 8;
@@ -45,7 +48,8 @@ pub fn reach(
         if shortfall < NO_GAIN * gained.1 {
             gained = (budget, shortfall);
         }
-        let next = next_pass(budget, shortfall).min(settings.budget - spent);
+        let is_erratic = shortfall.is_finite() && has_thin_tail(&outcome.answer);
+        let next = next_pass(budget, shortfall, is_erratic).min(settings.budget - spent);
         // An interval that is still missing after a much larger pass belongs to a flat tail.
         let cure = if spent > budget && shortfall.min(last).is_infinite() {
             "Too few losses lie beyond the VaR: choose a lower level, or use more scenarios."
@@ -64,18 +68,29 @@ pub fn reach(
     }
 }
 
-fn next_pass(budget: u64, shortfall: f64) -> u64 {
-    (budget as f64 * (SAFETY * square(shortfall)).clamp(LEAST_GROWTH, MOST_GROWTH)) as u64
+fn has_thin_tail(answer: &Answer) -> bool {
+    answer.warnings.iter().any(|warning| warning.code == "thin-tail")
+}
+
+fn next_pass(budget: u64, shortfall: f64, is_erratic: bool) -> u64 {
+    let most = if is_erratic { MOST_GROWTH_FROM_THIN_TAIL } else { MOST_GROWTH };
+    (budget as f64 * (SAFETY * square(shortfall)).clamp(LEAST_GROWTH, most)) as u64
 }
 
 /// The passes that [`reach`] is likely to take, given the answer of a trial on so many `samples`.
 pub fn passes_after(trial: &Answer, samples: u64, settings: &Auto) -> Option<Vec<u64>> {
-    let found = Some(shortfall(trial, settings.precision?)).filter(|found| found.is_finite())?;
+    let mut found =
+        Some(shortfall(trial, settings.precision?)).filter(|found| found.is_finite())?;
     let mut passes = vec![settings.first_pass.min(settings.budget)];
+    // From a thin tail only the CTE's width can be scaled.
+    if has_thin_tail(trial) && found > 1.0 {
+        passes.push(next_pass(passes[0], found, true).min(settings.budget - passes[0]).max(1));
+        found = widest(trial.measures.iter().map(|measure| measure.cte), settings.precision?);
+    }
     loop {
         let (last, spent) = (passes[passes.len() - 1], passes.iter().sum::<u64>());
         let shortfall = found * (samples as f64 / last as f64).sqrt();
-        let next = next_pass(last, shortfall).min(settings.budget - spent);
+        let next = next_pass(last, shortfall, false).min(settings.budget.saturating_sub(spent));
         if shortfall <= 1.0 || next <= last {
             return Some(passes);
         }
@@ -83,8 +98,12 @@ pub fn passes_after(trial: &Answer, samples: u64, settings: &Auto) -> Option<Vec
     }
 }
 
-/// The largest ratio of a half-width to the one that is wanted.
 fn shortfall(answer: &Answer, precision: Precision) -> f64 {
+    widest(answer.measures.iter().flat_map(|measure| [measure.var, measure.cte]), precision)
+}
+
+/// The largest ratio of a half-width to the one that is wanted.
+fn widest(figures: impl Iterator<Item = Estimate>, precision: Precision) -> f64 {
     let ratio = |found: Estimate| {
         let wanted = match precision {
             Precision::Relative(share) => share * found.estimate?.abs(),
@@ -92,12 +111,7 @@ fn shortfall(answer: &Answer, precision: Precision) -> f64 {
         };
         Some(found.width()? / 2.0 / wanted.max(f64::MIN_POSITIVE))
     };
-    answer
-        .measures
-        .iter()
-        .flat_map(|measure| [measure.var, measure.cte])
-        .map(|found| ratio(found).unwrap_or(f64::INFINITY))
-        .fold(0.0, f64::max)
+    figures.map(|found| ratio(found).unwrap_or(f64::INFINITY)).fold(0.0, f64::max)
 }
 
 fn missed(shortfall: f64, cure: &str) -> Warning {

@@ -110,10 +110,11 @@ fn projected_policies_have_the_same_bits_at_every_width() {
     }
 }
 
-/// The proxy knows the policy's rules, so in a lognormal economy little is left for it to get wrong.
+/// The proxy knows the policy's rules, so with one asset little is left for it to get wrong. It takes a mix
+/// of assets for one lognormal fund, which shows once a hedge has removed most of the loss.
 #[test]
 fn each_products_proxy_is_close_to_its_loss() {
-    for (economy, allowed) in [(ONE_ASSET, 0.25), (THREE_ASSETS, 0.4), (TWO_REGIMES, 0.25)] {
+    for (economy, allowed) in [(ONE_ASSET, 0.15), (THREE_ASSETS, 0.8), (TWO_REGIMES, 0.25)] {
         for (policy, loss) in
             MIXED.iter().flat_map(|policy| [HEDGED, HORIZON].map(|loss| (policy, loss)))
         {
@@ -132,6 +133,5 @@ pub fn assert_proxy_is_close(job: &Job, allowed: f64) {
         found.iter().map(|scenario| scenario.value.variance().unwrap() / f64::from(PIECE_PATHS));
     let [of_errors, of_losses] = [errors, losses].map(|all| Moments::of(all).variance().unwrap());
     let share = ((of_errors - Moments::of(noises).mean).max(0.0) / of_losses).sqrt();
-    println!("SHARE {share:.3} {allowed}");
-    assert!(share < allowed || std::env::var_os("ALL").is_some(), "{share} in {}", job.text());
+    assert!(share < allowed, "{share} in {}", job.text());
 }

@@ -82,6 +82,14 @@ impl<S: Simd> Machine<'_, S> {
                 let a = &self.registers[a];
                 fill!(self, target, [a], [b] => a * b)
             }
+            // The other factor may not have been worked out.
+            (Op::MultiplyAdd, _) if matches!(b, Operand::Scalar(place) if self.scalars[place] == 0.0) => {
+                self.copy(c, target)
+            }
+            (Op::IfNegative, Operand::Register(a)) => {
+                let a = &self.registers[a];
+                fill!(self, target, [a], [b c] => a.simd_lt(zero).select(b, c))
+            }
             (Op::MultiplyAdd, Operand::Register(a)) => {
                 let a = &self.registers[a];
                 fill!(self, target, [a], [b c] => math::fused(a, b, c))

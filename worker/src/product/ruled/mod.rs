@@ -19,7 +19,7 @@ use machine::ROWS;
 use program::Goal;
 use proxy::Proxy;
 pub use proxy::Trials;
-use run::{Origin, Variables};
+use run::{Origin, Variables, Visitor};
 use schedule::Schedule;
 use shared::Compiled;
 pub use shared::RuleBook;
@@ -141,7 +141,7 @@ impl Ruled {
         (goal, schedule): (Goal, &Schedule),
         all: &[&Paths],
         end: usize,
-        visit: Option<&mut dyn FnMut(usize, &Variables)>,
+        visit: Option<Visitor>,
         finish: impl FnOnce(&Variables) -> T,
     ) -> T {
         let levels = vec![Row::splat(1.0); self.assets.len()];

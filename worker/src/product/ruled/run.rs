@@ -36,6 +36,9 @@ pub struct Variables<'a> {
     registers: &'a [Register],
 }
 
+/// It is shown a step, and the variables after it.
+pub type Visitor<'a> = &'a mut dyn FnMut(usize, &Variables);
+
 impl Variables<'_> {
     pub fn value(&self, variable: usize, row: usize) -> Row {
         self.program.homes[variable]
@@ -73,7 +76,7 @@ impl Ruled {
         (goal, schedule): (Goal, &Schedule),
         origins: &[Origin],
         end: usize,
-        visit: Option<&mut dyn FnMut(usize, &Variables)>,
+        visit: Option<Visitor>,
         finish: impl FnOnce(&Variables) -> T,
     ) -> T {
         thread_local!(static REGISTERS: RefCell<Vec<Register>> = RefCell::default());
@@ -121,7 +124,7 @@ impl Ruled {
         schedule: &Schedule,
         origins: &[Origin],
         end: usize,
-        mut visit: Option<&mut dyn FnMut(usize, &Variables)>,
+        mut visit: Option<Visitor>,
     ) {
         let first = schedule.dates.partition_point(|(date, _)| date.step <= origins[0].step);
         let (worth, change) = (&registers[program.registers], &registers[program.registers + 1]);
@@ -138,6 +141,7 @@ impl Ruled {
                     let code = &program.blocks[block];
                     for instruction in &code.instructions {
                         match instruction.action {
+                            _ if instruction.idle_at.is_some_and(|(scalar, value)| machine.scalars[scalar] == value) => {}
                             Action::Read(_) | Action::ReadSlope(_) => reader.read(instruction, date.step, registers),
                             _ => machine.execute(instruction),
                         }

@@ -74,13 +74,13 @@ fn rules_have_the_same_bits_at_every_width_and_a_leakage_of_mean_zero() {
 
 #[test]
 fn regressed_proxies_are_close_to_their_losses() {
-    for (economy, allowed) in [(ONE_ASSET, 0.5), (TWO_REGIMES, 0.5)] {
+    for (economy, allowed) in [(ONE_ASSET, 0.25), (TWO_REGIMES, 0.2)] {
         for (policy, loss) in
             MIXED.iter().flat_map(|policy| [HEDGED, HORIZON].map(|loss| (policy, loss)))
         {
             assert_proxy_is_close(&book(economy, loss, &[&in_rules(policy)]), allowed);
         }
-        assert_proxy_is_close(&job(economy, EXOTICS), 0.2);
+        assert_proxy_is_close(&job(economy, EXOTICS), 0.1);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Turns a block's graph into instructions, with as few registers and copies as are easy to find.
 
-use tailnest_job::rules::{Dependence, Id, Node};
+use tailnest_job::rules::{Dependence, Id, Node, Op};
 
 use super::{Action, Code, Instruction, Operand, rewrite::Rewritten};
 
@@ -11,6 +11,8 @@ struct Emitter<'a> {
     places: Vec<Option<Operand>>,
     /// The last node that reads each one. A variable's new value is read after them all.
     last_reads: Vec<Id>,
+    /// For each node, a certain one whose being 0 makes it of no use.
+    guards: Vec<Option<Id>>,
     /// Registers past the homes that hold nothing, and the first that has never been used.
     free: Vec<usize>,
     unused: usize,
@@ -45,6 +47,7 @@ pub fn emit(
         homes,
         places: vec![None; end],
         last_reads,
+        guards: guards(&block, &varying, &results),
         free: Vec::new(),
         unused: homes.iter().flatten().count(),
         scalars: Vec::new(),
@@ -55,6 +58,36 @@ pub fn emit(
     let Emitter { scalars, instructions, unused, .. } = emitter;
     *registers = unused.max(*registers);
     Code { graph: block.graph, certain, certain_results, scalars, instructions }
+}
+
+/// A product with a scalar of 0 is left out of its sum, so what serves only that product can be left out too.
+/// That spares the work of a rule on the dates when it does not apply.
+fn guards(block: &Rewritten, varying: &[Id], results: &[(usize, Id)]) -> Vec<Option<Id>> {
+    // The outer `None` is for a node that has no reader so far.
+    let mut guards: Vec<Option<Option<Id>>> = vec![None; block.graph.nodes().len()];
+    results.iter().for_each(|(_, id)| guards[*id] = Some(None));
+    for id in varying.iter().rev().copied() {
+        let (node, own) = (&block.graph.nodes()[id], guards[id].flatten());
+        for (place, operand) in node.operands().iter().enumerate() {
+            let guard = match *node {
+                Node::Apply(Op::MultiplyAdd, [_, scale, _])
+                    if place == 0 && block.dependences[scale] == Dependence::Certain =>
+                {
+                    own.or(Some(scale))
+                }
+                _ => own,
+            };
+            guards[*operand] =
+                Some(guard.filter(|_| guards[*operand].is_none_or(|earlier| earlier == guard)));
+        }
+    }
+    // With several funds, reading their growth also keeps track of it.
+    let is_read = |node: &Node| !matches!(node, Node::Apply(..));
+    guards
+        .into_iter()
+        .zip(block.graph.nodes())
+        .map(|(guard, node)| guard.flatten().filter(|_| !is_read(node)))
+        .collect()
 }
 
 impl Emitter<'_> {
@@ -96,7 +129,25 @@ impl Emitter<'_> {
         let target =
             result.and_then(|(variable, _)| self.homes[*variable]).unwrap_or_else(|| self.spare());
         self.places[id] = Some(Operand::Register(target));
-        self.instructions.push(Instruction { action, target, operands });
+        let own = Operand::Register(target);
+        let idle_at = match (self.guards[id].map(|guard| self.place_of(guard)), action, operands) {
+            (Some(Operand::Scalar(guard)), ..) => Some((guard, 0.0)),
+            (_, Action::Apply(Op::Add), [first, Operand::Scalar(term), _]) if first == own => {
+                Some((term, 0.0))
+            }
+            (_, Action::Apply(Op::Multiply), [first, Operand::Scalar(factor), _])
+                if first == own =>
+            {
+                Some((factor, 1.0))
+            }
+            (_, Action::Apply(Op::MultiplyAdd), [_, Operand::Scalar(factor), sum])
+                if sum == own =>
+            {
+                Some((factor, 0.0))
+            }
+            _ => None,
+        };
+        self.instructions.push(Instruction { action, target, operands, idle_at });
     }
 
     /// Copies home the new values that were not made there. Old values are saved first, as in a swap.
@@ -116,7 +167,12 @@ impl Emitter<'_> {
     }
 
     fn copy(&mut self, source: Operand, target: usize) {
-        self.instructions.push(Instruction { action: Action::Copy, target, operands: [source; 3] });
+        self.instructions.push(Instruction {
+            action: Action::Copy,
+            target,
+            operands: [source; 3],
+            idle_at: None,
+        });
     }
 
     /// A node that has no place yet is certain, and becomes a scalar.

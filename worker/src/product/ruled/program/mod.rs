@@ -44,6 +44,8 @@ pub struct Instruction {
     pub action: Action,
     pub target: usize,
     pub operands: [Operand; 3],
+    /// A scalar, and the value of it at which there is no need to do this.
+    pub idle_at: Option<(usize, f32)>,
 }
 
 #[derive(Debug, Clone, Copy)]

@@ -105,8 +105,8 @@ impl Rewritten {
                 } else {
                     [second.value, first.value]
                 };
-                let takes_second = self.apply(Op::Less, &order);
-                self.apply(Op::Select, &[takes_second, second.slope, first.slope])
+                let lead = self.apply(Op::Subtract, &order);
+                self.apply(Op::IfNegative, &[lead, second.slope, first.slope])
             }
             Op::Select => self.apply(op, &[first.value, second.slope, third.slope]),
             Op::Exp => self.apply(Op::Chain, &[value, first.slope]),
@@ -146,6 +146,19 @@ impl Rewritten {
             (Op::Subtract, _, Some([_, scale])) if is_certain(scale) => {
                 self.plus_negative(first, second)
             }
+            (Op::Add, _, Some([same, scale])) if same == first && is_certain(scale) => {
+                let one = self.number(1.0);
+                let factor = self.apply(Op::Add, &[scale, one]);
+                self.apply(Op::Multiply, &[first, factor])
+            }
+            (Op::Select, ..) if is_certain(first) => {
+                self.choose_by_date(first, second, operands[2])
+            }
+            (Op::IfNegative, ..) if is_certain(first) => {
+                let zero = self.number(0.0);
+                let is_negative = self.apply(Op::Less, &[first, zero]);
+                self.apply(Op::Select, &[is_negative, second, operands[2]])
+            }
             (Op::Add, _, Some([left, right])) => {
                 self.graph.apply(Op::MultiplyAdd, &[left, right, first])
             }
@@ -156,6 +169,29 @@ impl Rewritten {
             _ => self.graph.apply(op, &operands[..op.arity()]),
         };
         self.noted(id)
+    }
+
+    /// A choice that is the same on every path. If `then` is one step from `otherwise`, the choice can go
+    /// into that step's scalar.
+    fn choose_by_date(&mut self, condition: Id, then: Id, otherwise: Id) -> Id {
+        let (op, mut operands, idle) = match self.graph.nodes()[then] {
+            Node::Apply(op @ Op::Add, operands) if operands[0] == otherwise => (op, operands, 0.0),
+            Node::Apply(op @ Op::Multiply, operands) if operands[0] == otherwise => {
+                (op, operands, 1.0)
+            }
+            Node::Apply(op @ Op::MultiplyAdd, operands) if operands[2] == otherwise => {
+                (op, operands, 0.0)
+            }
+            _ => return self.graph.apply(Op::Select, &[condition, then, otherwise]),
+        };
+        if self.dependences[operands[1]] > Dependence::Certain
+            || self.dependences[then] == Dependence::Certain
+        {
+            return self.graph.apply(Op::Select, &[condition, then, otherwise]);
+        }
+        let idle = self.number(idle);
+        operands[1] = self.graph.apply(Op::Select, &[condition, operands[1], idle]);
+        self.graph.apply(op, &operands[..op.arity()])
     }
 
     fn plus_negative(&mut self, first: Id, second: Id) -> Id {
