@@ -10,6 +10,7 @@ mod local;
 mod out_folder;
 mod remote;
 mod runtime;
+mod stored_run;
 mod terminal;
 mod timing;
 

@@ -73,8 +73,10 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
         outer = settings.outer(passes.iter().copied().max().unwrap_or(0));
         samples = samples.min(passes.iter().sum());
     }
+    // Only the job's own book is timed, and its other cases are counted by their work.
+    let cases = job.work_of_cases(outer, samples) / job.cost().of(outer.into(), samples).max(1.0);
     Ok(Forecast {
-        seconds: set_up + seconds / threads as f64,
+        seconds: set_up * job.cases().count() as f64 + cases.max(1.0) * seconds / threads as f64,
         outer,
         paths: job.sampling.budget_for(samples),
         is_guess,
@@ -182,7 +184,9 @@ impl Trials<'_> {
         threads: usize,
         inputs: &dyn Inputs,
     ) -> Option<Foreseen> {
-        let seconds = |samples: u64| speed.of(settings.outer(samples), samples) / threads as f64;
+        let cases = self.job.cases().count() as f64;
+        let seconds =
+            |samples: u64| cases * speed.of(settings.outer(samples), samples) / threads as f64;
         let mut samples = settings.first_pass.min(settings.budget);
         let of_scenarios = seconds(0);
         while samples > SMALLEST_REHEARSAL

@@ -15,6 +15,14 @@ impl Level {
     /// 95%, the default level and confidence.
     pub const NINETY_FIVE: Self = Self(ONE / 100 * 95);
 
+    /// 70%, the level of a stochastic reserve.
+    pub const SEVENTY: Self = Self(ONE / 100 * 70);
+
+    /// The level nearest to a share.
+    pub fn near(share: f64) -> Self {
+        Self(((share * ONE as f64) as u64).clamp(1, ONE - 1))
+    }
+
     /// The nearest floating-point number.
     pub fn value(self) -> f64 {
         // Parsing rounds once. Dividing two rounded integers would round three times.

@@ -75,6 +75,9 @@ pub struct Draws {
     pub unpaired: bool,
     /// The policies that each sample draws, or 0 if it visits them all.
     pub policies: u16,
+    /// Which case of the job they drive: 0 for its own book, and then each stress. Cases with the same stage
+    /// have the same numbers.
+    pub case: u16,
 }
 
 /// One of some shards whose results add up to the whole. It takes every so-manyth policy or, if policies
@@ -119,6 +122,10 @@ pub struct Labels {
     pub segments: Vec<String>,
     /// All of its martingale tests, or none.
     pub tests: Vec<String>,
+    /// The year ends before the book's end, if its loss is wanted at each.
+    pub year_ends: usize,
+    /// Its hedge's trades, if they have a cost.
+    pub trades: usize,
 }
 
 /// One scenario and a range of its paths: the smallest part of a shard.
@@ -235,8 +242,20 @@ impl TryFrom<proto::Shard> for Shard {
             return Err(ShardError::BadShare);
         }
         let policies = message.policies_drawn as u16;
-        let draws = Draws { stage: message.stage, purpose, unpaired: message.unpaired, policies };
-        let labels = Labels { segments: message.segment_labels, tests: message.test_labels };
+        let case = message.case.try_into().map_err(|_| ShardError::BadShare)?;
+        let draws =
+            Draws { stage: message.stage, purpose, unpaired: message.unpaired, policies, case };
+        let labels = Labels {
+            segments: message.segment_labels,
+            tests: message.test_labels,
+            year_ends: message.year_ends as usize,
+            trades: message.trades as usize,
+        };
+        if labels.trades.max(labels.year_ends.saturating_mul(labels.segments.len() + 1))
+            > MAX_VALUES
+        {
+            return Err(ShardError::TooLarge);
+        }
         let shard = Self { task, draws, spans: message.spans, labels: Arc::new(labels), part };
         if shard.values() > MAX_VALUES { Err(ShardError::TooLarge) } else { Ok(shard) }
     }
@@ -266,6 +285,9 @@ impl From<&Shard> for proto::Shard {
             policies_drawn: shard.draws.policies.into(),
             part: shard.part.index,
             parts: shard.part.count,
+            case: shard.draws.case.into(),
+            year_ends: shard.labels.year_ends as u32,
+            trades: shard.labels.trades as u32,
         }
     }
 }
@@ -278,7 +300,13 @@ mod tests {
         let span = Span { first_scenario: 7, scenarios, first_path, paths };
         Shard {
             task,
-            draws: Draws { stage: 2, purpose: Purpose::CommonInner, unpaired: true, policies: 3 },
+            draws: Draws {
+                stage: 2,
+                purpose: Purpose::CommonInner,
+                unpaired: true,
+                policies: 3,
+                case: 1,
+            },
             spans: vec![span],
             labels: Arc::default(),
             part: Part::WHOLE,

@@ -23,7 +23,7 @@ mod testing;
 
 pub use dispatch::Dispatcher;
 pub use error::RunError;
-pub use estimate::{Figures, Findings, Sample, StudiedMeasure, Study, Truth};
+pub use estimate::{Figures, Findings, Sample, StudiedMeasure, Study, Truth, change_apart};
 pub use method::screening::{FirstStage, Rule, Verdict};
 pub use rehearsal::{Foreseen, rehearse};
 pub use runner::{Progress, Run};

@@ -26,7 +26,7 @@ impl Meter {
 
     pub fn expect(&mut self, job: &Job, plan: Plan) {
         let (before, planned_steps) =
-            (self.done(), job.cost().of(plan.scenarios.into(), plan.samples));
+            (self.done(), job.work_of_cases(plan.scenarios, plan.samples));
         *self = Self {
             before,
             share: (1.0 - before) * plan.share,
@@ -37,6 +37,7 @@ impl Meter {
 
     /// Counts a finished shard, at the rates that the plan was made by.
     pub fn count(&mut self, job: &Job, shard: &Shard) {
+        let job = job.case_of(shard.draws).unwrap_or(job);
         let cost = job.cost_of(Draws { unpaired: shard.draws.unpaired, ..job.sampling.draws() });
         let steps = shard
             .spans

@@ -48,14 +48,14 @@ struct Here<'a> {
 }
 
 impl Executor for Here<'_> {
-    fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
-        let Some(stored) = self.job.book.stored_scenarios() else { return Ok(None) };
-        Ok(stored.load_weights(self.job.method.outer() as usize, self.inputs)?)
+    fn weights(&self, case: &Job) -> Result<Option<Vec<f64>>, RunError> {
+        crate::runner::weights_of(case, self.inputs)
     }
 
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
         let mut joiner = Joiner::default();
-        for shard in split(stage, self.job.cost_of(stage.draws), NonZeroU32::new(PIECES)) {
+        let case = self.job.case_of(stage.draws).ok_or(RunError::Bug)?;
+        for shard in split(stage, case.cost_of(stage.draws), NonZeroU32::new(PIECES)) {
             let result =
                 (self.compute)(&shard).filter(|table| table.numbers().all(crate::runner::is_sound));
             joiner.take(&shard, result.ok_or(RunError::Stopped)?, merge);

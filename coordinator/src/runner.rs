@@ -133,10 +133,15 @@ pub fn is_sound(value: f64) -> bool {
     value.abs() < 1e70
 }
 
+/// The weights of a case's outer scenarios, if its files give any.
+pub fn weights_of(case: &Job, inputs: &dyn Inputs) -> Result<Option<Vec<f64>>, RunError> {
+    let Some(stored) = case.book.stored_scenarios() else { return Ok(None) };
+    Ok(stored.load_weights(case.method.outer() as usize, inputs)?)
+}
+
 impl Executor for Runner<'_> {
-    fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
-        let Some(stored) = self.run.job.book.stored_scenarios() else { return Ok(None) };
-        Ok(stored.load_weights(self.run.job.method.outer() as usize, self.run.inputs)?)
+    fn weights(&self, case: &Job) -> Result<Option<Vec<f64>>, RunError> {
+        weights_of(case, self.run.inputs)
     }
 
     fn expect(&mut self, plan: Plan) {
@@ -144,7 +149,8 @@ impl Executor for Runner<'_> {
     }
 
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
-        let mut shards = split(stage, self.run.job.cost_of(stage.draws), self.run.shard_size);
+        let case = self.run.job.case_of(stage.draws).ok_or(RunError::Bug)?;
+        let mut shards = split(stage, case.cost_of(stage.draws), self.run.shard_size);
         let mut joiner = Joiner::default();
         loop {
             self.fill_window(&mut shards)?;

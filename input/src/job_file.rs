@@ -36,8 +36,16 @@ impl JobFile<'_> {
             chunks: Chunks::default(),
             files: Vec::new(),
         };
-        files.read_all(&mut table)?;
+        files.read_with_stresses(&mut table)?;
         let job = Job::from_table(table).map_err(explain)?;
+        // A key may matter to a stress, or to a reserve, and not to the job's own book.
+        let idle = self
+            .overrides
+            .iter()
+            .filter(|change| job.cases().all(|case| case.doubt_key(&change.key).is_some()));
+        let doubts = idle.filter_map(|change| job.doubt_key(&change.key)).collect();
+        let job = job.with_notes(doubts).map_err(explain)?;
+        job.warnings().iter().for_each(|warning| (self.notify)(&warning.message));
         job.book.advice().iter().for_each(|note| (self.notify)(note));
         Ok((job, Arc::new(files.chunks)))
     }

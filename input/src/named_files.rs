@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use tailnest_common::inputs::Chunks;
-use tailnest_job::{Book, InputFile, JobError, Summary};
+use tailnest_job::{Book, InputFile, JobError, StressTerms, Summary};
 use toml::{Table, Value};
 
 use super::{curve, mortality, number_rows, policies, scenarios, source::Source};
@@ -24,8 +24,54 @@ fn at<'a>(job: &'a mut Table, key: &str) -> Option<&'a mut Value> {
 }
 
 impl NamedFiles<'_> {
+    /// Reads a job's files, and lists them in it. A stress may name others, or change what the same ones mean,
+    /// so they are read again under each.
+    pub fn read_with_stresses(&mut self, job: &mut Table) -> Result<(), ReadError> {
+        let written = job.clone();
+        self.read_all(job)?;
+        for (place, terms) in
+            StressTerms::all_of(&written).map_err(self.explain)?.iter().enumerate()
+        {
+            if !terms.sets_keys() || written["stresses"][place].get("read").is_some() {
+                continue;
+            }
+            let before = terms.applied_to(&written).map_err(self.explain)?;
+            let mut after = before.clone();
+            self.read_under(terms, &mut after)?;
+            if after != before || terms.applied_to(job).ok().as_ref() != Some(&after) {
+                let read = StressTerms::differences(job, &after);
+                job["stresses"][place]
+                    .as_table_mut()
+                    .map(|stress| stress.insert("read".into(), read.into()));
+            }
+        }
+        if !self.files.is_empty() {
+            job.insert("inputs".into(), Value::try_from(&self.files).map_err(ReadError::new)?);
+        }
+        Ok(())
+    }
+
+    /// What is assumed of the files has been said once already.
+    fn read_under(&mut self, stress: &StressTerms, job: &mut Table) -> Result<(), ReadError> {
+        let explain = |error| (self.explain)(stress.blame(error));
+        let chunks = std::mem::take(&mut self.chunks);
+        let mut again = NamedFiles {
+            job_file: self.job_file,
+            explain: &explain,
+            notify: &|_| {},
+            chunks,
+            files: Vec::new(),
+        };
+        again.read_all(job)?;
+        let NamedFiles { chunks, mut files, .. } = again;
+        files.retain(|file| !self.files.contains(file));
+        self.chunks = chunks;
+        self.files.append(&mut files);
+        Ok(())
+    }
+
     /// Each file's meaning may depend on those before it: the scenarios' on the curve and the policies.
-    pub fn read_all(&mut self, job: &mut Table) -> Result<(), ReadError> {
+    fn read_all(&mut self, job: &mut Table) -> Result<(), ReadError> {
         let scenario_files = job
             .get_mut("economy")
             .and_then(Value::as_table_mut)
@@ -78,9 +124,6 @@ impl NamedFiles<'_> {
                     scenarios::read(source, economy, &book.outer_dates(), chunks)
                 })?;
             }
-        }
-        if !self.files.is_empty() {
-            job.insert("inputs".into(), Value::try_from(&self.files).map_err(ReadError::new)?);
         }
         Ok(())
     }

@@ -11,6 +11,8 @@ pub struct Capabilities {
     pub value_today: ValueToday,
     /// Whether its losses can be regressed on risk factors.
     pub factors: Factors,
+    /// How a loss follows from the mean of its samples.
+    pub shape: Shape,
     /// Its policies, if a sample may draw a few in place of visiting all.
     pub population: Option<Population>,
     /// Whether it is sure to have antithetic paths and a control, so that `auto` may try them unasked.
@@ -23,6 +25,68 @@ pub struct Capabilities {
     pub segments: Vec<String>,
     /// The prices by which its paths from today are tested.
     pub martingale_tests: Vec<TestedPrice>,
+}
+
+impl Capabilities {
+    /// The labels among which a CTE is split. Trading costs fall on the whole book's net trades, so they are
+    /// a part of their own.
+    pub fn parts_of_loss(&self) -> Vec<String> {
+        let has_costs = !self.segments.is_empty() && self.shape.trades() > 0;
+        self.segments.iter().cloned().chain(has_costs.then(|| TRADING_COSTS.into())).collect()
+    }
+}
+
+/// What results call the costs of a hedge's trades.
+pub const TRADING_COSTS: &str = "trading costs";
+
+/// How a loss follows from the mean of its samples. By default it is that mean.
+///
+/// In general a sample has the loss so far at each year end, and the signed cost of each trade. The loss is
+/// the greatest, over the year ends and a floor, of the mean loss so far plus the sizes of the mean trades so far.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct Shape {
+    /// The floor, if the loss is a greatest deficiency.
+    pub floor: Option<f64>,
+    /// The year ends that then come before the book's end.
+    pub year_ends: usize,
+    /// The instruments whose trades have a cost.
+    pub instruments: usize,
+    /// The dates on which they may be traded: today, and the end of each month.
+    pub trade_dates: usize,
+}
+
+impl Shape {
+    /// Whether the loss is simply the mean, so that noise does not bias it.
+    pub fn is_linear(self) -> bool {
+        self.floor.is_none() && self.instruments == 0
+    }
+
+    /// How many trades a sample has. They go by date, and then by instrument.
+    pub fn trades(self) -> usize {
+        self.instruments * self.trade_dates
+    }
+
+    /// The first year end that counts what is paid so many months from today. The book's end comes last.
+    pub fn year_end_after(self, months: usize) -> usize {
+        (months.saturating_sub(1) / 12).min(self.year_ends)
+    }
+
+    /// The place of the greatest of the losses so far at each year end, unless the floor is no less.
+    pub fn worst_of(self, losses: impl Iterator<Item = f64>) -> Option<usize> {
+        // The earliest wins a tie, and a NaN wins outright so that it is seen.
+        let higher = |best: (usize, f64), next: (usize, f64)| {
+            if next.1 > best.1 || next.1.is_nan() { next } else { best }
+        };
+        let (place, loss) = losses.enumerate().reduce(higher)?;
+        (!self.floor.is_some_and(|floor| loss <= floor)).then_some(place)
+    }
+
+    /// The same by the month, from the loss so far today and after each month.
+    pub fn worst_month(self, so_far: &[f64]) -> Option<usize> {
+        let month =
+            |year: usize| if year < self.year_ends { 12 * (year + 1) } else { so_far.len() - 1 };
+        self.worst_of((0..=self.year_ends).map(|year| so_far[month(year)])).map(month)
+    }
 }
 
 /// A book whose loss is a sum over policies.

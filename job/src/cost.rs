@@ -53,6 +53,15 @@ impl Job {
         self.cost_of(self.sampling.draws())
     }
 
+    /// The work of all its cases with so many scenarios and samples each.
+    pub fn work_of_cases(&self, scenarios: u32, samples: u64) -> f64 {
+        let of_case = |case: &Self| {
+            let has_paths = case.model.is_nested || case.method.outer() == 0;
+            case.cost().of(scenarios.into(), if has_paths { samples } else { 0 })
+        };
+        self.cases().map(of_case).sum()
+    }
+
     /// The work of a stage with these draws.
     pub fn cost_of(&self, draws: Draws) -> Cost {
         let (cost, antithetic) =

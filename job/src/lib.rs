@@ -12,25 +12,35 @@ mod keys;
 mod book;
 mod capabilities;
 mod cost;
+mod dotted_key;
 mod economy;
 mod error;
 mod fields;
 mod file_keys;
+mod idle_keys;
 pub mod limits;
 mod measures;
 mod method;
 pub mod product;
+mod reserve;
 pub mod rules;
 mod schema;
+mod stress;
 mod time;
+
+use std::{collections::BTreeSet, ops::RangeFrom};
 
 pub use book::{
     Annuities, AnyPolicy, Book, CashFlow, Checked, DynamicLapse, Expenses, External, Guarantee,
-    Hedge, Improvement, InnerPaths, Lapse, Life, LifeFund, MODEL_POINTS, Mortality, MortalityTable,
-    OptionType, Options, Policy, Position, Rules, Summary, is_common_key, policy_keys,
+    Hedge, Improvement, InnerPaths, Lapse, Life, LifeFund, Loss, MODEL_POINTS, Mortality,
+    MortalityTable, OptionType, Options, Policy, Position, Rules, Summary, is_common_key,
+    policy_keys,
 };
-pub use capabilities::{Capabilities, Factors, Population, TestedPrice, ValueToday};
+pub use capabilities::{
+    Capabilities, Factors, Population, Shape, TRADING_COSTS, TestedPrice, ValueToday,
+};
 pub use cost::{Cost, ROW};
+pub use dotted_key::DottedKey;
 pub use economy::{
     Asset, CASH_COLUMN, Curve, Economy, HullWhite, Market, OptionPrices, SHORT_RATE_COLUMN,
     StoredScenarios, Volatility, garch, hybrid, libor, lognormal, regime_switching,
@@ -40,12 +50,18 @@ use fields::Field;
 use keys::Number;
 pub use measures::Measures;
 use measures::MeasuresKeys;
+use method::Extras;
 pub use method::{
     Auto, ErrorBudget, Ians, Method, Precision, Proxy, ProxyLevel, Sampling, Screening, Standard,
     Valuation,
 };
+pub use reserve::Reserve;
+use reserve::{Basis, ReserveKeys};
 pub use schema::schema;
 use schema::{BookTable, EconomyTable, MethodTable};
+use stress::StressKeys;
+pub use stress::{Stress, StressTerms};
+use tailnest_common::{hash::sha256, shard::Draws};
 pub use time::{parse_years, whole_months};
 
 keys!(JobKeys {
@@ -66,9 +82,17 @@ keys!(JobKeys {
     method: Option<MethodTable>,
     /// What to report
     measures: Option<MeasuresKeys>,
+    /// A reserve to work out
+    reserve: Option<ReserveKeys>,
+    /// Other cases to run on the same random numbers
+    stresses: Option<Vec<StressKeys>>,
     /// The files that were read into the job. tailnest writes this
     inputs: Option<Vec<InputFileKeys>>,
+    /// Warnings from reading the job, for its result. tailnest writes this
+    notes: Option<Vec<NoteKeys>>,
 });
+
+keys!(NoteKeys { code: String, message: String });
 
 keys!(InputFileKeys { name: String, sha256: String });
 
@@ -94,7 +118,16 @@ pub struct Job {
     pub inputs: Vec<InputFile>,
     /// What to report.
     pub measures: Measures,
+    /// Its stresses.
+    pub stresses: Vec<Stress>,
+    /// Its reserve, if it wants one.
+    pub reserve: Option<Reserve>,
+    /// Its place among the [cases](Self::cases) of the job that it belongs to.
+    pub case: u16,
+    notes: Vec<Note>,
+    /// These two are empty in every case but the first.
     text: String,
+    sha256: String,
 }
 
 impl Job {
@@ -104,7 +137,55 @@ impl Job {
     }
 
     /// Checks a job that has been parsed as TOML.
-    pub fn from_table(table: toml::Table) -> Result<Self, JobError> {
+    pub fn from_table(mut table: toml::Table) -> Result<Self, JobError> {
+        let (mut job, mut cases) = (Self::read_case(&table, Basis::AsWritten, None)?, 1..);
+        let stresses = StressTerms::all_of(&table)?;
+        job.add_stresses(&table, Basis::AsWritten, &stresses, &mut cases)?;
+        let [has_floor, has_hedge] = Reserve::runs_needed(&job);
+        if let Some(reserve) = &mut job.reserve {
+            let mut run_on = |basis| {
+                let mut run = Self {
+                    case: cases.next().unwrap_or_default(),
+                    ..Self::read_case(&table, basis, None)?
+                };
+                run.add_stresses(&table, basis, &stresses, &mut cases)?;
+                Ok::<_, JobError>(Box::new(run))
+            };
+            reserve.best_efforts = has_floor.then(|| run_on(Basis::BestEfforts)).transpose()?;
+            reserve.adjusted = has_hedge.then(|| run_on(Basis::Adjusted)).transpose()?;
+        }
+        job.text = text_of(&table)?;
+        // What a release finds to warn of is no part of a job's identity.
+        job.sha256 = match table.remove("notes") {
+            Some(_) => sha256(text_of(&table)?.as_bytes()),
+            None => sha256(job.text.as_bytes()),
+        };
+        Ok(job)
+    }
+
+    fn add_stresses(
+        &mut self,
+        table: &toml::Table,
+        basis: Basis,
+        stresses: &[StressTerms],
+        cases: &mut RangeFrom<u16>,
+    ) -> Result<(), JobError> {
+        for (terms, case) in stresses.iter().zip(cases.by_ref()) {
+            let job = Self::read_case(&terms.applied_to(table)?, basis, Some(terms))
+                .map_err(|error| terms.blame(error))?;
+            self.stresses.push(terms.with_job(Self { case, reserve: None, ..job }));
+        }
+        Ok(())
+    }
+
+    /// Reads one case. The table already has the keys that its `stress` sets.
+    fn read_case(
+        table: &toml::Table,
+        basis: Basis,
+        stress: Option<&StressTerms>,
+    ) -> Result<Self, JobError> {
+        let mut table = table.clone();
+        basis.amend(&mut table);
         let root = toml::Value::Table(table);
         let fields = Field::root(&root).table()?;
         if let Some(format) = fields.optional("format")
@@ -116,23 +197,95 @@ impl Job {
         fields.allow(JobKeys::KEYS.names)?;
         let name = fields.read_or("name", String::new(), Field::name)?;
         let seed = fields.read_or("seed", 1, |seed| seed.count(0..=i64::MAX as u64))?;
-        let book = Book::read(&fields)?;
-        let measures = fields.read_or("measures", Measures::default(), Measures::read)?;
+        let mut book = Book::read(&fields)?;
+        stress.map_or(Ok(()), |stress| stress.move_prices(&mut book))?;
+        basis.set_floor(&mut book);
+        let reserve =
+            fields.optional("reserve").map(|field| Reserve::read(&field, &book)).transpose()?;
+        let mut measures = Measures::read(fields.optional("measures"), reserve.is_some())?;
+        let notes = fields.read_or("notes", Vec::new(), |field| {
+            field.list(0..=limits::NOTES)?.iter().map(Note::read).collect()
+        })?;
         let inputs = fields.read_or("inputs", Vec::new(), |field| {
             field.list(0..=1000)?.iter().map(InputFile::read).collect()
         })?;
         let mut model = book.capabilities();
+        if basis != Basis::AsWritten {
+            model.segments.clear();
+            measures.thresholds.clear();
+        }
+        let has_stresses = fields
+            .optional("stresses")
+            .is_some_and(|field| field.value.as_array().is_some_and(|all| !all.is_empty()));
         let no_keys = toml::Value::Table(toml::Table::new());
         let (method, sampling) = Method::read(
             &fields.optional("method").unwrap_or(Field::root(&no_keys)),
             &book,
             &mut model,
             &measures,
+            Extras { stresses: has_stresses, reserve: reserve.is_some() },
         )?;
-        let text =
-            toml::to_string(&root).map_err(|error| JobError::whole(error.to_string(), ""))?;
-        check_size(&text)?;
-        Ok(Self { name, seed, book, model, method, sampling, inputs, measures, text })
+        Ok(Self {
+            name,
+            seed,
+            book,
+            model,
+            method,
+            sampling,
+            inputs,
+            measures,
+            stresses: Vec::new(),
+            reserve: reserve.filter(|_| basis == Basis::AsWritten),
+            case: 0,
+            notes,
+            text: String::new(),
+            sha256: String::new(),
+        })
+    }
+
+    /// Every book that it runs, in the order of their numbers: its own, its stresses, and then the same for
+    /// each further run that its reserve takes.
+    pub fn cases(&self) -> impl Iterator<Item = &Self> + Clone {
+        let runs = self
+            .reserve
+            .iter()
+            .flat_map(|reserve| reserve.best_efforts.iter().chain(&reserve.adjusted));
+        let bases = [self].into_iter().chain(runs.map(|run| &**run));
+        bases.flat_map(|base| {
+            [base].into_iter().chain(base.stresses.iter().map(|stress| &stress.job))
+        })
+    }
+
+    /// The same job without its other cases. Workers are still sent them, and are never asked for them.
+    #[must_use]
+    pub fn alone(self) -> Self {
+        Self { stresses: Vec::new(), reserve: None, ..self }
+    }
+
+    /// The case that some draws are for.
+    pub fn case_of(&self, draws: Draws) -> Option<&Self> {
+        self.cases().nth(draws.case.into())
+    }
+
+    /// The same job, with more warnings for its result.
+    pub fn with_notes(self, notes: Vec<Note>) -> Result<Self, JobError> {
+        let mut all = self.notes.clone();
+        for note in notes {
+            let note =
+                Note { message: note.message.chars().take(limits::NOTE_LENGTH).collect(), ..note };
+            if !all.contains(&note) && all.len() < limits::NOTES {
+                all.push(note);
+            }
+        }
+        if all == self.notes {
+            return Ok(self);
+        }
+        let mut table = parse_table(&self.text)?;
+        table.insert(
+            "notes".into(),
+            toml::Value::try_from(&all).map_err(|error| JobError::whole(error.to_string(), ""))?,
+        );
+        Ok(Self { text: text_of(&table)?, notes: all, ..self })
     }
 
     /// Whether samples come with their leakage.
@@ -142,10 +295,7 @@ impl Job {
 
     /// The hashes of the chunks that it needs beside its text.
     pub fn chunks(&self) -> impl Iterator<Item = &String> {
-        let scenarios = self.book.stored_scenarios().into_iter();
-        let policies =
-            if let Book::Annuities(book) = &self.book { book.chunks.as_slice() } else { &[] };
-        scenarios.flat_map(|stored| stored.chunks.iter().chain(&stored.weights)).chain(policies)
+        BTreeSet::from_iter(self.cases().flat_map(|case| case.book.chunks())).into_iter()
     }
 
     /// The same job with another seed.
@@ -158,12 +308,12 @@ impl Job {
         Self::from_table(table)
     }
 
-    /// The hash of the job's text.
+    /// The job's identity: the hash of its text, without any notes.
     pub fn sha256(&self) -> String {
-        tailnest_common::hash::sha256(self.text.as_bytes())
+        self.sha256.clone()
     }
 
-    /// The job as TOML with sorted keys and no comments. It is the job's identity, and what is sent.
+    /// The job as TOML with sorted keys and no comments. It is what is sent.
     pub fn text(&self) -> &str {
         &self.text
     }
@@ -186,6 +336,37 @@ impl InputFile {
             sha256: fields.required("sha256", "its hash")?.name()?,
         })
     }
+}
+
+/// A warning that was known before the job ran.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
+pub struct Note {
+    /// A stable name, for scripts.
+    pub code: String,
+    /// What is in doubt, and what to change.
+    pub message: String,
+}
+
+impl Note {
+    fn read(field: &Field) -> Result<Self, JobError> {
+        let fields = field.table_of(NoteKeys::KEYS)?;
+        let message = fields.required("message", "the warning")?;
+        let text =
+            message.value.as_str().filter(|text| text.chars().count() <= limits::NOTE_LENGTH);
+        Ok(Self {
+            code: fields.required("code", "its name")?.name()?,
+            message: text
+                .ok_or_else(|| message.refuse("is not one that tailnest wrote", "remove `notes`"))?
+                .into(),
+        })
+    }
+}
+
+fn text_of(table: &toml::Table) -> Result<String, JobError> {
+    let text = toml::to_string(&toml::Value::Table(table.clone()))
+        .map_err(|error| JobError::whole(error.to_string(), ""))?;
+    check_size(&text)?;
+    Ok(text)
 }
 
 /// Parses the text of a job file as TOML, without checking what it says.

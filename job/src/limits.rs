@@ -48,3 +48,11 @@ pub const SHORTEST_PERIOD: f64 = 1.0 / 8760.0;
 pub const DATED_PRICES: usize = 50_000;
 /// The dates of all its positions in rules, one for each block that runs.
 pub const POSITION_DATES: f64 = 4e6;
+/// Stresses in one job.
+pub const STRESSES: usize = 100;
+/// The months of a hedge that pays for its trades, times its instruments.
+pub const TRADES: usize = 20_000;
+/// Warnings from the reading of a job's files, and the characters in each.
+pub const NOTES: usize = 100;
+/// See [`NOTES`].
+pub const NOTE_LENGTH: usize = 2000;

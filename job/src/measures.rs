@@ -19,6 +19,8 @@ keys!(MeasuresKeys {
     quantile: Option<String>,
     /// The column or key of the policies among whose values the figures are split
     by: Option<String>,
+    /// Amounts, for the chance that the loss passes each
+    thresholds: Option<OneOrMore>,
 });
 
 /// The tail measures wanted.
@@ -30,6 +32,8 @@ pub struct Measures {
     pub confidence: Level,
     /// The convention for the VaR reported.
     pub quantile: Quantile,
+    /// The amounts whose chances of being passed are wanted.
+    pub thresholds: Vec<f64>,
 }
 
 impl Default for Measures {
@@ -38,6 +42,7 @@ impl Default for Measures {
             levels: vec![Level::NINETY_FIVE],
             confidence: Level::NINETY_FIVE,
             quantile: Quantile::Lower,
+            thresholds: Vec::new(),
         }
     }
 }
@@ -48,18 +53,37 @@ impl Measures {
         self.levels.iter().map(|level| level.complement().min(*level).value()).fold(0.5, f64::min)
     }
 
-    pub(crate) fn read(field: &Field) -> Result<Self, JobError> {
-        let fields = field.table_of(MeasuresKeys::KEYS)?;
-        let default = Self::default();
-        let read_levels = |field: &Field| match field.value.is_array() {
-            true => field.list(1..=limits::LEVELS)?.iter().map(Field::level).collect(),
-            false => Ok(vec![field.level()?]),
+    /// A job that `has_reserve` is measured at the reserve's level too.
+    pub(crate) fn read(field: Option<Field>, has_reserve: bool) -> Result<Self, JobError> {
+        let default = Self {
+            levels: vec![if has_reserve { Level::SEVENTY } else { Level::NINETY_FIVE }],
+            ..Self::default()
         };
+        let Some(field) = field else { return Ok(default) };
+        let fields = field.table_of(MeasuresKeys::KEYS)?;
+        let mut levels = fields
+            .read_or("levels", default.levels, |field| one_or_more(field, 1, Field::level))?;
+        levels.extend((has_reserve && !levels.contains(&Level::SEVENTY)).then_some(Level::SEVENTY));
+        let threshold = |field: &Field| field.number(-limits::AMOUNT..=limits::AMOUNT);
         Ok(Self {
-            levels: fields.read_or("levels", default.levels, read_levels)?,
+            levels,
+            thresholds: fields
+                .read_or("thresholds", Vec::new(), |field| one_or_more(field, 0, threshold))?,
             confidence: fields.read_or("confidence", default.confidence, Field::level)?,
             quantile: fields
                 .read_or("quantile", default.quantile, |field| field.choice(&Quantile::NAMED))?,
         })
+    }
+}
+
+/// One value, or a list of at least `fewest`.
+fn one_or_more<'a, T>(
+    field: &Field<'a>,
+    fewest: usize,
+    read: impl Fn(&Field<'a>) -> Result<T, JobError>,
+) -> Result<Vec<T>, JobError> {
+    match field.value.is_array() {
+        true => field.list(fewest..=limits::LEVELS)?.iter().map(read).collect(),
+        false => Ok(vec![read(field)?]),
     }
 }

@@ -26,7 +26,10 @@ fn every_example_is_offered_by_init_and_runs() {
                 "--set book.policies.made_up=300 --set book.hedge=none --set method.budget=20_000"
             }
             "mixed-policies-capital" => "--set method={name='standard',outer=100,inner=16}",
-            "put-heston" | "own-product" => "--set method.budget=50_000",
+            "reserve" => {
+                "--set book.policies.made_up=3 --set method={name='standard',outer=100,inner=16}"
+            }
+            "stresses" | "put-heston" | "own-product" => "--set method.budget=50_000",
             "life-fund-capital" => "--set method.inner=20",
             _ => "",
         };

@@ -61,6 +61,14 @@ const BOOKS: &[(&str, &str)] = &[
         "mixed-policies-hedged.toml SHORT_TERMS --set book.expenses.per_policy=5",
     ),
     ("options in rules", "five-calls.toml --set book.positions.0.type=asian-call"),
+    (
+        "greatest deficiency",
+        "mixed-policies-hedged.toml SHORT_TERMS --set book.policies.0.term=26m --set book.loss=greatest-deficiency",
+    ),
+    (
+        "rho hedge with costs",
+        "mixed-policies-capital.toml FEW_POLICIES --set book.horizon=4m --set book.hedge=delta-rho --set book.rebalance=2m --set book.trading_cost=0.001",
+    ),
 ];
 
 /// What the capitals in those arguments stand for.

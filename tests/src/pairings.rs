@@ -57,6 +57,7 @@ fn books() -> Vec<(&'static str, String)> {
         ("hedged run-off", format!("{policies}\nhedge = 'delta'")),
         ("horizon", format!("{policies}\nhorizon = '6m'")),
         ("hedged to a horizon", format!("{policies}\nhorizon = '6m'\nhedge = 'delta'")),
+        ("deficiency with a full hedge", format!("{}\nloss = 'greatest-deficiency'\nhedge = 'delta-rho'\nrebalance = '4m'\ntrading_cost = 0.002", policies.replace("'1y'", "'14m'"))),
         ("options in rules", format!("kind = 'options'\nhorizon = '6m'\npositions = [{{ {} }}]", put.replace("'put'", "'asian-put'"))),
         ("hedged rules", format!("{}\nhorizon = '3m'\nhedge = 'delta'", policies.replace("'gmmb'", "'gmdb-gmmb'"))),
         ("life fund", "kind = 'life-fund'\nterm = 5\nassets = 110\nsavings = 100\nallocation = { equity = 0.2 }".into()),
@@ -82,6 +83,9 @@ fn refusal(economy: &str, book: &str, method: &str) -> Option<&'static str> {
         }
         (_, true) => Some("has no use with an external model"),
         _ if (economy == "Libor") != (book == "life fund") => Some("go only with each other"),
+        _ if book.starts_with("deficiency") && ["ians", "screening"].contains(&method) => {
+            Some("cannot count the bias")
+        }
         _ => None,
     }
 }

@@ -1,28 +1,18 @@
 //! Computes shards of one job.
 
 use std::sync::{
-    Arc,
+    Arc, Mutex, PoisonError,
     atomic::{AtomicBool, Ordering},
 };
 
-use rayon::prelude::*;
 use tailnest_common::{
-    address::{BLOCK_PATHS, Purpose},
     inputs::{Chunks, Inputs},
-    shard::{Draws, Labels, Part, Piece, Shard, Task},
-    values::{Layout, Table, Values},
+    shard::{Draws, Shard},
+    values::Table,
 };
-use tailnest_job::{Book, Job, TestedPrice};
+use tailnest_job::Job;
 
-use crate::{
-    ComputeError, Explanation, Models, Series,
-    book::Portfolio,
-    draws::Streams,
-    external::External,
-    model::{Group, Model},
-    reduce::Reducer,
-    simd::{LANES, Vectors},
-};
+use crate::{CashFlows, ComputeError, Explanation, Models, Series, case::Case, simd::Vectors};
 
 /// What an engine may need beside its job.
 #[derive(Clone)]
@@ -42,57 +32,34 @@ impl From<Vectors> for Resources {
     }
 }
 
-/// A job's model, ready to compute.
+/// A job's models, ready to compute.
 pub struct Engine {
-    model: Box<dyn Model>,
-    /// The segments and the tests that a shard may ask for.
-    labels: Labels,
-    can_be_valued: bool,
-    has_policies: bool,
-    /// The policies that the job's own samples draw, or 0.
-    policies_drawn: u16,
-    seed: u64,
-    antithetic: bool,
-    /// The first stage of the job's method. Stage 0 may have gone to the value today.
-    first_stage: u32,
-    vectors: Vectors,
-    stopped: AtomicBool,
+    own: Arc<Case>,
+    /// The job, if it has other cases: its stresses, and the further runs of its reserve.
+    others: Option<(Job, Resources)>,
+    /// The last of those that was wanted. They run in turn, and a large book has no room for them all.
+    latest: Mutex<Option<(u16, Arc<Case>)>>,
+    stopped: Arc<AtomicBool>,
+}
+
+/// The inner samples that one stage gave to each of some scenarios.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Replay {
+    /// The stage's random numbers.
+    pub draws: Draws,
+    /// For each scenario.
+    pub samples: Vec<u32>,
 }
 
 impl Engine {
     /// Builds the job's model.
     pub fn new(job: &Job, resources: impl Into<Resources>) -> Result<Self, ComputeError> {
-        let Resources { vectors, inputs, models } = resources.into();
-        let tests = &job.model.martingale_tests;
-        let model: Box<dyn Model> = match &job.book {
-            Book::Options(book) => {
-                Box::new(Portfolio::of_options(book, &inputs, vectors)?.tested_by(tests))
-            }
-            Book::Annuities(book) => Box::new(
-                Portfolio::of_annuities(book, job.model.is_nested, &inputs, vectors)?
-                    .tested_by(tests),
-            ),
-            Book::LifeFund(fund) => {
-                Box::new(Portfolio::of_life_fund(fund, vectors).tested_by(tests))
-            }
-            Book::External(book) => {
-                Box::new(External::new(book, job.sampling.control, models, vectors))
-            }
-        };
+        let (resources, stopped) = (resources.into(), Arc::default());
         Ok(Self {
-            model,
-            labels: Labels {
-                segments: job.model.segments.clone(),
-                tests: tests.iter().map(TestedPrice::label).collect(),
-            },
-            can_be_valued: job.model.can_be_valued,
-            has_policies: job.model.population.is_some(),
-            policies_drawn: job.sampling.policies,
-            seed: job.seed,
-            antithetic: job.sampling.antithetic,
-            first_stage: (job.sampling.today > 0).into(),
-            vectors,
-            stopped: AtomicBool::new(false),
+            own: Arc::new(Case::new(job, resources.clone(), None, &stopped)?),
+            others: job.cases().nth(1).map(|_| (job.clone(), resources)),
+            latest: Mutex::default(),
+            stopped,
         })
     }
 
@@ -101,31 +68,27 @@ impl Engine {
     /// It uses the current rayon pool. Each piece is computed whole by one thread, so the way that
     /// rayon splits the work changes nothing.
     pub fn compute(&self, shard: &Shard) -> Result<Table, ComputeError> {
-        self.check(shard)?;
-        let (pieces, layout) = (shard.pieces().collect::<Vec<_>>(), shard.layout());
-        let mut rest = pieces.as_slice();
-        let groups = std::iter::from_fn(|| {
-            let size = (!rest.is_empty()).then(|| self.model.group_size(shard.task, rest))?;
-            rest.split_off(..size)
-                .map(|pieces| Group { part: shard.part, ..self.group(pieces, shard.draws) })
-        });
-        let tables = groups.collect::<Vec<_>>().into_par_iter().map(|group| {
-            group.running()?;
-            match shard.task {
-                Task::Formula => self.formula(&group, &layout),
-                Task::Factors(wanted) => self.factors(&group, &layout, wanted),
-                _ => self.sample(&group, &layout, shard),
-            }
-        });
-        let table =
-            tables.try_reduce(Table::default, |earlier, later| Ok(earlier.followed_by(later)))?;
-        // A fault in a lane that nobody asked for must not fail the job, or shard sizes would matter.
-        match self.model.fault() {
-            Some(fault) if !table.numbers().all(f64::is_finite) => {
-                Err(ComputeError::Rules(fault.into()))
-            }
-            _ => Ok(table),
+        self.case(shard.draws)?.compute(shard)
+    }
+
+    fn case(&self, draws: Draws) -> Result<Arc<Case>, ComputeError> {
+        if draws.case == 0 {
+            return Ok(self.own.clone());
         }
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, case)) = latest.as_ref().filter(|(number, _)| *number == draws.case) {
+            return Ok(case.clone());
+        }
+        let known = self
+            .others
+            .as_ref()
+            .and_then(|(job, resources)| Some((job.case_of(draws)?, resources)));
+        let (job, resources) =
+            known.ok_or(ComputeError::Unsupported("run that case of its job"))?;
+        *latest = None;
+        let case = Arc::new(Case::new(job, resources.clone(), Some(&self.own), &self.stopped)?);
+        *latest = Some((draws.case, case.clone()));
+        Ok(case)
     }
 
     /// Makes running and later calls to [`Self::compute`] give up within a block of paths.
@@ -136,100 +99,20 @@ impl Engine {
     /// The markets in sixteen scenarios from `first`, of which none is past `last`. The assets' prices come
     /// first, in the economy's order.
     pub fn markets(&self, first: u32, last: u32) -> Result<Vec<Series>, ComputeError> {
-        let piece = |lane: usize| Piece {
-            scenario: last.min(first + lane as u32),
-            first_path: 0,
-            paths: 0,
-        };
-        let pieces: [Piece; LANES] = std::array::from_fn(piece);
-        self.model.markets(&self.group(&pieces, Draws::default()))
+        self.own.markets(first, last)
     }
 
     /// Replays one scenario, with so many samples of the first stage's inner paths.
     pub fn explain(&self, scenario: u32, samples: u32) -> Result<Explanation, ComputeError> {
-        let piece = Piece { scenario, first_path: 0, paths: samples };
-        self.model.explain(&self.group(
-            &[piece],
-            Draws { stage: self.first_stage, policies: self.policies_drawn, ..Draws::default() },
-        ))
+        self.own.explain(scenario, samples)
     }
 
-    fn check(&self, shard: &Shard) -> Result<(), ComputeError> {
-        let is_known = |asked: &[String], known: &[String]| asked.is_empty() || asked == known;
-        let is_from_today = shard.draws.purpose == Purpose::Today;
-        let tests = if is_from_today { self.labels.tests.as_slice() } else { &[] };
-        if !is_known(&shard.labels.segments, &self.labels.segments) {
-            Err(ComputeError::Unsupported("be split into those segments"))
-        } else if !is_known(&shard.labels.tests, tests) {
-            Err(ComputeError::Unsupported("give those martingale tests"))
-        } else if shard.part != Part::WHOLE && !self.has_policies {
-            Err(ComputeError::Unsupported("be cut into parts"))
-        } else if shard.draws.policies > 0 && self.policies_drawn == 0 {
-            Err(ComputeError::Unsupported("have its policies drawn in this job"))
-        } else if is_from_today && !self.can_be_valued {
-            Err(ComputeError::Unsupported("be valued today"))
-        } else {
-            Ok(())
-        }
-    }
-
-    fn group<'a>(&'a self, pieces: &'a [Piece], draws: Draws) -> Group<'a> {
-        Group {
-            pieces,
-            streams: Streams::new(self.seed, draws, self.antithetic),
-            part: Part::WHOLE,
-            stopped: &self.stopped,
-        }
-    }
-
-    fn formula(&self, group: &Group, layout: &Layout) -> Result<Table, ComputeError> {
-        let (segments, mut table) =
-            (self.model.formula(group)?, Table::with_room(layout, group.pieces.len()));
-        let mut values = Values {
-            segments: vec![Default::default(); self.labels.segments.len()],
-            ..Values::default()
-        };
-        for place in 0..group.pieces.len() {
-            values.loss = segments.iter().map(|segment| segment[place]).sum();
-            for (own, segment) in values.segments.iter_mut().zip(&segments) {
-                own.value.mean = segment[place];
-            }
-            table.push(layout, &mut values, 0);
-        }
-        Ok(table)
-    }
-
-    fn factors(
+    /// The cash flows in up to sixteen scenarios, with the inner samples of some stages.
+    pub fn cash_flows(
         &self,
-        group: &Group,
-        layout: &Layout,
-        wanted: usize,
-    ) -> Result<Table, ComputeError> {
-        let (factors, mut table) =
-            (self.model.factors(group)?, Table::with_room(layout, group.pieces.len()));
-        let mut values = Values { factor_count: factors.width as f64, ..Values::default() };
-        for place in 0..group.pieces.len() {
-            values.factors.clear();
-            values.factors.extend(factors.of(place).iter().take(wanted));
-            table.push(layout, &mut values, 0);
-        }
-        Ok(table)
-    }
-
-    fn sample(&self, group: &Group, layout: &Layout, shard: &Shard) -> Result<Table, ComputeError> {
-        let sampler = self.model.sampler(group)?;
-        // Pieces of a few paths are not worth sharing among threads.
-        let fewest = BLOCK_PATHS.div_ceil(group.pieces[0].paths.max(1)) as usize;
-        let found = (0..group.pieces.len()).into_par_iter().with_min_len(fewest).map_init(
-            || Reducer::new(shard, self.vectors),
-            |reducer, place| reducer.reduce(&*sampler, group, place),
-        );
-        let mut table = Table::with_room(layout, group.pieces.len());
-        for (mut values, piece) in
-            found.collect::<Result<Vec<_>, _>>()?.into_iter().zip(group.pieces)
-        {
-            table.push(layout, &mut values, piece.paths as usize);
-        }
-        Ok(table)
+        scenarios: &[u32],
+        stages: &[Replay],
+    ) -> Result<Vec<CashFlows>, ComputeError> {
+        self.own.cash_flows(scenarios, stages)
     }
 }

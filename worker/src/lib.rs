@@ -7,6 +7,7 @@
 mod simd;
 
 mod book;
+mod case;
 mod client;
 mod draws;
 mod economy;
@@ -22,8 +23,8 @@ mod remote_inputs;
 mod testing;
 
 pub use client::{SessionError, Worker};
-pub use engine::{Engine, Resources};
+pub use engine::{Engine, Replay, Resources};
 pub use error::ComputeError;
 pub use external::Models;
-pub use model::{Explanation, Series};
+pub use model::{CashFlows, Explanation, Line, Series};
 pub use simd::{UnknownVectors, Vectors};

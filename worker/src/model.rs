@@ -1,6 +1,9 @@
 //! The one contract between models and methods. Built-in books and external models both keep it.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering},
+};
 
 use tailnest_common::{
     address::BLOCK_PATHS,
@@ -9,6 +12,7 @@ use tailnest_common::{
 
 use crate::{
     ComputeError,
+    book::Population,
     draws::{Block, Streams},
     economy::Paths,
     simd::{LANES, Row, Shocks},
@@ -35,6 +39,17 @@ pub trait Model: Send + Sync {
 
     /// Why it has given a number that is not finite, if it knows.
     fn fault(&self) -> Option<&str> {
+        None
+    }
+
+    /// What makes up the loss in the scenario of each of up to sixteen pieces, over the inner samples that
+    /// these groups give it. Every group has the same scenarios.
+    fn cash_flows(&self, _: &[Group]) -> Result<Vec<CashFlows>, ComputeError> {
+        Err(ComputeError::Unsupported("give its cash flows"))
+    }
+
+    /// How it draws policies, if it has any.
+    fn population(&self) -> Option<Arc<Population>> {
         None
     }
 
@@ -91,27 +106,45 @@ pub struct Samples {
     pub segments: Vec<Rows>,
     /// Each martingale test's deflated price over today's.
     pub tests: Vec<Rows>,
+    /// What falls in each year before the book's last. The parts above count every year.
+    pub years: Vec<Samples>,
+    /// The cost of each of the hedge's trades. A sale's is negative.
+    pub trades: Vec<Rows>,
 }
 
 impl Samples {
     /// Sets the first `rows` rows of every part to zero.
     pub fn clear(&mut self, rows: usize) {
-        self.values[..rows].fill([0.0; LANES]);
-        for part in [self.leakages.as_mut_slice(), &mut self.segments, &mut self.tests]
-            .into_iter()
-            .flatten()
-        {
-            part[..rows].fill([0.0; LANES]);
-        }
+        self.parts().for_each(|part| part[..rows].fill([0.0; LANES]));
     }
 
     /// All the parts that are kept.
     pub fn parts(&mut self) -> impl Iterator<Item = &mut Rows> {
-        [&mut self.values]
-            .into_iter()
-            .chain(&mut self.leakages)
-            .chain(&mut self.segments)
-            .chain(&mut self.tests)
+        let Self { values, leakages, segments, tests, years, trades } = self;
+        let own = [values].into_iter().chain(leakages).chain(segments).chain(tests).chain(trades);
+        own.chain(years.iter_mut().flat_map(Self::amounts))
+    }
+
+    fn amounts(&mut self) -> impl Iterator<Item = &mut Rows> {
+        [&mut self.values].into_iter().chain(&mut self.leakages).chain(&mut self.segments)
+    }
+
+    /// Turns what falls in each year into what has fallen by its end.
+    pub fn accumulate_years(&mut self, rows: usize) {
+        for year in 1..self.years.len() {
+            let (earlier, later) = self.years.split_at_mut(year);
+            for (sums, before) in later[0].amounts().zip(earlier[year - 1].amounts()) {
+                let pairs = sums[..rows].as_flattened_mut().iter_mut().zip(before.as_flattened());
+                pairs.for_each(|(sum, before)| *sum += before);
+            }
+        }
+    }
+
+    /// Enters something that falls in a year, counted from 0: in the whole, and in that year if it is kept.
+    #[inline(always)]
+    pub fn in_year(&mut self, year: usize, mut enter: impl FnMut(&mut Self)) {
+        enter(self);
+        self.years.get_mut(year).into_iter().for_each(enter);
     }
 
     /// Where a segment's amounts are entered, each multiplied by `weight`.
@@ -190,4 +223,26 @@ pub struct Explanation {
     pub path: Vec<(String, Vec<f64>)>,
     /// Named series of amounts. They add up to the loss, but for any value today that it counts.
     pub losses: Vec<(String, Vec<f64>)>,
+}
+
+/// The amounts in one scenario.
+#[derive(Debug, Default)]
+pub struct CashFlows {
+    /// Each has an amount for today, and for the end of each step.
+    pub lines: Vec<Line>,
+    /// At each of those dates, what a unit of cash adds to the loss.
+    pub worth: Vec<f64>,
+}
+
+/// The amounts of one kind.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Line {
+    /// Its place among the book's segments, unless it belongs to the book as a whole.
+    pub segment: Option<usize>,
+    /// Such as "claims".
+    pub label: String,
+    /// Whether they are payments, and not values or adjustments.
+    pub is_cash: bool,
+    /// What each adds to the loss.
+    pub amounts: Vec<f64>,
 }

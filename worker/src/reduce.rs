@@ -40,14 +40,19 @@ impl Drop for Reducer {
 
 impl Reducer {
     pub fn new(shard: &Shard, vectors: Vectors) -> Self {
-        let samples = Samples {
-            values: Rows::default(),
+        let amounts = Samples {
             leakages: shard.task.has_leakage().then(Rows::default),
             segments: vec![Rows::default(); shard.labels.segments.len()],
+            ..Samples::default()
+        };
+        let samples = Samples {
             tests: vec![
                 Rows::default();
                 if shard.part.index == 0 { shard.labels.tests.len() } else { 0 }
             ],
+            years: vec![amounts.clone(); shard.labels.year_ends],
+            trades: vec![Rows::default(); shard.labels.trades],
+            ..amounts
         };
         let lists_segments = shard.part != Part::WHOLE && shard.draws.purpose == Purpose::Today;
         Self {
@@ -67,10 +72,15 @@ impl Reducer {
         group: &Group,
         place: usize,
     ) -> Result<Values, ComputeError> {
-        let mut found = Values {
+        let blank = Values {
             segments: vec![CoMoments::default(); self.samples.segments.len()],
-            tests: vec![Moments::default(); self.samples.tests.len()],
             ..Values::default()
+        };
+        let mut found = Values {
+            tests: vec![Moments::default(); self.samples.tests.len()],
+            year_ends: vec![blank.clone(); self.samples.years.len()],
+            trades: vec![[0.0; 2]; self.samples.trades.len()],
+            ..blank
         };
         for block in group.streams.blocks(group.pieces[place]) {
             group.running()?;
@@ -83,19 +93,44 @@ impl Reducer {
                     fold_pairs(own[..block.rows()].as_flattened_mut(), mirror.as_flattened_mut());
                 }
             }
-            self.add_block(block.count, group.streams.are_from_today(), &mut found);
+            self.samples.accumulate_years(block.rows());
+            self.mirror.accumulate_years(if group.streams.is_paired { block.rows() } else { 0 });
+            let is_from_today = group.streams.are_from_today();
+            self.add_block([&self.samples, &self.mirror], block.count, is_from_today, &mut found);
+            for ((samples, gaps), found) in
+                self.samples.years.iter().zip(&self.mirror.years).zip(&mut found.year_ends)
+            {
+                self.add_block([samples, gaps], block.count, is_from_today, found);
+            }
+            self.add_trades(block.count, group.pieces[place].paths, &mut found);
         }
         Ok(found)
     }
 
+    /// Adds the first `count` samples' share of each trade's mean, in either half of a piece's `samples`.
+    fn add_trades(&self, count: usize, samples: u32, found: &mut Values) {
+        let halves = [samples.div_ceil(2), samples / 2].map(|half| f64::from(half.max(1)));
+        for (means, rows) in found.trades.iter_mut().zip(&self.samples.trades) {
+            for (half, mean) in means.iter_mut().enumerate() {
+                *mean += rows.as_flattened()[..count].iter().skip(half).step_by(2).sum::<f64>()
+                    / halves[half];
+            }
+        }
+    }
+
     /// Takes in the first `count` samples. Only from today is a segment's covariance with the leakage used.
-    fn add_block(&self, count: usize, is_from_today: bool, found: &mut Values) {
+    fn add_block(
+        &self,
+        [samples, gaps]: [&Samples; 2],
+        count: usize,
+        is_from_today: bool,
+        found: &mut Values,
+    ) {
         fn first(rows: &Rows, count: usize) -> &[f64] {
             &rows.as_flattened()[..count]
         }
-        let (values, half_gaps) =
-            (first(&self.samples.values, count), first(&self.mirror.values, count));
-        let leakages = self.samples.leakages.as_ref().map(|rows| first(rows, count));
+        let (values, half_gaps) = (first(&samples.values, count), first(&gaps.values, count));
+        let leakages = samples.leakages.as_ref().map(|rows| first(rows, count));
         let moments = |values, leakages: Option<&[f64]>| match leakages {
             Some(leakages) => co_halves_of(self.vectors, values, leakages, half_gaps),
             None => halves_of(self.vectors, values).into(),
@@ -110,16 +145,16 @@ impl Reducer {
             found.half_gaps.extend(half_gaps);
         }
         if self.lists_segments {
-            found.segment_samples.resize(self.samples.segments.len(), Vec::new());
-            for (all, own) in found.segment_samples.iter_mut().zip(&self.samples.segments) {
+            found.segment_samples.resize(samples.segments.len(), Vec::new());
+            for (all, own) in found.segment_samples.iter_mut().zip(&samples.segments) {
                 all.extend(first(own, count));
             }
         }
-        for (all, own) in found.segments.iter_mut().zip(&self.samples.segments) {
+        for (all, own) in found.segments.iter_mut().zip(&samples.segments) {
             *all =
                 all.merge(moments(first(own, count), leakages.filter(|_| is_from_today)).whole());
         }
-        for (all, own) in found.tests.iter_mut().zip(&self.samples.tests) {
+        for (all, own) in found.tests.iter_mut().zip(&samples.tests) {
             *all = all.merge(halves_of(self.vectors, first(own, count)).whole());
         }
     }

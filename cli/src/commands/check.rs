@@ -35,15 +35,19 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             "format": 1, "name": job.name, "method": job.method.name(),
             "work": { "outer": outer, "inner_paths": paths },
             "expected_work": { "outer": forecast.outer, "inner_paths": forecast.paths },
-            "samples_policies": job.sampling.policies > 0,
+            "samples_policies": job.sampling.policies > 0, "cases": job.cases().count(), "warnings": job.warnings(),
             "threads": threads, "vectors": vectors, "estimated_seconds": seconds,
         });
         return terminal::print(&format!("{report:#}\n"));
     }
     let name = if job.name.is_empty() { ".".into() } else { format!(": {}", printable(&job.name)) };
+    let each = match job.cases().count() {
+        1 => String::new(),
+        cases => format!(", for each of {cases} cases"),
+    };
     let is_foreseen = (forecast.outer, forecast.paths) != (outer, paths);
     terminal::print(&format!(
-        "The job is valid{name}\n  method  {}\n  work    {}{} scenarios, {} {unit}\n  time    about {} on {threads} thread{} ({vectors}){}\n",
+        "The job is valid{name}\n  method  {}\n  work    {}{} scenarios, {} {unit}{each}\n  time    about {} on {threads} thread{} ({vectors}){}\n",
         job.method.name(),
         if is_foreseen { "about " } else { "" },
         grouped(forecast.outer.into()),

@@ -3,23 +3,20 @@
 use std::{fs, path::PathBuf, sync::Arc};
 
 use serde_json::json;
-use tailnest_common::{
-    NUMERICS_VERSION,
-    text::{grouped, shorten},
-};
-use tailnest_coordinator::{answer::Precision, store::Store};
-use tailnest_job::{Job, Method, ValueToday};
+use tailnest_common::text::{grouped, shorten};
+use tailnest_coordinator::answer::Precision;
+use tailnest_job::{Method, ValueToday};
 use tailnest_worker::{Engine, Explanation, Resources};
 
-use super::ModelArgs;
-use crate::{failure::Failure, out_folder, terminal};
+use super::{ModelArgs, cashflows::running_totals};
+use crate::{failure::Failure, stored_run::StoredRun, terminal};
 
 /// The inner samples of a replay, where the run gave scenarios no one number of them.
 const SAMPLES: u32 = 4096;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The --out folder of a `run` or `submit`
+    /// The --out folder of a `run`, `submit` or `fetch`
     run: PathBuf,
     /// The scenario's number, as in losses.csv
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
@@ -32,7 +29,7 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let (job, store) = open(args)?;
+    let StoredRun { job, store, .. } = StoredRun::open_to_replay(&args.run)?;
     args.models.check(&job)?;
     if args.scenario > job.method.outer() {
         return Err(Failure::input(format!(
@@ -59,8 +56,21 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         let is_added = job.model.value_today == ValueToday::Added;
         losses.push((if is_added { "value today" } else { "less value today" }.into(), amounts));
     }
-    let total =
+    let mut total =
         (!losses.is_empty()).then(|| losses.iter().flat_map(|(_, flows)| flows).sum::<f64>());
+    let mut closing = "The parts of the loss add up to".to_string();
+    if let Some(floor) = job.model.shape.floor {
+        let so_far = running_totals(losses.iter().map(|(_, flows)| flows.as_slice()));
+        let worst = job.model.shape.worst_month(&so_far);
+        total = Some(worst.map_or(floor, |month| so_far[month]));
+        closing = match worst {
+            Some(month) => {
+                format!("The loss is the greatest deficiency at a year end, in month {month}:")
+            }
+            None => "No year end has a deficiency, so the loss is".into(),
+        };
+        path.push(("deficiency".into(), so_far));
+    }
     let path = path.into_iter().map(|(name, values)| Column { name, kind: "path", values });
     let losses = losses.into_iter().map(|(name, values)| Column { name, kind: "loss", values });
     let columns: Vec<Column> = path.chain(losses).collect();
@@ -72,9 +82,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             json!({ "format": 1, "scenario": args.scenario, "loss": total, "columns": columns });
         return terminal::print(&format!("{all:#}\n"));
     }
-    let sum = total.map(|total| {
-        format!("\nThe parts of the loss add up to {}.\n", Precision::of(total, 6).show(total))
-    });
+    let sum = total.map(|total| format!("\n{closing} {}.\n", Precision::of(total, 6).show(total)));
     terminal::print(&format!(
         "Scenario {}\n\n{}{}",
         grouped(args.scenario.into()),
@@ -114,27 +122,4 @@ fn value_today(args: &Args) -> Result<f64, Failure> {
             path.display()
         ))
     })
-}
-
-fn open(args: &Args) -> Result<(Job, Store), Failure> {
-    let (private, shown) = (out_folder::private(&args.run), args.run.display());
-    let absent = || {
-        Failure::input(format!(
-            "{shown} holds no job; name the --out folder of a `run` or `submit`"
-        ))
-    };
-    let store = Store::open(
-        Some(&private)
-            .filter(|private| private.join("state.sqlite").exists())
-            .ok_or_else(absent)?,
-    )?;
-    let stored = store.jobs()?.pop().ok_or_else(absent)?;
-    // A seed has had the same outer scenarios in every version so far.
-    if stored.numerics > NUMERICS_VERSION {
-        return Err(Failure::input(format!(
-            "{shown} was run under numerics version {}, which this tailnest cannot replay; use the version in its run.json",
-            stored.numerics
-        )));
-    }
-    Ok((store.load(&stored)?, store))
 }

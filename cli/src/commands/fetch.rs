@@ -2,10 +2,15 @@
 
 use std::path::PathBuf;
 
+use tailnest_coordinator::store::Store;
+use tailnest_job::Job;
+use tailnest_proto::JobStatus;
+
 use super::ClientArgs;
 use crate::{
     failure::{Failure, precision_met},
     out_folder::OutFolder,
+    remote::Client,
     terminal,
 };
 
@@ -35,6 +40,31 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         client.wait(&job)?;
     }
     let json = client.fetch(job.id, out.as_ref().map(OutFolder::path))?;
+    if let Some(out) = &out
+        && let Err(failure) = keep_job(&mut client, &job, out)
+    {
+        terminal::note(&format!(
+            "note: the job itself was not fetched, so `explain` cannot use this folder: {}",
+            failure.message
+        ));
+    }
     terminal::print_result(&json, args.client.json)?;
     precision_met(&json)
+}
+
+/// Copies the job and its inputs, from which `explain` and `cashflows` replay scenarios.
+fn keep_job(client: &mut Client, status: &JobStatus, out: &OutFolder) -> Result<(), Failure> {
+    let store = Store::open(&out.private())?;
+    if store.jobs()?.last().is_some_and(|stored| stored.sha256 == status.job_sha256) {
+        return Ok(());
+    }
+    let job = Job::parse(&client.job_text(status.id)?).map_err(Failure::run)?;
+    if job.sha256() != status.job_sha256 {
+        return Err(Failure::run("the coordinator sent another job"));
+    }
+    for hash in job.chunks() {
+        store.keep_inputs([client.input(hash)?.as_slice()])?;
+    }
+    store.queue(&job, None, 0)?;
+    Ok(())
 }

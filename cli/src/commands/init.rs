@@ -38,6 +38,8 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "put-hull-white",
     "put-heston",
     "own-product",
+    "reserve",
+    "stresses",
 ];
 
 /// The tables that examples name.

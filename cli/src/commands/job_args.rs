@@ -2,11 +2,11 @@
 
 use std::{path::PathBuf, sync::Arc};
 
-use tailnest_common::inputs::Chunks;
+use tailnest_common::inputs::{Chunks, InputError, Inputs};
 use tailnest_input::{JobFile, Override};
 use tailnest_job::Job;
 
-use crate::{failure::Failure, terminal};
+use crate::{failure::Failure, stored_run::StoredRun, terminal};
 
 #[derive(clap::Args)]
 pub struct JobArgs {
@@ -21,9 +21,31 @@ pub struct JobArgs {
 }
 
 impl JobArgs {
+    /// As [`Self::load`], but the job may also be that of a run's folder.
+    pub fn load_file_or_run(&self) -> Result<(Job, Arc<Chunks>), Failure> {
+        if !self.job.is_dir() {
+            return self.load();
+        }
+        if !self.overrides.is_empty() || self.quantile.is_some() {
+            return Err(Failure::input(format!(
+                "{} is a run's folder, whose job cannot be changed; name the job file",
+                self.job.display()
+            )));
+        }
+        let StoredRun { job, store, .. } = StoredRun::open_to_replay(&self.job)?;
+        let chunks = job
+            .chunks()
+            .map(|hash| Ok((hash.clone(), store.get(hash)?)))
+            .collect::<Result<_, InputError>>();
+        Ok((job, Arc::new(Chunks(chunks.map_err(Failure::input)?))))
+    }
+
     /// The job, and the chunks that its files were read into.
     pub fn load(&self) -> Result<(Job, Arc<Chunks>), Failure> {
-        let quantile = self.quantile.as_ref().map(|name| Override::new("measures.quantile", name));
+        let quantile = self
+            .quantile
+            .as_ref()
+            .and_then(|name| format!("measures.quantile={name}").parse().ok());
         let overrides: Vec<Override> = self.overrides.iter().cloned().chain(quantile).collect();
         let notify = &|note: &str| terminal::note(&format!("note: {note}"));
         Ok(JobFile { path: &self.job, overrides: &overrides, notify }.load()?)

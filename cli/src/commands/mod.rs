@@ -2,7 +2,9 @@
 
 mod analyze;
 mod cancel;
+mod cashflows;
 mod check;
+mod compare;
 mod completions;
 mod credentials;
 mod explain;
@@ -50,6 +52,14 @@ pub enum Command {
     /// Replay one scenario of a run, and show its path and cash flows
     #[command(after_help = "Example:\n  tailnest explain results --scenario 17")]
     Explain(explain::Args),
+    /// Write the cash flows behind a job's losses, by scenario, date, segment and label
+    #[command(
+        after_help = "JOB may also be a run's --out folder.\n\nExample:\n  tailnest cashflows job.toml --means --out flows.csv"
+    )]
+    Cashflows(cashflows::Args),
+    /// Show what differs between two runs, and which figures moved by more than their noise
+    #[command(after_help = "Example:\n  tailnest compare results-q3 results-q4")]
+    Compare(compare::Args),
     /// Write a job's outer scenarios as a table of prices
     #[command(after_help = "Example:\n  tailnest scenarios job.toml --out scenarios.csv")]
     Scenarios(scenarios::Args),
@@ -99,6 +109,8 @@ impl Command {
             Self::Analyze(args) => analyze::execute(&args),
             Self::Study(args) => study::execute(&args),
             Self::Explain(args) => explain::execute(&args),
+            Self::Cashflows(args) => cashflows::execute(&args),
+            Self::Compare(args) => compare::execute(&args),
             Self::Scenarios(args) => scenarios::execute(&args),
             Self::Serve(args) => serve::execute(&args),
             Self::Worker(args) => worker::execute(&args),

@@ -129,7 +129,7 @@ fn already_finished(folder: &Path, numerics: u32) -> String {
     )
 }
 
-fn watch(run: &Run, cluster: &LocalCluster) -> Result<(Outcome, RunRecord), RunError> {
+pub(super) fn watch(run: &Run, cluster: &LocalCluster) -> Result<(Outcome, RunRecord), RunError> {
     let mut bar = terminal::ProgressBar::new();
     run.execute(&cluster.dispatcher, &mut |progress| {
         bar.show(progress.stage, progress.done);

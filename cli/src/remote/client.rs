@@ -9,8 +9,8 @@ use std::{
 use tailnest_common::{inputs::Chunks, text::printable_lines};
 use tailnest_coordinator::report::{OUTPUT_FILES, RESULT_FILE, write_atomically};
 use tailnest_proto::{
-    Bearer, FetchRequest, Input, InputList, JobRequest, JobState, JobStatus, ListRequest,
-    PruneRequest, SubmitRequest, coordinator_client::CoordinatorClient,
+    Bearer, FetchRequest, Input, InputList, InputRequest, JobRequest, JobState, JobStatus,
+    ListRequest, PruneRequest, SubmitRequest, coordinator_client::CoordinatorClient,
 };
 use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
@@ -105,6 +105,17 @@ impl Client {
 
     pub fn submit(&mut self, request: &SubmitRequest) -> Result<JobStatus, Failure> {
         self.call(async |calls, _| Ok(calls.submit(request.clone()).await?.into_inner()))
+    }
+
+    pub fn job_text(&mut self, id: u64) -> Result<String, Failure> {
+        self.call(async |calls, _| Ok(calls.get_job(JobRequest { id }).await?.into_inner().text))
+    }
+
+    /// One chunk of a job's inputs.
+    pub fn input(&mut self, hash: &str) -> Result<Vec<u8>, Failure> {
+        self.call(async |calls, _| {
+            Ok(calls.get_input(InputRequest { sha256: hash.into() }).await?.into_inner().data)
+        })
     }
 
     pub fn list(&mut self) -> Result<Vec<JobStatus>, Failure> {

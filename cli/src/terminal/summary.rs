@@ -7,7 +7,7 @@ use super::table;
 
 pub fn summary(answer: &Answer) -> String {
     let heading = line(&answer.name) + &line(&answer.byline());
-    let exhibits = [answer.figures()].into_iter().chain(answer.details());
+    let exhibits = [answer.figures()].into_iter().chain(answer.filings()).chain(answer.details());
     let exhibits = exhibits
         .map(|Exhibit { title, rows, remark }| line(&title) + &table(&rows) + &line(&remark));
     let warnings = answer

@@ -12,14 +12,22 @@ use crate::{
 /// The columns of a result, in order.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Layout {
-    pub(super) slots: Vec<Slot>,
+    pub(super) slots: Vec<Dated>,
     /// How many of them have a value for each sample.
     pub(super) by_sample: usize,
 }
 
-/// One column. An index says which half, factor, segment or test it belongs to.
+/// One column.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Slot {
+pub(super) struct Dated {
+    /// The year end that it is for, counted from 0, if that is not the book's end.
+    year_end: Option<usize>,
+    slot: Slot,
+}
+
+/// What a column holds. An index says which half, factor, segment, test or trade it belongs to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Slot {
     Loss,
     FactorCount,
     Factor(usize),
@@ -32,11 +40,12 @@ pub(super) enum Slot {
     Segment(usize, Statistic),
     PriceMean(usize),
     PriceSquares(usize),
+    Trade { trade: usize, half: usize },
 }
 
 /// One number of some [`CoMoments`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Statistic {
+enum Statistic {
     Mean,
     Squares,
     LeakageMean,
@@ -73,8 +82,16 @@ impl Layout {
             }
             (true, true) => slots.extend((0..segments).map(Slot::SegmentSample)),
         }
+        let dated = |year_end| slots.iter().map(move |slot| Dated { year_end, slot: *slot });
+        let mut slots = Vec::from_iter(
+            [None].into_iter().chain((0..labels.year_ends).map(Some)).flat_map(dated),
+        );
         let of_test = |test| [Slot::PriceMean(test), Slot::PriceSquares(test)];
-        slots.extend((0..labels.tests.len()).flat_map(of_test));
+        let of_trade = |trade| [0, 1].map(|half| Slot::Trade { trade, half });
+        let undated =
+            (0..labels.tests.len()).flat_map(of_test).chain((0..labels.trades).flat_map(of_trade));
+        slots.extend(undated.map(|slot| Dated { year_end: None, slot }));
+        slots.sort_by_key(|slot| !slot.is_by_sample());
         Self { by_sample: slots.iter().filter(|slot| slot.is_by_sample()).count(), slots }
     }
 
@@ -86,14 +103,33 @@ impl Layout {
     }
 }
 
-impl Slot {
+impl Dated {
     /// Whether it has a value for each sample, and not for each piece. Such columns come first.
     pub fn is_by_sample(self) -> bool {
-        matches!(self, Self::Sample | Self::Leakage | Self::HalfGap | Self::SegmentSample(_))
+        matches!(self.slot, Slot::Sample | Slot::Leakage | Slot::HalfGap | Slot::SegmentSample(_))
     }
 
     /// Its name and its label.
     pub fn heading(self, labels: &Labels) -> (String, String) {
+        let (name, label) = self.slot.heading(labels);
+        match self.year_end {
+            Some(year) => (name, format!("year {} {label}", year + 1).trim_end().into()),
+            None => (name, label),
+        }
+    }
+
+    /// Its place among the values of a piece of `samples` samples. A list is lengthened to reach it.
+    #[inline]
+    pub fn place(self, values: &mut Values, samples: usize) -> &mut [f64] {
+        match self.year_end {
+            Some(year) => self.slot.place(item(&mut values.year_ends, year), samples),
+            None => self.slot.place(values, samples),
+        }
+    }
+}
+
+impl Slot {
+    fn heading(self, labels: &Labels) -> (String, String) {
         let (name, label) = match self {
             Self::Loss => ("loss", ""),
             Self::FactorCount => ("factor_count", ""),
@@ -109,13 +145,15 @@ impl Slot {
             }
             Self::PriceMean(test) => ("price_mean", labels.tests[test].as_str()),
             Self::PriceSquares(test) => ("price_squares", labels.tests[test].as_str()),
+            Self::Trade { trade, half } => {
+                return ("trade_mean".into(), format!("{} {}", trade + 1, ["even", "odd"][half]));
+            }
         };
         (name.into(), label.into())
     }
 
-    /// Its place among the values of a piece of `samples` samples. A list is lengthened to reach it.
     #[inline]
-    pub fn place(self, values: &mut Values, samples: usize) -> &mut [f64] {
+    fn place(self, values: &mut Values, samples: usize) -> &mut [f64] {
         fn sized(list: &mut Vec<f64>, length: usize) -> &mut [f64] {
             list.resize(length, 0.0);
             list
@@ -135,6 +173,7 @@ impl Slot {
             Self::Segment(segment, statistic) => statistic.of(item(&mut values.segments, segment)),
             Self::PriceMean(test) => &mut item::<Moments>(&mut values.tests, test).mean,
             Self::PriceSquares(test) => &mut item::<Moments>(&mut values.tests, test).squares,
+            Self::Trade { trade, half } => &mut item::<[f64; 2]>(&mut values.trades, trade)[half],
         })
     }
 }

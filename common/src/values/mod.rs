@@ -32,6 +32,10 @@ pub struct Values {
     pub segment_samples: Vec<Vec<f64>>,
     /// Of each martingale test's deflated price.
     pub tests: Vec<Moments>,
+    /// The same values of the loss so far, at each year end before the book's end.
+    pub year_ends: Vec<Values>,
+    /// The mean cost of each of the hedge's trades, in either half of the samples. A sale's is negative.
+    pub trades: Vec<[f64; 2]>,
 }
 
 impl Values {
@@ -52,6 +56,7 @@ impl Values {
             gap_squares: self.half_gaps.iter().map(|gap| gap * gap).sum(),
         };
         whole.segments.extend(self.segment_samples.iter().map(|samples| moments(samples, 0, 1)));
+        whole.year_ends = self.year_ends.iter().map(Self::with_moments).collect();
         whole
     }
 }

@@ -104,6 +104,7 @@ fn count_samples(values: &mut Values, count: u64) {
     }
     values.segments.iter_mut().for_each(|segment| segment.value.count = count);
     values.tests.iter_mut().for_each(|test| test.count = count);
+    values.year_ends.iter_mut().for_each(|earlier| count_samples(earlier, count));
 }
 
 /// A result as a worker sent it, which is not yet known to fit its shard.
@@ -172,7 +173,7 @@ mod tests {
     /// Two scenarios of two samples, in two segments.
     fn shard() -> Shard {
         let span = Span { first_scenario: 7, scenarios: 2, first_path: 0, paths: 2 };
-        let labels = Labels { segments: vec!["north".into(), "south".into()], tests: Vec::new() };
+        let labels = Labels { segments: vec!["north".into(), "south".into()], ..Labels::default() };
         Shard {
             labels: Arc::new(labels),
             ..Shard::new(Task::Details, Draws::default(), vec![span])

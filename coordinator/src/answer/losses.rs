@@ -43,12 +43,17 @@ impl LossTable {
         self.columns.iter().find(|(title, _)| *title == name).map(|(_, values)| values.as_slice())
     }
 
+    /// The scenario of a row, counted from 0.
+    pub fn scenario_at(&self, row: usize) -> usize {
+        self.scenarios.as_ref().map_or(row, |scenarios| scenarios[row])
+    }
+
     /// Writes CSV, with scenarios numbered from 1 and every digit that a number needs to be read back.
     pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
         let names: Vec<_> = self.columns.iter().map(|(name, _)| *name).collect();
         writeln!(out, "scenario,{}", names.join(","))?;
         for row in 0..self.columns.first().map_or(0, |(_, values)| values.len()) {
-            write!(out, "{}", self.scenarios.as_ref().map_or(row, |scenarios| scenarios[row]) + 1)?;
+            write!(out, "{}", self.scenario_at(row) + 1)?;
             for (_, values) in &self.columns {
                 match values[row] {
                     value if value.is_nan() => out.write_all(b",")?,

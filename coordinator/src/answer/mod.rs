@@ -3,6 +3,7 @@
 
 mod details;
 mod diagnostics;
+mod filings;
 mod losses;
 mod numbers;
 
@@ -11,11 +12,17 @@ pub use diagnostics::{
     Antithetic, Control, MartingaleTest, ScenariosNeeded, Side, Spread, VarianceReduction, Verdict,
     Verification,
 };
-pub(crate) use losses::LossTable;
+pub use filings::{
+    Change, ChangedMeasure, Exceedance, HedgeEffect, Reserve, ReserveFigures, Stressed,
+};
+pub use losses::LossTable;
 pub use numbers::Precision;
-pub(crate) use numbers::figure;
+pub(crate) use numbers::{figure, in_round_words};
 use serde::{Deserialize, Serialize};
-use tailnest_common::level::{Level, Quantile};
+use tailnest_common::{
+    level::{Level, Quantile},
+    shard::{Draws, Span},
+};
 use tailnest_job::{Job, Measures};
 
 /// The version of this format.
@@ -30,7 +37,15 @@ pub struct Outcome {
     /// The content of `result.json`.
     pub answer: Answer,
     /// The content of `losses.csv`.
-    pub(crate) losses: LossTable,
+    pub losses: LossTable,
+    /// The stages whose inner samples those losses are the means of: their random numbers, and their scenarios.
+    pub stages: Vec<(Draws, Vec<Span>)>,
+}
+
+impl Outcome {
+    pub(crate) fn new(answer: Answer, losses: LossTable) -> Self {
+        Self { answer, losses, stages: Vec::new() }
+    }
 }
 
 /// The estimates of a run. Nothing in it depends on where or when the job ran.
@@ -54,7 +69,19 @@ pub struct Answer {
     pub mean: Estimate,
     /// The tail measures at each level.
     pub measures: Vec<Measure>,
-    /// What was spent.
+    /// What the loss is, if it is not simply a present value or a change in value.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss: Option<String>,
+    /// The chance of passing each of the job's thresholds.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub exceedances: Vec<Exceedance>,
+    /// The stochastic reserve.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reserve: Option<Reserve>,
+    /// The figures under each stress.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stresses: Vec<Stressed>,
+    /// What was spent on the job's own book.
     pub work: Work,
     /// Reasons for doubt.
     pub warnings: Vec<Warning>,
@@ -102,6 +129,10 @@ impl Answer {
             quantile: wanted.quantile,
             mean: Estimate::default(),
             measures: Vec::new(),
+            loss: None,
+            exceedances: Vec::new(),
+            reserve: None,
+            stresses: Vec::new(),
             work: Work::default(),
             warnings: Vec::new(),
             auto: None,
@@ -123,6 +154,12 @@ impl Answer {
         Self {
             seed: Some(job.seed),
             work,
+            loss: job
+                .model
+                .shape
+                .floor
+                .filter(|_| work.outer > 0)
+                .map(|_| "greatest-deficiency".into()),
             ..Self::new(&job.name, job.method.name(), &job.measures)
         }
     }
@@ -157,6 +194,49 @@ impl Estimate {
             upper: negate(self.lower),
             ..self
         }
+    }
+
+    /// The estimate of this figure plus another, whose errors may be related in any way.
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        let sum = |own: Option<f64>, other: Option<f64>| Some(own? + other?);
+        Self {
+            estimate: sum(self.estimate, other.estimate),
+            std_error: sum(self.std_error, other.std_error),
+            lower: sum(self.lower, other.lower),
+            upper: sum(self.upper, other.upper),
+        }
+    }
+
+    /// The estimate of the figure times a number that is not negative.
+    #[must_use]
+    pub fn times(self, factor: f64) -> Self {
+        self.map(|number| number * factor)
+    }
+
+    /// The same with another estimate, which its interval is stretched to hold.
+    #[must_use]
+    pub fn moved_to(self, estimate: Option<f64>) -> Self {
+        let Some(value) = estimate else { return self };
+        Self {
+            estimate,
+            lower: self.lower.map(|end| end.min(value)),
+            upper: self.upper.map(|end| end.max(value)),
+            ..self
+        }
+    }
+
+    /// The same, of a figure that cannot be below `floor`.
+    #[must_use]
+    pub fn at_least(self, floor: f64) -> Self {
+        Self { std_error: self.std_error, ..self.map(|number| number.max(floor)) }
+    }
+
+    fn map(self, change: impl Fn(f64) -> f64) -> Self {
+        let [estimate, std_error, lower, upper] =
+            [self.estimate, self.std_error, self.lower, self.upper]
+                .map(|number| number.map(&change));
+        Self { estimate, std_error, lower, upper }
     }
 
     /// The width of the interval, if it has both ends.

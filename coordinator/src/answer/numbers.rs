@@ -51,6 +51,16 @@ pub fn figure(number: f64, digits: i32) -> String {
     Precision::of(number, digits).show(number)
 }
 
+/// An amount as it would be spoken, such as "671.8 million".
+pub fn in_round_words(amount: f64) -> String {
+    match amount.abs() {
+        1e15.. => figure(amount, 4),
+        1e9.. => format!("{} billion", figure(amount / 1e9, 4)),
+        1e6.. => format!("{} million", figure(amount / 1e6, 4)),
+        _ => figure(amount, 4),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

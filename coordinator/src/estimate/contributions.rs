@@ -23,7 +23,7 @@ pub fn add_contributions(job: &Job, mut scenarios: Vec<SplitLoss>, measures: &mu
     scenarios.sort_by(|a, b| b.loss.total_cmp(&a.loss));
     for measure in measures {
         measure.contributions =
-            contributions(&job.model.segments, &scenarios, measure, job.measures.confidence);
+            contributions(&job.model.parts_of_loss(), &scenarios, measure, job.measures.confidence);
     }
 }
 

@@ -1,12 +1,15 @@
 //! Estimates of the mean, VaR and CTE, with their errors.
 
 mod bracket;
+mod change;
 mod concomitant;
 mod contributions;
 mod control;
 mod doubts;
+mod exceedance;
 mod inner_bias;
 mod line;
+mod luck;
 mod ranks;
 mod sample;
 mod stratified;
@@ -16,13 +19,16 @@ mod tail;
 mod weighted;
 
 pub use bracket::{Bracket, Measured, Simulated, Unseen};
+pub use change::{Losses, Paired, change_apart, measure_apart};
 pub use concomitant::{concomitant_rank, empirical_copula};
 pub use contributions::{SplitLoss, add_contributions};
 pub use control::{control, leakage_is_zero, leakage_warning};
 pub(crate) use doubts::{FEWEST_FOR_ERROR, FEWEST_TO_TRUST};
 pub use doubts::{heavy_tail, heavy_tail_points};
+pub use exceedance::Counted;
 pub use inner_bias::Jackknife;
 pub use line::Line;
+pub use luck::{Luck, REAL_SHARE};
 pub use ranks::interval_ranks;
 pub use sample::Sample;
 pub use stratified::{Mean, Stratified, Weights};

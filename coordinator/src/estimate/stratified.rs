@@ -38,6 +38,16 @@ pub struct Mean {
 }
 
 impl Stratified {
+    /// So many outer scenarios, all of which are taken. They may have relative weights.
+    pub fn of_all(count: usize, weights: Option<&[f64]>) -> Self {
+        let total = weights.map_or(count as f64, |weights| weights.iter().sum());
+        let of_place = |place: usize| {
+            let own = weights.map_or(1.0, |weights| weights[place]) / total;
+            Weights { own, in_survey: own, in_sample: own }
+        };
+        Self((0..count).map(of_place).collect())
+    }
+
     /// The share of all the scenarios that each one in the sample stands for.
     pub fn weights(&self) -> impl Iterator<Item = f64> + Clone {
         self.0.iter().map(|weights| weights.in_sample)
@@ -57,7 +67,11 @@ impl Stratified {
         for (place, Weights { own, in_survey, in_sample }) in self.0.iter().copied().enumerate() {
             let of_outer = own * square(values[place] - value);
             let of_survey = (in_survey - own) * square(values[place] - expected(by_proxy[place]));
-            let of_sample = (in_sample - in_survey) * self.variance_in_stratum(values, place);
+            let of_sample = if in_sample == in_survey {
+                0.0
+            } else {
+                (in_sample - in_survey) * self.variance_in_stratum(values, place)
+            };
             let term = in_sample * (of_outer + of_survey + of_sample);
             variance += term;
             survey_variance += in_sample * (of_outer + of_survey);

@@ -87,6 +87,13 @@ impl Weighted {
         self.points[self.reaching(share).unwrap_or(self.points.len() - 1)].loss
     }
 
+    /// The share of the weight in the points up to `count` places to either side of a quantile.
+    pub(super) fn weight_around(&self, share: f64, count: usize) -> f64 {
+        let place = self.reaching(share).unwrap_or(self.points.len() - 1);
+        let near = &self.points[place.saturating_sub(count)..self.points.len().min(place + count)];
+        near.iter().map(|point| point.weight).sum::<f64>() / self.total
+    }
+
     /// The VaR under a convention.
     pub(super) fn var(&self, level: Level, quantile: Quantile) -> f64 {
         match quantile {

@@ -8,7 +8,9 @@ use tailnest_job::{Ians, Job, ProxyLevel};
 use crate::{
     RunError,
     answer::{Answer, IansDetails, LossTable, Outcome, Round, Warning},
-    estimate::{self, Jackknife, Tail, concomitant_rank, empirical_copula, interval_ranks},
+    estimate::{
+        self, Counted, Jackknife, Tail, concomitant_rank, empirical_copula, interval_ranks,
+    },
     stage::{Stages, each, to_paths},
 };
 
@@ -55,6 +57,18 @@ pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, R
         cure,
     );
 
+    let counted = Counted {
+        losses: &means,
+        count: tail.count,
+        weights: None,
+        lucks: &[],
+        error_today: stages.today().map_or(0.0, |today| today.variance().sqrt()),
+        confidence: job.measures.confidence,
+    };
+    // Only the widest tail is known to lie within the set.
+    let edge = sorted[sorted.len().saturating_sub(settings.tail_count + 1)];
+    super::standard::add_exceedances(job, &counted, &simulated, edge, &mut answer);
+
     let lower_end = |level: &_| interval_ranks(tail.count, *level, job.measures.confidence)[0];
     let bounds_var =
         job.measures.levels.iter().filter_map(lower_end).all(|rank| rank >= tail.first_rank());
@@ -74,7 +88,7 @@ pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, R
         rounds,
     });
     let simulated = order.into_iter().zip(simulated.into_iter().map(Halves::whole));
-    Ok(Outcome { answer, losses: LossTable::of_simulated(job, simulated).with("proxy", proxies) })
+    Ok(Outcome::new(answer, LossTable::of_simulated(job, simulated).with("proxy", proxies)))
 }
 
 /// The paper's highly likely tail scenarios, with all the paths spent on them.

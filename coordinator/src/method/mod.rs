@@ -2,17 +2,20 @@
 
 mod auto;
 mod ians;
+mod reserve;
 pub mod screening;
 mod standard;
+mod stresses;
 mod valuation;
 
 pub use auto::passes_after;
+use stresses::Case;
 use tailnest_common::{moments::Moments, shard::PATHS_PER_DRAW};
 use tailnest_job::{Job, Method};
 
 use crate::{
     RunError,
-    answer::{Answer, Estimate, LossTable, Outcome, PolicySampling, SegmentValue},
+    answer::{Answer, Estimate, LossTable, Outcome, PolicySampling, SegmentValue, Warning},
     estimate::{SplitLoss, add_contributions, leakage_warning, square, with_normal_interval},
     stage::{Executor, Stages},
 };
@@ -26,8 +29,7 @@ macro_rules! methods {
             }
         }
 
-        /// The bytes of the arrays that the job's method holds at once.
-        pub fn least_memory(job: &Job) -> u64 {
+        fn least_memory_of_one(job: &Job) -> u64 {
             match &job.method {
                 $(Method::$name(settings) => $module::least_memory(job, settings),)*
             }
@@ -43,12 +45,50 @@ methods! {
     Valuation => valuation,
 }
 
-/// Runs the job's method.
+/// The bytes of the arrays that the job's method holds at once. A stress is held beside its base, and both are sorted.
+pub fn least_memory(job: &Job) -> u64 {
+    const TO_PAIR: u64 = 16;
+    let of_stresses = job
+        .stresses
+        .iter()
+        .map(|stress| least_memory_of_one(&stress.job))
+        .max()
+        .filter(|bytes| *bytes > 0);
+    let to_pair = if matches!(job.method, Method::Auto(_)) && job.model.is_nested {
+        0
+    } else {
+        crate::memory::numbers(TO_PAIR)
+    };
+    least_memory_of_one(job)
+        + of_stresses.map_or(0, |bytes| bytes + u64::from(job.method.outer()) * to_pair)
+}
+
+/// Runs the job's method on each of its cases.
 pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> {
     let stages = &mut Stages::new(executor, job);
+    let mut outcome = match job.method {
+        // It runs every case in each of its passes.
+        Method::Auto(_) => run_method(job, stages)?,
+        _ => reserve::run_with_reserve(job, stages, |job, stages| {
+            stresses::run_alike(job, stages, run_case)
+        })?,
+    };
+    let known = job.warnings().into_iter().map(|note| Warning::new(&note.code, note.message));
+    outcome.answer.warnings.extend(known);
+    // A figure that must be there is written as null if it is not a number.
+    serde_json::from_str::<Answer>(&outcome.answer.to_json()).map_err(|_| RunError::Nonsense)?;
+    Ok(outcome)
+}
+
+fn run_case(job: &Job, stages: &mut Stages) -> Result<Case, RunError> {
     let today =
         (job.sampling.today > 0).then(|| stages.value_today(job.sampling.today)).transpose()?;
-    let mut outcome = run_method(job, stages)?;
+    let outcome = run_method(job, stages)?;
+    Ok(complete(job, stages, outcome, today))
+}
+
+/// Adds what every method's answer has. The error of the value `today` is counted, if it is given.
+fn complete(job: &Job, stages: &mut Stages, mut outcome: Outcome, today: Option<Moments>) -> Case {
     if !job.model.segments.is_empty() && outcome.answer.auto.is_none() && job.method.outer() > 0 {
         add_contributions(
             job,
@@ -72,9 +112,13 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
             .then(|| leakage_warning(reduction.mean_leakage, 0.0, job.sampling.control));
         answer.warnings.splice(0..0, failed);
     }
-    // A figure that must be there is written as null if it is not a number.
-    serde_json::from_str::<Answer>(&answer.to_json()).map_err(|_| RunError::Nonsense)?;
-    Ok(outcome)
+    if let Some(floor) = job.model.shape.floor.filter(|_| job.method.outer() > 0) {
+        let figures =
+            answer.measures.iter_mut().flat_map(|measure| [&mut measure.var, &mut measure.cte]);
+        figures.chain([&mut answer.mean]).for_each(|figure| *figure = figure.at_least(floor));
+    }
+    outcome.stages = stages.take_history();
+    Case { outcome, today: stages.today().cloned() }
 }
 
 /// The scenarios in and near the widest tail, by segment.

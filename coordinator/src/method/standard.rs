@@ -1,26 +1,32 @@
 //! Standard nested simulation: the same number of inner paths for every scenario.
 
 use tailnest_common::{
-    moments::{CoHalves, Halves},
+    moments::{CoHalves, Halves, Moments},
     text::grouped,
 };
 use tailnest_job::{Job, Standard};
 
 use crate::{
     RunError,
-    answer::{Answer, LossTable, Outcome},
-    estimate::{self, Jackknife, Sample, Tail},
+    answer::{Answer, BiasBound, Estimate, Exceedance, LossTable, Outcome},
+    estimate::{self, Counted, Jackknife, Sample, Tail},
     memory::numbers,
-    stage::{Stages, first},
+    stage::{Found, Stages, first},
 };
 
 pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcome, RunError> {
     let Standard { outer, inner } = *settings;
-    let (losses, scenarios) = if job.model.is_nested {
-        let scenarios = stages.moments("nested simulation", first(outer, inner))?;
-        (scenarios.iter().map(|scenario| scenario.whole().mean).collect(), Some(scenarios))
-    } else {
-        (stages.formula("outer scenarios", outer)?, None)
+    let (mut scenarios, mut lucks) = (Vec::new(), Vec::new());
+    if job.model.is_nested && job.model.shape.is_linear() {
+        scenarios = stages.moments("nested simulation", first(outer, inner))?;
+    } else if job.model.is_nested {
+        let found = stages.shaped_losses("nested simulation", first(outer, inner))?;
+        (scenarios, lucks) =
+            found.iter().map(|found| (by_own_paths(found), found.luck.of_all)).unzip();
+    }
+    let losses = match job.model.is_nested {
+        true => scenarios.iter().map(|scenario| scenario.whole().mean).collect(),
+        false => stages.formula("outer scenarios", outer)?,
     };
 
     let mut answer = Answer::for_job(job, stages.work(outer));
@@ -39,8 +45,21 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
             ),
         };
 
+    let counted = Counted {
+        losses: &losses,
+        count: losses.len(),
+        weights: weights.as_deref(),
+        lucks: &lucks,
+        error_today: stages.today().map_or(0.0, |today| today.variance().sqrt()),
+        confidence: job.measures.confidence,
+    };
+    add_exceedances(job, &counted, &scenarios, f64::NEG_INFINITY, &mut answer);
+    if !lucks.is_empty() {
+        allow_for_luck(job, &counted, &mut answer);
+    }
+
     let mut table = LossTable::default().with("loss", losses);
-    if let Some(scenarios) = scenarios {
+    if job.model.is_nested {
         let cure = |paths| format!("Raise method.inner to {}.", grouped(job.sampling.paths(paths)));
         Jackknife::annotate(
             Jackknife::new(&scenarios, tail)
@@ -54,15 +73,66 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
             scenarios.iter().map(|scenario| scenario.whole().std_error().unwrap_or(f64::NAN));
         table = table.with("std_error", errors.collect());
     }
+    if !lucks.is_empty() {
+        table = table.with("luck", lucks);
+    }
     if let Some(weights) = weights {
         table = table.with("weight", weights);
     }
-    Ok(Outcome { answer, losses: table })
+    Ok(Outcome::new(answer, table))
+}
+
+/// A scenario's halves, moved up to its loss by all its paths.
+fn by_own_paths(found: &Found) -> Halves {
+    Halves(found.halves.0.map(|half| Moments { mean: half.mean + found.luck.of_all, ..half }))
+}
+
+/// Lowers the lower end of each interval by what its figure loses once the luck is taken out of every loss.
+fn allow_for_luck(job: &Job, counted: &Counted, answer: &mut Answer) {
+    let unlucky =
+        Vec::from_iter(counted.losses.iter().zip(counted.lucks).map(|(loss, luck)| loss - luck));
+    let sample = Sample::new(&unlucky, counted.weights, false);
+    let in_tail = |var: f64| {
+        let weight = |place: &usize| counted.weights.map_or(1.0, |weights| weights[*place]);
+        let places = (0..unlucky.len()).filter(move |place| counted.losses[*place] >= var);
+        places.clone().map(|place| weight(&place) * counted.lucks[place]).sum::<f64>()
+            / places.map(|place| weight(&place)).sum::<f64>()
+    };
+    let lower = |figure: &mut Estimate, gap: f64| figure.lower = figure.lower.map(|end| end - gap);
+    lower(&mut answer.mean, in_tail(f64::NEG_INFINITY));
+    for measure in &mut answer.measures {
+        let var = measure.var.estimate.unwrap_or(f64::NEG_INFINITY);
+        let without = sample.measure(measure.level, &job.measures).var.estimate.unwrap_or(var);
+        // Reading blind adds noise, which would raise a tail that it chose. So the tail stays as it is.
+        let bound = BiasBound { var: (var - without).max(in_tail(var)), cte: in_tail(var) };
+        lower(&mut measure.var, bound.var);
+        lower(&mut measure.cte, bound.cte);
+        measure.bias_bound = Some(bound);
+    }
+}
+
+/// Adds the chance of passing each threshold. None can be given for one below `lowest`.
+pub fn add_exceedances(
+    job: &Job,
+    counted: &Counted,
+    scenarios: &[Halves],
+    lowest: f64,
+    answer: &mut Answer,
+) {
+    for threshold in job.measures.thresholds.iter().copied() {
+        let mut probability =
+            if threshold >= lowest { counted.chance_above(threshold) } else { Estimate::default() };
+        answer.warnings.extend(counted.allow_for_noise(threshold, scenarios, &mut probability));
+        answer.exceedances.push(Exceedance { threshold, probability });
+    }
 }
 
 pub fn least_memory(job: &Job, settings: &Standard) -> u64 {
     let of_scenario = match (job.model.is_nested, job.tracks_leakage()) {
         (false, _) => numbers(2),
+        _ if !job.model.shape.is_linear() => {
+            (size_of::<Found>() + size_of::<Halves>()) as u64 + numbers(4)
+        }
         (true, true) => (size_of::<CoHalves>() + size_of::<Halves>()) as u64 + numbers(2),
         (true, false) => size_of::<Halves>() as u64 + numbers(4),
     };

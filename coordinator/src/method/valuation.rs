@@ -59,7 +59,7 @@ pub fn run(job: &Job, settings: &Valuation, stages: &mut Stages) -> Result<Outco
     let failed = answer.martingale_tests.iter().find(|test| !test.passed);
     answer.warnings.extend(failed.map(martingale_warning));
     let losses = LossTable::default().with("value", samples).with("leakage", leakages);
-    Ok(Outcome { answer, losses })
+    Ok(Outcome::new(answer, losses))
 }
 
 /// Judges the deflated prices that the model has asked to be tested by.

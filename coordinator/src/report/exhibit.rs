@@ -18,7 +18,7 @@ pub struct Exhibit {
     pub remark: String,
 }
 
-fn cells<const N: usize>(cells: [&str; N]) -> Vec<String> {
+pub(super) fn cells<const N: usize>(cells: [&str; N]) -> Vec<String> {
     cells.map(String::from).into()
 }
 
@@ -170,7 +170,11 @@ impl Estimate {
     }
 }
 
-fn estimate_row(label: String, estimate: Estimate, bias: Option<f64>) -> Option<Vec<String>> {
+pub(super) fn estimate_row(
+    label: String,
+    estimate: Estimate,
+    bias: Option<f64>,
+) -> Option<Vec<String>> {
     let precision = Precision::for_estimate(estimate);
     let cells = [
         label,

@@ -2,6 +2,7 @@
 
 mod exhibit;
 mod files;
+mod filings;
 pub mod html;
 
 pub use exhibit::Exhibit;

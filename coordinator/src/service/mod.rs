@@ -15,8 +15,9 @@ use tailnest_common::{
 };
 use tailnest_job::Job;
 use tailnest_proto::{
-    CoordinatorMessage, FetchRequest, FileChunk, Input, InputList, InputRequest, JobRequest,
-    JobState, JobStatus, ListRequest, PruneRequest, PruneResponse, SubmitRequest, WorkerMessage,
+    CoordinatorMessage, FetchRequest, FileChunk, Input, InputList, InputRequest, JobDefinition,
+    JobRequest, JobState, JobStatus, ListRequest, PruneRequest, PruneResponse, SubmitRequest,
+    WorkerMessage,
     coordinator_server::{Coordinator, CoordinatorServer},
 };
 use tokio_stream::{Stream, wrappers::ReceiverStream};
@@ -171,6 +172,14 @@ impl Coordinator for Service {
     ) -> Result<Response<PruneResponse>, Status> {
         let time = unix_time().saturating_sub_unsigned(request.into_inner().older_than_seconds);
         self.blocking(move |queue| Ok(PruneResponse { removed: queue.prune(time)? })).await
+    }
+
+    async fn get_job(
+        &self,
+        request: Request<JobRequest>,
+    ) -> Result<Response<JobDefinition>, Status> {
+        let job = request.into_inner().id;
+        self.blocking(move |queue| Ok(JobDefinition { job, text: queue.text_of(job)? })).await
     }
 
     async fn missing_inputs(

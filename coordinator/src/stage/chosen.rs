@@ -5,12 +5,15 @@ use std::convert::identity;
 
 use tailnest_common::{
     moments::{CoHalves, Halves, Moments},
-    shard::Task,
+    shard::{Span, Task},
 };
 use tailnest_job::Sampling;
 
-use super::{Stages, each, reduction::slopes_differ, segments::SegmentMeans};
-use crate::RunError;
+use super::{Stages, each, reduction::slopes_differ, segments::SegmentMeans, shaped::Profile};
+use crate::{
+    RunError,
+    estimate::{Luck, REAL_SHARE},
+};
 
 /// What one way of sampling made of some scenarios.
 pub struct Trial {
@@ -20,24 +23,41 @@ pub struct Trial {
     pub needs_own_slopes: bool,
 }
 
-/// A scenario that has been simulated twice, on independent paths.
-pub struct Replicated {
-    /// The samples of each time.
+/// A scenario's loss, from two independent halves of its samples.
+#[derive(Debug, Clone, Default)]
+pub struct Found {
+    /// If the loss is a maximum, each is read where the other has it.
     pub halves: Halves,
-    /// For each time, the mean loss of each of the book's segments, before any control variate.
+    pub luck: Luck,
+    /// For each half, the mean of each part of the loss, before any control variate.
     pub segments: [Vec<f64>; 2],
 }
 
+impl Found {
+    fn plain(halves: Halves) -> Self {
+        Self { halves, ..Self::default() }
+    }
+
+    /// The best guess at the loss, with its samples' spread.
+    pub fn moments(&self) -> Moments {
+        let whole = self.halves.whole();
+        Moments { mean: whole.mean + REAL_SHARE * self.luck.of_all, ..whole }
+    }
+}
+
 impl Stages<'_> {
-    /// The moments of each scenario.
-    pub fn moments_of(
+    /// Each scenario's loss, with no parts.
+    pub fn losses_of(
         &mut self,
         name: &str,
         wanted: &[(usize, u32)],
-    ) -> Result<Vec<Moments>, RunError> {
+    ) -> Result<Vec<Found>, RunError> {
         self.segment_means = None;
+        if !self.job.model.shape.is_linear() {
+            return in_order(wanted, |spans| self.shaped_losses(name, spans));
+        }
         let raw = self.unadjusted(name, wanted)?;
-        Ok(self.adjusted(&raw, self.slopes(&raw)).into_iter().map(Halves::whole).collect())
+        Ok(self.adjusted(&raw, self.slopes(&raw)).into_iter().map(Found::plain).collect())
     }
 
     /// Simulates the scenarios once, in pairs or not as `way` says, and works out their moments with each of `controls`.
@@ -50,16 +70,26 @@ impl Stages<'_> {
     ) -> Result<Vec<Trial>, RunError> {
         self.sampling = way;
         self.segment_means = None;
-        let raw = self.unadjusted(name, wanted)?;
+        let profiles = (!self.job.model.shape.is_linear())
+            .then(|| self.profiles(name, wanted, false))
+            .transpose()?;
+        let raw = match &profiles {
+            Some(profiles) => {
+                profiles.iter().flat_map(|profile| profile.dates.last().copied()).collect()
+            }
+            None => self.unadjusted(name, wanted)?,
+        };
         let trial = |control: &bool| {
             self.sampling.control = *control;
+            let found = match &profiles {
+                Some(profiles) => self.reader().read(profiles).iter().map(Found::moments).collect(),
+                None => {
+                    self.adjusted(&raw, self.slopes(&raw)).into_iter().map(Halves::whole).collect()
+                }
+            };
             Trial {
                 sampling: self.sampling,
-                found: self
-                    .adjusted(&raw, self.slopes(&raw))
-                    .into_iter()
-                    .map(Halves::whole)
-                    .collect(),
+                found,
                 needs_own_slopes: *control && slopes_differ(&raw),
             }
         };
@@ -72,21 +102,29 @@ impl Stages<'_> {
         &mut self,
         name: &str,
         wanted: &[(usize, u32)],
-    ) -> Result<Vec<Replicated>, RunError> {
+    ) -> Result<Vec<Found>, RunError> {
+        self.history.clear();
+        if !self.job.model.shape.is_linear() {
+            let (first, second) =
+                (self.profiles(name, wanted, true)?, self.profiles(name, wanted, true)?);
+            let mut reader = self.reader();
+            let found = reader.read(&Vec::from_iter(
+                first.iter().zip(&second).map(|(first, second)| Profile::of_two(first, second)),
+            ));
+            self.keep_tally(reader);
+            return Ok(found);
+        }
         let mut simulate = || {
             self.segment_means = Some(SegmentMeans::default());
             let raw = self.unadjusted(name, wanted)?;
             Ok::<_, RunError>((raw, self.segment_means.take().unwrap_or_default()))
         };
         let ((first, first_segments), (second, second_segments)) = (simulate()?, simulate()?);
-        let join = |(first, second): (&CoHalves, &CoHalves)| CoHalves {
-            halves: [first.whole(), second.whole()],
-            gap_squares: first.gap_squares + second.gap_squares,
-        };
-        let raw: Vec<CoHalves> = first.iter().zip(&second).map(join).collect();
-        let replicated = |(halves, (scenario, _)): (Halves, &(usize, u32))| Replicated {
-            halves,
+        let raw: Vec<CoHalves> =
+            first.iter().zip(&second).map(|(first, second)| as_halves(first, second)).collect();
+        let replicated = |(halves, (scenario, _)): (Halves, &(usize, u32))| Found {
             segments: [first_segments.of(*scenario), second_segments.of(*scenario)],
+            ..Found::plain(halves)
         };
         Ok(self.adjusted(&raw, self.slopes(&raw)).into_iter().zip(wanted).map(replicated).collect())
     }
@@ -97,14 +135,41 @@ impl Stages<'_> {
         name: &str,
         wanted: &[(usize, u32)],
     ) -> Result<Vec<CoHalves>, RunError> {
-        // In the order of their numbers, so that a worker needs each chunk of a scenario file once.
-        let mut order: Vec<usize> = (0..wanted.len()).collect();
-        order.sort_by_key(|place| wanted[*place]);
-        let spans = each(order.iter().map(|place| wanted[*place]));
         let task = if self.job.tracks_leakage() { Task::CoMoments } else { Task::Moments };
-        let found = self.merged(name, task, spans, identity, CoHalves::merge)?;
-        let mut scenarios = vec![CoHalves::default(); wanted.len()];
-        order.into_iter().zip(found).for_each(|(place, found)| scenarios[place] = found);
-        Ok(scenarios)
+        in_order(wanted, |spans| self.merged(name, task, spans, identity, CoHalves::merge))
     }
+
+    fn profiles(
+        &mut self,
+        name: &str,
+        wanted: &[(usize, u32)],
+        by_segment: bool,
+    ) -> Result<Vec<Profile>, RunError> {
+        in_order(wanted, |spans| {
+            let mut profiles = Vec::new();
+            self.visit_profiles(name, spans, by_segment, &mut |batch| profiles.extend(batch))?;
+            Ok(profiles)
+        })
+    }
+}
+
+/// Two sets of samples as the halves of one.
+pub fn as_halves(first: &CoHalves, second: &CoHalves) -> CoHalves {
+    CoHalves {
+        halves: [first.whole(), second.whole()],
+        gap_squares: first.gap_squares + second.gap_squares,
+    }
+}
+
+/// Runs the scenarios in the order of their numbers, so that a worker needs each chunk of a scenario file once.
+fn in_order<T: Default + Clone>(
+    wanted: &[(usize, u32)],
+    run: impl FnOnce(Vec<Span>) -> Result<Vec<T>, RunError>,
+) -> Result<Vec<T>, RunError> {
+    let mut order: Vec<usize> = (0..wanted.len()).collect();
+    order.sort_by_key(|place| wanted[*place]);
+    let found = run(each(order.iter().map(|place| wanted[*place])))?;
+    let mut scenarios = vec![T::default(); wanted.len()];
+    order.into_iter().zip(found).for_each(|(place, found)| scenarios[place] = found);
+    Ok(scenarios)
 }

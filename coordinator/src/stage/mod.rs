@@ -3,12 +3,13 @@
 mod chosen;
 mod reduction;
 mod segments;
+mod shaped;
 mod split;
 mod today;
 
 use std::{convert::identity, sync::Arc};
 
-pub use chosen::{Replicated, Trial};
+pub use chosen::{Found, Trial};
 use reduction::{Tally, cross_fitted_slopes};
 use segments::SegmentMeans;
 pub use split::{Joiner, ShardSize, split};
@@ -47,8 +48,8 @@ pub trait Executor {
     /// Calls `merge` with each piece and its values, in the order of the stage's spans.
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError>;
 
-    /// The outer scenarios' weights, if they are not equally likely.
-    fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
+    /// The weights of a case's outer scenarios, if they are not equally likely.
+    fn weights(&self, _: &Job) -> Result<Option<Vec<f64>>, RunError> {
         Ok(None)
     }
 
@@ -101,7 +102,21 @@ pub struct Stages<'a> {
     tally: Tally,
     /// It is `None` while the book's segments are of no use to the method.
     segment_means: Option<SegmentMeans>,
+    /// The stages whose samples are in the method's losses.
+    history: Vec<(Draws, Vec<Span>)>,
+    /// Whether the job has stresses, so that a value today must be fit to pair with another.
+    has_stresses: bool,
 }
+
+/// A point in a case's run. Another case that starts from it has the same random numbers from there on.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Mark {
+    stages: u32,
+    paths: u64,
+}
+
+/// A case that must have numbers of its own goes so many stages ahead for each of its place among the cases.
+const STAGES_APART: u32 = 1 << 16;
 
 impl<'a> Stages<'a> {
     pub fn new(executor: &'a mut dyn Executor, job: &'a Job) -> Self {
@@ -115,12 +130,49 @@ impl<'a> Stages<'a> {
             today: None,
             tally: Tally::default(),
             segment_means,
+            history: Vec::new(),
+            has_stresses: !job.stresses.is_empty(),
         }
+    }
+
+    /// Where it now stands.
+    pub fn mark(&self) -> Mark {
+        Mark { stages: self.stages, paths: self.paths }
+    }
+
+    /// The stages of another case of the job, from a mark.
+    pub fn for_case<'b>(&'b mut self, case: &'b Job, Mark { stages, paths }: Mark) -> Stages<'b> {
+        Stages {
+            stages,
+            paths,
+            has_stresses: self.has_stresses,
+            ..Stages::new(self.executor, case)
+        }
+    }
+
+    /// Takes the random numbers that another case took from a mark.
+    pub fn follow(&mut self, mark: Mark) {
+        self.stages = mark.stages;
+    }
+
+    /// Takes random numbers that no other case has.
+    pub fn go_apart(&mut self) {
+        self.stages += STAGES_APART * u32::from(self.job.case);
+    }
+
+    /// A number that is 0 until it has gone apart, and then differs between cases, in its high bits alone.
+    pub fn lead(&self) -> u64 {
+        u64::from(self.stages / STAGES_APART) << 48
+    }
+
+    /// The stages whose samples are in the method's losses. They are then forgotten.
+    pub fn take_history(&mut self) -> Vec<(Draws, Vec<Span>)> {
+        std::mem::take(&mut self.history)
     }
 
     /// The outer scenarios' weights, if they are not equally likely.
     pub fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
-        self.executor.weights()
+        self.executor.weights(self.job)
     }
 
     /// Says what is to come next, where that is not simply the job's whole budget.
@@ -202,6 +254,13 @@ impl<'a> Stages<'a> {
 
     /// The moments of each scenario of `spans` in turn, from independent inner paths.
     pub fn moments(&mut self, name: &str, spans: Vec<Span>) -> Result<Vec<Halves>, RunError> {
+        if !self.job.model.shape.is_linear() {
+            return Ok(self
+                .shaped_losses(name, spans)?
+                .into_iter()
+                .map(|found| found.halves)
+                .collect());
+        }
         self.moments_with_slopes(name, spans, None)
     }
 
@@ -303,7 +362,7 @@ impl<'a> Stages<'a> {
             task.has_paths() || (task == Task::Formula && !self.job.method.ranks_by_formula());
         let mut means = self.segment_means.take_if(|_| is_loss && purpose == Purpose::Inner);
         let segments = means.as_ref().map_or_else(Vec::new, |_| self.job.model.segments.clone());
-        let (labels, offsets) = (Labels { segments, tests: Vec::new() }, self.segment_offsets());
+        let (labels, offsets) = (Labels { segments, ..Labels::default() }, self.segment_offsets());
         self.execute(name, (task, purpose), spans, labels, &mut |piece, values| {
             if let Some(means) = means.as_mut().filter(|_| !values.segments.is_empty()) {
                 let own = values.segments.iter().zip(&offsets);
@@ -325,11 +384,19 @@ impl<'a> Stages<'a> {
         merge: Merge,
     ) -> Result<(), RunError> {
         let unpaired = self.job.sampling.antithetic && !self.sampling.antithetic;
-        let draws =
-            Draws { stage: self.stages, purpose, unpaired, policies: self.sampling.policies };
+        let draws = Draws {
+            stage: self.stages,
+            purpose,
+            unpaired,
+            policies: self.sampling.policies,
+            case: self.job.case,
+        };
         let samples = spans.iter().map(|span| u64::from(span.scenarios) * u64::from(span.paths));
         self.paths += self.sampling.paths(samples.sum());
         self.stages += 1;
+        if purpose == Purpose::Inner && task.has_paths() {
+            self.history.push((draws, spans.clone()));
+        }
         self.executor.execute(&Stage { name, task, draws, spans, labels: Arc::new(labels) }, merge)
     }
 }

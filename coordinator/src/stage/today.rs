@@ -8,8 +8,8 @@ use tailnest_common::{
 };
 use tailnest_job::TestedPrice;
 
-use super::{Stages, first, reduction::Tally};
-use crate::RunError;
+use super::{Mark, Stages, first, reduction::Tally};
+use crate::{RunError, estimate::square};
 
 /// Samples of the value today, less the control if it is in use.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,6 +17,29 @@ pub struct Today {
     pub value: Moments,
     /// Of each of the book's segments.
     pub segments: Vec<Moments>,
+    /// If the job has stresses: the first of the samples themselves, by which two cases are paired.
+    first_samples: Vec<f64>,
+}
+
+/// The most such samples.
+const MOST_PAIRED: u32 = 32_768;
+
+impl Today {
+    /// The variance of another case's value less this one's, where both were found from the same mark.
+    pub fn variance_of_change(&self, other: &Self) -> f64 {
+        let differences = Moments::of(
+            other.first_samples.iter().zip(&self.first_samples).map(|(other, own)| other - own),
+        );
+        match differences.variance().filter(|_| self.value.count == other.value.count) {
+            Some(variance) => variance / self.value.count as f64,
+            None => self.variance() + other.variance(),
+        }
+    }
+
+    /// That of its own value.
+    pub fn variance(&self) -> f64 {
+        self.value.std_error().map_or(0.0, square)
+    }
 }
 
 /// All that a valuation finds.
@@ -35,12 +58,13 @@ pub struct Valued {
 impl Stages<'_> {
     /// Values the book today, and counts that in every loss from now on.
     pub fn value_today(&mut self, samples: u32) -> Result<Moments, RunError> {
-        let labels = Labels { segments: self.job.model.segments.clone(), tests: Vec::new() };
+        let labels = Labels { segments: self.job.model.segments.clone(), ..Labels::default() };
         let (mut whole, mut segments) = (CoHalves::default(), Vec::new());
         let merge = &mut |_, values: &Values| {
             whole = whole.merge(values.moments);
             merge_segments(&mut segments, values, values.moments.whole().control);
         };
+        let start = self.mark();
         self.execute(
             "value today",
             (Task::CoMoments, Purpose::Today),
@@ -49,11 +73,45 @@ impl Stages<'_> {
             merge,
         )?;
 
-        let value = Tally::default().adjust(whole, self.slopes(&[whole])[0]).whole();
+        let slopes = self.slopes(&[whole])[0];
+        let value = Tally::default().adjust(whole, slopes).whole();
+        let first_samples = match self.has_stresses {
+            true => {
+                self.samples_again(start, samples.min(MOST_PAIRED), slopes[0].midpoint(slopes[1]))?
+            }
+            false => Vec::new(),
+        };
         let adjusted =
             |own: CoMoments| own.adjusted(if self.sampling.control { own.slope() } else { 0.0 });
-        self.today = Some(Today { value, segments: segments.into_iter().map(adjusted).collect() });
+        self.today = Some(Today {
+            value,
+            segments: segments.into_iter().map(adjusted).collect(),
+            first_samples,
+        });
         Ok(value)
+    }
+
+    /// The first samples of the stage at a mark, less `slope` times their leakage. Later stages are just as they
+    /// would have been without this.
+    fn samples_again(&mut self, start: Mark, count: u32, slope: f64) -> Result<Vec<f64>, RunError> {
+        let (job, mut samples) = (self.job, Vec::new());
+        let merge = &mut |_, values: &Values| {
+            samples.extend(
+                values
+                    .samples
+                    .iter()
+                    .zip(&values.leakages)
+                    .map(|(value, leakage)| value - slope * leakage),
+            )
+        };
+        self.for_case(job, start).execute(
+            "value today",
+            (Task::Details, Purpose::Today),
+            first(1, count),
+            Labels::default(),
+            merge,
+        )?;
+        Ok(samples)
     }
 
     /// The value today that the losses count, if a stage has found one.
@@ -65,7 +123,7 @@ impl Stages<'_> {
     pub fn valuation(&mut self, samples: u32) -> Result<Valued, RunError> {
         let model = &self.job.model;
         let tests = model.martingale_tests.iter().map(TestedPrice::label).collect();
-        let labels = Labels { segments: model.segments.clone(), tests };
+        let labels = Labels { segments: model.segments.clone(), tests, ..Labels::default() };
         let mut found =
             Valued { tests: vec![Moments::default(); labels.tests.len()], ..Valued::default() };
         for column in [&mut found.samples, &mut found.leakages, &mut found.half_gaps] {

@@ -141,11 +141,13 @@ impl Store {
                 |row| row.get(0),
             )
         })?;
-        let intact =
-            String::from_utf8(text).ok().filter(|text| sha256(text.as_bytes()) == stored.sha256);
-        let text = intact
-            .ok_or_else(|| self.damaged(format!("the text of job {} has changed", stored.id)))?;
-        Job::parse(&text).map_err(|error| self.damaged(error.to_string()))
+        let is_intact = sha256(&text) == stored.sha256;
+        match Job::parse(&String::from_utf8_lossy(&text)) {
+            // A job's notes are not in its hash.
+            Ok(job) if is_intact || job.sha256() == stored.sha256 => Ok(job),
+            Err(error) if is_intact => Err(self.damaged(error.to_string())),
+            _ => Err(self.damaged(format!("the text of job {} has changed", stored.id))),
+        }
     }
 
     /// Records that a job failed or was cancelled.

@@ -42,6 +42,7 @@ impl External {
             can_be_valued: self.gives_values,
             value_today: if self.gives_values { ValueToday::Added } else { ValueToday::NotNeeded },
             factors: Factors::Preferred,
+            shape: crate::Shape::default(),
             population: None,
             reduces_variance: false,
             tests_leakage: false,

@@ -158,6 +158,7 @@ impl LifeFund {
             can_be_valued: true,
             value_today: ValueToday::Added,
             factors: Factors::Preferred,
+            shape: crate::Shape::default(),
             population: None,
             reduces_variance: true,
             tests_leakage: true,

@@ -7,7 +7,7 @@ mod options;
 
 pub use annuities::{
     Annuities, AnyPolicy, Checked, DynamicLapse, Expenses, Guarantee, Hedge, Improvement,
-    InnerPaths, Lapse, Life, MODEL_POINTS, Mortality, MortalityTable, Policy, Summary,
+    InnerPaths, Lapse, Life, Loss, MODEL_POINTS, Mortality, MortalityTable, Policy, Summary,
     is_common_key, policy_keys,
 };
 pub(crate) use annuities::{MONTHLY, PolicyKeys, Rate};
@@ -127,9 +127,24 @@ impl Book {
         }
     }
 
+    pub(crate) fn economy_mut(&mut self) -> Option<&mut Economy> {
+        match self {
+            Self::Options(book) => Some(&mut book.economy),
+            Self::Annuities(book) => Some(&mut book.economy),
+            Self::LifeFund(_) | Self::External(_) => None,
+        }
+    }
+
     /// Its outer scenarios, if they come from files.
     pub fn stored_scenarios(&self) -> Option<&StoredScenarios> {
         self.economy()?.scenarios.as_ref()
+    }
+
+    /// The hashes of the chunks that hold its scenarios and its policies.
+    pub(crate) fn chunks(&self) -> impl Iterator<Item = &String> {
+        let scenarios = self.stored_scenarios().into_iter();
+        let policies = if let Self::Annuities(book) = self { book.chunks.as_slice() } else { &[] };
+        scenarios.flat_map(|stored| stored.chunks.iter().chain(&stored.weights)).chain(policies)
     }
 
     /// The dates of an outer scenario after today, in years, if its economy is one of assets.

@@ -135,6 +135,7 @@ impl Options {
                 ValueToday::NotNeeded
             },
             factors: if is_regressed { Factors::Preferred } else { Factors::Available },
+            shape: crate::Shape::default(),
             population: None,
             reduces_variance: true,
             tests_leakage: false,

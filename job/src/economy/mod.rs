@@ -125,6 +125,8 @@ pub struct Asset {
     pub spot: f64,
     /// What it pays out, continuously, as a share of its price.
     pub dividend_yield: f64,
+    /// What a stress has just multiplied its price by, or else 1.
+    pub moved: f64,
 }
 
 impl Economy {
@@ -204,13 +206,14 @@ impl Asset {
             spot: asset.required("spot", "the price today")?.amount()?,
             dividend_yield: asset
                 .read_or("dividend_yield", 0.0, |field| field.fraction(-0.5..=0.5))?,
+            moved: 1.0,
         })
     }
 
     /// The one asset of a monthly model.
     fn index(economy: &Fields) -> Result<Vec<Self>, JobError> {
         let spot = economy.read_or("spot", 100.0, Field::amount)?;
-        Ok(vec![Self { name: "index".into(), spot, dividend_yield: 0.0 }])
+        Ok(vec![Self { name: "index".into(), spot, dividend_yield: 0.0, moved: 1.0 }])
     }
 }
 

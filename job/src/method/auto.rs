@@ -95,7 +95,7 @@ impl Auto {
 
     pub(super) fn read(
         fields: &Fields,
-        context @ Context { book, model, measures, sampling }: Context,
+        context @ Context { book, model, measures, sampling, .. }: Context,
     ) -> Result<Self, JobError> {
         let precision = fields.optional("precision").as_ref().map(read_precision).transpose()?;
         let scale = if sampling.policies > 0 { FEWER_DRAWS } else { 1 };

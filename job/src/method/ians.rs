@@ -100,7 +100,10 @@ impl Settings for Ians {
     }
 
     fn objection(&self, context: Context) -> Option<Objection> {
-        context.objection_to_weights().or(context.objection_to_segments(self.outer))
+        context
+            .objection_to_weights()
+            .or(context.objection_to_shape())
+            .or(context.objection_to_segments(self.outer))
     }
 }
 

@@ -102,6 +102,14 @@ pub(crate) struct Context<'a> {
     model: &'a Capabilities,
     measures: &'a Measures,
     sampling: Sampling,
+    extras: Extras,
+}
+
+/// What a job asks for beside its measures.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Extras {
+    pub stresses: bool,
+    pub reserve: bool,
 }
 
 impl Context<'_> {
@@ -127,6 +135,14 @@ impl Context<'_> {
         })
     }
 
+    /// The objection of a method that takes a scenario's loss to be the mean of its samples.
+    fn objection_to_shape(self) -> Option<Objection> {
+        (!self.model.shape.is_linear() || self.extras.reserve).then_some(Objection {
+            problem: "cannot count the bias that inner noise gives to a greatest deficiency or to trading costs",
+            cure: r#"use "auto" or "standard""#,
+        })
+    }
+
     /// The objection of a method that keeps each segment's mean in so many scenarios.
     fn objection_to_segments(self, outer: u32) -> Option<Objection> {
         let means = self.model.segments.len() as u64 * u64::from(outer);
@@ -143,6 +159,7 @@ impl Method {
         book: &Book,
         model: &mut Capabilities,
         measures: &Measures,
+        extras: Extras,
     ) -> Result<(Self, Sampling), JobError> {
         let fields = field.table()?;
         let name = fields.optional("name");
@@ -156,7 +173,7 @@ impl Method {
         let sampling = Sampling::read(&fields, model, leaves_today, kind.word == DEFAULT)?;
         // A loss that is known only by samples of its policies is a nested one.
         model.is_nested |= sampling.policies > 0;
-        let context = Context { book, model, measures, sampling };
+        let context = Context { book, model, measures, sampling, extras };
         let method = (kind.read)(&fields, context)?;
         let Some(Objection { problem, cure }) = method.settings().objection(context) else {
             return Ok((method, sampling));

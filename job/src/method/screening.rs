@@ -120,7 +120,15 @@ impl Settings for Screening {
             problem: "gives no CTE for `measures.by` or `book.outputs` to split",
             cure: r#"use "auto", "standard" or "ians""#,
         });
-        context.objection_to_weights().or(to_segments)
+        let to_stresses = context.extras.stresses.then_some(Objection {
+            problem: "keeps other scenarios under each stress, so it cannot pair them with the base",
+            cure: r#"use "auto", "standard" or "ians""#,
+        });
+        context
+            .objection_to_weights()
+            .or(context.objection_to_shape())
+            .or(to_segments)
+            .or(to_stresses)
     }
 }
 

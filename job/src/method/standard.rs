@@ -87,6 +87,10 @@ impl Settings for Standard {
     }
 
     fn objection(&self, context: Context) -> Option<Objection> {
-        context.objection_to_segments(self.outer)
+        let to_one_sample = (self.inner == 1 && !context.model.shape.is_linear()).then_some(Objection {
+            problem: "needs two inner samples or more to bound the bias in a greatest deficiency or in trading costs",
+            cure: "raise `inner`",
+        });
+        context.objection_to_segments(self.outer).or(to_one_sample)
     }
 }

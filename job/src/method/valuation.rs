@@ -43,6 +43,12 @@ impl Settings for Valuation {
     }
 
     fn objection(&self, context: Context) -> Option<Objection> {
+        if context.extras.reserve {
+            return Some(Objection {
+                problem: "has no real-world scenarios for a reserve",
+                cure: r#"use "auto" or "standard", or remove [reserve]"#,
+            });
+        }
         (!context.model.can_be_valued).then_some(Objection {
             problem: "needs paths from today, which this external model does not give",
             cure: "use another method, or set `book.value_today = true` if the model does give them",

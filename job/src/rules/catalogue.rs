@@ -6,7 +6,7 @@ use tailnest_common::text::shorten;
 
 use super::{Mistake, Rules, Setting, Table, jumps::first_jump, library, lower::compile};
 use crate::{
-    Hedge, JobError, Quotation,
+    JobError, Quotation,
     fields::{Field, Fields},
     keys::AnyTable,
     limits, product,
@@ -44,7 +44,7 @@ impl Catalogue {
         taken: &[&str],
         setting: Setting,
     ) -> Result<Self, JobError> {
-        let is_hedged = setting.policies.is_some_and(|book| book.hedge != Hedge::None);
+        let is_hedged = setting.policies.is_some_and(|book| book.hedge.is_some());
         let mut catalogue = Self::default();
         let mut add = |rules: Rules, explain: &dyn Fn(Mistake) -> JobError| {
             let refusal = is_hedged.then(|| first_jump(&rules)).flatten().map(explain);

@@ -1,10 +1,12 @@
 //! Runs `tailnest` in a scratch folder.
 
 mod cluster;
+pub mod guarantees;
 mod process;
 mod proxy;
 
 use std::{
+    collections::HashMap,
     fs,
     path::{Path, PathBuf},
     process::Command,
@@ -115,4 +117,39 @@ pub fn warning_codes(result: &Value) -> Vec<&str> {
 pub fn assert_agrees(estimate: &Value, bias: f64, truth: f64) {
     let gap = number(&estimate["estimate"]) - bias - truth;
     assert!(gap.abs() <= 4.0 * number(&estimate["std_error"]), "{estimate} is not {truth}");
+}
+
+/// Asserts that each figure's 95% intervals cover its true value nearly as often as they claim to, in forty runs.
+#[track_caller]
+pub fn assert_cover(runs: &[Value], truths: &[(String, f64)]) {
+    assert_eq!(runs.len(), 40);
+    for (pointer, truth) in truths {
+        let covers = |run: &&Value| {
+            let figure = run.pointer(pointer).unwrap();
+            (number(&figure["lower"])..=number(&figure["upper"])).contains(truth)
+        };
+        // Honest intervals cover 32 times or fewer with a chance of 0.07%.
+        let covered = runs.iter().filter(covers).count();
+        assert!(
+            covered >= 33,
+            "{pointer} covers {truth} {covered} times: {}",
+            runs[0].pointer(pointer).unwrap()
+        );
+    }
+}
+
+impl Sandbox {
+    /// The results of a job with forty seeds.
+    pub fn forty_runs(&self, job: &str) -> Vec<Value> {
+        (1..=40).map(|seed| self.json(&format!("run {job} --set seed={seed}"))).collect()
+    }
+
+    /// The rows of a CSV file that has no comma in any cell, each by its columns' names.
+    pub fn table(&self, name: &str) -> Vec<HashMap<String, String>> {
+        let text = self.read(name);
+        let mut rows =
+            text.lines().map(|line| line.split(',').map(|cell| cell.trim_matches('"').to_string()));
+        let header = rows.next().unwrap();
+        rows.map(|row| header.clone().zip(row).collect()).collect()
+    }
 }

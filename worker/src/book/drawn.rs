@@ -48,7 +48,7 @@ impl Portfolio {
     ) -> Block {
         let (mut row, mut uniforms) = (block.row_of(sample), vec![0.0; count]);
         row.stream.fill_uniforms(self.vectors, &mut uniforms);
-        self.population().draw(&self.holdings, &uniforms, draw);
+        self.lined_up().draw(&self.holdings, &uniforms, draw);
         row
     }
 }
@@ -75,12 +75,23 @@ impl<S: Source> Sampler for Drawn<'_, S> {
                 part.as_flattened_mut()[sample] = of_paths[0].iter().sum::<f64>() / LANES as f64;
             }
             if is_own {
-                samples.values.as_flattened_mut()[sample] +=
-                    worth * draw.offsets.iter().sum::<f64>();
-                for (segment, offset) in samples.segments.iter_mut().zip(&draw.offsets) {
-                    segment.as_flattened_mut()[sample] += worth * offset;
+                enter_offsets(&draw.offsets, worth, sample, samples);
+                for (offsets, year) in
+                    draw.offsets.chunks(self.book.segments).zip(&mut samples.years)
+                {
+                    enter_offsets(offsets, worth, sample, year);
                 }
             }
+        }
+    }
+}
+
+/// Adds `worth` times the offsets of one or more years to a sample, and to its segments.
+fn enter_offsets(offsets: &[f64], worth: f64, sample: usize, samples: &mut Samples) {
+    samples.values.as_flattened_mut()[sample] += worth * offsets.iter().sum::<f64>();
+    for of_year in offsets.chunks(samples.segments.len().max(1)) {
+        for (segment, offset) in samples.segments.iter_mut().zip(of_year) {
+            segment.as_flattened_mut()[sample] += worth * offset;
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use tailnest_common::inputs::Inputs;
-use tailnest_job::{self as job, AnyPolicy, Hedge};
+use tailnest_job::{self as job, AnyPolicy, Shape};
 
 use super::{
     Hedging, Holding, Horizon, Portfolio, ValueToday,
@@ -36,7 +36,9 @@ impl Portfolio {
             is_exact: false,
             basis: None,
             rules: None,
+            shape: Shape::default(),
             population: OnceLock::new(),
+            base_population: None,
             tests: Vec::new(),
             vectors,
         }
@@ -67,7 +69,7 @@ impl Portfolio {
         let rules =
             has_rules.then(|| Arc::new(RuleBook::of_options(book, from_today.clone(), vectors)));
         if let Some(rules) = &rules {
-            let trials = Trials::new(&economy, &from_horizon, book.contracts.len(), true, false)?;
+            let trials = Trials::new(&economy, &from_horizon, book.contracts.len(), true, None)?;
             rules.trials.get_or_init(|| trials);
         }
         let needs = if has_rules { Needs::Prices } else { Needs::Logs };
@@ -120,12 +122,8 @@ impl Portfolio {
             factors: Box::new(|outer| prices_and_state(outer, 0..outer.assets())),
             formula_is_factor: true,
         });
-        let hedging = match book.hedge {
-            Hedge::None => None,
-            Hedge::Delta(sharing) => {
-                Some(Hedging::new(&economy, leg(0), book.outer_months(), sharing))
-            }
-        };
+        let hedging =
+            book.hedge.map(|terms| Hedging::new(&economy, leg(0), book.outer_months(), terms));
         let probe = if is_nested {
             Probe::new(&economy, &Grid::monthly(book.summary.months), vectors)
         } else {
@@ -149,24 +147,21 @@ impl Portfolio {
             });
         })?;
         if is_nested && contracts > 0 {
-            let trials = Trials::new(
-                &economy,
-                &rules.grid,
-                contracts,
-                horizon.is_some(),
-                hedging.is_some(),
-            )?;
+            let trials =
+                Trials::new(&economy, &rules.grid, contracts, horizon.is_some(), book.hedge)?;
             rules.trials.get_or_init(|| trials);
         }
         Ok(Self {
             holdings,
             segments: book.summary.segments.len().max(1),
             from_today: leg(0),
-            needs_prices: is_projected || hedging.is_some(),
+            needs_prices: is_projected || hedging.is_some() || book.shape().year_ends > 0,
             is_exact: !is_nested,
             basis: Some(basis),
             rules: Some(rules),
+            shape: book.shape(),
             population: OnceLock::new(),
+            base_population: None,
             horizon,
             hedging,
             economy: Box::new(economy),

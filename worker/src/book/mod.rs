@@ -4,10 +4,14 @@
 //!
 //! `sign × (cash flows and hedge losses so far + value at the horizon − value today)`,
 //!
-//! with the first two in the money of the horizon. A run-off has only the first, in today's money.
+//! with the first two in the money of the horizon. A run-off has only the first, in today's money. Its greatest
+//! deficiency is the largest of those sums up to any year end.
 
+mod amounts;
+mod cash_flows;
 mod drawn;
 mod explain;
+mod hedged;
 mod hedging;
 mod kinds;
 mod leg;
@@ -22,14 +26,15 @@ use std::sync::{Arc, OnceLock};
 use drawn::Drawn;
 use hedging::Hedging;
 use leg::Leg;
-use population::{Draw, Population};
+use population::Draw;
+pub use population::Population;
 use scenarios::{Census, Scenarios};
 use tailnest_common::shard::{Part, Piece, Task};
-use tailnest_job::{MODEL_POINTS, TestedPrice};
+use tailnest_job::{MODEL_POINTS, Shape, TestedPrice};
 use today::FromToday;
 
 use crate::{
-    ComputeError, Explanation, Series,
+    CashFlows, ComputeError, Explanation, Series,
     economy::{Economy, Paths},
     model::{Factors, Group, Model, Sampler},
     product::{Basis, Product, RuleBook},
@@ -53,7 +58,10 @@ pub struct Portfolio {
     basis: Option<Arc<Basis>>,
     /// That of its holdings in rules, if it has any.
     rules: Option<Arc<RuleBook>>,
-    population: OnceLock<Population>,
+    shape: Shape,
+    population: OnceLock<Arc<Population>>,
+    /// That of the job's own book, if this one is a stress of it.
+    base_population: Option<Arc<Population>>,
     tests: Vec<TestedPrice>,
     vectors: Vectors,
 }
@@ -108,9 +116,20 @@ impl Portfolio {
         holdings.map(|holding| Member { holding, weight: 1.0 }).collect()
     }
 
-    fn population(&self) -> &Population {
+    /// The same, drawing the policies that another book draws.
+    pub fn paired_with(self, base_population: Option<Arc<Population>>) -> Self {
+        Self { base_population, ..self }
+    }
+
+    fn lined_up(&self) -> &Arc<Population> {
         let probe = self.basis.as_ref().map_or(&[][..], |basis| &basis.probe.paths);
-        self.population.get_or_init(|| Population::new(&self.holdings, self.segments, probe))
+        self.population
+            .get_or_init(|| Arc::new(Population::new(self, probe, self.base_population.as_deref())))
+    }
+
+    /// The value today, if a formula puts it in every loss.
+    fn known_today(&self) -> Option<f64> {
+        if let ValueToday::Known(value) = self.horizon.as_ref()?.today { Some(value) } else { None }
     }
 
     /// What a unit of a holding's value today is likely to add to a loss.
@@ -120,19 +139,28 @@ impl Portfolio {
 
     /// Each segment's loss by formula. A large book's proxy follows only its model points.
     fn formula_of(&self, scenarios: &Scenarios, part: Part) -> Vec<[f64; LANES]> {
-        if self.is_exact || self.basis.is_none() || self.holdings.len() <= MODEL_POINTS {
-            return scenarios.formula(&self.members(part));
+        let follows_all =
+            self.is_exact || self.basis.is_none() || self.holdings.len() <= MODEL_POINTS;
+        if follows_all && self.shape.is_linear() {
+            return scenarios.formula(&Draw::of(self.members(part)));
         }
+        // What is left does not add up over parts, so the first has it all.
         if part.index > 0 {
             return vec![[0.0; LANES]; self.segments];
         }
-        let mut draw = Draw::default();
-        self.population().draw(&self.holdings, &[0.5; MODEL_POINTS], &mut draw);
-        let mut losses = scenarios.formula(&draw.members);
-        for (losses, offset) in losses.iter_mut().zip(draw.offsets) {
-            losses.iter_mut().for_each(|loss| *loss += offset * self.worth_in_loss());
+        if follows_all {
+            return scenarios.formula(&Draw::of(self.members(Part::WHOLE)));
         }
-        losses
+        let mut draw = Draw::default();
+        self.lined_up().draw(&self.holdings, &[0.5; MODEL_POINTS], &mut draw);
+        scenarios.formula(&draw)
+    }
+
+    /// The scenarios with their prices ready, whatever the products need.
+    fn priced_scenarios(&self, group: &Group) -> Result<Scenarios<'_>, ComputeError> {
+        let mut paths = self.outer_paths(group)?;
+        paths.exponentiate(self.vectors);
+        Ok(Scenarios::new(self, paths))
     }
 
     fn outer_paths(&self, group: &Group) -> Result<Paths, ComputeError> {
@@ -198,9 +226,16 @@ impl Model for Portfolio {
         self.rules.as_ref()?.fault.get().map(String::as_str)
     }
 
+    fn cash_flows(&self, groups: &[Group]) -> Result<Vec<CashFlows>, ComputeError> {
+        Ok(cash_flows::cash_flows(&self.priced_scenarios(&groups[0])?, groups))
+    }
+
+    fn population(&self) -> Option<Arc<Population>> {
+        let is_sized_up = self.basis.as_ref().is_some_and(|basis| !basis.probe.paths.is_empty());
+        is_sized_up.then(|| self.lined_up().clone())
+    }
+
     fn explain(&self, group: &Group) -> Result<Explanation, ComputeError> {
-        let mut paths = self.outer_paths(group)?;
-        paths.exponentiate(self.vectors);
-        Ok(explain::explain(&Scenarios::new(self, paths), self.markets(group)?, group))
+        Ok(explain::explain(&self.priced_scenarios(group)?, self.markets(group)?, group))
     }
 }

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 
 use tailnest_common::{moments::Moments, parallel};
 
-use super::{Holding, Member};
+use super::{Holding, Member, Portfolio};
 use crate::economy::Paths;
 
 /// A policy's risk is the spread of its values, plus this share of its size. One that is far out of the
@@ -30,12 +30,16 @@ const MOST_DOMINANT: usize = 4;
 /// No policy's chance is less than this share of the total, so that it is not lost in the running sum.
 const LEAST_CHANCE: f64 = 1e-12;
 
+/// Under a stress, a policy's share of the risk may rise by this factor and still be drawn by its old chance.
+const MOST_RISE: f64 = 10.0;
+
 /// Terms within this many months count as alike.
 const TERM_BAND: usize = 24;
 
 /// A book of more policies than this is sized up on one pair of rows alone.
 const MANY: usize = 250_000;
 
+#[derive(Default)]
 pub struct Population {
     /// The holdings that are in every draw.
     dominant: Vec<u32>,
@@ -43,8 +47,10 @@ pub struct Population {
     line: Vec<Entry>,
     /// The running sum of their chances. It need not end at 1.
     ends: Vec<f64>,
-    /// For each segment, the sum of their centres.
+    /// The sums of their centres, by year and then by segment. A centre falls in its policy's last year, if the
+    /// loss is wanted year by year.
     centres: Vec<f64>,
+    segments: usize,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -59,19 +65,80 @@ struct Entry {
 
 /// Some policies that stand for the book.
 #[derive(Default)]
-pub struct Draw<'a> {
+pub(super) struct Draw<'a> {
     pub members: Vec<Member<'a>>,
-    /// For each segment: the sum of its centres, less the weighted centres of its members.
+    /// The sums of the centres, less the weighted centres of the members. They go by year and then by segment.
     pub offsets: Vec<f64>,
+}
+
+impl<'a> Draw<'a> {
+    /// Some members that stand for themselves.
+    pub fn of(members: Vec<Member<'a>>) -> Self {
+        Self { members, offsets: Vec::new() }
+    }
+
+    /// Each offset with its year and its segment.
+    pub fn offsets_by_year(&self, segments: usize) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.offsets
+            .iter()
+            .enumerate()
+            .map(move |(place, offset)| (place / segments, place % segments, *offset))
+    }
 }
 
 impl Population {
     /// Sizes the holdings up on some rows of paths from today, which come in antithetic pairs.
-    pub fn new(holdings: &[Holding], segments: usize, probe: &[Paths]) -> Self {
-        let mut line = entries(
+    ///
+    /// A stressed book draws the same policies as its `base`, with centres of its own, unless it is so unlike
+    /// it that those chances would be poor.
+    pub fn new(book: &Portfolio, probe: &[Paths], base: Option<&Self>) -> Self {
+        let holdings = &book.holdings;
+        let entries = entries(
             holdings,
             if holdings.len() > MANY { &probe[..probe.len().min(2)] } else { probe },
         );
+        let mut population = match base.filter(|base| base.suits(&entries)) {
+            Some(base) => Self {
+                line: base.line.iter().map(|entry| entries[entry.holding as usize]).collect(),
+                dominant: base.dominant.clone(),
+                ends: base.ends.clone(),
+                ..Self::default()
+            },
+            None => Self::lined_up(entries),
+        };
+        (population.segments, population.centres) =
+            (book.segments, vec![0.0; book.segments * (book.shape.year_ends + 1)]);
+        for entry in &population.line {
+            let place = population.place_of(&holdings[entry.holding as usize]);
+            population.centres[place] += f64::from(entry.centre);
+        }
+        population
+    }
+
+    fn suits(&self, entries: &[Entry]) -> bool {
+        if entries.len() != self.line.len() + self.dominant.len() {
+            return false;
+        }
+        let risks = || {
+            self.line
+                .iter()
+                .map(|entry| [entry.risk, entries[entry.holding as usize].risk].map(f64::from))
+        };
+        let [total, new_total] = [0, 1].map(|which| risks().map(|risks| risks[which]).sum::<f64>());
+        risks().all(|[risk, new_risk]| new_risk * total <= MOST_RISE * risk * new_total)
+            && (total > 0.0) == (new_total > 0.0)
+    }
+
+    /// Where a holding's centre goes among the sums.
+    fn place_of(&self, holding: &Holding) -> usize {
+        let year = match self.centres.len() / self.segments {
+            1 => 0,
+            years => (holding.product.likeness().months.saturating_sub(1) / 12).min(years - 1),
+        };
+        year * self.segments + holding.segment
+    }
+
+    fn lined_up(mut line: Vec<Entry>) -> Self {
         let dominant = take_dominant(&mut line);
         let moneyness = |entry: &Entry| entry.centre / entry.risk.max(f32::MIN_POSITIVE);
         line.sort_unstable_by(|first, second| {
@@ -80,15 +147,11 @@ impl Population {
                 .then(moneyness(first).total_cmp(&moneyness(second)))
                 .then(first.holding.cmp(&second.holding))
         });
-        let mut centres = vec![0.0; segments];
-        for entry in &line {
-            centres[holdings[entry.holding as usize].segment] += f64::from(entry.centre);
-        }
-        Self { dominant, ends: running_chances(&line), line, centres }
+        Self { dominant, ends: running_chances(&line), line, ..Self::default() }
     }
 
     /// Draws a policy for each of some uniforms. One that is drawn several times is a member once.
-    pub fn draw<'a>(&self, holdings: &'a [Holding], uniforms: &[f64], draw: &mut Draw<'a>) {
+    pub(super) fn draw<'a>(&self, holdings: &'a [Holding], uniforms: &[f64], draw: &mut Draw<'a>) {
         draw.members.clear();
         draw.members.extend(
             self.dominant
@@ -105,7 +168,7 @@ impl Population {
                 self.ends[place] - place.checked_sub(1).map_or(0.0, |before| self.ends[before]);
             let (entry, weight) = (self.line[place], stretch / chance);
             let holding = &holdings[entry.holding as usize];
-            draw.offsets[holding.segment] -= weight * f64::from(entry.centre);
+            draw.offsets[self.place_of(holding)] -= weight * f64::from(entry.centre);
             match draw.members.last_mut() {
                 Some(member) if last == Some(place) => member.weight += weight,
                 _ => draw.members.push(Member { holding, weight }),

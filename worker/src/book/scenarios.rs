@@ -1,6 +1,15 @@
 //! A book in sixteen outer scenarios: its losses by formula, and samples of them.
 
-use super::{Horizon, Member, Portfolio, ValueToday, drawn::Source, leg::Valuers};
+use std::sync::{Arc, OnceLock};
+
+use super::{
+    Horizon, Member, Portfolio, ValueToday,
+    amounts::{Amounts, BySegment},
+    drawn::Source,
+    hedging::{Hedging, Instruments},
+    leg::Valuers,
+    population::Draw,
+};
 use crate::{
     draws::Block,
     economy::Paths,
@@ -13,14 +22,12 @@ use crate::{
 /// beside it and bounds the memory.
 pub const VALUED_TOGETHER: usize = 8192;
 
-/// An amount in each scenario, for each segment.
-pub type BySegment = Vec<[f64; LANES]>;
-
 pub struct Scenarios<'a> {
     pub book: &'a Portfolio,
     pub outer: Outer,
     /// What a unit of present value adds to each scenario's loss.
     pub scale: [f64; LANES],
+    instruments: OnceLock<Instruments>,
 }
 
 impl<'a> Scenarios<'a> {
@@ -36,7 +43,17 @@ impl<'a> Scenarios<'a> {
             }
         };
         let falls = book.hedging.as_ref().map_or_else(Vec::new, |hedging| hedging.falls(&paths));
-        Self { book, outer: Outer { paths, falls }, scale }
+        Self {
+            book,
+            outer: Outer { paths: Arc::new(paths), falls },
+            scale,
+            instruments: OnceLock::new(),
+        }
+    }
+
+    /// What the book's hedge trades.
+    pub fn instruments(&self, hedging: &Hedging) -> &Instruments {
+        self.instruments.get_or_init(|| Instruments::new(hedging, &self.outer))
     }
 
     /// Follows a product to the horizon, with its state in `own`. Returns what it pays on the way.
@@ -60,30 +77,52 @@ impl<'a> Scenarios<'a> {
     }
 
     /// The present value of the cash flows along the scenarios.
-    fn flows(&self, members: &[Member]) -> BySegment {
-        let mut flows = vec![[0.0; LANES]; self.book.segments];
+    pub fn flows(&self, members: &[Member]) -> Amounts {
+        let (mut flows, mut years) =
+            (self.no_amounts(), vec![Row::default(); self.book.shape.year_ends]);
         for Member { holding, weight } in members {
-            add_row(
-                &mut flows[holding.segment],
-                holding.product.follow(&self.outer.paths, None),
-                *weight,
-            );
+            let paid = match years.is_empty() {
+                true => holding.product.follow(&self.outer.paths, None),
+                false => holding.product.follow_by_year(&self.outer.paths, &mut years),
+            };
+            add_row(&mut flows.total[holding.segment], paid, *weight);
+            for (sums, paid) in flows
+                .years
+                .iter_mut()
+                .zip(&mut years)
+                .take(holding.product.likeness().months.div_ceil(12))
+            {
+                add_row(&mut sums[holding.segment], std::mem::take(paid), *weight);
+            }
         }
         flows
     }
 
-    /// Each segment's loss by formula.
-    pub fn formula(&self, members: &[Member]) -> BySegment {
-        let Some(horizon) = &self.book.horizon else {
-            let mut losses = self.flows(members);
-            self.add_proxy_hedges(members, &mut losses);
-            return losses;
+    fn no_amounts(&self) -> Amounts {
+        let total = vec![[0.0; LANES]; self.book.segments];
+        Amounts { years: vec![total.clone(); self.book.shape.year_ends], total }
+    }
+
+    /// Each segment's loss by formula, for the book that a draw stands for.
+    pub fn formula(&self, draw: &Draw) -> BySegment {
+        let mut losses = match &self.book.horizon {
+            Some(horizon) => self.formula_at(horizon, &draw.members),
+            None => {
+                let mut losses = self.flows(&draw.members);
+                self.add_proxy_hedges(&draw.members, &mut losses);
+                losses
+            }
         };
-        let (mut losses, mut own) = (vec![[0.0; LANES]; self.book.segments], Vec::new());
-        let mut values = losses.clone();
+        losses.add_offsets(draw, self.book.worth_in_loss());
+        losses.into_losses(self.book.shape)
+    }
+
+    fn formula_at(&self, horizon: &Horizon, members: &[Member]) -> Amounts {
+        let (mut losses, mut own) = (self.no_amounts(), Vec::new());
+        let mut values = losses.total.clone();
         for Member { holding, weight } in members {
             let (paid, standing) = self.follow(&*holding.product, None, &mut own);
-            add_row(&mut losses[holding.segment], paid, *weight);
+            add_row(&mut losses.total[holding.segment], paid, *weight);
             add_row(
                 &mut values[holding.segment],
                 self.proxy_value(&*holding.product, horizon, standing),
@@ -92,7 +131,7 @@ impl<'a> Scenarios<'a> {
         }
         self.add_proxy_hedges(members, &mut losses);
         let today = self.proxy_today(members, horizon);
-        for (segment, (losses, values)) in losses.iter_mut().zip(values).enumerate() {
+        for (segment, (losses, values)) in losses.total.iter_mut().zip(values).enumerate() {
             for lane in 0..LANES {
                 let today = if segment == 0 { today[lane] } else { 0.0 };
                 losses[lane] =
@@ -100,14 +139,6 @@ impl<'a> Scenarios<'a> {
             }
         }
         losses
-    }
-
-    fn add_proxy_hedges(&self, members: &[Member], losses: &mut BySegment) {
-        for Member { holding, weight } in members.iter().filter(|_| self.book.hedging.is_some()) {
-            if let Some(product) = holding.product.hedged() {
-                add_row(&mut losses[holding.segment], product.proxy_loss(&self.outer), *weight);
-            }
-        }
     }
 
     /// The value today, as far as it is part of the model's own losses.
@@ -192,37 +223,21 @@ impl<'a> Scenarios<'a> {
         }
     }
 
-    /// Adds what the members' hedge loses.
-    fn hedge(
-        &self,
-        members: &[Member],
-        lane: usize,
-        block: &Block,
-        samples: &mut Samples,
-        scratch: &mut Scratch,
-    ) {
-        let Some(hedging) = &self.book.hedging else { return };
-        hedging.simulate(members, &self.outer, lane, block, scratch, &mut |row, inner, hedge| {
-            let mut ledger = samples.ledger(hedge.segment, 0, self.scale[lane] * hedge.weight);
-            ledger.add_value(row, (hedge.loss)(inner));
-            if ledger.wants_leakage() {
-                let (leakage, size) = hedge.product.leakage(&self.outer, lane, inner);
-                ledger.add_leakage(row, leakage, size * ledger.weight);
-            }
-        });
-    }
-
     /// Starts a block of samples with what is certain once the scenario is known.
-    fn enter_certain(&self, flows: &BySegment, lane: usize, rows: usize, samples: &mut Samples) {
-        let of_segment = |flows: &[f64; LANES]| self.scale[lane] * flows[lane];
-        let today = match self.book.horizon {
-            Some(Horizon { today: ValueToday::Known(value), .. }) => value,
-            _ => 0.0,
+    fn enter_certain(&self, flows: &Amounts, lane: usize, rows: usize, samples: &mut Samples) {
+        let enter = |flows: &BySegment, today: f64, samples: &mut Samples| {
+            let of_segment = |flows: &[f64; LANES]| self.scale[lane] * flows[lane];
+            samples.values[..rows].fill([flows.iter().map(of_segment).sum::<f64>() + today; LANES]);
+            for (segment, flows) in samples.segments.iter_mut().zip(flows) {
+                segment[..rows].fill([of_segment(flows); LANES]);
+            }
         };
-        samples.values[..rows].fill([flows.iter().map(of_segment).sum::<f64>() + today; LANES]);
-        for (segment, flows) in samples.segments.iter_mut().zip(flows) {
-            segment[..rows].fill([of_segment(flows); LANES]);
-        }
+        enter(&flows.total, self.book.known_today().unwrap_or(0.0), samples);
+        flows
+            .years
+            .iter()
+            .zip(&mut samples.years)
+            .for_each(|(flows, samples)| enter(flows, 0.0, samples));
     }
 }
 
@@ -249,7 +264,7 @@ impl Source for Scenarios<'_> {
 pub struct Census<'a> {
     scenarios: Scenarios<'a>,
     members: Vec<Member<'a>>,
-    flows: BySegment,
+    flows: Amounts,
 }
 
 impl<'a> Census<'a> {

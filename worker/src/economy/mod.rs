@@ -1,6 +1,7 @@
 //! How markets move. An economy turns random draws into paths, and knows no product.
 
 mod assets;
+mod bump;
 mod garch;
 mod grid;
 mod hybrid;
@@ -15,6 +16,7 @@ mod stored;
 mod tests;
 
 pub use assets::{Assets, Linear, Outlook};
+pub use bump::Bump;
 pub use grid::Grid;
 pub use paths::Paths;
 pub use probe::Probe;

@@ -2,6 +2,7 @@
 
 use fearless_simd::prelude::*;
 
+use super::bump::RateMove;
 use crate::simd::{LANES, Row, Vector, Vectors, math, reserve};
 
 /// A row of paths, from their start to the end of their last step.
@@ -124,6 +125,28 @@ impl Paths {
                     *level = math::exp(log.load(simd)).into();
                 }
             }
+        });
+    }
+
+    /// Becomes some inner paths, whose prices are ready, with a move of rates for their start and each step.
+    pub fn copy_with_rates_moved(&mut self, paths: &Self, moves: &[RateMove], vectors: Vectors) {
+        let (dates, assets) = (paths.steps + 1, paths.assets);
+        (self.steps, self.assets) = (paths.steps, assets);
+        for by_date in [&mut self.log_deflator, &mut self.deflator, &mut self.shifts] {
+            by_date.resize(dates, Row::default());
+        }
+        let (logs, growths) = (
+            reserve(&mut self.log_growth, dates * assets),
+            reserve(&mut self.growth, dates * assets),
+        );
+        with_vectors!(vectors, simd => for (step, moved) in moves[..dates].iter().enumerate() {
+            for place in step * assets..(step + 1) * assets {
+                logs[place] = (paths.log_growth[place].load(simd) + moved.interest).into();
+                growths[place] = (paths.growth[place].load(simd) * moved.growth).into();
+            }
+            self.log_deflator[step] = (paths.log_deflator[step].load(simd) - moved.interest).into();
+            self.deflator[step] = (paths.deflator[step].load(simd) * (1.0 / moved.growth)).into();
+            self.shifts[step] = (paths.shift(step).load(simd) + moved.shift).into();
         });
     }
 

@@ -11,7 +11,7 @@ mod ruled;
 
 pub use annuity::{Annuity, Basis};
 pub use europeans::Europeans;
-pub use hedged::{Hedged, Hedger, Inner, Outer};
+pub use hedged::{Hedged, Hedger, Inner, Outer, Revaluer, record};
 pub use life_fund::LifeFund;
 pub use ruled::{RuleBook, Ruled, Trials};
 
@@ -24,6 +24,11 @@ pub trait Product: Send + Sync {
     /// What it pays along a row of paths from today, until they end or it does. If `state` is given, its
     /// own state at that point is added to it.
     fn follow(&self, paths: &Paths, state: Option<&mut Vec<Row>>) -> Row;
+
+    /// The same with no state. What it pays in each year is also put in `years`, as far as that reaches.
+    fn follow_by_year(&self, paths: &Paths, _: &mut [Row]) -> Row {
+        self.follow(paths, None)
+    }
 
     /// Gets ready to value what is left of it, on paths that start where it stands.
     fn valuer(&self, from: Standing, with_leakage: bool) -> Valuer<'_>;
@@ -43,12 +48,12 @@ pub trait Product: Send + Sync {
         None
     }
 
-    /// What [`Self::follow`] adds up on the first path: for each label, an amount at the end of each step.
-    fn cash_flows(&self, _: &Paths) -> Vec<(&str, Vec<f64>)> {
+    /// What [`Self::follow`] adds up, if it has labels: for each, an amount at the end of each step.
+    fn cash_flows(&self, _: &Paths) -> Vec<(&str, Vec<Row>)> {
         Vec::new()
     }
 
-    /// Its named states on that path, today and after each step.
+    /// Its named states on the first path, today and after each step.
     fn states(&self, _: &Paths) -> Vec<(String, Vec<f64>)> {
         Vec::new()
     }

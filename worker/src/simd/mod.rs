@@ -77,6 +77,31 @@ impl Row {
         Self(values.map(|value| value as f32))
     }
 
+    #[must_use]
+    #[inline(always)]
+    pub fn times(self, factor: f32) -> Self {
+        Self(self.0.map(|own| own * factor))
+    }
+
+    /// Lane by lane, as are the next two.
+    #[must_use]
+    #[inline(always)]
+    pub fn times_row(self, other: Self) -> Self {
+        Self(std::array::from_fn(|lane| self.0[lane] * other.0[lane]))
+    }
+
+    #[must_use]
+    #[inline(always)]
+    pub fn plus(self, other: Self) -> Self {
+        Self(std::array::from_fn(|lane| self.0[lane] + other.0[lane]))
+    }
+
+    #[must_use]
+    #[inline(always)]
+    pub fn less(self, other: Self) -> Self {
+        Self(std::array::from_fn(|lane| self.0[lane] - other.0[lane]))
+    }
+
     #[inline(always)]
     pub fn load<S: Simd>(&self, simd: S) -> Vector<S> {
         Vector::load_array_ref(simd, &self.0)

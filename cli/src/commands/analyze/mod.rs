@@ -163,6 +163,7 @@ impl Args {
             .map_or(Quantile::Lower, |named| named.1);
         Ok(Analysis {
             measures: Measures {
+                thresholds: Vec::new(),
                 levels: self.levels.clone(),
                 confidence: self.confidence,
                 quantile,

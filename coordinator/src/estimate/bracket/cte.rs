@@ -35,7 +35,7 @@ impl Bracket<'_> {
         let excesses_by_proxy: Vec<f64> = by_proxy.guesses.iter().map(excess).collect();
         let half_loss = |place: usize, half: usize| self.scenarios[place].halves.0[half].mean;
         let at_edge = [edges.blind.loss, edges.noisy.loss];
-        let means = self.tail_means(tails, half_loss, at_edge, &excesses_by_proxy);
+        let means = self.tail_means(tails, half_loss, 1.0, at_edge, &excesses_by_proxy);
 
         // With few scenarios in the tail, their own paths say more of the noise than their scatter does.
         let noise = self.noise_of(|place| tails.blind_share(place) / tails.size());
@@ -57,7 +57,8 @@ impl Bracket<'_> {
         }
     }
 
-    /// The means over the tails of a figure that `in_half` gives for each scenario and half.
+    /// The means over the tails of a figure that `in_half` gives for each scenario and half. It has a share
+    /// of the luck.
     ///
     /// A scenario that enters a tail pushes out one at its edge, so what it adds is its own figure less
     /// the usual one there. `at_edge` gives that for the blind and the noisy tail.
@@ -65,6 +66,7 @@ impl Bracket<'_> {
         &self,
         tails: &Tails,
         in_half: impl Fn(usize, usize) -> f64,
+        share_of_luck: f64,
         [blind_edge, noisy_edge]: [f64; 2],
         by_proxy: &[f64],
     ) -> TailMeans {
@@ -75,11 +77,15 @@ impl Bracket<'_> {
         let blind = excesses(&|place, half| {
             tails.blind[half].shares[place] * (in_half(place, 1 - half) - blind_edge)
         });
+        let luck = |place: usize| share_of_luck * self.scenarios[place].luck.of_all;
         let noisy = excesses(&|place, half| {
-            tails.noisy.shares[place] * (in_half(place, half) - noisy_edge)
+            tails.noisy.shares[place] * (in_half(place, half) + luck(place) - noisy_edge)
         });
-        let best: Vec<f64> =
-            blind.iter().zip(&noisy).map(|(blind, noisy)| tails.between(*blind, *noisy)).collect();
+        let lucks = excesses(&|place, _| tails.noisy.shares[place] * luck(place));
+        let best = |place: usize| {
+            tails.between(blind[place], noisy[place]) + tails.missing_luck() * lucks[place]
+        };
+        let best: Vec<f64> = (0..blind.len()).map(best).collect();
         let mean = |excesses: &[f64], edge: f64| {
             let mean = self.sample.mean(excesses, by_proxy);
             Mean { value: edge + mean.value, ..mean }

@@ -26,6 +26,8 @@ pub struct Edge {
     sample_variance: f64,
     /// The variance of the mean of all of a scenario's samples.
     pub noise: f64,
+    /// The luck in its loss.
+    pub luck: f64,
 }
 
 impl Edge {
@@ -40,7 +42,7 @@ impl Edge {
             let terms = bracket.scenarios.iter().zip(&nearness).map(|(each, near)| near * of(each));
             bracket.sample.average(terms) / total
         };
-        let offset = average(&|each| each.loss() - each.forecast);
+        let offset = average(&|each| each.halves.whole().mean - each.forecast);
         // The halves' noises are independent, so the product of their departures has none on average.
         let product = |each: &Simulated| {
             each.halves.0.iter().map(|half| half.mean - each.forecast - offset).product()
@@ -50,12 +52,14 @@ impl Edge {
             forecast_error: average(&product).max(0.0),
             sample_variance: average(&|each| each.noise() * each.samples()),
             noise: average(&Simulated::noise),
+            luck: average(&|each| each.luck.of_all),
         }
     }
 
     /// The best guess at a scenario's loss from its forecast and one half of its samples.
     pub fn guess(&self, scenario: &Simulated, half: usize) -> f64 {
-        let seen = scenario.halves.0[half];
+        let mut seen = scenario.halves.0[half];
+        seen.mean += scenario.luck.of_half[half];
         // A half that met no payoff shows no variance, which is no proof that it has none.
         let noise = seen.variance().unwrap_or(0.0).max(self.sample_variance) / seen.count as f64;
         let limit = MOST_SHRINKAGE * noise.sqrt();

@@ -11,11 +11,15 @@
 //! Both statements are of the bias from inner noise. Like any CTE of a finite sample, each also has a
 //! bias that falls as one over its scenarios, and is small beside its sampling error.
 //!
+//! A loss that is itself a maximum has [luck](super::Luck) in it. The noisy tail keeps that, and the blind tail is read
+//! without it, so each errs the further in its own direction.
+//!
 //! An interval runs from the lower confidence limit of one to the upper limit of the other. The gap
 //! between them bounds the bias, and closes as the scenarios at the tail's edge get more paths.
 
 mod cte;
 mod edge;
+mod exceedance;
 mod segments;
 mod var;
 
@@ -26,7 +30,7 @@ use tailnest_common::{
 };
 use tailnest_job::Measures;
 
-use super::{Mean, Stratified, weighted::Weighted};
+use super::{Luck, Mean, REAL_SHARE, Stratified, weighted::Weighted};
 use crate::answer::{BiasBound, Estimate, Measure};
 
 /// A scenario of the sample.
@@ -38,8 +42,9 @@ pub struct Simulated {
     pub forecast: f64,
     /// The variance of that guess's error.
     pub forecast_variance: f64,
-    /// Two independent sets of inner samples, of the same size.
+    /// Two independent sets of inner samples, of the same size. If the loss is a maximum, each is read where the other has it.
     pub halves: Halves,
+    pub luck: Luck,
     /// For each of those, the mean loss of each of the book's segments, before any control variate.
     pub segments: [Vec<f64>; 2],
 }
@@ -96,13 +101,13 @@ struct Tails {
 }
 
 impl Simulated {
-    /// The mean of all its samples.
-    fn loss(&self) -> f64 {
-        self.halves.whole().mean
+    /// Its loss by all its samples.
+    pub fn loss(&self) -> f64 {
+        self.halves.whole().mean + self.luck.of_all
     }
 
-    /// The variance of that mean.
-    fn noise(&self) -> f64 {
+    /// The variance of that.
+    pub fn noise(&self) -> f64 {
         self.halves.whole().std_error().map_or(0.0, |error| error * error)
     }
 
@@ -117,17 +122,27 @@ impl Simulated {
 }
 
 impl Bracket<'_> {
-    /// The mean loss, from this sample and from the survey that it was drawn from.
-    pub fn mean(&self, of_survey: Mean, survey_noise: f64) -> Estimate {
-        let of_sample =
-            self.sample.mean(&self.column(Simulated::loss), &self.column(|each| each.by_proxy));
-        let noise = self.noise_of(|_| 1.0);
-        let mean = of_sample.at_least(noise).blended_with(of_survey, survey_noise);
+    /// The mean loss, from this sample and perhaps from the survey that it was drawn from. That is given by its own
+    /// mean, and the variance that its paths add to that.
+    pub fn mean(&self, survey: Option<(Mean, f64)>) -> Estimate {
+        let losses = self.column(|each| each.loss() - (1.0 - REAL_SHARE) * each.luck.of_all);
+        let of_sample = self
+            .sample
+            .mean(&losses, &self.column(|each| each.by_proxy))
+            .at_least(self.noise_of(|_| 1.0));
+        let mean = survey.map_or(of_sample, |(mean, noise)| of_sample.blended_with(mean, noise));
         let samples: f64 = self.scenarios.iter().map(Simulated::samples).sum();
         let mean = mean.with_error(
             self.unseen.variance_today + super::square(self.unseen.rare_payoff / samples),
         );
-        mean.estimate(self.wanted.confidence, self.unseen.rounding)
+        let found = mean.estimate(self.wanted.confidence, self.unseen.rounding);
+        let luck = self.sample.average(self.column(|each| each.luck.of_all));
+        Estimate {
+            std_error: found.std_error.map(|error| libm::hypot(error, luck / 2.0)),
+            lower: found.lower.map(|end| end - REAL_SHARE * luck),
+            upper: found.upper.map(|end| end + (1.0 - REAL_SHARE) * luck),
+            ..found
+        }
     }
 
     /// The root mean square of the true losses about some guesses at them. The product of the two
@@ -232,6 +247,11 @@ impl Tails {
     /// The point between a blind and a noisy figure where their biases cancel.
     fn between(&self, blind: f64, noisy: f64) -> f64 {
         blind + self.edge.noisy_weight() * (noisy - blind)
+    }
+
+    /// What that point lacks, for each unit of luck in the noisy figure.
+    fn missing_luck(&self) -> f64 {
+        REAL_SHARE - self.edge.noisy_weight()
     }
 }
 

@@ -53,7 +53,13 @@ impl<'a> Segments<'a> {
             let usual = average_at_edge(&|place| in_half(place, 0).midpoint(in_half(place, 1)));
             let variance =
                 average_at_edge(&|place| (in_half(place, 0) - usual) * (in_half(place, 1) - usual));
-            let means = bracket.tail_means(tails, in_half, [usual; 2], &cte.excesses_by_proxy);
+            let means = bracket.tail_means(
+                tails,
+                in_half,
+                self.noise_shares[segment],
+                [usual; 2],
+                &cte.excesses_by_proxy,
+            );
             // The two tails bracket the whole book's CTE, but may err to the same side for a part of it.
             let by_noise = cte.bias_for_each_error(tails) * means.best.std_error();
             let margin = by_noise.max(bias_for_each_deviation * variance.max(0.0).sqrt());

@@ -73,7 +73,7 @@ impl Bracket<'_> {
     pub(super) fn var(&self, tails: &Tails, edges: &Edges) -> Var {
         let Edges { blind, noisy, weight_variance } = *edges;
         let best = Quantile {
-            loss: tails.between(blind.loss, noisy.loss),
+            loss: tails.between(blind.loss, noisy.loss) + tails.missing_luck() * tails.edge.luck,
             reach: [0, 1].map(|side| tails.between(blind.reach[side], noisy.reach[side])),
         };
         let pile_bias = pile_bias(tails);
@@ -86,7 +86,12 @@ impl Bracket<'_> {
             let outward = |quantile: Quantile| {
                 sign * quantile.loss + libm::hypot(quantile.reach[side], critical * known.sqrt())
             };
-            let furthest = outward(blind).max(outward(noisy)).max(outward(best) + pile_bias);
+            // Luck has lowered the blind edge and raised the noisy one, whichever way noise has moved them.
+            let [for_blind, for_noisy] =
+                [1, 0].map(|own| if side == own { tails.edge.luck } else { 0.0 });
+            let furthest = (outward(blind) + for_blind)
+                .max(outward(noisy) + for_noisy)
+                .max(outward(best) + pile_bias);
             // With too few scenarios on one side of the VaR, even the last of them is no bound on it.
             let room = [1.0 - tails.size(), tails.size()][side];
             let is_bounded = critical * weight_variance.sqrt() < room;
@@ -94,7 +99,7 @@ impl Bracket<'_> {
         };
         let (lower, upper) = (end(0), end(1));
         let variance = square(best.reach[0].midpoint(best.reach[1]) / critical);
-        let bias_bound = (noisy.loss - blind.loss).abs().max(pile_bias);
+        let bias_bound = (noisy.loss - blind.loss).abs().max(pile_bias).max(tails.edge.luck);
         let std_error =
             lower.and(upper).map(|_| (variance + known + square(bias_bound / 2.0)).sqrt());
         let estimate = Estimate { estimate: Some(best.loss), std_error, lower, upper };

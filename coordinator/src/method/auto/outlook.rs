@@ -1,13 +1,17 @@
 //! A rough normal model of the losses, which the plans rest on. If it is wrong the intervals are wider,
 //! and no less valid.
 
-use tailnest_common::{level::Level, normal};
+use tailnest_common::normal;
+use tailnest_job::Measures;
 
 use super::calibration::Forecast;
 use crate::estimate::square;
 
 /// A group holds at most this share of the weight between it and the nearer end of the losses.
 const GROUP_SHARE: f64 = 0.03;
+
+/// No effort goes to a threshold that less than this share of the losses is foreseen to pass, or to fall short of.
+const OUT_OF_REACH: f64 = 1e-6;
 
 /// Some scenarios with the same forecast, and their share of all the weight.
 #[derive(Debug, Clone, Copy)]
@@ -38,8 +42,25 @@ pub struct Excess {
 }
 
 impl Target {
-    pub fn of(groups: &[Group], level: Level) -> Self {
-        let size = level.complement().value();
+    /// One for each level, and for each threshold that is within reach of the losses.
+    pub fn all(groups: &[Group], measures: &Measures) -> Vec<Self> {
+        let beyond = |threshold: &f64| {
+            groups
+                .iter()
+                .map(|group| group.weight * Excess::of(group.forecast, *threshold, 0.0).chance())
+                .sum::<f64>()
+        };
+        let of_thresholds = measures
+            .thresholds
+            .iter()
+            .map(beyond)
+            .filter(|size| size.min(1.0 - size) > OUT_OF_REACH);
+        let sizes =
+            measures.levels.iter().map(|level| level.complement().value()).chain(of_thresholds);
+        sizes.map(|size| Self::of(groups, size)).collect()
+    }
+
+    fn of(groups: &[Group], size: f64) -> Self {
         let var = exceeded_with(groups, size);
         let over = |group: &Group| group.weight * Excess::of(group.forecast, var, 0.0).mean_above();
         let mean_excess = groups.iter().map(over).sum::<f64>() / size;

@@ -4,7 +4,7 @@ use tailnest_job::{Auto, Precision};
 
 use crate::{
     RunError,
-    answer::{Answer, Estimate, Outcome, PRECISION_MISSED, Warning, figure},
+    answer::{Answer, Estimate, Measure, Outcome, PRECISION_MISSED, Warning, figure},
     estimate::square,
 };
 
@@ -26,6 +26,9 @@ const MOST_GROWTH_FROM_THIN_TAIL: f64 = 5.0;
 /// the width. Widths vary from pass to pass, so a smaller step would not show it.
 const LONG_STRIDE: u64 = 8;
 const NO_GAIN: f64 = 0.9;
+
+/// A relative precision takes the VaR of a greatest deficiency to be at least this share of its CTE.
+const SMALL_DEFICIENCY: f64 = 0.25;
 
 /// Calls `pass` with growing budgets. Each pass has fresh inner paths and is judged by its width
 /// alone, so stopping favours no outcome.
@@ -99,7 +102,34 @@ pub fn passes_after(trial: &Answer, samples: u64, settings: &Auto) -> Option<Vec
 }
 
 fn shortfall(answer: &Answer, precision: Precision) -> f64 {
-    widest(answer.measures.iter().flat_map(|measure| [measure.var, measure.cte]), precision)
+    let measures =
+        answer.measures.iter().chain(answer.stresses.iter().flat_map(|stress| &stress.measures));
+    let of_measure = |measure: &Measure| {
+        // A greatest deficiency is often exactly 0, and no width is a share of that.
+        let least = measure
+            .cte
+            .estimate
+            .filter(|_| answer.loss.is_some())
+            .map_or(0.0, |cte| SMALL_DEFICIENCY * cte.abs());
+        [
+            Estimate {
+                estimate: measure.var.estimate.map(|var| var.abs().max(least)),
+                ..measure.var
+            },
+            measure.cte,
+        ]
+    };
+    let reserves = answer
+        .reserve
+        .iter()
+        .map(|reserve| reserve.figures)
+        .chain(answer.stresses.iter().flat_map(|stress| stress.reserve));
+    widest(
+        measures
+            .flat_map(of_measure)
+            .chain(reserves.flat_map(|own| [own.best_efforts, own.adjusted])),
+        precision,
+    )
 }
 
 /// The largest ratio of a half-width to the one that is wanted.

@@ -38,6 +38,11 @@ impl Ranking {
         self.keys[rank] as u32 as usize
     }
 
+    /// By the scenarios' numbers.
+    pub fn proxies(&self) -> &[f64] {
+        &self.proxies
+    }
+
     pub fn proxy_at(&self, rank: usize) -> f64 {
         self.proxies[self.scenario_at(rank)]
     }

@@ -1,16 +1,20 @@
 //! Turns the sample of the automatic method into its answer, warnings and table of losses.
 
 use tailnest_common::{moments::Moments, text::grouped};
-use tailnest_job::Job;
+use tailnest_job::{Job, Sampling};
 
 use super::{allocation::Chosen, ranking::Ranking, strata::Lineup, survey::Survey};
 use crate::{
-    answer::{Answer, AutoDetails, Estimate, LossTable, Measure, Outcome, SurveyDetails, Warning},
+    RunError,
+    answer::{
+        Answer, AutoDetails, Estimate, Exceedance, LossTable, Measure, Outcome, SurveyDetails,
+        Warning,
+    },
     estimate::{
-        self, Bracket, Line, Measured, Simulated, Stratified, Unseen, Weights, square,
+        self, Bracket, Line, Mean, Measured, Simulated, Stratified, Unseen, Weights, square,
         with_normal_interval,
     },
-    stage::{Replicated, Stages},
+    stage::{Found, Mark, Stages, to_paths},
 };
 
 /// A book's bound on rounding is a generous one for each path. This share of it can remain in a mean.
@@ -27,8 +31,6 @@ const FOLLOWING_SLOPE: f64 = 0.5;
 /// What a pass has learned before its last stage.
 pub struct Findings {
     pub outer: u32,
-    /// The samples of the value today, if a stage had to find it.
-    pub today: Option<Moments>,
     /// The terms of the regression, if that was the proxy.
     pub terms: Option<usize>,
     pub ranking: Ranking,
@@ -36,36 +38,90 @@ pub struct Findings {
     pub pilot: usize,
     pub survey: Survey,
     pub chosen: Vec<Chosen>,
+    /// How their samples are taken, and from which random numbers.
+    pub sampling: Sampling,
+    pub start_of_sample: Mark,
 }
 
 impl Findings {
-    /// `found` has the samples of each chosen scenario.
-    pub fn summarise(&self, job: &Job, stages: &Stages, found: Vec<Replicated>) -> Outcome {
-        let sample = Stratified(self.chosen.iter().map(|each| self.weights_of(each)).collect());
-        let scenarios: Vec<Simulated> = self.chosen.iter().zip(found).map(simulated).collect();
+    /// Runs the sample. `shift` is what this case adds to the forecast of the scenario at a rank.
+    pub fn simulate(
+        &self,
+        stages: &mut Stages,
+        shift: impl Fn(usize) -> f64,
+    ) -> Result<Vec<Simulated>, RunError> {
+        let wanted = |each: &Chosen| {
+            (self.ranking.scenario_at(each.candidate.rank), to_paths(each.half_samples))
+        };
+        let found = stages.replicated("sample", &Vec::from_iter(self.chosen.iter().map(wanted)))?;
+        let simulated = |(Chosen { candidate, .. }, found): (&Chosen, Found)| Simulated {
+            by_proxy: candidate.by_proxy,
+            forecast: candidate.forecast.loss + shift(candidate.rank),
+            forecast_variance: candidate.forecast.variance,
+            halves: found.halves,
+            luck: found.luck,
+            segments: found.segments,
+        };
+        Ok(self.chosen.iter().zip(found).map(simulated).collect())
+    }
+
+    /// The outcome of the case that these findings are of. `today` has the samples of its value today, if it needs that.
+    pub fn summarise(
+        &self,
+        job: &Job,
+        stages: &Stages,
+        scenarios: &[Simulated],
+        today: Option<Moments>,
+    ) -> Outcome {
+        // The survey's few paths leave too much luck in a maximum.
+        let survey =
+            job.model.shape.is_linear().then_some((self.survey.mean, self.survey.noise_in_mean));
+        let mut answer = self.measure(job, stages, scenarios, today, survey);
+        answer.warnings.extend(self.doubt_heavy_tail(scenarios));
+        Outcome::new(answer, self.table(stages, scenarios))
+    }
+
+    /// The figures of any case that has been run on this sample.
+    pub fn measure(
+        &self,
+        job: &Job,
+        stages: &Stages,
+        scenarios: &[Simulated],
+        today: Option<Moments>,
+        survey: Option<(Mean, f64)>,
+    ) -> Answer {
         let unseen = Unseen {
-            variance_today: self.today.and_then(Moments::std_error).map_or(0.0, square),
+            variance_today: today.and_then(Moments::std_error).map_or(0.0, square),
             rare_payoff: self.survey.largest_noise * f64::from(self.survey.samples).sqrt(),
             rounding: ROUNDING_IN_MEAN * job.model.rounding,
         };
-        let bracket =
-            Bracket { sample: &sample, scenarios: &scenarios, unseen, wanted: &job.measures };
+        let bracket = Bracket { sample: &self.weights(), scenarios, unseen, wanted: &job.measures };
 
         let mut answer = Answer::for_job(job, stages.work(self.outer));
-        answer.mean = bracket.mean(self.survey.mean, self.survey.noise_in_mean);
-        answer.value_today = self.today.map(|today| {
+        answer.mean = bracket.mean(survey);
+        answer.value_today = today.map(|today| {
             with_normal_interval(today.mean, today.std_error(), job.measures.confidence)
         });
-        for Measured { mut measure, surveyed_in_tail } in bracket.measures(&job.model.segments) {
+        for Measured { mut measure, surveyed_in_tail } in
+            bracket.measures(&job.model.parts_of_loss())
+        {
             answer
                 .warnings
                 .extend(doubt_thin_tail(&mut measure, surveyed_in_tail.round() as usize));
             answer.warnings.extend(doubt_bias(&measure, answer.mean));
             answer.measures.push(measure);
         }
-        answer.warnings.extend(self.doubt_heavy_tail(&scenarios));
+        let exceedance = |threshold: &f64| Exceedance {
+            threshold: *threshold,
+            probability: bracket.chance_above(*threshold),
+        };
+        answer.exceedances = job.measures.thresholds.iter().map(exceedance).collect();
         answer.auto = Some(self.details(stages, &bracket, answer.mean));
-        Outcome { answer, losses: self.table(stages, &scenarios) }
+        answer
+    }
+
+    pub fn weights(&self) -> Stratified {
+        Stratified(self.chosen.iter().map(|each| self.weights_of(each)).collect())
     }
 
     fn weights_of(&self, chosen: &Chosen) -> Weights {
@@ -124,21 +180,11 @@ impl Findings {
         };
         let numbers = self.chosen.iter().map(|each| self.ranking.scenario_at(each.candidate.rank));
         LossTable::of_some(numbers.collect())
-            .with("loss", column(&|found| found.mean))
+            .with("loss", scenarios.iter().map(Simulated::loss).collect())
             .with("std_error", column(&|found| found.std_error().unwrap_or(f64::NAN)))
             .with("proxy", self.chosen.iter().map(|each| self.proxy_of(each)).collect())
             .with("weight", self.chosen.iter().map(|each| each.weight).collect())
             .with("inner_paths", column(&|found| stages.sampling().paths(found.count) as f64))
-    }
-}
-
-fn simulated((chosen, found): (&Chosen, Replicated)) -> Simulated {
-    Simulated {
-        by_proxy: chosen.candidate.by_proxy,
-        forecast: chosen.candidate.forecast.loss,
-        forecast_variance: chosen.candidate.forecast.variance,
-        halves: found.halves,
-        segments: found.segments,
     }
 }
 

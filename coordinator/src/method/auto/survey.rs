@@ -62,6 +62,8 @@ pub struct Candidate {
     pub surprise: f64,
     /// That limit: their mean and two of its standard errors.
     pub upper_limit: f64,
+    /// The [luck](crate::estimate::Luck) in those paths.
+    pub luck: f64,
 }
 
 pub struct Survey {
@@ -85,8 +87,7 @@ pub fn run(
     budget: u64,
     rng: &mut impl Rng,
 ) -> Result<Survey, RunError> {
-    let targets: Vec<Target> =
-        job.measures.levels.iter().map(|level| Target::of(&pilot.groups, *level)).collect();
+    let targets = Target::all(&pilot.groups, &job.measures);
     let at_least_share = samples_each(&pilot.groups, budget as f64, LEAST_SHARE);
     let most_scenarios = MOST_SCENARIOS.min(ranking.lineup.len() as f64);
     let share = needed_share(&pilot.groups, &targets, at_least_share)
@@ -103,9 +104,13 @@ pub fn run(
     let samples = to_paths(spent as u64 / picks.len() as u64);
     let wanted: Vec<_> =
         picks.iter().map(|pick| (ranking.scenario_at(pick.place), samples)).collect();
-    let found = stages.moments_of("survey", &wanted)?;
+    let (found, lucks): (Vec<Moments>, Vec<f64>) = stages
+        .losses_of("survey", &wanted)?
+        .iter()
+        .map(|each| (each.moments(), each.luck.of_all))
+        .unzip();
     let groups = pilot::groups(ranking, &picks, &found);
-    let candidate = |((pick, group), found): ((&Pick, &Group), &Moments)| {
+    let candidate = |((pick, group), (found, luck)): ((&Pick, &Group), (&Moments, f64))| {
         let (forecast, surprise) = update(group.forecast, *found);
         let by_proxy = group.forecast.loss;
         let upper_limit = found.mean + 2.0 * found.std_error().unwrap_or(0.0);
@@ -116,13 +121,14 @@ pub fn run(
             forecast,
             surprise,
             upper_limit,
+            luck,
         }
     };
     let noise_in_mean =
         |(pick, found): (&Pick, &Moments)| square(pick.weight * found.std_error().unwrap_or(0.0));
     let variances = found.iter().filter_map(|each| each.variance());
     Ok(Survey {
-        candidates: picks.iter().zip(&groups).zip(&found).map(candidate).collect(),
+        candidates: picks.iter().zip(&groups).zip(found.iter().zip(lucks)).map(candidate).collect(),
         samples,
         mean: mean(ranking, &picks, &found),
         noise_in_mean: picks.iter().zip(&found).map(noise_in_mean).sum(),

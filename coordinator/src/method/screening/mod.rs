@@ -14,7 +14,10 @@ use tailnest_job::{Job, Screening};
 
 use crate::{
     RunError,
-    answer::{Answer, Estimate, LossTable, Measure, Outcome, Screen, ScreeningDetails, Warning},
+    answer::{
+        Answer, Estimate, Exceedance, LossTable, Measure, Outcome, Screen, ScreeningDetails,
+        Warning,
+    },
     stage::{Stages, each, to_paths},
 };
 
@@ -88,6 +91,9 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
         answer.warnings.extend(weak_screen(&screen));
         screens.push(screen);
     }
+    let unknown =
+        |threshold: &f64| Exceedance { threshold: *threshold, probability: Estimate::default() };
+    answer.exceedances = job.measures.thresholds.iter().map(unknown).collect();
     answer.screening = Some(ScreeningDetails {
         first_stage: job.sampling.paths(first_stage.into()) as u32,
         survivors: survivors.len(),
@@ -96,7 +102,7 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
     });
     let losses = LossTable::of_simulated(job, survivors.into_iter().zip(second))
         .with("first_stage_mean", first.means);
-    Ok(Outcome { answer, losses })
+    Ok(Outcome::new(answer, losses))
 }
 
 /// Step 4: paths in proportion to the first stage's variances, above a floor. It is `None` if some

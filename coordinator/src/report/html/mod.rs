@@ -4,6 +4,7 @@
 
 mod canvas;
 pub mod charts;
+mod filings;
 
 pub use canvas::Chart;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
@@ -70,12 +71,19 @@ pub fn page(title: &str, sections: &[Section], audit: &Audit) -> String {
 }
 
 fn findings(answer: &Answer) -> Markup {
-    html! {
-        p.byline { (answer.byline()) }
-        (exhibit(&answer.figures()))
+    let warnings = html! {
         @for warning in &answer.warnings {
             p.warning { strong { "Warning. " } (warning.message) " " code { (warning.code) } }
         }
+    };
+    html! {
+        p.byline { (answer.byline()) }
+        @if let Some(reserve) = &answer.reserve { (warnings) (filings::reserve(answer, reserve)) }
+        @if answer.loss.is_some() {
+            p { "A scenario's loss is its greatest deficiency: the furthest that the book is ever behind at a year end, in today's money. It is never less than 0." }
+        }
+        (exhibit(&answer.figures()))
+        @if answer.reserve.is_none() { (warnings) }
         @for measure in &answer.measures { p { (in_words(answer, measure)) } }
         p.fine {
             "An interval shows how far a figure could be out because only so many scenarios were run. "
@@ -86,6 +94,9 @@ fn findings(answer: &Answer) -> Markup {
                 " Inner bias is how much too high a figure is because each scenario was itself valued by simulation."
             }
         }
+        @if let Some(table) = answer.thresholds_exhibit() { (exhibit(&table)) }
+        (filings::stresses(answer))
+        @if answer.reserve.is_some() || !answer.stresses.is_empty() { h2 { "How the figures were found" } }
         @for detail in answer.details() { (exhibit(&detail)) }
     }
 }

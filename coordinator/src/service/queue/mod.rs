@@ -135,6 +135,16 @@ impl Queue {
         })
     }
 
+    pub fn text_of(&self, id: u64) -> Result<String, Status> {
+        self.status(id)?;
+        let stored = self.state().jobs.get(&id).map(|entry| entry.stored.clone());
+        Ok(self
+            .store
+            .load(&stored.ok_or_else(|| Status::not_found("the job has been removed"))?)?
+            .text()
+            .into())
+    }
+
     pub fn statuses(&self) -> Vec<JobStatus> {
         let workers = self.dispatcher.counts().workers;
         self.state().jobs.values().map(|entry| entry.status(workers)).collect()

@@ -5,7 +5,7 @@ use tailnest_common::{
     shard::{Draws, PATHS_PER_DRAW},
 };
 
-use super::{Annuities, Hedge, InnerPaths};
+use super::{Annuities, InnerPaths};
 use crate::{Cost, Population};
 
 /// The proxy of a larger book follows only about this many of its policies, with weights.
@@ -18,6 +18,15 @@ const PUT_DELTA: f64 = 0.3;
 /// A proxy's delta takes this many of those deltas by formula, or this many projected months from a table.
 const BY_FORMULA: f64 = 4.0;
 const BY_TABLE: f64 = 8.0;
+
+/// A rho takes this many deltas.
+const RHO: f64 = 2.0;
+
+/// Where each asset needs a delta of its own, a policy is taken to hold at most so many.
+const USUAL_FUNDS: usize = 3;
+
+/// Hedge dates that are months apart cannot go abreast, and each takes this many times as long.
+const LONE_DATE: f64 = 2.0;
 
 /// To draw a policy and get it ready, for each of its paths.
 const DRAWING: f64 = 20.0;
@@ -104,10 +113,11 @@ impl Annuities {
         let followed =
             self.outer_months() as f64 * self.month_cost() + share * self.outer_policies();
         let deltas = match self.hedge {
-            Hedge::None => 0.0,
-            Hedge::Delta(_) => {
-                BY_FORMULA * (PUT_DELTA * put_months)
-                    + BY_TABLE * (self.outer_policies() - PUT_CLAIM * put_months)
+            None => 0.0,
+            Some(_) => {
+                self.sensitivities()
+                    * (BY_FORMULA * (PUT_DELTA * put_months)
+                        + BY_TABLE * (self.outer_policies() - PUT_CLAIM * put_months))
             }
         };
         let values = self.horizon.map_or(0.0, |_| DRAWING * self.count());
@@ -128,7 +138,9 @@ impl Annuities {
         let hedge = match self.hedge_moves() {
             Some(moves) => Sample {
                 markets: moves * self.month_cost(),
-                policies: PUT_DELTA * put_months + 0.5 * squared,
+                policies: self.sensitivities()
+                    * self.share_of_dates()
+                    * (PUT_DELTA * put_months + 0.5 * squared),
             },
             None => Sample { markets: 0.0, policies: 0.0 },
         };
@@ -164,14 +176,27 @@ impl Annuities {
     /// The months by which one sample moves the economy, over all the hedge dates of a run-off.
     fn hedge_moves(&self) -> Option<f64> {
         let months = self.summary.months as f64;
-        match self.hedge {
-            Hedge::None => None,
+        let hedge = self.hedge?;
+        Some(match hedge.inner_paths {
             // Only the draws are shared.
-            Hedge::Delta(InnerPaths::Shared) if self.economy.has_state_for_each_date() => {
-                Some(months * (months + 1.0) / 3.0)
+            InnerPaths::Shared if self.economy.has_state_for_each_date() => {
+                months * (months + 1.0) / 3.0 / hedge.rebalance as f64
             }
-            Hedge::Delta(InnerPaths::Shared) => Some(months),
-            Hedge::Delta(InnerPaths::Fresh) => Some(months * (months + 1.0) / 2.0),
-        }
+            InnerPaths::Shared => months,
+            InnerPaths::Fresh => months * (months + 1.0) / 2.0 / hedge.rebalance as f64,
+        })
+    }
+
+    /// The work at a hedge date, where that of a plain delta is 1.
+    fn sensitivities(&self) -> f64 {
+        let Some(hedge) = self.hedge else { return 0.0 };
+        let is_by_asset = hedge.rebalance > 1 || hedge.trading_cost > 0.0;
+        let deltas = if is_by_asset { self.economy.assets.len().min(USUAL_FUNDS) } else { 1 };
+        deltas as f64 + hedge.bond_in(&self.economy).map_or(0.0, |_| RHO)
+    }
+
+    /// The work of the hedge's dates, where that of every month is 1.
+    fn share_of_dates(&self) -> f64 {
+        self.hedge.map_or(1.0, |hedge| (LONE_DATE / hedge.rebalance as f64).min(1.0))
     }
 }

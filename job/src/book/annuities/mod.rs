@@ -3,6 +3,7 @@
 mod advice;
 mod cost;
 mod expenses;
+mod hedge;
 mod in_rules;
 mod lapse;
 mod mortality;
@@ -13,6 +14,8 @@ use advice::Noticed;
 pub use cost::MODEL_POINTS;
 pub use expenses::Expenses;
 use expenses::ExpensesKeys;
+use hedge::{HEDGES, SHARING};
+pub use hedge::{Hedge, InnerPaths};
 pub use in_rules::is_common_key;
 use lapse::LapseKeys;
 pub use lapse::{DynamicLapse, Lapse};
@@ -21,9 +24,10 @@ pub use mortality::{Improvement, Life, Mortality, MortalityTable};
 pub use policy::{Guarantee, Policy, policy_keys};
 pub(crate) use policy::{MONTHLY, PolicyKeys, Rate};
 pub use roll::{AnyPolicy, Checked};
+use tailnest_common::text::grouped;
 
 use crate::{
-    Capabilities, Economy, Factors, JobError, TestedPrice, ValueToday,
+    Capabilities, Economy, Factors, JobError, Shape, TestedPrice, ValueToday,
     capabilities::rounding_of,
     fields::{Field, Fields},
     file_keys::PolicyFile,
@@ -37,16 +41,26 @@ use crate::{
 /// A polynomial in more prices than this has too low a degree to be a good proxy.
 const FEW_ASSETS: usize = 10;
 
-const HEDGES: [(&str, bool); 2] = [("none", false), ("delta", true)];
-const SHARING: [(&str, InnerPaths); 2] =
-    [("shared", InnerPaths::Shared), ("fresh", InnerPaths::Fresh)];
+const LOSSES: [(&str, Loss); 2] = [
+    ("present-value", Loss::PresentValue),
+    ("greatest-deficiency", Loss::GreatestDeficiency { floor: 0.0 }),
+];
 
 keys!(AnnuitiesKeys {
     /// When the policies are revalued. Left out, they are run off to their end
     horizon: Option<Time>,
-    /// A delta hedge is rebalanced monthly
+    /// How the cash flows of a run-off become a loss
+    #[schemars(extend("enum" = words(&LOSSES)))]
+    loss: Option<String>,
+    /// Against prices, or against interest rates too
     #[schemars(extend("enum" = words(&HEDGES)))]
     hedge: Option<String>,
+    /// The time between hedge dates
+    rebalance: Option<Time>,
+    /// The term of the zero-coupon bonds that hedge interest rates
+    hedge_bond: Option<Time>,
+    /// The share of the value of each of the hedge's trades that is lost
+    trading_cost: Option<Number>,
     /// Whether a scenario's hedge dates share their random numbers
     #[schemars(extend("enum" = words(&SHARING)))]
     inner_paths: Option<String>,
@@ -74,8 +88,10 @@ pub struct Annuities {
     pub economy: Economy,
     /// The months until the policies are revalued, if they are not run off.
     pub horizon: Option<usize>,
-    /// How the guarantees are hedged.
-    pub hedge: Hedge,
+    /// How the cash flows of a run-off become a loss.
+    pub loss: Loss,
+    /// How the guarantees are hedged, if they are.
+    pub hedge: Option<Hedge>,
     /// How policyholders die.
     pub mortality: Option<Mortality>,
     /// It is in each policy's [`Life`].
@@ -100,22 +116,16 @@ pub struct Annuities {
     pub chunks: Vec<String>,
 }
 
-/// A hedging programme.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Hedge {
-    /// The guarantees are not hedged, so no inner simulation is needed.
-    None,
-    /// A delta hedge, rebalanced monthly.
-    Delta(InnerPaths),
-}
-
-/// How the inner simulations at one scenario's hedge dates are related.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum InnerPaths {
-    /// Path `j` has the same random numbers at every date. Each delta keeps its distribution.
-    Shared,
-    /// New random numbers at every date, as Dang, Feng and Hardy write it.
-    Fresh,
+/// How the cash flows of a run-off become a loss.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Loss {
+    /// Their present value.
+    PresentValue,
+    /// The largest, over year ends, of the present value of those so far.
+    GreatestDeficiency {
+        /// The least that it can be.
+        floor: f64,
+    },
 }
 
 /// Totals over the policies.
@@ -133,6 +143,12 @@ pub struct Summary {
     pub rule_months: [f64; 2],
     /// Their funds today.
     pub funds: f64,
+    /// For each asset, what the insurer would keep of those if all were surrendered today.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub surrender_charges: Vec<f64>,
+    /// Whether the rules of any read the level of a price.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub reads_prices: bool,
     /// The segments' names, in order of appearance.
     pub segments: Vec<String>,
 }
@@ -148,13 +164,11 @@ impl Annuities {
         products: Option<&Field>,
         by: Option<&str>,
     ) -> Result<Self, JobError> {
-        let inner_paths =
-            fields.read_or("inner_paths", InnerPaths::Shared, |field| field.choice(&SHARING))?;
-        let is_hedged = fields.read_or("hedge", false, |field| field.choice(&HEDGES))?;
         let mut book = Self {
             economy,
             horizon: fields.optional("horizon").map(|field| field.months(MONTHLY)).transpose()?,
-            hedge: if is_hedged { Hedge::Delta(inner_paths) } else { Hedge::None },
+            loss: fields.read_or("loss", Loss::PresentValue, |field| field.choice(&LOSSES))?,
+            hedge: Hedge::read(fields)?,
             mortality: fields.optional("mortality").as_ref().map(Mortality::read).transpose()?,
             lapse: fields.optional("lapse").as_ref().map(Lapse::read).transpose()?,
             mortality_multiplier: fields.read_or(
@@ -180,6 +194,13 @@ impl Annuities {
             written: Vec::new(),
             chunks: Vec::new(),
         };
+        if book.horizon.is_some() && book.loss != Loss::PresentValue {
+            fields.forbid(
+                &["loss"],
+                "is for policies that are run off to their end",
+                "remove it, or `book.horizon`",
+            )?;
+        }
         if book.mortality.is_none() {
             let adjustments = ["mortality_multiplier", "mortality_improvement"];
             fields.forbid(&adjustments, "has no mortality to change", "add `book.mortality`")?;
@@ -213,7 +234,33 @@ impl Annuities {
                 book.written.push(policy);
             }
         }
+        if book.shape().trades() > limits::TRADES {
+            let problem = format!(
+                "would be charged on over {} trades, one for each asset in each month",
+                grouped(limits::TRADES as u64)
+            );
+            fields.forbid(&["trading_cost"], &problem, "remove it, or use fewer assets")?;
+        }
         Ok(book)
+    }
+
+    /// What the insurer would keep if every policy were surrendered today.
+    pub fn surrender_charges_today(&self) -> f64 {
+        let by_asset = self.summary.surrender_charges.iter().zip(&self.economy.assets);
+        by_asset.fold(0.0, |sum, (charges, asset)| sum + charges * asset.moved)
+    }
+
+    /// How its loss follows from the mean of its samples.
+    pub fn shape(&self) -> Shape {
+        let floor =
+            if let Loss::GreatestDeficiency { floor } = self.loss { Some(floor) } else { None };
+        let costly = self.hedge.filter(|hedge| hedge.trading_cost > 0.0);
+        Shape {
+            floor,
+            year_ends: floor.map_or(0, |_| self.summary.months.saturating_sub(1) / 12),
+            instruments: costly.map_or(0, |hedge| hedge.instruments(&self.economy)),
+            trade_dates: self.outer_months().min(self.summary.months) + 1,
+        }
     }
 
     /// Whether a policy is a mere put or tandem put on one asset, which needs no monthly projection.
@@ -239,7 +286,7 @@ impl Annuities {
 
     /// Whether a loss takes inner paths, even if every policy is visited.
     fn is_nested(&self) -> bool {
-        self.horizon.is_some() || self.hedge != Hedge::None
+        self.horizon.is_some() || self.hedge.is_some()
     }
 
     pub(crate) fn capabilities(&self) -> Capabilities {
@@ -255,6 +302,7 @@ impl Annuities {
                 Some(_) if self.economy.assets.len() > FEW_ASSETS => Factors::Available,
                 Some(_) => Factors::Preferred,
             },
+            shape: self.shape(),
             population: Some(self.population()),
             reduces_variance: true,
             tests_leakage: false,

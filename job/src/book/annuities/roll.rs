@@ -73,9 +73,38 @@ impl Annuities {
                 self.summary.add(term, contract.quantity * contract.fund, false);
                 self.summary.rule_months[0] += cost;
                 self.summary.rule_months[1] += cost * term as f64;
+                self.summary.reads_prices |= !contract.underlying.is_empty()
+                    || contract.rules.priced_assets().next().is_some();
+                self.add_surrender_charge(contract);
             }
         }
         Ok(policy)
+    }
+
+    fn add_surrender_charge(&mut self, contract: &Contract) {
+        let charge = self.surrender_charges.get(contract.duration / 12);
+        if let Some(charge) = charge.filter(|_| contract.rules.uses("surrender_charge")) {
+            self.summary.surrender_charges.resize(self.economy.assets.len(), 0.0);
+            for (asset, share) in &contract.mix {
+                self.summary.surrender_charges[*asset] +=
+                    charge * share * contract.quantity * contract.fund;
+            }
+        }
+    }
+
+    /// Has a policy's fund follow any instant move of prices.
+    fn after_move(&self, mut policy: AnyPolicy) -> AnyPolicy {
+        let (fund, mix) = match &mut policy {
+            AnyPolicy::BuiltIn(own) => (&mut own.fund, &mut own.mix),
+            AnyPolicy::InRules(own) => (&mut own.fund, &mut own.mix),
+        };
+        let moved = |asset: usize| self.economy.assets[asset].moved;
+        if mix.iter().any(|(asset, _)| moved(*asset) != 1.0) {
+            let growth: f64 = mix.iter().map(|(asset, share)| share * moved(*asset)).sum();
+            *fund *= growth;
+            mix.iter_mut().for_each(|(asset, share)| *share *= moved(*asset) / growth);
+        }
+        policy
     }
 
     /// Goes through all the policies, whose chunks so many threads read. The summary must be true of them,
@@ -86,6 +115,7 @@ impl Annuities {
         threads: usize,
         mut visit: impl FnMut(AnyPolicy),
     ) -> Result<(), InputError> {
+        let mut visit = |policy| visit(self.after_move(policy));
         self.written.iter().cloned().for_each(&mut visit);
         let mut tally = Self { summary: Summary::default(), ..self.clone() };
         for hashes in self.chunks.chunks(threads.max(1)) {
@@ -158,7 +188,7 @@ pub(super) fn read_summary(field: &Field) -> Result<Summary, JobError> {
         ];
         summary.months as f64 <= 12.0 * limits::YEARS
             && summary.segments.len() <= limits::SEGMENTS
-            && sums.iter().all(|sum| (0.0..1e30).contains(sum))
+            && sums.iter().chain(&summary.surrender_charges).all(|sum| (0.0..1e30).contains(sum))
     };
     let summary = field.value.clone().try_into().ok().filter(is_sound);
     summary.ok_or_else(|| {

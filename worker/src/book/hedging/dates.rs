@@ -20,35 +20,39 @@ pub struct HedgeDates {
     /// For each date that is visited at once, which of those rows starts there.
     choices: Vec<usize>,
     is_by_state: bool,
+    /// The months between hedge dates.
+    rebalance: usize,
     /// The month in which all paths end.
     end: usize,
 }
 
-/// The starts of the paths that serve some consecutive dates. They have no shocks yet.
+/// The starts of the paths that serve some successive hedge dates. They have no shocks yet.
 pub struct Batch<'a> {
     pub starts: [Start<'a>; ABREAST],
     pub count: usize,
     first_date: usize,
+    rebalance: usize,
     choices: &'a [usize],
 }
 
 impl HedgeDates {
     pub fn new(hedging: &Hedging, outer: &Paths, lane: usize) -> Self {
         let (dates, end) = (hedging.dates, hedging.leg.grid.steps());
+        let hedge_dates = || (0..dates).step_by(hedging.terms.rebalance);
         let state_count = hedging
             .state_count
-            .filter(|count| hedging.sharing == InnerPaths::Shared && *count <= ABREAST);
+            .filter(|count| hedging.terms.inner_paths == InnerPaths::Shared && *count <= ABREAST);
         let (origins, choices): (Vec<usize>, Vec<usize>) = match state_count {
             // A path from each date, as the paper writes it.
-            None => ((0..dates).collect(), (0..hedging.leg.abreast).collect()),
+            None => (hedge_dates().collect(), (0..hedging.leg.abreast).collect()),
             // Returns do not depend on the fund's level or on the date, so the start of one path from each
             // state serves every date in that state. The work falls from T²/2 steps a path to T.
             Some(count) => {
                 let state =
                     |date: usize| outer.state(date).first().map_or(0, |row| row.0[lane] as usize);
                 let first_in =
-                    |wanted| (0..dates).find(|date| state(*date) == wanted).unwrap_or(dates);
-                ((0..count).map(first_in).collect(), (0..dates).map(state).collect())
+                    |wanted| hedge_dates().find(|date| state(*date) == wanted).unwrap_or(dates);
+                ((0..count).map(first_in).collect(), hedge_dates().map(state).collect())
             }
         };
         let state = |date: &usize| outer.state(*date).iter().map(|row| Row::splat(row.0[lane]));
@@ -56,6 +60,7 @@ impl HedgeDates {
             states: origins.iter().flat_map(state).collect(),
             together: state_count.unwrap_or(hedging.leg.abreast),
             is_by_state: state_count.is_some(),
+            rebalance: hedging.terms.rebalance,
             origins,
             choices,
             end,
@@ -74,7 +79,13 @@ impl HedgeDates {
             }
             let choices =
                 if self.is_by_state { &self.choices } else { &self.choices[..origins.len()] };
-            visit(&Batch { starts, count: origins.len(), first_date: first, choices });
+            visit(&Batch {
+                starts,
+                count: origins.len(),
+                first_date: first * self.rebalance,
+                rebalance: self.rebalance,
+                choices,
+            });
         }
     }
 }
@@ -84,8 +95,10 @@ impl<'a> Batch<'a> {
         &self.starts[..self.count]
     }
 
-    /// The dates with their paths, of which there is a row for each start.
-    pub fn inner(&self, paths: &'a [Paths]) -> Inner<'a> {
-        Inner { first_date: self.first_date, choices: self.choices, paths }
+    /// Each run of consecutive months with its paths, of which there is a row for each start.
+    pub fn inners(&self, paths: &'a [Paths]) -> impl Iterator<Item = Inner<'a>> {
+        let run = if self.rebalance == 1 { self.choices.len().max(1) } else { 1 };
+        let dated = self.choices.chunks(run).zip((self.first_date..).step_by(self.rebalance));
+        dated.map(move |(choices, first_date)| Inner { first_date, choices, paths })
     }
 }

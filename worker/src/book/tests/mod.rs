@@ -4,6 +4,7 @@ mod markets;
 mod plain;
 mod population;
 mod products;
+mod rho;
 mod rules;
 
 use tailnest_common::{

@@ -199,7 +199,7 @@ pub fn annuity_sample(job: &Job, outer: &Path, stream: &Stream, lane: usize) -> 
     let end = book.outer_months();
 
     let mut loss: f64 = projections.iter().map(|projection| projection.after(end, outer).1).sum();
-    if let Hedge::Delta(inner_paths) = book.hedge {
+    if let Some(Hedge { inner_paths, .. }) = book.hedge {
         let (mut draws, mut stream) = (Draws::default(), stream.clone());
         for date in 0..end.min(book.summary.months) {
             if date == 0 || inner_paths == InnerPaths::Fresh {

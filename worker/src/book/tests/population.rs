@@ -43,7 +43,8 @@ fn labelled(job: &Job, shard: Shard, policies: u16) -> Shard {
         .filter(|_| is_from_today)
         .map(|test| test.label())
         .collect();
-    let labels = Arc::new(Labels { segments: job.model.segments.clone(), tests });
+    let labels =
+        Arc::new(Labels { segments: job.model.segments.clone(), tests, ..Labels::default() });
     Shard { draws: Draws { policies, ..shard.draws }, labels, ..shard }
 }
 

@@ -22,6 +22,7 @@ pub struct Basis {
     pub lapse: Option<Lapse>,
     pub horizon: Option<usize>,
     pub rates_move: bool,
+    pub hedges_rates: bool,
     /// For each asset, over each number of months.
     pub outlooks: Vec<Vec<Outlook>>,
     pub probe: Probe,
@@ -53,6 +54,7 @@ impl Basis {
             lapse: book.lapse.clone(),
             horizon: book.horizon,
             rates_move: terms.rates_move(),
+            hedges_rates: book.hedge.is_some_and(|hedge| hedge.bond_in(terms).is_some()),
             outlooks: (0..terms.assets.len()).map(outlooks).collect(),
             probe,
             vectors: economy.vectors,

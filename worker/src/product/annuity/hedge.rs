@@ -13,7 +13,7 @@ use super::{
     account::{Account, Month, Settlement, Terms},
 };
 use crate::{
-    product::{Inner, Outer},
+    product::{Inner, Outer, record},
     simd::{LANES, Row, Vector, math::fused},
 };
 
@@ -65,12 +65,7 @@ struct Holding {
 
 impl<'a> Hedge<'a> {
     pub fn new(product: &'a Annuity, outer: &'a Outer, lane: usize) -> Self {
-        let mut accounts = Vec::with_capacity(product.policy.term + 1);
-        accounts.push(product.today().statement.map(|row| row.0[lane]));
-        product.history(&outer.paths, &mut |statement, _, _| {
-            accounts.push(statement.map(|row| row.0[lane]))
-        });
-
+        let accounts = product.accounts(&outer.paths, lane);
         let (terms, mut in_force) = (product.terms(), 1.0);
         let certain = terms.without_certain_decrements();
         let weighted = |month: Month| {
@@ -87,22 +82,27 @@ impl<'a> Hedge<'a> {
     }
 
     /// What it loses over the dates of `inner`, with each path's pathwise delta.
-    pub fn loss(&self, inner: &Inner) -> Row {
-        with_vectors!(self.product.basis.vectors, simd => self.loss_at_width(simd, inner).into())
+    pub fn loss(&self, inner: &Inner, each: &mut [Row]) -> Row {
+        with_vectors!(self.product.basis.vectors, simd => self.loss_at_width(simd, inner, each).into())
     }
 
     #[inline(always)]
-    fn loss_at_width<S: Simd>(&self, simd: S, inner: &Inner) -> Vector<S> {
+    fn loss_at_width<S: Simd>(&self, simd: S, inner: &Inner, each: &mut [Row]) -> Vector<S> {
         if const { S::f32s::LEN >= LANES } {
-            self.loss_by::<_, ABREAST>(simd, inner)
+            self.loss_by::<_, ABREAST>(simd, inner, each)
         } else {
-            self.loss_by::<_, 1>(simd, inner)
+            self.loss_by::<_, 1>(simd, inner, each)
         }
     }
 
     /// Takes the dates `N` at a time.
     #[inline(always)]
-    fn loss_by<S: Simd, const N: usize>(&self, simd: S, inner: &Inner) -> Vector<S> {
+    fn loss_by<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        inner: &Inner,
+        each: &mut [Row],
+    ) -> Vector<S> {
         let (dates, mut holdings) = (inner.within(0..self.months.len()), Vec::new());
         let is_general = self.product.policy.mix.len() > 1 || self.product.basis.rates_move;
         let mut loss = Vector::splat(simd, 0.0);
@@ -122,8 +122,9 @@ impl<'a> Hedge<'a> {
                     }
                 },
             );
-            for own in &losses[..dates.len()] {
-                loss += *own;
+            for (own, date) in losses.into_iter().zip(dates) {
+                loss += own;
+                record(each, date - inner.first_date, own);
             }
         }
         loss

@@ -20,7 +20,7 @@ use hedge::Hedge;
 use table::Table;
 use tailnest_job::{self as job, Policy};
 
-use super::{Hedged, Hedger, Inner, Likeness, Outer, Product, Standing, Valuer};
+use super::{Hedged, Hedger, Inner, Likeness, Outer, Product, Revaluer, Standing, Valuer, record};
 use crate::{
     economy::Paths,
     model::Ledger,
@@ -149,6 +149,14 @@ impl Annuity {
         });
     }
 
+    /// The fund, the guarantee and the share in force in one lane of some paths: today, and after each month.
+    fn accounts(&self, paths: &Paths, lane: usize) -> Vec<[f32; 3]> {
+        let mut accounts = Vec::with_capacity(self.policy.term + 1);
+        accounts.push(self.today().statement.map(|row| row.0[lane]));
+        self.history(paths, &mut |statement, _, _| accounts.push(statement.map(|row| row.0[lane])));
+        accounts
+    }
+
     /// The leakage is what the policy's assets gain, deflated, over the rest of the term.
     fn enter_values(&self, opening: &Opening, all: &[Paths], ledger: &mut Ledger) {
         let months = self.policy.term - opening.month;
@@ -194,6 +202,23 @@ impl Product for Annuity {
         net_claims
     }
 
+    fn follow_by_year(&self, paths: &Paths, years: &mut [Row]) -> Row {
+        let opening = self.today();
+        with_vectors!(self.basis.vectors, simd => {
+            let zero = Vector::splat(simd, 0.0);
+            let (mut total, mut of_year, mut months) = (zero, zero, 0);
+            self.project(simd, self.terms(), &opening, paths, #[inline(always)] |_, flows| {
+                of_year += flows.claims - flows.fees;
+                record(years, months / 12, of_year);
+                months += 1;
+                if months % 12 == 0 {
+                    total += std::mem::replace(&mut of_year, zero);
+                }
+            });
+            (total + of_year).into()
+        })
+    }
+
     fn valuer(&self, from: Standing, _: bool) -> Valuer<'_> {
         if from.step >= self.policy.term {
             return Box::new(|_, _| {});
@@ -222,23 +247,47 @@ impl Product for Annuity {
         Some(self)
     }
 
-    fn cash_flows(&self, paths: &Paths) -> Vec<(&str, Vec<f64>)> {
+    fn cash_flows(&self, paths: &Paths) -> Vec<(&str, Vec<Row>)> {
         let (mut claims, mut fees) = (Vec::new(), Vec::new());
         self.history(paths, &mut |_, claim, fee| {
-            claims.push(f64::from(claim.0[0]));
-            fees.push(f64::from(-fee.0[0]));
+            claims.push(claim);
+            fees.push(fee.times(-1.0));
         });
         vec![("claims", claims), ("fees", fees)]
     }
 }
 
 impl Hedged for Annuity {
+    fn term(&self) -> usize {
+        self.policy.term
+    }
+
+    fn assets(&self) -> Vec<usize> {
+        self.policy.mix.iter().map(|(asset, _)| *asset).collect()
+    }
+
+    fn revaluer<'a>(&'a self, outer: &'a Outer, lane: usize) -> Revaluer<'a> {
+        let accounts = self.accounts(&outer.paths, lane);
+        Box::new(move |date, both| {
+            let weight = |(asset, share): &(usize, f64)| {
+                (*asset, Row::splat(*share as f32 * outer.paths.growth(date, *asset).0[lane]))
+            };
+            let opening = Opening {
+                month: date,
+                statement: accounts[date].map(Row::splat),
+                weights: self.policy.mix.iter().map(weight).collect(),
+            };
+            let [first, second] = both.each_ref().map(|paths| self.net_claims(&opening, paths).0);
+            first.less(second)
+        })
+    }
+
     fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a> {
         if let Some(kernel) = &self.kernel {
             return kernel.hedger(&self.policy, outer, lane, self.basis.vectors);
         }
         let hedge = Hedge::new(self, outer, lane);
-        Box::new(move |inner| hedge.loss(inner))
+        Box::new(move |inner, each| hedge.loss(inner, each))
     }
 
     /// What each asset gains over the rest of the term from each date, weighted as that date's delta is.
@@ -256,10 +305,14 @@ impl Hedged for Annuity {
         })
     }
 
-    fn proxy_loss(&self, outer: &Outer) -> Row {
+    fn proxy_loss(&self, outer: &Outer, each: &mut [Row]) -> Row {
         match self.kernel {
-            Some(kernel) => kernel.proxy_loss(&self.policy, outer, &self.basis),
-            None => self.table().hedge_loss(self, outer),
+            Some(kernel) => kernel.proxy_loss(&self.policy, outer, &self.basis, each),
+            None => self.table().hedge_loss(self, outer, each),
         }
+    }
+
+    fn proxy_rhos(&self, outer: &Outer, each: &mut [Row]) {
+        self.table().rhos(self, outer, each);
     }
 }

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     economy::Paths,
-    product::Outer,
+    product::{Outer, record},
     simd::{LANES, Row, Vector, math},
 };
 
@@ -54,6 +54,8 @@ type Curves = [[f32; 2]; POINTS];
 pub struct Table {
     /// At each hedge date: the fund times the value's derivative in it.
     deltas: Vec<Curves>,
+    /// At each of those too, if rates are hedged: the guarantee times the value's derivative in it.
+    guarantee_deltas: Vec<Curves>,
     /// At the horizon.
     values: Curves,
     /// The asset that gives the fund most of its risk, and its variance in a usual month.
@@ -104,6 +106,10 @@ impl Table {
             deltas: (0..end)
                 .map(|date| both(&deltas(&usual[date]), &deltas(&higher[date])))
                 .collect(),
+            guarantee_deltas: (0..end)
+                .filter(|_| basis.hedges_rates)
+                .map(|date| both(&guarantee_deltas(&usual[date]), &guarantee_deltas(&higher[date])))
+                .collect(),
             values: both(&usual[end], &higher[end]),
             asset,
             usual_variance: usual_variance as f32,
@@ -114,11 +120,9 @@ impl Table {
     }
 
     /// What the hedge loses in each scenario with these deltas.
-    pub fn hedge_loss(&self, annuity: &Annuity, outer: &Outer) -> Row {
+    pub fn hedge_loss(&self, annuity: &Annuity, outer: &Outer, each: &mut [Row]) -> Row {
         let (opening, dates) = (annuity.today(), outer.dates().min(self.deltas.len()));
-        let mut statements = vec![opening.statement];
-        annuity.history(&outer.paths, &mut |statement, _, _| statements.push(statement));
-        let mut with_fund = Vec::new();
+        let (statements, mut with_fund) = (statements(annuity, outer), Vec::new());
         with_vectors!(annuity.basis.vectors, simd => {
             let mut loss = Vector::splat(simd, 0.0);
             for (date, statement) in statements[..dates].iter().enumerate() {
@@ -131,10 +135,25 @@ impl Table {
                     let delta = math::fused(gamma, (covariance.load(simd) - variance) * months, amount);
                     lost += delta * outer.fall(date, *asset).load(simd) * weight.load(simd);
                 }
-                loss += lost / opening.basket(simd, &outer.paths, date);
+                let part = lost / opening.basket(simd, &outer.paths, date);
+                loss += part;
+                record(each, date, part);
             }
             loss.into()
         })
+    }
+
+    /// The rho at each hedge date. A shift of rates scales the guarantee as it does a bond that matures when the
+    /// claims fall due.
+    pub fn rhos(&self, annuity: &Annuity, outer: &Outer, each: &mut [Row]) {
+        let (opening, statements, mut with_fund) =
+            (annuity.today(), statements(annuity, outer), Vec::new());
+        let dated = each.iter_mut().zip(&self.guarantee_deltas).zip(&statements).enumerate();
+        with_vectors!(annuity.basis.vectors, simd => for (date, ((rho, curves), statement)) in dated {
+            let variance = self.variance_at(simd, &opening, &outer.paths, date, &mut with_fund);
+            let bond = annuity.basis.outlooks[self.asset][self.months_to_claims(annuity, date)].log_bond;
+            *rho = (self.read(curves, annuity, date, statement, outer.paths.state(date), variance).amount * bond.slope as f32).into();
+        });
     }
 
     /// The present value of the policy at the horizon, where `outer` ends.
@@ -230,6 +249,13 @@ impl Table {
     }
 }
 
+/// How a policy stands in some scenarios: today, and after each month.
+fn statements(annuity: &Annuity, outer: &Outer) -> Vec<Statement> {
+    let mut statements = vec![annuity.today().statement];
+    annuity.history(&outer.paths, &mut |statement, _, _| statements.push(statement));
+    statements
+}
+
 /// The mean date of a policy's claims on the probe's paths, as a share of its term.
 fn timing(annuity: &Annuity) -> f64 {
     let (mut total, mut moment) = (0.0, 0.0);
@@ -308,4 +334,10 @@ fn deltas(values: &Curve) -> Curve {
         let share = point as f32 / LAST;
         share * (values[point] + (1.0 - share) * slope(values, point) * LAST)
     })
+}
+
+/// A value scales with the fund and the guarantee together, so it is the sum of what it owes to each.
+fn guarantee_deltas(values: &Curve) -> Curve {
+    let of_fund = deltas(values);
+    std::array::from_fn(|point| values[point] - of_fund[point])
 }

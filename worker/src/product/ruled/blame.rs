@@ -1,7 +1,7 @@
 //! Finds the rule that gave a value which is not finite, by going through one path again a number at a time.
 
 use tailnest_common::text::{grouped, shorten};
-use tailnest_job::rules::{Block, Given, Id, Node, Op, TOTAL};
+use tailnest_job::rules::{Block, FUND, Given, Id, Node, Op, TOTAL};
 
 use super::{Ruled, calendar::Date};
 use crate::{economy::Paths, simd::Row};
@@ -77,6 +77,7 @@ impl Ruled {
             &mut variables,
             &mut causes,
         );
+        variables[FUND] *= self.fund_moved();
         for date in self.dates(track.len() / width - 1) {
             let fund = |step| worth(&mut self.contract.mix.iter().copied(), step);
             let market = |given| match given {

@@ -101,28 +101,41 @@ impl Ruled {
         dates
     }
 
-    /// Each variable's value today.
+    /// Each variable's value today. A stress moves prices just after the states are set, so a strike at today's
+    /// price stays where it was.
     pub(super) fn opening_values(&self) -> Vec<f64> {
         let (mut variables, block) = (self.blank_variables(), &self.contract.rules.opening);
         let values =
             self.values_of(block, &variables, &Date::default(), &|given| self.today(given));
         block.results.iter().for_each(|(variable, id)| variables[*variable] = values[*id]);
+        variables[FUND] *= self.fund_moved();
         variables
     }
 
     /// The variables before the rules have set any.
     pub(super) fn blank_variables(&self) -> Vec<f64> {
         let mut variables = vec![0.0; self.contract.rules.variables.len()];
-        (variables[FUND], variables[GUARANTEE]) = (self.contract.fund, self.contract.guarantee);
+        (variables[FUND], variables[GUARANTEE]) =
+            (self.contract.fund / self.fund_moved(), self.contract.guarantee);
         variables
     }
 
-    /// What the paths say today.
+    /// What a stress has multiplied the fund by.
+    pub(super) fn fund_moved(&self) -> f64 {
+        let (mix, assets) = (self.contract.mix.iter(), &self.book.economy.assets);
+        if mix.clone().all(|(asset, _)| assets[*asset].moved == 1.0) {
+            return 1.0;
+        }
+        1.0 / mix.map(|(asset, share)| share / assets[*asset].moved).sum::<f64>()
+    }
+
+    /// What the paths say today, before any such move.
     pub(super) fn today(&self, given: Given) -> f64 {
         match given {
             Given::Price(asset) => self
                 .units_of(asset)
-                .map(|(asset, units)| units * self.book.economy.assets[asset].spot)
+                .map(|(asset, units)| (units, &self.book.economy.assets[asset]))
+                .map(|(units, asset)| units * asset.spot / asset.moved)
                 .sum(),
             Given::Shift => 0.0,
             _ => 1.0,

@@ -5,9 +5,11 @@
 
 use fearless_simd::prelude::*;
 
+use tailnest_job::rules::TOTAL;
+
 use super::{Ruled, machine::ROWS, program::Goal, run::Origin};
 use crate::{
-    product::{Hedged, Hedger, Inner, Outer},
+    product::{Hedged, Hedger, Inner, Outer, Revaluer, record},
     simd::{Row, Vector},
 };
 
@@ -19,7 +21,7 @@ impl Ruled {
     /// Calls `visit` with each hedge date of some scenarios, and with the carried states then.
     pub(super) fn visit_hedge_dates(&self, outer: &Outer, visit: &mut dyn FnMut(usize, &[Row])) {
         let dates = outer.dates().min(self.last_step);
-        self.history(&[&outer.paths], dates - 1, &mut |date, _, states| visit(date, states));
+        self.history(&[&*outer.paths], dates - 1, &mut |date, _, states| visit(date, states));
     }
 
     /// What each of its assets loses in the month after `date`, as a share of its price.
@@ -36,11 +38,49 @@ impl Ruled {
 }
 
 impl Hedged for Ruled {
+    fn term(&self) -> usize {
+        self.last_step
+    }
+
+    fn assets(&self) -> Vec<usize> {
+        self.assets.to_vec()
+    }
+
+    fn revaluer<'a>(&'a self, outer: &'a Outer, lane: usize) -> Revaluer<'a> {
+        let (carried, mut numbers) = (self.compiled.carried.len(), Vec::new());
+        self.visit_hedge_dates(outer, &mut |date, states| {
+            numbers.extend(
+                states
+                    .iter()
+                    .copied()
+                    .chain(self.levels(&outer.paths, date))
+                    .map(|row| row.0[lane]),
+            );
+        });
+        let (schedule, width) =
+            (self.schedule(Goal::Value, self.last_step), carried + self.assets.len());
+        Box::new(move |step, both| {
+            let rows =
+                Vec::from_iter(numbers[step * width..][..width].iter().copied().map(Row::splat));
+            let (states, levels) = rows.split_at(carried);
+            let origins =
+                both.each_ref().map(|paths| Origin { paths, step, states, levels, moves: &[] });
+            self.run((Goal::Value, &schedule), &origins, self.last_step, None, |found| {
+                for (row, paths) in both.iter().enumerate() {
+                    self.vet(found.value(TOTAL, row), paths, || {
+                        self.track(&outer.paths, lane, step)
+                    });
+                }
+                self.for_all(found.value(TOTAL, 0).less(found.value(TOTAL, 1)))
+            })
+        })
+    }
+
     fn hedger<'a>(&'a self, outer: &'a Outer, lane: usize) -> Hedger<'a> {
         let (goal, carried, assets) =
             (self.slope_goal(), self.compiled.carried.len(), self.assets.len());
         if assets == 0 {
-            return Box::new(|_| Row::default());
+            return Box::new(|_, _| Row::default());
         }
         let mut numbers = Vec::new();
         self.visit_hedge_dates(outer, &mut |date, states| {
@@ -52,7 +92,7 @@ impl Hedged for Ruled {
             numbers.extend(rows.map(|row| row.0[lane]));
         });
         let (schedule, width) = (self.schedule(goal, self.last_step), carried + 2 * assets);
-        Box::new(move |inner| {
+        Box::new(move |inner, each| {
             let (dates, mut loss) = (inner.within(0..self.last_step), Row::default());
             for first in dates.clone().step_by(ROWS) {
                 let dates = first..dates.end.min(first + ROWS);
@@ -73,7 +113,8 @@ impl Hedged for Ruled {
                         self.vet(slope, origin.paths, || {
                             self.track(&outer.paths, lane, origin.step)
                         });
-                        loss.0.iter_mut().zip(slope.0).for_each(|(loss, slope)| *loss += slope);
+                        loss = loss.plus(slope);
+                        record(each, origin.step - inner.first_date, self.for_all(slope));
                     }
                 });
             }
@@ -96,7 +137,12 @@ impl Hedged for Ruled {
         })
     }
 
-    fn proxy_loss(&self, outer: &Outer) -> Row {
-        self.proxy().map_or_else(Row::default, |proxy| self.for_all(proxy.hedge_loss(self, outer)))
+    fn proxy_loss(&self, outer: &Outer, each: &mut [Row]) -> Row {
+        self.proxy()
+            .map_or_else(Row::default, |proxy| self.for_all(proxy.hedge_loss(self, outer, each)))
+    }
+
+    fn proxy_rhos(&self, outer: &Outer, each: &mut [Row]) {
+        self.proxy().into_iter().for_each(|proxy| proxy.rhos(self, outer, each));
     }
 }

@@ -26,7 +26,7 @@ pub use shared::RuleBook;
 use tailnest_common::text::grouped;
 use tailnest_job::rules::{Contract, FUND, GUARANTEE, Role, TOTAL};
 
-use super::{Hedged, Likeness, Product, Standing, Valuer};
+use super::{Hedged, Likeness, Product, Standing, Valuer, record};
 use crate::{economy::Paths, model::Ledger, simd::Row};
 
 pub struct Ruled {
@@ -115,7 +115,7 @@ impl Ruled {
 
     /// An amount for one contract, made that of all that are held.
     fn for_all(&self, amount: Row) -> Row {
-        Row(amount.0.map(|amount| amount * self.contract.quantity as f32))
+        amount.times(self.contract.quantity as f32)
     }
 
     /// How much each asset's departure from a martingale weighs in one contract's leakage. A policy's is its
@@ -245,6 +245,26 @@ impl Product for Ruled {
         self.for_all(paid)
     }
 
+    fn follow_by_year(&self, paths: &Paths, years: &mut [Row]) -> Row {
+        let (end, mut before) = (paths.steps().min(self.last_step), Row::default());
+        let mut after_date = |step: usize, variables: &Variables| {
+            if step.is_multiple_of(12) || step == end {
+                let so_far = self.for_all(variables.value(TOTAL, 0));
+                record(years, (step - 1) / 12, so_far.less(std::mem::replace(&mut before, so_far)));
+            }
+        };
+        let schedule = self.schedule(Goal::Value, end);
+        let paid = self.run_from_today(
+            (Goal::Value, &schedule),
+            &[paths],
+            end,
+            Some(&mut after_date),
+            |variables| variables.value(TOTAL, 0),
+        );
+        self.vet(paid, paths, || self.track(paths, 0, 0));
+        self.for_all(paid)
+    }
+
     fn valuer(&self, from: Standing, with_leakage: bool) -> Valuer<'_> {
         let step = from.step;
         if step >= self.last_step {
@@ -295,19 +315,28 @@ impl Product for Ruled {
         Some(self)
     }
 
-    fn cash_flows(&self, paths: &Paths) -> Vec<(&str, Vec<f64>)> {
-        let (totals, variables) =
-            (self.trajectory(paths), self.contract.rules.variables.iter().enumerate());
-        let amounts = |label: usize| {
-            totals
-                .windows(2)
-                .map(|pair| self.contract.quantity * (pair[1][label] - pair[0][label]))
-                .collect()
+    fn cash_flows(&self, paths: &Paths) -> Vec<(&str, Vec<Row>)> {
+        let (end, variables) = (paths.steps().min(self.last_step), &self.contract.rules.variables);
+        let labels = Vec::from_iter(
+            (0..variables.len()).filter(|place| variables[*place].role == Role::Label),
+        );
+        let (mut amounts, mut totals) =
+            (vec![vec![Row::default(); end]; labels.len()], vec![Row::default(); labels.len()]);
+        let mut after_date = |step: usize, found: &Variables| {
+            for ((label, amounts), total) in labels.iter().zip(&mut amounts).zip(&mut totals) {
+                let so_far = found.value(*label, 0);
+                let paid = self.for_all(so_far.less(std::mem::replace(total, so_far)));
+                amounts[step - 1] = amounts[step - 1].plus(paid);
+            }
         };
-        variables
-            .filter(|(_, own)| own.role == Role::Label)
-            .map(|(label, own)| (own.name.as_str(), amounts(label)))
-            .collect()
+        self.run_from_today(
+            (Goal::Labels, &self.schedule(Goal::Labels, end)),
+            &[paths],
+            end,
+            Some(&mut after_date),
+            |_| (),
+        );
+        labels.iter().map(|label| variables[*label].name.as_str()).zip(amounts).collect()
     }
 
     fn states(&self, paths: &Paths) -> Vec<(String, Vec<f64>)> {

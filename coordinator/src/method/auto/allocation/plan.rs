@@ -12,7 +12,7 @@ use crate::{
     method::auto::{
         calibration::Forecast,
         outlook::{Excess, Group, Target, coarsened, share_out, spread},
-        survey::Survey,
+        survey::{Candidate, Survey},
     },
 };
 
@@ -55,6 +55,12 @@ const WORSE_FACTOR: f64 = 9.0;
 /// proxy cannot stratify that, so a book with segments wants more scenarios.
 const SEGMENT_SPREAD: f64 = 0.5;
 
+/// The luck in a maximum falls as this power of the samples: between the root, where dates tie, and one over them.
+const LUCK_POWER: f64 = 0.6;
+
+/// Where there is luck, every scenario of the tail gets one of these shares of the samples at the edge.
+const SHARES_IN_TAIL: [f64; 4] = [0.0, 0.1, 0.3, 1.0];
+
 /// What a candidate, or a group of them, is due.
 #[derive(Debug, Clone, Copy)]
 pub struct Due {
@@ -71,7 +77,11 @@ pub struct LevelPlan {
     fewest: f64,
     /// The samples of a scenario at the tail's edge.
     at_edge: f64,
+    /// The fewest of one inside the tail.
+    in_tail: f64,
     pub survey_samples: f64,
+    /// The mean luck that so many samples left in the tail.
+    survey_luck: f64,
     largest_noise: f64,
     /// The standard deviation of all the forecast losses.
     spread: f64,
@@ -84,18 +94,20 @@ pub struct LevelPlan {
 pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -> Vec<LevelPlan> {
     let coarse = coarsened(groups, job.measures.thinnest_tail());
     // Several levels share many of their scenarios, so each has more than its plain share.
-    let budget = brief.budget as f64 / (job.measures.levels.len() as f64).sqrt();
+    let targets = Target::all(&coarse, &job.measures);
+    let budget = brief.budget as f64 / (targets.len() as f64).sqrt();
     let fewest = if brief.needs_own_slopes { FEWEST_CONTROLLED_SAMPLES } else { FEWEST_SAMPLES };
     let most = (LARGEST_SHARE * budget).max(FEWEST_SAMPLES);
-    let best_plan = |level: &_| {
-        let target = Target::of(&coarse, *level);
+    let best_plan = |target: Target| {
         let has_segments = !&job.model.segments.is_empty();
         let first = LevelPlan {
             target,
             split_variance: f64::from(has_segments) * square(SEGMENT_SPREAD * target.scale),
             fewest: fewest.min(most),
             at_edge: most,
+            in_tail: 0.0,
             survey_samples: survey.samples.into(),
+            survey_luck: luck_in_tail(survey, target),
             largest_noise: survey.largest_noise,
             spread: spread(&coarse),
             var_share: brief.var_share,
@@ -104,11 +116,22 @@ pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -
             Some(LevelPlan { at_edge: plan.at_edge / 1.5, ..*plan })
                 .filter(|next| next.at_edge >= fewest)
         };
-        let plans = std::iter::successors(Some(first), fewer);
+        let shares =
+            &SHARES_IN_TAIL[..if first.survey_luck > 0.0 { SHARES_IN_TAIL.len() } else { 1 }];
+        let with_shares = |plan: LevelPlan| {
+            shares.iter().map(move |share| LevelPlan { in_tail: share * plan.at_edge, ..plan })
+        };
+        let plans = std::iter::successors(Some(first), fewer).flat_map(with_shares);
         let widths = plans.map(|plan| (plan.promised_width(&coarse, budget), plan));
         widths.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(first, |(_, plan)| plan)
     };
-    job.measures.levels.iter().map(best_plan).collect()
+    targets.into_iter().map(best_plan).collect()
+}
+
+fn luck_in_tail(survey: &Survey, target: Target) -> f64 {
+    let in_tail =
+        |each: &Candidate| each.weight * Excess::of(each.forecast, target.var, 0.0).chance();
+    survey.candidates.iter().map(|each| in_tail(each) * each.luck).sum::<f64>() / target.size
 }
 
 /// Shares `budget` among the groups.
@@ -168,7 +191,13 @@ impl LevelPlan {
         let clearance = CLEARANCE_IN_TAIL + depth * (CLEARANCE_IN_BODY - CLEARANCE_IN_TAIL);
         let if_normal = forecast.noise * square(clearance / distance);
         let for_payoffs = CLEARANCE_IN_PAYOFFS * self.largest_noise / distance;
-        if_normal.max(for_payoffs).max(self.fewest).min(self.at_edge)
+        let for_luck = if excess.mean > 0.0 { self.in_tail } else { 0.0 };
+        if_normal.max(for_payoffs).max(for_luck).max(self.fewest).min(self.at_edge)
+    }
+
+    /// The luck that so many samples leave in a scenario of the tail.
+    fn luck(&self, samples: f64) -> f64 {
+        self.survey_luck * libm::pow(self.survey_samples / samples, LUCK_POWER)
     }
 
     /// What one scenario with so many samples adds to the variances of the weight beyond the VaR, of the
@@ -203,7 +232,8 @@ impl LevelPlan {
             let blind = Excess { deviation: (known * exact.deviation).max(1e-100), ..exact };
             let noisy = self.excess(forecast, noise);
             weight_gap += weight * (noisy.chance() - blind.chance());
-            excess_gap += weight * (noisy.mean_above() - blind.mean_above());
+            excess_gap += weight * (noisy.mean_above() - blind.mean_above())
+                + weight * exact.chance() * self.luck(samples);
             density += weight * noisy.density();
         }
         // An interval at 95% is about four standard errors wide. At the rim of a pile, a small error in
@@ -211,7 +241,8 @@ impl LevelPlan {
         let weight_error = side_variance.sqrt();
         let reach =
             forecast_beyond(groups, self.target.size - 3.0 * weight_error) - self.target.var;
-        let of_var = ((4.0 * weight_error + weight_gap.abs()) / density.max(1e-100)).max(reach);
+        let of_var = ((4.0 * weight_error + weight_gap.abs()) / density.max(1e-100)).max(reach)
+            + self.luck(self.at_edge);
         let of_cte = (4.0 * excess_variance.sqrt() + excess_gap) / self.target.size;
         self.var_share * of_var + (1.0 - self.var_share) * of_cte
     }

@@ -13,8 +13,11 @@ use crate::{
 
 /// Van Haastrecht and Pelsser's Figure 3, from random halves, quarters and so on of the sample.
 pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Chart> {
-    let wanted =
-        Measures { levels: Vec::new(), confidence: answer.confidence, quantile: answer.quantile };
+    let wanted = Measures {
+        confidence: answer.confidence,
+        quantile: answer.quantile,
+        ..Measures::default()
+    };
     let (mut rng, scenarios) = (ChaCha8Rng::seed_from_u64(0), answer.work.outer as f64);
     let mut halve = |sample: &Sample| sample.subsample(sample.draws() / 2, &mut rng);
     // Screening's width is mostly inner noise, which its first stage says nothing about.

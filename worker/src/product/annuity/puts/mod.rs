@@ -85,16 +85,24 @@ impl Kernel {
             return tandem.hedger(outer, lane);
         }
         let hedge = self.put(policy, policy.term).hedge(outer, lane);
-        Box::new(move |inner| with_vectors!(vectors, simd => hedge.loss(simd, inner).into()))
+        Box::new(
+            move |inner, each| with_vectors!(vectors, simd => hedge.loss(simd, inner, each).into()),
+        )
     }
 
     /// What the hedge loses in each scenario with Black-Scholes deltas.
-    pub fn proxy_loss(self, policy: &Policy, outer: &Outer, basis: &Basis) -> Row {
+    pub fn proxy_loss(
+        self,
+        policy: &Policy,
+        outer: &Outer,
+        basis: &Basis,
+        each: &mut [Row],
+    ) -> Row {
         let outlooks = &basis.outlooks[policy.mix[0].0];
         match self.tandem(policy, basis.vectors) {
-            Some(tandem) => tandem.proxy_loss(outer, outlooks),
+            Some(tandem) => tandem.proxy_loss(outer, outlooks, each),
             None => {
-                with_vectors!(basis.vectors, simd => self.put(policy, policy.term).proxy_loss(simd, outer, outlooks).into())
+                with_vectors!(basis.vectors, simd => self.put(policy, policy.term).proxy_loss(simd, outer, outlooks, each).into())
             }
         }
     }

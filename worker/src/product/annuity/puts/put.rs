@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 
 use crate::{
     economy::{Outlook, Paths},
-    product::{Inner, Outer},
+    product::{Inner, Outer, record},
     proxy,
     simd::{Bundle, Row, Vector, math},
 };
@@ -57,7 +57,13 @@ impl Put {
     }
 
     #[inline(always)]
-    pub fn proxy_loss<S: Simd>(&self, simd: S, outer: &Outer, outlooks: &[Outlook]) -> Vector<S> {
+    pub fn proxy_loss<S: Simd>(
+        &self,
+        simd: S,
+        outer: &Outer,
+        outlooks: &[Outlook],
+        each: &mut [Row],
+    ) -> Vector<S> {
         let mut loss = Vector::splat(simd, 0.0);
         for first in self.life.clone().step_by(PROXY_DATES) {
             let date = |place: usize| (first + place).min(self.life.end - 1);
@@ -75,7 +81,9 @@ impl Put {
             );
             let deltas: Bundle<S, PROXY_DATES> = proxy::put_delta(moneyness, deviations);
             for (delta, date) in deltas.0.into_iter().zip(first..self.life.end) {
-                loss += delta * outer.fall(date, self.asset).load(simd);
+                let part = delta * outer.fall(date, self.asset).load(simd);
+                loss += part;
+                record(each, date, part * self.units.load(simd));
             }
         }
         loss * self.units.load(simd)
@@ -94,13 +102,15 @@ pub struct PutHedge {
 impl PutHedge {
     /// The pathwise delta is minus the path's growth if it ends in the money, and otherwise zero.
     #[inline(always)]
-    pub fn loss<S: Simd>(&self, simd: S, inner: &Inner) -> Vector<S> {
+    pub fn loss<S: Simd>(&self, simd: S, inner: &Inner, each: &mut [Row]) -> Vector<S> {
         let zero = Vector::splat(simd, 0.0);
         let mut loss = zero;
         for date in inner.within(self.life.clone()) {
             let [threshold, fall] = self.dates[date - self.life.start];
             let growth = inner.log_growth(date, self.life.end, self.asset).load(simd);
-            loss -= growth.simd_lt(threshold).select(math::exp(growth), zero) * fall;
+            let gain = growth.simd_lt(threshold).select(math::exp(growth), zero) * fall;
+            loss -= gain;
+            record(each, date - inner.first_date, gain * -self.units);
         }
         loss * self.units
     }

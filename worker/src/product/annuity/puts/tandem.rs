@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use super::put::Put;
 use crate::{
     economy::{Outlook, Paths},
-    product::{Hedger, Outer},
+    product::{Hedger, Outer, record},
     proxy,
     simd::{Row, Vector, Vectors, math},
 };
@@ -45,7 +45,7 @@ impl Tandem {
         let (asset, renewal) = (self.first.asset, self.first.life.end);
         let later =
             with_vectors!(self.vectors, simd => self.second(simd, &outer.paths)).hedge(outer, lane);
-        Box::new(move |inner| {
+        Box::new(move |inner, each| {
             with_vectors!(self.vectors, simd => {
                 let mut loss = Vector::splat(simd, 0.0);
                 for date in inner.within(0..renewal) {
@@ -55,16 +55,18 @@ impl Tandem {
                     let second = math::at_least(strike - math::exp(to_maturity), 0.0);
                     let tops_up = to_renewal.simd_lt(self.first.threshold(outer, lane, date));
                     let delta = tops_up.select(-math::exp(to_renewal), second);
-                    loss += delta * outer.fall(date, asset).0[lane];
+                    let part = delta * outer.fall(date, asset).0[lane];
+                    loss += part;
+                    record(each, date - inner.first_date, part * self.first.units.0[lane]);
                 }
-                (loss * self.first.units.0[lane] + later.loss(simd, inner)).into()
+                (loss * self.first.units.0[lane] + later.loss(simd, inner, each)).into()
             })
         })
     }
 
     /// With `P` the first put and `p` an at-the-money put on 1 from renewal, the tandem is worth
     /// `P + (fund + P) p`, since `fund + P` is the value of the fund after its top-up.
-    pub fn proxy_loss(&self, outer: &Outer, outlooks: &[Outlook]) -> Row {
+    pub fn proxy_loss(&self, outer: &Outer, outlooks: &[Outlook], each: &mut [Row]) -> Row {
         let (asset, renewal) = (self.first.asset, self.first.life.end);
         let discount = libm::expf(self.log_discount);
         with_vectors!(self.vectors, simd => {
@@ -75,9 +77,11 @@ impl Tandem {
                 let first = proxy::put_delta(self.first.moneyness(simd, &outer.paths, date), early.deviation(simd, state));
                 let at_the_money = Vector::splat(simd, -self.log_discount);
                 let second = proxy::value(-1.0, at_the_money, whole.since(early).deviation(simd, state)) * discount;
-                loss += (first + (first + 1.0) * second) * outer.fall(date, asset).load(simd);
+                let part = (first + (first + 1.0) * second) * outer.fall(date, asset).load(simd);
+                loss += part;
+                record(each, date, part * self.first.units.load(simd));
             }
-            let second = self.second(simd, &outer.paths).proxy_loss(simd, outer, outlooks);
+            let second = self.second(simd, &outer.paths).proxy_loss(simd, outer, outlooks, each);
             (loss * self.first.units.load(simd) + second).into()
         })
     }

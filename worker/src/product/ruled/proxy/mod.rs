@@ -24,7 +24,8 @@ use super::{
     run::Origin,
 };
 use crate::{
-    product::{Outer, Standing},
+    economy::{Bump, Paths},
+    product::{Outer, Standing, record},
     simd::{LANES, Row, Vector, math},
 };
 
@@ -55,6 +56,8 @@ pub struct Proxy {
     value: Option<Curve>,
     /// In order of date, each with a curve for each asset.
     deltas: Vec<(usize, Vec<Curve>)>,
+    /// For each of those dates, if rates are hedged.
+    rhos: Vec<Curve>,
     /// What an option gains by the horizon, for each unit that an asset's level does.
     pub exposures: Vec<f64>,
 }
@@ -64,6 +67,28 @@ pub struct Proxy {
 struct Point {
     states: Vec<Row>,
     levels: Vec<Row>,
+}
+
+/// The same at a hedge date, ready for the curves to be read.
+struct Moment<'a> {
+    date: usize,
+    states: &'a [Row],
+    levels: &'a [Row],
+    features: &'a [Row],
+    /// The places of the nearest dates with curves, before and after it, and the weight of the first.
+    curves: [usize; 2],
+    earliness: f32,
+}
+
+impl Moment<'_> {
+    /// Blends the curves of those two dates. They are of the delta in the asset at one place, or else in money.
+    fn read(&self, ruled: &Ruled, [early, late]: [&Curve; 2], asset: Option<usize>) -> Row {
+        let scale = scale_of(ruled, self.states, self.levels, asset);
+        with_vectors!(ruled.book.vectors, simd => {
+            let late = late.at(simd, self.features);
+            (math::fused(early.at(simd, self.features) - late, self.earliness, late) * scale.load(simd)).into()
+        })
+    }
 }
 
 impl Proxy {
@@ -107,6 +132,17 @@ impl Proxy {
             };
             let curves = (0..ruled.assets.len()).map(curve).collect();
             proxy.deltas.push((date, curves));
+            if trials.hedges_rates() {
+                let [up, down] = [0, 1].map(|way| {
+                    means_on(ruled, date, &points, None, &|row| {
+                        &trials.group(ruled, date, row).shifted[way]
+                    })
+                });
+                let rhos = Vec::from_iter(
+                    up.into_iter().zip(down).map(|(up, down)| Bump::slope(up.less(down))),
+                );
+                proxy.rhos.push(proxy.fit(ruled, trials, date, &points, &rhos, None));
+            }
         }
         proxy
     }
@@ -122,25 +158,47 @@ impl Proxy {
     }
 
     /// What one contract's hedge loses in each scenario with these deltas.
-    pub fn hedge_loss(&self, ruled: &Ruled, outer: &Outer) -> Row {
-        let (mut loss, mut levels, mut features) = (Row::default(), Vec::new(), Vec::new());
+    /// Each date's part, for all the contracts held, is also put in `each`.
+    pub fn hedge_loss(&self, ruled: &Ruled, outer: &Outer, each: &mut [Row]) -> Row {
+        let mut loss = Row::default();
+        self.visit_dates(ruled, outer, &mut |moment| {
+            let (before, [early, late]) = (loss, moment.curves.map(|place| &self.deltas[place].1));
+            for (asset, fall) in ruled.falls(outer, moment.date).enumerate() {
+                let delta = moment.read(ruled, [&early[asset], &late[asset]], Some(asset));
+                loss = with_vectors!(ruled.book.vectors, simd => math::fused(delta.load(simd), fall.load(simd), loss.load(simd)).into());
+            }
+            record(each, moment.date, ruled.for_all(loss.less(before)));
+        });
+        loss
+    }
+
+    /// The rho of all the contracts held, at each hedge date.
+    pub fn rhos(&self, ruled: &Ruled, outer: &Outer, each: &mut [Row]) {
+        self.visit_dates(ruled, outer, &mut |moment| {
+            let rho = moment.read(ruled, moment.curves.map(|place| &self.rhos[place]), None);
+            record(each, moment.date, ruled.for_all(rho));
+        });
+    }
+
+    fn visit_dates(&self, ruled: &Ruled, outer: &Outer, visit: &mut dyn FnMut(&Moment)) {
+        let (mut levels, mut features) = (Vec::new(), Vec::new());
         ruled.visit_hedge_dates(outer, &mut |date, states| {
             levels.clear();
             levels.extend(ruled.levels(&outer.paths, date));
             self.features(ruled, states, &levels, outer.paths.state(date), &mut features);
             let next = self.deltas.partition_point(|(own, _)| *own < date);
-            let ((early, before), (late, after)) = (&self.deltas[next.saturating_sub(1)], &self.deltas[next]);
+            let curves = [next.saturating_sub(1), next];
+            let [early, late] = curves.map(|place| self.deltas[place].0);
             let earliness = (late - date) as f32 / (late - early).max(1) as f32;
-            for (asset, fall) in ruled.falls(outer, date).enumerate() {
-                let scale = scale_of(ruled, states, &levels, Some(asset));
-                with_vectors!(ruled.book.vectors, simd => {
-                    let late = after[asset].at(simd, &features);
-                    let delta = math::fused(before[asset].at(simd, &features) - late, earliness, late);
-                    loss = math::fused(delta * scale.load(simd), fall.load(simd), loss.load(simd)).into();
-                });
-            }
+            visit(&Moment {
+                date,
+                states,
+                levels: &levels,
+                features: &features,
+                curves,
+                earliness,
+            });
         });
-        loss
     }
 
     /// The economy's state comes last. A number that is not finite counts as 0.
@@ -283,14 +341,24 @@ fn means(
     points: &[Point],
     asset: Option<usize>,
 ) -> Vec<Row> {
+    means_on(ruled, step, points, asset, &|row| &trials.group(ruled, step, row).paths)
+}
+
+/// The same, on the paths that each row of points is given.
+fn means_on<'a>(
+    ruled: &Ruled,
+    step: usize,
+    points: &[Point],
+    asset: Option<usize>,
+    paths_of: &dyn Fn(usize) -> &'a [Paths],
+) -> Vec<Row> {
     let goal = asset.map_or(Goal::Value, |_| ruled.slope_goal());
     let schedule = ruled.schedule(goal, ruled.last_step);
     let moves = Vec::from_iter(
         (0..ruled.assets.len()).map(|place| Row::splat(f32::from(Some(place) == asset))),
     );
     let mean = |(row, Point { states, levels }): (usize, &Point)| {
-        let paths = &trials.group(ruled, step, row).paths;
-        let origins = Vec::from_iter(paths.iter().map(|paths| Origin {
+        let origins = Vec::from_iter(paths_of(row).iter().map(|paths| Origin {
             paths,
             step,
             states,

@@ -5,9 +5,10 @@ use tailnest_common::{
     address::{Purpose, StreamKey},
     inputs::InputError,
 };
+use tailnest_job::Hedge;
 
 use crate::{
-    economy::{Assets, Economy, Grid, Paths, Start},
+    economy::{Assets, Bump, Economy, Grid, Paths, Start},
     product::ruled::machine::ROWS,
     simd::{Row, Shocks, Stream},
 };
@@ -38,6 +39,8 @@ pub struct Trials {
 pub struct Group {
     pub state: Vec<Row>,
     pub paths: Vec<Paths>,
+    /// The same with rates shifted up and down, if they are hedged.
+    pub shifted: [Vec<Paths>; 2],
 }
 
 impl Trials {
@@ -48,7 +51,7 @@ impl Trials {
         grid: &Grid,
         contracts: usize,
         has_horizon: bool,
-        is_hedged: bool,
+        hedge: Option<Hedge>,
     ) -> Result<Self, InputError> {
         let rows_with_room = |steps: usize| PRICES / ((steps + 1) * (economy.assets() + 1));
         let count = economy.terms.scenarios.as_ref().map_or(u32::MAX, |stored| stored.count);
@@ -71,6 +74,9 @@ impl Trials {
 
         let (dynamics, mut shocks) = (economy.inner_dynamics(grid), Shocks::default());
         let groups = (rows_with_room(grid.steps()) / ROWS).clamp(1, GROUPS);
+        let bump = hedge
+            .and_then(|hedge| hedge.bond_in(&economy.terms))
+            .map(|_| Bump::new(&economy.terms, grid, economy.vectors));
         let group = |index: usize| {
             let date = if has_horizon { steps } else { steps * (index + 1) / groups };
             let (state, mut paths) =
@@ -93,8 +99,26 @@ impl Trials {
                 );
                 paths.exponentiate(economy.vectors);
             }
-            Group { state, paths }
+            let shifted = [0, 1].map(|way| {
+                let shifted = |(paths, bump): (&Paths, &Bump)| {
+                    let mut both = [Paths::default(), Paths::default()];
+                    bump.apply(paths, &mut both);
+                    std::mem::take(&mut both[way])
+                };
+                paths.iter().zip(bump.iter().cycle()).map(shifted).collect()
+            });
+            Group { state, paths, shifted }
         };
-        Ok(Self { groups: (0..groups).map(group).collect(), outer, contracts, is_hedged })
+        Ok(Self {
+            groups: (0..groups).map(group).collect(),
+            outer,
+            contracts,
+            is_hedged: hedge.is_some(),
+        })
+    }
+
+    /// Whether the book wants rhos.
+    pub fn hedges_rates(&self) -> bool {
+        !self.groups[0].shifted[0].is_empty()
     }
 }

@@ -1,0 +1,219 @@
+//! The amounts that make up the loss in each scenario of a run.
+
+use std::sync::Arc;
+
+use tailnest_common::shard::{Draws, Span};
+use tailnest_coordinator::answer::{Answer, Outcome};
+use tailnest_job::{Job, ValueToday};
+use tailnest_worker::{CashFlows, ComputeError, Engine, Line, Replay};
+
+use super::table_file::Cell;
+
+/// What the run's control variate took off the mean of a scenario's samples.
+const CONTROL: &str = "control variate";
+
+pub struct Ledger<'a> {
+    pub job: &'a Job,
+    answer: &'a Answer,
+    engine: &'a Engine,
+    /// Those that have a loss, in the order of losses.csv.
+    pub scenarios: Vec<Scenario>,
+    /// Whether they stand for all the scenarios, and not only for the tail.
+    pub is_complete: bool,
+    /// The run's last stages, each with its spans in order.
+    stages: Vec<(Draws, Vec<Span>)>,
+    /// Today, and the end of each step, in years.
+    years: Vec<f64>,
+    /// The certain discount factor at each of those, if the book has an economy of assets.
+    discounts: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Scenario {
+    /// Counted from 0.
+    pub number: u32,
+    /// The share of all the scenarios that it stands for.
+    pub weight: f64,
+    pub loss: f64,
+}
+
+/// One amount.
+#[derive(Debug, Clone)]
+pub struct Row {
+    pub step: usize,
+    pub segment: Option<usize>,
+    pub label: Arc<str>,
+    /// What is paid on that date, if the amount is a payment.
+    pub cash: Option<f64>,
+    /// What it adds to the loss.
+    pub loss: f64,
+}
+
+impl<'a> Ledger<'a> {
+    pub fn new(job: &'a Job, outcome: &'a Outcome, engine: &'a Engine) -> Self {
+        let (losses, weights) =
+            (outcome.losses.column("loss").unwrap_or_default(), outcome.losses.column("weight"));
+        let total = weights.map_or(losses.len() as f64, |weights| weights.iter().sum());
+        let scenario = |row: usize| Scenario {
+            number: outcome.losses.scenario_at(row) as u32,
+            weight: weights.map_or(1.0, |weights| weights[row]) / total,
+            loss: losses[row],
+        };
+        let scenarios = Vec::from_iter(
+            (0..losses.len()).map(scenario).filter(|scenario| !scenario.loss.is_nan()),
+        );
+        let mut stages = outcome.stages.clone();
+        stages.iter_mut().for_each(|(_, spans)| spans.sort_by_key(|span| span.first_scenario));
+        // A life fund takes one step, of a year.
+        let years =
+            [vec![0.0], job.book.economy().map_or(vec![1.0], |_| job.book.outer_dates())].concat();
+        let discounts = job
+            .book
+            .economy()
+            .iter()
+            .flat_map(|economy| {
+                years.iter().map(|years| libm::exp(economy.certain_log_discount(*years)))
+            })
+            .collect();
+        Self {
+            job,
+            answer: &outcome.answer,
+            engine,
+            is_complete: scenarios.len() == losses.len(),
+            scenarios,
+            stages,
+            years,
+            discounts,
+        }
+    }
+
+    /// The rows of up to sixteen scenarios. Amounts of nothing are left out.
+    pub fn rows_of(&self, scenarios: &[Scenario]) -> Result<Vec<Vec<Row>>, ComputeError> {
+        let numbers = Vec::from_iter(scenarios.iter().map(|scenario| scenario.number));
+        let replay = |(draws, spans): &(Draws, Vec<Span>)| Replay {
+            draws: *draws,
+            samples: numbers.iter().map(|number| samples_of(*number, spans)).collect(),
+        };
+        let flows =
+            self.engine.cash_flows(&numbers, &Vec::from_iter(self.stages.iter().map(replay)))?;
+        Ok(flows
+            .into_iter()
+            .zip(scenarios)
+            .map(|(flows, scenario)| self.rows(flows, scenario))
+            .collect())
+    }
+
+    fn rows(&self, CashFlows { lines, worth }: CashFlows, scenario: &Scenario) -> Vec<Row> {
+        // A greatest deficiency counts nothing after its worst year end, and nothing at all at its floor.
+        let counted = match self.job.model.shape.floor {
+            Some(_) => self
+                .job
+                .model
+                .shape
+                .worst_month(&running_totals(lines.iter().map(|line| line.amounts.as_slice())))
+                .map_or(0, |month| month + 1),
+            None => self.years.len(),
+        };
+        let mut rows = self.value_today();
+        for Line { segment, label, is_cash, amounts } in lines {
+            let label: Arc<str> = label.into();
+            let row = |(step, amount): (usize, f64)| Row {
+                step,
+                segment,
+                label: label.clone(),
+                cash: self
+                    .discounts
+                    .get(step)
+                    .filter(|_| is_cash)
+                    .map(|discount| amount / (worth[step] * discount)),
+                loss: if step < counted { amount } else { 0.0 },
+            };
+            rows.extend(
+                amounts.into_iter().enumerate().filter(|(_, amount)| *amount != 0.0).map(row),
+            );
+        }
+        if self
+            .answer
+            .auto
+            .as_ref()
+            .and_then(|auto| auto.control)
+            .unwrap_or(self.job.sampling.control && self.job.model.is_nested)
+        {
+            let loss = scenario.loss - rows.iter().map(|row| row.loss).sum::<f64>();
+            rows.push(Row {
+                step: counted.saturating_sub(1),
+                segment: None,
+                label: CONTROL.into(),
+                cash: None,
+                loss,
+            });
+        }
+        rows.sort_by_key(|row| (row.step, row.segment));
+        rows
+    }
+
+    /// The value today that a stage of its own found, by segment. The control is known only for the whole book,
+    /// so what is left over has no segment.
+    fn value_today(&self) -> Vec<Row> {
+        let kind = self.job.model.value_today;
+        let Some(whole) = self
+            .answer
+            .value_today
+            .and_then(|own| own.estimate)
+            .filter(|_| kind != ValueToday::NotNeeded)
+        else {
+            return Vec::new();
+        };
+        let label: Arc<str> =
+            if kind == ValueToday::Added { "value today" } else { "less value today" }.into();
+        let parts = Vec::from_iter(
+            self.answer
+                .segments
+                .iter()
+                .filter_map(|own| own.value_today.estimate)
+                .zip((0..).map(Some)),
+        );
+        let rest = (whole - parts.iter().map(|(value, _)| value).sum::<f64>(), None);
+        let row = |(value, segment): (f64, Option<usize>)| Row {
+            step: 0,
+            segment,
+            label: label.clone(),
+            cash: None,
+            loss: kind.sign() * value,
+        };
+        parts.into_iter().chain([rest]).filter(|(value, _)| *value != 0.0).map(row).collect()
+    }
+
+    /// The cells that every kind of file has for an amount.
+    pub fn cells<'r>(&'r self, row: &'r Row) -> [Cell<'r>; 6] {
+        let segment = row
+            .segment
+            .and_then(|place| self.job.model.segments.get(place))
+            .map_or("", String::as_str);
+        [
+            Cell::Count(row.step as u64),
+            Cell::Number(self.years.get(row.step).copied()),
+            Cell::Text(segment),
+            Cell::Text(&row.label),
+            Cell::Number(row.cash),
+            Cell::Number(Some(row.loss)),
+        ]
+    }
+}
+
+/// The samples that some ordered spans give to a scenario.
+fn samples_of(scenario: u32, spans: &[Span]) -> u32 {
+    let span = spans[..spans.partition_point(|span| span.first_scenario <= scenario)].last();
+    span.filter(|span| scenario - span.first_scenario < span.scenarios).map_or(0, |span| span.paths)
+}
+
+/// The sum so far, at each date, of some series of amounts.
+pub fn running_totals<'a>(series: impl Iterator<Item = &'a [f64]>) -> Vec<f64> {
+    let mut totals = Vec::new();
+    for amounts in series {
+        totals.resize(totals.len().max(amounts.len()), 0.0);
+        totals.iter_mut().zip(amounts).for_each(|(total, amount)| *total += amount);
+    }
+    (1..totals.len()).for_each(|date| totals[date] += totals[date - 1]);
+    totals
+}

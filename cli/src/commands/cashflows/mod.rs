@@ -1,0 +1,148 @@
+//! `tailnest cashflows`.
+
+mod ledger;
+mod means;
+mod table_file;
+
+use std::{io, path::PathBuf, sync::Arc};
+
+pub use ledger::running_totals;
+use ledger::{Ledger, Row};
+use means::Means;
+use rayon::{ThreadPoolBuilder, prelude::*};
+use table_file::{Cell, Kind, TableFile};
+use tailnest_common::text::grouped;
+use tailnest_coordinator::{Run, report::write_atomically};
+use tailnest_job::{Book, Job, Method, ROW};
+use tailnest_worker::{Engine, Resources};
+
+use super::{ComputeArgs, JobArgs, run::watch};
+use crate::{failure::Failure, local::LocalCluster, terminal};
+
+/// Each thread works out this many rows of scenarios before they are written.
+const ROWS_FOR_A_THREAD: usize = 2;
+
+const OF_SCENARIO: [(&str, Kind); 2] = [("scenario", Kind::Count), ("weight", Kind::Number)];
+const OF_MEAN: [(&str, Kind); 1] = [("over", Kind::Text)];
+const OF_AMOUNT: [(&str, Kind); 6] = [
+    ("step", Kind::Count),
+    ("year", Kind::Number),
+    ("segment", Kind::Text),
+    ("label", Kind::Text),
+    ("cash", Kind::Number),
+    ("loss", Kind::Number),
+];
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    job: JobArgs,
+    /// A new file to write: Parquet if its name ends in .parquet, and otherwise CSV
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// Write the means over all scenarios and over each tail, in place of each scenario
+    #[arg(long)]
+    means: bool,
+    /// Write only the first N scenarios of losses.csv
+    #[arg(long, value_name = "N", conflicts_with = "means", value_parser = clap::value_parser!(u64).range(1..))]
+    first: Option<u64>,
+    #[command(flatten)]
+    compute: ComputeArgs,
+}
+
+pub fn execute(args: &Args) -> Result<(), Failure> {
+    if args.out.exists() {
+        return Err(Failure::input(format!(
+            "{} already exists; name a new file",
+            args.out.display()
+        )));
+    }
+    let (job, chunks) = args.job.load_file_or_run()?;
+    check(&job)?;
+    // Only the passes toward a precision depend on the other cases.
+    let has_precision =
+        matches!(&job.method, Method::Auto(settings) if settings.precision.is_some());
+    let job = if has_precision { job } else { job.alone() };
+    let cluster = LocalCluster::start(args.compute.worker()?, chunks.clone())?;
+    let (outcome, _) = watch(&Run::fleeting(1, &job, None, &*chunks), &cluster)?;
+    drop(cluster);
+
+    let resources = Resources { inputs: chunks as Arc<_>, ..args.compute.models.resources()? };
+    let engine = Engine::new(&job, resources).map_err(Failure::run)?;
+    let ledger = Ledger::new(&job, &outcome, &engine);
+    let count = ledger.scenarios.len().min(args.first.map_or(usize::MAX, |first| first as usize));
+    let leading = if args.means { OF_MEAN.as_slice() } else { &OF_SCENARIO };
+    let is_parquet =
+        args.out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"));
+    let mut rows = 0;
+    write_atomically(&args.out, |file| {
+        let mut table = TableFile::new(file, &[leading, &OF_AMOUNT].concat(), is_parquet)?;
+        match args.means {
+            true => write_means(args, &ledger, &mut table)?,
+            false => visit_scenarios(args, &ledger, count, |place, rows| {
+                let scenario = ledger.scenarios[place];
+                let leading = [
+                    Cell::Count(u64::from(scenario.number) + 1),
+                    Cell::Number(Some(scenario.weight)),
+                ];
+                rows.iter()
+                    .try_for_each(|row| table.push(leading.into_iter().chain(ledger.cells(row))))
+            })?,
+        }
+        rows = table.finish()?;
+        Ok(())
+    })?;
+    terminal::note(&format!(
+        "Wrote {} rows from {} scenarios to {}.",
+        grouped(rows),
+        grouped(count as u64),
+        args.out.display()
+    ));
+    Ok(())
+}
+
+fn check(job: &Job) -> Result<(), Failure> {
+    match (&job.book, &job.method) {
+        (Book::External(_), _) => Err(Failure::input(
+            "an external model gives no cash flows; `tailnest explain` shows what it does give",
+        )),
+        (_, Method::Valuation(_) | Method::Screening(_)) => Err(Failure::input(format!(
+            "the method `{}` has no tail of scenarios to export; add --set method={{}} to use the default one",
+            job.method.name()
+        ))),
+        _ => Ok(()),
+    }
+}
+
+fn write_means(args: &Args, ledger: &Ledger, table: &mut TableFile) -> io::Result<()> {
+    let mut means = Means::new(ledger);
+    visit_scenarios(args, ledger, ledger.scenarios.len(), |place, rows| {
+        means.add(&ledger.scenarios[place], rows);
+        Ok(())
+    })?;
+    means.rows().try_for_each(|(over, row)| {
+        table.push([Cell::Text(over)].into_iter().chain(ledger.cells(&row)))
+    })
+}
+
+/// Visits the first `count` scenarios in order, each by its place and with its rows. Only a few are held at once.
+fn visit_scenarios(
+    args: &Args,
+    ledger: &Ledger,
+    count: usize,
+    mut visit: impl FnMut(usize, &[Row]) -> io::Result<()>,
+) -> io::Result<()> {
+    let (threads, mut bar) = (args.compute.threads(), terminal::ProgressBar::new());
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(io::Error::other)?;
+    let at_once = threads * ROWS_FOR_A_THREAD * ROW as usize;
+    for (batch, first) in ledger.scenarios[..count].chunks(at_once).zip((0..).step_by(at_once)) {
+        let found: Result<Vec<_>, _> = pool.install(|| {
+            batch.par_chunks(ROW as usize).map(|group| ledger.rows_of(group)).collect()
+        });
+        for (rows, place) in found.map_err(io::Error::other)?.iter().flatten().zip(first..) {
+            visit(place, rows)?;
+        }
+        bar.show("cash flows", (first + batch.len()) as f64 / count as f64);
+    }
+    Ok(())
+}

@@ -1,0 +1,155 @@
+//! Writes a table a row at a time, as CSV or as Parquet.
+
+use std::{
+    fs::File,
+    io::{self, BufWriter, Write},
+    sync::Arc,
+};
+
+use parquet::{
+    basic::Compression,
+    data_type::{ByteArray, ByteArrayType, DoubleType, Int64Type},
+    errors::ParquetError,
+    file::{properties::WriterProperties, writer::SerializedFileWriter},
+    schema::parser::parse_message_type,
+};
+
+use crate::terminal::csv_text;
+
+/// The rows of a Parquet file that are held before they are written.
+const ROW_GROUP: u64 = 131_072;
+
+#[derive(Debug, Clone, Copy)]
+pub enum Kind {
+    Count,
+    Number,
+    Text,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Cell<'a> {
+    Count(u64),
+    /// It may be blank.
+    Number(Option<f64>),
+    Text(&'a str),
+}
+
+pub struct TableFile<'a> {
+    format: Format<'a>,
+    rows: u64,
+}
+
+enum Format<'a> {
+    Csv(&'a mut BufWriter<File>),
+    Parquet(Box<SerializedFileWriter<&'a mut BufWriter<File>>>, Vec<Column>),
+}
+
+/// The cells of one Parquet column that are yet to be written.
+enum Column {
+    Counts(Vec<i64>),
+    /// Those that are not blank, and for every cell 1 if it is such.
+    Numbers(Vec<f64>, Vec<i16>),
+    Texts(Vec<ByteArray>),
+}
+
+impl<'a> TableFile<'a> {
+    pub fn new(
+        file: &'a mut BufWriter<File>,
+        columns: &[(&str, Kind)],
+        is_parquet: bool,
+    ) -> io::Result<Self> {
+        if !is_parquet {
+            writeln!(file, "{}", Vec::from_iter(columns.iter().map(|(name, _)| *name)).join(","))?;
+            return Ok(Self { format: Format::Csv(file), rows: 0 });
+        }
+        let declared = |(name, kind): &(&str, Kind)| match kind {
+            Kind::Count => (format!("required int64 {name};"), Column::Counts(Vec::new())),
+            Kind::Number => {
+                (format!("optional double {name};"), Column::Numbers(Vec::new(), Vec::new()))
+            }
+            Kind::Text => (format!("required binary {name} (string);"), Column::Texts(Vec::new())),
+        };
+        let (fields, columns): (String, Vec<Column>) = columns.iter().map(declared).unzip();
+        let schema = parse_message_type(&format!("message table {{ {fields} }}"))?;
+        let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+        let writer = SerializedFileWriter::new(file, Arc::new(schema), Arc::new(properties))?;
+        Ok(Self { format: Format::Parquet(Box::new(writer), columns), rows: 0 })
+    }
+
+    /// Adds a row, whose cells must be of the columns' kinds.
+    pub fn push<'c>(&mut self, cells: impl Iterator<Item = Cell<'c>>) -> io::Result<()> {
+        self.rows += 1;
+        match &mut self.format {
+            Format::Csv(file) => write_line(file, cells),
+            Format::Parquet(writer, columns) => {
+                columns.iter_mut().zip(cells).for_each(|(column, cell)| column.push(cell));
+                if self.rows.is_multiple_of(ROW_GROUP) {
+                    write_row_group(writer, columns)?;
+                }
+                Ok(())
+            }
+        }
+    }
+
+    /// Returns how many rows it has.
+    pub fn finish(self) -> io::Result<u64> {
+        if let Format::Parquet(mut writer, mut columns) = self.format {
+            if !self.rows.is_multiple_of(ROW_GROUP) {
+                write_row_group(&mut writer, &mut columns)?;
+            }
+            writer.close()?;
+        }
+        Ok(self.rows)
+    }
+}
+
+fn write_line<'c>(file: &mut impl Write, cells: impl Iterator<Item = Cell<'c>>) -> io::Result<()> {
+    for (place, cell) in cells.enumerate() {
+        file.write_all(if place == 0 { b"" } else { b"," })?;
+        match cell {
+            Cell::Count(count) => write!(file, "{count}")?,
+            Cell::Number(Some(number)) => write!(file, "{}", number + 0.0)?,
+            Cell::Number(None) | Cell::Text("") => {}
+            Cell::Text(text) => file.write_all(csv_text(text).as_bytes())?,
+        }
+    }
+    file.write_all(b"\n")
+}
+
+impl Column {
+    fn push(&mut self, cell: Cell) {
+        match (self, cell) {
+            (Self::Counts(counts), Cell::Count(count)) => counts.push(count as i64),
+            (Self::Numbers(numbers, present), Cell::Number(number)) => {
+                numbers.extend(number);
+                present.push(number.is_some().into());
+            }
+            (Self::Texts(texts), Cell::Text(text)) => texts.push(text.into()),
+            _ => debug_assert!(false, "{cell:?} is not of its column's kind"),
+        }
+    }
+}
+
+fn write_row_group(
+    writer: &mut SerializedFileWriter<impl Write + Send>,
+    columns: &mut [Column],
+) -> Result<(), ParquetError> {
+    use std::mem::take;
+    let mut group = writer.next_row_group()?;
+    for column in columns {
+        let Some(mut out) = group.next_column()? else { break };
+        match column {
+            Column::Counts(counts) => {
+                out.typed::<Int64Type>().write_batch(&take(counts), None, None)?
+            }
+            Column::Numbers(numbers, present) => {
+                out.typed::<DoubleType>().write_batch(&take(numbers), Some(&take(present)), None)?
+            }
+            Column::Texts(texts) => {
+                out.typed::<ByteArrayType>().write_batch(&take(texts), None, None)?
+            }
+        };
+        out.close()?;
+    }
+    group.close().map(drop)
+}

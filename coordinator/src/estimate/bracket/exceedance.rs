@@ -1,0 +1,47 @@
+//! The chance that the loss passes an amount.
+//!
+//! That chance is at most `p` just where the VaR at `1 - p` is at most the amount. So its interval holds the levels
+//! whose VaR could be that amount, and counts all that the VaR's interval counts.
+
+use tailnest_common::level::Level;
+
+use super::Bracket;
+use crate::{answer::Estimate, estimate::critical_value};
+
+/// The search halves the log of the odds so many times, from this far to each side of evens.
+const HALVINGS: usize = 22;
+const FURTHEST_LOG_ODDS: f64 = 21.0;
+
+impl Bracket<'_> {
+    pub fn chance_above(&self, threshold: f64) -> Estimate {
+        let chance_where = |is_above: &dyn Fn(Estimate) -> bool| {
+            let chance = |log_odds: f64| 1.0 / (1.0 + libm::exp(-log_odds));
+            let (mut low, mut high) = (-FURTHEST_LOG_ODDS, FURTHEST_LOG_ODDS);
+            for _ in 0..HALVINGS {
+                let middle = low.midpoint(high);
+                let tails = self.tails(Level::near(1.0 - chance(middle)));
+                if is_above(self.var(&tails, &self.edges(&tails)).estimate) {
+                    low = middle
+                } else {
+                    high = middle
+                }
+            }
+            match (low == -FURTHEST_LOG_ODDS, high == FURTHEST_LOG_ODDS) {
+                (true, _) => 0.0,
+                (_, true) => 1.0,
+                _ => chance(low.midpoint(high)),
+            }
+        };
+        let estimate = chance_where(&|var| var.estimate.is_some_and(|own| own > threshold));
+        let lower = chance_where(&|var| var.lower.is_some_and(|end| end > threshold)).min(estimate);
+        let upper =
+            chance_where(&|var| !var.upper.is_some_and(|end| end <= threshold)).max(estimate);
+        let std_error = (upper - lower) / (2.0 * critical_value(self.wanted.confidence));
+        Estimate {
+            estimate: Some(estimate),
+            std_error: Some(std_error),
+            lower: Some(lower),
+            upper: Some(upper),
+        }
+    }
+}

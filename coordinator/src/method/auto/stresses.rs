@@ -1,0 +1,227 @@
+//! A base and its stresses under the automatic method.
+//!
+//! The base runs as it would alone. A stress then gets the base's own sample, with the same inner paths, so that most
+//! of the error of its change cancels. But that sample is sparse away from the base's tail. If the proxies show that the
+//! stress has its tail elsewhere, there is little to cancel, and it gets a sample of its own from the same scenarios.
+
+use tailnest_common::{level::Level, moments::CoMoments};
+use tailnest_job::Job;
+
+use super::{
+    pass::{Begun, Pass, Size},
+    summary::Findings,
+};
+use crate::{
+    RunError,
+    answer::{Answer, Change, Estimate, LossTable, Measure, Outcome},
+    estimate::{Losses, Simulated, square},
+    method::{
+        complete,
+        stresses::{Case, add_stress, change_between, change_by_rows, change_on},
+    },
+    stage::Stages,
+};
+
+/// A stress shares the base's sample if its change is foreseen to have at most this many times the variance of one
+/// figure. Two samples would give about twice that variance.
+const MOST_VARIANCE: f64 = 1.5;
+
+/// The proxies are compared in about this many scenarios.
+const MOST_COMPARED: usize = 400_000;
+
+/// Runs one pass of a base and of each of its stresses.
+pub fn run(job: &Job, stages: &mut Stages, size: Size) -> Result<Outcome, RunError> {
+    let start = stages.mark();
+    let mut base = Begun::new(job, stages, size)?.finish(stages)?;
+    let weights = stages.weights()?;
+    for stress in &job.stresses {
+        let stages = &mut stages.for_case(&stress.job, start);
+        let begun = Begun::new(&stress.job, stages, size)?;
+        let is_like = stress.job.sampling == job.sampling && stages.weights()? == weights;
+        let is_served = |(findings, scenarios): &&(Findings, Vec<Simulated>)| {
+            is_like
+                && begun.proxies.len() == findings.outer as usize
+                && serves(findings, scenarios, &base.case.outcome.answer, &begun.proxies)
+        };
+        let (stressed, change) = match base.sample.as_ref().filter(is_served) {
+            Some(sample) => on_same_sample(&stress.job, stages, &begun, &base.case, sample)?,
+            None => on_own_sample(&stress.job, stages, begun, &base)?,
+        };
+        add_stress(&mut base.case.outcome.answer, stress, stressed, change);
+    }
+    Ok(base.case.outcome)
+}
+
+fn on_same_sample(
+    job: &Job,
+    stages: &mut Stages,
+    begun: &Begun,
+    base: &Case,
+    (findings, of_base): &(Findings, Vec<Simulated>),
+) -> Result<(Answer, Change), RunError> {
+    stages.follow(findings.start_of_sample);
+    stages.sample_with(findings.sampling);
+    let scenarios = findings.simulate(stages, |rank| {
+        begun.proxies[findings.ranking.scenario_at(rank)] - findings.ranking.proxy_at(rank)
+    })?;
+    let answer = findings.measure(job, stages, &scenarios, begun.today, None);
+    let stressed = complete(job, stages, Outcome::new(answer, LossTable::default()), None);
+
+    let columns = [of_base, &scenarios].map(|side| {
+        let columns: [fn(&Simulated) -> f64; 4] =
+            [Simulated::loss, Simulated::noise, |each| each.luck.of_all, |each| each.by_proxy];
+        columns.map(|column| Vec::from_iter(side.iter().map(column)))
+    });
+    let sides =
+        columns.each_ref().map(|[values, noises, lucks, _]| Losses { values, noises, lucks });
+    let change = change_on(job, &findings.weights(), sides, &columns[0][3], [base, &stressed]);
+
+    // The change is known far better than the stress's own figure, so that is taken to be the base's plus it.
+    let (mut answer, base) = (stressed.outcome.answer, &base.outcome.answer);
+    let sum = |base: Estimate, change: Estimate| base.plus(change).estimate;
+    answer.mean = base.mean.plus(change.mean);
+    for ((own, base), change) in
+        answer.measures.iter_mut().zip(&base.measures).zip(&change.measures)
+    {
+        let before = own.cte.estimate;
+        (own.var, own.cte) = (
+            own.var.moved_to(sum(base.var, change.var)),
+            own.cte.moved_to(sum(base.cte, change.cte)),
+        );
+        share_among_parts(
+            own.cte.estimate.zip(before).map_or(0.0, |(after, before)| after - before),
+            own,
+        );
+    }
+    Ok((answer, change))
+}
+
+/// Adds an amount to the parts of a CTE in proportion to their errors, so that they still add up to it.
+fn share_among_parts(amount: f64, measure: &mut Measure) {
+    let total: f64 = measure.contributions.iter().filter_map(|part| part.cte.std_error).sum();
+    for part in measure.contributions.iter_mut().filter(|_| total > 0.0) {
+        part.cte = part.cte.moved_to(
+            part.cte
+                .estimate
+                .zip(part.cte.std_error)
+                .map(|(own, error)| own + amount * error / total),
+        );
+    }
+}
+
+fn on_own_sample(
+    job: &Job,
+    stages: &mut Stages,
+    begun: Begun,
+    base: &Pass,
+) -> Result<(Answer, Change), RunError> {
+    if base.sample.is_some() || !begun.proxies.is_empty() {
+        stages.go_apart();
+    }
+    let stressed = begun.finish(stages)?;
+    let cases = [&base.case, &stressed.case];
+    let change = match (&base.sample, &stressed.sample) {
+        (None, None) => change_by_rows(job, cases),
+        _ => change_between(cases, least_correlation(job, [base, &stressed])),
+    };
+    Ok((stressed.case.outcome.answer, change))
+}
+
+/// Two samples from the same scenarios share those scenarios' errors. That can only help the change, unless what
+/// is bad for one case is good for the other.
+fn least_correlation(job: &Job, passes: [&Pass; 2]) -> f64 {
+    let losses = passes.map(|pass| match &pass.sample {
+        Some((findings, _)) => findings.ranking.proxies(),
+        None => pass.case.outcome.losses.column("loss").unwrap_or_default(),
+    });
+    let count = losses[0].len().min(losses[1].len()).min(MOST_COMPARED);
+    let correlation = |edges: [f64; 2]| {
+        let pairs = (0..count)
+            .map(|place| (losses[0][place].max(edges[0]), losses[1][place].max(edges[1])));
+        CoMoments::of(pairs).correlation().unwrap_or(0.0)
+    };
+    let edges = |level: &Level| {
+        losses.map(|losses| {
+            edge_of(
+                losses[..count].iter().map(|loss| (*loss, 1.0 / count as f64)),
+                level.complement().value(),
+            )
+        })
+    };
+    job.measures
+        .levels
+        .iter()
+        .map(edges)
+        .chain([[f64::NEG_INFINITY; 2]])
+        .map(correlation)
+        .fold(0.0, f64::min)
+}
+
+/// The loss that this much of the weight lies above.
+fn edge_of(points: impl Iterator<Item = (f64, f64)>, size: f64) -> f64 {
+    let (mut points, mut above) = (Vec::from_iter(points), 0.0);
+    points.sort_unstable_by(|first, second| second.0.total_cmp(&first.0));
+    let reaches = |(_, weight): &&(f64, f64)| {
+        above += weight;
+        above >= size
+    };
+    points.iter().find(reaches).or(points.last()).map_or(0.0, |point| point.0)
+}
+
+/// A scenario that stands for its neighbours in the base's ranking.
+struct Compared {
+    weight: f64,
+    /// Under the base, and under the stress.
+    proxies: [f64; 2],
+    /// Of the nearest scenario in the base's sample: the weight that it stands for, and the variance of its loss.
+    weight_in_sample: f64,
+    noise: f64,
+}
+
+/// Whether the base's sample would serve a stress with these proxies, at every level.
+fn serves(findings: &Findings, scenarios: &[Simulated], base: &Answer, proxies: &[f64]) -> bool {
+    let ranking = &findings.ranking;
+    let mut sample = Vec::from_iter(
+        findings
+            .chosen
+            .iter()
+            .zip(scenarios)
+            .map(|(chosen, found)| (chosen.candidate.rank, chosen.weight, found.noise())),
+    );
+    sample.sort_by_key(|(rank, ..)| *rank);
+    let (count, stride) = (ranking.lineup.len(), ranking.lineup.len().div_ceil(MOST_COMPARED));
+    let compared = |rank: usize| {
+        let (_, weight_in_sample, noise) =
+            sample[sample.partition_point(|(own, ..)| *own < rank).min(sample.len() - 1)];
+        let proxies = [ranking.proxy_at(rank), proxies[ranking.scenario_at(rank)]];
+        Compared {
+            weight: ranking.lineup.weight_of(rank..count.min(rank + stride)),
+            proxies,
+            weight_in_sample,
+            noise,
+        }
+    };
+    let compared = Vec::from_iter((0..count).step_by(stride).map(compared));
+    base.measures.iter().all(|measure| {
+        measure.cte.std_error.is_none_or(|error| is_precise(&compared, measure.level, error))
+    })
+}
+
+/// Whether the change in the CTE is foreseen to be precise, beside the base's own standard `error`.
+fn is_precise(compared: &[Compared], level: Level, error: f64) -> bool {
+    let size = level.complement().value();
+    let edges = [0, 1]
+        .map(|side| edge_of(compared.iter().map(|each| (each.proxies[side], each.weight)), size));
+    let excesses = |each: &Compared| [0, 1].map(|side| (each.proxies[side] - edges[side]).max(0.0));
+    let (mut variance, mut totals) = (0.0, [0.0; 2]);
+    for [each, next] in compared.array_windows() {
+        let ([base, stressed], [next_base, next_stressed]) = (excesses(each), excesses(next));
+        // Neighbours' differences show what varies within a stratum. Noise cancels unless only one tail has the scenario.
+        let in_stratum = square(stressed - base - (next_stressed - next_base)) / 2.0;
+        let noise = if stressed > 0.0 && base == 0.0 { each.noise } else { 0.0 };
+        variance += each.weight * each.weight_in_sample * (in_stratum + noise) / square(size);
+        totals = [totals[0] + each.weight * base, totals[1] + each.weight * stressed];
+    }
+    let scale = if totals[0] > 0.0 { (totals[1] / totals[0]).max(1.0) } else { 1.0 };
+    variance <= MOST_VARIANCE * square(scale * error)
+}

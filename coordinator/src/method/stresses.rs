@@ -1,0 +1,200 @@
+//! A base and its stresses: how their figures are paired, and what the result says of each.
+
+use tailnest_common::text::shorten;
+use tailnest_job::{Job, Stress};
+
+use crate::{
+    RunError,
+    answer::{Answer, Change, Estimate, Outcome, Stressed, Warning},
+    estimate::{
+        self, Losses, Paired, Stratified, change_apart, measure_apart, with_normal_interval,
+    },
+    stage::{Stages, Today},
+};
+
+/// The code of the warning that a stress or a key changes nothing.
+const NO_EFFECT: &str = "no-effect";
+
+/// One case that has been run.
+pub struct Case {
+    pub outcome: Outcome,
+    pub today: Option<Today>,
+}
+
+/// Runs a base and then each of its stresses in the same way, on the same random numbers.
+pub fn run_alike(
+    job: &Job,
+    stages: &mut Stages,
+    run: impl Fn(&Job, &mut Stages) -> Result<Case, RunError>,
+) -> Result<Outcome, RunError> {
+    let start = stages.mark();
+    let mut base = run(job, stages)?;
+    for stress in &job.stresses {
+        let stressed = run(&stress.job, &mut stages.for_case(&stress.job, start))?;
+        let change = change_by_rows(job, [&base, &stressed]);
+        add_stress(&mut base.outcome.answer, stress, stressed.outcome.answer, change);
+    }
+    Ok(base.outcome)
+}
+
+/// The change between two cases whose tables of losses have the same rows.
+pub fn change_by_rows(job: &Job, cases: [&Case; 2]) -> Change {
+    let answers = cases.map(|case| &case.outcome.answer);
+    let column =
+        |name: &str| cases.map(|case| case.outcome.losses.column(name).unwrap_or_default());
+    let (losses, lucks) = (column("loss"), column("luck"));
+    if job.method.outer() == 0 {
+        return change_in_value(job, answers, column("value"), column("leakage"));
+    }
+    if losses[0].len() != losses[1].len() || column("weight")[0] != column("weight")[1] {
+        return change_between(cases, -1.0);
+    }
+    let sample = Stratified::of_all(losses[0].len(), cases[0].outcome.losses.column("weight"));
+    let sides = [0, 1].map(|side| Losses { lucks: lucks[side], ..Losses::plain(losses[side]) });
+    let mut change = change_on(job, &sample, sides, losses[0], cases);
+    // Each case's figures are just those of a run of its own, so a change is their plain difference.
+    let plain = |change: &mut Estimate, [base, stressed]: [Estimate; 2]| {
+        let difference =
+            stressed.estimate.zip(base.estimate).map(|(stressed, base)| stressed - base);
+        let gap = difference.zip(change.estimate).map_or(0.0, |(difference, own)| difference - own);
+        *change = Estimate {
+            std_error: change.std_error.map(|error| libm::hypot(error, gap)),
+            ..change.moved_to(difference)
+        };
+    };
+    plain(&mut change.mean, answers.map(|answer| answer.mean));
+    for (level, own) in change.measures.iter_mut().enumerate() {
+        plain(&mut own.var, answers.map(|answer| answer.measures[level].var));
+        plain(&mut own.cte, answers.map(|answer| answer.measures[level].cte));
+    }
+    change
+}
+
+/// The change between two cases that have these losses on one sample, whose strata follow `guide`.
+pub fn change_on(
+    job: &Job,
+    sample: &Stratified,
+    sides: [Losses; 2],
+    guide: &[f64],
+    cases: [&Case; 2],
+) -> Change {
+    let variance_today = match cases.map(|case| case.today.as_ref()) {
+        [Some(base), Some(stressed)] => base.variance_of_change(stressed),
+        either => either.into_iter().flatten().map(Today::variance).sum(),
+    };
+    let paired = Paired::new(sample, sides, guide, variance_today, job.measures.confidence);
+    let [base, stressed] = cases.map(|case| &case.outcome.answer.measures);
+    Change {
+        paired: true,
+        mean: paired.mean(),
+        measures: base.iter().zip(stressed).map(|both| paired.measure(both.into())).collect(),
+        value_today: change_today(cases),
+        reserve: None,
+    }
+}
+
+/// The change between two cases that were measured apart, and whose errors have at least this correlation.
+pub fn change_between(cases: [&Case; 2], correlation: f64) -> Change {
+    let [base, stressed] = cases.map(|case| &case.outcome.answer);
+    let bias_in_mean = [base, stressed]
+        .map(|answer| if answer.loss.is_some() { answer.mean.width().unwrap_or(0.0) } else { 0.0 });
+    Change {
+        paired: false,
+        mean: change_apart([base.mean, stressed.mean], bias_in_mean, correlation),
+        measures: base
+            .measures
+            .iter()
+            .zip(&stressed.measures)
+            .map(|both| measure_apart(both.into(), correlation))
+            .collect(),
+        value_today: change_today(cases),
+        reserve: None,
+    }
+}
+
+fn change_today(cases: [&Case; 2]) -> Option<Estimate> {
+    let (base, stressed) = (cases[0].today.as_ref()?, cases[1].today.as_ref()?);
+    let error = base.variance_of_change(stressed).sqrt();
+    Some(with_normal_interval(
+        stressed.value.mean - base.value.mean,
+        Some(error),
+        cases[0].outcome.answer.confidence,
+    ))
+}
+
+/// The change between two valuations, path by path.
+fn change_in_value(
+    job: &Job,
+    answers: [&Answer; 2],
+    values: [&[f64]; 2],
+    leakages: [&[f64]; 2],
+) -> Change {
+    let slopes = answers.map(|answer| {
+        answer.control.filter(|_| job.sampling.control).map_or(0.0, |control| control.slope)
+    });
+    let value = |side: usize, path: usize| values[side][path] - slopes[side] * leakages[side][path];
+    let differences = Vec::from_iter(
+        (0..values[0].len().min(values[1].len())).map(|path| value(1, path) - value(0, path)),
+    );
+    let mean = estimate::mean(&differences, job.measures.confidence);
+    Change { paired: true, mean, measures: Vec::new(), value_today: Some(mean), reserve: None }
+}
+
+/// Adds a stress's figures to the base's answer, with any warning that the base lacks.
+pub fn add_stress(base: &mut Answer, stress: &Stress, stressed: Answer, change: Change) {
+    let name = shorten(&stress.name);
+    add_warnings(base, &format!("Under `{name}`"), stressed.warnings);
+    let figures =
+        change.measures.iter().flat_map(|measure| [measure.var, measure.cte]).chain([change.mean]);
+    let is_explained = stress.set.iter().any(|(key, _)| stress.job.doubt_key(key).is_some());
+    if !is_explained
+        && figures
+            .flat_map(|figure| [figure.estimate, figure.std_error])
+            .flatten()
+            .all(|number| number == 0.0)
+    {
+        base.warnings.push(Warning::new(
+            NO_EFFECT,
+            format!(
+                "The stress `{name}` changes no figure at all. Check that it sets what you meant."
+            ),
+        ));
+    }
+    base.stresses.push(Stressed {
+        name: stress.name.clone(),
+        description: description(stress),
+        mean: stressed.mean,
+        measures: stressed.measures,
+        value_today: stressed.value_today,
+        exceedances: stressed.exceedances,
+        reserve: None,
+        change,
+    });
+}
+
+/// Adds the warnings of another case, each after a heading, unless the answer has one of that kind already.
+pub fn add_warnings(answer: &mut Answer, heading: &str, mut warnings: Vec<Warning>) {
+    warnings.retain(|warning| {
+        warning.code != NO_EFFECT && answer.warnings.iter().all(|known| known.code != warning.code)
+    });
+    answer.warnings.extend(
+        warnings.into_iter().map(|warning| Warning {
+            message: format!("{heading}: {}", warning.message),
+            ..warning
+        }),
+    );
+}
+
+fn description(stress: &Stress) -> String {
+    let prices = stress.prices.iter().map(|(asset, change)| {
+        let percent = (100.0 * change.abs()) as f32;
+        format!(
+            "the price of {} {} by {percent}%",
+            shorten(asset),
+            if *change < 0.0 { "falls" } else { "rises" }
+        )
+    });
+    let keys =
+        stress.set.iter().map(|(key, value)| format!("{key} = {}", shorten(&value.to_string())));
+    Vec::from_iter(prices.chain(keys)).join("; ")
+}

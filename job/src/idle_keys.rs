@@ -1,0 +1,102 @@
+//! Keys that are set and cannot change a job's figures.
+
+use tailnest_common::text::shorten;
+
+use crate::{Annuities, Book, DottedKey, Job, Method, Note};
+
+/// The code of the warning.
+const NO_EFFECT: &str = "no-effect";
+
+/// The keys of an economy that only its outer scenarios read.
+const REAL_WORLD_KEYS: [&str; 5] = ["drift", "log_drift", "premium", "risk_price", "scenarios"];
+
+impl Job {
+    /// A warning, if a key that has been set cannot matter to this job.
+    pub fn doubt_key(&self, key: &DottedKey) -> Option<Note> {
+        let reason = self.why_idle(&key.steps())?;
+        Some(Note {
+            code: NO_EFFECT.into(),
+            message: format!("Setting `{key}` has no effect, since {reason}."),
+        })
+    }
+
+    /// The warnings that are known before it runs.
+    pub fn warnings(&self) -> Vec<Note> {
+        let mut warnings = self.notes.clone();
+        for stress in &self.stresses {
+            let doubts = stress.set.iter().filter_map(|(key, _)| stress.job.doubt_key(key));
+            let named = |note: Note| Note {
+                message: format!("Under `{}`: {}", shorten(&stress.name), note.message),
+                ..note
+            };
+            warnings.extend(doubts.map(named));
+        }
+        if let Book::Annuities(book) = &self.book
+            && book.hedge.is_some_and(|hedge| hedge.bond.is_some())
+            && !book.economy.rates_move()
+        {
+            let message = r#"`book.hedge = "delta-rho"` is a plain delta hedge here, since interest rates are certain. Give the economy `rates`."#;
+            warnings.push(Note { code: NO_EFFECT.into(), message: message.into() });
+        }
+        warnings
+    }
+
+    fn why_idle(&self, steps: &[&str]) -> Option<&'static str> {
+        let is_valuation = matches!(self.method, Method::Valuation(_));
+        let has_inner_paths = is_valuation || self.model.is_nested;
+        let is_real_world = |key: &str| REAL_WORLD_KEYS.contains(&key);
+        match steps {
+            ["economy", .., key] if is_real_world(key) && is_valuation => {
+                Some("a valuation has no real-world scenarios")
+            }
+            ["economy", .., "drift" | "log_drift" | "risk_price"]
+                if self.book.stored_scenarios().is_some() =>
+            {
+                Some("the real-world scenarios come from a file")
+            }
+            ["economy", .., "pricing_volatility"] if !has_inner_paths => {
+                Some("this book takes no inner paths")
+            }
+            ["method", "inner" | "antithetic" | "control"] if !has_inner_paths => {
+                Some("this book takes no inner paths")
+            }
+            ["measures", "levels" | "quantile" | "thresholds"] if is_valuation => {
+                Some("a valuation has no tail")
+            }
+            [
+                "book",
+                "hedge" | "rebalance" | "trading_cost" | "hedge_bond" | "inner_paths" | "loss",
+            ] if is_valuation => {
+                Some("a valuation gives the value today, whatever the loss and the hedge are")
+            }
+            _ => match &self.book {
+                Book::Annuities(book) => book.why_idle(steps),
+                _ => None,
+            },
+        }
+    }
+}
+
+impl Annuities {
+    fn why_idle(&self, steps: &[&str]) -> Option<&'static str> {
+        match steps {
+            ["economy", .., "spot"]
+                if !self.summary.reads_prices && self.economy.scenarios.is_none() =>
+            {
+                Some(
+                    "a policy's fund is an amount of money, which follows only the returns of its assets. To move \
+                 prices and the funds with them, add a stress with `prices = { ASSET = -0.2 }`",
+                )
+            }
+            ["book", "rebalance" | "trading_cost" | "hedge_bond" | "inner_paths"]
+                if self.hedge.is_none() =>
+            {
+                Some("the book has no hedge")
+            }
+            ["book", "hedge_bond"] if self.hedge.is_some_and(|hedge| hedge.bond.is_none()) => {
+                Some(r#"only a "delta-rho" hedge holds a bond"#)
+            }
+            _ => None,
+        }
+    }
+}

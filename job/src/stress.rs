@@ -1,0 +1,211 @@
+//! The `[[stresses]]` of a job: the same book under other assumptions, or after a move of prices.
+
+use tailnest_common::text::{shorten, suggest};
+use toml::{Table, Value};
+
+use crate::{Book, DottedKey, Job, JobError, KeyPath, fields::Field, keys::AnyTable, limits};
+
+/// The tables that a stress may change. It is measured as the base is, on the same random numbers.
+const STRESSED_TABLES: [&str; 3] = ["economy", "book", "products"];
+
+/// A price may not fall to nothing, and may not rise to more than this many times itself.
+const LARGEST_RISE: f64 = 10.0;
+
+keys!(StressKeys {
+    /// Shown in results
+    name: String,
+    /// Dotted keys of the economy, the book or the products, each with its new value
+    set: Option<AnyTable>,
+    /// For each asset, an instant move of its price, which funds follow: -0.2 is a fall of 20%
+    prices: Option<AnyTable>,
+    /// What `set` comes to once the job's files are read. tailnest writes this
+    read: Option<AnyTable>,
+});
+
+/// A stress, checked.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Stress {
+    /// What the user calls it.
+    pub name: String,
+    /// The keys that it sets, with their values.
+    pub set: Vec<(DottedKey, Value)>,
+    /// The assets whose prices it moves, each with its relative move.
+    pub prices: Vec<(String, f64)>,
+    /// The job as it then stands.
+    pub job: Job,
+}
+
+/// A stress as it is written.
+pub struct StressTerms {
+    name: String,
+    set: Vec<(DottedKey, Value)>,
+    prices: Vec<(String, f64)>,
+    read: Option<Table>,
+    place: KeyPath,
+}
+
+impl StressTerms {
+    /// Those of a job.
+    pub fn all_of(job: &Table) -> Result<Vec<Self>, JobError> {
+        let only = Value::Table(Table::from_iter(
+            job.get("stresses").map(|all| ("stresses".into(), all.clone())),
+        ));
+        let Some(list) = Field::root(&only).table()?.optional("stresses") else {
+            return Ok(Vec::new());
+        };
+        let mut all = Vec::new();
+        for item in list.list(0..=limits::STRESSES)? {
+            all.push(Self::read(&item, &all)?);
+        }
+        Ok(all)
+    }
+
+    fn read(item: &Field, earlier: &[Self]) -> Result<Self, JobError> {
+        let fields = item.table_of(StressKeys::KEYS)?;
+        let name_field = fields.required("name", "what to call this stress")?;
+        let name = name_field.name()?;
+        if earlier.iter().any(|other| other.name == name) {
+            return Err(name_field.refuse("is used twice", "give each stress its own name"));
+        }
+        let mut set = Vec::new();
+        for (key, field) in fields.read_or("set", Vec::new(), |set| Ok(set.table()?.entries()))? {
+            add_changes(key, &field, &mut set)?;
+        }
+        let prices =
+            fields.read_or("prices", Vec::new(), |prices| Ok(prices.table()?.entries()))?;
+        let price = |(asset, field): &(&str, Field)| Ok((asset.to_string(), read_move(field)?));
+        let read = fields.optional("read").and_then(|field| field.value.as_table().cloned());
+        Ok(Self {
+            name,
+            set,
+            prices: prices.iter().map(price).collect::<Result<_, _>>()?,
+            read,
+            place: item.path().clone(),
+        })
+    }
+
+    /// Whether it sets any key.
+    pub fn sets_keys(&self) -> bool {
+        !self.set.is_empty()
+    }
+
+    /// The table of a job with this stress's keys set, and with no stresses of its own.
+    pub fn applied_to(&self, job: &Table) -> Result<Table, JobError> {
+        let mut changed = job.clone();
+        changed.remove("stresses");
+        let read = self
+            .read
+            .iter()
+            .flatten()
+            .filter_map(|(key, value)| Some((DottedKey::new(key)?, value.clone())));
+        let changes = if self.read.is_some() { read.collect() } else { self.set.clone() };
+        for (key, value) in changes {
+            let set = if is_stressed(&key) {
+                key.set(&mut changed, value)
+            } else {
+                Err("it is not a key of the model".into())
+            };
+            set.map_err(|why| self.blame(JobError::whole(format!("`{key}` cannot be set"), why)))?;
+        }
+        Ok(changed)
+    }
+
+    /// What `read` is to hold, from the base's table and this stress's once their files are read.
+    pub fn differences(base: &Table, stressed: &Table) -> Table {
+        let mut differences = Table::new();
+        for name in STRESSED_TABLES {
+            let (Some(before), Some(after)) = (base.get(name), stressed.get(name)) else {
+                differences.extend(stressed.get(name).map(|whole| (name.into(), whole.clone())));
+                continue;
+            };
+            let keys = |value: &Value| {
+                Vec::from_iter(value.as_table().into_iter().flat_map(Table::keys).cloned())
+            };
+            let is_plain =
+                |key: &String| DottedKey::new(key).is_some_and(|own| own.steps() == [key]);
+            if keys(before).iter().all(|key| after.get(key).is_some())
+                && keys(after).iter().all(is_plain)
+            {
+                let changed =
+                    keys(after).into_iter().filter(|key| before.get(key) != after.get(key));
+                differences
+                    .extend(changed.map(|key| (format!("{name}.{key}"), after[&key].clone())));
+            } else if before != after {
+                differences.insert(name.into(), after.clone());
+            }
+        }
+        differences
+    }
+
+    /// Makes a fault of the stressed job a fault of this stress.
+    pub fn blame(&self, error: JobError) -> JobError {
+        let problem = format!("under the stress `{}`, {}", shorten(&self.name), error.problem);
+        JobError { path: self.place.clone(), ..JobError::whole(problem, error.cure) }
+    }
+
+    /// Moves the prices in a book.
+    pub(crate) fn move_prices(&self, book: &mut Book) -> Result<(), JobError> {
+        for (name, relative) in &self.prices {
+            let Some(economy) = book.economy_mut() else {
+                return Err(JobError::whole(
+                    "`prices` has no assets to move in this book",
+                    "change its keys with `set`",
+                ));
+            };
+            let names = Vec::from_iter(economy.assets.iter().map(|asset| asset.name.as_str()));
+            let Some(place) = names.iter().position(|known| known == name) else {
+                let problem = format!(
+                    "`prices` names `{}`, which is not an asset of the economy",
+                    shorten(name)
+                );
+                return Err(JobError::whole(problem, suggest(name, &names)));
+            };
+            let asset = &mut economy.assets[place];
+            (asset.spot, asset.moved) = (asset.spot * (1.0 + relative), 1.0 + relative);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn with_job(&self, job: Job) -> Stress {
+        Stress { name: self.name.clone(), set: self.set.clone(), prices: self.prices.clone(), job }
+    }
+}
+
+fn is_stressed(key: &DottedKey) -> bool {
+    STRESSED_TABLES.contains(&key.steps()[0])
+}
+
+/// TOML makes tables of a dotted key that has no quotes, so those are followed to their values. A key in
+/// quotes replaces whatever it names, as `--set` does.
+fn add_changes(
+    key: &str,
+    field: &Field,
+    changes: &mut Vec<(DottedKey, Value)>,
+) -> Result<(), JobError> {
+    let dotted = DottedKey::new(key).ok_or_else(|| {
+        field.refuse("is not a dotted key", r#"write one such as "economy.rate""#)
+    })?;
+    if !is_stressed(&dotted) {
+        let cure = "a stress changes keys of `economy`, `book` or `products`, and is measured as the base is";
+        return Err(field.refuse("cannot be stressed", cure));
+    }
+    let is_quoted =
+        matches!(field.path().0.last(), Some(crate::Step::Key(own)) if own.contains('.'));
+    match field.table() {
+        Ok(table) if !is_quoted => table
+            .entries()
+            .iter()
+            .try_for_each(|(step, field)| add_changes(&format!("{key}.{step}"), field, changes)),
+        _ => {
+            changes.push((dotted, field.value.clone()));
+            Ok(())
+        }
+    }
+}
+
+fn read_move(field: &Field) -> Result<f64, JobError> {
+    let cure =
+        "give a relative move above -1, such as -0.2 for a fall of 20% or 0.1 for a rise of 10%";
+    let relative = field.number(-1.0..=LARGEST_RISE - 1.0).ok().filter(|relative| *relative > -1.0);
+    relative.ok_or_else(|| field.refuse("is not a move of a price", cure))
+}
