@@ -44,7 +44,7 @@ impl JobFile<'_> {
             .iter()
             .filter(|change| job.cases().all(|case| case.doubt_key(&change.key).is_some()));
         let doubts = idle.filter_map(|change| job.doubt_key(&change.key)).collect();
-        let job = job.with_notes(doubts).map_err(explain)?;
+        let job = job.with_remarks(doubts, Vec::new()).map_err(explain)?;
         job.warnings().iter().for_each(|warning| (self.notify)(&warning.message));
         job.book.advice().iter().for_each(|note| (self.notify)(note));
         Ok((job, Arc::new(files.chunks)))

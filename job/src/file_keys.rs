@@ -25,6 +25,10 @@ pub struct ScenarioFiles {
     skip_columns: Option<Number>,
     /// Wide: whether the first value is time zero
     time_zero: Option<bool>,
+    /// Wide: whether each scenario is a column, and each step a row
+    transposed: Option<bool>,
+    /// Whether a return of 3 stands for 3%
+    percent: Option<bool>,
     /// Long: the column that names the scenario
     trial: Option<NumberOrText>,
     /// Long: the column that numbers the step
@@ -64,6 +68,8 @@ pub struct PolicyFile {
     columns: Option<AnyTable>,
     /// For each key, what the file's codes stand for
     codes: Option<AnyTable>,
+    /// For each key, the unit of its column, such as "thousands", "percent" or "months"
+    units: Option<AnyTable>,
     /// The values of keys that no column gives
     defaults: Option<AnyTable>,
     /// The date from which the file's dates are counted

@@ -2,7 +2,7 @@
 
 use tailnest_common::text::shorten;
 
-use crate::{Annuities, Book, DottedKey, Job, Method, Note};
+use crate::{Annuities, Book, DottedKey, Job, Method, Note, Stress, stress::names_scenarios};
 
 /// The code of the warning.
 const NO_EFFECT: &str = "no-effect";
@@ -29,7 +29,7 @@ impl Job {
                 message: format!("Under `{}`: {}", shorten(&stress.name), note.message),
                 ..note
             };
-            warnings.extend(doubts.map(named));
+            warnings.extend(doubts.chain(stress.doubt_scenarios()).map(named));
         }
         if let Book::Annuities(book) = &self.book
             && book.hedge.is_some_and(|hedge| hedge.bond.is_some())
@@ -41,6 +41,11 @@ impl Job {
         warnings
     }
 
+    /// Whether it follows annuities to their end, so that no model prices anything.
+    fn is_run_off(&self) -> bool {
+        matches!(&self.book, Book::Annuities(book) if book.horizon.is_none())
+    }
+
     fn why_idle(&self, steps: &[&str]) -> Option<&'static str> {
         let is_valuation = matches!(self.method, Method::Valuation(_));
         let has_inner_paths = is_valuation || self.model.is_nested;
@@ -49,10 +54,17 @@ impl Job {
             ["economy", .., key] if is_real_world(key) && is_valuation => {
                 Some("a valuation has no real-world scenarios")
             }
-            ["economy", .., "drift" | "log_drift" | "risk_price"]
+            ["economy", .., "drift" | "log_drift" | "risk_price" | "premium"]
                 if self.book.stored_scenarios().is_some() =>
             {
                 Some("the real-world scenarios come from a file")
+            }
+            ["economy", "assets", _, "volatility"] | ["economy", "correlation"]
+                if self.book.stored_scenarios().is_some()
+                    && !has_inner_paths
+                    && self.is_run_off() =>
+            {
+                Some("the scenarios come from a file, and this book takes no inner paths")
             }
             ["economy", .., "pricing_volatility"] if !has_inner_paths => {
                 Some("this book takes no inner paths")
@@ -77,17 +89,32 @@ impl Job {
     }
 }
 
+impl Stress {
+    /// A warning, if it changes the model of markets and leaves the scenarios as their file has them.
+    fn doubt_scenarios(&self) -> Option<Note> {
+        let is_fixed = self.job.book.stored_scenarios().is_some()
+            && self.job.method.outer() > 0
+            && !names_scenarios(&self.set);
+        let of_economy = |key: &&DottedKey| key.steps().first() == Some(&"economy");
+        let mut keys = self.set.iter().map(|(key, _)| key).filter(of_economy);
+        let key = keys.find(|key| is_fixed && self.job.doubt_key(key).is_none())?;
+        Some(Note {
+            code: "fixed-scenarios".into(),
+            message: format!(
+                "The outer scenarios come from a file, so their returns do not follow `{key}`. It moves only \
+                 values and discounting. To move them too, generate them again and set `economy.scenarios.file`."
+            ),
+        })
+    }
+}
+
 impl Annuities {
     fn why_idle(&self, steps: &[&str]) -> Option<&'static str> {
         match steps {
-            ["economy", .., "spot"]
-                if !self.summary.reads_prices && self.economy.scenarios.is_none() =>
-            {
-                Some(
-                    "a policy's fund is an amount of money, which follows only the returns of its assets. To move \
+            ["economy", .., "spot"] if !self.summary.reads_prices => Some(
+                "a policy's fund is an amount of money, which follows only the returns of its assets. To move \
                  prices and the funds with them, add a stress with `prices = { ASSET = -0.2 }`",
-                )
-            }
+            ),
             ["book", "rebalance" | "trading_cost" | "hedge_bond" | "inner_paths"]
                 if self.hedge.is_none() =>
             {

@@ -22,6 +22,7 @@ pub mod limits;
 mod measures;
 mod method;
 pub mod product;
+mod provenance;
 mod reserve;
 pub mod rules;
 mod schema;
@@ -55,6 +56,8 @@ pub use method::{
     Auto, ErrorBudget, Ians, Method, Precision, Proxy, ProxyLevel, Sampling, Screening, Standard,
     Valuation,
 };
+pub use provenance::{InputFile, Note, Reading};
+use provenance::{InputFileKeys, NoteKeys, ReadingKeys};
 pub use reserve::Reserve;
 use reserve::{Basis, ReserveKeys};
 pub use schema::schema;
@@ -90,11 +93,12 @@ keys!(JobKeys {
     inputs: Option<Vec<InputFileKeys>>,
     /// Warnings from reading the job, for its result. tailnest writes this
     notes: Option<Vec<NoteKeys>>,
+    /// What was understood of each file, for the report. tailnest writes this
+    readings: Option<Vec<ReadingKeys>>,
 });
 
-keys!(NoteKeys { code: String, message: String });
-
-keys!(InputFileKeys { name: String, sha256: String });
+/// What a release says of a job's files is no part of the job's identity.
+const REMARKS: [&str; 2] = ["notes", "readings"];
 
 /// The version of the job format that this program reads. A job without `format` has version 1.
 const FORMAT: u64 = 1;
@@ -116,6 +120,8 @@ pub struct Job {
     pub sampling: Sampling,
     /// The files that some of its values were read from.
     pub inputs: Vec<InputFile>,
+    /// What was understood of them.
+    pub readings: Vec<Reading>,
     /// What to report.
     pub measures: Measures,
     /// Its stresses.
@@ -155,11 +161,8 @@ impl Job {
             reserve.adjusted = has_hedge.then(|| run_on(Basis::Adjusted)).transpose()?;
         }
         job.text = text_of(&table)?;
-        // What a release finds to warn of is no part of a job's identity.
-        job.sha256 = match table.remove("notes") {
-            Some(_) => sha256(text_of(&table)?.as_bytes()),
-            None => sha256(job.text.as_bytes()),
-        };
+        table.retain(|key, _| !REMARKS.contains(&key));
+        job.sha256 = sha256(text_of(&table)?.as_bytes());
         Ok(job)
     }
 
@@ -173,6 +176,7 @@ impl Job {
         for (terms, case) in stresses.iter().zip(cases.by_ref()) {
             let job = Self::read_case(&terms.applied_to(table)?, basis, Some(terms))
                 .map_err(|error| terms.blame(error))?;
+            terms.check_scenarios(&self.book, &job.book)?;
             self.stresses.push(terms.with_job(Self { case, reserve: None, ..job }));
         }
         Ok(())
@@ -209,6 +213,9 @@ impl Job {
         let inputs = fields.read_or("inputs", Vec::new(), |field| {
             field.list(0..=1000)?.iter().map(InputFile::read).collect()
         })?;
+        let readings = fields.read_or("readings", Vec::new(), |field| {
+            field.list(0..=limits::NOTES)?.iter().map(Reading::read).collect()
+        })?;
         let mut model = book.capabilities();
         if basis != Basis::AsWritten {
             model.segments.clear();
@@ -233,6 +240,7 @@ impl Job {
             method,
             sampling,
             inputs,
+            readings,
             measures,
             stresses: Vec::new(),
             reserve: reserve.filter(|_| basis == Basis::AsWritten),
@@ -267,25 +275,19 @@ impl Job {
         self.cases().nth(draws.case.into())
     }
 
-    /// The same job, with more warnings for its result.
-    pub fn with_notes(self, notes: Vec<Note>) -> Result<Self, JobError> {
-        let mut all = self.notes.clone();
-        for note in notes {
-            let note =
-                Note { message: note.message.chars().take(limits::NOTE_LENGTH).collect(), ..note };
-            if !all.contains(&note) && all.len() < limits::NOTES {
-                all.push(note);
+    /// The same job, with more warnings for its result and with what was understood of its files.
+    pub fn with_remarks(self, notes: Vec<Note>, readings: Vec<Reading>) -> Result<Self, JobError> {
+        let notes = joined(&self.notes, notes.into_iter().map(Note::within_limits));
+        let readings = joined(&self.readings, readings.into_iter().map(Reading::within_limits));
+        let mut table = parse_table(&self.text)?;
+        let values = [toml::Value::try_from(&notes), toml::Value::try_from(&readings)];
+        for (key, value) in REMARKS.into_iter().zip(values) {
+            let value = value.map_err(|error| JobError::whole(error.to_string(), ""))?;
+            if value.as_array().is_some_and(|all| !all.is_empty()) {
+                table.insert(key.into(), value);
             }
         }
-        if all == self.notes {
-            return Ok(self);
-        }
-        let mut table = parse_table(&self.text)?;
-        table.insert(
-            "notes".into(),
-            toml::Value::try_from(&all).map_err(|error| JobError::whole(error.to_string(), ""))?,
-        );
-        Ok(Self { text: text_of(&table)?, notes: all, ..self })
+        Ok(Self { text: text_of(&table)?, notes, readings, ..self })
     }
 
     /// Whether samples come with their leakage.
@@ -308,7 +310,7 @@ impl Job {
         Self::from_table(table)
     }
 
-    /// The job's identity: the hash of its text, without any notes.
+    /// The job's identity: the hash of its text, without any remarks on its files.
     pub fn sha256(&self) -> String {
         self.sha256.clone()
     }
@@ -319,47 +321,15 @@ impl Job {
     }
 }
 
-/// A file that a result rests on.
-#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
-pub struct InputFile {
-    /// What the user called it.
-    pub name: String,
-    /// The hash of its bytes, in hexadecimal.
-    pub sha256: String,
-}
-
-impl InputFile {
-    fn read(field: &Field) -> Result<Self, JobError> {
-        let fields = field.table_of(InputFileKeys::KEYS)?;
-        Ok(Self {
-            name: fields.required("name", "the file's name")?.name()?,
-            sha256: fields.required("sha256", "its hash")?.name()?,
-        })
+/// The old remarks and then the new ones, each once, up to the limit.
+fn joined<T: Clone + PartialEq>(old: &[T], new: impl Iterator<Item = T>) -> Vec<T> {
+    let mut all = old.to_vec();
+    for remark in new {
+        if !all.contains(&remark) && all.len() < limits::NOTES {
+            all.push(remark);
+        }
     }
-}
-
-/// A warning that was known before the job ran.
-#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
-pub struct Note {
-    /// A stable name, for scripts.
-    pub code: String,
-    /// What is in doubt, and what to change.
-    pub message: String,
-}
-
-impl Note {
-    fn read(field: &Field) -> Result<Self, JobError> {
-        let fields = field.table_of(NoteKeys::KEYS)?;
-        let message = fields.required("message", "the warning")?;
-        let text =
-            message.value.as_str().filter(|text| text.chars().count() <= limits::NOTE_LENGTH);
-        Ok(Self {
-            code: fields.required("code", "its name")?.name()?,
-            message: text
-                .ok_or_else(|| message.refuse("is not one that tailnest wrote", "remove `notes`"))?
-                .into(),
-        })
-    }
+    all
 }
 
 fn text_of(table: &toml::Table) -> Result<String, JobError> {

@@ -52,7 +52,7 @@ pub const POSITION_DATES: f64 = 4e6;
 pub const STRESSES: usize = 100;
 /// The months of a hedge that pays for its trades, times its instruments.
 pub const TRADES: usize = 20_000;
-/// Warnings from the reading of a job's files, and the characters in each.
+/// Warnings from the reading of a job's files, the files that are described, and the facts of each.
 pub const NOTES: usize = 100;
-/// See [`NOTES`].
+/// Characters in a warning or a fact.
 pub const NOTE_LENGTH: usize = 2000;

@@ -110,6 +110,20 @@ impl StressTerms {
         Ok(changed)
     }
 
+    /// Refuses a new curve under scenarios whose rates start from the old one. Every scenario would jump straight
+    /// back, and the change would be that of the jump.
+    pub(crate) fn check_scenarios(&self, base: &Book, stressed: &Book) -> Result<(), JobError> {
+        let curves = [base, stressed].map(|book| book.economy().map(|economy| &economy.curve));
+        let has_rates = stressed.stored_scenarios().is_some_and(|stored| stored.has_rates);
+        if !has_rates || curves[0] == curves[1] || names_scenarios(&self.set) {
+            return Ok(());
+        }
+        Err(self.blame(JobError::whole(
+            "it moves today's rates, but the rates in the scenario file stay where they were",
+            "generate scenarios from the new curve, and set `economy.scenarios.file` in the stress too",
+        )))
+    }
+
     /// What `read` is to hold, from the base's table and this stress's once their files are read.
     pub fn differences(base: &Table, stressed: &Table) -> Table {
         let mut differences = Table::new();
@@ -208,4 +222,9 @@ fn read_move(field: &Field) -> Result<f64, JobError> {
         "give a relative move above -1, such as -0.2 for a fall of 20% or 0.1 for a rise of 10%";
     let relative = field.number(-1.0..=LARGEST_RISE - 1.0).ok().filter(|relative| *relative > -1.0);
     relative.ok_or_else(|| field.refuse("is not a move of a price", cure))
+}
+
+/// Whether some keys that are set replace the scenarios, or say how to read them.
+pub(crate) fn names_scenarios(set: &[(DottedKey, Value)]) -> bool {
+    set.iter().any(|(key, _)| matches!(key.steps()[..], ["economy"] | ["economy", "scenarios", ..]))
 }

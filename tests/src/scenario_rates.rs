@@ -140,3 +140,23 @@ fn a_hybrid_job_on_its_own_exported_scenarios_has_the_same_losses() {
         );
     }
 }
+
+#[test]
+fn a_stress_of_the_economy_says_that_a_file_does_not_follow_it() {
+    let sandbox = Sandbox::new();
+    let job = bond_on(&sandbox, [0.03, 0.01, 0.06], ",rates=4");
+    let stress = |set: &str| {
+        sandbox.write("bond.toml", format!("{BOND}[[stresses]]\nname = 'Up'\nset = {{ {set} }}"))
+    };
+    stress("'economy.rate' = 0.0305");
+    sandbox.fails(
+        &format!("check {job}"),
+        2,
+        &["`Up`", "stay where they were", "economy.scenarios.file"],
+    );
+    stress("'economy.assets.0.volatility' = 0.1");
+    assert!(
+        crate::support::warning_codes(&sandbox.json(&format!("check {job}")))
+            .contains(&"fixed-scenarios")
+    );
+}

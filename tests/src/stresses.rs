@@ -77,6 +77,29 @@ fn changes_in_exact_losses_are_covered() {
 }
 
 /// Every figure of a change.
+/// So many scenarios have no deficiency at all that the VaR lies just where the losses leave 0.
+#[test]
+fn a_change_in_a_var_beside_an_atom_is_covered() {
+    let book = Guarantees { is_deficiency: true, rebalance: None, ..MONTHLY };
+    let [base, stressed] = [book, Guarantees { moved: 0.9, ..book }].map(Guarantees::losses);
+    let mut levels = (100..950).map(|level| f64::from(level) / 1000.0);
+    let level = levels.find(|level| base.figures("", *level)[1].1 > 0.0).unwrap();
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "job.toml",
+        format!(
+            "{}\n[[stresses]]\nname = 'Fall'\nprices = {{ index = -0.1 }}\n\
+             [method]\nname = 'standard'\nouter = 1000\n[measures]\nlevels = {level}",
+            book.job()
+        ),
+    );
+    let change = stressed.figures("", level)[1].1 - base.figures("", level)[1].1;
+    assert_cover(
+        &sandbox.forty_runs("job.toml"),
+        &[("/stresses/0/change/measures/0/var".into(), change)],
+    );
+}
+
 fn changes(stress: &Value) -> Vec<&Value> {
     let measures = stress["change"]["measures"]
         .as_array()

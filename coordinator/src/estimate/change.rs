@@ -5,13 +5,24 @@
 
 use tailnest_common::level::Level;
 
-use super::{Mean, Stratified, luck::REAL_SHARE, weighted::Weighted};
+use super::{Mean, Stratified, luck::REAL_SHARE, square, weighted::Weighted};
 use crate::answer::{ChangedMeasure, Estimate, Measure};
 
 /// One order statistic is too rough to difference, so a change in the VaR is measured on the mean of the quantiles
 /// nearby. They reach this many of their standard errors to each side, and take in at least so many scenarios.
 const WINDOW_ERRORS: f64 = 2.0;
 const FEWEST_TO_EACH_SIDE: usize = 20;
+
+/// So many equal losses are an atom.
+const FEWEST_IN_ATOM: usize = 3;
+
+/// What the proxies make of the change in each loss.
+pub struct Foreseen {
+    /// In the scenarios that both cases have.
+    pub in_sample: Vec<f64>,
+    /// Its mean over all the outer scenarios.
+    pub mean: f64,
+}
 
 /// One case's losses in the scenarios that both have.
 #[derive(Clone, Copy)]
@@ -89,10 +100,22 @@ impl<'a> Sorted<'a> {
         Linear { constant: var, terms: self.each(|loss| (loss - var).max(0.0) / size) }
     }
 
+    fn window_ends(&self, size: f64, reach: f64) -> [f64; 2] {
+        [size + reach, size - reach].map(|beyond| self.ascending.quantile(1.0 - beyond))
+    }
+
+    /// Whether the quantiles have a kink in the window, because an atom begins or ends there.
+    fn has_kink(&self, size: f64, reach: f64) -> bool {
+        let [low, high] = self.window_ends(size, reach);
+        let losses = self.ascending.points().map(|(loss, _)| loss);
+        let within =
+            Vec::from_iter(losses.filter(|loss| loss.is_finite() && (low..=high).contains(loss)));
+        low < high && within.chunk_by(f64::eq).any(|tied| tied.len() >= FEWEST_IN_ATOM)
+    }
+
     /// The mean of the quantiles that lie within `reach` of the weight of the VaR.
     fn window(&self, size: f64, reach: f64) -> Linear {
-        let [low, high] =
-            [size + reach, size - reach].map(|beyond| self.ascending.quantile(1.0 - beyond));
+        let [low, high] = self.window_ends(size, reach);
         let terms = self.each(|loss| (loss.max(low).min(high) - low) / (2.0 * reach));
         Linear { constant: low - (size - reach) * (high - low) / (2.0 * reach), terms }
     }
@@ -130,7 +153,7 @@ impl<'a> Paired<'a> {
     }
 
     /// The change in the mean loss.
-    pub fn mean(&self) -> Estimate {
+    pub fn mean(&self, foreseen: Option<&Foreseen>) -> Estimate {
         let found =
             self.difference(|side| Linear { constant: 0.0, terms: side.losses.values.to_vec() });
         let lucks = self
@@ -139,7 +162,30 @@ impl<'a> Paired<'a> {
             .map(|side| self.sample.average(side.losses.lucks.iter().copied()));
         let bias =
             Bias { unlikeness: found.unlikeness(), bounds: lucks, luck: lucks[1] - lucks[0] };
-        self.estimate(found.change, &bias, None)
+        // A control that gains little is left out, so that the choice cannot follow the luck of the sample.
+        let controlled = foreseen
+            .map(|foreseen| self.controlled_mean(foreseen))
+            .filter(|controlled| controlled.variance < found.change.variance / 2.0);
+        self.estimate(controlled.unwrap_or(found.change), &bias, None)
+    }
+
+    /// The sample is sparse away from the tail, so it is left to measure only what the proxies did not foresee.
+    fn controlled_mean(&self, foreseen: &Foreseen) -> Mean {
+        let [base, stressed] = self.sides.each_ref().map(|side| side.losses.values);
+        let changes =
+            Vec::from_iter(stressed.iter().zip(base).map(|(stressed, base)| stressed - base));
+        let unforeseen = Vec::from_iter(
+            changes.iter().zip(&foreseen.in_sample).map(|(change, guess)| change - guess),
+        );
+        let rest = self.sample.mean(&unforeseen, self.guide.losses.values);
+        let value = foreseen.mean + rest.value;
+        let of_outer = self
+            .sample
+            .0
+            .iter()
+            .zip(&changes)
+            .map(|(weights, change)| weights.own * square(change - value));
+        Mean { value, ..rest }.with_error(self.sample.average(of_outer))
     }
 
     /// The changes at one level, given what was found of the base and of the stress there.
@@ -164,13 +210,21 @@ impl<'a> Paired<'a> {
             .map(|own| own.bias_bound.map_or([0.0; 2], |bound| [bound.var, bound.cte]));
         // Noise can only raise a CTE, and can move a VaR either way.
         let bias = |bounds| Bias { unlikeness, bounds, luck: lucks[1] - lucks[0] };
+        let of_window = self.estimate(
+            var.change,
+            &bias([of_base[0] + of_stressed[0]; 2]),
+            Some([base.var, stressed.var]),
+        );
+        // At a kink the mean of the window is not its middle, and the two cases' errors need not cancel.
+        let has_kink =
+            var.change.variance > 0.0 && self.sides.iter().any(|side| side.has_kink(size, reach));
         ChangedMeasure {
             level: base.level,
-            var: self.estimate(
-                var.change,
-                &bias([of_base[0] + of_stressed[0]; 2]),
-                Some([base.var, stressed.var]),
-            ),
+            var: if has_kink {
+                either(measure_apart([base, stressed], 0.0).var, of_window)
+            } else {
+                of_window
+            },
             cte: self.estimate(
                 cte.change,
                 &bias([of_base[1], of_stressed[1]]),
@@ -231,6 +285,19 @@ impl<'a> Paired<'a> {
             upper: Some(change.value + half_width + too_low),
         };
         found.moved_to(Some(own + unlikeness * (plain.unwrap_or(own) - own)))
+    }
+}
+
+/// The first estimate, with an interval that holds both intervals.
+fn either(first: Estimate, second: Estimate) -> Estimate {
+    let both = |first: Option<f64>, second: Option<f64>, pick: fn(f64, f64) -> f64| {
+        Some(pick(first?, second?))
+    };
+    Estimate {
+        estimate: first.estimate,
+        std_error: both(first.std_error, second.std_error, f64::max),
+        lower: both(first.lower, second.lower, f64::min),
+        upper: both(first.upper, second.upper, f64::max),
     }
 }
 

@@ -6,7 +6,7 @@
 //! combine them take the errors to add up in full.
 
 use tailnest_common::level::Level;
-use tailnest_job::Job;
+use tailnest_job::{Book, Job};
 
 use super::stresses::add_warnings;
 use crate::{
@@ -47,6 +47,7 @@ pub fn run_with_reserve(
         (stress.reserve, stress.change.reserve) =
             (Some(stressed), Some(change_in_reserve([figures, stressed], changes, factor)));
     }
+    let is_hedged = matches!(&job.book, Book::Annuities(book) if book.hedge.is_some());
     let effects = runs[0].measures.iter().zip(&runs[1].measures).map(hedge_effect);
     answer.reserve = Some(Reserve {
         standard: "vm-21".into(),
@@ -54,7 +55,7 @@ pub fn run_with_reserve(
         funds: terms.funds,
         cash_surrender_value: terms.cash_surrender_value,
         figures,
-        hedge_effect: effects.filter(|_| adjusted.is_some()).collect(),
+        hedge_effect: effects.filter(|_| is_hedged).collect(),
     });
     add_doubts(answer, "For the reserve's best efforts", runs[0]);
     add_doubts(answer, "For the reserve with no hedge", runs[1]);

@@ -7,13 +7,17 @@ use crate::{
     RunError,
     answer::{Answer, Change, Estimate, Outcome, Stressed, Warning},
     estimate::{
-        self, Losses, Paired, Stratified, change_apart, measure_apart, with_normal_interval,
+        self, Foreseen, Losses, Paired, Stratified, change_apart, measure_apart,
+        with_normal_interval,
     },
     stage::{Stages, Today},
 };
 
 /// The code of the warning that a stress or a key changes nothing.
 const NO_EFFECT: &str = "no-effect";
+
+/// How a warning about a stress begins.
+const UNDER_STRESS: &str = "Under ";
 
 /// One case that has been run.
 pub struct Case {
@@ -51,15 +55,19 @@ pub fn change_by_rows(job: &Job, cases: [&Case; 2]) -> Change {
     }
     let sample = Stratified::of_all(losses[0].len(), cases[0].outcome.losses.column("weight"));
     let sides = [0, 1].map(|side| Losses { lucks: lucks[side], ..Losses::plain(losses[side]) });
-    let mut change = change_on(job, &sample, sides, losses[0], cases);
+    let mut change = change_on(job, &sample, sides, losses[0], None, cases);
     // Each case's figures are just those of a run of its own, so a change is their plain difference.
     let plain = |change: &mut Estimate, [base, stressed]: [Estimate; 2]| {
         let difference =
             stressed.estimate.zip(base.estimate).map(|(stressed, base)| stressed - base);
         let gap = difference.zip(change.estimate).map_or(0.0, |(difference, own)| difference - own);
+        // The plain difference is the rougher, so its interval reaches a standard error past it at least.
+        let past = |sign: f64| Some(difference? + sign * change.std_error?);
+        let stretched = change.moved_to(past(-1.0)).moved_to(past(1.0));
         *change = Estimate {
             std_error: change.std_error.map(|error| libm::hypot(error, gap)),
-            ..change.moved_to(difference)
+            estimate: difference.or(change.estimate),
+            ..stretched
         };
     };
     plain(&mut change.mean, answers.map(|answer| answer.mean));
@@ -76,6 +84,7 @@ pub fn change_on(
     sample: &Stratified,
     sides: [Losses; 2],
     guide: &[f64],
+    foreseen: Option<&Foreseen>,
     cases: [&Case; 2],
 ) -> Change {
     let variance_today = match cases.map(|case| case.today.as_ref()) {
@@ -86,7 +95,7 @@ pub fn change_on(
     let [base, stressed] = cases.map(|case| &case.outcome.answer.measures);
     Change {
         paired: true,
-        mean: paired.mean(),
+        mean: paired.mean(foreseen),
         measures: base.iter().zip(stressed).map(|both| paired.measure(both.into())).collect(),
         value_today: change_today(cases),
         reserve: None,
@@ -143,7 +152,7 @@ fn change_in_value(
 /// Adds a stress's figures to the base's answer, with any warning that the base lacks.
 pub fn add_stress(base: &mut Answer, stress: &Stress, stressed: Answer, change: Change) {
     let name = shorten(&stress.name);
-    add_warnings(base, &format!("Under `{name}`"), stressed.warnings);
+    add_warnings(base, &format!("{UNDER_STRESS}`{name}`"), stressed.warnings);
     let figures =
         change.measures.iter().flat_map(|measure| [measure.var, measure.cte]).chain([change.mean]);
     let is_explained = stress.set.iter().any(|(key, _)| stress.job.doubt_key(key).is_some());
@@ -172,11 +181,12 @@ pub fn add_stress(base: &mut Answer, stress: &Stress, stressed: Answer, change: 
     });
 }
 
-/// Adds the warnings of another case, each after a heading, unless the answer has one of that kind already.
+/// Adds the warnings of another case, each after a heading, unless the base itself has one of that kind.
 pub fn add_warnings(answer: &mut Answer, heading: &str, mut warnings: Vec<Warning>) {
-    warnings.retain(|warning| {
-        warning.code != NO_EFFECT && answer.warnings.iter().all(|known| known.code != warning.code)
-    });
+    let is_of_base = |known: &&Warning| !known.message.starts_with(UNDER_STRESS);
+    let of_base =
+        Vec::from_iter(answer.warnings.iter().filter(is_of_base).map(|known| &known.code));
+    warnings.retain(|warning| warning.code != NO_EFFECT && !of_base.contains(&&warning.code));
     answer.warnings.extend(
         warnings.into_iter().map(|warning| Warning {
             message: format!("{heading}: {}", warning.message),

@@ -6,17 +6,17 @@ use serde::Serialize;
 use tailnest_job::{Job, parse_table};
 use toml::Value;
 
-/// Keys that tailnest writes into a job. What they stand for is compared through the files' hashes.
-const WRITTEN: [&str; 8] = [
-    "inputs",
-    "notes",
-    "read",
-    "chunks",
-    "weights",
-    "put_months",
-    "projected_months",
-    "rule_months",
-];
+/// Whether tailnest writes the key into a job. What those stand for is compared through the files' hashes.
+fn is_written(key: &str) -> bool {
+    matches!(
+        key.split('.').collect::<Vec<_>>()[..],
+        ["inputs" | "notes" | "readings"]
+            | ["stresses", _, "read"]
+            | ["economy", "scenarios", "chunks" | "weights"]
+            | ["book", "policies", "chunks"]
+            | ["book", "policies", "summary", "put_months" | "projected_months" | "rule_months"]
+    )
+}
 
 /// A list of more numbers than this is one difference, however many of them differ.
 const SHORT_LIST: usize = 4;
@@ -54,8 +54,11 @@ impl Differences {
             after: hash(after, name),
         });
         let inputs = Vec::from_iter(files.filter(|file| file.before != file.after));
-        // The same file can be read in two ways, as by another mapping of its columns.
-        if inputs.is_empty() && !before.chunks().eq(after.chunks()) {
+        // The same files can be read in two ways, as by another mapping of columns, or by other cases.
+        let is_read_alike = |(before, after): (&Job, &Job)| {
+            before.clone().alone().chunks().eq(after.clone().alone().chunks())
+        };
+        if inputs.is_empty() && !before.cases().zip(after.cases()).all(is_read_alike) {
             let [before, after] = ["as read", "read differently"].map(|words| Some(words.into()));
             keys.push(Difference { key: "the policies or scenarios".into(), before, after });
         }
@@ -74,7 +77,7 @@ fn add_differences(key: &str, both: [Option<&Value>; 2], found: &mut Vec<Differe
                     .filter_map(|own| own.as_table())
                     .flat_map(|table| table.keys()),
             );
-            for step in steps.into_iter().filter(|step| !WRITTEN.contains(&step.as_str())) {
+            for step in steps.into_iter().filter(|step| !is_written(&below(step))) {
                 add_differences(&below(step), both.map(|own| own?.get(step)), found);
             }
         }

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     RunError,
     answer::{Answer, Change, Estimate, LossTable, Measure, Outcome},
-    estimate::{Losses, Simulated, square},
+    estimate::{Foreseen, Losses, Simulated, square},
     method::{
         complete,
         stresses::{Case, add_stress, change_between, change_by_rows, change_on},
@@ -61,9 +61,13 @@ fn on_same_sample(
 ) -> Result<(Answer, Change), RunError> {
     stages.follow(findings.start_of_sample);
     stages.sample_with(findings.sampling);
-    let scenarios = findings.simulate(stages, |rank| {
-        begun.proxies[findings.ranking.scenario_at(rank)] - findings.ranking.proxy_at(rank)
-    })?;
+    let ranking = &findings.ranking;
+    let shift = |rank: usize| begun.proxies[ranking.scenario_at(rank)] - ranking.proxy_at(rank);
+    let scenarios = findings.simulate(stages, shift)?;
+    let foreseen = Foreseen {
+        in_sample: findings.chosen.iter().map(|chosen| shift(chosen.candidate.rank)).collect(),
+        mean: (0..ranking.lineup.len()).map(|rank| ranking.weight_at(rank) * shift(rank)).sum(),
+    };
     let answer = findings.measure(job, stages, &scenarios, begun.today, None);
     let stressed = complete(job, stages, Outcome::new(answer, LossTable::default()), None);
 
@@ -74,12 +78,20 @@ fn on_same_sample(
     });
     let sides =
         columns.each_ref().map(|[values, noises, lucks, _]| Losses { values, noises, lucks });
-    let change = change_on(job, &findings.weights(), sides, &columns[0][3], [base, &stressed]);
+    let change = change_on(
+        job,
+        &findings.weights(),
+        sides,
+        &columns[0][3],
+        Some(&foreseen),
+        [base, &stressed],
+    );
 
     // The change is known far better than the stress's own figure, so that is taken to be the base's plus it.
     let (mut answer, base) = (stressed.outcome.answer, &base.outcome.answer);
-    let sum = |base: Estimate, change: Estimate| base.plus(change).estimate;
-    answer.mean = base.mean.plus(change.mean);
+    let floor = job.model.shape.floor.unwrap_or(f64::NEG_INFINITY);
+    let sum = |base: Estimate, change: Estimate| base.plus(change).at_least(floor).estimate;
+    answer.mean = base.mean.plus(change.mean).at_least(floor);
     for ((own, base), change) in
         answer.measures.iter_mut().zip(&base.measures).zip(&change.measures)
     {
