@@ -111,8 +111,10 @@ fn assert_overlap(first: &Value, second: &Value, what: &str) {
 fn every_economy_goes_with_every_book_and_method_or_says_why_not() {
     let (sandbox, economies) = (Sandbox::new(), economies());
     let hybrid = &economies.iter().find(|(name, _)| *name == "hybrid").unwrap().1;
-    sandbox
-        .write("source.toml", job_text(hybrid, &books()[1].1, "name = 'standard'\nouter = 1000"));
+    sandbox.write(
+        "source.toml",
+        job_text(hybrid, &books()[1].1.replace("'1y'", "'14m'"), "name = 'standard'\nouter = 1000"),
+    );
     sandbox.ok("scenarios source.toml --out paths.csv");
 
     for ((economy, economy_keys), (book, book_keys)) in

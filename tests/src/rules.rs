@@ -134,7 +134,7 @@ fn a_column_that_gives_an_age_can_be_an_input_too() {
     let sandbox = sandbox_with_files();
     sandbox.write(
         "own.rules",
-        "input issue_age\nat maturity\n  pay (age - issue_age) * exp(0.02)\nend\n",
+        "input issue_age\ninput smoker = 0\nat maturity\n  pay (age - issue_age) * exp(0.02)\nend\n",
     );
     sandbox.write("own.csv", "product,term,issue_age,duration\nX,1,50,3\n");
     assert!((number(&sandbox.json("run own.toml")["mean"]["estimate"]) - 4.0).abs() < 1e-5);

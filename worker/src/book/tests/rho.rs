@@ -48,7 +48,7 @@ fn shift_at(job: &Job, explained: &Explanation, month: usize) -> f64 {
 
 /// The rho that the hedge took at a date, from what its bonds lost in the month that followed.
 fn rho_taken(job: &Job, explained: &Explanation, month: usize) -> f64 {
-    let (economy, cash) = (job.book.economy().unwrap(), series(explained, "cash"));
+    let (economy, cash) = (job.book.economy().unwrap(), series(explained, "cash_account"));
     let bond = |month: usize, term: f64| {
         libm::exp(economy.log_bond(month as f64 / 12.0, term, shift_at(job, explained, month)))
     };
