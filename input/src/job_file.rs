@@ -6,7 +6,11 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use tailnest_common::inputs::Chunks;
 use tailnest_job::{Job, JobError, Step, limits, parse_table};
 
-use super::{named_files::NamedFiles, overrides::Override, snippet};
+use super::{
+    named_files::{Found, NamedFiles},
+    overrides::Override,
+    snippet,
+};
 use crate::{Notify, ReadError};
 
 /// A job file, and the changes that the user wants made to it.
@@ -33,8 +37,7 @@ impl JobFile<'_> {
             job_file: self.path,
             explain: &explain,
             notify: self.notify,
-            chunks: Chunks::default(),
-            files: Vec::new(),
+            found: Found::default(),
         };
         files.read_with_stresses(&mut table)?;
         let job = Job::from_table(table).map_err(explain)?;
@@ -43,11 +46,14 @@ impl JobFile<'_> {
             .overrides
             .iter()
             .filter(|change| job.cases().all(|case| case.doubt_key(&change.key).is_some()));
-        let doubts = idle.filter_map(|change| job.doubt_key(&change.key)).collect();
-        let job = job.with_remarks(doubts, Vec::new()).map_err(explain)?;
+        let Found { chunks, readings, mut warnings, .. } = files.found;
+        warnings.extend(idle.filter_map(|change| job.doubt_key(&change.key)));
+        // A job that is nearly as large as it may be does without the descriptions of its files.
+        let described = job.clone().with_remarks(warnings.clone(), readings);
+        let job = described.or_else(|_| job.with_remarks(warnings, Vec::new())).map_err(explain)?;
         job.warnings().iter().for_each(|warning| (self.notify)(&warning.message));
         job.book.advice().iter().for_each(|note| (self.notify)(note));
-        Ok((job, Arc::new(files.chunks)))
+        Ok((job, Arc::new(chunks)))
     }
 
     fn read(&self) -> Result<String, ReadError> {

@@ -12,6 +12,7 @@ mod named_files;
 mod number_rows;
 mod overrides;
 mod policies;
+mod remarks;
 mod rules_file;
 mod scenarios;
 mod snippet;
@@ -21,6 +22,7 @@ pub mod table;
 pub use job_file::JobFile;
 pub use losses::{Column, Losses, Selection};
 pub use overrides::Override;
+pub use remarks::{Doubt, Remarks, Said};
 
 /// Tells the user what a reader assumed or passed over.
 pub type Notify<'a> = &'a dyn Fn(&str);

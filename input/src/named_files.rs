@@ -2,11 +2,17 @@
 
 use std::path::Path;
 
-use tailnest_common::inputs::Chunks;
-use tailnest_job::{Book, InputFile, JobError, StressTerms, Summary};
+use tailnest_common::{inputs::Chunks, text::shorten};
+use tailnest_job::{Book, InputFile, JobError, Note, Reading, StressTerms, Summary};
 use toml::{Table, Value};
 
-use super::{curve, mortality, number_rows, policies, scenarios, source::Source};
+use super::{
+    curve,
+    mortality::{self, Purpose, Sex},
+    number_rows::{self, Rows},
+    policies, scenarios,
+    source::Source,
+};
 use crate::{Notify, ReadError};
 
 pub struct NamedFiles<'a> {
@@ -14,9 +20,20 @@ pub struct NamedFiles<'a> {
     /// Shows a fault of the job in its place.
     pub explain: &'a dyn Fn(JobError) -> ReadError,
     pub notify: Notify<'a>,
+    pub found: Found,
+}
+
+/// What has been read so far.
+#[derive(Default)]
+pub struct Found {
     pub chunks: Chunks,
     pub files: Vec<InputFile>,
+    pub readings: Vec<Reading>,
+    pub warnings: Vec<Note>,
 }
+
+/// The heading of a note among the facts of a file.
+const NOTE: &str = "Note";
 
 fn at<'a>(job: &'a mut Table, key: &str) -> Option<&'a mut Value> {
     let (first, rest) = key.split_once('.')?;
@@ -37,7 +54,11 @@ impl NamedFiles<'_> {
             }
             let before = terms.applied_to(&written).map_err(self.explain)?;
             let mut after = before.clone();
-            self.read_under(terms, &mut after)?;
+            self.read_under(
+                terms,
+                written["stresses"][place]["name"].as_str().unwrap_or_default(),
+                &mut after,
+            )?;
             if after != before || terms.applied_to(job).ok().as_ref() != Some(&after) {
                 let read = StressTerms::differences(job, &after);
                 job["stresses"][place]
@@ -45,28 +66,46 @@ impl NamedFiles<'_> {
                     .map(|stress| stress.insert("read".into(), read.into()));
             }
         }
-        if !self.files.is_empty() {
-            job.insert("inputs".into(), Value::try_from(&self.files).map_err(ReadError::new)?);
+        if !self.found.files.is_empty() {
+            job.insert(
+                "inputs".into(),
+                Value::try_from(&self.found.files).map_err(ReadError::new)?,
+            );
         }
         Ok(())
     }
 
-    /// What is assumed of the files has been said once already.
-    fn read_under(&mut self, stress: &StressTerms, job: &mut Table) -> Result<(), ReadError> {
-        let explain = |error| (self.explain)(stress.blame(error));
-        let chunks = std::mem::take(&mut self.chunks);
-        let mut again = NamedFiles {
-            job_file: self.job_file,
-            explain: &explain,
-            notify: &|_| {},
-            chunks,
-            files: Vec::new(),
-        };
+    /// Keeps only what has not been said of the files already.
+    fn read_under(
+        &mut self,
+        stress: &StressTerms,
+        name: &str,
+        job: &mut Table,
+    ) -> Result<(), ReadError> {
+        let (explain, name) = (|error| (self.explain)(stress.blame(error)), shorten(name));
+        let found = Found { chunks: std::mem::take(&mut self.found.chunks), ..Found::default() };
+        let mut again =
+            NamedFiles { job_file: self.job_file, explain: &explain, notify: &|_| {}, found };
         again.read_all(job)?;
-        let NamedFiles { chunks, mut files, .. } = again;
-        files.retain(|file| !self.files.contains(file));
-        self.chunks = chunks;
-        self.files.append(&mut files);
+        let (Found { chunks, mut files, mut readings, mut warnings }, own) =
+            (again.found, &mut self.found);
+        files.retain(|file| !own.files.contains(file));
+        readings.retain(|reading| !own.readings.contains(reading));
+        warnings.retain(|warning| !own.warnings.contains(warning));
+        for reading in readings {
+            for [_, note] in reading.facts.iter().filter(|[heading, _]| heading == NOTE) {
+                (self.notify)(&format!("under `{name}`, {}: {note}", reading.file));
+            }
+            own.readings
+                .push(Reading { key: format!("{} under `{name}`", reading.key), ..reading });
+        }
+        own.warnings.extend(
+            warnings
+                .into_iter()
+                .map(|own| Note { message: format!("Under `{name}`: {}", own.message), ..own }),
+        );
+        own.files.append(&mut files);
+        own.chunks = chunks;
         Ok(())
     }
 
@@ -77,17 +116,21 @@ impl NamedFiles<'_> {
             .and_then(Value::as_table_mut)
             .and_then(|economy| economy.remove("scenarios"));
         self.replace(job, "economy.curve", |source, _| curve::read(source))?;
-        for tables in ["book.mortality", "book.mortality_improvement.scale"] {
-            for sex in [Some("male"), Some("female"), None] {
-                let key = sex.map_or(tables.into(), |sex| format!("{tables}.{sex}"));
+        for (tables, is_improvement) in
+            [("book.mortality", false), ("book.mortality_improvement.scale", true)]
+        {
+            for sex in [Some(Sex::Male), Some(Sex::Female), None] {
+                let key = sex.map_or(tables.into(), |sex| format!("{tables}.{}", sex.key()));
                 if at(job, &key).is_some_and(|value| value.is_str() || value.get("file").is_some())
                 {
-                    self.replace(job, &key, |source, _| mortality::read(source, sex))?;
+                    self.replace(job, &key, |source, _| {
+                        mortality::read(source, Purpose { is_improvement, sex })
+                    })?;
                 }
             }
         }
         for key in ["book.lapse.rates", "book.surrender_charges"] {
-            self.replace(job, key, |source, _| number_rows::read(source))?;
+            self.replace(job, key, |source, _| number_rows::read(source, Rows::PolicyYears))?;
         }
         for (name, product) in
             job.get_mut("products").and_then(Value::as_table_mut).into_iter().flatten()
@@ -145,8 +188,18 @@ impl NamedFiles<'_> {
         read: impl FnOnce(&mut Source, &mut Chunks) -> Result<Value, ReadError>,
     ) -> Result<(), ReadError> {
         if let Some(mut source) = Source::of(self.job_file, key, place, self.notify) {
-            *place = read(&mut source, &mut self.chunks)?;
-            self.files.append(&mut source.files);
+            *place = read(&mut source, &mut self.found.chunks)?;
+            self.found.files.append(&mut source.files);
+            for (file, said) in source.said {
+                let in_file =
+                    |own: Note| Note { message: format!("In {file}: {}", own.message), ..own };
+                self.found.warnings.extend(said.warnings.into_iter().map(in_file));
+                let facts = said
+                    .facts
+                    .into_iter()
+                    .chain(said.notes.into_iter().map(|note| [NOTE.into(), note]));
+                self.found.readings.push(Reading { key: key.into(), file, facts: facts.collect() });
+            }
         }
         Ok(())
     }

@@ -26,14 +26,14 @@ impl NamedFiles<'_> {
             )
         {
             product.insert("rules".into(), read_rules(&mut source)?.into());
-            self.files.append(&mut source.files);
+            self.found.files.append(&mut source.files);
         }
         for (table, value) in
             product.get_mut("tables").and_then(Value::as_table_mut).into_iter().flatten()
         {
             if value.is_str() || value.get("file").is_some() {
                 self.replace_at(value, &format!("{key}.tables.{table}"), |source, _| {
-                    number_rows::read(source)
+                    number_rows::read(source, number_rows::Rows::OfRules)
                 })?;
             }
         }

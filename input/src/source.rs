@@ -10,8 +10,8 @@ use tailnest_common::text::{shorten, suggest};
 use tailnest_job::InputFile;
 use toml::Value;
 
-use super::table::{self, Decimal, Table, TableError, TableOptions};
-use crate::{Notify, ReadError};
+use super::table::{self, Content, Decimal, Table, TableError, TableOptions};
+use crate::{Notify, ReadError, Remarks, Said};
 
 /// A job's `"file.csv"`, or its `{ file = "file.csv", ... }`.
 pub struct Source<'a> {
@@ -23,6 +23,8 @@ pub struct Source<'a> {
     known: Vec<&'static str>,
     /// The files that have been read.
     pub files: Vec<InputFile>,
+    /// What was said of those that are tables, with their own names.
+    pub said: Vec<(String, Said)>,
     pub notify: Notify<'a>,
 }
 
@@ -41,6 +43,7 @@ impl<'a> Source<'a> {
             settings,
             known: Vec::new(),
             files: Vec::new(),
+            said: Vec::new(),
             notify,
         })
     }
@@ -68,6 +71,13 @@ impl<'a> Source<'a> {
             Some(Value::Integer(number)) => Ok(Some(number.to_string())),
             Some(_) => Err(self.refuse(key, "is not text; put it in quotes")),
         }
+    }
+
+    /// A setting that is true or false.
+    pub fn flag(&mut self, key: &'static str) -> Result<Option<bool>, ReadError> {
+        let flag = self.take(key).map(|flag| flag.as_bool());
+        flag.map(|flag| flag.ok_or_else(|| self.refuse(key, "is neither true nor false")))
+            .transpose()
     }
 
     /// A setting that is text with a meaning.
@@ -121,7 +131,14 @@ impl<'a> Source<'a> {
             bare => toml::Table::from_iter([(main_key.into(), bare)]),
         };
         let place = format!("{}.{key}", self.place);
-        Some(Self { place, settings, known: Vec::new(), files: Vec::new(), ..*self })
+        Some(Self {
+            place,
+            settings,
+            known: Vec::new(),
+            files: Vec::new(),
+            said: Vec::new(),
+            ..*self
+        })
     }
 
     pub fn path_of(&self, file: &str) -> PathBuf {
@@ -136,37 +153,56 @@ impl<'a> Source<'a> {
         consume: impl FnOnce(&mut Table) -> Result<T, TableError>,
     ) -> Result<T, ReadError> {
         let (path, options) = self.locate()?;
-        self.read_at(&path, &options, wanted, consume, true)
+        self.read_at(&path, &options, wanted, consume)
     }
 
-    /// Reads one of its tables, and if asked tells the user what was passed over in it.
+    /// Reads one of its tables.
     pub fn read_at<T>(
         &mut self,
         path: &Path,
         options: &TableOptions,
         wanted: &[&str],
         consume: impl FnOnce(&mut Table) -> Result<T, TableError>,
-        with_notes: bool,
     ) -> Result<T, ReadError> {
-        let noted = |table: &mut Table| {
-            let consumed = consume(table)?;
-            table
-                .notes()
-                .iter()
-                .filter(|_| with_notes)
-                .for_each(|note| (self.notify)(&format!("{}: {note}", path.display())));
-            Ok(consumed)
-        };
-        let (consumed, file) = table::read(path, options, wanted, noted)?;
+        self.read_content_at(path, options, wanted, |content, _| {
+            let table = content.table()?;
+            consume(table).inspect(|_| table.conclude())
+        })
+    }
+
+    /// The same for a file that may be XML.
+    pub fn read_content_at<T>(
+        &mut self,
+        path: &Path,
+        options: &TableOptions,
+        wanted: &[&str],
+        consume: impl FnOnce(Content, &Remarks) -> Result<T, TableError>,
+    ) -> Result<T, ReadError> {
+        let remarks = Remarks::default();
+        let found = table::read_content(path, options, wanted, &remarks, |content| {
+            consume(content, &remarks)
+        });
+        let said = remarks.into_said();
+        // A note may explain a refusal, as that of the unused columns does.
+        said.notes.iter().for_each(|note| (self.notify)(&format!("{}: {note}", path.display())));
+        let (consumed, file) = found?;
         self.record(path, file.sha256);
+        self.said.push((own_name(path), said));
         Ok(consumed)
+    }
+
+    /// Adds a note on all its files together.
+    pub fn note(&mut self, note: &str) {
+        (self.notify)(note);
+        self.said.last_mut().into_iter().for_each(|(_, said)| said.notes.push(note.into()));
     }
 
     /// Lists a file in the job. Only its own name is kept, so that a job is the same from any folder.
     pub fn record(&mut self, path: &Path, sha256: String) {
-        self.files.push(InputFile {
-            name: shorten(&path.file_name().unwrap_or_default().to_string_lossy()),
-            sha256,
-        });
+        self.files.push(InputFile { name: own_name(path), sha256 });
     }
+}
+
+fn own_name(path: &Path) -> String {
+    shorten(&path.file_name().unwrap_or_default().to_string_lossy())
 }

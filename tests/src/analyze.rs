@@ -126,7 +126,7 @@ fn workbooks_and_parquet() {
         assert_tail(&sandbox.json(&format!("analyze {source} --level 0.5")), 1.125, 192.625);
     }
     assert_tail(&sandbox.json("analyze typed.parquet --where book=b --level 0.5"), -40.0, 75.0);
-    sandbox.fails("analyze book.xlsx", 2, &["`Notes`, `Losses`", "--sheet"]);
+    assert_eq!(sandbox.json("analyze book.xlsx"), sandbox.json("analyze book.xlsx --sheet 2"));
     sandbox.fails("analyze book.xlsx --sheet 2 --column checked", 2, &["row 5", "#DIV/0!"]);
     sandbox.fails("analyze typed.parquet --column gappy", 2, &["row 3", "null"]);
     sandbox.write("cut.xlsx", &workbook[..workbook.len() / 2]);

@@ -4,6 +4,7 @@
 
 mod analyze;
 mod auto;
+mod awkward;
 mod bad_jobs;
 mod cash_flows;
 mod chaos;

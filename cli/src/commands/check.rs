@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use tailnest_common::text::{grouped, printable};
+use tailnest_job::Reading;
 use tailnest_worker::Resources;
 
 use super::ComputeArgs;
@@ -36,6 +37,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             "work": { "outer": outer, "inner_paths": paths },
             "expected_work": { "outer": forecast.outer, "inner_paths": forecast.paths },
             "samples_policies": job.sampling.policies > 0, "cases": job.cases().count(), "warnings": job.warnings(),
+            "files": job.readings,
             "threads": threads, "vectors": vectors, "estimated_seconds": seconds,
         });
         return terminal::print(&format!("{report:#}\n"));
@@ -47,7 +49,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     };
     let is_foreseen = (forecast.outer, forecast.paths) != (outer, paths);
     terminal::print(&format!(
-        "The job is valid{name}\n  method  {}\n  work    {}{} scenarios, {} {unit}{each}\n  time    about {} on {threads} thread{} ({vectors}){}\n",
+        "The job is valid{name}\n  method  {}\n  work    {}{} scenarios, {} {unit}{each}\n  time    about {} on {threads} thread{} ({vectors}){}\n{}",
         job.method.name(),
         if is_foreseen { "about " } else { "" },
         grouped(forecast.outer.into()),
@@ -59,5 +61,16 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         } else {
             ""
         },
+        String::from_iter(job.readings.iter().map(describe)),
     ))
+}
+
+/// What was understood of a file, with a line for each fact.
+fn describe(reading: &Reading) -> String {
+    let width = reading.facts.iter().map(|[heading, _]| heading.chars().count()).max().unwrap_or(0);
+    let line = |[heading, text]: &[String; 2]| {
+        format!("  {:width$}  {}\n", printable(heading), printable(text))
+    };
+    let facts = String::from_iter(reading.facts.iter().map(line));
+    format!("\n{}, for {}\n{facts}", printable(&reading.file), printable(&reading.key))
 }

@@ -16,21 +16,28 @@ use super::{choose, parsed};
 use crate::{commands::JobArgs, terminal};
 
 pub fn table(bytes: &[u8]) {
-    let choices: [&[&str]; 6] = [
+    let choices: [&[&str]; 8] = [
         &[],
         &["--column=2", "--drop-invalid", "--pnl"],
         &["--column=loss", "--weights=w", "--drop-invalid"],
         &["--column=loss", "--control=w", "--antithetic", "--drop-invalid"],
         &["--where=kind=a"],
         &["--column=loss", "--weights=w", "--antithetic"],
+        &["--sum-by=1", "--drop-invalid"],
+        &["--column=loss", "--weights=w", "--sum-by=kind", "--scenarios=5"],
     ];
     let (words, bytes) = choose(&choices, bytes);
     let selection: Selection = parsed(words).expect("the options are sound");
     let file = tempfile::NamedTempFile::new().expect("there is a temporary folder");
     fs::write(&file, bytes).expect("it has room");
     let gather = |table: &mut table::Table| selection.gather(table, true);
-    let Ok((losses, _)) = table::read(file.path(), &Default::default(), &selection.named(), gather)
-    else {
+    let Ok((losses, _)) = table::read(
+        file.path(),
+        &Default::default(),
+        &selection.named(),
+        &Default::default(),
+        gather,
+    ) else {
         return;
     };
     let rows = Rows {

@@ -95,7 +95,11 @@ impl Outcome {
                 .iter()
                 .map(|input| (input.name.clone(), format!("SHA-256 {}", input.sha256))),
         );
-        html::page(&job.name, &[section], &Audit { facts, job: Some(job.text()) })
+        html::page(
+            &job.name,
+            &[section],
+            &Audit { facts, readings: &job.readings, job: Some(job.text()) },
+        )
     }
 
     /// Writes the files into `folder`. `result.json` comes last, so its presence marks a whole run.

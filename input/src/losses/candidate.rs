@@ -1,6 +1,39 @@
 //! Which column holds the losses, if the user does not say.
 
-use crate::table::{COUNTERS, Table, TableError, fold};
+use crate::{
+    Doubt,
+    table::{COUNTERS, NUMBER_WORDS, SCENARIO_WORDS, Table, TableError, fold, is_number},
+};
+
+/// A single row is a list of losses if it has so many numbers.
+const FEWEST_IN_ROW: usize = 10;
+
+/// Turns a table that has its losses along one row into one that has them down a column.
+pub fn turn_single_row(table: &mut Table) {
+    let [row] = Vec::from_iter(table.first_rows())[..] else { return };
+    let first = usize::from(!is_number(row.cell(0)));
+    // Under headings that are words, the numbers of one row are of different things.
+    let is_numbered = table.names[first.min(table.names.len())..]
+        .iter()
+        .all(|name| name.ends_with(|last: char| last.is_ascii_digit()));
+    if is_numbered && row.cells().filter(|cell| is_number(cell)).count() >= FEWEST_IN_ROW {
+        let name = if first == 1 && !row.cell(0).is_empty() { row.cell(0) } else { "1" };
+        table.turn_only_row(first, name.into());
+    }
+}
+
+/// pandas heads a series with `0`, which looks like a loss. Call it before reading rows.
+pub fn doubt_first_zero(table: &Table) {
+    let mut cells = table.first_rows().map(|row| row.cell(0));
+    let is_alone = !table.has_header() && table.names.len() == 1 && cells.next() == Some("0");
+    if is_alone
+        && cells.clone().count() >= FEWEST_IN_ROW
+        && cells.all(|cell| cell.contains(['.', ',']))
+    {
+        let message = "The first row, `0`, was taken as a loss, though it is the only whole number. If it is the heading that pandas gives a series, add --header-row 1.";
+        table.remarks.warn(Doubt::Layout, message);
+    }
+}
 
 /// The column named `loss`, or else the one column of numbers that has no other use.
 pub fn only_candidate(table: &Table, taken: &[usize]) -> Result<usize, TableError> {
@@ -16,9 +49,13 @@ pub fn only_candidate(table: &Table, taken: &[usize]) -> Result<usize, TableErro
             numbers.len() > 1
                 && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
         });
-        table.has_header()
+        // With no heading, only a long count from 0 or 1 is surely not one of losses.
+        let is_long_count = table.first_rows().count() >= FEWEST_IN_ROW
+            && table.first_rows().take(1).all(|row| matches!(row.cell(column), "0" | "1"));
+        (table.has_header() || is_long_count)
             && (COUNTERS.contains(&fold(&table.names[column]).as_str())
-                || (column == 0 && counts_up))
+                || table.heading(column).is_only(SCENARIO_WORDS, NUMBER_WORDS)
+                || (column == table.data_columns().start && counts_up))
     };
     let candidates: Vec<usize> = free
         .iter()
@@ -41,9 +78,17 @@ pub fn only_candidate(table: &Table, taken: &[usize]) -> Result<usize, TableErro
     ) {
         (Some(column), ..) => Ok(column),
         (_, [column], _) | (_, _, [column]) => Ok(*column),
-        _ => Err(TableError::new(format!(
-            "it is not clear which column holds the losses; choose with --column from {}",
-            table.list(free)
-        ))),
+        _ => {
+            let is_on_its_side = free.len() >= FEWEST_IN_ROW * table.first_rows().count();
+            let hint = if is_on_its_side {
+                "; if there is a column for each scenario, transpose the table"
+            } else {
+                ""
+            };
+            Err(TableError::new(format!(
+                "it is not clear which column holds the losses; choose with --column from {}{hint}",
+                table.list(free)
+            )))
+        }
     }
 }

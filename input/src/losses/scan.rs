@@ -4,14 +4,26 @@ use std::collections::BTreeSet;
 
 use tailnest_common::text::{grouped, shorten};
 
-use super::{Selection, filter::near_miss};
-use crate::table::{Flaw, MOST_NUMBERS, NumberColumn, Record, RowList, Table, TableError};
+use super::{
+    Selection,
+    filter::near_miss,
+    repeats::{Repeats, key_of},
+};
+use crate::table::{
+    Flaw, MOST_NUMBERS, Marks, NumberColumn, Record, RowList, Table, TableError, is_missing,
+};
 
 /// The state of one pass over the rows.
 pub struct Scan {
     pub places: Vec<usize>,
     pub numbers: Vec<NumberColumn>,
     pub rows: Vec<u64>,
+    pub marks: Marks,
+    pub repeats: Vec<Repeats>,
+    /// The column of --sum-by, and each row's key in it.
+    pub summed: Option<usize>,
+    pub keys: Vec<u64>,
+    /// The rows that cannot be used, and why the first cannot.
     pub invalid: RowList,
     pub first_flaw: Option<(u64, Flaw)>,
     /// Some of the values that the filters turned away.
@@ -45,12 +57,27 @@ impl Scan {
                 }
                 continue;
             }
-            // A label that a filter asked for is no summary, and a summary is no half of a pair.
-            let summary =
-                table.summary(&record).filter(|_| !filtered.contains(&0) && self.places[0] != 0);
-            if let Some(flaw) = summary {
-                self.invalid.add(record.row);
-                self.first_flaw.get_or_insert((record.row, flaw));
+            // A label that a filter asked for is no summary, and a summary is no half of a pair. Any other is kept
+            // for now, since the arithmetic may show what it is.
+            let unlabelled = self
+                .summed
+                .filter(|column| record.is_blank(*column) || is_missing(record.cell(*column)));
+            let summary = table
+                .summary(&record)
+                .filter(|_| !filtered.contains(&0) && self.places[0] != 0)
+                .or_else(|| {
+                    unlabelled.map(|column| {
+                        table.bad_cell(
+                            &record,
+                            column,
+                            "does not say which scenario the row belongs to",
+                        )
+                    })
+                });
+            if let Some(flaw) =
+                summary.as_ref().filter(|_| selection.antithetic || misshapen.is_some())
+            {
+                self.refuse(record.row, flaw.clone());
                 continue;
             }
             if selection.antithetic && table.blank_rows() > 0 && seen % 2 == 1 {
@@ -65,16 +92,21 @@ impl Scan {
                 if misshapen.is_some() { misshapen } else { self.push(selection, table, &record)? };
             let is_sound = flaw.is_none() && !(is_second && drop_partner);
             if let Some(flaw) = flaw {
-                self.invalid.add(record.row);
-                self.first_flaw.get_or_insert((record.row, flaw));
+                self.refuse(record.row, summary.clone().unwrap_or(flaw));
             }
             if is_sound {
                 kept += 1;
+                if summary.is_none() && !is_second {
+                    self.repeats.iter_mut().for_each(|own| own.add(&record));
+                }
+                self.marks.add(table, &record, summary);
+                self.keys.extend(self.summed.map(|column| key_of(record.cell(column))));
                 self.rows.extend(keep_rows.then_some(record.row));
             } else {
                 kept -= usize::from(is_second && !drop_partner);
                 self.numbers.iter_mut().for_each(|numbers| numbers.truncate(kept));
                 self.rows.truncate(kept);
+                self.marks.truncate(kept);
             }
             drop_partner = !is_sound;
             if kept * self.places.len() > MOST_NUMBERS {
@@ -88,6 +120,14 @@ impl Scan {
             }
         }
         Ok(())
+    }
+
+    /// Counts a row that cannot be used.
+    pub fn refuse(&mut self, row: u64, flaw: Flaw) {
+        self.invalid.add(row);
+        if self.first_flaw.as_ref().is_none_or(|(first, _)| row < *first) {
+            self.first_flaw = Some((row, flaw));
+        }
     }
 
     fn push(
@@ -105,14 +145,7 @@ impl Scan {
                 }
                 Some(_) => continue,
             };
-            let cell = match record.cell(*place) {
-                "" => "the empty cell".into(),
-                cell => format!("`{}`", shorten(cell)),
-            };
-            return Ok(Some(Flaw(format!(
-                "{cell} in column `{}` {problem}",
-                shorten(&table.names[*place])
-            ))));
+            return Ok(Some(table.bad_cell(record, *place, problem)));
         }
         Ok(None)
     }

@@ -1,110 +1,151 @@
-//! Mortality from a plain table, or from the Society of Actuaries' XTbML and CSV files.
+//! Mortality, or its improvement, from a plain table or from the Society of Actuaries' XTbML and CSV files.
 
+mod columns;
 mod plain;
+mod plausible;
+mod select;
+mod sexes;
 mod society;
 
-use std::{collections::BTreeMap, fs::File, io::Read};
+use std::collections::BTreeMap;
 
-use encoding_rs::{UTF_8, WINDOWS_1252};
+pub use sexes::Sex;
 use toml::{Table as Settings, Value};
 
-use super::{source::Source, table::TableError};
-use crate::ReadError;
+use super::{
+    source::Source,
+    table::{Content, TableError},
+};
+use crate::{ReadError, Remarks, remarks::plain};
 
-const MOST_BYTES: u64 = 8 << 20;
+/// Rates by age.
+type Rates = BTreeMap<i64, f64>;
 
-/// Rates by age. A select table has several for each, by year since issue.
-type Rates = BTreeMap<i64, Vec<f64>>;
+/// The oldest age that a table may have.
+const OLDEST: f64 = 200.0;
 
-/// Reads a file into what a job may hold itself. `sex` is set if the file is to serve only one.
-pub fn read(source: &mut Source, sex: Option<&str>) -> Result<Value, ReadError> {
-    let [age, rate] = [source.text("age")?, source.text("rate")?];
-    let (path, mut options) = source.locate()?;
-    let refuse = |error: TableError| error.in_file(&path.display().to_string());
-    let mut bytes = Vec::new();
-    File::open(&path)
-        .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| refuse(error.into()))?;
-    if bytes.len() as u64 > MOST_BYTES {
-        return Err(refuse(TableError::new(
-            "it is past the limit of 8 MiB for a mortality table; check that it is one",
-        )));
-    }
-    let text =
-        if std::str::from_utf8(&bytes).is_ok() { UTF_8 } else { WINDOWS_1252 }.decode(&bytes).0;
-    if text.trim_start().starts_with('<') {
-        source.record(&path, tailnest_common::hash::sha256(&bytes));
-        return society::xtbml(text.trim_start()).and_then(select_and_ultimate).map_err(refuse);
-    }
-    if text.to_ascii_lowercase().contains(r"row\column") {
-        options.header_row = Some(0);
-        return source.read_at(
-            &path,
-            &options,
-            &[],
-            |table| society::csv(table).and_then(select_and_ultimate),
-            false,
-        );
-    }
-    let notify = source.notify;
-    let wanted: Vec<&str> =
-        [age.as_deref().unwrap_or("age")].into_iter().chain(rate.as_deref()).collect();
-    source.read_at(
-        &path,
-        &options,
-        &wanted,
-        |table| plain::read(table, age.as_deref(), rate.as_deref(), sex, notify),
-        true,
-    )
+/// The rates at these ages are shown, where a table has them.
+const AGES_SHOWN: [i64; 4] = [40, 60, 65, 80];
+
+/// What a job wants a table for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Purpose {
+    /// It is to be a scale of improvement, and not chances of death.
+    pub is_improvement: bool,
+    /// It is set if the file is to serve only one.
+    pub sex: Option<Sex>,
 }
 
-fn add(rates: &mut Rates, age: f64, values: Vec<f64>) -> Result<(), String> {
-    if let Some(rate) = values.iter().find(|rate| !(0.0..=1.0).contains(*rate)) {
-        return Err(format!(
-            "{rate} at age {age} is not a chance of death; if the rates are per 1,000, divide them"
-        ));
-    }
+/// One table of a file.
+#[derive(Debug, Clone, Default)]
+struct LifeTable {
+    /// By attained age.
+    ultimate: Rates,
+    /// By age at issue, and then by year since issue.
+    select: BTreeMap<i64, Vec<f64>>,
+}
+
+/// Reads a file into what a job may hold itself.
+pub fn read(source: &mut Source, purpose: Purpose) -> Result<Value, ReadError> {
+    let [age, rate] = [source.text("age")?, source.text("rate")?];
+    let (path, options) = source.locate()?;
+    let wanted: Vec<&str> =
+        [age.as_deref().unwrap_or("age")].into_iter().chain(rate.as_deref()).collect();
+    source.read_content_at(&path, &options, &wanted, |content, remarks| {
+        let mut tables = match content {
+            Content::Xml(text) => vec![society::xtbml(text)?.into_table(purpose, remarks)?],
+            Content::Table(table) if society::is_published(table) => {
+                vec![society::csv(table)?.into_table(purpose, remarks)?]
+            }
+            Content::Table(table) => {
+                let all = plain::read(table, age.as_deref(), rate.as_deref(), purpose)?;
+                table.conclude();
+                all.into_iter()
+                    .map(|ultimate| LifeTable { ultimate, ..LifeTable::default() })
+                    .collect()
+            }
+        };
+        if let (2, Some(sex)) = (tables.len(), purpose.sex) {
+            tables = vec![tables.swap_remove(sex as usize)];
+        }
+        if let [only] = &tables[..] {
+            return only.finish(purpose, "Rates", remarks);
+        }
+        let of_sex = |(sex, table): (Sex, &LifeTable)| {
+            Ok((
+                sex.key().into(),
+                table.finish(purpose, &format!("Rates, {}", sex.key()), remarks)?,
+            ))
+        };
+        Sex::BOTH.into_iter().zip(&tables).map(of_sex).collect::<Result<_, _>>().map(Value::Table)
+    })
+}
+
+fn check_rate(age: i64, rate: f64) -> Result<f64, String> {
+    let cure = "if the rates are per 1,000 or in per cent, say so in their heading, as in `qx (per 1,000)`, or divide them";
+    (0.0..=1.0)
+        .contains(&rate)
+        .then_some(rate)
+        .ok_or_else(|| format!("{rate} at age {age} is not a chance of death; {cure}"))
+}
+
+/// Adds the entry for an age, which must be a whole one and a new one.
+fn add<T>(by_age: &mut BTreeMap<i64, T>, age: f64, entry: T) -> Result<(), String> {
     if age.fract() != 0.0
-        || !(0.0..=200.0).contains(&age)
-        || rates.insert(age as i64, values).is_some()
+        || !(0.0..=OLDEST).contains(&age)
+        || by_age.insert(age as i64, entry).is_some()
     {
         return Err(format!("age {age} is repeated, or is not a whole age; give each age once"));
     }
     Ok(())
 }
 
-fn select_and_ultimate(tables: Vec<Rates>) -> Result<Value, TableError> {
-    let is_ultimate =
-        |rates: &Rates| !rates.is_empty() && rates.values().all(|rates| rates.len() == 1);
-    let (select, ultimate) = match tables.as_slice() {
-        [ultimate] if is_ultimate(ultimate) => (None, ultimate),
-        [select, ultimate] if is_ultimate(ultimate) && !is_ultimate(select) => {
-            (Some(select), ultimate)
-        }
-        _ => {
-            return Err(TableError::new(
-                "it does not hold one table by age, or a select table and then an ultimate one; save the rates that you want as a plain table",
-            ));
-        }
-    };
-    let first_age = |rates: &Rates| {
-        let first = rates.keys().next().copied().unwrap_or(0);
-        match (first..).zip(rates.keys()).find(|(expected, age)| expected != *age) {
-            Some((missing, _)) => Err(TableError::new(format!(
-                "it has no rate for age {missing}; give one for every age"
-            ))),
-            None => Ok(Value::from(first)),
-        }
-    };
-    let mut table = Settings::from_iter([
-        ("first_age".into(), first_age(ultimate)?),
-        ("rates".into(), ultimate.values().flatten().copied().collect::<Vec<_>>().into()),
-    ]);
-    if let Some(select) = select {
-        table.extend([
-            ("select_first_age".into(), first_age(select)?),
-            ("select".into(), select.values().cloned().collect::<Vec<_>>().into()),
-        ]);
+/// The first and the last age, if every one between them is there.
+fn ages<T>(by_age: &BTreeMap<i64, T>) -> Result<[i64; 2], TableError> {
+    let first = *by_age.keys().next().ok_or_else(|| {
+        TableError::new(
+            "it has no rates by age, or none for one sex; check that the export finished",
+        )
+    })?;
+    match (first..).zip(by_age.keys()).find(|(expected, age)| expected != *age) {
+        Some((missing, _)) => Err(TableError::new(format!(
+            "it has no rate for age {missing}; give one for every age"
+        ))),
+        None => Ok([first, first + by_age.len() as i64 - 1]),
     }
-    Ok(table.into())
+}
+
+impl LifeTable {
+    /// Checks it, describes it under this heading, and returns it as a job holds it.
+    fn finish(
+        &self,
+        purpose: Purpose,
+        heading: &str,
+        remarks: &Remarks,
+    ) -> Result<Value, TableError> {
+        let [first, last] = ages(&self.ultimate)?;
+        if !purpose.is_improvement {
+            plausible::check(&self.ultimate, remarks)?;
+        }
+        let shown = self
+            .ultimate
+            .iter()
+            .filter(|(age, _)| AGES_SHOWN.contains(age) || [first, last].contains(age));
+        let shown = Vec::from_iter(shown.map(|(age, rate)| format!("{} at {age}", plain(*rate))));
+        remarks.fact(heading, format!("ages {first} to {last}: {}", shown.join(", ")));
+        let mut table = Settings::from_iter([
+            ("first_age".into(), first.into()),
+            ("rates".into(), Vec::from_iter(self.ultimate.values().copied()).into()),
+        ]);
+        if let Some(years) = self.select.values().map(Vec::len).max() {
+            let [first, last] = ages(&self.select)?;
+            remarks.fact(
+                "Select rates",
+                format!("for {years} year(s) from issue at ages {first} to {last}"),
+            );
+            table.insert("select_first_age".into(), first.into());
+            table.insert("select".into(), Vec::from_iter(self.select.values().cloned()).into());
+        }
+        Ok(table.into())
+    }
 }

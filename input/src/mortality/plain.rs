@@ -1,113 +1,181 @@
 //! Mortality from an ordinary table.
 
-use tailnest_common::text::shorten;
-use toml::Value;
+use std::collections::BTreeMap;
 
-use super::{Rates, add, select_and_ultimate};
+use tailnest_common::text::shorten;
+
+use super::{
+    OLDEST, Purpose, Rates, add, check_rate,
+    columns::{Columns, Kind},
+    plausible, sexes,
+};
 use crate::{
-    Notify,
-    table::{Flaw, Record, Table, TableError, fold},
+    remarks::plain,
+    table::{Flaw, Heading, NumberColumn, Quantity, Record, Table, TableError, fold},
 };
 
-const MALE: &[&str] = &["male", "m", "males", "qx_male", "male_qx"];
-const FEMALE: &[&str] = &["female", "f", "females", "qx_female", "female_qx"];
+/// A yearly improvement past this is in per cent.
+const FASTEST_IMPROVEMENT: f64 = 0.1;
+
+const UNIT_CURE: &str =
+    "If that is right, take the unit out of the heading, and otherwise divide the rates.";
 
 /// A column of ages, and one of rates or one for each sex. Or a row for each age and sex.
+/// Returns one table, or one for men and one for women.
 pub fn read(
     table: &mut Table,
     age: Option<&str>,
     rate: Option<&str>,
-    sex: Option<&str>,
-    notify: Notify,
-) -> Result<Value, TableError> {
-    let like_age: Vec<usize> = (0..table.names.len())
-        .filter(|column| fold(&table.names[*column]).contains("age"))
-        .collect();
-    let age = match (age, table.any_of(&["age", "x"]), like_age.as_slice()) {
-        (Some(name), ..) => table.column(name)?,
-        (_, Some(column), _) | (_, _, &[column]) => column,
-        (_, _, []) => 0,
-        _ => {
-            return Err(TableError::new(format!(
-                r#"say which of its columns {} holds the ages: {{ file = "...", age = "..." }}"#,
-                table.list(like_age)
-            )));
-        }
-    };
-    let sex_column = table.any_of(&["sex", "gender"]);
-    let (male, female) = (table.any_of(MALE), table.any_of(FEMALE));
-    let others: Vec<usize> = (0..table.names.len())
-        .filter(|column| *column != age && Some(*column) != sex_column)
-        .collect();
-    let columns = match (
-        rate,
-        male.zip(female),
-        table.any_of(&["qx", "q", "rate"]),
-        others.as_slice(),
-    ) {
-        (Some(name), ..) => vec![table.column(name)?],
-        (_, Some((male, female)), ..) => vec![male, female],
-        (_, _, Some(column), _) | (_, _, _, &[column]) => vec![column],
-        _ => {
-            return Err(TableError::new(format!(
-                r#"say which of its columns {} holds the rates: {{ file = "...", age = "...", rate = "..." }}"#,
-                table.list(others)
-            )));
-        }
-    };
-    let is_for_one_sex = [male, female].contains(&Some(columns[0])) && columns.len() == 1;
-    if is_for_one_sex && rate.is_none() && sex.is_none() {
-        notify(&format!(
-            "the mortality table has only the column {}, so it serves both sexes",
-            table.list([columns[0]])
-        ));
-    }
-    let places = [&[age], columns.as_slice()].concat();
-    let (mut numbers, mut rows, mut record) = (
-        places.iter().map(|place| table.numbers(*place)).collect::<Vec<_>>(),
-        Vec::new(),
-        Record::default(),
+    purpose: Purpose,
+) -> Result<Vec<Rates>, TableError> {
+    let columns = Columns::find(table, age, rate, purpose)?;
+    let rows = read_rows(table)?;
+    let ages = ages(table, &rows, columns.age)?;
+    let sexes = columns.sex.map(|column| sexes_of(&rows, column)).transpose()?;
+    let by_sex =
+        columns.sex.map_or(String::new(), |column| format!(", sexes in {}", table.list([column])));
+    let taken = format!(
+        "ages in {}, rates in {}{by_sex}",
+        table.list([columns.age]),
+        table.list(columns.rates.iter().copied())
     );
+    table.remarks.fact("Columns", taken);
+
+    let mut tables = vec![BTreeMap::new(); if sexes.is_some() { 2 } else { columns.rates.len() }];
+    for (first, column) in columns.rates.iter().copied().enumerate() {
+        let mut numbers = table.numbers(column);
+        for row in &rows {
+            numbers.push(row, column)?.ok_or_else(|| table.not_a_number(row, column))?;
+        }
+        for (index, rate) in in_units(table, numbers, &ages, purpose)?.into_iter().enumerate() {
+            let place = sexes.as_ref().map_or(first, |sexes| sexes[index]);
+            add(&mut tables[place], ages[index], (rows[index].row, rate))
+                .map_err(|problem| TableError::at(rows[index].row, problem))?;
+        }
+    }
+    let column_of = |place: usize| columns.rates[place.min(columns.rates.len() - 1)];
+    tables
+        .iter()
+        .enumerate()
+        .map(|(place, own)| chances_of_death(table, column_of(place), own, purpose))
+        .collect()
+}
+
+fn read_rows(table: &mut Table) -> Result<Vec<Record>, TableError> {
+    let (mut rows, mut record) = (Vec::new(), Record::default());
     while table.next(&mut record)? {
         if let Some(Flaw(flaw)) = table.misshapen(&record) {
             return Err(TableError::at(record.row, format!("{flaw}; mend that row")));
         }
-        for (numbers, place) in numbers.iter_mut().zip(&places) {
-            numbers.push(&record, *place)?.ok_or_else(|| table.not_a_number(&record, *place))?;
+        if rows.len() > 2 * (OLDEST as usize + 1) {
+            return Err(TableError::at(
+                record.row,
+                "there are more rows than ages and sexes; keep the rows of one table, for one year",
+            ));
         }
-        let own_sex = match sex_column.map(|column| fold(record.cell(column))).as_deref() {
-            None | Some("m" | "male") => 0,
-            Some("f" | "female") => 1,
-            Some(other) => {
-                return Err(TableError::at(
-                    record.row,
-                    format!("`{}` is not a sex; write M or F", shorten(other)),
-                ));
-            }
+        rows.push(record.clone());
+    }
+    Ok(rows)
+}
+
+fn ages(table: &Table, rows: &[Record], column: usize) -> Result<Vec<f64>, TableError> {
+    let mut ages = table.numbers(column);
+    for row in rows {
+        if ages.push(row, column)?.is_none() {
+            // National tables end with an open age, such as `110+`.
+            let open =
+                row.cell(column).strip_suffix('+').and_then(|age| age.trim().parse::<u8>().ok());
+            ages.push_value(open.ok_or_else(|| table.not_a_number(row, column))?.into());
+        }
+    }
+    table.finish(ages)
+}
+
+/// The place of each row's sex.
+fn sexes_of(rows: &[Record], column: usize) -> Result<Vec<usize>, TableError> {
+    let mut labels = Vec::from_iter(rows.iter().map(|row| fold(row.cell(column))));
+    labels.sort_unstable();
+    labels.dedup();
+    let pair = sexes::pair(&Vec::from_iter(labels.iter().map(|label| Heading::new(label))))
+        .filter(|_| labels.len() == 2);
+    let sex_of = |row: &Record| {
+        let by_pair = pair.map(|[_, female]| usize::from(fold(row.cell(column)) == labels[female]));
+        by_pair
+            .or_else(|| Some(sexes::of_label(&Heading::new(row.cell(column)))? as usize))
+            .ok_or_else(|| {
+                TableError::at(
+                    row.row,
+                    format!("`{}` is not a sex; write M or F", shorten(row.cell(column))),
+                )
+            })
+    };
+    rows.iter().map(sex_of).collect()
+}
+
+/// A column's numbers, with any unit that its heading or a title gives them.
+fn in_units(
+    table: &Table,
+    numbers: NumberColumn,
+    ages: &[f64],
+    purpose: Purpose,
+) -> Result<Vec<f64>, TableError> {
+    let column = numbers.column();
+    match Kind::of(&table.heading(column)) {
+        _ if purpose.is_improvement => {
+            return table.finish_rates(numbers, FASTEST_IMPROVEMENT, UNIT_CURE);
+        }
+        Kind::Survivors => return table.finish(numbers),
+        Kind::Survival => return table.finish_rates(numbers, 1.0, UNIT_CURE),
+        _ => {}
+    }
+    let (stated, mut rates) = (table.unit_of_rates(&numbers)?, table.finish(numbers)?);
+    let is_past_one = rates.iter().any(|rate| *rate > 1.0);
+    let in_title =
+        table.unit_in_title(Quantity::Rate).map(|(unit, _)| unit).filter(|_| is_past_one);
+    let Some(unit) = stated.or(in_title) else { return Ok(rates) };
+    let excess = plausible::times_usual(ages.iter().copied().zip(rates.iter().copied()));
+    // Whichever reading is the closer to human mortality is the one.
+    if is_past_one || excess.is_none_or(|excess| excess * unit.apply(excess) > 1.0) {
+        table.apply_unit(column, unit, &mut rates);
+    } else {
+        table.doubt_unit(column, unit, rates[0], UNIT_CURE);
+    }
+    Ok(rates)
+}
+
+/// Turns a column of a life table into chances of death. Each number comes with its row.
+fn chances_of_death(
+    table: &Table,
+    column: usize,
+    numbers: &BTreeMap<i64, (u64, f64)>,
+    purpose: Purpose,
+) -> Result<Rates, TableError> {
+    let kind = if purpose.is_improvement { Kind::Death } else { Kind::of(&table.heading(column)) };
+    // In some languages `p` is the chance of dying.
+    let is_survival =
+        kind == Kind::Survival && numbers.values().next().is_some_and(|(_, first)| *first > 0.5);
+    let mut rates = Rates::new();
+    for (age, (row, number)) in numbers {
+        let rate = match numbers.get(&(age + 1)) {
+            Some((_, later)) if kind == Kind::Survivors && *number > 0.0 => 1.0 - later / number,
+            _ if kind == Kind::Survivors => continue,
+            // This leaves out the rounding of the subtraction.
+            _ if is_survival => format!("{:.15}", 1.0 - number).parse().unwrap_or(1.0 - number),
+            _ => *number,
         };
-        rows.push((record.row, own_sex));
+        let checked = check_rate(*age, rate).map_err(|problem| match kind {
+            Kind::Survivors => format!("the number of survivors rises after age {age}, from {}; check that the column is `lx`", plain(*number)),
+            _ => problem,
+        });
+        rates.insert(*age, checked.map_err(|problem| TableError::at(*row, problem))?);
     }
-    let numbers = numbers
-        .into_iter()
-        .map(|numbers| numbers.finish(&mut Vec::new()))
-        .collect::<Result<Vec<_>, _>>()?;
-    let mut tables = vec![Rates::new(); if sex_column.is_some() { 2 } else { columns.len() }];
-    for (index, (row, own_sex)) in rows.into_iter().enumerate() {
-        for (rates, column) in tables.iter_mut().skip(own_sex).zip(&numbers[1..]) {
-            add(rates, numbers[0][index], vec![column[index]])
-                .map_err(|problem| TableError::at(row, problem))?;
-        }
+    let name = table.list([column]);
+    if is_survival {
+        table.remarks.note(format!(
+            "Column {name} holds chances of surviving, so each chance of death is 1 less that."
+        ));
+    } else if kind == Kind::Survivors {
+        table.remarks.note(format!("Column {name} holds numbers of survivors, so each chance of death is their fall to the next age."));
     }
-    match (tables.len(), sex) {
-        (1, _) => select_and_ultimate(tables),
-        (_, Some(sex)) => {
-            select_and_ultimate(vec![tables.swap_remove(usize::from(sex == "female"))])
-        }
-        _ => ["male", "female"]
-            .into_iter()
-            .zip(tables)
-            .map(|(sex, rates)| Ok((sex.into(), select_and_ultimate(vec![rates])?)))
-            .collect::<Result<_, _>>()
-            .map(Value::Table),
-    }
+    Ok(rates)
 }

@@ -2,21 +2,22 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tailnest_common::text::{grouped, shorten};
-use tailnest_job::{Annuities, policy_keys, product, rules::Rules};
+use tailnest_common::text::shorten;
+use tailnest_job::{Annuities, parse_years, policy_keys, product, rules::Rules};
 use toml::{Table as Settings, Value};
 
 use super::{
     Mapping, is_taken_by,
-    places::{note_unused, place_by_name, places},
+    places::{place_by_name, place_by_stem, places},
+    records,
+    units::{self, is_time},
+    unused,
 };
 use crate::{
-    Notify,
+    Remarks,
     dates::{Date, read_dates},
-    table::{Flaw, Record, Table, TableError},
+    table::{Record, Table, TableError},
 };
-
-pub const MOST_POLICIES: usize = 1_000_000;
 
 /// Keys that only a table has, from which `term`, `duration` and `age` are worked out.
 pub const DERIVED_KEYS: &[&str] = &[
@@ -31,10 +32,11 @@ pub const DERIVED_KEYS: &[&str] = &[
 ];
 
 const WORDS: &[&str] = &["product", "asset", "sex", "segment", "guarantee_type"];
-const TIMES: &[&str] = &["term", "duration", "ratchet_every", "policy_term", "premium_term"];
 
-fn is_time(key: &str) -> bool {
-    TIMES.contains(&key) || product::is_time(key)
+/// What R and pandas write for a blank, in a column that may have one.
+fn is_blank(record: &Record, column: usize, key: &str) -> bool {
+    record.is_blank(column)
+        || (!key.starts_with("funds.") && ["NA", "<NA>", "NaT"].contains(&record.cell(column)))
 }
 
 pub struct Columns<'a> {
@@ -52,9 +54,9 @@ impl<'a> Columns<'a> {
         table: &mut Table,
         mapping: &Mapping,
         book: &'a Annuities,
-        notify: Notify,
     ) -> Result<Self, TableError> {
-        let (mut places, records) = (places(table, mapping, book)?, read_records(table)?);
+        let mut places = places(table, mapping, book)?;
+        let records = records::read(table, &places)?;
         let rules = rules_of_rows(&records, places.get("product"), mapping, book);
         let held = BTreeMap::from_iter(rules.iter().flatten().map(|rules| (&rules.name, *rules)));
         let inputs = BTreeSet::from_iter(
@@ -62,12 +64,20 @@ impl<'a> Columns<'a> {
         );
         for key in inputs.iter().filter(|key| !policy_keys().contains(key)) {
             place_by_name(key, table, &mut places)?;
+            place_by_stem(key, table, mapping, &mut places);
         }
-        note_unused(table, &places, notify);
-        let origins = places
+        unused::check(table, &places, &records, mapping, book, &inputs);
+        for column in places.values().flatten() {
+            records.iter().try_for_each(|record| table.check_calculated(record, *column))?;
+        }
+        let origins: BTreeMap<String, String> = places
             .iter()
             .map(|(key, places)| (key.clone(), table.list(places.iter().copied())))
             .collect();
+        let taken = Vec::from_iter(
+            origins.iter().map(|(key, names)| format!("{} in {names}", shorten(key))),
+        );
+        table.remarks.fact("Columns", taken.join("; "));
         let mut columns = Self { records, rules, values: BTreeMap::new(), origins };
         let (dated, others): (Vec<_>, Vec<_>) = places
             .iter()
@@ -82,25 +92,24 @@ impl<'a> Columns<'a> {
                     .iter()
                     .map(|record| {
                         Some(record.cell(places[0]))
-                            .filter(|cell| !cell.is_empty())
+                            .filter(|_| !record.is_blank(places[0]))
                             .map(Value::from)
                     })
                     .collect(),
-                false => columns.numbers(table, key, is_input || is_time(key), places, notify)?,
+                false => {
+                    columns.numbers(table, key, is_input || is_time(key), places, &mapping.units)?
+                }
             };
             columns.values.insert(key.clone(), values);
         }
-        let cells = dated.iter().flat_map(|(_, places)| {
-            columns.records.iter().map(|record| (record.row, record.cell(places[0])))
+        let cells = dated.iter().flat_map(|(key, places)| {
+            let filled = columns.records.iter().filter(|record| !is_blank(record, places[0], key));
+            filled.map(|record| (record.row, record.cell(places[0])))
         });
-        let mut dates = read_dates(
-            &cells.filter(|(_, cell)| !cell.is_empty()).collect::<Vec<_>>(),
-            mapping.date_format,
-        )?
-        .into_iter();
+        let mut dates = read_dates(&Vec::from_iter(cells), mapping.date_format)?.into_iter();
         for (key, places) in dated {
             let date = |record: &Record| {
-                if record.cell(places[0]).is_empty() {
+                if is_blank(record, places[0], key) {
                     None
                 } else {
                     dates.next().map(|Date(months)| months.into())
@@ -134,12 +143,12 @@ impl<'a> Columns<'a> {
                 .iter_mut()
                 .for_each(|cell| _ = cell.get_or_insert_with(|| value.clone()));
         }
-        held.values().for_each(|rules| columns.note_what_is_passed_over(rules, notify));
+        held.values().for_each(|rules| columns.note_what_is_passed_over(rules, table.remarks));
         Ok(columns)
     }
 
     /// Tells of the values that a product's rules do not take, and of blanks that get their defaults.
-    fn note_what_is_passed_over(&self, rules: &Rules, notify: Notify) {
+    fn note_what_is_passed_over(&self, rules: &Rules, remarks: &Remarks) {
         let name = shorten(&rules.name);
         for (key, values) in &self.values {
             let mut own = values
@@ -151,12 +160,12 @@ impl<'a> Columns<'a> {
                 rules.inputs.iter().any(|input| input.name == *key && input.default.is_some());
             let is_general = DERIVED_KEYS.contains(&key.as_str()) || key.starts_with("funds.");
             if has_default && own.any(Option::is_none) {
-                notify(&format!("a blank `{key}` gets the default of the rules of `{name}`"));
+                remarks.note(format!("a blank `{key}` gets the default of the rules of `{name}`"));
             } else if !is_general
                 && !is_taken_by(rules, key)
                 && own.flatten().any(|value| value.as_float() != Some(0.0))
             {
-                notify(&format!(
+                remarks.note(format!(
                     "`{key}` does nothing to policies of `{name}`, whose rules have no `input {key}`"
                 ));
             }
@@ -170,13 +179,13 @@ impl<'a> Columns<'a> {
         key: &str,
         may_be_text: bool,
         places: &[usize],
-        notify: Notify,
+        given_units: &units::Given,
     ) -> Result<Vec<Option<Value>>, TableError> {
         let mut sums: Vec<Option<Value>> = vec![None; self.records.len()];
         for place in places.iter().copied() {
-            let (mut numbers, mut rows, mut notes) = (table.numbers(place), Vec::new(), Vec::new());
+            let (mut numbers, mut rows) = (table.numbers(place), Vec::new());
             for (index, record) in
-                self.records.iter().enumerate().filter(|(_, record)| !record.cell(place).is_empty())
+                self.records.iter().enumerate().filter(|(_, record)| !is_blank(record, place, key))
             {
                 match numbers.push(record, place)? {
                     Some(_) => rows.push(index),
@@ -198,19 +207,20 @@ impl<'a> Columns<'a> {
                 None => policy_keys().contains(&key) || DERIVED_KEYS.contains(&key),
             };
             let is_wrong = |(record, rules): &(&Record, &Option<&Rules>)| {
-                record.cell(place).is_empty() && is_needed(**rules)
+                is_blank(record, place, key) && is_needed(**rules)
             };
             if let Some((blank, _)) =
                 self.records.iter().zip(&self.rules).find(is_wrong).filter(|_| !is_optional)
             {
                 return Err(table.not_a_number(blank, place));
             }
-            for (index, number) in rows.into_iter().zip(numbers.finish(&mut notes)?) {
+            for (index, number) in
+                rows.into_iter().zip(units::convert(table, key, numbers, given_units)?)
+            {
                 sums[index] = Some(
                     (sums[index].as_ref().and_then(Value::as_float).unwrap_or(0.0) + number).into(),
                 );
             }
-            notes.iter().for_each(|note| notify(note));
         }
         Ok(sums)
     }
@@ -218,6 +228,17 @@ impl<'a> Columns<'a> {
     /// Each policy's row in the file.
     pub fn rows(&self) -> impl Iterator<Item = u64> {
         self.records.iter().map(|record| record.row)
+    }
+
+    /// The names of the columns that give a key, if any do.
+    pub fn names_of(&self, key: &str) -> Option<&str> {
+        self.origins.get(key).map(String::as_str)
+    }
+
+    /// A row's number for a key. A time is in the key's own unit, and a date is in months.
+    pub fn number(&self, key: &str, index: usize) -> Option<f64> {
+        let value = self.values.get(key)?[index].as_ref()?;
+        value.as_float().or_else(|| parse_years(value.as_str()?))
     }
 
     /// Words that say where a key's value came from.
@@ -312,28 +333,4 @@ fn rules_of_rows<'a>(
             *known.entry(cell).or_insert_with(|| mapping.rules_of(cell, book).map(|rules| &**rules))
         })
         .collect()
-}
-
-fn read_records(table: &mut Table) -> Result<Vec<Record>, TableError> {
-    let (mut records, mut record) = (Vec::new(), Record::default());
-    while table.next(&mut record)? {
-        if let Some(Flaw(flaw)) = table.misshapen(&record).or_else(|| table.summary(&record)) {
-            return Err(TableError::at(record.row, format!("{flaw}; mend or remove that row")));
-        }
-        if records.len() == MOST_POLICIES {
-            return Err(TableError::at(
-                record.row,
-                format!(
-                    "it is past the limit of {} policies; group those that are alike, with a count",
-                    grouped(MOST_POLICIES as u64)
-                ),
-            ));
-        }
-        records.push(record.clone());
-    }
-    if records.is_empty() {
-        Err(TableError::new("it has no policies; check that the export finished"))
-    } else {
-        Ok(records)
-    }
 }

@@ -7,7 +7,7 @@ use tailnest_job::Annuities;
 use toml::{Table as Settings, Value};
 
 use super::{
-    columns::MOST_POLICIES,
+    records::MOST_POLICIES,
     store::{Fault, store},
 };
 use crate::{ReadError, source::Source};
@@ -42,10 +42,11 @@ pub fn read(
         Ok(policy)
     };
     // Advice on policies that the user did not choose would be noise.
-    store(book, count as usize, make, &|_| {}, chunks).map_err(|fault| match fault {
-        Fault::Source(error) => error.in_file("the made-up policies"),
-        Fault::Policy(_, error) => {
-            source.refuse("made_up", format!("makes a policy that does not fit this job: {error}"))
+    store(book, count as usize, make, &crate::Remarks::default(), chunks).map_err(|fault| {
+        match fault {
+            Fault::Source(error) => error.in_file("the made-up policies"),
+            Fault::Policy(_, error) => source
+                .refuse("made_up", format!("makes a policy that does not fit this job: {error}")),
         }
     })
 }

@@ -1,9 +1,14 @@
 //! Policies from a table, through a mapping of its columns and codes.
 
 mod columns;
+mod contradictions;
 mod made_up;
 mod places;
+mod records;
 mod store;
+mod totals;
+mod units;
+mod unused;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -23,7 +28,7 @@ use toml::{Table as Settings, Value};
 use super::{
     dates::DateFormat,
     source::Source,
-    table::{TableError, fold},
+    table::{TableError, Unit, fold},
 };
 use crate::ReadError;
 
@@ -35,6 +40,7 @@ pub struct Mapping {
     codes: BTreeMap<String, BTreeMap<String, Value>>,
     /// The values of keys that no column gives.
     defaults: Settings,
+    units: units::Given,
     date_format: Option<DateFormat>,
     /// The column that names the segments.
     by: Option<String>,
@@ -53,16 +59,16 @@ pub fn read(
     }
     let mapping = Mapping::read(source, by, &book)?;
     let wanted: Vec<&str> = mapping.columns.values().filter_map(Value::as_str).collect();
-    let notify = source.notify;
     let stored = source.read(&wanted, |table| {
-        let columns = Columns::gather(table, &mapping, &book, notify)?;
+        let columns = Columns::gather(table, &mapping, &book)?;
+        contradictions::check(&columns, table.remarks);
         let rows: Vec<u64> = columns.rows().collect();
         let policy = |index: usize| {
             mapping
                 .complete(columns.policy(index)?, &book)
                 .map_err(|problem| TableError::at(rows[index], problem))
         };
-        match store(book.clone(), rows.len(), policy, notify, chunks) {
+        match store(book.clone(), rows.len(), policy, table.remarks, chunks) {
             Ok(stored) => Ok(Ok(stored)),
             Err(Fault::Source(error)) => Err(error),
             // The fault is in the product's rules, and not in the file.
@@ -79,6 +85,26 @@ pub fn read(
 /// Whether a policy of a product in rules may have this key.
 fn is_taken_by(rules: &Rules, key: &str) -> bool {
     is_common_key(key) || rules.has_input(key)
+}
+
+fn read_unit(source: &Source, key: String, written: &Value) -> Result<(String, Unit), ReadError> {
+    let suits = |unit: &Unit| units::quantity(&key).is_none_or(|quantity| unit.suits(quantity));
+    let unit = written.as_str().and_then(|word| Unit::from_str(word, true).ok()).filter(suits);
+    let Some(unit) = unit else {
+        let words = Unit::value_variants()
+            .iter()
+            .filter(|unit| suits(unit))
+            .filter_map(Unit::to_possible_value);
+        let words = Vec::from_iter(words.map(|word| word.get_name().to_owned())).join(", ");
+        return Err(source.refuse(
+            "units",
+            format!(
+                "gives `{key}` the unit {}; give one of {words}",
+                shorten(&written.to_string())
+            ),
+        ));
+    };
+    Ok((key, unit))
 }
 
 impl Mapping {
@@ -99,8 +125,12 @@ impl Mapping {
             }
             _ => Err(source.refuse(key, "is not a table; write its keys in { braces }")),
         };
-        let (columns, codes, mut defaults) =
-            (table("columns")?, table("codes")?, table("defaults")?);
+        let (columns, codes, mut defaults, units) =
+            (table("columns")?, table("codes")?, table("defaults")?, table("units")?);
+        let units = units
+            .into_iter()
+            .map(|(key, unit)| read_unit(source, key, &unit))
+            .collect::<Result<_, _>>()?;
         let folded = |(key, codes): (String, Value)| match codes {
             Value::Table(codes) => {
                 Ok((key, codes.into_iter().map(|(code, meaning)| (fold(&code), meaning)).collect()))
@@ -116,7 +146,13 @@ impl Mapping {
             DateFormat::from_str(text, true)
                 .map_err(|_| "give day-first, month-first, excel or unix-days")
         })?;
-        Ok(Self { columns, codes, defaults, date_format, by: by.map(String::from) })
+        Ok(Self { columns, codes, defaults, units, date_format, by: by.map(String::from) })
+    }
+
+    /// Whether a default or a code gives this key, to some rows at least.
+    fn gives(&self, key: &str) -> bool {
+        let mut meanings = self.codes.values().flat_map(BTreeMap::values);
+        self.defaults.contains_key(key) || meanings.any(|meaning| meaning.get(key).is_some())
     }
 
     /// Translates a row's codes, and fills in the defaults.

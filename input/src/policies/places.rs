@@ -5,18 +5,24 @@ use std::collections::BTreeMap;
 use tailnest_job::{Annuities, policy_keys};
 use toml::Value;
 
-use super::{Mapping, columns::DERIVED_KEYS};
-use crate::{
-    Notify,
-    table::{Table, TableError},
-};
+use super::{Mapping, columns::DERIVED_KEYS, units::quantity};
+use crate::table::{Quantity, Table, TableError};
+
+/// For each key, the columns that give it. An asset's fund has the key `funds.NAME`.
+pub type Places = BTreeMap<String, Vec<usize>>;
+
+/// Keys that say the same thing in different ways.
+const ALTERNATIVES: &[&[&str]] = &[
+    &["term", "term_months", "maturity_date", "policy_term"],
+    &["duration", "duration_months", "issue_date"],
+    &["age", "birth_date", "issue_age"],
+    &["fee", "monthly_fee"],
+    &["fee_income", "monthly_fee_income"],
+    &["withdrawal", "monthly_withdrawal"],
+];
 
 /// For each key, the columns that give it: those that are mapped, or else one of its own name.
-pub fn places(
-    table: &Table,
-    mapping: &Mapping,
-    book: &Annuities,
-) -> Result<BTreeMap<String, Vec<usize>>, TableError> {
+pub fn places(table: &Table, mapping: &Mapping, book: &Annuities) -> Result<Places, TableError> {
     let find = |names: &Value| {
         let names = names
             .as_array()
@@ -46,6 +52,11 @@ pub fn places(
     {
         place_by_name(key, table, &mut places)?;
     }
+    for key in
+        policy_keys().iter().chain(DERIVED_KEYS).filter(is_free).filter(|key| !is_superseded(key))
+    {
+        place_by_stem(key, table, mapping, &mut places);
+    }
     if let Some(by) = &mapping.by {
         let column = table
             .column(by)
@@ -57,11 +68,7 @@ pub fn places(
 }
 
 /// Gives a key the column of its own name, unless either is taken.
-pub fn place_by_name(
-    key: &str,
-    table: &Table,
-    places: &mut BTreeMap<String, Vec<usize>>,
-) -> Result<(), TableError> {
+pub fn place_by_name(key: &str, table: &Table, places: &mut Places) -> Result<(), TableError> {
     // A column that names the segments can still give a key.
     let is_taken =
         |column: &usize| places.iter().any(|(key, own)| key != "segment" && own.contains(column));
@@ -73,11 +80,25 @@ pub fn place_by_name(
     Ok(())
 }
 
-pub fn note_unused(table: &Table, places: &BTreeMap<String, Vec<usize>>, notify: Notify) {
-    let unused: Vec<usize> = (0..table.names.len())
-        .filter(|column| !places.values().flatten().any(|used| used == column))
-        .collect();
-    if !unused.is_empty() {
-        notify(&format!("these columns of the policies are not used: {}", table.list(unused)));
+/// Gives a key that nothing else gives the column with its name and a unit, as `Term (months)` has.
+pub fn place_by_stem(key: &str, table: &Table, mapping: &Mapping, places: &mut Places) {
+    let same = ALTERNATIVES
+        .iter()
+        .find(|keys| keys[..2].contains(&key))
+        .map_or(std::slice::from_ref(&key), |keys| keys);
+    if same.iter().any(|key| places.contains_key(*key) || mapping.gives(key)) {
+        return;
+    }
+    let (name, quantities) = (
+        key.replace('_', ""),
+        quantity(key).map_or(vec![Quantity::Amount, Quantity::Rate], |own| vec![own]),
+    );
+    let named =
+        table.headed(|heading| quantities.iter().any(|quantity| heading.stem(*quantity) == name));
+    if let [column] =
+        Vec::from_iter(named.filter(|column| !places.values().flatten().any(|used| used == column)))
+            [..]
+    {
+        places.insert(key.into(), vec![column]);
     }
 }

@@ -5,7 +5,8 @@ use tailnest_common::inputs::{CHUNK_BYTES, Chunks};
 use tailnest_job::{Annuities, Checked, JobError};
 use toml::{Table as Settings, Value};
 
-use crate::{Notify, table::TableError};
+use super::totals::{Entry, Totals};
+use crate::{Remarks, table::TableError};
 
 /// The policies that are checked side by side, before they are counted in order.
 const BATCH: usize = 4096;
@@ -22,19 +23,21 @@ pub fn store(
     mut book: Annuities,
     count: usize,
     make: impl Fn(usize) -> Result<Settings, TableError> + Sync,
-    notify: Notify,
+    remarks: &Remarks,
     chunks: &mut Chunks,
 ) -> Result<Value, Fault> {
-    let (mut hashes, mut chunk) = (Vec::new(), Vec::new());
+    let (mut hashes, mut chunk, mut totals) = (Vec::new(), Vec::new(), Totals::default());
     for first in (0..count).step_by(BATCH) {
-        let check = |index: usize| -> Result<(Checked, Vec<u8>), Fault> {
-            let policy = Value::Table(make(index).map_err(Fault::Source)?);
+        let check = |index: usize| -> Result<(Checked, Vec<u8>, Entry), Fault> {
+            let policy = make(index).map_err(Fault::Source)?;
+            let (entry, policy) = (Entry::of(&policy), Value::Table(policy));
             let checked = book.check(&policy).map_err(|error| Fault::Policy(index, error))?;
-            Ok((checked, serde_json::to_vec(&policy).map_err(unwritable)?))
+            Ok((checked, serde_json::to_vec(&policy).map_err(unwritable)?, entry))
         };
         let batch: Vec<_> = (first..count.min(first + BATCH)).into_par_iter().map(check).collect();
         for (found, index) in batch.into_iter().zip(first..) {
-            let (checked, line) = found?;
+            let (checked, line, entry) = found?;
+            totals.add(entry);
             book.admit(checked).map_err(|error| Fault::Policy(index, error))?;
             if chunk.len() + line.len() >= CHUNK_BYTES {
                 hashes.push(chunks.add(std::mem::take(&mut chunk)));
@@ -44,7 +47,8 @@ pub fn store(
         }
     }
     hashes.push(chunks.add(chunk));
-    book.advice().iter().for_each(|note| notify(note));
+    book.advice().iter().for_each(|note| remarks.note(note));
+    totals.describe(remarks);
     let summary = Value::try_from(&book.summary).map_err(unwritable)?;
     Ok(Settings::from_iter([("chunks".into(), hashes.into()), ("summary".into(), summary)]).into())
 }

@@ -6,21 +6,41 @@ use tailnest_common::text::shorten;
 use tailnest_job::{CASH_COLUMN, Economy, SHORT_RATE_COLUMN};
 
 use super::{
-    Found, TRIAL_NAMES, for_each_asset, gather,
-    plan::{Plan, Series, Values, find_time_zero},
+    Found, TRIAL_NAMES, WEIGHT_NAMES, find_summaries, for_each_asset, gather, no_gap,
+    plan::{Plan, Prices, Series, Terms, Values, find_time_zero},
     rates::{self, Rates},
-    variance_places, variances,
+    steps::{self, Clock},
+    variance_places, variances, volatility_of,
 };
 use crate::{
-    ReadError,
+    Doubt, ReadError,
     source::Source,
-    table::{Table, TableError},
+    table::{
+        Flaw, Heading, Marks, NUMBER_WORDS, Quantity, SCENARIO_WORDS, Table, TableError, Unit,
+    },
 };
 
 const TIME_NAMES: &[&str] = &["step", "timestep", "time", "month", "period", "t"];
 
 /// Words that mark a column as one of interest rates.
-const RATE_WORDS: &[&str] = &["rate", "rates", "yield", "ust", "libor", "sofr", "zcb", "deflator"];
+#[rustfmt::skip]
+const RATE_WORDS: &[&str] = &[
+    "rate", "rates", "shortrate", "interest", "yield", "ust", "libor", "euribor", "sofr", "zcb", "zcbp", "deflator", "discount",
+    "zins", "zinsen", "zinssatz", "taux", "tasa", "tasso", "rente",
+];
+
+/// Words that make it some other rate.
+const OTHER_RATE_WORDS: &[&str] = &[
+    "dividend",
+    "inflation",
+    "fx",
+    "exchange",
+    "lapse",
+    "mortality",
+    "default",
+    "unemployment",
+    "return",
+];
 
 /// The names of the columns to read.
 struct Columns {
@@ -32,7 +52,7 @@ struct Columns {
     weight: Option<String>,
 }
 
-pub fn read(source: &mut Source, economy: &Economy, plan: &Plan) -> Result<Found, ReadError> {
+pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Found, ReadError> {
     let own_names = || economy.assets.iter().map(|asset| asset.name.clone()).collect();
     let mut columns = Columns {
         prices: for_each_asset(source, "columns", &Vec::from_iter(&economy.assets))?
@@ -43,29 +63,50 @@ pub fn read(source: &mut Source, economy: &Economy, plan: &Plan) -> Result<Found
         variances: variance_places(source, economy)?,
         rates: Rates::read(source, "column")?,
     };
-    let (wanted, notify) = (columns.prices.clone(), source.notify);
+    let wanted = columns.prices.clone();
     source.read(&Vec::from_iter(wanted.iter().map(String::as_str)), |table| {
         columns.add_usual(table, economy);
-        let find = |given: &Option<String>, usual: &[&str]| match given {
-            Some(name) => table.column(name),
-            None => table.any_of(usual).map_or_else(|| table.column(usual[0]), Ok),
+        let find = |given: &Option<String>, usual: &[&str], is_like: &dyn Fn(&Heading) -> bool| {
+            match given {
+                Some(name) => table.column(name),
+                None => table
+                    .any_of(usual)
+                    .or_else(|| table.headed(is_like).next())
+                    .map_or_else(|| table.column(usual[0]), Ok),
+            }
         };
-        let (trial, mut places) =
-            (find(&columns.trial, TRIAL_NAMES)?, vec![find(&columns.time, TIME_NAMES)?]);
+        let trial = find(&columns.trial, TRIAL_NAMES, &|heading| {
+            heading.is_only(SCENARIO_WORDS, NUMBER_WORDS)
+        })?;
+        let mut places = vec![find(&columns.time, TIME_NAMES, &steps::is_of_time)?];
         for name in columns.of_numbers() {
-            places.push(table.column(name)?);
+            let with_unit = || {
+                table
+                    .headed(|own| {
+                        own.stem(Quantity::Rate) == Heading::new(name).stem(Quantity::Rate)
+                    })
+                    .next()
+            };
+            places.push(table.column(name).or_else(|error| with_unit().ok_or(error))?);
         }
-        if columns.rates.is_none() {
-            note_unused_rates(table, &places, notify);
-        }
-        let trials = Trials::read(table, trial, &places)?;
-        if plan.values == Values::Levels && trials.start != 0.0 {
+        columns.doubt_unused(table, &places);
+        let (trials, values) = (table.list([trial]), table.list(places[1..].iter().copied()));
+        table.remarks.fact(
+            "Columns",
+            format!(
+                "scenarios in {trials}, steps in {}, values in {values}",
+                table.list([places[0]])
+            ),
+        );
+        let trials = Trials::read(table, trial, &places, terms.values)?;
+        if terms.values == Values::Levels && !trials.has_time_zero {
             return Err(TableError::new(
                 "it has no step 0, so its levels have nothing to grow from; add each trial's \
                  starting level",
             ));
         }
-        columns.convert(&trials, economy, plan, notify)
+        let plan = terms.plan(trials.clock.step.as_ref(), table.remarks)?;
+        columns.convert(table, &trials, economy, &plan)
     })
 }
 
@@ -94,100 +135,179 @@ impl Columns {
 
     fn convert(
         &self,
+        table: &Table,
         trials: &Trials,
         economy: &Economy,
         plan: &Plan,
-        notify: &dyn Fn(&str),
     ) -> Result<Found, TableError> {
-        let (mut found, mut taken) = (Found::default(), 0);
-        let mut next = |is_price: bool| {
-            taken += 1;
-            let mut series = trials.series(taken);
-            if !is_price {
-                find_time_zero(&mut series);
-            }
+        let (mut found, mut places) = (Found::default(), 1..);
+        let mut next = || places.next().unwrap_or_default();
+        let growths = |place: usize, name: &str, volatility: Option<f64>| {
+            let ((column, unit), mut series) = (trials.columns[place], trials.series(place));
+            let prices = Prices { name, volatility, column, unit };
+            plan.apply_unit(table, &prices, &mut series);
+            doubt_step_zero(table, plan, column, &series);
+            plan.convert(&prices, &series, table.remarks)
+        };
+        let states = |place: usize| {
+            let mut series = trials.series(place);
+            find_time_zero(&mut series);
             series
         };
-        for _ in &self.prices {
-            found.growths.push(plan.convert(&next(true))?);
+        for (place, asset) in economy.assets.iter().enumerate() {
+            found.growths.push(growths(next(), &asset.name, volatility_of(economy, place))?);
         }
         for (_, (_, today)) in self.variances.iter().flatten().zip(variances::wanted(economy)) {
-            found.variances.push(variances::convert(today, plan, &next(false))?);
+            found.variances.push(variances::convert(today, plan, &states(next()))?);
         }
         if let Some(rates) = &self.rates {
-            let shifts = found.rates.insert(rates.convert(economy, plan, &next(false), notify)?);
+            let place = next();
+            let shifts = found.rates.insert(rates.convert(
+                economy,
+                plan,
+                states(place),
+                table,
+                trials.columns[place],
+            )?);
             if rates.cash.is_some() {
-                shifts.log_deflators =
-                    rates::log_deflators_of(&plan.convert(&next(true))?, economy, plan);
+                shifts.log_deflators = rates::log_deflators_of(
+                    &growths(next(), CASH_COLUMN, None)?,
+                    economy,
+                    plan.terms.dates,
+                );
             }
         }
         found.weights = self
             .weight
             .as_ref()
-            .map(|_| next(false).iter().map(|series| series.numbers[0]).collect());
+            .map(|_| states(next()).iter().map(|series| series.numbers[0]).collect());
         Ok(found)
     }
-}
 
-fn note_unused_rates(table: &Table, used: &[usize], notify: &dyn Fn(&str)) {
-    let is_rate = |column: &usize| {
-        let name = table.names[*column].to_lowercase();
-        name.split(|letter: char| !letter.is_alphabetic())
-            .any(|word| RATE_WORDS.contains(&word) || word == "shortrate")
-    };
-    let unused: Vec<usize> =
-        (0..table.names.len()).filter(|column| !used.contains(column)).filter(is_rate).collect();
-    if !unused.is_empty() {
-        notify(&format!(
-            "these columns of the scenarios look like interest rates, and are not used: {}; to \
-             use one, name it under `economy.scenarios.rates`",
-            table.list(unused)
-        ));
+    /// Warns of columns that look like interest rates or weights, if the job takes none. Call it before reading rows.
+    fn doubt_unused(&self, table: &Table, used: &[usize]) {
+        let unused = |test: &dyn Fn(&Heading) -> bool| {
+            Vec::from_iter(
+                table
+                    .headed(test)
+                    .filter(|column| !used.contains(column) && table.is_numeric(*column)),
+            )
+        };
+        let rates =
+            unused(&|heading| heading.has_any(RATE_WORDS) && !heading.has_any(OTHER_RATE_WORDS));
+        if self.rates.is_none() && !rates.is_empty() {
+            let message = format!(
+                "These columns look like interest rates, and are not used: {}. Every scenario has the job's own rates. To use one, name it under `economy.scenarios.rates`.",
+                table.list(rates)
+            );
+            table.remarks.warn(Doubt::UnusedColumn, message);
+        }
+        let weights = unused(&|heading| heading.is_only(WEIGHT_NAMES, SCENARIO_WORDS));
+        if self.weight.is_none() && !weights.is_empty() {
+            let message = format!(
+                "All the scenarios count the same, though there is a column {}. If that holds their weights, name it as `economy.scenarios.weights`.",
+                table.list(weights)
+            );
+            table.remarks.warn(Doubt::UnusedColumn, message);
+        }
     }
 }
 
-/// A table's rows, grouped by trial. The first column of numbers is the step.
+/// Step 0 is time zero, and has no return. A file that counts its returns from 0 would lose its first.
+fn doubt_step_zero(table: &Table, plan: &Plan, column: usize, all: &[Series]) {
+    let differs = |series: &Series| series.numbers[0] != all[0].numbers[0];
+    if plan.terms.values != Values::Levels && all[0].has_time_zero && all.iter().any(differs) {
+        let message = format!(
+            "Step 0 was passed over as time zero, but column {} differs there from one scenario to the next. If it holds the first returns, number the steps from 1.",
+            table.list([column])
+        );
+        table.remarks.warn(Doubt::Layout, message);
+    }
+}
+
+/// A table's rows, grouped by trial. The first column of numbers is the time.
 struct Trials {
     numbers: Vec<f64>,
-    width: usize,
+    /// The place of each column of those in the table, and the unit that its heading gives to rates.
+    columns: Vec<(usize, Option<Unit>)>,
     /// Each row's number in the file.
     rows: Vec<u64>,
     /// Each trial's name and its rows by step, in the order in which the trials first appear.
     trials: Vec<(String, Vec<usize>)>,
-    /// The first step: 0 or 1.
-    start: f64,
+    clock: Clock,
+    has_time_zero: bool,
 }
 
 impl Trials {
-    fn read(table: &mut Table, trial: usize, places: &[usize]) -> Result<Self, TableError> {
+    fn read(
+        table: &mut Table,
+        trial: usize,
+        places: &[usize],
+        values: Values,
+    ) -> Result<Self, TableError> {
+        let columns =
+            places.iter().map(|place| (*place, table.unit_of_first_rates(*place))).collect();
+        let mut marks = Marks::labelled_in(table, Some(trial));
         let (mut known, mut trials, mut index) =
             (HashMap::new(), Vec::<(String, Vec<usize>)>::new(), 0);
-        let (numbers, rows) = gather(table, places, |record| {
-            let name = record.cell(trial);
+        let (numbers, rows) = gather(table, places, |table, record| {
+            let (name, flaw) = (record.cell(trial), table.summary(record));
+            table.check_calculated(record, trial)?;
+            if let Some(Flaw(flaw)) =
+                flaw.as_ref().filter(|_| record.is_blank(places[0]) || trial != 0)
+            {
+                return Err(no_gap(record.row, flaw));
+            }
             if !known.contains_key(name) {
                 known.insert(name.to_owned(), trials.len());
                 trials.push((name.into(), Vec::new()));
+                marks.add(table, record, flaw);
             }
             trials[known[name]].1.push(index);
             index += 1;
+            Ok(())
         })?;
-        let step = |index: usize| numbers[index * places.len()];
-        let start = (0..rows.len()).map(step).fold(1.0, f64::min).max(0.0);
-        for (name, indices) in &mut trials {
-            indices.sort_by(|a, b| step(*a).total_cmp(&step(*b)));
+        let time = |index: &usize| numbers[index * places.len()];
+        trials
+            .iter_mut()
+            .for_each(|(_, indices)| indices.sort_by(|a, b| time(a).total_cmp(&time(b))));
+        let mut times = Vec::from_iter(trials[0].1.iter().map(time));
+        times.dedup();
+        let clock = Clock::of_column(table, places[0], &times);
+        let mut found = Self { numbers, columns, rows, trials, clock, has_time_zero: false };
+        find_summaries(table, &marks, &found.series(1))?.remove_from(&mut found.trials, 1);
+        found.has_time_zero = found.check_steps()? == 0.0;
+        // Calendar years do not show whether the first is time zero. It is if nothing has happened in it.
+        if found.clock.first_year.is_some() && values != Values::Levels {
+            found.has_time_zero =
+                found.series(1).iter().all(|series| matches!(series.numbers[0], 0.0 | 1.0));
+        }
+        Ok(found)
+    }
+
+    /// Checks that each trial has every step once, and returns the first: 0 or 1.
+    fn check_steps(&self) -> Result<f64, TableError> {
+        let time = |index: usize| self.numbers[index * self.columns.len()];
+        let step = |index: usize| self.clock.step_at(time(index));
+        let start =
+            self.trials.iter().map(|(_, indices)| step(indices[0])).fold(1.0, f64::min).max(0.0);
+        for (name, indices) in &self.trials {
             let mut due =
                 indices.iter().copied().zip((0..).map(|later: u32| start + f64::from(later)));
             if let Some((index, due)) = due.find(|(index, due)| step(*index) != *due) {
-                let problem = format!(
-                    "trial `{}` has step {} where step {due} should be; give each trial every step \
-                     once, counted in whole numbers",
-                    shorten(name),
-                    step(index),
-                );
-                return Err(TableError::at(rows[index], problem));
+                let (name, own) = (shorten(name), step(index));
+                let problem = match own == due - 1.0 && due > start {
+                    true => format!(
+                        "trial `{name}` has step {own} more than once; if the file holds several runs or assets under each other, keep one"
+                    ),
+                    false => format!(
+                        "trial `{name}` has step {own} where step {due} should be; give each trial every step once, evenly spaced"
+                    ),
+                };
+                return Err(TableError::at(self.rows[index], problem));
             }
         }
-        Ok(Self { numbers, width: places.len(), rows, trials, start })
+        Ok(start)
     }
 
     /// One column of each trial.
@@ -196,9 +316,9 @@ impl Trials {
             row: self.rows[indices[0]],
             numbers: indices
                 .iter()
-                .map(|index| self.numbers[index * self.width + column])
+                .map(|index| self.numbers[index * self.columns.len() + column])
                 .collect(),
-            has_time_zero: self.start == 0.0,
+            has_time_zero: self.has_time_zero,
         };
         self.trials.iter().map(of_trial).collect()
     }

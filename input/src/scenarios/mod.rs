@@ -2,27 +2,34 @@
 
 mod long;
 mod plan;
+mod plausible;
 mod rates;
+mod steps;
+mod turned;
 mod variances;
 mod wide;
 
 use clap::ValueEnum;
-use plan::{Plan, Values};
+use plan::{Series, Terms, Values};
 use rates::Shifts;
 use tailnest_common::{
     inputs::{CHUNK_BYTES, Chunks},
     text::{grouped, shorten},
 };
-use tailnest_job::{Asset, Economy, StoredScenarios, parse_years};
+use tailnest_job::{Asset, Economy, Market, StoredScenarios, hybrid::Variance, parse_years};
 use toml::{Table as Settings, Value};
 
 use super::{
     source::Source,
-    table::{Flaw, MOST_NUMBERS, NumberColumn, Record, Table, TableError},
+    table::{
+        Flaw, MOST_NUMBERS, MOST_SUMMED_COLUMNS, Marks, Record, Rows, Summaries, Table, TableError,
+    },
 };
 use crate::ReadError;
 
 const TRIAL_NAMES: &[&str] = &["trial", "scenario", "simulation", "sim", "path", "id"];
+const WEIGHT_NAMES: &[&str] =
+    &["weight", "weights", "probability", "prob", "gewicht", "poids", "peso"];
 
 /// Reads the scenarios into chunks, and returns what stands for them in the job.
 pub fn read(
@@ -31,7 +38,7 @@ pub fn read(
     dates: &[f64],
     chunks: &mut Chunks,
 ) -> Result<Value, ReadError> {
-    let plan = read_plan(source, economy, dates)?;
+    let terms = read_terms(source, economy, dates)?;
     let is_long = source.parsed("layout", |text| match text.to_ascii_lowercase().as_str() {
         "wide" => Ok(false),
         "long" => Ok(true),
@@ -40,8 +47,8 @@ pub fn read(
     let cure =
         r#"is missing; give "wide" for a row per scenario, or "long" for a row per trial and step"#;
     let found = match is_long.ok_or_else(|| source.refuse("layout", cure))? {
-        true => long::read(source, economy, &plan)?,
-        false => wide::read(source, economy, &plan)?,
+        true => long::read(source, economy, terms)?,
+        false => wide::read(source, economy, terms)?,
     };
     if economy.rates.is_some() && found.rates.is_none() {
         let problem = "is missing, and the model's rates move; name the column or file that holds the \
@@ -49,7 +56,7 @@ pub fn read(
         return Err(source.refuse("rates", problem));
     }
     if found.variances.is_empty() && !variances::wanted(economy).is_empty() {
-        (source.notify)(
+        source.note(
             "the scenarios give no `variances`, so each is estimated from the returns so far",
         );
     }
@@ -57,11 +64,11 @@ pub fn read(
     Ok(found.store(count, dates.len(), chunks))
 }
 
-fn read_plan<'a>(
+fn read_terms<'a>(
     source: &mut Source,
     economy: &Economy,
     dates: &'a [f64],
-) -> Result<Plan<'a>, ReadError> {
+) -> Result<Terms<'a>, ReadError> {
     let values = source.parsed("values", |text| {
         Values::from_str(text, true).map_err(|_| "give levels, factors, returns or log-returns")
     })?;
@@ -71,20 +78,40 @@ fn read_plan<'a>(
     let step = source.parsed("step", |text| {
         parse_years(text).filter(|step| *step > 0.0).ok_or(r#"give a time such as "1m""#)
     })?;
-    let step = step.unwrap_or(1.0 / 12.0);
-    let mark = |date: &f64| {
-        let mark = (date / step).round();
-        let problem = || {
-            format!(
-                "is too long: the book needs prices after {date:.4} years; use a file with shorter steps"
-            )
-        };
-        (mark >= 1.0 && (date / step - mark).abs() < 1e-6)
-            .then_some(mark as usize)
-            .ok_or_else(|| source.refuse("step", problem()))
+    let is_percent = source.flag("percent")?;
+    let terms = Terms {
+        is_weighted: source.has("weights"),
+        values,
+        step,
+        is_percent,
+        dates,
+        rate: economy.rate,
     };
-    let marks = dates.iter().map(mark).collect::<Result<_, _>>()?;
-    Ok(Plan { is_weighted: source.has("weights"), values, marks, step, dates, rate: economy.rate })
+    if let Some(Err(date)) = step.map(|step| terms.marks(step)) {
+        let problem = format!(
+            "is too long: the book needs prices after {date:.4} years; use a file with shorter steps"
+        );
+        return Err(source.refuse("step", problem));
+    }
+    Ok(terms)
+}
+
+/// An asset's yearly volatility in the real world, if the model has one number for it.
+fn volatility_of(economy: &Economy, asset: usize) -> Option<f64> {
+    match &economy.market {
+        Market::Lognormal(model) => Some(model.volatility[asset].real_world),
+        Market::Hybrid(model) => Some(match model.assets[asset].variance {
+            Variance::Constant(volatility) => volatility.real_world,
+            Variance::Heston(heston) => heston.level.sqrt(),
+        }),
+        Market::RegimeSwitching(model) => {
+            let ([calm, wild], [leaving_calm, leaving_wild]) = (model.volatility, model.switch);
+            let variance = (leaving_wild * calm * calm + leaving_calm * wild * wild)
+                / (leaving_calm + leaving_wild);
+            Some((12.0 * variance).sqrt()).filter(|volatility| volatility.is_finite())
+        }
+        Market::Garch(_) => None,
+    }
 }
 
 /// What some files hold. Each list has every scenario's values at the book's dates.
@@ -189,18 +216,18 @@ fn variance_places(
 fn gather(
     table: &mut Table,
     columns: &[usize],
-    mut visit: impl FnMut(&Record),
+    mut visit: impl FnMut(&Table, &Record) -> Result<(), TableError>,
 ) -> Result<(Vec<f64>, Vec<u64>), TableError> {
-    let mut numbers: NumberColumn = table.numbers(
-        *columns
-            .first()
-            .ok_or_else(|| TableError::new("it has no column of values; check skip_columns"))?,
-    );
+    // Each is asked for, so that the table knows it to be in use.
+    let all = Vec::from_iter(columns.iter().map(|column| table.numbers(*column)));
+    let mut numbers =
+        all.into_iter().next().ok_or_else(|| TableError::new("it has no column of values"))?;
     let (mut rows, mut record) = (Vec::new(), Record::default());
     while table.next(&mut record)? {
-        if let Some(Flaw(flaw)) = table.misshapen(&record).or_else(|| table.summary(&record)) {
-            return Err(TableError::at(record.row, format!("{flaw}; a scenario may have no gap")));
+        if let Some(Flaw(flaw)) = table.misshapen(&record) {
+            return Err(no_gap(record.row, &flaw));
         }
+        visit(table, &record)?;
         for column in columns.iter().copied() {
             numbers.push(&record, column)?.ok_or_else(|| table.not_a_number(&record, column))?;
         }
@@ -213,11 +240,38 @@ fn gather(
                 ),
             ));
         }
-        visit(&record);
         rows.push(record.row);
     }
     if rows.is_empty() {
         return Err(TableError::new("it has no scenarios; check that the export finished"));
     }
-    Ok((numbers.finish(&mut Vec::new())?, rows))
+    Ok((table.finish(numbers)?, rows))
+}
+
+fn no_gap(row: u64, flaw: &str) -> TableError {
+    TableError::at(row, format!("{flaw}; a scenario may have no gap"))
+}
+
+/// The scenarios that are only totals or statistics of the others. `marks` has an entry for each.
+fn find_summaries(table: &Table, marks: &Marks, all: &[Series]) -> Result<Summaries, TableError> {
+    let length = all.iter().map(|series| series.numbers.len()).min().unwrap_or(0);
+    let steps = (0..length).rev().step_by(length.div_ceil(MOST_SUMMED_COLUMNS).max(1));
+    let columns = Vec::from_iter(
+        steps.map(|step| Vec::from_iter(all.iter().map(|series| series.numbers[step]))),
+    );
+    let found = Summaries::find(
+        marks,
+        &Vec::from_iter(columns.iter().map(Vec::as_slice)),
+        Rows::Scenarios,
+        table.remarks,
+    );
+    match found.flawed.first() {
+        Some((row, Flaw(flaw))) => {
+            Err(TableError::at(*row, format!("{flaw}; remove it if it is no scenario")))
+        }
+        None if found.count() == all.len() => {
+            Err(TableError::new("it has only totals and statistics; give the scenarios themselves"))
+        }
+        None => Ok(found),
+    }
 }

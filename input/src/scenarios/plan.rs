@@ -1,8 +1,19 @@
-//! Turns a file's numbers into the log growths that the book needs, and checks that they are plausible.
+//! How a file's numbers and steps map to the log growths that the book needs.
 
 use clap::ValueEnum;
+use tailnest_common::text::shorten;
 
-use crate::table::TableError;
+use super::{
+    plausible::Returns,
+    steps::{self, FileStep},
+};
+use crate::{
+    Doubt, Remarks,
+    table::{Table, TableError, Unit},
+};
+
+/// The step of a file that does not say, in years.
+const MONTH: f64 = 1.0 / 12.0;
 
 /// What a file's numbers are. No file says, and a wrong guess would change every result.
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
@@ -11,6 +22,12 @@ pub enum Values {
     Factors,
     Returns,
     LogReturns,
+}
+
+impl Values {
+    pub fn word(self) -> String {
+        self.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+    }
 }
 
 /// The numbers of one price, rate or variance in one scenario, from time zero if the file has it.
@@ -30,17 +47,93 @@ pub fn find_time_zero(all: &mut [Series]) {
     }
 }
 
-/// How the file's steps map to the dates that the book needs.
-pub struct Plan<'a> {
+/// What the job says of its files, and what it needs of them.
+#[derive(Clone, Copy)]
+pub struct Terms<'a> {
     pub values: Values,
-    /// For each date, the file's steps up to it.
-    pub marks: Vec<usize>,
-    /// The years between the file's steps.
-    pub step: f64,
+    /// The years between steps, if it says.
+    pub step: Option<f64>,
+    /// Whether returns are in per cent, if it says.
+    pub is_percent: Option<bool>,
     pub dates: &'a [f64],
     pub rate: f64,
     /// Whether the scenarios have weights.
     pub is_weighted: bool,
+}
+
+impl<'a> Terms<'a> {
+    /// For each date, the steps of this length up to it, or else the date that falls between two.
+    pub fn marks(&self, step: f64) -> Result<Vec<usize>, f64> {
+        let mark = |date: &f64| {
+            let mark = (date / step).round();
+            (mark >= 1.0 && (date / step - mark).abs() < 1e-6).then_some(mark as usize).ok_or(*date)
+        };
+        self.dates.iter().map(mark).collect()
+    }
+
+    /// The plan for a file, which may give its own step.
+    pub fn plan(
+        &self,
+        of_file: Option<&FileStep>,
+        remarks: &Remarks,
+    ) -> Result<Plan<'a>, TableError> {
+        let step = self.step.or(of_file.map(|own| own.years)).unwrap_or(MONTH);
+        if let Some(FileStep { years, witness, is_proven }) =
+            of_file.filter(|own| (own.years / step - 1.0).abs() > 0.01)
+        {
+            let (own, taken, setting) =
+                (steps::in_words(*years), steps::in_words(step), steps::as_setting(*years));
+            if *is_proven {
+                return Err(TableError::new(format!(
+                    "by {witness} its steps are of {own}, which contradicts the job's {taken}; set step = {setting}"
+                )));
+            }
+            let message = format!(
+                "By {witness} its steps are of {own}, and they were read as the job's {taken}. If the file is right, set step = {setting}."
+            );
+            remarks.warn(Doubt::Contradiction, message);
+        }
+        let origin = match (self.step, of_file) {
+            (Some(_), _) => "as the job says".into(),
+            (None, Some(own)) => format!("by {}", own.witness),
+            (None, None) => "since `step` is not set".into(),
+        };
+        let length = steps::in_words(step);
+        let marks = self.marks(step).map_err(|date| {
+            TableError::new(format!(
+                "its steps are of {length}, {origin}, and the book needs prices after {}; use a file with shorter steps, or set `step`",
+                steps::in_words(date)
+            ))
+        })?;
+        if self.step.is_none() && step != MONTH {
+            remarks.note(format!("Its steps were read as {length} each, {origin}."));
+        }
+        remarks.fact(
+            "Steps",
+            format!("of {length}, {origin}; the book needs {}", marks.last().unwrap_or(&0)),
+        );
+        Ok(Plan { terms: *self, marks, step })
+    }
+}
+
+/// How one file's steps map to the dates that the book needs.
+pub struct Plan<'a> {
+    pub terms: Terms<'a>,
+    /// For each date, the file's steps up to it.
+    pub marks: Vec<usize>,
+    /// The years between the file's steps.
+    pub step: f64,
+}
+
+/// A column or a file of prices.
+pub struct Prices<'a> {
+    /// The asset's name.
+    pub name: &'a str,
+    /// Its yearly volatility in the job's model, if that is one number.
+    pub volatility: Option<f64>,
+    /// A column of its numbers, and the unit that its heading gives them.
+    pub column: usize,
+    pub unit: Option<Unit>,
 }
 
 impl Plan<'_> {
@@ -56,94 +149,80 @@ impl Plan<'_> {
             return Ok(steps);
         }
         let problem = format!(
-            "its scenario has {} steps after time zero, and the book needs {}; use longer \
-             scenarios, or a shorter term",
+            "its scenario has {} steps of {} after time zero, and the book needs {}; use longer scenarios or a shorter term, and check `step`",
             steps.len(),
+            steps::in_words(self.step),
             self.needed()
         );
         Err(TableError::at(series.row, problem))
     }
 
+    /// Turns returns or factors in per cent into fractions, if the job or their heading says that they are.
+    pub fn apply_unit(&self, table: &Table, prices: &Prices, all: &mut [Series]) {
+        /// As fractions, yearly returns of this mean or root mean square are past belief.
+        const MOST_MEAN: f64 = 0.5;
+        const MOST_SPREAD: f64 = 0.8;
+        let (values, stated) = (self.terms.values, self.terms.is_percent);
+        let unit = stated.map_or(prices.unit, |is_percent| is_percent.then_some(Unit::Percent));
+        let Some(unit) = unit.filter(|_| values != Values::Levels) else { return };
+        let neutral = f64::from(values == Values::Factors);
+        let moves = || all.iter().flat_map(|series| &series.numbers).map(|number| number - neutral);
+        let years = moves().count() as f64 * self.step;
+        let (mean, spread) = (
+            moves().sum::<f64>() / years,
+            (moves().map(|own| own * own).sum::<f64>() / years).sqrt(),
+        );
+        if stated.is_some() || mean.abs() > MOST_MEAN || spread > MOST_SPREAD {
+            all.iter_mut()
+                .flat_map(|series| &mut series.numbers)
+                .for_each(|number| *number = unit.apply(*number));
+            table.note_unit(prices.column, unit);
+        } else if let Some(example) = moves().find(|own| *own != 0.0) {
+            table.doubt_unit(
+                prices.column,
+                unit,
+                example + neutral,
+                "To say which is meant, set `percent` to true or false.",
+            );
+        }
+    }
+
     /// The log growth at each of the book's dates, discounted at the flat rate, scenario after scenario.
-    pub fn convert(&self, all: &[Series]) -> Result<Vec<f32>, TableError> {
-        let mut path = Vec::new();
-        // The sums of the log returns, of their squares, and of the products of neighbours.
-        let (mut sum, mut squares, mut products, mut count) = (0.0, 0.0, 0.0, 0.0);
-        let (mut level_squares, mut level_products) = (0.0, 0.0);
+    pub fn convert(
+        &self,
+        prices: &Prices,
+        all: &[Series],
+        remarks: &Remarks,
+    ) -> Result<Vec<f32>, TableError> {
+        let (mut path, mut returns, values) = (Vec::new(), Returns::default(), self.terms.values);
         for series in all {
-            let (Series { row, numbers, .. }, steps) = (series, self.after_time_zero(series)?);
-            let (mut logs, mut last_return) = (vec![0.0], 0.0);
-            for (step, number) in steps.iter().enumerate() {
-                let log = match self.values {
+            let (Series { row, numbers, .. }, mut logs) = (series, vec![0.0]);
+            for (step, number) in self.after_time_zero(series)?.iter().enumerate() {
+                let log = match values {
                     Values::Levels => libm::log(number / numbers[0]),
                     Values::Factors => logs[step] + libm::log(*number),
                     Values::Returns => logs[step] + libm::log1p(*number),
                     Values::LogReturns => logs[step] + number,
                 };
-                if !log.is_finite() || (self.values == Values::Levels && *number <= 0.0) {
-                    return Err(TableError::at(
-                        *row,
-                        format!(
-                            "its scenario has {number} at step {}, which {} cannot be; check `values`",
-                            step + 1,
-                            self.word()
-                        ),
-                    ));
+                if !log.is_finite() || (values == Values::Levels && *number <= 0.0) {
+                    let cure = if values == Values::Returns {
+                        ", and set `percent = true` if they are in per cent"
+                    } else {
+                        ""
+                    };
+                    let problem = format!(
+                        "its scenario has {number} at step {}, which {} cannot be; check `values`{cure}",
+                        step + 1,
+                        values.word()
+                    );
+                    return Err(TableError::at(*row, problem));
                 }
-                let log_return = log - logs[step];
-                (sum, squares, products, count) = (
-                    sum + log_return,
-                    squares + log_return * log_return,
-                    products + log_return * last_return,
-                    count + 1.0,
-                );
-                (level_squares, level_products) =
-                    (level_squares + log * log, level_products + log * logs[step]);
                 logs.push(log);
-                last_return = log_return;
             }
-            path.extend(
-                self.marks
-                    .iter()
-                    .zip(self.dates)
-                    .map(|(mark, date)| (logs[*mark] - self.rate * date) as f32),
-            );
+            returns.add(&logs);
+            let dates = self.marks.iter().zip(self.terms.dates);
+            path.extend(dates.map(|(mark, date)| (logs[*mark] - self.terms.rate * date) as f32));
         }
-        // Read the wrong way, a file shows impossible growth, returns that persist like levels, or levels
-        // that forget their past like returns.
-        let (mean, years) = (sum / count, self.step);
-        let variance = squares / count - mean * mean;
-        let is_varied = count >= 60.0 && variance > 1e-4 * years;
-        // A scenario's first step has no neighbour before it.
-        let neighbours = count - all.len() as f64;
-        let persistence = (products - neighbours * mean * mean) / count / variance;
-        // Scenarios with weights may have been drawn toward the tail, by some standard deviations a step.
-        let tilt = if self.is_weighted { 3.0 * variance.max(0.0).sqrt() } else { 0.0 };
-        let problem = if mean.abs() > 0.7 * years + tilt + 4.0 * (variance.max(0.0) / count).sqrt()
-        {
-            format!("its prices would move by a factor of {:.3e} a year", libm::exp(mean / years))
-        } else if is_varied
-            && self.values != Values::Levels
-            && persistence > 0.6
-            && variance > 0.0025 * years
-        {
-            "each step is much like the one before, as levels are".into()
-        } else if is_varied
-            && self.values == Values::Levels
-            && persistence < -0.3
-            && level_products < 0.4 * level_squares
-        {
-            "each step forgets the one before, as factors do".into()
-        } else {
-            return Ok(path);
-        };
-        Err(TableError::new(format!(
-            "its numbers do not look like {}: {problem}; check `values` and `step`",
-            self.word()
-        )))
-    }
-
-    fn word(&self) -> String {
-        self.values.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+        returns.check(self, &shorten(prices.name), prices.volatility, remarks).map(|()| path)
     }
 }

@@ -3,10 +3,13 @@
 
 use clap::ValueEnum;
 use tailnest_job::{Economy, parse_years};
-use toml::Value;
 
 use super::plan::{Plan, Series};
-use crate::{ReadError, source::Source, table::TableError};
+use crate::{
+    Doubt, ReadError, Remarks, curve,
+    source::Source,
+    table::{Table, TableError, Unit},
+};
 
 /// Most rates of a file are smaller than this, unless they are in per cent.
 const HIGHEST_USUAL_RATE: f64 = 0.3;
@@ -15,7 +18,7 @@ const HIGHEST_USUAL_RATE: f64 = 0.3;
 const LARGEST_SHIFT: f64 = 1.0;
 
 /// A file's rates at time zero may differ from the job's curve by this much unremarked, and by this much
-/// with a note.
+/// with a warning.
 const CLOSE_TO_CURVE: f64 = 0.001;
 const NEAR_CURVE: f64 = 0.02;
 
@@ -43,7 +46,8 @@ pub struct Rates {
     /// In years. It is 0 for the short rate.
     term: f64,
     quote: Quote,
-    is_percent: bool,
+    /// It is set if the job says.
+    is_percent: Option<bool>,
 }
 
 /// For each scenario, at each of the book's dates.
@@ -65,7 +69,7 @@ struct Payment {
 impl Rates {
     /// Continuously compounded short rates.
     pub fn short(place: String, cash: Option<String>) -> Self {
-        Self { place, cash, term: 0.0, quote: Quote::Continuous, is_percent: false }
+        Self { place, cash, term: 0.0, quote: Quote::Continuous, is_percent: None }
     }
 
     /// Reads the setting, if it is there. `place_key` is `column` or `file`.
@@ -81,11 +85,7 @@ impl Rates {
             Quote::from_str(text, true)
                 .map_err(|_| "give continuous, annual, semi-annual, par-yields or bond-prices")
         })?;
-        let is_percent = match own.take("percent") {
-            None => false,
-            Some(Value::Boolean(flag)) => flag,
-            Some(_) => return Err(own.refuse("percent", "is neither true nor false")),
-        };
+        let is_percent = own.flag("percent")?;
         let cash = own.text("cash")?;
         own.check_all_taken()?;
         let place = place.ok_or_else(|| {
@@ -99,20 +99,22 @@ impl Rates {
     }
 
     /// The shifts of every scenario. Between the file's steps they are taken to move in a straight line.
+    /// The last argument is a column of the rates, with the unit that its heading gives them.
     pub fn convert(
         &self,
         economy: &Economy,
         plan: &Plan,
-        all: &[Series],
-        notify: &dyn Fn(&str),
+        mut all: Vec<Series>,
+        table: &Table,
+        (column, unit): (usize, Option<Unit>),
     ) -> Result<Shifts, TableError> {
-        self.check_units(all)?;
+        self.apply_unit(table, column, unit, &mut all)?;
         let bonds: Vec<_> = (0..=plan.needed())
             .map(|step| self.payments(economy, step as f64 * plan.step))
             .collect();
         let (mut found, mut worst_start) =
             (Shifts { shifts: Vec::new(), log_deflators: Vec::new() }, 0.0_f64);
-        for series in all {
+        for series in &all {
             let shift_at = |step: usize, number: f64| {
                 let shift = self.shift(&bonds[step], number);
                 let problem = || {
@@ -137,13 +139,52 @@ impl Rates {
             found.shifts.extend(plan.marks.iter().map(|mark| shifts[*mark] as f32));
             found.log_deflators.extend(plan.marks.iter().map(|mark| -integrals[*mark] as f32));
         }
-        check_start(worst_start, notify).map(|()| found)
+        let last =
+            |series: &Series| series.numbers[plan.needed() - usize::from(!series.has_time_zero)];
+        let mean = all.iter().map(last).sum::<f64>() / all.len() as f64;
+        table.remarks.fact(
+            "Of interest rates",
+            format!("a mean quote of {:.3}% at the book's last date", 100.0 * mean),
+        );
+        check_start(worst_start, table.remarks).map(|()| found)
     }
 
-    fn check_units(&self, all: &[Series]) -> Result<(), TableError> {
+    /// Turns quotes in per cent or basis points into fractions, if the job or their heading says that they are.
+    fn apply_unit(
+        &self,
+        table: &Table,
+        column: usize,
+        stated: Option<Unit>,
+        all: &mut [Series],
+    ) -> Result<(), TableError> {
         let numbers = || all.iter().flat_map(|series| &series.numbers);
-        let high = numbers().filter(|number| number.abs() > HIGHEST_USUAL_RATE).count();
-        if self.is_percent || self.quote == Quote::BondPrices || 2 * high <= numbers().count() {
+        let share_over = |limit: f64| {
+            numbers().filter(|number| number.abs() > limit).count() as f64
+                / numbers().count() as f64
+        };
+        let is_high = share_over(HIGHEST_USUAL_RATE) > 0.5;
+        let usual = if self.quote == Quote::BondPrices { 2.0 } else { curve::HIGHEST_USUAL_RATE };
+        let unit = match (self.is_percent, stated) {
+            (Some(is_percent), _) => is_percent.then_some(Unit::Percent),
+            (None, Some(unit)) if share_over(usual) < 0.25 => {
+                let example = numbers().copied().find(|number| *number != 0.0).unwrap_or(0.0);
+                table.doubt_unit(
+                    column,
+                    unit,
+                    example,
+                    "To say which is meant, set `rates.percent` to true or false.",
+                );
+                None
+            }
+            (None, unit) => unit,
+        };
+        if let Some(unit) = unit {
+            all.iter_mut()
+                .flat_map(|series| &mut series.numbers)
+                .for_each(|number| *number = unit.apply(*number));
+            table.note_unit(column, unit);
+        }
+        if unit.is_some() || self.quote == Quote::BondPrices || !is_high {
             return Ok(());
         }
         Err(TableError::new(format!(
@@ -173,8 +214,8 @@ impl Rates {
     }
 
     /// The shift at which a bond has this quote.
-    fn shift(&self, payments: &[Payment], number: f64) -> f64 {
-        let (quoted, last) = (if self.is_percent { number / 100.0 } else { number }, &payments[0]);
+    fn shift(&self, payments: &[Payment], quoted: f64) -> f64 {
+        let last = &payments[0];
         let years = if self.term == 0.0 { 1.0 } else { self.term };
         let log_price = match self.quote {
             Quote::Continuous => -years * quoted,
@@ -199,7 +240,7 @@ impl Rates {
 }
 
 /// The value today comes from the job's curve, so a file that starts elsewhere adds that jump to each loss.
-fn check_start(gap: f64, notify: &dyn Fn(&str)) -> Result<(), TableError> {
+fn check_start(gap: f64, remarks: &Remarks) -> Result<(), TableError> {
     let words =
         format!("at time zero differ from the job's curve by {:.2} percentage points", 100.0 * gap);
     if gap > NEAR_CURVE {
@@ -209,17 +250,17 @@ fn check_start(gap: f64, notify: &dyn Fn(&str)) -> Result<(), TableError> {
         )));
     }
     if gap > CLOSE_TO_CURVE {
-        notify(&format!(
-            "the scenarios' rates {words}, and every loss counts that as a move of the first step"
-        ));
+        let message = format!(
+            "Its rates {words}, and every loss counts that as a move of the first step. Give the job the generator's starting curve."
+        );
+        remarks.warn(Doubt::Contradiction, message);
     }
     Ok(())
 }
 
 /// The log deflators that a cash account implies. Its log growths are discounted as an asset's are.
-pub fn log_deflators_of(cash: &[f32], economy: &Economy, plan: &Plan) -> Vec<f32> {
-    let certain: Vec<f64> = plan
-        .dates
+pub fn log_deflators_of(cash: &[f32], economy: &Economy, dates: &[f64]) -> Vec<f32> {
+    let certain: Vec<f64> = dates
         .iter()
         .map(|date| economy.rate * date + economy.certain_log_discount(*date))
         .collect();

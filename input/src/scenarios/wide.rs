@@ -1,28 +1,32 @@
-//! Scenario files with a row for each scenario, and a file for each asset.
+//! Scenario files with a row for each scenario, or a column for each, and a file for each asset.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use tailnest_common::text::shorten;
-use tailnest_job::Economy;
+use tailnest_job::{CASH_COLUMN, Economy};
 
 use super::{
-    Found, TRIAL_NAMES, for_each_asset, gather, lacking,
-    plan::{Plan, Series, Values, find_time_zero},
+    Found, TRIAL_NAMES, WEIGHT_NAMES, find_summaries, for_each_asset, gather, lacking,
+    plan::{Plan, Prices, Series, Terms, Values, find_time_zero},
     rates::{self, Rates},
-    variance_places, variances,
+    steps::{self, Clock},
+    turned, variance_places, variances, volatility_of,
 };
 use crate::{
-    ReadError,
+    Doubt, ReadError,
     source::Source,
-    table::{Table, TableError, TableOptions},
+    table::{
+        Marks, NUMBER_WORDS, SCENARIO_WORDS, Table, TableError, TableOptions, Unit, is_summary_word,
+    },
 };
 
 /// The settings that a job's files share, and what the earlier files have shown.
 struct Files<'a> {
-    plan: &'a Plan<'a>,
+    terms: Terms<'a>,
     options: TableOptions,
     skip_columns: Option<usize>,
     time_zero: Option<bool>,
+    is_turned: Option<bool>,
     weight_name: Option<&'a str>,
     weights: Option<Vec<f64>>,
     labels: Vec<String>,
@@ -30,22 +34,26 @@ struct Files<'a> {
     had_time_zero: bool,
 }
 
-/// A file's rows, which are not yet known to have time zero.
-type Rows = Vec<Series>;
+/// What one file holds.
+struct Sheet<'a> {
+    /// They are not yet known to have time zero.
+    scenarios: Vec<Series>,
+    plan: Plan<'a>,
+    /// Its first column of values, and the unit that its heading gives to rates.
+    column: usize,
+    unit: Option<Unit>,
+}
 
-pub fn read(source: &mut Source, economy: &Economy, plan: &Plan) -> Result<Found, ReadError> {
+pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Found, ReadError> {
     let price_files = price_files(source, economy)?;
     let (variance_files, rates) = (variance_places(source, economy)?, Rates::read(source, "file")?);
-    let skip_columns = source.parsed("skip_columns", str::parse::<usize>)?;
-    let time_zero = source.take("time_zero").map(|flag| {
-        flag.as_bool().ok_or_else(|| source.refuse("time_zero", "is neither true nor false"))
-    });
-    let (weight_name, notify) = (source.text("weights")?, source.notify);
+    let weight_name = source.text("weights")?;
     let mut files = Files {
-        plan,
+        terms,
+        skip_columns: source.parsed("skip_columns", str::parse::<usize>)?,
+        time_zero: source.flag("time_zero")?,
+        is_turned: source.flag("transposed")?,
         options: source.options()?,
-        skip_columns,
-        time_zero: time_zero.transpose()?,
         weight_name: weight_name.as_deref(),
         weights: None,
         labels: Vec::new(),
@@ -53,22 +61,31 @@ pub fn read(source: &mut Source, economy: &Economy, plan: &Plan) -> Result<Found
     };
 
     let mut found = Found::default();
-    for name in price_files {
-        found.growths.push(files.read(source, &name, Files::prices)?);
+    for (asset, file) in price_files.iter().enumerate() {
+        let (name, volatility) = (&economy.assets[asset].name, volatility_of(economy, asset));
+        found.growths.push(files.read(source, file, |files, table, sheet| {
+            files.prices(table, sheet, name, volatility)
+        })?);
     }
     for (name, (_, today)) in variance_files.iter().flatten().zip(variances::wanted(economy)) {
-        found.variances.push(files.read(source, name, |files, rows| {
-            variances::convert(today, plan, &files.states(rows))
+        found.variances.push(files.read(source, name, |files, _, sheet| {
+            variances::convert(today, &sheet.plan, &files.states(sheet.scenarios))
         })?);
     }
     if let Some(rates) = rates {
-        let shifts = files.read(source, &rates.place, |files, rows| {
-            rates.convert(economy, plan, &files.states(rows), notify)
-        })?;
+        let shifts = files.read(
+            source,
+            &rates.place,
+            |files, table, Sheet { scenarios, plan, column, unit }| {
+                rates.convert(economy, &plan, files.states(scenarios), table, (column, unit))
+            },
+        )?;
         let shifts = found.rates.insert(shifts);
         if let Some(cash) = &rates.cash {
-            shifts.log_deflators =
-                rates::log_deflators_of(&files.read(source, cash, Files::prices)?, economy, plan);
+            let growths = files.read(source, cash, |files, table, sheet| {
+                files.prices(table, sheet, CASH_COLUMN, None)
+            })?;
+            shifts.log_deflators = rates::log_deflators_of(&growths, economy, terms.dates);
         }
     }
     if weight_name.is_some() && files.weights.is_none() {
@@ -89,75 +106,122 @@ fn price_files(source: &mut Source, economy: &Economy) -> Result<Vec<String>, Re
     }
 }
 
-impl Files<'_> {
+impl<'a> Files<'a> {
     fn read<T>(
         &mut self,
         source: &mut Source,
         name: &str,
-        convert: impl FnOnce(&mut Self, Rows) -> Result<T, TableError>,
+        convert: impl FnOnce(&mut Self, &Table, Sheet<'a>) -> Result<T, TableError>,
     ) -> Result<T, ReadError> {
         let (path, options, weight_name) =
             (source.path_of(name), self.options.clone(), self.weight_name);
-        let read = |table: &mut Table| {
-            if options.header_row.is_none() {
-                check_header(table)?;
-            }
-            let rows = self.rows(table)?;
-            convert(self, rows)
-        };
-        source.read_at(&path, &options, weight_name.as_slice(), read, true)
+        source.read_at(&path, &options, weight_name.as_slice(), |table| {
+            let sheet = self.sheet(table)?;
+            convert(self, table, sheet)
+        })
     }
 
-    fn prices(&mut self, mut rows: Rows) -> Result<Vec<f32>, TableError> {
-        self.had_time_zero = self.has_time_zero(common_start(&rows))?;
-        rows.iter_mut().for_each(|series| series.has_time_zero = self.had_time_zero);
-        self.plan.convert(&rows)
+    fn prices(
+        &mut self,
+        table: &Table,
+        sheet: Sheet,
+        name: &str,
+        volatility: Option<f64>,
+    ) -> Result<Vec<f32>, TableError> {
+        let Sheet { mut scenarios, plan, column, unit } = sheet;
+        let prices = Prices { name, volatility, column, unit };
+        plan.apply_unit(table, &prices, &mut scenarios);
+        self.had_time_zero = self.has_time_zero(common_start(&scenarios))?;
+        scenarios.iter_mut().for_each(|series| series.has_time_zero = self.had_time_zero);
+        plan.convert(&prices, &scenarios, table.remarks)
     }
 
     /// Rates or variances. Where they do not show whether they have time zero, they are like the prices.
-    fn states(&self, mut rows: Rows) -> Rows {
-        let has_time_zero = self.had_time_zero && common_start(&rows).is_some();
-        rows.iter_mut().for_each(|series| series.has_time_zero = has_time_zero);
-        find_time_zero(&mut rows);
-        rows
+    fn states(&self, mut scenarios: Vec<Series>) -> Vec<Series> {
+        let has_time_zero = self.had_time_zero && common_start(&scenarios).is_some();
+        scenarios.iter_mut().for_each(|series| series.has_time_zero = has_time_zero);
+        find_time_zero(&mut scenarios);
+        scenarios
     }
 
-    fn rows(&mut self, table: &mut Table) -> Result<Rows, TableError> {
+    fn sheet(&mut self, table: &mut Table) -> Result<Sheet<'a>, TableError> {
         let weight = self.weight_name.map(|name| table.find(name)).transpose()?.flatten();
-        let skip = self.skip_columns.unwrap_or(usize::from(has_labels(table)));
-        let mut columns: Vec<usize> =
-            (skip..table.names.len()).filter(|column| Some(*column) != weight).collect();
-        let (steps, mut labels) = (columns.len(), Vec::new());
-        columns.extend(weight);
-        let (numbers, rows) = gather(table, &columns, |record| {
-            labels.extend((skip > 0 && weight != Some(0)).then(|| record.cell(0).to_owned()))
-        })?;
-        self.check_labels(labels, &rows)?;
+        let skip = self.skip_columns.unwrap_or_else(|| count_labels(table));
+        let columns = value_columns(table, skip, weight);
+        let column = *columns
+            .first()
+            .ok_or_else(|| TableError::new("it has no column of values; check skip_columns"))?;
+        let (unit, of_headings) =
+            (table.unit_of_first_rates(column), Clock::of_headings(table, &columns));
+        let is_turned = self.is_turned.unwrap_or_else(|| {
+            weight.is_none() && turned::is_turned(table, self.terms.values, column)
+        });
+        if self.options.header_row.is_none()
+            && of_headings.as_ref().is_none_or(|clock| clock.step.is_none())
+        {
+            check_header(table)?;
+        }
+        let (scenarios, clock) = match is_turned {
+            true => by_columns(table, &columns, skip)?,
+            false => (self.by_rows(table, &columns, skip, weight)?, of_headings),
+        };
+        let taken = table.list([column, columns[columns.len() - 1]]).replace("`, `", "` to `");
+        table.remarks.fact(
+            "Columns",
+            format!("{} in {taken}", if is_turned { "scenarios" } else { "steps" }),
+        );
+        let plan = self.terms.plan(clock.and_then(|clock| clock.step).as_ref(), table.remarks)?;
+        Ok(Sheet { scenarios, plan, column, unit })
+    }
 
-        let scenarios = || numbers.chunks(columns.len()).map(|numbers| &numbers[..steps]);
+    fn by_rows(
+        &mut self,
+        table: &mut Table,
+        steps: &[usize],
+        skip: usize,
+        weight: Option<usize>,
+    ) -> Result<Vec<Series>, TableError> {
+        let columns = Vec::from_iter(steps.iter().copied().chain(weight));
+        let (mut marks, mut labels) = (Marks::new(table, &columns), Vec::new());
+        let (numbers, rows) = gather(table, &columns, |table, record| {
+            marks.add(table, record, table.summary(record));
+            labels.extend((skip > 0 && weight != Some(0)).then(|| record.cell(0).to_owned()));
+            Ok(())
+        })?;
         // A header may number the steps, and then it is not a scenario.
         if !table.has_header()
-            && steps > 2
-            && numbers[..steps].windows(2).all(|pair| pair[1] == pair[0] + 1.0)
+            && steps.len() > 2
+            && numbers[..steps.len()].windows(2).all(|pair| pair[1] == pair[0] + 1.0)
         {
             return Err(TableError::at(
                 rows[0],
                 "it seems to number the steps; set header_row to that row",
             ));
         }
-        if weight.is_some() && self.weights.is_none() {
-            self.weights =
-                Some(numbers.iter().skip(steps).step_by(columns.len()).copied().collect());
-        }
         let series = |(numbers, row): (&[f64], u64)| Series {
             row,
             numbers: numbers.into(),
             has_time_zero: false,
         };
-        Ok(scenarios().zip(rows).map(series).collect())
+        let mut scenarios = Vec::from_iter(numbers.chunks(columns.len()).zip(rows).map(series));
+        let summaries = find_summaries(table, &marks, &scenarios)?;
+        summaries.remove_from(&mut scenarios, 1);
+        summaries.remove_from(&mut labels, 1);
+        self.check_labels(table, labels, &scenarios)?;
+        if weight.is_some() {
+            let weights =
+                Vec::from_iter(scenarios.iter_mut().filter_map(|series| series.numbers.pop()));
+            self.weights.get_or_insert(weights);
+        }
+        Ok(scenarios)
     }
 
-    fn check_labels(&mut self, labels: Vec<String>, rows: &[u64]) -> Result<(), TableError> {
+    fn check_labels(
+        &mut self,
+        table: &Table,
+        labels: Vec<String>,
+        scenarios: &[Series],
+    ) -> Result<(), TableError> {
         // A label that is the same in every row names the fund, and not the scenario.
         if labels.iter().all(|label| *label == labels[0]) {
             return Ok(());
@@ -166,12 +230,24 @@ impl Files<'_> {
             labels.iter().zip(&self.labels).position(|(own, earlier)| own != earlier)
         {
             let problem = format!(
-                "it is scenario `{}`, where an earlier file has `{}`; put the files' rows in the \
-                 same order",
+                "it is scenario `{}`, where an earlier file has `{}`; put the files' rows in the same order",
                 shorten(&labels[place]),
                 shorten(&self.labels[place])
             );
-            return Err(TableError::at(rows[place], problem));
+            return Err(TableError::at(scenarios[place].row, problem));
+        }
+        let mut rows = HashMap::new();
+        let mut repeats = labels
+            .iter()
+            .zip(scenarios)
+            .filter_map(|(label, own)| Some((label, rows.insert(label, own.row)?, own.row)));
+        if let Some((label, first, second)) = repeats.next() {
+            let message = format!(
+                "The label `{}` is there more than once, in rows {first} and {second}, and {} rows repeat one in all. Each was taken as a scenario of its own. If the file holds several runs or funds, keep one.",
+                shorten(label),
+                1 + repeats.count()
+            );
+            table.remarks.warn(Doubt::RepeatedRows, message);
         }
         self.labels = labels;
         Ok(())
@@ -179,10 +255,10 @@ impl Files<'_> {
 
     /// Whether a file of prices with this [`common_start`] has time zero.
     fn has_time_zero(&self, start: Option<f64>) -> Result<bool, TableError> {
-        match (self.plan.values, self.time_zero, start) {
+        match (self.terms.values, self.time_zero, start) {
             (Values::Levels, None, None) => Err(TableError::new(
-                "its scenarios do not all start from the same level, so time zero seems to be \
-                 missing; add it, or set time_zero = true if the first column is it",
+                "its scenarios do not all start from the same level, so time zero seems to be missing; add it, or set \
+                 time_zero = true if the first column is it, or transposed = true if there is a column for each scenario",
             )),
             (Values::Levels, ..) => Ok(true),
             (_, given, _) => Ok(given.unwrap_or(matches!(start, Some(0.0 | 1.0)))),
@@ -190,10 +266,93 @@ impl Files<'_> {
     }
 }
 
+/// The scenarios of a file with a row for each step, and what its first column says of those.
+fn by_columns(
+    table: &mut Table,
+    columns: &[usize],
+    skip: usize,
+) -> Result<(Vec<Series>, Option<Clock>), TableError> {
+    let (mut marks, mut times) = (Marks::new(table, columns), Vec::new());
+    let (mut numbers, mut rows) = gather(table, columns, |table, record| {
+        marks.add(table, record, table.summary(record));
+        times.push(
+            record
+                .cell(0)
+                .replace(',', ".")
+                .parse::<f64>()
+                .ok()
+                .filter(|time| skip > 0 && time.is_finite()),
+        );
+        Ok(())
+    })?;
+    let step = |(numbers, row): (&[f64], &u64)| Series {
+        row: *row,
+        numbers: numbers.into(),
+        has_time_zero: false,
+    };
+    let summaries = find_summaries(
+        table,
+        &marks,
+        &Vec::from_iter(numbers.chunks(columns.len()).zip(&rows).map(step)),
+    )?;
+    summaries.remove_from(&mut numbers, columns.len());
+    summaries.remove_from(&mut rows, 1);
+    summaries.remove_from(&mut times, 1);
+    let times = times.into_iter().collect::<Option<Vec<f64>>>();
+    if let Some(place) =
+        times.iter().flat_map(|times| times.windows(2)).position(|pair| pair[1] <= pair[0])
+    {
+        return Err(TableError::at(
+            rows[place + 1],
+            "its step is no later than the one above; give each step once, in order",
+        ));
+    }
+    let series = |place: usize| Series {
+        row: rows[0],
+        numbers: numbers.iter().skip(place).step_by(columns.len()).copied().collect(),
+        has_time_zero: false,
+    };
+    Ok((
+        (0..columns.len()).map(series).collect(),
+        times.map(|times| Clock::of_column(table, 0, &times)),
+    ))
+}
+
+/// The columns after the labels, without any of weights or of statistics.
+fn value_columns(table: &Table, skip: usize, weight: Option<usize>) -> Vec<usize> {
+    let mut columns =
+        Vec::from_iter((skip..table.names.len()).filter(|column| Some(*column) != weight));
+    let mut leave_out = |doubt: Doubt, is_odd: &dyn Fn(usize) -> bool, problem: &str| {
+        let odd = Vec::from_iter(
+            columns.iter().copied().filter(|column| table.has_header() && is_odd(*column)),
+        );
+        if !odd.is_empty() && 2 * odd.len() < columns.len() {
+            columns.retain(|column| !odd.contains(column));
+            table.remarks.warn(
+                doubt,
+                format!("Column {} was left out, since it {problem}.", table.list(odd)),
+            );
+        }
+    };
+    let of_weights =
+        "seems to hold weights. All the scenarios count the same until it is named as `weights`";
+    leave_out(
+        Doubt::UnusedColumn,
+        &|column| table.heading(column).is_only(WEIGHT_NAMES, SCENARIO_WORDS),
+        of_weights,
+    );
+    leave_out(
+        Doubt::SummaryRows,
+        &|column| is_summary_word(&table.names[column]),
+        "is headed as a total or a statistic",
+    );
+    columns
+}
+
 /// The first number of every scenario, if they all have the same.
-fn common_start(rows: &[Series]) -> Option<f64> {
-    let start = rows.first()?.numbers.first();
-    start.copied().filter(|_| rows.iter().all(|series| series.numbers.first() == start))
+fn common_start(scenarios: &[Series]) -> Option<f64> {
+    let start = scenarios.first()?.numbers.first();
+    start.copied().filter(|_| scenarios.iter().all(|series| series.numbers.first() == start))
 }
 
 /// One bad cell makes a first scenario look like a header, and it must not be lost for that.
@@ -204,21 +363,31 @@ fn check_header(table: &Table) -> Result<(), TableError> {
     if table.has_header() && 3 * table.names.iter().filter(is_fraction).count() >= table.names.len()
     {
         return Err(TableError::new(format!(
-            "its first row, {}, is partly numbers and partly text; mend it if it is a scenario, or \
-             set header_row",
+            "its first row, {}, is partly numbers and partly text; mend it if it is a scenario, or set header_row",
             table.list(0..table.names.len())
         )));
     }
     Ok(())
 }
 
-/// Whether the first column names or numbers the scenarios.
-fn has_labels(table: &Table) -> bool {
+/// The leading columns that name or number the rows.
+fn count_labels(table: &Table) -> usize {
     let first: Vec<f64> = table.first_rows().map_while(|row| row.cell(0).parse().ok()).collect();
     let distinct: HashSet<u64> = first.iter().map(|number| number.to_bits()).collect();
+    // Runs that were pasted under each other start their count again.
+    let counts_up =
+        2 * first.windows(2).filter(|pair| pair[1] == pair[0] + 1.0).count() > first.len();
     let is_numbering = first.len() > 1
-        && distinct.len() == first.len()
+        && (distinct.len() == first.len() || counts_up)
         && first.iter().all(|number| number.fract() == 0.0);
-    let is_named_so = TRIAL_NAMES.iter().any(|name| table.find(name) == Ok(Some(0)));
-    is_numbering || is_named_so || !table.is_numeric(0)
+    let is_named_so = |column: usize| {
+        TRIAL_NAMES.iter().any(|name| table.find(name) == Ok(Some(column)))
+            || table.heading(column).is_only(SCENARIO_WORDS, NUMBER_WORDS)
+    };
+    let has_labels = is_numbering
+        || is_named_so(0)
+        || !table.is_numeric(0)
+        || steps::is_of_time(&table.heading(0));
+    // pandas and R put their own numbering before the file's.
+    usize::from(has_labels) + usize::from(has_labels && table.names.len() > 2 && is_named_so(1))
 }

@@ -43,10 +43,12 @@ impl Layout {
         let mut first_data = header.map_or(0, |header| header + 1);
         if header.is_none() && given.is_none() {
             first_data = rows.iter().position(|row| is_data(row, &numeric)).unwrap_or(0);
-        } else if header.is_some()
-            && rows.get(first_data).is_some_and(|row| is_units(row, &numeric))
-        {
-            first_data += 1;
+        } else if let Some(header) = header {
+            first_data +=
+                usize::from(rows.get(first_data).is_some_and(|row| is_units(row, &numeric)));
+            first_data += usize::from(
+                rows.get(first_data).is_some_and(|row| names_the_index(&rows[header], row)),
+            );
         }
         Ok(Self { header, first_data, is_prophet: prophet.is_some() && header == prophet, numeric })
     }
@@ -154,8 +156,28 @@ fn find_header(rows: &[Record], numeric: &[bool]) -> Option<usize> {
             && width > 1;
         (names.min(width), !under_plainer && !under_header)
     };
+    if first_data == 1 && is_of_one_named_column(rows) {
+        return Some(0);
+    }
     // A single cell above several columns is a title.
     (0..first_data).filter(|index| rows[*index].width() >= width.min(2)).max_by_key(score)
+}
+
+/// Under a header of several rows, pandas gives the name of its index a row of its own.
+fn names_the_index(header: &Record, next: &Record) -> bool {
+    header.cell(0).is_empty()
+        && next.width() == 1
+        && !is_number(next.cell(0))
+        && !is_missing(next.cell(0))
+}
+
+/// R writes one column as its name, and then each value after the number of its row.
+fn is_of_one_named_column(rows: &[Record]) -> bool {
+    let [header, first, second, ..] = rows else { return false };
+    let is_one_word = header.ends.len() == 1 && !header.cell(0).contains(' ');
+    is_one_word
+        && first.width() == 2
+        && matches!([first.cell(0), second.cell(0)], ["1", "2"] | ["0", "1"])
 }
 
 /// pandas heads unnamed columns 0, 1, 2 and so on, after an empty cell if it writes its index.
@@ -176,7 +198,11 @@ fn is_default_header(row: &Record, next: Option<&Record>) -> bool {
     let whole = |cell: &str| cell.parse::<i64>().is_ok();
     row.width() > 1
         && counts_up
-        && next.is_some_and(
-            |next| if has_index { next.cell(0) == "0" } else { !next.cells().any(whole) },
-        )
+        && next.is_some_and(|next| {
+            if has_index {
+                next.cell(0) == "0" || !is_number(next.cell(0))
+            } else {
+                !next.cells().any(whole)
+            }
+        })
 }

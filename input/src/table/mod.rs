@@ -1,28 +1,29 @@
-//! One reader for every table that users bring: CSV and TSV, Prophet's `.rpt`, xlsx and Parquet.
+//! One reader for every table that users bring: text, workbooks, Parquet, Arrow and NumPy, packed or not.
 //!
 //! It streams. It never guesses where a guess could change a number, and whatever it passes over is
-//! listed in its notes. `docs/tables.md` states the rules to users.
+//! listed in its remarks. `docs/tables.md` states the rules to users.
 
-mod decode;
-mod delimited;
+mod formats;
+mod heading;
 mod layout;
 mod number;
-mod open;
-mod parquet;
 mod record;
 mod rows;
-mod separator;
+mod summaries;
 #[cfg(test)]
 mod tests;
-mod xlsx;
+mod text;
 
 use std::fmt::Display;
 
 use encoding_rs::Encoding;
-pub use number::{Decimal, NumberColumn};
-pub use open::read;
+pub use formats::{Content, read, read_content};
+pub use heading::{Heading, Quantity, Stated, Unit};
+pub use number::{Decimal, NumberColumn, is_missing, is_number};
 pub use record::{Record, fold, fold_name};
 pub use rows::{Flaw, Table};
+pub use summaries::{MOST_COLUMNS as MOST_SUMMED_COLUMNS, Marks, Rows, Summaries, is_summary_word};
+use tailnest_common::text::shorten;
 
 use crate::ReadError;
 
@@ -37,8 +38,23 @@ const MOST_ROW_BYTES: usize = 1 << 20;
 /// The header must be among this many first rows, which are also all that detection looks at.
 const SAMPLE_ROWS: usize = 500;
 
+/// Words for a scenario.
+#[rustfmt::skip]
+pub const SCENARIO_WORDS: &[&str] = &[
+    "scenario", "scenarios", "scen", "scn", "trial", "sim", "simulation", "path", "iteration", "iter", "replication",
+    "szenario", "pfad", "scénario", "trajectoire", "escenario", "cenário", "cenario", "simulación", "simulazione", "simulatie",
+    "scenariusz", "сценарий", "シナリオ", "情景",
+];
+
+/// Words that may stand beside another in the name of a column of numbers, as in `Scenario No`.
+pub const NUMBER_WORDS: &[&str] = &[
+    "id", "no", "nr", "n", "num", "number", "nummer", "numéro", "numero", "número", "index", "idx",
+    "ref", "de", "of",
+];
+
 /// Names of columns that only number the rows.
 pub const COUNTERS: &[&str] = &[
+    "__index_level_0__",
     "id",
     "index",
     "no",
@@ -59,7 +75,7 @@ pub const COUNTERS: &[&str] = &[
 #[derive(clap::Args, Debug, Clone, Default)]
 #[command(next_help_heading = "Reading the table")]
 pub struct TableOptions {
-    /// The sheet of a workbook, by name or number
+    /// The sheet of a workbook, by name or number, or the file in a zip archive
     #[arg(long, value_name = "SHEET")]
     pub sheet: Option<String>,
     /// The character between cells, or `tab` [default: detected]
@@ -94,7 +110,8 @@ pub fn parse_encoding(label: &str) -> Result<&'static Encoding, &'static str> {
 }
 
 /// What is wrong with a table, and the cure. [`read`] adds the file's name.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
 pub struct TableError {
     row: Option<u64>,
     message: String,
@@ -103,6 +120,10 @@ pub struct TableError {
 impl TableError {
     pub fn new(message: impl Display) -> Self {
         Self { row: None, message: message.to_string() }
+    }
+
+    fn empty() -> Self {
+        Self::new("it is empty; check that the export finished")
     }
 
     /// A fault in a row, numbered as an editor or spreadsheet shows it.
@@ -120,7 +141,9 @@ impl TableError {
 
 impl From<std::io::Error> for TableError {
     fn from(error: std::io::Error) -> Self {
-        Self::new(format!("cannot read it: {error}; check the path"))
+        error
+            .downcast()
+            .unwrap_or_else(|error| Self::new(format!("cannot read it: {error}; check the path")))
     }
 }
 
@@ -134,9 +157,20 @@ pub struct RowList {
 impl RowList {
     pub fn add(&mut self, row: u64) {
         self.count += 1;
-        if self.first.len() < 10 {
-            self.first.push(row);
+        const MOST_LISTED: usize = 10;
+        let place = self.first.partition_point(|listed| *listed <= row);
+        if place < MOST_LISTED {
+            self.first.insert(place, row);
+            self.first.truncate(MOST_LISTED);
         }
+    }
+}
+
+impl FromIterator<u64> for RowList {
+    fn from_iter<Rows: IntoIterator<Item = u64>>(rows: Rows) -> Self {
+        let mut list = Self::default();
+        rows.into_iter().for_each(|row| list.add(row));
+        list
     }
 }
 
@@ -149,4 +183,15 @@ impl Display for RowList {
             more => write!(formatter, " and {more} more"),
         }
     }
+}
+
+/// Some names, for a message.
+pub fn quoted_list(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    const MOST_SHOWN: usize = 40;
+    let names = names.into_iter().take(MOST_SHOWN + 1).enumerate();
+    let quoted = |(shown, name): (usize, _)| match shown {
+        MOST_SHOWN => "...".into(),
+        _ => format!("`{}`", shorten(AsRef::as_ref(&name))),
+    };
+    Vec::from_iter(names.map(quoted)).join(", ")
 }

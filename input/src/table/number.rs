@@ -6,6 +6,7 @@
 use tailnest_common::text::shorten;
 
 use super::{Record, TableError};
+use crate::Remarks;
 
 /// The mark between the units and the tenths.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -25,13 +26,16 @@ struct Readings {
     comma: Option<f64>,
 }
 
-pub(super) fn is_number(cell: &str) -> bool {
+/// What stands in a cell whose formula was never calculated. It looks like a spreadsheet's own errors.
+pub(super) const UNCALCULATED: &str = "#UNCALCULATED!";
+
+pub fn is_number(cell: &str) -> bool {
     let readings = readings(cell);
     readings.point.or(readings.comma).is_some()
 }
 
 /// Whether a cell stands for a missing or failed number, and so is no heading.
-pub(super) fn is_missing(cell: &str) -> bool {
+pub fn is_missing(cell: &str) -> bool {
     const WORDS: &[&str] = &[
         "",
         "\"\"",
@@ -39,6 +43,7 @@ pub(super) fn is_missing(cell: &str) -> bool {
         "-nan",
         "na",
         "n/a",
+        "<na>",
         "null",
         "none",
         "inf",
@@ -62,6 +67,8 @@ fn readings(cell: &str) -> Readings {
         space if space.is_whitespace() => ' ',
         other => other,
     };
+    // Exporters write `="12.5"` so that Excel leaves a number as it is.
+    let cell = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell);
     let text = cell.chars().map(narrow).collect::<String>().to_ascii_lowercase();
     let text = text.trim_matches(is_currency);
     let bracketed = text.strip_prefix('(').and_then(|inner| inner.strip_suffix(')'));
@@ -109,8 +116,11 @@ fn ungroup(whole: &str, mark: char) -> Option<String> {
 /// Gathers the numbers of one column.
 #[derive(Debug, Clone, Default)]
 pub struct NumberColumn {
+    column: usize,
     name: String,
     values: Vec<f64>,
+    /// The cells that have a % sign, and are not 0.
+    percentages: usize,
     /// The column's mark, with the row that showed it, or row 0 if the user did.
     mark: Option<(Decimal, u64)>,
     /// The separator of a text file.
@@ -121,8 +131,30 @@ pub struct NumberColumn {
 }
 
 impl NumberColumn {
-    pub(super) fn new(name: &str, mark: Option<Decimal>, separator: Option<u8>) -> Self {
-        Self { name: shorten(name), mark: mark.map(|mark| (mark, 0)), separator, ..Self::default() }
+    pub(super) fn new(
+        column: usize,
+        name: &str,
+        mark: Option<Decimal>,
+        separator: Option<u8>,
+    ) -> Self {
+        Self {
+            column,
+            name: shorten(name),
+            mark: mark.map(|mark| (mark, 0)),
+            separator,
+            ..Self::default()
+        }
+    }
+
+    /// Its place in the table.
+    pub fn column(&self) -> usize {
+        self.column
+    }
+
+    /// The cells that have a % sign, and those that have none. Cells of 0 are not counted.
+    pub(super) fn percent_signs(&self) -> [usize; 2] {
+        let filled = self.values.iter().filter(|value| **value != 0.0).count();
+        [self.percentages, filled.saturating_sub(self.percentages)]
     }
 
     pub fn len(&self) -> usize {
@@ -154,7 +186,12 @@ impl NumberColumn {
         self.push_dressed(record, cell)
     }
 
-    /// The same for a cell with marks that may have more than one meaning.
+    /// Adds a value that was found in some other way.
+    pub fn push_value(&mut self, value: f64) {
+        self.values.push(value);
+    }
+
+    /// Adds a cell with marks that may have more than one meaning.
     fn push_dressed(&mut self, record: &Record, cell: &str) -> Result<Option<f64>, TableError> {
         let Readings { point, comma } = readings(cell);
         let value = match (self.mark, point, comma) {
@@ -174,6 +211,7 @@ impl NumberColumn {
             (None, Some(value), None) => self.decide(Decimal::Point, record.row, value),
             (None, None, Some(value)) => self.decide(Decimal::Comma, record.row, value),
         };
+        self.percentages += usize::from(value != 0.0 && cell.contains(['%', '％']));
         self.values.push(value);
         Ok(Some(value))
     }
@@ -202,7 +240,7 @@ impl NumberColumn {
     }
 
     /// The values. If no cell showed the decimal mark and it matters, the column is refused.
-    pub fn finish(self, notes: &mut Vec<String>) -> Result<Vec<f64>, TableError> {
+    pub(super) fn finish(self, remarks: &Remarks) -> Result<Vec<f64>, TableError> {
         let Some((row, cell)) = self.first_undecided.filter(|_| !self.undecided.is_empty()) else {
             return Ok(self.values);
         };
@@ -215,8 +253,10 @@ impl NumberColumn {
             // Where the comma separates cells, the point is the decimal mark.
             Some(b',') if all_have_points => Ok(self.values),
             // Three decimals in every cell are a fixed format. Thousands would leave small numbers bare.
-            None | Some(b'\t') if all_have_points && self.undecided.len() == self.values.len() => {
-                notes.push(format!("`{cell}` in column `{name}` was read with a decimal point; if points mark thousands, set the decimal mark to comma."));
+            None | Some(b'\t' | b' ')
+                if all_have_points && self.undecided.len() == self.values.len() =>
+            {
+                remarks.note(format!("`{cell}` in column `{name}` was read with a decimal point; if points mark thousands, set the decimal mark to comma."));
                 Ok(self.values)
             }
             _ => Err(TableError::at(

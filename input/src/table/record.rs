@@ -4,6 +4,8 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::{TableError, number};
 
+const NULL: &str = "null";
+
 /// The cells of a row, as text.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Record {
@@ -24,6 +26,16 @@ pub(super) trait Records {
     fn notes(&self) -> Vec<String> {
         Vec::new()
     }
+
+    /// Whether a workbook shows a column's numbers as percentages. It then stores them as fractions.
+    fn shows_percent(&self, _column: usize) -> bool {
+        false
+    }
+
+    /// Whether a column has formulas that may never have been calculated, since they all give 0.
+    fn has_only_zero_formulas(&self, _column: usize) -> bool {
+        false
+    }
 }
 
 impl Record {
@@ -39,6 +51,17 @@ impl Record {
         let _ = write!(self.text, "{text}");
         self.ends.push(self.text.len());
         self.typed.push(typed);
+    }
+
+    /// A missing value in a format that has types. It is not empty, or a row of them would pass for a blank one.
+    pub(super) fn push_null(&mut self) {
+        self.push(NULL, true);
+    }
+
+    /// Whether a cell is empty, or is a missing value in a format that has types.
+    pub fn is_blank(&self, column: usize) -> bool {
+        let cell = self.cell(column);
+        cell.is_empty() || (self.is_typed(column) && [NULL, "NaN"].contains(&cell))
     }
 
     #[inline]
@@ -69,6 +92,13 @@ impl Record {
     /// The cells up to the last that holds something.
     pub(super) fn width(&self) -> usize {
         self.cells().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Whether it only rules a line across a table, as `-----+-----` does. Three dashes alone may stand for a missing
+    /// value, or for rows that were not printed.
+    pub(super) fn is_rule(&self) -> bool {
+        self.text.matches(['-', '=']).count() > 3
+            && self.text.chars().all(|character| "-=+|: ".contains(character))
     }
 
     pub fn has_number(&self) -> bool {

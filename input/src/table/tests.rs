@@ -21,12 +21,13 @@ fn column_with(
                 return Err(TableError::at(record.row, "no number"));
             }
         }
-        let mut notes = table.notes();
-        Ok((numbers.finish(&mut notes)?, notes.join(" ")))
+        table.conclude();
+        table.finish(numbers)
     };
-    read(file.path(), options, &[name], gather)
-        .map(|(found, _)| found)
-        .map_err(|failure| failure.message)
+    let remarks = crate::Remarks::default();
+    let (numbers, _) =
+        read(file.path(), options, &[name], &remarks, gather).map_err(|failure| failure.message)?;
+    Ok((numbers, remarks.into_said().notes.join(" ")))
 }
 
 fn column(text: &str, name: &str) -> Result<(Vec<f64>, String), String> {
@@ -178,6 +179,6 @@ fn input_past_a_limit_or_damaged_is_refused() {
     assert_refused(&"9".repeat(3 << 20), "1", "limit");
     assert_refused(&format!("a,b\n1,2.5\n{}", "1,".repeat(20_000)), "b", "16384 columns");
     assert_refused("", "1", "empty");
-    assert_refused("PK\u{3}\u{4}junk", "1", "not a readable xlsx");
+    assert_refused("PK\u{3}\u{4}junk", "1", "not a readable zip or xlsx");
     assert_refused("PAR1junkPAR1", "1", "not a readable Parquet");
 }

@@ -14,11 +14,11 @@ use tailnest_job::{Measures, limits};
 
 use super::finite;
 use crate::failure::Failure;
-use tailnest_input::{Column, Losses, Selection, table};
+use tailnest_input::{Column, Losses, Remarks, Selection, table};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A CSV, TSV, Prophet .rpt, xlsx or Parquet file, or - for standard input
+    /// A table in text, a workbook, Parquet, Arrow or NumPy, packed or not, or - for standard input
     #[arg(default_value = "-")]
     file: PathBuf,
     #[command(flatten)]
@@ -91,10 +91,12 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             "name a file of losses, or pipe one in: tailnest analyze losses.csv",
         ));
     }
-    let gather =
-        |table: &mut table::Table| args.selection.gather(table, args.write_adjusted.is_some());
+    let (mut selection, remarks) = (args.selection.clone(), Remarks::default());
+    selection.is_lower_tail = args.tail == "lower";
+    let gather = |table: &mut table::Table| selection.gather(table, args.write_adjusted.is_some());
     let options = table::TableOptions { skip_hash: args.out.is_none(), ..args.table.clone() };
-    let (losses, file) = table::read(&args.file, &options, &args.selection.named(), gather)?;
+    let (losses, file) = table::read(&args.file, &options, &selection.named(), &remarks, gather)?;
+    let said = remarks.into_said();
     let analysis = args.analysis(&losses)?;
 
     let mut results = Vec::new();
@@ -105,6 +107,11 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             .warnings
             .extend(losses.dropped.iter().map(|dropped| Warning::new("rows-dropped", dropped)));
         answer.warnings.splice(0..0, losses.unused_weights.as_deref().map(weights_unused));
+        let of_reading = said
+            .warnings
+            .iter()
+            .map(|own| Warning { code: own.code.clone(), message: own.message.clone() });
+        answer.warnings.splice(0..0, of_reading);
         let mut drawn = Vec::new();
         if args.out.is_some() {
             drawn = charts::of_sample(&answer, &sample, "");
@@ -117,7 +124,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         }
         results.push((answer, drawn));
     }
-    output::deliver(args, &file, &losses, results)
+    output::deliver(args, &file, &losses, &said, results)
 }
 
 fn weights_unused(column: &str) -> Warning {

@@ -13,7 +13,7 @@ use tailnest_coordinator::{
         write_atomically,
     },
 };
-use tailnest_input::Losses;
+use tailnest_input::{Losses, Said};
 use tailnest_job::InputFile;
 
 use super::Args;
@@ -30,6 +30,7 @@ pub fn deliver(
     args: &Args,
     file: &InputFile,
     losses: &Losses,
+    said: &Said,
     results: Vec<(Answer, Vec<Chart>)>,
 ) -> Result<(), Failure> {
     let (answers, charts): (Vec<Answer>, Vec<_>) = results.into_iter().unzip();
@@ -37,7 +38,7 @@ pub fn deliver(
         [answer] => answer.to_json(),
         columns => to_json(&Several { format: 1, columns }),
     };
-    terminal::notes(&losses.notes);
+    terminal::notes(&said.notes);
     if let Some(path) = args.write_adjusted.as_ref().filter(|path| path.exists()) {
         return Err(Failure::input(format!(
             "--write-adjusted {} already exists; name a new file, or delete that one",
@@ -54,7 +55,8 @@ pub fn deliver(
             ("Input".into(), file.name.clone()),
             ("Its SHA-256".into(), file.sha256.clone()),
         ];
-        facts.extend(losses.notes.iter().map(|note| ("In reading it".into(), note.clone())));
+        facts.extend(said.facts.iter().cloned().map(Into::into));
+        facts.extend(said.notes.iter().map(|note| ("In reading it".into(), note.clone())));
         let sections: Vec<Section> =
             answers.iter().zip(charts).map(|(answer, charts)| Section { answer, charts }).collect();
         let source = Path::new(&file.name).file_name().unwrap_or_default().to_string_lossy();
@@ -63,7 +65,7 @@ pub fn deliver(
         } else {
             source.into()
         };
-        let page = html::page(&title, &sections, &Audit { facts, job: None });
+        let page = html::page(&title, &sections, &Audit { facts, readings: &[], job: None });
         write_atomically(&out.path().join(REPORT_FILE), |out| out.write_all(page.as_bytes()))?;
         write_atomically(&out.path().join(RESULT_FILE), |out| out.write_all(json.as_bytes()))?;
     }

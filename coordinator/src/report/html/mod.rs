@@ -25,6 +25,8 @@ pub struct Section<'a> {
 pub struct Audit<'a> {
     /// Labelled facts.
     pub facts: Vec<(String, String)>,
+    /// What was understood of the job's files.
+    pub readings: &'a [tailnest_job::Reading],
     /// The job's text, if there is a job.
     pub job: Option<&'a str>,
 }
@@ -62,6 +64,10 @@ pub fn page(title: &str, sections: &[Section], audit: &Audit) -> String {
                 dl {
                     dt { "Program" } dd { (version) }
                     @for (label, fact) in &audit.facts { dt { (label) } dd { (fact) } }
+                }
+                @for reading in audit.readings {
+                    h3 { "What was read from " (reading.file) ", for " code { (reading.key) } }
+                    dl { @for [heading, fact] in &reading.facts { dt { (heading) } dd { (fact) } } }
                 }
                 @if let Some(job) = audit.job { pre { (job) } }
             }

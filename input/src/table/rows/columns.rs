@@ -3,7 +3,7 @@
 use tailnest_common::text::{did_you_mean, shorten};
 
 use super::Table;
-use crate::table::{TableError, fold_name};
+use crate::table::{Heading, TableError, fold_name, quoted_list};
 
 impl Table<'_> {
     /// The column with this name, or else at this place, counted from 1.
@@ -53,11 +53,23 @@ impl Table<'_> {
 
     /// Some columns' names, for a message.
     pub fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
-        let names = columns.into_iter().take(41).enumerate();
-        let names = names.map(|(shown, column)| {
-            if shown < 40 { format!("`{}`", shorten(&self.names[column])) } else { "...".into() }
-        });
-        names.collect::<Vec<_>>().join(", ")
+        quoted_list(columns.into_iter().map(|column| &self.names[column]))
+    }
+
+    /// All the columns but the one in which Prophet marks its rows.
+    pub fn data_columns(&self) -> std::ops::Range<usize> {
+        usize::from(self.layout.is_prophet)..self.names.len()
+    }
+
+    /// The columns whose headings pass a test.
+    pub fn headed(&self, test: impl Fn(&Heading) -> bool) -> impl Iterator<Item = usize> {
+        self.data_columns().filter(move |column| test(&self.heading(*column)))
+    }
+
+    /// Whether a column has more than one value in the first rows. Call it before reading rows.
+    pub fn is_varied(&self, column: usize) -> bool {
+        let mut cells = self.first_rows().map(|row| row.cell(column));
+        cells.next().is_some_and(|first| cells.any(|cell| cell != first))
     }
 
     /// The column with the first of these names that one has.

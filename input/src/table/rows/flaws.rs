@@ -50,6 +50,9 @@ impl Table<'_> {
         {
             return None;
         }
+        // A spreadsheet shows this for a number that does not fit its column.
+        let is_too_wide =
+            || self.names.len() == 1 && first.len() > 2 && first.bytes().all(|byte| byte == b'#');
         let is_remark = || {
             record.width() == 1 && self.names.len() > 1 && !is_number(first) && !is_missing(first)
         };
@@ -59,9 +62,14 @@ impl Table<'_> {
             .is_some_and(|header| header.cell(0) == first && header.cells().eq(record.cells()))
         {
             Some("a repeated header")
-        } else if first.starts_with('#') && !is_missing(first) && !record.has_number() {
+        } else if first.starts_with('#')
+            && !is_missing(first)
+            && !record.has_number()
+            && !is_too_wide()
+        {
             Some("a comment")
-        } else if (self.layout.is_prophet && !record.has_number())
+        } else if record.is_rule()
+            || (self.layout.is_prophet && !record.has_number())
             || (self.is_numeric(0) && is_remark())
         {
             Some(FOOTER)

@@ -2,23 +2,35 @@
 
 mod columns;
 mod flaws;
+mod row_names;
+mod units;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet, VecDeque},
+};
 
 pub use flaws::Flaw;
 use tailnest_common::text::{grouped, shorten};
 
 use super::{
     Decimal, MOST_ROWS, NumberColumn, Record, RowList, SAMPLE_ROWS, TableError, TableOptions,
-    layout::Layout, record::Records,
+    layout::Layout, number::UNCALCULATED, record::Records,
 };
+use crate::{Doubt, Remarks};
 
 const FOOTER: &str = "a footer";
 
 pub struct Table<'a> {
     /// The columns' names. Where the file gives none they are `1`, `2` and so on.
     pub names: Vec<String>,
+    /// Hears what is understood, assumed and doubted.
+    pub remarks: &'a Remarks,
     records: &'a mut dyn Records,
+    /// The rows before the data: titles, the header and units.
+    above: VecDeque<Record>,
+    /// The columns whose numbers have been asked for.
+    taken: RefCell<BTreeSet<usize>>,
     /// The rows that were read to find the layout, and are still to be given out.
     sample: VecDeque<Record>,
     header: Option<Record>,
@@ -34,7 +46,10 @@ pub struct Table<'a> {
     /// The count that Prophet's `NUMLINES` promises.
     promised_rows: Option<u64>,
     rows: u64,
+    first_row: u64,
     last_row: u64,
+    /// Whether a blank row came just before the last one.
+    follows_gap: bool,
     blank_rows: u64,
     passed_over: BTreeMap<&'static str, RowList>,
 }
@@ -45,6 +60,7 @@ impl<'a> Table<'a> {
         separator: Option<u8>,
         options: &TableOptions,
         wanted: &[&str],
+        remarks: &'a Remarks,
     ) -> Result<Self, TableError> {
         let mut empty = RowList::default();
         let (mut sample, mut record, mut bytes) = (Vec::new(), Record::default(), 0);
@@ -58,26 +74,22 @@ impl<'a> Table<'a> {
             {
                 empty.add(record.row);
             }
-            if record.width() > 0 {
+            // A line under the header would make it look like a title.
+            if record.width() > 0
+                && !(record.is_rule() && sample.iter().filter(|row| row.has_number()).count() < 2)
+            {
                 bytes += record.text.len();
                 sample.push(record.clone());
             }
         }
         if sample.is_empty() {
-            return Err(TableError::new("it is empty; check that the export finished"));
+            return Err(TableError::empty());
         }
         let layout = Layout::detect(&sample, options.header_row, wanted)?;
         let data: VecDeque<Record> = sample.split_off(layout.first_data).into();
         let mut header = layout.header.map(|header| sample[header].clone());
-        // R leaves the column of row names out of the header. They count up from 1.
-        if let Some(header) = header.as_mut().filter(|header| {
-            separator.is_some()
-                && data.len() > 1
-                && data.iter().zip(1..).all(|(row, number): (_, u64)| {
-                    row.width() == header.ends.len() + 1 && row.cell(0) == number.to_string()
-                })
-        }) {
-            header.ends.insert(0, 0);
+        if let (Some(header), Some(separator)) = (&mut header, separator) {
+            row_names::add_heading(header, &data, separator, remarks);
         }
         let width = header.as_ref().or(data.front()).map_or(0, Record::width);
         let width = if header.is_some() && separator.is_some() {
@@ -114,11 +126,16 @@ impl<'a> Table<'a> {
             names: (0..width).map(name).collect(),
             promised_rows: promise.and_then(|row| row.cell(1).parse().ok()),
             most_cells: stated_cells.max(data_cells.unwrap_or(0)),
+            first_row: data.front().map_or(0, |row| row.row),
+            follows_gap: false,
             last_row: data.front().map_or(0, |row| row.row),
             is_numbered: width > 1
                 && layout.numeric.first() == Some(&true)
                 && data.iter().take(2).all(|row| row.cell(0).parse::<u64>().is_ok()),
             footer: None,
+            remarks,
+            above: sample.into(),
+            taken: RefCell::default(),
             records,
             sample: data,
             header,
@@ -145,9 +162,37 @@ impl<'a> Table<'a> {
         self.layout.numeric.get(column) == Some(&true)
     }
 
-    /// Reads the next row whatever it holds, for a file that is not one table.
+    /// Every row that was read to find the layout, from the file's first. Call it before reading rows.
+    pub fn first_raw_rows(&self) -> impl Iterator<Item = &Record> {
+        self.above.iter().chain(&self.sample)
+    }
+
+    fn row_of_units(&self) -> Option<&Record> {
+        let header = self.header.as_ref().filter(|_| !self.layout.is_prophet)?;
+        self.above.iter().find(|row| row.row > header.row)
+    }
+
+    /// Makes a table of one column from one of a single row, whose numbers start in this column.
+    pub fn turn_only_row(&mut self, first: usize, name: String) {
+        let Some(row) = self.sample.pop_front() else { return };
+        let own_row = |column: usize| {
+            let mut record = Record::default();
+            record.start(row.row);
+            record.push(row.cell(column), row.is_typed(column));
+            record
+        };
+        self.sample = (first..row.width()).map(own_row).collect();
+        (self.names, self.layout.numeric, self.most_cells, self.is_numbered) =
+            (vec![name], vec![true], 1, false);
+        self.remarks.note(format!(
+            "The table has one row of numbers, row {}, so they were read along it.",
+            row.row
+        ));
+    }
+
+    /// Reads the next row whatever it holds, from the file's first, for a file that is not one table.
     pub fn next_raw(&mut self, record: &mut Record) -> Result<bool, TableError> {
-        match self.sample.pop_front() {
+        match self.above.pop_front().or_else(|| self.sample.pop_front()) {
             Some(sampled) => {
                 *record = sampled;
                 Ok(true)
@@ -158,16 +203,50 @@ impl<'a> Table<'a> {
 
     /// The error for a cell that should hold a number.
     pub fn not_a_number(&self, record: &Record, column: usize) -> TableError {
-        let (cell, name) = (shorten(record.cell(column)), shorten(&self.names[column]));
+        let cure = if record.cell(column) == UNCALCULATED { "" } else { "; mend that cell" };
         TableError::at(
             record.row,
-            format!("`{cell}` in column `{name}` is not a finite number; mend that cell"),
+            format!("{}{cure}", self.bad_cell(record, column, "is not a finite number").0),
         )
+    }
+
+    /// Says that a cell has some `problem`.
+    pub fn bad_cell(&self, record: &Record, column: usize, problem: &str) -> Flaw {
+        let name = shorten(&self.names[column]);
+        Flaw(match record.cell(column) {
+            UNCALCULATED => format!(
+                "the formula in column `{name}` was never calculated, so it has no value (open the workbook in a \
+                 spreadsheet program, recalculate it and save it)"
+            ),
+            "" => format!("the empty cell in column `{name}` {problem}"),
+            cell => format!("`{}` in column `{name}` {problem}", shorten(cell)),
+        })
+    }
+
+    /// Refuses a cell of text whose formula was never calculated.
+    pub fn check_calculated(&self, record: &Record, column: usize) -> Result<(), TableError> {
+        if record.cell(column) == UNCALCULATED {
+            Err(self.not_a_number(record, column))
+        } else {
+            Ok(())
+        }
     }
 
     /// An empty gatherer for one column's numbers.
     pub fn numbers(&self, column: usize) -> NumberColumn {
-        NumberColumn::new(&self.names[column], self.decimal, self.separator)
+        self.taken.borrow_mut().insert(column);
+        NumberColumn::new(column, &self.names[column], self.decimal, self.separator)
+    }
+
+    /// The values that were gathered. If no cell showed the decimal mark and it matters, the column is refused.
+    pub fn finish(&self, numbers: NumberColumn) -> Result<Vec<f64>, TableError> {
+        numbers.finish(self.remarks)
+    }
+
+    /// Whether a blank row came just before the one that was read last.
+    #[inline]
+    pub fn follows_gap(&self) -> bool {
+        self.follows_gap
     }
 
     /// Reads the next row of data into `record`, and says whether there was one.
@@ -186,10 +265,11 @@ impl<'a> Table<'a> {
                 continue;
             }
             let gap = record.row.saturating_sub(self.last_row + 1);
-            self.last_row = record.row;
+            (self.last_row, self.follows_gap) = (record.row, gap > 0);
             if let Some(what) = self.not_data(record) {
                 self.passed_over.entry(what).or_default().add(record.row);
-                self.footer = (what == FOOTER).then_some(record.row).or(self.footer);
+                self.footer =
+                    (what == FOOTER && !record.is_rule()).then_some(record.row).or(self.footer);
                 continue;
             }
             if let Some(row) = self.footer {
@@ -226,32 +306,53 @@ impl<'a> Table<'a> {
         self.blank_rows
     }
 
-    /// All that was passed over or assumed. Call it after the last row.
-    pub fn notes(&self) -> Vec<String> {
-        let mut notes = self.records.notes();
-        notes.extend(
-            self.header
-                .is_none()
-                .then(|| "No row names the columns, so the first row was taken as data.".into()),
-        );
-        // With nothing beside it, a first value that is spoilt looks like a name.
-        if let Some(header) = self
+    /// Tells of the rows that were read, and of all that was passed over or assumed. Call it after the last row.
+    pub fn conclude(&self) {
+        let remarks = self.remarks;
+        self.records.notes().iter().for_each(|note| remarks.note(note));
+        if self.rows == 0 {
+            return;
+        }
+        let header = self
             .header
             .as_ref()
-            .filter(|header| header.width() == 1 && header.text.contains(char::is_numeric))
-        {
-            notes.push(format!(
-                "Row {}, `{}`, was taken as the column's name.",
-                header.row,
-                shorten(header.cell(0))
+            .map_or(String::new(), |header| format!(", under the header in row {}", header.row));
+        let (count, first, last) =
+            (grouped(self.rows), grouped(self.first_row), grouped(self.last_row));
+        remarks.early_fact("Rows", format!("{count}, from row {first} to row {last}{header}"));
+        match &self.header {
+            None => remarks.note("No row names the columns, so the first row was taken as data."),
+            // With nothing beside it, a first value that is spoilt looks like a name.
+            Some(header) if header.width() == 1 && header.text.contains(char::is_numeric) => {
+                remarks.note(format!(
+                    "Row {}, `{}`, was taken as the column's name.",
+                    header.row,
+                    shorten(header.cell(0))
+                ));
+            }
+            Some(_) => {}
+        }
+        for (what, rows) in &self.passed_over {
+            remarks.note(format!("Passed over as {what}: {rows}."));
+        }
+        if self.blank_rows > 0 {
+            remarks.note(format!(
+                "Passed over among the values: {} blank row(s).",
+                grouped(self.blank_rows)
             ));
         }
-        notes.extend(
-            self.passed_over.iter().map(|(what, rows)| format!("Passed over as {what}: {rows}.")),
-        );
-        notes.extend((self.blank_rows > 0).then(|| {
-            format!("Passed over among the values: {} blank row(s).", grouped(self.blank_rows))
-        }));
-        notes
+        for column in self
+            .taken
+            .borrow()
+            .iter()
+            .filter(|column| self.records.has_only_zero_formulas(**column))
+        {
+            let message = format!(
+                "Every formula in column `{}` gives 0, as it does in a workbook that was never calculated. Open \
+                 the workbook in a spreadsheet program, recalculate it and save it.",
+                shorten(&self.names[*column])
+            );
+            remarks.warn(Doubt::EmptyCells, message);
+        }
     }
 }

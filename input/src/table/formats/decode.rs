@@ -4,7 +4,7 @@ use std::{cell::Cell, panic, sync::Once};
 
 use tailnest_common::text::printable;
 
-use super::TableError;
+use crate::table::TableError;
 
 /// Calls into a decoder of binary files. Some panic on a damaged one, which must come out as an error.
 pub fn decode<T, E: std::fmt::Display>(

@@ -7,7 +7,8 @@ use parquet::{
     record::{Field, reader::RowIter},
 };
 
-use super::{MOST_COLUMNS, MOST_ROWS, Record, TableError, decode::decode, record::Records};
+use super::decode::decode;
+use crate::table::{MOST_COLUMNS, MOST_ROWS, Record, TableError, record::Records};
 
 pub struct Parquet {
     names: Vec<String>,
@@ -25,6 +26,15 @@ impl Parquet {
             return Err(TableError::new(format!(
                 "it is past the limit of {MOST_ROWS} rows or {MOST_COLUMNS} columns; split the file"
             )));
+        }
+        let columns = reader.metadata().row_groups().iter().flat_map(|group| group.columns());
+        if columns
+            .into_iter()
+            .any(|column| column.compression() == parquet::basic::Compression::LZO)
+        {
+            return Err(TableError::new(
+                "it is Parquet packed with LZO, which tailnest does not read; save it with Snappy or Zstandard",
+            ));
         }
         let names =
             metadata.schema().get_fields().iter().map(|field| field.name().to_owned()).collect();
@@ -46,11 +56,11 @@ impl Records for Parquet {
             };
             for (_, field) in row.get_column_iter() {
                 match field {
-                    // Not empty, or a row of nulls would pass for a blank one.
-                    Field::Null => record.push("null", false),
+                    Field::Null => record.push_null(),
                     Field::Str(text) => record.push(text, false),
                     Field::Float(number) => record.push(f64::from(*number), true),
                     Field::Double(number) => record.push(number, true),
+                    Field::Float16(number) => record.push(number.to_f64(), true),
                     other => record.push(other, true),
                 }
             }

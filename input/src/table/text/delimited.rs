@@ -1,22 +1,23 @@
 //! Rows of a text file.
 
-use std::io::{BufRead, BufReader, Cursor, Read};
+use std::io::BufRead;
 
 use csv_core::ReadRecordResult;
-use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
-use encoding_rs_io::DecodeReaderBytesBuilder;
+use encoding_rs::WINDOWS_1252;
 
-use super::{
-    MOST_COLUMNS, MOST_ROW_BYTES, Record, TableError, TableOptions,
-    record::Records,
-    separator::{self, NONE},
+use super::separator::NONE;
+use crate::table::{
+    MOST_COLUMNS, MOST_ROW_BYTES, MOST_ROWS, Record, TableError, is_number, record::Records,
 };
+
+/// Lines that hold no data count toward this limit too, or a small packed file could keep a reader busy for long.
+const MOST_LINES: u64 = 2 * MOST_ROWS + 1000;
 
 pub struct Delimited<R> {
     input: R,
     parser: csv_core::Reader,
     /// The separator, or [`NONE`] in a file of one column.
-    pub separator: u8,
+    separator: u8,
     bytes: Vec<u8>,
     ends: Vec<usize>,
     /// The line ends passed so far, and whether the last byte was a carriage return.
@@ -25,37 +26,20 @@ pub struct Delimited<R> {
     legacy_row: Option<u64>,
 }
 
-/// Decodes a file, and finds its separator. `start` is its first bytes, which `input` also holds.
-pub fn open<'a>(
-    input: impl Read + 'a,
-    start: &[u8],
-    options: &TableOptions,
-) -> Result<Delimited<impl BufRead + 'a>, TableError> {
-    let unmarked_utf16 = match start {
-        [0, _, 0, _, ..] => Some(UTF_16BE),
-        [_, 0, _, 0, ..] => Some(UTF_16LE),
-        _ => None,
-    };
-    let mut decoded = DecodeReaderBytesBuilder::new()
-        .encoding(options.encoding.or(unmarked_utf16))
-        .bom_override(true)
-        .utf8_passthru(true)
-        .strip_bom(true)
-        .build(input);
-    let mut sample = Vec::new();
-    decoded.by_ref().take(2 * MOST_ROW_BYTES as u64).read_to_end(&mut sample)?;
-    let separator = separator::detect(&sample, options)?;
-    Ok(Delimited::new(
-        BufReader::with_capacity(1 << 16, Cursor::new(sample).chain(decoded)),
-        separator,
-    ))
-}
-
 impl<R: BufRead> Delimited<R> {
     pub fn new(input: R, separator: u8) -> Self {
+        Self::with_quotes(input, separator, true)
+    }
+
+    /// One in which a quote is like any other character.
+    pub fn of_lines(input: R, separator: u8) -> Self {
+        Self::with_quotes(input, separator, false)
+    }
+
+    fn with_quotes(input: R, separator: u8, has_quotes: bool) -> Self {
         Self {
             input,
-            parser: csv_core::ReaderBuilder::new().delimiter(separator).build(),
+            parser: csv_core::ReaderBuilder::new().delimiter(separator).quoting(has_quotes).build(),
             separator,
             bytes: vec![0; MOST_ROW_BYTES],
             ends: vec![0; MOST_COLUMNS],
@@ -110,6 +94,7 @@ impl<R: BufRead> Delimited<R> {
             (length, cells) = (length + wrote, cells + ended);
             let row = row.unwrap_or(self.lines.0 + 1);
             let limit = match result {
+                _ if self.lines.0 > MOST_LINES => format!("{MOST_LINES} lines"),
                 ReadRecordResult::InputEmpty => continue,
                 ReadRecordResult::Record => return Ok(Some((row, length, cells))),
                 ReadRecordResult::End => return Ok(None),
@@ -125,12 +110,37 @@ impl<R: BufRead> Delimited<R> {
         }
     }
 
+    /// The parser takes a quote for text if a space comes before it, and so cuts `1, "a, b"` in three.
+    fn join_spaced_quotes(&self, record: &mut Record) {
+        let (parsed, starts) = (record.clone(), [0].into_iter().chain(record.ends.clone()));
+        let cells =
+            Vec::from_iter(starts.zip(&parsed.ends).map(|(start, end)| &parsed.text[start..*end]));
+        let has_one_quote = |cell: &str| cell.matches('"').count() % 2 == 1;
+        record.start(parsed.row);
+        let mut place = 0;
+        while place < cells.len() {
+            let opens = cells[place].starts_with(' ')
+                && cells[place].trim_start().starts_with('"')
+                && has_one_quote(cells[place]);
+            let next = if opens {
+                (place + 1..cells.len()).find(|later| has_one_quote(cells[*later]))
+            } else {
+                None
+            };
+            let last = next.filter(|last| cells[*last].trim_end().ends_with('"')).unwrap_or(place);
+            record.push_plain(
+                &cells[place..=last].join(char::from(self.separator).encode_utf8(&mut [0; 4])),
+            );
+            place = last + 1;
+        }
+    }
+
     /// Whether a cell that spans lines has swallowed whole rows, as one with an unclosed quote does.
     fn swallows_rows(&self, record: &Record) -> bool {
         let is_row = |line: &str| {
             let cells = line.split(char::from(self.separator));
             (self.separator == NONE || cells.clone().count() >= record.ends.len().max(2))
-                && cells.map(str::trim).any(super::number::is_number)
+                && cells.map(str::trim).any(is_number)
         };
         record.cells().any(|cell| cell.split(['\r', '\n']).skip(1).any(is_row))
     }
@@ -138,7 +148,7 @@ impl<R: BufRead> Delimited<R> {
 
 impl<R: BufRead> Records for Delimited<R> {
     fn next(&mut self, record: &mut Record) -> Result<bool, TableError> {
-        if self.read_plain(record)? {
+        if self.lines.0 < MOST_LINES && self.read_plain(record)? {
             return Ok(true);
         }
         let Some((row, length, cells)) = self.parse()? else { return Ok(false) };
@@ -165,6 +175,9 @@ impl<R: BufRead> Records for Delimited<R> {
                     );
                 }
             }
+        }
+        if record.text.contains(" \"") {
+            self.join_spaced_quotes(record);
         }
         if record.text.bytes().any(|byte| byte == b'\n' || byte == b'\r')
             && self.swallows_rows(record)

@@ -1,0 +1,191 @@
+//! What a scenario file says of the time between its steps.
+
+use tailnest_common::text::shorten;
+
+use crate::{
+    remarks::plain,
+    table::{Heading, Quantity, Stated, Table, Unit},
+};
+
+/// Words for a step that do not say how long it is.
+pub const STEP_WORDS: &[&str] = &[
+    "step", "timestep", "time", "period", "t", "date", "zeit", "schritt", "periode", "temps",
+    "pas", "tiempo",
+];
+
+/// The numbers of steps in a year that generators use.
+const STEPS_PER_YEAR: [f64; 11] = [1.0, 2.0, 3.0, 4.0, 6.0, 12.0, 24.0, 52.0, 250.0, 252.0, 365.0];
+
+/// Times that are rounded may lie this share of a step from where they should.
+const ROUNDING: f64 = 0.2;
+
+const CALENDAR_YEARS: std::ops::Range<f64> = 1900.0..2300.0;
+
+/// The length of a file's steps, as it gives that itself.
+#[derive(Debug, Clone, PartialEq)]
+pub struct FileStep {
+    pub years: f64,
+    /// Where it says so, as in "column `Year`".
+    pub witness: String,
+    /// Whether its numbers show it, and not just a heading.
+    pub is_proven: bool,
+}
+
+/// How a file's times turn into the numbers of its steps.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Clock {
+    /// What its times go up by.
+    spacing: f64,
+    /// Its first calendar year, if it counts those.
+    pub first_year: Option<f64>,
+    pub step: Option<FileStep>,
+}
+
+impl Clock {
+    /// `times` are those of one scenario, in order, and `unit` is what their heading says.
+    pub fn new(times: &[f64], unit: Option<Unit>, witness: String) -> Self {
+        let (Some(first), Some(last)) = (times.first().copied(), times.last().copied()) else {
+            return Self { spacing: 1.0, first_year: None, step: None };
+        };
+        let spacing = if times.len() > 1 { (last - first) / (times.len() - 1) as f64 } else { 1.0 };
+        let is_fractional = times.iter().any(|time| time.fract() != 0.0);
+        let is_calendar = CALENDAR_YEARS.contains(&first)
+            && unit.is_none_or(|unit| unit == Unit::Years)
+            && spacing <= 1.0;
+        let unit = unit.or((is_fractional || is_calendar).then_some(Unit::Years));
+        let fits = |spacing: &f64| {
+            times
+                .iter()
+                .zip(0..)
+                .all(|(time, place)| ((time - first) / spacing - f64::from(place)).abs() < ROUNDING)
+        };
+        let spacing = match unit {
+            Some(Unit::Years) if is_fractional => {
+                let spacing = if times.len() > 1 { spacing } else { first };
+                let usual = STEPS_PER_YEAR
+                    .map(|steps| 1.0 / steps)
+                    .into_iter()
+                    .min_by(|a, b| (a - spacing).abs().total_cmp(&(b - spacing).abs()));
+                usual.filter(fits)
+            }
+            Some(_) => Some(spacing)
+                .filter(|spacing| *spacing >= 1.0 && spacing.fract() == 0.0)
+                .filter(fits),
+            None => None,
+        };
+        let step = unit.zip(spacing).map(|(unit, spacing)| FileStep {
+            years: unit.apply(spacing),
+            witness,
+            is_proven: spacing != 1.0,
+        });
+        // A year may have 250, 252 or 365 days, so only the job can say how long one is.
+        let step = step.filter(|own| unit != Some(Unit::Days) || own.is_proven);
+        Self { spacing: spacing.unwrap_or(1.0), first_year: is_calendar.then_some(first), step }
+    }
+
+    /// That of a long file's column of times.
+    pub fn of_column(table: &Table, column: usize, times: &[f64]) -> Self {
+        let unit = table
+            .unit(column, Quantity::Time)
+            .filter(|stated| stated.is_certain)
+            .map(|stated| stated.unit);
+        Self::new(times, unit, format!("column `{}`", shorten(&table.names[column])))
+    }
+
+    /// That of a wide file's headings, such as `Year 1` and `Year 2`.
+    pub fn of_headings(table: &Table, columns: &[usize]) -> Option<Self> {
+        let (first, last) = (
+            *columns.first()?,
+            *columns.last().filter(|_| table.has_header() && columns.len() > 1)?,
+        );
+        let parts = |column: &usize| {
+            let name = table.names[*column].as_str();
+            let is_numeric = |character: char| character.is_ascii_digit() || character == '.';
+            let digits = name
+                .trim_start_matches(|own: char| !own.is_ascii_digit())
+                .trim_end_matches(|own: char| !is_numeric(own));
+            Some((digits.parse::<f64>().ok()?, name.replacen(digits, " ", 1)))
+        };
+        let (times, words): (Vec<f64>, Vec<String>) =
+            columns.iter().map(parts).collect::<Option<Vec<_>>>()?.into_iter().unzip();
+        // In brackets a single letter, as of `Y1`, counts as a unit.
+        let unit = Heading::new(&format!("({}", words[0]))
+            .unit(Quantity::Time)
+            .map(|Stated { unit, .. }| unit);
+        let witness = format!(
+            "the headings `{}` to `{}`",
+            shorten(&table.names[first]),
+            shorten(&table.names[last])
+        );
+        Some(Self::new(&times, unit, witness))
+    }
+
+    /// The step at a time. It is whole if the time is on the file's grid.
+    pub fn step_at(&self, time: f64) -> f64 {
+        let step = (time - self.first_year.unwrap_or(0.0)) / self.spacing;
+        if self.spacing < 1.0 && (step - step.round()).abs() < ROUNDING {
+            step.round()
+        } else {
+            step
+        }
+    }
+}
+
+/// Whether a heading is one for a column of steps or times.
+pub fn is_of_time(heading: &Heading) -> bool {
+    let is_time = |word: &str| {
+        STEP_WORDS.contains(&word) || Heading::new(word).unit(Quantity::Time).is_some()
+    };
+    let is_allowed = |word: &str| {
+        is_time(word)
+            || crate::table::NUMBER_WORDS.contains(&word)
+            || ["in", "projection", "proj"].contains(&word)
+    };
+    heading.words().any(is_time) && heading.words().all(is_allowed)
+}
+
+/// A step's length in words, such as "1 month".
+pub fn in_words(years: f64) -> String {
+    let months = 12.0 * years;
+    match (plain(years), plain(months)) {
+        (1.0, _) => "1 year".into(),
+        (_, 1.0) => "1 month".into(),
+        (years, months) if years.fract() != 0.0 && months.fract() == 0.0 => {
+            format!("{months} months")
+        }
+        (years, _) => format!("{years} years"),
+    }
+}
+
+/// The same as a job writes it.
+pub fn as_setting(years: f64) -> String {
+    let months = plain(12.0 * years);
+    if months.fract() == 0.0 && months % 12.0 != 0.0 {
+        format!(r#""{months}m""#)
+    } else {
+        format!(r#""{}y""#, plain(years))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_give_their_step_however_they_are_rounded() {
+        for (times, unit, years) in [
+            (&[0.08, 0.17, 0.25, 0.33][..], None, Some(1.0 / 12.0)),
+            (&[0.0, 0.25, 0.5], Some(Unit::Years), Some(0.25)),
+            (&[0.0, 3.0, 6.0], Some(Unit::Months), Some(0.25)),
+            (&[2027.0, 2028.0], None, Some(1.0)),
+            (&[1.0, 2.0, 3.0], None, None),
+            (&[0.1, 0.5, 0.6], None, None),
+        ] {
+            assert_eq!(
+                Clock::new(times, unit, String::new()).step.map(|step| step.years),
+                years,
+                "{times:?}"
+            );
+        }
+    }
+}

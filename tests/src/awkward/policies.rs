@@ -1,0 +1,192 @@
+//! Policy files.
+
+use super::{Fate::*, Trial, fixture, formats::zip, table};
+
+/// The fund, the guarantee and the term in years.
+const POLICIES: [(u32, u32, u32); 5] = [
+    (90_500, 75_000, 2),
+    (66_100, 85_000, 3),
+    (85_300, 78_000, 4),
+    (86_900, 65_000, 5),
+    (41_700, 59_000, 1),
+];
+
+fn file(header: &str, line: impl Fn(usize, (u32, u32, u32)) -> String) -> String {
+    table(header, POLICIES, line)
+}
+
+/// The clean file, with more columns.
+fn with(header: &str, cells: impl Fn(u32) -> String) -> String {
+    file(&format!("id,product,fund,guarantee,term,fee{header}"), |id, (fund, guarantee, term)| {
+        format!("{id},gmmb,{fund},{guarantee},{term},0.009{}", cells(term))
+    })
+}
+
+fn clean() -> String {
+    with("", |_| String::new())
+}
+
+fn trial() -> Trial {
+    Trial::of_job(
+        "rate = 0.02",
+        "policies = { file = 'input', valuation_date = 2026-12-31 }",
+        clean(),
+    )
+}
+
+#[test]
+fn units_in_headings_are_applied_where_they_are_certain() {
+    let trial = trial();
+    let in_units = |header: &str| {
+        file(header, |_, (fund, guarantee, term)| {
+            format!("gmmb,{},{},{},90", f64::from(fund) / 1e3, f64::from(guarantee) / 1e6, 4 * term)
+        })
+    };
+    trial.check(in_units("product,Fund ($000),guarantee_mn,Term (quarters),fee_bps"), Same);
+    trial.check(in_units("product,fund,guarantee,term,fee\n,kEUR,Mio. €,Quartale,bp"), Same);
+    let units = "--set book.policies.units={fund='thousands',guarantee='millions',term='quarters',fee='basis-points'}";
+    trial.check_with(units, in_units("product,fund,guarantee,term,fee"), Same);
+    trial.sandbox.fails(
+        "check job.toml --set book.policies.units.term=percent",
+        2,
+        &["`term`", "months"],
+    );
+
+    trial.check(clean().replace("fee", "Fee %").replace("0.009", "0.9"), Same);
+    trial.check(clean().replace("fee", "Fee %").replace("0.009", "0.9%"), Same);
+    trial.check(clean().replace("fee", "Fee %"), SameBut("doubtful-unit"));
+    trial.check(
+        clean().replace("fee", "Fee %").replacen("0.009", "0.9%", 1).replace("0.009", "0.9"),
+        Refused("only some"),
+    );
+    trial.check(clean().replace("0.009", "0.45"), Warned("doubtful-unit"));
+    trial.check(format!("Amounts in thousands\n{}", clean()), SameBut("doubtful-unit"));
+    trial.check_with(
+        "--set book.policies.columns.fund=av_mm",
+        clean().replace("fund", "av_mm"),
+        SameBut("doubtful-unit"),
+    );
+    trial.check_with(
+        "--set book.policies.columns.fee=fee_per_month",
+        clean().replace("fee", "fee_per_month"),
+        SameBut("doubtful-unit"),
+    );
+    let in_months = file("product,fund,guarantee,term", |_, (fund, guarantee, term)| {
+        format!("gmmb,{fund},{guarantee},{}", 12 * term)
+    });
+    trial.check(in_months, Warned("doubtful-unit"));
+}
+
+#[test]
+fn a_workbook_stores_a_percentage_as_a_fraction() {
+    let book = "policies = { file = 'input', sheet = 'Shown' }";
+    let trial = Trial::of_job(
+        "rate = 0.02",
+        book,
+        "product,fund,guarantee,term,fee\ngmmb,1000,1100,2,0.009\n",
+    );
+    trial.check(fixture("policies.xlsx"), Same);
+    trial.check_with(
+        "--set book.policies.sheet=Formula",
+        fixture("policies.xlsx"),
+        Refused("never calculated"),
+    );
+}
+
+#[test]
+fn totals_and_repeated_policies_are_found() {
+    let trial = trial();
+    for total in
+        ["Gesamt,,370500,362000,,", ",,370500,362000,3,", "Keskiarvo,gmmb,74100,72400,3,0.009"]
+    {
+        trial.check(format!("{}{total}", clean()), SameBut("summary-rows"));
+    }
+    trial.check(format!("{}6,gmmb,370500,362000,3,0.009", clean()), Warned("summary-rows"));
+    trial.check(format!("{}Total,gmmb,1,2,3,0.009", clean()), Refused("`Total`"));
+    for name in ["id", "Policy No", "Vertragsnummer"] {
+        trial.check(
+            clean().replacen("id", name, 1).replace("\n4,", "\n2,"),
+            SameBut("repeated-rows"),
+        );
+    }
+    trial.check(
+        clean().replacen("id", "sopimus", 1) + "5,gmmb,41700,59000,1,0.009",
+        Warned("repeated-rows"),
+    );
+    trial.check(clean().replacen("id", "cohort", 1).replace("\n4,", "\n2,"), Same);
+}
+
+#[test]
+fn columns_must_agree_and_important_ones_must_be_used() {
+    let trial = trial();
+    trial.check(with(",maturity_date", |term| format!(",{}-12-31", 2026 + term)), Same);
+    trial.check(
+        with(",maturity_date", |term| format!(",{}-12-31", 2031 + term)),
+        SameBut("contradiction"),
+    );
+    trial.check(with(",age,birth_date", |_| ",60,1966-03-15".into()), Same);
+    trial.check(with(",age,birth_date", |_| ",60,1956-03-15".into()), SameBut("contradiction"));
+    trial.check(with(",duration,issue_date", |_| ",2,2020-12-31".into()), SameBut("contradiction"));
+    trial.check(with(",policy_count,agent", |_| ",1,7".into()), Same);
+    for (header, cells) in
+        [(",No of policies", ",25"), (",RollUpRate", ",0.03"), (",Status", ",Lapsed")]
+    {
+        trial.check(with(header, |_| cells.into()), SameBut("unused-column"));
+    }
+    trial.check(
+        with(",ccy", |term| if term > 2 { ",EUR" } else { ",USD" }.into()),
+        SameBut("unused-column"),
+    );
+    trial.check(clean().replace("fee", "annual_fees"), Warned("unused-column"));
+}
+
+#[test]
+fn ordinary_layouts_are_read() {
+    let trial = trial();
+    trial.check(zip(&[("inforce.txt", &clean().replace(',', "    "))]), Same);
+    trial.check(with(",roll_up,issue_date", |_| ",NA,NA".into()), Same);
+    let marked = clean().replace('\n', "\n*,").replacen("\n*,", "\n&,I,T4,N,N,I,N\n*,", 1);
+    trial.check(format!("!1,{}", marked.trim_end_matches("*,")), Same);
+}
+
+#[test]
+fn check_and_the_report_show_what_was_understood() {
+    let trial = trial();
+    let counted = with(",count,age", |term| format!(",2,{}", 50 + term));
+    trial.sandbox.write(
+        "input",
+        counted
+            .replace("\n5,gmmb", "\n4,gmab")
+            .replace("fee", "<b>")
+            .replace(",1,0.009", ",11,0.009"),
+    );
+    trial.sandbox.ok("run job.toml --out out");
+    let (shown, report) =
+        (trial.sandbox.ok("check job.toml"), trial.sandbox.read("out/report.html"));
+    for fact in [
+        "5, from row 2 to row 6",
+        "fund in `fund`",
+        "10 policies in 5 rows, funds 741,000.00, guarantees 724,000.00",
+        "2 policies in 1 row, funds 83,400.00, guarantees 118,000.00",
+        "51 to 55, with a mean of 53",
+    ] {
+        assert!(shown.contains(fact) && report.contains(fact), "{fact}: {shown}");
+    }
+    assert!(
+        report.contains("more than once")
+            && report.contains("&lt;b&gt;")
+            && !report.contains("`<b>`")
+    );
+    assert_eq!(trial.sandbox.json("check job.toml")["files"][0]["key"], "book.policies");
+}
+
+#[test]
+fn a_file_that_only_a_stress_reads_is_doubted_too() {
+    let trial = trial();
+    trial.sandbox.write("other.csv", clean().replace("fee", "annual_fees"));
+    trial.check_with(
+        "--set stresses=[{name='Other',set={'book.policies.file'='other.csv'}}]",
+        clean(),
+        SameBut("unused-column"),
+    );
+}

@@ -1,0 +1,185 @@
+//! Scenario files.
+
+use super::{Fate::*, Trial, formats::zstandard, normals, rounded, table};
+
+const STEPS: usize = 24;
+
+/// Forty scenarios of factors, with steps of so many years.
+fn factors(years: f64) -> Vec<Vec<f64>> {
+    let factor = |normal: f64| rounded(libm::exp(0.05 * years + 0.18 * years.sqrt() * normal), 5);
+    (0..40).map(|seed| normals(seed).take(STEPS).map(factor).collect()).collect()
+}
+
+fn long(header: &str, years: f64, cells: impl Fn(usize, f64) -> String) -> String {
+    table(header, factors(years), |trial, own| {
+        Vec::from_iter(
+            own.into_iter()
+                .zip(1..)
+                .map(|(factor, step)| format!("{trial},{}", cells(step, factor))),
+        )
+        .join("\n")
+    })
+}
+
+fn monthly(header: &str, cells: impl Fn(usize, f64) -> String) -> String {
+    long(header, 1.0 / 12.0, cells)
+}
+
+fn clean() -> String {
+    monthly("trial,step,equity", |step, factor| format!("{step},{factor}"))
+}
+
+fn joined<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+    Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(",")
+}
+
+fn wide(prefix: &str) -> String {
+    let header = format!("scenario,{}", joined((1..=STEPS).map(|step| format!("{prefix}{step}"))));
+    table(&header, factors(1.0 / 12.0), |number, own| format!("{number},{}", joined(own)))
+}
+
+fn trial() -> Trial {
+    let scenarios =
+        "rate = 0.02\nscenarios = { file = 'input', layout = 'long', values = 'factors' }";
+    Trial::of_job(
+        scenarios,
+        "policies = [{ product = 'gmmb', fund = 1000, guarantee = 1200, term = 2 }]",
+        clean(),
+    )
+}
+
+const WIDE: &str = "--set economy.scenarios.layout=wide";
+
+#[test]
+fn a_file_may_say_how_long_its_steps_are() {
+    let trial = trial();
+    trial.check(
+        monthly("trial,time,equity", |step, factor| format!("{:.2},{factor}", step as f64 / 12.0)),
+        Same,
+    );
+    trial.check(zstandard(clean().replace("trial,step", "Szenario,Monat")), Same);
+    trial.check(clean().replace("step", "Jahr"), Refused("steps are of 1 year"));
+    trial.check_with(
+        "--set economy.scenarios.step=1m",
+        clean().replace("step", "Year"),
+        SameBut("contradiction"),
+    );
+    let quarterly = monthly("trial,month,equity", |step, factor| format!("{},{factor}", 3 * step));
+    trial.check_with("--set economy.scenarios.step=1m", quarterly, Refused("contradicts"));
+    trial.check(
+        long("trial,step,equity", 1.0, |step, factor| format!("{step},{factor}")),
+        Warned("contradiction"),
+    );
+    trial.check_with(WIDE, wide("Month "), Same);
+    trial.check_with(WIDE, wide("Y"), Refused("steps are of 1 year"));
+    trial.check(
+        monthly("trial,step,equity", |step, factor| format!("{},{factor}", step - 1))
+            + &String::from_iter((1..=40).map(|trial| format!("{trial},24,1\n"))),
+        Warned("doubtful-layout"),
+    );
+}
+
+#[test]
+fn returns_may_be_in_per_cent() {
+    let (trial, returns) = (trial(), "--set economy.scenarios.values=returns");
+    let scaled = |header, times: f64| {
+        monthly(header, |step, factor| format!("{step},{}", rounded(times * (factor - 1.0), 8)))
+    };
+    trial.check_with(returns, scaled("trial,step,equity (%)", 1e2), Same);
+    trial.check_with(returns, scaled("trial,step,equity_bp", 1e4), Same);
+    trial.check_with(returns, scaled("trial,step,equity (%)", 1.0), SameBut("doubtful-unit"));
+    trial.check_with(returns, scaled("trial,step,equity", 1e2), Refused("percent = true"));
+    trial.check_with(
+        &format!("{returns} --set economy.scenarios.percent=true"),
+        scaled("trial,step,equity", 1e2),
+        Same,
+    );
+}
+
+#[test]
+fn a_file_on_its_side_is_turned() {
+    let (trial, all) = (trial(), factors(1.0 / 12.0));
+    let turned = |corner: &str, prefix: &str| {
+        let header =
+            format!("{corner},{}", joined((1..=40).map(|number| format!("{prefix}{number}"))));
+        table(&header, 0..STEPS, |number, step| {
+            format!("{number},{}", joined(all.iter().map(|own| own[step])))
+        })
+    };
+    trial.check_with(WIDE, turned("Zeit", "Pfad "), Same);
+    trial.check_with(WIDE, turned("month", "S"), Same);
+    trial.check_with(
+        &format!("{WIDE} --set economy.scenarios.transposed=true"),
+        turned("no", ""),
+        Same,
+    );
+    let level = |own: &Vec<f64>, step: usize| 100.0 * own[..step].iter().product::<f64>();
+    let levels = table("", 0..=STEPS, |_, step| joined(all.iter().map(|own| level(own, step))));
+    trial.check_with(&format!("{WIDE} --set economy.scenarios.values=levels"), levels, Same);
+    trial.check_with(
+        &format!("{WIDE} --set method.outer=24 --set economy.scenarios.header_row=1"),
+        turned("month", ""),
+        Warned("doubtful-layout"),
+    );
+}
+
+#[test]
+fn a_mean_is_no_scenario_and_a_repeat_is_named() {
+    let (trial, all) = (trial(), factors(1.0 / 12.0));
+    let means = Vec::from_iter(
+        (0..STEPS).map(|step| rounded(all.iter().map(|own| own[step]).sum::<f64>() / 40.0, 5)),
+    );
+    for label in ["Mittel", "41", ""] {
+        trial.check_with(
+            WIDE,
+            format!("{}{label},{}", wide("t"), joined(&means)),
+            SameBut("summary-rows"),
+        );
+    }
+    let of_means =
+        String::from_iter(means.iter().zip(1..).map(|(mean, step)| format!("0,{step},{mean}\n")));
+    trial.check(clean() + &of_means, SameBut("summary-rows"));
+    trial.check_with(
+        WIDE,
+        wide("t").replace('\n', ",1.5\n").replacen(",1.5", ",Total", 1),
+        SameBut("summary-rows"),
+    );
+    trial.check_with(WIDE, wide("t").replace("\n40,", "\n1,"), SameBut("repeated-rows"));
+    trial.check(clean().replace("\n40,", "\n1,"), Refused("more than once"));
+}
+
+#[test]
+fn rates_and_weights_that_go_unused_get_a_warning() {
+    let trial = trial();
+    let with = |name: &str| {
+        monthly(&format!("trial,step,equity,{name}"), |step, factor| {
+            format!("{step},{factor},0.03")
+        })
+    };
+    for name in ["Zins 10J", "ShortRate", "probability"] {
+        trial.check(with(name), SameBut("unused-column"));
+    }
+    trial.check(with("dividend yield"), Same);
+    trial.check_with(
+        WIDE,
+        wide("t").replace('\n', ",0.025\n").replacen(",0.025", ",weight", 1),
+        SameBut("unused-column"),
+    );
+    let in_per_cent = with("rate %").replace(",0.03\n", ",2\n");
+    trial.check_with("--set economy.scenarios.rates=4", in_per_cent, Same);
+}
+
+#[test]
+fn check_shows_their_return_and_volatility() {
+    let logs = Vec::from_iter(factors(1.0 / 12.0).concat().into_iter().map(libm::log));
+    let mean = logs.iter().sum::<f64>() / logs.len() as f64;
+    let variance =
+        logs.iter().map(|log| (log - mean) * (log - mean)).sum::<f64>() / logs.len() as f64;
+    let facts = format!(
+        "{:.2}% a year and a volatility of {:.2}%",
+        1200.0 * mean,
+        100.0 * (12.0 * variance).sqrt()
+    );
+    let shown = trial().sandbox.ok("check job.toml");
+    assert!(shown.contains("40 scenarios of factors") && shown.contains(&facts), "{shown}");
+}
