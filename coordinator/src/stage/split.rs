@@ -18,6 +18,9 @@ pub type ShardSize = Option<NonZeroU32>;
 /// About a second of one core.
 const MOST_STEPS: f64 = 1e9;
 
+/// A piece of up to this many times that is not cut into parts.
+const LONGEST_WHOLE: f64 = 2.0;
+
 /// The shards of a stage, in order. The parts of one come together.
 pub fn split<'a>(
     stage: &'a Stage,
@@ -76,7 +79,9 @@ fn parts(stage: &Stage, cost: Cost) -> u32 {
     if matches!(stage.task, Task::Factors(_)) || layout.size(1, paths as usize) > MAX_VALUES {
         return 1;
     }
-    ((least_steps(stage, cost, paths, true) / MOST_STEPS).ceil() as u32).clamp(1, cost.most_parts)
+    // Each part makes the same inner paths again, so a piece that is only a little too heavy stays whole.
+    let seconds = least_steps(stage, cost, paths, true) / MOST_STEPS;
+    if seconds <= LONGEST_WHOLE { 1 } else { (seconds.ceil() as u32).clamp(1, cost.most_parts) }
 }
 
 /// Puts the results of a stage's shards together again.
