@@ -13,7 +13,6 @@ use crate::{
 const MARGIN: f64 = 2.0;
 
 pub fn reserve(answer: &Answer, reserve: &Reserve) -> Markup {
-    let furthest = reserve.hedge_effect.iter().max_by_key(|effect| effect.level);
     html! {
         p.lead {
             "The stochastic reserve is " (amount(reserve.figures.stochastic))
@@ -27,7 +26,7 @@ pub fn reserve(answer: &Answer, reserve: &Reserve) -> Markup {
                 " With the funds, it is never taken to be less than the " (in_round_words(reserve.cash_surrender_value))
                 " that policyholders would get if all left today."
             }
-            @if let Some((effect, share)) = furthest.and_then(|effect| Some((effect, effect.share_removed()?))) {
+            @for (effect, share) in reserve.hedge_effect.iter().filter_map(|effect| Some((effect, effect.share_removed()?))) {
                 " In the worst " (effect.level.complement().percent()) " of futures the hedge "
                 (if share < 0.0 { "raises" } else { "cuts" }) " the average need by " (figure(100.0 * share.abs(), 2)) "%."
             }
