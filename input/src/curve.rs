@@ -4,7 +4,7 @@ use toml::Value;
 
 use super::{
     source::Source,
-    table::{Flaw, Quantity, Record, Stated, Table, TableError, Unit},
+    table::{Flaw, Heading, Quantity, Record, Stated, Table, TableError, Unit},
 };
 use crate::{Doubt, ReadError, remarks::plain};
 
@@ -55,7 +55,7 @@ fn points(table: &mut Table, term: usize, rate: usize) -> Result<Value, TableErr
             return Err(table.not_a_number(&record, rate));
         }
         let is_number = years.push(&record, term)?.is_some();
-        written.push((record.row, (!is_number).then(|| record.cell(term).into())));
+        written.push((record.row, (!is_number).then(|| as_time(record.cell(term)))));
     }
     let cure = "If that is right, take the unit out of the heading, and otherwise write a % sign in each cell.";
     let (mut years, rates) =
@@ -79,6 +79,16 @@ fn points(table: &mut Table, term: usize, rate: usize) -> Result<Value, TableErr
     Ok(Value::Array(
         points.into_iter().map(|(term, rate)| Value::Array(vec![term, rate.into()])).collect(),
     ))
+}
+
+/// A term such as `1 Yr` or `6 Mo` as a job writes it.
+fn as_time(cell: &str) -> String {
+    let (number, word) = cell.split_at(cell.find(char::is_alphabetic).unwrap_or(cell.len()));
+    match Heading::new(word).unit(Quantity::Time).map(|stated| stated.unit) {
+        Some(Unit::Years) => format!("{}y", number.trim()),
+        Some(Unit::Months) => format!("{}m", number.trim()),
+        _ => cell.into(),
+    }
 }
 
 fn out_of_range(rate: f64, all: &[f64]) -> String {
@@ -112,8 +122,8 @@ fn doubt_months(table: &Table, column: usize, years: &[f64]) {
 fn doubt_rates(table: &Table, column: usize, rates: &[f64]) {
     let (name, heading) = (table.list([column]), table.heading(column));
     if heading.has_any(OTHER_QUANTITIES)
-        && !heading.has_any(&["spot", "zero"])
-        && heading.stem(Quantity::Rate) != "discountrate"
+        && !heading.has_any(&["spot", "zero", "an"])
+        && !["discountrate", "discountcurve"].contains(&heading.stem(Quantity::Rate).as_str())
     {
         let message = format!(
             "Column {name} was taken as spot rates, and its heading names something else. Check that it is the right one."

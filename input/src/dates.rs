@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use chrono::{Datelike, NaiveDate};
 use tailnest_common::text::shorten;
 
-use super::table::TableError;
+use super::table::{Heading, TableError};
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -96,6 +96,42 @@ fn readings(cell: &str, format: Option<DateFormat>) -> [Option<Date>; 2] {
         (_, _, month) if month.is_some() || text.contains('.') => [date(third, second, first); 2],
         _ => [date(third, second, first), date(third, first, second)],
     }
+}
+
+/// The months since the year 0 at the end of a period such as `2027-03`, `202703`, `2027Q1` or `Mar-27`.
+fn end_of_period(label: &str) -> Option<f64> {
+    let label = match label.len() == 6 && label.bytes().all(|byte| byte.is_ascii_digit()) {
+        true => format!("{}-{}", &label[..4], &label[4..]),
+        false => label.to_ascii_lowercase(),
+    };
+    let heading = Heading::new(&label);
+    let number = |digits: &str| digits.parse::<i32>().ok();
+    let (year, month) = match Vec::from_iter(heading.words())[..] {
+        [year, "q", quarter] | ["q", quarter, year] => {
+            (number(year)?, number(quarter)?.checked_mul(3)?)
+        }
+        [year, "m", month] | [year, month]
+            if year.len() == 4
+                && number(year).is_some()
+                && (month.len() == 2 || !label.contains('.')) =>
+        {
+            (number(year)?, number(month)?)
+        }
+        [name, year] if name.len() >= 3 => {
+            let month = MONTHS.iter().position(|month| month.starts_with(name))? as i32 + 1;
+            (number(year)? + if year.len() == 2 { 2000 } else { 0 }, month)
+        }
+        _ => return None,
+    };
+    (YEARS.contains(&year) && (1..=12).contains(&month)).then(|| f64::from(12 * year + month))
+}
+
+/// The time in months of each label, if all are dates or all are periods of the calendar.
+pub fn months_of(labels: &[&str]) -> Option<Vec<f64>> {
+    labels.iter().map(|label| end_of_period(label)).collect::<Option<_>>().or_else(|| {
+        let cells = Vec::from_iter(labels.iter().map(|label| (0, *label)));
+        Some(read_dates(&cells, None).ok()?.into_iter().map(|date| date.0).collect())
+    })
 }
 
 /// Reads the cells of a file's date columns, each with its row. If any one shows whether the day or the

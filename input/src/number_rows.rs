@@ -88,7 +88,11 @@ fn read_columns(table: &mut Table, places: &[usize]) -> Result<Vec<Vec<f64>>, Ta
         }
         for (column, place) in columns.iter_mut().zip(places) {
             if column.push(&record, *place)?.is_none() {
-                return Err(table.not_a_number(&record, *place));
+                // The last row stands for all later years anyway, and may say so, as `10+`.
+                let open =
+                    record.cell(*place).strip_suffix('+').and_then(|year| year.parse::<u8>().ok());
+                let year = open.filter(|_| *place == places[0] && places.len() > 1);
+                column.push_value(year.ok_or_else(|| table.not_a_number(&record, *place))?.into());
             }
         }
     }
@@ -145,8 +149,12 @@ fn check_policy_years(
         )));
     }
     let heading = table.heading(*last);
-    let problem = if shorter(*last).is_some() || heading.has_any(&["monthly", "quarterly"]) {
+    let problem = if shorter(*last).is_some()
+        || heading.period().is_some_and(|period| period != Unit::Years)
+    {
         "is headed as being for less than a year"
+    } else if heading.is_cumulative() {
+        "is headed as cumulative"
     } else if heading.has_any(&["persistency", "retention", "survival"])
         || (shares.len() > 1 && shares.iter().all(|share| (0.7..1.0).contains(share)))
     {

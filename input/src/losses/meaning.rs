@@ -5,17 +5,10 @@ use tailnest_common::text::shorten;
 use super::Selection;
 use crate::{
     Doubt,
-    table::{Heading, NUMBER_WORDS, Quantity, Table, is_number},
+    table::{Heading, NUMBER_WORDS, Quantity, Table, WEIGHT_WORDS, is_number},
 };
 
 const WEIGHTS: &[&str] = &["weight", "weights", "probability", "prob", "likelihood ratio"];
-
-/// These count only if the column's numbers differ.
-#[rustfmt::skip]
-const OTHER_WEIGHTS: &[&str] = &[
-    "weight", "weights", "wt", "wgt", "probability", "prob", "likelihood", "gewicht", "wahrscheinlichkeit", "poids", "probabilité",
-    "peso", "probabilidad", "probabilità", "kans",
-];
 
 const PROFITS: &[&str] = &[
     "pnl",
@@ -83,6 +76,17 @@ pub fn check(selection: &Selection, table: &Table, losses: &[usize], used: &[usi
     }
 }
 
+/// Warns of a unit in a title or a footer. Call it after the last row.
+pub fn check_titles(table: &Table) {
+    if let Some((unit, row)) = table.unit_in_title(Quantity::Amount) {
+        let message = format!(
+            "Row {row} speaks of {}. The figures are in the same unit as the file.",
+            unit.words()
+        );
+        table.remarks.warn(Doubt::Unit, message);
+    }
+}
+
 fn is_in_order(table: &Table, column: usize) -> bool {
     let numbers = Vec::from_iter(
         table
@@ -100,7 +104,7 @@ pub fn unused_weights(table: &Table, used: &[usize]) -> Option<String> {
     let is_likely = |column: &usize| {
         table.is_varied(*column) && table.first_rows().any(|row| is_number(row.cell(*column)))
     };
-    let others = table.headed(|own| own.is_only(OTHER_WEIGHTS, &of_scenarios)).filter(is_likely);
+    let others = table.headed(|own| own.is_only(WEIGHT_WORDS, &of_scenarios)).filter(is_likely);
     let column =
         table.any_of(WEIGHTS).into_iter().chain(others).find(|column| !used.contains(column))?;
     Some(shorten(&table.names[column]))

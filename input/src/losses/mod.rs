@@ -116,11 +116,19 @@ impl Selection {
         let unused_weights =
             meaning::unused_weights(table, &used).filter(|_| self.weights.is_none());
 
+        // Beside the column that is summed by, one of words may mark subtotals.
+        let is_of_words = |column: &usize| {
+            !used.contains(column) && !summed.contains(column) && !table.is_numeric(*column)
+        };
+        let marks = match table.data_columns().find(is_of_words).filter(|_| !summed.is_empty()) {
+            Some(column) => Marks::labelled_in(table, Some(column)),
+            None => Marks::new(table, &used),
+        };
         let mut scan = Scan {
             numbers: places.iter().map(|place| table.numbers(*place)).collect(),
             places,
             rows: Vec::new(),
-            marks: Marks::new(table, &used),
+            marks,
             repeats: if summed.is_empty() { Repeats::watch(table, &used) } else { Vec::new() },
             summed: summed.first().copied(),
             keys: Vec::new(),
@@ -131,6 +139,7 @@ impl Selection {
         };
         scan.read(self, table, &filtered, keep_rows)?;
         table.conclude();
+        meaning::check_titles(table);
         // A row that is refused tells more than a column that is ambiguous.
         self.check_flaws(&scan, false)?;
         let mut columns = std::mem::take(&mut scan.numbers)

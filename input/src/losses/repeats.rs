@@ -187,6 +187,7 @@ struct Tally {
 fn kind_of(heading: &Heading) -> Option<Kind> {
     let is_year = |word: &str| {
         PERIOD_WORDS.contains(&word)
+            || word.ends_with("jahr")
             || Heading::new(word)
                 .unit(Quantity::Time)
                 .is_some_and(|stated| stated.unit == Unit::Years)

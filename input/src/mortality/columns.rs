@@ -5,7 +5,7 @@ use tailnest_common::text::shorten;
 use super::{Purpose, sexes};
 use crate::{
     Doubt,
-    table::{Heading, Quantity, Table, TableError, fold},
+    table::{Heading, Quantity, Table, TableError, Unit, fold},
 };
 
 /// The columns of a life table, from the one that gives chances of death most directly.
@@ -27,13 +27,27 @@ pub enum Kind {
 #[rustfmt::skip]
 const OTHER_RATES: &[&str] = &[
     "lapse", "lapses", "surrender", "withdrawal", "improvement", "trend", "incidence", "disability", "morbidity", "retirement",
-    "turnover", "fertility", "storno", "rachat",
+    "turnover", "fertility", "storno", "stornoquote", "rachat", "ix",
+];
+
+/// Words for the error of a rate.
+const ERROR_WORDS: &[&str] = &["error", "se", "sd", "std", "lower", "upper", "ci"];
+
+#[rustfmt::skip]
+const AGE_NAMES: &[&str] = &[
+    "age", "x", "alter", "âge", "edad", "età", "idade", "leeftijd", "wiek", "ålder", "alder", "ikä", "věk", "yaş", "возраст",
+    "年齢", "年龄", "연령",
 ];
 
 impl Kind {
     pub fn of(heading: &Heading) -> Self {
         let stem = heading.stem(Quantity::Rate);
-        let is = |names: &[&str]| heading.has_any(names) || names.contains(&stem.as_str());
+        let joined = heading.joined();
+        let is = |names: &[&str]| {
+            heading.has_any(names)
+                || names.contains(&stem.as_str())
+                || names.contains(&joined.as_str())
+        };
         let is_letter = |letter: &str| stem == letter;
         if is(&["qx", "qy", "nqx"]) {
             Self::Death
@@ -43,7 +57,9 @@ impl Kind {
             || is_letter("l")
         {
             Self::Survivors
-        } else if is(&["mx", "nmx", "mu", "mux", "μ", "force", "hazard", "central"]) {
+        } else if is(&["mx", "nmx", "mu", "mux", "μ", "μx", "hazard"])
+            || (is(&["force", "central"]) && !is(&["in", "estimate"]))
+        {
             Self::Central
         } else if is(&[
             "ex",
@@ -58,7 +74,8 @@ impl Kind {
             "expectancy",
             "expectation",
             "exposure",
-        ]) {
+        ]) && !is(&["mortality"])
+        {
             Self::Other
         } else {
             Self::Death
@@ -89,6 +106,7 @@ impl Columns {
             Some(name) => vec![table.column(name)?],
             None => find_rates(table, &others)?,
         };
+        doubt_age(table, age);
         if rate.is_none() {
             doubt_unused(table, &others, &rates);
         }
@@ -106,16 +124,55 @@ fn find_age(table: &Table, given: Option<&str>) -> Result<usize, TableError> {
     let is_like_age =
         |column: &usize| fold(&table.names[*column]).replace("percentage", "").contains("age");
     let like_age = Vec::from_iter(table.data_columns().filter(is_like_age));
-    let usual = table.any_of(&["age", "x", "alter", "âge", "edad", "età", "idade", "leeftijd"]);
+    let usual = table.any_of(AGE_NAMES);
     match (given, usual, like_age.as_slice()) {
         (Some(name), ..) => table.column(name),
         (_, Some(column), _) | (_, _, &[column]) => Ok(column),
-        (_, _, []) => Ok(table.data_columns().start),
+        (_, _, []) => Ok(unnamed_age(table)),
         _ => Err(TableError::new(format!(
             r#"say which of its columns {} holds the ages: {{ file = "...", age = "..." }}"#,
             table.list(like_age)
         ))),
     }
+}
+
+/// The first column, unless that only numbers the rows and the next counts up too.
+fn unnamed_age(table: &Table) -> usize {
+    let first = table.data_columns().start;
+    let counts_up = |column: usize| {
+        let numbers =
+            Vec::from_iter(table.first_rows().map_while(|row| row.cell(column).parse::<u8>().ok()));
+        numbers.len() > 2 && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
+    };
+    let is_row_number =
+        matches!(table.first_rows().next().map(|row| row.cell(first)), Some("0" | "1"));
+    first
+        + usize::from(
+            is_row_number
+                && table.names.len() > first + 2
+                && counts_up(first)
+                && counts_up(first + 1),
+        )
+}
+
+fn doubt_age(table: &Table, column: usize) {
+    let heading = table.heading(column);
+    let is_shorter = heading.unit(Quantity::Time).is_some_and(|stated| stated.unit != Unit::Years);
+    if is_shorter || heading.is_only(&["duration", "policy"], &["year"]) {
+        let message = format!(
+            "Column {} was taken as ages in years. Check that it holds those.",
+            table.list([column])
+        );
+        table.remarks.warn(Doubt::Quantity, message);
+    }
+}
+
+/// Whether most of a column's first numbers lie between 0 and 1.
+fn has_chances(table: &Table, column: usize) -> bool {
+    let is_chance =
+        |cell: &str| cell.replace(',', ".").parse().is_ok_and(|rate: f64| rate > 0.0 && rate < 1.0);
+    2 * table.first_rows().filter(|row| is_chance(row.cell(column))).count()
+        > table.first_rows().count()
 }
 
 fn find_rates(table: &Table, others: &[usize]) -> Result<Vec<usize>, TableError> {
@@ -136,7 +193,10 @@ fn find_rates(table: &Table, others: &[usize]) -> Result<Vec<usize>, TableError>
         .or((0..headings.len()).find(is_usual).map(|place| candidates[place]));
     // Beside a column for everyone, one such as `male share` does not hold rates.
     let is_of_rates = |place: &usize| {
-        headings[*place].words().count() == 1 || headings[*place].has_any(&["qx", "qy", "q"])
+        let is_head_count = usual.is_some_and(|usual| has_chances(table, usual))
+            && !has_chances(table, candidates[*place]);
+        (headings[*place].words().count() == 1 && !is_head_count)
+            || headings[*place].has_any(&["qx", "qy", "q"])
     };
     let pair =
         sexes::pair(&headings).filter(|pair| usual.is_none() || pair.iter().all(is_of_rates));
@@ -154,15 +214,11 @@ fn find_rates(table: &Table, others: &[usize]) -> Result<Vec<usize>, TableError>
 fn doubt_unused(table: &Table, others: &[usize], used: &[usize]) {
     let is_of_deaths = |column: &usize| {
         let heading = table.heading(*column);
-        let is_chance = |cell: &str| {
-            cell.replace(',', ".").parse().is_ok_and(|rate: f64| rate > 0.0 && rate < 1.0)
-        };
-        let has_chances = 2 * table.first_rows().filter(|row| is_chance(row.cell(*column))).count()
-            > table.first_rows().count();
         let is_named_so = sexes::named(&heading).is_some() || heading.has_any(&["qx", "qy"]);
         Kind::of(&heading) == Kind::Death
             && !heading.has_any(OTHER_RATES)
-            && (has_chances || is_named_so)
+            && !heading.has_any(ERROR_WORDS)
+            && (has_chances(table, *column) || (is_named_so && !has_chances(table, used[0])))
     };
     let unused = Vec::from_iter(
         others.iter().copied().filter(|column| !used.contains(column)).filter(is_of_deaths),
@@ -177,6 +233,17 @@ fn doubt_unused(table: &Table, others: &[usize], used: &[usize]) {
     }
 }
 
+fn names_deaths(heading: &Heading) -> bool {
+    heading.has_any(&["qx", "qy", "mortality", "death", "deaths", "life"])
+}
+
+/// `Post-retirement mortality` and `qx without improvement` do not.
+fn names_other_rates(heading: &Heading) -> bool {
+    let is_scale = heading.joined().contains("mortalityimprovement")
+        && !heading.has_any(&["with", "without", "no"]);
+    heading.has_any(OTHER_RATES) && (is_scale || !names_deaths(heading))
+}
+
 fn doubt_heading(table: &Table, column: usize, purpose: Purpose) {
     let (heading, name) = (table.heading(column), shorten(&table.names[column]));
     let problem = match Kind::of(&heading) {
@@ -184,9 +251,26 @@ fn doubt_heading(table: &Table, column: usize, purpose: Purpose) {
         Kind::Central => {
             "central rates or forces of mortality, which are a little above chances of death: q = 1 - exp(-m)"
         }
-        _ if heading.has_any(OTHER_RATES) => "rates of something other than death",
+        _ if names_other_rates(&heading) => "rates of something other than death",
+        _ if !names_deaths(&heading)
+            && table.titles().any(|(title, _)| names_other_rates(&title)) =>
+        {
+            "rates of something other than death, by a title"
+        }
         Kind::Other => "another column of a life table than `qx`",
-        _ if heading.has_any(&["monthly", "month", "quarterly"]) => "rates for less than a year",
+        _ if heading.has_any(&["month"])
+            || heading.period().is_some_and(|period| period != Unit::Years) =>
+        {
+            "rates for less than a year"
+        }
+        _ if heading.is_cumulative() || ["5qx", "10qx"].contains(&heading.joined().as_str()) => {
+            "rates for more than a year"
+        }
+        _ if table.names[column].contains("x+")
+            && !table.names.iter().any(|own| own.starts_with("x+")) =>
+        {
+            "the rates of a later age"
+        }
         _ => return,
     };
     let message = format!(

@@ -82,13 +82,26 @@ fn ages(table: &Table, rows: &[Record], column: usize) -> Result<Vec<f64>, Table
     let mut ages = table.numbers(column);
     for row in rows {
         if ages.push(row, column)?.is_none() {
-            // National tables end with an open age, such as `110+`.
-            let open =
-                row.cell(column).strip_suffix('+').and_then(|age| age.trim().parse::<u8>().ok());
+            let open = written_age(row.cell(column));
             ages.push_value(open.ok_or_else(|| table.not_a_number(row, column))?.into());
         }
     }
     table.finish(ages)
+}
+
+/// An age as national tables write it: `40-41`, `40 years`, or at the end `110+` or `100 and over`.
+fn written_age(cell: &str) -> Option<u8> {
+    let (digits, rest) = cell.split_at(cell.find(|character: char| !character.is_ascii_digit())?);
+    let age: u8 = digits.parse().ok()?;
+    let is_one_age = match rest.trim().strip_prefix(['-', '–']) {
+        Some(end) => end.trim().parse().ok() == age.checked_add(1),
+        None => {
+            let words = Heading::new(rest);
+            rest.trim() == "+"
+                || words.is_only(&["over", "older", "above", "year", "years"], &["and", "or"])
+        }
+    };
+    is_one_age.then_some(age)
 }
 
 /// The place of each row's sex.

@@ -10,6 +10,9 @@ const ADULT_AGES: std::ops::RangeInclusive<f64> = 30.0..=95.0;
 /// heaviest tables of impaired lives about 20 at some ages.
 const MOST_TIMES_USUAL: f64 = 30.0;
 
+/// A rate this many times both its neighbours, or this many times below them, has probably lost or gained a zero.
+const LARGEST_JUMP: f64 = 7.0;
+
 /// A table is in doubt if its rates fall over so many adult years.
 const FEWEST_YEARS_FALLING: usize = 9;
 
@@ -54,6 +57,32 @@ pub fn check(rates: &Rates, remarks: &Remarks) -> Result<(), TableError> {
     } else if excess > MOST_TIMES_USUAL {
         let message = format!(
             "Its rates are about {excess:.0} times usual mortality, with {ends}. If they are in per cent or per mille (per 1,000), say so in their heading. Check too that they are not chances of surviving."
+        );
+        remarks.warn(Doubt::Unit, message);
+    } else if excess > 0.0 && excess < 1.0 / MOST_TIMES_USUAL {
+        let message = format!(
+            "Its rates are about 1/{:.0} of usual mortality, with {ends}. Check that they are for a whole year, and were not divided twice.",
+            1.0 / excess
+        );
+        remarks.warn(Doubt::Unit, message);
+    }
+    let mut from_first_rate = adult.iter().skip_while(|(_, rate)| *rate == 0.0);
+    if let Some((age, _)) = from_first_rate.find(|(_, rate)| *rate == 0.0) {
+        let message = format!(
+            "Its rate at age {age} is 0, after one that is not. Check that it does not stand for a missing rate."
+        );
+        remarks.warn(Doubt::EmptyCells, message);
+    }
+    let stands_out = |[before, own, after]: &&[(f64, f64); 3]| {
+        let (lower, higher) = (before.1.min(after.1), before.1.max(after.1));
+        lower > 0.0 && (own.1 > LARGEST_JUMP * higher || own.1 < lower / LARGEST_JUMP)
+    };
+    if let Some([(_, before), (age, rate), (_, after)]) = adult.array_windows().find(stands_out) {
+        let message = format!(
+            "Its rate at age {age} is {}, between {} and {}. Check it for a slip.",
+            plain(*rate),
+            plain(*before),
+            plain(*after)
         );
         remarks.warn(Doubt::Unit, message);
     }

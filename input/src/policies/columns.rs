@@ -9,7 +9,7 @@ use toml::{Table as Settings, Value};
 use super::{
     Mapping, is_taken_by,
     places::{place_by_name, place_by_stem, places},
-    records,
+    proportion, records,
     units::{self, is_time},
     unused,
 };
@@ -47,6 +47,8 @@ pub struct Columns<'a> {
     values: BTreeMap<String, Vec<Option<Value>>>,
     /// For each key, the names of its columns.
     origins: BTreeMap<String, String>,
+    /// A column whose heading only seems to name a unit.
+    unitless: Option<usize>,
 }
 
 impl<'a> Columns<'a> {
@@ -78,7 +80,8 @@ impl<'a> Columns<'a> {
             origins.iter().map(|(key, names)| format!("{} in {names}", shorten(key))),
         );
         table.remarks.fact("Columns", taken.join("; "));
-        let mut columns = Self { records, rules, values: BTreeMap::new(), origins };
+        let unitless = proportion::check(table, &places, &records, &mapping.units);
+        let mut columns = Self { records, rules, values: BTreeMap::new(), origins, unitless };
         let (dated, others): (Vec<_>, Vec<_>) = places
             .iter()
             .partition(|(key, _)| key.ends_with("_date") && DERIVED_KEYS.contains(&key.as_str()));
@@ -214,9 +217,11 @@ impl<'a> Columns<'a> {
             {
                 return Err(table.not_a_number(blank, place));
             }
-            for (index, number) in
-                rows.into_iter().zip(units::convert(table, key, numbers, given_units)?)
-            {
+            let numbers = match self.unitless == Some(place) {
+                true => table.finish(numbers)?,
+                false => units::convert(table, key, numbers, given_units)?,
+            };
+            for (index, number) in rows.into_iter().zip(numbers) {
                 sums[index] = Some(
                     (sums[index].as_ref().and_then(Value::as_float).unwrap_or(0.0) + number).into(),
                 );

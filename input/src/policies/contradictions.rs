@@ -10,6 +10,7 @@ type Way = (&'static str, Option<f64>);
 const SLACK_MONTHS: f64 = 1.01;
 
 pub fn check(columns: &Columns, remarks: &Remarks) {
+    doubt_valuation_dates(columns, remarks);
     for (what, ways) in
         [("term", terms as fn(&Columns, usize) -> Vec<Way>), ("duration", durations), ("age", ages)]
     {
@@ -48,6 +49,23 @@ pub fn check(columns: &Columns, remarks: &Remarks) {
             );
             remarks.warn(Doubt::Contradiction, message);
         }
+    }
+}
+
+/// Extracts of two dates under each other would count each policy twice.
+fn doubt_valuation_dates(columns: &Columns, remarks: &Remarks) {
+    let Some(name) = columns.names_of("valuation_date") else { return };
+    let mut dates = columns
+        .rows()
+        .enumerate()
+        .filter_map(|(index, row)| Some((row, columns.number("valuation_date", index)?)));
+    if let Some((first_row, first)) = dates.next()
+        && let Some((row, _)) = dates.find(|(_, date)| (date - first).abs() > SLACK_MONTHS / 2.0)
+    {
+        let message = format!(
+            "Column {name} has different dates, as in rows {first_row} and {row}, and all the rows were taken as one book today. If it holds several extracts, keep one."
+        );
+        remarks.warn(Doubt::Contradiction, message);
     }
 }
 

@@ -4,6 +4,7 @@ mod columns;
 mod contradictions;
 mod made_up;
 mod places;
+mod proportion;
 mod records;
 mod store;
 mod totals;

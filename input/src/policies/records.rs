@@ -32,6 +32,9 @@ const NUMBER_NAMES: &[&str] = &[
     "policennr", "vsnr", "polisnummer", "証券番号", "保单号",
 ];
 
+/// How such a name starts where it is one word that ends in `nummer`.
+const NUMBER_STARTS: &[&str] = &["versicherung", "avtal", "försäkring", "contract"];
+
 pub fn read(table: &mut Table, places: &Places) -> Result<Vec<Record>, TableError> {
     let with_numbers = |test: &dyn Fn(&str) -> bool| {
         let columns = places.iter().filter(|(key, _)| test(key)).flat_map(|(_, columns)| columns);
@@ -50,7 +53,22 @@ pub fn read(table: &mut Table, places: &Places) -> Result<Vec<Record>, TableErro
         if records.len() == MOST_POLICIES + MOST_SUMMARIES {
             return Err(too_many(&record));
         }
-        marks.add(table, &record, table.summary(&record));
+        // `Max Müller` and `Total Return A` only start like a total, and their arithmetic will tell.
+        let is_whole = || places.values().flatten().all(|column| !record.is_blank(*column));
+        let flaw = table
+            .summary(&record)
+            .filter(|_| table.is_numeric(0) || !record.cell(0).contains(' ') || !is_whole());
+        if flaw.is_some()
+            && amounts.iter().any(|column| table.check_calculated(&record, *column).is_err())
+        {
+            let message = format!(
+                "Row {} is labelled as a total, and its formulas were never calculated. It was left out.",
+                record.row
+            );
+            table.remarks.warn(Doubt::SummaryRows, message);
+            continue;
+        }
+        marks.add(table, &record, flaw);
         records.push(record.clone());
     }
     let columns = amounts
@@ -108,6 +126,10 @@ fn doubt_repeats(table: &Table, places: &Places, records: &[Record]) {
         |column: &usize| places.iter().all(|(key, own)| key == "segment" || !own.contains(column));
     let is_number = |heading: &Heading| {
         heading.is_only(POLICY_WORDS, &[NUMBER_WORDS, &["model"]].concat())
+            || heading.is_only(&["ref", "reference"], &[])
+            || NUMBER_STARTS.iter().any(|start| {
+                heading.joined().starts_with(start) && heading.joined().ends_with("nummer")
+            })
             || NUMBER_NAMES.contains(&heading.stem(Quantity::Amount).as_str())
     };
     let named = Vec::from_iter(table.headed(is_number).filter(is_free));

@@ -34,6 +34,9 @@ const RATES: &[(&str, f64)] = &[
 /// A fee of this many times the largest usual one is probably in per cent.
 const TIMES_USUAL_FEE: f64 = 2.0;
 
+/// Ages that all stay below this are not in months, whatever their heading.
+const OLDEST_IN_YEARS: f64 = 120.0;
+
 /// Whether a key may be written as a time such as `10y`.
 pub fn is_time(key: &str) -> bool {
     TIMES.contains(&key) || product::is_time(key)
@@ -84,8 +87,9 @@ pub fn convert(
     }
     let (mut values, name) = (table.finish(numbers)?, shorten(&table.names[column]));
     let is_known = quantity(key).is_some() || measured == Quantity::Amount;
+    let is_age_in_years = AGES.contains(&key) && values.iter().all(|age| *age <= OLDEST_IN_YEARS);
     match table.unit(column, measured) {
-        Some(Stated { unit, is_certain: true }) if is_known => {
+        Some(Stated { unit, is_certain: true }) if is_known && !is_age_in_years => {
             apply(table, key, column, unit, &mut values)
         }
         Some(Stated { unit, .. }) if unit != Unit::Years => {
@@ -155,25 +159,7 @@ fn convert_rates(
         );
         table.remarks.warn(Doubt::Unit, message);
     }
-    let period = match heading.unit(Quantity::Time).map(|stated| stated.unit) {
-        _ if heading.has_any(&["monthly", "pm", "monatlich", "mensuel", "mensual"]) => {
-            Some(Unit::Months)
-        }
-        _ if heading.has_any(&["quarterly"]) => Some(Unit::Quarters),
-        _ if heading.has_any(&[
-            "annual",
-            "yearly",
-            "pa",
-            "annum",
-            "jährlich",
-            "annuel",
-            "anual",
-        ]) =>
-        {
-            Some(Unit::Years)
-        }
-        unit => unit.filter(|_| heading.has_any(&["per", "pro", "par", "por"])),
-    };
+    let period = heading.period();
     let own = if key.starts_with("monthly_") { Unit::Months } else { Unit::Years };
     if let Some(period) = period.filter(|period| *period != own && quantity(key).is_some()) {
         let message = format!(

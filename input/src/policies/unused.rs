@@ -8,7 +8,7 @@ use tailnest_job::Annuities;
 use super::{Mapping, places::Places};
 use crate::{
     Doubt,
-    table::{Heading, Record, Table, fold, quoted_list},
+    table::{Heading, NUMBER_WORDS, Record, Table, fold, quoted_list},
 };
 
 /// A key that has a default, and what makes a column look like it.
@@ -25,11 +25,11 @@ struct Hint {
 #[rustfmt::skip]
 const HINTS: &[Hint] = &[
     Hint { key: "count", or: &[], default: 1.0,
-           words: &["count", "policies", "pols", "contracts", "lives", "weight", "anzahl", "stückzahl", "aantal"],
+           words: &["count", "policies", "pols", "contracts", "lives", "weight", "anzahl", "stückzahl", "aantal", "antal", "pólizas", "polizze", "polices", "contrats", "verträge", "件数"],
            names: &["nombre", "nombredecontrats", "nbcontrats", "npol", "nopol", "numpol", "quantity", "qty", "multiplicity"] },
     Hint { key: "fee", or: &["monthly_fee"], default: 0.0,
            words: &["fee", "fees", "mer", "amc", "gebühr", "gebühren", "frais", "comisión", "commissione"],
-           names: &["me", "mecharge", "charge", "charges", "ridercharge", "annualcharge", "managementcharge"] },
+           names: &["me", "mecharge", "charge", "charges", "ridercharge", "annualcharge", "managementcharge", "mgmtcharge", "verwaltungskosten"] },
     Hint { key: "roll_up", or: &["guarantee_type"], default: 0.0, words: &["rollup"], names: &["rollup", "rolluprate"] },
     Hint { key: "regular_premium", or: &[], default: 0.0, words: &[],
            names: &["annualpremium", "monthlypremium", "regularpremium", "regularpremiums", "yearlypremium", "jahresbeitrag"] },
@@ -39,13 +39,23 @@ const HINTS: &[Hint] = &[
            words: &["duration", "elapsed"], names: &["policyyear", "yearsinforce", "monthsinforce"] },
 ];
 
+/// What may stand beside a word for a count of policies. `Child count` is a count of something else.
+#[rustfmt::skip]
+const BESIDE_COUNT: &[&str] = &[
+    "policy", "pol", "contract", "model", "point", "mp", "init", "initial", "if", "in", "force", "inforce", "total", "nb", "nombre",
+    "der", "di", "pp",
+];
+
+/// Words for what has happened so far, which is no setting.
+const PAST_WORDS: &[&str] = &["paid", "accrued", "ytd"];
+
 const CURRENCY_NAMES: &[&str] =
-    &["currency", "ccy", "curr", "währung", "waehrung", "devise", "moneda", "valuta"];
+    &["currency", "ccy", "curr", "währung", "waehrung", "devise", "moneda", "moeda", "valuta"];
 
 /// What a column of statuses says of a policy that has ended.
 #[rustfmt::skip]
 const ENDED: &[&str] = &[
-    "lapsed", "surrendered", "terminated", "dead", "deceased", "matured", "expired", "cancelled", "canceled", "inactive", "closed",
+    "lapsed", "lapse", "surrendered", "terminated", "dead", "deceased", "matured", "expired", "cancelled", "canceled", "inactive", "closed",
     "storniert", "gekündigt", "beendet", "résilié", "racheté",
 ];
 
@@ -86,8 +96,11 @@ pub fn check(
         HINTS.iter().filter(|hint| !is_given(hint.key) && !hint.or.iter().any(|key| is_given(key)))
     {
         let is_like = |heading: Heading| {
-            heading.has_any(hint.words)
-                || hint.names.contains(&String::from_iter(heading.words()).as_str())
+            let has_word = match hint.key {
+                "count" => heading.is_only(hint.words, &[BESIDE_COUNT, NUMBER_WORDS].concat()),
+                _ => heading.has_any(hint.words) && !heading.has_any(PAST_WORDS),
+            };
+            has_word || hint.names.contains(&heading.joined().as_str())
         };
         let matters = |column: usize| {
             let differs = |record: &Record| {
@@ -110,9 +123,9 @@ pub fn check(
         .iter()
         .filter(|input| !is_given(input) && HINTS.iter().all(|hint| hint.key != **input))
     {
-        let own = String::from_iter(Heading::new(input).words());
+        let own = Heading::new(input).joined();
         let is_like = |column: &usize| {
-            let name = String::from_iter(table.heading(*column).words());
+            let name = table.heading(*column).joined();
             own.len() > 3 && name.starts_with(&own) && name.len() <= own.len() + "rate".len()
         };
         warn(unused.iter().copied().filter(is_like).collect(), &shorten(input));
@@ -137,7 +150,8 @@ fn doubt_values(table: &Table, records: &[Record], column: usize) {
             quoted_list(values().iter().take(5))
         );
         table.remarks.warn(Doubt::UnusedColumn, message);
-    } else if heading.has_any(&["status", "state", "statut", "estado", "stato"])
+    } else if (heading.has_any(&["state", "statut", "estado", "stato"])
+        || heading.joined().contains("status"))
         && let Some(ended) = values().into_iter().find(|value| ENDED.contains(&value.as_str()))
     {
         let message = format!(

@@ -6,10 +6,12 @@ use tailnest_common::text::shorten;
 use tailnest_job::{CASH_COLUMN, Economy, SHORT_RATE_COLUMN};
 
 use super::{
-    Found, TRIAL_NAMES, WEIGHT_NAMES, find_summaries, for_each_asset, gather, no_gap,
+    Found, TRIAL_NAMES, find_summaries, for_each_asset, gather,
+    labels::{Calendar, Labels},
+    no_gap,
     plan::{Plan, Prices, Series, Terms, Values, find_time_zero},
     rates::{self, Rates},
-    steps::{self, Clock},
+    steps::{self, Clock, FileStep},
     variance_places, variances, volatility_of,
 };
 use crate::{
@@ -17,6 +19,7 @@ use crate::{
     source::Source,
     table::{
         Flaw, Heading, Marks, NUMBER_WORDS, Quantity, SCENARIO_WORDS, Table, TableError, Unit,
+        WEIGHT_WORDS,
     },
 };
 
@@ -40,6 +43,7 @@ const OTHER_RATE_WORDS: &[&str] = &[
     "default",
     "unemployment",
     "return",
+    "growth",
 ];
 
 /// The names of the columns to read.
@@ -98,6 +102,7 @@ pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Foun
                 table.list([places[0]])
             ),
         );
+        let other_step = step_of_other_column(table, trial, &places);
         let trials = Trials::read(table, trial, &places, terms.values)?;
         if terms.values == Values::Levels && !trials.has_time_zero {
             return Err(TableError::new(
@@ -105,7 +110,7 @@ pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Foun
                  starting level",
             ));
         }
-        let plan = terms.plan(trials.clock.step.as_ref(), table.remarks)?;
+        let plan = terms.plan(trials.clock.step.as_ref().or(other_step.as_ref()), table.remarks)?;
         columns.convert(table, &trials, economy, &plan)
     })
 }
@@ -146,6 +151,7 @@ impl Columns {
             let ((column, unit), mut series) = (trials.columns[place], trials.series(place));
             let prices = Prices { name, volatility, column, unit };
             plan.apply_unit(table, &prices, &mut series);
+            plan.doubt_heading(table, column);
             doubt_step_zero(table, plan, column, &series);
             plan.convert(&prices, &series, table.remarks)
         };
@@ -202,7 +208,7 @@ impl Columns {
             );
             table.remarks.warn(Doubt::UnusedColumn, message);
         }
-        let weights = unused(&|heading| heading.is_only(WEIGHT_NAMES, SCENARIO_WORDS));
+        let weights = unused(&|heading| heading.is_only(WEIGHT_WORDS, SCENARIO_WORDS));
         if self.weight.is_none() && !weights.is_empty() {
             let message = format!(
                 "All the scenarios count the same, though there is a column {}. If that holds their weights, name it as `economy.scenarios.weights`.",
@@ -211,6 +217,18 @@ impl Columns {
             table.remarks.warn(Doubt::UnusedColumn, message);
         }
     }
+}
+
+/// The step that an unused column of times or dates shows in the first trial. Call it before reading rows.
+fn step_of_other_column(table: &Table, trial: usize, used: &[usize]) -> Option<FileStep> {
+    let first = table.first_rows().next()?.cell(trial);
+    table.headed(steps::is_of_time).filter(|column| !used.contains(column)).find_map(|column| {
+        let rows = table.first_rows().filter(|row| row.cell(trial) == first);
+        let names = Vec::from_iter(rows.map(|row| row.cell(column)));
+        let unit = table.unit(column, Quantity::Time).map(|stated| stated.unit);
+        let labels = Labels::read(&names, unit, format!("column {}", table.list([column])))?;
+        labels.step().filter(|_| names.len() > 2 && labels.are_even())
+    })
 }
 
 /// Step 0 is time zero, and has no return. A file that counts its returns from 0 would lose its first.
@@ -250,7 +268,10 @@ impl Trials {
         let mut marks = Marks::labelled_in(table, Some(trial));
         let (mut known, mut trials, mut index) =
             (HashMap::new(), Vec::<(String, Vec<usize>)>::new(), 0);
-        let (numbers, rows) = gather(table, places, |table, record| {
+        let mut calendar = Calendar::of_column(table, places[0]);
+        let numeric = &places[usize::from(calendar.is_some())..];
+        let (mut numbers, rows) = gather(table, numeric, |table, record| {
+            calendar.iter_mut().for_each(|calendar| calendar.add(record.cell(places[0])));
             let (name, flaw) = (record.cell(trial), table.summary(record));
             table.check_calculated(record, trial)?;
             if let Some(Flaw(flaw)) =
@@ -267,18 +288,31 @@ impl Trials {
             index += 1;
             Ok(())
         })?;
+        if let Some(calendar) = &calendar {
+            let months = calendar.months().ok_or_else(|| {
+                TableError::new(format!(
+                    "column {} does not hold clear dates that are whole months apart; write them as 2027-01-31, or number the steps",
+                    table.list([places[0]])
+                ))
+            })?;
+            let with_time = |(others, month): (&[f64], f64)| [&[month], others].concat();
+            numbers = numbers.chunks(numeric.len()).zip(months).flat_map(with_time).collect();
+        }
         let time = |index: &usize| numbers[index * places.len()];
         trials
             .iter_mut()
             .for_each(|(_, indices)| indices.sort_by(|a, b| time(a).total_cmp(&time(b))));
         let mut times = Vec::from_iter(trials[0].1.iter().map(time));
         times.dedup();
-        let clock = Clock::of_column(table, places[0], &times);
+        let clock = match calendar {
+            Some(_) => Clock::of_dates(&times, format!("column {}", table.list([places[0]]))),
+            None => Clock::of_column(table, places[0], &times),
+        };
         let mut found = Self { numbers, columns, rows, trials, clock, has_time_zero: false };
         find_summaries(table, &marks, &found.series(1))?.remove_from(&mut found.trials, 1);
         found.has_time_zero = found.check_steps()? == 0.0;
-        // Calendar years do not show whether the first is time zero. It is if nothing has happened in it.
-        if found.clock.first_year.is_some() && values != Values::Levels {
+        // Dates and calendar years do not show whether the first is time zero. It is if nothing has happened in it.
+        if found.clock.calendar_start.is_some() && values != Values::Levels {
             found.has_time_zero =
                 found.series(1).iter().all(|series| matches!(series.numbers[0], 0.0 | 1.0));
         }

@@ -1,5 +1,6 @@
 //! Outer scenarios from a generator's files.
 
+mod labels;
 mod long;
 mod plan;
 mod plausible;
@@ -8,6 +9,7 @@ mod steps;
 mod turned;
 mod variances;
 mod wide;
+mod wide_columns;
 
 use clap::ValueEnum;
 use plan::{Series, Terms, Values};
@@ -28,8 +30,6 @@ use super::{
 use crate::ReadError;
 
 const TRIAL_NAMES: &[&str] = &["trial", "scenario", "simulation", "sim", "path", "id"];
-const WEIGHT_NAMES: &[&str] =
-    &["weight", "weights", "probability", "prob", "gewicht", "poids", "peso"];
 
 /// Reads the scenarios into chunks, and returns what stands for them in the job.
 pub fn read(

@@ -137,6 +137,21 @@ pub struct Prices<'a> {
 }
 
 impl Plan<'_> {
+    /// Warns of a heading that names other values than the job does.
+    pub fn doubt_heading(&self, table: &Table, column: usize) {
+        let heading = table.heading(column);
+        let is_of_logs = heading.has_any(&["log", "ln", "logreturn", "logreturns"]);
+        let is_annualised = heading.has_any(&["annualised", "annualized"]) && self.step != 1.0;
+        if (is_of_logs && self.terms.values != Values::LogReturns) || is_annualised {
+            let message = format!(
+                "Column {} was taken as the {} of each step, and its heading names something else. Check `values`.",
+                table.list([column]),
+                self.terms.values.word()
+            );
+            table.remarks.warn(Doubt::Quantity, message);
+        }
+    }
+
     /// The file's steps up to the book's last date.
     pub fn needed(&self) -> usize {
         self.marks[self.marks.len() - 1]

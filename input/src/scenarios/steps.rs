@@ -4,20 +4,20 @@ use tailnest_common::text::shorten;
 
 use crate::{
     remarks::plain,
-    table::{Heading, Quantity, Stated, Table, Unit},
+    table::{Heading, Quantity, Table, Unit},
 };
 
 /// Words for a step that do not say how long it is.
 pub const STEP_WORDS: &[&str] = &[
     "step", "timestep", "time", "period", "t", "date", "zeit", "schritt", "periode", "temps",
-    "pas", "tiempo",
+    "pas", "tiempo", "datum", "fecha",
 ];
 
 /// The numbers of steps in a year that generators use.
 const STEPS_PER_YEAR: [f64; 11] = [1.0, 2.0, 3.0, 4.0, 6.0, 12.0, 24.0, 52.0, 250.0, 252.0, 365.0];
 
 /// Times that are rounded may lie this share of a step from where they should.
-const ROUNDING: f64 = 0.2;
+pub const ROUNDING: f64 = 0.2;
 
 const CALENDAR_YEARS: std::ops::Range<f64> = 1900.0..2300.0;
 
@@ -36,8 +36,10 @@ pub struct FileStep {
 pub struct Clock {
     /// What its times go up by.
     spacing: f64,
-    /// Its first calendar year, if it counts those.
-    pub first_year: Option<f64>,
+    /// Its first time, if it goes by the calendar.
+    pub calendar_start: Option<f64>,
+    /// Whether its times have a unit, and rise by equal steps.
+    pub is_even: bool,
     pub step: Option<FileStep>,
 }
 
@@ -45,7 +47,7 @@ impl Clock {
     /// `times` are those of one scenario, in order, and `unit` is what their heading says.
     pub fn new(times: &[f64], unit: Option<Unit>, witness: String) -> Self {
         let (Some(first), Some(last)) = (times.first().copied(), times.last().copied()) else {
-            return Self { spacing: 1.0, first_year: None, step: None };
+            return Self { spacing: 1.0, calendar_start: None, is_even: true, step: None };
         };
         let spacing = if times.len() > 1 { (last - first) / (times.len() - 1) as f64 } else { 1.0 };
         let is_fractional = times.iter().any(|time| time.fract() != 0.0);
@@ -80,7 +82,17 @@ impl Clock {
         });
         // A year may have 250, 252 or 365 days, so only the job can say how long one is.
         let step = step.filter(|own| unit != Some(Unit::Days) || own.is_proven);
-        Self { spacing: spacing.unwrap_or(1.0), first_year: is_calendar.then_some(first), step }
+        Self {
+            is_even: spacing.is_some(),
+            spacing: spacing.unwrap_or(1.0),
+            calendar_start: is_calendar.then_some(first),
+            step,
+        }
+    }
+
+    /// That of dates, in whole months from the earliest.
+    pub fn of_dates(months: &[f64], witness: String) -> Self {
+        Self { calendar_start: Some(0.0), ..Self::new(months, Some(Unit::Months), witness) }
     }
 
     /// That of a long file's column of times.
@@ -92,37 +104,9 @@ impl Clock {
         Self::new(times, unit, format!("column `{}`", shorten(&table.names[column])))
     }
 
-    /// That of a wide file's headings, such as `Year 1` and `Year 2`.
-    pub fn of_headings(table: &Table, columns: &[usize]) -> Option<Self> {
-        let (first, last) = (
-            *columns.first()?,
-            *columns.last().filter(|_| table.has_header() && columns.len() > 1)?,
-        );
-        let parts = |column: &usize| {
-            let name = table.names[*column].as_str();
-            let is_numeric = |character: char| character.is_ascii_digit() || character == '.';
-            let digits = name
-                .trim_start_matches(|own: char| !own.is_ascii_digit())
-                .trim_end_matches(|own: char| !is_numeric(own));
-            Some((digits.parse::<f64>().ok()?, name.replacen(digits, " ", 1)))
-        };
-        let (times, words): (Vec<f64>, Vec<String>) =
-            columns.iter().map(parts).collect::<Option<Vec<_>>>()?.into_iter().unzip();
-        // In brackets a single letter, as of `Y1`, counts as a unit.
-        let unit = Heading::new(&format!("({}", words[0]))
-            .unit(Quantity::Time)
-            .map(|Stated { unit, .. }| unit);
-        let witness = format!(
-            "the headings `{}` to `{}`",
-            shorten(&table.names[first]),
-            shorten(&table.names[last])
-        );
-        Some(Self::new(&times, unit, witness))
-    }
-
     /// The step at a time. It is whole if the time is on the file's grid.
     pub fn step_at(&self, time: f64) -> f64 {
-        let step = (time - self.first_year.unwrap_or(0.0)) / self.spacing;
+        let step = (time - self.calendar_start.unwrap_or(0.0)) / self.spacing;
         if self.spacing < 1.0 && (step - step.round()).abs() < ROUNDING {
             step.round()
         } else {

@@ -2,8 +2,8 @@
 
 use super::{plan::Values, steps};
 use crate::{
-    Doubt,
-    table::{Record, SCENARIO_WORDS, Table},
+    Doubt, dates,
+    table::{Heading, NUMBER_WORDS, Quantity, Record, SCENARIO_WORDS, Table},
 };
 
 /// A first row is telling only if it has so many numbers.
@@ -13,21 +13,31 @@ const FEWEST_ALIKE: usize = 3;
 pub fn is_turned(table: &Table, values: Values, first_value: usize) -> bool {
     let (corner, last) = (table.heading(0), table.heading(table.names.len().saturating_sub(1)));
     let second = table.heading(first_value.min(table.names.len().saturating_sub(1)));
-    if corner.is_only(SCENARIO_WORDS, crate::table::NUMBER_WORDS)
-        && first_value > 0
-        && !second.has_any(SCENARIO_WORDS)
-        && !starts_along_top(table, first_value)
+    let labels =
+        Vec::from_iter(table.first_rows().map(|row| row.cell(0)).filter(|_| first_value > 0));
+    let label = Heading::new(labels.first().unwrap_or(&""));
+    let is_headed_by_scenario = first_value > 0 && corner.is_only(SCENARIO_WORDS, NUMBER_WORDS);
+    if label.has_any(SCENARIO_WORDS)
+        || (is_headed_by_scenario && !starts_along_top(table, first_value))
     {
         return false;
     }
-    let is_headed_by_time = first_value > 0 && steps::is_of_time(&corner);
+    let are_labels_times = (labels.len() > 1 && dates::months_of(&labels).is_some())
+        || steps::is_of_time(&label.without_last());
+    let are_labels_names = !are_labels_times
+        && label.words().next().is_some_and(|word| word.starts_with(char::is_alphabetic));
+    let is_headed_by_time =
+        are_labels_times || (first_value > 0 && steps::is_of_time(&corner) && !are_labels_names);
     let is_in_words = last.words().any(|word| word.starts_with(char::is_alphabetic));
     let heads_steps = steps::is_of_time(&last.without_last())
-        || last.without_last().is_only(&["m", "y", "q"], &[]);
+        || last.without_last().is_only(&["m", "y", "q"], &[])
+        || last.without_last().unit(Quantity::Time).is_some()
+        || dates::months_of(&[&table.names[table.names.len() - 1]]).is_some();
     let heads_scenarios = second.has_any(SCENARIO_WORDS)
         && table.headed(|own| own.has_any(SCENARIO_WORDS)).count() > 1;
     let starts_along_top = starts_along_top(table, first_value);
-    let is_certain = heads_scenarios
+    let is_headed_by_number = first_value > 0 && corner.is_only(&["id"], NUMBER_WORDS);
+    let is_certain = (heads_scenarios && !heads_steps && !is_headed_by_number)
         || (is_headed_by_time && ((is_in_words && !heads_steps) || starts_along_top))
         || (values == Values::Levels && starts_along_top && !starts_down_side(table, first_value));
     if is_certain {
@@ -36,7 +46,10 @@ pub fn is_turned(table: &Table, values: Values, first_value: usize) -> bool {
         );
     } else if !heads_steps
         && !starts_down_side(table, first_value)
-        && (is_headed_by_time || (starts_along_top && is_neutral(table, first_value, values)))
+        && (is_headed_by_time
+            || heads_scenarios
+            || second.has_any(&["run"])
+            || (starts_along_top && is_neutral(table, first_value, values)))
     {
         let message = "It was read with a row for each scenario, but may have a column for each, and a row for each step. To say which, set `transposed` to true or false.";
         table.remarks.warn(Doubt::Layout, message);

@@ -1,23 +1,25 @@
 //! Scenario files with a row for each scenario, or a column for each, and a file for each asset.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use tailnest_common::text::shorten;
 use tailnest_job::{CASH_COLUMN, Economy};
 
 use super::{
-    Found, TRIAL_NAMES, WEIGHT_NAMES, find_summaries, for_each_asset, gather, lacking,
+    Found, find_summaries, for_each_asset, gather,
+    labels::Labels,
+    lacking,
     plan::{Plan, Prices, Series, Terms, Values, find_time_zero},
     rates::{self, Rates},
-    steps::{self, Clock},
     turned, variance_places, variances, volatility_of,
+    wide_columns::{
+        check_header, count_labels, doubt_stray_columns, steps_in_headings, value_columns,
+    },
 };
 use crate::{
     Doubt, ReadError,
     source::Source,
-    table::{
-        Marks, NUMBER_WORDS, SCENARIO_WORDS, Table, TableError, TableOptions, Unit, is_summary_word,
-    },
+    table::{Marks, Quantity, SCENARIO_WORDS, Table, TableError, TableOptions, Unit},
 };
 
 /// The settings that a job's files share, and what the earlier files have shown.
@@ -131,6 +133,7 @@ impl<'a> Files<'a> {
         let Sheet { mut scenarios, plan, column, unit } = sheet;
         let prices = Prices { name, volatility, column, unit };
         plan.apply_unit(table, &prices, &mut scenarios);
+        plan.doubt_heading(table, column);
         self.had_time_zero = self.has_time_zero(common_start(&scenarios))?;
         scenarios.iter_mut().for_each(|series| series.has_time_zero = self.had_time_zero);
         plan.convert(&prices, &scenarios, table.remarks)
@@ -152,25 +155,30 @@ impl<'a> Files<'a> {
             .first()
             .ok_or_else(|| TableError::new("it has no column of values; check skip_columns"))?;
         let (unit, of_headings) =
-            (table.unit_of_first_rates(column), Clock::of_headings(table, &columns));
+            (table.unit_of_first_rates(column), steps_in_headings(table, &columns));
         let is_turned = self.is_turned.unwrap_or_else(|| {
             weight.is_none() && turned::is_turned(table, self.terms.values, column)
         });
         if self.options.header_row.is_none()
-            && of_headings.as_ref().is_none_or(|clock| clock.step.is_none())
+            && of_headings.as_ref().is_none_or(|labels| labels.step().is_none())
         {
             check_header(table)?;
         }
-        let (scenarios, clock) = match is_turned {
+        let (scenarios, labels) = match is_turned {
             true => by_columns(table, &columns, skip)?,
-            false => (self.by_rows(table, &columns, skip, weight)?, of_headings),
+            false => {
+                doubt_stray_columns(table, &columns);
+                (self.by_rows(table, &columns, skip, weight)?, of_headings)
+            }
         };
         let taken = table.list([column, columns[columns.len() - 1]]).replace("`, `", "` to `");
         table.remarks.fact(
             "Columns",
             format!("{} in {taken}", if is_turned { "scenarios" } else { "steps" }),
         );
-        let plan = self.terms.plan(clock.and_then(|clock| clock.step).as_ref(), table.remarks)?;
+        let plan =
+            self.terms.plan(labels.as_ref().and_then(Labels::step).as_ref(), table.remarks)?;
+        labels.iter().try_for_each(|labels| labels.check(&plan, table.remarks))?;
         Ok(Sheet { scenarios, plan, column, unit })
     }
 
@@ -182,10 +190,15 @@ impl<'a> Files<'a> {
         weight: Option<usize>,
     ) -> Result<Vec<Series>, TableError> {
         let columns = Vec::from_iter(steps.iter().copied().chain(weight));
+        let is_named_so = |column: &usize| table.heading(*column).has_any(SCENARIO_WORDS);
+        let label_column = (0..skip.min(table.names.len()))
+            .find(is_named_so)
+            .or((skip > 0).then_some(0))
+            .filter(|column| weight != Some(*column));
         let (mut marks, mut labels) = (Marks::new(table, &columns), Vec::new());
         let (numbers, rows) = gather(table, &columns, |table, record| {
             marks.add(table, record, table.summary(record));
-            labels.extend((skip > 0 && weight != Some(0)).then(|| record.cell(0).to_owned()));
+            labels.extend(label_column.map(|column| record.cell(column).to_owned()));
             Ok(())
         })?;
         // A header may number the steps, and then it is not a scenario.
@@ -271,18 +284,11 @@ fn by_columns(
     table: &mut Table,
     columns: &[usize],
     skip: usize,
-) -> Result<(Vec<Series>, Option<Clock>), TableError> {
+) -> Result<(Vec<Series>, Option<Labels>), TableError> {
     let (mut marks, mut times) = (Marks::new(table, columns), Vec::new());
     let (mut numbers, mut rows) = gather(table, columns, |table, record| {
         marks.add(table, record, table.summary(record));
-        times.push(
-            record
-                .cell(0)
-                .replace(',', ".")
-                .parse::<f64>()
-                .ok()
-                .filter(|time| skip > 0 && time.is_finite()),
-        );
+        times.push(record.cell(0).to_owned());
         Ok(())
     })?;
     let step = |(numbers, row): (&[f64], &u64)| Series {
@@ -298,96 +304,21 @@ fn by_columns(
     summaries.remove_from(&mut numbers, columns.len());
     summaries.remove_from(&mut rows, 1);
     summaries.remove_from(&mut times, 1);
-    let times = times.into_iter().collect::<Option<Vec<f64>>>();
-    if let Some(place) =
-        times.iter().flat_map(|times| times.windows(2)).position(|pair| pair[1] <= pair[0])
-    {
-        return Err(TableError::at(
-            rows[place + 1],
-            "its step is no later than the one above; give each step once, in order",
-        ));
-    }
+    let unit =
+        table.unit(0, Quantity::Time).filter(|stated| stated.is_certain).map(|stated| stated.unit);
+    let times = Vec::from_iter(times.iter().map(String::as_str));
+    let labels =
+        Labels::read(&times, unit, format!("column {}", table.list([0]))).filter(|_| skip > 0);
     let series = |place: usize| Series {
         row: rows[0],
         numbers: numbers.iter().skip(place).step_by(columns.len()).copied().collect(),
         has_time_zero: false,
     };
-    Ok((
-        (0..columns.len()).map(series).collect(),
-        times.map(|times| Clock::of_column(table, 0, &times)),
-    ))
-}
-
-/// The columns after the labels, without any of weights or of statistics.
-fn value_columns(table: &Table, skip: usize, weight: Option<usize>) -> Vec<usize> {
-    let mut columns =
-        Vec::from_iter((skip..table.names.len()).filter(|column| Some(*column) != weight));
-    let mut leave_out = |doubt: Doubt, is_odd: &dyn Fn(usize) -> bool, problem: &str| {
-        let odd = Vec::from_iter(
-            columns.iter().copied().filter(|column| table.has_header() && is_odd(*column)),
-        );
-        if !odd.is_empty() && 2 * odd.len() < columns.len() {
-            columns.retain(|column| !odd.contains(column));
-            table.remarks.warn(
-                doubt,
-                format!("Column {} was left out, since it {problem}.", table.list(odd)),
-            );
-        }
-    };
-    let of_weights =
-        "seems to hold weights. All the scenarios count the same until it is named as `weights`";
-    leave_out(
-        Doubt::UnusedColumn,
-        &|column| table.heading(column).is_only(WEIGHT_NAMES, SCENARIO_WORDS),
-        of_weights,
-    );
-    leave_out(
-        Doubt::SummaryRows,
-        &|column| is_summary_word(&table.names[column]),
-        "is headed as a total or a statistic",
-    );
-    columns
+    Ok(((0..columns.len()).map(series).collect(), labels))
 }
 
 /// The first number of every scenario, if they all have the same.
 fn common_start(scenarios: &[Series]) -> Option<f64> {
     let start = scenarios.first()?.numbers.first();
     start.copied().filter(|_| scenarios.iter().all(|series| series.numbers.first() == start))
-}
-
-/// One bad cell makes a first scenario look like a header, and it must not be lost for that.
-fn check_header(table: &Table) -> Result<(), TableError> {
-    let is_fraction = |name: &&String| {
-        name.replace(',', ".").parse::<f64>().is_ok_and(|number| number.fract() != 0.0)
-    };
-    if table.has_header() && 3 * table.names.iter().filter(is_fraction).count() >= table.names.len()
-    {
-        return Err(TableError::new(format!(
-            "its first row, {}, is partly numbers and partly text; mend it if it is a scenario, or set header_row",
-            table.list(0..table.names.len())
-        )));
-    }
-    Ok(())
-}
-
-/// The leading columns that name or number the rows.
-fn count_labels(table: &Table) -> usize {
-    let first: Vec<f64> = table.first_rows().map_while(|row| row.cell(0).parse().ok()).collect();
-    let distinct: HashSet<u64> = first.iter().map(|number| number.to_bits()).collect();
-    // Runs that were pasted under each other start their count again.
-    let counts_up =
-        2 * first.windows(2).filter(|pair| pair[1] == pair[0] + 1.0).count() > first.len();
-    let is_numbering = first.len() > 1
-        && (distinct.len() == first.len() || counts_up)
-        && first.iter().all(|number| number.fract() == 0.0);
-    let is_named_so = |column: usize| {
-        TRIAL_NAMES.iter().any(|name| table.find(name) == Ok(Some(column)))
-            || table.heading(column).is_only(SCENARIO_WORDS, NUMBER_WORDS)
-    };
-    let has_labels = is_numbering
-        || is_named_so(0)
-        || !table.is_numeric(0)
-        || steps::is_of_time(&table.heading(0));
-    // pandas and R put their own numbering before the file's.
-    usize::from(has_labels) + usize::from(has_labels && table.names.len() > 2 && is_named_so(1))
 }

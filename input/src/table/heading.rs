@@ -3,95 +3,7 @@
 //! `AV ($000)`, `av_k` and `Fund in TEUR` are all in thousands. A letter can stand for more than one unit, so a
 //! heading is asked for the unit of some kind of quantity.
 
-use clap::ValueEnum;
-
-use super::fold;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Quantity {
-    Amount,
-    Rate,
-    Time,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Unit {
-    /// Amounts or rates that stand as they are written.
-    Ones,
-    Thousands,
-    Millions,
-    Billions,
-    Percent,
-    PerMille,
-    BasisPoints,
-    PerHundredThousand,
-    Days,
-    Weeks,
-    Months,
-    Quarters,
-    Years,
-}
-
-impl Unit {
-    pub fn words(self) -> &'static str {
-        match self {
-            Self::Ones => "ones",
-            Self::Thousands => "thousands",
-            Self::Millions => "millions",
-            Self::Billions => "billions",
-            Self::Percent => "per cent",
-            Self::PerMille => "per mille (per 1,000)",
-            Self::BasisPoints => "basis points",
-            Self::PerHundredThousand => "parts per 100,000",
-            Self::Days => "days",
-            Self::Weeks => "weeks",
-            Self::Months => "months",
-            Self::Quarters => "quarters",
-            Self::Years => "years",
-        }
-    }
-
-    pub fn suits(self, quantity: Quantity) -> bool {
-        match self {
-            Self::Ones => quantity != Quantity::Time,
-            Self::Thousands | Self::Millions | Self::Billions => quantity == Quantity::Amount,
-            Self::Percent | Self::PerMille | Self::BasisPoints | Self::PerHundredThousand => {
-                quantity == Quantity::Rate
-            }
-            Self::Days | Self::Weeks | Self::Months | Self::Quarters | Self::Years => {
-                quantity == Quantity::Time
-            }
-        }
-    }
-
-    /// A number in this unit as a plain amount, as a fraction, or in years.
-    pub fn apply(self, number: f64) -> f64 {
-        match self {
-            Self::Ones | Self::Years => number,
-            Self::Thousands => shifted(number, 3),
-            Self::Millions => shifted(number, 6),
-            Self::Billions => shifted(number, 9),
-            Self::Percent => shifted(number, -2),
-            Self::PerMille => shifted(number, -3),
-            Self::BasisPoints => shifted(number, -4),
-            Self::PerHundredThousand => shifted(number, -5),
-            Self::Days => number / 365.0,
-            Self::Weeks => number / 52.0,
-            Self::Months => number / 12.0,
-            Self::Quarters => number / 4.0,
-        }
-    }
-}
-
-/// Moves the decimal point. Dividing 0.9 by 100 would not give the very number that `0.009` does.
-fn shifted(number: f64, places: i32) -> f64 {
-    let text = format!("{number:e}");
-    let moved = || {
-        let (digits, exponent) = text.split_once('e')?;
-        format!("{digits}e{}", exponent.parse::<i32>().ok()? + places).parse().ok()
-    };
-    moved().unwrap_or(number)
-}
+use super::{Quantity, Unit, fold};
 
 const CURRENCIES: &[&str] = &[
     "$", "€", "£", "¥", "usd", "eur", "euro", "euros", "gbp", "chf", "jpy", "cad", "aud", "sek",
@@ -102,18 +14,23 @@ const CURRENCIES: &[&str] = &[
 /// Words that name a unit wherever they stand.
 #[rustfmt::skip]
 const NAMES: &[(Unit, &[&str])] = &[
-    (Unit::Thousands, &["000", "thousand", "thousands", "thou", "tsd", "tausend", "milliers", "miles", "migliaia", "duizend", "duizenden", "tusen", "tys", "тыс", "千"]),
-    (Unit::Millions, &["000000", "million", "millions", "mn", "mln", "mio", "millionen", "millones", "milhões", "milioni", "miljoen", "млн", "百万"]),
+    (Unit::Thousands, &["000", "thousand", "thousands", "thou", "tsd", "tausend", "milliers", "miles", "migliaia", "duizend", "duizenden", "tusen", "tys", "тыс", "千", "tkr", "tis", "milhares", "천원"]),
+    (Unit::Millions, &["000000", "million", "millions", "mn", "mln", "mio", "millionen", "millones", "milhões", "milioni", "miljoen", "млн", "百万", "mkr", "mnkr", "백만원"]),
+    (Unit::Cents, &["cents", "pence", "centimes"]),
+    (Unit::TenThousands, &["万", "만원"]),
+    (Unit::Lakhs, &["lakh", "lakhs"]),
+    (Unit::Crores, &["crore", "crores"]),
+    (Unit::HundredMillions, &["億", "亿", "억원"]),
     (Unit::Billions, &["billion", "billions", "bn", "mrd", "milliarden", "milliards", "млрд"]),
     (Unit::Percent, &["%", "percent", "percentage", "pct", "prozent", "proz", "pourcent", "pourcentage", "porcentaje", "percento", "procent"]),
-    (Unit::PerMille, &["‰", "permille", "permil", "promille", "mille", "1000", "thousand", "tausend"]),
-    (Unit::BasisPoints, &["‱", "bp", "bps", "basispoints", "basispunkte", "10000"]),
+    (Unit::PerMille, &["‰", "permille", "permil", "pormil", "promille", "mille", "1000", "thousand", "tausend"]),
+    (Unit::BasisPoints, &["‱", "bp", "bps", "pb", "basispoints", "basispunkte", "10000"]),
     (Unit::PerHundredThousand, &["100000"]),
     (Unit::Days, &["day", "days", "tage", "tagen", "jours", "días", "dias", "giorni", "dagen"]),
     (Unit::Weeks, &["week", "weeks", "woche", "wochen", "semaine", "semaines", "semanas"]),
-    (Unit::Months, &["month", "months", "mth", "mths", "mo", "mos", "monat", "monate", "monaten", "mois", "mes", "meses", "mese", "mesi", "maand", "maanden", "месяц", "мес", "月"]),
-    (Unit::Quarters, &["quarter", "quarters", "qtr", "qtrs", "quartal", "quartale", "trimestre", "trimestres", "trimestri", "kwartaal"]),
-    (Unit::Years, &["year", "years", "yr", "yrs", "jahr", "jahre", "jahren", "ans", "année", "années", "annee", "año", "años", "ano", "anos", "anno", "anni", "jaar", "år", "rok", "год", "лет", "年"]),
+    (Unit::Months, &["month", "months", "mth", "mths", "mo", "mos", "monat", "monate", "monaten", "mois", "mes", "meses", "mese", "mesi", "maand", "maanden", "месяц", "мес", "月", "mnths", "mnd", "månad", "månader", "måneder", "miesiąc", "miesiące"]),
+    (Unit::Quarters, &["quarter", "quarters", "qtr", "qtrs", "quartal", "quartale", "trimestre", "trimestres", "trimestri", "kwartaal", "kvartal"]),
+    (Unit::Years, &["year", "years", "yr", "yrs", "jahr", "jahre", "jahren", "ans", "année", "années", "annee", "año", "años", "ano", "anos", "anno", "anni", "jaar", "år", "rok", "год", "лет", "年", "年度", "vuosi"]),
 ];
 
 /// Letters that name a unit only beside a currency, in brackets, or at the end.
@@ -123,14 +40,40 @@ const LETTERS: &[(Unit, &[&str])] = &[
     (Unit::Millions, &["m", "mm", "mil"]),
     (Unit::Billions, &["b"]),
     (Unit::Percent, &["pc"]),
-    (Unit::Months, &["m"]),
+    (Unit::Months, &["m", "mon"]),
     (Unit::Quarters, &["q"]),
     (Unit::Years, &["y"]),
 ];
 
+/// Endings that name months in a word that runs on, as `TERMMONTHS` does.
+const MONTH_ENDINGS: &[&str] = &["months", "monate", "月数"];
+
+/// After the first of these words or before the second, a time is a moment, as in `Age at month end`.
+const BEFORE_MOMENT: &[&str] =
+    &["birth", "valuation", "at", "to", "nearest", "last", "since", "from"];
+const AFTER_MOMENT: &[&str] = &["end", "start"];
+
+/// Words for the period that a rate is for.
+#[rustfmt::skip]
+const PERIODS: &[(Unit, &[&str])] = &[
+    (Unit::Months, &["monthly", "pm", "monatlich", "mensuel", "mensuelle", "mensual", "mensal", "mensile", "maandelijks"]),
+    (Unit::Quarters, &["quarterly", "vierteljährlich", "trimestriel", "trimestral", "trimestrale"]),
+    (Unit::Years, &["annual", "yearly", "pa", "annum", "jährlich", "annuel", "anual", "annuale"]),
+];
+
+const CUMULATIVE: &[&str] = &["cumulative", "cumulated", "cum", "kumuliert", "cumulé", "acumulado"];
+
 /// Pairs of words that make one.
-const PAIRS: &[[&str; 2]] =
-    &[["per", "cent"], ["pour", "cent"], ["per", "mil"], ["basis", "points"], ["basis", "punkte"]];
+const PAIRS: &[[&str; 2]] = &[
+    ["per", "cent"],
+    ["pour", "cent"],
+    ["per", "mil"],
+    ["por", "mil"],
+    ["p", "m"],
+    ["p", "a"],
+    ["basis", "points"],
+    ["basis", "punkte"],
+];
 
 /// Words that go with a unit, and add nothing to a name.
 const FILLERS: &[&str] = &["(", "in", "en", "of", "per", "pro", "je", "pour", "x", "s", "pa"];
@@ -173,6 +116,36 @@ impl Heading {
             && self.words().all(|word| wanted.contains(&word) || allowed.contains(&word))
     }
 
+    /// Its words run together.
+    pub fn joined(&self) -> String {
+        self.words().collect()
+    }
+
+    /// The period that it says a rate is for, as `monthly` and `per month` do.
+    pub fn period(&self) -> Option<Unit> {
+        let named = PERIODS.iter().find(|(_, words)| self.has_any(words)).map(|(unit, _)| *unit);
+        let is_per = self.has_any(&["per", "pro", "par", "por"]);
+        named.or_else(|| Some(self.unit(Quantity::Time).filter(|_| is_per)?.unit))
+    }
+
+    pub fn is_cumulative(&self) -> bool {
+        self.has_any(CUMULATIVE)
+    }
+
+    /// The unit that it gives as a sentence. There a short word for an amount may well be a name, as `MN` is.
+    pub fn unit_in_sentence(&self, quantity: Quantity) -> Option<Unit> {
+        const LETTERS_OF_CLEAR_WORD: usize = 7;
+        let is_clear = |place: usize| {
+            let word = &self.0[place];
+            self.unit_at(place, quantity).is_some()
+                && (self.is_set_off(place)
+                    || word.len() >= LETTERS_OF_CLEAR_WORD
+                    || !word.is_ascii())
+        };
+        let is_clear = quantity != Quantity::Amount || (0..self.0.len()).any(is_clear);
+        self.unit(quantity).filter(|stated| stated.is_certain && is_clear).map(|stated| stated.unit)
+    }
+
     /// The same without its last word.
     #[must_use]
     pub fn without_last(&self) -> Self {
@@ -199,13 +172,43 @@ impl Heading {
         self.0.iter().enumerate().filter(is_name).map(|(_, word)| word.as_str()).collect()
     }
 
+    fn neighbours(&self, place: usize) -> [Option<&str>; 2] {
+        [place.wrapping_sub(1), place + 1].map(|place| self.0.get(place).map(String::as_str))
+    }
+
+    fn is_by_currency(&self, place: usize) -> bool {
+        self.neighbours(place).into_iter().flatten().any(|word| CURRENCIES.contains(&word))
+    }
+
+    fn is_set_off(&self, place: usize) -> bool {
+        self.is_by_currency(place)
+            || matches!(self.neighbours(place)[0], Some("(" | "in" | "en" | "x"))
+    }
+
+    /// Whether the word at this place is part of the name of a moment.
+    fn is_moment(&self, place: usize) -> bool {
+        let [before, after] = self.neighbours(place);
+        before.is_some_and(|word| BEFORE_MOMENT.contains(&word))
+            || after.is_some_and(|word| AFTER_MOMENT.contains(&word))
+            || (place > 1
+                && ["end", "fin", "début"].contains(&self.0[place - 2].as_str())
+                && matches!(before, Some("of" | "de" | "du")))
+    }
+
     fn unit_at(&self, place: usize, quantity: Quantity) -> Option<Stated> {
-        let word = self.0[place].as_str();
-        let before = place.checked_sub(1).map(|place| self.0[place].as_str());
-        let after = self.0.get(place + 1).map(String::as_str);
-        // `5%` and `401k` are values or names.
-        if before.is_some_and(|before| before.starts_with(|first: char| first.is_ascii_digit())) {
+        let (word, [before, after]) = (self.0[place].as_str(), self.neighbours(place));
+        let certainly = |unit: Unit| Some(Stated { unit, is_certain: true });
+        // `5%` and `401k` are values or names. `AV 2024 k€` has a date.
+        let is_value = |before: &str| {
+            let is_year = before.parse().is_ok_and(|year: u32| (1990..2100).contains(&year));
+            before.starts_with(|first: char| first.is_ascii_digit())
+                && !(is_year && quantity == Quantity::Amount)
+        };
+        if before.is_some_and(is_value) || (quantity == Quantity::Time && self.is_moment(place)) {
             return None;
+        }
+        if quantity == Quantity::Time && MONTH_ENDINGS.iter().any(|ending| word.ends_with(ending)) {
+            return certainly(Unit::Months);
         }
         let among = |lists: &[(Unit, &[&str])]| {
             lists
@@ -217,22 +220,23 @@ impl Heading {
             // An index may have such a number in its name.
             let is_name = word.starts_with('1')
                 && before.is_some_and(|before| {
-                    !FILLERS.contains(&before) && !["q", "qx", "qy", "por"].contains(&before)
+                    !FILLERS.contains(&before)
+                        && !["q", "qx", "qy", "por", "rate"].contains(&before)
                 });
             return (!is_name).then_some(Stated { unit, is_certain: true });
         }
-        let by_currency =
-            [before, after].into_iter().flatten().any(|word| CURRENCIES.contains(&word));
-        let is_set_off = by_currency || matches!(before, Some("(" | "in" | "en" | "x"));
+        let (by_currency, is_set_off) = (self.is_by_currency(place), self.is_set_off(place));
         if quantity == Quantity::Amount && word == "1000" {
-            return (is_set_off || after == Some("s"))
-                .then_some(Stated { unit: Unit::Thousands, is_certain: true });
+            return certainly(Unit::Thousands).filter(|_| is_set_off || after == Some("s"));
+        }
+        if quantity == Quantity::Amount && word == "t" && after == Some("€") {
+            return certainly(Unit::Thousands);
         }
         let unit = among(LETTERS).filter(|_| is_set_off || (place > 0 && after.is_none()))?;
         // `mil` is a thousand in Spanish, and a million in English.
         let is_certain = word != "mil"
             && (by_currency
-                || !matches!(unit, Unit::Millions | Unit::Billions)
+                || !matches!(unit, Unit::Millions | Unit::Billions | Unit::Quarters)
                 || (is_set_off && word != "b"));
         Some(Stated { unit, is_certain })
     }
@@ -258,7 +262,7 @@ fn split(text: &str) -> Vec<String> {
         let kind = match character {
             '万' if last.1 == '百' => Kind::Letter,
             '(' | '[' | '（' | '%' | '％' | '‰' | '‱' | '$' | '€' | '£' | '¥' | '千' | '円'
-            | '元' => Kind::Sign,
+            | '元' | '万' | '億' | '亿' => Kind::Sign,
             '0'..='9' => Kind::Digit,
             _ if character.is_alphabetic()
                 || unicode_normalization::char::is_combining_mark(character) =>
@@ -301,9 +305,11 @@ mod tests {
     #[test]
     fn finds_the_units_that_people_write() {
         #[rustfmt::skip]
-        let cases: [(Quantity, Unit, &[&str]); 9] = [
+        let cases: [(Quantity, Unit, &[&str]); 11] = [
             (Amount, Thousands, &["AV ($000)", "AV £'000", "fund_000s", "fund_k", "Fonds (TEUR)", "PM kEUR", "AV (x1,000)", "Guthaben in Tsd.", "AV (in 1000)", "残高(千円)", "Encours (k€)"]),
             (Amount, Millions, &["AV ($m)", "AV USDm", "AV (mm)", "fund_mn", "Guthaben Mio. €", "AV [MEUR]", "AV (000,000)"]),
+            (Amount, Thousands, &["AV 2024 k€", "Guthaben 31.12.2024 TEUR", "Guthaben T€", "Värde (tkr)"]),
+            (Amount, TenThousands, &["残高(万円)", "账户价值万元"]),
             (Rate, Percent, &["Fee %", "fee_pct", "qx (per cent)", "% of fund", "Gebühr in Prozent", "feePercent"]),
             (Rate, PerMille, &["qx ‰", "1000qx", "q per 1,000", "Rate per thousand", "qx (per mille)"]),
             (Rate, BasisPoints, &["fee_bps", "Fee (basis points)"]),
@@ -332,6 +338,10 @@ mod tests {
             "fund",
             "M&E fee",
             "monthly_fee",
+            "AgeLastBirthDay",
+            "Age at month end",
+            "Age fin de mois",
+            "Steps since year end",
         ] {
             for quantity in [Amount, Rate, Time] {
                 assert_eq!(Heading::new(heading).unit(quantity), None, "{heading}");

@@ -13,17 +13,19 @@ mod summaries;
 #[cfg(test)]
 mod tests;
 mod text;
+mod unit;
 
 use std::fmt::Display;
 
 use encoding_rs::Encoding;
 pub use formats::{Content, read, read_content};
-pub use heading::{Heading, Quantity, Stated, Unit};
+pub use heading::{Heading, Stated};
 pub use number::{Decimal, NumberColumn, is_missing, is_number};
 pub use record::{Record, fold, fold_name};
 pub use rows::{Flaw, Table};
 pub use summaries::{MOST_COLUMNS as MOST_SUMMED_COLUMNS, Marks, Rows, Summaries, is_summary_word};
 use tailnest_common::text::shorten;
+pub use unit::{Quantity, Unit};
 
 use crate::ReadError;
 
@@ -42,8 +44,15 @@ const SAMPLE_ROWS: usize = 500;
 #[rustfmt::skip]
 pub const SCENARIO_WORDS: &[&str] = &[
     "scenario", "scenarios", "scen", "scn", "trial", "sim", "simulation", "path", "iteration", "iter", "replication",
-    "szenario", "pfad", "scénario", "trajectoire", "escenario", "cenário", "cenario", "simulación", "simulazione", "simulatie",
+    "szenario", "pfad", "scénario", "trajectoire", "escenario", "cenário", "cenario", "simulación", "simulazione", "simulatie", "iterazione",
     "scenariusz", "сценарий", "シナリオ", "情景",
+];
+
+/// Words for a scenario's weight.
+#[rustfmt::skip]
+pub const WEIGHT_WORDS: &[&str] = &[
+    "weight", "weights", "wt", "wgt", "probability", "prob", "likelihood", "gewicht", "wahrscheinlichkeit", "poids", "probabilité",
+    "peso", "probabilidad", "probabilità", "kans",
 ];
 
 /// Words that may stand beside another in the name of a column of numbers, as in `Scenario No`.

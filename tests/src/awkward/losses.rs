@@ -186,3 +186,18 @@ fn text_as_programs_print_it() {
         trial.check(content, Refused(words));
     }
 }
+
+#[test]
+fn subtotals_are_not_summed_with_their_parts() {
+    let parts = || {
+        normals(1)
+            .zip(normals(2))
+            .take(60)
+            .map(|(a, b)| [a, b].map(|own| rounded(900.0 + 99.0 * own, 2)))
+    };
+    let trial = Trial::of_losses(table("loss", parts(), |_, [a, b]| (a + b).to_string()));
+    let file = table("year,line,loss", parts(), |year, [a, b]| {
+        format!("{year},A,{a}\n{year},B,{b}\n{year},Total,{:.2}", a + b)
+    });
+    trial.check_with("--sum-by year", file, SameBut("summary-rows"));
+}

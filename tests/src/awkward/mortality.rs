@@ -147,3 +147,26 @@ fn select_rates_keep_their_places() {
     );
     trial.check(select("", |age, year| by_issue(age, year).filter(|_| age + year <= 70)), Same);
 }
+
+#[test]
+fn ages_are_found_beside_a_row_number_and_may_be_spans() {
+    let trial = trial(clean());
+    trial.check(table("Nr,Kor,qx", AGES, |row, age| format!("{row},{age},{}", rate(age))), Same);
+    trial.check(table("Age,qx", AGES, |_, age| format!("{age}-{},{}", age + 1, rate(age))), Same);
+    trial.check(
+        by_age("age,qx,Males,Females", |age, rate| format!("{rate},{},900", 1000 - age)),
+        Same,
+    );
+    trial.check(clean().replace("qx", "Post-retirement mortality"), Same);
+}
+
+#[test]
+fn rates_of_another_span_or_size_get_a_warning() {
+    let trial = trial(clean());
+    for heading in ["qx mensuel", "5qx", "qx+2", "m(x)", "Cumulative probability"] {
+        trial.check(clean().replace("qx", heading), SameBut("wrong-quantity"));
+    }
+    trial.check(by_age("age,qx", |_, rate| (rate / 1000.0).to_string()), Warned("doubtful-unit"));
+    let slip = |age: u32, rate: f64| (if age == 70 { 10.0 * rate } else { rate }).to_string();
+    trial.check(by_age("age,qx", slip), SameBut("doubtful-unit"));
+}

@@ -190,3 +190,47 @@ fn a_file_that_only_a_stress_reads_is_doubted_too() {
         SameBut("unused-column"),
     );
 }
+
+#[test]
+fn a_name_is_not_taken_for_a_unit() {
+    let trial = trial();
+    for (first, second) in [("Fund A", "Fund K"), ("FUND_001", "FUND_000")] {
+        let halves = file(
+            &format!("product,{first},{second},guarantee,term,fee"),
+            |_, (fund, guarantee, term)| format!("gmmb,{0},{0},{guarantee},{term},0.009", fund / 2),
+        );
+        let options = format!("--set book.policies.columns.fund=['{first}','{second}']");
+        trial.check_with(&options.replace("Fund ", "Fund_"), halves, Same);
+    }
+    let renamed = |name: &str| clean().replace("fund", name);
+    trial.check_with(
+        "--set book.policies.columns.fund=AV_MN",
+        renamed("AV_MN"),
+        SameBut("doubtful-unit"),
+    );
+    let at_month_end = clean().replace("term", "TermAtMonthEnd");
+    trial.check_with("--set book.policies.columns.term=TermAtMonthEnd", at_month_end, Same);
+    trial.check(
+        format!("Minneapolis MN office\n{}", with(",Child count", |term| format!(",{term}"))),
+        Same,
+    );
+    let people = file("name,product,fund,guarantee,term,fee", |id, (fund, guarantee, term)| {
+        format!(
+            "{},gmmb,{fund},{guarantee},{term},0.009",
+            ["Ann", "Bo", "Max Roth", "Cy", "Di"][id - 1]
+        )
+    });
+    trial.check(people, Same);
+}
+
+#[test]
+fn a_unit_that_no_heading_names_gets_a_warning() {
+    let trial = trial();
+    let fund_alone = file("product,fund,guarantee,term", |_, (fund, guarantee, term)| {
+        format!("gmmb,{},{guarantee},{term}", fund / 1000)
+    });
+    trial.check(fund_alone, Warned("doubtful-unit"));
+    trial.check(format!("{}\nAll amounts in thousands\n", clean()), SameBut("doubtful-unit"));
+    let two_dates = with(",valuation_date", |term| format!(",202{}-12-31", 5 + term % 2));
+    trial.check(two_dates, SameBut("contradiction"));
+}

@@ -183,3 +183,78 @@ fn check_shows_their_return_and_volatility() {
     let shown = trial().sandbox.ok("check job.toml");
     assert!(shown.contains("40 scenarios of factors") && shown.contains(&facts), "{shown}");
 }
+
+fn under(corner: &str, heading: impl Fn(usize) -> String, years: f64) -> String {
+    let header = format!("{corner},{}", joined((1..=STEPS).map(heading)));
+    table(&header, factors(years), |number, own| format!("{number},{}", joined(own)))
+}
+
+fn month_end(months: usize) -> String {
+    format!("{}-{:02}-28", 2027 + (months - 1) / 12, (months - 1) % 12 + 1)
+}
+
+#[test]
+fn steps_may_be_labelled_with_dates() {
+    let trial = trial();
+    trial.check(
+        monthly("trial,date,equity", |step, factor| format!("{},{factor}", month_end(step))),
+        Same,
+    );
+    trial.check_with(WIDE, under("scenario", month_end, 1.0 / 12.0), Same);
+    let quarter = |step: usize| format!("{}Q{}", 2027 + (step - 1) / 4, (step - 1) % 4 + 1);
+    trial.check_with(WIDE, under("scenario", quarter, 0.25), Refused("steps are of 3 months"));
+    let beside = |step: usize, factor: f64| format!("{step},{},{factor}", month_end(3 * step));
+    trial.check(long("trial,step,date,equity", 0.25, beside), Refused("steps are of 3 months"));
+    let by_threes = under("scenario", |step| format!("t{}", 3 * step), 1.0 / 12.0);
+    trial.check_with(WIDE, by_threes, SameBut("contradiction"));
+}
+
+#[test]
+fn steps_must_be_in_order_and_even() {
+    let trial = trial();
+    let check = |heading: &dyn Fn(usize) -> String, fate| {
+        trial.check_with(WIDE, under("scenario", heading, 1.0 / 12.0), fate);
+    };
+    check(&|step| format!("Month {}", STEPS + 1 - step), Refused("`Month 23` follows `Month 24`"));
+    check(
+        &|step| format!("Month {}", step + usize::from(step > 6)),
+        Refused("`Month 8` follows `Month 6`"),
+    );
+    check(
+        &|step| if step <= 12 { format!("{step}m") } else { format!("{}y", step - 11) },
+        Refused("uneven"),
+    );
+    check(
+        &|step| format!("{}_{}", ["bond", "equity"][step % 2], step.div_ceil(2)),
+        SameBut("doubtful-layout"),
+    );
+    check(
+        &|step| if step == 1 { "Dividend yield".into() } else { format!("t{step}") },
+        SameBut("doubtful-layout"),
+    );
+}
+
+#[test]
+fn a_word_for_a_scenario_in_a_steps_heading_turns_nothing() {
+    let trial = trial();
+    for prefix in ["Simulation month ", "sim_month_", "path_", "y."] {
+        trial.check_with(WIDE, wide(prefix), Same);
+    }
+    trial.check_with(WIDE, wide("path_").replace("scenario", "id"), SameBut("doubtful-layout"));
+}
+
+#[test]
+fn numbered_scenarios_are_not_left_out_with_labelled_quantiles() {
+    let (trial, all) = (trial(), factors(1.0 / 12.0));
+    let ranked = |rank: usize| {
+        joined((0..STEPS).map(|step| {
+            let mut own = Vec::from_iter(all.iter().map(|scenario| scenario[step]));
+            own.sort_by(f64::total_cmp);
+            own[rank]
+        }))
+    };
+    let extremes = format!("{}P1,{}\nP99,{}\n", wide("m"), ranked(0), ranked(39));
+    trial.check_with(WIDE, extremes, SameBut("summary-rows"));
+    let quantiles = format!("{}P5,{}\nP95,{}\n", wide("m"), ranked(1), ranked(38));
+    trial.check_with(WIDE, quantiles, Refused("row 42"));
+}

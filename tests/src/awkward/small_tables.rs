@@ -18,6 +18,8 @@ fn a_curve_may_have_units() {
     trial
         .check("term,rate\n3,0.02\n6,0.02\n12,0.021\n24,0.025\n60,0.03\n", Warned("doubtful-unit"));
     trial.check(clean.replace("rate", "forward rate"), SameBut("wrong-quantity"));
+    trial.check("term,rate\n1 Yr,0.021\n24 Mo,0.025\n5 Yr,0.03\n", Same);
+    trial.check(format!("Rates in per cent\n{clean}"), SameBut("doubtful-unit"));
     trial.check("term,df\n1,0.98\n2,0.95\n5,0.86\n", Refused("discount factors"));
 }
 

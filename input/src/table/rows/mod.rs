@@ -21,6 +21,9 @@ use crate::{Doubt, Remarks};
 
 const FOOTER: &str = "a footer";
 
+/// So many footers and comments are kept for what they say.
+const MOST_FOOTNOTES: usize = 20;
+
 pub struct Table<'a> {
     /// The columns' names. Where the file gives none they are `1`, `2` and so on.
     pub names: Vec<String>,
@@ -29,6 +32,7 @@ pub struct Table<'a> {
     records: &'a mut dyn Records,
     /// The rows before the data: titles, the header and units.
     above: VecDeque<Record>,
+    footnotes: Vec<Record>,
     /// The columns whose numbers have been asked for.
     taken: RefCell<BTreeSet<usize>>,
     /// The rows that were read to find the layout, and are still to be given out.
@@ -135,6 +139,7 @@ impl<'a> Table<'a> {
             footer: None,
             remarks,
             above: sample.into(),
+            footnotes: Vec::new(),
             taken: RefCell::default(),
             records,
             sample: data,
@@ -268,6 +273,9 @@ impl<'a> Table<'a> {
             (self.last_row, self.follows_gap) = (record.row, gap > 0);
             if let Some(what) = self.not_data(record) {
                 self.passed_over.entry(what).or_default().add(record.row);
+                if record.width() == 1 && self.footnotes.len() < MOST_FOOTNOTES {
+                    self.footnotes.push(record.clone());
+                }
                 self.footer =
                     (what == FOOTER && !record.is_rule()).then_some(record.row).or(self.footer);
                 continue;

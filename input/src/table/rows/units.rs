@@ -23,29 +23,38 @@ impl Table<'_> {
     pub fn unit(&self, column: usize, quantity: Quantity) -> Option<Stated> {
         let heading = self.heading(column);
         let stated = heading.unit(quantity)?;
-        // Among `fund_j`, `fund_k` and `fund_l`, the letter is a name.
-        let is_lettered = |own: &Heading| {
-            own.words().last().is_some_and(|last| last.len() == 1 && last.is_ascii() && last >= "a")
+        // Beside `fund_j` the letter of `fund_k` is a name, and so are the digits of `fund_000` beside `fund_001`.
+        let is_coded = |own: &Heading| {
+            own.words().last().is_some_and(|last| {
+                (last.len() == 1 && last >= "a") || last.bytes().all(|byte| byte.is_ascii_digit())
+            })
         };
-        let is_sibling = |other: &usize| {
-            let other = self.heading(*other);
-            is_lettered(&other) && other.without_last() == heading.without_last()
+        let is_sibling = |other: Heading| {
+            is_coded(&other)
+                && other.without_last() == heading.without_last()
+                && other.unit(quantity).is_none()
         };
-        (!is_lettered(&heading) || (0..self.names.len()).filter(is_sibling).count() < 3)
-            .then_some(stated)
+        let is_name = is_coded(&heading)
+            && heading.without_last().unit(quantity).is_none()
+            && (0..self.names.len()).map(|other| self.heading(other)).any(is_sibling);
+        (!is_name).then_some(stated)
     }
 
-    /// A unit that a title above the header states, as in "All amounts in thousands", with that title's row.
+    /// The words of each title above the header, and of the remarks that have been passed since, with their rows.
+    pub fn titles(&self) -> impl Iterator<Item = (Heading, u64)> {
+        let header = self.header.as_ref().map_or(0, |header| header.row);
+        self.above.iter().filter(move |row| row.row < header).chain(&self.footnotes).flat_map(
+            |row| {
+                row.cells()
+                    .filter(|cell| !crate::table::is_number(cell))
+                    .map(|cell| (Heading::new(cell), row.row))
+            },
+        )
+    }
+
+    /// A unit that one of those states, as in "All amounts in thousands", with its row.
     pub fn unit_in_title(&self, quantity: Quantity) -> Option<(Unit, u64)> {
-        let header = self.header.as_ref()?.row;
-        let mut titles = self.above.iter().filter(|row| row.row < header);
-        titles.find_map(|row| {
-            let in_words = row.cells().filter(|cell| !crate::table::number::is_number(cell));
-            let stated = in_words
-                .filter_map(|cell| Heading::new(cell).unit(quantity))
-                .find(|own| own.is_certain)?;
-            Some((stated.unit, row.row))
-        })
+        self.titles().find_map(|(title, row)| Some((title.unit_in_sentence(quantity)?, row)))
     }
 
     /// The unit that a heading gives to a column of rates, unless its cells already had a sign of their own.
@@ -81,8 +90,26 @@ impl Table<'_> {
         cure: &str,
     ) -> Result<Vec<f64>, TableError> {
         let (column, unit) = (numbers.column(), self.unit_of_rates(&numbers)?);
+        let is_bare = numbers.percent_signs()[0] == 0 && !self.records.shows_percent(column);
         let mut rates = self.finish(numbers)?;
         let largest = rates.iter().fold(0.0_f64, |largest, rate| largest.max(rate.abs()));
+        // A title does not say which columns it speaks of, so it is not applied.
+        if let Some((titled, row)) = self.unit_in_title(Quantity::Rate)
+            && unit.is_none()
+            && is_bare
+            && largest > 0.0
+            && largest <= 1.0
+            && rates.iter().any(|rate| rate.fract() != 0.0)
+        {
+            let message = format!(
+                "Row {row} speaks of {}, and column `{}` was read as fractions, so {} is {}%. If it is in that unit, say so in its heading.",
+                titled.words(),
+                shorten(&self.names[column]),
+                plain(largest),
+                plain(100.0 * largest),
+            );
+            self.remarks.warn(Doubt::Unit, message);
+        }
         match unit.filter(|_| largest > 0.0) {
             Some(unit) if largest > largest_usual => self.apply_unit(column, unit, &mut rates),
             Some(unit) => self.doubt_unit(column, unit, largest, cure),

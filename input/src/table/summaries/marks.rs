@@ -11,7 +11,7 @@ use crate::table::{Flaw, Record, Table, fold, number::is_number};
 #[rustfmt::skip]
 const WORDS: &[&str] = &[
     "total", "totals", "subtotal", "grand", "sum", "overall", "all", "mean", "average", "avg", "expected", "median", "min", "max",
-    "minimum", "maximum", "count", "std", "sd", "stdev", "stddev", "standard", "variance", "percentile", "quantile", "var", "cte",
+    "minimum", "maximum", "count", "std", "sd", "stdev", "stddev", "deviation", "variance", "percentile", "quantile", "var", "cte",
     "tvar", "es", "worst", "best",
     "summe", "gesamt", "gesamtsumme", "gesamtergebnis", "insgesamt", "zwischensumme", "ergebnis", "mittelwert", "durchschnitt",
     "standardabweichung", "quantil", "somme", "moyenne", "médiane", "écart", "totale", "somma", "media", "média", "totales", "suma",

@@ -74,6 +74,7 @@ impl Summaries {
             suspect: BTreeMap::new(),
         };
         search.find_subtotals();
+        search.find_namesakes();
         search.find_bare_subtotals();
         for end in [End::Bottom, End::Top] {
             search.find_block(end);
@@ -225,6 +226,23 @@ impl Search<'_> {
         }
     }
 
+    /// If most rows with some label are subtotals, all are, though the sum of one row or of zeros shows nothing.
+    fn find_namesakes(&mut self) {
+        let mut by_label = BTreeMap::<&str, Vec<usize>>::new();
+        for (place, mark) in self.marks.marked.iter().filter(|(_, mark)| mark.sign == Sign::Word) {
+            by_label.entry(&mark.label).or_default().push(*place);
+        }
+        for places in by_label.into_values() {
+            if 2 * places.iter().filter(|place| self.certain.contains_key(place)).count()
+                > places.len()
+            {
+                for place in places {
+                    self.certain.entry(place).or_insert(None);
+                }
+            }
+        }
+    }
+
     /// With no labels, a subtotal shows as the sum of all the rows since the last one.
     fn find_bare_subtotals(&mut self) {
         let (Some(first), count) = (self.columns.first(), self.marks.count()) else { return };
@@ -318,6 +336,10 @@ impl Search<'_> {
         {
             // Of two labelled blocks that agree equally well, the longer is the whole one.
             return Some(rarities.into_iter().fold(1.0, f64::min) / size as f64);
+        }
+        // Rows that are numbered like the rest do not belong with those that are labelled as statistics.
+        if self.marks.has_pattern() && block.iter().any(|place| self.rarity(*place).is_some()) {
+            return None;
         }
         let (gaps, count) = (&self.marks.after_gap, self.marks.count());
         let after_gap = block[size - 1] + usize::from(end == End::Top);

@@ -1,0 +1,157 @@
+//! What the labels of a file's steps say: the headings of a wide file, or a column of times or dates.
+
+use std::collections::{BTreeSet, HashMap};
+
+use tailnest_common::text::shorten;
+
+use super::{
+    plan::Plan,
+    steps::{Clock, FileStep, ROUNDING},
+};
+use crate::{
+    Doubt, Remarks, dates,
+    remarks::plain,
+    table::{Heading, Quantity, Table, TableError, Unit},
+};
+
+/// Dates that are closer than this share of a month follow a calendar of working days, and are not even.
+const SHORTEST_DATED_STEP: f64 = 0.8;
+
+/// Steps that are labelled with numbers or dates.
+pub struct Labels {
+    names: Vec<String>,
+    times: Vec<f64>,
+    unit: Option<Unit>,
+    /// Where they are, as in "column `Date`".
+    witness: String,
+}
+
+impl Labels {
+    /// `unit` is what a heading above them says.
+    pub fn read(names: &[&str], unit: Option<Unit>, witness: String) -> Option<Self> {
+        let (times, unit) = match dates::months_of(names).filter(|_| names.len() > 1) {
+            Some(months) => (whole_months(&months)?, Some(Unit::Months)),
+            None => numbered(names, unit)?,
+        };
+        Some(Self { names: names.iter().map(|name| shorten(name)).collect(), times, unit, witness })
+    }
+
+    /// The length of the steps, as far as they are even.
+    pub fn step(&self) -> Option<FileStep> {
+        Clock::new(&self.times[..self.even_count()], self.unit, self.witness.clone()).step
+    }
+
+    pub fn are_even(&self) -> bool {
+        self.even_count() == self.times.len()
+    }
+
+    /// How many of the first ones rise by equal steps.
+    fn even_count(&self) -> usize {
+        if Clock::new(&self.times, self.unit, String::new()).is_even {
+            return self.times.len();
+        }
+        let gaps = Vec::from_iter(self.times.windows(2).map(|pair| pair[1] - pair[0]));
+        let is_like_first = |gap: &&f64| **gap > 0.0 && (**gap / gaps[0] - 1.0).abs() < ROUNDING;
+        1 + gaps.iter().take_while(is_like_first).count()
+    }
+
+    /// Refuses steps that are out of order or uneven where the book needs them. If they have no unit, they may be
+    /// mere names, and get a warning.
+    pub fn check(&self, plan: &Plan, remarks: &Remarks) -> Result<(), TableError> {
+        let (even, witness) = (self.even_count(), &self.witness);
+        let needed = (plan.terms.dates.last().unwrap_or(&0.0) / plan.step).round() as usize;
+        let is_harmless = even > needed && self.times.is_sorted();
+        if !self.are_even() && !is_harmless {
+            let problem = format!(
+                "by {witness} the steps are uneven or out of order, since `{}` follows `{}`; give one asset's steps from the first to the last, evenly spaced",
+                self.names[even],
+                self.names[even - 1]
+            );
+            if self.unit.is_some() && (even < needed || self.times[even] < self.times[even - 1]) {
+                return Err(TableError::new(problem));
+            }
+            remarks
+                .warn(Doubt::Layout, format!("The steps were taken as they stand, but {problem}."));
+        } else if let [first, second, ..] = self.times[..]
+            && second - first > 1.0
+            && self.unit.is_none()
+            && plan.terms.step.is_none()
+        {
+            let message = format!(
+                "By {witness} the times go up by {}, and each step was read as 1 month. To say how long one is, set `step`.",
+                plain(second - first)
+            );
+            remarks.warn(Doubt::Contradiction, message);
+        }
+        Ok(())
+    }
+}
+
+/// A long file's column of dates.
+#[derive(Default)]
+pub struct Calendar {
+    /// Each different date, with its place in the order in which they first appear.
+    dates: HashMap<String, usize>,
+    /// That place for each row.
+    of_rows: Vec<usize>,
+}
+
+impl Calendar {
+    /// An empty one, if the column holds dates. Call it before reading rows.
+    pub fn of_column(table: &Table, column: usize) -> Option<Self> {
+        let cells = Vec::from_iter(table.first_rows().map(|row| row.cell(column)));
+        dates::months_of(&cells).filter(|months| !months.is_empty()).map(|_| Self::default())
+    }
+
+    pub fn add(&mut self, date: &str) {
+        let next = self.dates.len();
+        let place = self.dates.get(date).copied();
+        self.of_rows.push(place.unwrap_or_else(|| *self.dates.entry(date.into()).or_insert(next)));
+    }
+
+    /// Each row's whole months since the earliest date.
+    pub fn months(&self) -> Option<Vec<f64>> {
+        let mut names = vec![""; self.dates.len()];
+        self.dates.iter().for_each(|(date, place)| names[*place] = date);
+        let months = whole_months(&dates::months_of(&names)?)?;
+        let earliest = months.iter().copied().fold(0.0, f64::min);
+        Some(self.of_rows.iter().map(|place| months[*place] - earliest).collect())
+    }
+}
+
+/// Times in months as whole months since the first, unless some are less than a month apart.
+fn whole_months(months: &[f64]) -> Option<Vec<f64>> {
+    let are_apart = months.windows(2).all(|pair| (pair[1] - pair[0]).abs() > SHORTEST_DATED_STEP);
+    are_apart.then(|| months.iter().map(|own| (own - months[0]).round()).collect())
+}
+
+/// The numbers in labels such as `Year 1` or `t3`, and their unit.
+fn numbered(names: &[&str], unit: Option<Unit>) -> Option<(Vec<f64>, Option<Unit>)> {
+    let parts = |name: &&str| {
+        let digits = name.trim_matches(|own: char| !own.is_ascii_digit());
+        Some((
+            digits.replace(',', ".").parse::<f64>().ok().filter(|time| time.is_finite())?,
+            name.replacen(digits, " ", 1),
+        ))
+    };
+    let (times, words): (Vec<f64>, Vec<String>) =
+        names.iter().map(parts).collect::<Option<Vec<_>>>()?.into_iter().unzip();
+    // In brackets a single letter, as of `Y1`, counts as a unit. R writes `y.1` for the first column of any `y`.
+    let unit_of = |words: &String| {
+        let stated =
+            Heading::new(&format!("({words}")).unit(Quantity::Time).filter(|_| words != "y. ");
+        stated.map(|stated| stated.unit)
+    };
+    let kinds = BTreeSet::from_iter(&words).len();
+    if kinds == 1 {
+        return Some((times, unit_of(&words[0]).or(unit)));
+    }
+    match words.iter().map(unit_of).collect::<Option<Vec<Unit>>>() {
+        Some(units) => {
+            let in_months = |(time, unit): (f64, Unit)| plain(12.0 * unit.apply(time));
+            Some((times.into_iter().zip(units).map(in_months).collect(), Some(Unit::Months)))
+        }
+        // So many kinds are the names of months, in some language.
+        None => (kinds < 12).then_some((times, None)),
+    }
+}

@@ -1,0 +1,116 @@
+//! Which columns of a wide file hold labels, and which hold values.
+
+use std::collections::HashSet;
+
+use tailnest_common::text::shorten;
+
+use super::{TRIAL_NAMES, labels::Labels, steps};
+use crate::{
+    Doubt,
+    table::{
+        NUMBER_WORDS, SCENARIO_WORDS, Table, TableError, WEIGHT_WORDS, is_missing, is_summary_word,
+    },
+};
+
+pub fn steps_in_headings(table: &Table, columns: &[usize]) -> Option<Labels> {
+    let names = columns.iter().map(|column| table.names[*column].as_str());
+    let names = Vec::from_iter(names.filter(|name| name.contains(char::is_numeric)));
+    let [first, .., last] = names[..] else { return None };
+    let witness = format!("the headings `{}` to `{}`", shorten(first), shorten(last));
+    Labels::read(&names, None, witness).filter(|_| table.has_header())
+}
+
+/// Warns of a column that is taken for a step, and has no number where the others have one.
+pub fn doubt_stray_columns(table: &Table, columns: &[usize]) {
+    const TIME_ZERO: &[&str] =
+        &["start", "initial", "init", "today", "now", "spot", "base", "opening"];
+    let is_stray = |column: &usize| {
+        !table.names[*column].contains(char::is_numeric)
+            && !table.heading(*column).has_any(TIME_ZERO)
+    };
+    let stray = Vec::from_iter(columns.iter().copied().filter(is_stray));
+    if !stray.is_empty() && 4 * stray.len() <= columns.len() {
+        let message = format!(
+            "Column {} was taken for a step, though it is not numbered like the others. If it is none, remove it or set `skip_columns`.",
+            table.list(stray)
+        );
+        table.remarks.warn(Doubt::Layout, message);
+    }
+}
+
+/// The columns after the labels, without any of weights or of statistics.
+pub fn value_columns(table: &Table, skip: usize, weight: Option<usize>) -> Vec<usize> {
+    let mut columns =
+        Vec::from_iter((skip..table.names.len()).filter(|column| Some(*column) != weight));
+    // In Parquet, pandas puts its index last.
+    columns
+        .pop_if(|last| *last > skip && table.heading(*last).is_only(SCENARIO_WORDS, NUMBER_WORDS));
+    let mut leave_out = |doubt: Doubt, is_odd: &dyn Fn(usize) -> bool, problem: &str| {
+        let odd = Vec::from_iter(
+            columns.iter().copied().filter(|column| table.has_header() && is_odd(*column)),
+        );
+        if !odd.is_empty() && 2 * odd.len() < columns.len() {
+            columns.retain(|column| !odd.contains(column));
+            table.remarks.warn(
+                doubt,
+                format!("Column {} was left out, since it {problem}.", table.list(odd)),
+            );
+        }
+    };
+    let of_weights =
+        "seems to hold weights. All the scenarios count the same until it is named as `weights`";
+    leave_out(
+        Doubt::UnusedColumn,
+        &|column| table.heading(column).is_only(WEIGHT_WORDS, SCENARIO_WORDS),
+        of_weights,
+    );
+    leave_out(
+        Doubt::SummaryRows,
+        &|column| is_summary_word(&table.names[column]),
+        "is headed as a total or a statistic",
+    );
+    columns
+}
+
+/// One bad cell makes a first scenario look like a header, and it must not be lost for that.
+pub fn check_header(table: &Table) -> Result<(), TableError> {
+    let is_fraction = |name: &&String| {
+        name.replace(',', ".").parse::<f64>().is_ok_and(|number| number.fract() != 0.0)
+    };
+    if table.has_header() && 3 * table.names.iter().filter(is_fraction).count() >= table.names.len()
+    {
+        return Err(TableError::new(format!(
+            "its first row, {}, is partly numbers and partly text; mend it if it is a scenario, or set header_row",
+            table.list(0..table.names.len())
+        )));
+    }
+    Ok(())
+}
+
+/// The leading columns that name or number the rows.
+pub fn count_labels(table: &Table) -> usize {
+    let first: Vec<f64> = table.first_rows().map_while(|row| row.cell(0).parse().ok()).collect();
+    let distinct: HashSet<u64> = first.iter().map(|number| number.to_bits()).collect();
+    // Runs that were pasted under each other start their count again.
+    let counts_up =
+        2 * first.windows(2).filter(|pair| pair[1] == pair[0] + 1.0).count() > first.len();
+    let is_numbering = first.len() > 1
+        && (distinct.len() == first.len() || counts_up)
+        && first.iter().all(|number| number.fract() == 0.0);
+    let is_named_so = |column: usize| {
+        TRIAL_NAMES.iter().any(|name| table.find(name) == Ok(Some(column)))
+            || table.heading(column).is_only(SCENARIO_WORDS, NUMBER_WORDS)
+    };
+    let is_of_words = |column: usize| {
+        table.first_rows().all(|row| {
+            row.cell(column).starts_with(char::is_alphabetic) && !is_missing(row.cell(column))
+        })
+    };
+    let has_labels = is_numbering
+        || is_named_so(0)
+        || !table.is_numeric(0)
+        || steps::is_of_time(&table.heading(0));
+    // pandas and R put their own numbering before the file's.
+    usize::from(has_labels)
+        + usize::from(has_labels && table.names.len() > 2 && (is_named_so(1) || is_of_words(1)))
+}
