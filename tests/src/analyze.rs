@@ -130,7 +130,7 @@ fn workbooks_and_parquet() {
     sandbox.fails("analyze book.xlsx --sheet 2 --column checked", 2, &["row 5", "#DIV/0!"]);
     sandbox.fails("analyze typed.parquet --column gappy", 2, &["row 3", "null"]);
     sandbox.write("cut.xlsx", &workbook[..workbook.len() / 2]);
-    sandbox.fails("analyze cut.xlsx", 2, &["not a readable xlsx"]);
+    sandbox.fails("analyze cut.xlsx", 2, &["not a readable zip or xlsx"]);
 }
 
 #[test]

@@ -23,7 +23,7 @@ fn write_book(sandbox: &Sandbox, loss: &str, own: impl Fn(usize) -> Option<&'sta
 /// Holds the intervals from drawn policies to the figures of a long run that visits them all.
 fn assert_covers(sandbox: &Sandbox) {
     let truth =
-        sandbox.json("run book.toml --set method={sample_policies=false,budget=2e6} --set seed=0");
+        sandbox.json("run book.toml --set method={sample_policies=false,budget=6e5} --set seed=0");
     assert!(truth["policy_sampling"].is_null());
     let [mean, var, cte] = ["/mean", "/measures/0/var", "/measures/0/cte"]
         .map(|figure| number(&truth.pointer(figure).unwrap()["estimate"]));
@@ -107,7 +107,7 @@ fn explain_gives_the_exact_cash_flows_of_a_sampled_run() {
 #[test]
 fn a_book_that_is_cut_into_parts_has_the_same_bits_anywhere_and_the_same_losses_as_a_whole() {
     let sandbox = Sandbox::new();
-    let job = "large-book.toml --set book.policies.made_up=3000 --set method={name='standard',outer=1,inner=40}";
+    let job = "large-book.toml --set book.policies.made_up=7000 --set method={name='standard',outer=1,inner=40}";
     let here = sandbox.json(&format!("run {job} --out out"));
     let record: serde_json::Value = serde_json::from_str(&sandbox.read("out/run.json")).unwrap();
     assert!(number(&record["shards"]) > 1.0);

@@ -36,7 +36,8 @@ fn clean_losses(seed: u64) -> (String, usize) {
     if random.random_bool(0.2) {
         losses.sort_by(f64::total_cmp);
     }
-    let layouts: [(&str, fn(usize) -> String); 7] = [
+    type Label = fn(usize) -> String;
+    let layouts: [(&str, Label); 7] = [
         ("loss", |_| String::new()),
         ("scenario,loss", |row| format!("{row},")),
         (",loss", |row| format!("{},", row - 1)),
