@@ -5,6 +5,7 @@ use std::{
     io::Write,
     os::unix::fs::OpenOptionsExt,
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use rcgen::{
@@ -12,9 +13,17 @@ use rcgen::{
     KeyUsagePurpose,
 };
 use tailnest_common::hash::hexadecimal;
-use tonic::transport::{Certificate, ClientTlsConfig, Identity, ServerTlsConfig};
+use tokio_rustls::{
+    TlsAcceptor,
+    rustls::{
+        RootCertStore, ServerConfig,
+        pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+        server::WebPkiClientVerifier,
+    },
+};
+use tonic::transport::{Certificate, ClientTlsConfig, Identity};
 
-use crate::failure::Failure;
+use crate::{failure::Failure, remote::unusable_credentials};
 
 const TOKEN: &str = "token";
 const AUTHORITY: &str = "ca.pem";
@@ -50,18 +59,15 @@ impl Credentials {
         Ok(Some(String::from_utf8_lossy(token).into()))
     }
 
-    pub fn server_tls(&self, demand_certificate: bool) -> Result<Option<ServerTlsConfig>, Failure> {
+    pub fn server_tls(&self, demand_certificate: bool) -> Result<Option<TlsAcceptor>, Failure> {
         if !self.has_tls() {
             return Ok(None);
         }
-        let tls = ServerTlsConfig::new()
-            .identity(self.identity("server")?)
-            .timeout(std::time::Duration::from_secs(10));
-        Ok(Some(if demand_certificate {
-            tls.client_ca_root(Certificate::from_pem(self.read(AUTHORITY)?))
-        } else {
-            tls
-        }))
+        let (chain, key) = (self.read("server.pem")?, self.read("server.key")?);
+        let authority = demand_certificate.then(|| self.read(AUTHORITY)).transpose()?;
+        let config = server_config(&chain, &key, authority.as_deref())
+            .map_err(|error| unusable_credentials(&*error))?;
+        Ok(Some(Arc::new(config).into()))
     }
 
     pub fn client_tls(&self) -> Result<Option<ClientTlsConfig>, Failure> {
@@ -93,6 +99,36 @@ impl Credentials {
             ))
         })
     }
+}
+
+/// Each argument is the text of a PEM file. With an `authority`, every caller must have a certificate from it.
+fn server_config(
+    chain: &[u8],
+    key: &[u8],
+    authority: Option<&[u8]>,
+) -> Result<ServerConfig, Box<dyn std::error::Error>> {
+    #[allow(
+        deprecated,
+        reason = "workers and clients use ring too, through tonic, and it needs no more than a C compiler"
+    )]
+    let provider = Arc::new(tokio_rustls::rustls::crypto::ring::default_provider());
+    let mut verifier = WebPkiClientVerifier::no_client_auth();
+    if let Some(authority) = authority {
+        let mut roots = RootCertStore::empty();
+        for certificate in CertificateDer::pem_slice_iter(authority) {
+            roots.add(certificate?)?;
+        }
+        verifier =
+            WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone()).build()?;
+    }
+    let chain = CertificateDer::pem_slice_iter(chain).collect::<Result<_, _>>()?;
+    let mut config = ServerConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()?
+        .with_client_cert_verifier(verifier)
+        .with_single_cert(chain, PrivateKeyDer::from_pem_slice(key)?)?;
+    // gRPC needs the first, and many readers of the metrics have only the second.
+    config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
+    Ok(config)
 }
 
 /// Writes a new token, authority and certificates. The authority's key is thrown away, so that

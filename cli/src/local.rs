@@ -1,6 +1,6 @@
 //! A coordinator and a worker in this process, speaking gRPC over a connection in memory.
 
-use std::{io, sync::Arc, time::Duration};
+use std::{io, sync::Arc};
 
 use hyper_util::rt::TokioIo;
 use tailnest_common::inputs::Chunks;
@@ -14,9 +14,6 @@ use tonic::transport::{Channel, Endpoint, Server};
 use crate::{failure::Failure, runtime::runtime};
 
 const PIPE_BYTES: usize = 1 << 20;
-
-/// The worker cannot be lost unless we are, so it gets all the time that the protocol can express.
-const TIMEOUT: Duration = Duration::from_millis(u32::MAX as u64);
 
 /// A running pair. Jobs are run on its dispatcher.
 pub struct LocalCluster {
@@ -40,7 +37,7 @@ impl LocalCluster {
         chunks: Arc<Chunks>,
         serve: impl FnOnce(Channel) -> F + Send + 'static,
     ) -> Result<Self, Failure> {
-        let (runtime, dispatcher) = (runtime()?, Dispatcher::new(TIMEOUT));
+        let (runtime, dispatcher) = (runtime()?, Dispatcher::local());
         let (server_end, client_end) = tokio::io::duplex(PIPE_BYTES);
         let connections =
             tokio_stream::once(io::Result::Ok(server_end)).chain(tokio_stream::pending());

@@ -10,6 +10,7 @@ pub mod level;
 pub mod moments;
 pub mod normal;
 pub mod parallel;
+pub mod polynomial;
 pub mod shard;
 pub mod text;
 pub mod values;

@@ -6,6 +6,7 @@ use tailnest_proto as proto;
 
 use crate::{
     address::{PIECE_PATHS, Purpose},
+    polynomial::Polynomial,
     values::Layout,
 };
 pub use tailnest_proto::Span;
@@ -116,7 +117,7 @@ pub struct Shard {
 }
 
 /// The labelled values that each piece is to give.
-#[derive(Debug, Clone, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, PartialEq, Default)]
 pub struct Labels {
     /// All of the book's segments, or none.
     pub segments: Vec<String>,
@@ -126,6 +127,8 @@ pub struct Labels {
     pub year_ends: usize,
     /// Its hedge's trades, if they have a cost.
     pub trades: usize,
+    /// What stands for the book's own formula, if a regression has found a proxy.
+    pub polynomial: Option<Polynomial>,
 }
 
 /// One scenario and a range of its paths: the smallest part of a shard.
@@ -196,6 +199,9 @@ pub enum ShardError {
     /// It draws too many policies, or is a part that cannot be.
     #[error("the shard asks for an impossible share of the book")]
     BadShare,
+    /// Its polynomial is too large, or names a factor that it does not have.
+    #[error("the shard has an impossible polynomial")]
+    BadPolynomial,
     /// The result would not fit in a message.
     #[error("the shard's result would hold more than {MAX_VALUES} values")]
     TooLarge,
@@ -250,6 +256,10 @@ impl TryFrom<proto::Shard> for Shard {
             tests: message.test_labels,
             year_ends: message.year_ends as usize,
             trades: message.trades as usize,
+            polynomial: message
+                .polynomial
+                .map(|own| Polynomial::read(own).ok_or(ShardError::BadPolynomial))
+                .transpose()?,
         };
         if labels.trades.max(labels.year_ends.saturating_mul(labels.segments.len() + 1))
             > MAX_VALUES
@@ -288,6 +298,7 @@ impl From<&Shard> for proto::Shard {
             case: shard.draws.case.into(),
             year_ends: shard.labels.year_ends as u32,
             trades: shard.labels.trades as u32,
+            polynomial: shard.labels.polynomial.as_ref().map(Into::into),
         }
     }
 }

@@ -6,9 +6,12 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tailnest_common::{shard::Shard, text::printable_lines};
+use tailnest_common::{
+    shard::Shard,
+    text::{printable_lines, shorten},
+};
 use tailnest_proto::{
-    Heartbeat, JobDefinition, Lease, Welcome, coordinator_message::Kind as Outgoing,
+    Heartbeat, JobDefinition, Lease, SetAside, Welcome, coordinator_message::Kind as Outgoing,
     worker_message::Kind as Incoming,
 };
 use tokio::sync::{
@@ -18,12 +21,18 @@ use tokio::sync::{
 
 use crate::{
     RunError,
-    schedule::{Action, JobId, Scheduler, ShardId, WorkerId},
+    schedule::{Action, JobId, Needs, Scheduler, ShardId, WorkerId},
     store::FinishedShard,
 };
 
 /// How often silent workers and stragglers are looked for.
 const TICK: Duration = Duration::from_millis(100);
+
+/// The most characters that are kept of a worker's own words.
+const LONGEST_REASON: usize = 4000;
+
+/// A worker in this process cannot be lost unless we are, so it gets all the time that the protocol can express.
+const LOCAL_TIMEOUT: Duration = Duration::from_millis(u32::MAX as u64);
 
 /// Figures for monitoring. The totals are since the start.
 #[derive(Debug, Clone, Copy, Default)]
@@ -36,8 +45,20 @@ pub struct Counts {
     pub disagreements: u64,
 }
 
+/// What a job is sent.
+pub enum Delivery {
+    /// The fingerprint of its external model. It comes before any shard.
+    Model(String),
+    Shard(FinishedShard),
+}
+
 /// What a job's thread waits on.
-pub type Deliveries = mpsc::Receiver<Result<FinishedShard, RunError>>;
+pub type Deliveries = mpsc::Receiver<Result<Delivery, RunError>>;
+
+struct OpenJob {
+    definition: JobDefinition,
+    sender: mpsc::Sender<Result<Delivery, RunError>>,
+}
 
 /// What a worker's session is to send.
 pub struct Outbox {
@@ -68,7 +89,7 @@ struct State {
     asleep: Duration,
     last_event: Duration,
     workers: HashMap<WorkerId, Session>,
-    jobs: HashMap<JobId, (String, mpsc::Sender<Result<FinishedShard, RunError>>)>,
+    jobs: HashMap<JobId, OpenJob>,
     last_worker: WorkerId,
     shut: Option<RunError>,
     counts: Counts,
@@ -76,9 +97,20 @@ struct State {
 
 impl Dispatcher {
     /// A dispatcher that gives a worker up after `timeout` of silence. Run [`Self::keep_time`] too.
+    ///
+    /// A job that no worker can run waits as long for a better one.
     pub fn new(timeout: Duration) -> Self {
+        Self::with_grace(timeout, timeout)
+    }
+
+    /// A dispatcher for one worker in this process, beside which no other will ever come.
+    pub fn local() -> Self {
+        Self::with_grace(LOCAL_TIMEOUT, Duration::ZERO)
+    }
+
+    fn with_grace(timeout: Duration, grace: Duration) -> Self {
         let state = State {
-            scheduler: Scheduler::new(timeout),
+            scheduler: Scheduler::new(timeout, grace),
             started: Instant::now(),
             asleep: Duration::ZERO,
             last_event: Duration::ZERO,
@@ -126,16 +158,28 @@ impl Dispatcher {
         });
     }
 
-    pub(crate) fn open_job(&self, job: JobId, text: &str) -> Deliveries {
+    pub(crate) fn open_job(&self, job: JobId, text: &str, needs: Needs) -> Deliveries {
         let (sender, receiver) = mpsc::channel();
         self.event(|state| {
-            state.jobs.insert(job, (text.into(), sender));
-            state.scheduler.add_job(job);
+            let definition =
+                JobDefinition { job, text: text.into(), wants_readiness: needs.has_model };
+            state.jobs.insert(job, OpenJob { definition, sender });
+            state.scheduler.add_job(job, needs);
             if let Some(error) = state.shut.clone() {
                 state.deliver(job, Err(error));
             }
         });
         receiver
+    }
+
+    pub(crate) fn set_priority(&self, job: JobId, priority: i32) {
+        self.event(|state| state.scheduler.set_priority(job, priority));
+    }
+
+    /// The workers that get none of a job's shards.
+    pub(crate) fn set_aside(&self, job: JobId) -> Vec<SetAside> {
+        let named = |(worker, reason): (&str, String)| SetAside { worker: worker.into(), reason };
+        self.event(|state| state.scheduler.workers_set_aside(job).into_iter().map(named).collect())
     }
 
     pub(crate) fn add_shards(&self, job: JobId, shards: Vec<(u64, Arc<Shard>)>) {
@@ -180,13 +224,16 @@ impl Dispatcher {
                     );
                 }
                 Some(Incoming::Failure(failure)) => {
-                    let reason =
-                        printable_lines(&failure.reason.chars().take(4000).collect::<String>());
-                    scheduler.reject(
-                        worker,
-                        ShardId { job: failure.job, number: failure.number },
-                        reason,
-                    );
+                    let shard = ShardId { job: failure.job, number: failure.number };
+                    scheduler.reject(worker, shard, tamed(&failure.reason), failure.may_be_local);
+                }
+                Some(Incoming::Readiness(own)) => {
+                    let found = if own.problem.is_empty() {
+                        Ok(kept_short(&own.fingerprint))
+                    } else {
+                        Err(tamed(&own.problem))
+                    };
+                    scheduler.hear_of_model(worker, own.job, found);
                 }
                 Some(Incoming::Drain(_)) => scheduler.drain(worker),
                 Some(Incoming::Hello(_) | Incoming::Heartbeat(_)) | None => {}
@@ -215,12 +262,25 @@ impl Dispatcher {
     }
 }
 
+/// A worker's own words, fit to be logged and shown.
+fn tamed(words: &str) -> String {
+    printable_lines(&words.chars().take(LONGEST_REASON).collect::<String>())
+}
+
+/// A fingerprint that is too long or too odd to show is replaced by its hash.
+fn kept_short(fingerprint: &str) -> String {
+    match shorten(fingerprint) == fingerprint {
+        true => fingerprint.into(),
+        false => tailnest_common::hash::sha256(fingerprint.as_bytes())[..32].into(),
+    }
+}
+
 impl State {
     fn act(&mut self, action: Action) {
         match action {
             Action::Define(worker, job) => {
-                if let Some((text, _)) = self.jobs.get(&job) {
-                    self.send(worker, Outgoing::Define(JobDefinition { job, text: text.clone() }));
+                if let Some(open) = self.jobs.get(&job) {
+                    self.send(worker, Outgoing::Define(open.definition.clone()));
                 }
             }
             Action::Lease(worker, ShardId { job, number }, shard) => {
@@ -240,7 +300,12 @@ impl State {
             }
             Action::Deliver(ShardId { job, number }, values, worker) => {
                 self.counts.finished += 1;
-                self.deliver(job, Ok(FinishedShard { number, values, worker }));
+                self.deliver(job, Ok(Delivery::Shard(FinishedShard { number, values, worker })));
+            }
+            Action::Choose(job, fingerprint) => self.deliver(job, Ok(Delivery::Model(fingerprint))),
+            Action::SetAside(worker, job, reason) => {
+                let worker = self.workers.get(&worker).map(|session| &*session.name);
+                tracing::info!(worker, job, reason, "a worker was set aside");
             }
             Action::Fail(job, error) => {
                 self.counts.disagreements +=
@@ -257,8 +322,8 @@ impl State {
         }
     }
 
-    fn deliver(&self, job: JobId, delivery: Result<FinishedShard, RunError>) {
-        if let Some((_, sender)) = self.jobs.get(&job) {
+    fn deliver(&self, job: JobId, delivery: Result<Delivery, RunError>) {
+        if let Some(OpenJob { sender, .. }) = self.jobs.get(&job) {
             let _ = sender.send(delivery);
         }
     }

@@ -61,6 +61,17 @@ pub enum RunError {
         /// What the worker said.
         reason: String,
     },
+    /// Every worker has said that it cannot run the job.
+    #[error("no worker can run the job. On worker {worker}, {reason}")]
+    NoFitWorker {
+        /// The name of one of them.
+        worker: String,
+        /// What it said.
+        reason: String,
+    },
+    /// The job must start again. A run does so by itself.
+    #[error("most workers now have another version of the job's model")]
+    ModelChanged,
     /// Workers kept dying while they held nothing but this shard.
     #[error(
         "{shard} has killed {workers} workers; look in their logs, and check their memory limit"

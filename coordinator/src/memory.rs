@@ -35,6 +35,11 @@ pub fn numbers(count: u64) -> u64 {
     count * size_of::<f64>() as u64
 }
 
+/// What the jobs that run at once may take together. The rest is for workers' sessions and the store.
+pub fn for_jobs() -> u64 {
+    *AVAILABLE / 10 * 8
+}
+
 pub fn check(needed: u64) -> Result<(), RunError> {
     if needed > *AVAILABLE {
         Err(RunError::TooLarge { needed, available: *AVAILABLE })

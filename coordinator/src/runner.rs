@@ -11,16 +11,17 @@ use std::{
 };
 
 use tailnest_common::{address::Purpose, inputs::Inputs, shard::Shard, values::Table};
-use tailnest_job::Job;
+use tailnest_job::{Book, Job};
 
 use crate::{
     Dispatcher, RunError,
     answer::Outcome,
-    dispatch::Deliveries,
+    dispatch::{Deliveries, Delivery},
     memory,
     meter::Meter,
     method,
     report::RunRecord,
+    schedule::Needs,
     stage::{Executor, Joiner, Merge, Plan, ShardSize, Stage, split},
     store::{FinishedShard, Store, StoredJob},
 };
@@ -45,6 +46,10 @@ pub struct Progress<'a> {
     pub shards: u64,
     /// How many of those the store already held.
     pub resumed: u64,
+    /// The fingerprint of its external model, if that states one.
+    pub model: &'a str,
+    /// What its owner should know, if there is anything.
+    pub note: &'a str,
 }
 
 /// Hears of progress, and may stop the job.
@@ -84,11 +89,33 @@ impl<'a> Run<'a> {
     ) -> Result<(Outcome, RunRecord), RunError> {
         memory::check(method::least_memory(self.job))?;
         let started = SystemTime::now();
+        loop {
+            match self.attempt(dispatcher, watcher, started) {
+                Err(RunError::ModelChanged) => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// Runs the job on one version of its model.
+    fn attempt(
+        &self,
+        dispatcher: &Dispatcher,
+        watcher: Watcher,
+        started: SystemTime,
+    ) -> Result<(Outcome, RunRecord), RunError> {
         let kept_below = self.store.map_or(Ok(0), |(store, stored)| store.kept_below(stored))?;
+        // The priority and the model may have changed since the job was started.
+        let latest = self.store.map(|(store, stored)| store.job(stored.id)).transpose()?;
+        let needs = Needs {
+            priority: latest.as_ref().map_or(0, |stored| stored.priority),
+            has_model: matches!(self.job.book, Book::External(_)),
+            earlier_model: latest.filter(|_| kept_below > 0).map(|stored| stored.model),
+        };
         let mut runner = Runner {
             run: self,
             dispatcher,
-            deliveries: dispatcher.open_job(self.id, self.job.text()),
+            deliveries: dispatcher.open_job(self.id, self.job.text(), needs.clone()),
             watcher,
             meter: Meter::new(self.job),
             kept_below,
@@ -97,7 +124,12 @@ impl<'a> Run<'a> {
             shards: 0,
             resumed: 0,
             workers: BTreeSet::new(),
+            model: String::new(),
+            note: String::new(),
         };
+        if needs.has_model {
+            runner.settle_model(needs.earlier_model)?;
+        }
         let outcome = method::run(self.job, &mut runner);
         // A straggler's copy may have raised an alarm since the last shard was merged.
         let outcome =
@@ -107,7 +139,9 @@ impl<'a> Run<'a> {
             store.discard_shards(stored)?;
         }
         let workers = runner.workers.iter().map(|name| name.to_string()).collect();
-        Ok((outcome?, RunRecord::new(started, runner.shards, runner.resumed, workers)))
+        let mut record = RunRecord::new(started, runner.shards, runner.resumed, workers);
+        record.model_fingerprint = Some(runner.model.clone()).filter(|model| !model.is_empty());
+        Ok((outcome?, record))
     }
 }
 
@@ -126,6 +160,8 @@ struct Runner<'a> {
     shards: u64,
     resumed: u64,
     workers: BTreeSet<Arc<str>>,
+    model: String,
+    note: String,
 }
 
 /// Whether a worker's value is one that estimators can take. Some raise it to the fourth power.
@@ -178,6 +214,37 @@ impl Executor for Runner<'_> {
 }
 
 impl Runner<'_> {
+    /// Waits to hear which version of the model the workers have, and drops any shards that came from another.
+    fn settle_model(&mut self, earlier: Option<String>) -> Result<(), RunError> {
+        self.model = loop {
+            self.report("starting the model")?;
+            if let Some(Delivery::Model(fingerprint)) = self.next_delivery()? {
+                break fingerprint;
+            }
+        };
+        let Some((store, stored)) = self.run.store else { return Ok(()) };
+        store.set_model(stored, &self.model)?;
+        if let Some(earlier) = earlier.filter(|earlier| *earlier != self.model) {
+            self.kept_below = 0;
+            self.note = format!(
+                "the model has changed since this job was begun, from the fingerprint `{earlier}` to `{}`; their shards \
+                 cannot be mixed, so it runs again from the start",
+                self.model
+            );
+            tracing::warn!(job = stored.id, "{}", self.note);
+        }
+        Ok(())
+    }
+
+    /// Waits a little for a delivery.
+    fn next_delivery(&self) -> Result<Option<Delivery>, RunError> {
+        match self.deliveries.recv_timeout(PATIENCE) {
+            Ok(delivery) => delivery.map(Some),
+            Err(RecvTimeoutError::Timeout) => Ok(None),
+            Err(RecvTimeoutError::Disconnected) => Err(RunError::Stopped),
+        }
+    }
+
     /// Answers the next shards from the store, or else hands them to the scheduler.
     fn fill_window(&mut self, shards: &mut impl Iterator<Item = Shard>) -> Result<(), RunError> {
         let mut wanted = Vec::new();
@@ -202,14 +269,13 @@ impl Runner<'_> {
     /// Waits a little for results. All that have come are kept in one write, so a slow disk makes
     /// the batches larger and not the job slower.
     fn receive(&mut self) -> Result<(), RunError> {
-        let first = match self.deliveries.recv_timeout(PATIENCE) {
-            Err(RecvTimeoutError::Timeout) => return Ok(()),
-            other => other.map_err(|_| RunError::Stopped)?,
-        };
-        let batch: Vec<FinishedShard> = [first]
-            .into_iter()
-            .chain(self.deliveries.try_iter().take(BATCH))
-            .collect::<Result<_, _>>()?;
+        let Some(first) = self.next_delivery()? else { return Ok(()) };
+        let mut batch = Vec::new();
+        for delivery in [Ok(first)].into_iter().chain(self.deliveries.try_iter().take(BATCH)) {
+            if let Delivery::Shard(finished) = delivery? {
+                batch.push(finished);
+            }
+        }
         if let Some((store, stored)) = self.run.store {
             // An unsound value fails the job. If a faulty worker sent it, a resume must not replay it.
             let sound = batch.iter().filter(|finished| finished.values.numbers().all(is_sound));
@@ -234,8 +300,14 @@ impl Runner<'_> {
 
     fn report(&mut self, stage: &str) -> Result<(), RunError> {
         let done = self.meter.done();
-        let flow =
-            (self.watcher)(Progress { stage, done, shards: self.shards, resumed: self.resumed });
+        let flow = (self.watcher)(Progress {
+            stage,
+            done,
+            shards: self.shards,
+            resumed: self.resumed,
+            model: &self.model,
+            note: &self.note,
+        });
         flow.continue_value().ok_or(RunError::Stopped)
     }
 }

@@ -27,6 +27,7 @@ mod reserve;
 pub mod rules;
 mod schema;
 mod stress;
+mod summaries;
 mod time;
 
 use std::{collections::BTreeSet, ops::RangeFrom};

@@ -4,11 +4,16 @@
 //! makes it misbehave, and `proxy = "misleading"` hides part of the tail from the proxy. With
 //! `gives = "values"` it gives values, of 10 today, and with `split = "parts"` a quarter of each number is
 //! labelled `small` and the rest `large`.
+//!
+//! Its environment makes one worker's model differ from another's. `TOY_FAULT` is a fault as above. `TOY_VERSION` is
+//! a number to add to every loss, and its fingerprint. With `TOY_GATE`, each process answers a few calls for inner
+//! samples, adds its number to `waiting`, and then waits until a file of that name is there.
 
 use std::{
     error::Error,
     io::{Read, Write},
     os::unix::net::UnixStream,
+    path::PathBuf,
 };
 
 use prost::Message;
@@ -17,21 +22,47 @@ use rand_distr::{Distribution, StandardNormal};
 use tailnest_proto::{ModelCall, ModelOutput, ModelReply, ModelRequest};
 
 const VALUE_TODAY: f64 = 10.0;
+const CALLS_BEFORE_GATE: usize = 5;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let (mut socket, mut length) =
         (UnixStream::connect(std::env::var("TAILNEST_MODEL_SOCKET")?)?, [0; 4]);
+    let mut inner_calls = 0;
     while socket.read_exact(&mut length).is_ok() {
         let mut message = vec![0; u32::from_le_bytes(length) as usize];
         socket.read_exact(&mut message)?;
-        let reply = answer(&ModelRequest::decode(message.as_slice())?).encode_to_vec();
+        let request = ModelRequest::decode(message.as_slice())?;
+        inner_calls += usize::from(request.call() == ModelCall::Inner);
+        if inner_calls > CALLS_BEFORE_GATE {
+            wait_at_gate()?;
+        }
+        let reply = answer(&request).encode_to_vec();
         socket.write_all(&[&(reply.len() as u32).to_le_bytes()[..], &reply].concat())?;
     }
     Ok(())
 }
 
+fn wait_at_gate() -> std::io::Result<()> {
+    let Some(gate) = std::env::var_os("TOY_GATE").map(PathBuf::from).filter(|gate| !gate.exists())
+    else {
+        return Ok(());
+    };
+    let line = format!("{}\n", std::process::id());
+    std::fs::File::options()
+        .create(true)
+        .append(true)
+        .open("waiting")?
+        .write_all(line.as_bytes())?;
+    while !gate.exists() {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    Ok(())
+}
+
 fn answer(request: &ModelRequest) -> ModelReply {
-    let has = |word: &str| request.parameters.contains(word);
+    let [fault, version] =
+        ["TOY_FAULT", "TOY_VERSION"].map(|name| std::env::var(name).unwrap_or_default());
+    let has = |word: &str| request.parameters.contains(word) || fault == word;
     let draws = request.seeds.as_chunks().0.iter().map(|seed| {
         StandardNormal
             .sample_iter(rand_chacha::ChaCha8Rng::from_seed(*seed))
@@ -59,6 +90,7 @@ fn answer(request: &ModelRequest) -> ModelReply {
         }
     };
     if request.call() == ModelCall::Inner {
+        values.iter_mut().for_each(|loss| *loss += version.parse().unwrap_or(0.0));
         if has("crash") {
             eprintln!("out of licences");
             std::process::exit(7);
@@ -77,8 +109,13 @@ fn answer(request: &ModelRequest) -> ModelReply {
     }
     let packed =
         |share: f64| values.iter().flat_map(|value| (share * value).to_le_bytes()).collect();
-    let mut reply =
-        ModelReply { width: 1, error, are_values: has("values"), ..ModelReply::default() };
+    let mut reply = ModelReply {
+        width: 1,
+        error,
+        fingerprint: version,
+        are_values: has("values"),
+        ..ModelReply::default()
+    };
     if has("parts") && !is_outer {
         let output = |(label, share): (&str, f64)| ModelOutput {
             label: label.into(),

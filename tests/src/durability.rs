@@ -1,10 +1,10 @@
 //! Resuming a local run, and state that is damaged, full, shared or from another version.
 
-use std::{fs, process::Command};
+use std::fs;
 
 use serde_json::Value;
 
-use crate::support::{Cluster, Process, Sandbox, binary, number, wait_until};
+use crate::support::{Cluster, Process, Sandbox, number, wait_until};
 
 const LONG: &str = "hedged-guarantee-ians.toml --set method.budget=4e6 --shard-size 2";
 const DATABASE: &str = "results/.tailnest/state.sqlite";
@@ -31,19 +31,9 @@ fn resumed(sandbox: &Sandbox) -> f64 {
     )
 }
 
-/// A command that runs under the limits that a shell's `ulimit` takes.
-fn limited(sandbox: &Sandbox, limits: &str, line: &str) -> Process {
-    let mut command = Command::new("sh");
-    command
-        .args(["-c", &format!(r#"trap '' XFSZ; ulimit {limits}; exec "$@""#), "sh"])
-        .arg(binary());
-    command.args(line.split_whitespace()).current_dir(sandbox.path(""));
-    Process::start(command)
-}
-
 /// A command for which the disk is full once a file reaches about 200 kB.
 fn with_little_space(sandbox: &Sandbox, line: &str) -> Process {
-    limited(sandbox, "-f 400", line)
+    sandbox.spawn_limited("-f 400", line)
 }
 
 #[test]
@@ -127,7 +117,7 @@ fn damaged_results_are_never_served() {
 #[test]
 fn a_job_too_large_for_the_coordinators_memory_fails_alone() {
     let sandbox = Sandbox::new();
-    let serve = limited(&sandbox, "-v 6000000", "serve --listen 127.0.0.1:0 --state state");
+    let serve = sandbox.spawn_limited("-v 6000000", "serve --listen 127.0.0.1:0 --state state");
     let cluster = Cluster::around(&sandbox, "", serve);
     let _worker = cluster.worker();
     cluster

@@ -61,7 +61,7 @@ fn a_job_cannot_choose_the_command() {
     let sandbox = sandbox();
     sandbox.write("named.toml", JOB.replace("'toy'", "'touch made'"));
     sandbox.fails(&format!("run named.toml {}", test_model()), 2, &["has no command", "--model"]);
-    let cluster = Cluster::start(&sandbox);
+    let cluster = Cluster::with(&sandbox, "--worker-timeout 3s");
     let _worker = cluster.spawn(&format!("worker --threads 1 {}", test_model()));
     cluster.spawn("submit named.toml --wait").fail(1, &["has no command here"]);
     sandbox.fails("run toy.toml --set book.command=true", 2, &["unknown key `book.command`"]);

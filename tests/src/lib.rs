@@ -5,7 +5,9 @@
 mod analyze;
 mod auto;
 mod awkward;
+mod backups;
 mod bad_jobs;
+mod bad_workers;
 mod cash_flows;
 mod chaos;
 mod commands;

@@ -76,6 +76,8 @@ async fn try_every_route(connection: Connection) -> Vec<Code> {
         code(calls.list(ListRequest {}).await),
         code(calls.watch(JobRequest { id: 1 }).await),
         code(calls.fetch(FetchRequest { id: 1, names: Vec::new() }).await),
+        code(calls.get_job(JobRequest { id: 1 }).await),
+        code(calls.backup(tailnest_proto::BackupRequest {}).await),
         code(calls.cancel(JobRequest { id: 1 }).await),
         code(calls.prune(PruneRequest { older_than_seconds: 0 }).await),
         code(calls.missing_inputs(tailnest_proto::InputList::default()).await),
@@ -106,7 +108,7 @@ async fn a_wrong_token_or_certificate_gets_nothing_on_any_route() {
         try_every_route(connect(&sandbox, &cluster.url, Some(trusted), shown, token))
     };
     for wrong in [None, Some(other.trim()), Some(&token[..20])] {
-        assert_eq!(attempt("ours", Some("ours"), wrong).await, [Code::Unauthenticated; 14]);
+        assert_eq!(attempt("ours", Some("ours"), wrong).await, [Code::Unauthenticated; 16]);
     }
     for (trusted, shown) in [("ours", None), ("ours", Some("theirs")), ("theirs", Some("ours"))] {
         assert!(!attempt(trusted, shown, Some(token.trim())).await.contains(&Code::Ok));
@@ -115,13 +117,16 @@ async fn a_wrong_token_or_certificate_gets_nothing_on_any_route() {
         connect(&sandbox, &cluster.url.replace("https", "http"), None, None, Some(token.trim()));
     assert!(!try_every_route(in_the_clear).await.contains(&Code::Ok));
     assert_eq!(cluster.json("status 1 --credentials ours")["state"], "done");
-    assert_eq!(attempt("ours", Some("ours"), Some(token.trim())).await, [Code::Ok; 14]);
+    assert_eq!(attempt("ours", Some("ours"), Some(token.trim())).await, [Code::Ok; 16]);
 
     for command in ["worker", "status"] {
         cluster
             .spawn(&format!("TAILNEST_TOKEN=wrong {command} --credentials ours"))
             .fail(1, &["token is missing or wrong"]);
         cluster.spawn(&format!("{command} --credentials theirs")).fail(1, &["TLS with"]);
+    }
+    for cause in ["a caller was refused", "token", "TLS failed"] {
+        assert!(cluster.coordinator.log().contains(cause), "{cause}");
     }
     assert!(!(cluster.coordinator.log() + &worker.log()).contains(token.trim()));
 }

@@ -1,8 +1,10 @@
 //! Many jobs on one coordinator, and the commands that manage them.
 
+use std::{thread, time::Duration};
+
 use serde_json::Value;
 
-use crate::support::{Cluster, Sandbox};
+use crate::support::{Cluster, Sandbox, wait_until};
 
 fn states(cluster: &Cluster) -> Vec<String> {
     cluster.json("status")["jobs"]
@@ -91,4 +93,62 @@ fn a_worker_follows_slurms_allotment_logs_json_and_leaves_when_idle() {
         (&lines[0]["threads"], &lines[1]["message"]),
         (&1.into(), &"leaving for lack of work".into())
     );
+}
+
+#[test]
+fn an_urgent_job_does_not_wait_behind_long_ones() {
+    let sandbox = Sandbox::new();
+    let cluster = Cluster::start(&sandbox);
+    for seed in 1..=4 {
+        cluster.json(&format!("submit hedged-guarantee.toml --set method.outer=1e5 --set method.inner=1e4 --set seed={seed} --shard-size 1"));
+    }
+    let _worker = cluster.worker();
+    let urgent = "unhedged-put.toml --set method.outer=500";
+    assert_eq!(
+        cluster.json(&format!("submit {urgent} --priority 1 --wait")),
+        sandbox.json(&format!("run {urgent}"))
+    );
+    assert!(!states(&cluster)[..4].contains(&"done".into()));
+}
+
+#[test]
+fn jobs_that_fit_in_memory_only_one_by_one_wait_their_turn() {
+    let sandbox = Sandbox::new();
+    let serve = || sandbox.spawn_limited("-v 6000000", "serve --listen 127.0.0.1:0 --state state");
+    let cluster = Cluster::around(&sandbox, "", serve());
+    for seed in 1..=2 {
+        cluster.json(&format!("submit five-calls.toml --set method.outer=3e7 --set seed={seed}"));
+    }
+    drop(cluster);
+    let cluster = Cluster::around(&sandbox, "", serve());
+    assert_eq!(states(&cluster), ["running", "queued"]);
+    assert_eq!(cluster.json("status 2")["stage"], "waiting for memory");
+    cluster.json("cancel 1");
+    wait_until("the second to start", || (states(&cluster)[1] == "running").then_some(()));
+}
+
+#[test]
+fn a_job_whose_files_were_not_refreshed_says_so_and_can_fail() {
+    let sandbox = Sandbox::new();
+    let (cluster, submit) =
+        (Cluster::start(&sandbox), "submit unhedged-put.toml --set method.outer=500");
+    let _worker = cluster.worker();
+    cluster.json(&format!("{submit} --wait --max-age 1h"));
+    let mut again = cluster.spawn(&format!("{submit} --wait --max-age 1h"));
+    again.succeed();
+    assert!(again.log().contains("neither the job nor its files have changed"));
+    thread::sleep(Duration::from_secs(2));
+    cluster
+        .spawn(&format!("{submit} --wait --max-age 1s"))
+        .fail(1, &["as job 1", "were refreshed"]);
+    assert_eq!(cluster.json(&format!("{submit} --again"))["id"], 2);
+}
+
+#[test]
+fn a_retry_can_keep_the_first_deadline() {
+    let sandbox = Sandbox::new();
+    let cluster = Cluster::start(&sandbox);
+    let submit = "submit five-calls.toml --wait --keep-deadline --deadline";
+    cluster.spawn(&format!("{submit} 1s")).fail(1, &["deadline"]);
+    cluster.spawn(&format!("{submit} 9h")).fail(1, &["job 1 was due at"]);
 }

@@ -5,6 +5,7 @@ use std::sync::{Arc, atomic::AtomicBool};
 use rayon::prelude::*;
 use tailnest_common::{
     address::{BLOCK_PATHS, Purpose},
+    polynomial::Polynomial,
     shard::{Draws, Labels, Part, Piece, Shard, Task},
     values::{Layout, Table, Values},
 };
@@ -68,6 +69,7 @@ impl Case {
                 tests: tests.iter().map(TestedPrice::label).collect(),
                 year_ends: job.model.shape.year_ends,
                 trades: job.model.shape.trades(),
+                polynomial: None,
             },
             can_be_valued: job.model.can_be_valued,
             has_policies: job.model.population.is_some(),
@@ -91,9 +93,10 @@ impl Case {
         });
         let tables = groups.collect::<Vec<_>>().into_par_iter().map(|group| {
             group.running()?;
-            match shard.task {
-                Task::Formula => self.formula(&group, &layout),
-                Task::Factors(wanted) => self.factors(&group, &layout, wanted),
+            match (shard.task, &shard.labels.polynomial) {
+                (Task::Formula, Some(polynomial)) => self.regressed(&group, &layout, polynomial),
+                (Task::Formula, None) => self.formula(&group, &layout),
+                (Task::Factors(wanted), _) => self.factors(&group, &layout, wanted),
                 _ => self.sample(&group, &layout, shard),
             }
         });
@@ -192,6 +195,28 @@ impl Case {
             for (own, segment) in values.segments.iter_mut().zip(&segments) {
                 own.value.mean = segment[place];
             }
+            table.push(layout, &mut values, 0);
+        }
+        Ok(table)
+    }
+
+    fn regressed(
+        &self,
+        group: &Group,
+        layout: &Layout,
+        polynomial: &Polynomial,
+    ) -> Result<Table, ComputeError> {
+        let (factors, mut table) =
+            (self.model.factors(group)?, Table::with_room(layout, group.pieces.len()));
+        if factors.width != polynomial.scales.len() {
+            return Err(ComputeError::Unsupported("give that many risk factors"));
+        }
+        let mut values = Values {
+            segments: vec![Default::default(); self.labels.segments.len()],
+            ..Values::default()
+        };
+        for place in 0..group.pieces.len() {
+            values.loss = polynomial.at(factors.of(place));
             table.push(layout, &mut values, 0);
         }
         Ok(table)

@@ -3,16 +3,19 @@
 use std::{
     collections::HashMap,
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError},
+    sync::{
+        Arc, LazyLock, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
     time::{Duration, Instant},
 };
 
 use tailnest_common::{NUMERICS_VERSION, inputs::InputError, shard::Shard};
-use tailnest_job::Job;
+use tailnest_job::{Book, Job};
 use tailnest_proto::{
-    Bearer, Drain, Heartbeat, Hello, Lease, PROTOCOL_VERSION, ShardFailure, ShardResult,
-    WorkerMessage, coordinator_client::CoordinatorClient, coordinator_message::Kind as Incoming,
-    worker_message::Kind as Outgoing,
+    Bearer, Drain, Heartbeat, Hello, JobDefinition, Lease, PROTOCOL_VERSION, Readiness,
+    ShardFailure, ShardResult, WorkerMessage, coordinator_client::CoordinatorClient,
+    coordinator_message::Kind as Incoming, worker_message::Kind as Outgoing,
 };
 use tokio::{
     sync::{Notify, mpsc, watch},
@@ -58,6 +61,8 @@ pub struct Worker {
     pool: rayon::ThreadPool,
     vectors: Vectors,
     models: Arc<Models>,
+    /// Whether it stays up from one job to the next, for long enough that a model's code may be changed.
+    is_resident: bool,
     is_draining: watch::Sender<bool>,
     activity: Arc<Mutex<Activity>>,
 }
@@ -78,7 +83,21 @@ impl Worker {
     ) -> Result<Self, rayon::ThreadPoolBuildError> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
         let activity = Arc::new(Mutex::new(Activity { shards: 0, since: Instant::now() }));
-        Ok(Self { name, pool, vectors, models, is_draining: watch::Sender::new(false), activity })
+        Ok(Self {
+            name,
+            pool,
+            vectors,
+            models,
+            is_resident: false,
+            is_draining: watch::Sender::new(false),
+            activity,
+        })
+    }
+
+    /// The same, as one that starts a model afresh for each job.
+    #[must_use]
+    pub fn resident(self) -> Self {
+        Self { is_resident: true, ..self }
     }
 
     /// Makes [`Self::serve`] take no more shards, and return once those in hand are answered.
@@ -154,11 +173,9 @@ impl Worker {
                     patience = Duration::from_millis(welcome.timeout_ms.into());
                 }
                 Some(Incoming::Heartbeat(_)) => session.send(Outgoing::Heartbeat(Heartbeat {})),
-                Some(Incoming::Define(definition)) => {
-                    session.define(definition.job, definition.text)
-                }
+                Some(Incoming::Define(definition)) => session.define(definition),
                 Some(Incoming::Lease(lease)) => session.start(lease),
-                Some(Incoming::Forget(job)) => session.forget(job),
+                Some(Incoming::Forget(job)) => drop(session.jobs.remove(&job)),
                 None => {}
             }
         }
@@ -178,6 +195,23 @@ enum Fault {
     CutOff,
     /// The job must fail, for this reason.
     Fatal(String),
+    /// It failed for this reason, which another worker may not have.
+    Local(String),
+}
+
+/// A job that the worker has been sent. Its work stops when this is dropped.
+struct Defined {
+    engine: Arc<LazyEngine>,
+    stopped: Arc<AtomicBool>,
+}
+
+impl Drop for Defined {
+    fn drop(&mut self) {
+        self.stopped.store(true, Ordering::Relaxed);
+        if let Some(Ok(engine)) = LazyLock::get(&self.engine) {
+            engine.stop();
+        }
+    }
 }
 
 impl From<ComputeError> for Fault {
@@ -185,6 +219,7 @@ impl From<ComputeError> for Fault {
         match error {
             ComputeError::Stopped => Self::Stopped,
             ComputeError::Input(InputError::Unreachable) => Self::CutOff,
+            ComputeError::Model { .. } => Self::Local(error.to_string()),
             other => Self::Fatal(other.to_string()),
         }
     }
@@ -195,7 +230,7 @@ struct Session<'a> {
     sender: mpsc::UnboundedSender<Outgoing>,
     resources: Resources,
     cut_off: Arc<Notify>,
-    jobs: HashMap<u64, Arc<LazyEngine>>,
+    jobs: HashMap<u64, Defined>,
 }
 
 impl Session<'_> {
@@ -204,23 +239,41 @@ impl Session<'_> {
         let _ = self.sender.send(message);
     }
 
-    fn define(&mut self, job: u64, text: String) {
-        let resources = self.resources.clone();
-        let build = move || match Job::parse(&text) {
-            Ok(job) => Ok(Engine::new(&job, resources)?),
-            Err(error) => Err(Fault::Fatal(format!("the worker cannot read the job: {error}"))),
+    fn define(&mut self, JobDefinition { job: id, text, wants_readiness }: JobDefinition) {
+        let resources = Resources {
+            models: Arc::new(self.resources.models.for_new_job()),
+            ..self.resources.clone()
         };
-        self.jobs.insert(job, Arc::new(LazyLock::new(Box::new(build))));
+        let stopped = Arc::default();
+        if wants_readiness {
+            self.try_model(id, text.clone(), resources.models.clone(), Arc::clone(&stopped));
+        }
+        let build = move || Ok(Engine::new(&read(&text).map_err(Fault::Local)?, resources)?);
+        self.jobs.insert(id, Defined { engine: Arc::new(LazyLock::new(Box::new(build))), stopped });
     }
 
-    fn forget(&mut self, job: u64) {
-        if let Some(engine) = self.jobs.remove(&job) {
-            stop(&engine);
-        }
+    /// Tells the coordinator whether a job's external model runs here, and which version it is.
+    fn try_model(&self, id: u64, text: String, models: Arc<Models>, stopped: Arc<AtomicBool>) {
+        let (sender, is_resident) = (self.sender.clone(), self.worker.is_resident);
+        let attempt = move || {
+            let Book::External(book) = read(&text)?.book else { return Ok(String::new()) };
+            if is_resident {
+                models.retire(&book.model);
+            }
+            models.try_out(&book, &stopped).map_err(|error| error.to_string())
+        };
+        self.worker.pool.spawn_fifo(move || {
+            let readiness = match attempt() {
+                Ok(fingerprint) => Readiness { job: id, fingerprint, problem: String::new() },
+                Err(problem) => Readiness { job: id, fingerprint: String::new(), problem },
+            };
+            let _ = sender.send(Outgoing::Readiness(readiness));
+        });
     }
 
     fn start(&self, Lease { job, number, shard }: Lease) {
-        let (engine, sender) = (self.jobs.get(&job).cloned(), self.sender.clone());
+        let (engine, sender) =
+            (self.jobs.get(&job).map(|own| own.engine.clone()), self.sender.clone());
         let compute = move || {
             let engine =
                 engine.ok_or_else(|| Fault::Fatal("the shard came before its job".into()))?;
@@ -233,7 +286,7 @@ impl Session<'_> {
         lock(&activity).shards += 1;
         self.worker.pool.spawn_fifo(move || {
             let outcome = catch_unwind(AssertUnwindSafe(compute))
-                .unwrap_or_else(|_| Err(Fault::Fatal("the model panicked".into())));
+                .unwrap_or_else(|_| Err(Fault::Local("the model panicked".into())));
             let mut activity = lock(&activity);
             *activity = Activity { shards: activity.shards - 1, since: Instant::now() };
             let _ = sender.send(match outcome {
@@ -243,25 +296,20 @@ impl Session<'_> {
                 Err(Fault::Stopped) => return,
                 Err(Fault::CutOff) => return cut_off.notify_one(),
                 Err(Fault::Fatal(reason)) => {
-                    Outgoing::Failure(ShardFailure { job, number, reason })
+                    Outgoing::Failure(ShardFailure { job, number, reason, may_be_local: false })
+                }
+                Err(Fault::Local(reason)) => {
+                    Outgoing::Failure(ShardFailure { job, number, reason, may_be_local: true })
                 }
             });
         });
     }
 }
 
-impl Drop for Session<'_> {
-    fn drop(&mut self) {
-        self.jobs.values().for_each(|engine| stop(engine));
-    }
+fn read(text: &str) -> Result<Job, String> {
+    Job::parse(text).map_err(|error| format!("the worker cannot read the job: {error}"))
 }
 
 fn lock(activity: &Mutex<Activity>) -> MutexGuard<'_, Activity> {
     activity.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-fn stop(engine: &LazyEngine) {
-    if let Some(Ok(engine)) = LazyLock::get(engine) {
-        engine.stop();
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use tailnest_coordinator::store::Store;
+use tailnest_coordinator::store::{Store, Terms};
 use tailnest_job::Job;
 use tailnest_proto::JobStatus;
 
@@ -65,6 +65,6 @@ fn keep_job(client: &mut Client, status: &JobStatus, out: &OutFolder) -> Result<
     for hash in job.chunks() {
         store.keep_inputs([client.input(hash)?.as_slice()])?;
     }
-    store.queue(&job, None, 0)?;
+    store.queue(&job, Terms::default())?;
     Ok(())
 }

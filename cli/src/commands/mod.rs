@@ -1,6 +1,7 @@
 //! One file for each command.
 
 mod analyze;
+mod backup;
 mod cancel;
 mod cashflows;
 mod check;
@@ -92,6 +93,11 @@ pub enum Command {
         after_help = "Example:\n  tailnest prune --older-than 30d --coordinator http://127.0.0.1:7411"
     )]
     Prune(prune::Args),
+    /// Copy a live coordinator's jobs and results
+    #[command(
+        after_help = "Example:\n  tailnest backup --out state-copy --coordinator http://127.0.0.1:7411"
+    )]
+    Backup(backup::Args),
     /// Make the token and certificates for a cluster
     #[command(after_help = "Example:\n  tailnest credentials secrets --host risk.example.com")]
     Credentials(credentials::Args),
@@ -118,6 +124,7 @@ impl Command {
             Self::Cancel(args) => cancel::execute(&args),
             Self::Fetch(args) => fetch::execute(&args),
             Self::Prune(args) => prune::execute(&args),
+            Self::Backup(args) => backup::execute(&args),
             Self::Credentials(args) => credentials::execute(&args),
             Self::Completions(args) => completions::execute(&args),
             Self::Submit(args) => submit::execute(&args),

@@ -11,7 +11,7 @@ use tailnest_coordinator::{
     Run, RunError,
     answer::Outcome,
     report::{OUTPUT_FILES, RESULT_FILE, RunRecord},
-    store::Store,
+    store::{Store, Terms},
 };
 use tailnest_job::{Book, Job};
 use tailnest_proto::JobState;
@@ -96,7 +96,8 @@ fn run_into(
         }
     }
     store.keep_inputs(cluster.chunks.0.values().map(|chunk| &**chunk))?;
-    let stored = store.queue(job, args.shards.shard_size, 0)?;
+    let stored =
+        store.queue(job, Terms { shard_size: args.shards.shard_size, ..Terms::default() })?;
     let (outcome, record) = watch(&Run::durable(job, &store, &stored), cluster)?;
     // The result is printed even if its files cannot be written, and the shards are kept till they are.
     let written = outcome.write(job, &record, folder);

@@ -7,14 +7,13 @@ use std::{
     time::Duration,
 };
 
-use tailnest_coordinator::{Dispatcher, Service, report::write_atomically};
-use tokio::net::TcpListener;
-use tonic::transport::{Server, server::TcpIncoming};
+use tailnest_coordinator::{Access, Dispatcher, Refusals, Service, report::write_atomically};
+use tonic::transport::Server;
 
 use crate::{
     credentials::Credentials,
     failure::Failure,
-    remote::unusable_credentials,
+    remote::listener::{self, Room},
     runtime::{Signals, runtime},
     terminal::LogArgs,
 };
@@ -58,27 +57,33 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         .accept_http1(true)
         .http2_keepalive_interval(Some(args.worker_timeout))
         .http2_keepalive_timeout(Some(args.worker_timeout));
-    if let Some(tls) = args.credentials.server_tls(args.require_client_certificate)? {
-        server = server.tls_config(tls).map_err(|error| unusable_credentials(&error))?;
-    }
+    let (tls, room, refusals) = (
+        args.credentials.server_tls(args.require_client_certificate)?,
+        Room::make(),
+        Refusals::default(),
+    );
     args.log.start();
     let runtime = runtime()?;
     let outcome = runtime.block_on(async {
         let mut signals = Signals::new()?;
-        let listener = TcpListener::bind(wanted).await.map_err(|error| args.unusable(&error))?;
+        let listener = listener::bind(wanted).map_err(|error| args.unusable(&error))?;
         let address = listener.local_addr().map_err(|error| args.unusable(&error))?;
         let dispatcher = Dispatcher::new(args.worker_timeout);
-        let routes = Service::for_cluster(dispatcher.clone(), &args.state, token.as_deref())?;
+        let access = Access { token, most_workers: room.workers(), refusals: refusals.clone() };
+        let (routes, store) = Service::for_cluster(dispatcher.clone(), &args.state, access)?;
         tokio::spawn(dispatcher.keep_time());
         if let Some(path) = &args.port_file {
             write_atomically(path, |file| writeln!(file, "{}", address.port()))?;
         }
         tracing::info!("listening on {}://{address}", if args.credentials.has_tls() { "https" } else { "http" });
-        // All that matters is on disk already, so stopping is the same as crashing, and as safe.
-        tokio::select! {
-            outcome = server.add_routes(routes).serve_with_incoming(TcpIncoming::from(listener).with_nodelay(Some(true))) => outcome.map_err(Failure::run),
+        let connections = listener::connections(listener, tls, room, refusals);
+        // All that matters is on disk already, so stopping is as safe as crashing.
+        let outcome = tokio::select! {
+            outcome = server.add_routes(routes).serve_with_incoming(connections) => outcome.map_err(Failure::run),
             () = signals.next() => Ok(()),
-        }
+        };
+        store.checkpoint();
+        outcome
     });
     runtime.shutdown_background();
     outcome

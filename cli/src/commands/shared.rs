@@ -23,7 +23,7 @@ pub struct ComputeArgs {
 #[derive(clap::Args)]
 pub struct ModelArgs {
     /// Allow jobs to use the external model NAME, which this shell command serves
-    #[arg(long = "model", value_name = "NAME=COMMAND", value_parser = parse_model)]
+    #[arg(long = "model", value_name = "NAME=COMMAND", env = "TAILNEST_MODEL", hide_env_values = true, value_parser = parse_model)]
     models: Vec<(String, String)>,
     /// How long an external model may take over one batch
     #[arg(long, value_name = "TIME", default_value = "5m", value_parser = humantime::parse_duration)]

@@ -26,7 +26,7 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let (address, worker) = (args.coordinator.address()?, args.compute.worker()?);
+    let (address, worker) = (args.coordinator.address()?, args.compute.worker()?.resident());
     args.log.start();
     runtime()?.block_on(async {
         let mut signals = Signals::new()?;

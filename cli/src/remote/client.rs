@@ -1,6 +1,7 @@
 //! Blocking calls to a coordinator, which ride out its restarts.
 
 use std::{
+    collections::BTreeSet,
     io::{self, Seek, Write},
     path::Path,
     time::{Duration, Instant},
@@ -9,8 +10,9 @@ use std::{
 use tailnest_common::{inputs::Chunks, text::printable_lines};
 use tailnest_coordinator::report::{OUTPUT_FILES, RESULT_FILE, write_atomically};
 use tailnest_proto::{
-    Bearer, FetchRequest, Input, InputList, InputRequest, JobRequest, JobState, JobStatus,
-    ListRequest, PruneRequest, SubmitRequest, coordinator_client::CoordinatorClient,
+    BackupRequest, Bearer, FetchRequest, FileChunk, Input, InputList, InputRequest, JobRequest,
+    JobState, JobStatus, ListRequest, PruneRequest, SubmitRequest,
+    coordinator_client::CoordinatorClient,
 };
 use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
@@ -140,6 +142,27 @@ impl Client {
         })
     }
 
+    /// Hands `take` each chunk of a copy of the coordinator's state, after a `None` whenever that copy begins.
+    pub fn backup(
+        &mut self,
+        mut take: impl FnMut(Option<FileChunk>) -> io::Result<()>,
+    ) -> Result<(), Failure> {
+        let mut take = |chunk| {
+            take(chunk).map_err(|error| {
+                Status::resource_exhausted(format!("cannot write the backup: {error}"))
+            })
+        };
+        self.call(async |calls, heard| {
+            let mut chunks = calls.backup(BackupRequest {}).await?.into_inner();
+            take(None)?;
+            while let Some(chunk) = chunks.message().await? {
+                *heard = Some(Instant::now());
+                take(Some(chunk))?;
+            }
+            Ok(())
+        })
+    }
+
     /// Follows a job while it has not ended and `goes_on` says so, and returns its last status.
     fn watch(
         &mut self,
@@ -160,11 +183,12 @@ impl Client {
 
     /// Shows a job's progress until it is done.
     pub fn wait(&mut self, job: &JobStatus) -> Result<(), Failure> {
-        if !job.note.is_empty() {
-            terminal::note(&format!("note: {}", tailnest_common::text::printable_lines(&job.note)));
-        }
-        let (mut bar, mut was_waiting) = (terminal::ProgressBar::new(), false);
+        let (mut bar, mut was_waiting, mut told) =
+            (terminal::ProgressBar::new(), false, BTreeSet::new());
         let status = self.watch(job.id, |status| {
+            for remark in terminal::remarks(status).filter(|remark| told.insert(remark.clone())) {
+                bar.note(&format!("note: {remark}"));
+            }
             let is_waiting = terminal::is_waiting(status);
             if is_waiting && !was_waiting {
                 bar.note(&format!("Job {} is waiting for a worker.", job.id));
@@ -173,12 +197,17 @@ impl Client {
             bar.show(&terminal::activity(status), status.progress);
             status.job_sha256 == job.job_sha256
         })?;
+        for remark in terminal::remarks(&status).filter(|remark| !told.contains(remark)) {
+            bar.note(&format!("note: {remark}"));
+        }
         match status.state() {
-            // A coordinator that restarts with an empty state gives the same numbers out again.
-            _ if status.job_sha256 != job.job_sha256 => Err(Failure::run(format!(
-                "job {} is now another job, so the coordinator has lost its state; submit it again",
-                job.id
-            ))),
+            // A coordinator that restarts in an empty folder gives the same numbers out again.
+            state if state != JobState::Failed && status.job_sha256 != job.job_sha256 => {
+                Err(Failure::run(format!(
+                    "job {} is now another job, so the coordinator has lost its state; submit it again",
+                    job.id
+                )))
+            }
             JobState::Done => Ok(()),
             JobState::Failed => Err(Failure::run(format!(
                 "job {} failed: {}",

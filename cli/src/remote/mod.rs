@@ -1,8 +1,9 @@
-//! Talks to a coordinator in another process.
+//! Connections between a coordinator and other processes.
 
 mod address;
 mod backoff;
 mod client;
+pub mod listener;
 
 pub use address::{
     Address, CoordinatorArgs, is_certificate_error, root_cause, unusable_credentials,

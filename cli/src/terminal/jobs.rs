@@ -7,16 +7,30 @@ use tailnest_proto::{JobState, JobStatus};
 use super::table;
 
 pub fn is_waiting(job: &JobStatus) -> bool {
-    job.state() == JobState::Running && job.workers == 0
+    job.state() == JobState::Running && job.workers == job.workers_set_aside
 }
 
 /// What a job is doing, in a few words.
 pub fn activity(job: &JobStatus) -> String {
     match job.state() {
         _ if is_waiting(job) => "waiting for a worker".into(),
-        JobState::Running if !job.stage.is_empty() => shorten(&job.stage),
+        JobState::Running | JobState::Queued if !job.stage.is_empty() => shorten(&job.stage),
         state => state.word().into(),
     }
+}
+
+/// What a job's owner should know: its note, and the workers that it has set aside.
+pub fn remarks(job: &JobStatus) -> impl Iterator<Item = String> {
+    let named = job.set_aside.iter().map(|own| {
+        format!(
+            "worker {} is set aside, since {}",
+            shorten(&own.worker),
+            printable_lines(&own.reason)
+        )
+    });
+    let more = (job.workers_set_aside as usize > job.set_aside.len())
+        .then(|| "more workers are set aside too".into());
+    (!job.note.is_empty()).then(|| printable_lines(&job.note)).into_iter().chain(named).chain(more)
 }
 
 pub fn job_table(jobs: &[JobStatus]) -> String {
@@ -24,7 +38,7 @@ pub fn job_table(jobs: &[JobStatus]) -> String {
         return "The coordinator has no jobs.\n".into();
     }
     let row = |job: &JobStatus| {
-        let doing = if job.state() == JobState::Running { activity(job) } else { String::new() };
+        let doing = if job.state().has_ended() { String::new() } else { activity(job) };
         vec![
             shorten(&job.name),
             job.id.to_string(),
@@ -40,8 +54,7 @@ pub fn job_table(jobs: &[JobStatus]) -> String {
         .map(|job| format!("Job {} failed: {}\n", job.id, printable_lines(&job.error)));
     let notes = jobs
         .iter()
-        .filter(|job| !job.note.is_empty())
-        .map(|job| format!("Job {}: {}\n", job.id, printable_lines(&job.note)));
+        .flat_map(|job| remarks(job).map(|remark| format!("Job {}: {remark}\n", job.id)));
     let rows: Vec<_> = [header].into_iter().chain(jobs.iter().map(row)).collect();
     format!(
         "{}{} worker(s) connected.\n{}",
@@ -66,6 +79,10 @@ pub fn job_json(job: &JobStatus) -> Value {
         "workers": job.workers,
         "error": (!job.error.is_empty()).then_some(&job.error),
         "note": (!job.note.is_empty()).then_some(&job.note),
+        "priority": job.priority,
+        "workers_set_aside": job.workers_set_aside,
+        "set_aside": Vec::from_iter(job.set_aside.iter().map(|own| json!({ "worker": own.worker, "reason": own.reason }))),
+        "model_fingerprint": (!job.model_fingerprint.is_empty()).then_some(&job.model_fingerprint),
         "job_sha256": job.job_sha256,
         "submitted_unix": time(job.submitted_unix),
         "deadline_unix": time(job.deadline_unix),

@@ -11,7 +11,7 @@ mod table;
 use std::io::{self, Write};
 
 pub use csv::csv_text;
-pub use jobs::{activity, is_waiting, job_json, job_table};
+pub use jobs::{activity, is_waiting, job_json, job_table, remarks};
 pub use log::{LogArgs, log_warnings};
 pub use progress::ProgressBar;
 pub use study::study_summary;

@@ -63,6 +63,17 @@ pub fn least_memory(job: &Job) -> u64 {
         + of_stresses.map_or(0, |bytes| bytes + u64::from(job.method.outer()) * to_pair)
 }
 
+/// The bytes to allow for a job that runs beside others.
+pub fn likely_memory(job: &Job) -> u64 {
+    /// Results wait to be merged, and a report is drawn.
+    const OF_ANY_JOB: u64 = 32 << 20;
+    /// A job with a precision may go on to its most scenarios, each with a proxy and a rank in two cases.
+    const FOR_EACH_SCENARIO: u64 = 4;
+    let most = least_memory(job)
+        .max(u64::from(job.method.outer()) * crate::memory::numbers(FOR_EACH_SCENARIO));
+    OF_ANY_JOB + most + most / 4
+}
+
 /// Runs the job's method on each of its cases.
 pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> {
     let stages = &mut Stages::new(executor, job);

@@ -50,6 +50,9 @@ pub struct RunRecord {
     pub shards_resumed: u64,
     /// The workers whose results were used.
     pub workers: Vec<String>,
+    /// What an external model stated of its version.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub model_fingerprint: Option<String>,
 }
 
 impl RunRecord {
@@ -69,6 +72,7 @@ impl RunRecord {
             shards,
             shards_resumed,
             workers,
+            model_fingerprint: None,
         }
     }
 }

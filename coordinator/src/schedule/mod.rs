@@ -3,6 +3,9 @@
 //! The scheduler has no sockets and no clock. Each event is a method, time is an argument, and what
 //! must be done comes back as [`Action`]s, so a seeded simulation can drive it as the service does.
 
+mod ballot;
+mod fitness;
+mod jobs;
 mod leasing;
 mod state;
 #[cfg(test)]
@@ -15,6 +18,8 @@ use std::{
     time::Duration,
 };
 
+use jobs::Job;
+pub use jobs::Needs;
 use state::{Open, Worker};
 use tailnest_common::{
     shard::Shard,
@@ -36,17 +41,20 @@ const LOSSES_TO_FAIL: u32 = 5;
 #[derive(Debug, Default)]
 pub struct Scheduler {
     timeout: Duration,
+    /// How long a job that no worker can take further waits for a better one.
+    grace: Duration,
     now: Duration,
     workers: BTreeMap<WorkerId, Worker>,
-    /// For each job, a running mean of the time from lease to result.
-    jobs: BTreeMap<JobId, Option<Duration>>,
+    jobs: BTreeMap<JobId, Job>,
     /// Shards that are unfinished, or finished while a copy still runs.
     open: BTreeMap<ShardId, Open>,
-    /// Unfinished shards that nobody holds, oldest job first.
+    /// Unfinished shards that nobody holds.
     waiting: BTreeSet<ShardId>,
     /// The same, for shards that must run alone.
     suspects: BTreeSet<ShardId>,
-    /// Unfinished shards with one holder, by the time at which they become stragglers.
+    /// The suspects that wait for a worker of their own to become empty.
+    reserved: BTreeMap<ShardId, WorkerId>,
+    /// Unfinished shards that somebody holds, by the time at which they become stragglers.
     running: BTreeSet<(Duration, ShardId)>,
     /// Workers with a free slot, least loaded first.
     free: BTreeSet<(u64, WorkerId)>,
@@ -68,14 +76,18 @@ pub enum Action {
     Dismiss(WorkerId, &'static str, usize),
     /// Hand the shard's values, from the named worker, to its job. It comes once for each shard.
     Deliver(ShardId, Table, Arc<str>),
+    /// Tell the job the fingerprint of the model that it runs on. It comes before any of its shards.
+    Choose(JobId, String),
+    /// Log that the worker gets no more of the job's shards, for this reason.
+    SetAside(WorkerId, JobId, String),
     /// Fail the job. The scheduler has already dropped it.
     Fail(JobId, RunError),
 }
 
 impl Scheduler {
     /// A scheduler that gives a worker up after `timeout` of silence.
-    pub fn new(timeout: Duration) -> Self {
-        Self { timeout, ..Self::default() }
+    pub fn new(timeout: Duration, grace: Duration) -> Self {
+        Self { timeout, grace, ..Self::default() }
     }
 
     /// Hands out what can be handed out, and returns all that must be done since the last call.
@@ -96,17 +108,25 @@ impl Scheduler {
         self.now = self.now.max(now);
     }
 
-    /// Gives up the workers that have been silent too long.
+    /// Gives up the workers that have been silent too long, and the jobs that have been stuck too long.
     pub fn expire(&mut self) {
         let silent =
             self.workers.iter().filter(|(_, worker)| self.now - worker.heard > self.timeout);
         for worker in silent.map(|(id, _)| *id).collect::<Vec<_>>() {
             self.lose(worker, "it went silent");
         }
+        self.review_jobs();
     }
 
-    pub fn add_job(&mut self, job: JobId) {
-        self.jobs.insert(job, None);
+    pub fn add_job(&mut self, job: JobId, needs: Needs) {
+        for worker in Vec::from_iter(self.workers.keys().copied().filter(|_| needs.has_model)) {
+            self.define(worker, job);
+        }
+        self.jobs.insert(job, Job::new(needs));
+    }
+
+    pub fn set_priority(&mut self, job: JobId, priority: i32) {
+        self.jobs.entry(job).and_modify(|job| job.priority = priority);
     }
 
     pub fn add_shard(&mut self, id: ShardId, shard: Arc<Shard>) {
@@ -121,10 +141,10 @@ impl Scheduler {
         if self.jobs.remove(&job).is_none() {
             return;
         }
-        let shards = ShardId { job, number: 0 }..=ShardId { job, number: u64::MAX };
-        for (id, open) in self.open.extract_if(shards, |_, _| true) {
+        for (id, open) in self.open.extract_if(ShardId::all_of(job), |_, _| true) {
             self.waiting.remove(&id);
             self.suspects.remove(&id);
+            self.reserved.remove(&id);
             self.running.remove(&(open.overdue, id));
         }
         let involved = self.workers.iter().filter(|(_, worker)| worker.is_involved_in(job));
@@ -138,6 +158,11 @@ impl Scheduler {
     pub fn join(&mut self, id: WorkerId, name: Arc<str>, slots: u32) {
         self.workers.insert(id, Worker::new(name, slots, self.now));
         self.update(id, |_| ());
+        for job in Vec::from_iter(
+            self.jobs.iter().filter(|(_, job)| job.ballot.is_some()).map(|(job, _)| *job),
+        ) {
+            self.define(id, job);
+        }
     }
 
     pub fn hear(&mut self, worker: WorkerId) {
@@ -152,7 +177,7 @@ impl Scheduler {
             worker.is_draining = true;
             worker.reserved.take_if(|shard| !worker.held.contains_key(shard))
         });
-        self.suspects.extend(released.flatten());
+        self.release_reservation(released.flatten());
     }
 
     /// The one transition for a worker that has gone, however it went.
@@ -160,11 +185,10 @@ impl Scheduler {
         let Some(worker) = self.workers.remove(&id) else { return };
         self.free.remove(&(worker.load(), id));
         self.actions.push(Action::Dismiss(id, reason, worker.held.len()));
-        self.suspects.extend(worker.reserved.filter(|shard| !worker.held.contains_key(shard)));
+        self.release_reservation(worker.reserved.filter(|shard| !worker.held.contains_key(shard)));
+        self.jobs.values_mut().for_each(|job| job.forget_worker(id));
         for shard in worker.held.keys().copied() {
             let Some(open) = self.open.get_mut(&shard) else { continue };
-            open.holders.retain(|holder| *holder != id);
-            self.running.remove(&(open.overdue, shard));
             // Past the point of suspicion, only a loss while alone counts against a shard. A worker
             // that was being stopped never does.
             if !worker.is_draining
@@ -172,22 +196,30 @@ impl Scheduler {
             {
                 open.losses += 1;
             }
-            match (open.result.is_some(), open.holders.is_empty()) {
-                (true, true) => drop(self.open.remove(&shard)),
-                (true, false) => {}
-                (false, false) => self.running.extend([(open.overdue, shard)]),
-                (false, true) if open.losses >= LOSSES_TO_FAIL => {
-                    let error = RunError::KillsWorkers {
-                        shard: open.describe(shard),
-                        workers: open.losses,
-                    };
-                    self.fail(shard.job, error);
-                }
-                (false, true) if open.losses >= LOSSES_TO_SUSPECT => {
-                    self.suspects.extend([shard]);
-                }
-                (false, true) => self.waiting.extend([shard]),
+            self.take_back(id, shard);
+        }
+    }
+
+    fn release_reservation(&mut self, shard: Option<ShardId>) {
+        self.suspects.extend(shard.filter(|shard| self.reserved.remove(shard).is_some()));
+    }
+
+    /// A worker will not answer a shard that it held.
+    fn take_back(&mut self, id: WorkerId, shard: ShardId) {
+        let Some(open) = self.open.get_mut(&shard) else { return };
+        open.holders.retain(|holder| *holder != id);
+        self.running.remove(&(open.overdue, shard));
+        match (open.result.is_some(), open.holders.is_empty()) {
+            (true, true) => drop(self.open.remove(&shard)),
+            (true, false) => {}
+            (false, _) if open.losses >= LOSSES_TO_FAIL => {
+                let error =
+                    RunError::KillsWorkers { shard: open.describe(shard), workers: open.losses };
+                self.fail(shard.job, error);
             }
+            (false, false) => self.running.extend([(open.overdue, shard)]),
+            (false, true) if open.losses >= LOSSES_TO_SUSPECT => self.suspects.extend([shard]),
+            (false, true) => self.waiting.extend([shard]),
         }
     }
 
@@ -202,7 +234,8 @@ impl Scheduler {
         let Some(values) = fitted else {
             return self.lose(id, "it sent a result of the wrong shape");
         };
-        let (took, usual) = (self.now - leased, self.jobs.get(&shard.job).copied().flatten());
+        let (took, usual) =
+            (self.now - leased, self.jobs.get(&shard.job).and_then(|job| job.usual));
         self.update(id, |worker| {
             worker.release(shard);
             worker.is_slow = usual.is_some_and(|usual| took > 2 * usual);
@@ -221,27 +254,14 @@ impl Scheduler {
             None => {
                 open.result = copy_runs.then(|| (digest(&values), name.clone()));
                 self.actions.push(Action::Deliver(shard, values, name));
-                if let Some(usual) = self.jobs.get_mut(&shard.job) {
-                    *usual = Some(usual.map_or(took, |usual| (usual * 15 + took) / 16));
+                if let Some(job) = self.jobs.get_mut(&shard.job) {
+                    job.usual = Some(usual.map_or(took, |usual| (usual * 15 + took) / 16));
+                    job.count_success(id, shard.number);
                 }
             }
         }
         if !copy_runs {
             self.open.remove(&shard);
-        }
-    }
-
-    /// A worker says that the shard cannot be computed.
-    pub fn reject(&mut self, id: WorkerId, shard: ShardId, reason: String) {
-        if let Some((name, _)) = self.lease_of(id, shard)
-            && let Some(open) = self.open.get(&shard)
-        {
-            let error = RunError::ShardFailed {
-                shard: open.describe(shard),
-                worker: name.to_string(),
-                reason,
-            };
-            self.fail(shard.job, error);
         }
     }
 

@@ -8,7 +8,7 @@ use std::{
 
 use tailnest_common::shard::Shard;
 
-/// A job, within one coordinator. Older jobs have lower numbers and are served first.
+/// A job, within one coordinator. Older jobs have lower numbers, and among equals are served first.
 pub type JobId = u64;
 
 /// One session of a worker. A worker that reconnects gets a new one.
@@ -18,6 +18,12 @@ pub type WorkerId = u64;
 pub struct ShardId {
     pub job: JobId,
     pub number: u64,
+}
+
+impl ShardId {
+    pub(super) fn all_of(job: JobId) -> std::ops::RangeInclusive<Self> {
+        Self { job, number: 0 }..=Self { job, number: u64::MAX }
+    }
 }
 
 #[derive(Debug)]
@@ -56,11 +62,7 @@ impl Worker {
     }
 
     pub fn has_free_slot(&self) -> bool {
-        match self.reserved {
-            _ if self.is_draining => false,
-            Some(_) => self.held.is_empty(),
-            None => self.held.len() < self.slots as usize,
-        }
+        !self.is_draining && self.reserved.is_none() && self.held.len() < self.slots as usize
     }
 
     /// Whether a new shard would start at once.
@@ -88,9 +90,9 @@ impl Worker {
 #[derive(Debug)]
 pub(super) struct Open {
     pub shard: Arc<Shard>,
-    /// At most two.
+    /// There are several if it has been repeated.
     pub holders: Vec<WorkerId>,
-    /// When its lease counts as straggling.
+    /// When its latest lease counts as straggling.
     pub overdue: Duration,
     /// The workers lost while they held it.
     pub losses: u32,

@@ -1,4 +1,4 @@
-//! Streams a finished job's files in chunks.
+//! Streams files in chunks.
 
 use std::path::PathBuf;
 
@@ -27,11 +27,13 @@ pub fn known_files(names: &[String]) -> Result<Vec<&'static str>, Status> {
         .collect())
 }
 
-pub fn stream(folder: PathBuf, wanted: Vec<&'static str>) -> Responses<FileChunk> {
+/// Sends each file under its name. `keep` is dropped once they have gone.
+pub fn stream(files: Vec<(String, PathBuf)>, keep: impl Send + 'static) -> Responses<FileChunk> {
     let (sender, receiver) = mpsc::channel(2);
     tokio::spawn(async move {
-        for name in wanted {
-            if let Err(error) = send_file(folder.join(name), name, &sender).await {
+        let _kept = keep;
+        for (name, path) in files {
+            if let Err(error) = send_file(path, &name, &sender).await {
                 let _ = sender
                     .send(Err(Status::data_loss(format!(
                         "the coordinator cannot read {name}: {error}"

@@ -4,7 +4,7 @@ use tailnest_proto::{JobState, JobStatus};
 
 use crate::dispatch::Counts;
 
-pub fn render(counts: Counts, jobs: &[JobStatus]) -> String {
+pub fn render(counts: Counts, jobs: &[JobStatus], refusals: u64) -> String {
     let family = |name: &str, kind: &str, help: &str, samples: Vec<(String, f64)>| {
         let head = format!("# HELP tailnest_{name} {help}\n# TYPE tailnest_{name} {kind}\n");
         samples.into_iter().fold(head, |text, (labels, value)| {
@@ -24,7 +24,35 @@ pub fn render(counts: Counts, jobs: &[JobStatus]) -> String {
         .map(|state| (format!("{{state=\"{}\"}}", state.word()), in_state(state).count() as f64));
     let progress =
         in_state(JobState::Running).map(|job| (format!("{{id=\"{}\"}}", job.id), job.progress));
+    let last_end = |state: JobState| {
+        in_state(state).map(|job| job.ended_unix.unsigned_abs()).max().unwrap_or(0)
+    };
+    let set_aside = jobs.iter().map(|job| job.workers_set_aside).max().unwrap_or(0);
     [
+        family(
+            "workers_set_aside",
+            "gauge",
+            "The most workers that any running job has set aside.",
+            one(set_aside.into()),
+        ),
+        family(
+            "last_done_timestamp_seconds",
+            "gauge",
+            "When a job was last done, or 0.",
+            one(last_end(JobState::Done)),
+        ),
+        family(
+            "last_failure_timestamp_seconds",
+            "gauge",
+            "When a job that is still failed last did so, or 0.",
+            one(last_end(JobState::Failed)),
+        ),
+        family(
+            "refusals_total",
+            "counter",
+            "Callers turned away for their token or certificate, or for lack of room.",
+            one(refusals),
+        ),
         family("workers", "gauge", "Workers connected.", one(counts.workers as u64)),
         family(
             "shards_waiting",

@@ -1,23 +1,30 @@
 //! The gRPC service: a thin shell over the dispatcher and the queue of jobs.
 
+mod backup;
 mod fetch;
 mod guard;
 mod metrics;
 mod queue;
+mod recent_inputs;
+mod refusals;
 mod session;
 
 use std::{num::NonZeroU32, path::Path, pin::Pin, sync::Arc, time::Duration};
 
+use backup::Backup;
+pub use backup::is_file_of_backup;
 use queue::Queue;
+use recent_inputs::RecentInputs;
+pub use refusals::Refusals;
 use tailnest_common::{
     hash::sha256,
     inputs::{CHUNK_BYTES, Inputs},
 };
 use tailnest_job::Job;
 use tailnest_proto::{
-    CoordinatorMessage, FetchRequest, FileChunk, Input, InputList, InputRequest, JobDefinition,
-    JobRequest, JobState, JobStatus, ListRequest, PruneRequest, PruneResponse, SubmitRequest,
-    WorkerMessage,
+    BackupRequest, CoordinatorMessage, FetchRequest, FileChunk, Input, InputList, InputRequest,
+    JobDefinition, JobRequest, JobState, JobStatus, ListRequest, PruneRequest, PruneResponse,
+    SubmitRequest, WorkerMessage,
     coordinator_server::{Coordinator, CoordinatorServer},
 };
 use tokio_stream::{Stream, wrappers::ReceiverStream};
@@ -25,7 +32,7 @@ use tonic::{Request, Response, Status, Streaming, service::Routes};
 
 use crate::{
     Dispatcher,
-    store::{StoreError, unix_time},
+    store::{Store, StoreError, Terms, unix_time},
 };
 
 /// How often a watcher hears of a job's progress, and deadlines are looked at.
@@ -38,23 +45,39 @@ pub struct Service {
     dispatcher: Dispatcher,
     queue: Option<Arc<Queue>>,
     inputs: Arc<dyn Inputs>,
+    access: Access,
+}
+
+/// Who may call a coordinator.
+#[derive(Clone)]
+pub struct Access {
+    /// If there is one, every route demands it.
+    pub token: Option<String>,
+    /// The workers that there are connections for.
+    pub most_workers: usize,
+    /// Hears of those that are turned away.
+    pub refusals: Refusals,
 }
 
 impl Service {
     /// The routes for workers alone, for an owner that runs jobs on the dispatcher itself.
     pub fn for_workers(dispatcher: Dispatcher, inputs: Arc<dyn Inputs>) -> Routes {
-        Routes::new(CoordinatorServer::new(Self { dispatcher, queue: None, inputs }))
+        let access =
+            Access { token: None, most_workers: usize::MAX, refusals: Refusals::default() };
+        Routes::new(CoordinatorServer::new(Self { dispatcher, queue: None, inputs, access }))
     }
 
     /// All the routes, with health, reflection and `/metrics`. Jobs are kept under `state`, and those
-    /// that had not ended carry on. If there is a token, every route demands it.
+    /// that had not ended carry on. Also returns the store, to be checkpointed at the end.
     pub fn for_cluster(
         dispatcher: Dispatcher,
         state: &Path,
-        token: Option<&str>,
-    ) -> Result<Routes, StoreError> {
+        access: Access,
+    ) -> Result<(Routes, Arc<Store>), StoreError> {
         let queue = Queue::open(dispatcher.clone(), state)?;
-        let timed = queue.clone();
+        Backup::sweep(&queue);
+        let (timed, store, refusals) =
+            (queue.clone(), queue.store.clone(), access.refusals.clone());
         std::thread::spawn(move || {
             loop {
                 std::thread::sleep(INTERVAL);
@@ -68,7 +91,8 @@ impl Service {
             .add_service(CoordinatorServer::new(Self {
                 dispatcher: dispatcher.clone(),
                 queue: Some(queue.clone()),
-                inputs: queue.store.clone(),
+                inputs: Arc::new(RecentInputs::new(store.clone())),
+                access: access.clone(),
             }))
             .add_service(health);
         let reflection = || {
@@ -83,11 +107,16 @@ impl Service {
         if let (Ok(current), Ok(older)) = (reflection().build_v1(), reflection().build_v1alpha()) {
             routes.add_service(current).add_service(older);
         }
-        let metrics =
-            move || std::future::ready(metrics::render(dispatcher.counts(), &queue.statuses()));
+        let metrics = move || {
+            std::future::ready(metrics::render(
+                dispatcher.counts(),
+                &queue.statuses(),
+                refusals.total(),
+            ))
+        };
         let router =
             routes.routes().into_axum_router().route("/metrics", axum::routing::get(metrics));
-        Ok(guard::protect(router, token).into())
+        Ok((guard::protect(router, access.token.as_deref(), access.refusals).into(), store))
     }
 
     fn queue(&self) -> Result<Arc<Queue>, Status> {
@@ -110,14 +139,24 @@ impl Coordinator for Service {
     type ListStream = Responses<JobStatus>;
     type WatchStream = Responses<JobStatus>;
     type FetchStream = Responses<FileChunk>;
+    type BackupStream = Responses<FileChunk>;
     type WorkStream = Responses<CoordinatorMessage>;
 
     async fn submit(&self, request: Request<SubmitRequest>) -> Result<Response<JobStatus>, Status> {
-        let SubmitRequest { job, shard_size, deadline_unix } = request.into_inner();
+        let SubmitRequest { job, shard_size, deadline_unix, priority, again } =
+            request.into_inner();
         self.blocking(move |queue| {
-            let job =
-                Job::parse(&job).map_err(|error| Status::invalid_argument(error.to_string()))?;
-            queue.submit(&job, NonZeroU32::new(shard_size), deadline_unix)
+            let job = Job::parse_with_inputs(&job, &*queue.store)
+                .map_err(|error| Status::invalid_argument(error.to_string()))?;
+            queue.submit(
+                &job,
+                Terms {
+                    shard_size: NonZeroU32::new(shard_size),
+                    deadline: deadline_unix,
+                    priority,
+                    again,
+                },
+            )
         })
         .await
     }
@@ -163,7 +202,20 @@ impl Coordinator for Service {
             let names = names.clone();
             move |queue| queue.results(id, &names)
         });
-        Ok(folder.await?.map(|folder| fetch::stream(folder, names)))
+        Ok(folder.await?.map(|folder| {
+            fetch::stream(
+                names.iter().map(|name| (name.to_string(), folder.join(name))).collect(),
+                (),
+            )
+        }))
+    }
+
+    async fn backup(
+        &self,
+        _: Request<BackupRequest>,
+    ) -> Result<Response<Self::BackupStream>, Status> {
+        let backup = self.blocking(|queue| Backup::of(&queue)).await?;
+        Ok(backup.map(|Backup { files, scratch }| fetch::stream(files, scratch)))
     }
 
     async fn prune(
@@ -179,7 +231,10 @@ impl Coordinator for Service {
         request: Request<JobRequest>,
     ) -> Result<Response<JobDefinition>, Status> {
         let job = request.into_inner().id;
-        self.blocking(move |queue| Ok(JobDefinition { job, text: queue.text_of(job)? })).await
+        self.blocking(move |queue| {
+            Ok(JobDefinition { job, text: queue.text_of(job)?, wants_readiness: false })
+        })
+        .await
     }
 
     async fn missing_inputs(
@@ -224,6 +279,14 @@ impl Coordinator for Service {
         &self,
         request: Request<Streaming<WorkerMessage>>,
     ) -> Result<Response<Self::WorkStream>, Status> {
+        let most = self.access.most_workers;
+        if self.dispatcher.counts().workers >= most {
+            let cause = format!(
+                "the coordinator has room for only {most} workers; raise its hard limit on open files, or use larger workers"
+            );
+            self.access.refusals.add(request.extensions().get().copied(), &cause);
+            return Err(Status::resource_exhausted(cause));
+        }
         session::open(self.dispatcher.clone(), request.into_inner()).await.map(Response::new)
     }
 }

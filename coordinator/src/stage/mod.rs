@@ -16,6 +16,7 @@ pub use split::{Joiner, ShardSize, split};
 use tailnest_common::{
     address::Purpose,
     moments::{CoHalves, CoMoments, Halves, Moments},
+    polynomial::Polynomial,
     shard::{Draws, Labels, Piece, Span, Task},
     values::Values,
 };
@@ -250,6 +251,27 @@ impl<'a> Stages<'a> {
         self.run(name, Task::Factors(width), Purpose::Inner, first(scenarios, 0), |_, values| {
             visit(&values.factors)
         })
+    }
+
+    /// A polynomial in the risk factors of each of the first `scenarios` scenarios.
+    pub fn polynomial(
+        &mut self,
+        name: &str,
+        scenarios: u32,
+        polynomial: Polynomial,
+    ) -> Result<Vec<f64>, RunError> {
+        let (mut values, labels) = (
+            Vec::with_capacity(scenarios as usize),
+            Labels { polynomial: Some(polynomial), ..Labels::default() },
+        );
+        self.execute(
+            name,
+            (Task::Formula, Purpose::Inner),
+            first(scenarios, 0),
+            labels,
+            &mut |_, own| values.push(own.loss),
+        )?;
+        Ok(values)
     }
 
     /// The moments of each scenario of `spans` in turn, from independent inner paths.

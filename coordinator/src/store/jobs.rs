@@ -47,10 +47,26 @@ pub struct StoredJob {
     pub submitted: i64,
     /// When it ended, or 0.
     pub ended: i64,
+    /// Higher goes first.
+    pub priority: i32,
+    /// The fingerprint of the external model that its shards or its result came from.
+    pub model: String,
 }
 
-const COLUMNS: &str =
-    "id, sha256, numerics, name, state, error, shard_size, deadline, submitted, ended";
+/// How a job is to be run.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Terms {
+    /// How its stages are cut, if it is new.
+    pub shard_size: ShardSize,
+    /// When it fails if it is not done, or 0.
+    pub deadline: i64,
+    /// Without it a new job has 0, and another keeps its own.
+    pub priority: Option<i32>,
+    /// It gets a new number if it is done already.
+    pub again: bool,
+}
+
+const COLUMNS: &str = "id, sha256, numerics, name, state, error, shard_size, deadline, submitted, ended, priority, model";
 
 fn from_row(row: &Row) -> rusqlite::Result<StoredJob> {
     let state: i32 = row.get(4)?;
@@ -66,6 +82,8 @@ fn from_row(row: &Row) -> rusqlite::Result<StoredJob> {
         deadline: row.get(7)?,
         submitted: row.get(8)?,
         ended: row.get(9)?,
+        priority: row.get(10)?,
+        model: row.get(11)?,
     })
 }
 
@@ -90,27 +108,60 @@ impl Store {
         })
     }
 
+    /// One job, as it now stands.
+    pub(crate) fn job(&self, id: u64) -> Result<StoredJob, StoreError> {
+        self.read(|connection| {
+            connection.query_row(
+                &format!("SELECT {COLUMNS} FROM jobs WHERE id = ?"),
+                [id as i64],
+                from_row,
+            )
+        })
+    }
+
     /// Queues a job. If it was here before it keeps its number and its finished shards.
     pub fn queue(
         &self,
         job: &Job,
-        shard_size: ShardSize,
-        deadline: i64,
+        Terms { shard_size, deadline, priority, again }: Terms,
     ) -> Result<StoredJob, StoreError> {
-        let (hash, queued) = (job.sha256(), JobState::Queued as i32);
-        self.write(|transaction| {
-            let again = format!("UPDATE jobs SET state = ?3, error = '', deadline = ?4, ended = 0 WHERE sha256 = ?1 AND numerics = ?2 RETURNING {COLUMNS}");
-            let stored = match transaction.query_row(&again, params![hash, NUMERICS_VERSION, queued, deadline], from_row).optional()? {
+        let (hash, queued, done) = (job.sha256(), JobState::Queued as i32, JobState::Done as i32);
+        let latest = "SELECT max(id) FROM jobs WHERE sha256 = ?1 AND numerics = ?2";
+        let revive = format!(
+            "UPDATE jobs SET state = ?3, error = '', deadline = ?4, ended = 0, priority = coalesce(?5, priority)
+             WHERE id = ({latest}) AND NOT (?6 AND state = {done}) RETURNING {COLUMNS}"
+        );
+        let add = format!(
+            "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, '', ?, ?, ?, 0, coalesce(?, 0), '') RETURNING {COLUMNS}"
+        );
+        self.write_through(|transaction| {
+            let values = params![hash, NUMERICS_VERSION, queued, deadline, priority, again];
+            let stored = match transaction.query_row(&revive, values, from_row).optional()? {
                 Some(stored) => stored,
                 None => {
-                    let new = format!("INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, '', ?, ?, ?, 0) RETURNING {COLUMNS}");
-                    let values = params![hash, NUMERICS_VERSION, job.name, queued, shard_size.map_or(0, u32::from), deadline, unix_time()];
-                    transaction.query_row(&new, values, from_row)?
+                    let size = shard_size.map_or(0, u32::from);
+                    let values = params![
+                        hash,
+                        NUMERICS_VERSION,
+                        job.name,
+                        queued,
+                        size,
+                        deadline,
+                        unix_time(),
+                        priority
+                    ];
+                    transaction.query_row(&add, values, from_row)?
                 }
             };
-            transaction.execute("REPLACE INTO texts VALUES (?, ?)", params![stored.id as i64, job.text().as_bytes()])?;
+            transaction.execute(
+                "REPLACE INTO texts VALUES (?, ?)",
+                params![stored.id as i64, job.text().as_bytes()],
+            )?;
             for chunk in job.chunks() {
-                transaction.execute("REPLACE INTO job_inputs VALUES (?, ?)", params![stored.id as i64, chunk])?;
+                transaction.execute(
+                    "REPLACE INTO job_inputs VALUES (?, ?)",
+                    params![stored.id as i64, chunk],
+                )?;
             }
             Ok(stored)
         })
@@ -119,10 +170,9 @@ impl Store {
     /// Drops the shards of a job that another numerics version began, so that this one runs it again from
     /// its stored text and inputs. It keeps its number. Returns what to tell the user.
     pub fn start_over(&self, stored: &mut StoredJob) -> Result<String, StoreError> {
-        self.write(|transaction| {
+        self.write_through(|transaction| {
             transaction.execute("DELETE FROM shards WHERE job = ?", [stored.id as i64])?;
-            // After a downgrade the same job can be here under both versions. This one then keeps its label.
-            let relabel = "UPDATE OR IGNORE jobs SET numerics = ? WHERE id = ?";
+            let relabel = "UPDATE jobs SET numerics = ? WHERE id = ?";
             transaction.execute(relabel, params![NUMERICS_VERSION, stored.id as i64])
         })?;
         let begun_under = std::mem::replace(&mut stored.numerics, NUMERICS_VERSION);
@@ -130,6 +180,43 @@ impl Store {
             "this job was begun under numerics version {begun_under}, and this tailnest has version \
              {NUMERICS_VERSION}; their shards cannot be mixed, so it runs again from the start"
         ))
+    }
+
+    pub(crate) fn set_priority(&self, id: u64, priority: i32) -> Result<(), StoreError> {
+        self.write_through(|transaction| {
+            transaction
+                .execute("UPDATE jobs SET priority = ? WHERE id = ?", params![priority, id as i64])
+                .map(drop)
+        })
+    }
+
+    /// Records the fingerprint of a job's model, and drops any shards that came from another.
+    pub(crate) fn set_model(
+        &self,
+        stored: &StoredJob,
+        fingerprint: &str,
+    ) -> Result<(), StoreError> {
+        self.write_through(|transaction| {
+            let change = "UPDATE jobs SET model = ?1 WHERE id = ?2 AND model != ?1";
+            if transaction.execute(change, params![fingerprint, stored.id as i64])? > 0 {
+                transaction.execute("DELETE FROM shards WHERE job = ?", [stored.id as i64])?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Records a job of which nothing is known but its number.
+    pub(crate) fn add_lost(&self, id: u64, error: &str) -> Result<(), StoreError> {
+        let add = "INSERT INTO jobs VALUES (?, '', ?, '', ?, ?, 0, 0, 0, ?, 0, '')";
+        let values =
+            params![id as i64, NUMERICS_VERSION, JobState::Failed as i32, error, unix_time()];
+        self.write_through(|transaction| transaction.execute(add, values).map(drop))
+    }
+
+    /// Makes sure that new jobs get numbers above this one.
+    pub(crate) fn skip_numbers_to(&self, last: u64) -> Result<(), StoreError> {
+        let skip = "UPDATE sqlite_sequence SET seq = ?1 WHERE name = 'jobs' AND seq < ?1";
+        self.write_through(|transaction| transaction.execute(skip, [last as i64]).map(drop))
     }
 
     /// Reads a job back.
@@ -152,7 +239,7 @@ impl Store {
 
     /// Records that a job failed or was cancelled.
     pub fn stop(&self, id: u64, state: JobState, error: &str) -> Result<(), StoreError> {
-        self.write(|transaction| set_state(transaction, id, state, error))
+        self.write_through(|transaction| set_state(transaction, id, state, error))
     }
 
     /// Records that a job's files are in `folder`, and drops its shards.
@@ -163,7 +250,7 @@ impl Store {
             folder: folder.into(),
             detail: error.to_string(),
         })?;
-        self.write(|transaction| {
+        self.write_through(|transaction| {
             for (name, hash) in OUTPUT_FILES.iter().zip(hashes) {
                 transaction.execute(
                     "REPLACE INTO results VALUES (?, ?, ?)",
@@ -193,7 +280,7 @@ impl Store {
 
     /// Forgets a job altogether.
     pub fn remove(&self, id: u64) -> Result<(), StoreError> {
-        self.write(|transaction| {
+        self.write_through(|transaction| {
             transaction.execute("DELETE FROM jobs WHERE id = ?", [id as i64]).map(drop)
         })
     }

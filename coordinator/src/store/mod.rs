@@ -5,6 +5,7 @@
 
 mod inputs;
 mod jobs;
+mod schema;
 mod shards;
 #[cfg(test)]
 mod tests;
@@ -16,56 +17,15 @@ use std::{
     sync::{Mutex, PoisonError},
 };
 
-pub use jobs::{StoredJob, unix_time};
+pub use jobs::{StoredJob, Terms, unix_time};
 use rusqlite::{Connection, ErrorCode};
 pub use shards::FinishedShard;
 
-/// The version of the schema. A later one must migrate from this.
-const FORMAT: i64 = 1;
+/// The version of the schema.
+const FORMAT: i64 = schema::STEPS.len() as i64;
 
-const SCHEMA: &str = "
-    CREATE TABLE jobs (
-        id INTEGER PRIMARY KEY AUTOINCREMENT,
-        sha256 TEXT NOT NULL,
-        numerics INTEGER NOT NULL,
-        name TEXT NOT NULL,
-        state INTEGER NOT NULL,
-        error TEXT NOT NULL,
-        shard_size INTEGER NOT NULL,
-        deadline INTEGER NOT NULL,
-        submitted INTEGER NOT NULL,
-        ended INTEGER NOT NULL,
-        UNIQUE (sha256, numerics)
-    );
-    CREATE TABLE texts (
-        job INTEGER PRIMARY KEY REFERENCES jobs ON DELETE CASCADE,
-        text BLOB NOT NULL
-    );
-    CREATE TABLE shards (
-        job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
-        number INTEGER NOT NULL,
-        worker TEXT NOT NULL,
-        seal BLOB NOT NULL,
-        data BLOB NOT NULL,
-        PRIMARY KEY (job, number)
-    );
-    CREATE TABLE inputs (
-        sha256 TEXT PRIMARY KEY,
-        added INTEGER NOT NULL,
-        data BLOB NOT NULL
-    );
-    CREATE TABLE job_inputs (
-        job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
-        sha256 TEXT NOT NULL,
-        PRIMARY KEY (job, sha256)
-    );
-    CREATE TABLE results (
-        job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
-        name TEXT NOT NULL,
-        sha256 TEXT NOT NULL,
-        PRIMARY KEY (job, name)
-    );
-";
+/// The database's name, within the state's folder.
+pub const DATABASE: &str = "state.sqlite";
 
 /// The state folder could not be used.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -128,7 +88,7 @@ impl Store {
             other => other.map_err(|error| unwritable(error.into()))?,
         }
         // An absolute path cannot be mistaken for one of SQLite's `file:` addresses.
-        let path = std::path::absolute(folder.join("state.sqlite")).map_err(unwritable)?;
+        let path = std::path::absolute(folder.join(DATABASE)).map_err(unwritable)?;
         let connection = Connection::open(path).map_err(|error| classify(folder, &error))?;
         let store = Self { folder: folder.into(), connection: Mutex::new(connection), _lock: lock };
         store.prepare()?;
@@ -148,18 +108,42 @@ impl Store {
             if format == 0 {
                 connection.execute_batch("PRAGMA auto_vacuum = FULL")?;
             }
-            connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 16777216")?;
+            connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = OFF; PRAGMA journal_size_limit = 16777216")?;
             connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))
         })?;
         if verdict != "ok" {
             return Err(self.damaged(verdict.replace('\n', " ")));
         }
-        if format == 0 {
-            self.write(|transaction| {
-                transaction.execute_batch(&format!("{SCHEMA} PRAGMA user_version = {FORMAT};"))
-            })?;
+        let steps = usize::try_from(format).map_err(|_| self.damaged("its format is negative"))?;
+        // A step may replace a table, which must not take the rows that refer to it along.
+        if format < FORMAT {
+            let batch =
+                format!("{} PRAGMA user_version = {FORMAT};", schema::STEPS[steps..].concat());
+            self.write(|transaction| transaction.execute_batch(&batch))?;
         }
-        Ok(())
+        self.checkpoint();
+        self.read(|connection| connection.execute_batch("PRAGMA foreign_keys = ON"))
+    }
+
+    /// The folder that it keeps its files in.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// Moves all changes from the write-ahead log into the database itself. If the disk is too full for that, they
+    /// are still safe in the log.
+    pub fn checkpoint(&self) {
+        let _ = self.read(|connection| connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)"));
+    }
+
+    /// Writes a whole copy of the database to a new file.
+    pub(crate) fn copy_to(&self, path: &Path) -> Result<(), StoreError> {
+        let path = std::path::absolute(path).map_err(|error| self.damaged(error.to_string()))?;
+        self.read(|connection| {
+            connection
+                .execute("VACUUM INTO CAST(? AS TEXT)", [path.as_os_str().as_encoded_bytes()])
+                .map(drop)
+        })
     }
 
     fn damaged(&self, detail: impl Into<String>) -> StoreError {
@@ -172,6 +156,15 @@ impl Store {
     ) -> Result<T, StoreError> {
         let mut connection = self.connection.lock().unwrap_or_else(PoisonError::into_inner);
         query(&mut connection).map_err(|error| classify(&self.folder, &error))
+    }
+
+    /// Makes a change that must outlast the loss of the write-ahead log. Only shards, which can be computed again,
+    /// are left there for long.
+    fn write_through<T>(
+        &self,
+        change: impl FnOnce(&Connection) -> rusqlite::Result<T>,
+    ) -> Result<T, StoreError> {
+        self.write(change).inspect(|_| self.checkpoint())
     }
 
     /// Makes a change whole and on disk, or not at all.

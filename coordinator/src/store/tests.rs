@@ -27,7 +27,9 @@ fn finished(number: u64, scenarios: u32) -> FinishedShard {
 fn store_with_a_shard() -> (TempDir, Store, StoredJob) {
     let folder = TempDir::new().unwrap();
     let store = Store::open(folder.path()).unwrap();
-    let job = store.queue(&toy_job("name = 'standard'\nouter = 500\ninner = 2"), None, 0).unwrap();
+    let job = store
+        .queue(&toy_job("name = 'standard'\nouter = 500\ninner = 2"), Terms::default())
+        .unwrap();
     store.keep(&job, [(&shard(500), &finished(0, 500))]).unwrap();
     (folder, store, job)
 }
@@ -53,7 +55,7 @@ fn a_result_answers_only_its_own_shard_and_outlives_the_process() {
 fn a_job_queued_again_keeps_its_number_and_shards() {
     let (_folder, store, job) = store_with_a_shard();
     store.stop(job.id, JobState::Cancelled, "").unwrap();
-    assert_eq!(store.queue(&store.load(&job).unwrap(), None, 0), Ok(job.clone()));
+    assert_eq!(store.queue(&store.load(&job).unwrap(), Terms::default()), Ok(job.clone()));
     assert_eq!(store.kept_below(&job), Ok(1));
     store.remove(job.id).unwrap();
     assert_eq!((store.jobs(), store.kept_below(&job)), (Ok(Vec::new()), Ok(0)));
@@ -101,7 +103,30 @@ fn a_full_disk_is_named_and_leaves_the_state_usable() {
 #[test]
 fn a_later_format_is_refused() {
     let (folder, store, _) = store_with_a_shard();
-    store.read(|connection| connection.pragma_update(None, "user_version", 2)).unwrap();
+    store.read(|connection| connection.pragma_update(None, "user_version", 3)).unwrap();
     drop(store);
-    assert!(matches!(Store::open(folder.path()), Err(StoreError::TooNew { format: 2, .. })));
+    assert!(matches!(Store::open(folder.path()), Err(StoreError::TooNew { format: 3, .. })));
+}
+
+#[test]
+fn format_1_keeps_its_rows_and_its_count_of_jobs() {
+    let folder = TempDir::new().unwrap();
+    let rows = "INSERT INTO jobs VALUES (3, 'a', 1, 'kept', 4, '', 0, 0, 0, 0), (9, 'b', 1, 'pruned', 2, '', 0, 0, 0, 0);
+        DELETE FROM jobs WHERE id = 9; INSERT INTO shards VALUES (3, 0, 'w', x'00', x'00'); PRAGMA user_version = 1;";
+    Connection::open(folder.path().join(DATABASE))
+        .unwrap()
+        .execute_batch(&[schema::STEPS[0], rows].concat())
+        .unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    let kept = store.job(3).unwrap();
+    assert_eq!((kept.name.as_str(), store.kept_below(&kept)), ("kept", Ok(1)));
+    assert_eq!(
+        store
+            .queue(&toy_job("name = 'standard'\nouter = 5\ninner = 2"), Terms::default())
+            .unwrap()
+            .id,
+        10
+    );
+    store.remove(3).unwrap();
+    assert_eq!(store.kept_below(&kept), Ok(0));
 }

@@ -80,6 +80,16 @@ impl Sandbox {
         Process::start(self.command(line))
     }
 
+    /// Starts a command under the limits that a shell's `ulimit` takes.
+    pub fn spawn_limited(&self, limits: &str, line: &str) -> Process {
+        let mut command = Command::new("sh");
+        command
+            .args(["-c", &format!(r#"trap '' XFSZ; ulimit {limits}; exec "$@""#), "sh"])
+            .arg(binary());
+        command.args(line.split_whitespace()).current_dir(self.0.path());
+        Process::start(command)
+    }
+
     /// The standard output of a command that must succeed.
     #[track_caller]
     pub fn ok(&self, line: &str) -> String {

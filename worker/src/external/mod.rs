@@ -1,12 +1,13 @@
 //! A model that another program serves. `proto/tailnest/v1/model.proto` is its contract.
 
 mod answer;
+mod models;
 mod process;
 
 use std::{collections::BTreeSet, sync::Arc};
 
 use answer::{Answer, Reader};
-pub use process::Models;
+pub use models::Models;
 use tailnest_common::shard::{Piece, Task};
 use tailnest_job as job;
 use tailnest_proto::{ModelCall, ModelReply, ModelRequest, pack};

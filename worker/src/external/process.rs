@@ -1,11 +1,11 @@
 //! Starts external models, talks to them, and makes sure that they end.
 
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::VecDeque,
     io::{self, ErrorKind, Read, Write},
     os::unix::{
         net::{UnixListener, UnixStream},
-        process::CommandExt,
+        process::{CommandExt, ExitStatusExt},
     },
     process::{Child, Command, Stdio},
     sync::{
@@ -20,64 +20,22 @@ use prost::Message;
 use rustix::process::{Pid, Signal, kill_process_group};
 use tailnest_proto::{ModelReply, ModelRequest};
 
-use crate::ComputeError;
-
 /// How often a wait looks up to see whether it should end.
 const GLANCE: Duration = Duration::from_millis(50);
 const MOST_REPLY_BYTES: usize = 1 << 28;
 const KEPT_OUTPUT_BYTES: usize = 3000;
 
-/// The commands that whoever started this process has allowed, and their idle processes. There is at
-/// most one process of a model for each compute thread.
-#[derive(Default)]
-pub struct Models {
-    commands: BTreeMap<String, String>,
-    timeout: Duration,
-    idle: Mutex<Vec<(String, Process)>>,
-}
+/// The shell gives the status of a command that a signal ended as this plus the signal's number.
+const SHELLS_SIGNALS: i32 = 128;
 
-impl Models {
-    /// Each model's name with its shell command. A model may take `timeout` over one answer.
-    pub fn new(commands: BTreeMap<String, String>, timeout: Duration) -> Self {
-        Self { commands, timeout, idle: Mutex::default() }
-    }
-
-    pub(super) fn call(
-        &self,
-        name: &str,
-        request: &ModelRequest,
-        stopped: &AtomicBool,
-    ) -> Result<ModelReply, ComputeError> {
-        let fault = |problem| ComputeError::Model { name: name.into(), problem };
-        let command = self.commands.get(name).ok_or_else(|| {
-            fault(format!("has no command here; start tailnest with --model {name}=COMMAND"))
-        })?;
-        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        let waiting = idle().extract_if(.., |(model, _)| model == name).next();
-        let mut process = match waiting {
-            Some((_, process)) => process,
-            None => Process::start(command)
-                .map_err(|error| fault(format!("could not be started: {error}")))?,
-        };
-        match process
-            .exchange(request, Patience { started: Instant::now(), timeout: self.timeout, stopped })
-        {
-            Ok(reply) if reply.error.is_empty() => {
-                idle().push((name.into(), process));
-                Ok(reply)
-            }
-            Ok(reply) => Err(fault(format!("failed:\n{}", reply.error))),
-            Err(_) if stopped.load(Ordering::Relaxed) => Err(ComputeError::Stopped),
-            Err(error) => Err(fault(process.post_mortem(&error, self.timeout))),
-        }
-    }
-}
+/// Waits for its input to close, as it does however the worker ends, and then kills its own process group.
+const WATCHDOG: &str = "trap '' HUP INT TERM; read -r line; kill -KILL 0";
 
 #[derive(Clone, Copy)]
-struct Patience<'a> {
-    started: Instant,
-    timeout: Duration,
-    stopped: &'a AtomicBool,
+pub struct Patience<'a> {
+    pub started: Instant,
+    pub timeout: Duration,
+    pub stopped: &'a AtomicBool,
 }
 
 impl Patience<'_> {
@@ -99,8 +57,9 @@ impl Patience<'_> {
     }
 }
 
-struct Process {
+pub struct Process {
     child: Child,
+    watchdog: Option<Child>,
     listener: UnixListener,
     socket: Option<UnixStream>,
     /// The end of what it has printed.
@@ -110,10 +69,15 @@ struct Process {
 }
 
 impl Process {
-    fn start(command: &str) -> io::Result<Self> {
+    pub fn start(command: &str) -> io::Result<Self> {
         let folder = tempfile::Builder::new()
             .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700))
-            .tempdir()?;
+            .tempdir()
+            .map_err(|error| {
+                io::Error::other(format!(
+                    "it needs a temporary folder that can be written to ({error}); set TMPDIR"
+                ))
+            })?;
         let path = folder.path().join("socket");
         let listener = UnixListener::bind(&path)?;
         listener.set_nonblocking(true)?;
@@ -137,8 +101,22 @@ impl Process {
             .stderr(writer)
             .process_group(0)
             .spawn()?;
-        let process =
-            Self { child, listener, socket: None, output: Arc::default(), folder: Some(folder) };
+        let mut process = Self {
+            child,
+            watchdog: None,
+            listener,
+            socket: None,
+            output: Arc::default(),
+            folder: Some(folder),
+        };
+        let mut watchdog = Command::new("sh");
+        watchdog
+            .args(["-c", WATCHDOG])
+            .env_clear()
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
+        process.watchdog = Some(watchdog.process_group(process.child.id() as i32).spawn()?);
         let output = process.output.clone();
         thread::Builder::new().spawn(move || {
             let mut buffer = [0; 4096];
@@ -152,7 +130,11 @@ impl Process {
         Ok(process)
     }
 
-    fn exchange(&mut self, request: &ModelRequest, patience: Patience) -> io::Result<ModelReply> {
+    pub fn exchange(
+        &mut self,
+        request: &ModelRequest,
+        patience: Patience,
+    ) -> io::Result<ModelReply> {
         let child = &mut self.child;
         let socket = match &mut self.socket {
             Some(socket) => socket,
@@ -195,8 +177,17 @@ impl Process {
         Ok(ModelReply::decode(prost::bytes::Bytes::from(receive(length)?))?)
     }
 
+    /// Whether it was ended from outside, and not by a fault of its own.
+    pub fn was_killed(&mut self) -> bool {
+        let Ok(Some(status)) = self.child.try_wait() else { return false };
+        let signal = status.signal().or(status.code().map(|code| code - SHELLS_SIGNALS));
+        [Signal::HUP, Signal::INT, Signal::KILL, Signal::TERM]
+            .iter()
+            .any(|own| Some(own.as_raw()) == signal)
+    }
+
     /// What went wrong, with the model's own last words.
-    fn post_mortem(&mut self, error: &io::Error, timeout: Duration) -> String {
+    pub fn post_mortem(&mut self, error: &io::Error, timeout: Duration) -> String {
         // A dying process needs a moment to be reaped, and its last output to be read.
         thread::sleep(4 * GLANCE);
         let what = match (error.kind(), self.child.try_wait()) {
@@ -221,5 +212,6 @@ impl Drop for Process {
         // The whole group goes, since the shell may have started others.
         let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
         let _ = self.child.wait();
+        let _ = self.watchdog.as_mut().map(Child::wait);
     }
 }

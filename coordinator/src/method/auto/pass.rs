@@ -9,7 +9,7 @@ use super::{
     allocation::{self, Brief},
     pilot,
     ranking::Ranking,
-    regression::Polynomial,
+    regression,
     summary::Findings,
     survey,
 };
@@ -146,13 +146,13 @@ fn regress(
     let fitted = (budget / 2).min(MOST_FITTED).min(outer.into()) as u32;
     let losses =
         stages.moments("regression", first(fitted, to_paths(budget / u64::from(fitted))))?;
-    let (mut factors, mut proxies) = (Vec::new(), Vec::with_capacity(outer as usize));
+    let mut factors = Vec::new();
     stages.factors("regression", fitted, width, |row| factors.extend(row))?;
-    let polynomial = Polynomial::fit(
+    let polynomial = regression::fit(
         &factors,
         width,
         &losses.iter().map(|loss| loss.whole().mean).collect::<Vec<_>>(),
     );
-    stages.factors("proxy losses", outer, width, |row| proxies.push(polynomial.at(row)))?;
-    Ok((proxies, Some(polynomial.terms())))
+    let terms = polynomial.terms.len();
+    Ok((stages.polynomial("proxy losses", outer, polynomial)?, Some(terms)))
 }

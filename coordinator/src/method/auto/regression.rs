@@ -3,21 +3,15 @@
 //! Terms are added greedily on two thirds of the scenarios, and the other third says when to stop.
 
 use rayon::prelude::*;
-use tailnest_common::moments::Moments;
+use tailnest_common::{
+    moments::Moments,
+    polynomial::{MOST_DEGREE, Polynomial},
+};
 
-const MOST_DEGREE: usize = 6;
 const MOST_CANDIDATES: usize = 130;
 
 /// A term that the chosen ones explain this nearly adds only rounding.
 const COLLINEAR: f64 = 1e-9;
-
-pub struct Polynomial {
-    /// Each factor's mean, and one over its standard deviation.
-    scales: Vec<(f64, f64)>,
-    /// The factors that are multiplied in each term, and its coefficient.
-    terms: Vec<(Vec<usize>, f64)>,
-    centre: f64,
-}
 
 /// The constant, every factor, and then whole degrees while they are few enough. If the products of
 /// pairs are too many, the squares stand for them.
@@ -39,93 +33,70 @@ fn candidates(width: usize) -> Vec<Vec<usize>> {
     all
 }
 
-impl Polynomial {
-    /// `factors` has a row of `width` for each loss.
-    pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Self {
-        let scale = |factor: usize| {
-            let moments = Moments::of(factors.iter().skip(factor).step_by(width).copied());
-            (
-                moments.mean,
-                moments
-                    .variance()
-                    .filter(|variance| *variance > 0.0)
-                    .map_or(0.0, |variance| 1.0 / variance.sqrt()),
-            )
-        };
-        let mut fit = Self {
-            scales: (0..width).map(scale).collect(),
-            terms: Vec::new(),
-            centre: Moments::of(losses.iter().copied()).mean,
-        };
-        let candidates = candidates(width);
-        let mut columns: Vec<Vec<f64>> = candidates
-            .par_iter()
-            .map(|term| factors.chunks(width).map(|row| fit.product(term, row)).collect())
+/// `factors` has a row of `width` for each loss.
+pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
+    let scale = |factor: usize| {
+        let moments = Moments::of(factors.iter().skip(factor).step_by(width).copied());
+        (
+            moments.mean,
+            moments
+                .variance()
+                .filter(|variance| *variance > 0.0)
+                .map_or(0.0, |variance| 1.0 / variance.sqrt()),
+        )
+    };
+    let mut fit = Polynomial {
+        scales: (0..width).map(scale).collect(),
+        terms: Vec::new(),
+        centre: Moments::of(losses.iter().copied()).mean,
+    };
+    let candidates = candidates(width);
+    let mut columns: Vec<Vec<f64>> = candidates
+        .par_iter()
+        .map(|term| factors.chunks(width).map(|row| fit.product(term, row)).collect())
+        .collect();
+    columns.push(losses.iter().map(|loss| loss - fit.centre).collect());
+    let (split, target) = (2 * losses.len() / 3, candidates.len());
+    let [original, held_out] = [0..split, split..losses.len()].map(|rows| gram(&columns, rows));
+
+    // After a row's pivot its last entry is its coefficient. The other rows hold what is left to explain.
+    let (mut matrix, mut chosen, mut least) = (original.clone(), Vec::new(), f64::INFINITY);
+    loop {
+        let weights: Vec<(usize, f64)> = chosen
+            .iter()
+            .map(|term: &usize| (*term, matrix[*term][target]))
+            .chain([(target, -1.0)])
             .collect();
-        columns.push(losses.iter().map(|loss| loss - fit.centre).collect());
-        let (split, target) = (2 * losses.len() / 3, candidates.len());
-        let [original, held_out] = [0..split, split..losses.len()].map(|rows| gram(&columns, rows));
-
-        // After a row's pivot its last entry is its coefficient. The other rows hold what is left to explain.
-        let (mut matrix, mut chosen, mut least) = (original.clone(), Vec::new(), f64::INFINITY);
-        loop {
-            let weights: Vec<(usize, f64)> = chosen
+        let error: f64 = weights
+            .iter()
+            .map(|(a, first)| {
+                weights.iter().map(|(b, second)| first * second * held_out[*a][*b]).sum::<f64>()
+            })
+            .sum();
+        if error < least {
+            least = error;
+            fit.terms = chosen
                 .iter()
-                .map(|term: &usize| (*term, matrix[*term][target]))
-                .chain([(target, -1.0)])
+                .map(|term| (candidates[*term].clone(), matrix[*term][target]))
                 .collect();
-            let error: f64 = weights
-                .iter()
-                .map(|(a, first)| {
-                    weights.iter().map(|(b, second)| first * second * held_out[*a][*b]).sum::<f64>()
-                })
-                .sum();
-            if error < least {
-                least = error;
-                fit.terms = chosen
-                    .iter()
-                    .map(|term| (candidates[*term].clone(), matrix[*term][target]))
-                    .collect();
-            }
-            let gain =
-                |term: &usize| matrix[*term][target] * matrix[*term][target] / matrix[*term][*term];
-            let open = (0..target).filter(|term| {
-                !chosen.contains(term) && matrix[*term][*term] > COLLINEAR * original[*term][*term]
-            });
-            let Some(next) = open
-                .max_by(|a, b| gain(a).total_cmp(&gain(b)))
-                .filter(|_| 10 * chosen.len() < split)
-            else {
-                return fit;
-            };
-            let pivot: Vec<f64> =
-                matrix[next].iter().map(|entry| entry / matrix[next][next]).collect();
-            for row in &mut matrix {
-                let multiple = row[next];
-                row.iter_mut().zip(&pivot).for_each(|(entry, pivot)| *entry -= multiple * pivot);
-            }
-            matrix[next] = pivot;
-            chosen.push(next);
         }
-    }
-
-    pub fn terms(&self) -> usize {
-        self.terms.len()
-    }
-
-    fn product(&self, term: &[usize], row: &[f64]) -> f64 {
-        term.iter()
-            .map(|factor| (row[*factor] - self.scales[*factor].0) * self.scales[*factor].1)
-            .product()
-    }
-
-    pub fn at(&self, row: &[f64]) -> f64 {
-        self.centre
-            + self
-                .terms
-                .iter()
-                .map(|(term, coefficient)| coefficient * self.product(term, row))
-                .sum::<f64>()
+        let gain =
+            |term: &usize| matrix[*term][target] * matrix[*term][target] / matrix[*term][*term];
+        let open = (0..target).filter(|term| {
+            !chosen.contains(term) && matrix[*term][*term] > COLLINEAR * original[*term][*term]
+        });
+        let Some(next) =
+            open.max_by(|a, b| gain(a).total_cmp(&gain(b))).filter(|_| 10 * chosen.len() < split)
+        else {
+            return fit;
+        };
+        let pivot: Vec<f64> = matrix[next].iter().map(|entry| entry / matrix[next][next]).collect();
+        for row in &mut matrix {
+            let multiple = row[next];
+            row.iter_mut().zip(&pivot).for_each(|(entry, pivot)| *entry -= multiple * pivot);
+        }
+        matrix[next] = pivot;
+        chosen.push(next);
     }
 }
 
@@ -157,8 +128,8 @@ mod tests {
             draws.chunks(3).flat_map(|z| [z[0], z[1], 2.0 * z[0], 7.0]).collect();
         let losses: Vec<f64> =
             factors.chunks(4).zip(draws.chunks(3)).map(|(row, z)| truth(row) + z[2]).collect();
-        let fit = Polynomial::fit(&factors, 4, &losses);
+        let fit = fit(&factors, 4, &losses);
         let error = Moments::of(factors.chunks(4).map(|row| (fit.at(row) - truth(row)).abs()));
-        assert!(error.mean < 0.05 && fit.terms() < 25, "{error:?} {}", fit.terms());
+        assert!(error.mean < 0.05 && fit.terms.len() < 25, "{error:?} {}", fit.terms.len());
     }
 }

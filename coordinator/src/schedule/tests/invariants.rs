@@ -17,14 +17,18 @@ impl Scheduler {
                     !worker.held.contains_key(&shard) || worker.held.len() == 1,
                     "a suspect runs alone"
                 );
-                assert!(reserved.insert(shard) && self.open.contains_key(&shard));
+                assert!(self.open.contains_key(&shard));
+                assert!(
+                    worker.held.contains_key(&shard)
+                        || (self.reserved[&shard] == *id && reserved.insert(shard))
+                );
             }
         }
-        assert_eq!(free, self.free.len());
+        assert_eq!((free, reserved.len()), (self.free.len(), self.reserved.len()));
 
         let (mut queued, mut running) = (0, 0);
         for (id, open) in &self.open {
-            assert!(self.jobs.contains_key(&id.job) && open.holders.len() <= 2);
+            assert!(self.jobs.contains_key(&id.job));
             leases -= open.holders.len();
             if open.holders.is_empty() {
                 let places =
@@ -36,7 +40,7 @@ impl Scheduler {
                 );
                 assert!(open.result.is_none());
                 queued += usize::from(!places[2]);
-            } else if open.holders.len() == 1 && open.result.is_none() {
+            } else if open.result.is_none() {
                 assert!(self.running.contains(&(open.overdue, *id)));
                 running += 1;
             }
@@ -45,8 +49,19 @@ impl Scheduler {
             (leases, queued, running),
             (0, self.waiting.len() + self.suspects.len(), self.running.len())
         );
-        let idles =
-            self.workers.values().any(|worker| worker.has_free_slot() && worker.has_idle_thread());
-        assert!(queued == 0 || !idles, "no thread idles while a shard waits");
+        for (id, _) in self
+            .workers
+            .iter()
+            .filter(|(_, worker)| worker.has_free_slot() && worker.has_idle_thread())
+        {
+            let may_take = |shard: &ShardId| {
+                self.jobs[&shard.job].admits(*id)
+                    && !self.jobs[&shard.job].has_failed(*id, shard.number)
+            };
+            assert!(
+                !self.waiting.iter().chain(&self.suspects).any(may_take),
+                "no thread idles while a shard waits"
+            );
+        }
     }
 }

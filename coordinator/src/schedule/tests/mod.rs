@@ -1,5 +1,6 @@
 //! Stories about the scheduler, with its invariants checked after every step.
 
+mod fitness;
 mod invariants;
 mod simulation;
 
@@ -26,14 +27,18 @@ fn shard(job: JobId, number: u64) -> ShardId {
 
 /// A scheduler with `shards` shards of job 1 waiting.
 fn scheduler(shards: u64) -> Scheduler {
-    let mut scheduler = Scheduler::new(TIMEOUT);
+    let mut scheduler = Scheduler::new(TIMEOUT, TIMEOUT);
     scheduler.submit(1, shards);
     scheduler
 }
 
 impl Scheduler {
     fn submit(&mut self, job: JobId, shards: u64) {
-        self.add_job(job);
+        self.submit_with(job, shards, Needs::default());
+    }
+
+    fn submit_with(&mut self, job: JobId, shards: u64, needs: Needs) {
+        self.add_job(job, needs);
         (0..shards).for_each(|number| self.add_shard(shard(job, number), one_value_shard()));
     }
 
@@ -53,6 +58,8 @@ impl Scheduler {
                 let values: Vec<f64> = values.numbers().collect();
                 Some(format!("deliver {}.{} {values:?}", shard.job, shard.number))
             }
+            Action::Choose(job, fingerprint) => Some(format!("{job} runs on {fingerprint}")),
+            Action::SetAside(worker, _, reason) => Some(format!("set {worker} aside: {reason}")),
             Action::Fail(job, error) => Some(format!("fail {job}: {error}")),
         };
         actions.into_iter().filter_map(word).collect()

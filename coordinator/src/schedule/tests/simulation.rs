@@ -36,6 +36,10 @@ struct Machine {
     knows: BTreeSet<JobId>,
     frozen_until: u64,
     is_draining: bool,
+    /// It fails every shard.
+    is_broken: bool,
+    /// It answers heartbeats, and no shard.
+    is_wedged: bool,
     is_gone: bool,
 }
 
@@ -63,7 +67,7 @@ impl World {
         let mut world = Self {
             plan,
             rng: SmallRng::seed_from_u64(seed),
-            scheduler: Scheduler::new(SILENCE),
+            scheduler: Scheduler::new(SILENCE, SILENCE),
             now: 0,
             machines: Vec::new(),
             finishes: BinaryHeap::new(),
@@ -127,6 +131,10 @@ impl World {
         let machine = &mut self.machines[worker as usize];
         if machine.frozen_until > self.now {
             self.finishes.push(Reverse((machine.frozen_until, worker, shard)));
+        } else if machine.is_wedged {
+        } else if machine.is_broken {
+            machine.held.remove(&shard);
+            self.scheduler.reject(worker, shard, "broken".into(), true);
         } else if self.plan.poison == Some(shard) {
             self.scheduler.lose(worker, "poisoned");
         } else {
@@ -139,7 +147,7 @@ impl World {
     fn strike(&mut self, worker: WorkerId) {
         self.faults += 1;
         let machine = &mut self.machines[worker as usize];
-        match (self.rng.random_range(0..5), machine.held.first().copied()) {
+        match (self.rng.random_range(0..7), machine.held.first().copied()) {
             (0, _) => machine.frozen_until = self.now + self.rng.random_range(500..8000),
             (1, _) => {
                 machine.is_draining = true;
@@ -147,6 +155,8 @@ impl World {
             }
             (2, Some(shard)) => self.scheduler.complete(worker, shard, Reply::Packed(Vec::new())),
             (3, _) => self.scheduler.complete(worker, shard(1, u64::MAX), Reply::Packed(vec![0.0])),
+            (4, _) => machine.is_broken = true,
+            (5, _) => machine.is_wedged = true,
             _ => self.scheduler.lose(worker, "killed"),
         }
     }
@@ -201,6 +211,8 @@ impl World {
                     self.advance_job();
                 }
             }
+            Action::SetAside(worker, ..) => assert!(self.machines[worker as usize].is_broken),
+            Action::Choose(..) => panic!("no job has a model"),
             Action::Fail(job, error) => assert!(self.ended.insert(job, Err(error)).is_none()),
         }
     }

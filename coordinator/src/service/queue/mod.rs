@@ -2,6 +2,9 @@
 //!
 //! A job's identity is its text, so submitting it again never runs it twice.
 
+mod admission;
+mod folders;
+mod recovery;
 mod running;
 
 use std::{
@@ -11,25 +14,29 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
+use folders::Folders;
+pub use folders::{FOLDER, LAST_NUMBER};
 use tailnest_common::{NUMERICS_VERSION, inputs::Inputs};
 use tailnest_job::Job;
 use tailnest_proto::{JobState, JobStatus};
 use tonic::Status;
 
 use crate::{
-    Dispatcher,
+    Dispatcher, method,
     report::OUTPUT_FILES,
-    stage::ShardSize,
-    store::{Store, StoreError, StoredJob, unix_time},
+    store::{Store, StoreError, StoredJob, Terms, unix_time},
 };
 
 /// The jobs that are kept, ended or not.
 const MOST_JOBS: usize = 10_000;
 
+/// The workers that a status names among those that are set aside.
+const MOST_NAMED: usize = 10;
+
 pub struct Queue {
     dispatcher: Dispatcher,
     pub store: Arc<Store>,
-    folder: PathBuf,
+    folders: Folders,
     /// Held while the store is changed, so that changes to one job keep their order. Readers of
     /// `state` never wait for the disk.
     changing: Mutex<()>,
@@ -49,6 +56,8 @@ struct Entry {
     progress: JobStatus,
     /// What its owner should know.
     note: String,
+    /// The bytes that it is likely to take while it runs.
+    memory: u64,
 }
 
 impl From<StoreError> for Status {
@@ -64,19 +73,12 @@ impl Queue {
     /// Opens the state, and carries on with the jobs that had not ended.
     pub fn open(dispatcher: Dispatcher, folder: &Path) -> Result<Arc<Self>, StoreError> {
         let store = Arc::new(Store::open(folder)?);
-        let mut state = State::default();
-        for mut stored in store.jobs()? {
-            let mut note = String::new();
-            if stored.state != JobState::Done && stored.numerics != NUMERICS_VERSION {
-                note = store.start_over(&mut stored)?;
-                tracing::warn!(job = stored.id, "{note}");
-            }
-            state.jobs.insert(stored.id, Entry { stored, progress: JobStatus::default(), note });
-        }
+        let folders = Folders::in_state(folder);
+        let state = State { jobs: recovery::entries(&store, &folders)?, threads: BTreeSet::new() };
         let queue = Arc::new(Self {
             dispatcher,
             store,
-            folder: folder.join("jobs"),
+            folders,
             changing: Mutex::default(),
             state: Mutex::new(state),
         });
@@ -85,12 +87,7 @@ impl Queue {
     }
 
     /// Queues a job, unless it is queued, running or done already. A failed or cancelled one resumes.
-    pub fn submit(
-        self: &Arc<Self>,
-        job: &Job,
-        shard_size: ShardSize,
-        deadline: i64,
-    ) -> Result<JobStatus, Status> {
+    pub fn submit(self: &Arc<Self>, job: &Job, terms: Terms) -> Result<JobStatus, Status> {
         let _changing = lock(&self.changing);
         let hash = job.sha256();
         let is_same =
@@ -100,16 +97,20 @@ impl Queue {
             .jobs
             .values()
             .map(|entry| &entry.stored)
-            .find(is_same)
+            .rfind(is_same)
             .map(|stored| (stored.id, stored.state));
+        let is_new = known.is_none_or(|(_, state)| terms.again && state == JobState::Done);
         match known {
-            Some((id, JobState::Queued | JobState::Running)) => return self.status(id),
-            Some((id, JobState::Done))
-                if self.store.is_intact(id, &self.folder_of(id), OUTPUT_FILES)? =>
-            {
+            Some((id, JobState::Queued | JobState::Running)) => {
+                terms.priority.map_or(Ok(()), |priority| self.set_priority(id, priority))?;
                 return self.status(id);
             }
-            None if self.state().jobs.len() >= MOST_JOBS => {
+            Some((id, JobState::Done))
+                if !is_new && self.store.is_intact(id, &self.folders.of(id), OUTPUT_FILES)? =>
+            {
+                return Ok(JobStatus { was_done: true, ..self.status(id)? });
+            }
+            _ if is_new && self.state().jobs.len() >= MOST_JOBS => {
                 return Err(Status::resource_exhausted(format!(
                     "the coordinator holds its limit of {MOST_JOBS} jobs; remove some with `tailnest prune`"
                 )));
@@ -119,18 +120,66 @@ impl Queue {
         job.chunks()
             .try_for_each(|hash| self.store.get(hash).map(drop))
             .map_err(|error| Status::invalid_argument(error.to_string()))?;
-        let stored = self.store.queue(job, shard_size, deadline)?;
+        let stored = self.store.queue(job, terms)?;
         let id = stored.id;
-        let note = self.state().jobs.get(&id).map(|entry| entry.note.clone()).unwrap_or_default();
-        self.state().jobs.insert(id, Entry { stored, progress: JobStatus::default(), note });
+        let note = self
+            .state()
+            .jobs
+            .get(&id)
+            .filter(|entry| entry.stored.state != JobState::Done)
+            .map(|entry| entry.note.clone());
+        self.state().jobs.insert(
+            id,
+            Entry {
+                note: note.unwrap_or_default(),
+                ..Entry::new(stored, method::likely_memory(job))
+            },
+        );
+        // The job is safe in the database, and its results will meet any fault of this disk soon enough.
+        if let Some(error) = is_new.then(|| self.folders.add(id).err()).flatten() {
+            tracing::warn!(job = id, "{error}");
+        }
         self.start_waiting();
         self.status(id)
+    }
+
+    fn set_priority(self: &Arc<Self>, id: u64, priority: i32) -> Result<(), StoreError> {
+        self.store.set_priority(id, priority)?;
+        self.state().jobs.entry(id).and_modify(|entry| entry.stored.priority = priority);
+        self.dispatcher.set_priority(id, priority);
+        self.start_waiting();
+        Ok(())
+    }
+
+    /// Copies the database to a new file. Returns the jobs in that copy that have ended, each with its folder.
+    pub fn copy_database(&self, path: &Path) -> Result<Vec<(u64, PathBuf)>, StoreError> {
+        let _changing = lock(&self.changing);
+        self.store.copy_to(path)?;
+        let state = self.state();
+        let ended = state.jobs.values().filter(|entry| entry.stored.state.has_ended());
+        Ok(ended.map(|entry| (entry.stored.id, self.folders.of(entry.stored.id))).collect())
+    }
+
+    /// The highest number that has been given to a job.
+    pub fn last_number(&self) -> u64 {
+        self.folders.last_number().max(self.state().jobs.keys().next_back().copied().unwrap_or(0))
+    }
+
+    /// Adds the workers that get none of a running job's shards.
+    fn with_set_aside(&self, status: JobStatus) -> JobStatus {
+        if status.state() != JobState::Running {
+            return status;
+        }
+        let mut set_aside = self.dispatcher.set_aside(status.id);
+        let workers_set_aside = set_aside.len() as u32;
+        set_aside.truncate(MOST_NAMED);
+        JobStatus { workers_set_aside, set_aside, ..status }
     }
 
     pub fn status(&self, id: u64) -> Result<JobStatus, Status> {
         let workers = self.dispatcher.counts().workers;
         let status = self.state().jobs.get(&id).map(|entry| entry.status(workers));
-        status.ok_or_else(|| {
+        status.map(|status| self.with_set_aside(status)).ok_or_else(|| {
             Status::not_found(format!("there is no job {id}; `tailnest status` lists the jobs"))
         })
     }
@@ -147,12 +196,13 @@ impl Queue {
 
     pub fn statuses(&self) -> Vec<JobStatus> {
         let workers = self.dispatcher.counts().workers;
-        self.state().jobs.values().map(|entry| entry.status(workers)).collect()
+        let all = Vec::from_iter(self.state().jobs.values().map(|entry| entry.status(workers)));
+        all.into_iter().map(|status| self.with_set_aside(status)).collect()
     }
 
     /// The folder that holds these files of a finished job, once they are known to be intact.
     pub fn results(&self, id: u64, names: &[&str]) -> Result<PathBuf, Status> {
-        let (status, folder) = (self.status(id)?, self.folder_of(id));
+        let (status, folder) = (self.status(id)?, self.folders.of(id));
         if status.state() != JobState::Done {
             let more = if status.state().has_ended() {
                 &status.error
@@ -173,17 +223,23 @@ impl Queue {
     }
 
     /// Ends a job that has not ended. Its thread notices at its next report of progress.
-    pub fn stop(&self, id: u64, state: JobState, error: &str) -> Result<JobStatus, Status> {
+    pub fn stop(
+        self: &Arc<Self>,
+        id: u64,
+        state: JobState,
+        error: &str,
+    ) -> Result<JobStatus, Status> {
         let _changing = lock(&self.changing);
         if !self.status(id)?.state().has_ended() {
             self.store.stop(id, state, error)?;
             self.set_ended(id, state, error);
+            self.start_waiting();
         }
         self.status(id)
     }
 
     /// Fails the jobs whose deadline has passed.
-    pub fn enforce_deadlines(&self) {
+    pub fn enforce_deadlines(self: &Arc<Self>) {
         let now = unix_time();
         let is_late =
             |stored: &StoredJob| !stored.state.has_ended() && (1..=now).contains(&stored.deadline);
@@ -224,7 +280,7 @@ impl Queue {
             .collect();
         drop(state);
         // The files go first: on a full disk, that makes the room which the store needs.
-        for folder in old.iter().map(|id| self.folder_of(*id)).filter(|folder| folder.exists()) {
+        for folder in old.iter().map(|id| self.folders.of(*id)).filter(|folder| folder.exists()) {
             fs::remove_dir_all(folder)?;
         }
         for id in &old {
@@ -245,10 +301,6 @@ impl Queue {
         }
     }
 
-    fn folder_of(&self, id: u64) -> PathBuf {
-        self.folder.join(id.to_string())
-    }
-
     fn state(&self) -> MutexGuard<'_, State> {
         lock(&self.state)
     }
@@ -259,9 +311,24 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Entry {
+    fn new(stored: StoredJob, memory: u64) -> Self {
+        Self { stored, progress: JobStatus::default(), note: String::new(), memory }
+    }
+
     fn status(&self, workers: usize) -> JobStatus {
-        let StoredJob { id, sha256, name, state, error, deadline, submitted, ended, .. } =
-            self.stored.clone();
+        let StoredJob {
+            id,
+            sha256,
+            name,
+            state,
+            error,
+            deadline,
+            submitted,
+            ended,
+            priority,
+            model,
+            ..
+        } = self.stored.clone();
         let mut status = JobStatus {
             id,
             name,
@@ -273,6 +340,8 @@ impl Entry {
             submitted_unix: submitted,
             ended_unix: ended,
             note: self.note.clone(),
+            priority,
+            model_fingerprint: model,
             ..self.progress.clone()
         };
         if state == JobState::Done {

@@ -1,7 +1,6 @@
 //! Runs queued jobs. A few run at a time, each on a thread of its own.
 
 use std::{
-    fs,
     ops::ControlFlow,
     panic::{AssertUnwindSafe, catch_unwind},
     sync::Arc,
@@ -9,34 +8,50 @@ use std::{
 
 use tailnest_proto::{JobState, JobStatus};
 
-use super::{Entry, Queue, State, lock};
-use crate::{
-    Progress, Run, RunError,
-    store::{StoreError, StoredJob},
+use super::{
+    Entry, Queue, State,
+    admission::{Claim, admit},
+    lock,
 };
-
-/// Later jobs take up only the workers that earlier ones leave idle, but each holds its memory.
-const MOST_RUNNING: usize = 4;
+use crate::{Progress, Run, RunError, memory, store::StoredJob};
 
 impl Queue {
+    /// Starts the jobs that may run now, and puts back in the queue any that must give way to them.
     pub(super) fn start_waiting(self: &Arc<Self>) {
         let State { jobs, threads } = &mut *self.state();
-        for Entry { stored, .. } in
-            jobs.values_mut().filter(|entry| entry.stored.state == JobState::Queued)
-        {
-            if threads.len() < MOST_RUNNING && !threads.contains(&stored.id) {
-                let (queue, job) = (self.clone(), stored.clone());
-                match std::thread::Builder::new().spawn(move || queue.run(&job)) {
-                    Ok(_) => threads.extend([stored.id]),
-                    Err(error) => {
-                        return tracing::error!(
-                            "cannot start a thread for job {}: {error}",
-                            stored.id
-                        );
-                    }
-                }
-                stored.state = JobState::Running;
+        let claim = |Entry { stored, memory, .. }: &Entry| Claim {
+            id: stored.id,
+            priority: stored.priority,
+            memory: *memory,
+            is_running: stored.state == JobState::Running,
+        };
+        let claims = jobs.values().filter(|entry| !entry.stored.state.has_ended()).map(claim);
+        let verdicts = admit(claims.collect(), memory::for_jobs());
+        for (id, obstacle) in &verdicts {
+            if let Some((entry, obstacle)) = jobs.get_mut(id).zip(*obstacle) {
+                (entry.stored.state, entry.progress.stage) =
+                    (JobState::Queued, obstacle.words().into());
             }
+        }
+        // A job that is stopping still holds its memory. Its thread comes back here when it has ended.
+        if threads
+            .iter()
+            .any(|id| jobs.get(id).is_none_or(|entry| entry.stored.state != JobState::Running))
+        {
+            return;
+        }
+        for (id, _) in verdicts.into_iter().filter(|(_, obstacle)| obstacle.is_none()) {
+            let Some(entry) =
+                jobs.get_mut(&id).filter(|entry| entry.stored.state == JobState::Queued)
+            else {
+                continue;
+            };
+            let (queue, job) = (self.clone(), entry.stored.clone());
+            if let Err(error) = std::thread::Builder::new().spawn(move || queue.run(&job)) {
+                return tracing::error!("cannot start a thread for job {id}: {error}");
+            }
+            threads.insert(id);
+            (entry.stored.state, entry.progress.stage) = (JobState::Running, String::new());
         }
     }
 
@@ -48,7 +63,7 @@ impl Queue {
         let changing = lock(&self.changing);
         // If it was cancelled meanwhile, or even queued anew, this outcome is no longer wanted.
         if self.state().jobs.get(&id).is_some_and(|entry| entry.stored.state == JobState::Running) {
-            match outcome.and_then(|()| Ok(self.store.finish(id, &self.folder_of(id))?)) {
+            match outcome.and_then(|()| Ok(self.store.finish(id, &self.folders.of(id))?)) {
                 Ok(()) => self.set_ended(id, JobState::Done, ""),
                 Err(error) => {
                     // If the store is the trouble this fails too, and the job resumes at the next start.
@@ -63,20 +78,19 @@ impl Queue {
     }
 
     fn compute(&self, stored: &StoredJob) -> Result<(), RunError> {
-        let (job, folder) = (self.store.load(stored)?, self.folder_of(stored.id));
+        let job = self.store.load(stored)?;
         let (outcome, record) = Run::durable(&job, &self.store, stored)
             .execute(&self.dispatcher, &mut |progress| self.hear(stored.id, progress))?;
-        let unwritable = |detail: String| StoreError::Unwritable { folder: folder.clone(), detail };
-        fs::create_dir_all(&folder).map_err(|error| unwritable(error.to_string()))?;
+        let folder = self.folders.cleared(stored.id)?;
         Ok(outcome
             .write(&job, &record, &folder)
-            .map_err(|error| unwritable(error.source.to_string()))?)
+            .map_err(|error| self.folders.unwritable(&error.source))?)
     }
 
     fn hear(
         &self,
         id: u64,
-        Progress { stage, done, shards, resumed }: Progress,
+        Progress { stage, done, shards, resumed, model, note }: Progress,
     ) -> ControlFlow<()> {
         match self.state().jobs.get_mut(&id).filter(|entry| entry.stored.state == JobState::Running)
         {
@@ -88,6 +102,11 @@ impl Queue {
                     shards_resumed: resumed,
                     ..JobStatus::default()
                 };
+                for (kept, new) in [(&mut entry.stored.model, model), (&mut entry.note, note)] {
+                    if !new.is_empty() {
+                        new.clone_into(kept);
+                    }
+                }
                 ControlFlow::Continue(())
             }
             None => ControlFlow::Break(()),

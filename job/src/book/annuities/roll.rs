@@ -117,6 +117,19 @@ impl Annuities {
     ) -> Result<(), InputError> {
         let mut visit = |policy| visit(self.after_move(policy));
         self.written.iter().cloned().for_each(&mut visit);
+        if self.tally(inputs, threads, visit)? != self.summary && !self.chunks.is_empty() {
+            return Err(malformed("the policies do not match their summary"));
+        }
+        Ok(())
+    }
+
+    /// Goes through the policies in its chunks, and returns their summary.
+    pub(crate) fn tally(
+        &self,
+        inputs: &dyn Inputs,
+        threads: usize,
+        mut visit: impl FnMut(AnyPolicy),
+    ) -> Result<Summary, InputError> {
         let mut tally = Self { summary: Summary::default(), ..self.clone() };
         for hashes in self.chunks.chunks(threads.max(1)) {
             for chunk in
@@ -127,10 +140,7 @@ impl Annuities {
                 }
             }
         }
-        if !self.chunks.is_empty() && tally.summary != self.summary {
-            return Err(malformed("the policies do not match their summary"));
-        }
-        Ok(())
+        Ok(tally.summary)
     }
 
     fn check_chunk(&self, chunk: &[u8]) -> Result<Vec<Checked>, InputError> {

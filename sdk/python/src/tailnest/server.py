@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tailnest import wire
 from tailnest.draws import Array, Draws, generators
+from tailnest.fingerprint import of_code
 
 Parameters = Mapping[str, Any]
 Outer = Callable[[np.random.Generator, int, Parameters], ArrayLike]
@@ -25,12 +26,16 @@ Today = Callable[[Draws, Parameters], Samples]
 # The numbers that model.proto gives to the calls, and to the fields of each message.
 OUTER, INNER, PROXY, TODAY = 1, 2, 3, 4
 CALL, PARAMETERS, SEEDS, COUNT, SCENARIOS, WIDTH, MIRROR, WITH_CONTROLS = range(1, 9)
-VALUES, CONTROLS, REPLY_WIDTH, ERROR, OUTPUTS, ARE_VALUES = range(1, 7)
+VALUES, CONTROLS, REPLY_WIDTH, ERROR, OUTPUTS, ARE_VALUES, FINGERPRINT = range(1, 8)
 LABEL, OUTPUT_VALUES = 1, 2
 
 
 def serve(
-    outer: Outer, inner: Inner, proxy: Proxy | None = None, today: Today | None = None
+    outer: Outer,
+    inner: Inner,
+    proxy: Proxy | None = None,
+    today: Today | None = None,
+    fingerprint: str | None = None,
 ) -> None:
     """Serves a model until tailnest is done with it.
 
@@ -45,11 +50,15 @@ def serve(
 
     `today(draws, parameters)` gives samples of the value today, in the shape of `draws.normal()`.
     With it, `inner` and `proxy` give values at the horizon, and the loss is the fall in value.
+
+    `fingerprint` names this version of the model, so that its results are never mixed with
+    another's. The default is a hash of its code. Give your own if it also reads files of data.
     """
     path = os.environ.get("TAILNEST_MODEL_SOCKET")
     if path is None:
         raise SystemExit('tailnest starts this model: tailnest run JOB --model "NAME=python FILE"')
     model = _Model(outer, inner, proxy, today)
+    version = of_code([outer, inner, proxy, today]) if fingerprint is None else fingerprint
     with socket.socket(socket.AF_UNIX) as connection:
         connection.connect(path)
         stream = connection.makefile("rb")
@@ -58,7 +67,7 @@ def serve(
                 reply = model.answer(request)
             except Exception:
                 reply = [(ERROR, traceback.format_exc()[-3000:].encode(errors="replace"))]
-            wire.send(connection, reply)
+            wire.send(connection, [*reply, (FINGERPRINT, version.encode())])
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,79 @@
+//! `tailnest backup`.
+
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use tailnest_coordinator::{is_file_of_backup, store::Store};
+use tailnest_proto::FileChunk;
+
+use super::ClientArgs;
+use crate::{failure::Failure, terminal};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A new folder for the copy. To restore it, give it to `serve` as --state
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    #[command(flatten)]
+    client: ClientArgs,
+}
+
+pub fn execute(args: &Args) -> Result<(), Failure> {
+    let shown = args.out.display();
+    let unusable = |error: io::Error| {
+        Failure::input(format!(
+            "cannot use --out {shown}: {error}; name a folder that you can write to"
+        ))
+    };
+    if args.out.exists() {
+        return Err(Failure::input(format!("--out {shown} already exists; name a new folder")));
+    }
+    let out = std::path::absolute(&args.out).map_err(unusable)?;
+    let parent = out.parent().unwrap_or(&out);
+    // The folder gets its name only once it is whole.
+    let partial = fs::create_dir_all(parent)
+        .and_then(|()| tempfile::Builder::new().prefix(".partial-").tempdir_in(parent))
+        .map_err(unusable)?;
+    let mut copy = Copy { folder: partial.path(), open: None };
+    args.client.connect()?.backup(|chunk| copy.take(chunk))?;
+    copy.close().map_err(unusable)?;
+    let jobs = Store::open(partial.path())?.jobs()?.len();
+    fs::rename(partial.path(), &out).map_err(unusable)?;
+    terminal::print(&match args.client.json {
+        true => format!("{:#}\n", serde_json::json!({ "format": 1, "jobs": jobs })),
+        false => format!("Copied {jobs} job(s) to {shown}.\n"),
+    })
+}
+
+struct Copy<'a> {
+    folder: &'a Path,
+    /// The file that is being written, and its name.
+    open: Option<(String, File)>,
+}
+
+impl Copy<'_> {
+    /// Takes the next chunk. `None` says that the copy starts again, as it does after a lost connection.
+    fn take(&mut self, chunk: Option<FileChunk>) -> io::Result<()> {
+        let Some(FileChunk { name, data }) = chunk else {
+            self.close()?;
+            return fs::remove_dir_all(self.folder).and_then(|()| fs::create_dir(self.folder));
+        };
+        if !is_file_of_backup(&name) {
+            return Err(io::Error::other("the coordinator sent a file that no state has"));
+        }
+        if self.open.as_ref().is_none_or(|(open, _)| *open != name) {
+            self.close()?;
+            let path = self.folder.join(&name);
+            fs::create_dir_all(path.parent().unwrap_or(self.folder))?;
+            self.open = Some((name, File::create(path)?));
+        }
+        self.open.as_mut().map_or(Ok(()), |(_, file)| file.write_all(&data))
+    }
+
+    fn close(&mut self) -> io::Result<()> {
+        self.open.take().map_or(Ok(()), |(_, file)| file.sync_all())
+    }
+}

@@ -1,0 +1,170 @@
+//! The coordinator's side of its connections: how many it takes, and their TLS.
+
+use std::{
+    io,
+    net::SocketAddr,
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll},
+    time::Duration,
+};
+
+use rustix::process::{Resource, getrlimit, setrlimit};
+use tailnest_coordinator::Refusals;
+use tokio::{
+    io::{AsyncRead, AsyncWrite, ReadBuf},
+    net::{TcpListener, TcpSocket, TcpStream},
+    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
+};
+use tokio_rustls::TlsAcceptor;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::transport::server::Connected;
+
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// After a restart every worker dials in at once.
+const BACKLOG: u32 = 4096;
+
+/// Of the files that the process may have open, so many are kept for the store and for results...
+const KEPT_FOR_FILES: u64 = 48;
+/// ... and so many of the connections for clients, however many workers there are.
+const KEPT_FOR_CLIENTS: usize = 16;
+
+/// macOS refuses a limit that is past what its kernel allows, though it calls the hard limit infinite.
+const LIMITS_TO_TRY: [u64; 2] = [1 << 20, 10_240];
+
+/// How many connections there is room for.
+#[derive(Debug, Clone, Copy)]
+pub struct Room {
+    connections: usize,
+}
+
+impl Room {
+    /// Raises the limit on open files as far as the system allows. Its usual 1,024 is a small cluster.
+    pub fn make() -> Self {
+        let mut limit = getrlimit(Resource::Nofile);
+        let wanted = LIMITS_TO_TRY.map(|most| limit.maximum.unwrap_or(most).min(most));
+        let is_set = |files: &u64| {
+            setrlimit(Resource::Nofile, rustix::process::Rlimit { current: Some(*files), ..limit })
+                .is_ok()
+        };
+        limit.current = wanted.into_iter().find(is_set).or(limit.current);
+        let files = limit.current.unwrap_or(LIMITS_TO_TRY[0]);
+        Self {
+            connections: (files.saturating_sub(KEPT_FOR_FILES) as usize).max(KEPT_FOR_CLIENTS + 1),
+        }
+    }
+
+    pub fn workers(self) -> usize {
+        self.connections - KEPT_FOR_CLIENTS
+    }
+}
+
+pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
+/// The connections that are ready for use. Past the room for them, callers wait their turn.
+pub fn connections(
+    listener: TcpListener,
+    tls: Option<TlsAcceptor>,
+    room: Room,
+    refusals: Refusals,
+) -> ReceiverStream<io::Result<Connection>> {
+    let ((sender, receiver), places) =
+        (mpsc::channel(64), Arc::new(Semaphore::new(room.connections)));
+    tokio::spawn(async move {
+        while let Ok(place) = places.clone().acquire_owned().await {
+            let (socket, peer) = match listener.accept().await {
+                Ok(accepted) => accepted,
+                Err(error) => {
+                    tracing::warn!("cannot take a connection: {error}");
+                    tokio::time::sleep(Duration::from_secs(1)).await;
+                    continue;
+                }
+            };
+            let (sender, tls, refusals) = (sender.clone(), tls.clone(), refusals.clone());
+            tokio::spawn(async move {
+                match shake_hands(socket, tls).await {
+                    Ok(stream) => {
+                        drop(sender.send(Ok(Connection { stream, peer, _place: place })).await)
+                    }
+                    // A probe of the port just hangs up.
+                    Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                        refusals.add(Some(peer), format!("TLS failed: {error}"))
+                    }
+                    Err(_) => {}
+                }
+            });
+        }
+    });
+    ReceiverStream::new(receiver)
+}
+
+async fn shake_hands(socket: TcpStream, tls: Option<TlsAcceptor>) -> io::Result<Box<dyn Stream>> {
+    socket.set_nodelay(true)?;
+    let Some(tls) = tls else { return Ok(Box::new(socket)) };
+    Ok(Box::new(tokio::time::timeout(HANDSHAKE_TIMEOUT, tls.accept(socket)).await??))
+}
+
+trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
+
+/// It gives up its place when it closes.
+pub struct Connection {
+    stream: Box<dyn Stream>,
+    peer: SocketAddr,
+    _place: OwnedSemaphorePermit,
+}
+
+impl Connected for Connection {
+    type ConnectInfo = SocketAddr;
+
+    fn connect_info(&self) -> SocketAddr {
+        self.peer
+    }
+}
+
+impl AsyncRead for Connection {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(context, buffer)
+    }
+}
+
+impl AsyncWrite for Connection {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write(context, bytes)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        parts: &[io::IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write_vectored(context, parts)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}

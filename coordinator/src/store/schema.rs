@@ -1,0 +1,70 @@
+//! The tables of the store, as the steps that lead from an empty database to each format.
+
+/// The step at each place makes the format that is one higher. A step that has been released never changes.
+pub const STEPS: [&str; 2] = [FORMAT_1, FORMAT_2];
+
+const FORMAT_1: &str = "
+    CREATE TABLE jobs (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        sha256 TEXT NOT NULL,
+        numerics INTEGER NOT NULL,
+        name TEXT NOT NULL,
+        state INTEGER NOT NULL,
+        error TEXT NOT NULL,
+        shard_size INTEGER NOT NULL,
+        deadline INTEGER NOT NULL,
+        submitted INTEGER NOT NULL,
+        ended INTEGER NOT NULL,
+        UNIQUE (sha256, numerics)
+    );
+    CREATE TABLE texts (
+        job INTEGER PRIMARY KEY REFERENCES jobs ON DELETE CASCADE,
+        text BLOB NOT NULL
+    );
+    CREATE TABLE shards (
+        job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        worker TEXT NOT NULL,
+        seal BLOB NOT NULL,
+        data BLOB NOT NULL,
+        PRIMARY KEY (job, number)
+    );
+    CREATE TABLE inputs (
+        sha256 TEXT PRIMARY KEY,
+        added INTEGER NOT NULL,
+        data BLOB NOT NULL
+    );
+    CREATE TABLE job_inputs (
+        job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+        sha256 TEXT NOT NULL,
+        PRIMARY KEY (job, sha256)
+    );
+    CREATE TABLE results (
+        job INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+        name TEXT NOT NULL,
+        sha256 TEXT NOT NULL,
+        PRIMARY KEY (job, name)
+    );
+";
+
+/// Jobs gain a priority and their model's fingerprint, and the same job may be run again under a new number.
+const FORMAT_2: &str = "
+    CREATE TABLE new_jobs (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        sha256 TEXT NOT NULL,
+        numerics INTEGER NOT NULL,
+        name TEXT NOT NULL,
+        state INTEGER NOT NULL,
+        error TEXT NOT NULL,
+        shard_size INTEGER NOT NULL,
+        deadline INTEGER NOT NULL,
+        submitted INTEGER NOT NULL,
+        ended INTEGER NOT NULL,
+        priority INTEGER NOT NULL,
+        model TEXT NOT NULL
+    );
+    INSERT INTO sqlite_sequence SELECT 'new_jobs', coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'jobs';
+    INSERT INTO new_jobs SELECT *, 0, '' FROM jobs;
+    DROP TABLE jobs;
+    ALTER TABLE new_jobs RENAME TO jobs;
+";
