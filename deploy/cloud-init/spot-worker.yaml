@@ -2,11 +2,12 @@
 # A worker on a spot machine. It drains when the machine is shut down, and powers the machine off
 # after half an hour without work. Replace each REPLACE_ value. Anyone who can read the machine's user
 # data can read these secrets, so prefer fetching them from your cloud's secret store.
+# A PEM file must keep its line ends, so paste the output of `base64 -w0 FILE`.
 write_files:
   - { path: /etc/tailnest/credentials/token, permissions: "0600", content: REPLACE_WITH_TOKEN }
-  - { path: /etc/tailnest/credentials/ca.pem, permissions: "0600", content: REPLACE_WITH_CA_PEM }
-  - { path: /etc/tailnest/credentials/client.pem, permissions: "0600", content: REPLACE_WITH_CLIENT_PEM }
-  - { path: /etc/tailnest/credentials/client.key, permissions: "0600", content: REPLACE_WITH_CLIENT_KEY }
+  - { path: /etc/tailnest/credentials/ca.pem, permissions: "0600", encoding: b64, content: REPLACE_WITH_BASE64_OF_CA_PEM }
+  - { path: /etc/tailnest/credentials/client.pem, permissions: "0600", encoding: b64, content: REPLACE_WITH_BASE64_OF_CLIENT_PEM }
+  - { path: /etc/tailnest/credentials/client.key, permissions: "0600", encoding: b64, content: REPLACE_WITH_BASE64_OF_CLIENT_KEY }
   - path: /etc/systemd/system/tailnest-worker.service
     content: |
       [Unit]
@@ -21,7 +22,9 @@ write_files:
       LoadCredential=ca.pem:/etc/tailnest/credentials/ca.pem
       LoadCredential=client.pem:/etc/tailnest/credentials/client.pem
       LoadCredential=client.key:/etc/tailnest/credentials/client.key
+      # For an external model: Environment="TAILNEST_MODEL=NAME=COMMAND"
       DynamicUser=yes
+      KillMode=mixed
       Restart=on-failure
       RestartSec=10
       TimeoutStopSec=25

@@ -56,6 +56,8 @@ spec:
             periodSeconds: 30
           volumeMounts:
             - { name: credentials, mountPath: /credentials, readOnly: true }
+            - { name: temporary, mountPath: /tmp }
             - { name: state, mountPath: /state }
       volumes:
         - { name: credentials, secret: { secretName: tailnest-server, defaultMode: 0440 } }
+        - { name: temporary, emptyDir: {} }

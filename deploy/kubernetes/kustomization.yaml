@@ -1,4 +1,4 @@
-# Put the credentials and your job beside this file first. See docs/cluster.md.
+# Put the credentials beside this file first. See docs/deployment.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
@@ -14,6 +14,3 @@ secretGenerator:
     files: [credentials/token, credentials/ca.pem, credentials/server.pem, credentials/server.key, credentials/client.pem, credentials/client.key]
   - name: tailnest-client
     files: [credentials/token, credentials/ca.pem, credentials/client.pem, credentials/client.key]
-configMapGenerator:
-  - name: tailnest-job
-    files: [job.toml]

@@ -1,3 +1,13 @@
+# The job and the files that it names. Whatever makes the night's extract writes it here.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: tailnest-job
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: { storage: 5Gi }
+---
 # The result is in the pod's log, and the coordinator keeps the files for `tailnest fetch`.
 apiVersion: batch/v1
 kind: CronJob
@@ -9,6 +19,7 @@ spec:
   jobTemplate:
     spec:
       backoffLimit: 3 # submitting again resumes the same job
+      activeDeadlineSeconds: 36000
       template:
         spec:
           restartPolicy: Never
@@ -22,12 +33,15 @@ spec:
               env:
                 - { name: TAILNEST_CREDENTIALS, value: /credentials }
                 - { name: TAILNEST_LOG_FORMAT, value: json }
-              args: [submit, /job/job.toml, --coordinator, "https://tailnest:7411", --wait, --json, --deadline, 9h, --retry-for, 1h]
+              args: [submit, /job/job.toml, --coordinator, "https://tailnest:7411", --wait, --json, --retry-for, 1h,
+                     --deadline, 9h, --keep-deadline, --max-age, 12h]
               resources:
-                requests: { cpu: 100m, memory: 256Mi }
+                requests: { cpu: 100m, memory: 2Gi }
               volumeMounts:
                 - { name: credentials, mountPath: /credentials, readOnly: true }
+                - { name: temporary, mountPath: /tmp }
                 - { name: job, mountPath: /job, readOnly: true }
           volumes:
             - { name: credentials, secret: { secretName: tailnest-client, defaultMode: 0440 } }
-            - { name: job, configMap: { name: tailnest-job } }
+            - { name: temporary, emptyDir: {} }
+            - { name: job, persistentVolumeClaim: { claimName: tailnest-job } }

@@ -1,0 +1,59 @@
+"""What can be shown of the deployments that are not run."""
+
+import base64
+import configparser
+import subprocess
+
+import yaml
+from conftest import BINARY, ROOT, run
+
+DEPLOY = ROOT / "deploy"
+
+
+def manifest(name):
+    return list(yaml.safe_load_all((DEPLOY / f"kubernetes/{name}.yaml").read_text()))[-1]["spec"]
+
+
+def unit(name):
+    parser = configparser.ConfigParser(strict=False, interpolation=None)
+    parser.read(DEPLOY / "systemd" / name)
+    return parser
+
+
+def volume_at(pod, path):
+    [name] = [
+        own["name"] for own in pod["containers"][0]["volumeMounts"] if own["mountPath"] == path
+    ]
+    return next(volume for volume in pod["volumes"] if volume["name"] == name)
+
+
+def test_a_workers_pod_has_a_temporary_folder():
+    assert "emptyDir" in volume_at(manifest("workers")["template"]["spec"], "/tmp")
+
+
+def test_the_cron_job_mounts_a_whole_folder_and_its_options_are_understood(tmp_path):
+    pod = manifest("nightly")["jobTemplate"]["spec"]["template"]["spec"]
+    arguments = pod["containers"][0]["args"]
+    assert "persistentVolumeClaim" in volume_at(pod, "/job")
+    assert {"--keep-deadline", "--max-age"} <= set(arguments)
+    # With no job it gets no further than that, and dials nobody.
+    arguments[1] = tmp_path / "absent.toml"
+    done = subprocess.run([BINARY, *arguments], capture_output=True, text=True)
+    assert "absent.toml" in done.stderr
+
+
+def test_a_night_under_systemd_can_be_read_and_tells_of_failure():
+    nightly = unit("tailnest-nightly.service")
+    assert "DynamicUser" not in nightly["Service"]
+    assert int(nightly["Service"]["StateDirectoryMode"], 8) & 0o050 == 0o050
+    assert (DEPLOY / "systemd" / nightly["Unit"]["OnFailure"].replace("%n", "")).exists()
+
+
+def test_a_pem_in_the_cloud_init_file_keeps_its_line_ends(tmp_path):
+    run(BINARY, "credentials", tmp_path / "made")
+    text = (DEPLOY / "cloud-init/spot-worker.yaml").read_text()
+    pasted = run("base64", "-w0", tmp_path / "made/ca.pem")
+    files = yaml.safe_load(text.replace("REPLACE_WITH_BASE64_OF_CA_PEM", pasted))["write_files"]
+    [file] = [own for own in files if own["path"].endswith("ca.pem")]
+    assert file["encoding"] == "b64"
+    assert base64.b64decode(file["content"]) == (tmp_path / "made/ca.pem").read_bytes()
