@@ -79,7 +79,9 @@ def sizes(folder: Path) -> None:
         for settings in (HEDGED.settings, [])
     )
     ratio = (trial - reading) * draws / trial_paths / runs[POLICIES].seconds
-    print(f"\nVisiting every policy on each of our paths: {PATHS_PER_DRAW * ratio:,.0f} times as long")
+    print(
+        f"\nVisiting every policy on each of our paths: {PATHS_PER_DRAW * ratio:,.0f} times as long"
+    )
     print(f"On only one path for each of our draws: {ratio:,.0f} times")
 
 

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from harness import BINARY, job, tailnest
 
+LARGE_JOBS: list[tuple[str, dict[str, object]]] = [("large-book", {})]
+
 
 @contextmanager
 def running(*arguments: str | Path) -> Iterator[subprocess.Popen[bytes]]:
@@ -71,6 +73,18 @@ def throughput() -> None:
     print(f"at {1e6 * busy / shards:.0f} µs of the coordinator's CPU each")
 
 
+def share_of_coordinator() -> None:
+    """The coordinator's CPU over the workers', with most of 500 workers waiting their turn."""
+    with cluster(500) as (address, [own, *workers]):
+        for example, settings in LARGE_JOBS:
+            before = [cpu_seconds(own), sum(map(cpu_seconds, workers))]
+            tailnest("submit", *job(example, settings), address, "--wait")
+            busy, worked = cpu_seconds(own) - before[0], sum(map(cpu_seconds, workers)) - before[1]
+            print(f"500 workers, {example}: the coordinator took {busy:.2f} s of CPU, ", end="")
+            print(f"which is {busy / worked:.1%} of their {worked:.0f} s", flush=True)
+
+
 if __name__ == "__main__":
+    share_of_coordinator()
     throughput()
     overhead()

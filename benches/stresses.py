@@ -49,7 +49,10 @@ def study(job: Path, setting: str) -> None:
             error = sum(own["std_error"] for own in found) / SEEDS
             cells.append(f"{covered} ({error:,.0f})")
         row(name, *cells)
-        row("The long run", *(f"{own['estimate']:,.0f} ± {own['std_error']:,.0f}" for own in figures))
+        row(
+            "The long run",
+            *(f"{own['estimate']:,.0f} ± {own['std_error']:,.0f}" for own in figures),
+        )
         sys.stdout.flush()
 
 
