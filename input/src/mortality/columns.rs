@@ -203,6 +203,9 @@ fn find_rates(table: &Table, others: &[usize]) -> Result<Vec<usize>, TableError>
     match (pair, usual, others, candidates.as_slice()) {
         (Some(pair), ..) => Ok(pair.map(|place| candidates[place]).into()),
         (_, Some(column), ..) | (_, _, &[column], _) | (_, _, _, &[column]) => Ok(vec![column]),
+        (_, _, [], _) => {
+            Err(TableError::new("it has no column of rates beside the ages; add one, such as `qx`"))
+        }
         _ => Err(TableError::new(format!(
             r#"say which of its columns {} holds the rates: {{ file = "...", age = "...", rate = "..." }}"#,
             table.list(others.iter().copied())

@@ -41,6 +41,14 @@ impl Labels {
         Clock::new(&self.times[..self.even_count()], self.unit, self.witness.clone()).step
     }
 
+    /// Their places from the earliest to the latest, if they are times that stand in some other order.
+    pub fn better_order(&self) -> Option<Vec<usize>> {
+        let mut order = Vec::from_iter(0..self.times.len());
+        order.sort_by(|first, second| self.times[*first].total_cmp(&self.times[*second]));
+        let are_distinct = order.windows(2).all(|pair| self.times[pair[0]] < self.times[pair[1]]);
+        (self.unit.is_some() && are_distinct && !order.is_sorted()).then_some(order)
+    }
+
     pub fn are_even(&self) -> bool {
         self.even_count() == self.times.len()
     }

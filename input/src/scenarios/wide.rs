@@ -13,7 +13,8 @@ use super::{
     rates::{self, Rates},
     turned, variance_places, variances, volatility_of,
     wide_columns::{
-        check_header, count_labels, doubt_stray_columns, steps_in_headings, value_columns,
+        check_header, count_labels, doubt_stray_columns, put_in_order, steps_in_headings,
+        value_columns,
     },
 };
 use crate::{
@@ -150,15 +151,18 @@ impl<'a> Files<'a> {
     fn sheet(&mut self, table: &mut Table) -> Result<Sheet<'a>, TableError> {
         let weight = self.weight_name.map(|name| table.find(name)).transpose()?.flatten();
         let skip = self.skip_columns.unwrap_or_else(|| count_labels(table));
-        let columns = value_columns(table, skip, weight);
+        let mut columns = value_columns(table, skip, weight);
         let column = *columns
             .first()
             .ok_or_else(|| TableError::new("it has no column of values; check skip_columns"))?;
-        let (unit, of_headings) =
-            (table.unit_of_first_rates(column), steps_in_headings(table, &columns));
+        let unit = table.unit_of_first_rates(column);
         let is_turned = self.is_turned.unwrap_or_else(|| {
             weight.is_none() && turned::is_turned(table, self.terms.values, column)
         });
+        if !is_turned {
+            put_in_order(table, &mut columns);
+        }
+        let of_headings = steps_in_headings(table, &columns);
         if self.options.header_row.is_none()
             && of_headings.as_ref().is_none_or(|labels| labels.step().is_none())
         {
@@ -171,7 +175,7 @@ impl<'a> Files<'a> {
                 (self.by_rows(table, &columns, skip, weight)?, of_headings)
             }
         };
-        let taken = table.list([column, columns[columns.len() - 1]]).replace("`, `", "` to `");
+        let taken = table.list([columns[0], columns[columns.len() - 1]]).replace("`, `", "` to `");
         table.remarks.fact(
             "Columns",
             format!("{} in {taken}", if is_turned { "scenarios" } else { "steps" }),

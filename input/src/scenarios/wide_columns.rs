@@ -42,9 +42,13 @@ pub fn doubt_stray_columns(table: &Table, columns: &[usize]) {
 pub fn value_columns(table: &Table, skip: usize, weight: Option<usize>) -> Vec<usize> {
     let mut columns =
         Vec::from_iter((skip..table.names.len()).filter(|column| Some(*column) != weight));
-    // In Parquet, pandas puts its index last.
-    columns
-        .pop_if(|last| *last > skip && table.heading(*last).is_only(SCENARIO_WORDS, NUMBER_WORDS));
+    // Labels and remarks may follow the values, as pandas' index does in Parquet.
+    let is_label = |column: usize| {
+        let has_no_number =
+            || !table.names[column].contains(char::is_numeric) && is_of_words(table, column);
+        table.heading(column).is_only(SCENARIO_WORDS, NUMBER_WORDS) || has_no_number()
+    };
+    while columns.pop_if(|last| *last > skip && is_label(*last)).is_some() {}
     let mut leave_out = |doubt: Doubt, is_odd: &dyn Fn(usize) -> bool, problem: &str| {
         let odd = Vec::from_iter(
             columns.iter().copied().filter(|column| table.has_header() && is_odd(*column)),
@@ -101,16 +105,28 @@ pub fn count_labels(table: &Table) -> usize {
         TRIAL_NAMES.iter().any(|name| table.find(name) == Ok(Some(column)))
             || table.heading(column).is_only(SCENARIO_WORDS, NUMBER_WORDS)
     };
-    let is_of_words = |column: usize| {
-        table.first_rows().all(|row| {
-            row.cell(column).starts_with(char::is_alphabetic) && !is_missing(row.cell(column))
-        })
-    };
     let has_labels = is_numbering
         || is_named_so(0)
         || !table.is_numeric(0)
         || steps::is_of_time(&table.heading(0));
     // pandas and R put their own numbering before the file's.
     usize::from(has_labels)
-        + usize::from(has_labels && table.names.len() > 2 && (is_named_so(1) || is_of_words(1)))
+        + usize::from(
+            has_labels && table.names.len() > 2 && (is_named_so(1) || is_of_words(table, 1)),
+        )
+}
+
+fn is_of_words(table: &Table, column: usize) -> bool {
+    let is_word = |cell: &str| cell.starts_with(char::is_alphabetic) && !is_missing(cell);
+    let mut cells = table.first_rows().map(|row| row.cell(column));
+    cells.clone().any(is_word) && cells.all(|cell| cell.is_empty() || is_word(cell))
+}
+
+/// Puts the columns in the order of the times in their headings, where `m10` may have been sorted before `m2`.
+pub fn put_in_order(table: &Table, columns: &mut Vec<usize>) {
+    let order = steps_in_headings(table, columns).and_then(|labels| labels.better_order());
+    if let Some(order) = order.filter(|order| order.len() == columns.len()) {
+        *columns = order.into_iter().map(|place| columns[place]).collect();
+        table.remarks.note("Its steps were put in the order of their headings.");
+    }
 }

@@ -215,7 +215,12 @@ fn steps_must_be_in_order_and_even() {
     let check = |heading: &dyn Fn(usize) -> String, fate| {
         trial.check_with(WIDE, under("scenario", heading, 1.0 / 12.0), fate);
     };
-    check(&|step| format!("Month {}", STEPS + 1 - step), Refused("`Month 23` follows `Month 24`"));
+    let header =
+        format!("{},scenario,remarks", joined((1..=STEPS).rev().map(|step| format!("m{step}"))));
+    let reversed = table(&header, factors(1.0 / 12.0), |number, own| {
+        format!("{},{number},checked", joined(own.iter().rev()))
+    });
+    trial.check_with(WIDE, reversed, Same);
     check(
         &|step| format!("Month {}", step + usize::from(step > 6)),
         Refused("`Month 8` follows `Month 6`"),
