@@ -11,8 +11,6 @@ from pathlib import Path
 
 from harness import BINARY, job, tailnest
 
-LARGE_JOBS: list[tuple[str, dict[str, object]]] = [("large-book", {})]
-
 
 @contextmanager
 def running(*arguments: str | Path) -> Iterator[subprocess.Popen[bytes]]:
@@ -32,7 +30,8 @@ def cluster(workers: int) -> Iterator[tuple[str, list[int]]]:
         os.environ["TAILNEST_CREDENTIALS"] = str(folder)
         port = folder / "port"
         listen = ["--listen=127.0.0.1:0", f"--port-file={port}", f"--state={folder}"]
-        coordinator = stack.enter_context(running("serve", *listen))
+        # Hundreds of workers share this machine's cores, so each is silent for long.
+        coordinator = stack.enter_context(running("serve", *listen, "--worker-timeout=10m"))
         while not port.exists():
             time.sleep(0.05)
         address = f"--coordinator=127.0.0.1:{port.read_text().strip()}"
@@ -73,18 +72,18 @@ def throughput() -> None:
     print(f"at {1e6 * busy / shards:.0f} µs of the coordinator's CPU each")
 
 
-def share_of_coordinator() -> None:
-    """The coordinator's CPU over the workers', with most of 500 workers waiting their turn."""
-    with cluster(500) as (address, [own, *workers]):
-        for example, settings in LARGE_JOBS:
-            before = [cpu_seconds(own), sum(map(cpu_seconds, workers))]
-            tailnest("submit", *job(example, settings), address, "--wait")
-            busy, worked = cpu_seconds(own) - before[0], sum(map(cpu_seconds, workers)) - before[1]
-            print(f"500 workers, {example}: the coordinator took {busy:.2f} s of CPU, ", end="")
-            print(f"which is {busy / worked:.1%} of their {worked:.0f} s", flush=True)
+def share_of_coordinator(count: int) -> None:
+    """The coordinator's CPU over the workers'. Both include getting the book to each worker."""
+    with cluster(count) as (address, [own, *workers]):
+        before = [cpu_seconds(own), sum(map(cpu_seconds, workers))]
+        tailnest("submit", *job("large-book", {}), address, "--wait")
+        busy, worked = cpu_seconds(own) - before[0], sum(map(cpu_seconds, workers)) - before[1]
+    print(f"{count} workers: the coordinator took {busy:.2f} s of CPU, ", end="")
+    print(f"which is {busy / worked:.1%} of their {worked:.0f} s", flush=True)
 
 
 if __name__ == "__main__":
-    share_of_coordinator()
+    share_of_coordinator(2)
+    share_of_coordinator(500)
     throughput()
     overhead()
