@@ -1,8 +1,12 @@
-"""What the network and the store cost: workers against threads, and the most shards a second."""
+"""What the network and the store cost: workers against threads, and the most shards a second.
+
+An argument gives the number of workers for the large book. Each of them loads the whole book.
+"""
 
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -83,7 +87,6 @@ def share_of_coordinator(count: int) -> None:
 
 
 if __name__ == "__main__":
-    share_of_coordinator(2)
-    share_of_coordinator(500)
+    share_of_coordinator(int(sys.argv[1]) if len(sys.argv) > 1 else 2)
     throughput()
     overhead()
