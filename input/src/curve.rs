@@ -4,7 +4,7 @@ use toml::Value;
 
 use super::{
     source::Source,
-    table::{Flaw, Heading, Quantity, Record, Stated, Table, TableError, Unit},
+    table::{Flaw, Heading, Quantity, Record, Table, TableError, Unit},
 };
 use crate::{Doubt, ReadError, remarks::plain};
 
@@ -60,8 +60,8 @@ fn points(table: &mut Table, term: usize, rate: usize) -> Result<Value, TableErr
     let cure = "If that is right, take the unit out of the heading, and otherwise write a % sign in each cell.";
     let (mut years, rates) =
         (table.finish(years)?, table.finish_rates(rates, HIGHEST_USUAL_RATE, cure)?);
-    match table.unit(term, Quantity::Time) {
-        Some(Stated { unit, is_certain: true }) if unit != Unit::Years && !years.is_empty() => {
+    match table.certain_unit(term, Quantity::Time) {
+        Some(unit) if unit != Unit::Years && !years.is_empty() => {
             table.apply_unit(term, unit, &mut years)
         }
         _ => doubt_months(table, term, &years),

@@ -7,8 +7,7 @@ use toml::Value;
 use super::{
     source::Source,
     table::{
-        self, Flaw, Marks, NumberColumn, Quantity, Record, Stated, Summaries, Table, TableError,
-        Unit,
+        self, Flaw, Marks, NumberColumn, Quantity, Record, Summaries, Table, TableError, Unit,
     },
 };
 use crate::{Doubt, ReadError, remarks::plain};
@@ -114,7 +113,7 @@ fn read_columns(table: &mut Table, places: &[usize]) -> Result<Vec<Vec<f64>>, Ta
 fn in_units(table: &Table, numbers: NumberColumn) -> Result<Vec<f64>, TableError> {
     let column = numbers.column();
     let cure = "If that is right, take the unit out of the heading, and otherwise write a % sign in each cell.";
-    let Some(Stated { unit, is_certain: true }) = table.unit(column, Quantity::Amount) else {
+    let Some(unit) = table.certain_unit(column, Quantity::Amount) else {
         return table.finish_rates(numbers, LARGEST_USUAL_SHARE, cure);
     };
     // `Per thousand` is a rate.

@@ -30,9 +30,8 @@ const LOSSES: &[&str] = &["loss", "losses", "verlust", "perte", "pérdida", "ver
 pub fn check(selection: &Selection, table: &Table, losses: &[usize], used: &[usize]) {
     for column in losses.iter().copied() {
         let (heading, name) = (table.heading(column), shorten(&table.names[column]));
-        let unit = table.unit(column, Quantity::Amount).filter(|stated| stated.is_certain);
-        if let Some(stated) = unit {
-            let words = stated.unit.words();
+        if let Some(unit) = table.certain_unit(column, Quantity::Amount) {
+            let words = unit.words();
             table.remarks.warn(
                 Doubt::Unit,
                 format!("Column `{name}` is in {words}, and so are the figures for it."),

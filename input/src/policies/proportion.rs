@@ -40,8 +40,8 @@ pub fn check(table: &Table, places: &Places, records: &[Record], given: &Given) 
             );
             let written: f64 =
                 rows.filter_map(|row| numbers.push(row, column).ok()?).map(f64::abs).sum();
-            let stated = table.unit(column, Quantity::Amount).filter(|stated| stated.is_certain);
-            let converted = stated.map_or(written, |stated| stated.unit.apply(written));
+            let unit = table.certain_unit(column, Quantity::Amount);
+            let converted = unit.map_or(written, |unit| unit.apply(written));
             all.push(Amounts { column, is_fund, written, converted });
         }
     }

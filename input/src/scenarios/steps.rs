@@ -97,10 +97,7 @@ impl Clock {
 
     /// That of a long file's column of times.
     pub fn of_column(table: &Table, column: usize, times: &[f64]) -> Self {
-        let unit = table
-            .unit(column, Quantity::Time)
-            .filter(|stated| stated.is_certain)
-            .map(|stated| stated.unit);
+        let unit = table.certain_unit(column, Quantity::Time);
         Self::new(times, unit, format!("column `{}`", shorten(&table.names[column])))
     }
 

@@ -308,8 +308,7 @@ fn by_columns(
     summaries.remove_from(&mut numbers, columns.len());
     summaries.remove_from(&mut rows, 1);
     summaries.remove_from(&mut times, 1);
-    let unit =
-        table.unit(0, Quantity::Time).filter(|stated| stated.is_certain).map(|stated| stated.unit);
+    let unit = table.certain_unit(0, Quantity::Time);
     let times = Vec::from_iter(times.iter().map(String::as_str));
     let labels =
         Labels::read(&times, unit, format!("column {}", table.list([0]))).filter(|_| skip > 0);

@@ -40,6 +40,11 @@ impl Table<'_> {
         (!is_name).then_some(stated)
     }
 
+    /// The same, unless the heading could mean something else.
+    pub fn certain_unit(&self, column: usize, quantity: Quantity) -> Option<Unit> {
+        self.unit(column, quantity).filter(|stated| stated.is_certain).map(|stated| stated.unit)
+    }
+
     /// The words of each title above the header, and of the remarks that have been passed since, with their rows.
     pub fn titles(&self) -> impl Iterator<Item = (Heading, u64)> {
         let header = self.header.as_ref().map_or(0, |header| header.row);
