@@ -69,6 +69,11 @@ pub fn grouped(count: u64) -> String {
     text
 }
 
+/// A count with its noun, such as "1 policy" or "1,200 policies".
+pub fn counted(count: u64, one: &str, many: &str) -> String {
+    format!("{} {}", grouped(count), if count == 1 { one } else { many })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -83,6 +88,12 @@ mod tests {
     #[test]
     fn terminal_escapes_are_spelled_out() {
         assert_eq!(printable("a\u{1b}[2J\né"), "a\\u{1b}[2J\\né");
+    }
+
+    #[test]
+    fn only_one_is_singular() {
+        let policies = |count| counted(count, "policy", "policies");
+        assert_eq!([0, 1, 1200].map(policies), ["0 policies", "1 policy", "1,200 policies"]);
     }
 
     #[test]

@@ -1,6 +1,10 @@
 //! Why a job that passed its checks gave no result.
 
-use tailnest_common::{inputs::InputError, shard::MAX_FACTORS, text::grouped};
+use tailnest_common::{
+    inputs::InputError,
+    shard::MAX_FACTORS,
+    text::{counted, grouped},
+};
 
 use crate::store::StoreError;
 
@@ -24,8 +28,10 @@ pub enum RunError {
     Nonsense,
     /// Screening kept more scenarios than the rest of the budget can measure.
     #[error(
-        "{survivors} scenarios survived the screen, and the {left} inner paths left cannot give each \
-         two; raise method.budget, or raise method.first_stage so that the screen rules out more"
+        "{} survived the screen, and the {} left cannot give each two; raise method.budget, or raise \
+         method.first_stage so that the screen rules out more",
+        counted(*survivors as u64, "scenario", "scenarios"),
+        counted(*left, "inner path", "inner paths")
     )]
     TooManySurvivors {
         /// How many survived.

@@ -89,15 +89,6 @@ fn add_once<T: PartialEq>(all: &mut Vec<T>, new: T) {
     }
 }
 
-/// A count with its noun, such as "1 row" or "1,200 rows".
-pub fn counted(count: usize, one: &str, many: &str) -> String {
-    format!(
-        "{} {}",
-        tailnest_common::text::grouped(count as u64),
-        if count == 1 { one } else { many }
-    )
-}
-
 /// An amount for a control total, such as "1,234,567.89".
 pub fn money(amount: f64) -> String {
     const LARGEST_IN_CENTS: f64 = 1e15;

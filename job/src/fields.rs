@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, ops::RangeInclusive};
 
 use tailnest_common::{
     level::Level,
-    text::{grouped, shorten, suggest},
+    text::{counted, grouped, shorten, suggest},
 };
 use toml::Value;
 
@@ -75,7 +75,9 @@ impl<'a> Field<'a> {
                 true => format!("give exactly {least}"),
                 false => format!("give from {least} to {}", grouped(most as u64)),
             };
-            return Err(self.refuse(format!("has {} items", items.len()), cure));
+            return Err(
+                self.refuse(format!("has {}", counted(items.len() as u64, "item", "items")), cure)
+            );
         }
         let field = |(index, value)| Field { value, path: self.path.then(Step::Index(index)) };
         Ok(items.iter().enumerate().map(field).collect())

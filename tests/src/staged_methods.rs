@@ -62,7 +62,11 @@ fn designs_that_cannot_work_are_refused() {
         2,
         &["500 likely tail"],
     );
-    sandbox.fails("study unhedged-put.toml --repeat 5 --true-var 4.39", 2, &["2 level(s)"]);
+    sandbox.fails(
+        "study unhedged-put.toml --repeat 5 --true-var 4.39",
+        2,
+        &["1 value and the job has 2 levels"],
+    );
 }
 
 #[test]

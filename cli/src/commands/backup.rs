@@ -6,6 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use tailnest_common::text::counted;
 use tailnest_coordinator::{is_file_of_backup, store::Store};
 use tailnest_proto::FileChunk;
 
@@ -44,7 +45,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     fs::rename(partial.path(), &out).map_err(unusable)?;
     terminal::print(&match args.client.json {
         true => format!("{:#}\n", serde_json::json!({ "format": 1, "jobs": jobs })),
-        false => format!("Copied {jobs} job(s) to {shown}.\n"),
+        false => format!("Copied {} to {shown}.\n", counted(jobs as u64, "job", "jobs")),
     })
 }
 

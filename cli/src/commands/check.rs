@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use tailnest_common::text::{grouped, printable};
+use tailnest_common::text::{counted, printable};
 use tailnest_job::Reading;
 use tailnest_worker::Resources;
 
@@ -30,7 +30,11 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let forecast = timing::forecast(&job, resources, threads)?;
     let seconds = reading.as_secs_f64() + forecast.seconds;
     let (outer, paths) = (job.method.outer(), job.sampling.budget_for(job.method.budget()));
-    let unit = if job.sampling.policies > 0 { "draws of policies" } else { "inner paths" };
+    let [one, many] = if job.sampling.policies > 0 {
+        ["draw of policies", "draws of policies"]
+    } else {
+        ["inner path", "inner paths"]
+    };
     if args.json {
         let report = serde_json::json!({
             "format": 1, "name": job.name, "method": job.method.name(),
@@ -49,13 +53,13 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     };
     let is_foreseen = (forecast.outer, forecast.paths) != (outer, paths);
     terminal::print(&format!(
-        "The job is valid{name}\n  method  {}\n  work    {}{} scenarios, {} {unit}{each}\n  time    about {} on {threads} thread{} ({vectors}){}\n{}",
+        "The job is valid{name}\n  method  {}\n  work    {}{}, {}{each}\n  time    about {} on {} ({vectors}){}\n{}",
         job.method.name(),
         if is_foreseen { "about " } else { "" },
-        grouped(forecast.outer.into()),
-        grouped(forecast.paths),
+        counted(forecast.outer.into(), "scenario", "scenarios"),
+        counted(forecast.paths, one, many),
         terminal::duration(seconds.max(0.01)),
-        if threads == 1 { "" } else { "s" },
+        counted(threads as u64, "thread", "threads"),
         if forecast.is_guess {
             ". This is a guess: only a run can tell what the precision takes"
         } else {

@@ -3,7 +3,7 @@
 use std::{fs, path::PathBuf, sync::Arc};
 
 use serde_json::json;
-use tailnest_common::text::{grouped, shorten};
+use tailnest_common::text::{counted, grouped, shorten};
 use tailnest_coordinator::answer::Precision;
 use tailnest_job::{Method, ValueToday};
 use tailnest_worker::{Engine, Explanation, Resources};
@@ -33,8 +33,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     args.models.check(&job)?;
     if args.scenario > job.method.outer() {
         return Err(Failure::input(format!(
-            "the run has {} scenarios, so there is no scenario {}",
-            grouped(job.method.outer().into()),
+            "the run has {}, so there is no scenario {}",
+            counted(job.method.outer().into(), "scenario", "scenarios"),
             args.scenario
         )));
     }

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use tailnest_common::text::counted;
+
 use super::ClientArgs;
 use crate::{failure::Failure, terminal};
 
@@ -18,6 +20,6 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let removed = args.client.connect()?.prune(args.older_than)?;
     terminal::print(&match args.client.json {
         true => format!("{:#}\n", serde_json::json!({ "format": 1, "removed": removed })),
-        false => format!("Removed {} job(s).\n", removed.len()),
+        false => format!("Removed {}.\n", counted(removed.len() as u64, "job", "jobs")),
     })
 }

@@ -9,6 +9,7 @@ use std::{
     thread,
 };
 
+use tailnest_common::text::counted;
 use tailnest_coordinator::{
     Run, Study, Truth,
     answer::{Answer, to_json},
@@ -55,7 +56,9 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         if given != 0 && given != levels {
             let cure = "give one for each, or choose a level with --set measures.levels=0.95";
             return Err(Failure::input(format!(
-                "{flag} has {given} value(s) and the job has {levels} level(s); {cure}"
+                "{flag} has {} and the job has {}; {cure}",
+                counted(given as u64, "value", "values"),
+                counted(levels as u64, "level", "levels")
             )));
         }
     }

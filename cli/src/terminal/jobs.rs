@@ -1,7 +1,7 @@
 //! A coordinator's jobs, for people and for scripts.
 
 use serde_json::{Value, json};
-use tailnest_common::text::{printable_lines, shorten};
+use tailnest_common::text::{counted, printable_lines, shorten};
 use tailnest_proto::{JobState, JobStatus};
 
 use super::table;
@@ -57,9 +57,9 @@ pub fn job_table(jobs: &[JobStatus]) -> String {
         .flat_map(|job| remarks(job).map(|remark| format!("Job {}: {remark}\n", job.id)));
     let rows: Vec<_> = [header].into_iter().chain(jobs.iter().map(row)).collect();
     format!(
-        "{}{} worker(s) connected.\n{}",
+        "{}{} connected.\n{}",
         table(&rows),
-        jobs[0].workers,
+        counted(jobs[0].workers.into(), "worker", "workers"),
         notes.chain(failures).collect::<String>()
     )
 }

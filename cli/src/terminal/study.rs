@@ -1,6 +1,6 @@
 //! A study in a few readable lines.
 
-use tailnest_common::text::{grouped, printable};
+use tailnest_common::text::{counted, grouped, printable};
 use tailnest_coordinator::{Figures, Findings, Study, answer::Precision};
 
 use super::table;
@@ -47,10 +47,10 @@ pub fn study_summary(study: &Study) -> String {
         );
     }
     let mut text = format!(
-        "{}\n{}: {} seeds, with {} intervals. Each ± is one standard error.\n\n{}",
+        "{}\n{}: {}, with {} intervals. Each ± is one standard error.\n\n{}",
         printable(&study.name),
         study.method,
-        grouped(study.repeats as u64),
+        counted(study.repeats as u64, "seed", "seeds"),
         study.confidence.percent(),
         table(&rows),
     );

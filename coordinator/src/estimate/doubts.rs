@@ -1,6 +1,9 @@
 //! Reasons to doubt an error bar, and the warnings that give them.
 
-use tailnest_common::{level::Level, text::grouped};
+use tailnest_common::{
+    level::Level,
+    text::{counted, grouped},
+};
 
 use super::round_up;
 use crate::answer::Warning;
@@ -28,10 +31,11 @@ pub fn thin_tail(count: usize, level: Level, beyond: usize) -> Warning {
     )
     .max(2 * count as u64);
     let message = format!(
-        "At {}, only {points} of the {} losses lie {side} the VaR, so error bars are missing or too \
+        "At {}, only {points} of the {} {} {side} the VaR, so error bars are missing or too \
          narrow. Use about {} scenarios or more.",
         level.percent(),
-        grouped(count as u64),
+        counted(count as u64, "loss", "losses"),
+        if points == 1 { "lies" } else { "lie" },
         grouped(enough),
     );
     Warning::new("thin-tail", message)

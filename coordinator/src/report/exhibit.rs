@@ -1,6 +1,6 @@
 //! An answer as tables and sentences, which the terminal and the HTML report both show.
 
-use tailnest_common::text::{grouped, shorten};
+use tailnest_common::text::{counted, grouped, shorten};
 
 use crate::answer::{
     Answer, AutoDetails, Control, Estimate, MartingaleTest, Measure, Precision, Side, Spread,
@@ -25,21 +25,16 @@ pub(super) fn cells<const N: usize>(cells: [&str; N]) -> Vec<String> {
 impl Answer {
     /// The method and the work, in one line.
     pub fn byline(&self) -> String {
-        let counts = [
-            (self.work.outer, "scenarios"),
-            (
-                self.work.inner_paths,
-                if self.work.outer > 0 || self.policy_sampling.is_some() {
-                    self.unit_of_work()
-                } else {
-                    "paths"
-                },
-            ),
-        ];
+        let unit = if self.work.outer > 0 || self.policy_sampling.is_some() {
+            self.unit_of_work()
+        } else {
+            ["path", "paths"]
+        };
+        let counts = [(self.work.outer, ["scenario", "scenarios"]), (self.work.inner_paths, unit)];
         let counts: Vec<_> = counts
             .iter()
             .filter(|(count, _)| *count > 0)
-            .map(|(count, what)| format!("{} {what}", grouped(*count)))
+            .map(|(count, [one, many])| counted(*count, one, many))
             .collect();
         format!("{}: {}", self.method, counts.join(", "))
             + &self.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default()
@@ -89,24 +84,26 @@ impl Answer {
         let mut details: Vec<_> = screens
             .map(|screen| {
                 remark(format!(
-                    "At {}, {} scenarios survived the screen.",
+                    "At {}, {} survived the screen.",
                     screen.level.percent(),
-                    count(screen.survivors)
+                    counted(screen.survivors as u64, "scenario", "scenarios")
                 ))
             })
             .collect();
         details.extend(self.policy_sampling.map(|sampling| {
             remark(format!(
-                "The book was sampled. Each draw took {} of its policies, by size and risk, on {} \
-                 paths. The error that this adds is in every interval.",
-                sampling.policies_each, sampling.paths_each
+                "The book was sampled. Each draw took {} of its policies, by size and risk, on {}. \
+                 The error that this adds is in every interval.",
+                sampling.policies_each,
+                counted(sampling.paths_each.into(), "path", "paths")
             ))
         }));
         details
             .extend(self.auto.as_ref().map(|auto| remark(auto_remark(auto, self.unit_of_work()))));
         details.extend(self.ians.as_ref().map(|ians| {
-            let [simulated, found, tail] = [ians.simulated, ians.found_by_proxy, ians.tail].map(count);
-            remark(format!("The {simulated} scenarios with the highest proxy loss were simulated. The proxy had found {found} of the worst {tail}."))
+            let simulated = counted(ians.simulated as u64, "scenario", "scenarios");
+            let [found, tail] = [ians.found_by_proxy, ians.tail].map(count);
+            remark(format!("Inner paths went to the {simulated} with the highest proxy loss. The proxy had found {found} of the worst {tail}."))
         }));
         details.extend(self.antithetic.map(|pairs| {
             let correlation = Precision::of(1.0, 3).show(pairs.correlation);
@@ -132,8 +129,12 @@ impl Answer {
     }
 
     /// What its work is counted in.
-    pub fn unit_of_work(&self) -> &'static str {
-        if self.policy_sampling.is_some() { "draws" } else { "inner paths" }
+    pub fn unit_of_work(&self) -> [&'static str; 2] {
+        if self.policy_sampling.is_some() {
+            ["draw", "draws"]
+        } else {
+            ["inner path", "inner paths"]
+        }
     }
 
     fn scenarios_needed(&self) -> Option<Exhibit> {
@@ -185,9 +186,9 @@ pub(super) fn estimate_row(
     Some(cells.into_iter().chain(bias.map(|bias| precision.show(bias))).collect())
 }
 
-fn auto_remark(auto: &AutoDetails, unit: &str) -> String {
+fn auto_remark(auto: &AutoDetails, [one, many]: [&str; 2]) -> String {
     let proxy = auto.terms.map_or("The model's formula".into(), |terms| {
-        format!("A regression with {terms} term{}", if terms == 1 { "" } else { "s" })
+        format!("A regression with {}", counted(terms as u64, "term", "terms"))
     });
     let error = auto
         .proxy_error
@@ -199,16 +200,16 @@ fn auto_remark(auto: &AutoDetails, unit: &str) -> String {
     );
     let survey = auto.survey.map(|survey| {
         format!(
-            "A survey of {} scenarios, with {} {unit} each, looked for bad ones that it had missed.",
-            grouped(survey.scenarios as u64),
-            grouped(survey.paths_each)
+            "A survey of {}, with {} each, looked for bad ones that it had missed.",
+            counted(survey.scenarios as u64, "scenario", "scenarios"),
+            counted(survey.paths_each, one, many)
         )
     });
     let sample = format!(
-        "The estimates come from {} scenarios with an average of {} {unit}. One of them stands for \
+        "The estimates come from {} with an average of {}. One of them stands for \
          at most {}% of all.",
-        grouped(auto.simulated as u64),
-        grouped(auto.paths_each),
+        counted(auto.simulated as u64, "scenario", "scenarios"),
+        counted(auto.paths_each, one, many),
         figure(100.0 * auto.largest_weight, 2)
     );
     [Some(ranking), survey, Some(sample)].into_iter().flatten().collect::<Vec<_>>().join(" ")

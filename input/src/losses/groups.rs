@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 
-use tailnest_common::text::{grouped, shorten};
+use tailnest_common::text::{counted, grouped, shorten};
 
 use super::{
     Column,
     repeats::{doubt_gaps, is_number_key},
 };
-use crate::{Doubt, Remarks, remarks::counted, table::TableError};
+use crate::{Doubt, Remarks, table::TableError};
 
 /// The scenario that each row belongs to.
 pub struct Groups {
@@ -57,8 +57,10 @@ impl Groups {
         } else {
             String::new()
         };
-        let (rows, scenarios) =
-            (counted(keys.len(), "row", "rows"), counted(present, "scenario", "scenarios"));
+        let (rows, scenarios) = (
+            counted(keys.len() as u64, "row", "rows"),
+            counted(present as u64, "scenario", "scenarios"),
+        );
         remarks.note(format!("By `{name}`, {rows} came to {scenarios}{quiet}."));
         Ok(Self { name, of_rows, present, count })
     }

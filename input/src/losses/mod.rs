@@ -14,13 +14,10 @@ use filter::Filter;
 use groups::Groups;
 use repeats::Repeats;
 use scan::Scan;
-use tailnest_common::text::{grouped, shorten};
+use tailnest_common::text::{counted, grouped, shorten};
 
 use super::table::{Flaw, Marks, NumberColumn, RowList, Rows, Summaries, Table, TableError};
-use crate::{
-    Remarks,
-    remarks::{counted, money},
-};
+use crate::{Remarks, remarks::money};
 
 /// Squares of anything larger could overflow.
 const LARGEST: f64 = 1e100;
@@ -233,14 +230,14 @@ impl Selection {
         }
         if self.antithetic && kept % 2 == 1 {
             return Err(TableError::new(format!(
-                "it has {} rows, so one lacks its antithetic partner; add or remove that row",
-                grouped(kept as u64)
+                "it has {}, so one lacks its antithetic partner; add or remove that row",
+                counted(kept as u64, "row", "rows")
             )));
         }
         if scan.left_out > 0 {
             remarks.note(format!(
-                "--where left out {} row(s), with values such as {}.",
-                grouped(scan.left_out),
+                "--where left out {}, with values such as {}.",
+                counted(scan.left_out, "row", "rows"),
                 spellings.join(", ")
             ));
         }
@@ -258,7 +255,7 @@ impl Column {
         let (sum, least, most) = self.values.iter().fold(start, |(sum, least, most), value| {
             (sum + value, value.min(least), value.max(most))
         });
-        let count = counted(self.values.len(), "scenario", "scenarios");
+        let count = counted(self.values.len() as u64, "scenario", "scenarios");
         remarks.fact(
             format!("Column `{}`", shorten(&self.name)),
             format!("{count}, from {least} to {most}, which add up to {}", money(sum)),

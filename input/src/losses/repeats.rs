@@ -2,7 +2,7 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use tailnest_common::text::{grouped, shorten};
+use tailnest_common::text::{counted, grouped, shorten};
 
 use crate::{
     Doubt, Remarks,
@@ -158,10 +158,10 @@ impl Repeats {
             if repeat.first < HASHED { repeat.first.to_string() } else { "its value".into() },
         );
         format!(
-            "Column `{name}` repeats: it has {} different values in {} rows, and row {} has {value} more than once. Every \
+            "Column `{name}` repeats: it has {} in {} rows, and row {} has {value} more than once. Every \
              row was taken as a scenario of its own. If the rows are parts of scenarios, such as the events of a year, add \
              them up with --sum-by \"{name}\". If the file holds several runs or groups, choose one with --where.",
-            grouped(tally.distinct),
+            counted(tally.distinct, "value", "different values"),
             grouped(tally.rows),
             repeat.row,
         )

@@ -10,6 +10,7 @@ mod society;
 use std::collections::BTreeMap;
 
 pub use sexes::Sex;
+use tailnest_common::text::counted;
 use toml::{Table as Settings, Value};
 
 use super::{
@@ -141,7 +142,10 @@ impl LifeTable {
             let [first, last] = ages(&self.select)?;
             remarks.fact(
                 "Select rates",
-                format!("for {years} year(s) from issue at ages {first} to {last}"),
+                format!(
+                    "for {} from issue at ages {first} to {last}",
+                    counted(years as u64, "year", "years")
+                ),
             );
             table.insert("select_first_age".into(), first.into());
             table.insert("select".into(), Vec::from_iter(self.select.values().cloned()).into());

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use tailnest_common::text::counted;
+
 use super::Rates;
 use crate::{Doubt, Remarks, table::TableError};
 
@@ -106,8 +108,8 @@ fn fill_blanks(
     }
     if let Some((age, year)) = blanks.first() {
         let message = format!(
-            "The select table has {} blank cell(s) among its rates, the first for issue age {age} in year {year}. The ultimate rates were taken in their place. Fill them in if that is not meant.",
-            blanks.len()
+            "The select table has {} among its rates, the first for issue age {age} in year {year}. Each blank was given the ultimate rate. If that is not meant, fill in the select rate.",
+            counted(blanks.len() as u64, "blank cell", "blank cells")
         );
         remarks.warn(Doubt::EmptyCells, message);
     }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use tailnest_common::text::shorten;
+use tailnest_common::text::{counted, shorten};
 use tailnest_job::parse_years;
 use toml::{Table as Settings, Value};
 
 use crate::{
     Remarks,
-    remarks::{counted, money, plain},
+    remarks::{money, plain},
 };
 
 /// What one row adds to the totals.
@@ -96,7 +96,7 @@ impl Sums {
         let rows = if self.policies == self.rows as f64 {
             String::new()
         } else {
-            format!(" in {}", counted(self.rows, "row", "rows"))
+            format!(" in {}", counted(self.rows as u64, "row", "rows"))
         };
         format!(
             "{policies} {noun}{rows}, funds {}, guarantees {}",

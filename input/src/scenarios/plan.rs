@@ -1,7 +1,7 @@
 //! How a file's numbers and steps map to the log growths that the book needs.
 
 use clap::ValueEnum;
-use tailnest_common::text::shorten;
+use tailnest_common::text::{counted, shorten};
 
 use super::{
     plausible::Returns,
@@ -164,8 +164,8 @@ impl Plan<'_> {
             return Ok(steps);
         }
         let problem = format!(
-            "its scenario has {} steps of {} after time zero, and the book needs {}; use longer scenarios or a shorter term, and check `step`",
-            steps.len(),
+            "its scenario has {} of {} after time zero, and the book needs {}; use longer scenarios or a shorter term, and check `step`",
+            counted(steps.len() as u64, "step", "steps"),
             steps::in_words(self.step),
             self.needed()
         );

@@ -3,11 +3,13 @@
 //! Read the wrong way, a file shows impossible growth, returns that persist like levels, or levels that forget
 //! their past like returns. Read with the wrong step, its growth and its volatility are both out by a known factor.
 
+use tailnest_common::text::counted;
+
 use super::{
     plan::{Plan, Values},
     steps,
 };
-use crate::{Doubt, Remarks, remarks::counted, table::TableError};
+use crate::{Doubt, Remarks, table::TableError};
 
 /// So many returns are needed to judge their volatility.
 const FEWEST_RETURNS: f64 = 60.0;
@@ -89,7 +91,7 @@ impl Returns {
             format!("Of {name}"),
             format!(
                 "{} of {}, with {figures}{weights}",
-                counted(self.scenarios, "scenario", "scenarios"),
+                counted(self.scenarios as u64, "scenario", "scenarios"),
                 plan.terms.values.word()
             ),
         );

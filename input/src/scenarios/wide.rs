@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use tailnest_common::text::shorten;
+use tailnest_common::text::{counted, shorten};
 use tailnest_job::{CASH_COLUMN, Economy};
 
 use super::{
@@ -260,9 +260,9 @@ impl<'a> Files<'a> {
             .filter_map(|(label, own)| Some((label, rows.insert(label, own.row)?, own.row)));
         if let Some((label, first, second)) = repeats.next() {
             let message = format!(
-                "The label `{}` is there more than once, in rows {first} and {second}, and {} rows repeat one in all. Each was taken as a scenario of its own. If the file holds several runs or funds, keep one.",
+                "The label `{}` is there more than once, in rows {first} and {second}, and in all {} an earlier label. Each was taken as a scenario of its own. If the file holds several runs or funds, keep one.",
                 shorten(label),
-                1 + repeats.count()
+                counted(1 + repeats.count() as u64, "row repeats", "rows repeat")
             );
             table.remarks.warn(Doubt::RepeatedRows, message);
         }

@@ -144,7 +144,7 @@ fn no_row_is_lost_or_shifted_in_silence() {
     let (_, notes) = column("Title\n\nloss\n1\n\n2\n", "loss").unwrap();
     assert_eq!(
         notes,
-        "Passed over as a title or preamble: row 1. Passed over among the values: 1 blank row(s)."
+        "Passed over as a title or preamble: row 1. Passed over among the values: 1 blank row."
     );
 }
 

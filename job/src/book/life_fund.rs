@@ -178,8 +178,8 @@ impl LifeFund {
             move |field: &Field| match field.months("the fund is projected a year at a time")? {
                 months if months % 12 == 0 && months >= 12 * least => Ok(months / 12),
                 _ => Err(field.refuse(
-                    "will not do",
-                    format!(r#"give at least {least} whole years, such as "40y""#),
+                    "is too short, or is not a whole number of years",
+                    format!(r#"give a whole number of years from {least} up, such as "40y""#),
                 )),
             }
         };

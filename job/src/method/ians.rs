@@ -1,6 +1,9 @@
 //! The settings of importance-allocated nested simulation, and their defaults.
 
-use tailnest_common::{level::Level, text::grouped};
+use tailnest_common::{
+    level::Level,
+    text::{counted, grouped},
+};
 
 use super::{Context, Objection, SamplingKeys, Settings, TodayKeys, read_budget};
 use crate::{
@@ -72,8 +75,10 @@ impl Ians {
         };
         let least = 4 * first_set as u64;
         if budget < least {
-            let problem =
-                format!("is too little for {} likely tail scenarios", grouped(first_set as u64));
+            let problem = format!(
+                "is too little for {}",
+                counted(first_set as u64, "likely tail scenario", "likely tail scenarios")
+            );
             return Err(budget_field.refuse(
                 problem,
                 format!(

@@ -11,6 +11,7 @@ pub use auto::{Auto, Precision, Proxy};
 pub use ians::{Ians, ProxyLevel};
 pub use sampling::Sampling;
 use sampling::{SamplingKeys, TodayKeys};
+use tailnest_common::text::counted;
 
 use crate::{
     Book, Capabilities, JobError, Measures,
@@ -119,7 +120,10 @@ impl Context<'_> {
         let Some(field) = fields.optional("outer") else { return Ok(stored) };
         match (field.count(1..=limits::OUTER)?, stored) {
             (outer, Some(stored)) if outer > stored => Err(field.refuse(
-                format!("is more than the {stored} scenarios in the files"),
+                format!(
+                    "is more than the {} in the files",
+                    counted(stored, "scenario", "scenarios")
+                ),
                 "remove it, to use them all",
             )),
             (outer, _) => Ok(Some(outer)),

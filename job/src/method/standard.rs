@@ -1,6 +1,6 @@
 //! The settings of the standard method.
 
-use tailnest_common::text::grouped;
+use tailnest_common::text::{counted, grouped};
 
 use super::{Context, Objection, SamplingKeys, Settings, TodayKeys};
 use crate::{
@@ -65,8 +65,8 @@ impl Standard {
         let needed = sampling.budget_for(outer * inner);
         if let Some(field) = field.filter(|_| needed > budget) {
             let problem = format!(
-                "does not fit: {} scenarios would take {} inner paths",
-                grouped(outer),
+                "does not fit: {} would take {} inner paths",
+                counted(outer, "scenario", "scenarios"),
                 grouped(needed)
             );
             return Err(

@@ -155,7 +155,7 @@ impl Args {
         });
         if rows.control.is_some() && draws < 3 {
             return Err(Failure::input(format!(
-                "--control needs at least 3 rows or pairs, and there are {draws}"
+                "--control needs at least 3 rows or pairs, and the table has {draws}"
             )));
         }
         let size = self.verify_size.unwrap_or(draws / 5);

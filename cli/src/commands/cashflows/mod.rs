@@ -11,7 +11,7 @@ use ledger::{Ledger, Row};
 use means::Means;
 use rayon::{ThreadPoolBuilder, prelude::*};
 use table_file::{Cell, Kind, TableFile};
-use tailnest_common::text::grouped;
+use tailnest_common::text::counted;
 use tailnest_coordinator::{Run, report::write_atomically};
 use tailnest_job::{Book, Job, Method, ROW};
 use tailnest_worker::{Engine, Resources};
@@ -93,9 +93,9 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         Ok(())
     })?;
     terminal::note(&format!(
-        "Wrote {} rows from {} scenarios to {}.",
-        grouped(rows),
-        grouped(count as u64),
+        "Wrote {} from {} to {}.",
+        counted(rows, "row", "rows"),
+        counted(count as u64, "scenario", "scenarios"),
         args.out.display()
     ));
     Ok(())

@@ -1,6 +1,6 @@
 //! Turns the sample of the automatic method into its answer, warnings and table of losses.
 
-use tailnest_common::{moments::Moments, text::grouped};
+use tailnest_common::{moments::Moments, text::counted};
 use tailnest_job::{Job, Sampling};
 
 use super::{allocation::Chosen, ranking::Ranking, strata::Lineup, survey::Survey};
@@ -199,10 +199,10 @@ fn doubt_thin_tail(measure: &mut Measure, beyond: usize) -> Option<Warning> {
     }
     (beyond < estimate::FEWEST_TO_TRUST || measure.var.width().is_none()).then(|| {
         let message = format!(
-            "At {}, the tail rests on about {} scenarios, which is too few to trust its \
+            "At {}, the tail rests on about {}, which is too few to trust its \
              intervals. Raise method.budget, or use more scenarios.",
             measure.level.percent(),
-            grouped(beyond as u64)
+            counted(beyond as u64, "scenario", "scenarios")
         );
         Warning::new("thin-tail", message)
     })

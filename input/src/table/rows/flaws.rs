@@ -1,6 +1,6 @@
 //! Tells rows of data from those that only look like it.
 
-use tailnest_common::text::shorten;
+use tailnest_common::text::{counted, shorten};
 
 use super::{FOOTER, Table};
 use crate::table::{
@@ -93,7 +93,9 @@ impl Table<'_> {
                 ""
             };
             return Some(Flaw(format!(
-                "it has {cells} cells, and the table has {columns} columns{cause}"
+                "it has {}, and the table has {}{cause}",
+                counted(cells as u64, "cell", "cells"),
+                counted(columns as u64, "column", "columns")
             )));
         }
         let is_unmarked = self.layout.is_prophet && record.cell(0) != "*";

@@ -11,7 +11,7 @@ use std::{
 };
 
 pub use flaws::Flaw;
-use tailnest_common::text::{grouped, shorten};
+use tailnest_common::text::{counted, grouped, shorten};
 
 use super::{
     Decimal, MOST_ROWS, NumberColumn, Record, RowList, SAMPLE_ROWS, TableError, TableOptions,
@@ -302,7 +302,8 @@ impl<'a> Table<'a> {
     fn check_count(&self) -> Result<(), TableError> {
         match self.promised_rows {
             Some(promised) if promised != self.rows => Err(TableError::new(format!(
-                "NUMLINES promises {promised} rows and there are {}; export it again, or correct that line",
+                "NUMLINES promises {} and the file has {}; export it again, or correct that line",
+                counted(promised, "row", "rows"),
                 self.rows
             ))),
             _ => Ok(()),
@@ -345,8 +346,8 @@ impl<'a> Table<'a> {
         }
         if self.blank_rows > 0 {
             remarks.note(format!(
-                "Passed over among the values: {} blank row(s).",
-                grouped(self.blank_rows)
+                "Passed over among the values: {}.",
+                counted(self.blank_rows, "blank row", "blank rows")
             ));
         }
         for column in self

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use tailnest_common::text::{grouped, shorten};
+use tailnest_common::text::{counted, shorten};
 
 use super::{Annuities, AnyPolicy};
 use crate::{
@@ -39,14 +39,10 @@ impl Annuities {
     pub fn advice(&self) -> Vec<String> {
         let mut notes = Vec::new();
         if self.noticed.overdrawn > 0 {
-            let (count, policies) = (
-                self.noticed.overdrawn,
-                if self.noticed.overdrawn == 1 { "policy" } else { "policies" },
-            );
+            let policies = counted(self.noticed.overdrawn, "policy", "policies");
             notes.push(format!(
                 "a `gmwb` never runs its guarantee down, and withdrawals over the term pass the guarantee \
-                 in {} {policies}; if they should stop there, use the product `gmwb-limited`",
-                grouped(count)
+                 in {policies}; if they should stop there, use the product `gmwb-limited`"
             ));
         }
         for rules in self.noticed.products.iter().filter_map(|name| self.products.named(name)) {
