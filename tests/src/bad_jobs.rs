@@ -41,6 +41,65 @@ fn impossible_values() {
 }
 
 #[test]
+fn a_refusal_that_a_default_causes_names_the_default() {
+    let sandbox = Sandbox::new();
+    let policy = "guarantee-capital.toml --set book.policies.0";
+    let method = "guarantee-capital.toml --set method=";
+    for (job, phrase) in [
+        (format!("{policy}.product=gmab"), "The default of 10 years"),
+        (format!("{policy}.fee_income=0.01"), "it defaults to 0"),
+        (
+            format!("{policy}.roll_up=0.02 --set book.policies.0.ratchet_every=1y"),
+            "makes `guarantee_type` default",
+        ),
+        (
+            format!("{method}{{name='standard',outer=100,inner=100,budget=1e4}}"),
+            "1,000 paths that value the book today, which is the default of `today_paths`",
+        ),
+        (format!("{method}{{name='standard',outer=1e8,inner=1e9}}"), "`budget` defaults to"),
+        (format!("{method}{{name='screening',budget=150}}"), "`outer` is not set"),
+        (format!("{method}{{name='screening',outer=1e3,budget=1e3}}"), "`first_stage` is not set"),
+        (format!("{method}{{name='screening',outer=5,budget=1e5}}"), "both 0.95 by default"),
+        (format!("{method}{{name='ians',budget=105}}"), "`outer` is not set"),
+        (format!("{method}{{name='ians',budget=1e5,proxy_level=0.96}}"), "0.95 by default"),
+        (
+            "hedged-guarantee.toml --set book.loss=greatest-deficiency \
+             --set method={name='standard',outer=10,budget=10}"
+                .into(),
+            "by default is `budget` shared",
+        ),
+        (
+            "mixed-policies.toml --set book.policies={made_up=200} --set measures.by=age \
+             --set method={budget=2e7}"
+                .into(),
+            "`method.outer`, whose default",
+        ),
+        (
+            "life-fund-capital.toml \
+             --set economy={model='libor-market',rate=-0.06,volatility=[0.1,0.1]}"
+                .into(),
+            "It defaults to 0.05",
+        ),
+    ] {
+        sandbox.fails(&format!("check {job}"), 2, &[phrase]);
+    }
+
+    let asset =
+        |name| format!("{{name='{name}',spot=1,premium=0,volatility=0.2,rate_correlation=0.9}}");
+    let assets = ["a", "b"].map(asset).join(",");
+    let line = format!("check put-hull-white.toml --set economy.assets=[{assets}]");
+    sandbox.fails(&line, 2, &["`correlation` too, since it defaults to 0"]);
+
+    sandbox.fails(
+        "study guarantee-capital.toml --repeat 5 --true-var 1 --true-var 2",
+        2,
+        &["by default"],
+    );
+    sandbox.write("few.csv", "loss\n1.5\n7.2\n3.1\n4.9\n");
+    sandbox.fails("analyze few.csv --verify", 2, &["defaults to a fifth"]);
+}
+
+#[test]
 fn sizes_past_the_limits() {
     assert_refused("five-calls", "outer = 20_000", "outer = 1e12", &["100,000,000"]);
     assert_refused(

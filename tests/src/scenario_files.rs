@@ -81,6 +81,7 @@ fn contradictions_gaps_and_short_horizons_are_refused() {
         ("1,0.9,0.8\n1,,1.2\n1,1,1\n", "layout='wide',values='levels'", "row 2"),
         ("1,about 0.9,0.8\n1,1.1,1.2\n1,1,1\n", "layout='wide',values='levels'", "partly text"),
         ("1,0.9\n1,1.1\n", "layout='wide',values='levels'", "the book needs 2"),
+        ("1,0.9\n1,1.1\n", "layout='wide',values='levels'", "it defaults to 1 month"),
         (
             "trial,step,a\n1,0,1\n1,1,1\n1,3,1\n",
             "layout='long',values='levels'",

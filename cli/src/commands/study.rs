@@ -54,7 +54,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     for (flag, given) in [("--true-var", args.true_var.len()), ("--true-cte", args.true_cte.len())]
     {
         if given != 0 && given != levels {
-            let cure = "give one for each, or choose a level with --set measures.levels=0.95";
+            let cure = "give one for each of `measures.levels` (0.95 alone by default), or choose \
+                        a level with --set measures.levels=0.95";
             return Err(Failure::input(format!(
                 "{flag} has {} and the job has {}; {cure}",
                 counted(given as u64, "value", "values"),

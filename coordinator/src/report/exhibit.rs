@@ -128,7 +128,7 @@ impl Answer {
         details
     }
 
-    /// What its work is counted in.
+    /// What its work is counted in: the singular and the plural.
     pub fn unit_of_work(&self) -> [&'static str; 2] {
         if self.policy_sampling.is_some() {
             ["draw", "draws"]

@@ -96,7 +96,7 @@ impl<'a> Terms<'a> {
         let origin = match (self.step, of_file) {
             (Some(_), _) => "as the job says".into(),
             (None, Some(own)) => format!("by {}", own.witness),
-            (None, None) => "since `step` is not set".into(),
+            (None, None) => "the default since `step` is not set".into(),
         };
         let length = steps::in_words(step);
         let marks = self.marks(step).map_err(|date| {
@@ -164,12 +164,24 @@ impl Plan<'_> {
             return Ok(steps);
         }
         let problem = format!(
-            "its scenario has {} of {} after time zero, and the book needs {}; use longer scenarios or a shorter term, and check `step`",
+            "its scenario has {} of {} after time zero, and the book needs {}; use longer scenarios or a shorter term, and check `step`{}",
             counted(steps.len() as u64, "step", "steps"),
             steps::in_words(self.step),
-            self.needed()
+            self.needed(),
+            self.default_of_step()
         );
         Err(TableError::at(series.row, problem))
+    }
+
+    /// A sentence to end a refusal with, if the job does not say how long a step is.
+    pub fn default_of_step(&self) -> String {
+        match self.terms.step {
+            Some(_) => String::new(),
+            None => format!(
+                ". `step` is not set, and for this file it defaults to {}",
+                steps::in_words(self.step)
+            ),
+        }
     }
 
     /// Turns returns or factors in per cent into fractions, if the job or their heading says that they are.

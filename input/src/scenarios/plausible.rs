@@ -77,7 +77,8 @@ impl Returns {
         if let Some(problem) = self.impossibility(plan) {
             let word = plan.terms.values.word();
             return Err(TableError::new(format!(
-                "its numbers do not look like {word}: {problem}; check `values`, `step` and `percent`"
+                "its numbers do not look like {word}: {problem}; check `values`, `step` and `percent`{}",
+                plan.default_of_step()
             )));
         }
         let (growth, volatility) = (self.mean() / plan.step, (self.variance() / plan.step).sqrt());

@@ -188,7 +188,8 @@ fn read(fields: &Fields) -> Result<Model, JobError> {
     let between = read_correlations(correlation.as_ref(), &returns, &stocks)?;
     let loadings = loadings(between, &returns, rates.is_some()).ok_or_else(|| {
         let cure = "no shocks can be correlated like this: check the signs of `correlation` and \
-                    `rate_correlation`, and give assets that both follow rates a `correlation` too";
+                    `rate_correlation`, and give assets that both follow rates a `correlation` too, \
+                    since it defaults to 0";
         correlation
             .unwrap_or(list)
             .refuse("has correlations that are not positive semi-definite", cure)

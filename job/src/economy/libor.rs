@@ -102,10 +102,13 @@ impl LiborMarket {
                 forward(year),
                 year + 1
             );
-            return Err(field.refuse(
-                problem,
-                format!("raise `displacement` well above {:.4}", -forward(year)),
-            ));
+            let mut cure = format!("raise `displacement` well above {:.4}", -forward(year));
+            if fields.optional("displacement").is_none() {
+                cure += &format!(
+                    ". It defaults to {displacement}, and forward rates must stay above -{displacement}"
+                );
+            }
+            return Err(field.refuse(problem, cure));
         }
         let volatility = fields
             .required(

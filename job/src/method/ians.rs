@@ -82,8 +82,10 @@ impl Ians {
             return Err(budget_field.refuse(
                 problem,
                 format!(
-                    "raise it well above {}, or lower `outer`",
-                    grouped(sampling.budget_for(least))
+                    "raise it well above {}, or lower `outer`{}{}",
+                    grouped(sampling.budget_for(least)),
+                    context.default_of_outer(fields, outer as u64),
+                    context.cost_of_today(fields)
                 ),
             ));
         }
@@ -119,7 +121,8 @@ fn read_proxy_level(field: &Field, lowest: Level) -> Result<ProxyLevel, JobError
     let level = field.level()?;
     if level >= lowest {
         let cure = format!(r#"give a level below {lowest}, or "concomitant""#);
-        return Err(field.refuse("leaves no margin below the lowest level measured", cure));
+        let problem = "leaves no margin below the lowest of `measures.levels` (0.95 by default)";
+        return Err(field.refuse(problem, cure));
     }
     Ok(ProxyLevel::Fixed(level))
 }

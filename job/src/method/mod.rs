@@ -130,6 +130,33 @@ impl Context<'_> {
         }
     }
 
+    /// A sentence to end a refusal with, if the job left the number of scenarios to its default.
+    fn default_of_outer(self, fields: &Fields, outer: u64) -> String {
+        let scenarios = counted(outer, "scenario", "scenarios");
+        match (fields.optional("outer"), self.book.stored_scenarios()) {
+            (Some(_), _) => String::new(),
+            (None, Some(_)) => {
+                format!(". `outer` is not set, so it defaults to the {scenarios} in the files")
+            }
+            (None, None) => {
+                format!(". `outer` is not set, and its default for this budget is {scenarios}")
+            }
+        }
+    }
+
+    /// A sentence to end a refusal with, if some of the budget goes to the value today.
+    fn cost_of_today(self, fields: &Fields) -> String {
+        if self.sampling.today == 0 {
+            return String::new();
+        }
+        let paths = counted(self.sampling.paths(self.sampling.today.into()), "path", "paths");
+        let origin = match fields.optional("today_paths") {
+            Some(_) => "as `today_paths` asks",
+            None => "which is the default of `today_paths`",
+        };
+        format!(". The budget must also cover {paths} that value the book today, {origin}")
+    }
+
     /// The objection of a method that needs equally likely scenarios.
     fn objection_to_weights(self) -> Option<Objection> {
         let stored = self.book.stored_scenarios()?;
@@ -151,8 +178,8 @@ impl Context<'_> {
     fn objection_to_segments(self, outer: u32) -> Option<Objection> {
         let means = self.model.segments.len() as u64 * u64::from(outer);
         (means > limits::SEGMENT_MEANS).then_some(Objection {
-            problem: "would keep over 200 million means of segments",
-            cure: "use fewer scenarios or segments",
+            problem: "would have to keep over 200 million figures, one for each segment in each scenario",
+            cure: "use fewer segments, or fewer scenarios: set `method.outer`, whose default can be in the millions",
         })
     }
 }
@@ -184,7 +211,7 @@ impl Method {
         };
         Err(match name {
             Some(name) => name.refuse(problem, cure),
-            None => JobError::whole(format!("the default method {problem}"), cure),
+            None => JobError::whole(format!("the default method, \"{DEFAULT}\", {problem}"), cure),
         })
     }
 

@@ -78,8 +78,17 @@ impl Screening {
 
         let outer_field = fields.optional("outer").unwrap_or(budget_field.clone());
         if outer < fewest {
-            let problem = "is too few scenarios to bound the VaR at this level and confidence";
-            return Err(outer_field.refuse(problem, format!("use at least {}", grouped(fewest))));
+            let problem = match fields.optional("outer") {
+                Some(_) => "is too few scenarios to bound the VaR",
+                None => "cannot make up for too few scenarios to bound the VaR",
+            };
+            let cure = format!(
+                "use at least {} scenarios, or lower `measures.levels` or `measures.confidence` \
+                 (both 0.95 by default){}",
+                grouped(fewest),
+                context.default_of_outer(fields, outer)
+            );
+            return Err(outer_field.refuse(problem, cure));
         }
         let spent = outer.saturating_mul(first_stage);
         let stage = format!(
@@ -87,16 +96,25 @@ impl Screening {
             grouped(outer),
             grouped(sampling.paths(first_stage))
         );
+        let mut defaults = context.default_of_outer(fields, outer);
+        if fields.optional("first_stage").is_none() {
+            let paths = sampling.paths(first_stage);
+            defaults +=
+                &format!(". `first_stage` is not set, and its default here is {paths} paths");
+        }
         if spent > limits::FIRST_STAGE_SAMPLES {
-            let cure =
-                format!("keep outer × first_stage within {}", grouped(limits::FIRST_STAGE_SAMPLES));
+            let cure = format!(
+                "keep outer × first_stage within {}{defaults}",
+                grouped(limits::FIRST_STAGE_SAMPLES)
+            );
             return Err(outer_field
                 .refuse(format!("makes a first stage of {stage}, which is past the limit"), cure));
         }
         if spent >= budget {
             let cure = format!(
-                "raise it to about {}, or lower `outer` or `first_stage`",
-                grouped(sampling.budget_for(spent * 5 / 2))
+                "raise it to about {}, or lower `outer` or `first_stage`{defaults}{}",
+                grouped(sampling.budget_for(spent * 5 / 2)),
+                context.cost_of_today(fields)
             );
             return Err(
                 budget_field.refuse(format!("is used up by the first stage of {stage}"), cure)

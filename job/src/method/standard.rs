@@ -69,9 +69,17 @@ impl Standard {
                 counted(outer, "scenario", "scenarios"),
                 grouped(needed)
             );
-            return Err(
-                field.refuse(problem, format!("keep outer × inner within {}", grouped(budget)))
+            let room = grouped(budget.saturating_sub(sampling.budget_for(0)));
+            let limit = match fields.optional("budget") {
+                Some(_) => "or raise `budget`",
+                None => "since `budget` defaults to the most that any job may take",
+            };
+            let cure = format!(
+                "keep outer × inner within {room}, {limit}{}{}",
+                context.default_of_outer(fields, outer),
+                context.cost_of_today(fields)
             );
+            return Err(field.refuse(problem, cure));
         }
         Ok(Self { outer: outer as u32, inner: inner as u32 })
     }
@@ -89,7 +97,7 @@ impl Settings for Standard {
     fn objection(&self, context: Context) -> Option<Objection> {
         let to_one_sample = (self.inner == 1 && !context.model.shape.is_linear()).then_some(Objection {
             problem: "needs two inner samples or more to bound the bias in a greatest deficiency or in trading costs",
-            cure: "raise `inner`",
+            cure: "raise `inner`, which by default is `budget` shared among the scenarios. An antithetic pair of paths is one sample",
         });
         context.objection_to_segments(self.outer).or(to_one_sample)
     }

@@ -1,6 +1,8 @@
 //! Guaranteed minimum accumulation benefit: tops the fund up to the guarantee at renewal and at
 //! maturity. At renewal the guarantee then resets to the fund.
 
+use tailnest_common::text::counted;
+
 use super::{Amount, Balances, Benefit, Month};
 use crate::{
     JobError,
@@ -41,11 +43,18 @@ impl Benefit for Gmab {
     }
 
     fn read(policy: &Fields, term: usize) -> Result<Self, JobError> {
-        if policy.optional("renewal").is_none() && term > USUAL_RENEWAL {
-            return Ok(Self { renewal: USUAL_RENEWAL });
-        }
-        let field =
-            policy.required("renewal", "when the guarantee resets, before the term ends")?;
+        let Some(field) = policy.optional("renewal") else {
+            if term > USUAL_RENEWAL {
+                return Ok(Self { renewal: USUAL_RENEWAL });
+            }
+            let wanted = format!(
+                "the time from today at which the guarantee resets. The default of {} years is not \
+                 before the end of this policy's term of {}. If it never resets, use the product \"gmmb\"",
+                USUAL_RENEWAL / 12,
+                counted(term as u64, "month", "months")
+            );
+            return Err(policy.missing("renewal", &wanted));
+        };
         let renewal = field.months(MONTHLY)?;
         if renewal >= term {
             let cure = r#"move it earlier, or use "gmmb""#;

@@ -4,7 +4,10 @@ mod output;
 
 use std::path::PathBuf;
 
-use tailnest_common::level::{Level, Quantile};
+use tailnest_common::{
+    level::{Level, Quantile},
+    text::counted,
+};
 use tailnest_coordinator::{
     analysis::{Analysis, Rows, Verify, Width},
     answer::{Side, Warning},
@@ -160,8 +163,13 @@ impl Args {
         }
         let size = self.verify_size.unwrap_or(draws / 5);
         if self.verify && !(1..draws).contains(&size) {
+            let rows = counted(draws as u64, "row or pair", "rows or pairs");
+            let cure = match self.verify_size {
+                Some(_) => "give --verify-size a smaller, positive number",
+                None => "--verify-size defaults to a fifth of them, so set it or use more rows",
+            };
             return Err(Failure::input(format!(
-                "--verify cannot take sub-samples of {size} from {draws} rows or pairs; give --verify-size a smaller, positive number"
+                "--verify cannot take sub-samples of {size} from {rows}; {cure}"
             )));
         }
         let quantile = Quantile::NAMED

@@ -226,7 +226,7 @@ fn read_fees(policy: &Fields) -> Result<(f64, f64), JobError> {
     if income > 0.0 && (income > rate || is_monthly != income_is_monthly) {
         return Err(field.refuse(
             "is not a part of the fee",
-            "give a fee at least as large, and both by the year or both by the month",
+            "give a `fee` at least as large (it defaults to 0), and both by the year or both by the month",
         ));
     }
     Ok((share, if income > 0.0 { share * income / rate } else { 0.0 }))
@@ -248,10 +248,18 @@ fn read_guarantee_type(policy: &Fields) -> Result<Guarantee, JobError> {
         (Guarantee::Ratchet(_), None, Some(every)) => {
             Ok(Guarantee::Ratchet(every.months(MONTHLY)?))
         }
-        (_, _, Some(stray)) | (_, Some(stray), _) => Err(stray.refuse(
-            "does not belong to this type of guarantee",
-            "remove it, or change `guarantee_type`",
-        )),
+        (Guarantee::RollUp(_), _, Some(stray)) if policy.optional("guarantee_type").is_none() => {
+            Err(stray.refuse(
+                "is given beside `roll_up`, which makes `guarantee_type` default to \"roll-up\"",
+                "keep one of the two, since a guarantee either rolls up or ratchets",
+            ))
+        }
+        (Guarantee::Ratchet(_), Some(stray), _) | (_, _, Some(stray)) | (_, Some(stray), _) => {
+            Err(stray.refuse(
+                "does not belong to this type of guarantee",
+                "remove it, or change `guarantee_type`",
+            ))
+        }
         (other, ..) => Ok(other),
     }
 }
