@@ -28,7 +28,7 @@ pub enum RunError {
     Nonsense,
     /// Screening kept more scenarios than the rest of the budget can measure.
     #[error(
-        "{} survived the screen, and the {} left cannot give each two; raise method.budget, or raise \
+        "{} survived the screen, and the {} left are too few to give each of them two; raise method.budget, or raise \
          method.first_stage so that the screen rules out more",
         counted(*survivors as u64, "scenario", "scenarios"),
         counted(*left, "inner path", "inner paths")

@@ -77,7 +77,7 @@ impl Reserve {
         let fields = field.table_of(ReserveKeys::KEYS)?;
         fields.required("standard", r#""vm-21""#)?.choice(&STANDARDS)?;
         let error_factor = fields
-            .required("error_factor", "E of section 9.C, from 0.05 to 1")?
+            .required("error_factor", "the error factor E of VM-21 section 9.C, from 0.05 to 1")?
             .fraction(0.05..=1.0)?;
         match book {
             Book::Annuities(book) if book.horizon.is_none() => Ok(Self {
@@ -87,9 +87,10 @@ impl Reserve {
                 best_efforts: None,
                 adjusted: None,
             }),
-            Book::Annuities(_) => {
-                Err(field.refuse("runs the policies off to their end", "remove `book.horizon`"))
-            }
+            Book::Annuities(_) => Err(field.refuse(
+                "needs the policies projected to maturity, with no horizon",
+                "remove `book.horizon`",
+            )),
             _ => Err(field.refuse("is for a book of annuities", "remove it")),
         }
     }

@@ -200,7 +200,7 @@ fn add_changes(
         field.refuse("is not a dotted key", r#"write one such as "economy.rate""#)
     })?;
     if !is_stressed(&dotted) {
-        let cure = "a stress changes keys of `economy`, `book` or `products`, and is measured as the base is";
+        let cure = "a stress may change only keys of `economy`, `book` or `products`; its method and measures are those of the base job";
         return Err(field.refuse("cannot be stressed", cure));
     }
     let is_quoted =

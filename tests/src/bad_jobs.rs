@@ -60,7 +60,7 @@ fn a_refusal_that_a_default_causes_names_the_default() {
         (format!("{method}{{name='screening',budget=150}}"), "`outer` is not set"),
         (format!("{method}{{name='screening',outer=1e3,budget=1e3}}"), "`first_stage` is not set"),
         (format!("{method}{{name='screening',outer=5,budget=1e5}}"), "both 0.95 by default"),
-        (format!("{method}{{name='ians',budget=105}}"), "`outer` is not set"),
+        (format!("{method}{{name='ians',budget=102}}"), "`outer` is not set"),
         (format!("{method}{{name='ians',budget=1e5,proxy_level=0.96}}"), "0.95 by default"),
         (
             "hedged-guarantee.toml --set book.loss=greatest-deficiency \

@@ -161,7 +161,7 @@ fn a_worker_drains_on_sigterm() {
     let mut scene = Scene::set(&sandbox, IANS.0, "");
     let before = number(&scene.advance_into("proxy losses")["shards_done"]);
     scene.victim.signal("TERM");
-    scene.victim.wait_for("finishing the shards", 1);
+    scene.victim.wait_for("finishing the work in hand", 1);
     scene.gate.allow(usize::MAX);
     scene.victim.succeed();
     let farewell = scene.cluster.coordinator.wait_for("a worker left", 1);

@@ -158,7 +158,7 @@ fn what_cannot_be_done_is_refused_with_the_reason() {
     let sandbox = Sandbox::new();
     sandbox.write("job.toml", DEFICIENCY.job());
     for (keys, phrase) in [
-        ("book.horizon=1y", "run off to their end"),
+        ("book.horizon=1y", "projected to maturity"),
         ("method={name='ians',budget=1e5}", "cannot count the bias"),
         ("method={name='screening',budget=1e5}", "cannot count the bias"),
         ("method={name='standard',outer=10,inner=1}", "two inner samples"),

@@ -308,7 +308,7 @@ fn a_bad_stress_is_refused_by_name() {
         ("name='a'},{name='a'", ["is used twice", "its own name"]),
         (
             "name='a'}] --set method={name='screening',budget=1e5} --set stresses=[{name='a'",
-            ["cannot pair", "auto"],
+            ["cannot compare a stress", "auto"],
         ),
     ] {
         sandbox.fails(&format!("run job.toml --set stresses=[{{{stress}}}]"), 2, &phrases);

@@ -63,7 +63,9 @@ impl Copy<'_> {
             return fs::remove_dir_all(self.folder).and_then(|()| fs::create_dir(self.folder));
         };
         if !is_file_of_backup(&name) {
-            return Err(io::Error::other("the coordinator sent a file that no state has"));
+            return Err(io::Error::other(
+                "the coordinator sent a file that does not belong in a backup",
+            ));
         }
         if self.open.as_ref().is_none_or(|(open, _)| *open != name) {
             self.close()?;

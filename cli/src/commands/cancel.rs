@@ -18,7 +18,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     terminal::print(&match job.state() {
         _ if args.client.json => format!("{:#}\n", terminal::job_json(&job)),
         JobState::Cancelled => format!(
-            "Job {} is cancelled. Submit it again to carry on from its finished shards.\n",
+            "Job {} is cancelled. Submit it again to carry on from the work that was finished.\n",
             job.id
         ),
         state => format!("Job {} had already ended: {}.\n", job.id, state.word()),

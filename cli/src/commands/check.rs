@@ -61,7 +61,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         terminal::duration(seconds.max(0.01)),
         counted(threads as u64, "thread", "threads"),
         if forecast.is_guess {
-            ". This is a guess: only a run can tell what the precision takes"
+            ". This is a guess: only a run can tell how much work the precision takes"
         } else {
             ""
         },

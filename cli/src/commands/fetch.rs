@@ -60,7 +60,7 @@ fn keep_job(client: &mut Client, status: &JobStatus, out: &OutFolder) -> Result<
     }
     let job = Job::parse(&client.job_text(status.id)?).map_err(Failure::run)?;
     if job.sha256() != status.job_sha256 {
-        return Err(Failure::run("the coordinator sent another job"));
+        return Err(Failure::run("the coordinator sent a different job from the one asked for"));
     }
     for hash in job.chunks() {
         store.keep_inputs([client.input(hash)?.as_slice()])?;

@@ -15,7 +15,7 @@ pub struct JobArgs {
     /// Replace one value of the job, such as method.outer=1000 or economy.assets.0.spot=90
     #[arg(long = "set", value_name = "KEY=VALUE")]
     overrides: Vec<Override>,
-    /// Which order statistic is the VaR; short for --set measures.quantile=...
+    /// Which of the sorted losses is the VaR, when the level falls between two; short for --set measures.quantile=...
     #[arg(long, value_parser = ["lower", "upper", "interpolated"], ignore_case = true)]
     quantile: Option<String>,
 }

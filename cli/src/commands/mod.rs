@@ -64,10 +64,10 @@ pub enum Command {
     /// Write a job's outer scenarios as a table of prices
     #[command(after_help = "Example:\n  tailnest scenarios job.toml --out scenarios.csv")]
     Scenarios(scenarios::Args),
-    /// Start a coordinator
+    /// Start a coordinator, which queues jobs and shares their work among workers
     #[command(after_help = "Example:\n  tailnest serve --listen 127.0.0.1:7411 --state state")]
     Serve(serve::Args),
-    /// Start a worker
+    /// Start a worker, which computes for a coordinator
     #[command(after_help = "Example:\n  tailnest worker --coordinator http://127.0.0.1:7411")]
     Worker(worker::Args),
     /// Send a job to a coordinator

@@ -21,7 +21,7 @@ pub struct Args {
     /// long: a row for each trial and step. wide: a row for each scenario, for one asset
     #[arg(long, default_value = "long", value_parser = ["long", "wide"])]
     layout: String,
-    /// The asset of a wide file, or another column of a long one [default: the only asset]
+    /// What a wide file holds: an asset, or any other column that a long file would have [default: the only asset]
     #[arg(long, value_name = "NAME")]
     asset: Option<String>,
     /// A new file to write [default: standard output]

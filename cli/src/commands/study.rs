@@ -23,13 +23,13 @@ use crate::{commands::JobArgs, failure::Failure, local::LocalCluster, terminal};
 pub struct Args {
     #[command(flatten)]
     job: JobArgs,
-    /// How many seeds to run, from the job's own upward
+    /// How many times to run the job. The seeds count up from the job's own
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(2..=1_000_000))]
     repeat: u64,
     /// The true VaR, for bias, error and coverage. Give one for each of the job's levels
     #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = super::finite)]
     true_var: Vec<f64>,
-    /// The true CTE, likewise
+    /// The true CTE. Give one for each of the job's levels
     #[arg(long, value_name = "X", value_delimiter = ',', allow_hyphen_values = true, value_parser = super::finite)]
     true_cte: Vec<f64>,
     /// The true mean loss, or the true value for a valuation
@@ -47,7 +47,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     args.compute.models.check(&job)?;
     if job.book.stored_scenarios().is_some() {
         terminal::note(
-            "note: every seed has the same outer scenarios, so the runs differ by inner noise alone",
+            "note: every seed has the same outer scenarios, so the runs differ only in their inner paths",
         );
     }
     let levels = job.measures.levels.len();

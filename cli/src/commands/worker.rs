@@ -18,7 +18,7 @@ pub struct Args {
     coordinator: CoordinatorArgs,
     #[command(flatten)]
     compute: ComputeArgs,
-    /// Exit after this long without a shard, connected or not, such as 10m
+    /// Exit after this long without work, such as 10m, whether connected or not
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     exit_when_idle: Option<Duration>,
     #[command(flatten)]
@@ -32,7 +32,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         let mut signals = Signals::new()?;
         let stopping = async {
             tokio::select! {
-                () = signals.next() => tracing::info!("finishing the shards in hand; a second signal drops them"),
+                () = signals.next() => tracing::info!("finishing the work in hand; a second signal drops it"),
                 () = idle(&worker, args.exit_when_idle) => tracing::info!("leaving for lack of work"),
             }
             worker.drain();

@@ -184,7 +184,7 @@ fn wide_interval(measure: &Measure, needed: Option<u64>) -> Option<Warning> {
     let share = measure.cte.width()? / measure.cte.estimate?.abs();
     let needed = needed.filter(|_| share > WIDEST_CTE_INTERVAL)?;
     let message = format!(
-        "At {}, the CTE's interval is {:.0}% of the CTE wide. The American Academy of Actuaries' C-3 \
+        "At {}, the width of the CTE's interval is {:.0}% of the CTE. The American Academy of Actuaries' C-3 \
          guidance calls for more scenarios above 10%; that takes about {}.",
         measure.level.percent(),
         (100.0 * share).ceil(),

@@ -36,7 +36,7 @@ pub fn dependence(rows: Rows, sample: &Sample) -> Option<Warning> {
     let cure = match correlation < 0.0 && !rows.paired {
         true => "If they are antithetic pairs, add --antithetic.",
         false => {
-            "If the file is merely sorted, they hold. If the rows are a time series, overlap or repeat, they are too narrow."
+            "If the file is merely sorted, the error bars still hold. If the rows are a time series, overlap or repeat, they are too narrow."
         }
     };
     let message = format!(

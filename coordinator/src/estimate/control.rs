@@ -55,7 +55,7 @@ pub fn leakage_warning(observed: Estimate, assumed: f64, is_used: bool) -> Warni
     let distance = if error > 0.0 {
         format!("{} standard errors", figure((mean - assumed).abs() / error, 2))
     } else {
-        "with no noise to explain it, far".into()
+        "which has no sampling error and differs".into()
     };
     let message = format!(
         "{}The mean leakage is {}, {distance} from the {} that was assumed. Look for a cash flow that \

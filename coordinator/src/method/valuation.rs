@@ -95,7 +95,7 @@ fn martingale_warning(test: &MartingaleTest) -> Warning {
     let message = format!(
         "The paths misprice `{}` in year {}. The model is free of arbitrage, so they have probably \
          missed the rare paths that carry its value, and the error bars are too narrow. Use more paths \
-         or lower volatilities, or for a life fund the cash numeraire.",
+         or lower volatilities, or for a life fund set economy.numeraire to \"cash\".",
         shorten(&test.asset),
         test.year_in_words(),
     );

@@ -92,7 +92,7 @@ impl Answer {
             .collect();
         details.extend(self.policy_sampling.map(|sampling| {
             remark(format!(
-                "The book was sampled. Each draw took {} of its policies, by size and risk, on {}. \
+                "The book was sampled. Each draw took {} of its policies, chosen by size and risk, on {}. \
                  The error that this adds is in every interval.",
                 sampling.policies_each,
                 counted(sampling.paths_each.into(), "path", "paths")
@@ -108,7 +108,7 @@ impl Answer {
         details.extend(self.antithetic.map(|pairs| {
             let correlation = Precision::of(1.0, 3).show(pairs.correlation);
             let unpaired = pairs.unpaired_std_error.map(|error| format!(" As many independent rows would give the mean a standard error of {}.", figure(error, 2)));
-            remark(format!("The {} antithetic pairs have a correlation of {correlation}, and every error respects them.{}", grouped(pairs.pairs), unpaired.unwrap_or_default()))
+            remark(format!("The {} antithetic pairs have a correlation of {correlation}, and every standard error allows for the pairing.{}", grouped(pairs.pairs), unpaired.unwrap_or_default()))
         }));
         details.extend(self.control.as_ref().map(|control| {
             control_exhibit(control, if self.antithetic.is_some() { "pairs" } else { "scenarios" })
@@ -200,7 +200,7 @@ fn auto_remark(auto: &AutoDetails, [one, many]: [&str; 2]) -> String {
     );
     let survey = auto.survey.map(|survey| {
         format!(
-            "A survey of {}, with {} each, looked for bad ones that it had missed.",
+            "A survey of {}, with {} each, looked for bad ones that the ranking had missed.",
             counted(survey.scenarios as u64, "scenario", "scenarios"),
             counted(survey.paths_each, one, many)
         )
@@ -258,7 +258,7 @@ fn martingale_exhibit(tests: &[MartingaleTest]) -> Exhibit {
     let assets = by_year().take(1).flatten().map(|test| shorten(&test.asset));
     let header = ["year".into()].into_iter().chain(assets).collect();
     let remark =
-        "Each is a mean deflated price over today's, with its standard error, and should be 1."
+        "Each is a mean discounted price divided by today's price, with its standard error, and should be 1."
             .into();
     Exhibit {
         title: "Martingale tests".into(),

@@ -41,7 +41,7 @@ impl Groups {
             (Some(count), _) if present > count as usize => {
                 return Err(TableError::new(format!(
                     "column `{name}` has {} different values, and --scenarios is only {count}; give the number of all the \
-                     scenarios, with a row or without",
+                     scenarios, including those that have no row",
                     grouped(present as u64)
                 )));
             }
@@ -53,7 +53,7 @@ impl Groups {
         }
         let count = count.map_or(present, |count| count as usize);
         let quiet = if count > present {
-            format!(", and {} more with no row lost nothing", grouped((count - present) as u64))
+            format!(", and {} more with no row had a loss of 0", grouped((count - present) as u64))
         } else {
             String::new()
         };
@@ -61,7 +61,7 @@ impl Groups {
             counted(keys.len() as u64, "row", "rows"),
             counted(present as u64, "scenario", "scenarios"),
         );
-        remarks.note(format!("By `{name}`, {rows} came to {scenarios}{quiet}."));
+        remarks.note(format!("Added up by `{name}`, {rows} came to {scenarios}{quiet}."));
         Ok(Self { name, of_rows, present, count })
     }
 

@@ -79,7 +79,7 @@ pub fn check(selection: &Selection, table: &Table, losses: &[usize], used: &[usi
 pub fn check_titles(table: &Table) {
     if let Some((unit, row)) = table.unit_in_title(Quantity::Amount) {
         let message = format!(
-            "Row {row} speaks of {}. The figures are in the same unit as the file.",
+            "Row {row} mentions {}. The figures are in the same unit as the file.",
             unit.words()
         );
         table.remarks.warn(Doubt::Unit, message);

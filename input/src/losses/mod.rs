@@ -36,10 +36,10 @@ pub struct Selection {
     /// A column of probabilities or likelihood ratios. They need not add up to 1
     #[arg(long, value_name = "COLUMN")]
     pub weights: Option<String>,
-    /// Take only rows with this value in this column. Several must all hold
+    /// Take only rows with this value in this column. Repeat it for several conditions, which must all hold
     #[arg(long = "where", value_name = "COLUMN=VALUE")]
     filters: Vec<Filter>,
-    /// A column of known mean, such as leakage, with which to sharpen the mean
+    /// A control variate: a column whose true mean is known, such as leakage. It narrows the interval of the mean
     #[arg(long, value_name = "COLUMN", conflicts_with = "weights")]
     pub control: Option<String>,
     /// Rows 1 and 2, 3 and 4, and so on are antithetic pairs
@@ -48,7 +48,7 @@ pub struct Selection {
     /// Rows with the same value in this column, such as the events of a year, are one scenario
     #[arg(long, value_name = "COLUMN", conflicts_with_all = ["control", "antithetic"])]
     sum_by: Option<String>,
-    /// How many scenarios there are in all. Those that have no row lost nothing
+    /// How many scenarios there are in all. Those that have no row count as a loss of 0
     #[arg(long, value_name = "N", requires = "sum_by", value_parser = clap::value_parser!(u32).range(1..=MOST_SCENARIOS))]
     scenarios: Option<u32>,
     /// Whether low values are the bad ones.
@@ -178,7 +178,7 @@ impl Selection {
         match self.scenarios {
             Some(count) if count as usize * columns > crate::table::MOST_NUMBERS => {
                 Err(TableError::new(format!(
-                    "--scenarios times the columns is past the limit of {} numbers; take fewer columns at a time",
+                    "--scenarios × the number of columns is past the limit of {} numbers; take fewer columns at a time",
                     grouped(crate::table::MOST_NUMBERS as u64)
                 )))
             }

@@ -185,10 +185,10 @@ fn chances_of_death(
     let name = table.list([column]);
     if is_survival {
         table.remarks.note(format!(
-            "Column {name} holds chances of surviving, so each chance of death is 1 less that."
+            "Column {name} holds chances of surviving, so each chance of death is 1 minus that."
         ));
     } else if kind == Kind::Survivors {
-        table.remarks.note(format!("Column {name} holds numbers of survivors, so each chance of death is their fall to the next age."));
+        table.remarks.note(format!("Column {name} holds numbers of survivors, so each chance of death is the share of them that is gone by the next age."));
     }
     Ok(rates)
 }

@@ -177,7 +177,7 @@ fn doubt_unstated(table: &Table, key: &str, name: &str, values: &[f64], cure: &s
     let is_money = quantity(key) == Some(Quantity::Amount) && key != "count";
     if let Some((unit, row)) = table.unit_in_title(Quantity::Amount).filter(|_| is_money) {
         let message = format!(
-            "Row {row} speaks of {}, and column `{name}` was taken as it stands. {cure}",
+            "Row {row} mentions {}, and column `{name}` was taken as it stands. {cure}",
             unit.words()
         );
         table.remarks.warn(Doubt::Unit, message);

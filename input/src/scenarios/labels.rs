@@ -71,7 +71,7 @@ impl Labels {
         let is_harmless = even > needed && self.times.is_sorted();
         if !self.are_even() && !is_harmless {
             let problem = format!(
-                "by {witness} the steps are uneven or out of order, since `{}` follows `{}`; give one asset's steps from the first to the last, evenly spaced",
+                "judging by {witness}, the steps are uneven or out of order, since `{}` follows `{}`; give one asset's steps from the first to the last, evenly spaced",
                 self.names[even],
                 self.names[even - 1]
             );
@@ -86,7 +86,7 @@ impl Labels {
             && plan.terms.step.is_none()
         {
             let message = format!(
-                "By {witness} the times go up by {}, and each step was read as 1 month. To say how long one is, set `step`.",
+                "Judging by {witness}, the times go up by {}, and each step was read as 1 month. To say how long one is, set `step`.",
                 plain(second - first)
             );
             remarks.warn(Doubt::Contradiction, message);

@@ -57,7 +57,7 @@ pub fn read(
     }
     if found.variances.is_empty() && !variances::wanted(economy).is_empty() {
         source.note(
-            "the scenarios give no `variances`, so each is estimated from the returns so far",
+            "the scenarios give no `variances`, so the variance at each date is estimated from the returns up to that date",
         );
     }
     let count = found.count(dates.len()).map_err(|problem| source.refuse("files", problem))?;
@@ -249,7 +249,7 @@ fn gather(
 }
 
 fn no_gap(row: u64, flaw: &str) -> TableError {
-    TableError::at(row, format!("{flaw}; a scenario may have no gap"))
+    TableError::at(row, format!("{flaw}; every step of a scenario needs a number"))
 }
 
 /// The scenarios that are only totals or statistics of the others. `marks` has an entry for each.
@@ -267,7 +267,7 @@ fn find_summaries(table: &Table, marks: &Marks, all: &[Series]) -> Result<Summar
     );
     match found.flawed.first() {
         Some((row, Flaw(flaw))) => {
-            Err(TableError::at(*row, format!("{flaw}; remove it if it is no scenario")))
+            Err(TableError::at(*row, format!("{flaw}; remove it if it is not a scenario")))
         }
         None if found.count() == all.len() => {
             Err(TableError::new("it has only totals and statistics; give the scenarios themselves"))

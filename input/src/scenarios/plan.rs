@@ -85,17 +85,17 @@ impl<'a> Terms<'a> {
                 (steps::in_words(*years), steps::in_words(step), steps::as_setting(*years));
             if *is_proven {
                 return Err(TableError::new(format!(
-                    "by {witness} its steps are of {own}, which contradicts the job's {taken}; set step = {setting}"
+                    "judging by {witness}, its steps are of {own}, which contradicts the job's {taken}; set step = {setting}"
                 )));
             }
             let message = format!(
-                "By {witness} its steps are of {own}, and they were read as the job's {taken}. If the file is right, set step = {setting}."
+                "Judging by {witness}, its steps are of {own}, and they were read as the job's {taken}. If the file is right, set step = {setting}."
             );
             remarks.warn(Doubt::Contradiction, message);
         }
         let origin = match (self.step, of_file) {
             (Some(_), _) => "as the job says".into(),
-            (None, Some(own)) => format!("by {}", own.witness),
+            (None, Some(own)) => format!("judging by {}", own.witness),
             (None, None) => "the default since `step` is not set".into(),
         };
         let length = steps::in_words(step);

@@ -133,7 +133,7 @@ impl Returns {
             && persistence < -0.3
             && self.level_products < 0.4 * self.level_squares
         {
-            Some("each step forgets the one before, as factors do".into())
+            Some("each step is unrelated to the one before, as factors do".into())
         } else {
             None
         }

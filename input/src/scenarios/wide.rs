@@ -275,7 +275,7 @@ impl<'a> Files<'a> {
         match (self.terms.values, self.time_zero, start) {
             (Values::Levels, None, None) => Err(TableError::new(
                 "its scenarios do not all start from the same level, so time zero seems to be missing; add it, or set \
-                 time_zero = true if the first column is it, or transposed = true if there is a column for each scenario",
+                 time_zero = true if the first column is time zero, or transposed = true if there is a column for each scenario",
             )),
             (Values::Levels, ..) => Ok(true),
             (_, given, _) => Ok(given.unwrap_or(matches!(start, Some(0.0 | 1.0)))),

@@ -31,7 +31,7 @@ pub fn doubt_stray_columns(table: &Table, columns: &[usize]) {
     let stray = Vec::from_iter(columns.iter().copied().filter(is_stray));
     if !stray.is_empty() && 4 * stray.len() <= columns.len() {
         let message = format!(
-            "Column {} was taken for a step, though it is not numbered like the others. If it is none, remove it or set `skip_columns`.",
+            "Column {} was taken for a step, though it is not numbered like the others. If it is not a step, remove it or set `skip_columns`.",
             table.list(stray)
         );
         table.remarks.warn(Doubt::Layout, message);

@@ -187,7 +187,9 @@ impl LifeFund {
         Ok(Self {
             market: LiborMarket::read(economy, years)?,
             years,
-            assets: fields.required("assets", "their market value today")?.amount()?,
+            assets: fields
+                .required("assets", "the market value of the fund's assets today")?
+                .amount()?,
             savings: fields.required("savings", "the policyholders' savings today")?.amount()?,
             annuities: fields
                 .read_or("annuities", 0.0, |field| field.number(0.0..=limits::AMOUNT))?,

@@ -232,7 +232,7 @@ impl Options {
                 position.forbid(&["asset"], "is given beside `basket`", "keep one of the two")?;
                 if rules.uses("dividend_yield") {
                     return Err(basket.refuse(
-                        "has no one `dividend_yield`, which the rules read",
+                        "has no single `dividend_yield`, and the rules read one",
                         "give each asset a position of its own",
                     ));
                 }
@@ -293,7 +293,7 @@ impl Options {
             let [found, limit] =
                 [dates.len(), limits::DATED_PRICES].map(|count| grouped(count as u64));
             let problem = format!(
-                "have {found} different dates, and dates times assets may be at most {limit}"
+                "have {found} different dates, and the number of dates × the number of assets may be at most {limit}"
             );
             return Err(positions.refuse_whole(problem, cure));
         }

@@ -48,12 +48,20 @@ pub struct Garch {
 fn read(fields: &Fields) -> Result<Model, JobError> {
     let mean =
         fields.required("monthly_mean", "the real-world mean log return")?.fraction(-1.0..=1.0)?;
-    let constant =
-        fields.required("monthly_constant", "the constant of the variance")?.number(0.0..=1.0)?;
+    let constant = fields
+        .required(
+            "monthly_constant",
+            "the constant term in the GARCH formula for next month's variance",
+        )?
+        .number(0.0..=1.0)?;
     let shock_weight = fields
-        .required("shock_weight", "the weight of the last squared surprise")?
+        .required(
+            "shock_weight",
+            "the weight, in next month's variance, of this month's squared unexpected return",
+        )?
         .fraction(0.0..=1.0)?;
-    let persistence_field = fields.required("persistence", "the weight of the last variance")?;
+    let persistence_field =
+        fields.required("persistence", "the weight of this month's variance in next month's")?;
     let persistence = persistence_field.fraction(0.0..=1.0)?;
     let decay = 1.0 - (shock_weight + persistence);
     if decay < 1e-9 || constant > decay {

@@ -136,9 +136,21 @@ impl Heston {
                 0.0..=2.0,
             )?,
             level: read("level", "the long-run variance, such as 0.04", 0.0..=2.0)?,
-            reversion: read("reversion", "how fast it returns to that, such as 1.5", 0.0..=50.0)?,
-            volatility: read("volatility", "of the variance, such as 0.5", 0.0..=5.0)?,
-            correlation: read("correlation", "with the price, such as -0.7", -1.0..=1.0)?,
+            reversion: read(
+                "reversion",
+                "how fast the variance returns to its long-run level, such as 1.5",
+                0.0..=50.0,
+            )?,
+            volatility: read(
+                "volatility",
+                "the volatility of the variance, such as 0.5",
+                0.0..=5.0,
+            )?,
+            correlation: read(
+                "correlation",
+                "the correlation of the variance with the price, such as -0.7",
+                -1.0..=1.0,
+            )?,
         })
     }
 }
@@ -227,18 +239,18 @@ fn read_stock(asset: &Fields, rates_move: bool) -> Result<Returns, JobError> {
     let (premium, rate_correlation) =
         (read_premium(asset, 0.0)?, if rates_move { given } else { 0.0 });
     let Some(variance) = asset.optional("variance") else {
-        let wanted = "annual, such as 0.2; or give `variance` or `bond_maturity`";
+        let wanted = "the annual volatility, such as 0.2; or give `variance` or `bond_maturity`";
         let variance = Variance::Constant(Volatility::read(asset, wanted)?);
         return Ok(Returns { premium, variance, rate_correlation });
     };
     asset.forbid(
         &["volatility", "pricing_volatility"],
-        "is given beside `variance`, which holds under both measures",
+        "is given beside `variance`, which serves for both real-world scenarios and pricing",
         "keep one of the two",
     )?;
     let heston = Heston::read(&variance)?;
     if libm::hypot(heston.correlation, rate_correlation) > 1.0 + 1e-12 {
-        let cure = "keep the sum of the squares of it and `variance.correlation` within 1";
+        let cure = "keep rate_correlation² + variance.correlation² within 1";
         return Err(asset
             .required("rate_correlation", "")?
             .refuse("is too strong for this variance", cure));

@@ -113,7 +113,7 @@ impl LiborMarket {
         let volatility = fields
             .required(
                 "volatility",
-                "two numbers, for the level of displaced rates and for their short end",
+                "two volatilities of forward rates plus `displacement`: one for the level of the curve, and one for its short end",
             )?
             .list(2..=2)?;
         let index = |key| fields.read_or(key, Index::default(), read_index);
@@ -134,7 +134,9 @@ impl LiborMarket {
 fn read_index(field: &Field) -> Result<Index, JobError> {
     let index = field.table_of(IndexKeys::KEYS)?;
     Ok(Index {
-        volatility: index.required("volatility", "annual, such as 0.2")?.fraction(0.0..=1.0)?,
+        volatility: index
+            .required("volatility", "the annual volatility, such as 0.2")?
+            .fraction(0.0..=1.0)?,
         premium: index.read_or("premium", 0.0, |field| field.fraction(-0.5..=0.5))?,
     })
 }

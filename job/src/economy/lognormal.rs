@@ -53,7 +53,7 @@ fn read(fields: &Fields) -> Result<Model, JobError> {
     for item in fields.required("assets", wanted)?.list(1..=limits::ASSETS)? {
         let asset = item.table_of(AssetKeys::KEYS)?;
         assets.push(Asset::read(&asset, &assets)?);
-        let own = Volatility::read(&asset, "annual, such as 0.2")?;
+        let own = Volatility::read(&asset, "the annual volatility, such as 0.2")?;
         log_drift.push(read_log_drift(&asset, own.real_world)?);
         volatility.push(own);
     }

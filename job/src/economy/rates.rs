@@ -39,8 +39,10 @@ impl HullWhite {
     pub(super) fn read(field: &Field) -> Result<Self, JobError> {
         let fields = field.table_of(RatesKeys::KEYS)?;
         fields.required("model", r#""hull-white""#)?.choice(&MODELS)?;
-        let reversion = fields.required("reversion", "how fast a move fades, such as 0.05")?;
-        let volatility = fields.required("volatility", "of the short rate, such as 0.01")?;
+        let reversion = fields
+            .required("reversion", "the speed of mean reversion of the short rate, such as 0.05")?;
+        let volatility = fields
+            .required("volatility", "the annual volatility of the short rate, such as 0.01")?;
         Ok(Self {
             reversion: reversion.fraction(0.0..=3.0)?,
             volatility: volatility.fraction(0.0..=0.1)?,

@@ -46,7 +46,8 @@ fn read(fields: &Fields) -> Result<Model, JobError> {
     };
     if model.switch == [0.0, 0.0] {
         let cure = "make one chance positive, or use the lognormal model";
-        return Err(list("monthly_switch")?.refuse("leaves the first regime undefined", cure));
+        return Err(list("monthly_switch")?
+            .refuse("never switches regime, so the regime to start in is undefined", cure));
     }
     Ok(Model {
         assets: Asset::index(fields)?,

@@ -163,7 +163,7 @@ fn read_precision(field: &Field) -> Result<Precision, JobError> {
         .map(|percent| Precision::Relative(percent / 100.0));
     share.ok_or_else(|| {
         field.refuse(
-            "is not a half-width",
+            "is not a precision, which is half the width of an interval",
             r#"write a share such as "0.5%", or an amount without quotes"#,
         )
     })

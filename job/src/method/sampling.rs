@@ -93,7 +93,7 @@ impl Sampling {
             sampling.today = sampling.samples(paths) as u32;
         } else if let Some(field) = fields.optional("today_paths") {
             return Err(field.refuse(
-                "has no use, because this book's value today needs no stage of its own",
+                "has no use, because no separate paths are run to value this book today",
                 "remove it",
             ));
         }

@@ -139,7 +139,7 @@ impl Settings for Screening {
             cure: r#"use "auto", "standard" or "ians""#,
         });
         let to_stresses = context.extras.stresses.then_some(Objection {
-            problem: "keeps other scenarios under each stress, so it cannot pair them with the base",
+            problem: "keeps different scenarios under each stress, so it cannot compare a stress with the base",
             cure: r#"use "auto", "standard" or "ians""#,
         });
         context

@@ -146,7 +146,7 @@ fn check_name(
         Err(product.refuse("has the name of another product", "give it a name of its own"))
     } else if name.is_empty() || name.trim() != name || name.chars().count() > limits::NAME_LENGTH {
         Err(product.refuse(
-            "has a name that is empty, too long or edged with spaces",
+            "has a name that is empty, too long, or starts or ends with a space",
             "give it one such as `my-guarantee`",
         ))
     } else {

@@ -21,18 +21,18 @@ use tailnest_input::{Column, Losses, Remarks, Selection, table};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A table in text, a workbook, Parquet, Arrow or NumPy, packed or not, or - for standard input
+    /// The table of losses: text such as CSV, a workbook, Parquet, Arrow or NumPy, which may be compressed. Give - for standard input
     #[arg(default_value = "-")]
     file: PathBuf,
     #[command(flatten)]
     selection: Selection,
-    /// A level, such as 0.995 or 99.5%. Repeat it for several
+    /// The level of the VaR and CTE, such as 0.995 or 99.5%. Repeat it for several
     #[arg(long = "level", value_name = "A", default_value = "0.95", allow_hyphen_values = true)]
     levels: Vec<Level>,
     /// The confidence of the intervals
     #[arg(long, value_name = "C", default_value = "0.95")]
     confidence: Level,
-    /// Which order statistic is the VaR
+    /// Which of the sorted losses is the VaR, when the level falls between two
     #[arg(long, default_value = "lower", value_parser = ["lower", "upper", "interpolated"])]
     quantile: String,
     /// The side of the VaR that the CTE averages
@@ -50,10 +50,10 @@ pub struct Args {
     /// The number of sub-samples
     #[arg(long, value_name = "M", default_value_t = 100, requires = "verify", value_parser = clap::value_parser!(u32).range(20..=10_000))]
     verify_repeats: u32,
-    /// Selects the sub-samples
+    /// The random seed that selects the sub-samples
     #[arg(long, default_value_t = 1, requires = "verify")]
     seed: u64,
-    /// The control's true mean
+    /// The true mean of the --control column
     #[arg(long, value_name = "X", default_value = "0", requires = "control", allow_hyphen_values = true, value_parser = finite)]
     control_mean: f64,
     /// Write each row's value, adjusted by the control, to this new CSV file

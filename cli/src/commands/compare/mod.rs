@@ -28,7 +28,7 @@ pub struct Args {
     /// The --out folder of the earlier run, or its result.json
     #[arg(value_name = "A")]
     before: PathBuf,
-    /// That of the later run
+    /// The --out folder of the later run, or its result.json
     #[arg(value_name = "B")]
     after: PathBuf,
     /// Print JSON
@@ -92,11 +92,11 @@ fn notes([before, after]: &[Answer; 2], paths: [&Path; 2], jobs: &[Option<Job>; 
         format!("{} holds no job that can be opened, so the jobs are not compared.", path.display())
     }));
     if before.seed.is_some() && before.seed == after.seed && before != after {
-        notes.push("The runs are taken to be independent. They have the same seed, so they may share much of their noise, and a move within it may still be real. A stress in one job measures that.".into());
+        notes.push("The runs are taken to be independent. They have the same seed, so they may share much of their noise, and a move that seems to be within the noise may still be real. To measure it, make the change a stress in one job.".into());
     }
     if before.confidence != after.confidence {
         notes.push(format!(
-            "Their intervals differ in confidence, so those of the changes have only {}.",
+            "Their intervals differ in confidence, so the intervals of the changes have the lower one, {}.",
             before.confidence.min(after.confidence).percent()
         ));
     }

@@ -214,7 +214,7 @@ fn doubt_bias(measure: &Measure, mean: Estimate) -> Option<Warning> {
     let is_wide = width > WIDE * (measure.cte.estimate? - mean.estimate?);
     (is_wide && bound > MOSTLY_BIAS * width).then(|| {
         let message = format!(
-            "At {}, inner noise is wider than the gaps between the losses near the VaR. The \
+            "At {}, the sampling error from the inner paths is wider than the gaps between the losses near the VaR. The \
              intervals allow for the bias that it can cause, and so are wide. Raise method.budget \
              to narrow them.",
             measure.level.percent()

@@ -83,7 +83,7 @@ fn choose(names: &[String], wanted: Option<&str>) -> Result<(usize, bool), Table
             [place] => return Ok((*place, true)),
             _ if files.len() > 1 => {
                 return Err(TableError::new(format!(
-                    "it has no one file `{}`; its files are {}",
+                    "it has no single file named `{}`; its files are {}",
                     shorten(wanted),
                     list(&files)
                 )));

@@ -139,7 +139,7 @@ impl Opening<'_> {
     fn unpack(&mut self, layer: String, unpacked: impl Read + Send) -> Result<(), TableError> {
         if self.layers.len() == MOST_LAYERS {
             return Err(TableError::new(format!(
-                "it is packed more than {MOST_LAYERS} times over; unpack it first"
+                "it is packed in more than {MOST_LAYERS} layers; unpack it first"
             )));
         }
         self.layers.push(layer);

@@ -107,7 +107,7 @@ impl Table<'_> {
             && rates.iter().any(|rate| rate.fract() != 0.0)
         {
             let message = format!(
-                "Row {row} speaks of {}, and column `{}` was read as fractions, so {} is {}%. If it is in that unit, say so in its heading.",
+                "Row {row} mentions {}, and column `{}` was read as fractions, so {} is {}%. If it is in that unit, say so in its heading.",
                 titled.words(),
                 shorten(&self.names[column]),
                 plain(largest),

@@ -41,7 +41,7 @@ impl Annuities {
         if self.noticed.overdrawn > 0 {
             let policies = counted(self.noticed.overdrawn, "policy", "policies");
             notes.push(format!(
-                "a `gmwb` never runs its guarantee down, and withdrawals over the term pass the guarantee \
+                "withdrawals do not reduce the guarantee of a `gmwb`, and over the term they add up to more than it \
                  in {policies}; if they should stop there, use the product `gmwb-limited`"
             ));
         }
@@ -60,7 +60,9 @@ impl Annuities {
             ("expenses", self.expenses.is_some(), "expenses"),
         ] {
             if is_assumed && !rules.uses(given) {
-                notes.push(format!("`book.{key}` does nothing to `{name}`, whose rules never read the given name `{given}`"));
+                notes.push(format!(
+                    "`book.{key}` does nothing to `{name}`, whose rules never read `{given}`"
+                ));
             }
         }
         if rules.uses("deaths") && self.mortality.is_none() {

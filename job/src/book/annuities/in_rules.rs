@@ -94,7 +94,9 @@ impl Annuities {
             _ if !rules.needs_asset() => Vec::new(),
             ([(asset, _)], _) if fund > 0.0 => vec![(*asset, 1.0)],
             (_, Some(funds)) => {
-                let problem = format!("leaves it open whose `price` the rules of `{name}` read");
+                let problem = format!(
+                    "does not say which asset is meant by `price` in the rules of `{name}`"
+                );
                 return Err(funds.refuse(problem, "name the asset there, as in `price(equity)`"));
             }
             _ => vec![(self.economy.asset_of(policy)?, 1.0)],

@@ -84,7 +84,7 @@ pub fn by_policy_year(field: &Field) -> Result<Vec<f64>, JobError> {
         let first = *first_year.get_or_insert(year.min(1));
         if year != first + place {
             let cure = "give every policy year once, in order, counted from 0 or from 1";
-            return Err(row[0].refuse(format!("stands where year {} should", first + place), cure));
+            return Err(row[0].refuse(format!("is where year {} should be", first + place), cure));
         }
         row[1].fraction(0.0..=1.0)
     };

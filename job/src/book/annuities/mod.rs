@@ -197,8 +197,8 @@ impl Annuities {
         if book.horizon.is_some() && book.loss != Loss::PresentValue {
             fields.forbid(
                 &["loss"],
-                "is for policies that are run off to their end",
-                "remove it, or `book.horizon`",
+                "applies only when the policies are projected to maturity, with no horizon",
+                "remove either it or `book.horizon`",
             )?;
         }
         if book.mortality.is_none() {
@@ -208,7 +208,7 @@ impl Annuities {
         if book.lapse.is_none() {
             fields.forbid(
                 &["surrender_charges"],
-                "has no lapses to fall on",
+                "would never be charged, since the book has no lapses",
                 "add `book.lapse`",
             )?;
         }

@@ -58,8 +58,10 @@ impl Improvement {
     pub(crate) fn read(field: &Field) -> Result<Self, JobError> {
         const FASTEST: f64 = 0.1;
         let fields = field.table_of(ImprovementKeys::KEYS)?;
-        let field =
-            fields.required("scale", "the yearly fall, such as 0.01, or a table of it by age")?;
+        let field = fields.required(
+            "scale",
+            "the yearly fall in mortality, such as 0.01, or a table of it by age",
+        )?;
         let scale = match field.value.is_table() {
             true => Mortality::read(&field)?,
             false => {
@@ -80,8 +82,10 @@ impl Improvement {
             let cure = "give one rate of at most 0.1 for each age, such as Projection Scale G2's";
             return Err(field.refuse("is not a scale of improvement", cure));
         }
-        let years =
-            fields.required("years", "those from the mortality table's date to today, or 0")?;
+        let years = fields.required(
+            "years",
+            "the years of improvement from the mortality table's date to today, or 0",
+        )?;
         Ok(Self { scale, years: years.number(0.0..=OLDEST as f64)? })
     }
 }

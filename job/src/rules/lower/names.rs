@@ -48,7 +48,9 @@ impl Lowering<'_> {
         match given::reserved(&name.text).filter(|given| self.given_names().contains(given)) {
             Some(given) => Err(Mistake::new(
                 &name.span,
-                format!("`{given}` is a given name, which the rules can only read"),
+                format!(
+                    "`{given}` is a name that tailnest provides, which the rules can only read"
+                ),
                 format!("use a name of your own, such as `my_{given}`"),
             )),
             None => Ok(()),
