@@ -77,7 +77,10 @@ pub enum RunError {
     },
     /// The job must start again. A run does so by itself.
     #[error("most workers now have another version of the job's model")]
-    ModelChanged,
+    ModelChanged {
+        /// The sessions of the workers that had proved unfit for the job, each with the reason.
+        set_aside: Vec<(u64, String)>,
+    },
     /// Workers kept dying while they held nothing but this shard.
     #[error(
         "{shard} has killed {workers} workers; look in their logs, and check their memory limit"

@@ -21,7 +21,7 @@ use crate::{
     meter::Meter,
     method,
     report::RunRecord,
-    schedule::Needs,
+    schedule::{Needs, WorkerId},
     stage::{Executor, Joiner, Merge, Plan, ShardSize, Stage, split},
     store::{FinishedShard, Store, StoredJob},
 };
@@ -89,9 +89,10 @@ impl<'a> Run<'a> {
     ) -> Result<(Outcome, RunRecord), RunError> {
         memory::check(method::least_memory(self.job))?;
         let started = SystemTime::now();
+        let mut unfit = Vec::new();
         loop {
-            match self.attempt(dispatcher, watcher, started) {
-                Err(RunError::ModelChanged) => {}
+            match self.attempt(dispatcher, watcher, started, unfit) {
+                Err(RunError::ModelChanged { set_aside }) => unfit = set_aside,
                 outcome => return outcome,
             }
         }
@@ -103,6 +104,7 @@ impl<'a> Run<'a> {
         dispatcher: &Dispatcher,
         watcher: Watcher,
         started: SystemTime,
+        set_aside: Vec<(WorkerId, String)>,
     ) -> Result<(Outcome, RunRecord), RunError> {
         let kept_below = self.store.map_or(Ok(0), |(store, stored)| store.kept_below(stored))?;
         // The priority and the model may have changed since the job was started.
@@ -111,6 +113,7 @@ impl<'a> Run<'a> {
             priority: latest.as_ref().map_or(0, |stored| stored.priority),
             has_model: matches!(self.job.book, Book::External(_)),
             earlier_model: latest.filter(|_| kept_below > 0).map(|stored| stored.model),
+            set_aside,
         };
         let mut runner = Runner {
             run: self,

@@ -255,6 +255,7 @@ impl Session<'_> {
     /// Tells the coordinator whether a job's external model runs here, and which version it is.
     fn try_model(&self, id: u64, text: String, models: Arc<Models>, stopped: Arc<AtomicBool>) {
         let (sender, is_resident) = (self.sender.clone(), self.worker.is_resident);
+        let has_ended = stopped.clone();
         let attempt = move || {
             let Book::External(book) = read(&text)?.book else { return Ok(String::new()) };
             if is_resident {
@@ -267,7 +268,10 @@ impl Session<'_> {
                 Ok(fingerprint) => Readiness { job: id, fingerprint, problem: String::new() },
                 Err(problem) => Readiness { job: id, fingerprint: String::new(), problem },
             };
-            let _ = sender.send(Outgoing::Readiness(readiness));
+            // The job may have been cancelled and started again, and this answer is about the old try.
+            if !has_ended.load(Ordering::Relaxed) {
+                let _ = sender.send(Outgoing::Readiness(readiness));
+            }
         });
     }
 

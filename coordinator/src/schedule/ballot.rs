@@ -46,6 +46,11 @@ impl Ballot {
         self.chosen.is_some() && self.offers.get(&worker) == self.chosen.as_ref()
     }
 
+    /// Whether the job may be about to change to another version.
+    pub fn is_open(&self) -> bool {
+        self.open_since.is_some()
+    }
+
     pub fn reason_against(&self, worker: WorkerId) -> Option<String> {
         let (own, chosen) = (self.offers.get(&worker)?, self.chosen.as_ref()?);
         (own != chosen).then(|| {

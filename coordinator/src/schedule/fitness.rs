@@ -1,6 +1,11 @@
 //! Tells a bad worker from a bad job. A bad worker must cost nothing but its own time.
 
-use super::{Action, JobId, Scheduler, ShardId, WorkerId, ballot::Verdict, jobs::Failure};
+use super::{
+    Action, JobId, Scheduler, ShardId, WorkerId,
+    ballot::{Ballot, Verdict},
+    jobs::Failure,
+    state::Worker,
+};
 use crate::RunError;
 
 /// A shard is at fault once it has failed on so many workers that have since finished others.
@@ -59,6 +64,23 @@ impl Scheduler {
             .collect()
     }
 
+    /// Whether a worker may try a shard that is suspected of killing workers.
+    ///
+    /// A worker that crashes on any shard, and is started again each time, would soon convict a sound one.
+    /// So a newcomer leaves it to a worker that has shown that it stays up, unless all those are stuck.
+    pub(super) fn may_try_suspect(&self, id: WorkerId, shard: ShardId) -> bool {
+        let (job, first_loss) = (&self.jobs[&shard.job], self.open[&shard].first_loss);
+        let stays_up = |worker: &Worker| worker.has_finished || Some(worker.joined) < first_loss;
+        let is_better = |(id, worker): (&WorkerId, &Worker)| {
+            let is_stuck = worker.held.values().any(|since| self.now - *since > self.timeout);
+            stays_up(worker)
+                && !(is_stuck || worker.is_draining)
+                && job.admits(*id)
+                && !job.has_failed(*id, shard.number)
+        };
+        stays_up(&self.workers[&id]) || !self.workers.iter().any(is_better)
+    }
+
     /// Makes any choice of model that is due, and fails the jobs that cannot go on.
     pub(super) fn review_jobs(&mut self) {
         for id in
@@ -83,7 +105,10 @@ impl Scheduler {
             Some(Verdict::Chosen(fingerprint)) => {
                 self.actions.push(Action::Choose(id, fingerprint))
             }
-            Some(Verdict::Overturned) => self.fail(id, RunError::ModelChanged),
+            Some(Verdict::Overturned) => {
+                let set_aside = job.all_set_aside();
+                self.fail(id, RunError::ModelChanged { set_aside })
+            }
             None => {}
         }
     }
@@ -117,7 +142,21 @@ impl Scheduler {
             .keys()
             .find(|number| is_blocked(Some(**number)))
             .and_then(|number| last_failure(*number));
-        let is_stuck = blocked.is_some() || is_blocked(None);
+        // A version that has finished nothing gives way to another before the job is blamed.
+        let has_rival = self
+            .workers
+            .keys()
+            .any(|worker| !job.is_set_aside(*worker) && job.reason_against(*worker).is_some());
+        if let Some((shard, _)) = blocked.as_ref().filter(|_| has_rival && !job.has_begun()) {
+            let mut failures = job.failures[&shard.number].clone();
+            failures.retain(|failure| job.admits(failure.worker));
+            for Failure { worker, reason, .. } in failures {
+                self.set_aside(worker, id, format!("its version of the model fails: {reason}"));
+            }
+            return;
+        }
+        let may_change = job.ballot.as_ref().is_some_and(Ballot::is_open);
+        let is_stuck = (blocked.is_some() || is_blocked(None)) && !may_change;
         let since = is_stuck.then(|| job.stuck_since.unwrap_or(self.now));
         self.jobs.entry(id).and_modify(|job| job.stuck_since = since);
         if since.is_none_or(|since| self.now - since < self.grace) {

@@ -16,6 +16,9 @@ pub struct Needs {
     pub has_model: bool,
     /// The fingerprint of the model that its stored shards came from, if it has any.
     pub earlier_model: Option<String>,
+    /// The workers that proved unfit before the job started again. If they had a vote, a broken model
+    /// that most workers have would be chosen, fail and be chosen again for ever.
+    pub set_aside: Vec<(WorkerId, String)>,
 }
 
 /// How one worker has done on a job.
@@ -49,11 +52,12 @@ pub(super) struct Job {
 
 impl Job {
     pub fn new(needs: Needs) -> Self {
+        let record = |reason| Record { set_aside: Some(reason), ..Record::default() };
         Self {
             priority: needs.priority,
             usual: None,
             ballot: needs.has_model.then(|| Ballot::new(needs.earlier_model)),
-            records: BTreeMap::new(),
+            records: needs.set_aside.into_iter().map(|(id, reason)| (id, record(reason))).collect(),
             failures: BTreeMap::new(),
             stuck_since: None,
         }
@@ -66,6 +70,19 @@ impl Job {
 
     pub fn is_set_aside(&self, worker: WorkerId) -> bool {
         self.records.get(&worker).is_some_and(|record| record.set_aside.is_some())
+    }
+
+    /// The workers that are set aside, each with the reason.
+    pub fn all_set_aside(&self) -> Vec<(WorkerId, String)> {
+        self.records
+            .iter()
+            .filter_map(|(id, record)| Some((*id, record.set_aside.clone()?)))
+            .collect()
+    }
+
+    /// Whether any worker has finished one of its shards.
+    pub fn has_begun(&self) -> bool {
+        self.usual.is_some()
     }
 
     pub fn admits(&self, worker: WorkerId) -> bool {

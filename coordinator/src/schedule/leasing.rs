@@ -27,9 +27,9 @@ impl Scheduler {
     pub(super) fn lease_all(&mut self) {
         let mut jobs = Vec::from_iter(self.jobs.keys().copied());
         jobs.sort_by_key(|id| Reverse(self.jobs[id].priority));
-        // Unless some job is choosy, what one worker cannot take none can.
-        let (is_choosy, mut passed) =
-            (self.jobs.values().any(|job| job.is_choosy()), Bound::Unbounded);
+        // Unless some job or shard is choosy, what one worker cannot take none can.
+        let is_choosy = !self.suspects.is_empty() || self.jobs.values().any(|job| job.is_choosy());
+        let mut passed = Bound::Unbounded;
         loop {
             self.start_reservations();
             let Some(&(load, id)) =
@@ -60,6 +60,7 @@ impl Scheduler {
         job.admits(id)
             && !job.has_failed(id, shard.number)
             && !self.workers[&id].held.contains_key(&shard)
+            && (self.open[&shard].losses < LOSSES_TO_SUSPECT || self.may_try_suspect(id, shard))
     }
 
     /// An empty worker also takes over a suspect from one that is still busy, and may be wedged.

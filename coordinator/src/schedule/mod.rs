@@ -195,6 +195,7 @@ impl Scheduler {
                 && (open.losses < LOSSES_TO_SUSPECT || worker.reserved == Some(shard))
             {
                 open.losses += 1;
+                open.first_loss.get_or_insert(self.now);
             }
             self.take_back(id, shard);
         }
@@ -238,6 +239,7 @@ impl Scheduler {
             (self.now - leased, self.jobs.get(&shard.job).and_then(|job| job.usual));
         self.update(id, |worker| {
             worker.release(shard);
+            worker.has_finished = true;
             worker.is_slow = usual.is_some_and(|usual| took > 2 * usual);
         });
         let Some(open) = self.open.get_mut(&shard) else { return };

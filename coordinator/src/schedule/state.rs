@@ -30,7 +30,10 @@ impl ShardId {
 pub(super) struct Worker {
     pub name: Arc<str>,
     pub slots: u32,
+    pub joined: Duration,
     pub heard: Duration,
+    /// It has finished a shard, of any job.
+    pub has_finished: bool,
     /// Its leases, with the time that each began.
     pub held: BTreeMap<ShardId, Duration>,
     /// The jobs whose text it has.
@@ -47,7 +50,9 @@ impl Worker {
         Self {
             name,
             slots,
+            joined: now,
             heard: now,
+            has_finished: false,
             held: BTreeMap::new(),
             knows: BTreeSet::new(),
             reserved: None,
@@ -96,13 +101,22 @@ pub(super) struct Open {
     pub overdue: Duration,
     /// The workers lost while they held it.
     pub losses: u32,
+    /// When the first of them was lost.
+    pub first_loss: Option<Duration>,
     /// The digest of the first result and who sent it, kept to check the copy that still runs.
     pub result: Option<(u64, Arc<str>)>,
 }
 
 impl Open {
     pub fn new(shard: Arc<Shard>) -> Self {
-        Self { shard, holders: Vec::new(), overdue: Duration::ZERO, losses: 0, result: None }
+        Self {
+            shard,
+            holders: Vec::new(),
+            overdue: Duration::ZERO,
+            losses: 0,
+            first_loss: None,
+            result: None,
+        }
     }
 
     pub fn describe(&self, id: ShardId) -> String {

@@ -26,7 +26,7 @@ fn with_model(earlier: Option<&str>, workers: u64) -> Scheduler {
     scheduler.submit_with(
         1,
         1,
-        Needs { has_model: true, earlier_model: earlier.map(String::from), priority: 0 },
+        Needs { has_model: true, earlier_model: earlier.map(String::from), ..Needs::default() },
     );
     (1..=workers).for_each(|worker| assert!(scheduler.joins(worker, 1).is_empty()));
     scheduler
@@ -140,4 +140,51 @@ fn an_urgent_job_goes_first_and_so_do_its_stragglers() {
     assert_eq!(scheduler.joins(8, 1), ["lease 1.0 to 8"]);
     scheduler.waits(Duration::from_secs(10));
     assert_eq!(scheduler.answers(8, shard(1, 0), 0.5)[1], "lease 2.0 to 8");
+}
+
+#[test]
+fn a_version_that_finishes_nothing_gives_way_and_is_not_chosen_again() {
+    let mut scheduler = with_model(None, 3);
+    scheduler.offers(1, "broken");
+    scheduler.offers(3, "sound");
+    assert_eq!(scheduler.offers(2, "broken"), ["1 runs on broken", "lease 1.0 to 1"]);
+    scheduler.fails(1, shard(1, 0));
+    scheduler.fails(2, shard(1, 0));
+    assert_eq!(scheduler.waits(Duration::ZERO).len(), 2, "both are set aside");
+    scheduler.waits(Duration::ZERO);
+    scheduler.advance(TIMEOUT);
+    scheduler.expire();
+    let Some(Action::Fail(1, RunError::ModelChanged { set_aside })) = scheduler.actions().pop()
+    else {
+        panic!("the job did not start again");
+    };
+
+    scheduler.submit_with(1, 1, Needs { has_model: true, set_aside, ..Needs::default() });
+    assert!(scheduler.offers(1, "broken").is_empty() && scheduler.offers(2, "broken").is_empty());
+    assert_eq!(scheduler.offers(3, "sound"), ["1 runs on sound", "lease 1.0 to 3"]);
+}
+
+#[test]
+fn a_worker_that_keeps_crashing_does_not_convict_a_sound_shard() {
+    let mut scheduler = scheduler(2);
+    assert_eq!(scheduler.joins(1, 1), ["lease 1.0 to 1"]);
+    for session in 2..12 {
+        scheduler.waits(Duration::from_millis(100));
+        scheduler.joins(session, 1);
+        assert_eq!(scheduler.dies(session), [format!("dismiss {session}: died")]);
+    }
+    assert_eq!(scheduler.answers(1, shard(1, 0), 0.5), ["deliver 1.0 [0.5]", "lease 1.1 to 1"]);
+}
+
+#[test]
+fn a_newcomer_tries_a_suspect_once_the_older_workers_are_stuck() {
+    let mut scheduler = scheduler(2);
+    scheduler.joins(1, 1);
+    for session in 2..=3 {
+        scheduler.waits(Duration::from_millis(100));
+        scheduler.joins(session, 1);
+        scheduler.dies(session);
+    }
+    assert!(scheduler.joins(4, 1).is_empty());
+    assert_eq!(scheduler.waits(TIMEOUT), ["lease 1.1 to 4"]);
 }

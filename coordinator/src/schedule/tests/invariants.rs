@@ -57,6 +57,7 @@ impl Scheduler {
             let may_take = |shard: &ShardId| {
                 self.jobs[&shard.job].admits(*id)
                     && !self.jobs[&shard.job].has_failed(*id, shard.number)
+                    && (self.waiting.contains(shard) || self.may_try_suspect(*id, *shard))
             };
             assert!(
                 !self.waiting.iter().chain(&self.suspects).any(may_take),
