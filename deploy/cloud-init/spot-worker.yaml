@@ -15,6 +15,10 @@ write_files:
       After=network-online.target
       Wants=network-online.target
       SuccessAction=poweroff
+      # A worker that keeps being refused, for its token or its version, must not keep the machine running.
+      StartLimitIntervalSec=30min
+      StartLimitBurst=20
+      StartLimitAction=poweroff
 
       [Service]
       ExecStart=/usr/local/bin/tailnest worker --coordinator https://REPLACE_WITH_HOST:7411 --credentials %d --exit-when-idle 30m

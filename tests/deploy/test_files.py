@@ -57,3 +57,12 @@ def test_a_pem_in_the_cloud_init_file_keeps_its_line_ends(tmp_path):
     [file] = [own for own in files if own["path"].endswith("ca.pem")]
     assert file["encoding"] == "b64"
     assert base64.b64decode(file["content"]) == (tmp_path / "made/ca.pem").read_bytes()
+
+
+def test_a_spot_worker_that_keeps_failing_powers_its_machine_off():
+    files = yaml.safe_load((DEPLOY / "cloud-init/spot-worker.yaml").read_text())["write_files"]
+    [unit] = [own["content"] for own in files if own["path"].endswith(".service")]
+    keys = dict(line.split("=", 1) for line in unit.splitlines() if "=" in line)
+    seconds_to_reach_the_limit = int(keys["RestartSec"]) * int(keys["StartLimitBurst"])
+    assert seconds_to_reach_the_limit < 60 * int(keys["StartLimitIntervalSec"].removesuffix("min"))
+    assert keys["StartLimitAction"] == "poweroff"
