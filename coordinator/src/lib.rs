@@ -27,4 +27,4 @@ pub use estimate::{Figures, Findings, Sample, StudiedMeasure, Study, Truth, chan
 pub use method::screening::{FirstStage, Rule, Verdict};
 pub use rehearsal::{Foreseen, rehearse};
 pub use runner::{Progress, Run};
-pub use service::{Access, Refusals, Service, is_file_of_backup};
+pub use service::{Access, Refusals, Service, is_file_of_backup, results_in_state};

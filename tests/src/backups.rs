@@ -72,3 +72,17 @@ fn a_backup_of_a_live_coordinator_restores_every_job() {
     // The first coordinator may have given out more numbers after the copy was made.
     assert_eq!(cluster.json(&format!("submit {JOB} --set seed=3"))["id"], 100_003);
 }
+
+#[test]
+fn a_backup_names_the_jobs_whose_results_are_damaged() {
+    let sandbox = Sandbox::new();
+    let cluster = Cluster::start(&sandbox);
+    let _worker = cluster.worker();
+    for seed in 1..=3 {
+        cluster.json(&format!("submit {JOB} --set seed={seed} --wait"));
+    }
+    fs::write(sandbox.path("state/jobs/1/losses.csv"), "").unwrap();
+    fs::remove_file(sandbox.path("state/jobs/3/result.json")).unwrap();
+    cluster.spawn("backup --out copy").fail(1, &["job 1, job 3."]);
+    assert_eq!(sandbox.read("copy/jobs/2/result.json"), sandbox.read("state/jobs/2/result.json"));
+}

@@ -7,8 +7,10 @@ use std::{
 };
 
 use tailnest_common::text::counted;
-use tailnest_coordinator::{is_file_of_backup, store::Store};
-use tailnest_proto::FileChunk;
+use tailnest_coordinator::{
+    is_file_of_backup, report::OUTPUT_FILES, results_in_state, store::Store,
+};
+use tailnest_proto::{FileChunk, JobState};
 
 use super::ClientArgs;
 use crate::{failure::Failure, terminal};
@@ -41,12 +43,35 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let mut copy = Copy { folder: partial.path(), open: None };
     args.client.connect()?.backup(|chunk| copy.take(chunk))?;
     copy.close().map_err(unusable)?;
-    let jobs = Store::open(partial.path())?.jobs()?.len();
+    let (jobs, damaged) = inspect(partial.path())?;
     fs::rename(partial.path(), &out).map_err(unusable)?;
     terminal::print(&match args.client.json {
-        true => format!("{:#}\n", serde_json::json!({ "format": 1, "jobs": jobs })),
+        true => {
+            format!("{:#}\n", serde_json::json!({ "format": 1, "jobs": jobs, "damaged": damaged }))
+        }
         false => format!("Copied {} to {shown}.\n", counted(jobs as u64, "job", "jobs")),
-    })
+    })?;
+    if damaged.is_empty() {
+        return Ok(());
+    }
+    Err(Failure::run(format!(
+        "the coordinator's results of {} are damaged or missing, so the copy lacks them too: {}. \
+         Submit each again to remake them, and then make a new backup",
+        counted(damaged.len() as u64, "job", "jobs"),
+        Vec::from_iter(damaged.iter().map(|id| format!("job {id}"))).join(", ")
+    )))
+}
+
+/// How many jobs a copy has, and the numbers of the finished ones whose files are not as they were written.
+fn inspect(copy: &Path) -> Result<(usize, Vec<u64>), Failure> {
+    let store = Store::open(copy)?;
+    let (jobs, mut damaged) = (store.jobs()?, Vec::new());
+    for job in jobs.iter().filter(|job| job.state == JobState::Done) {
+        if !store.is_intact(job.id, &results_in_state(copy, job.id), OUTPUT_FILES)? {
+            damaged.push(job.id);
+        }
+    }
+    Ok((jobs.len(), damaged))
 }
 
 struct Copy<'a> {

@@ -1,6 +1,6 @@
 //! A copy of a live coordinator's state, as the files of a folder that another coordinator can start on.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 use tonic::Status;
@@ -54,4 +54,9 @@ pub fn is_file_of_backup(name: &str) -> bool {
         [FOLDER, id, file] => id.parse::<u64>().is_ok() && OUTPUT_FILES.contains(&file),
         _ => false,
     }
+}
+
+/// The folder of a job's results, within a coordinator's state or a backup of it.
+pub fn results_in_state(state: &Path, id: u64) -> PathBuf {
+    state.join(FOLDER).join(id.to_string())
 }
