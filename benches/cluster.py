@@ -18,7 +18,9 @@ from harness import BINARY, job, tailnest
 
 @contextmanager
 def running(*arguments: str | Path) -> Iterator[subprocess.Popen[bytes]]:
-    with subprocess.Popen([BINARY, *arguments], stderr=subprocess.DEVNULL) as process:
+    # A real coordinator has a core to itself, so here the workers give way to it.
+    nice = ["nice", "-n", "19"] if arguments[0] == "worker" else []
+    with subprocess.Popen([*nice, BINARY, *arguments], stderr=subprocess.DEVNULL) as process:
         try:
             yield process
         finally:

@@ -82,7 +82,14 @@ async fn try_every_route(connection: Connection) -> Vec<Code> {
         code(calls.prune(PruneRequest { older_than_seconds: 0 }).await),
         code(calls.missing_inputs(tailnest_proto::InputList::default()).await),
         code(calls.put_input(tailnest_proto::Input::default()).await),
-        code(calls.get_input(tailnest_proto::InputRequest { sha256: EMPTY_SHA256.into() }).await),
+        code(
+            calls
+                .get_input(tailnest_proto::InputRequest {
+                    sha256: EMPTY_SHA256.into(),
+                    accepts_zstd: true,
+                })
+                .await,
+        ),
         code(calls.work(tokio_stream::once(WorkerMessage { kind: Some(hello(NUMERICS)) })).await),
         code(health.check(HealthCheckRequest { service: "tailnest.v1.Coordinator".into() }).await),
         code(health.watch(HealthCheckRequest::default()).await),

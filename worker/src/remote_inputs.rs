@@ -7,9 +7,9 @@ use std::{
 
 use tailnest_common::{
     hash::sha256,
-    inputs::{Chunk, InputError, Inputs},
+    inputs::{CHUNK_BYTES, Chunk, InputError, Inputs},
 };
-use tailnest_proto::{Bearer, InputRequest, coordinator_client::CoordinatorClient};
+use tailnest_proto::{Bearer, Input, InputRequest, coordinator_client::CoordinatorClient};
 use tokio::runtime::Handle;
 use tonic::{Code, service::interceptor::InterceptedService, transport::Channel};
 
@@ -45,15 +45,25 @@ impl Inputs for RemoteInputs {
     }
 
     fn get_once(&self, hash: &str) -> Result<Chunk, InputError> {
-        let (mut client, request) = (self.client.clone(), InputRequest { sha256: hash.into() });
+        let (mut client, request) =
+            (self.client.clone(), InputRequest { sha256: hash.into(), accepts_zstd: true });
         let (sender, receiver) = std::sync::mpsc::channel();
         self.runtime.spawn(async move { sender.send(client.get_input(request).await).is_ok() });
         match receiver.recv().map_err(|_| InputError::Unreachable)? {
-            Ok(reply) if sha256(&reply.get_ref().data) == hash => {
-                Ok(reply.into_inner().data.into())
-            }
+            Ok(reply) => unpack(reply.into_inner())
+                .filter(|data| sha256(data) == hash)
+                .map(Chunk::from)
+                .ok_or_else(|| InputError::Missing(hash.into())),
             Err(status) if status.code() != Code::NotFound => Err(InputError::Unreachable),
             _ => Err(InputError::Missing(hash.into())),
         }
+    }
+}
+
+/// A chunk's bytes, unless its frame is damaged or holds more than a chunk may.
+fn unpack(Input { data, zstd: frame }: Input) -> Option<Vec<u8>> {
+    match frame.is_empty() {
+        true => Some(data),
+        false => zstd::bulk::decompress(&frame, CHUNK_BYTES).ok(),
     }
 }

@@ -100,7 +100,9 @@ impl Client {
             Ok(calls.missing_inputs(list.clone()).await?.into_inner().sha256)
         })?;
         for chunk in missing.iter().filter_map(|hash| chunks.0.get(hash)) {
-            self.call(async |calls, _| calls.put_input(Input { data: chunk.to_vec() }).await)?;
+            self.call(async |calls, _| {
+                calls.put_input(Input { data: chunk.to_vec(), ..Input::default() }).await
+            })?;
         }
         Ok(())
     }
@@ -116,7 +118,11 @@ impl Client {
     /// One chunk of a job's inputs.
     pub fn input(&mut self, hash: &str) -> Result<Vec<u8>, Failure> {
         self.call(async |calls, _| {
-            Ok(calls.get_input(InputRequest { sha256: hash.into() }).await?.into_inner().data)
+            Ok(calls
+                .get_input(InputRequest { sha256: hash.into(), accepts_zstd: false })
+                .await?
+                .into_inner()
+                .data)
         })
     }
 

@@ -12,7 +12,7 @@ mod session;
 use std::{num::NonZeroU32, path::Path, pin::Pin, sync::Arc, time::Duration};
 
 use backup::Backup;
-pub use backup::is_file_of_backup;
+pub use backup::{is_file_of_backup, results_in_state};
 use queue::Queue;
 use recent_inputs::RecentInputs;
 pub use refusals::Refusals;
@@ -45,6 +45,8 @@ pub struct Service {
     dispatcher: Dispatcher,
     queue: Option<Arc<Queue>>,
     inputs: Arc<dyn Inputs>,
+    /// There is none where the workers are threads of this process.
+    recent_inputs: Option<Arc<RecentInputs>>,
     access: Access,
 }
 
@@ -64,7 +66,13 @@ impl Service {
     pub fn for_workers(dispatcher: Dispatcher, inputs: Arc<dyn Inputs>) -> Routes {
         let access =
             Access { token: None, most_workers: usize::MAX, refusals: Refusals::default() };
-        Routes::new(CoordinatorServer::new(Self { dispatcher, queue: None, inputs, access }))
+        Routes::new(CoordinatorServer::new(Self {
+            dispatcher,
+            queue: None,
+            inputs,
+            recent_inputs: None,
+            access,
+        }))
     }
 
     /// All the routes, with health, reflection and `/metrics`. Jobs are kept under `state`, and those
@@ -91,7 +99,8 @@ impl Service {
             .add_service(CoordinatorServer::new(Self {
                 dispatcher: dispatcher.clone(),
                 queue: Some(queue.clone()),
-                inputs: Arc::new(RecentInputs::new(store.clone())),
+                inputs: store.clone(),
+                recent_inputs: Some(Arc::default()),
                 access: access.clone(),
             }))
             .add_service(health);
@@ -260,19 +269,22 @@ impl Coordinator for Service {
         }
         self.blocking(move |queue| {
             queue.store.keep_inputs([data.as_slice()])?;
-            Ok(InputRequest { sha256: sha256(&data) })
+            Ok(InputRequest { sha256: sha256(&data), accepts_zstd: false })
         })
         .await
     }
 
     async fn get_input(&self, request: Request<InputRequest>) -> Result<Response<Input>, Status> {
-        let (inputs, hash) = (self.inputs.clone(), request.into_inner().sha256);
-        let found = tokio::task::spawn_blocking(move || inputs.get(&hash))
+        let InputRequest { sha256: hash, accepts_zstd } = request.into_inner();
+        let (inputs, recent) = (self.inputs.clone(), self.recent_inputs.clone());
+        let find = move || match recent.filter(|_| accepts_zstd) {
+            Some(recent) => recent.compressed(&*inputs, &hash),
+            None => inputs.get(&hash).map(|chunk| Input { data: chunk.to_vec(), zstd: Vec::new() }),
+        };
+        let found = tokio::task::spawn_blocking(find)
             .await
             .map_err(|error| Status::internal(error.to_string()))?;
-        Ok(Response::new(Input {
-            data: found.map_err(|_| Status::not_found("there is no such input"))?.to_vec(),
-        }))
+        found.map(Response::new).map_err(|_| Status::not_found("there is no such input"))
     }
 
     async fn work(
