@@ -1,9 +1,8 @@
 //! The token and certificates of a cluster: a folder of files with fixed names.
 
 use std::{
-    fs::{self, OpenOptions},
+    fs,
     io::Write,
-    os::unix::fs::OpenOptionsExt,
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -148,12 +147,7 @@ pub fn create(folder: &Path, hosts: &[String]) -> Result<(), Failure> {
         )));
     }
     let write = |(name, text): &(String, String)| {
-        OpenOptions::new()
-            .write(true)
-            .create_new(true)
-            .mode(0o600)
-            .open(folder.join(name))?
-            .write_all(text.as_bytes())
+        tailnest_platform::create_private(&folder.join(name))?.write_all(text.as_bytes())
     };
     fs::create_dir_all(folder)
         .and_then(|()| files.iter().try_for_each(write))

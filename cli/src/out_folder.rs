@@ -50,7 +50,7 @@ impl OutFolder {
             return Err(taken());
         }
         fs::create_dir_all(&private).map_err(unusable)?;
-        let lock = File::create(private.join("lock")).map_err(unusable)?;
+        let lock = tailnest_platform::open_lock(&private.join("lock")).map_err(unusable)?;
         // Some cluster file systems have no locks at all, which is no reason to refuse them.
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
             return Err(Failure::input(format!(

@@ -1,9 +1,7 @@
 //! The threads that serve the network, and the signals that stop them.
 
-use tokio::{
-    runtime::Runtime,
-    signal::unix::{Signal, SignalKind, signal},
-};
+use tailnest_platform::Signals;
+use tokio::runtime::Runtime;
 
 use crate::failure::Failure;
 
@@ -14,20 +12,7 @@ pub fn runtime() -> Result<Runtime, Failure> {
     runtime.map_err(|error| Failure::run(format!("cannot start the network threads: {error}")))
 }
 
-/// Requests to stop: SIGTERM and SIGINT.
-pub struct Signals([Signal; 2]);
-
-impl Signals {
-    pub fn new() -> Result<Self, Failure> {
-        let listen = |kind| signal(kind).map_err(Failure::run);
-        Ok(Self([listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?]))
-    }
-
-    pub async fn next(&mut self) {
-        let [terminate, interrupt] = &mut self.0;
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    }
+/// Starts to listen for requests to stop.
+pub fn signals() -> Result<Signals, Failure> {
+    Signals::new().map_err(Failure::run)
 }

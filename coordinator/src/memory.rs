@@ -3,7 +3,6 @@
 
 use std::sync::LazyLock;
 
-use rustix::process::{Resource, getrlimit};
 use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
 use crate::RunError;
@@ -25,7 +24,7 @@ static AVAILABLE: LazyLock<u64> = LazyLock::new(|| {
     let limits = [
         Some(system.total_memory() + system.total_swap()),
         of_group,
-        getrlimit(Resource::As).current,
+        tailnest_platform::address_space_limit(),
     ];
     limits.into_iter().flatten().filter(|bytes| *bytes > 0).min().unwrap_or(u64::MAX)
 });

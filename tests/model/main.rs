@@ -12,7 +12,6 @@
 use std::{
     error::Error,
     io::{Read, Write},
-    os::unix::net::UnixStream,
     path::PathBuf,
 };
 
@@ -24,9 +23,20 @@ use tailnest_proto::{ModelCall, ModelOutput, ModelReply, ModelRequest};
 const VALUE_TODAY: f64 = 10.0;
 const CALLS_BEFORE_GATE: usize = 5;
 
+#[cfg(unix)]
+fn connect() -> Result<impl Read + Write, Box<dyn Error>> {
+    Ok(std::os::unix::net::UnixStream::connect(std::env::var("TAILNEST_MODEL_SOCKET")?)?)
+}
+
+#[cfg(windows)]
+fn connect() -> Result<impl Read + Write, Box<dyn Error>> {
+    let mut socket = std::net::TcpStream::connect(std::env::var("TAILNEST_MODEL_ADDRESS")?)?;
+    socket.write_all(std::env::var("TAILNEST_MODEL_SECRET")?.as_bytes())?;
+    Ok(socket)
+}
+
 fn main() -> Result<(), Box<dyn Error>> {
-    let (mut socket, mut length) =
-        (UnixStream::connect(std::env::var("TAILNEST_MODEL_SOCKET")?)?, [0; 4]);
+    let (mut socket, mut length) = (connect()?, [0; 4]);
     let mut inner_calls = 0;
     while socket.read_exact(&mut length).is_ok() {
         let mut message = vec![0; u32::from_le_bytes(length) as usize];

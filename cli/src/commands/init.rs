@@ -14,11 +14,10 @@ use crate::{failure::Failure, terminal};
 
 macro_rules! examples {
     ($($name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!("../../jobs/", $name, ".toml")))),*]
+        &[$(($name, include_str!(concat!(env!("TAILNEST_EXAMPLES"), $name, ".toml")))),*]
     };
 }
 
-/// `cli/jobs` is a link to `examples/`, which puts these inside the published crate.
 const EXAMPLES: &[(&str, &str)] = examples![
     "hedged-guarantee",
     "five-calls",
@@ -44,8 +43,8 @@ const EXAMPLES: &[(&str, &str)] = examples![
 
 /// The tables that examples name.
 const TABLES: &[(&str, &str)] = &[
-    ("policies.csv", include_str!("../../jobs/policies.csv")),
-    ("mortality.csv", include_str!("../../jobs/mortality.csv")),
+    ("policies.csv", include_str!(concat!(env!("TAILNEST_EXAMPLES"), "policies.csv"))),
+    ("mortality.csv", include_str!(concat!(env!("TAILNEST_EXAMPLES"), "mortality.csv"))),
 ];
 
 #[derive(clap::Args)]

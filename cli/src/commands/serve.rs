@@ -14,7 +14,7 @@ use crate::{
     credentials::Credentials,
     failure::Failure,
     remote::listener::{self, Room},
-    runtime::{Signals, runtime},
+    runtime::{runtime, signals},
     terminal::LogArgs,
 };
 
@@ -65,7 +65,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     args.log.start();
     let runtime = runtime()?;
     let outcome = runtime.block_on(async {
-        let mut signals = Signals::new()?;
+        let mut signals = signals()?;
         let listener = listener::bind(wanted).map_err(|error| args.unusable(&error))?;
         let address = listener.local_addr().map_err(|error| args.unusable(&error))?;
         let dispatcher = Dispatcher::new(args.worker_timeout);

@@ -8,7 +8,7 @@ use super::ComputeArgs;
 use crate::{
     failure::Failure,
     remote::{Address, Backoff, CoordinatorArgs, is_certificate_error, root_cause},
-    runtime::{Signals, runtime},
+    runtime::{runtime, signals},
     terminal::LogArgs,
 };
 
@@ -29,7 +29,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let (address, worker) = (args.coordinator.address()?, args.compute.worker()?.resident());
     args.log.start();
     runtime()?.block_on(async {
-        let mut signals = Signals::new()?;
+        let mut signals = signals()?;
         let stopping = async {
             tokio::select! {
                 () = signals.next() => tracing::info!("finishing the work in hand; a second signal drops it"),

@@ -9,7 +9,6 @@ use std::{
     time::Duration,
 };
 
-use rustix::process::{Resource, getrlimit, setrlimit};
 use tailnest_coordinator::Refusals;
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
@@ -30,9 +29,6 @@ const KEPT_FOR_FILES: u64 = 48;
 /// ... and so many of the connections for clients, however many workers there are.
 const KEPT_FOR_CLIENTS: usize = 16;
 
-/// macOS refuses a limit that is past what its kernel allows, though it calls the hard limit infinite.
-const LIMITS_TO_TRY: [u64; 2] = [1 << 20, 10_240];
-
 /// How many connections there is room for.
 #[derive(Debug, Clone, Copy)]
 pub struct Room {
@@ -42,14 +38,7 @@ pub struct Room {
 impl Room {
     /// Raises the limit on open files as far as the system allows. Its usual 1,024 is a small cluster.
     pub fn make() -> Self {
-        let mut limit = getrlimit(Resource::Nofile);
-        let wanted = LIMITS_TO_TRY.map(|most| limit.maximum.unwrap_or(most).min(most));
-        let is_set = |files: &u64| {
-            setrlimit(Resource::Nofile, rustix::process::Rlimit { current: Some(*files), ..limit })
-                .is_ok()
-        };
-        limit.current = wanted.into_iter().find(is_set).or(limit.current);
-        let files = limit.current.unwrap_or(LIMITS_TO_TRY[0]);
+        let files = tailnest_platform::raise_open_files_limit();
         Self {
             connections: (files.saturating_sub(KEPT_FOR_FILES) as usize).max(KEPT_FOR_CLIENTS + 1),
         }
@@ -62,7 +51,7 @@ impl Room {
 
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-    socket.set_reuseaddr(true)?;
+    tailnest_platform::allow_quick_restart(&socket)?;
     socket.bind(address)?;
     socket.listen(BACKLOG)
 }

@@ -82,7 +82,7 @@ impl Store {
             detail: error.to_string(),
         };
         fs::create_dir_all(folder).map_err(unwritable)?;
-        let lock = File::create(folder.join("state.lock")).map_err(unwritable)?;
+        let lock = tailnest_platform::open_lock(&folder.join("state.lock")).map_err(unwritable)?;
         match lock.try_lock() {
             Err(TryLockError::WouldBlock) => return Err(StoreError::InUse(folder.into())),
             other => other.map_err(|error| unwritable(error.into()))?,

@@ -79,16 +79,10 @@ pub fn deliver(
     })
 }
 
-/// This command, quoted so that a POSIX shell would run it as it was run.
+/// This command, quoted so that this system's shell would run it as it was run.
 fn command_line() -> String {
-    let quoted = std::env::args_os().skip(1).map(|word| {
-        let word = word.to_string_lossy();
-        let is_plain = !word.is_empty()
-            && word
-                .chars()
-                .all(|character| character.is_alphanumeric() || "-_./=%,:".contains(character));
-        if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
-    });
+    let quoted =
+        std::env::args_os().skip(1).map(|word| tailnest_platform::quote(&word.to_string_lossy()));
     quoted.fold("tailnest".into(), |line: String, word: String| line + " " + &word)
 }
 
