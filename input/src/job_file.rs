@@ -10,6 +10,8 @@ use super::{
     named_files::{Found, NamedFiles},
     overrides::Override,
     snippet,
+    source::Origin,
+    substitute::Substitute,
 };
 use crate::{Notify, ReadError};
 
@@ -17,6 +19,10 @@ use crate::{Notify, ReadError};
 pub struct JobFile<'a> {
     /// Where it is.
     pub path: &'a Path,
+    /// The folder from which its paths count, if that is not its own.
+    pub folder: Option<&'a Path>,
+    /// Files to read in place of its own. They are put in before the overrides.
+    pub substitutes: &'a [Substitute],
     /// In the order in which they are made.
     pub overrides: &'a [Override],
     /// Hears of what was assumed.
@@ -28,13 +34,17 @@ impl JobFile<'_> {
     pub fn load(&self) -> Result<(Job, Arc<Chunks>), ReadError> {
         let text = self.read()?;
         let mut table = parse_table(&text).map_err(|error| self.explain(&text, &error, None))?;
+        for substitute in self.substitutes {
+            substitute.apply(&mut table)?;
+        }
         for change in self.overrides {
             change.apply(&mut table)?;
         }
         let products = table.get("products").cloned();
         let explain = |error| self.explain(&text, &error, products.as_ref());
+        let folder = self.folder.or(self.path.parent()).unwrap_or(Path::new(""));
         let mut files = NamedFiles {
-            job_file: self.path,
+            origin: Origin { job_file: self.path, folder },
             explain: &explain,
             notify: self.notify,
             found: Found::default(),

@@ -17,12 +17,14 @@ mod rules_file;
 mod scenarios;
 mod snippet;
 mod source;
+mod substitute;
 pub mod table;
 
 pub use job_file::JobFile;
 pub use losses::{Column, Losses, Selection};
 pub use overrides::Override;
 pub use remarks::{Doubt, Remarks, Said};
+pub use substitute::Substitute;
 
 /// Tells the user what a reader assumed or passed over.
 pub type Notify<'a> = &'a dyn Fn(&str);

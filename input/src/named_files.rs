@@ -1,7 +1,5 @@
 //! Replaces each file that a job names by what it holds, or by the hashes of its chunks.
 
-use std::path::Path;
-
 use tailnest_common::{inputs::Chunks, text::shorten};
 use tailnest_job::{Book, InputFile, JobError, Note, Reading, StressTerms, Summary};
 use toml::{Table, Value};
@@ -11,12 +9,12 @@ use super::{
     mortality::{self, Purpose, Sex},
     number_rows::{self, Rows},
     policies, scenarios,
-    source::Source,
+    source::{Origin, Source},
 };
 use crate::{Notify, ReadError};
 
 pub struct NamedFiles<'a> {
-    pub job_file: &'a Path,
+    pub origin: Origin<'a>,
     /// Shows a fault of the job in its place.
     pub explain: &'a dyn Fn(JobError) -> ReadError,
     pub notify: Notify<'a>,
@@ -85,7 +83,7 @@ impl NamedFiles<'_> {
         let (explain, name) = (|error| (self.explain)(stress.blame(error)), shorten(name));
         let found = Found { chunks: std::mem::take(&mut self.found.chunks), ..Found::default() };
         let mut again =
-            NamedFiles { job_file: self.job_file, explain: &explain, notify: &|_| {}, found };
+            NamedFiles { origin: self.origin, explain: &explain, notify: &|_| {}, found };
         again.read_all(job)?;
         let (Found { chunks, mut files, mut readings, mut warnings }, own) =
             (again.found, &mut self.found);
@@ -187,7 +185,7 @@ impl NamedFiles<'_> {
         key: &str,
         read: impl FnOnce(&mut Source, &mut Chunks) -> Result<Value, ReadError>,
     ) -> Result<(), ReadError> {
-        if let Some(mut source) = Source::of(self.job_file, key, place, self.notify) {
+        if let Some(mut source) = Source::of(self.origin, key, place, self.notify) {
             *place = read(&mut source, &mut self.found.chunks)?;
             self.found.files.append(&mut source.files);
             for (file, said) in source.said {

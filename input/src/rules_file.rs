@@ -19,7 +19,7 @@ impl NamedFiles<'_> {
         if !product.contains_key("rules")
             && let Some(file) = product.remove("file")
             && let Some(mut source) = Source::of(
-                self.job_file,
+                self.origin,
                 &key,
                 &Table::from_iter([("file".into(), file)]).into(),
                 self.notify,

@@ -13,6 +13,13 @@ use toml::Value;
 use super::table::{self, Content, Decimal, Table, TableError, TableOptions};
 use crate::{Notify, ReadError, Remarks, Said};
 
+/// Where a job is, and the folder from which the paths in it count.
+#[derive(Clone, Copy)]
+pub struct Origin<'a> {
+    pub job_file: &'a Path,
+    pub folder: &'a Path,
+}
+
 /// A job's `"file.csv"`, or its `{ file = "file.csv", ... }`.
 pub struct Source<'a> {
     /// The job file and the key, for messages.
@@ -29,14 +36,14 @@ pub struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    /// The source that `value` describes, if it describes one. Paths count from the job's folder.
-    pub fn of(job_file: &'a Path, key: &str, value: &Value, notify: Notify<'a>) -> Option<Self> {
+    /// The source that `value` describes, if it describes one.
+    pub fn of(origin: Origin<'a>, key: &str, value: &Value, notify: Notify<'a>) -> Option<Self> {
         let settings = match value {
             Value::String(_) => toml::Table::from_iter([("file".into(), value.clone())]),
             Value::Table(settings) => settings.clone(),
             _ => return None,
         };
-        let folder = job_file.parent().unwrap_or(Path::new(""));
+        let Origin { job_file, folder } = origin;
         Some(Self {
             place: format!("{}: `{key}", job_file.display()),
             folder,

@@ -3,7 +3,7 @@
 use std::{path::PathBuf, sync::Arc};
 
 use tailnest_common::inputs::{Chunks, InputError, Inputs};
-use tailnest_input::{JobFile, Override};
+use tailnest_input::{JobFile, Override, Substitute};
 use tailnest_job::Job;
 
 use crate::{failure::Failure, stored_run::StoredRun, terminal};
@@ -15,6 +15,12 @@ pub struct JobArgs {
     /// Replace one value of the job, such as method.outer=1000 or economy.assets.0.spot=90
     #[arg(long = "set", value_name = "KEY=VALUE")]
     overrides: Vec<Override>,
+    /// Read one of the job's tables from another file, such as book.policies=march.xlsx
+    #[arg(long = "file", value_name = "KEY=PATH")]
+    substitutes: Vec<Substitute>,
+    /// The folder from which the paths in the job count [default: the job's own]
+    #[arg(long, value_name = "DIR")]
+    files_from: Option<PathBuf>,
     /// Which of the sorted losses is the VaR, when the level falls between two; short for --set measures.quantile=...
     #[arg(long, value_parser = ["lower", "upper", "interpolated"], ignore_case = true)]
     quantile: Option<String>,
@@ -26,7 +32,7 @@ impl JobArgs {
         if !self.job.is_dir() {
             return self.load();
         }
-        if !self.overrides.is_empty() || self.quantile.is_some() {
+        if !self.overrides.is_empty() || !self.substitutes.is_empty() || self.quantile.is_some() {
             return Err(Failure::input(format!(
                 "{} is a run's folder, whose job cannot be changed; name the job file",
                 self.job.display()
@@ -48,6 +54,8 @@ impl JobArgs {
             .and_then(|name| format!("measures.quantile={name}").parse().ok());
         let overrides: Vec<Override> = self.overrides.iter().cloned().chain(quantile).collect();
         let notify = &|note: &str| terminal::note(&format!("note: {note}"));
-        Ok(JobFile { path: &self.job, overrides: &overrides, notify }.load()?)
+        let (folder, substitutes) = (self.files_from.as_deref(), &self.substitutes);
+        Ok(JobFile { path: &self.job, folder, substitutes, overrides: &overrides, notify }
+            .load()?)
     }
 }

@@ -138,7 +138,10 @@ fn write_clean_job(sandbox: &Sandbox, seed: u64) {
 
 #[track_caller]
 fn assert_quiet(path: &Path) -> usize {
-    let (job, _) = JobFile { path, overrides: &[], notify: &|_| {} }.load().unwrap();
+    let (job, _) =
+        JobFile { folder: None, substitutes: &[], path, overrides: &[], notify: &|_| {} }
+            .load()
+            .unwrap();
     assert_eq!(job.warnings(), [], "{}", path.display());
     job.readings.len()
 }
