@@ -14,7 +14,13 @@ pub fn summary(answer: &Answer) -> String {
         .warnings
         .iter()
         .map(|warning| line(&format!("warning [{}]: {}", warning.code, warning.message)));
-    [heading].into_iter().chain(exhibits).chain(warnings).collect::<Vec<_>>().join("\n")
+    [heading]
+        .into_iter()
+        .chain(exhibits)
+        .chain(warnings)
+        .chain([line(&answer.verdict())])
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 fn line(text: &str) -> String {

@@ -31,9 +31,10 @@ pub fn thin_tail(count: usize, level: Level, beyond: usize) -> Warning {
     )
     .max(2 * count as u64);
     let message = format!(
-        "At {}, only {points} of the {} {} {side} the VaR, so error bars are missing or too \
+        "At {}, {} of the {} {} {side} the VaR, so error bars are missing or too \
          narrow. Use about {} scenarios or more.",
         level.percent(),
+        if points == 0 { "none".into() } else { format!("only {points}") },
         counted(count as u64, "loss", "losses"),
         if points == 1 { "lies" } else { "lie" },
         grouped(enough),

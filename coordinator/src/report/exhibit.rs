@@ -206,8 +206,8 @@ fn auto_remark(auto: &AutoDetails, [one, many]: [&str; 2]) -> String {
         )
     });
     let sample = format!(
-        "The estimates come from {} with an average of {}. One of them stands for \
-         at most {}% of all.",
+        "The estimates come from {} with an average of {}. They are weighted, and none stands for \
+         more than {}% of all the scenarios.",
         counted(auto.simulated as u64, "scenario", "scenarios"),
         counted(auto.paths_each, one, many),
         figure(100.0 * auto.largest_weight, 2)
@@ -241,7 +241,7 @@ fn reduction_remark(reduction: VarianceReduction) -> String {
     // A model that gives no control has a leakage of exactly nothing, which is no test.
     let [mean, error] = [leakage.estimate, leakage.std_error].map(|figure| precision.show(figure));
     let tested = (leakage.estimate != Some(0.0))
-        .then(|| format!("The mean leakage is {mean}, with a standard error of {error}."));
+        .then(|| format!("As a check that the model neither makes nor loses money, its mean leakage should be near 0. It is {mean}, with a standard error of {error}."));
     [saved, tested].into_iter().flatten().collect::<Vec<_>>().join(" ")
 }
 

@@ -17,7 +17,7 @@ use crate::answer::{Outcome, to_json};
 /// The estimates.
 pub const RESULT_FILE: &str = "result.json";
 /// The loss of each scenario.
-const LOSSES_FILE: &str = "losses.csv";
+pub const LOSSES_FILE: &str = "losses.csv";
 /// The report for people.
 pub const REPORT_FILE: &str = "report.html";
 /// Times and hosts.
@@ -80,19 +80,20 @@ impl RunRecord {
 impl Outcome {
     fn page(&self, job: &Job) -> String {
         let section = Section {
+            question: super::question(job, &self.answer),
             answer: &self.answer,
             charts: html::charts::of_run(&self.answer, &self.losses),
+        };
+        let needed = match job.chunks().next() {
+            None => "the text below saved as job.toml",
+            Some(_) => {
+                "the original job and the files below. The text below holds only their hashes"
+            }
         };
         let mut facts = vec![
             ("Seed".into(), job.seed.to_string()),
             ("Job's SHA-256".into(), job.sha256()),
-            (
-                "Command".into(),
-                match job.chunks().next() {
- None => "tailnest run job.toml, with the text below saved as job.toml".into(),
- Some(_) => "tailnest run job.toml, with the original job and the files below. The text below holds only their hashes".into(),
-},
-            ),
+            ("Command".into(), format!("tailnest run job.toml, with {needed}")),
         ];
         facts.extend(
             job.inputs

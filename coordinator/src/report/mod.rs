@@ -4,6 +4,10 @@ mod exhibit;
 mod files;
 mod filings;
 pub mod html;
+mod opening;
 
 pub use exhibit::Exhibit;
-pub use files::{FileError, OUTPUT_FILES, REPORT_FILE, RESULT_FILE, RunRecord, write_atomically};
+pub use files::{
+    FileError, LOSSES_FILE, OUTPUT_FILES, REPORT_FILE, RESULT_FILE, RunRecord, write_atomically,
+};
+pub use opening::{question, question_of_losses};

@@ -12,12 +12,18 @@ use crate::{
 /// The share of the chart's width, in percent, that is left clear at each side.
 const MARGIN: f64 = 2.0;
 
-pub fn reserve(answer: &Answer, reserve: &Reserve) -> Markup {
+pub fn reserve_in_words(reserve: &Reserve) -> Markup {
     html! {
         p.lead {
             "The stochastic reserve is " (amount(reserve.figures.stochastic))
             ", on top of the policyholders' funds of " (in_round_words(reserve.funds)) "."
         }
+    }
+}
+
+pub fn reserve(answer: &Answer, reserve: &Reserve) -> Markup {
+    html! {
+        h2 { "The reserve" }
         p {
             "In each simulated future we find the money that the company must hold today so that, with its fees, it can pay "
             "every guarantee and is never short at a year end. The reserve rests on the average of that over the worst 30% "

@@ -15,6 +15,8 @@ use crate::answer::{Answer, Estimate, Measure, Precision, Side};
 
 /// One answer with its charts.
 pub struct Section<'a> {
+    /// What was asked.
+    pub question: String,
     /// The figures.
     pub answer: &'a Answer,
     /// The pictures.
@@ -45,11 +47,12 @@ pub fn page(title: &str, sections: &[Section], audit: &Audit) -> String {
                 title { (title) }
                 style { (PreEscaped(include_str!("style.css"))) }
             }
-            body {
+            body.tailnest {
                 h1 { (title) }
-                @for Section { answer, charts } in sections {
+                @for Section { question, answer, charts } in sections {
                     section {
                         @if sections.len() > 1 { h2.column { (answer.name) } }
+                        (opening(question, answer))
                         (findings(answer))
                         @for chart in charts {
                             figure {
@@ -76,26 +79,42 @@ pub fn page(title: &str, sections: &[Section], audit: &Audit) -> String {
     page.into_string()
 }
 
-fn findings(answer: &Answer) -> Markup {
-    let warnings = html! {
+/// What was asked, the answer, and whether it can be trusted.
+fn opening(question: &str, answer: &Answer) -> Markup {
+    html! {
+        h2 { "The question" }
+        p { (question) }
+        h2 { "The answer" }
+        @if let Some(reserve) = &answer.reserve {
+            (filings::reserve_in_words(reserve))
+        } @else {
+            @for measure in &answer.measures { p.lead { (in_words(answer, measure)) } }
+            @if answer.measures.is_empty() { p.lead { "The value today is " (shown(answer.value_today.unwrap_or(answer.mean))) "." } }
+        }
+        h2 { "Can it be trusted?" }
+        p.verdict.doubted[!answer.warnings.is_empty()] { (answer.verdict()) }
         @for warning in &answer.warnings {
             p.warning { strong { "Warning. " } (warning.message) " " code { (warning.code) } }
         }
-    };
+        p.fine {
+            "The range in brackets is an interval. It shows how far a figure could be out because only so many scenarios were run. "
+            (answer.confidence.percent()) " of such intervals hold the model's true figure"
+            @if answer.warnings.is_empty() { ". " } @else { ", unless a warning says otherwise. " }
+            "It says nothing about whether the model is right."
+        }
+    }
+}
+
+fn findings(answer: &Answer) -> Markup {
     html! {
-        p.byline { (answer.byline()) }
-        @if let Some(reserve) = &answer.reserve { (warnings) (filings::reserve(answer, reserve)) }
+        @if let Some(reserve) = &answer.reserve { (filings::reserve(answer, reserve)) } @else { h2 { "The figures" } }
         @if answer.loss.is_some() {
             p { "A scenario's loss is its greatest deficiency: the furthest that the book is ever behind at a year end, in today's money. It is never less than 0." }
         }
         (exhibit(&answer.figures()))
-        @if answer.reserve.is_none() { (warnings) }
-        @for measure in &answer.measures { p { (in_words(answer, measure)) } }
+        @if answer.reserve.is_some() { @for measure in &answer.measures { p { (in_words(answer, measure)) } } }
         p.fine {
-            "An interval shows how far a figure could be out because only so many scenarios were run. "
-            (answer.confidence.percent()) " of such intervals hold the model's true figure"
-            @if answer.warnings.is_empty() { ". " } @else { ", unless a warning says otherwise. " }
-            "It says nothing about whether the model is right."
+            "Found by " (answer.byline()) "."
             @if answer.measures.iter().any(|measure| measure.inner_bias.is_some()) {
                 " Inner bias is how much too high a figure is because each scenario was itself valued by simulation."
             }
@@ -107,21 +126,23 @@ fn findings(answer: &Answer) -> Markup {
     }
 }
 
+/// A figure, with its interval in brackets.
+fn shown(estimate: Estimate) -> Markup {
+    html! {
+        strong { (Precision::for_estimate(estimate).show(estimate.estimate)) }
+        @if estimate.lower.or(estimate.upper).is_some() { " (" (estimate.interval_in_words()) ")" }
+    }
+}
+
 fn in_words(answer: &Answer, measure: &Measure) -> Markup {
-    let figure = |estimate: Estimate| {
-        html! {
-            strong { (Precision::for_estimate(estimate).show(estimate.estimate)) }
-            @if estimate.lower.or(estimate.upper).is_some() { " (" (estimate.interval_in_words()) ")" }
-        }
-    };
     let (chance, what) = match answer.tail {
         Side::Upper => (measure.level.complement(), "the loss exceeds"),
         Side::Lower => (measure.level, "the value falls below"),
     };
     html! {
-        "There is at most a " (chance.percent()) " chance that " (what) " " (figure(measure.var)) ", the value at risk."
+        "There is at most a " (chance.percent()) " chance that " (what) " " (shown(measure.var)) ", the value at risk."
         @if measure.cte.estimate.is_some() {
-            " The worst " (chance.percent()) " of cases average " (figure(measure.cte)) ", the conditional tail expectation."
+            " The worst " (chance.percent()) " of cases average " (shown(measure.cte)) ", the conditional tail expectation."
         }
     }
 }

@@ -1,0 +1,114 @@
+//! What a reader wants first: what was asked, and whether the answer can be trusted.
+
+use tailnest_common::text::counted;
+use tailnest_job::{Book, Job};
+
+use crate::answer::{Answer, Estimate, Precision, figure};
+
+/// What a job asks, in a sentence or two.
+pub fn question(job: &Job, answer: &Answer) -> String {
+    let (book, period) = subject(&job.book);
+    let asked = match (&answer.reserve, answer.work.outer) {
+        (Some(_), _) => format!("What is the stochastic reserve of {book}?"),
+        (None, 0) => format!("What is the value today of {book}?"),
+        (None, _) => format!("How much could be lost on {book}{period}, at {}?", levels(answer)),
+    };
+    match answer.stresses.len() {
+        0 => asked,
+        count => format!(
+            "{asked} And how does that change under {}?",
+            counted(count as u64, "stress", "stresses")
+        ),
+    }
+}
+
+/// What an analysis of a column of losses asks.
+pub fn question_of_losses(answer: &Answer) -> String {
+    let scenarios = counted(answer.work.outer, "scenario", "scenarios");
+    format!("How bad is the tail at {}, judging by {scenarios}?", levels(answer))
+}
+
+fn levels(answer: &Answer) -> String {
+    let levels = Vec::from_iter(answer.measures.iter().map(|measure| measure.level.percent()));
+    match levels.split_last() {
+        Some((last, others @ [_, ..])) => format!("the {} and {last} levels", others.join(", ")),
+        _ => format!("the {} level", levels.concat()),
+    }
+}
+
+/// The book in a few words, and the time over which its loss is counted.
+fn subject(book: &Book) -> (String, String) {
+    match book {
+        Book::Options(book) => {
+            let positions = (book.positions.len() + book.contracts.len()) as u64;
+            (
+                format!("a book of {}", counted(positions, "position", "positions")),
+                over(book.horizon),
+            )
+        }
+        Book::Annuities(book) => {
+            let hedged = if book.hedge.is_some() { "hedged " } else { "" };
+            let period = book
+                .horizon
+                .map_or(" until its last policy ends".into(), |months| over(months as f64 / 12.0));
+            (format!("a {hedged}book of annuity guarantees"), period)
+        }
+        Book::LifeFund(_) => ("a life fund".into(), over(1.0)),
+        Book::External(book) => (format!("the book of the model “{}”", book.model), String::new()),
+    }
+}
+
+fn over(years: f64) -> String {
+    let whole = |count: f64| {
+        (count >= 1.0 && (count - count.round()).abs() < 1e-9).then(|| count.round() as u64)
+    };
+    let units = [
+        (1.0, "year", "years"),
+        (12.0, "month", "months"),
+        (52.0, "week", "weeks"),
+        (365.0, "day", "days"),
+    ];
+    let exact = units
+        .iter()
+        .find_map(|(in_year, one, many)| Some(counted(whole(years * in_year)?, one, many)));
+    format!(" over {}", exact.unwrap_or_else(|| format!("{} years", figure(years, 3))))
+}
+
+impl Answer {
+    /// Whether the figures can be relied on, in a sentence or two.
+    pub fn verdict(&self) -> String {
+        let (name, main) = self.main_figure();
+        let reach = main.estimate.zip(main.lower.zip(main.upper));
+        let precision = reach.map(|(estimate, (lower, upper))| {
+            let reach = (estimate - lower).max(upper - estimate);
+            let share = (reach > 0.0 && reach < estimate.abs())
+                .then(|| format!(", or {}%", figure(100.0 * reach / estimate.abs(), 2)));
+            format!(
+                "With {} confidence, sampling has put the {name} out by at most {}{}.",
+                self.confidence.percent(),
+                Precision::for_estimate(main).show(reach),
+                share.unwrap_or_default()
+            )
+        });
+        match (self.warnings.len(), precision) {
+            (0, Some(precision)) => format!("No check raised a doubt. {precision}"),
+            (0, None) => format!("The {name} has no full interval, so its error is unknown."),
+            (1, _) => {
+                "A check raised a doubt. Read its warning before you rely on these figures.".into()
+            }
+            (count, _) => format!(
+                "{count} checks raised doubts. Read their warnings before you rely on these figures."
+            ),
+        }
+    }
+
+    /// The figure that the run was most likely made for: the reserve, or else the furthest CTE.
+    fn main_figure(&self) -> (String, Estimate) {
+        let furthest = self.measures.iter().min_by_key(|measure| measure.level.complement());
+        match (&self.reserve, furthest) {
+            (Some(reserve), _) => ("stochastic reserve".into(), reserve.figures.stochastic),
+            (None, Some(measure)) => (format!("CTE {}", measure.level.percent()), measure.cte),
+            (None, None) => ("value".into(), self.value_today.unwrap_or(self.mean)),
+        }
+    }
+}
