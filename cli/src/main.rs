@@ -3,6 +3,7 @@
 
 mod commands;
 mod credentials;
+mod driven;
 mod failure;
 #[cfg(any(test, fuzzing))]
 mod fuzz;
@@ -13,6 +14,7 @@ mod runtime;
 mod stored_run;
 mod terminal;
 mod timing;
+mod workbook;
 
 use std::process::ExitCode;
 
@@ -37,6 +39,7 @@ struct Program {
 }
 
 fn main() -> ExitCode {
+    driven::end_with_driver();
     match Program::parse().command.execute() {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {

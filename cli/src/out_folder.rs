@@ -6,9 +6,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use tailnest_common::hash::{sha256, sha256_of};
 use tailnest_coordinator::report::{OUTPUT_FILES, write_atomically};
+use tailnest_job::Job;
 
-use crate::failure::Failure;
+use crate::{failure::Failure, terminal, workbook};
+
+const WORKBOOK_FILE: &str = "results.xlsx";
 
 /// Our own files, kept apart so that they cannot collide with the user's.
 const PRIVATE_FOLDER: &str = ".tailnest";
@@ -64,6 +68,38 @@ impl OutFolder {
             write_atomically(&marker, |file| file.write_all(identity.as_bytes()))?;
         }
         Ok(Self { path: path.into(), _lock: lock })
+    }
+
+    /// Adds the workbook to the files of a run whose result is `json`.
+    pub fn keep_workbook_of_run(&self, job: Option<&Job>, json: &str) -> Result<(), Failure> {
+        self.keep_workbook(json, || workbook::of_run(job, json, &self.path))
+    }
+
+    /// Writes the workbook of the result `json`, unless it is there. One that the user made or changed is left alone.
+    pub fn keep_workbook(
+        &self,
+        json: &str,
+        make: impl FnOnce() -> Result<Vec<u8>, Failure>,
+    ) -> Result<(), Failure> {
+        // The record has the hashes of the result and of the workbook that we last wrote.
+        let (path, record) = (self.path.join(WORKBOOK_FILE), self.private().join("workbook"));
+        let (recorded, result) =
+            (fs::read_to_string(&record).unwrap_or_default(), sha256(json.as_bytes()));
+        if path.exists() {
+            if recorded.starts_with(&result) {
+                return Ok(());
+            }
+            if !File::open(&path).and_then(sha256_of).is_ok_and(|own| recorded.ends_with(&own)) {
+                terminal::note(&format!(
+                    "note: {} is not a workbook of this result, and was left as it is. To get one, move it away and run this again.",
+                    path.display()
+                ));
+                return Ok(());
+            }
+        }
+        let bytes = make()?;
+        write_atomically(&path, |file| file.write_all(&bytes))?;
+        Ok(write_atomically(&record, |file| write!(file, "{result} {}", sha256(&bytes)))?)
     }
 
     /// Where a run keeps its state.

@@ -35,3 +35,4 @@ mod staged_methods;
 mod stored;
 mod stresses;
 mod support;
+mod workbook;

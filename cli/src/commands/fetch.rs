@@ -40,31 +40,32 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         client.wait(&job)?;
     }
     let json = client.fetch(job.id, out.as_ref().map(OutFolder::path))?;
-    if let Some(out) = &out
-        && let Err(failure) = keep_job(&mut client, &job, out)
-    {
-        terminal::note(&format!(
-            "note: the job itself was not fetched, so `explain` cannot use this folder: {}",
-            failure.message
-        ));
-    }
     terminal::print_result(&json, args.client.json)?;
+    if let Some(out) = &out {
+        let job = keep_job(&mut client, &job, out).inspect_err(|failure| {
+            terminal::note(&format!(
+                "note: the job itself was not fetched, so `explain` cannot use this folder: {}",
+                failure.message
+            ))
+        });
+        out.keep_workbook_of_run(job.ok().as_ref(), &json)?;
+    }
     precision_met(&json)
 }
 
 /// Copies the job and its inputs, from which `explain` and `cashflows` replay scenarios.
-fn keep_job(client: &mut Client, status: &JobStatus, out: &OutFolder) -> Result<(), Failure> {
+fn keep_job(client: &mut Client, status: &JobStatus, out: &OutFolder) -> Result<Job, Failure> {
     let store = Store::open(&out.private())?;
-    if store.jobs()?.last().is_some_and(|stored| stored.sha256 == status.job_sha256) {
-        return Ok(());
-    }
     let job = Job::parse(&client.job_text(status.id)?).map_err(Failure::run)?;
     if job.sha256() != status.job_sha256 {
         return Err(Failure::run("the coordinator sent a different job from the one asked for"));
+    }
+    if store.jobs()?.last().is_some_and(|stored| stored.sha256 == status.job_sha256) {
+        return Ok(job);
     }
     for hash in job.chunks() {
         store.keep_inputs([client.input(hash)?.as_slice()])?;
     }
     store.queue(&job, Terms::default())?;
-    Ok(())
+    Ok(job)
 }

@@ -39,11 +39,13 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "own-product",
     "reserve",
     "stresses",
+    "tutorial",
 ];
 
 /// The tables that examples name.
 const TABLES: &[(&str, &str)] = &[
     ("policies.csv", include_str!(concat!(env!("TAILNEST_EXAMPLES"), "policies.csv"))),
+    ("inforce.csv", include_str!(concat!(env!("TAILNEST_EXAMPLES"), "inforce.csv"))),
     ("mortality.csv", include_str!(concat!(env!("TAILNEST_EXAMPLES"), "mortality.csv"))),
 ];
 

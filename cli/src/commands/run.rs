@@ -29,7 +29,7 @@ use crate::{
 pub struct Args {
     #[command(flatten)]
     job: JobArgs,
-    /// The folder for result.json, losses.csv and report.html. An interrupted run resumes from it
+    /// The folder for report.html, results.xlsx, result.json and losses.csv. An interrupted run resumes from it
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Print result.json in place of the summary
@@ -48,7 +48,10 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     terminal::log_warnings();
     let (json, remark) = match &args.out {
         Some(path) => {
-            run_into(args, &job, &cluster, &OutFolder::claim_for_job(path, &job.sha256())?)?
+            let out = OutFolder::claim_for_job(path, &job.sha256())?;
+            let (json, remark) = run_into(args, &job, &cluster, &out)?;
+            out.keep_workbook_of_run(Some(&job), &json)?;
+            (json, remark)
         }
         None => {
             let (outcome, record) =

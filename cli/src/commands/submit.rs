@@ -110,6 +110,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     client.wait(&status)?;
     let json = client.fetch(status.id, out.as_ref().map(OutFolder::path))?;
     terminal::print_result(&json, args.client.json)?;
+    out.map_or(Ok(()), |out| out.keep_workbook_of_run(Some(&job), &json))?;
     precision_met(&json)
 }
 

@@ -7,6 +7,7 @@ use tailnest_common::text::shorten;
 
 const STEPS: u64 = 100_000;
 const LOG_INTERVAL: Duration = Duration::from_secs(30);
+const DRIVER_INTERVAL: Duration = Duration::from_millis(100);
 
 pub struct ProgressBar {
     bar: indicatif::ProgressBar,
@@ -30,6 +31,13 @@ impl ProgressBar {
     }
 
     pub fn show(&mut self, stage: &str, done: f64) {
+        if crate::driven::is_driven() {
+            if self.logged.0.elapsed() >= DRIVER_INTERVAL {
+                self.logged = (Instant::now(), done);
+                super::note(&serde_json::json!({ "progress": done, "stage": stage }).to_string());
+            }
+            return;
+        }
         if stage != self.stage {
             self.stage = stage.into();
             self.bar.set_message(shorten(stage));

@@ -59,7 +59,7 @@ pub struct Args {
     /// Write each row's value, adjusted by the control, to this new CSV file
     #[arg(long, value_name = "FILE", requires = "control")]
     write_adjusted: Option<PathBuf>,
-    /// The folder for result.json and report.html
+    /// The folder for report.html, results.xlsx and result.json
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Print result.json in place of the summary

@@ -10,14 +10,14 @@ use tailnest_coordinator::{
     report::{
         REPORT_FILE, RESULT_FILE,
         html::{self, Audit, Chart, Section},
-        write_atomically,
+        question_of_losses, write_atomically,
     },
 };
 use tailnest_input::{Losses, Said};
 use tailnest_job::InputFile;
 
 use super::Args;
-use crate::{failure::Failure, out_folder::OutFolder, terminal};
+use crate::{failure::Failure, out_folder::OutFolder, terminal, workbook};
 
 /// The result for several columns.
 #[derive(serde::Serialize)]
@@ -57,17 +57,26 @@ pub fn deliver(
         ];
         facts.extend(said.facts.iter().cloned().map(Into::into));
         facts.extend(said.notes.iter().map(|note| ("In reading it".into(), note.clone())));
-        let sections: Vec<Section> =
-            answers.iter().zip(charts).map(|(answer, charts)| Section { answer, charts }).collect();
+        let sections: Vec<Section> = answers
+            .iter()
+            .zip(charts)
+            .map(|(answer, charts)| Section {
+                question: question_of_losses(answer),
+                answer,
+                charts,
+            })
+            .collect();
         let source = Path::new(&file.name).file_name().unwrap_or_default().to_string_lossy();
         let title = if let [answer] = answers.as_slice() {
             format!("{} in {source}", answer.name)
         } else {
             source.into()
         };
+        let workbook = workbook::of_analysis(&title, &answers, &facts, losses)?;
         let page = html::page(&title, &sections, &Audit { facts, readings: &[], job: None });
         write_atomically(&out.path().join(REPORT_FILE), |out| out.write_all(page.as_bytes()))?;
         write_atomically(&out.path().join(RESULT_FILE), |out| out.write_all(json.as_bytes()))?;
+        out.keep_workbook(&json, || Ok(workbook))?;
     }
     if let Some(path) = &args.write_adjusted {
         write_atomically(path, |out| write_adjusted(out, losses, &answers))?;

@@ -43,7 +43,7 @@ pub struct Args {
     /// Write the means over all scenarios and over each tail, in place of each scenario
     #[arg(long)]
     means: bool,
-    /// Write only the first N scenarios of losses.csv
+    /// Write only the first N scenarios of losses.csv. Under `auto` those are the worst, by its proxy
     #[arg(long, value_name = "N", conflicts_with = "means", value_parser = clap::value_parser!(u64).range(1..))]
     first: Option<u64>,
     #[command(flatten)]

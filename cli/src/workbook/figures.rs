@@ -1,0 +1,145 @@
+//! The sheets of figures, segments, stresses and warnings.
+
+use tailnest_common::level::Level;
+use tailnest_coordinator::answer::{Answer, Estimate, Exceedance, ReserveFigures, Stressed};
+
+use super::sheet::{Cell, Sheet};
+
+const ESTIMATE: [&str; 4] = ["estimate", "std error", "lower", "upper"];
+const CHANGE: [&str; 4] = ["change", "change std error", "change lower", "change upper"];
+
+/// An estimate, and what it is of.
+struct Figure {
+    name: String,
+    level: Option<Level>,
+    estimate: Estimate,
+}
+
+impl Figure {
+    fn new(name: &str, level: Option<Level>, estimate: Estimate) -> Self {
+        Self { name: name.into(), level, estimate }
+    }
+
+    fn cells(&self) -> Vec<Cell> {
+        let level = self.level.map_or(Cell::Empty, |level| Cell::Share(level.value()));
+        [self.name.as_str().into(), level].into_iter().chain(numbers(self.estimate)).collect()
+    }
+}
+
+fn numbers(Estimate { estimate, std_error, lower, upper }: Estimate) -> [Cell; 4] {
+    [estimate, std_error, lower, upper].map(|number| number.map_or(Cell::Empty, Cell::Amount))
+}
+
+/// The figures that a base, a stress and a change all have. Those that were not estimated are left out.
+fn figures(
+    mean: Estimate,
+    tails: impl Iterator<Item = (Level, Estimate, Estimate)>,
+    value_today: Option<Estimate>,
+    reserve: Option<ReserveFigures>,
+    exceedances: &[Exceedance],
+) -> Vec<Figure> {
+    let mut all = Vec::new();
+    if let Some(reserve) = reserve {
+        all.push(Figure::new("stochastic reserve", None, reserve.stochastic));
+        all.push(Figure::new("reserve, best efforts", None, reserve.best_efforts));
+        all.push(Figure::new("reserve, adjusted", None, reserve.adjusted));
+    }
+    for (level, var, cte) in tails {
+        all.extend([Figure::new("VaR", Some(level), var), Figure::new("CTE", Some(level), cte)]);
+    }
+    all.push(Figure::new("mean", None, mean));
+    all.extend(value_today.map(|value| Figure::new("value today", None, value)));
+    all.extend(exceedances.iter().map(|own| {
+        Figure::new(&format!("chance of a loss above {}", own.threshold), None, own.probability)
+    }));
+    all.retain(|figure| figure.estimate.estimate.is_some());
+    all
+}
+
+fn of_base(answer: &Answer) -> Vec<Figure> {
+    let tails = answer.measures.iter().map(|own| (own.level, own.var, own.cte));
+    let reserve = answer.reserve.as_ref().map(|reserve| reserve.figures);
+    figures(answer.mean, tails, answer.value_today, reserve, &answer.exceedances)
+}
+
+fn stress_rows(stress: &Stressed) -> Vec<Vec<Cell>> {
+    let (tails, change) =
+        (stress.measures.iter().map(|own| (own.level, own.var, own.cte)), &stress.change);
+    let changed_tails = change.measures.iter().map(|own| (own.level, own.var, own.cte));
+    let changes = figures(change.mean, changed_tails, change.value_today, change.reserve, &[]);
+    let row = |figure: Figure| {
+        let change =
+            changes.iter().find(|own| own.name == figure.name && own.level == figure.level);
+        let mut row = vec![stress.name.as_str().into()];
+        row.extend(figure.cells());
+        row.extend(numbers(change.map(|change| change.estimate).unwrap_or_default()));
+        row.push(stress.description.as_str().into());
+        row
+    };
+    let own = figures(stress.mean, tails, stress.value_today, stress.reserve, &stress.exceedances);
+    own.into_iter().map(row).collect()
+}
+
+fn segment_rows(answer: &Answer) -> Vec<Vec<Cell>> {
+    let values = answer
+        .segments
+        .iter()
+        .map(|part| (&part.segment, Figure::new("value today", None, part.value_today)));
+    let contributions = answer.measures.iter().flat_map(|measure| {
+        let level = Some(measure.level);
+        measure
+            .contributions
+            .iter()
+            .map(move |part| (&part.segment, Figure::new("part of the CTE", level, part.cte)))
+    });
+    let row = |(segment, figure): (&String, Figure)| {
+        [vec![segment.as_str().into()], figure.cells()].concat()
+    };
+    values.chain(contributions).map(row).collect()
+}
+
+/// With several answers, as for several columns of losses, each row begins with its answer's name.
+pub fn sheets(title: &str, question: &str, answers: &[Answer]) -> Vec<Sheet> {
+    let are_several = answers.len() > 1;
+    let sheet = |name, headings: &[&[&str]], rows: &dyn Fn(&Answer) -> Vec<Vec<Cell>>| {
+        let mut sheet = Sheet::new(name, &headings.concat());
+        sheet.headings.splice(..0, are_several.then(|| "column".into()));
+        for answer in answers {
+            let label = Vec::from_iter(are_several.then(|| Cell::from(answer.name.as_str())));
+            sheet.rows.extend(rows(answer).into_iter().map(|row| [label.clone(), row].concat()));
+        }
+        sheet.aside = sheet.rows.is_empty().then(|| "There are none.".into());
+        sheet
+    };
+    let mut figures = sheet("Figures", &[&["figure", "level"], &ESTIMATE], &|answer| {
+        of_base(answer).iter().map(Figure::cells).collect()
+    });
+    figures.lines = vec![title.into(), question.into()];
+    if let [answer] = answers {
+        figures.lines.push(answer.verdict());
+    }
+    figures.lines.extend(answers.first().map(|answer| {
+        format!(
+            "Lower and upper are the ends of {} intervals. Found by {}.",
+            answer.confidence.percent(),
+            answer.byline()
+        )
+    }));
+    figures.lines.retain(|line| !line.is_empty());
+    vec![
+        figures,
+        sheet("Segments", &[&["segment", "figure", "level"], &ESTIMATE], &segment_rows),
+        sheet(
+            "Stresses",
+            &[&["stress", "figure", "level"], &ESTIMATE, &CHANGE, &["what it changes"]],
+            &|answer| answer.stresses.iter().flat_map(stress_rows).collect(),
+        ),
+        sheet("Warnings", &[&["code", "message"]], &|answer| {
+            answer
+                .warnings
+                .iter()
+                .map(|own| vec![own.code.as_str().into(), own.message.as_str().into()])
+                .collect()
+        }),
+    ]
+}
