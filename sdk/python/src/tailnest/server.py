@@ -54,13 +54,9 @@ def serve(
     `fingerprint` names this version of the model, so that its results are never mixed with
     another's. The default is a hash of its code. Give your own if it also reads files of data.
     """
-    path = os.environ.get("TAILNEST_MODEL_SOCKET")
-    if path is None:
-        raise SystemExit('tailnest starts this model: tailnest run JOB --model "NAME=python FILE"')
     model = _Model(outer, inner, proxy, today)
     version = of_code([outer, inner, proxy, today]) if fingerprint is None else fingerprint
-    with socket.socket(socket.AF_UNIX) as connection:
-        connection.connect(path)
+    with _connect() as connection:
         stream = connection.makefile("rb")
         while (request := wire.receive(stream)) is not None:
             try:
@@ -68,6 +64,21 @@ def serve(
             except Exception:
                 reply = [(ERROR, traceback.format_exc()[-3000:].encode(errors="replace"))]
             wire.send(connection, [*reply, (FINGERPRINT, version.encode())])
+
+
+def _connect() -> socket.socket:
+    """Connects to the worker that started this process: by TCP on Windows, as model.proto says."""
+    if path := os.environ.get("TAILNEST_MODEL_SOCKET"):
+        connection = socket.socket(socket.AF_UNIX)
+        connection.connect(path)
+    elif address := os.environ.get("TAILNEST_MODEL_ADDRESS"):
+        host, _, port = address.rpartition(":")
+        connection = socket.create_connection((host, int(port)))
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        connection.sendall(os.environ["TAILNEST_MODEL_SECRET"].encode())
+    else:
+        raise SystemExit('tailnest starts this model: tailnest run JOB --model "NAME=python FILE"')
+    return connection
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,110 @@
+"""Turns a job, with its tables and changes, into the program's arguments."""
+
+import datetime
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from tailnest._tables import Table, as_file, is_frame
+from tailnest.errors import InputError
+
+Job: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+"""The path of a job file, or a dict with the same keys."""
+
+# The job's key for each table that can be given by name.
+KEYS = {
+    "policies": "book.policies",
+    "mortality": "book.mortality",
+    "curve": "economy.curve",
+    "scenarios": "economy.scenarios",
+}
+
+# Where a dict of tables goes: one for each sex, or for each asset.
+KEYS_OF_SEVERAL = {"mortality": "book.mortality", "scenarios": "economy.scenarios.files"}
+
+
+def arguments(
+    job: Job, tables: Mapping[str, Table], changes: Mapping[str, Any] | None, folder: Path
+) -> list[str]:
+    """The arguments that name the job. Any files that they need are written into `folder`."""
+    if isinstance(job, Mapping):
+        path = folder / "job.toml"
+        text = tomli_w.dumps(_plain(job, "", folder), multiline_strings=True)
+        path.write_text(text, encoding="utf-8")
+        words = [str(path), "--files-from=."]
+    elif isinstance(job, str | os.PathLike):
+        words = [as_argument(job)]
+    else:
+        raise InputError(f"a job is a path or a dict, and this is a {type(job).__name__}")
+    for name, table in tables.items():
+        if isinstance(table, Mapping) and name in KEYS_OF_SEVERAL:
+            for part, own in table.items():
+                path = as_file(_with_index(own, name), f"{name}-{part}", folder)
+                words.append(f"--file={KEYS_OF_SEVERAL[name]}.{part}={path}")
+        elif table is not None:
+            words.append(f"--file={KEYS[name]}={as_file(_with_index(table, name), name, folder)}")
+    for key, value in (changes or {}).items():
+        words.append(f"--set={key}={_inline(_plain(value, key, folder))}")
+    return words
+
+
+def as_argument(path: str | os.PathLike[str]) -> str:
+    """A path that the program cannot take for an option."""
+    text = os.fspath(path)
+    return os.path.join(".", text) if text.startswith("-") else text
+
+
+def _with_index(table: Table, name: str) -> Table:
+    """A lone column of rates needs its index, which holds the ages or the terms."""
+    headings = {"mortality": ("age", "q"), "curve": ("term", "rate")}.get(name)
+    if headings is None or not isinstance(table, pd.Series):
+        return table
+    index, values = headings
+    return table.rename_axis(str(table.index.name or index)).to_frame(table.name or values)
+
+
+def _plain(value: Any, key: str, folder: Path) -> Any:
+    """A value as TOML has it. A frame becomes the path of a file, and a key of `None` goes."""
+    steps = key.split(".")
+    is_grid = isinstance(value, np.ndarray) and "scenarios" in steps
+    if (is_frame(value) or is_grid) and "parameters" not in steps:
+        name = next((step for step in reversed(steps) if step != "file"), "table")
+        kind = next((step for step in steps if step in KEYS), name)
+        return str(as_file(_with_index(value, kind), name, folder))
+    if isinstance(value, Mapping):
+        return {
+            str(own): _plain(item, f"{key}.{own}".lstrip("."), folder)
+            for own, item in value.items()
+            if item is not None
+        }
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist(), key, folder)
+    if isinstance(value, list | tuple | range | pd.Series):
+        return [_plain(item, f"{key}.{place}", folder) for place, item in enumerate(value)]
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if isinstance(value, os.PathLike):
+        return os.path.abspath(value)
+    if isinstance(value, str | int | float | datetime.date):
+        return value
+    raise InputError(f"`{key}` is {value!r:.60}; give a number, text, a date, a list or a dict")
+
+
+def _inline(value: Any) -> str:
+    """A plain value as TOML on one line."""
+    if isinstance(value, dict):
+        pairs = (f"{_inline(key)} = {_inline(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return str(value)
