@@ -83,6 +83,6 @@ fn a_backup_names_the_jobs_whose_results_are_damaged() {
     }
     fs::write(sandbox.path("state/jobs/1/losses.csv"), "").unwrap();
     fs::remove_file(sandbox.path("state/jobs/3/result.json")).unwrap();
-    cluster.spawn("backup --out copy").fail(1, &["job 1, job 3."]);
+    cluster.spawn("backup --out copy").fail(1, &["of job 1, job 3, which"]);
     assert_eq!(sandbox.read("copy/jobs/2/result.json"), sandbox.read("state/jobs/2/result.json"));
 }

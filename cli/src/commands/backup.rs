@@ -45,21 +45,17 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     copy.close().map_err(unusable)?;
     let (jobs, damaged) = inspect(partial.path())?;
     fs::rename(partial.path(), &out).map_err(unusable)?;
-    terminal::print(&match args.client.json {
-        true => {
-            format!("{:#}\n", serde_json::json!({ "format": 1, "jobs": jobs, "damaged": damaged }))
-        }
-        false => format!("Copied {} to {shown}.\n", counted(jobs as u64, "job", "jobs")),
-    })?;
-    if damaged.is_empty() {
-        return Ok(());
+    if !damaged.is_empty() {
+        return Err(Failure::run(format!(
+            "the copy in {shown} lacks the results of {}, which are damaged or missing on the coordinator. \
+             Submit each again to remake them, and then make a new backup",
+            Vec::from_iter(damaged.iter().map(|id| format!("job {id}"))).join(", ")
+        )));
     }
-    Err(Failure::run(format!(
-        "the coordinator's results of {} are damaged or missing, so the copy lacks them too: {}. \
-         Submit each again to remake them, and then make a new backup",
-        counted(damaged.len() as u64, "job", "jobs"),
-        Vec::from_iter(damaged.iter().map(|id| format!("job {id}"))).join(", ")
-    )))
+    terminal::print(&match args.client.json {
+        true => format!("{:#}\n", serde_json::json!({ "format": 1, "jobs": jobs })),
+        false => format!("Copied {} to {shown}.\n", counted(jobs as u64, "job", "jobs")),
+    })
 }
 
 /// How many jobs a copy has, and the numbers of the finished ones whose files are not as they were written.

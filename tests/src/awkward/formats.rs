@@ -65,7 +65,7 @@ fn packed_files_are_unpacked_to_their_end() {
 fn limits_hold_for_what_is_unpacked() {
     let trial = Trial::of_losses(CLEAN);
     trial.check(gzip("1".repeat(3 << 20)), Refused("limit of 1048576 bytes"));
-    trial.check(gzip(gzip(gzip(gzip(CLEAN)))), Refused("more than 3 times"));
+    trial.check(gzip(gzip(gzip(gzip(CLEAN)))), Refused("more than 3 layers"));
     let cells = r#"<table:table-cell table:number-columns-repeated="9000" office:value-type="float" office:value="1"/>"#;
     let sheet = format!(
         r#"<table:table><table:table-row table:number-rows-repeated="9000">{cells}</table:table-row></table:table>"#
