@@ -108,7 +108,6 @@ pub fn sheets(title: &str, question: &str, answers: &[Answer]) -> Vec<Sheet> {
             let label = Vec::from_iter(are_several.then(|| Cell::from(answer.name.as_str())));
             sheet.rows.extend(rows(answer).into_iter().map(|row| [label.clone(), row].concat()));
         }
-        sheet.aside = sheet.rows.is_empty().then(|| "There are none.".into());
         sheet
     };
     let mut figures = sheet("Figures", &[&["figure", "level"], &ESTIMATE], &|answer| {

@@ -104,7 +104,7 @@ impl Worst {
         }
         sheet.aside = (!asides.is_empty()).then(|| asides.join(" "));
         sheet.rows =
-            self.rows.into_iter().map(|row| row.into_iter().map(Cell::Number).collect()).collect();
+            self.rows.into_iter().map(|row| row.into_iter().map(Cell::Amount).collect()).collect();
         sheet
     }
 }
@@ -120,7 +120,7 @@ mod tests {
             worst.offer(loss, || vec![loss]);
         }
         let sheet = worst.into_sheet(&["loss"]);
-        assert_eq!(format!("{:?}", sheet.rows), "[[Number(9.0)], [Number(7.0)], [Number(5.0)]]");
+        assert_eq!(format!("{:?}", sheet.rows), "[[Amount(9.0)], [Amount(7.0)], [Amount(5.0)]]");
         assert_eq!(sheet.aside.unwrap(), "These are only the largest 3 of 10.");
     }
 }

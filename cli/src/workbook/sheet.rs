@@ -17,7 +17,7 @@ pub enum Cell {
     Empty,
     /// It is stored as text, so one that starts with `=` is no formula.
     Text(String),
-    /// A number that is shown as it is.
+    /// A number that is shown as it is, among text.
     Number(f64),
     /// A number that is shown with separators, and rounded. The cell holds all its digits.
     Amount(f64),
@@ -78,7 +78,8 @@ impl Sheet {
         }
         sheet.set_freeze_panes(top + 1, 0)?;
 
-        let wrapped = Format::new().set_text_wrap();
+        let (wrapped, left) =
+            (Format::new().set_text_wrap(), Format::new().set_align(FormatAlign::Left));
         let [whole, cents, percent] =
             ["#,##0", "#,##0.00", "0.0##%"].map(|form| Format::new().set_num_format(form));
         for (row, cells) in (top + 1..).zip(self.rows.iter().take(MOST_ROWS)) {
@@ -93,15 +94,16 @@ impl Sheet {
                     Cell::Share(share) => {
                         sheet.write_number_with_format(row, column, share, &percent)
                     }
-                    Cell::Amount(amount) if amount.abs() >= 1000.0 => {
+                    Cell::Number(number) => {
+                        sheet.write_number_with_format(row, column, number, &left)
+                    }
+                    Cell::Amount(amount) if amount.abs() >= 1000.0 || amount.fract() == 0.0 => {
                         sheet.write_number_with_format(row, column, amount, &whole)
                     }
                     Cell::Amount(amount) if amount.abs() >= 1.0 => {
                         sheet.write_number_with_format(row, column, amount, &cents)
                     }
-                    Cell::Number(number) | Cell::Amount(number) => {
-                        sheet.write_number(row, column, number)
-                    }
+                    Cell::Amount(number) => sheet.write_number(row, column, number),
                 }?;
             }
         }
