@@ -17,7 +17,7 @@ const FEWEST_TO_EACH_SIDE: usize = 20;
 const FEWEST_IN_ATOM: usize = 3;
 
 /// What the proxies make of the change in each loss.
-pub struct Foreseen {
+pub struct ChangeByProxy {
     /// In the scenarios that both cases have.
     pub in_sample: Vec<f64>,
     /// Its mean over all the outer scenarios.
@@ -153,7 +153,7 @@ impl<'a> Paired<'a> {
     }
 
     /// The change in the mean loss.
-    pub fn mean(&self, foreseen: Option<&Foreseen>) -> Estimate {
+    pub fn mean(&self, foreseen: Option<&ChangeByProxy>) -> Estimate {
         let found =
             self.difference(|side| Linear { constant: 0.0, terms: side.losses.values.to_vec() });
         let lucks = self
@@ -170,7 +170,7 @@ impl<'a> Paired<'a> {
     }
 
     /// The sample is sparse away from the tail, so it is left to measure only what the proxies did not foresee.
-    fn controlled_mean(&self, foreseen: &Foreseen) -> Mean {
+    fn controlled_mean(&self, foreseen: &ChangeByProxy) -> Mean {
         let [base, stressed] = self.sides.each_ref().map(|side| side.losses.values);
         let changes =
             Vec::from_iter(stressed.iter().zip(base).map(|(stressed, base)| stressed - base));

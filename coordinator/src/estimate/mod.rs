@@ -19,7 +19,7 @@ mod tail;
 mod weighted;
 
 pub use bracket::{Bracket, Measured, Simulated, Unseen};
-pub use change::{Foreseen, Losses, Paired, change_apart, measure_apart};
+pub use change::{ChangeByProxy, Losses, Paired, change_apart, measure_apart};
 pub use concomitant::{concomitant_rank, empirical_copula};
 pub use contributions::{SplitLoss, add_contributions};
 pub use control::{control, leakage_is_zero, leakage_warning};

@@ -7,7 +7,7 @@ use crate::{
     RunError,
     answer::{Answer, Change, Estimate, Outcome, Stressed, Warning},
     estimate::{
-        self, Foreseen, Losses, Paired, Stratified, change_apart, measure_apart,
+        self, ChangeByProxy, Losses, Paired, Stratified, change_apart, measure_apart,
         with_normal_interval,
     },
     stage::{Stages, Today},
@@ -84,7 +84,7 @@ pub fn change_on(
     sample: &Stratified,
     sides: [Losses; 2],
     guide: &[f64],
-    foreseen: Option<&Foreseen>,
+    foreseen: Option<&ChangeByProxy>,
     cases: [&Case; 2],
 ) -> Change {
     let variance_today = match cases.map(|case| case.today.as_ref()) {

@@ -23,7 +23,7 @@ pub(super) struct Ballot {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(super) enum Decision {
     Chosen(String),
     /// Most workers now have another version than the job has been running on.
     Overturned,
@@ -74,7 +74,7 @@ impl Ballot {
 
     /// `voters` are the workers that have made an offer or still may. Finished shards are given up only after `grace`,
     /// since the workers that made them may be about to come back.
-    pub fn count(&mut self, voters: usize, now: Duration, grace: Duration) -> Option<Verdict> {
+    pub fn count(&mut self, voters: usize, now: Duration, grace: Duration) -> Option<Decision> {
         let Some((leader, votes)) =
             self.leader().filter(|(leader, _)| Some(*leader) != self.chosen.as_ref())
         else {
@@ -93,8 +93,8 @@ impl Ballot {
         }
         self.open_since = None;
         Some(match self.chosen.replace(leader.clone()) {
-            None => Verdict::Chosen(leader),
-            Some(_) => Verdict::Overturned,
+            None => Decision::Chosen(leader),
+            Some(_) => Decision::Overturned,
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{
     Action, JobId, Scheduler, ShardId, WorkerId,
-    ballot::{Ballot, Verdict},
+    ballot::{Ballot, Decision},
     jobs::Failure,
     state::Worker,
 };
@@ -55,7 +55,7 @@ impl Scheduler {
 
     /// The names of the workers that get none of a job's shards, each with the reason.
     pub fn workers_set_aside(&self, job: JobId) -> Vec<(&str, String)> {
-        let Some(job) = self.jobs.get(&job).filter(|job| job.is_choosy()) else {
+        let Some(job) = self.jobs.get(&job).filter(|job| job.may_exclude_workers()) else {
             return Vec::new();
         };
         self.workers
@@ -69,8 +69,8 @@ impl Scheduler {
     /// A worker that crashes on any shard, and is started again each time, would soon convict a sound one.
     /// So a newcomer leaves it to a worker that has shown that it stays up, unless all those are stuck.
     pub(super) fn may_try_suspect(&self, id: WorkerId, shard: ShardId) -> bool {
-        let (job, first_loss) = (&self.jobs[&shard.job], self.open[&shard].first_loss);
-        let stays_up = |worker: &Worker| worker.has_finished || Some(worker.joined) < first_loss;
+        let (job, first_lost_at) = (&self.jobs[&shard.job], self.open[&shard].first_lost_at);
+        let stays_up = |worker: &Worker| worker.has_finished || Some(worker.joined) < first_lost_at;
         let is_better = |(id, worker): (&WorkerId, &Worker)| {
             let is_stuck = worker.held.values().any(|since| self.now - *since > self.timeout);
             stays_up(worker)
@@ -83,9 +83,9 @@ impl Scheduler {
 
     /// Makes any choice of model that is due, and fails the jobs that cannot go on.
     pub(super) fn review_jobs(&mut self) {
-        for id in
-            Vec::from_iter(self.jobs.iter().filter(|(_, job)| job.is_choosy()).map(|(id, _)| *id))
-        {
+        for id in Vec::from_iter(
+            self.jobs.iter().filter(|(_, job)| job.may_exclude_workers()).map(|(id, _)| *id),
+        ) {
             self.count_ballot(id);
             self.fail_if_hopeless(id);
         }
@@ -102,10 +102,10 @@ impl Scheduler {
         let Some(job) = self.jobs.get_mut(&id) else { return };
         let voters = self.workers.keys().filter(|worker| !job.is_set_aside(**worker)).count();
         match job.ballot.as_mut().and_then(|ballot| ballot.count(voters, self.now, self.grace)) {
-            Some(Verdict::Chosen(fingerprint)) => {
+            Some(Decision::Chosen(fingerprint)) => {
                 self.actions.push(Action::Choose(id, fingerprint))
             }
-            Some(Verdict::Overturned) => {
+            Some(Decision::Overturned) => {
                 let set_aside = job.all_set_aside();
                 self.fail(id, RunError::ModelChanged { set_aside })
             }

@@ -64,7 +64,7 @@ impl Job {
     }
 
     /// Whether some worker may be unfit for some of its shards.
-    pub fn is_choosy(&self) -> bool {
+    pub fn may_exclude_workers(&self) -> bool {
         self.ballot.is_some() || !self.failures.is_empty() || !self.records.is_empty()
     }
 
@@ -110,7 +110,7 @@ impl Job {
     pub fn count_success(&mut self, worker: WorkerId, shard: u64) {
         self.failures.remove(&shard);
         // Only a job that has met trouble, or may, keeps a record of each worker.
-        if self.is_choosy() {
+        if self.may_exclude_workers() {
             let record = self.records.entry(worker).or_default();
             (record.has_succeeded, record.failures_in_a_row) = (true, 0);
         }

@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, collections::BTreeSet, ops::Bound, time::Duration};
 
-use super::{Action, JobId, LOSSES_TO_SUSPECT, Scheduler, ShardId, WorkerId};
+use super::{Action, JobId, Scheduler, ShardId, WORKERS_LOST_TO_SUSPECT, WorkerId};
 
 /// No lease younger than this is run twice: the copy could hardly save anything.
 const LEAST_PATIENCE: Duration = Duration::from_millis(200);
@@ -27,8 +27,10 @@ impl Scheduler {
     pub(super) fn lease_all(&mut self) {
         let mut jobs = Vec::from_iter(self.jobs.keys().copied());
         jobs.sort_by_key(|id| Reverse(self.jobs[id].priority));
-        // Unless some job or shard is choosy, what one worker cannot take none can.
-        let is_choosy = !self.suspects.is_empty() || self.jobs.values().any(|job| job.is_choosy());
+        // Unless a job or a suspect excludes some workers, the search can stop at the first worker
+        // that finds nothing to take.
+        let may_exclude_workers =
+            !self.suspects.is_empty() || self.jobs.values().any(|job| job.may_exclude_workers());
         let mut passed = Bound::Unbounded;
         loop {
             self.start_reservations();
@@ -43,7 +45,7 @@ impl Scheduler {
             match self.suspect_for(id).or_else(|| may_queue.then(|| self.shard_for(id, &jobs))?) {
                 Some(Next::Lease(shard)) => self.lease(id, shard),
                 Some(Next::Reserve(shard)) => self.reserve(id, shard),
-                None if is_choosy => passed = Bound::Excluded((load, id)),
+                None if may_exclude_workers => passed = Bound::Excluded((load, id)),
                 None => return,
             }
         }
@@ -60,7 +62,8 @@ impl Scheduler {
         job.admits(id)
             && !job.has_failed(id, shard.number)
             && !self.workers[&id].held.contains_key(&shard)
-            && (self.open[&shard].losses < LOSSES_TO_SUSPECT || self.may_try_suspect(id, shard))
+            && (self.open[&shard].workers_lost < WORKERS_LOST_TO_SUSPECT
+                || self.may_try_suspect(id, shard))
     }
 
     /// An empty worker also takes over a suspect from one that is still busy, and may be wedged.
@@ -77,8 +80,9 @@ impl Scheduler {
     /// `jobs` are in order of urgency.
     fn shard_for(&self, id: WorkerId, jobs: &[JobId]) -> Option<Next> {
         let of_job = |job: &JobId| {
-            let waiting =
-                of(&self.waiting, *job).find(|shard| self.may_take(id, *shard)).map(Next::Lease);
+            let waiting = shards_of(&self.waiting, *job)
+                .find(|shard| self.may_take(id, *shard))
+                .map(Next::Lease);
             waiting.or_else(|| self.straggler_for(id, Some(*job), LONG_OVERDUE))
         };
         let mut admitted =
@@ -93,7 +97,7 @@ impl Scheduler {
             .iter()
             .take_while(|(overdue, _)| *overdue + slack <= self.now)
             .map(|(_, shard)| *shard);
-        let next = |shard: ShardId| match self.open[&shard].losses < LOSSES_TO_SUSPECT {
+        let next = |shard: ShardId| match self.open[&shard].workers_lost < WORKERS_LOST_TO_SUSPECT {
             true => Some(Next::Lease(shard)),
             false => self.workers[&id].held.is_empty().then_some(Next::Reserve(shard)),
         };
@@ -131,7 +135,8 @@ impl Scheduler {
             usual.map(
                 |usual| if is_first && self.workers[&id].is_slow { Duration::ZERO } else { usual },
             );
-        let copies = open.holders.len() as u32 - u32::from(open.losses < LOSSES_TO_SUSPECT);
+        let copies =
+            open.holders.len() as u32 - u32::from(open.workers_lost < WORKERS_LOST_TO_SUSPECT);
         let patience = usual.map_or(FIRST_PATIENCE, |usual| usual.max(LEAST_PATIENCE));
         open.overdue = now + patience * MORE_PATIENCE.pow(copies.min(8));
         self.running.insert((open.overdue, shard));
@@ -146,6 +151,6 @@ impl Scheduler {
     }
 }
 
-fn of(shards: &BTreeSet<ShardId>, job: JobId) -> impl Iterator<Item = ShardId> {
+fn shards_of(shards: &BTreeSet<ShardId>, job: JobId) -> impl Iterator<Item = ShardId> {
     shards.range(ShardId::all_of(job)).copied()
 }

@@ -32,10 +32,10 @@ pub use state::{JobId, ShardId, WorkerId};
 
 /// After this many workers were lost while holding it, a shard runs alone, to show whether it is
 /// the cause.
-const LOSSES_TO_SUSPECT: u32 = 2;
+const WORKERS_LOST_TO_SUSPECT: u32 = 2;
 
 /// After this many in all, its job fails.
-const LOSSES_TO_FAIL: u32 = 5;
+const WORKERS_LOST_TO_FAIL: u32 = 5;
 
 /// The state of all workers and unfinished shards.
 #[derive(Debug, Default)]
@@ -189,13 +189,13 @@ impl Scheduler {
         self.jobs.values_mut().for_each(|job| job.forget_worker(id));
         for shard in worker.held.keys().copied() {
             let Some(open) = self.open.get_mut(&shard) else { continue };
-            // Past the point of suspicion, only a loss while alone counts against a shard. A worker
-            // that was being stopped never does.
+            // Once a shard is a suspect, a lost worker counts against it only if it ran there
+            // alone. A worker that was being stopped never counts.
             if !worker.is_draining
-                && (open.losses < LOSSES_TO_SUSPECT || worker.reserved == Some(shard))
+                && (open.workers_lost < WORKERS_LOST_TO_SUSPECT || worker.reserved == Some(shard))
             {
-                open.losses += 1;
-                open.first_loss.get_or_insert(self.now);
+                open.workers_lost += 1;
+                open.first_lost_at.get_or_insert(self.now);
             }
             self.take_back(id, shard);
         }
@@ -213,13 +213,17 @@ impl Scheduler {
         match (open.result.is_some(), open.holders.is_empty()) {
             (true, true) => drop(self.open.remove(&shard)),
             (true, false) => {}
-            (false, _) if open.losses >= LOSSES_TO_FAIL => {
-                let error =
-                    RunError::KillsWorkers { shard: open.describe(shard), workers: open.losses };
+            (false, _) if open.workers_lost >= WORKERS_LOST_TO_FAIL => {
+                let error = RunError::KillsWorkers {
+                    shard: open.describe(shard),
+                    workers: open.workers_lost,
+                };
                 self.fail(shard.job, error);
             }
             (false, false) => self.running.extend([(open.overdue, shard)]),
-            (false, true) if open.losses >= LOSSES_TO_SUSPECT => self.suspects.extend([shard]),
+            (false, true) if open.workers_lost >= WORKERS_LOST_TO_SUSPECT => {
+                self.suspects.extend([shard])
+            }
             (false, true) => self.waiting.extend([shard]),
         }
     }

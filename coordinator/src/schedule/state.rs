@@ -100,9 +100,9 @@ pub(super) struct Open {
     /// When its latest lease counts as straggling.
     pub overdue: Duration,
     /// The workers lost while they held it.
-    pub losses: u32,
+    pub workers_lost: u32,
     /// When the first of them was lost.
-    pub first_loss: Option<Duration>,
+    pub first_lost_at: Option<Duration>,
     /// The digest of the first result and who sent it, kept to check the copy that still runs.
     pub result: Option<(u64, Arc<str>)>,
 }
@@ -113,8 +113,8 @@ impl Open {
             shard,
             holders: Vec::new(),
             overdue: Duration::ZERO,
-            losses: 0,
-            first_loss: None,
+            workers_lost: 0,
+            first_lost_at: None,
             result: None,
         }
     }

@@ -11,7 +11,8 @@ use tonic::Status;
 use super::Responses;
 use crate::report::OUTPUT_FILES;
 
-const CHUNK_BYTES: u64 = 1 << 20;
+/// The most bytes in one message, as the protocol promises.
+const FILE_CHUNK_BYTES: u64 = 1 << 20;
 
 /// The files that `names` asks for. A client's name is only ever compared, never opened.
 pub fn known_files(names: &[String]) -> Result<Vec<&'static str>, Status> {
@@ -54,7 +55,7 @@ async fn send_file(
     let mut file = tokio::fs::File::open(path).await?;
     loop {
         let mut data = Vec::new();
-        if (&mut file).take(CHUNK_BYTES).read_to_end(&mut data).await? == 0
+        if (&mut file).take(FILE_CHUNK_BYTES).read_to_end(&mut data).await? == 0
             || sender.send(Ok(FileChunk { name: name.into(), data })).await.is_err()
         {
             return Ok(());

@@ -38,22 +38,22 @@ pub struct Var {
 
 /// The losses at the edges of the two kinds of tail.
 pub struct Edges {
-    pub blind: Quantile,
-    pub noisy: Quantile,
+    pub blind: EdgeLoss,
+    pub noisy: EdgeLoss,
     /// The variance that the outer scenarios and the survey give to the weight beyond the VaR.
     weight_variance: f64,
 }
 
 /// A loss, and the distances to the lower and upper ends of its interval.
 #[derive(Clone, Copy)]
-pub struct Quantile {
+pub struct EdgeLoss {
     pub loss: f64,
     reach: [f64; 2],
 }
 
 /// The quantile of some guesses.
 struct Woodruff {
-    quantile: Quantile,
+    quantile: EdgeLoss,
     /// How much of each scenario lies beyond it.
     shares: Vec<f64>,
     /// The weight that lies beyond it, with the error of that.
@@ -72,7 +72,7 @@ impl Bracket<'_> {
 
     pub(super) fn var(&self, tails: &Tails, edges: &Edges) -> Var {
         let Edges { blind, noisy, weight_variance } = *edges;
-        let best = Quantile {
+        let best = EdgeLoss {
             loss: tails.between(blind.loss, noisy.loss) + tails.missing_luck() * tails.edge.luck,
             reach: [0, 1].map(|side| tails.between(blind.reach[side], noisy.reach[side])),
         };
@@ -83,7 +83,7 @@ impl Bracket<'_> {
         // Side 0 is the lower end, and side 1 the upper.
         let end = |side: usize| {
             let sign = [-1.0, 1.0][side];
-            let outward = |quantile: Quantile| {
+            let outward = |quantile: EdgeLoss| {
                 sign * quantile.loss + libm::hypot(quantile.reach[side], critical * known.sqrt())
             };
             // Luck has lowered the blind edge and raised the noisy one, whichever way noise has moved them.
@@ -121,12 +121,12 @@ impl Bracket<'_> {
             let end = average(&|own| own.ascending.quantile(tails.level.value() + shift));
             (end - loss).abs()
         });
-        Woodruff { quantile: Quantile { loss, reach }, shares, beyond }
+        Woodruff { quantile: EdgeLoss { loss, reach }, shares, beyond }
     }
 
     /// The mean loss of the scenarios whose guesses are at the blind tails' edge. It is the guesses'
     /// quantile, corrected by a local line through the other halves' departures from them.
-    fn blind_edge(&self, tails: &Tails) -> Quantile {
+    fn blind_edge(&self, tails: &Tails) -> EdgeLoss {
         let guessed = self.woodruff(tails, &tails.blind);
         let nearest = tails.blind.each_ref().map(|own| own.reach_of_nearest(FEWEST_IN_WINDOW));
         // It stops short of a pile, whose weight would bend the line.
@@ -165,7 +165,7 @@ impl Bracket<'_> {
                 .max(0.0)
                 .sqrt()
         });
-        Quantile { loss: guessed.quantile.loss + line.at(0.0), reach }
+        EdgeLoss { loss: guessed.quantile.loss + line.at(0.0), reach }
     }
 
     /// The variance that the outer scenarios alone give to the weight beyond the VaR. The sample's own

@@ -10,7 +10,7 @@ use super::{
     pilot,
     ranking::Ranking,
     regression,
-    summary::Findings,
+    summary::SampleDesign,
     survey,
 };
 use crate::{
@@ -55,7 +55,7 @@ pub struct Begun<'a> {
 pub struct Pass {
     pub case: Case,
     /// How it chose its sample and what that gave, if it took one.
-    pub sample: Option<(Findings, Vec<Simulated>)>,
+    pub sample: Option<(SampleDesign, Vec<Simulated>)>,
 }
 
 impl<'a> Begun<'a> {
@@ -117,7 +117,7 @@ impl<'a> Begun<'a> {
             needs_own_slopes: pilot.needs_own_slopes,
         };
         let chosen = allocation::choose(job, &survey, brief, &mut rng);
-        let findings = Findings {
+        let design = SampleDesign {
             outer,
             terms,
             ranking,
@@ -127,9 +127,9 @@ impl<'a> Begun<'a> {
             sampling: stages.sampling(),
             start_of_sample: stages.mark(),
         };
-        let scenarios = findings.simulate(stages, |_| 0.0)?;
-        let outcome = findings.summarise(job, stages, &scenarios, today);
-        Ok(Pass { case: complete(job, stages, outcome, None), sample: Some((findings, scenarios)) })
+        let scenarios = design.simulate(stages, |_| 0.0)?;
+        let outcome = design.summarise(job, stages, &scenarios, today);
+        Ok(Pass { case: complete(job, stages, outcome, None), sample: Some((design, scenarios)) })
     }
 }
 

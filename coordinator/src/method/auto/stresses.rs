@@ -9,12 +9,12 @@ use tailnest_job::Job;
 
 use super::{
     pass::{Begun, Pass, Size},
-    summary::Findings,
+    summary::SampleDesign,
 };
 use crate::{
     RunError,
     answer::{Answer, Change, Estimate, LossTable, Measure, Outcome},
-    estimate::{Foreseen, Losses, Simulated, square},
+    estimate::{ChangeByProxy, Losses, Simulated, square},
     method::{
         complete,
         stresses::{Case, add_stress, change_between, change_by_rows, change_on},
@@ -38,10 +38,10 @@ pub fn run(job: &Job, stages: &mut Stages, size: Size) -> Result<Outcome, RunErr
         let stages = &mut stages.for_case(&stress.job, start);
         let begun = Begun::new(&stress.job, stages, size)?;
         let is_like = stress.job.sampling == job.sampling && stages.weights()? == weights;
-        let is_served = |(findings, scenarios): &&(Findings, Vec<Simulated>)| {
+        let is_served = |(design, scenarios): &&(SampleDesign, Vec<Simulated>)| {
             is_like
-                && begun.proxies.len() == findings.outer as usize
-                && serves(findings, scenarios, &base.case.outcome.answer, &begun.proxies)
+                && begun.proxies.len() == design.outer as usize
+                && serves(design, scenarios, &base.case.outcome.answer, &begun.proxies)
         };
         let (stressed, change) = match base.sample.as_ref().filter(is_served) {
             Some(sample) => on_same_sample(&stress.job, stages, &begun, &base.case, sample)?,
@@ -57,18 +57,18 @@ fn on_same_sample(
     stages: &mut Stages,
     begun: &Begun,
     base: &Case,
-    (findings, of_base): &(Findings, Vec<Simulated>),
+    (design, of_base): &(SampleDesign, Vec<Simulated>),
 ) -> Result<(Answer, Change), RunError> {
-    stages.follow(findings.start_of_sample);
-    stages.sample_with(findings.sampling);
-    let ranking = &findings.ranking;
+    stages.follow(design.start_of_sample);
+    stages.sample_with(design.sampling);
+    let ranking = &design.ranking;
     let shift = |rank: usize| begun.proxies[ranking.scenario_at(rank)] - ranking.proxy_at(rank);
-    let scenarios = findings.simulate(stages, shift)?;
-    let foreseen = Foreseen {
-        in_sample: findings.chosen.iter().map(|chosen| shift(chosen.candidate.rank)).collect(),
+    let scenarios = design.simulate(stages, shift)?;
+    let foreseen = ChangeByProxy {
+        in_sample: design.chosen.iter().map(|chosen| shift(chosen.candidate.rank)).collect(),
         mean: (0..ranking.lineup.len()).map(|rank| ranking.weight_at(rank) * shift(rank)).sum(),
     };
-    let answer = findings.measure(job, stages, &scenarios, begun.today, None);
+    let answer = design.measure(job, stages, &scenarios, begun.today, None);
     let stressed = complete(job, stages, Outcome::new(answer, LossTable::default()), None);
 
     let columns = [of_base, &scenarios].map(|side| {
@@ -80,7 +80,7 @@ fn on_same_sample(
         columns.each_ref().map(|[values, noises, lucks, _]| Losses { values, noises, lucks });
     let change = change_on(
         job,
-        &findings.weights(),
+        &design.weights(),
         sides,
         &columns[0][3],
         Some(&foreseen),
@@ -143,7 +143,7 @@ fn on_own_sample(
 /// is bad for one case is good for the other.
 fn least_correlation(job: &Job, passes: [&Pass; 2]) -> f64 {
     let losses = passes.map(|pass| match &pass.sample {
-        Some((findings, _)) => findings.ranking.proxies(),
+        Some((design, _)) => design.ranking.proxies(),
         None => pass.case.outcome.losses.column("loss").unwrap_or_default(),
     });
     let count = losses[0].len().min(losses[1].len()).min(MOST_COMPARED);
@@ -191,10 +191,10 @@ struct Compared {
 }
 
 /// Whether the base's sample would serve a stress with these proxies, at every level.
-fn serves(findings: &Findings, scenarios: &[Simulated], base: &Answer, proxies: &[f64]) -> bool {
-    let ranking = &findings.ranking;
+fn serves(design: &SampleDesign, scenarios: &[Simulated], base: &Answer, proxies: &[f64]) -> bool {
+    let ranking = &design.ranking;
     let mut sample = Vec::from_iter(
-        findings
+        design
             .chosen
             .iter()
             .zip(scenarios)

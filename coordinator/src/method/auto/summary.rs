@@ -28,8 +28,8 @@ const WIDE: f64 = 0.2;
 /// A polynomial can soar where the losses do not. Its tail counts only if they follow it with this slope.
 const FOLLOWING_SLOPE: f64 = 0.5;
 
-/// What a pass has learned before its last stage.
-pub struct Findings {
+/// The sample that a pass has chosen, with the ranking and the survey that led to it.
+pub struct SampleDesign {
     pub outer: u32,
     /// The terms of the regression, if that was the proxy.
     pub terms: Option<usize>,
@@ -43,7 +43,7 @@ pub struct Findings {
     pub start_of_sample: Mark,
 }
 
-impl Findings {
+impl SampleDesign {
     /// Runs the sample. `shift` is what this case adds to the forecast of the scenario at a rank.
     pub fn simulate(
         &self,
@@ -65,7 +65,8 @@ impl Findings {
         Ok(self.chosen.iter().zip(found).map(simulated).collect())
     }
 
-    /// The outcome of the case that these findings are of. `today` has the samples of its value today, if it needs that.
+    /// The outcome of the case that this sample was designed for. `today` has the samples of its
+    /// value today, if it needs that.
     pub fn summarise(
         &self,
         job: &Job,
@@ -92,7 +93,7 @@ impl Findings {
     ) -> Answer {
         let unseen = Unseen {
             variance_today: today.and_then(Moments::std_error).map_or(0.0, square),
-            rare_payoff: self.survey.largest_noise * f64::from(self.survey.samples).sqrt(),
+            rare_payoff: self.survey.largest_std_dev * f64::from(self.survey.samples).sqrt(),
             rounding: ROUNDING_IN_MEAN * job.model.rounding,
         };
         let bracket = Bracket { sample: &self.weights(), scenarios, unseen, wanted: &job.measures };

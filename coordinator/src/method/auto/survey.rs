@@ -75,7 +75,7 @@ pub struct Survey {
     /// The variance that inner noise gives to that.
     pub noise_in_mean: f64,
     /// The largest standard deviation of an inner sample in any of its scenarios.
-    pub largest_noise: f64,
+    pub largest_std_dev: f64,
 }
 
 /// Runs the survey, on a share of `budget` samples.
@@ -132,7 +132,7 @@ pub fn run(
         samples,
         mean: mean(ranking, &picks, &found),
         noise_in_mean: picks.iter().zip(&found).map(noise_in_mean).sum(),
-        largest_noise: variances.fold(0.0, f64::max).sqrt(),
+        largest_std_dev: variances.fold(0.0, f64::max).sqrt(),
     })
 }
 

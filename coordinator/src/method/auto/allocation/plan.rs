@@ -82,7 +82,7 @@ pub struct LevelPlan {
     pub survey_samples: f64,
     /// The mean luck that so many samples left in the tail.
     survey_luck: f64,
-    largest_noise: f64,
+    largest_std_dev: f64,
     /// The standard deviation of all the forecast losses.
     spread: f64,
     var_share: f64,
@@ -108,7 +108,7 @@ pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -
             in_tail: 0.0,
             survey_samples: survey.samples.into(),
             survey_luck: luck_in_tail(survey, target),
-            largest_noise: survey.largest_noise,
+            largest_std_dev: survey.largest_std_dev,
             spread: spread(&coarse),
             var_share: brief.var_share,
         };
@@ -190,7 +190,7 @@ impl LevelPlan {
         let depth = if excess.mean > 0.0 { 0.0 } else { (distance / self.target.scale).min(1.0) };
         let clearance = CLEARANCE_IN_TAIL + depth * (CLEARANCE_IN_BODY - CLEARANCE_IN_TAIL);
         let if_normal = forecast.noise * square(clearance / distance);
-        let for_payoffs = CLEARANCE_IN_PAYOFFS * self.largest_noise / distance;
+        let for_payoffs = CLEARANCE_IN_PAYOFFS * self.largest_std_dev / distance;
         let for_luck = if excess.mean > 0.0 { self.in_tail } else { 0.0 };
         if_normal.max(for_payoffs).max(for_luck).max(self.fewest).min(self.at_edge)
     }
