@@ -17,7 +17,7 @@ pub use filings::{
 };
 pub use losses::LossTable;
 pub use numbers::Precision;
-pub(crate) use numbers::{figure, in_round_words};
+pub(crate) use numbers::{figure, in_round_words, without_trailing_zeros};
 use serde::{Deserialize, Serialize};
 use tailnest_common::{
     level::{Level, Quantile},
@@ -224,6 +224,25 @@ impl Estimate {
             upper: self.upper.map(|end| end.max(value)),
             ..self
         }
+    }
+
+    /// The same estimate, with an interval that holds both intervals and the larger standard error.
+    #[must_use]
+    pub(crate) fn widened_to(self, other: Self) -> Self {
+        let both = |own: Option<f64>, other: Option<f64>, pick: fn(f64, f64) -> f64| {
+            Some(pick(own?, other?))
+        };
+        Self {
+            estimate: self.estimate,
+            std_error: both(self.std_error, other.std_error, f64::max),
+            lower: both(self.lower, other.lower, f64::min),
+            upper: both(self.upper, other.upper, f64::max),
+        }
+    }
+
+    /// This point estimate less that of `base`, if both have one.
+    pub(crate) fn change_from(self, base: Self) -> Option<f64> {
+        Some(self.estimate? - base.estimate?)
     }
 
     /// The same, of a figure that cannot be below `floor`.

@@ -51,6 +51,15 @@ pub fn figure(number: f64, digits: i32) -> String {
     Precision::of(number, digits).show(number)
 }
 
+/// A number's text with no zeros at the end of its decimals: "1.50" becomes "1.5", and "2.00" becomes "2".
+pub fn without_trailing_zeros(number: &str) -> &str {
+    if number.contains('.') && !number.contains('e') {
+        number.trim_end_matches('0').trim_end_matches('.')
+    } else {
+        number
+    }
+}
+
 /// An amount as it would be spoken, such as "671.8 million".
 pub fn in_round_words(amount: f64) -> String {
     match amount.abs() {

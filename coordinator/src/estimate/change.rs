@@ -206,8 +206,7 @@ impl<'a> Paired<'a> {
             (cte.unlikeness() + log_ratio(over_tails(|own| own.noises)) + log_ratio(spreads))
                 .min(1.0);
         let lucks = over_tails(|own| own.lucks);
-        let [of_base, of_stressed] = [base, stressed]
-            .map(|own| own.bias_bound.map_or([0.0; 2], |bound| [bound.var, bound.cte]));
+        let [of_base, of_stressed] = [base, stressed].map(bias_bounds_of);
         // Noise can only raise a CTE, and can move a VaR either way.
         let bias = |bounds| Bias { unlikeness, bounds, luck: lucks[1] - lucks[0] };
         let of_window = self.estimate(
@@ -221,7 +220,7 @@ impl<'a> Paired<'a> {
         ChangedMeasure {
             level: base.level,
             var: if has_kink {
-                either(measure_apart([base, stressed], 0.0).var, of_window)
+                measure_apart([base, stressed], 0.0).var.widened_to(of_window)
             } else {
                 of_window
             },
@@ -261,7 +260,7 @@ impl<'a> Paired<'a> {
         Bias { unlikeness, bounds, luck }: &Bias,
         figures: Option<[Estimate; 2]>,
     ) -> Estimate {
-        let plain = figures.and_then(|[base, stressed]| Some(stressed.estimate? - base.estimate?));
+        let plain = figures.and_then(|[base, stressed]| stressed.change_from(base));
         let has_intervals = figures.is_none_or(|both| both.iter().all(|own| own.width().is_some()));
         if !(has_intervals
             && change.value.is_finite()
@@ -288,17 +287,9 @@ impl<'a> Paired<'a> {
     }
 }
 
-/// The first estimate, with an interval that holds both intervals.
-fn either(first: Estimate, second: Estimate) -> Estimate {
-    let both = |first: Option<f64>, second: Option<f64>, pick: fn(f64, f64) -> f64| {
-        Some(pick(first?, second?))
-    };
-    Estimate {
-        estimate: first.estimate,
-        std_error: both(first.std_error, second.std_error, f64::max),
-        lower: both(first.lower, second.lower, f64::min),
-        upper: both(first.upper, second.upper, f64::max),
-    }
+/// The bounds on the bias of the VaR and of the CTE, or zeros if the method gives none.
+fn bias_bounds_of(measure: &Measure) -> [f64; 2] {
+    measure.bias_bound.map_or([0.0; 2], |bound| [bound.var, bound.cte])
 }
 
 struct Difference {
@@ -334,7 +325,7 @@ pub fn change_apart(
         let biases = [0, 1].map(|side| (bias_bounds[side] / 2.0).min(reaches[side]));
         Some(combined(reaches[0] - biases[0], reaches[1] - biases[1]) + biases[0] + biases[1])
     };
-    let estimate = stressed.estimate.zip(base.estimate).map(|(stressed, base)| stressed - base);
+    let estimate = stressed.change_from(base);
     Estimate {
         estimate,
         std_error: base
@@ -352,7 +343,7 @@ pub fn change_apart(
 
 /// The same of the measures at one level.
 pub fn measure_apart(both: [&Measure; 2], correlation: f64) -> ChangedMeasure {
-    let bounds = both.map(|own| own.bias_bound.map_or([0.0; 2], |bound| [bound.var, bound.cte]));
+    let bounds = both.map(bias_bounds_of);
     ChangedMeasure {
         level: both[0].level,
         var: change_apart(both.map(|own| own.var), bounds.map(|own| own[0]), correlation),

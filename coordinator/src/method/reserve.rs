@@ -105,19 +105,8 @@ fn change_in_reserve(
     let most =
         if cases.iter().all(|own| is_below(own.adjusted, own.best_efforts)) { 0.0 } else { factor };
     let [first, second] = [least, most].map(|weight| blend(changes, weight));
-    let either = |first: Option<f64>, second: Option<f64>, pick: fn(f64, f64) -> f64| {
-        Some(pick(first?, second?))
-    };
-    let found = Estimate {
-        estimate: None,
-        std_error: either(first.std_error, second.std_error, f64::max),
-        lower: either(first.lower, second.lower, f64::min),
-        upper: either(first.upper, second.upper, f64::max),
-    };
-    let difference =
-        either(cases[1].stochastic.estimate, cases[0].stochastic.estimate, |stressed, base| {
-            stressed - base
-        });
+    let found = Estimate { estimate: None, ..first.widened_to(second) };
+    let difference = cases[1].stochastic.change_from(cases[0].stochastic);
     ReserveFigures {
         best_efforts: changes[0],
         adjusted: changes[1],

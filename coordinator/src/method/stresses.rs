@@ -58,8 +58,7 @@ pub fn change_by_rows(job: &Job, cases: [&Case; 2]) -> Change {
     let mut change = change_on(job, &sample, sides, losses[0], None, cases);
     // Each case's figures are just those of a run of its own, so a change is their plain difference.
     let plain = |change: &mut Estimate, [base, stressed]: [Estimate; 2]| {
-        let difference =
-            stressed.estimate.zip(base.estimate).map(|(stressed, base)| stressed - base);
+        let difference = stressed.change_from(base);
         let gap = difference.zip(change.estimate).map_or(0.0, |(difference, own)| difference - own);
         // The plain difference is the rougher, so its interval reaches a standard error past it at least.
         let past = |sign: f64| Some(difference? + sign * change.std_error?);

@@ -129,7 +129,7 @@ impl Answer {
     }
 
     /// What its work is counted in: the singular and the plural.
-    pub fn unit_of_work(&self) -> [&'static str; 2] {
+    fn unit_of_work(&self) -> [&'static str; 2] {
         if self.policy_sampling.is_some() {
             ["draw", "draws"]
         } else {

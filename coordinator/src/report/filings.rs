@@ -5,10 +5,11 @@ use tailnest_common::text::shorten;
 use super::exhibit::{Exhibit, cells, estimate_row};
 use crate::answer::{
     Answer, Estimate, HedgeEffect, Precision, Reserve, Stressed, figure, in_round_words,
+    without_trailing_zeros,
 };
 
-/// What a reserve's reader must know that it is not.
-pub const NOT_VM_21: &str = "This is the stochastic reserve of sections 4.B and 9.C of VM-21, on this job's own economy and \
+/// The disclaimer under every reserve: which parts of VM-21 it leaves out.
+const NOT_VM_21: &str = "This is the stochastic reserve of sections 4.B and 9.C of VM-21, on this job's own economy and \
     assumptions. It is not the whole VM-21 reserve. It has no additional standard projection amount, does not use the prescribed \
     scenario generator, and models no general-account assets, reinsurance or prudent margins. Deficiencies are discounted at the \
     risk-free rate, and the error factor is taken as given.";
@@ -38,14 +39,10 @@ impl Answer {
         let mut rows = vec![cells(["loss above", "chance, %", "std error", "interval"])];
         for own in &self.exceedances {
             let amount = Precision::of(own.threshold, 6).show(own.threshold);
-            let amount = if amount.contains('.') && !amount.contains('e') {
-                amount.trim_end_matches('0').trim_end_matches('.').into()
-            } else {
-                amount
-            };
+            let amount = without_trailing_zeros(&amount);
             rows.push(
-                estimate_row(amount.clone(), own.probability.times(100.0), None)
-                    .unwrap_or_else(|| cells([&amount, "-", "-", "-"])),
+                estimate_row(amount.into(), own.probability.times(100.0), None)
+                    .unwrap_or_else(|| cells([amount, "-", "-", "-"])),
             );
         }
         (rows.len() > 1).then(|| Exhibit {
@@ -106,7 +103,6 @@ impl Answer {
 
 impl Sensitivity<'_> {
     pub fn exhibit(&self) -> Exhibit {
-        let shown = |own: Estimate| Precision::for_estimate(own).show(own.estimate);
         let mut rows = vec![
             cells(["", "estimate", "change", "interval of the change"]),
             cells(["base", &shown(self.base)]),
@@ -136,8 +132,8 @@ impl Reserve {
             ("adjusted: CTE 70 with no hedge", self.figures.adjusted),
             ("stochastic reserve", self.figures.stochastic),
         ];
-        let shown = named.into_iter().skip(if self.hedge_effect.is_empty() { 2 } else { 0 });
-        let rows = shown.filter_map(|(name, own)| estimate_row(name.into(), own, None));
+        let wanted = named.into_iter().skip(if self.hedge_effect.is_empty() { 2 } else { 0 });
+        let rows = wanted.filter_map(|(name, own)| estimate_row(name.into(), own, None));
         Exhibit {
             title: "The VM-21 stochastic reserve, in excess of the funds".into(),
             rows: [cells(["", "estimate", "std error", "interval"])]
@@ -150,12 +146,7 @@ impl Reserve {
 
     fn how_it_adds_up(&self) -> String {
         let factor = (100.0 * self.error_factor) as f32;
-        let saving = self
-            .figures
-            .adjusted
-            .estimate
-            .zip(self.figures.best_efforts.estimate)
-            .map(|(adjusted, best)| adjusted - best);
+        let saving = self.figures.adjusted.change_from(self.figures.best_efforts);
         match saving.filter(|_| !self.hedge_effect.is_empty()) {
             None => "The book has no hedge, so the error factor plays no part.".into(),
             Some(saving) if saving > 0.0 => format!(
@@ -169,7 +160,6 @@ impl Reserve {
     }
 
     pub(super) fn hedge_exhibit(&self) -> Option<Exhibit> {
-        let shown = |own: Estimate| Precision::for_estimate(own).show(own.estimate);
         let row = |effect: &HedgeEffect| {
             let share = effect
                 .share_removed()
@@ -193,8 +183,13 @@ impl Reserve {
     }
 }
 
+/// A point estimate, to as many decimals as its error warrants.
+fn shown(estimate: Estimate) -> String {
+    Precision::for_estimate(estimate).show(estimate.estimate)
+}
+
 impl HedgeEffect {
-    /// Of the unhedged CTE, if that is above 0.
+    /// The share of the unhedged CTE that the hedge removes, if that CTE is above 0.
     pub(super) fn share_removed(&self) -> Option<f64> {
         Some(self.removed.estimate? / self.adjusted.estimate.filter(|cte| *cte > 0.0)?)
     }

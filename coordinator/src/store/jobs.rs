@@ -16,7 +16,7 @@ use tailnest_common::{
 use tailnest_job::Job;
 use tailnest_proto::JobState;
 
-use super::{Store, StoreError};
+use super::{Store, StoreError, shards::delete_shards};
 use crate::{report::OUTPUT_FILES, stage::ShardSize};
 
 /// Seconds since 1970.
@@ -171,7 +171,7 @@ impl Store {
     /// its stored text and inputs. It keeps its number. Returns what to tell the user.
     pub fn start_over(&self, stored: &mut StoredJob) -> Result<String, StoreError> {
         self.write_through(|transaction| {
-            transaction.execute("DELETE FROM shards WHERE job = ?", [stored.id as i64])?;
+            delete_shards(transaction, stored.id)?;
             let relabel = "UPDATE jobs SET numerics = ? WHERE id = ?";
             transaction.execute(relabel, params![NUMERICS_VERSION, stored.id as i64])
         })?;
@@ -199,7 +199,7 @@ impl Store {
         self.write_through(|transaction| {
             let change = "UPDATE jobs SET model = ?1 WHERE id = ?2 AND model != ?1";
             if transaction.execute(change, params![fingerprint, stored.id as i64])? > 0 {
-                transaction.execute("DELETE FROM shards WHERE job = ?", [stored.id as i64])?;
+                delete_shards(transaction, stored.id)?;
             }
             Ok(())
         })
@@ -257,7 +257,7 @@ impl Store {
                     params![id as i64, name, hash],
                 )?;
             }
-            transaction.execute("DELETE FROM shards WHERE job = ?", [id as i64])?;
+            delete_shards(transaction, id)?;
             set_state(transaction, id, JobState::Done, "")
         })
     }

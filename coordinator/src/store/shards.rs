@@ -1,7 +1,7 @@
-//! The finished shards of jobs that have not ended.
+//! The finished shards of jobs that are not done. A failed or cancelled job keeps them, to resume.
 
 use prost::Message;
-use rusqlite::{OptionalExtension, params};
+use rusqlite::{Connection, OptionalExtension, params};
 use sha2::{Digest, Sha256};
 use tailnest_common::{
     NUMERICS_VERSION,
@@ -28,6 +28,10 @@ fn seal(job: &StoredJob, shard: &Shard, data: &[u8]) -> [u8; 32] {
     let question = tailnest_proto::Shard::from(shard).encode_length_delimited_to_vec();
     let parts = [job.sha256.as_bytes(), &NUMERICS_VERSION.to_le_bytes(), &question, data];
     parts.into_iter().fold(Sha256::new(), Digest::chain_update).finalize().into()
+}
+
+pub(super) fn delete_shards(connection: &Connection, job: u64) -> rusqlite::Result<()> {
+    connection.execute("DELETE FROM shards WHERE job = ?", [job as i64]).map(drop)
 }
 
 impl Store {
@@ -93,8 +97,6 @@ impl Store {
 
     /// Drops a job's shards, when they can no longer be trusted.
     pub(crate) fn discard_shards(&self, job: &StoredJob) -> Result<(), StoreError> {
-        self.write(|transaction| {
-            transaction.execute("DELETE FROM shards WHERE job = ?", [job.id as i64]).map(drop)
-        })
+        self.write(|transaction| delete_shards(transaction, job.id))
     }
 }

@@ -4,7 +4,7 @@ use std::{error::Error, ops::Range};
 
 use plotters::{element::DashedPathElement, prelude::*};
 
-use crate::answer::Precision;
+use crate::answer::{Precision, without_trailing_zeros};
 
 pub const BLUE: RGBColor = RGBColor(0x2b, 0x6c, 0xb0);
 pub const RED: RGBColor = RGBColor(0xc5, 0x30, 0x30);
@@ -100,12 +100,8 @@ impl Scale {
             _ => (1.0, sign),
         };
         let text = Precision::of(detail / size, 3).show(value / size);
-        let is_decimal = text.contains('.') && !text.contains('e');
         let suffix = if value == 0.0 { sign } else { suffix };
-        format!(
-            "{}{suffix}",
-            if is_decimal { text.trim_end_matches('0').trim_end_matches('.') } else { &text }
-        )
+        format!("{}{suffix}", without_trailing_zeros(&text))
     }
 }
 

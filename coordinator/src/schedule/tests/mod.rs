@@ -12,13 +12,7 @@ use crate::stage::first;
 const TIMEOUT: Duration = Duration::from_secs(30);
 
 fn one_value_shard() -> Arc<Shard> {
-    Arc::new(Shard {
-        part: tailnest_common::shard::Part::WHOLE,
-        labels: Default::default(),
-        task: Task::Formula,
-        draws: Draws::default(),
-        spans: first(1, 0),
-    })
+    Arc::new(Shard::new(Task::Formula, Draws::default(), first(1, 0)))
 }
 
 fn shard(job: JobId, number: u64) -> ShardId {
