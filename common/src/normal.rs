@@ -2,6 +2,9 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
+/// Enough for full precision. A fixed number keeps the bits the same everywhere.
+const NEWTON_STEPS: usize = 12;
+
 /// The chance of a value at or below `x`.
 pub fn cdf(x: f64) -> f64 {
     0.5 * libm::erfc(-x * FRAC_1_SQRT_2)
@@ -20,7 +23,7 @@ pub fn upper_quantile(tail: f64) -> f64 {
     // Newton's method on the log of the tail. That is concave and the start is above the root, so
     // the steps fall to it without overshooting.
     let mut x = (-2.0 * libm::log(tail)).sqrt();
-    for _ in 0..12 {
+    for _ in 0..NEWTON_STEPS {
         let beyond = cdf(-x);
         x += libm::log(beyond / tail) * beyond / density(x);
     }

@@ -1,12 +1,18 @@
 //! Small helpers for messages that quote users' text and numbers.
 
+/// A candidate is suggested only if its Jaro-Winkler similarity, from 0 to 1, is above this.
+const LEAST_SIMILARITY: f64 = 0.75;
+
+/// The most characters of users' text that a message quotes.
+const MOST_QUOTED: usize = 60;
+
 /// The candidate that `typed` was most likely meant to be, if any is close.
 fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = shorten(typed).to_lowercase();
     candidates
         .into_iter()
         .map(|candidate| (strsim::jaro_winkler(&typed, &candidate.to_lowercase()), candidate))
-        .filter(|(similarity, _)| *similarity > 0.75)
+        .filter(|(similarity, _)| *similarity > LEAST_SIMILARITY)
         .reduce(|best, next| if next.0 > best.0 { next } else { best })
         .map(|(_, candidate)| candidate)
 }
@@ -50,7 +56,7 @@ pub fn printable_lines(text: &str) -> String {
 
 /// Like [`printable`], and cut to 60 characters.
 pub fn shorten(text: &str) -> String {
-    match text.char_indices().nth(60) {
+    match text.char_indices().nth(MOST_QUOTED) {
         Some((end, _)) => format!("{}...", printable(&text[..end])),
         None => printable(text),
     }

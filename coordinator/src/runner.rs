@@ -35,6 +35,9 @@ const BATCH: usize = 1024;
 /// The longest time between reports of progress, and so between chances to stop.
 const PATIENCE: Duration = Duration::from_millis(100);
 
+/// Some estimators raise a value to the fourth power, which must not overflow.
+const LARGEST_VALUE: f64 = 1e70;
+
 /// How far a job has come.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Progress<'a> {
@@ -167,9 +170,9 @@ struct Runner<'a> {
     note: String,
 }
 
-/// Whether a worker's value is one that estimators can take. Some raise it to the fourth power.
+/// Whether a worker's value is one that estimators can take. A NaN is not.
 pub fn is_sound(value: f64) -> bool {
-    value.abs() < 1e70
+    value.abs() < LARGEST_VALUE
 }
 
 /// The weights of a case's outer scenarios, if its files give any.

@@ -5,16 +5,15 @@
 
 use tailnest_common::level::Level;
 
-use super::{Mean, Stratified, luck::REAL_SHARE, square, weighted::Weighted};
+use super::{
+    Mean, Stratified, doubts::FEWEST_IN_ATOM, luck::REAL_SHARE, square, weighted::Weighted,
+};
 use crate::answer::{ChangedMeasure, Estimate, Measure};
 
 /// One order statistic is too rough to difference, so a change in the VaR is measured on the mean of the quantiles
 /// nearby. They reach this many of their standard errors to each side, and take in at least so many scenarios.
 const WINDOW_ERRORS: f64 = 2.0;
 const FEWEST_TO_EACH_SIDE: usize = 20;
-
-/// So many equal losses are an atom.
-const FEWEST_IN_ATOM: usize = 3;
 
 /// What the proxies make of the change in each loss.
 pub struct ChangeByProxy {

@@ -14,6 +14,12 @@ pub const FEWEST_FOR_ERROR: usize = 5;
 /// With fewer than this, its normal interval covers clearly less often than it claims.
 pub const FEWEST_TO_TRUST: usize = 30;
 
+/// Fewer equal losses than this are never taken for an atom.
+pub const FEWEST_IN_ATOM: usize = 3;
+
+/// The warning advises enough scenarios to put about this many on the thin side of the VaR.
+const ADVISED_IN_TAIL: f64 = 100.0;
+
 /// `beyond` counts the losses above the VaR, or what they are worth if they have weights.
 pub fn thin_tail(count: usize, level: Level, beyond: usize) -> Warning {
     let rank = level.ceil_of(count);
@@ -23,7 +29,7 @@ pub fn thin_tail(count: usize, level: Level, beyond: usize) -> Warning {
         (rank - 1, "below")
     };
     let enough = round_up(
-        100.0 * count as f64
+        ADVISED_IN_TAIL * count as f64
             / level
                 .share_of(count)
                 .min(level.complement().share_of(count))

@@ -20,6 +20,12 @@ const MATTERS: f64 = 0.5;
 /// The advice aims for this many, which costs half a point of coverage.
 const HARMLESS: f64 = 0.2;
 
+/// The VaR's bias is noisy, so it is reported only if it is this many of its own standard errors.
+const CLEAR: f64 = 3.0;
+
+/// The samples to advise for each scenario when the bias could not be estimated.
+const SAMPLES_IF_UNKNOWN: u64 = 1000;
+
 /// The simulated scenarios of a sample, seen whole and by halves.
 pub struct Jackknife<'a> {
     scenarios: &'a [Halves],
@@ -125,13 +131,17 @@ impl<'a> Jackknife<'a> {
         let Some(jackknife) = jackknife else {
             let message = "With one inner sample for a scenario, the bias from inner noise cannot be \
                            estimated, and it is likely to be large.";
-            warnings.push(Warning::new("inner-bias", format!("{message} {}", cure(1000))));
+            warnings.push(Warning::new(
+                "inner-bias",
+                format!("{message} {}", cure(SAMPLES_IF_UNKNOWN)),
+            ));
             return;
         };
         for measure in measures {
             let bias = jackknife.bias(measure.level);
             measure.inner_bias = Some(bias);
-            let clear_in_var = bias.var_std_error.is_some_and(|error| bias.var.abs() > 3.0 * error);
+            let clear_in_var =
+                bias.var_std_error.is_some_and(|error| bias.var.abs() > CLEAR * error);
             let candidates = [
                 Some(("CTE", bias.cte, measure.cte)),
                 clear_in_var.then_some(("VaR", bias.var, measure.var)),

@@ -39,6 +39,9 @@ use tailnest_common::{level::Level, moments::Moments, normal};
 
 use crate::answer::Estimate;
 
+/// Fewer values than this are sorted on one thread.
+const FEWEST_TO_SORT_IN_PARALLEL: usize = 100_000;
+
 /// `value` times itself.
 pub fn square(value: f64) -> f64 {
     value * value
@@ -80,7 +83,7 @@ pub fn sorted(mut values: Vec<f64>) -> Vec<f64> {
 
 fn sort_bits(values: &mut [f64], threads: usize) {
     let key = |value: &f64| value.to_bits() as i64;
-    if threads < 2 || values.len() < 100_000 {
+    if threads < 2 || values.len() < FEWEST_TO_SORT_IN_PARALLEL {
         return values.sort_unstable_by_key(key);
     }
     let (low, _, high) = values.select_nth_unstable_by_key(values.len() / 2, key);

@@ -12,6 +12,9 @@ use crate::answer::Estimate;
 /// A scenario is set beside this many neighbours on each side, to see how much its stratum varies.
 const NEIGHBOURS: usize = 2;
 
+/// Stands for infinite degrees of freedom: Student's quantile is then the normal one.
+const MOST_FREEDOM: f64 = 1e6;
+
 /// The share of all the scenarios' weight that one of them stands for, after each phase.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Weights {
@@ -78,7 +81,7 @@ impl Stratified {
             squares += term * term;
         }
         let freedom = if squares > 0.0 { variance * variance / squares } else { f64::INFINITY };
-        Mean { value, variance, survey_variance, freedom: freedom.clamp(1.0, 1e6) }
+        Mean { value, variance, survey_variance, freedom: freedom.clamp(1.0, MOST_FREEDOM) }
     }
 
     /// The correlation of the errors of two means. Each is given as for [`Self::mean`].
@@ -139,7 +142,7 @@ impl Mean {
     pub fn with_error(self, known_variance: f64) -> Self {
         let variance = self.variance + known_variance;
         let growth = if self.variance > 0.0 { variance / self.variance } else { f64::INFINITY };
-        Self { variance, freedom: (self.freedom * growth * growth).min(1e6), ..self }
+        Self { variance, freedom: (self.freedom * growth * growth).min(MOST_FREEDOM), ..self }
     }
 
     /// The same, with no less variance than is known to come from inner noise alone.
@@ -182,7 +185,11 @@ impl Mean {
             value: survey.value + share * (self.value - survey.value),
             variance,
             survey_variance: shared,
-            freedom: if doubt > 0.0 { (square(variance) / doubt).clamp(1.0, 1e6) } else { 1e6 },
+            freedom: if doubt > 0.0 {
+                (square(variance) / doubt).clamp(1.0, MOST_FREEDOM)
+            } else {
+                MOST_FREEDOM
+            },
         }
     }
 }

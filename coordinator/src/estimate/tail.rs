@@ -4,7 +4,10 @@ use tailnest_common::level::{Level, Quantile};
 use tailnest_job::Measures;
 
 use super::{
-    doubts::{FEWEST_FOR_ERROR, FEWEST_TO_TRUST, atom, heavy_tail, heavy_tail_points, thin_tail},
+    doubts::{
+        FEWEST_FOR_ERROR, FEWEST_IN_ATOM, FEWEST_TO_TRUST, atom, heavy_tail, heavy_tail_points,
+        thin_tail,
+    },
     interval_ranks,
     ranks::rank_deviation,
     with_normal_interval,
@@ -129,7 +132,8 @@ impl<'a> Tail<'a> {
         let var = self.var(level, Quantile::Lower);
         let ties = self.top.partition_point(|loss| *loss <= var)
             - self.top.partition_point(|loss| *loss < var);
-        (ties as f64 >= (2.0 * rank_deviation(self.count, level)).max(3.0)).then_some(ties)
+        (ties as f64 >= (2.0 * rank_deviation(self.count, level)).max(FEWEST_IN_ATOM as f64))
+            .then_some(ties)
     }
 }
 

@@ -175,8 +175,8 @@ impl Weighted {
         let ([lower, upper], [near_lower, near_upper]) =
             (ends(critical_value(wanted.confidence)), ends(2.0));
         let ties = self.points.iter().filter(|point| point.loss == lower_var).count();
-        let on_atom =
-            ties >= 3 && self.average(|loss| f64::from(loss == lower_var)) >= 2.0 * share_error;
+        let on_atom = ties >= doubts::FEWEST_IN_ATOM
+            && self.average(|loss| f64::from(loss == lower_var)) >= 2.0 * share_error;
         let count = self.points.len();
         if beyond < doubts::FEWEST_TO_TRUST || lower.and(upper).is_none() {
             warnings.push(doubts::thin_tail(count, level, beyond));

@@ -47,6 +47,7 @@ methods! {
 
 /// The bytes of the arrays that the job's method holds at once. A stress is held beside its base, and both are sorted.
 pub fn least_memory(job: &Job) -> u64 {
+    /// The numbers that are held for each scenario while a stress is paired with its base.
     const TO_PAIR: u64 = 16;
     let of_stresses = job
         .stresses
@@ -86,7 +87,7 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
     };
     let known = job.warnings().into_iter().map(|note| Warning::new(&note.code, note.message));
     outcome.answer.warnings.extend(known);
-    // A figure that must be there is written as null if it is not a number.
+    // JSON writes a NaN as null, so reading the answer back fails if a required figure is a NaN.
     serde_json::from_str::<Answer>(&outcome.answer.to_json()).map_err(|_| RunError::Nonsense)?;
     Ok(outcome)
 }

@@ -13,6 +13,9 @@ const FIRST_PATIENCE: Duration = Duration::from_secs(5);
 /// Each further copy of a shard waits this many times as long as the one before. So does a copy of a suspect.
 const MORE_PATIENCE: u32 = 4;
 
+/// The wait stops growing after this many copies, so that it cannot overflow.
+const MOST_BACKOFFS: u32 = 8;
+
 /// A straggler goes before the shards of a less urgent job once it is this far overdue.
 const LONG_OVERDUE: Duration = Duration::from_secs(2);
 
@@ -138,7 +141,7 @@ impl Scheduler {
         let copies =
             open.holders.len() as u32 - u32::from(open.workers_lost < WORKERS_LOST_TO_SUSPECT);
         let patience = usual.map_or(FIRST_PATIENCE, |usual| usual.max(LEAST_PATIENCE));
-        open.overdue = now + patience * MORE_PATIENCE.pow(copies.min(8));
+        open.overdue = now + patience * MORE_PATIENCE.pow(copies.min(MOST_BACKOFFS));
         self.running.insert((open.overdue, shard));
         self.actions.push(Action::Lease(id, shard, open.shard.clone()));
     }

@@ -37,6 +37,9 @@ const WORKERS_LOST_TO_SUSPECT: u32 = 2;
 /// After this many in all, its job fails.
 const WORKERS_LOST_TO_FAIL: u32 = 5;
 
+/// The latest shard has a weight of one over this in a job's running mean of the time per shard.
+const TIME_SMOOTHING: u32 = 16;
+
 /// The state of all workers and unfinished shards.
 #[derive(Debug, Default)]
 pub struct Scheduler {
@@ -261,7 +264,9 @@ impl Scheduler {
                 open.result = copy_runs.then(|| (digest(&values), name.clone()));
                 self.actions.push(Action::Deliver(shard, values, name));
                 if let Some(job) = self.jobs.get_mut(&shard.job) {
-                    job.usual = Some(usual.map_or(took, |usual| (usual * 15 + took) / 16));
+                    job.usual = Some(usual.map_or(took, |usual| {
+                        (usual * (TIME_SMOOTHING - 1) + took) / TIME_SMOOTHING
+                    }));
                     job.count_success(id, shard.number);
                 }
             }

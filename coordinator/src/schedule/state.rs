@@ -8,6 +8,9 @@ use std::{
 
 use tailnest_common::shard::Shard;
 
+/// The load of a worker that holds one shard for each of its threads.
+const FULL_LOAD: u64 = 1 << 16;
+
 /// A job, within one coordinator. Older jobs have lower numbers, and among equals are served first.
 pub type JobId = u64;
 
@@ -61,9 +64,10 @@ impl Worker {
         }
     }
 
-    /// Its shards for each of its threads, in 65,536ths. The last slot only queues work.
+    /// The shards that it holds per thread, times [`FULL_LOAD`]. A worker has one slot more than it
+    /// has threads, so that its next shard is already there.
     pub fn load(&self) -> u64 {
-        ((self.held.len() as u64) << 16) / u64::from(self.slots.max(2) - 1)
+        self.held.len() as u64 * FULL_LOAD / u64::from(self.slots.max(2) - 1)
     }
 
     pub fn has_free_slot(&self) -> bool {
@@ -72,7 +76,7 @@ impl Worker {
 
     /// Whether a new shard would start at once.
     pub fn has_idle_thread(&self) -> bool {
-        self.load() < 1 << 16
+        self.load() < FULL_LOAD
     }
 
     pub fn release(&mut self, shard: ShardId) {

@@ -13,6 +13,11 @@ const GROUP_SHARE: f64 = 0.03;
 /// No effort goes to a threshold that less than this share of the losses is foreseen to pass, or to fall short of.
 const OUT_OF_REACH: f64 = 1e-6;
 
+/// A quantile is found by bisection, in this many steps. The search starts this many standard
+/// deviations beyond the highest and the lowest forecast.
+const HALVINGS: usize = 40;
+const SEARCHED_DEVIATIONS: f64 = 8.0;
+
 /// Some scenarios with the same forecast, and their share of all the weight.
 #[derive(Debug, Clone, Copy)]
 pub struct Group {
@@ -107,12 +112,13 @@ impl Excess {
 /// The loss that is exceeded with this chance.
 fn exceeded_with(groups: &[Group], chance: f64) -> f64 {
     let furthest = |sign: f64| {
-        let reach =
-            |group: &Group| sign * group.forecast.loss + 8.0 * group.forecast.variance.sqrt();
+        let reach = |group: &Group| {
+            sign * group.forecast.loss + SEARCHED_DEVIATIONS * group.forecast.variance.sqrt()
+        };
         sign * groups.iter().map(reach).fold(f64::NEG_INFINITY, f64::max)
     };
     let (mut low, mut high) = (furthest(-1.0), furthest(1.0));
-    for _ in 0..40 {
+    for _ in 0..HALVINGS {
         let middle = low.midpoint(high);
         let beyond =
             |group: &Group| group.weight * Excess::of(group.forecast, middle, 0.0).chance();

@@ -37,6 +37,9 @@ const TAIL_EMPHASIS: f64 = 5.0;
 /// It also tries draws of this many times the usual number of policies.
 const WIDER_DRAW: u16 = 4;
 
+/// The pilot has this many times the square root of its paths in scenarios.
+const SCENARIOS_PER_ROOT: f64 = 1.25;
+
 pub struct Pilot {
     pub picks: Vec<Pick>,
     /// For each pick, what the proxy says of its stratum.
@@ -57,7 +60,7 @@ pub fn run(
     let ways = ways_to_try(job, settings);
     let controls = choices(job.sampling.control, settings.chooses_control);
     let paths = (PATHS_PER_ROOT * budget.isqrt()).min(budget / LARGEST_PART) / ways.len() as u64;
-    let count = 1.25 * (paths as f64).sqrt();
+    let count = SCENARIOS_PER_ROOT * (paths as f64).sqrt();
     let picks =
         ranking.lineup.draw(&bands(&ranking.lineup, job.measures.thinnest_tail(), count), rng);
 

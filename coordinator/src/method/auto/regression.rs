@@ -8,7 +8,11 @@ use tailnest_common::{
     polynomial::{MOST_DEGREE, Polynomial},
 };
 
+/// A degree above 1 is tried in full only if that keeps the terms to choose from within this.
 const MOST_CANDIDATES: usize = 130;
+
+/// No term is added once there is one for every this many scenarios that are fitted.
+const SCENARIOS_PER_TERM: usize = 10;
 
 /// A term that the chosen ones explain this nearly adds only rounding.
 const COLLINEAR: f64 = 1e-9;
@@ -85,8 +89,9 @@ pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
         let open = (0..target).filter(|term| {
             !chosen.contains(term) && matrix[*term][*term] > COLLINEAR * original[*term][*term]
         });
-        let Some(next) =
-            open.max_by(|a, b| gain(a).total_cmp(&gain(b))).filter(|_| 10 * chosen.len() < split)
+        let Some(next) = open
+            .max_by(|a, b| gain(a).total_cmp(&gain(b)))
+            .filter(|_| SCENARIOS_PER_TERM * chosen.len() < split)
         else {
             return fit;
         };

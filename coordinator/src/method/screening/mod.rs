@@ -25,6 +25,9 @@ use crate::{
 /// stage that met no payoff shows none at all.
 const FLOOR_PATHS: u64 = 30;
 
+/// A screen is weak if it keeps more than this many times the scenarios that a perfect one would.
+const WEAK_FACTOR: usize = 10;
+
 pub fn least_memory(_: &Job, settings: &Screening) -> u64 {
     u64::from(settings.outer) * crate::memory::numbers(u64::from(settings.first_stage) + 4)
 }
@@ -127,7 +130,7 @@ fn allot(paths: u64, variances: &[f64]) -> Option<Vec<u32>> {
 /// A perfect screen keeps only the ranks from `k_min` to `k_max + 1`.
 fn weak_screen(screen: &Screen) -> Option<Warning> {
     let fewest = screen.k_max + 2 - screen.k_min;
-    (screen.survivors > 10 * fewest).then(|| {
+    (screen.survivors > WEAK_FACTOR * fewest).then(|| {
         let message = format!(
             "At {}, the screen kept {} scenarios where {} would do, so the interval is wide. Either \
              many losses tie, or the first stage cannot tell them apart: raise method.first_stage, or \

@@ -61,6 +61,15 @@ const LUCK_POWER: f64 = 0.6;
 /// Where there is luck, every scenario of the tail gets one of these shares of the samples at the edge.
 const SHARES_IN_TAIL: [f64; 4] = [0.0, 0.1, 0.3, 1.0];
 
+/// The search for the best samples at the edge starts from the most, and divides by this each time.
+const SEARCH_STEP: f64 = 1.5;
+
+/// A scenario is at the tail's edge if its forecast is within this many standard deviations of the VaR.
+const EDGE_DEVIATIONS: f64 = 2.0;
+
+/// An interval at 95% is about this many standard errors wide.
+const ERRORS_IN_WIDTH: f64 = 4.0;
+
 /// What a candidate, or a group of them, is due.
 #[derive(Debug, Clone, Copy)]
 pub struct Due {
@@ -99,7 +108,7 @@ pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -
     let fewest = if brief.needs_own_slopes { FEWEST_CONTROLLED_SAMPLES } else { FEWEST_SAMPLES };
     let most = (LARGEST_SHARE * budget).max(FEWEST_SAMPLES);
     let best_plan = |target: Target| {
-        let has_segments = !&job.model.segments.is_empty();
+        let has_segments = !job.model.segments.is_empty();
         let first = LevelPlan {
             target,
             split_variance: f64::from(has_segments) * square(SEGMENT_SPREAD * target.scale),
@@ -113,7 +122,7 @@ pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -
             var_share: brief.var_share,
         };
         let fewer = |plan: &LevelPlan| {
-            Some(LevelPlan { at_edge: plan.at_edge / 1.5, ..*plan })
+            Some(LevelPlan { at_edge: plan.at_edge / SEARCH_STEP, ..*plan })
                 .filter(|next| next.at_edge >= fewest)
         };
         let shares =
@@ -183,7 +192,7 @@ impl LevelPlan {
     /// The samples that keep a scenario on its own side of the VaR, within the limits.
     fn needed(&self, forecast: Forecast) -> f64 {
         let excess = self.excess(forecast, 0.0);
-        let distance = excess.mean.abs() - 2.0 * excess.deviation;
+        let distance = excess.mean.abs() - EDGE_DEVIATIONS * excess.deviation;
         if distance <= 0.0 {
             return self.at_edge;
         }
@@ -236,14 +245,15 @@ impl LevelPlan {
                 + weight * exact.chance() * self.luck(samples);
             density += weight * noisy.density();
         }
-        // An interval at 95% is about four standard errors wide. At the rim of a pile, a small error in
-        // the weight beyond the VaR reaches much further than the density there suggests.
+        // Next to a pile of near-equal losses, a small error in the weight beyond the VaR moves the
+        // VaR much further than the density there suggests. `reach` is how far three errors move it.
         let weight_error = side_variance.sqrt();
         let reach =
             forecast_beyond(groups, self.target.size - 3.0 * weight_error) - self.target.var;
-        let of_var = ((4.0 * weight_error + weight_gap.abs()) / density.max(1e-100)).max(reach)
+        let of_var = ((ERRORS_IN_WIDTH * weight_error + weight_gap.abs()) / density.max(1e-100))
+            .max(reach)
             + self.luck(self.at_edge);
-        let of_cte = (4.0 * excess_variance.sqrt() + excess_gap) / self.target.size;
+        let of_cte = (ERRORS_IN_WIDTH * excess_variance.sqrt() + excess_gap) / self.target.size;
         self.var_share * of_var + (1.0 - self.var_share) * of_cte
     }
 }

@@ -8,6 +8,10 @@ use crate::{
     report::html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, Point, Scale},
 };
 
+/// The most survivors that are drawn with their error bars, and the most levels whose VaR is marked.
+const MOST_SURVIVORS: usize = 150;
+const MOST_LEVELS: usize = 10;
+
 pub fn survivors(answer: &Answer, losses: &[f64], errors: &[f64]) -> Option<Chart> {
     let mut survivors: Vec<Point> = losses
         .iter()
@@ -16,14 +20,14 @@ pub fn survivors(answer: &Answer, losses: &[f64], errors: &[f64]) -> Option<Char
         .filter(|(loss, _)| !loss.is_nan())
         .collect();
     survivors.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let stride = survivors.len().div_ceil(150).max(1);
+    let stride = survivors.len().div_ceil(MOST_SURVIVORS).max(1);
     let shown = survivors
         .iter()
         .zip(1..)
         .step_by(stride)
         .map(|(survivor, rank)| (f64::from(rank), *survivor));
     let mut layers = Vec::new();
-    for (index, Measure { var, .. }) in answer.measures.iter().take(10).enumerate() {
+    for (index, Measure { var, .. }) in answer.measures.iter().take(MOST_LEVELS).enumerate() {
         layers.push(layer(
             Marks::Band(var.lower?, var.upper?),
             BLUE,
