@@ -19,7 +19,7 @@ pub enum InputError {
     /// It does not hold what the job says that it does.
     #[error("an input does not fit its job: {0}")]
     Malformed(String),
-    /// The way to it is broken for now.
+    /// Its source cannot be reached for now. A later try may succeed.
     #[error("the inputs cannot be reached")]
     Unreachable,
 }

@@ -159,7 +159,7 @@ impl CoHalves {
 }
 
 impl From<Halves> for CoHalves {
-    /// Samples whose leakage is nothing.
+    /// The same samples, with a leakage of zero.
     fn from(samples: Halves) -> Self {
         let half = |value: Moments| CoMoments {
             value,

@@ -1,7 +1,8 @@
-//! Work that is shared among threads of its own.
+//! A parallel map on plain threads, for places where rayon could deadlock.
 //!
-//! It serves code that other threads of a rayon pool are waiting for, such as the building of an engine. A
-//! thread that waited on that pool could take up one of their tasks, and so wait for itself.
+//! Use it for work that a rayon pool's other threads are waiting for, such as building an engine. A
+//! thread that waits in rayon steals other tasks. If it stole one that needs its own unfinished
+//! work, it would wait for itself.
 
 use std::{panic::resume_unwind, thread};
 

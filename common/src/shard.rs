@@ -39,7 +39,8 @@ pub enum Task {
     CoMoments,
     /// Every sample's value, leakage, and half the gap within its antithetic pair.
     Details,
-    /// The first so many of its risk factors, with no inner paths. If that is 0, how many there are.
+    /// `Factors(n)` gives the first `n` risk factors, and `Factors(0)` how many the scenario has.
+    /// Neither takes inner paths.
     Factors(usize),
 }
 
@@ -54,7 +55,8 @@ impl Task {
         matches!(self, Self::CoMoments | Self::Details)
     }
 
-    /// The task whose numbers add up over the [parts](Part) of a book, and give this one's.
+    /// The task to ask of each [`Part`]. Sums of squares do not add up over parts, so the parts give
+    /// their samples, and the moments are taken once those are added.
     #[must_use]
     pub fn for_parts(self) -> Self {
         match self {
@@ -81,8 +83,9 @@ pub struct Draws {
     pub case: u16,
 }
 
-/// One of some shards whose results add up to the whole. It takes every so-manyth policy or, if policies
-/// are drawn, every so-manyth sample.
+/// A slice of a shard that is too heavy for one worker. The parts' results add up to the whole.
+///
+/// Part 1 of 3 takes policies 1, 4, 7 and so on. If policies are drawn, it takes those samples instead.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Part {
     /// Counted from 0.
@@ -112,33 +115,34 @@ pub struct Shard {
     pub spans: Vec<Span>,
     /// What is wanted beside the task's own values.
     pub labels: Arc<Labels>,
-    /// Of the work on those scenarios and paths.
+    /// Which part of the work on those scenarios and paths. It is usually the whole.
     pub part: Part,
 }
 
-/// The labelled values that each piece is to give.
+/// What each piece is to give beside its task's own values. The default asks for nothing more.
 #[derive(Debug, Clone, PartialEq, Default)]
 pub struct Labels {
     /// All of the book's segments, or none.
     pub segments: Vec<String>,
     /// All of its martingale tests, or none.
     pub tests: Vec<String>,
-    /// The year ends before the book's end, if its loss is wanted at each.
+    /// How many year ends come before the book's end, if its loss is wanted at each.
     pub year_ends: usize,
-    /// Its hedge's trades, if they have a cost.
+    /// How many trades its hedge makes, if they have a cost.
     pub trades: usize,
-    /// What stands for the book's own formula, if a regression has found a proxy.
+    /// A regression proxy, which [`Task::Formula`] evaluates in place of the book's own formula.
     pub polynomial: Option<Polynomial>,
 }
 
-/// One scenario and a range of its paths: the smallest part of a shard.
+/// One scenario and a range of its paths: the smallest unit of a shard.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Piece {
     /// The scenario, counted from 0.
     pub scenario: u32,
     /// A multiple of [`PIECE_PATHS`].
     pub first_path: u32,
-    /// At most [`PIECE_PATHS`], and 0 for a task that has none.
+    /// Its inner samples, so an antithetic pair counts as one. There are at most [`PIECE_PATHS`],
+    /// and 0 for a task that has none.
     pub paths: u32,
 }
 

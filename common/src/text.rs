@@ -24,7 +24,8 @@ pub fn did_you_mean<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a st
         .unwrap_or_default()
 }
 
-/// The cure for a word that is none of these.
+/// Advice for a word that is not among `words`, such as "did you mean `put`? The choices are `call`,
+/// `put`".
 pub fn suggest(typed: &str, words: &[&str]) -> String {
     let listed: Vec<_> = words.iter().map(|word| format!("`{}`", shorten(word))).collect();
     let guess = did_you_mean(typed, words.iter().copied());

@@ -52,9 +52,9 @@ pub enum RunError {
         grouped(available >> 20)
     )]
     TooLarge {
-        /// In bytes.
+        /// The bytes that it needs.
         needed: u64,
-        /// Likewise.
+        /// The bytes that there are.
         available: u64,
     },
     /// A worker said that a shard cannot be computed.

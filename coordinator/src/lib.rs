@@ -1,4 +1,9 @@
-//! Turns workers' numbers into an answer.
+//! Runs a job's method on the workers, and turns their numbers into an answer.
+//!
+//! A `method` asks for stages of work, and `stage` cuts each into shards. The `runner` hands those
+//! to the scheduler (`schedule`, through `dispatch`) and keeps their results in the `store`.
+//! `estimate` turns losses into VaR and CTE with their intervals, `answer` holds those, and `report`
+//! shows them. `service` is the gRPC shell around all this.
 //!
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
 #![doc(hidden)]

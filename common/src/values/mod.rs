@@ -25,10 +25,11 @@ pub struct Values {
     pub leakages: Vec<f64>,
     /// Half the gap within each one's antithetic pair.
     pub half_gaps: Vec<f64>,
-    /// Each segment's part of the samples, with the whole book's leakage. Only the value's mean travels
-    /// from a scenario. From today, its squares and its products do too.
+    /// Each segment's part of the samples, with the whole book's leakage. For a scenario, workers
+    /// send only the mean. For the value today, they also send the squares and the products.
     pub segments: Vec<CoMoments>,
-    /// From today, a part of a shard gives each segment's samples in place of those.
+    /// Each segment's samples. They replace `segments` when a shard of the value today is cut into
+    /// parts.
     pub segment_samples: Vec<Vec<f64>>,
     /// Of each martingale test's deflated price.
     pub tests: Vec<Moments>,
@@ -39,7 +40,8 @@ pub struct Values {
 }
 
 impl Values {
-    /// The same with the moments of its samples, which the parts of a shard cannot give.
+    /// Fills in the moments from the samples. Call it on the sum of a shard's parts, which send only
+    /// samples.
     #[must_use]
     pub fn with_moments(&self) -> Self {
         let moments = |samples: &[f64], first: usize, stride: usize| {

@@ -97,7 +97,7 @@ impl Table {
     }
 }
 
-/// Counts do not travel, since they follow from the piece.
+/// Fills in the moments' counts. Workers do not send them, since the piece already says how many.
 fn count_samples(values: &mut Values, count: u64) {
     for (half, count) in values.moments.halves.iter_mut().zip([count.div_ceil(2), count / 2]) {
         (half.value.count, half.control.count) = (count, count);

@@ -5,13 +5,14 @@ use tailnest_common::moments::CoMoments;
 use super::Rows;
 use crate::{answer::Warning, estimate::Sample};
 
-/// In standard errors. With three tests, independent rows trip it about once in 1,000 files.
+/// A correlation is significant at this many standard errors. With three tests, independent rows
+/// get a warning about once in 1,000 files.
 const SIGNIFICANT: f64 = 3.6;
 
 /// A smaller correlation changes an error bar by under 3%.
 const MATTERS: f64 = 0.03;
 
-/// So many draws show any correlation that matters.
+/// Only this many draws are tested. They are enough to show any correlation that matters.
 const ENOUGH: usize = 200_000;
 
 /// Tests the first draws at lags 1 and 2, and their distances from the median at lag 1, which shows

@@ -18,22 +18,22 @@ pub enum Side {
 /// What a control variate did to the mean.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Control {
-    /// Of the value on the control.
+    /// The least-squares slope of the value on the control.
     pub slope: f64,
-    /// Of the two.
+    /// The correlation of the value and the control.
     pub correlation: Option<f64>,
     /// The mean without the control.
     pub unadjusted: Estimate,
     /// The mean with it.
     pub adjusted: Estimate,
-    /// The first standard error over the second.
+    /// The standard error without the control, divided by that with it.
     pub error_factor: Option<f64>,
     /// The further scenarios, or pairs, that the same precision would take without the control.
     #[serde(rename = "scenarios_saved")]
     pub draws_saved: Option<f64>,
     /// What the control's mean was taken to be.
     pub assumed_mean: f64,
-    /// What it was.
+    /// The control's mean in the sample.
     pub observed_mean: Estimate,
     /// Whether the two agree within three standard errors.
     pub mean_test_passed: bool,
@@ -57,13 +57,13 @@ pub struct VarianceReduction {
     pub plain_variance: Option<f64>,
     /// The variance that is left, for each path spent.
     pub variance: Option<f64>,
-    /// The share of the first that was saved.
+    /// The share of the plain variance that was saved.
     pub saved: Option<f64>,
     /// The share that pairs alone saved.
     pub saved_by_antithetic: Option<f64>,
     /// The share of the rest that the control saved.
     pub saved_by_control: Option<f64>,
-    /// It should be zero.
+    /// The mean leakage of the inner samples, which should be zero.
     pub mean_leakage: Estimate,
     /// Whether it is, within three standard errors.
     pub mean_test_passed: bool,

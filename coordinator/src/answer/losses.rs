@@ -57,6 +57,7 @@ impl LossTable {
             for (_, values) in &self.columns {
                 match values[row] {
                     value if value.is_nan() => out.write_all(b",")?,
+                    // Adding zero turns -0 into 0.
                     value => write!(out, ",{}", value + 0.0)?,
                 }
             }

@@ -38,7 +38,8 @@ pub struct Outcome {
     pub answer: Answer,
     /// The content of `losses.csv`.
     pub losses: LossTable,
-    /// The stages whose inner samples those losses are the means of: their random numbers, and their scenarios.
+    /// The random numbers and the scenarios of each stage that those losses came from, so that their
+    /// paths can be run again.
     pub stages: Vec<(Draws, Vec<Span>)>,
 }
 
@@ -69,7 +70,7 @@ pub struct Answer {
     pub mean: Estimate,
     /// The tail measures at each level.
     pub measures: Vec<Measure>,
-    /// What the loss is, if it is not simply a present value or a change in value.
+    /// `greatest-deficiency`, or `None` if the loss is a present value or a change in value.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub loss: Option<String>,
     /// The chance of passing each of the job's thresholds.
@@ -214,7 +215,7 @@ impl Estimate {
         self.map(|number| number * factor)
     }
 
-    /// The same with another estimate, which its interval is stretched to hold.
+    /// Replaces the point estimate, and stretches the interval to hold it. `None` changes nothing.
     #[must_use]
     pub fn moved_to(self, estimate: Option<f64>) -> Self {
         let Some(value) = estimate else { return self };

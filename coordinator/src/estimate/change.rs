@@ -15,7 +15,7 @@ use crate::answer::{ChangedMeasure, Estimate, Measure};
 const WINDOW_ERRORS: f64 = 2.0;
 const FEWEST_TO_EACH_SIDE: usize = 20;
 
-/// What the proxies make of the change in each loss.
+/// The stress's proxy loss less the base's. It serves as a control for the change in the mean.
 pub struct ChangeByProxy {
     /// In the scenarios that both cases have.
     pub in_sample: Vec<f64>,
@@ -161,7 +161,7 @@ impl<'a> Paired<'a> {
             .map(|side| self.sample.average(side.losses.lucks.iter().copied()));
         let bias =
             Bias { unlikeness: found.unlikeness(), bounds: lucks, luck: lucks[1] - lucks[0] };
-        // A control that gains little is left out, so that the choice cannot follow the luck of the sample.
+        // A control that gains little is left out, so that the choice cannot follow the noise of the sample.
         let controlled = foreseen
             .map(|foreseen| self.controlled_mean(foreseen))
             .filter(|controlled| controlled.variance < found.change.variance / 2.0);
@@ -308,8 +308,10 @@ fn log_ratio([first, second]: [f64; 2]) -> f64 {
     if first == second { 0.0 } else { libm::log(first / second).abs() }
 }
 
-/// The change between two figures that were measured apart. `correlation` is that of their errors, or any less.
-/// A figure's interval may allow for up to so much bias, which does not cancel.
+/// The change between two figures that were measured on different samples.
+///
+/// `correlation` is that of their errors, or a lower bound on it. `bias_bounds` says how much bias
+/// each figure's interval allows for. Biases do not cancel, so they are added in full.
 pub fn change_apart(
     [base, stressed]: [Estimate; 2],
     bias_bounds: [f64; 2],

@@ -8,8 +8,10 @@ use tailnest_common::{
 use super::{critical_value, square};
 use crate::answer::{Estimate, Warning, figure};
 
-/// A bias from inner noise is warned of if it is this many standard errors of the chance, and this many of its own.
+/// A bias from inner noise gets a warning only if it is this many standard errors of the chance.
 const MATTERS: f64 = 0.5;
+
+/// It must also be this many of its own standard errors.
 const CLEAR: f64 = 2.0;
 
 /// The losses of some scenarios.
@@ -18,7 +20,7 @@ pub struct Counted<'a> {
     /// How many there are, with any that are known only to lie below every threshold.
     pub count: usize,
     pub weights: Option<&'a [f64]>,
-    /// How much too high each may be. It is empty if they are not.
+    /// The [luck](super::Luck) in each loss. It is empty unless the loss is a maximum.
     pub lucks: &'a [f64],
     /// The standard error of the value today, which shifts every loss alike.
     pub error_today: f64,

@@ -20,7 +20,7 @@ const MATTERS: f64 = 0.5;
 /// The advice aims for this many, which costs half a point of coverage.
 const HARMLESS: f64 = 0.2;
 
-/// The VaR's bias is noisy, so it is reported only if it is this many of its own standard errors.
+/// The VaR's bias is noisy, so a warning names it only at this many of its own standard errors.
 const CLEAR: f64 = 3.0;
 
 /// The samples to advise for each scenario when the bias could not be estimated.

@@ -4,8 +4,10 @@
 //! paths make that choice and measure it, their noise is picked up, and the loss is never too low on average. Where one
 //! half of the paths chooses and the other measures, it is never too high. The gap between the two is the *luck*.
 
-/// Near a smooth peak the first bias falls as one over the paths, and the second is twice as large the other way.
-/// So this share of the luck is real.
+/// The best guess at the true loss is the low estimate plus this share of the luck.
+///
+/// Near a smooth peak both biases fall as one over the paths that choose. The low estimate chooses
+/// with half the paths, so it lies twice as far from the truth as the high one.
 pub const REAL_SHARE: f64 = 2.0 / 3.0;
 
 /// What a scenario's loss gains when the paths that measure it also choose. It is nothing for a plain mean.

@@ -20,7 +20,9 @@ const MOST_FREEDOM: f64 = 1e6;
 pub struct Weights {
     /// Among the outer scenarios. It is `1 / outer`, unless a file gives them weights.
     pub own: f64,
+    /// The weight of its stratum of the outer scenarios.
     pub in_survey: f64,
+    /// The weight of its stratum of the survey. Estimates use this one.
     pub in_sample: f64,
 }
 
@@ -41,7 +43,7 @@ pub struct Mean {
 }
 
 impl Stratified {
-    /// So many outer scenarios, all of which are taken. They may have relative weights.
+    /// A sample of all `count` outer scenarios. They may have relative weights.
     pub fn of_all(count: usize, weights: Option<&[f64]>) -> Self {
         let total = weights.map_or(count as f64, |weights| weights.iter().sum());
         let of_place = |place: usize| {
@@ -151,7 +153,8 @@ impl Mean {
         self.with_error((noise - self.variance).max(0.0))
     }
 
-    /// The same, where this much of the variance is known to come from inner noise. Only the rest is in doubt.
+    /// The same variance with more degrees of freedom, because `noise` of it is known to come from
+    /// inner noise and only the rest is estimated.
     #[must_use]
     pub fn knowing(self, noise: f64) -> Self {
         Self { variance: (self.variance - noise).max(0.0), ..self }

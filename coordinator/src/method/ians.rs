@@ -176,6 +176,7 @@ impl LikelyTail<'_, '_> {
                 .map(|scenario| paths.saturating_sub(scenario.whole().count))
                 .sum::<u64>()
         };
+        // The largest number that the budget allows, found bit by bit from the highest.
         let paths = (0..32).rev().fold(0, |paths, bit| {
             if cost(paths | 1 << bit) <= self.left() { paths | 1 << bit } else { paths }
         });

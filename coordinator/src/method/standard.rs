@@ -103,7 +103,8 @@ fn allow_for_luck(job: &Job, counted: &Counted, answer: &mut Answer) {
     for measure in &mut answer.measures {
         let var = measure.var.estimate.unwrap_or(f64::NEG_INFINITY);
         let without = sample.measure(measure.level, &job.measures).var.estimate.unwrap_or(var);
-        // Reading blind adds noise, which would raise a tail that it chose. So the tail stays as it is.
+        // The losses without their luck are noisier, so a tail chosen by them would be biased upward.
+        // The CTE's bound is therefore the mean luck over the original tail.
         let bound = BiasBound { var: (var - without).max(in_tail(var)), cte: in_tail(var) };
         lower(&mut measure.var, bound.var);
         lower(&mut measure.cte, bound.cte);

@@ -16,7 +16,7 @@ pub(super) struct Ballot {
     /// The fingerprint of each worker's model.
     offers: BTreeMap<WorkerId, String>,
     chosen: Option<String>,
-    /// That of the job's stored shards.
+    /// The fingerprint that the job's stored shards came from.
     earlier: Option<String>,
     /// Since when there has been a choice to make.
     open_since: Option<Duration>,
@@ -72,8 +72,10 @@ impl Ballot {
             .max_by_key(|(fingerprint, count)| (*count, Some(*fingerprint) == present))
     }
 
-    /// `voters` are the workers that have made an offer or still may. Finished shards are given up only after `grace`,
-    /// since the workers that made them may be about to come back.
+    /// Makes a choice if one is due. `voters` counts the workers that have made an offer or still may.
+    ///
+    /// Changing to another version discards finished shards. So that waits for `grace`, in case the
+    /// workers that made them are about to come back.
     pub fn count(&mut self, voters: usize, now: Duration, grace: Duration) -> Option<Decision> {
         let Some((leader, votes)) =
             self.leader().filter(|(leader, _)| Some(*leader) != self.chosen.as_ref())

@@ -7,7 +7,7 @@ use super::{Action, JobId, Scheduler, ShardId, WORKERS_LOST_TO_SUSPECT, WorkerId
 /// No lease younger than this is run twice: the copy could hardly save anything.
 const LEAST_PATIENCE: Duration = Duration::from_millis(200);
 
-/// The patience for a job that has not yet finished a shard.
+/// How long a lease runs before it is repeated, if its job has not yet finished a shard.
 const FIRST_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Each further copy of a shard waits this many times as long as the one before. So does a copy of a suspect.

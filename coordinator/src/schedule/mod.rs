@@ -2,6 +2,9 @@
 //!
 //! The scheduler has no sockets and no clock. Each event is a method, time is an argument, and what
 //! must be done comes back as [`Action`]s, so a seeded simulation can drive it as the service does.
+//!
+//! A *straggler* is a lease that has run for too long, so that an idle worker repeats it. A *suspect* is
+//! a shard that several workers died holding, so that it runs alone to show whether it is the cause.
 
 mod ballot;
 mod fitness;

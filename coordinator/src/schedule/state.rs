@@ -96,6 +96,7 @@ impl Worker {
     }
 }
 
+/// A shard that is unfinished, or finished while a copy still runs.
 #[derive(Debug)]
 pub(super) struct Open {
     pub shard: Arc<Shard>,

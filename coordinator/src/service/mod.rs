@@ -55,7 +55,7 @@ pub struct Service {
 pub struct Access {
     /// If there is one, every route demands it.
     pub token: Option<String>,
-    /// The workers that there are connections for.
+    /// The most workers that may be connected at once.
     pub most_workers: usize,
     /// Hears of those that are turned away.
     pub refusals: Refusals,

@@ -60,9 +60,9 @@ pub struct Terms {
     pub shard_size: ShardSize,
     /// When it fails if it is not done, or 0.
     pub deadline: i64,
-    /// Without it a new job has 0, and another keeps its own.
+    /// Higher goes first. With `None`, a new job gets 0 and a known job keeps its priority.
     pub priority: Option<i32>,
-    /// It gets a new number if it is done already.
+    /// Whether to run it again, under a new number, if it is done already.
     pub again: bool,
 }
 

@@ -57,8 +57,9 @@ impl Bracket<'_> {
         }
     }
 
-    /// The means over the tails of a figure that `in_half` gives for each scenario and half. It has a share
-    /// of the luck.
+    /// The means over the tails of a figure that `in_half` gives for each scenario and half.
+    /// `share_of_luck` is how much of a scenario's luck belongs to the figure: 1 for the whole loss,
+    /// and less for a segment.
     ///
     /// A scenario that enters a tail pushes out one at its edge, so what it adds is its own figure less
     /// the usual one there. `at_edge` gives that for the blind and the noisy tail.

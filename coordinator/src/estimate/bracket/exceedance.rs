@@ -8,11 +8,14 @@ use tailnest_common::level::Level;
 use super::Bracket;
 use crate::{answer::Estimate, estimate::critical_value};
 
-/// The search halves the log of the odds so many times, from this far to each side of evens.
+/// The chance is found by bisection on the log of its odds, in this many steps.
 const HALVINGS: usize = 22;
+
+/// The search starts this far to each side of 0, which is a chance of about one in a billion.
 const FURTHEST_LOG_ODDS: f64 = 21.0;
 
 impl Bracket<'_> {
+    /// The chance of a loss above `threshold`.
     pub fn chance_above(&self, threshold: f64) -> Estimate {
         let chance_where = |is_above: &dyn Fn(Estimate) -> bool| {
             let chance = |log_odds: f64| 1.0 / (1.0 + libm::exp(-log_odds));

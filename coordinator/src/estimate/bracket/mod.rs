@@ -16,6 +16,10 @@
 //!
 //! An interval runs from the lower confidence limit of one to the upper limit of the other. The gap
 //! between them bounds the bias, and closes as the scenarios at the tail's edge get more paths.
+//!
+//! In these files a *place* is a scenario's index in the sample, the tail's *edge* is its boundary at
+//! the VaR, and a *pile* is a mass of equal or nearly equal losses, such as those of a guarantee that
+//! pays nothing.
 
 mod cte;
 mod edge;
@@ -42,10 +46,11 @@ pub struct Simulated {
     pub forecast: f64,
     /// The variance of that guess's error.
     pub forecast_variance: f64,
-    /// Two independent sets of inner samples, of the same size. If the loss is a maximum, each is read where the other has it.
+    /// Two independent sets of inner samples, of the same size. If the loss is a maximum over dates,
+    /// each half is measured at the date that the other half found worst.
     pub halves: Halves,
     pub luck: Luck,
-    /// For each of those, the mean loss of each of the book's segments, before any control variate.
+    /// For each half, the mean loss of each of the book's segments, before any control variate.
     pub segments: [Vec<f64>; 2],
 }
 
@@ -122,8 +127,8 @@ impl Simulated {
 }
 
 impl Bracket<'_> {
-    /// The mean loss, from this sample and perhaps from the survey that it was drawn from. That is given by its own
-    /// mean, and the variance that its paths add to that.
+    /// The mean loss. If `survey` is given, the sample's mean is blended with the survey's. It holds
+    /// that mean, and the variance that inner noise adds to it.
     pub fn mean(&self, survey: Option<(Mean, f64)>) -> Estimate {
         let losses = self.column(|each| each.loss() - (1.0 - REAL_SHARE) * each.luck.of_all);
         let of_sample = self
@@ -249,7 +254,8 @@ impl Tails {
         blind + self.edge.noisy_weight() * (noisy - blind)
     }
 
-    /// What that point lacks, for each unit of luck in the noisy figure.
+    /// The share of the luck to add to [`Self::between`]. That holds the noisy weight of the luck,
+    /// where it should hold [`REAL_SHARE`].
     fn missing_luck(&self) -> f64 {
         REAL_SHARE - self.edge.noisy_weight()
     }

@@ -18,8 +18,10 @@ const FEWEST_IN_WINDOW: usize = 16;
 /// Where the window's guesses vary by less than this share of it, they are taken to need no rescaling.
 const TOO_FLAT: f64 = 0.05;
 
-/// See [`pile_bias`].
+/// [`pile_bias`] is this multiple of the guesses' squared error over their spacing.
 const PILE_FACTOR: f64 = 0.7;
+
+/// It is capped at this many times the guesses' root mean squared error.
 const MOST_PILE_ERRORS: f64 = 2.0;
 
 /// In an exponential tail, the log of the ratio of the spacings above and below a quantile.
@@ -44,7 +46,7 @@ pub struct Edges {
     weight_variance: f64,
 }
 
-/// A loss, and the distances to the lower and upper ends of its interval.
+/// The loss at the edge of a tail, and the distances to the lower and upper ends of its interval.
 #[derive(Clone, Copy)]
 pub struct EdgeLoss {
     pub loss: f64,
@@ -132,6 +134,7 @@ impl Bracket<'_> {
         // It stops short of a pile, whose weight would bend the line.
         let [below, above] = spacings(tails).map(|spacing| spacing / 2.0);
         let window = (WINDOW * tails.edge.noise.sqrt()).min(below).min(above);
+        // The kernel is 0 at the end of the window, so 1% more lets the furthest scenario count.
         let window = 1.01 * window.max(nearest[0]).max(nearest[1]);
         // A half's nearness to the edge by Epanechnikov's kernel, its distance, and its departure.
         let point = |place: usize, half: usize| {

@@ -6,7 +6,7 @@
 //! 4. A sample of those gets fresh paths: most of all where the forecast is near the VaR.
 //!
 //! The VaR and CTE come from the last paths alone. The earlier steps only choose and weight the
-//! scenarios, so their errors cost width and not truth.
+//! scenarios, so their errors widen the intervals and do not bias the estimates.
 
 mod allocation;
 mod calibration;

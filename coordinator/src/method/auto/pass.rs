@@ -20,7 +20,7 @@ use crate::{
     stage::{Stages, first, to_paths},
 };
 
-/// The value today and the regression each take this part of a pass.
+/// The value today and the regression each take a pass's budget divided by this.
 const SMALL_PART: u64 = 10;
 
 /// The most scenarios that a regression is fitted to.
@@ -43,7 +43,7 @@ pub struct Begun<'a> {
     job: &'a Job,
     settings: &'a Auto,
     size: Size,
-    /// The paths that will have been spent by its end.
+    /// The count of paths spent at which this pass must end.
     end: u64,
     pub today: Option<Moments>,
     /// It is empty if the book needs no inner paths, or has only one scenario.

@@ -19,7 +19,7 @@ use crate::{
 /// The pilot takes this many times the root of the budget: 4% of a million paths.
 const PATHS_PER_ROOT: u64 = 40;
 
-/// It never takes more than this part of the budget.
+/// It never takes more than the budget divided by this.
 const LARGEST_PART: u64 = 6;
 
 /// The shares of its scenarios that are spread evenly over the weight, and evenly over the log of the

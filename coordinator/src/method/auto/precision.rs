@@ -22,8 +22,8 @@ const MOST_GROWTH: f64 = 30.0;
 /// A VaR's interval that rests on few scenarios is erratic, and narrows far faster than that root.
 const MOST_GROWTH_FROM_THIN_TAIL: f64 = 5.0;
 
-/// On a fixed set of scenarios, more paths no longer help if so many times as many leave this share of
-/// the width. Widths vary from pass to pass, so a smaller step would not show it.
+/// On a fixed set of scenarios, more paths no longer help if `LONG_STRIDE` times the budget leaves
+/// `NO_GAIN` of the width or more. Widths vary from pass to pass, so a smaller step would not show it.
 const LONG_STRIDE: u64 = 8;
 const NO_GAIN: f64 = 0.9;
 
@@ -31,7 +31,7 @@ const NO_GAIN: f64 = 0.9;
 const SMALL_DEFICIENCY: f64 = 0.25;
 
 /// Calls `pass` with growing budgets. Each pass has fresh inner paths and is judged by its width
-/// alone, so stopping favours no outcome.
+/// alone, so stopping favours no outcome. `pass` takes its samples and its share of the progress bar.
 pub fn reach(
     precision: Precision,
     settings: &Auto,
@@ -101,6 +101,8 @@ pub fn passes_after(trial: &Answer, samples: u64, settings: &Auto) -> Option<Vec
     }
 }
 
+/// How many times too wide the widest interval is. The precision is met at 1 or less, and a missing
+/// interval gives infinity.
 fn shortfall(answer: &Answer, precision: Precision) -> f64 {
     let measures =
         answer.measures.iter().chain(answer.stresses.iter().flat_map(|stress| &stress.measures));

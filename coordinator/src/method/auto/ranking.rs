@@ -8,7 +8,7 @@ use super::strata::Lineup;
 pub struct Ranking {
     /// Each scenario's proxy loss, by its number.
     proxies: Vec<f64>,
-    /// The scenario's number is in the low half of each key.
+    /// Sorted keys. The high 32 bits order the proxies, and the low 32 are the scenario's number.
     keys: Vec<u64>,
     pub lineup: Lineup,
 }
@@ -16,7 +16,8 @@ pub struct Ranking {
 impl Ranking {
     /// `weights` are relative, and some may be zero. Without them the scenarios are equally likely.
     pub fn new(proxies: Vec<f64>, weights: Option<&[f64]>) -> Self {
-        // Single precision is enough: any order gives valid strata.
+        // Single precision is enough: any order gives valid strata. The bits are flipped so that
+        // they sort as unsigned integers in the order of the numbers.
         let key = |(scenario, proxy): (usize, &f64)| {
             let bits = ((proxies[0] - proxy) as f32).to_bits();
             u64::from(bits ^ ((bits as i32 >> 31) as u32 | 1 << 31)) << 32 | scenario as u64

@@ -25,7 +25,8 @@ const MOSTLY_BIAS: f64 = 0.4;
 /// ... and the interval is wider than this share of the distance from the mean loss to the CTE.
 const WIDE: f64 = 0.2;
 
-/// A polynomial can soar where the losses do not. Its tail counts only if they follow it with this slope.
+/// A fitted polynomial can have a heavy tail where the losses do not. So its tail gets a warning only
+/// if the simulated losses rise with it by at least this slope.
 const FOLLOWING_SLOPE: f64 = 0.5;
 
 /// The sample that a pass has chosen, with the ranking and the survey that led to it.

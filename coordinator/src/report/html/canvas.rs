@@ -52,6 +52,7 @@ pub struct Plot {
 }
 
 impl Scale {
+    /// Where a value lies along the axis: its log on a log scale, and otherwise itself.
     fn place(self, value: f64) -> f64 {
         if self == Self::Log { libm::log10(value) } else { value }
     }

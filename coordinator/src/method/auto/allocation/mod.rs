@@ -14,7 +14,8 @@ use super::{
     survey::{Candidate, Survey},
 };
 
-/// A band with this many picks for its one scenario makes it a stratum of its own.
+/// Each candidate is a band of its own. With this many picks it is sure to be a whole stratum, and so
+/// to be chosen, whatever fraction of a pick the bands before it left over.
 const ALONE: f64 = 3.0;
 
 /// What the plan depends on, beside the job and the survey.
@@ -24,6 +25,7 @@ pub struct Brief {
     pub budget: u64,
     /// The share of the effort at each level that goes to the VaR, and not the CTE.
     pub var_share: f64,
+    /// Whether each scenario must have enough samples to fit its own slope on the control.
     pub needs_own_slopes: bool,
 }
 

@@ -24,7 +24,9 @@ const CLEARANCE_IN_BODY: f64 = 4.5;
 /// Few samples are far from normal, so there are also enough for this many large payoffs not to cross.
 const CLEARANCE_IN_PAYOFFS: f64 = 8.0;
 
+/// The fewest samples of a chosen scenario.
 const FEWEST_SAMPLES: f64 = 16.0;
+
 /// With fewer, a scenario cannot find its own slope on the control.
 const FEWEST_CONTROLLED_SAMPLES: f64 = 64.0;
 
@@ -46,8 +48,9 @@ const HIDDEN_BY_SCALE: f64 = 0.1;
 /// their distance above the VaR, so that a tail with no noise still gets enough scenarios.
 const WITHIN_STRATUM: f64 = 0.02;
 
-/// With this chance those errors have so many times more variance. That keeps some scenarios just below the VaR,
-/// which would otherwise each stand for so many that one crossing it would be a large error.
+/// The plan allows for a chance of `WORSE_CHANCE` that the proxy's hidden errors have `WORSE_FACTOR`
+/// times more variance. That keeps scenarios from just below the VaR in the sample. Otherwise each
+/// would stand for so many that one crossing the VaR would be a large error.
 const WORSE_CHANCE: f64 = 0.1;
 const WORSE_FACTOR: f64 = 9.0;
 
@@ -55,7 +58,8 @@ const WORSE_FACTOR: f64 = 9.0;
 /// proxy cannot stratify that, so a book with segments wants more scenarios.
 const SEGMENT_SPREAD: f64 = 0.5;
 
-/// The luck in a maximum falls as this power of the samples: between the root, where dates tie, and one over them.
+/// The luck in a maximum falls as `samples ^ -LUCK_POWER`. The power is 0.5 where dates tie for the
+/// maximum, and 1 near a smooth peak.
 const LUCK_POWER: f64 = 0.6;
 
 /// Where there is luck, every scenario of the tail gets one of these shares of the samples at the edge.
@@ -83,14 +87,17 @@ pub struct Due {
 #[derive(Debug, Clone, Copy)]
 pub struct LevelPlan {
     pub target: Target,
+    /// The fewest samples of any scenario.
     fewest: f64,
     /// The samples of a scenario at the tail's edge.
     at_edge: f64,
-    /// The fewest of one inside the tail.
+    /// The fewest samples of a scenario inside the tail.
     in_tail: f64,
+    /// The samples that each scenario had in the survey.
     pub survey_samples: f64,
     /// The mean luck that so many samples left in the tail.
     survey_luck: f64,
+    /// The largest standard deviation of an inner sample in the survey.
     largest_std_dev: f64,
     /// The standard deviation of all the forecast losses.
     spread: f64,
@@ -209,8 +216,8 @@ impl LevelPlan {
         self.survey_luck * libm::pow(self.survey_samples / samples, LUCK_POWER)
     }
 
-    /// What one scenario with so many samples adds to the variances of the weight beyond the VaR, of the
-    /// noisy tail's excess and of the blind tail's.
+    /// What one scenario with `samples` samples adds to three variances: of the weight beyond the VaR,
+    /// of the noisy tail's excess over the VaR, and of the blind tail's excess.
     fn variances(&self, forecast: Forecast, samples: f64) -> [f64; 3] {
         let with_error = |error_variance: f64| {
             let exact = self.excess(forecast, error_variance);

@@ -9,6 +9,7 @@ use crate::{
 
 const BINS: usize = 70;
 
+/// The histogram, with the VaR and the CTE marked. `source` is added to the caption.
 pub fn distribution(sample: &Sample, measure: &Measure, side: Side, source: &str) -> Option<Chart> {
     let (var, cte) = (measure.var.estimate?, measure.cte.estimate);
     let marked = [var, cte.unwrap_or(var)];
@@ -42,6 +43,7 @@ pub fn distribution(sample: &Sample, measure: &Measure, side: Side, source: &str
     let outside = 1.0 - heights.iter().sum::<f64>();
     heights.sort_by(f64::total_cmp);
     let (tallest, next) = (heights[BINS], heights[BINS - 1]);
+    // One towering bar, as at an atom, is cut short so that the others can be seen.
     let cap = if next > 0.0 && tallest > 4.0 * next { 1.5 * next } else { tallest };
     let bars = |in_tail: bool| {
         let on_side = (0..=BINS).filter(|bin| {
