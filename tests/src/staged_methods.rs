@@ -23,6 +23,12 @@ fn screening_needs_only_a_budget_and_serves_several_levels() {
 }
 
 #[test]
+fn the_verdict_on_screening_is_about_its_var() {
+    let printed = Sandbox::new().ok("run five-calls-screening.toml");
+    assert!(printed.contains("put the VaR 95% out by at most"), "{printed}");
+}
+
+#[test]
 fn screening_takes_ties_and_samples_with_no_variance() {
     let result =
         Sandbox::new().json("run unhedged-put.toml --set method={name='screening',budget=1e6}");

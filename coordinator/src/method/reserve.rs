@@ -8,7 +8,7 @@
 use tailnest_common::level::Level;
 use tailnest_job::{Book, Job};
 
-use super::stresses::add_warnings;
+use super::stresses::{FOR_RESERVE, add_warnings};
 use crate::{
     RunError,
     answer::{Answer, Estimate, HedgeEffect, Measure, Outcome, Reserve, ReserveFigures},
@@ -57,8 +57,13 @@ pub fn run_with_reserve(
         figures,
         hedge_effect: effects.filter(|_| is_hedged).collect(),
     });
-    add_doubts(answer, "For the reserve's best efforts", runs[0]);
-    add_doubts(answer, "For the reserve with no hedge", runs[1]);
+    // A run that is the job's own has given its warnings already.
+    if terms.best_efforts.is_some() {
+        add_doubts(answer, &format!("{FOR_RESERVE}'s best efforts"), runs[0]);
+    }
+    if terms.adjusted.is_some() {
+        add_doubts(answer, &format!("{FOR_RESERVE} with no hedge"), runs[1]);
+    }
     Ok(outcome)
 }
 

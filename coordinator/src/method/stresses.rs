@@ -19,6 +19,9 @@ const NO_EFFECT: &str = "no-effect";
 /// How a warning about a stress begins.
 const UNDER_STRESS: &str = "Under ";
 
+/// How a warning from one of the further runs of a reserve begins.
+pub const FOR_RESERVE: &str = "For the reserve";
+
 /// One case that has been run.
 pub struct Case {
     pub outcome: Outcome,
@@ -182,7 +185,9 @@ pub fn add_stress(base: &mut Answer, stress: &Stress, stressed: Answer, change: 
 
 /// Adds the warnings of another case, each after a heading, unless the base itself has one of that kind.
 pub fn add_warnings(answer: &mut Answer, heading: &str, mut warnings: Vec<Warning>) {
-    let is_of_base = |known: &&Warning| !known.message.starts_with(UNDER_STRESS);
+    let is_of_base = |known: &&Warning| {
+        ![UNDER_STRESS, FOR_RESERVE].iter().any(|heading| known.message.starts_with(heading))
+    };
     let of_base =
         Vec::from_iter(answer.warnings.iter().filter(is_of_base).map(|known| &known.code));
     warnings.retain(|warning| warning.code != NO_EFFECT && !of_base.contains(&&warning.code));

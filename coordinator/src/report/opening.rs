@@ -3,7 +3,7 @@
 use tailnest_common::text::counted;
 use tailnest_job::{Book, Job};
 
-use crate::answer::{Answer, Estimate, Precision, figure};
+use crate::answer::{Answer, Estimate, Measure, Precision, Side, figure};
 
 /// What a job asks, in a sentence or two.
 pub fn question(job: &Job, answer: &Answer) -> String {
@@ -102,12 +102,19 @@ impl Answer {
         }
     }
 
-    /// The figure that the run was most likely made for: the reserve, or else the furthest CTE.
+    /// The figure that the run was most likely made for: the reserve, or else the furthest CTE. If the method
+    /// gives no CTE, it is the furthest VaR.
     fn main_figure(&self) -> (String, Estimate) {
-        let furthest = self.measures.iter().min_by_key(|measure| measure.level.complement());
+        let furthest = self.measures.iter().min_by_key(|measure| match self.tail {
+            Side::Upper => measure.level.complement(),
+            Side::Lower => measure.level,
+        });
         match (&self.reserve, furthest) {
             (Some(reserve), _) => ("stochastic reserve".into(), reserve.figures.stochastic),
-            (None, Some(measure)) => (format!("CTE {}", measure.level.percent()), measure.cte),
+            (None, Some(Measure { level, var, cte, .. })) => match cte.estimate {
+                Some(_) => (format!("CTE {}", level.percent()), *cte),
+                None => (format!("VaR {}", level.percent()), *var),
+            },
             (None, None) => ("value".into(), self.value_today.unwrap_or(self.mean)),
         }
     }

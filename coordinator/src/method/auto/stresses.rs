@@ -68,7 +68,8 @@ fn on_same_sample(
         in_sample: design.chosen.iter().map(|chosen| shift(chosen.candidate.rank)).collect(),
         mean: (0..ranking.lineup.len()).map(|rank| ranking.weight_at(rank) * shift(rank)).sum(),
     };
-    let answer = design.measure(job, stages, &scenarios, begun.today, None);
+    let mut answer = design.measure(job, stages, &scenarios, begun.today, None);
+    answer.warnings.extend(design.doubt_stressed_tail(&begun.proxies));
     let stressed = complete(job, stages, Outcome::new(answer, LossTable::default()), None);
 
     let columns = [of_base, &scenarios].map(|side| {

@@ -151,6 +151,17 @@ impl SampleDesign {
         estimate::heavy_tail(&estimate::sorted(top.collect()))
     }
 
+    /// The same for a stress that shares this sample, from its proxy in every scenario.
+    pub fn doubt_stressed_tail(&self, proxies: &[f64]) -> Option<Warning> {
+        let (Lineup::Equal(count), None) = (&self.ranking.lineup, self.terms) else { return None };
+        let (mut top, points) = (proxies.to_vec(), estimate::heavy_tail_points(*count));
+        if points < top.len() {
+            top.select_nth_unstable_by(points, |first, second| second.total_cmp(first));
+            top.truncate(points);
+        }
+        estimate::heavy_tail(&estimate::sorted(top))
+    }
+
     fn details(&self, stages: &Stages, bracket: &Bracket, mean: Estimate) -> AutoDetails {
         let proxy_error = bracket.spread_about(|place| self.proxy_of(&self.chosen[place]));
         let paths =
