@@ -48,7 +48,8 @@ impl Scenarios<'_> {
                 products
                     .map(|(member, product)| (member, product, product.hedger(&self.outer, lane))),
             );
-            hedging.simulate(&self.outer, lane, block, scratch, &mut |row, inner| {
+            let with_leakage = samples.leakages.is_some();
+            hedging.simulate(&self.outer, lane, block, with_leakage, scratch, &mut |row, inner| {
                 for (member, product, hedger) in &hedges {
                     let mut ledger =
                         samples.ledger(member.holding.segment, 0, self.scale[lane] * member.weight);
@@ -109,6 +110,10 @@ impl Scenarios<'_> {
 }
 
 impl Watcher for Entries<'_> {
+    fn wants_leakage(&self) -> bool {
+        self.samples.leakages.is_some()
+    }
+
     fn position(&mut self, row: usize, member: &Member, position: &Position) {
         let weight = self.scenarios.scale[self.lane] * member.weight;
         for month in position.months.clone() {
@@ -126,7 +131,7 @@ impl Watcher for Entries<'_> {
 
     fn paths(&mut self, row: usize, member: &Member, product: &dyn Hedged, inner: &Inner) {
         let (weight, is_wanted) =
-            (self.scenarios.scale[self.lane] * member.weight, self.samples.leakages.is_some());
+            (self.scenarios.scale[self.lane] * member.weight, self.wants_leakage());
         for inner in
             inner.by_year().take_while(|inner| is_wanted && inner.first_date < product.term())
         {

@@ -40,7 +40,7 @@ pub struct Leg {
     pub abreast: usize,
     /// How many of those take their shocks from one draw.
     rows_per_draw: usize,
-    needs: Needs,
+    pub needs: Needs,
     stand_ins: OnceLock<Option<Box<dyn StandIns>>>,
     vectors: Vectors,
 }

@@ -131,6 +131,9 @@ pub trait Dynamics: Send + Sync {
     /// Makes a row of paths from each start. Real-world paths record their state.
     fn evolve(&self, starts: &[Start], paths: &mut [Paths]);
 
+    /// Gives the paths that it has just made their [variances](Paths::variances), if it can.
+    fn add_variances(&self, _: &[Start], _: &mut [Paths]) {}
+
     /// About how many numbers one path of so many steps takes.
     fn size(&self, steps: usize) -> usize {
         steps

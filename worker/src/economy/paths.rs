@@ -25,6 +25,9 @@ pub struct Paths {
     /// By step and then by number. Only real-world paths record it.
     states: Vec<Row>,
     state_size: usize,
+    /// By step: the variance of the log growth, given all that is drawn but the returns' own shocks. It is
+    /// empty unless [it was asked for](super::Dynamics::add_variances), and the log growth is then normal.
+    pub variances: Vec<Row>,
     /// Whatever else the economy shows of the market. Its own module says what each row is.
     pub readings: Vec<Row>,
 }
@@ -48,6 +51,7 @@ impl Paths {
         (self.steps, self.assets, self.state_size) = (steps, assets, state_size);
         self.log_deflator.clear();
         self.shifts.clear();
+        self.variances.clear();
         let (start, log_growth) =
             reserve(&mut self.log_growth, (steps + 1) * assets).split_at_mut(assets);
         start.fill(Row::default());

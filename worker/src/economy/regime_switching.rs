@@ -3,12 +3,15 @@
 //! The state is the regime of the month just ended. Each month the regime moves first, and then the
 //! return is drawn. The risk-neutral model changes only the means (Dang, Feng and Hardy, Table 1).
 
-use fearless_simd::prelude::*;
+use fearless_simd::{mask32x16, prelude::*};
 use tailnest_job as job;
 use tailnest_job::{regime_switching, whole_months};
 
 use super::{Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH};
 use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math::fused};
+
+/// Below this monthly volatility, rounding keeps a log return from being as normal as its variance says.
+const LEAST_VOLATILITY: f32 = 1e-3;
 
 pub struct RegimeSwitching {
     model: regime_switching::RegimeSwitching,
@@ -126,30 +129,66 @@ impl Dynamics for Generator {
     }
 
     fn evolve(&self, starts: &[Start], paths: &mut [Paths]) {
-        let Self { drift, volatility, switch, measure, vectors } = *self;
+        let Self { drift, volatility, measure, vectors, .. } = *self;
         with_vectors!(vectors, simd => for (start, paths) in starts.iter().zip(paths) {
             let blanks = paths.prepare(start.steps, 1, measure.recorded(1));
             let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
             if measure == Measure::RealWorld {
                 blanks.states[0] = start.state[0];
             }
-            // The state is the chance of the second regime, so the first uniform picks both the regime
-            // and its move: the lower part of its range stands for the first regime.
-            let chance = start.state[0].load(simd);
-            let (rest, mut in_second, mut growth) = (one - chance, chance.simd_gt(0.5), zero);
-            let draws = start.shocks.normals.iter().zip(start.shocks.uniforms);
-            for (step, (value, (normal, uniform))) in blanks.log_growth.iter_mut().zip(draws).enumerate() {
-                let (normal, uniform) = (normal.load(simd), uniform.load(simd));
-                in_second = match step {
-                    0 => uniform.simd_lt(rest * switch[0]) | uniform.simd_ge(rest + chance * switch[1]),
-                    _ => (in_second & uniform.simd_ge(switch[1])) | (!in_second & uniform.simd_lt(switch[0])),
-                };
+            let (mut growth, normals) = (zero, &start.shocks.normals[..start.steps]);
+            self.follow_regimes(simd, start, #[inline(always)] |step, in_second| {
+                let normal = normals[step].load(simd);
                 growth += in_second.select(fused(normal, volatility[1], drift[1]), fused(normal, volatility[0], drift[0]));
-                *value = growth.into();
+                blanks.log_growth[step] = growth.into();
                 if measure == Measure::RealWorld {
                     blanks.states[step + 1] = in_second.select(one, zero).into();
                 }
-            }
+            });
         });
+    }
+
+    fn add_variances(&self, starts: &[Start], paths: &mut [Paths]) {
+        if self.volatility.iter().any(|volatility| *volatility < LEAST_VOLATILITY) {
+            return;
+        }
+        with_vectors!(self.vectors, simd => for (start, paths) in starts.iter().zip(paths) {
+            let [first, second] = self.volatility.map(|volatility| volatility * volatility);
+            let (first, second) = (Vector::splat(simd, first), Vector::splat(simd, second));
+            let mut variance = Vector::splat(simd, 0.0);
+            paths.variances.push(variance.into());
+            self.follow_regimes(simd, start, #[inline(always)] |_, in_second| {
+                variance += in_second.select(second, first);
+                paths.variances.push(variance.into());
+            });
+        });
+    }
+}
+
+impl Generator {
+    /// Calls `visit` with each step of a row of paths, and the lanes that spend it in the second regime.
+    #[inline(always)]
+    fn follow_regimes<S: Simd>(
+        &self,
+        simd: S,
+        start: &Start,
+        mut visit: impl FnMut(usize, mask32x16<S>),
+    ) {
+        let Some((first, later)) = start.shocks.uniforms[..start.steps].split_first() else {
+            return;
+        };
+        // The state is the chance of the second regime, so the first uniform picks both the regime and its
+        // move: the lower part of its range stands for the first regime.
+        let (chance, first, switch) = (start.state[0].load(simd), first.load(simd), self.switch);
+        let rest = Vector::splat(simd, 1.0) - chance;
+        let mut in_second =
+            first.simd_lt(rest * switch[0]) | first.simd_ge(rest + chance * switch[1]);
+        visit(0, in_second);
+        for (uniform, step) in later.iter().zip(1..) {
+            let uniform = uniform.load(simd);
+            in_second = (in_second & uniform.simd_ge(switch[1]))
+                | (!in_second & uniform.simd_lt(switch[0]));
+            visit(step, in_second);
+        }
     }
 }

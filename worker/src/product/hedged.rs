@@ -104,6 +104,17 @@ impl Inner<'_> {
         self.starting_at(date).log_growth(end - date, asset)
     }
 
+    /// Whether the paths have their [variances](Paths::variances).
+    pub fn has_variances(&self) -> bool {
+        self.paths.iter().all(|paths| !paths.variances.is_empty())
+    }
+
+    /// The variance of the log growth from `date` to month `end`, if they have.
+    #[inline(always)]
+    pub fn variance(&self, date: usize, end: usize) -> &Row {
+        &self.starting_at(date).variances[end - date]
+    }
+
     #[inline(always)]
     pub fn starting_at(&self, date: usize) -> &Paths {
         &self.paths[self.choices[date - self.first_date]]

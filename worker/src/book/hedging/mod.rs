@@ -11,7 +11,7 @@ pub use instruments::Instruments;
 pub use positions::{Position, Watcher};
 use tailnest_job::{Hedge, InnerPaths, Shape};
 
-use super::leg::Leg;
+use super::leg::{Leg, Needs};
 use crate::{
     draws::Block,
     economy::{Assets, Bump, Paths, Start},
@@ -91,11 +91,13 @@ impl Hedging {
     }
 
     /// Calls `visit` with each row of a block's inner paths, from some dates of the scenario in `lane` at a time.
+    /// `with_leakage` says whether products will be asked for their leakage on them.
     pub fn simulate(
         &self,
         outer: &Outer,
         lane: usize,
         block: &Block,
+        with_leakage: bool,
         scratch: &mut Scratch,
         visit: &mut dyn FnMut(usize, &Inner),
     ) {
@@ -120,7 +122,12 @@ impl Hedging {
                         ..*start
                     };
                 }
-                let paths = self.leg.evolve(&starts[..batch.count], &mut scratch.paths);
+                self.leg.evolve(&starts[..batch.count], &mut scratch.paths);
+                let paths = &mut scratch.paths[..batch.count];
+                // Only puts use the variances, and all of a book's leakages must be of one kind to share a slope.
+                if with_leakage && self.leg.needs == Needs::Logs {
+                    dynamics.add_variances(&starts[..batch.count], paths);
+                }
                 batch.inners(paths).for_each(|inner| visit(row, &inner));
             });
         }

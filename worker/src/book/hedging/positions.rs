@@ -27,6 +27,11 @@ pub struct Position {
 
 /// Hears of a hedge on some inner paths, a row at a time.
 pub trait Watcher {
+    /// Whether it will ask products for their leakage.
+    fn wants_leakage(&self) -> bool {
+        false
+    }
+
     fn position(&mut self, row: usize, member: &Member, position: &Position);
 
     /// Hears of the paths that gave a product's positions.
@@ -90,41 +95,48 @@ impl Hedging {
             let hedges = Vec::from_iter(
                 members.iter().filter_map(|member| self.hedge_of(member, outer, instruments, lane)),
             );
-            self.simulate(outer, lane, block, scratch, &mut |row, inner| {
-                each.resize(inner.choices.len(), Row::default());
-                for Hedge { member, product, deltas, .. } in &hedges {
-                    for (instrument, hedger) in deltas {
-                        hedger(inner, &mut each);
-                        for (date, units) in inner.within(0..product.term()).zip(&each) {
+            self.simulate(
+                outer,
+                lane,
+                block,
+                watcher.wants_leakage(),
+                scratch,
+                &mut |row, inner| {
+                    each.resize(inner.choices.len(), Row::default());
+                    for Hedge { member, product, deltas, .. } in &hedges {
+                        for (instrument, hedger) in deltas {
+                            hedger(inner, &mut each);
+                            for (date, units) in inner.within(0..product.term()).zip(&each) {
+                                watcher.position(
+                                    row,
+                                    member,
+                                    &self.position(*product, *instrument, date, *units),
+                                );
+                            }
+                        }
+                        watcher.paths(row, member, *product, inner);
+                    }
+                    let Some((_, bump)) = &self.rho else { return };
+                    for date in inner.within(
+                        0..hedges.iter().map(|hedge| hedge.product.term()).max().unwrap_or(0),
+                    ) {
+                        bump.apply(inner.starting_at(date), &mut shifted);
+                        for Hedge { member, product, revaluer, .. } in
+                            hedges.iter().filter(|hedge| date < hedge.product.term())
+                        {
+                            let rho = revaluer.as_ref().map_or_else(Row::default, |revaluer| {
+                                Bump::slope(revaluer(date, &shifted))
+                            });
+                            let units = rho.times(instruments.units_per_rho[date].0[lane]);
                             watcher.position(
                                 row,
                                 member,
-                                &self.position(*product, *instrument, date, *units),
+                                &self.position(*product, Some(instruments.count - 1), date, units),
                             );
                         }
                     }
-                    watcher.paths(row, member, *product, inner);
-                }
-                let Some((_, bump)) = &self.rho else { return };
-                for date in inner
-                    .within(0..hedges.iter().map(|hedge| hedge.product.term()).max().unwrap_or(0))
-                {
-                    bump.apply(inner.starting_at(date), &mut shifted);
-                    for Hedge { member, product, revaluer, .. } in
-                        hedges.iter().filter(|hedge| date < hedge.product.term())
-                    {
-                        let rho = revaluer.as_ref().map_or_else(Row::default, |revaluer| {
-                            Bump::slope(revaluer(date, &shifted))
-                        });
-                        let units = rho.times(instruments.units_per_rho[date].0[lane]);
-                        watcher.position(
-                            row,
-                            member,
-                            &self.position(*product, Some(instruments.count - 1), date, units),
-                        );
-                    }
-                }
-            });
+                },
+            );
         }
     }
 

@@ -291,7 +291,11 @@ impl Hedged for Annuity {
     }
 
     /// What each asset gains over the rest of the term from each date, weighted as that date's delta is.
+    /// A put has a far closer one where the paths' variances are known.
     fn leakage(&self, outer: &Outer, lane: usize, inner: &Inner) -> (Row, f64) {
+        if let Some(kernel) = self.kernel.filter(|_| inner.has_variances()) {
+            return (kernel.surprise(&self.policy, outer, lane, inner, self.basis.vectors), 1.0);
+        }
         let Policy { term, mix, fund, .. } = &self.policy;
         with_vectors!(self.basis.vectors, simd => {
             let mut leakage = Vector::splat(simd, 0.0);

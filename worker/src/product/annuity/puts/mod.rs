@@ -13,7 +13,7 @@ use tandem::Tandem;
 use super::Basis;
 use crate::{
     economy::Paths,
-    product::{Hedger, Outer},
+    product::{Hedger, Inner, Outer},
     simd::{Row, Vectors},
 };
 
@@ -88,6 +88,22 @@ impl Kernel {
         Box::new(
             move |inner, each| with_vectors!(vectors, simd => hedge.loss(simd, inner, each).into()),
         )
+    }
+
+    /// What that hedge loses with each path's own deltas, less what it is expected to lose once the path's
+    /// variances are known. Its mean is zero, and as a control it leaves only the noise in the variances.
+    pub fn surprise(
+        self,
+        policy: &Policy,
+        outer: &Outer,
+        lane: usize,
+        inner: &Inner,
+        vectors: Vectors,
+    ) -> Row {
+        match self.tandem(policy, vectors) {
+            Some(tandem) => tandem.surprise(outer, lane, inner),
+            None => self.put(policy, policy.term).surprise(outer, lane, inner, vectors),
+        }
     }
 
     /// What the hedge loses in each scenario with Black-Scholes deltas.

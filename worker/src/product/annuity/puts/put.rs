@@ -8,11 +8,14 @@ use crate::{
     economy::{Outlook, Paths},
     product::{Inner, Outer, record},
     proxy,
-    simd::{Bundle, Row, Vector, math},
+    simd::{Bundle, Lanes, Row, Vector, Vectors, math},
 };
 
 /// The dates whose Black-Scholes deltas are worked out together.
 const PROXY_DATES: usize = 8;
+
+/// The same where each also has a pathwise delta.
+const SURPRISE_DATES: usize = 4;
 
 /// A put whose terms may differ from one scenario to the next.
 pub struct Put {
@@ -54,6 +57,26 @@ impl Put {
             units: self.units.0[lane],
             dates: self.life.clone().map(terms).collect(),
         }
+    }
+
+    /// See [`super::Kernel::surprise`]. Given its variance, a path's expected delta is Black and Scholes's.
+    pub fn surprise(&self, outer: &Outer, lane: usize, inner: &Inner, vectors: Vectors) -> Row {
+        let (dates, end) = (inner.within(self.life.clone()), self.life.end);
+        with_vectors!(vectors, simd => {
+            let mut surprise = Vector::splat(simd, 0.0);
+            for first in dates.clone().step_by(SURPRISE_DATES) {
+                let date = |place: usize| (first + place).min(dates.end - 1);
+                let thresholds: Bundle<_, SURPRISE_DATES> =
+                    Bundle::of(#[inline(always)] |place| Vector::splat(simd, self.threshold(outer, lane, date(place))));
+                let growths = Bundle::of(#[inline(always)] |place| inner.log_growth(date(place), end, self.asset).load(simd));
+                let variances = Bundle::of(#[inline(always)] |place| inner.variance(date(place), end).load(simd));
+                let gaps = pathwise_delta(growths, thresholds) - proxy::put_delta(-thresholds, math::sqrt(variances));
+                for (gap, date) in gaps.0.into_iter().zip(first..dates.end) {
+                    surprise += gap * outer.fall(date, self.asset).0[lane];
+                }
+            }
+            (surprise * self.units.0[lane]).into()
+        })
     }
 
     #[inline(always)]
@@ -100,18 +123,26 @@ pub struct PutHedge {
 }
 
 impl PutHedge {
-    /// The pathwise delta is minus the path's growth if it ends in the money, and otherwise zero.
     #[inline(always)]
     pub fn loss<S: Simd>(&self, simd: S, inner: &Inner, each: &mut [Row]) -> Vector<S> {
-        let zero = Vector::splat(simd, 0.0);
-        let mut loss = zero;
+        let mut loss = Vector::splat(simd, 0.0);
         for date in inner.within(self.life.clone()) {
             let [threshold, fall] = self.dates[date - self.life.start];
             let growth = inner.log_growth(date, self.life.end, self.asset).load(simd);
-            let gain = growth.simd_lt(threshold).select(math::exp(growth), zero) * fall;
-            loss -= gain;
-            record(each, date - inner.first_date, gain * -self.units);
+            let part = pathwise_delta(growth, growth.filled(threshold)) * fall;
+            loss += part;
+            record(each, date - inner.first_date, part * self.units);
         }
         loss * self.units
     }
+}
+
+/// It is minus the path's growth if that ends below the threshold, and otherwise zero.
+#[inline(always)]
+fn pathwise_delta<V: Lanes>(log_growth: V, threshold: V) -> V {
+    (log_growth - threshold).with(
+        -math::exp(log_growth),
+        #[inline(always)]
+        |excess, delta| excess.simd_lt(0.0).select(delta, delta.filled(0.0)),
+    )
 }

@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use super::put::Put;
 use crate::{
     economy::{Outlook, Paths},
-    product::{Hedger, Outer, record},
+    product::{Hedger, Inner, Outer, record},
     proxy,
     simd::{Row, Vector, Vectors, math},
 };
@@ -39,8 +39,40 @@ impl Tandem {
         with_vectors!(self.vectors, simd => (self.first.claim(simd, paths) + self.second(simd, paths).claim(simd, paths)).into())
     }
 
-    /// Before renewal, a path that ends below the guarantee has the first put's delta. On one that
-    /// ends above it the fund sets the size of the second put, whose payoff is then the delta.
+    /// The delta at a date before renewal. A path that ends below the guarantee has the first put's. On one
+    /// that ends above it the fund sets the size of the second put, whose payoff is then the delta.
+    #[inline(always)]
+    fn pathwise_delta<S: Simd>(
+        &self,
+        simd: S,
+        inner: &Inner,
+        date: usize,
+        threshold: f32,
+    ) -> Vector<S> {
+        let (asset, renewal) = (self.first.asset, self.first.life.end);
+        let to_renewal = inner.log_growth(date, renewal, asset).load(simd);
+        let to_maturity = inner.log_growth(date, self.term, asset).load(simd);
+        let strike = math::exp(to_renewal + self.log_discount);
+        let second = math::at_least(strike - math::exp(to_maturity), 0.0);
+        to_renewal.simd_lt(threshold).select(-math::exp(to_renewal), second)
+    }
+
+    /// The same by Black and Scholes, from the standard deviations up to renewal and after it.
+    ///
+    /// With `P` the first put and `p` an at-the-money put on 1 from renewal, the tandem is worth
+    /// `P + (fund + P) p`, since `fund + P` is the value of the fund after its top-up.
+    #[inline(always)]
+    fn formula_delta<S: Simd>(
+        &self,
+        moneyness: Vector<S>,
+        [early, late]: [Vector<S>; 2],
+        discount: f32,
+    ) -> Vector<S> {
+        let first = proxy::put_delta(moneyness, early);
+        let at_the_money = Vector::splat(moneyness.simd, -self.log_discount);
+        first + (first + 1.0) * (proxy::value(-1.0, at_the_money, late) * discount)
+    }
+
     pub fn hedger(self, outer: &Outer, lane: usize) -> Hedger<'_> {
         let (asset, renewal) = (self.first.asset, self.first.life.end);
         let later =
@@ -49,12 +81,7 @@ impl Tandem {
             with_vectors!(self.vectors, simd => {
                 let mut loss = Vector::splat(simd, 0.0);
                 for date in inner.within(0..renewal) {
-                    let to_renewal = inner.log_growth(date, renewal, asset).load(simd);
-                    let to_maturity = inner.log_growth(date, self.term, asset).load(simd);
-                    let strike = math::exp(to_renewal + self.log_discount);
-                    let second = math::at_least(strike - math::exp(to_maturity), 0.0);
-                    let tops_up = to_renewal.simd_lt(self.first.threshold(outer, lane, date));
-                    let delta = tops_up.select(-math::exp(to_renewal), second);
+                    let delta = self.pathwise_delta(simd, inner, date, self.first.threshold(outer, lane, date));
                     let part = delta * outer.fall(date, asset).0[lane];
                     loss += part;
                     record(each, date - inner.first_date, part * self.first.units.0[lane]);
@@ -64,8 +91,23 @@ impl Tandem {
         })
     }
 
-    /// With `P` the first put and `p` an at-the-money put on 1 from renewal, the tandem is worth
-    /// `P + (fund + P) p`, since `fund + P` is the value of the fund after its top-up.
+    /// See [`super::Kernel::surprise`].
+    pub fn surprise(&self, outer: &Outer, lane: usize, inner: &Inner) -> Row {
+        let (asset, renewal) = (self.first.asset, self.first.life.end);
+        let discount = libm::expf(self.log_discount);
+        let (early, second): (Row, Put) = with_vectors!(self.vectors, simd => {
+            let mut surprise = Vector::splat(simd, 0.0);
+            for date in inner.within(0..renewal) {
+                let threshold = self.first.threshold(outer, lane, date);
+                let (early, whole) = (inner.variance(date, renewal).load(simd), inner.variance(date, self.term).load(simd));
+                let expected = self.formula_delta(Vector::splat(simd, -threshold), [early.sqrt(), math::at_least(whole - early, f32::MIN_POSITIVE).sqrt()], discount);
+                surprise += (self.pathwise_delta(simd, inner, date, threshold) - expected) * outer.fall(date, asset).0[lane];
+            }
+            ((surprise * self.first.units.0[lane]).into(), self.second(simd, &outer.paths))
+        });
+        early.plus(second.surprise(outer, lane, inner, self.vectors))
+    }
+
     pub fn proxy_loss(&self, outer: &Outer, outlooks: &[Outlook], each: &mut [Row]) -> Row {
         let (asset, renewal) = (self.first.asset, self.first.life.end);
         let discount = libm::expf(self.log_discount);
@@ -74,10 +116,9 @@ impl Tandem {
             for date in 0..renewal {
                 let state = outer.paths.state(date);
                 let (early, whole) = (outlooks[renewal - date].variance, outlooks[self.term - date].variance);
-                let first = proxy::put_delta(self.first.moneyness(simd, &outer.paths, date), early.deviation(simd, state));
-                let at_the_money = Vector::splat(simd, -self.log_discount);
-                let second = proxy::value(-1.0, at_the_money, whole.since(early).deviation(simd, state)) * discount;
-                let part = (first + (first + 1.0) * second) * outer.fall(date, asset).load(simd);
+                let deviations = [early.deviation(simd, state), whole.since(early).deviation(simd, state)];
+                let delta = self.formula_delta(self.first.moneyness(simd, &outer.paths, date), deviations, discount);
+                let part = delta * outer.fall(date, asset).load(simd);
                 loss += part;
                 record(each, date, part * self.first.units.load(simd));
             }
