@@ -4,7 +4,7 @@ use toml::Value;
 
 use super::{
     source::Source,
-    table::{Flaw, Heading, Quantity, Record, Table, TableError, Unit},
+    table::{Heading, Quantity, Record, Table, TableError, Unit},
 };
 use crate::{Doubt, ReadError, remarks::plain};
 
@@ -48,9 +48,7 @@ fn points(table: &mut Table, term: usize, rate: usize) -> Result<Value, TableErr
     // A term is a number of years, or a time such as 6M that the job's own reader takes.
     let mut written: Vec<(u64, Option<String>)> = Vec::new();
     while table.next(&mut record)? {
-        if let Some(Flaw(flaw)) = table.misshapen(&record) {
-            return Err(TableError::at(record.row, format!("{flaw}; mend that row")));
-        }
+        table.check_shape(&record)?;
         if rates.push(&record, rate)?.is_none() {
             return Err(table.not_a_number(&record, rate));
         }

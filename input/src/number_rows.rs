@@ -5,10 +5,8 @@ use tailnest_job::limits;
 use toml::Value;
 
 use super::{
-    source::Source,
-    table::{
-        self, Flaw, Marks, NumberColumn, Quantity, Record, Summaries, Table, TableError, Unit,
-    },
+    source::{Source, as_text},
+    table::{self, Marks, NumberColumn, Quantity, Record, Summaries, Table, TableError, Unit},
 };
 use crate::{Doubt, ReadError, remarks::plain};
 
@@ -28,10 +26,9 @@ pub enum Rows {
 /// The setting `columns` chooses some columns, and their order.
 pub fn read(source: &mut Source, rows: Rows) -> Result<Value, ReadError> {
     let names = |list: Value| -> Option<Vec<String>> {
-        let name = |name: &Value| name.as_str().map_or_else(|| name.to_string(), String::from);
         list.as_array()
             .filter(|names| !names.is_empty())
-            .map(|names| names.iter().map(name).collect())
+            .map(|names| names.iter().map(as_text).collect())
     };
     let chosen = match source.take("columns").map(names) {
         Some(None) => {
@@ -71,9 +68,7 @@ fn read_columns(table: &mut Table, places: &[usize]) -> Result<Vec<Vec<f64>>, Ta
     let mut columns = Vec::from_iter(places.iter().map(|place| table.numbers(*place)));
     let (mut record, mut rows, mut marks) = (Record::default(), 0, Marks::new(table, places));
     while table.next(&mut record)? {
-        if let Some(Flaw(flaw)) = table.misshapen(&record) {
-            return Err(TableError::at(record.row, format!("{flaw}; mend that row")));
-        }
+        table.check_shape(&record)?;
         marks.add(table, &record, None);
         rows += 1;
         if rows > limits::TABLE_ROWS {

@@ -210,6 +210,11 @@ impl<'a> Source<'a> {
     }
 }
 
+/// A setting as text. A column may be given by its number, as `3`, or by its name.
+pub fn as_text(setting: &Value) -> String {
+    setting.as_str().map_or_else(|| setting.to_string(), String::from)
+}
+
 fn own_name(path: &Path) -> String {
     shorten(&path.file_name().unwrap_or_default().to_string_lossy())
 }

@@ -166,7 +166,7 @@ impl StressTerms {
                     "change its keys with `set`",
                 ));
             };
-            let names = Vec::from_iter(economy.assets.iter().map(|asset| asset.name.as_str()));
+            let names = economy.asset_names();
             let Some(place) = names.iter().position(|known| known == name) else {
                 let problem = format!(
                     "`prices` names `{}`, which is not an asset of the economy",

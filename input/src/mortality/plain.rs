@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     remarks::plain,
-    table::{Flaw, Heading, NumberColumn, Quantity, Record, Table, TableError, fold},
+    table::{Heading, NumberColumn, Quantity, Record, Table, TableError, fold},
 };
 
 /// A yearly improvement past this is in per cent.
@@ -64,9 +64,7 @@ pub fn read(
 fn read_rows(table: &mut Table) -> Result<Vec<Record>, TableError> {
     let (mut rows, mut record) = (Vec::new(), Record::default());
     while table.next(&mut record)? {
-        if let Some(Flaw(flaw)) = table.misshapen(&record) {
-            return Err(TableError::at(record.row, format!("{flaw}; mend that row")));
-        }
+        table.check_shape(&record)?;
         if rows.len() > 2 * (OLDEST as usize + 1) {
             return Err(TableError::at(
                 record.row,

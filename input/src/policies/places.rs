@@ -6,7 +6,10 @@ use tailnest_job::{Annuities, policy_keys};
 use toml::Value;
 
 use super::{Mapping, columns::DERIVED_KEYS, units::quantity};
-use crate::table::{Quantity, Table, TableError};
+use crate::{
+    source::as_text,
+    table::{Quantity, Table, TableError},
+};
 
 /// For each key, the columns that give it. An asset's fund has the key `funds.NAME`.
 pub type Places = BTreeMap<String, Vec<usize>>;
@@ -28,10 +31,7 @@ pub fn places(table: &Table, mapping: &Mapping, book: &Annuities) -> Result<Plac
             .as_array()
             .filter(|names| !names.is_empty())
             .map_or(std::slice::from_ref(names), Vec::as_slice);
-        names
-            .iter()
-            .map(|name| table.column(&name.as_str().map_or_else(|| name.to_string(), String::from)))
-            .collect::<Result<Vec<_>, _>>()
+        names.iter().map(|name| table.column(&as_text(name))).collect::<Result<Vec<_>, _>>()
     };
     let mut places = BTreeMap::new();
     for (key, names) in &mapping.columns {
@@ -47,14 +47,14 @@ pub fn places(table: &Table, mapping: &Mapping, book: &Annuities) -> Result<Plac
         (mapping.columns.contains_key("funds") && ["fund", "asset"].contains(&key))
             || (key == "sex" && book.mortality.is_none())
     };
-    for key in
-        policy_keys().iter().chain(DERIVED_KEYS).filter(is_free).filter(|key| !is_superseded(key))
-    {
+    let unmapped = Vec::from_iter(
+        policy_keys().iter().chain(DERIVED_KEYS).filter(is_free).filter(|key| !is_superseded(key)),
+    );
+    // Exact names go first, so that a heading with a unit cannot take a column that another key names.
+    for key in unmapped.iter().copied() {
         place_by_name(key, table, &mut places)?;
     }
-    for key in
-        policy_keys().iter().chain(DERIVED_KEYS).filter(is_free).filter(|key| !is_superseded(key))
-    {
+    for key in unmapped {
         place_by_stem(key, table, mapping, &mut places);
     }
     if let Some(by) = &mapping.by {

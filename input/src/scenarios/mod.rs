@@ -22,7 +22,7 @@ use tailnest_job::{Asset, Economy, Market, StoredScenarios, hybrid::Variance, pa
 use toml::{Table as Settings, Value};
 
 use super::{
-    source::Source,
+    source::{Source, as_text},
     table::{
         Flaw, MOST_NUMBERS, MOST_SUMMED_COLUMNS, Marks, Record, Rows, Summaries, Table, TableError,
     },
@@ -179,7 +179,6 @@ fn for_each_asset(
     key: &'static str,
     assets: &[&Asset],
 ) -> Result<Option<Vec<String>>, ReadError> {
-    let text = |entry: &Value| entry.as_str().map_or_else(|| entry.to_string(), String::from);
     let given = match (source.take(key), assets.first()) {
         (None, _) => return Ok(None),
         (Some(_), None) => {
@@ -190,7 +189,7 @@ fn for_each_asset(
         (Some(entry), Some(first)) => Settings::from_iter([(first.name.clone(), entry)]),
     };
     let entry = |asset: &&Asset| {
-        given.get(&asset.name).map(text).ok_or_else(|| lacking(source, key, asset))
+        given.get(&asset.name).map(as_text).ok_or_else(|| lacking(source, key, asset))
     };
     assets.iter().map(entry).collect::<Result<_, _>>().map(Some)
 }

@@ -252,7 +252,7 @@ impl Options {
 
     fn read_basket(&self, field: &Field) -> Result<Vec<(usize, f64)>, JobError> {
         let (basket, mut held) = (field.table()?, Vec::new());
-        let names: Vec<_> = self.economy.assets.iter().map(|asset| asset.name.as_str()).collect();
+        let names = self.economy.asset_names();
         basket.allow(&names)?;
         for (asset, name) in names.into_iter().enumerate() {
             held.extend(

@@ -168,10 +168,14 @@ impl Economy {
         }
     }
 
+    /// The assets' names, in order.
+    pub(crate) fn asset_names(&self) -> Vec<&str> {
+        self.assets.iter().map(|asset| asset.name.as_str()).collect()
+    }
+
     /// The martingale tests at some dates.
     pub(crate) fn martingale_tests(&self, dates: Vec<f64>) -> Vec<TestedPrice> {
-        let names: Vec<&str> = self.assets.iter().map(|asset| asset.name.as_str()).collect();
-        TestedPrice::all(&names, self.rates.is_some(), dates)
+        TestedPrice::all(&self.asset_names(), self.rates.is_some(), dates)
     }
 
     /// The asset that a position or policy names. With a single asset it need not name it.
@@ -182,8 +186,7 @@ impl Economy {
         let field = holding.required("asset", "the name of one of the economy's assets")?;
         let name = field.name()?;
         self.assets.iter().position(|asset| asset.name == name).ok_or_else(|| {
-            let names: Vec<_> = self.assets.iter().map(|asset| asset.name.as_str()).collect();
-            field.refuse("is not an asset of the economy", suggest(&name, &names))
+            field.refuse("is not an asset of the economy", suggest(&name, &self.asset_names()))
         })
     }
 }

@@ -5,7 +5,9 @@ use std::{fs::File, io::BufReader};
 use tailnest_common::text::shorten;
 use zip::{CompressionMethod, ZipArchive};
 
-use super::{EXPORT, MOST_UNPACKED_BYTES, Opening, decode::decode, not_read, workbook};
+use super::{
+    EXPORT, MOST_UNPACKED_BYTES, Opening, decode::decode, not_read, unpacks_too_large, workbook,
+};
 use crate::table::{TableError, TableOptions, fold, quoted_list};
 
 /// Files with such a name, or such an ending, come with a table and are not one.
@@ -44,10 +46,7 @@ pub fn open(file: File, opening: &mut Opening) -> Result<(), TableError> {
         ));
     }
     if member.size() > MOST_UNPACKED_BYTES {
-        let limit = MOST_UNPACKED_BYTES >> 30;
-        return Err(TableError::new(format!(
-            "it unpacks to more than the limit of {limit} GiB; split it"
-        )));
+        return Err(unpacks_too_large());
     }
     // A name that chose a file here is not also that of a sheet in it.
     let options = TableOptions {

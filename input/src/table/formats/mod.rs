@@ -93,7 +93,12 @@ fn not_read(what: &str, cure: &str) -> TableError {
     TableError::new(format!("it is {what}, which tailnest does not read as a table; {cure}"))
 }
 
-/// One file on its way to whatever wants it.
+fn unpacks_too_large() -> TableError {
+    let limit = MOST_UNPACKED_BYTES >> 30;
+    TableError::new(format!("it unpacks to more than the limit of {limit} GiB; split it"))
+}
+
+/// The state of opening one file: its options, the layers unpacked so far, and who reads its table.
 struct Opening<'a> {
     options: &'a TableOptions,
     wanted: &'a [&'a str],
@@ -227,12 +232,10 @@ impl<R: Read> Read for Unpacked<R> {
                 "it cannot be unpacked ({error}), so it is damaged or cut short; copy or pack it again"
             ))),
         })?;
-        self.room = self.room.checked_sub(count as u64).ok_or_else(|| {
-            let limit = MOST_UNPACKED_BYTES >> 30;
-            io::Error::other(TableError::new(format!(
-                "it unpacks to more than the limit of {limit} GiB; split it"
-            )))
-        })?;
+        self.room = self
+            .room
+            .checked_sub(count as u64)
+            .ok_or_else(|| io::Error::other(unpacks_too_large()))?;
         Ok(count)
     }
 }

@@ -4,7 +4,7 @@ use tailnest_common::text::{counted, shorten};
 
 use super::{FOOTER, Table};
 use crate::table::{
-    Record,
+    Record, TableError,
     number::{is_missing, is_number},
 };
 
@@ -101,6 +101,14 @@ impl Table<'_> {
         let is_unmarked = self.layout.is_prophet && record.cell(0) != "*";
         is_unmarked
             .then(|| Flaw("it holds numbers, and lacks the `*` that marks a row of data".into()))
+    }
+
+    /// Refuses a row that is [misshapen](Self::misshapen).
+    pub(crate) fn check_shape(&self, record: &Record) -> Result<(), TableError> {
+        match self.misshapen(record) {
+            Some(Flaw(flaw)) => Err(TableError::at(record.row, format!("{flaw}; mend that row"))),
+            None => Ok(()),
+        }
     }
 
     /// Why a row seems to be a total and not one more scenario, if it does.

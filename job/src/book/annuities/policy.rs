@@ -195,10 +195,7 @@ pub fn read_funds(policy: &Fields, book: &Annuities) -> Result<(f64, Vec<(usize,
             stray.refuse("is given beside `funds`", "keep `funds` alone, or `fund` and `asset`")
         );
     }
-    let (funds, names) = (
-        funds.table()?,
-        book.economy.assets.iter().map(|asset| asset.name.as_str()).collect::<Vec<_>>(),
-    );
+    let (funds, names) = (funds.table()?, book.economy.asset_names());
     funds.allow(&names)?;
     let amounts = names
         .iter()

@@ -155,8 +155,7 @@ impl Lowering<'_> {
     }
 
     fn price_of(&mut self, asset: &Expression) -> Result<Id, Mistake> {
-        let names: Vec<_> =
-            self.setting.economy.assets.iter().map(|asset| asset.name.as_str()).collect();
+        let names = self.setting.economy.asset_names();
         let (Form::Name(word) | Form::Quoted(word)) = &asset.form else {
             let cure = r#"name one asset, in quotes if it is not one word: price("US equity")"#;
             return Err(Mistake::new(&asset.span, "this is not the name of an asset", cure));
