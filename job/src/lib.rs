@@ -212,7 +212,7 @@ impl Job {
             field.list(0..=limits::NOTES)?.iter().map(Note::read).collect()
         })?;
         let inputs = fields.read_or("inputs", Vec::new(), |field| {
-            field.list(0..=1000)?.iter().map(InputFile::read).collect()
+            field.list(0..=limits::INPUT_FILES)?.iter().map(InputFile::read).collect()
         })?;
         let readings = fields.read_or("readings", Vec::new(), |field| {
             field.list(0..=limits::NOTES)?.iter().map(Reading::read).collect()

@@ -54,5 +54,7 @@ pub const STRESSES: usize = 100;
 pub const TRADES: usize = 20_000;
 /// Warnings from the reading of a job's files, the files that are described, and the facts of each.
 pub const NOTES: usize = 100;
+/// Files that a job lists under `inputs`.
+pub const INPUT_FILES: usize = 1000;
 /// Characters in a warning or a fact.
 pub const NOTE_LENGTH: usize = 2000;

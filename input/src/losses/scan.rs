@@ -13,8 +13,12 @@ use crate::table::{
     Flaw, MOST_NUMBERS, Marks, NumberColumn, Record, RowList, Table, TableError, is_missing,
 };
 
+/// A message quotes at most this many of the values that the filters turned away.
+const MOST_SPELLINGS: usize = 8;
+
 /// The state of one pass over the rows.
 pub struct Scan {
+    /// The columns that are read: the losses, and then any weights or control.
     pub places: Vec<usize>,
     pub numbers: Vec<NumberColumn>,
     pub rows: Vec<u64>,
@@ -52,7 +56,7 @@ impl Scan {
             let misshapen = table.misshapen(&record).or_else(|| near_miss(refused.clone()));
             if let Some((_, cell)) = refused.next().filter(|_| misshapen.is_none()) {
                 self.left_out += 1;
-                if self.spellings.len() < 8 {
+                if self.spellings.len() < MOST_SPELLINGS {
                     self.spellings.insert(shorten(cell));
                 }
                 continue;

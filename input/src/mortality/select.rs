@@ -47,10 +47,11 @@ fn filled(row: &[Option<f64>]) -> usize {
 /// for the same attained age.
 fn stays_below_ultimate(grid: &Grid, period: usize, ultimate: &Rates) -> bool {
     const ROUNDING: f64 = 1.02;
+    const YOUNGEST_COMPARED: i64 = 35;
     let both = |(age, row): (&i64, &Vec<Option<f64>>)| {
         row.get(period.checked_sub(1)?)?.zip(ultimate.get(age).copied())
     };
-    let mut pairs = grid.range(35..).filter_map(both).peekable();
+    let mut pairs = grid.range(YOUNGEST_COMPARED..).filter_map(both).peekable();
     pairs.peek().is_some() && pairs.all(|(select, ultimate)| select <= ROUNDING * ultimate)
 }
 

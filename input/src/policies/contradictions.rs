@@ -8,6 +8,8 @@ type Way = (&'static str, Option<f64>);
 
 /// Dates are rounded to the month.
 const SLACK_MONTHS: f64 = 1.01;
+/// A time in whole years gets this much more slack, which makes just under a year in all.
+const WHOLE_YEAR_SLACK_MONTHS: f64 = 10.9;
 
 pub fn check(columns: &Columns, remarks: &Remarks) {
     doubt_valuation_dates(columns, remarks);
@@ -28,7 +30,7 @@ pub fn check(columns: &Columns, remarks: &Remarks) {
             let slack = |other: f64| {
                 SLACK_MONTHS
                     + if taken.1 % 12.0 == 0.0 || (what == "age" && other.fract() == 0.0) {
-                        10.9
+                        WHOLE_YEAR_SLACK_MONTHS
                     } else {
                         0.0
                     }

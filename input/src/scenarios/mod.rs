@@ -87,7 +87,7 @@ fn read_terms<'a>(
         dates,
         rate: economy.rate,
     };
-    if let Some(Err(date)) = step.map(|step| terms.marks(step)) {
+    if let Some(Err(date)) = step.map(|step| terms.steps_to_dates(step)) {
         let problem = format!(
             "is too long: the book needs prices after {date:.4} years; use a file with shorter steps"
         );

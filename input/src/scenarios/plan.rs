@@ -63,12 +63,14 @@ pub struct Terms<'a> {
 
 impl<'a> Terms<'a> {
     /// For each date, the steps of this length up to it, or else the date that falls between two.
-    pub fn marks(&self, step: f64) -> Result<Vec<usize>, f64> {
-        let mark = |date: &f64| {
-            let mark = (date / step).round();
-            (mark >= 1.0 && (date / step - mark).abs() < 1e-6).then_some(mark as usize).ok_or(*date)
+    pub fn steps_to_dates(&self, step: f64) -> Result<Vec<usize>, f64> {
+        let steps_to = |date: &f64| {
+            let count = (date / step).round();
+            (count >= 1.0 && (date / step - count).abs() < 1e-6)
+                .then_some(count as usize)
+                .ok_or(*date)
         };
-        self.dates.iter().map(mark).collect()
+        self.dates.iter().map(steps_to).collect()
     }
 
     /// The plan for a file, which may give its own step.
@@ -99,7 +101,7 @@ impl<'a> Terms<'a> {
             (None, None) => "the default since `step` is not set".into(),
         };
         let length = steps::in_words(step);
-        let marks = self.marks(step).map_err(|date| {
+        let date_steps = self.steps_to_dates(step).map_err(|date| {
             TableError::new(format!(
                 "its steps are of {length}, {origin}, and the book needs prices after {}; use a file with shorter steps, or set `step`",
                 steps::in_words(date)
@@ -110,9 +112,9 @@ impl<'a> Terms<'a> {
         }
         remarks.fact(
             "Steps",
-            format!("of {length}, {origin}; the book needs {}", marks.last().unwrap_or(&0)),
+            format!("of {length}, {origin}; the book needs {}", date_steps.last().unwrap_or(&0)),
         );
-        Ok(Plan { terms: *self, marks, step })
+        Ok(Plan { terms: *self, date_steps, step })
     }
 }
 
@@ -120,7 +122,7 @@ impl<'a> Terms<'a> {
 pub struct Plan<'a> {
     pub terms: Terms<'a>,
     /// For each date, the file's steps up to it.
-    pub marks: Vec<usize>,
+    pub date_steps: Vec<usize>,
     /// The years between the file's steps.
     pub step: f64,
 }
@@ -154,7 +156,7 @@ impl Plan<'_> {
 
     /// The file's steps up to the book's last date.
     pub fn needed(&self) -> usize {
-        self.marks[self.marks.len() - 1]
+        self.date_steps[self.date_steps.len() - 1]
     }
 
     /// A series' numbers from step 1, which must reach that date.
@@ -247,8 +249,8 @@ impl Plan<'_> {
                 logs.push(log);
             }
             returns.add(&logs);
-            let dates = self.marks.iter().zip(self.terms.dates);
-            path.extend(dates.map(|(mark, date)| (logs[*mark] - self.terms.rate * date) as f32));
+            let dates = self.date_steps.iter().zip(self.terms.dates);
+            path.extend(dates.map(|(count, date)| (logs[*count] - self.terms.rate * date) as f32));
         }
         returns.check(self, &shorten(prices.name), prices.volatility, remarks).map(|()| path)
     }

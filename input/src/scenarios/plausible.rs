@@ -25,6 +25,16 @@ const LIKE_QUARTERS: f64 = 1.55;
 /// The volatility and the growth of stocks, beyond which a file that is unlike the model is in doubt.
 const HIGH_VOLATILITY: f64 = 0.3;
 const HIGH_GROWTH: f64 = 0.15;
+/// Below this yearly variance, a volatility of 1%, returns are too flat for their persistence to tell.
+const LEAST_VARIANCE: f64 = 1e-4;
+/// Returns are really levels if their autocorrelation and their yearly variance both pass these.
+/// The second spares a cash account, whose returns persist but are small.
+const PERSISTENCE_OF_LEVELS: f64 = 0.6;
+const VARIANCE_OF_LEVELS: f64 = 0.0025;
+/// Levels are really growth factors if the autocorrelations of their returns and of themselves are below
+/// these. Independent factors would give -0.5 and 0.
+const PERSISTENCE_OF_FACTORS: f64 = -0.3;
+const LEVEL_PERSISTENCE_OF_FACTORS: f64 = 0.4;
 
 /// Sums over the log returns of all the steps.
 #[derive(Default)]
@@ -35,7 +45,7 @@ pub struct Returns {
     squares: f64,
     /// Of each return and the one before.
     products: f64,
-    /// The same two of the log levels.
+    /// The sums of squares, and of products with the one before, of the log levels.
     level_squares: f64,
     level_products: f64,
 }
@@ -114,7 +124,7 @@ impl Returns {
 
     fn impossibility(&self, plan: &Plan) -> Option<String> {
         let (mean, variance, years) = (self.mean(), self.variance(), plan.step);
-        let is_varied = self.count >= FEWEST_RETURNS && variance > 1e-4 * years;
+        let is_varied = self.count >= FEWEST_RETURNS && variance > LEAST_VARIANCE * years;
         // A scenario's first step has no neighbour before it.
         let neighbours = self.count - self.scenarios as f64;
         let persistence = (self.products - neighbours * mean * mean) / self.count / variance;
@@ -126,12 +136,16 @@ impl Returns {
                 "its prices would move by a factor of {:.3e} a year",
                 libm::exp(mean / years)
             ))
-        } else if is_varied && !is_levels && persistence > 0.6 && variance > 0.0025 * years {
+        } else if is_varied
+            && !is_levels
+            && persistence > PERSISTENCE_OF_LEVELS
+            && variance > VARIANCE_OF_LEVELS * years
+        {
             Some("each step is much like the one before, as levels are".into())
         } else if is_varied
             && is_levels
-            && persistence < -0.3
-            && self.level_products < 0.4 * self.level_squares
+            && persistence < PERSISTENCE_OF_FACTORS
+            && self.level_products < LEVEL_PERSISTENCE_OF_FACTORS * self.level_squares
         {
             Some("each step is unrelated to the one before, as factors do".into())
         } else {

@@ -136,8 +136,8 @@ impl Rates {
             if series.has_time_zero {
                 worst_start = worst_start.max(shift_at(0, series.numbers[0])?.abs());
             }
-            found.shifts.extend(plan.marks.iter().map(|mark| shifts[*mark] as f32));
-            found.log_deflators.extend(plan.marks.iter().map(|mark| -integrals[*mark] as f32));
+            found.shifts.extend(plan.date_steps.iter().map(|step| shifts[*step] as f32));
+            found.log_deflators.extend(plan.date_steps.iter().map(|step| -integrals[*step] as f32));
         }
         let last =
             |series: &Series| series.numbers[plan.needed() - usize::from(!series.has_time_zero)];

@@ -44,7 +44,7 @@ pub fn convert(today: f64, plan: &Plan, all: &[Series]) -> Result<Vec<f32>, Tabl
                 "its scenario starts from a variance of {first}, and the job's `variance.initial` is {today}"
             ));
         }
-        variances.extend(plan.marks.iter().map(|mark| later[mark - 1] as f32));
+        variances.extend(plan.date_steps.iter().map(|step| later[step - 1] as f32));
     }
     Ok(variances)
 }

@@ -5,6 +5,9 @@ use super::{
     number::{is_missing, is_number},
 };
 
+/// A header that follows a block of settings must be among this many first rows.
+const MOST_SETTING_ROWS: usize = 30;
+
 /// How a table is laid out.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Layout {
@@ -131,7 +134,7 @@ fn find_header(rows: &[Record], numeric: &[bool]) -> Option<usize> {
             && heads_data
             && rows[..*index].iter().all(is_setting)
     };
-    if let Some(header) = (1..rows.len().min(30)).find(starts_anew) {
+    if let Some(header) = (1..rows.len().min(MOST_SETTING_ROWS)).find(starts_anew) {
         return Some(header);
     }
     let Some(first_data) = rows.iter().position(|row| is_data(row, numeric)) else {

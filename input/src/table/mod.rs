@@ -23,7 +23,7 @@ pub use heading::{Heading, Stated};
 pub use number::{Decimal, NumberColumn, is_missing, is_number};
 pub use record::{Record, fold, fold_name};
 pub use rows::{Flaw, Table};
-pub use summaries::{MOST_COLUMNS as MOST_SUMMED_COLUMNS, Marks, Rows, Summaries, is_summary_word};
+pub use summaries::{MOST_SUMMED_COLUMNS, Marks, Rows, Summaries, is_summary_word};
 use tailnest_common::text::shorten;
 pub use unit::{Quantity, Unit};
 

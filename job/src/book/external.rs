@@ -20,7 +20,7 @@ keys!(ExternalKeys {
     value_today: Option<bool>,
 });
 
-/// A job names the model, and never the command that runs it.
+/// A model that another program serves. A job names the model, and never the command that runs it.
 #[derive(Debug, Clone, PartialEq)]
 pub struct External {
     /// The name under which `run` or a worker was given the command.
@@ -53,7 +53,9 @@ impl External {
     }
 
     pub(crate) fn cost(&self) -> Cost {
-        Cost::new(1000.0 * self.microseconds, 1000.0 * self.microseconds)
+        const STEPS_PER_MICROSECOND: f64 = 1000.0;
+        let sample = STEPS_PER_MICROSECOND * self.microseconds;
+        Cost::new(sample, sample)
     }
 
     pub(crate) fn read(fields: &Fields) -> Result<Self, JobError> {

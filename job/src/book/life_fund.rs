@@ -169,7 +169,10 @@ impl LifeFund {
     }
 
     pub(crate) fn cost(&self) -> Cost {
-        let path = self.years as f64 * (10.0 + 0.3 * self.years as f64);
+        // A year has fixed work, and work for the forward rates, of which there is one for each year.
+        const YEAR: f64 = 10.0;
+        const FORWARD_RATE: f64 = 0.3;
+        let path = self.years as f64 * (YEAR + FORWARD_RATE * self.years as f64);
         Cost::new(path, path)
     }
 

@@ -46,18 +46,22 @@ keys!(ContractKeys {
 
 /// A proxy reads a position in rules from a fitted curve, in about so many steps.
 const PROXY_READING: f64 = 10.0;
+/// The fixed work of an outer scenario, in steps.
+const SCENARIO_OVERHEAD: f64 = 50.0;
+/// The work of one European option's payoff on an inner path, in steps.
+const PAYOFF: f64 = 0.2;
 
 /// A regression on more prices than this has too low a degree to improve on such a proxy.
 const FEW_ASSETS: usize = 4;
 
-/// The loss is the value today less the value at the horizon, not discounted.
+/// A book of options. Its loss is the value today less the value at the horizon, not discounted.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Options {
     /// How markets move.
     pub economy: Economy,
     /// Years until the revaluation.
     pub horizon: f64,
-    /// None matures before the horizon.
+    /// The European calls and puts. None matures before the horizon.
     pub positions: Vec<Position>,
     /// The positions in rules, each with its place among all of the job's.
     pub contracts: Vec<(usize, Contract)>,
@@ -162,8 +166,8 @@ impl Options {
             false => (traits.steps_a_year * self.horizon).max(self.dates_to_horizon().len() as f64),
         };
         let (mut scenario, mut path) = (
-            50.0 + outer_steps * traits.step_cost + positions,
-            1.0 + steps * traits.step_cost + 0.2 * positions,
+            SCENARIO_OVERHEAD + outer_steps * traits.step_cost + positions,
+            1.0 + steps * traits.step_cost + PAYOFF * positions,
         );
         for (_, contract) in &self.contracts {
             scenario += PROXY_READING + contract.cost() * self.horizon / contract.maturity;

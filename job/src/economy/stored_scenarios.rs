@@ -3,7 +3,7 @@
 use tailnest_common::inputs::{CHUNK_BYTES, InputError, Inputs};
 
 use super::Model;
-use crate::{JobError, fields::Field, keys::Number, limits};
+use crate::{JobError, ROW, fields::Field, keys::Number, limits};
 
 keys!(StoredKeys {
     count: Number,
@@ -44,10 +44,12 @@ impl StoredScenarios {
         assets + self.first_variances.len() + 2 * usize::from(self.has_rates)
     }
 
-    /// The scenarios in a chunk, if each has so many values. A multiple of 16 keeps a row in one chunk.
+    /// The scenarios in a chunk, if each has so many values. It is a multiple of [`ROW`] if possible,
+    /// so that the scenarios which a worker makes together lie in one chunk.
     pub fn per_chunk(values: usize) -> usize {
-        let most = (CHUNK_BYTES / 4 / values.max(1)).max(1);
-        if most >= 16 { most - most % 16 } else { most }
+        let most = (CHUNK_BYTES / size_of::<f32>() / values.max(1)).max(1);
+        let row = ROW as usize;
+        if most >= row { most - most % row } else { most }
     }
 
     pub(crate) fn read(field: &Field, model: &Model) -> Result<Self, JobError> {

@@ -30,18 +30,23 @@ const USUAL_CAP: u64 = 10_000_000_000;
 /// The samples of the first pass toward a precision.
 const FIRST_PASS: u64 = 100_000;
 
-/// A draw of policies takes sixteen paths, so that pass and the usual budget have this many times fewer.
+/// A sample that draws policies takes sixteen paths, so the first pass and the usual budget are then
+/// divided by this.
 const FEWER_DRAWS: u64 = 10;
 
-/// With fewer, a pilot and a sample of scenarios cannot both be had.
+/// A smaller budget cannot pay for both a pilot and a sample of scenarios.
 const LEAST_BUDGET: u64 = 20_000;
 
-/// The coordinator ranks them all in memory.
+/// The coordinator ranks all the scenarios in memory.
 const MOST_SCENARIOS: u64 = 20_000_000;
 
-/// The scenarios take about as long as the inner paths, but a path counts as at least this many steps.
+/// The number of scenarios follows from the work of a path, which counts as at least this many steps.
 /// Otherwise a book of cheap paths would have so few scenarios that their error swamped the inner noise.
 const LEAST_PATH_COST: f64 = 8.0;
+/// The work on scenarios is up to this multiple of the work on inner paths.
+const SCENARIO_WORK_RATIO: f64 = 2.0;
+/// Unless the job sets `outer`, the thinnest tail gets at least this many scenarios.
+const FEWEST_IN_TAIL: f64 = 1000.0;
 
 /// The settings of [`Method::Auto`](super::Method::Auto).
 #[derive(Debug, Clone, PartialEq)]
@@ -63,6 +68,7 @@ pub struct Auto {
     /// The samples of the first pass toward a precision.
     pub first_pass: u64,
     scenarios_per_sample: f64,
+    /// The fewest and the most outer scenarios.
     scenarios: [u64; 2],
 }
 
@@ -112,10 +118,10 @@ impl Auto {
         };
         let (cost, fewest) = (
             book.cost(sampling.draws()),
-            ((1000.0 / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS),
+            ((FEWEST_IN_TAIL / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS),
         );
         let scenarios_per_path = if model.is_nested {
-            (2.0 * cost.path.max(LEAST_PATH_COST) / cost.scenario).min(1.0)
+            (SCENARIO_WORK_RATIO * cost.path.max(LEAST_PATH_COST) / cost.scenario).min(1.0)
         } else {
             1.0
         };

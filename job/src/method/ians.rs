@@ -22,6 +22,11 @@ keys!(IansKeys {
     proxy_level: Option<NumberOrText>,
 });
 
+/// The default tail has this × budget^(2/3) scenarios. The factor is the paper's: 250 for a million paths.
+const TAIL_FACTOR: f64 = 0.025;
+/// The budget must give each scenario of the first set at least this many samples.
+const FEWEST_SAMPLES_EACH: u64 = 4;
+
 /// The settings of [`Method::Ians`](super::Method::Ians).
 #[derive(Debug, Clone, PartialEq)]
 pub struct Ians {
@@ -55,10 +60,9 @@ impl Ians {
     ) -> Result<Self, JobError> {
         let (budget_field, budget) = read_budget(fields, sampling)?;
         let lowest = measures.levels.iter().copied().min().unwrap_or(Level::NINETY_FIVE);
-        // Bias squared and variance balance with a tail in proportion to budget^2/3. The factor is the
-        // paper's: 250 tail scenarios for a million paths.
+        // Bias squared and variance balance with a tail in proportion to budget^(2/3).
         let default_outer =
-            0.025 * libm::pow(budget as f64, 2.0 / 3.0) / lowest.complement().value();
+            TAIL_FACTOR * libm::pow(budget as f64, 2.0 / 3.0) / lowest.complement().value();
         let default_outer = (default_outer.round() as u64).clamp(1, limits::OUTER);
         let outer = context.outer(fields)?.unwrap_or(default_outer) as usize;
         let proxy_level = fields.read_or("proxy_level", ProxyLevel::Concomitant, |field| {
@@ -73,7 +77,7 @@ impl Ians {
                 outer.min(tail_count + (3 * tail_count).div_ceil(5).max(3 * tail_count.isqrt() + 3))
             }
         };
-        let least = 4 * first_set as u64;
+        let least = FEWEST_SAMPLES_EACH * first_set as u64;
         if budget < least {
             let problem = format!(
                 "is too little for {}",

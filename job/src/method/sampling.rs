@@ -11,6 +11,11 @@ use crate::{
 
 const CONTROLS: [(&str, bool); 2] = [("none", false), ("leakage", true)];
 
+/// By default the value today gets the job's inner paths divided by this.
+const TODAY_DIVISOR: u64 = 10;
+/// The fewest paths that may value a book today.
+const FEWEST_TODAY_PATHS: u64 = 100;
+
 keys!(SamplingKeys {
     /// Inner paths come in mirrored pairs
     antithetic: Option<bool>,
@@ -69,6 +74,8 @@ impl Sampling {
         self.samples(budget).saturating_sub(self.today.into())
     }
 
+    /// A method `leaves_today` if a stage before it values the book today. One that `is_automatic` turns
+    /// on variance reduction unasked.
     pub(crate) fn read(
         fields: &Fields,
         model: &Capabilities,
@@ -87,9 +94,11 @@ impl Sampling {
             let work = count("budget").or(count("outer")
                 .zip(count("inner"))
                 .map(|(outer, inner)| outer.saturating_mul(inner)));
-            let default = (work.unwrap_or(0) / 10).clamp(100, limits::INNER);
-            let paths =
-                fields.read_or("today_paths", default, |field| field.count(100..=limits::INNER))?;
+            let default =
+                (work.unwrap_or(0) / TODAY_DIVISOR).clamp(FEWEST_TODAY_PATHS, limits::INNER);
+            let paths = fields.read_or("today_paths", default, |field| {
+                field.count(FEWEST_TODAY_PATHS..=limits::INNER)
+            })?;
             sampling.today = sampling.samples(paths) as u32;
         } else if let Some(field) = fields.optional("today_paths") {
             return Err(field.refuse(

@@ -25,6 +25,11 @@ keys!(ErrorSplitKeys { outer: Number, screening: Number, estimation: Number });
 
 /// Fewer paths than this make the t quantiles of the screen so large that little is screened out.
 const DEFAULT_FIRST_STAGE: u64 = 64;
+/// The default shares of 1 - confidence, in the order of the fields of [`ErrorBudget`].
+const DEFAULT_ERROR_SPLIT: [f64; 3] = [0.5, 0.2, 0.3];
+/// By default a tail of [`REFERENCE_TAIL`] gets this × budget^(2/3) scenarios.
+const OUTER_FACTOR: f64 = 0.4;
+const REFERENCE_TAIL: f64 = 0.05;
 
 /// The settings of [`Method::Screening`](super::Method::Screening).
 #[derive(Debug, Clone, PartialEq)]
@@ -58,7 +63,7 @@ impl Screening {
         context @ Context { measures, sampling, .. }: Context,
     ) -> Result<Self, JobError> {
         let (budget_field, budget) = read_budget(fields, sampling)?;
-        let shares = fields.read_or("error_split", [0.5, 0.2, 0.3], read_shares)?;
+        let shares = fields.read_or("error_split", DEFAULT_ERROR_SPLIT, read_shares)?;
         let [outer, screening, estimation] =
             shares.map(|share| share * measures.confidence.complement().value());
         let errors = ErrorBudget { outer, screening, estimation };
@@ -174,5 +179,7 @@ fn fewest_scenarios(measures: &Measures, error: f64) -> u64 {
 /// error grows as `n^1/4`. The two balance with `n` in proportion to `budget^2/3`. A thinner tail has
 /// fewer survivors and a larger outer error, and so wants more scenarios.
 fn default_outer(budget: u64, measures: &Measures) -> u64 {
-    (0.4 * libm::pow(budget as f64, 2.0 / 3.0) * (0.05 / measures.thinnest_tail()).sqrt()) as u64
+    (OUTER_FACTOR
+        * libm::pow(budget as f64, 2.0 / 3.0)
+        * (REFERENCE_TAIL / measures.thinnest_tail()).sqrt()) as u64
 }

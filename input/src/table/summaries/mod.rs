@@ -35,7 +35,7 @@ const LONGEST_GROUP: usize = 100_000;
 const FEWEST_OTHERS: f64 = 4.0;
 
 /// Of a wide table, so many columns are enough.
-pub const MOST_COLUMNS: usize = 24;
+pub const MOST_SUMMED_COLUMNS: usize = 24;
 
 /// What the rows of a table stand for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -58,8 +58,9 @@ pub struct Summaries {
 impl Summaries {
     /// Compares the rows that were kept, and warns of what it finds. In `columns` a NaN is a blank cell.
     pub fn find(marks: &Marks, columns: &[&[f64]], rows: Rows, remarks: &Remarks) -> Self {
-        let columns =
-            Vec::from_iter(columns.iter().take(MOST_COLUMNS).map(|values| Column::new(values)));
+        let columns = Vec::from_iter(
+            columns.iter().take(MOST_SUMMED_COLUMNS).map(|values| Column::new(values)),
+        );
         let odd_labels = marks
             .marked
             .values()

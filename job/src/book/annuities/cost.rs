@@ -11,11 +11,13 @@ use crate::{Cost, Population};
 /// The proxy of a larger book follows only about this many of its policies, with weights.
 pub const MODEL_POINTS: usize = 128;
 
-/// A month of a mere put takes this much of a projected one: to find its claim, and its delta on a path.
+/// The work for each month of a [plain put](Annuities::is_put), where a month of a projected policy is 1:
+/// to find its claim, and to find its delta on a path.
 const PUT_CLAIM: f64 = 0.01;
 const PUT_DELTA: f64 = 0.3;
 
-/// A proxy's delta takes this many of those deltas by formula, or this many projected months from a table.
+/// The work of a proxy's delta. By formula it is this multiple of [`PUT_DELTA`], and from a table it is
+/// this many projected months.
 const BY_FORMULA: f64 = 4.0;
 const BY_TABLE: f64 = 8.0;
 
@@ -25,10 +27,11 @@ const RHO: f64 = 2.0;
 /// Where each asset needs a delta of its own, a policy is taken to hold at most so many.
 const USUAL_FUNDS: usize = 3;
 
-/// Hedge dates that are months apart cannot go abreast, and each takes this many times as long.
+/// Monthly hedge dates are worked out side by side. Dates further apart are not, and each takes this
+/// many times as long.
 const LONE_DATE: f64 = 2.0;
 
-/// To draw a policy and get it ready, for each of its paths.
+/// The work of drawing a policy at random and getting it ready, for each of its paths.
 const DRAWING: f64 = 20.0;
 
 /// Rules that run on one row of paths take this many times as long again as on many.
@@ -44,6 +47,13 @@ const SLOW_SCENARIO: f64 = 2e5;
 
 /// It must also have this many times the policies that a sample would draw.
 const LEAST_SAVING: f64 = 6.0;
+/// A sample draws enough policies for their work to be this share of the work of moving the markets,
+const POLICY_WORK_SHARE: f64 = 0.5;
+/// but within these bounds.
+const FEWEST_DRAWN: f64 = 2.0;
+const MOST_DRAWN: f64 = 8.0;
+/// The policies that a sample draws in a book that has no inner paths.
+const DRAWN_WITHOUT_PATHS: f64 = 16.0;
 
 /// The work of one inner sample that visits every policy.
 struct Sample {
@@ -77,15 +87,16 @@ impl Annuities {
         }
     }
 
-    /// A sample should spend a fair share of its work on its policies, beside that on its paths.
+    /// How many policies a sample should draw, and whether the book is large enough for drawing to pay.
     pub(super) fn population(&self) -> Population {
         let Sample { markets, policies } = self.inner_sample();
         let (usual_draw, is_slow) = match self.is_nested() {
             true => (
-                (0.5 * markets * self.count() / policies.max(1.0)).clamp(2.0, 8.0),
+                (POLICY_WORK_SHARE * markets * self.count() / policies.max(1.0))
+                    .clamp(FEWEST_DRAWN, MOST_DRAWN),
                 policies > SLOW_SAMPLE,
             ),
-            false => (16.0, self.outer_policies() > SLOW_SCENARIO),
+            false => (DRAWN_WITHOUT_PATHS, self.outer_policies() > SLOW_SCENARIO),
         };
         Population {
             usual_draw: usual_draw as u16,
@@ -162,7 +173,7 @@ impl Annuities {
         self.economy.traits.step_cost * (self.economy.traits.steps_a_year / 12.0).max(1.0)
     }
 
-    /// The months of the policies that run as mere puts, and those of the others with their squares.
+    /// The months of the policies that run as plain puts, and those of the others with their squares.
     fn months_by_kernel(&self) -> (f64, [f64; 2]) {
         let (puts, [projected, squared]) = (self.summary.put_months, self.summary.projected_months);
         let (projected, squared) =

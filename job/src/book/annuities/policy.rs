@@ -11,6 +11,7 @@ use crate::{
     product::{self, Product},
 };
 
+/// The roll-up factor here is a placeholder, and the ratchet is yearly unless `ratchet_every` says.
 const GUARANTEE_TYPES: [(&str, Guarantee); 3] = [
     ("return-of-premium", Guarantee::ReturnOfPremium),
     ("roll-up", Guarantee::RollUp(1.0)),
@@ -231,8 +232,12 @@ fn read_fees(policy: &Fields) -> Result<(f64, f64), JobError> {
 
 fn read_guarantee_type(policy: &Fields) -> Result<Guarantee, JobError> {
     let (roll_up, every) = (policy.optional("roll_up"), policy.optional("ratchet_every"));
-    let implied =
-        GUARANTEE_TYPES[if roll_up.is_some() { 1 } else { 2 * usize::from(every.is_some()) }].1;
+    let [(_, level), (_, rolling), (_, ratcheting)] = GUARANTEE_TYPES;
+    let implied = match (&roll_up, &every) {
+        (Some(_), _) => rolling,
+        (None, Some(_)) => ratcheting,
+        (None, None) => level,
+    };
     match (
         policy.read_or("guarantee_type", implied, |field| field.choice(&GUARANTEE_TYPES))?,
         roll_up,
