@@ -7,7 +7,7 @@ pub struct Capabilities {
     pub is_nested: bool,
     /// Whether it can sample its value today.
     pub can_be_valued: bool,
-    /// What its losses lack of that value.
+    /// Whether the value today must still be added to its losses, or taken off them.
     pub value_today: ValueToday,
     /// Whether its losses can be regressed on risk factors.
     pub factors: Factors,
@@ -47,7 +47,7 @@ pub const TRADING_COSTS: &str = "trading costs";
 pub struct Shape {
     /// The floor, if the loss is a greatest deficiency.
     pub floor: Option<f64>,
-    /// The year ends that then come before the book's end.
+    /// For a greatest deficiency, the number of year ends before the book's end. Otherwise 0.
     pub year_ends: usize,
     /// The instruments whose trades have a cost.
     pub instruments: usize,
@@ -71,7 +71,8 @@ impl Shape {
         (months.saturating_sub(1) / 12).min(self.year_ends)
     }
 
-    /// The place of the greatest of the losses so far at each year end, unless the floor is no less.
+    /// Given the loss so far at each year end, the index of the greatest. It is `None` if that does not
+    /// exceed the floor.
     pub fn worst_of(self, losses: impl Iterator<Item = f64>) -> Option<usize> {
         // The earliest wins a tie, and a NaN wins outright so that it is seen.
         let higher = |best: (usize, f64), next: (usize, f64)| {
@@ -81,7 +82,8 @@ impl Shape {
         (!self.floor.is_some_and(|floor| loss <= floor)).then_some(place)
     }
 
-    /// The same by the month, from the loss so far today and after each month.
+    /// The month of the worst year end, as in [`Self::worst_of`]. `so_far` has the loss so far today, and
+    /// then after each month.
     pub fn worst_month(self, so_far: &[f64]) -> Option<usize> {
         let month =
             |year: usize| if year < self.year_ends { 12 * (year + 1) } else { so_far.len() - 1 };
@@ -166,7 +168,7 @@ impl TestedPrice {
     }
 }
 
-/// What single precision can do to amounts of this size.
+/// The rounding error that single precision can cause in amounts of this size.
 pub(crate) fn rounding_of(size: f64) -> f64 {
     1e-5 * size
 }

@@ -7,7 +7,7 @@ use tailnest_common::shard::{Draws, Span};
 
 use crate::{Job, Sampling};
 
-/// Workers make this many scenarios, or paths, in the time of one.
+/// The scenarios, or paths, that a worker makes side by side, in the time of one.
 pub const ROW: u32 = 16;
 
 /// Work in steps. A step is about what it takes to move one asset on one path by one date.

@@ -98,7 +98,8 @@ keys!(JobKeys {
     readings: Option<Vec<ReadingKeys>>,
 });
 
-/// What a release says of a job's files is no part of the job's identity.
+/// The keys that hold tailnest's remarks on a job's files. They are left out of the job's hash, so that
+/// a release can reword them.
 const REMARKS: [&str; 2] = ["notes", "readings"];
 
 /// The version of the job format that this program reads. A job without `format` has version 1.
@@ -113,7 +114,7 @@ pub struct Job {
     pub seed: u64,
     /// What is held, and how its markets move.
     pub book: Book,
-    /// What the two can do, for a method.
+    /// What the book and its economy can do, which is all that a method knows of them.
     pub model: Capabilities,
     /// How to spend the work.
     pub method: Method,
@@ -132,7 +133,7 @@ pub struct Job {
     /// Its place among the [cases](Self::cases) of the job that it belongs to.
     pub case: u16,
     notes: Vec<Note>,
-    /// These two are empty in every case but the first.
+    /// `text` and `sha256` are empty in the jobs of stresses and of a reserve's runs.
     text: String,
     sha256: String,
 }

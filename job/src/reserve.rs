@@ -35,8 +35,11 @@ pub struct Reserve {
 /// Which loss a case of a job measures.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Basis {
+    /// The job's own loss.
     AsWritten,
+    /// Each scenario's reserve, with the job's hedge: VM-21's CTE70 (best efforts).
     BestEfforts,
+    /// Each scenario's reserve, with no hedge: VM-21's CTE70 (adjusted).
     Adjusted,
 }
 
@@ -95,7 +98,8 @@ impl Reserve {
         }
     }
 
-    /// Whether a job or one of its stresses has a loss that is not a scenario's reserve, and whether one has a hedge.
+    /// Whether the reserve needs a best-efforts run, and whether it needs an adjusted one. It needs the first
+    /// if the loss of the job or of a stress is not already a scenario's reserve, and the second if one has a hedge.
     pub(crate) fn runs_needed(job: &Job) -> [bool; 2] {
         let cases = [job].into_iter().chain(job.stresses.iter().map(|stress| &stress.job));
         let books = || {

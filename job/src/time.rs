@@ -4,13 +4,14 @@ use toml::Value;
 
 use crate::{JobError, fields::Field, limits};
 
-/// Days count as Actual/365 does. Business days count as the markets usually do.
+/// The number of each unit in a year. Days count as in Actual/365.
 const DAYS: f64 = 365.0;
 const BUSINESS_DAYS: f64 = 252.0;
 const WEEKS: f64 = 52.0;
 const MONTHS: f64 = 12.0;
 
-/// A date without the rounding of the way to it, so that twelve months and a year are one date.
+/// Removes rounding error from a date, so that twelve steps of a month and one of a year give the same
+/// number. It moves to a whole month, week or day within 1e-9 years, or else is rounded to nine decimals.
 pub fn snapped(years: f64) -> f64 {
     const NANOS: f64 = 1e9;
     let nearest = |per_year: f64| (years * per_year).round() / per_year;

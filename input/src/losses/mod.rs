@@ -274,7 +274,8 @@ fn finish(table: &Table, numbers: NumberColumn) -> Result<Column, TableError> {
     }
 }
 
-/// Takes out the rows that sum up the others in the first so many columns, and those that were flawed as if they did.
+/// Takes out the rows that are totals or statistics, judging by the first `compared` columns. A row that is
+/// labelled as one, but whose numbers do not agree, is taken out too and counted as invalid.
 fn leave_out_summaries(
     scan: &mut Scan,
     columns: &mut [Column],

@@ -240,7 +240,8 @@ fn names_deaths(heading: &Heading) -> bool {
     heading.has_any(&["qx", "qy", "mortality", "death", "deaths", "life"])
 }
 
-/// `Post-retirement mortality` and `qx without improvement` do not.
+/// Whether a heading names rates of something other than death, such as lapses. `Post-retirement mortality`
+/// and `qx without improvement` do not.
 fn names_other_rates(heading: &Heading) -> bool {
     let is_scale = heading.joined().contains("mortalityimprovement")
         && !heading.has_any(&["with", "without", "no"]);

@@ -145,7 +145,7 @@ fn in_units(
         table.unit_in_title(Quantity::Rate).map(|(unit, _)| unit).filter(|_| is_past_one);
     let Some(unit) = stated.or(in_title) else { return Ok(rates) };
     let excess = plausible::times_usual(ages.iter().copied().zip(rates.iter().copied()));
-    // Whichever reading is the closer to human mortality is the one.
+    // The unit is applied if that brings the rates closer to usual mortality, as a ratio.
     if is_past_one || excess.is_none_or(|excess| excess * unit.apply(excess) > 1.0) {
         table.apply_unit(column, unit, &mut rates);
     } else {

@@ -55,7 +55,8 @@ fn stays_below_ultimate(grid: &Grid, period: usize, ultimate: &Rates) -> bool {
     pairs.peek().is_some() && pairs.all(|(select, ultimate)| select <= ROUNDING * ultimate)
 }
 
-/// By attained age, the youngest can only be in their first year, the next in their first two, and so on.
+/// Whether the first rows have one rate, then two, and so on, which shows that rows are attained ages:
+/// the youngest can only be in their first year, the next in their first two, and so on.
 fn starts_as_stairs(grid: &Grid, period: usize) -> bool {
     grid.len() > period
         && grid

@@ -62,7 +62,7 @@ pub struct Terms<'a> {
 }
 
 impl<'a> Terms<'a> {
-    /// For each date, the steps of this length up to it, or else the date that falls between two.
+    /// For each date, the number of steps of this length up to it. The error is a date that falls between steps.
     pub fn steps_to_dates(&self, step: f64) -> Result<Vec<usize>, f64> {
         let steps_to = |date: &f64| {
             let count = (date / step).round();

@@ -9,7 +9,8 @@ use crate::{
 /// A first row is telling only if it has so many numbers.
 const FEWEST_ALIKE: usize = 3;
 
-/// Whether it certainly is. If it may be, that gets a warning. Call it before reading rows.
+/// Whether the file certainly has a column for each scenario. If it only may have, this warns and returns
+/// false. `first_value` is its first column of values. Call it before reading rows.
 pub fn is_turned(table: &Table, values: Values, first_value: usize) -> bool {
     let (corner, last) = (table.heading(0), table.heading(table.names.len().saturating_sub(1)));
     let second = table.heading(first_value.min(table.names.len().saturating_sub(1)));

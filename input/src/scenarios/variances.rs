@@ -5,7 +5,7 @@ use tailnest_job::{Asset, Economy};
 use super::plan::{Plan, Series};
 use crate::table::TableError;
 
-/// That of a volatility of 500%.
+/// The highest variance that is accepted: a volatility of 500%.
 const HIGHEST: f64 = 25.0;
 
 /// A file's variance at time zero may be this many times the job's, or the job's this many times its.
@@ -14,7 +14,7 @@ const LARGEST_RATIO: f64 = 1.5;
 /// A difference that is too small to be a mistake, whatever the ratio: that of a volatility of 1%.
 const NEGLIGIBLE: f64 = 1e-4;
 
-/// The assets that have one, and each one's variance today.
+/// The assets that have a Heston variance, and each one's variance today.
 pub fn wanted(economy: &Economy) -> Vec<(&Asset, f64)> {
     economy
         .market

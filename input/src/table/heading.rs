@@ -86,7 +86,7 @@ pub struct Heading(Vec<String>);
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Stated {
     pub unit: Unit,
-    /// It is not where the heading could mean something else, as `fund_mm` may be a money market fund.
+    /// False if the heading could mean something else, as `fund_mm` may be a money market fund.
     pub is_certain: bool,
 }
 
@@ -132,7 +132,8 @@ impl Heading {
         self.has_any(CUMULATIVE)
     }
 
-    /// The unit that it gives as a sentence. There a short word for an amount may well be a name, as `MN` is.
+    /// The unit that it states, if it is a title or a footnote. There a short word such as `MN` may be a name,
+    /// so it counts only beside a currency, in brackets or after a word such as `in`.
     pub fn unit_in_sentence(&self, quantity: Quantity) -> Option<Unit> {
         const LETTERS_OF_CLEAR_WORD: usize = 7;
         let is_clear = |place: usize| {
@@ -152,7 +153,8 @@ impl Heading {
         Self(self.0[..self.0.len().saturating_sub(1)].to_vec())
     }
 
-    /// The unit that it gives to such a quantity. Two different ones are none for certain.
+    /// The unit that it gives to such a quantity. If it names two different units, the first is
+    /// returned as uncertain.
     pub fn unit(&self, quantity: Quantity) -> Option<Stated> {
         let mut found = (0..self.0.len()).filter_map(|place| self.unit_at(place, quantity));
         let first = found.next()?;

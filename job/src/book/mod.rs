@@ -113,7 +113,7 @@ impl Book {
         }
     }
 
-    /// What a user may not expect of it.
+    /// Notes on what may surprise a user in this book.
     pub fn advice(&self) -> Vec<String> {
         if let Self::Annuities(book) = self { book.advice() } else { Vec::new() }
     }
@@ -169,7 +169,7 @@ impl Book {
         }
     }
 
-    /// The work of a stage with these draws, were its samples not pairs.
+    /// The work of a stage with these draws, counting one path for each sample even if it is an antithetic pair.
     pub(crate) fn cost(&self, draws: Draws) -> Cost {
         match self {
             Self::Options(book) => book.cost(),

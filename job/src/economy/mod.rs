@@ -103,7 +103,7 @@ pub enum OptionPrices {
 pub struct Economy {
     /// Today's interest rates.
     pub curve: Curve,
-    /// Its one-year rate, continuously compounded, which is the one that the models of returns know.
+    /// The curve's one-year rate, continuously compounded. The models of returns use it as their flat rate.
     pub rate: f64,
     /// How the model moves interest rates. Without it they follow the curve's forward rates.
     pub rates: Option<HullWhite>,

@@ -16,7 +16,7 @@ keys!(ValuationKeys {
 /// The settings of [`Method::Valuation`](super::Method::Valuation).
 #[derive(Debug, Clone, PartialEq)]
 pub struct Valuation {
-    /// Of the value today.
+    /// The samples of the value today.
     pub samples: u32,
 }
 

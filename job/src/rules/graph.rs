@@ -38,7 +38,7 @@ pub enum Given {
     Age,
     /// The chance of death in the step just ended.
     Deaths,
-    /// That of a lapse, before any dynamic rule.
+    /// The chance of a lapse in that step, before any dynamic rule.
     Lapses,
     /// The regular premiums of the step.
     Premium,
@@ -48,7 +48,7 @@ pub enum Given {
     FundExpenses,
     /// The share of the fund that is kept on a lapse.
     SurrenderCharge,
-    /// That of the contract's own asset.
+    /// The dividend yield of the contract's own asset.
     DividendYield,
     /// The certain part of the discount factor to today.
     Discount,
@@ -60,7 +60,7 @@ pub enum Given {
     Shift,
     /// What the fund's assets have grown by since the last date.
     Growth,
-    /// Of an asset, or else of the contract's own asset or basket.
+    /// The price of the asset with this index, or else of the contract's own asset or basket.
     Price(Option<usize>),
 }
 
@@ -73,7 +73,7 @@ pub enum Op {
     Multiply,
     /// The first operand times the second, plus the third. Only compiled code has it.
     MultiplyAdd,
-    /// A product that is 0 if either factor is, even where the other is not finite.
+    /// A product for the chain rule: it is 0 if either factor is, even where the other is not finite.
     Chain,
     Divide,
     Power,

@@ -14,7 +14,7 @@ const TRIES: usize = 4;
 /// Rounding leaves two equal sides no further apart than this.
 const ROUNDING: f64 = 1e-11;
 
-/// The two sides of a comparison. If there is one, it is compared with 0.
+/// The two sides of a comparison. If the second is `None`, the first is compared with 0.
 type Turn = (Id, Option<Id>);
 
 pub fn first_jump(rules: &Rules) -> Option<Mistake> {

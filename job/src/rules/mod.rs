@@ -28,7 +28,7 @@ use crate::{Annuities, Economy};
 
 /// The variable that holds a policy's fund.
 pub const FUND: usize = 0;
-/// That of its guarantee.
+/// The variable that holds a policy's guarantee.
 pub const GUARANTEE: usize = 1;
 /// The present value of all that has been paid to the holder, less what has been received.
 pub const TOTAL: usize = 2;
@@ -168,7 +168,7 @@ impl Rules {
         (number + 1, self.text.split('\n').nth(number).unwrap_or_default().trim())
     }
 
-    /// Only what differs between paths takes work.
+    /// A block's work on one path, in the steps of [`crate::Cost`]. Only nodes that differ between paths count.
     fn cost_of(&self, block: &Block) -> f64 {
         const OPERATION: f64 = 0.15;
         const SLOW_OPERATION: f64 = 1.0;

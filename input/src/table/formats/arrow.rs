@@ -90,7 +90,7 @@ fn measure_message(
     if start == length {
         return Ok(None);
     }
-    // Since 2019 a marker comes before the length of the header.
+    // A marker of four 0xff bytes comes before the header's length, except in Arrow's legacy format.
     let start = if read_at(file, start)? == [0xff; 4] { start + 4 } else { start };
     let header_bytes = u64::from(u32::from_le_bytes(read_at(file, start)?));
     if header_bytes == 0 {

@@ -237,7 +237,7 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// An empty gatherer for one column's numbers.
+    /// An empty [`NumberColumn`] for this column, which is noted as being in use.
     pub fn numbers(&self, column: usize) -> NumberColumn {
         self.taken.borrow_mut().insert(column);
         NumberColumn::new(column, &self.names[column], self.decimal, self.separator)

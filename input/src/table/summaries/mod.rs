@@ -15,8 +15,9 @@ use statistics::{Agreement, Column, EXTREMES, Totals};
 use super::{Flaw, RowList, number::is_missing};
 use crate::{Doubt, Remarks};
 
-/// A row is left out if chance would give such agreement this seldom, and is kept with a warning up to the second.
+/// A row is left out if the chance that a real row would agree so well with a statistic is below this.
 const CERTAIN: f64 = 1e-6;
+/// Between [`CERTAIN`] and this chance, it is kept with a warning.
 const SUSPECT: f64 = 3e-5;
 
 /// What those chances are multiplied by for a row that stands out: how seldom a real row does so.

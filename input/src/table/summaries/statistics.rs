@@ -97,7 +97,7 @@ impl<'a> Column<'a> {
             return None;
         }
         let deviation = others.variance(count - 1.0).sqrt();
-        // Each has the roundings of the values that can add up in it.
+        // Each has its name, its value, and its error in units of one value's rounding.
         let statistics = [
             ("sum", mean * count, count.sqrt()),
             ("mean", mean, 1.0 / count.sqrt()),

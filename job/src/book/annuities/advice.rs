@@ -1,4 +1,4 @@
-//! What a user may not expect of a book of policies.
+//! Notes on what may surprise a user in a book of policies, such as an assumption that no rule reads.
 
 use std::collections::BTreeSet;
 

@@ -11,12 +11,12 @@ keys!(ExpensesKeys {
     of_fund: Option<Number>,
 });
 
-/// Each is by the year, and a twelfth of it is paid at the end of each month.
+/// A policy's expenses. Each is a yearly figure, of which a twelfth is paid at the end of each month.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[allow(missing_docs)]
 pub struct Expenses {
     pub per_policy: f64,
-    /// It is compounded yearly, and applies from today.
+    /// The growth of `per_policy`, compounded yearly from today.
     pub inflation: f64,
     pub of_fund: f64,
 }

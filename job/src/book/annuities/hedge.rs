@@ -3,9 +3,10 @@
 use super::MONTHLY;
 use crate::{Economy, JobError, fields::Fields};
 
-/// Whether each hedges prices, and rates too.
+/// The words of `book.hedge`: `None` is no hedge, and otherwise the flag says whether rates are hedged too.
 pub const HEDGES: [(&str, Option<bool>); 3] =
     [("none", None), ("delta", Some(false)), ("delta-rho", Some(true))];
+/// The words of `book.inner_paths`.
 pub const SHARING: [(&str, InnerPaths); 2] =
     [("shared", InnerPaths::Shared), ("fresh", InnerPaths::Fresh)];
 

@@ -94,7 +94,7 @@ pub struct Annuities {
     pub hedge: Option<Hedge>,
     /// How policyholders die.
     pub mortality: Option<Mortality>,
-    /// It is in each policy's [`Life`].
+    /// The book's multiplier of mortality. Each policy's [`Life`] already includes it.
     mortality_multiplier: f64,
     /// How their mortality falls.
     pub improvement: Option<Improvement>,
@@ -110,6 +110,7 @@ pub struct Annuities {
     pub summary: Summary,
     /// The key whose value puts a policy in a segment.
     by: Option<String>,
+    /// The policies that are written in the job itself.
     written: Vec<AnyPolicy>,
     noticed: Noticed,
     /// The hashes of chunks that hold further policies, one JSON object a line.
@@ -134,7 +135,7 @@ pub enum Loss {
 pub struct Summary {
     /// The months until the last one matures.
     pub months: usize,
-    /// The sum of the terms of those that are mere puts.
+    /// The sum of the terms of those that are [plain puts](Annuities::is_put).
     pub put_months: f64,
     /// The sums of the terms of the others, and of their squares.
     pub projected_months: [f64; 2],
@@ -263,7 +264,8 @@ impl Annuities {
         }
     }
 
-    /// Whether a policy is a mere put or tandem put on one asset, which needs no monthly projection.
+    /// Whether a policy is a plain put, which needs no monthly projection: a `gmmb` or `gmab` on one asset,
+    /// with a level guarantee and no fees, deaths or lapses.
     pub fn is_put(&self, policy: &Policy) -> bool {
         matches!(policy.product, Product::Gmmb(_) | Product::Gmab(_))
             && (policy.mix.len(), policy.guarantee_type, policy.fee)
@@ -273,7 +275,7 @@ impl Annuities {
             && self.lapse.is_none()
     }
 
-    /// Whether the kernels for mere puts serve this book. They know no horizon, dividends or moving rates.
+    /// Whether the kernels for plain puts serve this book. They know no horizon, dividends or moving rates.
     pub fn suits_put_kernels(&self) -> bool {
         let pays_dividends = self.economy.assets.iter().any(|asset| asset.dividend_yield != 0.0);
         self.horizon.is_none() && !self.economy.rates_move() && !pays_dividends

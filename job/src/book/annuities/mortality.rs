@@ -29,7 +29,7 @@ const OLDEST: u64 = 200;
 /// How one policyholder dies.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Life {
-    /// Today.
+    /// The holder's age today, in years.
     pub age: f64,
     /// The yearly chances of death are multiplied by this.
     pub multiplier: f32,

@@ -1,4 +1,4 @@
-//! The roll of a book's policies: each is checked alone, and then counted in the book's summary.
+//! Takes policies into a book: each is checked alone, and then counted in the book's summary.
 
 use tailnest_common::{
     inputs::{InputError, Inputs},
@@ -92,7 +92,7 @@ impl Annuities {
         }
     }
 
-    /// Has a policy's fund follow any instant move of prices.
+    /// The policy after a stress's instant move of prices, which its fund and its mix of assets follow.
     fn after_move(&self, mut policy: AnyPolicy) -> AnyPolicy {
         let (fund, mix) = match &mut policy {
             AnyPolicy::BuiltIn(own) => (&mut own.fund, &mut own.mix),
@@ -107,8 +107,8 @@ impl Annuities {
         policy
     }
 
-    /// Goes through all the policies, whose chunks so many threads read. The summary must be true of them,
-    /// since the work was planned from it.
+    /// Calls `visit` on every policy in order, reading chunks on `threads` threads. It fails if the policies
+    /// do not match the book's summary, since the work was planned from that.
     pub fn visit_policies(
         &self,
         inputs: &dyn Inputs,

@@ -1,6 +1,6 @@
 //! The products that come written in rules. A job holds one by its name.
 
-/// One of them.
+/// A product of the library.
 pub struct Product {
     /// As a job names it.
     pub name: String,
@@ -60,7 +60,7 @@ const LIBRARY: &[(&str, &str, Holders, &str)] = library![
     ("bond", Any, r#"face = 100, coupon = 0.03, maturity = "5y""#),
 ];
 
-/// All of them.
+/// Every product of the library.
 pub fn products() -> impl Iterator<Item = Product> {
     LIBRARY.iter().flat_map(|&(name, text, holders, example)| {
         let forms = match holders {
@@ -75,7 +75,7 @@ pub fn products() -> impl Iterator<Item = Product> {
 }
 
 impl Product {
-    /// Whether a book of policies can hold it, or else whether one of options can.
+    /// Whether a book can hold it: a book of policies if `policies` is true, and otherwise one of options.
     pub fn suits(&self, policies: bool) -> bool {
         self.holders == Holders::Any || policies == (self.holders == Holders::Policies)
     }

@@ -7,7 +7,7 @@ use crate::rules::{FUND, GUARANTEE, Given, Id, Mistake, Node, Op, syntax::Span};
 pub const OF_ALL: [&str; 3] = ["price", "short_rate", "time"];
 pub const OF_POLICIES: [&str; 6] = ["fund", "guarantee", "duration", "age", "deaths", "lapses"];
 
-/// These are given only to rules that do not use the word for something of their own.
+/// Given names that yield: rules may use these words for inputs or states of their own instead.
 pub const YIELDING: [&str; 2] = ["term", "dividend_yield"];
 pub const YIELDING_OF_POLICIES: [&str; 3] = ["premium", "expenses", "surrender_charge"];
 

@@ -43,9 +43,9 @@ pub type Parsed<T> = Result<T, Miss>;
 
 #[derive(Debug, Clone, Default)]
 pub struct Depth {
-    /// Of everything that holds something like itself.
+    /// How deep the parser is in brackets, signs and `if`s.
     nesting: usize,
-    /// Of brackets alone. Inside them a line may be broken anywhere.
+    /// How deep it is in brackets alone. Inside them a line may be broken anywhere.
     pub brackets: usize,
 }
 
