@@ -22,6 +22,14 @@ pub fn private(out: &Path) -> PathBuf {
     out.join(PRIVATE_FOLDER)
 }
 
+/// The failure for an `--out` folder that cannot be made or written to.
+pub fn unusable(out: &Path, error: &io::Error) -> Failure {
+    let shown = out.display();
+    Failure::input(format!(
+        "cannot use --out {shown}: {error}; name a folder that you can write to"
+    ))
+}
+
 /// A claimed folder. The claim lasts as long as this value.
 pub struct OutFolder {
     path: PathBuf,
@@ -37,11 +45,7 @@ impl OutFolder {
     /// Claims `path` for the work that `identity` describes, unless it holds another's results.
     pub fn claim(path: &Path, identity: &str) -> Result<Self, Failure> {
         let shown = path.display();
-        let unusable = |error: io::Error| {
-            Failure::input(format!(
-                "cannot use --out {shown}: {error}; name a folder that you can write to"
-            ))
-        };
+        let unwritable = |error: io::Error| unusable(path, &error);
         let taken = || {
             Failure::input(format!(
                 "--out {shown} holds another job's results; name a new folder, or delete that one"
@@ -53,8 +57,8 @@ impl OutFolder {
         if has_results() && !marker.exists() {
             return Err(taken());
         }
-        fs::create_dir_all(&private).map_err(unusable)?;
-        let lock = tailnest_platform::open_lock(&private.join("lock")).map_err(unusable)?;
+        fs::create_dir_all(&private).map_err(unwritable)?;
+        let lock = tailnest_platform::open_lock(&private.join("lock")).map_err(unwritable)?;
         // Some cluster file systems have no locks at all, which is no reason to refuse them.
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
             return Err(Failure::input(format!(

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use tailnest_common::NUMERICS_VERSION;
-use tailnest_coordinator::store::Store;
+use tailnest_coordinator::store::{DATABASE, Store};
 use tailnest_job::Job;
 
 use crate::{failure::Failure, out_folder};
@@ -24,15 +24,14 @@ impl StoredRun {
             ))
         };
         let store = Store::open(
-            Some(&private)
-                .filter(|private| private.join("state.sqlite").exists())
-                .ok_or_else(absent)?,
+            Some(&private).filter(|private| private.join(DATABASE).exists()).ok_or_else(absent)?,
         )?;
         let stored = store.jobs()?.pop().ok_or_else(absent)?;
         Ok(Self { job: store.load(&stored)?, store, numerics: stored.numerics })
     }
 
-    /// The same, for a replay of its scenarios. A seed has had the same outer scenarios in every version so far.
+    /// Opens a run whose scenarios are to be replayed. A seed gives the same outer scenarios under every numerics
+    /// version up to this one, so only a run from a later version is refused.
     pub fn open_to_replay(folder: &Path) -> Result<Self, Failure> {
         let run = Self::open(folder)?;
         if run.numerics > NUMERICS_VERSION {

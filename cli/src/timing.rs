@@ -23,13 +23,18 @@ const TRIAL_STEPS: f64 = 3e7;
 /// The samples that `auto` typically gives to a scenario in one stage.
 const SAMPLES_UNDER_AUTO: u32 = 64;
 
-/// The inner samples of a rehearsal take no longer than this, or than its scenarios do. Widths from much less
-/// than the first pass foretell too much work. If the whole would take longer than the second figure, there is none.
+/// A *rehearsal* is a small first pass of `auto`, whose intervals show how much work a precision will take. Its inner
+/// samples are halved until they take no longer than this, or than its scenarios do. They are cut no further, because
+/// a rehearsal that is much smaller than the real first pass overestimates the work.
 const REHEARSAL_SECONDS: f64 = 4.0;
-const LONGEST_REHEARSAL: f64 = 20.0;
-const SMALLEST_REHEARSAL: u64 = 2000;
 
-/// Without one, a precision is taken to need a second pass of this many times the first.
+/// A rehearsal that would take longer than this in all is skipped.
+const LONGEST_REHEARSAL_SECONDS: f64 = 20.0;
+
+/// The halving stops at this many inner samples.
+const FEWEST_REHEARSAL_SAMPLES: u64 = 2000;
+
+/// Without a rehearsal, a precision is taken to need a second pass of this many times the first.
 const GUESSED_GROWTH: u64 = 10;
 
 /// What a run is expected to take.
@@ -41,7 +46,7 @@ pub struct Forecast {
     pub is_guess: bool,
 }
 
-/// Seconds of one core.
+/// The seconds that one core takes for an outer scenario, an inner sample, and a sample of the value today.
 #[derive(Clone, Copy)]
 struct Speed {
     scenario: f64,
@@ -113,7 +118,7 @@ impl Trials<'_> {
         self.job.method.outer() > 0 && !matches!(self.job.book, Book::External(_))
     }
 
-    /// Those of most of the job's samples.
+    /// The random numbers that most of the job's samples use: those of inner paths, or for a valuation those from today.
     fn draws(&self, sampling: Sampling) -> Draws {
         let purpose = if self.job.method.outer() == 0 { Purpose::Today } else { Purpose::Inner };
         Draws { purpose, ..sampling.draws() }
@@ -141,7 +146,8 @@ impl Trials<'_> {
         })
     }
 
-    /// The time for a sample of a scenario that has `paths` of them or, with none, for its formula.
+    /// The time for one sample, where each scenario has `paths` of them. If `paths` is 0, it is the time for one
+    /// scenario and its proxy formula.
     fn seconds_each(&self, draws: Draws, paths: u32) -> Result<f64, ComputeError> {
         // Scenarios from a file end where it does.
         let most = self.job.book.stored_scenarios().map_or(u32::MAX, |stored| stored.count);
@@ -189,13 +195,13 @@ impl Trials<'_> {
             |samples: u64| cases * speed.of(settings.outer(samples), samples) / threads as f64;
         let mut samples = settings.first_pass.min(settings.budget);
         let of_scenarios = seconds(0);
-        while samples > SMALLEST_REHEARSAL
+        while samples > FEWEST_REHEARSAL_SAMPLES
             && seconds(samples) - of_scenarios > of_scenarios.max(REHEARSAL_SECONDS)
         {
-            samples = (samples / 2).max(SMALLEST_REHEARSAL);
+            samples = (samples / 2).max(FEWEST_REHEARSAL_SAMPLES);
         }
         let compute = |shard: &Shard| self.engine.compute(shard).ok();
-        (seconds(samples) <= LONGEST_REHEARSAL)
+        (seconds(samples) <= LONGEST_REHEARSAL_SECONDS)
             .then(|| rehearse(self.job, settings, samples, inputs, &compute))?
     }
 }

@@ -1,4 +1,5 @@
-//! Reaches an external model through TCP on the loopback address, where Python has no Unix sockets.
+//! Reaches an external model through TCP on the loopback address. This is for Windows, where Python has no
+//! Unix sockets.
 //!
 //! Any user of the machine can connect to such a port, so the model first sends a secret that only it was given.
 
@@ -13,6 +14,7 @@ use std::{
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use subtle::ConstantTimeEq;
 
+/// The secret is 128 random bits, written as this many hexadecimal digits.
 const SECRET_BYTES: usize = 32;
 
 /// So many callers may be waiting to send the secret. One more pushes the oldest out.

@@ -13,7 +13,7 @@ use tailnest_coordinator::{
 use tailnest_proto::{FileChunk, JobState};
 
 use super::ClientArgs;
-use crate::{failure::Failure, terminal};
+use crate::{failure::Failure, out_folder, terminal};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,11 +26,7 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let shown = args.out.display();
-    let unusable = |error: io::Error| {
-        Failure::input(format!(
-            "cannot use --out {shown}: {error}; name a folder that you can write to"
-        ))
-    };
+    let unusable = |error: io::Error| out_folder::unusable(&args.out, &error);
     if args.out.exists() {
         return Err(Failure::input(format!("--out {shown} already exists; name a new folder")));
     }
@@ -40,7 +36,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let partial = fs::create_dir_all(parent)
         .and_then(|()| tempfile::Builder::new().prefix(".partial-").tempdir_in(parent))
         .map_err(unusable)?;
-    let mut copy = Copy { folder: partial.path(), open: None };
+    let mut copy = PartialCopy { folder: partial.path(), open: None };
     args.client.connect()?.backup(|chunk| copy.take(chunk))?;
     copy.close().map_err(unusable)?;
     let (jobs, damaged) = inspect(partial.path())?;
@@ -70,13 +66,14 @@ fn inspect(copy: &Path) -> Result<(usize, Vec<u64>), Failure> {
     Ok((jobs.len(), damaged))
 }
 
-struct Copy<'a> {
+/// Writes the backup's files as their chunks arrive.
+struct PartialCopy<'a> {
     folder: &'a Path,
     /// The file that is being written, and its name.
     open: Option<(String, File)>,
 }
 
-impl Copy<'_> {
+impl PartialCopy<'_> {
     /// Takes the next chunk. `None` says that the copy starts again, as it does after a lost connection.
     fn take(&mut self, chunk: Option<FileChunk>) -> io::Result<()> {
         let Some(FileChunk { name, data }) = chunk else {

@@ -51,11 +51,11 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         1 => String::new(),
         cases => format!(", for each of {cases} cases"),
     };
-    let is_foreseen = (forecast.outer, forecast.paths) != (outer, paths);
+    let is_estimated = (forecast.outer, forecast.paths) != (outer, paths);
     terminal::print(&format!(
         "The job is valid{name}\n  method  {}\n  work    {}{}, {}{each}\n  time    about {} on {} ({vectors}){}\n{}",
         job.method.name(),
-        if is_foreseen { "about " } else { "" },
+        if is_estimated { "about " } else { "" },
         counted(forecast.outer.into(), "scenario", "scenarios"),
         counted(forecast.paths, one, many),
         terminal::duration(seconds.max(0.01)),

@@ -4,15 +4,16 @@ use std::{fs, path::PathBuf, sync::Arc};
 
 use serde_json::json;
 use tailnest_common::text::{counted, grouped, shorten};
-use tailnest_coordinator::answer::Precision;
+use tailnest_coordinator::{answer::Precision, report::RESULT_FILE};
 use tailnest_job::{Method, ValueToday};
 use tailnest_worker::{Engine, Explanation, Resources};
 
 use super::{ModelArgs, cashflows::running_totals};
 use crate::{failure::Failure, stored_run::StoredRun, terminal};
 
-/// The inner samples of a replay, where the run gave scenarios no one number of them.
-const SAMPLES: u32 = 4096;
+/// The inner samples of a replay, under methods that give different numbers to different scenarios. Under `standard`
+/// it has as many as the run had.
+const DEFAULT_SAMPLES: u32 = 4096;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -42,7 +43,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         Engine::new(&job, Resources { inputs: Arc::new(store), ..args.models.resources()? })
             .map_err(Failure::run)?;
     let samples =
-        if let Method::Standard(standard) = &job.method { standard.inner } else { SAMPLES };
+        if let Method::Standard(standard) = &job.method { standard.inner } else { DEFAULT_SAMPLES };
     let Explanation { mut path, mut losses } =
         engine.explain(args.scenario - 1, samples).map_err(Failure::run)?;
     if job.book.economy().is_some() {
@@ -112,7 +113,7 @@ fn table(columns: &[Column]) -> String {
 
 /// The value today that the run counted in every loss.
 fn value_today(args: &Args) -> Result<f64, Failure> {
-    let path = args.run.join("result.json");
+    let path = args.run.join(RESULT_FILE);
     let result = fs::read(&path)
         .ok()
         .and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok());

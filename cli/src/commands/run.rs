@@ -54,8 +54,10 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             (json, remark)
         }
         None => {
-            let (outcome, record) =
-                watch(&Run::fleeting(1, &job, args.shards.shard_size, &*cluster.chunks), &cluster)?;
+            let (outcome, record) = run_with_progress(
+                &Run::fleeting(1, &job, args.shards.shard_size, &*cluster.chunks),
+                &cluster,
+            )?;
             let json = outcome.answer.to_json();
             terminal::print_result(&json, args.json)?;
             (
@@ -83,7 +85,7 @@ fn run_into(
     let (folder, store) = (out.path(), Store::open(&out.private())?);
     for mut earlier in store.jobs()? {
         if earlier.sha256 != job.sha256() {
-            // The folder passed to this job before that one had any results.
+            // Another job was started in this folder and left no results, so this one has taken the folder over.
             store.remove(earlier.id)?;
             continue;
         }
@@ -101,7 +103,7 @@ fn run_into(
     store.keep_inputs(cluster.chunks.0.values().map(|chunk| &**chunk))?;
     let stored =
         store.queue(job, Terms { shard_size: args.shards.shard_size, ..Terms::default() })?;
-    let (outcome, record) = watch(&Run::durable(job, &store, &stored), cluster)?;
+    let (outcome, record) = run_with_progress(&Run::durable(job, &store, &stored), cluster)?;
     // The result is printed even if its files cannot be written, and the shards are kept till they are.
     let written = outcome.write(job, &record, folder);
     terminal::print_result(&outcome.answer.to_json(), args.json)?;
@@ -133,7 +135,11 @@ fn already_finished(folder: &Path, numerics: u32) -> String {
     )
 }
 
-pub(super) fn watch(run: &Run, cluster: &LocalCluster) -> Result<(Outcome, RunRecord), RunError> {
+/// Executes a run, and shows its progress.
+pub(super) fn run_with_progress(
+    run: &Run,
+    cluster: &LocalCluster,
+) -> Result<(Outcome, RunRecord), RunError> {
     let mut bar = terminal::ProgressBar::new();
     run.execute(&cluster.dispatcher, &mut |progress| {
         bar.show(progress.stage, progress.done);

@@ -6,13 +6,13 @@ use std::{
 };
 
 use tailnest_coordinator::report::write_atomically;
-use tailnest_job::Job;
+use tailnest_job::{Job, ROW};
 use tailnest_worker::{Engine, Resources, Series, Vectors};
 
 use crate::{commands::JobArgs, failure::Failure, terminal};
 
 /// The scenarios that the engine gives at once.
-const AT_A_TIME: usize = 16;
+const AT_A_TIME: usize = ROW as usize;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -58,9 +58,9 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
 struct Export<'a> {
     job: &'a Job,
     engine: &'a Engine,
-    /// Of the prices, and of any rates and variances.
+    /// The names of the series: the prices, and then any rates and variances.
     names: Vec<String>,
-    /// The one of those that a wide file holds.
+    /// The place of the series that a wide file holds. It is `None` for a long file.
     wide: Option<usize>,
 }
 

@@ -19,6 +19,10 @@ use tailnest_job::Job;
 use super::ComputeArgs;
 use crate::{commands::JobArgs, failure::Failure, local::LocalCluster, terminal};
 
+/// Each run in progress holds its scenarios in memory, so jobs with more than this many run one at a time.
+const LARGE_JOB_SCENARIOS: u32 = 1_000_000;
+const MOST_RUNS_AT_ONCE: usize = 16;
+
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -84,7 +88,11 @@ fn run_seeds(
     cluster: &LocalCluster,
     threads: usize,
 ) -> Result<Vec<Answer>, Failure> {
-    let at_once = if job.method.outer() > 1_000_000 { 1 } else { (threads + 1).min(16) };
+    let at_once = if job.method.outer() > LARGE_JOB_SCENARIOS {
+        1
+    } else {
+        (threads + 1).min(MOST_RUNS_AT_ONCE)
+    };
     let (next, (sender, receiver)) = (AtomicU64::new(0), mpsc::channel());
     let run = |id: u64| {
         let job = job.with_seed(job.seed + id).map_err(Failure::input)?;

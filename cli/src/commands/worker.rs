@@ -12,6 +12,9 @@ use crate::{
     terminal::LogArgs,
 };
 
+/// A session that lasts longer than this was sound, even if it brought no work.
+const SOUND_SESSION: Duration = Duration::from_secs(60);
+
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -60,7 +63,8 @@ async fn work(worker: &Worker, address: &Address) -> Result<(), Failure> {
                 "no connection; trying again. If the coordinator is up, it may need --credentials"
             ),
         }
-        if worker.idle_for() <= started.elapsed() || started.elapsed() > Duration::from_secs(60) {
+        // After a session that had work or lasted, the pauses start again from the shortest.
+        if worker.idle_for() <= started.elapsed() || started.elapsed() > SOUND_SESSION {
             backoff = Backoff::new();
         }
         tokio::select! {
@@ -70,6 +74,7 @@ async fn work(worker: &Worker, address: &Address) -> Result<(), Failure> {
     }
 }
 
+/// Resolves once the worker has had no work for `limit`. With no limit it never does.
 async fn idle(worker: &Worker, limit: Option<Duration>) {
     let Some(limit) = limit else { return std::future::pending().await };
     while let Some(left) = limit.checked_sub(worker.idle_for()) {

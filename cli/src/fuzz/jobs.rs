@@ -51,7 +51,8 @@ pub fn job(bytes: &[u8]) {
     }
 }
 
-/// Rules in a hedged book, or at a horizon. Those that are taken must give numbers or name their fault.
+/// A product's rules, in a hedged book or at a horizon. Rules that parse must give numbers, or an error that
+/// blames the rules.
 pub fn rules(bytes: &[u8]) {
     let policy = "kind = 'annuities'\nlapse = { monthly_rate = 0.01, dynamic = true }
         policies = [{ product = 'own', fund = 9, guarantee = 9, term = '3m', age = 60 }]";

@@ -21,6 +21,9 @@ use tonic::{Code, Status, service::interceptor::InterceptedService, transport::C
 use super::{Address, Backoff, CoordinatorArgs, is_certificate_error, root_cause};
 use crate::{failure::Failure, runtime::runtime, terminal};
 
+/// How long to keep trying a coordinator that has answered before, unless `--retry-for` is given.
+const DEFAULT_PATIENCE: Duration = Duration::from_secs(3600);
+
 type Calls = CoordinatorClient<InterceptedService<Channel, Bearer>>;
 
 #[derive(clap::Args)]
@@ -52,6 +55,8 @@ impl Client {
     }
 
     /// Makes a call, again and again while the fault lies with the connection. Every call is safe to repeat.
+    ///
+    /// `attempt` is also given the time of the coordinator's last answer, which a streaming call keeps up to date.
     fn call<T>(
         &mut self,
         mut attempt: impl AsyncFnMut(&mut Calls, &mut Option<Instant>) -> Result<T, Status>,
@@ -74,7 +79,7 @@ impl Client {
                 _ => return Err(Failure::run(message)),
             }
             let patience =
-                self.patience.or(self.heard.map(|_| Duration::from_secs(3600))).unwrap_or_default();
+                self.patience.or(self.heard.map(|_| DEFAULT_PATIENCE)).unwrap_or_default();
             let trouble = format!("cannot reach the coordinator at {url}: {}", root_cause(&status));
             if self.heard.unwrap_or(started).elapsed() >= patience {
                 return Err(Failure::run(format!(

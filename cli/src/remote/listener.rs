@@ -24,9 +24,9 @@ const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// After a restart every worker dials in at once.
 const BACKLOG: u32 = 4096;
 
-/// Of the files that the process may have open, so many are kept for the store and for results...
+/// This many of the files that the process may have open are kept for the store and for results.
 const KEPT_FOR_FILES: u64 = 48;
-/// ... and so many of the connections for clients, however many workers there are.
+/// This many connections are kept for clients, however many workers there are.
 const KEPT_FOR_CLIENTS: usize = 16;
 
 /// How many connections there is room for.
@@ -36,7 +36,7 @@ pub struct Room {
 }
 
 impl Room {
-    /// Raises the limit on open files as far as the system allows. Its usual 1,024 is a small cluster.
+    /// Raises the limit on open files as far as the system allows. The usual 1,024 would allow only a small cluster.
     pub fn make() -> Self {
         let files = tailnest_platform::raise_open_files_limit();
         Self {
@@ -81,7 +81,7 @@ pub fn connections(
                     Ok(stream) => {
                         drop(sender.send(Ok(Connection { stream, peer, _place: place })).await)
                     }
-                    // A probe of the port just hangs up.
+                    // Only a failure of TLS counts as a refusal. A health probe that connects and hangs up does not.
                     Err(error) if error.kind() == io::ErrorKind::InvalidData => {
                         refusals.add(Some(peer), format!("TLS failed: {error}"))
                     }
@@ -103,7 +103,7 @@ trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
-/// It gives up its place when it closes.
+/// An accepted connection. It counts against the [`Room`] until it is dropped.
 pub struct Connection {
     stream: Box<dyn Stream>,
     peer: SocketAddr,

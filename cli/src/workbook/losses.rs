@@ -11,7 +11,7 @@ use tailnest_input::Losses;
 
 use super::sheet::{Cell, Sheet};
 
-/// More cells would make the workbook slow to write and to open. It is 100,000 rows of a run's losses.
+/// More cells would make the workbook slow to write and to open. A table of over eight columns gets fewer rows.
 const MOST_CELLS: usize = 800_000;
 const MOST_ROWS: usize = 100_000;
 
@@ -61,7 +61,7 @@ struct Worst {
     offered: u64,
 }
 
-/// A scenario that was passed over has no loss, and is the first to go.
+/// What rows are sorted by. A scenario that was not simulated has a loss of NaN, and is dropped first.
 fn rank(loss: f64) -> f64 {
     if loss.is_nan() { f64::NEG_INFINITY } else { loss }
 }

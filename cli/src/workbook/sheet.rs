@@ -9,8 +9,9 @@ const MOST_CHARACTERS: usize = 16_000;
 const MOST_ROWS: usize = 1_000_000;
 const MOST_COLUMNS: usize = 16_000;
 
-/// The least and the most width of a column, in characters. Longer text is wrapped.
-const WIDTHS: (usize, usize) = (16, 80);
+/// The limits on a column's width, in characters. Longer text is wrapped.
+const NARROWEST: usize = 16;
+const WIDEST: usize = 80;
 
 #[derive(Debug, Clone)]
 pub enum Cell {
@@ -87,7 +88,7 @@ impl Sheet {
                 match *cell {
                     Cell::Empty => continue,
                     Cell::Number(number) | Cell::Amount(number) if !number.is_finite() => continue,
-                    Cell::Text(ref words) if words.len() > WIDTHS.1 => {
+                    Cell::Text(ref words) if words.len() > WIDEST => {
                         sheet.write_string_with_format(row, column, words, &wrapped)
                     }
                     Cell::Text(ref words) => sheet.write_string(row, column, words),
@@ -118,6 +119,6 @@ impl Sheet {
         };
         let longest = self.rows.iter().filter_map(length).max();
         let width = longest.unwrap_or(0).max(heading.chars().count()) + 2;
-        (width.clamp(WIDTHS.0, WIDTHS.1), longest.is_none() && !self.rows.is_empty())
+        (width.clamp(NARROWEST, WIDEST), longest.is_none() && !self.rows.is_empty())
     }
 }

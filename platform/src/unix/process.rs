@@ -9,9 +9,10 @@ use std::{
 use rustix::process::{Pid, Signal, kill_process_group};
 
 /// The shell gives the status of a command that a signal ended as this plus the signal's number.
-const SHELLS_SIGNALS: i32 = 128;
+const SIGNAL_STATUS_BASE: i32 = 128;
 
-/// Waits for its input to close, as it does however we end, and then kills its own process group.
+/// A script that runs in the command's process group, and kills the group when its own input closes. We hold the other
+/// end of that pipe, so it closes even if this process is killed outright.
 const WATCHDOG: &str = "trap '' HUP INT TERM; read -r line; kill -KILL 0";
 
 /// A shell command with all that it starts. They end when this is dropped, or when this process dies.
@@ -45,7 +46,7 @@ impl ProcessTree {
     /// Whether it was ended from outside, and not by a fault of its own.
     pub fn was_killed(&mut self) -> bool {
         let Ok(Some(status)) = self.status() else { return false };
-        let signal = status.signal().or(status.code().map(|code| code - SHELLS_SIGNALS));
+        let signal = status.signal().or(status.code().map(|code| code - SIGNAL_STATUS_BASE));
         [Signal::HUP, Signal::INT, Signal::KILL, Signal::TERM]
             .iter()
             .any(|own| Some(own.as_raw()) == signal)

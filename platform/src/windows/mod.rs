@@ -43,7 +43,8 @@ pub fn raise_open_files_limit() -> u64 {
     OPEN_FILES
 }
 
-/// A restarted server can take its port back as it is. `SO_REUSEADDR` would let another program steal it.
+/// Does nothing. Windows already lets a restarted server take its port back, and there `SO_REUSEADDR` would let
+/// another program steal it.
 pub fn allow_quick_restart(_: &TcpSocket) -> io::Result<()> {
     Ok(())
 }

@@ -13,11 +13,11 @@ use tailnest_coordinator::{
     answer::{Side, Warning},
     report::html::charts,
 };
+use tailnest_input::{Column, Losses, Remarks, Selection, table};
 use tailnest_job::{Measures, limits};
 
 use super::finite;
 use crate::failure::Failure;
-use tailnest_input::{Column, Losses, Remarks, Selection, table};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -9,14 +9,14 @@ use tailnest_worker::{CashFlows, ComputeError, Engine, Line, Replay};
 
 use super::table_file::Cell;
 
-/// What the run's control variate took off the mean of a scenario's samples.
+/// The label of the amount that the control variate adds to a scenario's loss, or takes off it.
 const CONTROL: &str = "control variate";
 
 pub struct Ledger<'a> {
     pub job: &'a Job,
     answer: &'a Answer,
     engine: &'a Engine,
-    /// Those that have a loss, in the order of losses.csv.
+    /// The scenarios that have a loss, in the order of losses.csv.
     pub scenarios: Vec<Scenario>,
     /// Whether they stand for all the scenarios, and not only for the tail.
     pub is_complete: bool,
@@ -24,7 +24,7 @@ pub struct Ledger<'a> {
     stages: Vec<(Draws, Vec<Span>)>,
     /// Today, and the end of each step, in years.
     years: Vec<f64>,
-    /// The certain discount factor at each of those, if the book has an economy of assets.
+    /// The discount factor from today's curve at each of those dates. It is empty if the book has no economy of assets.
     discounts: Vec<f64>,
 }
 
@@ -37,7 +37,7 @@ pub struct Scenario {
     pub loss: f64,
 }
 
-/// One amount.
+/// One amount, which is one row of the exported table.
 #[derive(Debug, Clone)]
 pub struct Row {
     pub step: usize,
@@ -87,7 +87,7 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    /// The rows of up to sixteen scenarios. Amounts of nothing are left out.
+    /// The rows of up to sixteen scenarios. Amounts of zero are left out.
     pub fn rows_of(&self, scenarios: &[Scenario]) -> Result<Vec<Vec<Row>>, ComputeError> {
         let numbers = Vec::from_iter(scenarios.iter().map(|scenario| scenario.number));
         let replay = |(draws, spans): &(Draws, Vec<Span>)| Replay {
@@ -104,8 +104,8 @@ impl<'a> Ledger<'a> {
     }
 
     fn rows(&self, CashFlows { lines, worth }: CashFlows, scenario: &Scenario) -> Vec<Row> {
-        // A greatest deficiency counts nothing after its worst year end, and nothing at all at its floor.
-        let counted = match self.job.model.shape.floor {
+        // A greatest deficiency counts only the amounts up to its worst year end, and none if the loss is at its floor.
+        let steps_counted = match self.job.model.shape.floor {
             Some(_) => self
                 .job
                 .model
@@ -126,22 +126,17 @@ impl<'a> Ledger<'a> {
                     .get(step)
                     .filter(|_| is_cash)
                     .map(|discount| amount / (worth[step] * discount)),
-                loss: if step < counted { amount } else { 0.0 },
+                loss: if step < steps_counted { amount } else { 0.0 },
             };
             rows.extend(
                 amounts.into_iter().enumerate().filter(|(_, amount)| *amount != 0.0).map(row),
             );
         }
-        if self
-            .answer
-            .auto
-            .as_ref()
-            .and_then(|auto| auto.control)
-            .unwrap_or(self.job.sampling.control && self.job.model.is_nested)
-        {
+        if self.has_control() {
+            // The control's part is not replayed. It is whatever the other amounts leave of the loss.
             let loss = scenario.loss - rows.iter().map(|row| row.loss).sum::<f64>();
             rows.push(Row {
-                step: counted.saturating_sub(1),
+                step: steps_counted.saturating_sub(1),
                 segment: None,
                 label: CONTROL.into(),
                 cash: None,
@@ -152,8 +147,14 @@ impl<'a> Ledger<'a> {
         rows
     }
 
-    /// The value today that a stage of its own found, by segment. The control is known only for the whole book,
-    /// so what is left over has no segment.
+    /// Whether the run used a control variate. Under `auto` the run chose, and otherwise the job did.
+    fn has_control(&self) -> bool {
+        let chosen = self.answer.auto.as_ref().and_then(|auto| auto.control);
+        chosen.unwrap_or(self.job.sampling.control && self.job.model.is_nested)
+    }
+
+    /// The rows for the book's value today, by segment, if the loss includes it. The control variate adjusts only
+    /// the whole book's value, so the segments may not add up to it. The difference is a row with no segment.
     fn value_today(&self) -> Vec<Row> {
         let kind = self.job.model.value_today;
         let Some(whole) = self
@@ -201,7 +202,7 @@ impl<'a> Ledger<'a> {
     }
 }
 
-/// The samples that some ordered spans give to a scenario.
+/// How many inner samples a scenario has in `spans`, which are sorted by their first scenario.
 fn samples_of(scenario: u32, spans: &[Span]) -> u32 {
     let span = spans[..spans.partition_point(|span| span.first_scenario <= scenario)].last();
     span.filter(|span| scenario - span.first_scenario < span.scenarios).map_or(0, |span| span.paths)

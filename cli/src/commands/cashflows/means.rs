@@ -70,7 +70,7 @@ impl Means {
 }
 
 impl Group {
-    /// Scenarios that tie at its edge share what is left of it.
+    /// The worst scenarios whose weights add up to `size`. Those that tie at the edge count by the same fraction.
     fn tail(name: String, size: f64, descending: &[Scenario]) -> Self {
         let (mut group, mut room) =
             (Self { name, size, edge: f64::INFINITY, share_at_edge: 1.0 }, size);

@@ -16,12 +16,13 @@ use tailnest_coordinator::{Run, report::write_atomically};
 use tailnest_job::{Book, Job, Method, ROW};
 use tailnest_worker::{Engine, Resources};
 
-use super::{ComputeArgs, JobArgs, run::watch};
+use super::{ComputeArgs, JobArgs, run::run_with_progress};
 use crate::{failure::Failure, local::LocalCluster, terminal};
 
-/// Each thread works out this many rows of scenarios before they are written.
-const ROWS_FOR_A_THREAD: usize = 2;
+/// The engine replays scenarios in groups of [`ROW`]. Each thread does this many groups before they are written.
+const GROUPS_PER_THREAD: usize = 2;
 
+/// A table's columns are those of a scenario or of a mean, and then those of an amount.
 const OF_SCENARIO: [(&str, Kind); 2] = [("scenario", Kind::Count), ("weight", Kind::Number)];
 const OF_MEAN: [(&str, Kind); 1] = [("over", Kind::Text)];
 const OF_AMOUNT: [(&str, Kind); 6] = [
@@ -59,12 +60,13 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     }
     let (job, chunks) = args.job.load_file_or_run()?;
     check(&job)?;
-    // Only the passes toward a precision depend on the other cases.
+    // Stresses and reserve runs can be skipped, unless the job asks for a precision: they then affect how much work
+    // the base case gets, and so its losses.
     let has_precision =
         matches!(&job.method, Method::Auto(settings) if settings.precision.is_some());
     let job = if has_precision { job } else { job.alone() };
     let cluster = LocalCluster::start(args.compute.worker()?, chunks.clone())?;
-    let (outcome, _) = watch(&Run::fleeting(1, &job, None, &*chunks), &cluster)?;
+    let (outcome, _) = run_with_progress(&Run::fleeting(1, &job, None, &*chunks), &cluster)?;
     drop(cluster);
 
     let resources = Resources { inputs: chunks as Arc<_>, ..args.compute.models.resources()? };
@@ -134,7 +136,7 @@ fn visit_scenarios(
 ) -> io::Result<()> {
     let (threads, mut bar) = (args.compute.threads(), terminal::ProgressBar::new());
     let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(io::Error::other)?;
-    let at_once = threads * ROWS_FOR_A_THREAD * ROW as usize;
+    let at_once = threads * GROUPS_PER_THREAD * ROW as usize;
     for (batch, first) in ledger.scenarios[..count].chunks(at_once).zip((0..).step_by(at_once)) {
         let found: Result<Vec<_>, _> = pool.install(|| {
             batch.par_chunks(ROW as usize).map(|group| ledger.rows_of(group)).collect()

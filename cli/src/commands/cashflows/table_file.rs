@@ -47,7 +47,7 @@ enum Format<'a> {
 /// The cells of one Parquet column that are yet to be written.
 enum Column {
     Counts(Vec<i64>),
-    /// Those that are not blank, and for every cell 1 if it is such.
+    /// The numbers that are not blank, and Parquet's definition level for every cell: 1 for a number, 0 for a blank.
     Numbers(Vec<f64>, Vec<i16>),
     Texts(Vec<ByteArray>),
 }
@@ -108,6 +108,7 @@ fn write_line<'c>(file: &mut impl Write, cells: impl Iterator<Item = Cell<'c>>) 
         file.write_all(if place == 0 { b"" } else { b"," })?;
         match cell {
             Cell::Count(count) => write!(file, "{count}")?,
+            // Adding zero turns -0 into 0.
             Cell::Number(Some(number)) => write!(file, "{}", number + 0.0)?,
             Cell::Number(None) | Cell::Text("") => {}
             Cell::Text(text) => file.write_all(csv_text(text).as_bytes())?,

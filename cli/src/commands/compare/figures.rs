@@ -23,7 +23,13 @@ pub struct Moved {
 
 /// A figure, and the bias that its interval allows for.
 #[derive(Clone, Copy)]
-struct Figure(Estimate, f64);
+struct Figure {
+    estimate: Estimate,
+    bias_bound: f64,
+}
+
+/// The two runs are taken to be independent.
+const CORRELATION: f64 = 0.0;
 
 /// The figures of the first run in their order, and then those that only the second has.
 pub fn moves(answers: &[Answer; 2]) -> Vec<Moved> {
@@ -36,14 +42,18 @@ pub fn moves(answers: &[Answer; 2]) -> Vec<Moved> {
         .map(|(name, _)| name);
     let moved = |name: &String| {
         let (before, after) = (in_before.get(name), in_after.get(name));
-        let change = before
-            .zip(after)
-            .map(|(before, after)| change_apart([before.0, after.0], [before.1, after.1], 0.0));
+        let change = before.zip(after).map(|(before, after)| {
+            change_apart(
+                [before.estimate, after.estimate],
+                [before.bias_bound, after.bias_bound],
+                CORRELATION,
+            )
+        });
         let beyond_noise = change.and_then(|change| change.covers(0.0)).map(|covers| !covers);
         Moved {
             name: name.clone(),
-            before: before.map(|own| own.0),
-            after: after.map(|own| own.0),
+            before: before.map(|own| own.estimate),
+            after: after.map(|own| own.estimate),
             change,
             beyond_noise,
         }
@@ -54,7 +64,7 @@ pub fn moves(answers: &[Answer; 2]) -> Vec<Moved> {
 fn figures_of(answer: &Answer) -> Vec<(String, Figure)> {
     let mut all = Vec::new();
     let mut add = |name: String, figure: Estimate, bias: f64| {
-        all.extend(figure.estimate.map(|_| (name, Figure(figure, bias))))
+        all.extend(figure.estimate.map(|_| (name, Figure { estimate: figure, bias_bound: bias })))
     };
     if let Some(reserve) = &answer.reserve {
         add("stochastic reserve".into(), reserve.figures.stochastic, 0.0);

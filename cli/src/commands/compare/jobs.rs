@@ -6,8 +6,9 @@ use serde::Serialize;
 use tailnest_job::{Job, parse_table};
 use toml::Value;
 
-/// Whether tailnest writes the key into a job. What those stand for is compared through the files' hashes.
-fn is_written(key: &str) -> bool {
+/// Whether tailnest itself adds this key to a job, as a record of a file that it read. Such keys are not compared,
+/// because the files' hashes are.
+fn is_generated(key: &str) -> bool {
     matches!(
         key.split('.').collect::<Vec<_>>()[..],
         ["inputs" | "notes" | "readings"]
@@ -77,7 +78,7 @@ fn add_differences(key: &str, both: [Option<&Value>; 2], found: &mut Vec<Differe
                     .filter_map(|own| own.as_table())
                     .flat_map(|table| table.keys()),
             );
-            for step in steps.into_iter().filter(|step| !is_written(&below(step))) {
+            for step in steps.into_iter().filter(|step| !is_generated(&below(step))) {
                 add_differences(&below(step), both.map(|own| own?.get(step)), found);
             }
         }
