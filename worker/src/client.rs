@@ -61,7 +61,7 @@ pub struct Worker {
     pool: rayon::ThreadPool,
     vectors: Vectors,
     models: Arc<Models>,
-    /// Whether it stays up from one job to the next, for long enough that a model's code may be changed.
+    /// Whether it outlives its jobs. An external model's code may then change between them, so each job restarts it.
     is_resident: bool,
     is_draining: watch::Sender<bool>,
     activity: Arc<Mutex<Activity>>,
@@ -94,7 +94,7 @@ impl Worker {
         })
     }
 
-    /// The same, as one that starts a model afresh for each job.
+    /// Marks it as a long-lived worker, which starts an external model afresh for each job.
     #[must_use]
     pub fn resident(self) -> Self {
         Self { is_resident: true, ..self }
@@ -195,7 +195,7 @@ enum Fault {
     CutOff,
     /// The job must fail, for this reason.
     Fatal(String),
-    /// It failed for this reason, which another worker may not have.
+    /// It failed here for this reason, and may succeed on another worker.
     Local(String),
 }
 
@@ -229,6 +229,7 @@ struct Session<'a> {
     worker: &'a Worker,
     sender: mpsc::UnboundedSender<Outgoing>,
     resources: Resources,
+    /// Notified when a shard cannot fetch an input, which ends the session.
     cut_off: Arc<Notify>,
     jobs: HashMap<u64, Defined>,
 }

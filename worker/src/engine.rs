@@ -34,10 +34,12 @@ impl From<Vectors> for Resources {
 
 /// A job's models, ready to compute.
 pub struct Engine {
+    /// The base case: the job as it is written, with no stress.
     own: Arc<Case>,
     /// The job, if it has other cases: its stresses, and the further runs of its reserve.
     others: Option<(Job, Resources)>,
-    /// The last of those that was wanted. They run in turn, and a large book has no room for them all.
+    /// The other case that was last used, with its number. Cases run in turn, and those of a large book would not all
+    /// fit in memory, so only one is kept.
     latest: Mutex<Option<(u16, Arc<Case>)>>,
     stopped: Arc<AtomicBool>,
 }
@@ -47,7 +49,7 @@ pub struct Engine {
 pub struct Replay {
     /// The stage's random numbers.
     pub draws: Draws,
-    /// For each scenario.
+    /// How many samples each scenario had.
     pub samples: Vec<u32>,
 }
 

@@ -25,13 +25,16 @@ const OUTER_BLOCK: usize = 1024;
 /// The most samples, or risk factors, asked for at once.
 const BATCH: usize = 1 << 17;
 
-/// The most scenarios whose risk factors are held at once: for a task with inner paths, and for another.
+/// The most scenarios whose risk factors are held at once, in a task with inner paths.
 const SAMPLED_TOGETHER: usize = 4 * OUTER_BLOCK;
+
+/// The same limit in a task with no inner paths.
 const MADE_TOGETHER: usize = 16 * OUTER_BLOCK;
 
-/// About the most numbers of samples that are held at once.
+/// About the most sampled numbers that are held at once. A sample has one for each of the job's outputs.
 const HELD_TOGETHER: usize = 4 * BATCH;
 
+/// The most risk factors in one scenario.
 const MOST_FACTORS: usize = 4096;
 
 pub struct External {
@@ -55,7 +58,7 @@ impl External {
         Reader { book: &self.book }
     }
 
-    /// The numbers that a sample takes.
+    /// How many numbers a sample has: one for each of the job's outputs, or else one.
     fn sample_size(&self) -> usize {
         self.book.outputs.len().max(1)
     }

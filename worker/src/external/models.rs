@@ -26,7 +26,7 @@ const TRIAL_SEED: [u8; 32] = *b"tailnest tries a model with this";
 #[derive(Default)]
 pub struct Models {
     pool: Arc<Pool>,
-    /// That of the job's first reply. All its others must have the same.
+    /// The model's version, as given in its first reply for this job. Every later reply must give the same.
     fingerprint: OnceLock<String>,
 }
 

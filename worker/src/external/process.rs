@@ -16,12 +16,15 @@ use prost::Message;
 use tailnest_platform::{Channel, ProcessTree, Rendezvous};
 use tailnest_proto::{ModelReply, ModelRequest};
 
-/// How often a wait looks up to see whether it should end.
-const GLANCE: Duration = Duration::from_millis(50);
+/// How often a wait checks whether the job has stopped, the time is up or the model has died.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const MOST_REPLY_BYTES: usize = 1 << 28;
+
+/// This much of the end of a model's output is kept, to be quoted if it fails.
 const KEPT_OUTPUT_BYTES: usize = 3000;
 
-/// We run a process for each thread, so threads of its own would only crowd the cores.
+/// These are set to 1, unless the user has set them. We already run a process of the model for each compute thread, so
+/// threads within it would only crowd the cores.
 const THREAD_COUNTS: [&str; 3] = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"];
 
 #[derive(Clone, Copy)]
@@ -108,7 +111,7 @@ impl Process {
                 Link::Connected(socket) => break socket,
                 Link::Awaited(rendezvous) => {
                     let pause = |_: &_| thread::sleep(Duration::from_millis(2));
-                    let accept = || rendezvous.accept(GLANCE).inspect_err(pause);
+                    let accept = || rendezvous.accept(POLL_INTERVAL).inspect_err(pause);
                     self.link = Link::Connected(patience.wait(child, accept)?);
                 }
             }
@@ -129,6 +132,7 @@ impl Process {
             }
             Ok(bytes)
         };
+        // A message begins with its length, in four bytes, least significant first.
         let length =
             receive(4)?.into_iter().rev().fold(0, |length, byte| length << 8 | usize::from(byte));
         if length > MOST_REPLY_BYTES {
@@ -148,7 +152,7 @@ impl Process {
     /// What went wrong, with the model's own last words.
     pub fn post_mortem(&mut self, error: &io::Error, timeout: Duration) -> String {
         // A dying process needs a moment to be reaped, and its last output to be read.
-        thread::sleep(4 * GLANCE);
+        thread::sleep(4 * POLL_INTERVAL);
         let what = match (error.kind(), self.child.status()) {
             (ErrorKind::TimedOut, _) => format!(
                 "gave no answer in {timeout:?}; if it is slow and not stuck, raise --model-timeout"

@@ -19,6 +19,7 @@ struct Cause<'a> {
     value: f64,
 }
 
+/// Whether a value is finite in single precision, in which the paths are computed.
 fn is_sound(value: f64) -> bool {
     value.abs() <= f32::MAX.into()
 }
@@ -46,7 +47,8 @@ impl Ruled {
         }
     }
 
-    /// If some lane of what `paths` gave is not finite, notes why. They go on from the track `so_far`.
+    /// If a lane of `found`, the result on `paths`, is not finite, records the cause as the book's fault.
+    /// `so_far` gives the track from today to the start of `paths`.
     #[inline]
     pub(super) fn vet(&self, found: Row, paths: &Paths, so_far: impl FnOnce() -> Track) {
         if found.0.iter().fold(true, |all, value| all & value.is_finite()) {

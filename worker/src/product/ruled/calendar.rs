@@ -6,7 +6,7 @@ use super::{Ruled, shared::Assumptions};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Date {
-    /// Of a path from today.
+    /// The steps from today to this date.
     pub step: usize,
     /// A bit for each block that runs.
     pub blocks: u64,
@@ -80,6 +80,7 @@ impl Ruled {
                 .for_each(|date| date.blocks |= 1 << place);
         }
 
+        // A date on which only the fund grows has no rule that could use what has built up, so that carries over.
         let only_growth = u64::from(blocks[0].0 == When::Always);
         let mut decrements = assumptions.basis.decrements(contract.life, contract.duration, 0);
         let inflation = libm::pow(1.0 + assumptions.expenses.inflation, 1.0 / 12.0);
@@ -129,7 +130,7 @@ impl Ruled {
         1.0 / mix.map(|(asset, share)| share / assets[*asset].moved).sum::<f64>()
     }
 
-    /// What the paths say today, before any such move.
+    /// A market quantity's value today, before a stress moves prices.
     pub(super) fn today(&self, given: Given) -> f64 {
         match given {
             Given::Price(asset) => self
@@ -142,7 +143,7 @@ impl Ruled {
         }
     }
 
-    /// Works out every node of a block on one path, of which `market` tells.
+    /// Works out every node of a block on one path. `market` gives the quantities that depend on the path.
     pub(super) fn values_of(
         &self,
         block: &Block,
@@ -162,7 +163,7 @@ impl Ruled {
         values
     }
 
-    /// That of a node which does not read the paths, from the `values` of earlier ones.
+    /// The value of a node that does not read the paths, given the `values` of earlier nodes.
     #[inline]
     pub(super) fn value_of(
         &self,
@@ -185,7 +186,7 @@ impl Ruled {
     }
 
     fn looked_up(&self, op: Op, operands: [f64; 3], date: &Date) -> f64 {
-        // A term that rounding has left just below zero is none.
+        // A bond's term must not be negative, though rounding may leave it just below zero.
         let term = if operands[0] >= -1e-9 { operands[0] } else { f64::NAN };
         match op {
             Op::Lookup { table, .. } => self.contract.rules.tables[table].at(operands),

@@ -82,7 +82,7 @@ impl<S: Simd> Machine<'_, S> {
                 let a = &self.registers[a];
                 fill!(self, target, [a], [b] => a * b)
             }
-            // The other factor may not have been worked out.
+            // With a factor of 0 the other factor is not worked out (see `emit::guards`), so it must not be read.
             (Op::MultiplyAdd, _) if matches!(b, Operand::Scalar(place) if self.scalars[place] == 0.0) => {
                 self.copy(c, target)
             }
@@ -169,7 +169,7 @@ impl<S: Simd> Machine<'_, S> {
     }
 }
 
-/// Of any number.
+/// The natural logarithm, for any input: NaN below zero, and minus infinity for zero or a subnormal number.
 #[inline(always)]
 pub fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
     let zero = Vector::splat(x.simd, 0.0);

@@ -1,4 +1,14 @@
 //! A position or a policy whose product is written in [rules](tailnest_job::rules).
+//!
+//! The terms used here:
+//!
+//! - A *contract* is one position or one policy.
+//! - A *row* holds one number for each of sixteen paths, and a *lane* is one of those paths.
+//! - A value is *certain* if it is the same on every path, as a policyholder's age is.
+//! - A *carried* state is one that differs between paths, such as the fund. An outer scenario hands it on to its
+//!   inner paths.
+//! - An asset's *level* is its discounted price divided by its price today.
+//! - In a program, a *slope* is a derivative with respect to a move in prices.
 
 mod blame;
 mod calendar;
@@ -43,7 +53,7 @@ pub struct Ruled {
     kept: OnceLock<Box<Kept>>,
 }
 
-/// What few of a large book's contracts ever need.
+/// A contract's caches. They are boxed and made on first use, because most contracts of a large book never need them.
 #[derive(Default)]
 struct Kept {
     /// For values, and for derivatives.
@@ -90,13 +100,14 @@ impl Ruled {
         format!("{kind} {}", grouped(u64::from(self.place) + 1))
     }
 
-    /// An asset's place among its own.
+    /// The place in `self.assets` of one of the economy's assets.
     #[inline(always)]
     fn place_of(&self, asset: usize) -> usize {
         self.assets.iter().position(|own| *own == asset).unwrap_or(0)
     }
 
-    /// What a price is the price of: one unit of an asset, or else the contract's own asset or basket.
+    /// The assets, with their units, that make up a price in the rules: one unit of `asset` if it is named, and
+    /// otherwise the contract's own asset or basket.
     #[inline(always)]
     fn units_of(&self, asset: Option<usize>) -> impl Iterator<Item = (usize, f64)> {
         let own = if asset.is_none() { self.contract.underlying.as_slice() } else { &[] };
@@ -113,7 +124,7 @@ impl Ruled {
         (self.book.economy.assets[asset].dividend_yield * (self.term - self.book.time(step))) as f32
     }
 
-    /// An amount for one contract, made that of all that are held.
+    /// Multiplies an amount for one contract by the quantity held.
     fn for_all(&self, amount: Row) -> Row {
         amount.times(self.contract.quantity as f32)
     }
@@ -304,7 +315,8 @@ impl Product for Ruled {
         Some(proxy.map_or_else(Row::default, |proxy| self.for_all(proxy.value(self, from))))
     }
 
-    /// Its amounts may all be in inputs.
+    /// Its size is the largest of its fund, its guarantee and its inputs, since a product may keep all its amounts
+    /// in inputs.
     fn likeness(&self) -> Likeness<'_> {
         let Contract { fund, guarantee, quantity, inputs, rules, .. } = &self.contract;
         let size = inputs.iter().fold(fund.max(*guarantee), |size, input| size.max(input.abs()));

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     economy::Paths,
-    simd::{Row, Vector, math::fused},
+    simd::{LANES, Row, Vector, math::fused},
 };
 
 /// Where a row of paths starts.
@@ -36,7 +36,7 @@ pub struct Variables<'a> {
     registers: &'a [Register],
 }
 
-/// It is shown a step, and the variables after it.
+/// A function that is called after each date, with its step and the variables then.
 pub type Visitor<'a> = &'a mut dyn FnMut(usize, &Variables);
 
 impl Variables<'_> {
@@ -56,10 +56,11 @@ impl Variables<'_> {
     }
 }
 
-/// Beside its own, a program has registers for the worth of the fund's assets at the last date, and for the
-/// relative change that the move makes in it.
-const OWN_REGISTERS: usize = 2;
+/// The [`Reader`] has two registers after the program's: one for the worth of the fund's assets at the last date, and
+/// one for the relative change that the move in prices makes in it.
+const READER_REGISTERS: usize = 2;
 
+/// Carries out the instructions that read the paths.
 struct Reader<'a, S: Simd> {
     simd: S,
     ruled: &'a Ruled,
@@ -82,10 +83,10 @@ impl Ruled {
         thread_local!(static REGISTERS: RefCell<Vec<Register>> = RefCell::default());
         let program = self.compiled.program(goal);
         REGISTERS.with_borrow_mut(|registers| {
-            if registers.len() < program.registers + OWN_REGISTERS {
+            if registers.len() < program.registers + READER_REGISTERS {
                 registers.resize(
-                    program.registers + OWN_REGISTERS,
-                    [const { Cell::new(Row([0.0; 16])) }; ROWS],
+                    program.registers + READER_REGISTERS,
+                    [const { Cell::new(Row([0.0; LANES])) }; ROWS],
                 );
             }
             let variables = Variables { program, registers };
@@ -95,7 +96,7 @@ impl Ruled {
         })
     }
 
-    /// Today an origin need not give its states.
+    /// Sets the registers to each origin's states. An origin that gives none starts from today's.
     fn load(
         &self,
         Variables { program, registers }: &Variables,

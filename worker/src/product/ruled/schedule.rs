@@ -18,7 +18,8 @@ pub struct Schedule {
 }
 
 impl Ruled {
-    /// A schedule that reaches at least to a step. A large book has no room to keep them.
+    /// A schedule that reaches at least to a step. A small book keeps its contracts' schedules. A large one has no
+    /// room for them, and works them out each time.
     pub(super) fn schedule(&self, goal: Goal, end: usize) -> Cow<'_, Schedule> {
         let program = self.compiled.program(goal);
         if !self.book.is_small || goal == Goal::Labels {

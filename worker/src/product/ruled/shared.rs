@@ -26,7 +26,7 @@ pub struct RuleBook {
     pub policies: Option<Assumptions>,
     /// The step of the horizon.
     pub horizon: Option<usize>,
-    /// They are set once all the contracts are known, if those need proxies.
+    /// The scenarios that proxies are fitted on. They are set once all the contracts are known, if proxies are needed.
     pub trials: OnceLock<Trials>,
     /// Whether there are so few contracts that each may keep its schedules.
     pub is_small: bool,

@@ -11,16 +11,18 @@ struct Emitter<'a> {
     places: Vec<Option<Operand>>,
     /// The last node that reads each one. A variable's new value is read after them all.
     last_reads: Vec<Id>,
-    /// For each node, a certain one whose being 0 makes it of no use.
+    /// Each node's guard, if it has one: a certain node such that this one is not needed when that is 0.
     guards: Vec<Option<Id>>,
-    /// Registers past the homes that hold nothing, and the first that has never been used.
+    /// Temporary registers that can be used again.
     free: Vec<usize>,
+    /// The first register that has never been used.
     unused: usize,
     scalars: Vec<Id>,
     instructions: Vec<Instruction>,
 }
 
-/// `registers` is raised to as many as the block uses.
+/// `variables` says which variables are needed, and `homes` gives their registers. `registers` is raised to as many
+/// as the block uses.
 pub fn emit(
     block: Rewritten,
     variables: &[bool],

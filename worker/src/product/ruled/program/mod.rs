@@ -23,7 +23,8 @@ pub enum Goal {
 pub struct Program {
     /// One for each of the rules' blocks.
     pub blocks: Vec<Code>,
-    /// The register of each variable that needs one. Their derivatives follow the variables, in the same order.
+    /// Each variable's *home*: the register that holds it from date to date, if it needs one. The variables'
+    /// derivatives follow them, in the same order.
     pub homes: Vec<Option<usize>>,
     pub registers: usize,
 }
@@ -32,9 +33,9 @@ pub struct Code {
     pub graph: Graph,
     /// The nodes that are the same on every path, in order.
     pub certain: Vec<Id>,
-    /// The variables that those set.
+    /// Each variable that a certain node sets, with that node.
     pub certain_results: Vec<(usize, Id)>,
-    /// Those of them that the instructions read.
+    /// The certain nodes that the instructions read.
     pub scalars: Vec<Id>,
     pub instructions: Vec<Instruction>,
 }
@@ -44,7 +45,7 @@ pub struct Instruction {
     pub action: Action,
     pub target: usize,
     pub operands: [Operand; 3],
-    /// A scalar, and the value of it at which there is no need to do this.
+    /// The instruction is skipped when the scalar at this place has this value, as a factor of 1 or a term of 0.
     pub idle_at: Option<(usize, f32)>,
 }
 
@@ -93,7 +94,8 @@ impl Program {
     }
 }
 
-/// Those of the variables, and then those of their derivatives. Totals are always kept for each path.
+/// What each variable depends on, and then what each one's derivative does. Totals and labels never count as
+/// certain, so that they always have a register.
 fn dependences(rules: &Rules) -> Vec<Dependence> {
     let of_values = rules.variables.iter().map(|variable| match variable.role {
         Role::Total | Role::Label => variable.dependence.max(Dependence::Rates),
@@ -130,7 +132,7 @@ fn wanted_variables(rules: &Rules, goal: Goal) -> Vec<bool> {
     wanted
 }
 
-/// Those that are wanted, and all that they are worked out from.
+/// Adds to the `needed` variables all those that they are worked out from.
 fn needed_variables(blocks: &[Rewritten], mut needed: Vec<bool>) -> Vec<bool> {
     loop {
         let before = needed.clone();

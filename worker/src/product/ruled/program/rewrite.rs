@@ -117,7 +117,7 @@ impl Rewritten {
                 let rate = self.apply(Op::Divide, &[numerator, divisor]);
                 self.apply(Op::Chain, &[rate, first.slope])
             }
-            // These are steps. A hedged product has none that prices can cross.
+            // The rest are step functions, such as comparisons. A hedged product is refused if prices can make it jump.
             _ => self.number(0.0),
         }
     }

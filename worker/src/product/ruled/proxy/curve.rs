@@ -13,10 +13,16 @@ use crate::simd::{Row, Vector, math};
 const CORNERS: usize = 11;
 const BINS: usize = 64;
 
+/// The most Gauss-Newton steps in a fit.
 const REFINEMENTS: usize = 4;
 
-/// Each is the weight, in observations, of a pull: of a tilt to zero, and of a corner to the next.
+/// A step is tried in full, and then shortened if that does not lower the error.
+const STEP_SHARES: [f64; 2] = [1.0, 0.3];
+
+/// A penalty that pulls each corner's tilt towards zero. It weighs as much as this many observations.
 const TILT_PULL: f64 = 0.5;
+
+/// A penalty that pulls each corner's height towards that of the next, in the same unit.
 const SMOOTHING: f64 = 1e-4;
 
 /// What a curve is fitted to.
@@ -42,7 +48,7 @@ pub struct Curve {
 }
 
 /// Observations whose features have mean 0 and a standard deviation of 1, or are 0 if they never vary.
-struct Standard<'a> {
+struct Standardized<'a> {
     given: &'a Observations,
     features: Vec<f64>,
     width: usize,
@@ -63,7 +69,8 @@ impl Curve {
     pub fn fit(given: &Observations, tilting: Option<usize>, reach: f64) -> Self {
         let width = given.features.len().checked_div(given.targets.len()).unwrap_or(0);
         let scales = Vec::from_iter(
-            (0..width).map(|feature| scale_of(given.features[feature..].iter().step_by(width))),
+            (0..width)
+                .map(|feature| mean_and_scale(given.features[feature..].iter().step_by(width))),
         );
         let features = given
             .features
@@ -71,7 +78,7 @@ impl Curve {
             .zip(scales.iter().cycle())
             .map(|(value, (mean, scale))| (value - mean) * scale)
             .collect();
-        let line = Standard { given, features, width, tilting }.best_line();
+        let line = Standardized { given, features, width, tilting }.best_line();
 
         let (first, last) = (line.corners[0], line.corners[line.corners.len() - 1]);
         let (mut corners, mut before) = (Vec::new(), [0.0; 2]);
@@ -124,7 +131,7 @@ impl Curve {
 }
 
 /// A feature's mean, and one over its standard deviation. That is 0 if it varies only by rounding.
-fn scale_of<'a>(values: impl Iterator<Item = &'a f64> + Clone) -> (f64, f64) {
+fn mean_and_scale<'a>(values: impl Iterator<Item = &'a f64> + Clone) -> (f64, f64) {
     let count = values.clone().count() as f64;
     let mean = values.clone().sum::<f64>() / count;
     let deviation =
@@ -132,7 +139,7 @@ fn scale_of<'a>(values: impl Iterator<Item = &'a f64> + Clone) -> (f64, f64) {
     (mean, if deviation > 1e-6 * mean.abs() + 1e-12 { 1.0 / deviation } else { 0.0 })
 }
 
-impl Standard<'_> {
+impl Standardized<'_> {
     fn row(&self, observation: usize) -> &[f64] {
         &self.features[observation * self.width..][..self.width]
     }
@@ -152,7 +159,8 @@ impl Standard<'_> {
         (0..self.given.targets.len()).map(index).collect()
     }
 
-    /// Starts from a straight fit, or from the first feature if the target rises on both sides.
+    /// Refines the better of two starting directions: that of a linear regression, and the first feature alone. The
+    /// second is for a U-shaped target, in which a linear regression finds no direction.
     fn best_line(&self) -> Line {
         let first_feature =
             self.line(Vec::from_iter((0..self.width).map(|feature| f64::from(feature == 0))));
@@ -181,7 +189,7 @@ impl Standard<'_> {
                         .collect(),
                 )
             };
-            match [1.0, 0.3]
+            match STEP_SHARES
                 .into_iter()
                 .map(moved)
                 .find(|line| line.squared_error < best.squared_error)
@@ -193,7 +201,8 @@ impl Standard<'_> {
         best
     }
 
-    /// Regresses something on the features times a slope. `terms` gives that slope and that something.
+    /// The weights from regressing a target on the features, each multiplied by a slope. `terms` gives an observation's
+    /// slope and target. With the line's own slopes and residuals, this is a Gauss-Newton step.
     fn direction(&self, terms: impl Fn(usize) -> (f64, f64)) -> Vec<f64> {
         let (mut problem, mut row) = (LeastSquares::new(self.width + 1), Vec::new());
         for (observation, weight) in self.given.weights.iter().enumerate() {
@@ -236,8 +245,8 @@ impl Standard<'_> {
         line
     }
 
-    /// At least two. Half are spread by the observations and half by the target's changes, so that the steep
-    /// delta of the last months gets several.
+    /// Chooses the line's corners, of which there are at least two. Half go where the observations are dense, and half
+    /// where the target changes fast, so that the steep delta of the last months gets several.
     fn corners(&self, indices: &[f64]) -> Vec<f64> {
         let mut sorted =
             Vec::from_iter(indices.iter().copied().zip(self.given.targets.iter().copied()));

@@ -40,16 +40,16 @@ const LOG_OFFSET: f32 = 0.02;
 const AFFORDABLE: f64 = 3e5;
 const FITTING: f64 = 200.0;
 
-/// A curve that serves other dates too must know the prices of those. So its own are spread, in logs, by up to
-/// this much times the root of the months between.
+/// A curve that also serves the skipped dates near it must cover the prices that those may have. So the prices it is
+/// fitted on are spread, in logs, by up to this much times the square root of the number of months skipped.
 const SPREAD: f64 = 0.06;
 
-/// Values go on along their line for half the trials' range. Deltas level off.
+/// A curve of values is extrapolated for this share of the trials' range beyond each end. One of deltas is level there.
 const REACH_OF_VALUES: f64 = 0.5;
 
 #[derive(Default)]
 pub struct Proxy {
-    /// For each carried state, what is added before its log is taken, if that is.
+    /// For each carried state, what is added to it before its log is taken. `None` means that no log is taken.
     offsets: Vec<Option<f32>>,
     /// The places of the assets whose levels are features. A fund's only asset adds nothing to the fund.
     priced: Vec<usize>,
@@ -69,8 +69,8 @@ struct Point {
     levels: Vec<Row>,
 }
 
-/// The same at a hedge date, ready for the curves to be read.
-struct Moment<'a> {
+/// A contract in sixteen scenarios at a hedge date, ready for the curves to be read.
+struct HedgePoint<'a> {
     date: usize,
     states: &'a [Row],
     levels: &'a [Row],
@@ -80,8 +80,9 @@ struct Moment<'a> {
     earliness: f32,
 }
 
-impl Moment<'_> {
-    /// Blends the curves of those two dates. They are of the delta in the asset at one place, or else in money.
+impl HedgePoint<'_> {
+    /// Blends the curves of the two nearest dates. They give the delta in the asset at the place `asset`, or with
+    /// `None` an amount of money such as a rho.
     fn read(&self, ruled: &Ruled, [early, late]: [&Curve; 2], asset: Option<usize>) -> Row {
         let scale = scale_of(ruled, self.states, self.levels, asset);
         with_vectors!(ruled.book.vectors, simd => {
@@ -161,26 +162,26 @@ impl Proxy {
     /// Each date's part, for all the contracts held, is also put in `each`.
     pub fn hedge_loss(&self, ruled: &Ruled, outer: &Outer, each: &mut [Row]) -> Row {
         let mut loss = Row::default();
-        self.visit_dates(ruled, outer, &mut |moment| {
-            let (before, [early, late]) = (loss, moment.curves.map(|place| &self.deltas[place].1));
-            for (asset, fall) in ruled.falls(outer, moment.date).enumerate() {
-                let delta = moment.read(ruled, [&early[asset], &late[asset]], Some(asset));
+        self.visit_dates(ruled, outer, &mut |point| {
+            let (before, [early, late]) = (loss, point.curves.map(|place| &self.deltas[place].1));
+            for (asset, fall) in ruled.falls(outer, point.date).enumerate() {
+                let delta = point.read(ruled, [&early[asset], &late[asset]], Some(asset));
                 loss = with_vectors!(ruled.book.vectors, simd => math::fused(delta.load(simd), fall.load(simd), loss.load(simd)).into());
             }
-            record(each, moment.date, ruled.for_all(loss.less(before)));
+            record(each, point.date, ruled.for_all(loss.less(before)));
         });
         loss
     }
 
     /// The rho of all the contracts held, at each hedge date.
     pub fn rhos(&self, ruled: &Ruled, outer: &Outer, each: &mut [Row]) {
-        self.visit_dates(ruled, outer, &mut |moment| {
-            let rho = moment.read(ruled, moment.curves.map(|place| &self.rhos[place]), None);
-            record(each, moment.date, ruled.for_all(rho));
+        self.visit_dates(ruled, outer, &mut |point| {
+            let rho = point.read(ruled, point.curves.map(|place| &self.rhos[place]), None);
+            record(each, point.date, ruled.for_all(rho));
         });
     }
 
-    fn visit_dates(&self, ruled: &Ruled, outer: &Outer, visit: &mut dyn FnMut(&Moment)) {
+    fn visit_dates(&self, ruled: &Ruled, outer: &Outer, visit: &mut dyn FnMut(&HedgePoint)) {
         let (mut levels, mut features) = (Vec::new(), Vec::new());
         ruled.visit_hedge_dates(outer, &mut |date, states| {
             levels.clear();
@@ -190,7 +191,7 @@ impl Proxy {
             let curves = [next.saturating_sub(1), next];
             let [early, late] = curves.map(|place| self.deltas[place].0);
             let earliness = (late - date) as f32 / (late - early).max(1) as f32;
-            visit(&Moment {
+            visit(&HedgePoint {
                 date,
                 states,
                 levels: &levels,
@@ -318,7 +319,8 @@ fn points_at(ruled: &Ruled, trials: &Trials, steps: &[usize]) -> Vec<Vec<Point>>
     points
 }
 
-/// Moves all prices in each lane by a factor of its own, from a sequence that leaves no gaps.
+/// Moves all prices in each lane by a factor of its own, from the golden-ratio sequence, which fills
+/// its range evenly. The log of a factor is at most `most` in size.
 fn spread(ruled: &Ruled, points: &mut [Point], most: f64) {
     const GOLDEN: f64 = 0.618_033_988_749_895;
     for (row, point) in points.iter_mut().enumerate() {
@@ -377,7 +379,8 @@ fn means_on<'a>(
     points.iter().enumerate().map(mean).collect()
 }
 
-/// What a value, or a delta in the asset at one place, is about in proportion to.
+/// An amount to which the contract's value is roughly proportional, or with `asset` its delta in the asset at that
+/// place. Curves are fitted to the ratio, which varies far less.
 fn scale_of(ruled: &Ruled, states: &[Row], levels: &[Row], asset: Option<usize>) -> Row {
     let (mix, carried) = (&ruled.contract.mix, &ruled.compiled.carried);
     let worth = |(asset, share): &(usize, f64), lane: usize| {
@@ -409,7 +412,7 @@ fn scale_of(ruled: &Ruled, states: &[Row], levels: &[Row], asset: Option<usize>)
     }
 }
 
-/// Over the lanes that are finite.
+/// The mean of the lanes that are finite.
 fn mean_of(rows: impl Iterator<Item = Row>) -> f32 {
     let (sum, count) = rows
         .flat_map(|row| row.0)

@@ -10,7 +10,7 @@ use tailnest_job::Hedge;
 use crate::{
     economy::{Assets, Bump, Economy, Grid, Paths, Start},
     product::ruled::machine::ROWS,
-    simd::{Row, Shocks, Stream},
+    simd::{LANES, Row, Shocks, Stream},
 };
 
 /// No job has this seed.
@@ -21,6 +21,7 @@ pub const OUTER_ROWS: usize = 64;
 const FEWER_ROWS: usize = 24;
 const FEW_CONTRACTS: usize = 24;
 
+/// The most groups of inner paths. The rows of scenarios share them.
 const GROUPS: usize = 16;
 
 /// Long paths with many assets come in fewer rows, so that all together hold about this many prices.
@@ -29,9 +30,9 @@ const PRICES: usize = 400_000;
 pub struct Trials {
     pub outer: Vec<Paths>,
     pub groups: Vec<Group>,
-    /// How many the book has in rules.
+    /// How many of the book's contracts are written in rules.
     pub contracts: usize,
-    /// Whether it wants deltas.
+    /// Whether the book is hedged, and so needs deltas.
     pub is_hedged: bool,
 }
 
@@ -56,7 +57,7 @@ impl Trials {
         let rows_with_room = |steps: usize| PRICES / ((steps + 1) * (economy.assets() + 1));
         let count = economy.terms.scenarios.as_ref().map_or(u32::MAX, |stored| stored.count);
         let scenarios = |row: u32| -> Result<Paths, InputError> {
-            let numbers = std::array::from_fn(|lane| (row * 16 + lane as u32) % count);
+            let numbers = std::array::from_fn(|lane| (row * LANES as u32 + lane as u32) % count);
             let mut paths = economy.scenarios(&mut Stream::across_scenarios(
                 StreamKey::new(SEED, Purpose::Outer, 0),
                 numbers,
