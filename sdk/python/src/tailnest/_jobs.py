@@ -70,7 +70,10 @@ def _with_index(table: Table, name: str) -> Table:
 
 
 def _plain(value: Any, key: str, folder: Path) -> Any:
-    """A value as TOML has it. A frame becomes the path of a file, and a key of `None` goes."""
+    """A value in types that TOML can hold. `key` is its dotted place in the job.
+
+    A frame is saved in `folder`, and becomes its path. A dict loses the entries that are `None`.
+    """
     steps = key.split(".")
     is_grid = isinstance(value, np.ndarray) and "scenarios" in steps
     if (is_frame(value) or is_grid) and "parameters" not in steps:

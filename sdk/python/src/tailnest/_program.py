@@ -20,8 +20,8 @@ from tailnest.errors import InputError, RunError
 # The program's exit statuses.
 DONE, BAD_INPUT, LESS_PRECISE = 0, 2, 3
 
-# How long a wait lasts before Python looks for a Ctrl-C, which on Windows interrupts nothing.
-GLANCE_SECONDS = 0.1
+# On Windows, Ctrl-C cannot interrupt a wait. So waits last this long, and Python looks in between.
+POLL_SECONDS = 0.1
 
 PROGRESS_PREFIX = '{"progress":'
 
@@ -61,7 +61,7 @@ def flags(options: Mapping[str, object]) -> list[str]:
 
 @contextmanager
 def scratch() -> Iterator[Path]:
-    """A private folder for one command's files. It goes however the command ends."""
+    """A private folder for one command's files. It is removed however the command ends."""
     with tempfile.TemporaryDirectory(prefix="tailnest-", ignore_cleanup_errors=True) as folder:
         yield Path(folder)
 
@@ -137,6 +137,6 @@ def _lines(stream: IO[str] | None) -> Iterator[str]:
     threading.Thread(target=read, daemon=True).start()
     while True:
         with suppress(queue.Empty):
-            if (line := lines.get(timeout=GLANCE_SECONDS)) is None:
+            if (line := lines.get(timeout=POLL_SECONDS)) is None:
                 return
             yield line

@@ -29,6 +29,9 @@ CALL, PARAMETERS, SEEDS, COUNT, SCENARIOS, WIDTH, MIRROR, WITH_CONTROLS = range(
 VALUES, CONTROLS, REPLY_WIDTH, ERROR, OUTPUTS, ARE_VALUES, FINGERPRINT = range(1, 8)
 LABEL, OUTPUT_VALUES = 1, 2
 
+# A failure is reported with this many characters from the end of its traceback.
+_TRACEBACK_KEPT = 3000
+
 
 def serve(
     outer: Outer,
@@ -62,7 +65,8 @@ def serve(
             try:
                 reply = model.answer(request)
             except Exception:
-                reply = [(ERROR, traceback.format_exc()[-3000:].encode(errors="replace"))]
+                problem = traceback.format_exc()[-_TRACEBACK_KEPT:]
+                reply = [(ERROR, problem.encode(errors="replace"))]
             wire.send(connection, [*reply, (FINGERPRINT, version.encode())])
 
 

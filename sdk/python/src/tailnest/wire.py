@@ -4,6 +4,9 @@ import io
 import socket
 import struct
 
+# Protobuf's wire type for bytes, strings and nested messages. Every other field here is a varint.
+LENGTH_DELIMITED = 2
+
 Message = dict[int, int | memoryview]
 # A message to send: each field's number and value. A number may repeat.
 Fields = list[tuple[int, int | bytes | memoryview]]
@@ -17,9 +20,10 @@ def receive(stream: io.BufferedReader) -> Message | None:
     data, place = memoryview(stream.read(struct.unpack("<I", header)[0])), 0
     fields: Message = {}
     while place < len(data):
+        # A tag is the field's number, followed by three bits of wire type.
         tag, place = _read_varint(data, place)
         value, place = _read_varint(data, place)
-        if tag & 7 == 2:
+        if tag & 7 == LENGTH_DELIMITED:
             fields[tag >> 3], place = data[place : place + value], place + value
         else:
             fields[tag >> 3] = value
@@ -40,7 +44,7 @@ def encode(fields: Fields) -> list[bytes | memoryview]:
         if isinstance(value, int):
             parts.append(_varint(number << 3) + _varint(value))
         else:
-            parts += [_varint(number << 3 | 2) + _varint(len(value)), value]
+            parts += [_varint(number << 3 | LENGTH_DELIMITED) + _varint(len(value)), value]
     return parts
 
 
