@@ -5,17 +5,11 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::{
-    external::JOB,
+    external::sandbox,
     support::{Cluster, Process, Sandbox, number, test_model, wait_until},
 };
 
 const SUBMIT: &str = "submit toy.toml --shard-size 50";
-
-fn sandbox() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.write("toy.toml", JOB);
-    sandbox
-}
 
 /// A worker with the model, whose environment has these variables.
 fn worker(cluster: &Cluster, variables: &str) -> Process {

@@ -20,7 +20,7 @@ const IANS: (&str, &[&str]) = (
 struct Scene<'a> {
     cluster: Cluster<'a>,
     gate: Proxy,
-    /// The client's way in, which follows the coordinator to a new port.
+    /// The proxy that the client connects through. It can follow a restarted coordinator to its new port.
     door: Proxy,
     victim: Process,
     client: Process,

@@ -62,8 +62,7 @@ fn the_files_hold_what_was_printed() {
     assert_eq!(printed, sandbox.read("results/result.json"));
     let table = sandbox.read("results/losses.csv");
     assert!(table.starts_with("scenario,loss,std_error\n1,"));
-    let mut losses: Vec<f64> =
-        table.lines().skip(1).map(|row| row.split(',').nth(1).unwrap().parse().unwrap()).collect();
+    let mut losses = sandbox.losses("results");
     losses.sort_by(f64::total_cmp);
     assert_eq!(losses.len(), 1000);
     let var = |options| {

@@ -64,7 +64,7 @@ fn assert_covers(book: Guarantees, method: &str) {
     });
     assert_cover(
         &sandbox.forty_runs("job.toml"),
-        &Vec::from_iter(losses.figures("", 0.9).into_iter().chain(chances)),
+        &Vec::from_iter(losses.figures(0.9).into_iter().chain(chances)),
     );
 }
 

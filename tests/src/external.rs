@@ -5,7 +5,8 @@ use crate::support::{Cluster, Sandbox, assert_agrees, test_model};
 /// The job of `tests/model`, whose VaR at 95% is 1.64485.
 pub const JOB: &str = "[book]\nkind = 'external'\nmodel = 'toy'\n[method]\nname = 'standard'\nouter = 3000\ninner = 200\n";
 
-fn sandbox() -> Sandbox {
+/// A sandbox in which [`JOB`] is `toy.toml`.
+pub fn sandbox() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("toy.toml", JOB);
     sandbox

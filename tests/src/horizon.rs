@@ -97,16 +97,7 @@ fn the_parts_of_an_explained_loss_add_up_to_it() {
         names,
         [&path[..], &["claims", "fees", "hedge", "value at horizon", "less value today"]].concat()
     );
-    let loss: f64 = sandbox
-        .read("out/losses.csv")
-        .lines()
-        .nth(18)
-        .unwrap()
-        .split(',')
-        .nth(1)
-        .unwrap()
-        .parse()
-        .unwrap();
+    let loss = sandbox.losses("out")[17];
     assert!((number(&explained["loss"]) - loss).abs() < 1.0, "{explained} {loss}");
 }
 

@@ -19,7 +19,7 @@ fn on_one_stock(name: &str, horizon: f64, legs: &[(Right, f64, f64, f64)], level
     Book { name: name.into(), market, horizon, legs: legs.iter().map(leg).collect(), level }
 }
 
-/// Books on which intervals were once false.
+/// Books on which it is hard to give honest intervals.
 fn awkward_books() -> Vec<Book> {
     let month = 1.0 / 12.0;
     let more = [

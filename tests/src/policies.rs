@@ -144,16 +144,7 @@ fn explain_replays_the_loss_without_the_files() {
     sandbox.ok(&format!("run {HEDGED} --set method.antithetic=true --out 1"));
     std::fs::remove_file(sandbox.path("policies.csv")).unwrap();
     for out in 0..2 {
-        let loss: f64 = sandbox
-            .read(&format!("{out}/losses.csv"))
-            .lines()
-            .nth(19)
-            .unwrap()
-            .split(',')
-            .nth(1)
-            .unwrap()
-            .parse()
-            .unwrap();
+        let loss = sandbox.losses(&out.to_string())[18];
         let replayed = number(&sandbox.json(&format!("explain {out} --scenario 19"))["loss"]);
         assert!((replayed / loss - 1.0).abs() < 1e-4, "{replayed} {loss}");
     }

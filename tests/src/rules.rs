@@ -183,8 +183,7 @@ fn explain_shows_labels_and_states_that_add_up_to_the_loss() {
                 .map(|column| column["name"].as_str().unwrap()),
         );
         assert!(columns.iter().all(|column| names.contains(column)), "{names:?}");
-        let losses = sandbox.read(&format!("{job}/losses.csv"));
-        let loss: f64 = losses.lines().nth(2).unwrap().split(',').nth(1).unwrap().parse().unwrap();
+        let loss = sandbox.losses(job)[1];
         assert!((number(&explained["loss"]) / loss - 1.0).abs() < 1e-4, "{explained} {loss}");
     }
 }

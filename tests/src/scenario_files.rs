@@ -7,17 +7,6 @@ const PUT: &str = "[economy]\nmodel = 'lognormal'\nrate = 0\nassets = [{ name = 
     [book]\nkind = 'annuities'\npolicies = [{ product = 'gmmb', fund = 100, guarantee = 100, term = '2m' }]
     [method]\nname = 'standard'\n[measures]\nlevels = 0.5\n";
 
-fn losses(sandbox: &Sandbox, job: &str) -> Vec<f64> {
-    let _ = std::fs::remove_dir_all(sandbox.path("out"));
-    sandbox.ok(&format!("run {job} --out out"));
-    sandbox
-        .read("out/losses.csv")
-        .lines()
-        .skip(1)
-        .map(|row| row.split(',').nth(1).unwrap().parse().unwrap())
-        .collect()
-}
-
 fn put_on(sandbox: &Sandbox, content: &str, settings: &str) -> String {
     sandbox.write("put.toml", PUT);
     sandbox.write("s.csv", content);
@@ -37,7 +26,7 @@ fn every_layout_and_kind_of_value_gives_the_same_losses() {
             "layout='long',values='log-returns'",
         ),
     ] {
-        let found = losses(&sandbox, &put_on(&sandbox, content, settings));
+        let found = sandbox.run_for_losses(&put_on(&sandbox, content, settings));
         assert!(
             found.len() == 3
                 && found
@@ -106,7 +95,7 @@ fn a_job_on_its_own_exported_scenarios_has_the_same_losses() {
         let again = format!(
             "{job} --set economy.scenarios={{file='{index}.csv',layout='long',values='levels'{settings}}}"
         );
-        assert_eq!(losses(&sandbox, &again), losses(&sandbox, job));
+        assert_eq!(sandbox.run_for_losses(&again), sandbox.run_for_losses(job));
     }
 }
 

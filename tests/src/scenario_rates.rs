@@ -9,13 +9,6 @@ const BOND: &str = "[economy]\nmodel = 'hybrid'\nrate = 0.03
     [method]\nname = 'standard'\ninner = 100_000\nantithetic = true\n[measures]\nlevels = 0.5\n";
 const HULL_WHITE: &str = "--set economy.rates={model='hull-white',reversion=0.1,volatility=0.01}";
 
-fn losses(sandbox: &Sandbox, job: &str) -> Vec<f64> {
-    let _ = std::fs::remove_dir_all(sandbox.path("out"));
-    sandbox.ok(&format!("run {job} --out out"));
-    let loss = |row: &str| row.split(',').nth(1).unwrap().parse().unwrap();
-    sandbox.read("out/losses.csv").lines().skip(1).map(loss).collect()
-}
-
 #[track_caller]
 fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     let is_close = |(found, expected): (&f64, &f64)| (found - expected).abs() < tolerance;
@@ -53,7 +46,7 @@ fn with_certain_rates_the_curve_moves_in_parallel_however_they_are_quoted() {
     for (keys, quote) in quotes {
         let job =
             bond_on(&sandbox, [0.03, 0.01, 0.06].map(quote), &format!(",rates={{column=4{keys}}}"));
-        assert_close(&losses(&sandbox, &job), &true_losses(), 1e-3);
+        assert_close(&sandbox.run_for_losses(&job), &true_losses(), 1e-3);
     }
 }
 
@@ -61,7 +54,7 @@ fn with_certain_rates_the_curve_moves_in_parallel_however_they_are_quoted() {
 fn under_hull_white_inner_paths_reprice_the_bond_that_the_file_quotes() {
     let sandbox = Sandbox::new();
     let job = bond_on(&sandbox, [0.03, 0.01, 0.06], ",rates={column=4,term='9y'}");
-    assert_close(&losses(&sandbox, &format!("{job} {HULL_WHITE}")), &true_losses(), 0.01);
+    assert_close(&sandbox.run_for_losses(&format!("{job} {HULL_WHITE}")), &true_losses(), 0.01);
 }
 
 #[test]
@@ -73,7 +66,7 @@ fn wide_files_serve_with_or_without_time_zero() {
         sandbox.write("rates.csv", rates);
         let files = "{file='stock.csv',rates='rates.csv',layout='wide',values='levels',step='1y'}";
         assert_close(
-            &losses(&sandbox, &format!("bond.toml --set economy.scenarios={files}")),
+            &sandbox.run_for_losses(&format!("bond.toml --set economy.scenarios={files}")),
             &true_losses(),
             1e-3,
         );
@@ -128,13 +121,12 @@ fn a_hybrid_job_on_its_own_exported_scenarios_has_the_same_losses() {
     }
     let wide = "layout='wide',files={equity='equity.csv',bonds='bonds.csv'},variances='equity_variance.csv',\
                 rates={file='short_rate.csv',cash='cash_account.csv'}";
-    let own = losses(&sandbox, job);
+    let own = sandbox.run_for_losses(job);
     for files in ["layout='long',file='long.csv'", wide] {
         assert_close(
-            &losses(
-                &sandbox,
-                &format!("{job} --set economy.scenarios={{values='levels',{files}}}"),
-            ),
+            &sandbox.run_for_losses(&format!(
+                "{job} --set economy.scenarios={{values='levels',{files}}}"
+            )),
             &own,
             1.0,
         );

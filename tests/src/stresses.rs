@@ -29,15 +29,14 @@ fn assert_changes_are_covered(book: Guarantees, method: &str) -> Vec<Value> {
         "job.toml",
         format!("{}{STRESSES}\n[method]\n{method}\n[measures]\nlevels = 0.9", book.job()),
     );
-    let (base, mut truths) = (book.losses().figures("", 0.9), Vec::new());
+    let (base, mut truths) = (book.losses().figures(0.9), Vec::new());
     let stressed = [
         Guarantees { rate: 0.029, ..book },
         Guarantees { lapse: 0.02, ..book },
         Guarantees { moved: 0.75, ..book },
     ];
     for (place, stressed) in stressed.into_iter().enumerate() {
-        for ((figure, own), (_, base)) in stressed.losses().figures("", 0.9).into_iter().zip(&base)
-        {
+        for ((figure, own), (_, base)) in stressed.losses().figures(0.9).into_iter().zip(&base) {
             truths.push((format!("/stresses/{place}{figure}"), own));
             truths.push((format!("/stresses/{place}/change{figure}"), own - base));
         }
@@ -76,14 +75,13 @@ fn changes_in_exact_losses_are_covered() {
     );
 }
 
-/// Every figure of a change.
 /// So many scenarios have no deficiency at all that the VaR lies just where the losses leave 0.
 #[test]
 fn a_change_in_a_var_beside_an_atom_is_covered() {
     let book = Guarantees { is_deficiency: true, rebalance: None, ..MONTHLY };
     let [base, stressed] = [book, Guarantees { moved: 0.9, ..book }].map(Guarantees::losses);
     let mut levels = (100..950).map(|level| f64::from(level) / 1000.0);
-    let level = levels.find(|level| base.figures("", *level)[1].1 > 0.0).unwrap();
+    let level = levels.find(|level| base.figures(*level)[1].1 > 0.0).unwrap();
     let sandbox = Sandbox::new();
     sandbox.write(
         "job.toml",
@@ -93,13 +91,14 @@ fn a_change_in_a_var_beside_an_atom_is_covered() {
             book.job()
         ),
     );
-    let change = stressed.figures("", level)[1].1 - base.figures("", level)[1].1;
+    let change = stressed.figures(level)[1].1 - base.figures(level)[1].1;
     assert_cover(
         &sandbox.forty_runs("job.toml"),
         &[("/stresses/0/change/measures/0/var".into(), change)],
     );
 }
 
+/// Every figure of a stress's change that has an estimate.
 fn changes(stress: &Value) -> Vec<&Value> {
     let measures = stress["change"]["measures"]
         .as_array()

@@ -13,6 +13,9 @@ const CELLS: u32 = 16_000;
 /// The cells reach this many standard deviations beyond every mean.
 const REACH: f64 = 7.5;
 
+/// The halvings in the search for the VaR, which are enough to reach the precision of an `f64`.
+const BISECTIONS: u32 = 60;
+
 /// The loss is the value today less the value at the horizon.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Truth {
@@ -42,7 +45,7 @@ impl Truth {
         let tail = 1.0 - book.level;
         let mut low = cells.iter().map(|cell| cell.least).fold(f64::INFINITY, f64::min);
         let mut high = cells.iter().map(|cell| cell.most).fold(f64::NEG_INFINITY, f64::max);
-        for _ in 0..60 {
+        for _ in 0..BISECTIONS {
             let middle = low.midpoint(high);
             if total(&|cell| cell.share_above(middle)) > tail {
                 low = middle

@@ -135,13 +135,13 @@ impl Losses {
         self.0.iter().filter(|loss| **loss > threshold).count() as f64 / self.0.len() as f64
     }
 
-    /// The mean, the VaR and the CTE at one level, each with its place below `root` in a result.
-    pub fn figures(&self, root: &str, level: f64) -> Vec<(String, f64)> {
+    /// The mean, the VaR and the CTE at one level, each with its JSON pointer in a result.
+    pub fn figures(&self, level: f64) -> Vec<(String, f64)> {
         let figures = [
             ("mean", self.cte(0.0)),
             ("measures/0/var", self.var(level)),
             ("measures/0/cte", self.cte(level)),
         ];
-        figures.map(|(place, value)| (format!("{root}/{place}"), value)).into()
+        figures.map(|(place, value)| (format!("/{place}"), value)).into()
     }
 }

@@ -154,6 +154,19 @@ impl Sandbox {
         (1..=40).map(|seed| self.json(&format!("run {job} --set seed={seed}"))).collect()
     }
 
+    /// Each scenario's loss, from the `losses.csv` in a run's folder. Every scenario must have one.
+    pub fn losses(&self, folder: &str) -> Vec<f64> {
+        let table = self.read(&format!("{folder}/losses.csv"));
+        table.lines().skip(1).map(|row| row.split(',').nth(1).unwrap().parse().unwrap()).collect()
+    }
+
+    /// Runs a job into a new folder `out`, and returns each scenario's loss.
+    pub fn run_for_losses(&self, job: &str) -> Vec<f64> {
+        let _ = fs::remove_dir_all(self.path("out"));
+        self.ok(&format!("run {job} --out out"));
+        self.losses("out")
+    }
+
     /// The rows of a CSV file that has no comma in any cell, each by its columns' names.
     pub fn table(&self, name: &str) -> Vec<HashMap<String, String>> {
         let text = self.read(name);
