@@ -45,6 +45,9 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             Failure::input(format!("a wide file holds one asset; give --asset one of {names:?}"))
         })?),
     };
+    if wide.is_none() && args.asset.is_some() {
+        terminal::note("note: a long file has every asset; --asset is for --layout wide");
+    }
     let export = Export { job: &job, engine: &engine, names, wide };
     match &args.out {
         Some(path) if path.exists() => {

@@ -5,8 +5,16 @@ use toml::Value;
 
 use super::sheet::{Cell, Sheet};
 
-/// The keys that hold our own records of the job's files. The files are listed in plain words instead.
-const RECORDS: [&str; 6] = ["inputs", "readings", "notes", "chunks", "summary", "read"];
+/// Whether a key holds our own record of the job's files. The files are listed in plain words instead.
+fn is_record(key: &str) -> bool {
+    matches!(
+        Vec::from_iter(key.split('.'))[..],
+        ["inputs" | "notes" | "readings"]
+            | ["stresses", _, "read"]
+            | ["economy", "scenarios", "chunks"]
+            | ["book", "policies", "chunks" | "summary"]
+    )
+}
 
 /// A spreadsheet's numbers hold every whole number up to this.
 const LARGEST_EXACT: u64 = 999_999_999_999_999;
@@ -47,9 +55,7 @@ pub fn of_job(job: Option<&Job>) -> Sheet {
 
 /// A row for each value, under its dotted key. A list of plain values runs across one row.
 fn add_rows(key: &str, value: &Value, rows: &mut Vec<Vec<Cell>>) {
-    if RECORDS.iter().any(|record| key.rsplit('.').next() == Some(record))
-        && (value.is_array() || value.is_table())
-    {
+    if is_record(key) {
         return;
     }
     match value {

@@ -7,6 +7,7 @@ use std::{
 };
 
 use tailnest_common::text::grouped;
+use tailnest_coordinator::answer::Side;
 use tailnest_input::Losses;
 
 use super::sheet::{Cell, Sheet};
@@ -23,7 +24,7 @@ pub fn of_file(path: &Path) -> io::Result<Sheet> {
     let header = lines.next().transpose()?.unwrap_or_default();
     let headings = Vec::from_iter(header.split(','));
     let loss = headings.iter().position(|heading| *heading == "loss").unwrap_or(1);
-    let mut worst = Worst::new(headings.len(), loss);
+    let mut worst = Worst::new(headings.len(), loss, Side::Upper);
     for line in lines {
         let line = line?;
         let numbers = || line.split(',').map(|cell| cell.parse().unwrap_or(f64::NAN));
@@ -33,11 +34,11 @@ pub fn of_file(path: &Path) -> io::Result<Sheet> {
 }
 
 /// The columns that `analyze` read. If there are too many rows, the first column decides which stay.
-pub fn of_columns(losses: &Losses) -> Sheet {
+pub fn of_columns(losses: &Losses, tail: Side) -> Sheet {
     let mut columns =
         Vec::from_iter(losses.columns.iter().map(|own| (own.name.as_str(), &own.values)));
     columns.extend(losses.weights.as_ref().map(|weights| ("weight", &weights.values)));
-    let mut worst = Worst::new(columns.len() + 1, 1);
+    let mut worst = Worst::new(columns.len() + 1, 1, tail);
     for (place, loss) in
         columns.first().into_iter().flat_map(|(_, values)| values.iter().enumerate())
     {
@@ -50,31 +51,36 @@ pub fn of_columns(losses: &Losses) -> Sheet {
     ))
 }
 
-/// Keeps the rows with the largest losses, in memory that does not grow with the rows.
+/// Keeps the rows that are furthest into the tail, in memory that does not grow with the rows.
 struct Worst {
     rows: Vec<Vec<f64>>,
     most: usize,
     /// The column of the loss.
     loss: usize,
-    /// No loss at or below this can stay.
+    tail: Side,
+    /// No row of this rank or lower can stay.
     floor: Option<f64>,
     offered: u64,
 }
 
 /// What rows are sorted by. A scenario that was not simulated has a loss of NaN, and is dropped first.
-fn rank(loss: f64) -> f64 {
-    if loss.is_nan() { f64::NEG_INFINITY } else { loss }
+fn rank(loss: f64, tail: Side) -> f64 {
+    match tail {
+        _ if loss.is_nan() => f64::NEG_INFINITY,
+        Side::Upper => loss,
+        Side::Lower => -loss,
+    }
 }
 
 impl Worst {
-    fn new(columns: usize, loss: usize) -> Self {
+    fn new(columns: usize, loss: usize, tail: Side) -> Self {
         let most = (MOST_CELLS / columns.max(1)).clamp(1, MOST_ROWS);
-        Self { rows: Vec::new(), most, loss, floor: None, offered: 0 }
+        Self { rows: Vec::new(), most, loss, tail, floor: None, offered: 0 }
     }
 
     fn offer(&mut self, loss: f64, row: impl FnOnce() -> Vec<f64>) {
         self.offered += 1;
-        if self.floor.is_none_or(|floor| rank(loss) > floor) {
+        if self.floor.is_none_or(|floor| rank(loss, self.tail) > floor) {
             self.rows.push(row());
         }
         if self.rows.len() >= 2 * self.most {
@@ -82,9 +88,9 @@ impl Worst {
         }
     }
 
-    /// Sorts the rows from the largest loss down, and drops those past the limit.
+    /// Sorts the rows from the far end of the tail, and drops those past the limit.
     fn cut(&mut self) {
-        let of = |row: &Vec<f64>| rank(row.get(self.loss).copied().unwrap_or(f64::NAN));
+        let of = |row: &Vec<f64>| rank(row.get(self.loss).copied().unwrap_or(f64::NAN), self.tail);
         self.rows.sort_by(|first, second| of(second).total_cmp(&of(first)));
         self.rows.truncate(self.most);
         self.floor = self.rows.last().map(of);
@@ -92,12 +98,16 @@ impl Worst {
 
     fn into_sheet(mut self, headings: &[&str]) -> Sheet {
         let is_whole = self.offered <= self.most as u64;
-        let mut sheet = Sheet::new(if is_whole { "Losses" } else { "Largest losses" }, headings);
+        let (name, extreme) = match self.tail {
+            Side::Upper => ("Largest losses", "largest"),
+            Side::Lower => ("Smallest values", "smallest"),
+        };
+        let mut sheet = Sheet::new(if is_whole { "Losses" } else { name }, headings);
         let mut asides = Vec::from_iter(headings.contains(&"weight").then(|| WEIGHTED.to_string()));
         if !is_whole {
             self.cut();
             asides.push(format!(
-                "These are only the largest {} of {}.",
+                "These are only the {extreme} {} of {}.",
                 grouped(self.most as u64),
                 grouped(self.offered)
             ));
@@ -114,13 +124,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn past_the_limit_the_largest_losses_stay() {
-        let mut worst = Worst::new(MOST_CELLS / 3, 0);
-        for loss in [5.0, f64::NAN, 1.0, 9.0, 2.0, 3.0, 4.0, 7.0, f64::NAN, 0.0] {
-            worst.offer(loss, || vec![loss]);
+    fn past_the_limit_the_tail_stays() {
+        for (tail, rows, aside) in [
+            (Side::Upper, [9.0, 7.0, 5.0], "These are only the largest 3 of 10."),
+            (Side::Lower, [0.0, 1.0, 2.0], "These are only the smallest 3 of 10."),
+        ] {
+            let mut worst = Worst::new(MOST_CELLS / 3, 0, tail);
+            for loss in [5.0, f64::NAN, 1.0, 9.0, 2.0, 3.0, 4.0, 7.0, f64::NAN, 0.0] {
+                worst.offer(loss, || vec![loss]);
+            }
+            let sheet = worst.into_sheet(&["loss"]);
+            assert_eq!(
+                format!("{:?}", sheet.rows),
+                format!("{:?}", rows.map(|loss| [Cell::Amount(loss)]))
+            );
+            assert_eq!(sheet.aside.unwrap(), aside);
         }
-        let sheet = worst.into_sheet(&["loss"]);
-        assert_eq!(format!("{:?}", sheet.rows), "[[Amount(9.0)], [Amount(7.0)], [Amount(5.0)]]");
-        assert_eq!(sheet.aside.unwrap(), "These are only the largest 3 of 10.");
     }
 }

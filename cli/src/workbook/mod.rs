@@ -41,7 +41,8 @@ pub fn of_analysis(
 ) -> Result<Vec<u8>, Failure> {
     let asked = answers.first().map(question_of_losses).unwrap_or_default();
     let mut sheets = figures::sheets(title, &asked, answers);
-    sheets.extend([inputs::of_facts(facts), losses::of_columns(losses)]);
+    let tail = answers.first().map(|answer| answer.tail).unwrap_or_default();
+    sheets.extend([inputs::of_facts(facts), losses::of_columns(losses, tail)]);
     save(&sheets)
 }
 
