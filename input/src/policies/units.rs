@@ -66,9 +66,15 @@ pub fn convert(
     given: &Given,
 ) -> Result<Vec<f64>, TableError> {
     let column = numbers.column();
-    if let Some(unit) = given.get(bare(key)).copied() {
+    // The unit of the whole fund is that of its parts too.
+    let of_whole = || given.get("fund").filter(|_| bare(key) == "funds");
+    if let Some(unit) = given.get(bare(key)).or_else(of_whole).copied() {
+        let is_of_rates = unit != Unit::Ones && unit.suits(Quantity::Rate);
+        let unit = if is_of_rates { table.unless_signed(&numbers, unit)? } else { Some(unit) };
         let mut values = table.finish(numbers)?;
-        apply(table, key, column, unit, &mut values);
+        if let Some(unit) = unit {
+            apply(table, key, column, unit, &mut values);
+        }
         return Ok(values);
     }
     // An input that is named `bonus_pct` or `wait_months` is meant to be in that unit.

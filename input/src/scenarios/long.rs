@@ -18,8 +18,8 @@ use crate::{
     Doubt, ReadError,
     source::Source,
     table::{
-        Flaw, Heading, Marks, NUMBER_WORDS, Quantity, SCENARIO_WORDS, Table, TableError, Unit,
-        WEIGHT_WORDS,
+        Flaw, Heading, Marks, NUMBER_WORDS, Quantity, RateColumn, SCENARIO_WORDS, Table,
+        TableError, WEIGHT_WORDS,
     },
 };
 
@@ -148,11 +148,11 @@ impl Columns {
         let (mut found, mut places) = (Found::default(), 1..);
         let mut next = || places.next().unwrap_or_default();
         let growths = |place: usize, name: &str, volatility: Option<f64>| {
-            let ((column, unit), mut series) = (trials.columns[place], trials.series(place));
-            let prices = Prices { name, volatility, column, unit };
+            let (column, mut series) = (trials.columns[place], trials.series(place));
+            let prices = Prices { name, volatility, column };
             plan.apply_unit(table, &prices, &mut series);
-            plan.doubt_heading(table, column);
-            doubt_step_zero(table, plan, column, &series);
+            plan.doubt_heading(table, column.place);
+            doubt_step_zero(table, plan, column.place, &series);
             plan.convert(&prices, &series, table.remarks)
         };
         let states = |place: usize| {
@@ -183,10 +183,12 @@ impl Columns {
                 );
             }
         }
-        found.weights = self
-            .weight
-            .as_ref()
-            .map(|_| states(next()).iter().map(|series| series.numbers[0]).collect());
+        if self.weight.is_some() {
+            let place = next();
+            let weight = |series: &Series| weight_of(table, trials.columns[place].place, series);
+            found.weights =
+                Some(trials.series(place).iter().map(weight).collect::<Result<_, _>>()?);
+        }
         Ok(found)
     }
 
@@ -219,6 +221,19 @@ impl Columns {
     }
 }
 
+/// A trial's weight, which every one of its rows must give.
+fn weight_of(table: &Table, column: usize, series: &Series) -> Result<f64, TableError> {
+    let first = series.numbers[0];
+    let Some(other) = series.numbers.iter().find(|other| **other != first) else {
+        return Ok(first);
+    };
+    let problem = format!(
+        "its scenario has the weights {first} and {other} in column {}; give a scenario's weight on every one of its rows",
+        table.list([column])
+    );
+    Err(TableError::at(series.row, problem))
+}
+
 /// The step that an unused column of times or dates shows in the first trial. Call it before reading rows.
 fn step_of_other_column(table: &Table, trial: usize, used: &[usize]) -> Option<FileStep> {
     let first = table.first_rows().next()?.cell(trial);
@@ -246,8 +261,8 @@ fn doubt_step_zero(table: &Table, plan: &Plan, column: usize, all: &[Series]) {
 /// A table's rows, grouped by trial. The first column of numbers is the time.
 struct Trials {
     numbers: Vec<f64>,
-    /// The place of each column of those in the table, and the unit that its heading gives to rates.
-    columns: Vec<(usize, Option<Unit>)>,
+    /// The table's column for each column of those.
+    columns: Vec<RateColumn>,
     /// Each row's number in the file.
     rows: Vec<u64>,
     /// Each trial's name and its rows by step, in the order in which the trials first appear.
@@ -263,8 +278,7 @@ impl Trials {
         places: &[usize],
         values: Values,
     ) -> Result<Self, TableError> {
-        let columns =
-            places.iter().map(|place| (*place, table.unit_of_first_rates(*place))).collect();
+        let columns = places.iter().map(|place| table.rate_column(*place)).collect();
         let mut marks = Marks::labelled_in(table, Some(trial));
         let (mut known, mut trials, mut index) =
             (HashMap::new(), Vec::<(String, Vec<usize>)>::new(), 0);

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     Doubt, Remarks,
-    table::{Table, TableError, Unit},
+    table::{RateColumn, Table, TableError, Unit},
 };
 
 /// The step of a file that does not say, in years.
@@ -133,9 +133,8 @@ pub struct Prices<'a> {
     pub name: &'a str,
     /// Its yearly volatility in the job's model, if that is one number.
     pub volatility: Option<f64>,
-    /// A column of its numbers, and the unit that its heading gives them.
-    pub column: usize,
-    pub unit: Option<Unit>,
+    /// A column of its numbers.
+    pub column: RateColumn,
 }
 
 impl Plan<'_> {
@@ -192,8 +191,10 @@ impl Plan<'_> {
         const MOST_MEAN: f64 = 0.5;
         const MOST_SPREAD: f64 = 0.8;
         let (values, stated) = (self.terms.values, self.terms.is_percent);
-        let unit = stated.map_or(prices.unit, |is_percent| is_percent.then_some(Unit::Percent));
-        let Some(unit) = unit.filter(|_| values != Values::Levels) else { return };
+        let unit =
+            stated.map_or(prices.column.unit, |is_percent| is_percent.then_some(Unit::Percent));
+        let is_wanted = values != Values::Levels && !prices.column.has_signs;
+        let Some(unit) = unit.filter(|_| is_wanted) else { return };
         let neutral = f64::from(values == Values::Factors);
         let moves = || all.iter().flat_map(|series| &series.numbers).map(|number| number - neutral);
         let years = moves().count() as f64 * self.step;
@@ -205,10 +206,10 @@ impl Plan<'_> {
             all.iter_mut()
                 .flat_map(|series| &mut series.numbers)
                 .for_each(|number| *number = unit.apply(*number));
-            table.note_unit(prices.column, unit);
+            table.note_unit(prices.column.place, unit);
         } else if let Some(example) = moves().find(|own| *own != 0.0) {
             table.doubt_unit(
-                prices.column,
+                prices.column.place,
                 unit,
                 example + neutral,
                 "To say which is meant, set `percent` to true or false.",

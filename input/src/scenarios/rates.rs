@@ -8,7 +8,7 @@ use super::plan::{Plan, Series};
 use crate::{
     Doubt, ReadError, Remarks, curve,
     source::Source,
-    table::{Table, TableError, Unit},
+    table::{RateColumn, Table, TableError, Unit},
 };
 
 /// Most rates of a file are smaller than this, unless they are in per cent.
@@ -99,16 +99,15 @@ impl Rates {
     }
 
     /// The shifts of every scenario. Between the file's steps they are taken to move in a straight line.
-    /// The last argument is a column of the rates, with the unit that its heading gives them.
     pub fn convert(
         &self,
         economy: &Economy,
         plan: &Plan,
         mut all: Vec<Series>,
         table: &Table,
-        (column, unit): (usize, Option<Unit>),
+        column: RateColumn,
     ) -> Result<Shifts, TableError> {
-        self.apply_unit(table, column, unit, &mut all)?;
+        self.apply_unit(table, column, &mut all)?;
         let bonds: Vec<_> = (0..=plan.needed())
             .map(|step| self.payments(economy, step as f64 * plan.step))
             .collect();
@@ -153,8 +152,7 @@ impl Rates {
     fn apply_unit(
         &self,
         table: &Table,
-        column: usize,
-        stated: Option<Unit>,
+        RateColumn { place: column, has_signs, unit: stated }: RateColumn,
         all: &mut [Series],
     ) -> Result<(), TableError> {
         let numbers = || all.iter().flat_map(|series| &series.numbers);
@@ -165,6 +163,7 @@ impl Rates {
         let is_high = share_over(HIGHEST_USUAL_RATE) > 0.5;
         let usual = if self.quote == Quote::BondPrices { 2.0 } else { curve::HIGHEST_USUAL_RATE };
         let unit = match (self.is_percent, stated) {
+            _ if has_signs => None,
             (Some(is_percent), _) => is_percent.then_some(Unit::Percent),
             (None, Some(unit)) if share_over(usual) < 0.25 => {
                 let example = numbers().copied().find(|number| *number != 0.0).unwrap_or(0.0);

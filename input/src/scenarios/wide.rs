@@ -20,7 +20,7 @@ use super::{
 use crate::{
     Doubt, ReadError,
     source::Source,
-    table::{Marks, Quantity, SCENARIO_WORDS, Table, TableError, TableOptions, Unit},
+    table::{Marks, Quantity, RateColumn, SCENARIO_WORDS, Table, TableError, TableOptions},
 };
 
 /// The settings that a job's files share, and what the earlier files have shown.
@@ -42,9 +42,8 @@ struct Sheet<'a> {
     /// They are not yet known to have time zero.
     scenarios: Vec<Series>,
     plan: Plan<'a>,
-    /// Its first column of values, and the unit that its heading gives to rates.
-    column: usize,
-    unit: Option<Unit>,
+    /// Its first column of values.
+    column: RateColumn,
 }
 
 pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Found, ReadError> {
@@ -79,8 +78,8 @@ pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Foun
         let shifts = files.read(
             source,
             &rates.place,
-            |files, table, Sheet { scenarios, plan, column, unit }| {
-                rates.convert(economy, &plan, files.states(scenarios), table, (column, unit))
+            |files, table, Sheet { scenarios, plan, column }| {
+                rates.convert(economy, &plan, files.states(scenarios), table, column)
             },
         )?;
         let shifts = found.rates.insert(shifts);
@@ -131,10 +130,10 @@ impl<'a> Files<'a> {
         name: &str,
         volatility: Option<f64>,
     ) -> Result<Vec<f32>, TableError> {
-        let Sheet { mut scenarios, plan, column, unit } = sheet;
-        let prices = Prices { name, volatility, column, unit };
+        let Sheet { mut scenarios, plan, column } = sheet;
+        let prices = Prices { name, volatility, column };
         plan.apply_unit(table, &prices, &mut scenarios);
-        plan.doubt_heading(table, column);
+        plan.doubt_heading(table, column.place);
         self.had_time_zero = self.has_time_zero(common_start(&scenarios))?;
         scenarios.iter_mut().for_each(|series| series.has_time_zero = self.had_time_zero);
         plan.convert(&prices, &scenarios, table.remarks)
@@ -155,7 +154,7 @@ impl<'a> Files<'a> {
         let column = *columns
             .first()
             .ok_or_else(|| TableError::new("it has no column of values; check skip_columns"))?;
-        let unit = table.unit_of_first_rates(column);
+        let first_column = table.rate_column(column);
         let is_turned = self.is_turned.unwrap_or_else(|| {
             weight.is_none() && turned::is_turned(table, self.terms.values, column)
         });
@@ -183,7 +182,7 @@ impl<'a> Files<'a> {
         let plan =
             self.terms.plan(labels.as_ref().and_then(Labels::step).as_ref(), table.remarks)?;
         labels.iter().try_for_each(|labels| labels.check(&plan, table.remarks))?;
-        Ok(Sheet { scenarios, plan, column, unit })
+        Ok(Sheet { scenarios, plan, column: first_column })
     }
 
     fn by_rows(

@@ -22,7 +22,7 @@ pub use formats::{Content, read, read_content};
 pub use heading::{Heading, Stated};
 pub use number::{Decimal, NumberColumn, is_missing, is_number};
 pub use record::{Record, fold, fold_name};
-pub use rows::{Flaw, Table};
+pub use rows::{Flaw, RateColumn, Table};
 pub use summaries::{MOST_SUMMED_COLUMNS, Marks, Rows, Summaries, is_summary_word};
 use tailnest_common::text::shorten;
 pub use unit::{Quantity, Unit};

@@ -46,6 +46,13 @@ fn units_in_headings_are_applied_where_they_are_certain() {
     trial.check(in_units("product,fund,guarantee,term,fee\n,kEUR,Mio. €,Quartale,bp"), Same);
     let units = "--set book.policies.units={fund='thousands',guarantee='millions',term='quarters',fee='basis-points'}";
     trial.check_with(units, in_units("product,fund,guarantee,term,fee"), Same);
+    let in_percent = "--set book.policies.units.fee=percent";
+    trial.check_with(in_percent, clean().replace("0.009", "0.9%"), Same);
+    trial.check_with(
+        &format!("{units} --set book.policies.columns.funds={{equity='held'}}"),
+        in_units("product,held,guarantee,term,fee"),
+        Same,
+    );
     trial.sandbox.fails(
         "check job.toml --set book.policies.units.term=percent",
         2,

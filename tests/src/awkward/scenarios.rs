@@ -94,6 +94,16 @@ fn returns_may_be_in_per_cent() {
         scaled("trial,step,equity", 1e2),
         Same,
     );
+    let signed = monthly("trial,step,equity", |step, factor| {
+        format!("{step},{}%", rounded(1e2 * (factor - 1.0), 8))
+    });
+    trial.check_with(&format!("{returns} --set economy.scenarios.percent=true"), signed, Same);
+}
+
+#[test]
+fn a_weight_is_the_same_on_all_of_a_scenarios_rows() {
+    let growing = monthly("trial,step,equity,w", |step, factor| format!("{step},{factor},{step}"));
+    trial().check_with("--set economy.scenarios.weights=w", growing, Refused("weights 1 and 2"));
 }
 
 #[test]

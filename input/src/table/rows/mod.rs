@@ -12,6 +12,7 @@ use std::{
 
 pub use flaws::Flaw;
 use tailnest_common::text::{counted, grouped, shorten};
+pub use units::RateColumn;
 
 use super::{
     Decimal, MOST_ROWS, NumberColumn, Record, RowList, SAMPLE_ROWS, TableError, TableOptions,

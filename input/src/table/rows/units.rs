@@ -9,6 +9,16 @@ use crate::{
     table::{Heading, NumberColumn, Quantity, Stated, TableError, Unit},
 };
 
+/// A column of rates or returns.
+#[derive(Debug, Clone, Copy)]
+pub struct RateColumn {
+    pub place: usize,
+    /// Whether its cells have % signs. They are then read as fractions, whatever the heading or the job says.
+    pub has_signs: bool,
+    /// The unit in its heading.
+    pub unit: Option<Unit>,
+}
+
 impl Table<'_> {
     /// A column's name, with what a row of units has under it.
     pub fn heading(&self, column: usize) -> Heading {
@@ -64,8 +74,19 @@ impl Table<'_> {
 
     /// The unit that a heading gives to a column of rates, unless its cells already had a sign of their own.
     pub fn unit_of_rates(&self, numbers: &NumberColumn) -> Result<Option<Unit>, TableError> {
+        match self.unit(numbers.column(), Quantity::Rate) {
+            Some(Stated { unit, .. }) => self.unless_signed(numbers, unit),
+            None => Ok(None),
+        }
+    }
+
+    /// A unit of rates that is still to be applied. Cells with a % sign were divided by 100 as they were read.
+    pub fn unless_signed(
+        &self,
+        numbers: &NumberColumn,
+        unit: Unit,
+    ) -> Result<Option<Unit>, TableError> {
         let column = numbers.column();
-        let Some(Stated { unit, .. }) = self.unit(column, Quantity::Rate) else { return Ok(None) };
         match numbers.percent_signs() {
             _ if self.records.shows_percent(column) => Ok(None),
             [0, _] => Ok(Some(unit)),
@@ -78,11 +99,15 @@ impl Table<'_> {
         }
     }
 
-    /// The same as far as the first rows show. Call it before reading rows.
-    pub fn unit_of_first_rates(&self, column: usize) -> Option<Unit> {
-        let has_signs = self.records.shows_percent(column)
-            || self.first_rows().any(|row| row.cell(column).contains('%'));
-        self.unit(column, Quantity::Rate).filter(|_| !has_signs).map(|stated| stated.unit)
+    /// How a column's rates are written, as far as the first rows show. Call it before reading rows.
+    pub fn rate_column(&self, place: usize) -> RateColumn {
+        let has_signs = self.records.shows_percent(place)
+            || self.first_rows().any(|row| row.cell(place).contains(['%', '％']));
+        RateColumn {
+            place,
+            has_signs,
+            unit: self.unit(place, Quantity::Rate).map(|stated| stated.unit),
+        }
     }
 
     /// A column's rates as fractions. No such fraction is likely to pass `largest_usual`.
