@@ -120,6 +120,15 @@ impl<S: Simd, const N: usize> Bundle<S, N> {
         }
         Self(vectors)
     }
+
+    /// The rows that `row` gives for each place.
+    #[inline(always)]
+    pub fn load<'a>(simd: S, row: impl Fn(usize) -> &'a Row) -> Self {
+        Self::of(
+            #[inline(always)]
+            |place| row(place).load(simd),
+        )
+    }
 }
 
 impl<S: Simd, const N: usize> Arithmetic<Self> for Bundle<S, N> {}

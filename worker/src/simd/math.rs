@@ -26,21 +26,27 @@ fn polynomial<V: Lanes, const N: usize>(x: V, coefficients: [f32; N]) -> V {
     sum
 }
 
-/// The greater of `x` and `floor`. A NaN in `x` is kept, so that it fails the run.
+/// x86's `max(a, b)` is defined as "a if a > b, and otherwise b", so one instruction does the work of a
+/// comparison and a choice. Other CPUs treat NaN and negative zero differently, and take the two steps.
+const HAS_ORDERED_MAX: bool = cfg!(target_arch = "x86_64");
+
+/// `floor` if `x` is below it, and otherwise `x`. So a NaN in `x` is kept, and fails the run.
 #[inline(always)]
-pub fn at_least<V: Lanes>(x: V, floor: f32) -> V {
-    x.each(
+pub fn at_least<V: Lanes>(x: V, floor: impl Operand<V>) -> V {
+    x.with(
+        floor.shaped_like(x),
         #[inline(always)]
-        |x| x.simd_lt(floor).select(x.filled(floor), x),
+        |x, floor| if HAS_ORDERED_MAX { floor.max(x) } else { x.simd_lt(floor).select(floor, x) },
     )
 }
 
-/// The lesser of `x` and `cap`. A NaN in `x` is kept.
+/// `cap` if `x` is above it, and otherwise `x`. A NaN in `x` is kept.
 #[inline(always)]
 pub fn at_most<V: Lanes>(x: V, cap: f32) -> V {
-    x.each(
+    x.with(
+        x.filled(cap),
         #[inline(always)]
-        |x| x.simd_gt(cap).select(x.filled(cap), x),
+        |x, cap| if HAS_ORDERED_MAX { cap.min(x) } else { x.simd_gt(cap).select(cap, x) },
     )
 }
 
@@ -158,6 +164,21 @@ mod tests {
         for x in grid(-9.0, 9.0) {
             let error = at!(x, normal_cdf) - Normal::standard().cdf(x.into());
             assert!(error.abs() < 4e-7, "cdf {x}");
+        }
+    }
+
+    #[test]
+    fn limits_keep_nan_and_the_sign_of_zero_at_every_width() {
+        let cases = [f32::NAN, -0.0, 0.0, -1.0, 1.0, f32::INFINITY, f32::NEG_INFINITY];
+        for (name, vectors) in crate::Vectors::available() {
+            for x in cases.map(std::hint::black_box) {
+                let found = with_vectors!(vectors, simd => {
+                    let x = Vector::splat(simd, x);
+                    [at_least(x, 0.0)[0], at_most(x, 0.0)[0]]
+                });
+                let wanted = [if x < 0.0 { 0.0 } else { x }, if x > 0.0 { 0.0 } else { x }];
+                assert_eq!(found.map(f32::to_bits), wanted.map(f32::to_bits), "{x} in {name}");
+            }
         }
     }
 

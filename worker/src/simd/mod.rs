@@ -1,8 +1,9 @@
 //! Vector building blocks that give the same bits on every CPU.
 //!
 //! Every kernel works on rows of 16 lanes, whatever the hardware's width, and keeps to operations
-//! that IEEE 754 defines exactly. That rules out `min` and `max` (whose NaN rules vary), approximate
-//! reciprocals, sums across lanes, and `mul_add`, which is fused on only some CPUs: use [`math::fused`].
+//! that IEEE 754 defines exactly. That rules out approximate reciprocals and sums across lanes. It also
+//! rules out `min` and `max`, whose NaN rules vary, and `mul_add`, which is fused on only some CPUs: use
+//! [`math::at_most`], [`math::at_least`] and [`math::fused`].
 
 /// Compiles `$body` for each width of vector, and runs it at that of `$vectors`.
 macro_rules! with_vectors {

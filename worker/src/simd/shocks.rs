@@ -74,13 +74,25 @@ impl Shocks {
         for first in (0..groups).step_by(at_a_time) {
             let count = at_a_time.min(groups - first);
             stream.fill(simd, &mut self.blocks[..(count * WORDS).div_ceil(BLOCK_WORDS)]);
-            for (words, group) in
-                self.blocks.as_flattened().as_chunks::<WORDS>().0.iter().zip(first..first + count)
-            {
-                let word = |place: usize| u32x16::load_array_ref(simd, &words[place].0);
-                normals[group] = box_muller([word(0), word(1)], word(2), stream.is_mirrored);
-                if WORDS == 6 {
-                    uniforms[group] = four_uniforms([word(3), word(4), word(5)]);
+            let groups = &self.blocks.as_flattened().as_chunks::<WORDS>().0[..count];
+            // Two short loops run faster than one long one. The squares wait where the normals will go.
+            for (words, normals) in groups.iter().zip(&mut normals[first..]) {
+                let [first, second] = squared_radii([words[0].load(simd), words[1].load(simd)]).0;
+                (normals[0], normals[1]) = (first.into(), second.into());
+            }
+            for (words, normals) in groups.iter().zip(&mut normals[first..]) {
+                let squares = Bundle([normals[0].load(simd), normals[1].load(simd)]);
+                let radius_words = [words[0].load(simd), words[1].load(simd)];
+                *normals =
+                    box_muller(squares, radius_words, words[2].load(simd), stream.is_mirrored);
+            }
+            if WORDS == 6 {
+                for (words, uniforms) in groups.iter().zip(&mut uniforms[first..]) {
+                    *uniforms = four_uniforms([
+                        words[3].load(simd),
+                        words[4].load(simd),
+                        words[5].load(simd),
+                    ]);
                 }
             }
         }
@@ -116,24 +128,26 @@ fn float<S: Simd>(word: u32x16<S>) -> Vector<S> {
     word.cast_signed().to_float()
 }
 
-/// Two pairs of independent normals. A radius has 31 bits, which reach 6.66 standard deviations, and
-/// an angle has half a word.
+/// Box and Muller's squared radius, from the high 31 bits of each word. They reach 6.66 standard deviations.
+#[inline(always)]
+fn squared_radii<S: Simd>([first, second]: [u32x16<S>; 2]) -> Bundle<S, 2> {
+    let bits = Bundle([float(first >> 1), float(second >> 1)]);
+    math::scaled_ln(fused(bits, TWO_TO_MINUS_31, 0.5 * TWO_TO_MINUS_31), -2.0)
+}
+
+/// Two pairs of independent normals. Each angle has half a word.
 ///
 /// Doubling an angle within π/4 of zero covers half the circle with short polynomials and no
 /// branch. The radius word's spare bit picks the half.
 #[inline(always)]
 fn box_muller<S: Simd>(
-    radii: [u32x16<S>; 2],
+    squared_radii: Bundle<S, 2>,
+    radius_words: [u32x16<S>; 2],
     angles: u32x16<S>,
     is_mirrored: bool,
 ) -> [Row; GROUP] {
-    let chance = fused(
-        Bundle([float(radii[0] >> 1), float(radii[1] >> 1)]),
-        TWO_TO_MINUS_31,
-        0.5 * TWO_TO_MINUS_31,
-    );
-    let mut radius = math::sqrt(math::scaled_ln(chance, -2.0));
-    for (radius, word) in radius.0.iter_mut().zip(radii) {
+    let mut radius = math::sqrt(squared_radii);
+    for (radius, word) in radius.0.iter_mut().zip(radius_words) {
         *radius =
             Vector::from_bits(radius.to_bits() ^ (word << 31) ^ (u32::from(is_mirrored) << 31));
     }
@@ -255,7 +269,8 @@ mod tests {
     fn extreme_words_give_finite_normals() {
         let largest = [0, 1, u32::MAX - 1, u32::MAX].map(|word| {
             with_vectors!(Vectors::widest(), simd => {
-                box_muller([u32x16::splat(simd, word); 2], u32x16::splat(simd, 0), false)[1].0[0]
+                let words = [u32x16::splat(simd, word); 2];
+                box_muller(squared_radii(words), words, u32x16::splat(simd, 0), false)[1].0[0]
             })
         });
         assert!((largest[0] - 6.6604).abs() < 1e-4);

@@ -4,7 +4,7 @@
 //! sixteen streams is already the row that a kernel wants, any sixteen scenarios can share a row,
 //! and the widest vectors are used. A test holds each lane to `rand_chacha`, word for word.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{prelude::*, u32x16};
 use tailnest_common::address::StreamKey;
 
 use super::{LANES, Vectors};
@@ -12,10 +12,26 @@ use super::{LANES, Vectors};
 /// Words in a ChaCha block.
 pub const BLOCK_WORDS: usize = 16;
 
+/// The word of ChaCha's state that counts blocks.
+const COUNTER: usize = 12;
+
+/// Each is a round of the columns and one of the diagonals.
+const DOUBLE_ROUNDS: usize = 4;
+
+/// One block has only four chains of operations, too few to keep a CPU busy.
+const BLOCKS_ABREAST: usize = 2;
+
 /// One random word for each lane.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(align(64))]
 pub struct Words(pub [u32; LANES]);
+
+impl Words {
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> u32x16<S> {
+        u32x16::load_array_ref(simd, &self.0)
+    }
+}
 
 /// A ChaCha block for each lane.
 pub type Block = [Words; BLOCK_WORDS];
@@ -96,41 +112,77 @@ impl Stream {
     /// Writes the next blocks of every lane.
     #[inline(always)]
     pub fn fill<S: Simd>(&mut self, simd: S, blocks: &mut [Block]) {
-        const CONSTANT: [u32; 4] = [0x6170_7865, 0x3320_646e, 0x7962_2d32, 0x6b20_6574];
         // At the hardware's own width the sixteen words of state fit in registers.
-        let width = S::u32s::LEN;
-        for first in (0..LANES).step_by(width) {
-            let lanes = first..first + width;
-            let mut start = [S::u32s::splat(simd, 0); BLOCK_WORDS];
-            for (word, value) in CONSTANT.into_iter().enumerate() {
-                start[word] = S::u32s::splat(simd, value);
+        for first_lane in (0..LANES).step_by(S::u32s::LEN) {
+            let (source, mut counter) = (Source::new(simd, self, first_lane), self.counter);
+            let (together, rest) = blocks.as_chunks_mut::<BLOCKS_ABREAST>();
+            for blocks in together {
+                source.write(&mut counter, blocks);
             }
-            for (word, value) in self.key.0.into_iter().enumerate() {
-                start[4 + word] = S::u32s::splat(simd, value);
-            }
-            start[13] = S::u32s::from_slice(simd, &self.place.0[lanes.clone()]);
-            start[14] = S::u32s::from_slice(simd, &self.scenario.0[lanes.clone()]);
-            // The counter is in the first column, so the first round of the others serves every block.
-            let mut begun = start;
-            later_columns::<S>(&mut begun);
-            for (block, later) in blocks.iter_mut().zip(0..) {
-                let mut state = begun;
-                start[12] = S::u32s::splat(simd, self.counter.wrapping_add(later));
-                state[12] = start[12];
-                quarter_round::<S>(&mut state, [0, 4, 8, 12]);
-                diagonals::<S>(&mut state);
-                for _ in 1..4 {
-                    quarter_round::<S>(&mut state, [0, 4, 8, 12]);
-                    later_columns::<S>(&mut state);
-                    diagonals::<S>(&mut state);
-                }
-                for word in 0..BLOCK_WORDS {
-                    (state[word] + start[word]).store_slice(&mut block[word].0[lanes.clone()]);
-                }
+            for block in rest {
+                source.write(&mut counter, std::array::from_mut(block));
             }
         }
         // The limits on a job keep a block of paths under 2^32 ChaCha blocks.
         self.counter = self.counter.wrapping_add(blocks.len() as u32);
+    }
+}
+
+/// ChaCha's sixteen words, for as many lanes as fit in a register.
+type State<S> = [<S as Simd>::u32s; BLOCK_WORDS];
+
+/// Makes the blocks of those lanes.
+struct Source<S: Simd> {
+    simd: S,
+    first_lane: usize,
+    /// ChaCha's input, with no counter yet.
+    start: State<S>,
+    /// The same after the first round of the columns that lack the counter, which serves every block.
+    begun: State<S>,
+}
+
+impl<S: Simd> Source<S> {
+    #[inline(always)]
+    fn new(simd: S, stream: &Stream, first_lane: usize) -> Self {
+        const CONSTANT: [u32; 4] = [0x6170_7865, 0x3320_646e, 0x7962_2d32, 0x6b20_6574];
+        let lanes = first_lane..first_lane + S::u32s::LEN;
+        let mut start = [S::u32s::splat(simd, 0); BLOCK_WORDS];
+        for (word, value) in CONSTANT.into_iter().enumerate() {
+            start[word] = S::u32s::splat(simd, value);
+        }
+        for (word, value) in stream.key.0.into_iter().enumerate() {
+            start[CONSTANT.len() + word] = S::u32s::splat(simd, value);
+        }
+        start[COUNTER + 1] = S::u32s::from_slice(simd, &stream.place.0[lanes.clone()]);
+        start[COUNTER + 2] = S::u32s::from_slice(simd, &stream.scenario.0[lanes]);
+        let mut begun = [start];
+        later_columns::<S, 1>(&mut begun);
+        Self { simd, first_lane, start, begun: begun[0] }
+    }
+
+    /// Writes the blocks from `counter` on, and moves it past them.
+    #[inline(always)]
+    fn write<const N: usize>(&self, counter: &mut u32, blocks: &mut [Block; N]) {
+        let (mut states, first) = ([self.begun; N], *counter);
+        for state in &mut states {
+            state[COUNTER] = S::u32s::splat(self.simd, *counter);
+            *counter = counter.wrapping_add(1);
+        }
+        quarter_round::<S, N>(&mut states, [0, 4, 8, 12]);
+        diagonals::<S, N>(&mut states);
+        for _ in 1..DOUBLE_ROUNDS {
+            quarter_round::<S, N>(&mut states, [0, 4, 8, 12]);
+            later_columns::<S, N>(&mut states);
+            diagonals::<S, N>(&mut states);
+        }
+        for place in 0..N {
+            let mut start = self.start;
+            start[COUNTER] = S::u32s::splat(self.simd, first.wrapping_add(place as u32));
+            for word in 0..BLOCK_WORDS {
+                let lanes = &mut blocks[place][word].0[self.first_lane..][..S::u32s::LEN];
+                (states[place][word] + start[word]).store_slice(lanes);
+            }
+        }
     }
 }
 
@@ -146,33 +198,39 @@ impl Vectors {
 }
 
 #[inline(always)]
-fn later_columns<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS]) {
-    quarter_round::<S>(state, [1, 5, 9, 13]);
-    quarter_round::<S>(state, [2, 6, 10, 14]);
-    quarter_round::<S>(state, [3, 7, 11, 15]);
+fn later_columns<S: Simd, const N: usize>(states: &mut [State<S>; N]) {
+    quarter_round::<S, N>(states, [1, 5, 9, 13]);
+    quarter_round::<S, N>(states, [2, 6, 10, 14]);
+    quarter_round::<S, N>(states, [3, 7, 11, 15]);
 }
 
 #[inline(always)]
-fn diagonals<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS]) {
-    quarter_round::<S>(state, [0, 5, 10, 15]);
-    quarter_round::<S>(state, [1, 6, 11, 12]);
-    quarter_round::<S>(state, [2, 7, 8, 13]);
-    quarter_round::<S>(state, [3, 4, 9, 14]);
+fn diagonals<S: Simd, const N: usize>(states: &mut [State<S>; N]) {
+    quarter_round::<S, N>(states, [0, 5, 10, 15]);
+    quarter_round::<S, N>(states, [1, 6, 11, 12]);
+    quarter_round::<S, N>(states, [2, 7, 8, 13]);
+    quarter_round::<S, N>(states, [3, 4, 9, 14]);
 }
 
 #[inline(always)]
-fn quarter_round<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS], [a, b, c, d]: [usize; 4]) {
-    mix::<S>(state, [a, b, d], 16);
-    mix::<S>(state, [c, d, b], 12);
-    mix::<S>(state, [a, b, d], 8);
-    mix::<S>(state, [c, d, b], 7);
+fn quarter_round<S: Simd, const N: usize>(states: &mut [State<S>; N], [a, b, c, d]: [usize; 4]) {
+    mix::<S, N>(states, [a, b, d], 16);
+    mix::<S, N>(states, [c, d, b], 12);
+    mix::<S, N>(states, [a, b, d], 8);
+    mix::<S, N>(states, [c, d, b], 7);
 }
 
 #[inline(always)]
-fn mix<S: Simd>(state: &mut [S::u32s; BLOCK_WORDS], [sum, addend, target]: [usize; 3], turn: u32) {
-    state[sum] += state[addend];
-    let mixed = state[target] ^ state[sum];
-    state[target] = (mixed << turn) | (mixed >> (32 - turn));
+fn mix<S: Simd, const N: usize>(
+    states: &mut [State<S>; N],
+    [sum, addend, target]: [usize; 3],
+    turn: u32,
+) {
+    for state in states {
+        state[sum] += state[addend];
+        let mixed = state[target] ^ state[sum];
+        state[target] = (mixed << turn) | (mixed >> (32 - turn));
+    }
 }
 
 #[cfg(test)]
