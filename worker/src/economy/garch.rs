@@ -4,13 +4,18 @@
 //! under both measures. The risk-neutral model changes only the mean of `R`, to `r - v/2`: Duan's
 //! locally risk-neutral valuation.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 use tailnest_job as job;
 use tailnest_job::{garch, whole_months};
 
-use super::{Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH, paths::Blanks};
+use super::{
+    Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH, paths::Blanks,
+    recursion::Recursion,
+};
 use crate::simd::{
-    Row, Shocks, Stream, Vectors,
+    Bundle, Row, Shocks, Stream, Vectors,
     math::{self, fused},
 };
 
@@ -104,43 +109,64 @@ impl Dynamics for Generator {
         shocks.draw_normals(self.vectors, stream, rows, steps);
     }
 
-    /// Each step waits for a square root of the last, so the rows go abreast.
     fn evolve(&self, starts: &[Start], paths: &mut [Paths]) {
-        let Self { premium, constant, shock_weight, persistence, measure, vectors } = *self;
+        let mut chains = Vec::with_capacity(starts.len());
+        for (start, paths) in starts.iter().zip(paths) {
+            let Blanks { log_growth, states, .. } =
+                paths.prepare(start.steps, 1, self.measure.recorded(1));
+            let (variance, normals) = (start.state[0], start.shocks.normals);
+            if self.measure == Measure::RealWorld {
+                states[0] = variance;
+            }
+            chains.push(Chain { variance, growth: Row::default(), normals, log_growth, states });
+        }
+        with_vectors!(self.vectors, simd => self.run(simd, &mut chains));
+    }
+
+    fn is_recursive(&self) -> bool {
+        true
+    }
+}
+
+impl Recursion<Chain<'_>> for Generator {
+    #[inline(always)]
+    fn length(&self, chain: &Chain) -> usize {
+        chain.log_growth.len()
+    }
+
+    #[inline(always)]
+    fn advance<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        chains: &mut [Chain; N],
+        steps: Range<usize>,
+    ) {
+        let Self { premium, constant, shock_weight, persistence, measure, .. } = *self;
         // The discounted log return's mean is `fixed + convexity × v`.
         let (fixed, convexity) = match measure {
             Measure::RealWorld => (premium, 0.0),
             Measure::RiskNeutral => (0.0, -0.5),
         };
-        let mut chains = Vec::with_capacity(starts.len());
-        for (start, paths) in starts.iter().zip(paths) {
-            let Blanks { log_growth, states, .. } =
-                paths.prepare(start.steps, 1, measure.recorded(1));
-            let (variance, normals) = (start.state[0], start.shocks.normals);
-            if measure == Measure::RealWorld {
-                states[0] = variance;
-            }
-            chains.push(Chain { variance, growth: Row::default(), normals, log_growth, states });
-        }
-        let steps = starts.iter().map(|start| start.steps).max().unwrap_or(0);
-        with_vectors!(vectors, simd => for step in 0..steps {
-            for chain in &mut chains {
-                let Some(value) = chain.log_growth.get_mut(step) else { continue };
-                let (variance, normal) = (chain.variance.load(simd), chain.normals[step].load(simd));
-                let surprise = fused(variance.sqrt(), normal, fused(variance, convexity, fixed - premium));
-                chain.growth = (chain.growth.load(simd) + (surprise + premium)).into();
-                *value = chain.growth;
-                let next = fused(surprise * shock_weight, surprise, fused(variance, persistence, constant));
-                chain.variance = math::at_most(next, MOST_VARIANCE).into();
+        let mut variance = Bundle::<S, N>::load(simd, |row| &chains[row].variance);
+        let mut growth = Bundle::<S, N>::load(simd, |row| &chains[row].growth);
+        for step in steps {
+            let normal = Bundle::load(simd, |row| &chains[row].normals[step]);
+            let surprise =
+                fused(math::sqrt(variance), normal, fused(variance, convexity, fixed - premium));
+            growth += surprise + premium;
+            let next =
+                fused(surprise * shock_weight, surprise, fused(variance, persistence, constant));
+            variance = math::at_most(next, MOST_VARIANCE);
+            for (row, chain) in chains.iter_mut().enumerate() {
+                chain.log_growth[step] = growth.0[row].into();
                 if measure == Measure::RealWorld {
-                    chain.states[step + 1] = chain.variance;
+                    chain.states[step + 1] = variance.0[row].into();
                 }
             }
-        });
-    }
-
-    fn is_recursive(&self) -> bool {
-        true
+        }
+        for (row, chain) in chains.iter_mut().enumerate() {
+            (chain.variance, chain.growth) = (variance.0[row].into(), growth.0[row].into());
+        }
     }
 }
 

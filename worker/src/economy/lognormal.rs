@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use tailnest_job::{self as job, lognormal};
 
 use super::{Dynamics, Grid, Linear, Market, Measure, Paths, Start};
-use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math::fused};
+use crate::simd::{Bundle, Row, Shocks, Stream, Vector, Vectors, math::fused};
 
 pub struct Lognormal {
     model: lognormal::Lognormal,
@@ -76,12 +76,16 @@ impl Loadings {
         Self(weights.filter(|(_, weight)| *weight != 0.0).collect())
     }
 
-    /// The shock, from one step's factors.
+    /// The shock in some rows of paths, from the factors of one step in each.
     #[inline(always)]
-    pub fn shock<S: Simd>(&self, simd: S, factors: &[Row]) -> Vector<S> {
-        let mut shock = Vector::splat(simd, 0.0);
+    pub fn shock<'a, S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        factors: impl Fn(usize) -> &'a [Row],
+    ) -> Bundle<S, N> {
+        let mut shock = Bundle([Vector::splat(simd, 0.0); N]);
         for (factor, weight) in &self.0 {
-            shock = fused(factors[*factor].load(simd), *weight, shock);
+            shock = fused(Bundle::load(simd, |row| &factors(row)[*factor]), *weight, shock);
         }
         shock
     }
@@ -122,7 +126,7 @@ impl Dynamics for Generator {
             for (asset, loadings) in self.loadings.iter().enumerate() {
                 let mut growth = Vector::splat(simd, 0.0);
                 for step in 0..start.steps {
-                    let shock = loadings.shock(simd, &normals[step * self.factors..]);
+                    let Bundle([shock]) = loadings.shock(simd, |_| &normals[step * self.factors..]);
                     let law = &self.steps[step * assets + asset];
                     growth += fused(shock, law.deviation, law.drift);
                     values[step * assets + asset] = growth.into();

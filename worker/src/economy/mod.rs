@@ -9,6 +9,7 @@ pub mod libor;
 mod lognormal;
 mod paths;
 mod probe;
+mod recursion;
 mod regime_switching;
 mod shifted;
 mod stored;

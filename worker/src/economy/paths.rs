@@ -1,5 +1,7 @@
 //! Simulated markets, sixteen paths to a row.
 
+use std::sync::OnceLock;
+
 use fearless_simd::prelude::*;
 
 use super::bump::RateMove;
@@ -22,6 +24,8 @@ pub struct Paths {
     /// The growth and the deflator themselves, once they are asked for.
     growth: Vec<Row>,
     deflator: Vec<Row>,
+    /// The growth over each single step, by asset and then by step, once that is asked for.
+    step_growth: OnceLock<Vec<Row>>,
     /// By step and then by number. Only real-world paths record it.
     states: Vec<Row>,
     state_size: usize,
@@ -121,6 +125,7 @@ impl Paths {
 
     /// Makes [`Self::growth`] and [`Self::deflators`] ready.
     pub fn exponentiate(&mut self, vectors: Vectors) {
+        self.step_growth.take();
         let growth = reserve(&mut self.growth, (self.steps + 1) * self.assets);
         let deflator = reserve(&mut self.deflator, self.log_deflator.len());
         with_vectors!(vectors, simd => {
@@ -136,6 +141,7 @@ impl Paths {
     pub fn copy_with_rates_moved(&mut self, paths: &Self, moves: &[RateMove], vectors: Vectors) {
         let (dates, assets) = (paths.steps + 1, paths.assets);
         (self.steps, self.assets) = (paths.steps, assets);
+        self.step_growth.take();
         for by_date in [&mut self.log_deflator, &mut self.deflator, &mut self.shifts] {
             by_date.resize(dates, Row::default());
         }
@@ -164,6 +170,20 @@ impl Paths {
     #[inline(always)]
     pub fn growths(&self) -> &[Row] {
         &self.growth[..(self.steps + 1) * self.assets]
+    }
+
+    /// One asset's discounted price after each step, over its price before that step.
+    pub fn step_growths(&self, asset: usize, vectors: Vectors) -> &[Row] {
+        let all = self.step_growth.get_or_init(|| {
+            let mut all = Vec::with_capacity(self.assets * self.steps);
+            with_vectors!(vectors, simd => for asset in 0..self.assets {
+                for step in 0..self.steps {
+                    all.push((self.growth(step + 1, asset).load(simd) / self.growth(step, asset).load(simd)).into());
+                }
+            });
+            all
+        });
+        &all[asset * self.steps..][..self.steps]
     }
 
     /// The deflator at the start and after each step. There are none if rates are certain.

@@ -12,7 +12,7 @@ use fearless_simd::prelude::*;
 use tailnest_job::{HullWhite, hybrid::Heston};
 
 use crate::simd::{
-    Vector,
+    Bundle, Lanes,
     math::{self, fused},
 };
 
@@ -59,11 +59,11 @@ pub struct HestonStep {
 }
 
 /// A draw of the surprise. The log of the mean of `exp(leverage × surprise)` is `plain + power × ln(base)`.
-struct Drawn<S: Simd> {
-    surprise: Vector<S>,
-    plain: Vector<S>,
-    power: Vector<S>,
-    base: Vector<S>,
+struct Drawn<V> {
+    surprise: V,
+    plain: V,
+    power: V,
+    base: V,
 }
 
 impl HestonStep {
@@ -90,27 +90,27 @@ impl HestonStep {
 
     /// Moves the variance, and returns the log return. The two shocks are independent standard normals.
     #[inline(always)]
-    pub fn advance<S: Simd>(
+    pub fn advance<S: Simd, const N: usize>(
         &self,
-        variance: &mut Vector<S>,
-        variance_shock: Vector<S>,
-        price_shock: Vector<S>,
-    ) -> Vector<S> {
+        variance: &mut Bundle<S, N>,
+        variance_shock: Bundle<S, N>,
+        price_shock: Bundle<S, N>,
+    ) -> Bundle<S, N> {
         let mean = math::at_least(fused(*variance, self.mean[1], self.mean[0]), TINY);
-        let per_mean = Vector::splat(mean.simd, 1.0) / mean;
+        let per_mean = mean.filled(1.0) / mean;
         let spread_over_mean = fused(*variance, self.spread[1], self.spread[0]) * per_mean;
         let dispersion = spread_over_mean * (self.volatility * self.volatility) * per_mean;
 
         let mut drawn = self.squared_normal(mean, spread_over_mean, dispersion, variance_shock);
-        let is_near_zero = dispersion.simd_gt(SWITCH);
-        if is_near_zero.any_true() {
-            let other = self.exponential(mean, dispersion, variance_shock);
-            drawn = Drawn {
-                surprise: is_near_zero.select(other.surprise, drawn.surprise),
-                plain: is_near_zero.select(other.plain, drawn.plain),
-                power: is_near_zero.select(other.power, drawn.power),
-                base: is_near_zero.select(other.base, drawn.base),
-            };
+        for row in 0..N {
+            let is_near_zero = dispersion.0[row].simd_gt(SWITCH);
+            if is_near_zero.any_true() {
+                let other = self.exponential(mean.0[row], dispersion.0[row], variance_shock.0[row]);
+                drawn.surprise.0[row] = is_near_zero.select(other.surprise, drawn.surprise.0[row]);
+                drawn.plain.0[row] = is_near_zero.select(other.plain, drawn.plain.0[row]);
+                drawn.power.0[row] = is_near_zero.select(other.power, drawn.power.0[row]);
+                drawn.base.0[row] = is_near_zero.select(other.base, drawn.base.0[row]);
+            }
         }
         let next = math::at_least(fused(drawn.surprise, self.volatility, mean), 0.0);
         let own_variance =
@@ -125,13 +125,13 @@ impl HestonStep {
 
     /// Andersen's `a (b + Z)²`, multiplied out: the surprise is `linear Z + quadratic (Z² - 1)`.
     #[inline(always)]
-    fn squared_normal<S: Simd>(
+    fn squared_normal<V: Lanes>(
         &self,
-        mean: Vector<S>,
-        spread_over_mean: Vector<S>,
-        dispersion: Vector<S>,
-        shock: Vector<S>,
-    ) -> Drawn<S> {
+        mean: V,
+        spread_over_mean: V,
+        dispersion: V,
+        shock: V,
+    ) -> Drawn<V> {
         // The share of the mean that is `a b²`.
         let central = math::sqrt(fused(math::at_most(dispersion, SWITCH), -0.5, 1.0));
         let scale = spread_over_mean / fused(central, 2.0, 2.0);
@@ -141,20 +141,15 @@ impl HestonStep {
         Drawn {
             surprise: fused(linear, shock, quadratic * fused(shock, shock, -1.0)),
             plain: fused(quadratic, -self.leverage, tilt * tilt / (base + base)),
-            power: Vector::splat(mean.simd, -0.5),
+            power: mean.filled(-0.5),
             base,
         }
     }
 
     /// Zero, or with some chance an exponential draw. A high shock gives a high variance here too.
     #[inline(always)]
-    fn exponential<S: Simd>(
-        &self,
-        mean: Vector<S>,
-        dispersion: Vector<S>,
-        shock: Vector<S>,
-    ) -> Drawn<S> {
-        let (one, per_volatility) = (Vector::splat(mean.simd, 1.0), 1.0 / self.volatility);
+    fn exponential<V: Lanes>(&self, mean: V, dispersion: V, shock: V) -> Drawn<V> {
+        let (one, per_volatility) = (mean.filled(1.0), 1.0 / self.volatility);
         let per_chance = fused(dispersion, 0.5, 0.5);
         let size = mean * per_chance;
         let beyond = math::at_least(math::normal_cdf(-shock), TINY);

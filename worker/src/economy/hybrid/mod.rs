@@ -3,23 +3,24 @@
 //! The state is each Heston variance in turn, and then the shift of rates if they move. Deflated prices do
 //! not depend on rates, so each asset is moved on its own, and the shift's integral is then added to all.
 
+mod generator;
 mod heston;
 mod hull_white;
 mod shocks;
 #[cfg(test)]
 mod tests;
 
-use fearless_simd::prelude::*;
+use generator::{Generator, Law, LognormalStep};
 use heston::HestonStep;
 use hull_white::RateStep;
-use shocks::{AssetShocks, Factors};
+use shocks::Factors;
 use tailnest_job::{
     self as job,
     hybrid::{self, Variance},
 };
 
-use super::{Dynamics, Grid, Linear, Market, Measure, Paths, Start, paths::Blanks};
-use crate::simd::{Row, Shocks, Stream, Vector, Vectors, math::fused};
+use super::{Dynamics, Grid, Linear, Market, Measure, Paths};
+use crate::simd::{Row, Shocks, Stream, Vectors};
 
 /// With Heston variance, a path takes at least this many steps to any date. One step alone has the right
 /// mean and variance, but too little of the skew.
@@ -178,176 +179,5 @@ impl Market for Hybrid {
 
     fn variance_law(&self, asset: usize, years: f64) -> Option<Vec<(f64, f64)>> {
         self.state_count().map(|_| vec![(1.0, self.expected_variance(asset, years).constant)])
-    }
-}
-
-/// How an asset's deflated price moves in one part of each of the grid's steps.
-enum Law {
-    Lognormal(Vec<LognormalStep>),
-    Heston {
-        /// Of its variance in the state.
-        place: usize,
-        steps: Vec<HestonStep>,
-    },
-}
-
-struct LognormalStep {
-    drift: f32,
-    deviation: f32,
-}
-
-struct Generator {
-    /// For one part of each of the grid's steps.
-    rates: Option<Vec<RateStep>>,
-    assets: Vec<(AssetShocks, Law)>,
-    /// For each of the grid's steps and for its end, the parts of steps that come before.
-    parts_before: Vec<usize>,
-    /// The normals of one part.
-    factors: usize,
-    /// Which of those is the second one of the rates.
-    bridge: usize,
-    /// The numbers of state that the paths record.
-    state_size: usize,
-    vectors: Vectors,
-}
-
-/// A row of paths in the making.
-struct Chain<'a> {
-    start: &'a Start<'a>,
-    blanks: Blanks<'a>,
-    /// Of the Heston asset in hand.
-    variance: Row,
-    growth: Row,
-}
-
-impl Dynamics for Generator {
-    fn draw(&self, stream: &mut Stream, rows: usize, steps: usize, shocks: &mut Shocks) {
-        shocks.draw_normals(self.vectors, stream, rows, self.size(steps));
-    }
-
-    fn evolve(&self, starts: &[Start], paths: &mut [Paths]) {
-        let mut chains = Vec::with_capacity(starts.len());
-        for (start, paths) in starts.iter().zip(paths) {
-            let blanks = paths.prepare(start.steps, self.assets.len(), self.state_size);
-            blanks.states[..self.state_size].copy_from_slice(&start.state[..self.state_size]);
-            chains.push(Chain { start, blanks, variance: Row::default(), growth: Row::default() });
-        }
-        if let Some(steps) = &self.rates {
-            chains.iter_mut().for_each(|chain| self.move_rates(steps, chain));
-        }
-        for (asset, (shocks, law)) in self.assets.iter().enumerate() {
-            match law {
-                Law::Lognormal(steps) => chains
-                    .iter_mut()
-                    .for_each(|chain| self.move_lognormal(asset, shocks, steps, chain)),
-                Law::Heston { place, steps } => {
-                    self.move_heston((asset, *place), shocks, steps, &mut chains)
-                }
-            }
-        }
-    }
-
-    fn size(&self, steps: usize) -> usize {
-        self.parts_before[steps] * self.factors
-    }
-
-    fn is_recursive(&self) -> bool {
-        self.assets.iter().any(|(_, law)| matches!(law, Law::Heston { .. }))
-    }
-}
-
-impl Generator {
-    /// The parts of one of the grid's steps.
-    #[inline(always)]
-    fn parts(&self, step: usize) -> std::ops::Range<usize> {
-        self.parts_before[step]..self.parts_before[step + 1]
-    }
-
-    /// A row's normals for one part of a step.
-    #[inline(always)]
-    fn normals<'a>(&self, start: &Start<'a>, part: usize) -> &'a [Row] {
-        &start.shocks.normals[part * self.factors..][..self.factors]
-    }
-
-    /// Stores an asset's price after a step, from the log of its deflated one.
-    #[inline(always)]
-    fn store<S: Simd>(
-        &self,
-        blanks: &mut Blanks,
-        step: usize,
-        asset: usize,
-        mut growth: Vector<S>,
-    ) {
-        if let Some(log_deflator) = blanks.log_deflator.get(step + 1) {
-            growth -= log_deflator.load(growth.simd);
-        }
-        blanks.log_growth[step * self.assets.len() + asset] = growth.into();
-    }
-
-    fn move_rates(&self, steps: &[RateStep], Chain { start, blanks, .. }: &mut Chain) {
-        blanks.log_deflator.resize(start.steps + 1, Row::default());
-        blanks.shifts.push(start.state[start.state.len() - 1]);
-        with_vectors!(self.vectors, simd => {
-            let (mut shift, mut log_deflator) = (start.state[start.state.len() - 1].load(simd), Vector::splat(simd, 0.0));
-            for (step, law) in steps[..start.steps].iter().enumerate() {
-                for part in self.parts(step) {
-                    let normals = self.normals(start, part);
-                    log_deflator -= law.advance(&mut shift, normals[0].load(simd), normals[self.bridge].load(simd));
-                }
-                blanks.log_deflator[step + 1] = log_deflator.into();
-                blanks.shifts.push(shift.into());
-                if self.state_size > 0 {
-                    blanks.states[(step + 2) * self.state_size - 1] = shift.into();
-                }
-            }
-        });
-    }
-
-    fn move_lognormal(
-        &self,
-        asset: usize,
-        shocks: &AssetShocks,
-        steps: &[LognormalStep],
-        chain: &mut Chain,
-    ) {
-        with_vectors!(self.vectors, simd => {
-            let mut growth = Vector::splat(simd, 0.0);
-            for (step, law) in steps[..chain.start.steps].iter().enumerate() {
-                for part in self.parts(step) {
-                    let shock = shocks.price.shock(simd, self.normals(chain.start, part));
-                    growth += fused(shock, law.deviation, law.drift);
-                }
-                self.store(&mut chain.blanks, step, asset, growth);
-            }
-        });
-    }
-
-    /// Each variance waits for roots and quotients of the last, so the rows go abreast.
-    fn move_heston(
-        &self,
-        (asset, place): (usize, usize),
-        shocks: &AssetShocks,
-        steps: &[HestonStep],
-        chains: &mut [Chain],
-    ) {
-        for chain in chains.iter_mut() {
-            (chain.variance, chain.growth) = (chain.start.state[place], Row::default());
-        }
-        let longest = chains.iter().map(|chain| chain.start.steps).max().unwrap_or(0);
-        with_vectors!(self.vectors, simd => for (step, law) in steps[..longest].iter().enumerate() {
-            for part in self.parts(step) {
-                for chain in chains.iter_mut().filter(|chain| step < chain.start.steps) {
-                    let (normals, mut variance) = (self.normals(chain.start, part), chain.variance.load(simd));
-                    let log_return = law.advance(&mut variance, shocks.variance.shock(simd, normals), shocks.price.shock(simd, normals));
-                    (chain.variance, chain.growth) = (variance.into(), (chain.growth.load(simd) + log_return).into());
-                }
-            }
-            for chain in chains.iter_mut().filter(|chain| step < chain.start.steps) {
-                self.store(&mut chain.blanks, step, asset, chain.growth.load(simd));
-                if self.state_size > 0 {
-                    chain.blanks.states[(step + 1) * self.state_size + place] = chain.variance;
-                }
-            }
-        });
     }
 }

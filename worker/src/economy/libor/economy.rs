@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use tailnest_common::inputs::InputError;
 use tailnest_job::{LifeFund, TestedPrice, libor::INDICES};
 
-use super::{FACTORS, Law, Libor, Market, Returns};
+use super::{FACTORS, Law, Libor, Market, Returns, Workspace};
 use crate::{
     Series,
     economy::{Dynamics, Economy, Grid, Paths, StandIns, Start},
@@ -75,11 +75,12 @@ impl Economy for LiborEconomy {
         let (mut shocks, mut paths, today) =
             (Shocks::default(), Paths::default(), &self.libor.today);
         shocks.draw_normals(self.vectors, stream, 1, FACTORS);
+        paths.readings.resize(READINGS, Row::default());
         let law = Law::real_world(&self.fund.market);
         let later = with_vectors!(self.vectors, simd => {
             let mut market = today.map(|row| Bundle([row.load(simd)]));
-            let returns = self.libor.step(law, &load(simd, [shocks.normals(0)], 0), &mut market);
-            record(&returns, &market, 0, &mut paths.readings);
+            let returns = self.libor.step(law, &load(simd, [shocks.normals(0)], 0), &mut market, &mut Workspace::default());
+            record(&returns, &market, 0, 0, &mut paths.readings);
             market.map(|bundle| Row::from(bundle.0[0])).rebased()
         });
         paths.readings.extend(shocks.normals(0));
@@ -147,15 +148,16 @@ impl Generator {
         let normals: [&[Row]; N] = std::array::from_fn(|row| start(row).shocks.normals);
         for paths in paths.iter_mut() {
             paths.prepare(self.years, 0, 0);
-            paths.readings.clear();
+            paths.readings.resize(self.years * READINGS, Row::default());
         }
         with_vectors!(self.vectors, simd => {
             let number = |place: usize| Bundle::<_, N>::of(#[inline(always)] |row| start(row).state[place].load(simd));
             let mut market = Market::from_state(self.first_year, (0..start(0).state.len()).map(number).collect());
+            let mut workspace = Workspace::default();
             for year in 0..self.years {
-                let returns = self.libor.step(self.law, &load(simd, normals, year), &mut market);
+                let returns = self.libor.step(self.law, &load(simd, normals, year), &mut market, &mut workspace);
                 for (row, paths) in paths.iter_mut().enumerate() {
-                    record(&returns, &market, row, &mut paths.readings);
+                    record(&returns, &market, row, year, &mut paths.readings);
                 }
             }
         });
@@ -209,13 +211,14 @@ fn load<S: Simd, const N: usize>(
     factors
 }
 
-/// Adds a year's readings for one of the rows.
+/// Writes the readings of a year, counted from 0, for one of the rows.
 #[inline(always)]
 fn record<S: Simd, const N: usize>(
     returns: &Returns<Bundle<S, N>>,
     market: &Market<Bundle<S, N>>,
     row: usize,
-    readings: &mut Vec<Row>,
+    year: usize,
+    readings: &mut [Row],
 ) {
     let (growth, indices) = (&returns.growth, &market.indices);
     let all: [&Bundle<S, N>; READINGS] = [
@@ -229,8 +232,8 @@ fn record<S: Simd, const N: usize>(
         &indices[1],
         &indices[2],
     ];
-    for reading in all {
-        readings.push(reading.0[row].into());
+    for (reading, found) in readings[year * READINGS..][..READINGS].iter_mut().zip(all) {
+        *reading = found.0[row].into();
     }
 }
 

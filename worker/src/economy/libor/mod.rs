@@ -19,7 +19,7 @@ mod tests;
 
 pub use economy::LiborEconomy;
 pub use market::Market;
-use response::{Response, Volatility};
+use response::{Response, Step, Volatility};
 use tailnest_job::libor::{LiborMarket, Numeraire};
 
 use crate::simd::{
@@ -66,6 +66,23 @@ pub struct Returns<V: Lanes> {
     pub deflator: V,
     /// The par yield over the ladder's term, at the end of the year.
     pub market_rate: V,
+}
+
+/// What [`Libor::step`] keeps for each rate between its passes. Short loops run faster than one long one,
+/// whose numbers would not fit in registers.
+pub struct Workspace<V>(Vec<RateInHand<V>>);
+
+#[derive(Clone, Copy)]
+struct RateInHand<V> {
+    /// `(L + d) / (1 + L)`, at the start of the year.
+    weight: V,
+    step: Step<V>,
+}
+
+impl<V> Default for Workspace<V> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
 }
 
 impl Law {
@@ -122,10 +139,10 @@ impl Libor {
     #[inline(always)]
     pub fn step<V: Lanes>(
         &self,
-
         law: Law,
         normals: &[V; FACTORS],
         market: &mut Market<V>,
+        Workspace(rates): &mut Workspace<V>,
     ) -> Returns<V> {
         let zero = market.bonds[0].filled(0.0);
         let (first, last) = (market.year + 1, market.coupons.len());
@@ -140,36 +157,43 @@ impl Libor {
         // How the deflated bond in hand responds, starting from the last. The cash account is the
         // numeraire when the bond that matures next does not respond at all.
         let (shock, mut response) = ([level_shock, short_shock], Response::none(zero));
-        if law.numeraire == Numeraire::Cash {
-            for year in first..last {
-                let weight = market.coupons[year] / market.bonds[year];
-                let own = &self.rate_volatility[year - first];
-                let weight = response.without_shocks(weight, own);
+        if rates.len() < last - first {
+            rates.resize(
+                last - first,
+                RateInHand { weight: zero, step: response.step([zero; 2], shock) },
+            );
+        }
+        let (rates, volatilities) =
+            (&mut rates[..last - first], &self.rate_volatility[..last - first]);
+        for ((rate, own), year) in rates.iter_mut().zip(volatilities).zip(first..) {
+            rate.weight = market.coupons[year] / market.bonds[year];
+            if law.numeraire == Numeraire::Cash {
+                let weight = response.without_shocks(rate.weight, own);
                 response.bend(weight, own, -1.0);
                 response.tilt(-weight, response.with_drift(own));
             }
         }
-        let ladder_end = last.min(market.year + self.ladder);
-        let mut bond = market.bonds[last];
-        let mut ladder = response.step([zero; 2], shock);
-        bond = bond * ladder;
-        if last > ladder_end {
-            ladder = zero;
-        }
-        market.bonds[last] = bond;
-        for year in (first..last).rev() {
-            let (coupon, before) = (market.coupons[year], market.bonds[year]);
-            let own = &self.rate_volatility[year - first];
+        let last_factor = response.step([zero; 2], shock).factor();
+        for (rate, own) in rates.iter_mut().zip(volatilities).rev() {
             let slope = response.with_drift(own);
-            let moved = coupon * response.step(slope, shock);
-            bond = fused(bond, self.carry, moved);
-            (market.coupons[year], market.bonds[year]) = (moved, bond);
-            if year <= ladder_end {
-                ladder += bond / before;
-            }
-            let weight = response.without_shocks(coupon / before, own);
+            rate.step = response.step(slope, shock);
+            let weight = response.without_shocks(rate.weight, own);
             response.tilt(weight, slope);
             response.bend(weight, own, 1.0);
+        }
+
+        // Each bond is its own `V` plus the carry times the next bond.
+        let ladder_end = last.min(market.year + self.ladder);
+        let mut ladder = if last > ladder_end { zero } else { last_factor };
+        let mut bond = market.bonds[last] * last_factor;
+        market.bonds[last] = bond;
+        for (rate, year) in rates.iter().zip(first..last).rev() {
+            let moved = market.coupons[year] * rate.step.factor();
+            bond = fused(bond, self.carry, moved);
+            if year <= ladder_end {
+                ladder += bond / market.bonds[year];
+            }
+            (market.coupons[year], market.bonds[year]) = (moved, bond);
         }
 
         // Now the response is that of deflated cash, which an index has on top of its own.
@@ -181,7 +205,7 @@ impl Libor {
             let apart = shocks[index + 1] * volatility - level_shock * shared
                 + (law.premiums[index] - 0.5 * (volatility * volatility - shared * shared));
             let slope = response.with_drift(&Volatility::new([shared, 0.0], 0.0));
-            let factor = response.step(slope, shock) * math::exp(apart);
+            let factor = response.step(slope, shock).factor() * math::exp(apart);
             market.indices[index] = market.indices[index] * factor;
             growth[index + 1] = factor * undeflate;
         }

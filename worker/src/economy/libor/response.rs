@@ -82,7 +82,7 @@ impl<V: Lanes> Response<V> {
     /// `exp(b·z + z'Az / 2)` over its mean, which is `exp(b'(I - A)⁻¹b / 2) / √det(I - A)`. The slope `b`
     /// is this one plus `own`.
     #[inline(always)]
-    pub fn step(&self, own: [V; 2], [level_shock, short_shock]: [V; 2]) -> V {
+    pub fn step(&self, own: [V; 2], [level_shock, short_shock]: [V; 2]) -> Step<V> {
         let (level, short) = (self.slope[0] + own[0], self.slope[1] + own[1]);
         let [level_bend, cross, short_bend] = self.curvature;
         let (level_rest, short_rest) = (-level_bend + 1.0, -short_bend + 1.0);
@@ -92,6 +92,21 @@ impl<V: Lanes> Response<V> {
         let of_level = fused(level_bend, level_shock * 0.5, fused(cross, short_shock, level));
         let of_short = fused(short_bend, short_shock * 0.5, short);
         let exponent = fused(of_level, level_shock, of_short * short_shock);
-        math::exp(fused(spread, -0.5, exponent)) * math::sqrt(determinant)
+        Step { exponent: fused(spread, -0.5, exponent), determinant }
+    }
+}
+
+/// A price's step, before its exponential and its root are taken.
+#[derive(Debug, Clone, Copy)]
+pub struct Step<V> {
+    exponent: V,
+    determinant: V,
+}
+
+impl<V: Lanes> Step<V> {
+    /// What the price is multiplied by.
+    #[inline(always)]
+    pub fn factor(&self) -> V {
+        math::exp(self.exponent) * math::sqrt(self.determinant)
     }
 }

@@ -50,7 +50,7 @@ fn bonds_indices_and_caplets_have_their_prices_under_both_numeraires() {
                 market = with_vectors!(vectors, simd => {
                     let mut market = market.map(|row| row.load(simd));
                     let law = Law::risk_neutral(terms.numeraire);
-                    libor.step(law, &std::array::from_fn(|factor| normals[factor].load(simd)), &mut market);
+                    libor.step(law, &std::array::from_fn(|factor| normals[factor].load(simd)), &mut market, &mut super::Workspace::default());
                     market.map(|vector| Row::from(*vector))
                 });
                 let Some(place) = fixings.iter().position(|year| *year == market.year) else {
