@@ -242,11 +242,24 @@ fn every_leakage_has_mean_zero() {
 }
 
 #[test]
+fn given_its_regimes_a_puts_delta_has_little_noise_left() {
+    for hedge in [HEDGED, FRESH, "hedge = 'delta'\nrebalance = '3m'"] {
+        let job = annuities(TWO_REGIMES, hedge);
+        let scenarios = testing::moments(&job, &shard(Task::CoMoments, 20, 4 * PIECE_PATHS));
+        let (mut before, mut after) = (0.0, 0.0);
+        for moments in scenarios {
+            assert_mean(moments.control, 0.0);
+            before += moments.value.squares;
+            after += moments.adjusted(1.0).squares;
+        }
+        assert!(after < 0.05 * before, "{after} of {before} is left with {hedge}");
+    }
+}
+
+#[test]
 fn the_kernels_for_puts_agree_with_the_monthly_projection() {
-    for (economy, hedge) in [THREE_ASSETS, TWO_REGIMES, HESTON]
-        .into_iter()
-        .flat_map(|economy| ["", HEDGED].map(|hedge| (economy, hedge)))
-    {
+    let hedged = [THREE_ASSETS, TWO_REGIMES, HESTON].map(|economy| (economy, HEDGED));
+    for (economy, hedge) in ECONOMIES.iter().map(|economy| (*economy, "")).chain(hedged) {
         // A fee too small to change any number still calls for the projection.
         let with_fees = POLICIES.replace("product =", "fee = 1e-30, product =");
         let [fused, projected] = [POLICIES, &with_fees]

@@ -3,7 +3,10 @@
 use fearless_simd::prelude::*;
 use tailnest_job::product::Amount;
 
-use crate::simd::{Vector, math::fused};
+use crate::simd::{
+    Vector,
+    math::{at_least, fused},
+};
 
 #[derive(Clone, Copy)]
 pub struct Dual<S: Simd> {
@@ -50,21 +53,18 @@ impl<S: Simd> Amount for Dual<S> {
         Self { value: self.value - other.value, slope: self.slope - other.slope }
     }
 
-    /// A NaN is kept.
+    /// A value of NaN is kept.
     #[inline(always)]
     fn positive_part(self) -> Self {
-        let (is_negative, zero) = (self.value.simd_le(0.0), self.zero().value);
-        Self {
-            value: is_negative.select(zero, self.value),
-            slope: is_negative.select(zero, self.slope),
-        }
+        let (is_positive, zero) = (self.value.simd_gt(0.0), self.zero().value);
+        Self { value: at_least(self.value, 0.0), slope: is_positive.select(self.slope, zero) }
     }
 
     #[inline(always)]
     fn or_higher(self, other: Self) -> Self {
         let is_lower = self.value.simd_lt(other.value);
         Self {
-            value: is_lower.select(other.value, self.value),
+            value: at_least(self.value, other.value),
             slope: is_lower.select(other.slope, self.slope),
         }
     }

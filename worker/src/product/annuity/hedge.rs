@@ -14,12 +14,13 @@ use super::{
 };
 use crate::{
     product::{Inner, Outer, record},
-    simd::{LANES, Row, Vector, math::fused},
+    simd::{LANES, Row, Vector, has_fused_products, math::fused},
 };
 
-/// The dates whose projections go abreast where a row fits in one register. On narrower CPUs one
-/// projection fills the registers. Each has a sum of its own, so this changes no bit.
-const ABREAST: usize = 4;
+/// The dates whose projections go abreast where a row fits in one register, and where it takes more. Each has
+/// a sum of its own, so this changes no bit.
+const WIDE: usize = 4;
+const NARROW: usize = 2;
 
 pub struct Hedge<'a> {
     product: &'a Annuity,
@@ -43,7 +44,8 @@ struct WeightedMonth {
 #[derive(Clone, Copy)]
 struct Projection<'a, S: Simd> {
     account: Account<S>,
-    /// The discounted prices, by step and then by asset.
+    /// In general the discounted prices, by step and then by asset. For one fund with certain rates, that
+    /// fund's growth in each step.
     prices: &'a [Row],
     /// By step, if rates move.
     deflators: &'a [Row],
@@ -89,7 +91,9 @@ impl<'a> Hedge<'a> {
     #[inline(always)]
     fn loss_at_width<S: Simd>(&self, simd: S, inner: &Inner, each: &mut [Row]) -> Vector<S> {
         if const { S::f32s::LEN >= LANES } {
-            self.loss_by::<_, ABREAST>(simd, inner, each)
+            self.loss_by::<_, WIDE>(simd, inner, each)
+        } else if const { has_fused_products::<S>() } {
+            self.loss_by::<_, NARROW>(simd, inner, each)
         } else {
             self.loss_by::<_, 1>(simd, inner, each)
         }
@@ -169,7 +173,11 @@ impl<'a> Hedge<'a> {
         for (place, projection) in projections.iter_mut().enumerate().take(dates.len()) {
             let (date, paths) = (dates.start + place, inner.starting_at(dates.start + place));
             projection.account = Account::new(simd, &self.accounts[date].map(Row::splat));
-            (projection.prices, projection.deflators) = (paths.growths(), paths.deflators());
+            projection.deflators = paths.deflators();
+            projection.prices = match GENERAL {
+                true => paths.growths(),
+                false => paths.step_growths(holdings[0].asset, self.product.basis.vectors),
+            };
             projection.change +=
                 holdings[place * held..][..held].iter().map(|holding| holding.fall).sum::<f32>();
             let fund = &mut projection.account.balances.fund;
@@ -217,27 +225,27 @@ impl Fund<'_> {
         let zero = Vector::splat(simd, 0.0);
         for (place, projection) in projections.iter_mut().enumerate() {
             let (account, step) = (&mut projection.account, done + 1 - place);
-            let (first, mut basket) = (step * self.assets, zero);
             if GENERAL {
-                let mut moved = zero;
+                let (mut basket, mut moved) = (zero, zero);
                 for holding in &self.holdings[place * self.held..][..self.held] {
-                    let price = projection.prices[first + holding.asset].load(simd);
+                    let price = projection.prices[step * self.assets + holding.asset].load(simd);
                     basket = fused(price, holding.share, basket);
                     moved = fused(price, holding.fall, moved);
                 }
                 let (change, fund) = (moved / basket, &mut account.balances.fund);
                 fund.slope += fund.value * (change - projection.change);
-                projection.change = change;
+                account.grow(basket / projection.basket, month);
+                (projection.change, projection.basket) = (change, basket);
             } else {
-                basket = projection.prices[first + self.holdings[0].asset].load(simd);
+                account.grow(projection.prices[step - 1].load(simd), month);
             }
-            account.grow(basket / projection.basket, month);
-            projection.basket = basket;
             let Settlement { claims, charged } = account.settle(&self.terms, month);
-            let net_claims = fused(charged.slope, *of_charged, claims.slope * *of_claims);
-            projection.loss += match projection.deflators.get(step) {
-                Some(deflator) if GENERAL => net_claims * deflator.load(simd),
-                _ => net_claims,
+            let deflator = projection.deflators.get(step).filter(|_| GENERAL);
+            let before = if deflator.is_some() { zero } else { projection.loss };
+            let sum = fused(claims.slope, *of_claims, fused(charged.slope, *of_charged, before));
+            projection.loss = match deflator {
+                Some(deflator) => fused(sum, deflator.load(simd), projection.loss),
+                None => sum,
             };
         }
     }

@@ -34,7 +34,8 @@ impl Kernel {
     /// It is `None` if no kernel serves the policy.
     pub fn new(book: &job::Annuities, policy: &Policy) -> Option<Self> {
         (book.is_put(policy) && book.suits_put_kernels()).then(|| {
-            let log_discount = |month: usize| book.economy.curve.log_discount(month as f64 / 12.0);
+            let log_discount =
+                |month: usize| book.economy.certain_log_discount(month as f64 / 12.0);
             let first = log_discount(renewal(policy).unwrap_or(policy.term));
             Self {
                 log_strike: (libm::log(policy.guarantee / policy.fund) + first) as f32,

@@ -44,7 +44,12 @@ impl Put {
     #[inline(always)]
     pub fn claim<S: Simd>(&self, simd: S, paths: &Paths) -> Vector<S> {
         let price = math::exp(paths.log_growth(self.life.end, self.asset).load(simd));
-        math::at_least(math::exp(self.log_strike.load(simd)) - price, 0.0) * self.units.load(simd)
+        let claim = math::at_least(math::exp(self.log_strike.load(simd)) - price, 0.0)
+            * self.units.load(simd);
+        match paths.log_deflator(self.life.end) {
+            Some(log_deflator) => claim * math::exp(log_deflator.load(simd)),
+            None => claim,
+        }
     }
 
     /// Its hedge in the scenario of `lane`.
