@@ -27,11 +27,11 @@ const USUAL_TESTS: usize = 16;
 const ROUNDING: f64 = 1e-5;
 
 pub fn least_memory(_: &Job, settings: &Valuation) -> u64 {
-    u64::from(settings.samples) * memory::numbers(3)
+    u64::from(settings.samples) * memory::numbers(2)
 }
 
 pub fn run(job: &Job, settings: &Valuation, stages: &mut Stages) -> Result<Outcome, RunError> {
-    let Valued { samples, leakages, half_gaps, segments, tests } =
+    let Valued { samples, leakages, squared_gaps, segments, tests } =
         stages.valuation(settings.samples)?;
     let draws = CoMoments::of(samples.iter().copied().zip(leakages.iter().copied()));
     let fit = |draws| estimate::control(draws, 0.0, job.model.rounding, job.measures.confidence);
@@ -54,7 +54,7 @@ pub fn run(job: &Job, settings: &Valuation, stages: &mut Stages) -> Result<Outco
         value_today: value(fit(own)),
     };
     answer.segments = job.model.segments.iter().zip(segments).map(valued).collect();
-    answer.antithetic = job.sampling.antithetic.then(|| antithetic(draws.value, &half_gaps));
+    answer.antithetic = job.sampling.antithetic.then(|| antithetic(draws.value, squared_gaps));
     answer.martingale_tests = martingale_tests(job, &tests);
     let failed = answer.martingale_tests.iter().find(|test| !test.passed);
     answer.warnings.extend(failed.map(martingale_warning));
@@ -80,9 +80,8 @@ fn martingale_tests(job: &Job, ratios: &[Moments]) -> Vec<MartingaleTest> {
 
 /// A path's variance is that of its pair's mean plus that of half their gap, and the difference of
 /// those two is the pair's covariance.
-fn antithetic(pairs: Moments, gaps: &[f64]) -> Antithetic {
-    let (of_means, of_gaps) =
-        (pairs.variance().unwrap_or(0.0), Moments::of(gaps.iter().map(|gap| gap * gap)).mean);
+fn antithetic(pairs: Moments, squared_gaps: Moments) -> Antithetic {
+    let (of_means, of_gaps) = (pairs.variance().unwrap_or(0.0), squared_gaps.mean);
     let of_paths = of_means + of_gaps;
     Antithetic {
         pairs: pairs.count,

@@ -45,10 +45,11 @@ impl Today {
 /// All that a valuation finds.
 #[derive(Debug, Default)]
 pub struct Valued {
-    /// Each sample's value, its leakage, and half the gap within its pair.
+    /// Each sample's value, and its leakage.
     pub samples: Vec<f64>,
     pub leakages: Vec<f64>,
-    pub half_gaps: Vec<f64>,
+    /// Of the square of half the gap within each antithetic pair.
+    pub squared_gaps: Moments,
     /// Each segment's value, with the whole book's leakage.
     pub segments: Vec<CoMoments>,
     /// The deflated price of each of the model's martingale tests, on the same paths.
@@ -121,18 +122,21 @@ impl Stages<'_> {
 
     /// Every sample of the value today, with the martingale tests.
     pub fn valuation(&mut self, samples: u32) -> Result<Valued, RunError> {
-        let model = &self.job.model;
+        let (model, is_paired) = (&self.job.model, self.job.sampling.antithetic);
         let tests = model.martingale_tests.iter().map(TestedPrice::label).collect();
         let labels = Labels { segments: model.segments.clone(), tests, ..Labels::default() };
         let mut found =
             Valued { tests: vec![Moments::default(); labels.tests.len()], ..Valued::default() };
-        for column in [&mut found.samples, &mut found.leakages, &mut found.half_gaps] {
+        for column in [&mut found.samples, &mut found.leakages] {
             column.reserve_exact(samples as usize);
         }
         let merge = &mut |_, values: &Values| {
             found.samples.extend(&values.samples);
             found.leakages.extend(&values.leakages);
-            found.half_gaps.extend(&values.half_gaps);
+            if is_paired {
+                let squares = Moments::of(values.half_gaps.iter().copied().map(square));
+                found.squared_gaps = found.squared_gaps.merge(squares);
+            }
             if !values.segments.is_empty() {
                 merge_segments(
                     &mut found.segments,

@@ -3,6 +3,7 @@
 //! That chance is at most `p` just where the VaR at `1 - p` is at most the amount. So its interval holds the levels
 //! whose VaR could be that amount, and counts all that the VaR's interval counts.
 
+use rayon::prelude::*;
 use tailnest_common::level::Level;
 
 use super::Bracket;
@@ -17,13 +18,13 @@ const FURTHEST_LOG_ODDS: f64 = 21.0;
 impl Bracket<'_> {
     /// The chance of a loss above `threshold`.
     pub fn chance_above(&self, threshold: f64) -> Estimate {
-        let chance_where = |is_above: &dyn Fn(Estimate) -> bool| {
+        let chance_where = |is_above: fn(Estimate, f64) -> bool| {
             let chance = |log_odds: f64| 1.0 / (1.0 + libm::exp(-log_odds));
             let (mut low, mut high) = (-FURTHEST_LOG_ODDS, FURTHEST_LOG_ODDS);
             for _ in 0..HALVINGS {
                 let middle = low.midpoint(high);
                 let tails = self.tails(Level::near(1.0 - chance(middle)));
-                if is_above(self.var(&tails, &self.edges(&tails)).estimate) {
+                if is_above(self.var(&tails, &self.edges(&tails)).estimate, threshold) {
                     low = middle
                 } else {
                     high = middle
@@ -35,10 +36,14 @@ impl Bracket<'_> {
                 _ => chance(low.midpoint(high)),
             }
         };
-        let estimate = chance_where(&|var| var.estimate.is_some_and(|own| own > threshold));
-        let lower = chance_where(&|var| var.lower.is_some_and(|end| end > threshold)).min(estimate);
-        let upper =
-            chance_where(&|var| !var.upper.is_some_and(|end| end <= threshold)).max(estimate);
+        let by_estimate_and_ends: [fn(Estimate, f64) -> bool; 3] = [
+            |var, threshold| var.estimate.is_some_and(|own| own > threshold),
+            |var, threshold| var.lower.is_some_and(|end| end > threshold),
+            |var, threshold| !var.upper.is_some_and(|end| end <= threshold),
+        ];
+        let chances: Vec<f64> = by_estimate_and_ends.into_par_iter().map(chance_where).collect();
+        let estimate = chances[0];
+        let (lower, upper) = (chances[1].min(estimate), chances[2].max(estimate));
         let std_error = (upper - lower) / (2.0 * critical_value(self.wanted.confidence));
         Estimate {
             estimate: Some(estimate),

@@ -1,5 +1,6 @@
 //! Turns the sample of the automatic method into its answer, warnings and table of losses.
 
+use rayon::prelude::*;
 use tailnest_common::{moments::Moments, text::counted};
 use tailnest_job::{Job, Sampling};
 
@@ -117,7 +118,7 @@ impl SampleDesign {
             threshold: *threshold,
             probability: bracket.chance_above(*threshold),
         };
-        answer.exceedances = job.measures.thresholds.iter().map(exceedance).collect();
+        answer.exceedances = job.measures.thresholds.par_iter().map(exceedance).collect();
         answer.auto = Some(self.details(stages, &bracket, answer.mean));
         answer
     }
