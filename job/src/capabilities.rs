@@ -17,6 +17,8 @@ pub struct Capabilities {
     pub population: Option<Population>,
     /// Whether it is sure to have antithetic paths and a control, so that `auto` may try them unasked.
     pub reduces_variance: bool,
+    /// Whether that control takes out nearly all the inner noise.
+    pub has_close_control: bool,
     /// Whether its leakage is a test of its rules, and so is tracked even if it is no control.
     pub tests_leakage: bool,
     /// The leakage that single precision alone can cause.

@@ -45,6 +45,7 @@ impl External {
             shape: crate::Shape::default(),
             population: None,
             reduces_variance: false,
+            has_close_control: false,
             tests_leakage: false,
             rounding: 0.0,
             segments: self.outputs.clone(),

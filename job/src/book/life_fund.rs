@@ -161,6 +161,7 @@ impl LifeFund {
             shape: crate::Shape::default(),
             population: None,
             reduces_variance: true,
+            has_close_control: false,
             tests_leakage: true,
             rounding: rounding_of(self.assets),
             segments: Vec::new(),

@@ -142,6 +142,7 @@ impl Options {
             shape: crate::Shape::default(),
             population: None,
             reduces_variance: true,
+            has_close_control: false,
             tests_leakage: false,
             rounding: rounding_of(
                 self.positions

@@ -45,6 +45,11 @@ const MOST_SCENARIOS: u64 = 20_000_000;
 const LEAST_PATH_COST: f64 = 8.0;
 /// The work on scenarios is up to this multiple of the work on inner paths.
 const SCENARIO_WORK_RATIO: f64 = 2.0;
+/// A tail of this size gets at most one scenario for each path or draw. The error from the scenarios grows as the
+/// tail thins, and that from the draws does not. So where policies are drawn, a thinner tail gets more in proportion.
+const USUAL_TAIL: f64 = 0.05;
+/// Where a control leaves little inner noise, most of the error is the scenarios'. Each path may then have this many.
+const WITH_CLOSE_CONTROL: f64 = 2.0;
 /// Unless the job sets `outer`, the thinnest tail gets at least this many scenarios.
 const FEWEST_IN_TAIL: f64 = 1000.0;
 
@@ -120,8 +125,14 @@ impl Auto {
             book.cost(sampling.draws()),
             ((FEWEST_IN_TAIL / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS),
         );
+        let most_per_path = match sampling.policies {
+            0 if model.has_close_control && sampling.control => WITH_CLOSE_CONTROL,
+            0 => 1.0,
+            _ => (USUAL_TAIL / measures.thinnest_tail()).max(1.0),
+        };
         let scenarios_per_path = if model.is_nested {
-            (SCENARIO_WORK_RATIO * cost.path.max(LEAST_PATH_COST) / cost.scenario).min(1.0)
+            (SCENARIO_WORK_RATIO * cost.path.max(LEAST_PATH_COST) / cost.scenario)
+                .min(most_per_path)
         } else {
             1.0
         };

@@ -29,6 +29,7 @@ use tailnest_common::text::grouped;
 use crate::{
     Capabilities, Economy, Factors, JobError, Shape, TestedPrice, ValueToday,
     capabilities::rounding_of,
+    economy::Memory,
     fields::{Field, Fields},
     file_keys::PolicyFile,
     keys::{Either, FileOrValues, Number, Time, words},
@@ -275,10 +276,18 @@ impl Annuities {
             && self.lapse.is_none()
     }
 
-    /// Whether the kernels for plain puts serve this book. They know no horizon, dividends or moving rates.
+    /// Whether the kernels for plain puts serve this book. They know no horizon, and cannot hedge with dividends
+    /// or moving rates.
     pub fn suits_put_kernels(&self) -> bool {
         let pays_dividends = self.economy.assets.iter().any(|asset| asset.dividend_yield != 0.0);
-        self.horizon.is_none() && !self.economy.rates_move() && !pays_dividends
+        let can_hedge = !self.economy.rates_move() && !pays_dividends;
+        self.horizon.is_none() && (self.hedge.is_none() || can_hedge)
+    }
+
+    /// Given a path's regimes, the mean of a mere put's delta has a formula.
+    fn has_close_control(&self) -> bool {
+        let is_all_puts = self.suits_put_kernels() && self.summary.projected_months[0] == 0.0;
+        self.hedge.is_some() && is_all_puts && self.economy.traits.memory == Memory::Regime
     }
 
     /// The months of an outer scenario.
@@ -307,6 +316,7 @@ impl Annuities {
             shape: self.shape(),
             population: Some(self.population()),
             reduces_variance: true,
+            has_close_control: self.has_close_control(),
             tests_leakage: false,
             rounding: rounding_of(self.summary.funds),
             segments: self.summary.segments.clone(),
