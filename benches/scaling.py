@@ -1,12 +1,20 @@
-"""How time grows with threads and with the size of a job. Each figure is a best of five."""
+"""How time grows with threads and with the size of a job.
+
+Name `examples` or `sizes` to run only that part.
+"""
 
 import os
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import BINARY, job, measure, tailnest
+from harness import BINARY, ROOT, job, measure, tailnest
 
 Settings = dict[str, object]
+
+# Each time is the best of so many rounds. An example stops sooner once it has taken this long.
+ROUNDS = 5
+ENOUGH_SECONDS = 40
 
 # For each example: its settings, and the settings that each make ten times the work.
 CASES: list[tuple[str, Settings, list[Settings]]] = [
@@ -46,7 +54,7 @@ def compare(example: str, small: Settings, larger: list[Settings]) -> None:
         alone = [seconds(example, small | change, cores[:1]) for change in [{}, *larger]]
         return [1 / sum(1 / time for time in apart), seconds(example, large, cores), *alone]
 
-    ideal, both, base, *times = map(min, zip(*(round_() for _ in range(5)), strict=True))
+    ideal, both, base, *times = map(min, zip(*(round_() for _ in range(ROUNDS)), strict=True))
     growth = (f"{time / base:.1f} for {change}" for time, change in zip(times, larger, strict=True))
     print(
         f"{example}: two threads give {times[0] / both:.2f}, and two separate runs "
@@ -55,7 +63,22 @@ def compare(example: str, small: Settings, larger: list[Settings]) -> None:
     )
 
 
-def main() -> None:
+def examples() -> None:
+    """Every example that takes over a second on one core, as it is shipped."""
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    for example in sorted(path.stem for path in (ROOT / "examples").glob("*.toml")):
+        alone, both = [seconds(example, {}, cores[:1])], list[float]()
+        if alone[0] < 1:
+            continue
+        both.append(seconds(example, {}, cores))
+        while len(alone) < ROUNDS and sum(alone) + sum(both) < ENOUGH_SECONDS:
+            alone.append(seconds(example, {}, cores[:1]))
+            both.append(seconds(example, {}, cores))
+        gain = min(alone) / min(both)
+        print(f"{example}: {min(alone):.1f} s on one thread, and two give {gain:.2f}", flush=True)
+
+
+def sizes() -> None:
     for example, small, larger in CASES:
         compare(example, small, larger)
 
@@ -67,4 +90,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"examples": examples, "sizes": sizes}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

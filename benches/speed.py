@@ -1,9 +1,11 @@
 """tailnest beside NumPy, Numba, JAX and QuantLib, in turn on one core.
 
 Arguments choose kernels by the start of their names, and `IANS` the comparison of whole methods.
+On a CPU with AVX-512 it runs twice: the second time, every side is held to AVX2.
 """
 
 import os
+import subprocess
 import sys
 import time
 
@@ -21,6 +23,15 @@ from peers.terms import MONTHS
 ROUNDS = 3
 PEER_SECONDS = 0.5
 QUANTLIB_PATHS = 20_000
+
+# Each library reads its setting as it is loaded, so these take a new process.
+HELD_TO_AVX2 = {
+    "TAILNEST_SIMD": "avx2",
+    "NUMBA_CPU_NAME": "x86-64-v3",
+    "NUMBA_CPU_FEATURES": "",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+    "XLA_FLAGS": "--xla_cpu_max_isa=AVX2",
+}
 
 
 def same_work(kernel: Kernel, peers: list[Peer], words_a_second: float) -> None:
@@ -77,8 +88,12 @@ def main() -> None:
     for economy in hybrid.economies():
         if is_wanted(economy.name):
             hybrid.compare(economy, ROUNDS, PEER_SECONDS)
-    if is_wanted("IANS"):
+    is_held = "TAILNEST_SIMD" in os.environ
+    if is_wanted("IANS") and not is_held:
         shortcut.compare(peers, tuned)
+    if vectors == "avx512" and not is_held:
+        print(flush=True)
+        subprocess.run([sys.executable, *sys.argv], env=os.environ | HELD_TO_AVX2, check=True)
 
 
 if __name__ == "__main__":
