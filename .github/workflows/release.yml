@@ -40,7 +40,7 @@ jobs:
           python -m pip install dist/*.whl pytest nbclient ipykernel openpyxl
           TAILNEST_PROGRAM=$(python -c "import shutil; print(shutil.which('tailnest'))")
           export TAILNEST_PROGRAM
-          PYTHONUTF8=1 python -m pytest sdk/python/tests/test_tutorial.py
+          python -m pytest sdk/python/tests/test_tutorial.py
           mkdir program
           cp "$TAILNEST_PROGRAM" LICENSE program
           tar --create --gzip --file "dist/tailnest-${{ matrix.target }}.tar.gz" --directory program .

@@ -1,7 +1,7 @@
 """The example model, served to the real program. Build it first with `cargo build`."""
 
 import json
-import shlex
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -12,12 +12,12 @@ import pytest
 from tailnest import Draws
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
-BINARY = EXAMPLES.parents[2] / "target" / "debug" / "tailnest"
+BINARY = os.environ["TAILNEST_PROGRAM"]
 TRUE_VAR = 252.75874
 
 
 def tailnest(command, *arguments, script=EXAMPLES / "savings_fund.py"):
-    model = "savings=" + shlex.join([sys.executable, str(script)])
+    model = f'savings="{sys.executable}" "{script}"'
     line = [BINARY, command, EXAMPLES / "savings-fund.toml", "--json", "--model", model, *arguments]
     return subprocess.run(line, capture_output=True, text=True)
 

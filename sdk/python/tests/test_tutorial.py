@@ -36,7 +36,7 @@ def as_printed(shown, printed):
 
 
 def test_the_commands_print_what_the_page_shows(folder):
-    page, printed, checked = (DOCS / "tutorial.md").read_text(), "", 0
+    page, printed, checked = (DOCS / "tutorial.md").read_text("utf-8"), "", 0
     for kind, text in BLOCK.findall(page):
         if kind == "sh":
             printed = run_command(text)
@@ -45,14 +45,14 @@ def test_the_commands_print_what_the_page_shows(folder):
                 job.write("\n" + text)
         elif "REMAKE_TUTORIAL" in os.environ:
             page = page.replace(f"```text\n{text}```", f"```text\n{as_printed(text, printed)}```")
-            (DOCS / "tutorial.md").write_text(page)
+            (DOCS / "tutorial.md").write_text(page, "utf-8")
         else:
             assert text in printed
             checked += 1
     assert checked == 4
     capital = tailnest.load("capital").measures.loc[0.995, "var"]
     assert f"about {capital / 1e6:.1f} million" in page
-    assert "Can it be trusted?" in Path("stressed/report.html").read_text()
+    assert "Can it be trusted?" in Path("stressed/report.html").read_text("utf-8")
     stresses = openpyxl.load_workbook("stressed/results.xlsx")["Stresses"]
     assert [cell.value for cell in stresses[2][:3]] == ["Equity down 20%", "VaR", 0.995]
 

@@ -26,14 +26,19 @@ pub fn example(name: &str) -> String {
     fs::read_to_string(examples().join(name).with_extension("toml")).unwrap()
 }
 
+/// `TAILNEST_PROGRAM` names another, such as a script that runs a build for ARM in an emulator.
 pub fn binary() -> PathBuf {
+    std::env::var_os("TAILNEST_PROGRAM").map_or_else(|| built("tailnest"), PathBuf::from)
+}
+
+fn built(program: &str) -> PathBuf {
     let this = std::env::current_exe().unwrap();
-    this.ancestors().nth(2).unwrap().join("tailnest")
+    this.ancestors().nth(2).unwrap().join(program)
 }
 
 /// The option that allows the model in `tests/model` under the name `toy`.
 pub fn test_model() -> String {
-    format!("--model toy='{}'", binary().with_file_name("examples/test-model").display())
+    format!("--model toy='{}'", built("examples/test-model").display())
 }
 
 /// A working folder that starts with a copy of the examples.
