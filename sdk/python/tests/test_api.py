@@ -153,6 +153,16 @@ def test_a_model_may_be_plain_functions():
         tailnest.run(job, outer=outer, inner=lambda *_: 1 / 0)
 
 
+def test_a_run_on_a_frame_can_be_repeated_from_its_folder():
+    job = tailnest.init("tutorial")
+    doubled = pd.read_csv("inforce.csv").assign(Lives=lambda frame: 2 * frame["Lives"])
+    for _ in range(2):
+        tailnest.run(job, policies=doubled, set=SMALL, out="first")
+    assert os.listdir("first/frames") == ["policies.csv"]
+    tailnest.run(job, policies="first/frames/policies.csv", set=SMALL, out="again")
+    assert Path("again/report.html").read_bytes() == Path("first/report.html").read_bytes()
+
+
 def is_running(pid):
     stat = Path(f"/proc/{pid}/stat")
     return stat.exists() and stat.read_text().split()[2] != "Z"
@@ -165,7 +175,8 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.skipif(sys.platform != "linux", reason="it sends signals, and looks in /proc")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_a_run_ends_with_its_notebook(stop, tmp_path):
     script = """
 import os, pathlib, time, tailnest
@@ -175,10 +186,10 @@ def outer(rng, count, parameters):
 tailnest.run({}, outer=outer, inner=outer, threads=1)
 """
     # A process that is killed outright cannot remove its own files.
-    environment = os.environ | ({"TMPDIR": str(tmp_path)} if stop == signal.SIGKILL else {})
+    environment = os.environ | ({"TMPDIR": str(tmp_path)} if stop == "SIGKILL" else {})
     with subprocess.Popen([sys.executable, "-c", script], env=environment) as notebook:
         wait_until(lambda: Path("pid").exists() and Path("pid").read_text())
-        notebook.send_signal(stop)
+        notebook.send_signal(signal.Signals[stop])
     wait_until(lambda: not is_running(Path("pid").read_text()))
 
 

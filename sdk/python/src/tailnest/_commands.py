@@ -13,7 +13,7 @@ from tailnest import _functions, _jobs
 from tailnest._jobs import Job, as_argument
 from tailnest._program import call, flags, scratch
 from tailnest._results import Run, finished
-from tailnest._tables import Table, as_file
+from tailnest._tables import Table, as_file, keep_frames
 from tailnest.errors import InputError
 from tailnest.server import Inner, Outer, Proxy, Today
 
@@ -43,8 +43,8 @@ def run(
 
     `set` replaces single values, such as `{"seed": 3, "method.precision": "1%"}`.
 
-    `out` is a folder for the report, the workbook and the other files. A run that was interrupted
-    resumes from it. Without it, nothing stays on disk.
+    `out` is a folder for the report, the workbook, the other results and a copy of each frame. A
+    run that was interrupted resumes from it. Without it, nothing stays on disk.
 
     `outer`, `inner`, `proxy` and `today` are a model of your own, as `serve` describes them. Or
     `models` gives the command that serves each external model, by its name.
@@ -54,10 +54,12 @@ def run(
     tables = dict(policies=policies, mortality=mortality, curve=curve, scenarios=scenarios)
     functions = dict(outer=outer, inner=inner, proxy=proxy, today=today)
     with scratch() as folder:
-        out = folder / "results" if out is None else out
+        results = folder / "results" if out is None else out
         words = _jobs.arguments(job, tables, set, folder) + _functions.arguments(functions, folder)
-        words += flags({"out": os.fspath(out), "threads": threads, "model": _pairs(models)})
-        return finished(out, call(["run", "--json", *words], folder, progress).notes)
+        words += flags({"out": os.fspath(results), "threads": threads, "model": _pairs(models)})
+        notes = call(["run", "--json", *words], folder, progress).notes
+        keep_frames(folder, out)
+        return finished(results, notes)
 
 
 def check(
@@ -105,12 +107,14 @@ def analyze(
         losses, weights = _beside_weights(losses, weights), "weight"
     each = list(levels) if isinstance(levels, Iterable) and not isinstance(levels, str) else levels
     with scratch() as folder:
-        out = folder / "results" if out is None else out
+        results = folder / "results" if out is None else out
         # A frame's index counts only if an option may name it.
         is_named = "sum_by" in options or "where" in options
         path = as_file(losses, "losses", folder, keep_index=is_named)
-        words = flags({"level": each, "weights": weights, "out": os.fspath(out), **options})
-        return finished(out, call(["analyze", as_argument(path), "--json", *words], folder).notes)
+        words = flags({"level": each, "weights": weights, "out": os.fspath(results), **options})
+        notes = call(["analyze", as_argument(path), "--json", *words], folder).notes
+        keep_frames(folder, out)
+        return finished(results, notes)
 
 
 def init(example: str = "tutorial", out: str | os.PathLike[str] | None = None) -> Path:

@@ -1,7 +1,9 @@
 """Saves frames and arrays as files, so that the program checks them as it does any table."""
 
+import filecmp
 import os
 import re
+import shutil
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -30,6 +32,17 @@ def as_file(table: Table, name: str, folder: Path, keep_index: bool = True) -> P
     else:
         _save_pandas(_as_pandas(table, name), path, keep_index)
     return path
+
+
+def keep_frames(folder: Path, out: str | os.PathLike[str] | None) -> None:
+    """Copies the tables that were saved in `folder` to `out`, since the report cites them."""
+    if out is None:
+        return
+    kept = Path(out, "frames")
+    for path in sorted(folder.glob("*.csv")):
+        kept.mkdir(exist_ok=True)
+        if not any(filecmp.cmp(path, old, shallow=False) for old in kept.glob(f"{path.stem}*")):
+            shutil.copyfile(path, _free_path(kept, path.stem))
 
 
 def _free_path(folder: Path, name: str) -> Path:
