@@ -5,7 +5,7 @@ use std::{fs, path::PathBuf, sync::Arc};
 use serde_json::json;
 use tailnest_common::text::{counted, grouped, shorten};
 use tailnest_coordinator::{answer::Precision, report::RESULT_FILE};
-use tailnest_job::{Method, ValueToday};
+use tailnest_job::{Book, Method, ValueToday};
 use tailnest_worker::{Engine, Explanation, Resources};
 
 use super::{ModelArgs, cashflows::running_totals};
@@ -83,7 +83,15 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             json!({ "format": 1, "scenario": args.scenario, "loss": total, "columns": columns });
         return terminal::print(&format!("{all:#}\n"));
     }
-    let sum = total.map(|total| format!("\n{closing} {}.\n", Precision::of(total, 6).show(total)));
+    let timing = match &job.book {
+        Book::Annuities(book) if book.horizon.is_some() => {
+            "Cash flows include interest up to the horizon. "
+        }
+        Book::Annuities(_) => "Cash flows are discounted to today. ",
+        _ => "",
+    };
+    let sum = total
+        .map(|total| format!("\n{timing}{closing} {}.\n", Precision::of(total, 6).show(total)));
     terminal::print(&format!(
         "Scenario {}\n\n{}{}",
         grouped(args.scenario.into()),

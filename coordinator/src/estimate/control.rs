@@ -10,6 +10,8 @@ use crate::answer::{Control, Estimate, Warning, figure};
 
 /// The test of the control's mean fails at three standard errors, or once in 370 sound runs.
 const TEST_TAIL: f64 = 0.00135;
+/// Beyond this many standard errors, which one sound run in 16,000 reaches, the warning no longer speaks of chance.
+const BEYOND_CHANCE: f64 = 4.0;
 
 /// Regresses values on a control whose mean should be `assumed_mean`. It takes three draws.
 /// A departure below `rounding` counts as none.
@@ -57,10 +59,19 @@ pub fn leakage_warning(observed: Estimate, assumed: f64, is_used: bool) -> Warni
     } else {
         "which has no sampling error and differs".into()
     };
+    let may_be_chance = (mean - assumed).abs() < BEYOND_CHANCE * error;
+    let alarm = match (is_used, may_be_chance) {
+        (false, _) => "",
+        (true, true) => "The control may bias these figures. ",
+        (true, false) => "THE CONTROL BIASES THESE FIGURES. ",
+    };
+    let advice = match may_be_chance {
+        true => "One sound run in 370 gets this warning, so try another seed. If it recurs, look",
+        false => "Look",
+    };
     let message = format!(
-        "{}The mean leakage is {}, {distance} from the {} that was assumed. Look for a cash flow that \
-         the model loses, or for scenarios that are not martingales.",
-        if is_used { "THE CONTROL BIASES THESE FIGURES. " } else { "" },
+        "{alarm}The mean leakage is {}, {distance} from the {} that was assumed. {advice} for a cash \
+         flow that the model loses, or for scenarios that are not martingales.",
         figure(mean, 3),
         figure(assumed, 3),
     );
@@ -103,5 +114,16 @@ mod tests {
     #[test]
     fn a_true_leak_fails_the_test() {
         assert!((0..100).all(|seed| fit(seed, 0.7).warning(true).is_some()));
+    }
+
+    #[test]
+    fn only_a_leakage_near_the_tests_limit_is_put_down_to_chance() {
+        let message = |mean| {
+            let observed =
+                Estimate { estimate: Some(mean), std_error: Some(1.0), ..Estimate::default() };
+            leakage_warning(observed, 0.0, true).message
+        };
+        assert!(message(-3.1).contains("another seed") && !message(-3.1).contains("BIASES"));
+        assert!(message(-4.1).contains("BIASES") && !message(-4.1).contains("another seed"));
     }
 }

@@ -119,7 +119,13 @@ impl Answer {
             (!self.martingale_tests.is_empty()).then(|| martingale_exhibit(&self.martingale_tests)),
         );
         let values = self.segments.iter().map(|part| (&part.segment, part.value_today));
-        details.extend(by_segment("Value today by segment".into(), "value", values));
+        let mut values = by_segment("Value today by segment".into(), "value", values);
+        let is_controlled =
+            self.variance_reduction.is_some_and(|own| own.saved_by_control.is_some());
+        if let Some(table) = values.as_mut().filter(|_| is_controlled && self.work.outer > 0) {
+            table.remark = "The control variate adjusts each apart from the total, so their sum may differ from it a little.".into();
+        }
+        details.extend(values);
         details.extend(self.measures.iter().filter_map(contributions_exhibit));
         details.extend(self.scenarios_needed());
         details.extend(self.measures.iter().filter_map(|measure| {

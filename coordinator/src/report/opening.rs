@@ -5,7 +5,7 @@ use tailnest_job::{Book, Job};
 
 use crate::answer::{Answer, Estimate, Measure, Precision, Side, figure};
 
-/// What a job asks, in a sentence or two.
+/// What a job asks, in a few sentences.
 pub fn question(job: &Job, answer: &Answer) -> String {
     let (book, period) = subject(&job.book);
     let asked = match (&answer.reserve, answer.work.outer) {
@@ -13,13 +13,18 @@ pub fn question(job: &Job, answer: &Answer) -> String {
         (None, 0) => format!("What is the value today of {book}?"),
         (None, _) => format!("How much could be lost on {book}{period}, at {}?", levels(answer)),
     };
-    match answer.stresses.len() {
-        0 => asked,
-        count => format!(
-            "{asked} And how does that change under {}?",
-            counted(count as u64, "stress", "stresses")
-        ),
-    }
+    let stresses = (!answer.stresses.is_empty()).then(|| {
+        let count = counted(answer.stresses.len() as u64, "stress", "stresses");
+        format!(" And how does that change under {count}?")
+    });
+    let meaning = match &job.book {
+        Book::Annuities(book) if book.horizon.is_some() && answer.work.outer > 0 => {
+            " A loss is what the book pays out in that time, with interest, plus the rise in its liability. \
+             It is not discounted."
+        }
+        _ => "",
+    };
+    format!("{asked}{}{meaning}", stresses.unwrap_or_default())
 }
 
 /// What an analysis of a column of losses asks.
