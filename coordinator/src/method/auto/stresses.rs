@@ -4,6 +4,7 @@
 //! of the error of its change cancels. But that sample is sparse away from the base's tail. If the proxies show that the
 //! stress has its tail elsewhere, there is little to cancel, and it gets a sample of its own from the same scenarios.
 
+use rayon::prelude::*;
 use tailnest_common::{level::Level, moments::CoMoments};
 use tailnest_job::Job;
 
@@ -64,9 +65,12 @@ fn on_same_sample(
     let ranking = &design.ranking;
     let shift = |rank: usize| begun.proxies[ranking.scenario_at(rank)] - ranking.proxy_at(rank);
     let scenarios = design.simulate(stages, shift)?;
+    // Looking up the shifts is the slow part. They are added in order, so the threads change no bit.
+    let ranks = (0..ranking.lineup.len()).into_par_iter();
+    let weighted: Vec<f64> = ranks.map(|rank| ranking.weight_at(rank) * shift(rank)).collect();
     let foreseen = ChangeByProxy {
         in_sample: design.chosen.iter().map(|chosen| shift(chosen.candidate.rank)).collect(),
-        mean: (0..ranking.lineup.len()).map(|rank| ranking.weight_at(rank) * shift(rank)).sum(),
+        mean: weighted.into_iter().sum(),
     };
     let mut answer = design.measure(job, stages, &scenarios, begun.today, None);
     answer.warnings.extend(design.doubt_stressed_tail(&begun.proxies));
@@ -214,7 +218,7 @@ fn serves(design: &SampleDesign, scenarios: &[Simulated], base: &Answer, proxies
             noise,
         }
     };
-    let compared = Vec::from_iter((0..count).step_by(stride).map(compared));
+    let compared: Vec<_> = (0..count).into_par_iter().step_by(stride).map(compared).collect();
     base.measures.iter().all(|measure| {
         measure.cte.std_error.is_none_or(|error| is_precise(&compared, measure.level, error))
     })
@@ -223,8 +227,9 @@ fn serves(design: &SampleDesign, scenarios: &[Simulated], base: &Answer, proxies
 /// Whether the change in the CTE is foreseen to be precise, beside the base's own standard `error`.
 fn is_precise(compared: &[Compared], level: Level, error: f64) -> bool {
     let size = level.complement().value();
-    let edges = [0, 1]
-        .map(|side| edge_of(compared.iter().map(|each| (each.proxies[side], each.weight)), size));
+    let edge =
+        |side: usize| edge_of(compared.iter().map(|each| (each.proxies[side], each.weight)), size);
+    let edges: [f64; 2] = rayon::join(|| edge(0), || edge(1)).into();
     let excesses = |each: &Compared| [0, 1].map(|side| (each.proxies[side] - edges[side]).max(0.0));
     let (mut variance, mut totals) = (0.0, [0.0; 2]);
     for [each, next] in compared.array_windows() {
