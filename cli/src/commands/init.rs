@@ -12,9 +12,16 @@ use tailnest_job::rules::library;
 
 use crate::{failure::Failure, terminal};
 
+/// The text of a file among the examples.
+macro_rules! example_file {
+    ($($name:literal),*) => {
+        include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/", env!("TAILNEST_EXAMPLES"), "/", $($name),*))
+    };
+}
+
 macro_rules! examples {
     ($($name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!(env!("TAILNEST_EXAMPLES"), $name, ".toml")))),*]
+        &[$(($name, example_file!($name, ".toml"))),*]
     };
 }
 
@@ -44,9 +51,9 @@ const EXAMPLES: &[(&str, &str)] = examples![
 
 /// The tables that examples name.
 const TABLES: &[(&str, &str)] = &[
-    ("policies.csv", include_str!(concat!(env!("TAILNEST_EXAMPLES"), "policies.csv"))),
-    ("inforce.csv", include_str!(concat!(env!("TAILNEST_EXAMPLES"), "inforce.csv"))),
-    ("mortality.csv", include_str!(concat!(env!("TAILNEST_EXAMPLES"), "mortality.csv"))),
+    ("policies.csv", example_file!("policies.csv")),
+    ("inforce.csv", example_file!("inforce.csv")),
+    ("mortality.csv", example_file!("mortality.csv")),
 ];
 
 #[derive(clap::Args)]
