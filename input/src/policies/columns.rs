@@ -263,7 +263,10 @@ impl<'a> Columns<'a> {
         }
         match self.origins.get(key) {
             Some(columns) => format!(" (it comes from column {columns})"),
-            None => " (map a column to it under `columns`, or give it under `defaults`)".into(),
+            None => format!(
+                " (to give `{}`, map a column to it under `columns`, or put it under `defaults`)",
+                shorten(key)
+            ),
         }
     }
 

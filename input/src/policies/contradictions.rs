@@ -11,8 +11,26 @@ const SLACK_MONTHS: f64 = 1.01;
 /// A time in whole years gets this much more slack, which makes just under a year in all.
 const WHOLE_YEAR_SLACK_MONTHS: f64 = 10.9;
 
+/// A key that counts from today, and the key for the same thing at issue.
+pub struct FromToday {
+    pub key: &'static str,
+    pub meaning: &'static str,
+    pub at_issue: &'static str,
+}
+
+pub const FROM_TODAY: [FromToday; 2] = [
+    FromToday { key: "age", meaning: "the age today", at_issue: "issue_age" },
+    FromToday { key: "term", meaning: "the time that is left", at_issue: "policy_term" },
+];
+
+/// A heading with one of these in it speaks of the time of issue.
+const OF_ISSUE: [&str; 6] = ["entry", "issue", "inception", "original", "initial", "policyterm"];
+/// Unless it also has one of these.
+const OF_TODAY: [&str; 5] = ["remain", "left", "outstanding", "attained", "current"];
+
 pub fn check(columns: &Columns, remarks: &Remarks) {
     doubt_valuation_dates(columns, remarks);
+    doubt_times_at_issue(columns, remarks);
     for (what, ways) in
         [("term", terms as fn(&Columns, usize) -> Vec<Way>), ("duration", durations), ("age", ages)]
     {
@@ -48,6 +66,27 @@ pub fn check(columns: &Columns, remarks: &Remarks) {
                 "Columns {taken} and {other} disagree on the {what}, in {rows}. In row {row} they give {} and {} years at the valuation date, and the first was used. Mend one, or remove or rename the one that is not meant.",
                 years(months),
                 years(other_months)
+            );
+            remarks.warn(Doubt::Contradiction, message);
+        }
+    }
+}
+
+/// An age or a term at issue is not today's, once a policy has been in force for a while.
+fn doubt_times_at_issue(columns: &Columns, remarks: &Remarks) {
+    for FromToday { key, meaning, at_issue } in FROM_TODAY {
+        let Some(name) = columns.names_of(key) else { continue };
+        let letters = name.to_lowercase().replace(|own: char| !own.is_alphabetic(), "");
+        let has_any = |words: &[&str]| words.iter().any(|word| letters.contains(word));
+        let is_seasoned = |(index, _): &(usize, u64)| {
+            duration(columns, *index).is_some_and(|months| months > SLACK_MONTHS)
+        };
+        if has_any(&OF_ISSUE)
+            && !has_any(&OF_TODAY)
+            && let Some((_, row)) = columns.rows().enumerate().find(is_seasoned)
+        {
+            let message = format!(
+                "Column {name} was taken for `{key}`, which is {meaning}. But its heading suggests the {key} at issue, and the policy in row {row} is not new. If so, map it to `{at_issue}` instead."
             );
             remarks.warn(Doubt::Contradiction, message);
         }

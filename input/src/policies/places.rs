@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use tailnest_job::{Annuities, policy_keys};
 use toml::Value;
 
-use super::{Mapping, columns::DERIVED_KEYS, units::quantity};
+use super::{Mapping, columns::DERIVED_KEYS, contradictions::FROM_TODAY, units::quantity};
 use crate::{
     source::as_text,
     table::{Quantity, Table, TableError},
@@ -39,7 +39,9 @@ pub fn places(table: &Table, mapping: &Mapping, book: &Annuities) -> Result<Plac
             Some(funds) => funds.iter().try_for_each(|(asset, names)| {
                 find(names).map(|found| _ = places.insert(format!("funds.{asset}"), found))
             })?,
-            None => _ = places.insert(key.clone(), find(names)?),
+            None => {
+                _ = places.insert(key.clone(), find(names).map_err(|error| explain(key, error))?)
+            }
         }
     }
     let is_free = |key: &&&str| !mapping.columns.contains_key(**key) && **key != "funds";
@@ -65,6 +67,17 @@ pub fn places(table: &Table, mapping: &Mapping, book: &Annuities) -> Result<Plac
         places.insert("segment".into(), column);
     }
     Ok(places)
+}
+
+/// The likeliest heading for a missing age or term may be that at issue, which has another key.
+fn explain(key: &str, error: TableError) -> TableError {
+    match FROM_TODAY.iter().find(|own| own.key == key) {
+        Some(own) => error.and(format!(
+            "`{key}` is {}, so map the {key} at issue to `{}` instead",
+            own.meaning, own.at_issue
+        )),
+        None => error,
+    }
 }
 
 /// Gives a key the column of its own name, unless either is taken.

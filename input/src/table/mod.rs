@@ -140,6 +140,11 @@ impl TableError {
         Self { row: Some(row), message: message.to_string() }
     }
 
+    /// The same, with one more sentence.
+    pub fn and(self, sentence: impl Display) -> Self {
+        Self { message: format!("{}. {sentence}", self.message.trim_end_matches('.')), ..self }
+    }
+
     pub fn in_file(self, file: &str) -> ReadError {
         match self.row {
             Some(row) => ReadError::new(format!("{file}, row {row}: {}", self.message)),

@@ -124,6 +124,23 @@ fn totals_and_repeated_policies_are_found() {
 }
 
 #[test]
+fn an_age_or_a_term_at_issue_does_not_pass_for_todays() {
+    let trial = trial();
+    let age = "--set book.policies.columns={age='AgeAtEntry'}";
+    let aged = |months: u32| with(",AgeAtEntry,duration_months", |_| format!(",60,{months}"));
+    trial.check_with(age, aged(0), Same);
+    trial.check_with(age, aged(30), SameBut("contradiction"));
+    trial.check_with("--set book.policies.columns={age='Age'}", aged(30), Refused("`issue_age`"));
+
+    let seasoned = with(",duration_months", |_| ",30".into());
+    for (heading, fate) in [("Original_term", SameBut("contradiction")), ("Policy_term_left", Same)]
+    {
+        let mapping = format!("--set book.policies.columns={{term='{heading}'}}");
+        trial.check_with(&mapping, seasoned.replacen("term", heading, 1), fate);
+    }
+}
+
+#[test]
 fn columns_must_agree_and_important_ones_must_be_used() {
     let trial = trial();
     trial.check(with(",maturity_date", |term| format!(",{}-12-31", 2026 + term)), Same);
