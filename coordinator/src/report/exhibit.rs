@@ -246,8 +246,10 @@ fn reduction_remark(reduction: VarianceReduction) -> String {
         (reduction.mean_leakage, Precision::of(reduction.mean_leakage.std_error.unwrap_or(0.0), 2));
     // A model that gives no control has a leakage of exactly nothing, which is no test.
     let [mean, error] = [leakage.estimate, leakage.std_error].map(|figure| precision.show(figure));
+    let judged =
+        if reduction.mean_test_passed { "which is within chance" } else { "which is too far" };
     let tested = (leakage.estimate != Some(0.0))
-        .then(|| format!("As a check that the model neither makes nor loses money, its mean leakage should be near 0. It is {mean}, with a standard error of {error}."));
+        .then(|| format!("As a check that the model neither makes nor loses money, its mean leakage should be near 0. It is {mean}, with a standard error of {error}, {judged}."));
     [saved, tested].into_iter().flatten().collect::<Vec<_>>().join(" ")
 }
 

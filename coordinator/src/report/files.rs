@@ -84,16 +84,18 @@ impl Outcome {
             answer: &self.answer,
             charts: html::charts::of_run(&self.answer, &self.losses),
         };
-        let needed = match job.chunks().next() {
-            None => "the text below saved as job.toml",
+        let command = match job.chunks().next() {
+            None => "Save the text below as job.toml, and give: tailnest run job.toml",
             Some(_) => {
-                "the original job and the files below. The text below holds only their hashes"
+                "tailnest run YOUR_JOB.toml, with any --set options that were used and the files below. Give a \
+                 table that came from Python with --file. The text below shows what was set, but cannot be \
+                 run, since it holds only the files' hashes"
             }
         };
         let mut facts = vec![
             ("Seed".into(), job.seed.to_string()),
             ("Job's SHA-256".into(), job.sha256()),
-            ("Command".into(), format!("tailnest run job.toml, with {needed}")),
+            ("Command".into(), command.into()),
         ];
         facts.extend(
             job.inputs

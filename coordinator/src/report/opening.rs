@@ -83,16 +83,14 @@ impl Answer {
     /// Whether the figures can be relied on, in a sentence or two.
     pub fn verdict(&self) -> String {
         let (name, main) = self.main_figure();
-        let reach = main.estimate.zip(main.lower.zip(main.upper));
-        let precision = reach.map(|(estimate, (lower, upper))| {
-            let reach = (estimate - lower).max(upper - estimate);
-            let share = (reach > 0.0 && reach < estimate.abs())
-                .then(|| format!(", or {}%", figure(100.0 * reach / estimate.abs(), 2)));
+        let precision = reach_in_words(main).map(|reach| {
+            let of_var =
+                self.furthest().filter(|own| self.reserve.is_none() && own.cte.estimate.is_some());
+            let of_var = of_var.and_then(|own| reach_in_words(own.var));
             format!(
-                "With {} confidence, sampling has put the {name} out by at most {}{}.",
+                "With {} confidence, sampling has put the {name} out by at most {reach}.{}",
                 self.confidence.percent(),
-                Precision::for_estimate(main).show(reach),
-                share.unwrap_or_default()
+                of_var.map(|reach| format!(" For the VaR that is {reach}.")).unwrap_or_default()
             )
         });
         match (self.warnings.len(), precision) {
@@ -110,11 +108,7 @@ impl Answer {
     /// The figure that the run was most likely made for: the reserve, or else the furthest CTE. If the method
     /// gives no CTE, it is the furthest VaR.
     fn main_figure(&self) -> (String, Estimate) {
-        let furthest = self.measures.iter().min_by_key(|measure| match self.tail {
-            Side::Upper => measure.level.complement(),
-            Side::Lower => measure.level,
-        });
-        match (&self.reserve, furthest) {
+        match (&self.reserve, self.furthest()) {
             (Some(reserve), _) => ("stochastic reserve".into(), reserve.figures.stochastic),
             (None, Some(Measure { level, var, cte, .. })) => match cte.estimate {
                 Some(_) => (format!("CTE {}", level.percent()), *cte),
@@ -123,4 +117,21 @@ impl Answer {
             (None, None) => ("value".into(), self.value_today.unwrap_or(self.mean)),
         }
     }
+
+    /// The measure at the level furthest into the tail.
+    fn furthest(&self) -> Option<&Measure> {
+        self.measures.iter().min_by_key(|measure| match self.tail {
+            Side::Upper => measure.level.complement(),
+            Side::Lower => measure.level,
+        })
+    }
+}
+
+/// How far an interval reaches from its estimate, such as `96,665, or 1.1%`.
+fn reach_in_words(of: Estimate) -> Option<String> {
+    let estimate = of.estimate?;
+    let reach = (estimate - of.lower?).max(of.upper? - estimate);
+    let share = (reach > 0.0 && reach < estimate.abs())
+        .then(|| format!(", or {}%", figure(100.0 * reach / estimate.abs(), 2)));
+    Some(format!("{}{}", Precision::for_estimate(of).show(reach), share.unwrap_or_default()))
 }
