@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import policy_files
 from harness import ROOT, tailnest
+from kernels import Answer
 from papers import header, row
 from peers import least_squares
 from peers.least_squares import PRODUCTS, Points
@@ -22,10 +23,13 @@ from policy_files import Policy
 
 POLICIES = 190_000
 MORTALITY = ROOT / "examples" / "mortality.csv"
+FIGURES, KEYS = ("var", "cte"), ("estimate", "std_error")
 SEEDS = 8
-MODEL_POINTS = [100, 300, 1000]
+MODEL_POINTS = [100, 300, 1000, 3000]
+# A book this small needs no model points, so on it the two sides must agree.
+CHECKED_POLICIES = 200
 # The peer's work comes in batches, each with so many scenarios, and so many of them for fitting.
-BATCHES, SCENARIOS, FITTED = 16, 100_000, 4096
+BATCHES, SCENARIOS, FITTED = 12, 100_000, 4096
 
 JOB = """
 [economy]
@@ -95,20 +99,17 @@ def write_job(folder: Path, policies: list[Policy]) -> Path:
 def ours(job: Path) -> tuple[Array, Array, float]:
     """The mean VaR and CTE of our runs, one run's standard error in each, and the mean time."""
     runs = [tailnest("run", job, f"--set=seed={seed + 1}", "--threads=1") for seed in range(SEEDS)]
-    found = [[run.result["measures"][0][key] for key in ("var", "cte")] for run in runs]
+    found = [[run.result["measures"][0][key] for key in FIGURES] for run in runs]
     estimates = np.array([[figure["estimate"] for figure in both] for both in found])
     seconds = float(np.mean([run.seconds for run in runs]))
     return estimates.mean(0), estimates.std(0, ddof=1), seconds
 
 
-def theirs(book: Points, count: int) -> tuple[Array, Array, float, float]:
-    """The VaR and CTE from all the batches, one batch's standard errors and time, and k-means'."""
+def theirs(points: Points) -> tuple[Array, Array, float]:
+    """The VaR and CTE from all the batches, and one batch's standard errors and time."""
     table = np.loadtxt(MORTALITY, delimiter=",", skiprows=1)
-    started = time.perf_counter()
-    points = least_squares.compress(book, count)
-    clustering = time.perf_counter() - started
     deaths = least_squares.monthly_deaths(points, table[:, 1:], int(table[0, 0]))
-    rng = np.random.Generator(np.random.SFC64(count))
+    rng = np.random.Generator(np.random.SFC64(len(deaths)))
     # The first call compiles its code, and is not timed.
     least_squares.simulate(points, deaths, rng, 1000, 16)
     started = time.perf_counter()
@@ -117,13 +118,26 @@ def theirs(book: Points, count: int) -> tuple[Array, Array, float, float]:
     ]
     each = np.array([least_squares.capital([batch]) for batch in batches])
     seconds = (time.perf_counter() - started) / BATCHES
-    return least_squares.capital(batches), each.std(0, ddof=1), seconds, clustering
+    return least_squares.capital(batches), each.std(0, ddof=1), seconds
+
+
+def check_without_compression(policies: list[Policy]) -> None:
+    """Shows that both sides have the same model, so that a later gap is the model points'."""
+    with tempfile.TemporaryDirectory() as folder:
+        measure = tailnest("run", write_job(Path(folder), policies)).result["measures"][0]
+    own = Answer(*(np.array([measure[name][key] for name in FIGURES]) for key in KEYS))
+    found, error, _ = theirs(as_points(policies))
+    peers = Answer(found, error / math.sqrt(BATCHES))
+    peers.check(own, "Without compression, the peer")
+    gaps, doubts = 100 * np.array([found - own.means, np.hypot(own.errors, peers.errors)]) / found
+    print(f"Without compression the peer is off by {gaps.round(2)} ± {doubts.round(2)}%", flush=True)
 
 
 def main() -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     rng = random.Random(1)
     policies = [mixed_policy(rng) for _ in range(POLICIES)]
+    check_without_compression(policies[:CHECKED_POLICIES])
     with tempfile.TemporaryDirectory() as folder:
         truth, our_error, our_seconds = ours(write_job(Path(folder), policies))
     print(f"tailnest: {our_seconds:.1f} s. VaR and CTE {truth / 1e6} million, ", end="")
@@ -132,7 +146,10 @@ def main() -> None:
     header("Model points", "VaR's bias, %", "CTE's bias, %", "Seconds, bias aside", "Times ours")
     book = as_points(policies)
     for count in MODEL_POINTS:
-        found, error, seconds, clustering = theirs(book, count)
+        started = time.perf_counter()
+        points = least_squares.compress(book, count)
+        clustering = time.perf_counter() - started
+        found, error, seconds = theirs(points)
         # Its sampling error falls as the root of its batches, and its bias not at all.
         doubt = np.sqrt(error**2 / BATCHES + our_error**2 / SEEDS)
         biases = 100 * np.stack([found - truth, doubt], axis=1) / truth[:, None]
