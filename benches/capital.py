@@ -130,7 +130,9 @@ def check_without_compression(policies: list[Policy]) -> None:
     peers = Answer(found, error / math.sqrt(BATCHES))
     peers.check(own, "Without compression, the peer")
     gaps, doubts = 100 * np.array([found - own.means, np.hypot(own.errors, peers.errors)]) / found
-    print(f"Without compression the peer is off by {gaps.round(2)} ± {doubts.round(2)}%", flush=True)
+    print(
+        f"Without compression the peer is off by {gaps.round(2)} ± {doubts.round(2)}%", flush=True
+    )
 
 
 def main() -> None:
