@@ -15,6 +15,8 @@ const MOST_TERMS: usize = 2 * MAX_FACTORS + 1;
 pub struct Polynomial {
     /// Each factor's mean, and one over its standard deviation.
     pub scales: Vec<(f64, f64)>,
+    /// The least and the most of each factor at which the terms are trusted.
+    pub ranges: Vec<(f64, f64)>,
     /// The scaled factors that are multiplied in each term, and its coefficient.
     pub terms: Vec<(Vec<usize>, f64)>,
     /// What is added to the sum of the terms.
@@ -30,7 +32,26 @@ impl Polynomial {
     }
 
     /// Its value for a row that has a factor for each of the scales.
+    ///
+    /// Beyond the scenarios that it was fitted to, a polynomial may turn back, and so rank the worst losses as the
+    /// best. So outside its ranges it goes on from their edge, and changes by as much as it did over the same
+    /// distance inside.
     pub fn at(&self, row: &[f64]) -> f64 {
+        let is_inside =
+            |(factor, (least, most)): (&f64, &(f64, f64))| least <= factor && factor <= most;
+        if row.iter().zip(&self.ranges).all(is_inside) {
+            return self.sum_of_terms(row);
+        }
+        let edge = self.within_ranges(row.iter().copied());
+        let mirrored = self.within_ranges(edge.iter().zip(row).map(|(edge, own)| 2.0 * edge - own));
+        2.0 * self.sum_of_terms(&edge) - self.sum_of_terms(&mirrored)
+    }
+
+    fn within_ranges(&self, row: impl Iterator<Item = f64>) -> Vec<f64> {
+        row.zip(&self.ranges).map(|(factor, (least, most))| factor.clamp(*least, *most)).collect()
+    }
+
+    fn sum_of_terms(&self, row: &[f64]) -> f64 {
         self.centre
             + self
                 .terms
@@ -47,7 +68,10 @@ impl Polynomial {
                 && term.factors.iter().all(|factor| (*factor as usize) < width)
         };
         let is_sound = width <= MAX_FACTORS
-            && message.scales.len() == width
+            && [&message.scales, &message.least, &message.most]
+                .iter()
+                .all(|own| own.len() == width)
+            && message.least.iter().zip(&message.most).all(|(least, most)| least <= most)
             && message.terms.len() <= MOST_TERMS
             && message.terms.iter().all(is_sound);
         let term = |term: proto::Term| {
@@ -55,6 +79,7 @@ impl Polynomial {
         };
         is_sound.then(|| Self {
             scales: message.means.into_iter().zip(message.scales).collect(),
+            ranges: message.least.into_iter().zip(message.most).collect(),
             terms: message.terms.into_iter().map(term).collect(),
             centre: message.centre,
         })
@@ -64,6 +89,7 @@ impl Polynomial {
 impl From<&Polynomial> for proto::Polynomial {
     fn from(polynomial: &Polynomial) -> Self {
         let (means, scales) = polynomial.scales.iter().copied().unzip();
+        let (least, most) = polynomial.ranges.iter().copied().unzip();
         let term = |(factors, coefficient): &(Vec<usize>, f64)| proto::Term {
             factors: factors.iter().map(|factor| *factor as u32).collect(),
             coefficient: *coefficient,
@@ -71,6 +97,8 @@ impl From<&Polynomial> for proto::Polynomial {
         Self {
             means,
             scales,
+            least,
+            most,
             terms: polynomial.terms.iter().map(term).collect(),
             centre: polynomial.centre,
         }

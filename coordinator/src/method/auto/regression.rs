@@ -17,6 +17,21 @@ const SCENARIOS_PER_TERM: usize = 10;
 /// A term that the chosen ones explain this nearly adds only rounding.
 const COLLINEAR: f64 = 1e-9;
 
+/// The fit is not trusted among this many of the scenarios at each end of a factor, which are too few to hold it.
+/// They are never more than one in `MOST_OUTLYING_SHARE`.
+const OUTLYING: usize = 8;
+const MOST_OUTLYING_SHARE: usize = 100;
+
+/// Where there are enough of a factor's values to trust the fit. One that is nearly always the same keeps them all.
+fn trusted_range(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    let mut values = Vec::from_iter(values.filter(|value| value.is_finite()));
+    let Some(last) = values.len().checked_sub(1) else { return (0.0, 0.0) };
+    let outlying = OUTLYING.min(values.len() / MOST_OUTLYING_SHARE);
+    let mut at_rank = |rank: usize| *values.select_nth_unstable_by(rank, f64::total_cmp).1;
+    let (least, most) = (at_rank(outlying), at_rank(last - outlying));
+    if least < most { (least, most) } else { (at_rank(0), at_rank(last)) }
+}
+
 /// The constant, every factor, and then whole degrees while they are few enough. If the products of
 /// pairs are too many, the squares stand for them.
 fn candidates(width: usize) -> Vec<Vec<usize>> {
@@ -39,8 +54,9 @@ fn candidates(width: usize) -> Vec<Vec<usize>> {
 
 /// `factors` has a row of `width` for each loss.
 pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
+    let values = |factor: usize| factors.iter().skip(factor).step_by(width).copied();
     let scale = |factor: usize| {
-        let moments = Moments::of(factors.iter().skip(factor).step_by(width).copied());
+        let moments = Moments::of(values(factor));
         (
             moments.mean,
             moments
@@ -51,6 +67,7 @@ pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
     };
     let mut fit = Polynomial {
         scales: (0..width).map(scale).collect(),
+        ranges: (0..width).map(|factor| trusted_range(values(factor))).collect(),
         terms: Vec::new(),
         centre: Moments::of(losses.iter().copied()).mean,
     };
@@ -136,5 +153,21 @@ mod tests {
         let fit = fit(&factors, 4, &losses);
         let error = Moments::of(factors.chunks(4).map(|row| (fit.at(row) - truth(row)).abs()));
         assert!(error.mean < 0.05 && fit.terms.len() < 25, "{error:?} {}", fit.terms.len());
+    }
+
+    /// The loss rises with the factor, and levels off. Many a polynomial that fits it turns back further out.
+    #[test]
+    fn scenarios_beyond_the_fitted_ones_keep_their_rank() {
+        let truth = |factor: f64| libm::tanh(factor / 2.0);
+        for seed in 0..40 {
+            let draws: Vec<f64> = normals(seed).take(10_000).collect();
+            let (factors, noises) = draws.split_at(5000);
+            let losses = factors.iter().zip(noises).map(|(own, noise)| truth(*own) + 0.1 * noise);
+            let fit = fit(factors, 1, &Vec::from_iter(losses));
+            for far in [4.0, 5.0, 7.0, 20.0] {
+                assert!(fit.at(&[far]) > fit.at(&[2.0]), "seed {seed}, at {far}");
+                assert!(fit.at(&[-far]) < fit.at(&[-2.0]), "seed {seed}, at -{far}");
+            }
+        }
     }
 }
