@@ -36,21 +36,33 @@ pub fn split<'a>(
     let layout = Layout::new(task, stage.draws, &stage.labels, count > 1);
     // A shard with no inner paths has whole rows.
     let fills_rows = !task.has_paths();
-    let mut pieces = stage.spans.iter().copied().flat_map(pieces_of).peekable();
+    let mut batches = stage.spans.iter().copied().flat_map(batches_of).peekable();
     let groups = std::iter::from_fn(move || {
-        pieces.peek()?;
+        batches.peek()?;
         let mut spans = Vec::new();
         let (mut taken, mut values, mut steps) = (0_usize, 0, 0.0);
-        while taken < most_pieces
-            && (steps < most_steps || (fills_rows && !taken.is_multiple_of(ROW as usize)))
-            && spans.len() < MAX_SPANS
-            && let Some(piece) =
-                pieces.next_if(|piece| values + layout.size(1, piece.paths as usize) <= MAX_VALUES)
+        while spans.len() < MAX_SPANS
+            && let Some(batch) = batches.peek_mut()
         {
-            taken += 1;
-            values += layout.size(1, piece.paths as usize);
-            steps += least_steps(stage, cost, piece.paths, taken == 1 && !fills_rows);
-            append(&mut spans, piece);
+            let stands_alone = taken == 0 && !fills_rows;
+            let offered = if stands_alone { 1 } else { batch.count as usize };
+            let values_each = layout.size(1, batch.first.paths as usize);
+            let steps_each = least_steps(stage, cost, batch.first.paths, stands_alone);
+
+            let mut wanted = (((most_steps - steps) / steps_each).ceil() as usize).min(offered);
+            if fills_rows {
+                wanted = ((taken + wanted).next_multiple_of(ROW as usize) - taken).min(offered);
+            }
+            let room = ((MAX_VALUES - values) / values_each.max(1)).min(most_pieces - taken);
+            let pieces = wanted.min(room);
+            if pieces == 0 {
+                break;
+            }
+            taken += pieces;
+            values += pieces * values_each;
+            steps += pieces as f64 * steps_each;
+            append(&mut spans, batch.take(pieces as u32));
+            batches.next_if(|batch| batch.count == 0);
         }
         Some(spans)
     });
@@ -63,6 +75,31 @@ pub fn split<'a>(
             part: Part { index, count },
         })
     })
+}
+
+/// The same piece of several consecutive scenarios. They are shared out together, so that the time to cut a stage
+/// grows with its shards and not with its scenarios.
+#[derive(Clone, Copy)]
+struct Batch {
+    first: Piece,
+    count: u32,
+}
+
+impl Batch {
+    /// Removes so many from its start.
+    fn take(&mut self, count: u32) -> Self {
+        let taken = Self { first: self.first, count };
+        self.first.scenario += count;
+        self.count -= count;
+        taken
+    }
+}
+
+/// A span of short pieces is one batch. Otherwise each piece is a batch of its own.
+fn batches_of(span: Span) -> impl Iterator<Item = Batch> {
+    let (batches, count) =
+        if span.paths < PIECE_PATHS { (1, span.scenarios) } else { (usize::MAX, 1) };
+    pieces_of(span).take(batches).map(move |first| Batch { first, count })
 }
 
 /// The work of a piece. Its paths take whole rows, and so does its scenario if it `stands_alone`.
@@ -111,13 +148,15 @@ fn steps_per_shard(total: f64) -> f64 {
     (total / 32.0).clamp(1e6, 3e7).max(total / 4096.0).min(MOST_STEPS)
 }
 
-/// Adds a piece, to the last span if it can.
-fn append(spans: &mut Vec<Span>, Piece { scenario, first_path, paths }: Piece) {
+/// Adds a batch, to the last span if it can.
+fn append(spans: &mut Vec<Span>, Batch { first, count }: Batch) {
+    let Piece { scenario, first_path, paths } = first;
     match spans.last_mut() {
         Some(last)
             if (last.first_scenario, last.scenarios, last.first_path + last.paths)
                 == (scenario, 1, first_path)
-                && first_path > 0 =>
+                && first_path > 0
+                && count == 1 =>
         {
             debug_assert!(last.paths.is_multiple_of(PIECE_PATHS));
             last.paths += paths;
@@ -127,9 +166,9 @@ fn append(spans: &mut Vec<Span>, Piece { scenario, first_path, paths }: Piece) {
                 == (scenario, first_path, paths)
                 && paths < PIECE_PATHS =>
         {
-            last.scenarios += 1;
+            last.scenarios += count;
         }
-        _ => spans.push(Span { first_scenario: scenario, scenarios: 1, first_path, paths }),
+        _ => spans.push(Span { first_scenario: scenario, scenarios: count, first_path, paths }),
     }
 }
 
@@ -164,6 +203,16 @@ mod tests {
         );
     }
 
+    #[test]
+    fn scenarios_without_paths_come_in_even_shards_of_whole_rows() {
+        let stage = stage(Task::Formula, first(1_000_003, 0));
+        let sizes = Vec::from_iter(split(&stage, COST, None).map(|shard| shard.pieces().count()));
+        let (last, others) = sizes.split_last().unwrap();
+        assert_eq!((sizes.len(), sizes.iter().sum::<usize>()), (32, 1_000_003));
+        assert!(others.iter().all(|size| *size == sizes[0] && size % ROW as usize == 0));
+        assert!(*last <= sizes[0]);
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
@@ -177,6 +226,7 @@ mod tests {
             let stage = stage(task, spans.into_iter().map(span).collect());
             let shards: Vec<_> = split(&stage, COST, NonZeroU32::new(size)).collect();
             for shard in &shards {
+                prop_assert!(size == 0 || shard.pieces().count() <= size as usize);
                 prop_assert!(Shard::try_from(tailnest_proto::Shard::from(shard)).is_ok());
             }
             prop_assert!(shards.iter().flat_map(Shard::pieces).eq(stage.spans.iter().copied().flat_map(pieces_of)));

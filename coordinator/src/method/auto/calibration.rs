@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
 use tailnest_common::moments::Moments;
 
 use crate::estimate::{Line, square};
@@ -43,7 +44,7 @@ pub fn calibrate(proxies: &[f64], found: &[Moments]) -> Vec<Forecast> {
         let variances = found[near].iter().map(|each| each.variance().unwrap_or(0.0));
         Forecast { loss: *proxy, variance: 0.0, noise: Moments::of(variances).mean }
     };
-    let forecasts = proxies.iter().enumerate().map(forecast).collect();
+    let forecasts = proxies.par_iter().enumerate().map(forecast).collect();
     let mut fit = Fit { proxies, found, forecasts };
     for step in [Fit::correct_losses, Fit::correct_variances] {
         blocks(0..found.len()).into_iter().for_each(|block| step(&mut fit, block));

@@ -177,7 +177,7 @@ fn least_correlation(job: &Job, passes: [&Pass; 2]) -> f64 {
 /// The loss that this much of the weight lies above.
 fn edge_of(points: impl Iterator<Item = (f64, f64)>, size: f64) -> f64 {
     let (mut points, mut above) = (Vec::from_iter(points), 0.0);
-    points.sort_unstable_by(|first, second| second.0.total_cmp(&first.0));
+    points.par_sort_by(|first, second| second.0.total_cmp(&first.0));
     let reaches = |(_, weight): &&(f64, f64)| {
         above += weight;
         above >= size

@@ -6,6 +6,7 @@ mod plan;
 use follow_up::follow_up;
 use plan::{Due, dues, level_plans};
 use rand::Rng;
+use rayon::prelude::*;
 use tailnest_job::Job;
 
 use super::{
@@ -42,7 +43,7 @@ pub struct Chosen {
 /// The sample, in the order of its strata.
 pub fn choose(job: &Job, survey: &Survey, brief: Brief, rng: &mut impl Rng) -> Vec<Chosen> {
     let mut candidates = survey.candidates.clone();
-    candidates.sort_by(|a, b| b.forecast.loss.total_cmp(&a.forecast.loss));
+    candidates.par_sort_by(|a, b| b.forecast.loss.total_cmp(&a.forecast.loss));
     let group =
         |each: &Candidate| Group { weight: each.weight, count: 1.0, forecast: each.forecast };
     let groups: Vec<Group> = candidates.iter().map(group).collect();

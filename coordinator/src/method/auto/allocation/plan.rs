@@ -4,6 +4,7 @@
 //! enough samples to stay on its own side, up to a limit that those at the edge all get. The limit is
 //! what trades the bias against the sampling error, and it rises with the budget.
 
+use rayon::prelude::*;
 use tailnest_job::Job;
 
 use super::Brief;
@@ -138,8 +139,9 @@ pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -
             shares.iter().map(move |share| LevelPlan { in_tail: share * plan.at_edge, ..plan })
         };
         let plans = std::iter::successors(Some(first), fewer).flat_map(with_shares);
-        let widths = plans.map(|plan| (plan.promised_width(&coarse, budget), plan));
-        widths.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(first, |(_, plan)| plan)
+        let with_width = |plan: LevelPlan| (plan.promised_width(&coarse, budget), plan);
+        let widths: Vec<_> = Vec::from_iter(plans).into_par_iter().map(with_width).collect();
+        widths.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or(first, |(_, plan)| plan)
     };
     targets.into_iter().map(best_plan).collect()
 }
@@ -154,7 +156,7 @@ fn luck_in_tail(survey: &Survey, target: Target) -> f64 {
 pub fn dues(groups: &[Group], plans: &[LevelPlan], budget: f64) -> Vec<Due> {
     let needed =
         |group: &Group| plans.iter().map(|plan| plan.needed(group.forecast)).fold(0.0, f64::max);
-    let needed: Vec<f64> = groups.iter().map(needed).collect();
+    let needed: Vec<f64> = groups.par_iter().map(needed).collect();
     let mut shares = vec![0.0; groups.len()];
     // Half goes by weight, and half to where noise could best have hidden something from the survey.
     let hiding = |group: &Group| group.weight * group.forecast.noise.sqrt();
@@ -162,7 +164,7 @@ pub fn dues(groups: &[Group], plans: &[LevelPlan], budget: f64) -> Vec<Due> {
     share_out(DEFENSIVE_SHARE / 2.0, groups.iter().map(hiding), &mut shares);
     for plan in plans {
         let variances: Vec<[f64; 3]> = groups
-            .iter()
+            .par_iter()
             .zip(&needed)
             .map(|(group, samples)| plan.variances(group.forecast, *samples))
             .collect();
