@@ -45,6 +45,8 @@ pub struct Mapping {
     date_format: Option<DateFormat>,
     /// The column that names the segments.
     by: Option<String>,
+    /// The codes and the defaults as the job wrote them, each under a heading, for `check` and the report.
+    facts: Vec<(String, String)>,
 }
 
 /// Reads the policies into chunks, and returns what stands for them in the job. `book` has none yet.
@@ -62,6 +64,7 @@ pub fn read(
     let wanted: Vec<&str> = mapping.columns.values().filter_map(Value::as_str).collect();
     let stored = source.read(&wanted, |table| {
         let columns = Columns::gather(table, &mapping, &book)?;
+        mapping.facts.iter().for_each(|(heading, text)| table.remarks.fact(heading, text));
         contradictions::check(&columns, table.remarks);
         let rows: Vec<u64> = columns.rows().collect();
         let policy = |index: usize| {
@@ -108,6 +111,18 @@ fn read_unit(source: &Source, key: String, written: &Value) -> Result<(String, U
     Ok((key, unit))
 }
 
+/// What the job adds to a file's own cells, such as "Defaults" and "fee = 0.012".
+fn describe(codes: &Settings, defaults: &Settings) -> Vec<(String, String)> {
+    let listed = |settings: &Settings| {
+        Vec::from_iter(settings.iter().map(|(key, value)| format!("{key} = {value}"))).join("; ")
+    };
+    let of_codes = codes.iter().filter_map(|(key, codes)| {
+        Some((format!("Codes for {}", shorten(key)), listed(codes.as_table()?)))
+    });
+    let all = of_codes.chain([("Defaults".into(), listed(defaults))]);
+    all.filter(|(_, text)| !text.is_empty()).collect()
+}
+
 impl Mapping {
     fn read(source: &mut Source, by: Option<&str>, book: &Annuities) -> Result<Self, ReadError> {
         let inputs =
@@ -132,6 +147,8 @@ impl Mapping {
             .into_iter()
             .map(|(key, unit)| read_unit(source, key, &unit))
             .collect::<Result<_, _>>()?;
+        defaults.extend(source.take("valuation_date").map(|date| ("valuation_date".into(), date)));
+        let facts = describe(&codes, &defaults);
         let folded = |(key, codes): (String, Value)| match codes {
             Value::Table(codes) => {
                 Ok((key, codes.into_iter().map(|(code, meaning)| (fold(&code), meaning)).collect()))
@@ -142,12 +159,11 @@ impl Mapping {
             )),
         };
         let codes = codes.into_iter().map(folded).collect::<Result<_, _>>()?;
-        defaults.extend(source.take("valuation_date").map(|date| ("valuation_date".into(), date)));
         let date_format = source.parsed("date_format", |text| {
             DateFormat::from_str(text, true)
                 .map_err(|_| "give day-first, month-first, excel or unix-days")
         })?;
-        Ok(Self { columns, codes, defaults, units, date_format, by: by.map(String::from) })
+        Ok(Self { columns, codes, defaults, units, date_format, by: by.map(String::from), facts })
     }
 
     /// Whether a default or a code gives this key, to some rows at least.

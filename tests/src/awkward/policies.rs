@@ -258,3 +258,17 @@ fn a_unit_that_no_heading_names_gets_a_warning() {
     let two_dates = with(",valuation_date", |term| format!(",202{}-12-31", 5 + term % 2));
     trial.check(two_dates, SameBut("contradiction"));
 }
+
+#[test]
+fn check_and_the_report_show_the_codes_and_the_defaults() {
+    let trial = trial();
+    trial.sandbox.write("input", "product,fund,guarantee,term\nMB,1000,1100,2\nMB,2000,1900,3\n");
+    let mapping =
+        "--set book.policies.codes.product.MB=gmmb --set book.policies.defaults.fee=0.012";
+    trial.sandbox.ok(&format!("run job.toml {mapping} --out out"));
+    let shown = trial.sandbox.ok(&format!("check job.toml {mapping}"));
+    let report = trial.sandbox.read("out/report.html");
+    for fact in ["Codes for product", "MB = ", "Defaults", "fee = 0.012"] {
+        assert!(shown.contains(fact) && report.contains(fact), "{fact}: {shown}");
+    }
+}
