@@ -326,3 +326,18 @@ fn the_report_has_a_tornado_in_which_names_stay_text() {
     let chart = report.split("class=\"tornado\"").nth(1).unwrap();
     assert!(!report.contains("<script>") && chart.find("&lt;script&gt;") < chart.find("Rates"));
 }
+
+#[test]
+fn the_summary_and_the_report_say_what_a_stressed_capital_leaves_out() {
+    let sandbox = Sandbox::new();
+    let run = "run stresses.toml --set method.budget=2e4";
+    let summary = sandbox.ok(&format!("{run} --out out"));
+    let effect = "does at once. “Equity down 20%” raises the value today by";
+    for text in [summary, sandbox.read("out/report.html")] {
+        assert!(text.contains(effect), "{text}");
+    }
+
+    // Over a run-off, the loss has the move in it.
+    sandbox.write("job.toml", format!("{}{STRESSES}", MONTHLY.job()));
+    assert!(!sandbox.ok("run job.toml --set method.budget=2e4").contains("at once"));
+}

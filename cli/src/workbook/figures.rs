@@ -125,14 +125,16 @@ pub fn sheets(title: &str, question: &str, answers: &[Answer]) -> Vec<Sheet> {
         )
     }));
     figures.lines.retain(|line| !line.is_empty());
+    let mut stresses = sheet(
+        "Stresses",
+        &[&["stress", "figure", "level"], &ESTIMATE, &CHANGE, &["what it changes"]],
+        &|answer| answer.stresses.iter().flat_map(stress_rows).collect(),
+    );
+    stresses.aside = answers.first().and_then(|answer| answer.immediate_effect());
     vec![
         figures,
         sheet("Segments", &[&["segment", "figure", "level"], &ESTIMATE], &segment_rows),
-        sheet(
-            "Stresses",
-            &[&["stress", "figure", "level"], &ESTIMATE, &CHANGE, &["what it changes"]],
-            &|answer| answer.stresses.iter().flat_map(stress_rows).collect(),
-        ),
+        stresses,
         sheet("Warnings", &[&["code", "message"]], &|answer| {
             answer
                 .warnings

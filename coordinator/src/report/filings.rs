@@ -31,8 +31,27 @@ impl Answer {
             .iter()
             .flat_map(|reserve| [Some(reserve.exhibit()), reserve.hedge_exhibit()])
             .flatten();
-        let of_stresses = self.sensitivities().into_iter().map(|own| own.exhibit());
+        let mut of_stresses = Vec::from_iter(self.sensitivities().iter().map(Sensitivity::exhibit));
+        if let Some((first, remark)) = of_stresses.first_mut().zip(self.immediate_effect()) {
+            first.remark = remark;
+        }
         self.thresholds_exhibit().into_iter().chain(of_reserve).chain(of_stresses).collect()
+    }
+
+    /// What the stressed VaR and CTE leave out, if a stress moves the value that losses are measured from.
+    pub fn immediate_effect(&self) -> Option<String> {
+        let changes = self.stresses.iter().filter(|stress| !stress.measures.is_empty());
+        let (stress, change) = changes
+            .filter_map(|stress| Some((stress, stress.change.value_today?.estimate?)))
+            .filter(|(_, change)| *change != 0.0)
+            .max_by(|first, second| first.1.abs().total_cmp(&second.1.abs()))?;
+        Some(format!(
+            "A stressed VaR or CTE is measured from the value after the stress, so it leaves out what the stress does at \
+             once. “{}” {} the value today by {}.",
+            shorten(&stress.name),
+            if change < 0.0 { "lowers" } else { "raises" },
+            in_round_words(change.abs())
+        ))
     }
 
     pub(super) fn thresholds_exhibit(&self) -> Option<Exhibit> {

@@ -55,10 +55,12 @@ pub fn stresses(answer: &Answer) -> Markup {
         p {
             "Each stress runs the same futures again with something changed. "
             @if let Some(by) = change.estimate.filter(|by| *by != 0.0) {
-                "The one that matters most is “" (largest.name) "”, which " (if by < 0.0 { "lowers" } else { "raises" }) " the " (first.name) " by "
+                @if bars.len() > 1 { "The largest change is under “" (largest.name) "”, which " } @else { "“" (largest.name) "” " }
+                (if by < 0.0 { "lowers" } else { "raises" }) " the " (first.name) " by "
                 (amount(if by < 0.0 { change.negated() } else { change })) "."
             }
         }
+        @if let Some(effect) = answer.immediate_effect() { p { (effect) } }
         (tornado(first, &bars))
         dl { @for stress in answer.stresses.iter().filter(|stress| !stress.description.is_empty()) { dt { (stress.name) } dd { (stress.description) } } }
         @for sensitivity in &all { (exhibit(&sensitivity.exhibit())) }
