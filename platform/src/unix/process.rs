@@ -6,7 +6,7 @@ use std::{
     process::{Child, Command, ExitStatus, Stdio},
 };
 
-use rustix::process::{Pid, Signal, kill_process_group};
+use rustix::process::{Pid, Signal, kill_process_group, setpgid};
 
 /// The shell gives the status of a command that a signal ended as this plus the signal's number.
 const SIGNAL_STATUS_BASE: i32 = 128;
@@ -27,6 +27,10 @@ impl ProcessTree {
         let mut shell = Command::new("sh");
         prepare(shell.args(["-c", command]).stdin(Stdio::null()).process_group(0));
         let mut tree = Self { shell: shell.spawn()?, watchdog: None };
+        // The group must exist before the watchdog can join it. In an emulator such as qemu, `spawn` may return before
+        // the shell has made it, so we make it too. That fails only if the shell has got there first.
+        let group = Some(Pid::from_child(&tree.shell));
+        let _ = setpgid(group, group);
         let mut watchdog = Command::new("sh");
         watchdog
             .args(["-c", WATCHDOG])
