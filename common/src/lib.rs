@@ -9,6 +9,7 @@ pub mod inputs;
 pub mod level;
 pub mod moments;
 pub mod normal;
+pub mod numbers;
 pub mod parallel;
 pub mod polynomial;
 pub mod shard;

@@ -12,7 +12,6 @@ pub mod analysis;
 pub mod answer;
 mod dispatch;
 mod error;
-mod estimate;
 mod memory;
 mod meter;
 mod method;
@@ -28,7 +27,6 @@ mod testing;
 
 pub use dispatch::Dispatcher;
 pub use error::RunError;
-pub use estimate::{Figures, Findings, Sample, StudiedMeasure, Study, Truth, change_apart};
 pub use method::screening::{FirstStage, Rule, Verdict};
 pub use rehearsal::{Foreseen, rehearse};
 pub use runner::{Progress, Run};

@@ -3,8 +3,11 @@
 use std::{fs, path::PathBuf, sync::Arc};
 
 use serde_json::json;
-use tailnest_common::text::{counted, grouped, shorten};
-use tailnest_coordinator::{answer::Precision, report::RESULT_FILE};
+use tailnest_common::{
+    numbers::Decimals,
+    text::{counted, grouped, shorten},
+};
+use tailnest_coordinator::report::RESULT_FILE;
 use tailnest_job::{Book, Discounting, Method, ValueToday};
 use tailnest_worker::{Engine, Explanation, Resources};
 
@@ -97,8 +100,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         Book::Annuities(_) => "Cash flows are discounted to today. ",
         _ => "",
     };
-    let sum = total
-        .map(|total| format!("\n{timing}{closing} {}.\n", Precision::of(total, 6).show(total)));
+    let sum =
+        total.map(|total| format!("\n{timing}{closing} {}.\n", Decimals::of(total, 6).show(total)));
     terminal::print(&format!(
         "Scenario {}\n\n{}{}",
         grouped(args.scenario.into()),
@@ -118,7 +121,7 @@ struct Column {
 fn table(columns: &[Column]) -> String {
     let cell = |column: &Column, step: usize| {
         let largest = column.values.iter().fold(0.0, |most, value| value.abs().max(most));
-        Precision::of(largest, 5).show(column.values.get(step).copied())
+        Decimals::of(largest, 5).show(column.values.get(step).copied())
     };
     let header: Vec<String> = columns.iter().map(|column| shorten(&column.name)).collect();
     let steps = 0..columns.first().map_or(0, |column| column.values.len());

@@ -11,9 +11,10 @@ use std::{
 
 use tailnest_common::text::counted;
 use tailnest_coordinator::{
-    Run, Study, Truth,
-    answer::{Answer, to_json},
+    Run,
+    answer::{Answer, Study, to_json},
 };
+use tailnest_estimate::Truth;
 use tailnest_job::Job;
 
 use super::ComputeArgs;

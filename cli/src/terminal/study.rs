@@ -1,7 +1,11 @@
 //! A study in a few readable lines.
 
-use tailnest_common::text::{counted, grouped, printable};
-use tailnest_coordinator::{Figures, Findings, Study, answer::Precision};
+use tailnest_common::{
+    numbers::Decimals,
+    text::{counted, grouped, printable},
+};
+use tailnest_coordinator::answer::Study;
+use tailnest_estimate::{Figures, Findings};
 
 use super::table;
 
@@ -62,8 +66,8 @@ pub fn study_summary(study: &Study) -> String {
 
 fn with_error(figure: Option<f64>, error: Option<f64>) -> String {
     let Some(figure) = figure else { return "-".into() };
-    let precision = error
+    let decimals = error
         .filter(|error| *error > 0.0)
-        .map_or(Precision::of(figure, 4), |error| Precision::of(error, 2));
-    format!("{} ± {}", precision.show(figure), precision.show(error))
+        .map_or(Decimals::of(figure, 4), |error| Decimals::of(error, 2));
+    format!("{} ± {}", decimals.show(figure), decimals.show(error))
 }

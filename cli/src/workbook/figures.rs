@@ -1,7 +1,8 @@
 //! The sheets of figures, segments, stresses and warnings.
 
 use tailnest_common::level::Level;
-use tailnest_coordinator::answer::{Answer, Estimate, Exceedance, ReserveFigures, Stressed};
+use tailnest_coordinator::answer::{Answer, Exceedance, ReserveFigures, Stressed};
+use tailnest_estimate::Estimate;
 
 use super::sheet::{Cell, Sheet};
 

@@ -8,13 +8,15 @@ use tailnest_common::{
     moments::{CoMoments, Moments},
     text::grouped,
 };
+use tailnest_estimate::Wanted;
 use tailnest_job::Measures;
+
+use crate::answer::wanted_by;
 pub use verify::Verify;
 
-use crate::{
-    answer::{Answer, Antithetic, Estimate, Measure, ScenariosNeeded, Side, Warning, Work},
-    estimate::{self, Sample},
-};
+use tailnest_estimate::{Estimate, Measure, Sample, ScenariosNeeded, Warning};
+
+use crate::answer::{Answer, Antithetic, Side, Work};
 
 /// The American Academy of Actuaries' C-3 guidance asks for more scenarios past this width.
 const WIDEST_CTE_INTERVAL: f64 = 0.1;
@@ -77,7 +79,7 @@ impl Analysis {
             let draws = CoMoments::of(rows.draws(rows.losses).zip(rows.draws(control)));
             let rounding = 1e-9 * (draws.value.mean.abs() + assumed_mean.abs());
             answer.control =
-                estimate::control(draws, assumed_mean, rounding, self.measures.confidence);
+                tailnest_estimate::control(draws, assumed_mean, rounding, self.measures.confidence);
         }
         if let Some(control) = &answer.control {
             answer.mean = control.adjusted;
@@ -105,7 +107,7 @@ impl Analysis {
     }
 
     fn tail_measures(&self, sample: Sample, warnings: &mut Vec<Warning>) -> (Vec<Measure>, Sample) {
-        let verified = |sample: &Sample, wanted: &Measures, warnings: &mut Vec<Warning>| {
+        let verified = |sample: &Sample, wanted: Wanted, warnings: &mut Vec<Warning>| {
             let mut measures = sample.measures(wanted, warnings);
             for measure in &mut measures {
                 measure.verification =
@@ -113,17 +115,15 @@ impl Analysis {
             }
             measures
         };
+        let wanted = wanted_by(&self.measures);
         if self.side == Side::Upper {
-            return (verified(&sample, &self.measures, warnings), sample);
+            return (verified(&sample, wanted, warnings), sample);
         }
         // The lower tail is the upper tail of the negated losses. The VaR keeps its own convention.
-        let vars = sample.measures(&self.measures, &mut Vec::new());
+        let vars = sample.measures(wanted, &mut Vec::new());
         let (mirrored, mut doubts) = (sample.mirrored(), Vec::new());
-        let opposite = Measures {
-            levels: self.measures.levels.iter().copied().map(Level::complement).collect(),
-            ..self.measures.clone()
-        };
-        let ctes = verified(&mirrored, &opposite, &mut doubts);
+        let opposite = Vec::from_iter(wanted.levels.iter().copied().map(Level::complement));
+        let ctes = verified(&mirrored, Wanted { levels: &opposite, ..wanted }, &mut doubts);
         let reworded = |doubt: Warning| {
             let mut levels = self.measures.levels.iter();
             let message = levels.find_map(|level| {
@@ -188,7 +188,7 @@ fn wide_interval(measure: &Measure, needed: Option<u64>) -> Option<Warning> {
          guidance calls for more scenarios above 10%; that takes about {}.",
         measure.level.percent(),
         (100.0 * share).ceil(),
-        grouped(estimate::round_up(needed as f64)),
+        grouped(tailnest_estimate::round_up(needed as f64)),
     );
     Some(Warning::new("wide-interval", message))
 }

@@ -1,9 +1,9 @@
 //! Whether rows depend on their neighbours, which every error formula here assumes they do not.
 
 use tailnest_common::moments::CoMoments;
+use tailnest_estimate::{Sample, Warning};
 
 use super::Rows;
-use crate::{answer::Warning, estimate::Sample};
 
 /// A correlation is significant at this many standard errors. With three tests, independent rows
 /// get a warning about once in 1,000 files.
@@ -48,8 +48,9 @@ pub fn dependence(rows: Rows, sample: &Sample) -> Option<Warning> {
 
 #[cfg(test)]
 mod tests {
+    use tailnest_estimate::testing::normals;
+
     use super::*;
-    use crate::testing::normals;
 
     fn advice(losses: impl Iterator<Item = f64>, paired: bool) -> Option<String> {
         let losses: Vec<f64> = losses.take(2000).collect();

@@ -2,13 +2,10 @@
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use tailnest_common::{level::Level, moments::Moments};
-use tailnest_job::Measures;
+use tailnest_common::moments::Moments;
+use tailnest_estimate::{Measure, Sample, Spread, Verdict, Verification, Wanted};
 
-use crate::{
-    answer::{Measure, Side, Spread, Verdict, Verification, Warning},
-    estimate::Sample,
-};
+use crate::answer::Side;
 
 /// The chance that a normal value lies within two standard errors, the paper's interval.
 const TWO_ERRORS: f64 = 0.9545;
@@ -30,7 +27,7 @@ impl Verify {
         self,
         sample: &Sample,
         whole: &Measure,
-        wanted: &Measures,
+        wanted: Wanted,
         side: Side,
     ) -> Verification {
         let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
@@ -91,23 +88,17 @@ fn spread(values: &[f64]) -> Option<Spread> {
     })
 }
 
-impl Verification {
-    pub(super) fn warning(&self, level: Level) -> Option<Warning> {
-        let message = format!("At {}, {}", level.percent(), self.verdict.in_words());
-        (self.verdict != Verdict::Confirmed).then(|| Warning::new("not-verified", message))
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use tailnest_estimate::testing::{assert_mean, level, normal_cdf, normal_tail, normals};
+
     use super::*;
-    use crate::testing::{assert_mean, level, normal_cdf, normal_tail, normals};
 
     fn verify(seed: u64, size: usize, loss: impl Fn(f64) -> f64) -> Verification {
         let sample =
             Sample::new(&normals(seed).take(5000).map(loss).collect::<Vec<_>>(), None, false);
-        let whole = sample.measure(level("0.9"), &Measures::default());
-        Verify { size, repeats: 100, seed }.run(&sample, &whole, &Measures::default(), Side::Upper)
+        let whole = sample.measure(level("0.9"), Wanted::default());
+        Verify { size, repeats: 100, seed }.run(&sample, &whole, Wanted::default(), Side::Upper)
     }
 
     #[test]

@@ -1,8 +1,7 @@
-//! The parts of `result.json` that describe variance reduction, and checks on the error bars.
+//! The parts of `result.json` that describe variance reduction, and checks on the paths.
 
 use serde::{Deserialize, Serialize, Serializer};
-
-use super::Estimate;
+use tailnest_estimate::Estimate;
 
 /// The side of the VaR that the CTE averages.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
@@ -13,30 +12,6 @@ pub enum Side {
     Upper,
     /// The smallest.
     Lower,
-}
-
-/// What a control variate did to the mean.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Control {
-    /// The least-squares slope of the value on the control.
-    pub slope: f64,
-    /// The correlation of the value and the control.
-    pub correlation: Option<f64>,
-    /// The mean without the control.
-    pub unadjusted: Estimate,
-    /// The mean with it.
-    pub adjusted: Estimate,
-    /// The standard error without the control, divided by that with it.
-    pub error_factor: Option<f64>,
-    /// The further scenarios, or pairs, that the same precision would take without the control.
-    #[serde(rename = "scenarios_saved")]
-    pub draws_saved: Option<f64>,
-    /// What the control's mean was taken to be.
-    pub assumed_mean: f64,
-    /// The control's mean in the sample.
-    pub observed_mean: Estimate,
-    /// Whether the two agree within three standard errors.
-    pub mean_test_passed: bool,
 }
 
 /// What antithetic pairs did.
@@ -96,76 +71,5 @@ fn whole_if_it_can_be<S: Serializer>(year: &f64, serializer: S) -> Result<S::Ok,
         serializer.serialize_u64(*year as u64)
     } else {
         serializer.serialize_f64(*year)
-    }
-}
-
-/// The scenarios that would bring each interval to a target width.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct ScenariosNeeded {
-    /// For the VaR.
-    pub var: Option<u64>,
-    /// For the CTE.
-    pub cte: Option<u64>,
-}
-
-/// Manistre and Hancock's Table 2.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Verification {
-    /// Their `N`.
-    pub sample_size: usize,
-    /// Their `n`.
-    pub subsample_size: usize,
-    /// Their `m`.
-    pub subsamples: usize,
-    /// The sub-samples' CTEs.
-    pub cte: Option<Spread>,
-    /// Their errors by formula.
-    pub std_error: Option<Spread>,
-    /// 1 for each that is within two of its errors of the whole sample's CTE.
-    pub covered: Option<Spread>,
-    /// The CTEs' standard deviation over `√(1 - n/N)`.
-    pub adjusted_std_dev: Option<f64>,
-    /// The standard error of the CTEs' mean.
-    pub precision_of_mean: Option<f64>,
-    /// The conclusion.
-    pub verdict: Verdict,
-}
-
-/// A figure over sub-samples.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
-pub struct Spread {
-    pub mean: f64,
-    pub first: f64,
-    pub last: f64,
-    pub min: f64,
-    pub max: f64,
-    pub std_dev: f64,
-}
-
-/// Whether the error formula agreed with experiment.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Verdict {
-    /// It did.
-    Confirmed,
-    /// It did not.
-    NotConfirmed,
-    /// The sub-samples gave no error to compare.
-    Inconclusive,
-}
-
-impl Verdict {
-    /// The verdict as the rest of a sentence.
-    pub fn in_words(self) -> &'static str {
-        match self {
-            Self::Confirmed => "the CTE's error formula agrees with the spread of the sub-samples.",
-            Self::NotConfirmed => {
-                "the CTE's error formula does not agree with the sub-samples, so do not rely on it at their size. Use more scenarios."
-            }
-            Self::Inconclusive => {
-                "the sub-samples have too few distinct tail losses to verify the CTE's error formula. Use more scenarios, or a larger --verify-size."
-            }
-        }
     }
 }

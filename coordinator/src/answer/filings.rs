@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use tailnest_common::level::Level;
-
-use super::{Estimate, Measure};
+use tailnest_estimate::{ChangedMeasure, Estimate, Measure};
 
 /// The chance that the loss passes an amount.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -53,17 +52,6 @@ pub struct Change {
     /// In the reserve.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reserve: Option<ReserveFigures>,
-}
-
-/// The changes at one level.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct ChangedMeasure {
-    /// The level.
-    pub level: Level,
-    /// In the value at risk.
-    pub var: Estimate,
-    /// In the conditional tail expectation.
-    pub cte: Estimate,
 }
 
 /// The three figures of a stochastic reserve, each in excess of the funds.

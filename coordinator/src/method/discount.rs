@@ -1,8 +1,10 @@
 //! Warns when a figure of capital is not discounted, the job has not said so, and it matters.
 
+use tailnest_common::numbers::in_round_words;
+use tailnest_estimate::Warning;
 use tailnest_job::{Book, Discounting, Job};
 
-use crate::answer::{Answer, Warning, in_round_words};
+use crate::answer::Answer;
 
 /// Discounting matters if it would move a VaR by more than this share of it.
 const MATERIAL: f64 = 0.01;

@@ -3,14 +3,14 @@
 //! Stage I ranks every scenario by a proxy. Stage II spends the budget on the highest ranks.
 
 use tailnest_common::{moments::Halves, text::grouped};
+use tailnest_estimate::{
+    Counted, Jackknife, Tail, Warning, concomitant_rank, empirical_copula, interval_ranks,
+};
 use tailnest_job::{Ians, Job, ProxyLevel};
 
 use crate::{
     RunError,
-    answer::{Answer, IansDetails, LossTable, Outcome, Round, Warning},
-    estimate::{
-        self, Counted, Jackknife, Tail, concomitant_rank, empirical_copula, interval_ranks,
-    },
+    answer::{Answer, IansDetails, LossTable, Outcome, Round, wanted_by},
     stage::{Stages, each, to_paths},
 };
 
@@ -37,21 +37,21 @@ pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, R
 
     let LikelyTail { order, simulated, .. } = set;
     let means: Vec<f64> = simulated.iter().map(|scenario| scenario.whole().mean).collect();
-    let sorted = estimate::sorted(means.clone());
+    let sorted = tailnest_estimate::sorted(means.clone());
     let tail = Tail { count: proxies.len(), top: &sorted };
     let mut answer = Answer::for_job(job, stages.work(settings.outer));
-    answer.measures = tail.measures(&job.measures, &mut answer.warnings);
+    answer.measures = tail.measures(wanted_by(&job.measures), &mut answer.warnings);
     let cure = |paths: u64| {
         format!(
             "Raise method.budget to {}.",
-            grouped(estimate::round_up(
+            grouped(tailnest_estimate::round_up(
                 job.sampling.budget_for(paths.saturating_mul(sorted.len() as u64)) as f64
             ))
         )
     };
     Jackknife::annotate(
         Jackknife::new(&simulated, tail),
-        job.sampling,
+        job.sampling.paths(1),
         &mut answer.measures,
         &mut answer.warnings,
         cure,
@@ -241,8 +241,10 @@ fn misses_tail(settings: &Ians, simulated: usize) -> Warning {
 
 #[cfg(test)]
 mod tests {
+    use tailnest_estimate::testing::{assert_mean, level, normal_tail, sorted};
+
     use super::*;
-    use crate::testing::{Toy, assert_mean, level, normal_tail, sorted};
+    use crate::testing::Toy;
 
     const FIXED: &str = "name = 'ians'\nouter = 5000\nbudget = 1e6\nproxy_level = 0.9";
     const CONCOMITANT: &str = "name = 'ians'\nouter = 5000\nbudget = 1e6";

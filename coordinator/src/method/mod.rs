@@ -12,12 +12,14 @@ mod valuation;
 pub use auto::passes_after;
 use stresses::Case;
 use tailnest_common::{moments::Moments, shard::PATHS_PER_DRAW};
+use tailnest_estimate::{
+    Estimate, SplitLoss, Warning, add_contributions, leakage_warning, square, with_normal_interval,
+};
 use tailnest_job::{Job, Method};
 
 use crate::{
     RunError,
-    answer::{Answer, Estimate, LossTable, Outcome, PolicySampling, SegmentValue, Warning},
-    estimate::{SplitLoss, add_contributions, leakage_warning, square, with_normal_interval},
+    answer::{Answer, LossTable, Outcome, PolicySampling, SegmentValue},
     stage::{Executor, Stages},
 };
 
@@ -105,8 +107,9 @@ fn run_case(job: &Job, stages: &mut Stages) -> Result<Case, RunError> {
 fn complete(job: &Job, stages: &mut Stages, mut outcome: Outcome, today: Option<Moments>) -> Case {
     if !job.model.segments.is_empty() && outcome.answer.auto.is_none() && job.method.outer() > 0 {
         add_contributions(
-            job,
+            &job.model.parts_of_loss(),
             split_losses(job, &outcome.losses, stages),
+            job.measures.confidence,
             &mut outcome.answer.measures,
         );
     }

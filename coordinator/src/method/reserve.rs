@@ -6,12 +6,13 @@
 //! combine them take the errors to add up in full.
 
 use tailnest_common::level::Level;
+use tailnest_estimate::{Estimate, Measure};
 use tailnest_job::{Book, Job};
 
 use super::stresses::{FOR_RESERVE, add_warnings};
 use crate::{
     RunError,
-    answer::{Answer, Estimate, HedgeEffect, Measure, Outcome, Reserve, ReserveFigures},
+    answer::{Answer, HedgeEffect, Outcome, Reserve, ReserveFigures},
     stage::Stages,
 };
 

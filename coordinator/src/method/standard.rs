@@ -4,12 +4,12 @@ use tailnest_common::{
     moments::{CoHalves, Halves, Moments},
     text::grouped,
 };
+use tailnest_estimate::{BiasBound, Counted, Estimate, Jackknife, Sample, Tail};
 use tailnest_job::{Job, Standard};
 
 use crate::{
     RunError,
-    answer::{Answer, BiasBound, Estimate, Exceedance, LossTable, Outcome},
-    estimate::{self, Counted, Jackknife, Sample, Tail},
+    answer::{Answer, Exceedance, LossTable, Outcome, wanted_by},
     memory::numbers,
     stage::{Found, Stages, first},
 };
@@ -30,18 +30,18 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
     };
 
     let mut answer = Answer::for_job(job, stages.work(outer));
-    let sorted = estimate::sorted(losses.clone());
+    let sorted = tailnest_estimate::sorted(losses.clone());
     let tail = Tail::whole(&sorted);
     let weights = stages.weights()?;
     (answer.mean, answer.measures) =
         match weights.as_deref().map(|weights| Sample::new(&losses, Some(weights), false)) {
             Some(sample) => (
                 sample.mean(job.measures.confidence),
-                sample.measures(&job.measures, &mut answer.warnings),
+                sample.measures(wanted_by(&job.measures), &mut answer.warnings),
             ),
             None => (
-                estimate::mean(&losses, job.measures.confidence),
-                tail.measures(&job.measures, &mut answer.warnings),
+                tailnest_estimate::mean(&losses, job.measures.confidence),
+                tail.measures(wanted_by(&job.measures), &mut answer.warnings),
             ),
         };
 
@@ -64,7 +64,7 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
         Jackknife::annotate(
             Jackknife::new(&scenarios, tail)
                 .map(|jackknife| jackknife.weighted(weights.as_deref())),
-            job.sampling,
+            job.sampling.paths(1),
             &mut answer.measures,
             &mut answer.warnings,
             cure,
@@ -102,7 +102,8 @@ fn allow_for_luck(job: &Job, counted: &Counted, answer: &mut Answer) {
     lower(&mut answer.mean, in_tail(f64::NEG_INFINITY));
     for measure in &mut answer.measures {
         let var = measure.var.estimate.unwrap_or(f64::NEG_INFINITY);
-        let without = sample.measure(measure.level, &job.measures).var.estimate.unwrap_or(var);
+        let without =
+            sample.measure(measure.level, wanted_by(&job.measures)).var.estimate.unwrap_or(var);
         // The losses without their luck are noisier, so a tail chosen by them would be biased upward.
         // The CTE's bound is therefore the mean luck over the original tail.
         let bound = BiasBound { var: (var - without).max(in_tail(var)), cte: in_tail(var) };

@@ -1,15 +1,15 @@
 //! A base and its stresses: how their figures are paired, and what the result says of each.
 
 use tailnest_common::text::shorten;
+use tailnest_estimate::{
+    ChangeByProxy, Estimate, Losses, Paired, Stratified, Warning, change_apart, measure_apart,
+    with_normal_interval,
+};
 use tailnest_job::{Job, Stress};
 
 use crate::{
     RunError,
-    answer::{Answer, Change, Estimate, Outcome, Stressed, Warning},
-    estimate::{
-        self, ChangeByProxy, Losses, Paired, Stratified, change_apart, measure_apart,
-        with_normal_interval,
-    },
+    answer::{Answer, Change, Outcome, Stressed},
     stage::{Stages, Today},
 };
 
@@ -147,7 +147,7 @@ fn change_in_value(
     let differences = Vec::from_iter(
         (0..values[0].len().min(values[1].len())).map(|path| value(1, path) - value(0, path)),
     );
-    let mean = estimate::mean(&differences, job.measures.confidence);
+    let mean = tailnest_estimate::mean(&differences, job.measures.confidence);
     Change { paired: true, mean, measures: Vec::new(), value_today: Some(mean), reserve: None }
 }
 

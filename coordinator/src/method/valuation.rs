@@ -4,15 +4,12 @@ use tailnest_common::{
     moments::{CoMoments, Moments},
     text::shorten,
 };
+use tailnest_estimate::{Control, Estimate, Warning, student_quantile, with_normal_interval};
 use tailnest_job::{Job, TestedPrice, Valuation};
 
 use crate::{
     RunError,
-    answer::{
-        Answer, Antithetic, Control, Estimate, LossTable, MartingaleTest, Outcome, SegmentValue,
-        Warning,
-    },
-    estimate::{self, student_quantile, with_normal_interval},
+    answer::{Answer, Antithetic, LossTable, MartingaleTest, Outcome, SegmentValue},
     memory,
     stage::{Stages, Valued},
 };
@@ -34,7 +31,8 @@ pub fn run(job: &Job, settings: &Valuation, stages: &mut Stages) -> Result<Outco
     let Valued { samples, leakages, squared_gaps, segments, tests } =
         stages.valuation(settings.samples)?;
     let draws = CoMoments::of(samples.iter().copied().zip(leakages.iter().copied()));
-    let fit = |draws| estimate::control(draws, 0.0, job.model.rounding, job.measures.confidence);
+    let fit =
+        |draws| tailnest_estimate::control(draws, 0.0, job.model.rounding, job.measures.confidence);
     let value = |control: Option<Control>| match control {
         Some(control) if job.sampling.control => control.adjusted,
         Some(control) => control.unadjusted,

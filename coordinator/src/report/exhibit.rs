@@ -1,11 +1,12 @@
 //! An answer as tables and sentences, which the terminal and the HTML report both show.
 
-use tailnest_common::text::{counted, grouped, shorten};
-
-use crate::answer::{
-    Answer, AutoDetails, Control, Estimate, MartingaleTest, Measure, Precision, Side, Spread,
-    VarianceReduction, Verification, figure,
+use tailnest_common::{
+    numbers::{Decimals, figure},
+    text::{counted, grouped, shorten},
 };
+use tailnest_estimate::{Control, Estimate, Measure, Spread, Verification};
+
+use crate::answer::{Answer, AutoDetails, MartingaleTest, Side, VarianceReduction};
 
 /// A table with a sentence or two. Any part may be empty.
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
@@ -106,7 +107,7 @@ impl Answer {
             remark(format!("Inner paths went to the {simulated} with the highest proxy loss. The proxy had found {found} of the worst {tail}."))
         }));
         details.extend(self.antithetic.map(|pairs| {
-            let correlation = Precision::of(1.0, 3).show(pairs.correlation);
+            let correlation = Decimals::of(1.0, 3).show(pairs.correlation);
             let unpaired = pairs.unpaired_std_error.map(|error| format!(" As many independent rows would give the mean a standard error of {}.", figure(error, 2)));
             remark(format!("The {} antithetic pairs have a correlation of {correlation}, and every standard error allows for the pairing.{}", grouped(pairs.pairs), unpaired.unwrap_or_default()))
         }));
@@ -162,34 +163,19 @@ impl Answer {
     }
 }
 
-impl Estimate {
-    /// The interval in words.
-    pub fn interval_in_words(self) -> String {
-        let precision = Precision::for_estimate(self);
-        match (self.lower, self.upper) {
-            (Some(lower), Some(upper)) => {
-                format!("{} to {}", precision.show(lower), precision.show(upper))
-            }
-            (Some(lower), None) => format!("above {}", precision.show(lower)),
-            (None, Some(upper)) => format!("below {}", precision.show(upper)),
-            (None, None) => "-".into(),
-        }
-    }
-}
-
 pub(super) fn estimate_row(
     label: String,
     estimate: Estimate,
     bias: Option<f64>,
 ) -> Option<Vec<String>> {
-    let precision = Precision::for_estimate(estimate);
+    let decimals = estimate.decimals();
     let cells = [
         label,
-        precision.show(estimate.estimate?),
-        precision.show(estimate.std_error),
+        decimals.show(estimate.estimate?),
+        decimals.show(estimate.std_error),
         estimate.interval_in_words(),
     ];
-    Some(cells.into_iter().chain(bias.map(|bias| precision.show(bias))).collect())
+    Some(cells.into_iter().chain(bias.map(|bias| decimals.show(bias))).collect())
 }
 
 fn auto_remark(auto: &AutoDetails, [one, many]: [&str; 2]) -> String {
@@ -242,10 +228,10 @@ fn reduction_remark(reduction: VarianceReduction) -> String {
     let saved = reduction.saved.filter(|_| is_used).map(|saved| {
         format!("Variance reduction saved {:.0}% of the inner variance.", 100.0 * saved)
     });
-    let (leakage, precision) =
-        (reduction.mean_leakage, Precision::of(reduction.mean_leakage.std_error.unwrap_or(0.0), 2));
+    let (leakage, decimals) =
+        (reduction.mean_leakage, Decimals::of(reduction.mean_leakage.std_error.unwrap_or(0.0), 2));
     // A model that gives no control has a leakage of exactly nothing, which is no test.
-    let [mean, error] = [leakage.estimate, leakage.std_error].map(|figure| precision.show(figure));
+    let [mean, error] = [leakage.estimate, leakage.std_error].map(|figure| decimals.show(figure));
     let judged =
         if reduction.mean_test_passed { "which is within chance" } else { "which is too far" };
     let tested = (leakage.estimate != Some(0.0))
@@ -256,7 +242,7 @@ fn reduction_remark(reduction: VarianceReduction) -> String {
 fn martingale_exhibit(tests: &[MartingaleTest]) -> Exhibit {
     let cell = |test: &MartingaleTest| {
         let [ratio, error] = [test.ratio.estimate, test.ratio.std_error]
-            .map(|figure| Precision::of(1.0, 5).show(figure));
+            .map(|figure| Decimals::of(1.0, 5).show(figure));
         format!("{ratio} ± {error}{}", if test.passed { "" } else { " FAILED" })
     };
     let by_year = || tests.chunk_by(|a, b| a.year == b.year);
@@ -287,7 +273,7 @@ fn control_exhibit(control: &Control, draws: &str) -> Exhibit {
     let mut remark = format!(
         "The slope is {} and the correlation {}.",
         figure(control.slope, 3),
-        Precision::of(1.0, 4).show(control.correlation)
+        Decimals::of(1.0, 4).show(control.correlation)
     );
     match control.error_factor.zip(control.draws_saved) {
         _ if !control.mean_test_passed => {}
@@ -313,14 +299,14 @@ fn control_exhibit(control: &Control, draws: &str) -> Exhibit {
 }
 
 fn verification_exhibit(measure: &Measure, verification: &Verification) -> Exhibit {
-    let precision = Precision::for_estimate(measure.cte);
+    let decimals = measure.cte.decimals();
     let [whole, size, repeats] =
         [verification.sample_size, verification.subsample_size, verification.subsamples]
             .map(|count| grouped(count as u64));
     let (level, cte, error) = (
         measure.level.percent(),
-        precision.show(measure.cte.estimate),
-        precision.show(measure.cte.std_error),
+        decimals.show(measure.cte.estimate),
+        decimals.show(measure.cte.std_error),
     );
     let title = format!(
         "Variance verification at {level}: {repeats} sub-samples of {size} from {whole} (CTE {cte}, formula error {error})"
@@ -332,7 +318,7 @@ fn verification_exhibit(measure: &Measure, verification: &Verification) -> Exhib
         return Exhibit { title, rows: Vec::new(), remark };
     };
     let row = |label: &str, pick: fn(Spread) -> f64, count: String| {
-        vec![label.into(), precision.show(pick(cte)), precision.show(pick(error)), count]
+        vec![label.into(), decimals.show(pick(cte)), decimals.show(pick(error)), count]
     };
     let count_error = covered.std_dev / (verification.subsamples as f64).sqrt();
     let rows = vec![
@@ -343,8 +329,8 @@ fn verification_exhibit(measure: &Measure, verification: &Verification) -> Exhib
         row("min", |spread| spread.min, covered.min.to_string()),
         row("max", |spread| spread.max, covered.max.to_string()),
         row("std dev", |spread| spread.std_dev, format!("{:.0}%", 100.0 * count_error)),
-        cells(["std dev / √(1 - n/N)", &precision.show(verification.adjusted_std_dev)]),
-        cells(["precision of the mean", &precision.show(verification.precision_of_mean)]),
+        cells(["std dev / √(1 - n/N)", &decimals.show(verification.adjusted_std_dev)]),
+        cells(["precision of the mean", &decimals.show(verification.precision_of_mean)]),
     ];
     Exhibit { title, rows, remark }
 }

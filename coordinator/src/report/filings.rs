@@ -1,12 +1,13 @@
 //! The reserve, the stresses and the thresholds of an answer, as tables and sentences.
 
-use tailnest_common::text::shorten;
+use tailnest_common::{
+    numbers::{Decimals, figure, in_round_words, without_trailing_zeros},
+    text::shorten,
+};
+use tailnest_estimate::Estimate;
 
 use super::exhibit::{Exhibit, cells, estimate_row};
-use crate::answer::{
-    Answer, Estimate, HedgeEffect, Precision, Reserve, Stressed, figure, in_round_words,
-    without_trailing_zeros,
-};
+use crate::answer::{Answer, HedgeEffect, Reserve, Stressed};
 
 /// The disclaimer under every reserve: which parts of VM-21 it leaves out.
 const NOT_VM_21: &str = "This is the stochastic reserve of sections 4.B and 9.C of VM-21, on this job's own economy and \
@@ -57,7 +58,7 @@ impl Answer {
     pub(super) fn thresholds_exhibit(&self) -> Option<Exhibit> {
         let mut rows = vec![cells(["loss above", "chance, %", "std error", "interval"])];
         for own in &self.exceedances {
-            let amount = Precision::of(own.threshold, 6).show(own.threshold);
+            let amount = Decimals::of(own.threshold, 6).show(own.threshold);
             let amount = without_trailing_zeros(&amount);
             rows.push(
                 estimate_row(amount.into(), own.probability.times(100.0), None)
@@ -205,7 +206,7 @@ impl Reserve {
 
 /// A point estimate, to as many decimals as its error warrants.
 fn shown(estimate: Estimate) -> String {
-    Precision::for_estimate(estimate).show(estimate.estimate)
+    estimate.decimals().show(estimate.estimate)
 }
 
 impl HedgeEffect {

@@ -1,9 +1,10 @@
 //! What a reader wants first: what was asked, and whether the answer can be trusted.
 
-use tailnest_common::text::counted;
+use tailnest_common::{numbers::figure, text::counted};
+use tailnest_estimate::{Estimate, Measure};
 use tailnest_job::{Book, Discounting, Job};
 
-use crate::answer::{Answer, Estimate, Measure, Precision, Side, figure};
+use crate::answer::{Answer, Side};
 
 /// What a job asks, in a few sentences.
 pub fn question(job: &Job, answer: &Answer) -> String {
@@ -144,5 +145,5 @@ fn reach_in_words(of: Estimate) -> Option<String> {
     let reach = (estimate - of.lower?).max(of.upper? - estimate);
     let share = (reach > 0.0 && reach < estimate.abs())
         .then(|| format!(", or {}%", figure(100.0 * reach / estimate.abs(), 2)));
-    Some(format!("{}{}", Precision::for_estimate(of).show(reach), share.unwrap_or_default()))
+    Some(format!("{}{}", of.decimals().show(reach), share.unwrap_or_default()))
 }

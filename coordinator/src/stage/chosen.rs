@@ -7,13 +7,11 @@ use tailnest_common::{
     moments::{CoHalves, Halves, Moments},
     shard::{Span, Task},
 };
+use tailnest_estimate::{Luck, REAL_SHARE};
 use tailnest_job::Sampling;
 
 use super::{Stages, each, reduction::slopes_differ, segments::SegmentMeans, shaped::Profile};
-use crate::{
-    RunError,
-    estimate::{Luck, REAL_SHARE},
-};
+use crate::RunError;
 
 /// What one way of sampling made of some scenarios.
 pub struct Trial {

@@ -4,12 +4,10 @@ use tailnest_common::{
     level::Level,
     moments::{CoHalves, CoMoments, Halves, Moments},
 };
+use tailnest_estimate::{leakage_is_zero, with_normal_interval};
 use tailnest_job::Sampling;
 
-use crate::{
-    answer::VarianceReduction,
-    estimate::{leakage_is_zero, with_normal_interval},
-};
+use crate::answer::VarianceReduction;
 
 /// The slope of the other scenarios counts for as much as this many of a scenario's own samples.
 const POOLED_WEIGHT: f64 = 16.0;
@@ -120,8 +118,9 @@ impl Tally {
 
 #[cfg(test)]
 mod tests {
+    use tailnest_estimate::testing::{assert_mean, normal_tail, normals};
+
     use super::*;
-    use crate::testing::{assert_mean, normal_tail, normals};
 
     /// Scenarios of a call at the money, with its normal draw as the control.
     fn calls(paths: usize) -> Vec<CoHalves> {

@@ -6,13 +6,14 @@ use tailnest_common::{
     shard::{Labels, Piece, Span, Task},
     values::Values,
 };
+use tailnest_estimate::Luck;
 use tailnest_job::Shape;
 
 use super::{
     Found, Stages,
     reduction::{Tally, cross_fitted_slopes},
 };
-use crate::{RunError, estimate::Luck};
+use crate::RunError;
 
 /// Scenarios are read in batches of this many, so that their years and trades need not all be held.
 const BATCH: usize = 4096;

@@ -6,10 +6,11 @@ use tailnest_common::{
     shard::{Labels, Task},
     values::Values,
 };
+use tailnest_estimate::square;
 use tailnest_job::TestedPrice;
 
 use super::{Mark, Stages, first, reduction::Tally};
-use crate::{RunError, estimate::square};
+use crate::RunError;
 
 /// Samples of the value today, less the control if it is in use.
 #[derive(Debug, Clone, PartialEq)]

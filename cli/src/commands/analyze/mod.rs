@@ -10,9 +10,10 @@ use tailnest_common::{
 };
 use tailnest_coordinator::{
     analysis::{Analysis, Rows, Verify, Width},
-    answer::{Side, Warning},
+    answer::Side,
     report::html::charts,
 };
+use tailnest_estimate::Warning;
 use tailnest_input::{Column, Losses, Remarks, Selection, formats};
 use tailnest_job::{Measures, limits};
 

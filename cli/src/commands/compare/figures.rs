@@ -3,10 +3,8 @@
 use std::collections::HashMap;
 
 use serde::Serialize;
-use tailnest_coordinator::{
-    answer::{Answer, Estimate, Measure},
-    change_apart,
-};
+use tailnest_coordinator::answer::Answer;
+use tailnest_estimate::{Estimate, Measure, change_apart};
 
 /// One figure in both runs.
 #[derive(Debug, Serialize)]

@@ -12,10 +12,8 @@ use figures::Moved;
 use jobs::Differences;
 use serde_json::json;
 use tailnest_common::text::{printable, shorten};
-use tailnest_coordinator::{
-    answer::{Answer, Estimate, Precision},
-    report::RESULT_FILE,
-};
+use tailnest_coordinator::{answer::Answer, report::RESULT_FILE};
+use tailnest_estimate::Estimate;
 use tailnest_job::Job;
 
 use crate::{failure::Failure, stored_run::StoredRun, terminal};
@@ -144,9 +142,8 @@ fn job_summary(Differences { keys, inputs }: &Differences) -> String {
 }
 
 fn figures_table(figures: &[Moved]) -> String {
-    let shown = |own: Option<Estimate>| {
-        own.map_or("-".into(), |own| Precision::for_estimate(own).show(own.estimate))
-    };
+    let shown =
+        |own: Option<Estimate>| own.map_or("-".into(), |own| own.decimals().show(own.estimate));
     let row = |own: &Moved| {
         let verdict = match (own.change, own.beyond_noise) {
             (None, _) => "in one run only",

@@ -8,8 +8,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 use tailnest_common::moments::Moments;
-
-use crate::estimate::{Line, square};
+use tailnest_estimate::{Line, square};
 
 /// No block of fewer scenarios is judged.
 const SMALLEST_BLOCK: usize = 8;
@@ -114,8 +113,9 @@ impl Fit<'_> {
 
 #[cfg(test)]
 mod tests {
+    use tailnest_estimate::testing::normals;
+
     use super::*;
-    use crate::testing::normals;
 
     /// Proxies that fall from 1 to 0, with losses that are seen through noise of variance 0.01.
     fn calibrated(loss: impl Fn(f64, f64) -> f64) -> (Vec<f64>, Vec<Forecast>) {

@@ -2,10 +2,10 @@
 //! and no less valid.
 
 use tailnest_common::normal;
+use tailnest_estimate::square;
 use tailnest_job::Measures;
 
 use super::calibration::Forecast;
-use crate::estimate::square;
 
 /// A group holds at most this share of the weight between it and the nearer end of the losses.
 const GROUP_SHARE: f64 = 0.03;

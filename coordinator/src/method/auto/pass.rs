@@ -3,6 +3,7 @@
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use tailnest_common::{moments::Moments, shard::MAX_FACTORS};
+use tailnest_estimate::Simulated;
 use tailnest_job::{Auto, Job, Method, Proxy, Standard, ValueToday};
 
 use super::{
@@ -15,7 +16,6 @@ use super::{
 };
 use crate::{
     RunError,
-    estimate::Simulated,
     method::{complete, standard, stresses::Case},
     stage::{Stages, first, to_paths},
 };

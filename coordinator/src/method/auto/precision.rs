@@ -1,11 +1,12 @@
 //! Repeats the estimate with larger budgets until its intervals are narrow enough.
 
+use tailnest_common::numbers::figure;
+use tailnest_estimate::{Estimate, Measure, Warning, square};
 use tailnest_job::{Auto, Precision};
 
 use crate::{
     RunError,
-    answer::{Answer, Estimate, Measure, Outcome, PRECISION_MISSED, Warning, figure},
-    estimate::square,
+    answer::{Answer, Outcome, PRECISION_MISSED},
 };
 
 /// For the progress bar: the share of the remaining work that a pass is taken to be. Nothing is known

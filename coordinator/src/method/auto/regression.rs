@@ -138,8 +138,9 @@ fn gram(columns: &[Vec<f64>], rows: std::ops::Range<usize>) -> Vec<Vec<f64>> {
 
 #[cfg(test)]
 mod tests {
+    use tailnest_estimate::testing::normals;
+
     use super::*;
-    use crate::testing::normals;
 
     #[test]
     fn finds_a_polynomial_in_noise_beside_useless_factors() {

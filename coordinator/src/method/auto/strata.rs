@@ -152,9 +152,9 @@ impl Lineup {
 mod tests {
     use rand::SeedableRng;
     use rand_chacha::ChaCha8Rng;
+    use tailnest_estimate::testing::assert_mean;
 
     use super::*;
-    use crate::testing::assert_mean;
 
     #[test]
     fn a_weighted_sum_over_the_picks_is_unbiased() {

@@ -6,6 +6,7 @@
 
 use rayon::prelude::*;
 use tailnest_common::{level::Level, moments::CoMoments};
+use tailnest_estimate::{ChangeByProxy, Estimate, Losses, Measure, Simulated, square};
 use tailnest_job::Job;
 
 use super::{
@@ -14,8 +15,7 @@ use super::{
 };
 use crate::{
     RunError,
-    answer::{Answer, Change, Estimate, LossTable, Measure, Outcome},
-    estimate::{ChangeByProxy, Losses, Simulated, square},
+    answer::{Answer, Change, LossTable, Outcome},
     method::{
         complete,
         stresses::{Case, add_stress, change_between, change_by_rows, change_on},

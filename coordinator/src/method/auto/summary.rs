@@ -2,19 +2,16 @@
 
 use rayon::prelude::*;
 use tailnest_common::{moments::Moments, text::counted};
+use tailnest_estimate::{
+    Bracket, Estimate, FEWEST_FOR_ERROR, FEWEST_TO_TRUST, Line, Mean, Measure, Measured, Simulated,
+    Stratified, Unseen, Warning, Weights, square, with_normal_interval,
+};
 use tailnest_job::{Job, Sampling};
 
 use super::{allocation::Chosen, ranking::Ranking, strata::Lineup, survey::Survey};
 use crate::{
     RunError,
-    answer::{
-        Answer, AutoDetails, Estimate, Exceedance, LossTable, Measure, Outcome, SurveyDetails,
-        Warning,
-    },
-    estimate::{
-        self, Bracket, Line, Mean, Measured, Simulated, Stratified, Unseen, Weights, square,
-        with_normal_interval,
-    },
+    answer::{Answer, AutoDetails, Exceedance, LossTable, Outcome, SurveyDetails, wanted_by},
     stage::{Found, Mark, Stages, to_paths},
 };
 
@@ -98,7 +95,12 @@ impl SampleDesign {
             rare_payoff: self.survey.largest_std_dev * f64::from(self.survey.samples).sqrt(),
             rounding: ROUNDING_IN_MEAN * job.model.rounding,
         };
-        let bracket = Bracket { sample: &self.weights(), scenarios, unseen, wanted: &job.measures };
+        let bracket = Bracket {
+            sample: &self.weights(),
+            scenarios,
+            unseen,
+            wanted: wanted_by(&job.measures),
+        };
 
         let mut answer = Answer::for_job(job, stages.work(self.outer));
         answer.mean = bracket.mean(survey);
@@ -139,7 +141,7 @@ impl SampleDesign {
     /// Judges the shape of the tail by the highest proxies. With weights, those are no fair sample of it.
     fn doubt_heavy_tail(&self, scenarios: &[Simulated]) -> Option<Warning> {
         let Lineup::Equal(count) = self.ranking.lineup else { return None };
-        let points = estimate::heavy_tail_points(count);
+        let points = tailnest_estimate::heavy_tail_points(count);
         let highest =
             self.chosen.iter().zip(scenarios).filter(|(chosen, _)| chosen.candidate.rank < points);
         let line = Line::fit(
@@ -149,18 +151,18 @@ impl SampleDesign {
             return None;
         }
         let top = (0..points).map(|rank| self.ranking.proxy_at(rank));
-        estimate::heavy_tail(&estimate::sorted(top.collect()))
+        tailnest_estimate::heavy_tail(&tailnest_estimate::sorted(top.collect()))
     }
 
     /// The same for a stress that shares this sample, from its proxy in every scenario.
     pub fn doubt_stressed_tail(&self, proxies: &[f64]) -> Option<Warning> {
         let (Lineup::Equal(count), None) = (&self.ranking.lineup, self.terms) else { return None };
-        let (mut top, points) = (proxies.to_vec(), estimate::heavy_tail_points(*count));
+        let (mut top, points) = (proxies.to_vec(), tailnest_estimate::heavy_tail_points(*count));
         if points < top.len() {
             top.select_nth_unstable_by(points, |first, second| second.total_cmp(first));
             top.truncate(points);
         }
-        estimate::heavy_tail(&estimate::sorted(top))
+        tailnest_estimate::heavy_tail(&tailnest_estimate::sorted(top))
     }
 
     fn details(&self, stages: &Stages, bracket: &Bracket, mean: Estimate) -> AutoDetails {
@@ -204,14 +206,14 @@ impl SampleDesign {
 
 /// Warns if few scenarios lie beyond the VaR, and takes away a CTE's interval that rests on a handful.
 fn doubt_thin_tail(measure: &mut Measure, beyond: usize) -> Option<Warning> {
-    if beyond < estimate::FEWEST_FOR_ERROR {
+    if beyond < FEWEST_FOR_ERROR {
         let parts = measure.contributions.iter_mut().map(|part| &mut part.cte);
         for cte in parts.chain([&mut measure.cte]) {
             *cte = Estimate { estimate: cte.estimate, ..Estimate::default() };
         }
         measure.covariance = None;
     }
-    (beyond < estimate::FEWEST_TO_TRUST || measure.var.width().is_none()).then(|| {
+    (beyond < FEWEST_TO_TRUST || measure.var.width().is_none()).then(|| {
         let message = format!(
             "At {}, the tail rests on about {}, which is too few to trust its \
              intervals. Raise method.budget, or use more scenarios.",

@@ -3,6 +3,7 @@
 
 use rand::Rng;
 use tailnest_common::moments::Moments;
+use tailnest_estimate::{Mean, Stratified, Weights, square};
 use tailnest_job::Job;
 
 use super::{
@@ -14,7 +15,6 @@ use super::{
 };
 use crate::{
     RunError,
-    estimate::{Mean, Stratified, Weights, square},
     stage::{Stages, to_paths},
 };
 

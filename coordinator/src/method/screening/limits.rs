@@ -3,8 +3,7 @@
 use std::collections::HashMap;
 
 use tailnest_common::moments::Moments;
-
-use crate::estimate::{sorted, square, student_quantile};
+use tailnest_estimate::{sorted, square, student_quantile};
 
 /// The second stage of the survivors at one level.
 pub struct Limits<'a> {

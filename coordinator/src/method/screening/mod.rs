@@ -10,14 +10,12 @@ mod rule;
 use limits::Limits;
 pub use rule::{FirstStage, Rule, Verdict};
 use tailnest_common::{moments::Moments, text::grouped};
+use tailnest_estimate::{Estimate, Measure, Warning};
 use tailnest_job::{Job, Screening};
 
 use crate::{
     RunError,
-    answer::{
-        Answer, Estimate, Exceedance, LossTable, Measure, Outcome, Screen, ScreeningDetails,
-        Warning,
-    },
+    answer::{Answer, Exceedance, LossTable, Outcome, Screen, ScreeningDetails},
     stage::{Stages, each, to_paths},
 };
 
@@ -145,8 +143,10 @@ fn weak_screen(screen: &Screen) -> Option<Warning> {
 
 #[cfg(test)]
 mod tests {
+    use tailnest_estimate::testing::normal_tail;
+
     use super::*;
-    use crate::testing::{Toy, normal_tail};
+    use crate::testing::Toy;
 
     const SETTINGS: &str = "name = 'screening'\nouter = 1000\nfirst_stage = 30\nbudget = 60_000";
 
@@ -168,7 +168,8 @@ mod tests {
     fn without_noise_the_interval_is_that_of_the_order_statistics() {
         let toy = Toy { noise: 0.0, ..Toy::default() };
         let answer = toy.run(SETTINGS).unwrap().answer;
-        let losses = crate::testing::sorted((0..1000).map(|scenario| toy.loss(scenario)));
+        let losses =
+            tailnest_estimate::testing::sorted((0..1000).map(|scenario| toy.loss(scenario)));
         let Screen { k_min, k_max, survivors, .. } = answer.screening.unwrap().screens[0];
         assert_eq!(survivors, k_max + 2 - k_min);
         let var = answer.measures[0].var;

@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 use tailnest_common::{level::Level, moments::Moments, normal};
+use tailnest_estimate::student_quantile;
 use tailnest_job::ErrorBudget;
 
 use super::ball_tree::BallTree;
-use crate::estimate::student_quantile;
 
 /// Each scenario's samples under common random numbers, as a mean and the deviations from it.
 ///
@@ -115,9 +115,9 @@ fn likely_ranks(count: usize, level: Level, error: f64) -> (usize, usize) {
 #[cfg(test)]
 mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
+    use tailnest_estimate::testing::{level, normals};
 
     use super::*;
-    use crate::testing::{level, normals};
 
     const ERRORS: ErrorBudget = ErrorBudget { outer: 0.05, screening: 0.02, estimation: 0.03 };
 

@@ -3,8 +3,7 @@
 use std::{error::Error, ops::Range};
 
 use plotters::{element::DashedPathElement, prelude::*};
-
-use crate::answer::{Precision, without_trailing_zeros};
+use tailnest_common::numbers::{Decimals, without_trailing_zeros};
 
 pub const BLUE: RGBColor = RGBColor(0x2b, 0x6c, 0xb0);
 pub const RED: RGBColor = RGBColor(0xc5, 0x30, 0x30);
@@ -100,7 +99,7 @@ impl Scale {
             1e7.. => (1e6, "m"),
             _ => (1.0, sign),
         };
-        let text = Precision::of(detail / size, 3).show(value / size);
+        let text = Decimals::of(detail / size, 3).show(value / size);
         let suffix = if value == 0.0 { sign } else { suffix };
         format!("{}{suffix}", without_trailing_zeros(&text))
     }

@@ -1,11 +1,15 @@
 //! The parts of the report for a reserve and for stresses, with the tornado chart.
 
 use maud::{Markup, html};
-use tailnest_common::text::shorten;
+use tailnest_common::{
+    numbers::{figure, in_round_words},
+    text::shorten,
+};
+use tailnest_estimate::Estimate;
 
 use super::exhibit;
 use crate::{
-    answer::{Answer, Estimate, Reserve, Stressed, figure, in_round_words},
+    answer::{Answer, Reserve, Stressed},
     report::filings::Sensitivity,
 };
 

@@ -9,9 +9,10 @@ mod filings;
 pub use canvas::Chart;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tailnest_common::NUMERICS_VERSION;
+use tailnest_estimate::{Estimate, Measure};
 
 use super::Exhibit;
-use crate::answer::{Answer, Estimate, Measure, Precision, Side};
+use crate::answer::{Answer, Side};
 
 /// One answer with its charts.
 pub struct Section<'a> {
@@ -129,7 +130,7 @@ fn findings(answer: &Answer) -> Markup {
 /// A figure, with its interval in brackets.
 fn shown(estimate: Estimate) -> Markup {
     html! {
-        strong { (Precision::for_estimate(estimate).show(estimate.estimate)) }
+        strong { (estimate.decimals().show(estimate.estimate)) }
         @if estimate.lower.or(estimate.upper).is_some() { " (" (estimate.interval_in_words()) ")" }
     }
 }

@@ -1,7 +1,9 @@
 //! A second look at the scenarios that surprised the survey.
 
+use tailnest_estimate::square;
+
 use super::plan::{Due, LevelPlan};
-use crate::{estimate::square, method::auto::survey::Candidate};
+use crate::method::auto::survey::Candidate;
 
 /// The most of the budget that goes to them.
 const FOLLOW_UP_SHARE: f64 = 0.04;

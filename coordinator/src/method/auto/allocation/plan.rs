@@ -5,16 +5,14 @@
 //! what trades the bias against the sampling error, and it rises with the budget.
 
 use rayon::prelude::*;
+use tailnest_estimate::square;
 use tailnest_job::Job;
 
 use super::Brief;
-use crate::{
-    estimate::square,
-    method::auto::{
-        calibration::Forecast,
-        outlook::{Excess, Group, Target, coarsened, share_out, spread},
-        survey::{Candidate, Survey},
-    },
+use crate::method::auto::{
+    calibration::Forecast,
+    outlook::{Excess, Group, Target, coarsened, share_out, spread},
+    survey::{Candidate, Survey},
 };
 
 /// A scenario's noise is kept this many standard errors short of the VaR. The body is far larger than

@@ -3,10 +3,11 @@
 mod shapes;
 
 use tailnest_common::moments::Moments;
+use tailnest_estimate::testing::normal_tail;
 
 use crate::{
     answer::{Answer, PRECISION_MISSED},
-    testing::{Toy, normal_tail},
+    testing::Toy,
 };
 
 const PLAIN: &str = "antithetic = false\ncontrol = 'none'";

@@ -14,13 +14,13 @@ use tailnest_common::{
     shard::{Task, pieces_of},
     values::Values,
 };
+use tailnest_estimate::{Estimate, testing::halves_drawn_whole};
 use tailnest_job::Job;
 
 use crate::{
     RunError,
-    answer::{Answer, Estimate},
+    answer::Answer,
     stage::{Executor, Merge, Stage},
-    testing::halves_drawn_whole,
 };
 
 #[derive(Clone, Copy)]

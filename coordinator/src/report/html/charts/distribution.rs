@@ -1,9 +1,10 @@
 //! The histogram of the losses.
 
+use tailnest_estimate::{Measure, Sample};
+
 use super::layer;
 use crate::{
-    answer::{Measure, Side},
-    estimate::Sample,
+    answer::Side,
     report::html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, RED, Scale},
 };
 

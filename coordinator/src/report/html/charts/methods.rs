@@ -1,10 +1,11 @@
 //! The charts that show how a method chose its scenarios.
 
 use tailnest_common::text::grouped;
+use tailnest_estimate::Measure;
 
 use super::{layer, thinned};
 use crate::{
-    answer::{Answer, Measure},
+    answer::Answer,
     report::html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, Point, Scale},
 };
 

@@ -9,13 +9,11 @@ pub use control::of_control;
 use distribution::distribution;
 use methods::{proxy_fit, survivors};
 use tailnest_common::text::grouped;
+use tailnest_estimate::{Measure, Sample};
 use widths::widths;
 
 use super::canvas::{Chart, Layer, Marks};
-use crate::{
-    answer::{Answer, LossTable, Measure, Side},
-    estimate::Sample,
-};
+use crate::answer::{Answer, LossTable, Side};
 
 const MOST_DOTS: usize = 1000;
 

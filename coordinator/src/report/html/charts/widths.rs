@@ -2,22 +2,18 @@
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use tailnest_job::Measures;
+use tailnest_estimate::{Estimate, Measure, Sample, Wanted};
 
 use super::layer;
 use crate::{
-    answer::{Answer, Estimate, Measure, Side},
-    estimate::Sample,
+    answer::{Answer, Side},
     report::html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, Scale},
 };
 
 /// Van Haastrecht and Pelsser's Figure 3, from random halves, quarters and so on of the sample.
 pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Chart> {
-    let wanted = Measures {
-        confidence: answer.confidence,
-        quantile: answer.quantile,
-        ..Measures::default()
-    };
+    let wanted =
+        Wanted { confidence: answer.confidence, quantile: answer.quantile, ..Wanted::default() };
     let (mut rng, scenarios) = (ChaCha8Rng::seed_from_u64(0), answer.work.outer as f64);
     let mut halve = |sample: &Sample| sample.subsample(sample.draws() / 2, &mut rng);
     // Screening's width is mostly inner noise, which its first stage says nothing about.
@@ -26,12 +22,12 @@ pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Cha
     for part in std::iter::successors(first_half, halve).take(7) {
         let (size, var) = (
             scenarios * part.draws() as f64 / sample.draws() as f64,
-            part.measure(measure.level, &wanted).var,
+            part.measure(measure.level, wanted).var,
         );
         let cte = if answer.tail == Side::Upper {
-            part.measure(measure.level, &wanted)
+            part.measure(measure.level, wanted)
         } else {
-            part.mirrored().measure(measure.level.complement(), &wanted)
+            part.mirrored().measure(measure.level.complement(), wanted)
         }
         .cte;
         measured.push((size, var, cte));

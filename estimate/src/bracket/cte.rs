@@ -1,10 +1,7 @@
 //! The CTE, between those of the blind and the noisy tail.
 
 use super::{Bracket, Tails, var::Edges};
-use crate::{
-    answer::Estimate,
-    estimate::{Mean, square},
-};
+use crate::{Estimate, Mean, square};
 
 pub struct Cte {
     pub estimate: Estimate,

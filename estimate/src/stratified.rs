@@ -6,8 +6,7 @@
 
 use tailnest_common::level::Level;
 
-use super::{Line, square, student_quantile};
-use crate::answer::Estimate;
+use crate::{Estimate, Line, square, student_quantile};
 
 /// A scenario is set beside this many neighbours on each side, to see how much its stratum varies.
 const NEIGHBOURS: usize = 2;

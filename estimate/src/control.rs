@@ -1,12 +1,37 @@
 //! A control variate of known mean, such as leakage (Meister and others, section 2.1).
 
+use serde::{Deserialize, Serialize};
 use tailnest_common::{
     level::Level,
     moments::{CoMoments, Moments},
+    numbers::figure,
 };
 
-use super::{student_quantile, with_normal_interval};
-use crate::answer::{Control, Estimate, Warning, figure};
+use crate::{Estimate, Warning, student_quantile, with_normal_interval};
+
+/// What a control variate did to the mean.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Control {
+    /// The least-squares slope of the value on the control.
+    pub slope: f64,
+    /// The correlation of the value and the control.
+    pub correlation: Option<f64>,
+    /// The mean without the control.
+    pub unadjusted: Estimate,
+    /// The mean with it.
+    pub adjusted: Estimate,
+    /// The standard error without the control, divided by that with it.
+    pub error_factor: Option<f64>,
+    /// The further scenarios, or pairs, that the same precision would take without the control.
+    #[serde(rename = "scenarios_saved")]
+    pub draws_saved: Option<f64>,
+    /// What the control's mean was taken to be.
+    pub assumed_mean: f64,
+    /// The control's mean in the sample.
+    pub observed_mean: Estimate,
+    /// Whether the two agree within three standard errors.
+    pub mean_test_passed: bool,
+}
 
 /// The test of the control's mean fails at three standard errors, or once in 370 sound runs.
 const TEST_TAIL: f64 = 0.00135;

@@ -1,32 +1,18 @@
 //! Numbers as people read them.
 
-use tailnest_common::text::grouped;
-
-use super::Estimate;
+use crate::text::grouped;
 
 /// How many decimals to show.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Precision(usize);
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Decimals(usize);
 
-impl Precision {
+impl Decimals {
     /// Enough for `digits` significant digits of `scale`.
     pub fn of(scale: f64, digits: i32) -> Self {
         if !scale.is_normal() {
             return Self(0);
         }
         Self((digits - 1 - libm::log10(scale.abs()).floor() as i32).clamp(0, 30) as usize)
-    }
-
-    /// Enough to show the estimate's error, and no digit that is only noise.
-    pub fn for_estimate(estimate: Estimate) -> Self {
-        let error = estimate.std_error.or(estimate.width().map(|width| width / 4.0));
-        let size = estimate.estimate.unwrap_or(0.0).abs();
-        match error {
-            Some(error) if error > size * 1e-9 => {
-                Self(Self::of(error, 2).0.max(Self::of(size.max(error), 4).0))
-            }
-            _ => Self::of(size, 6),
-        }
     }
 
     /// The number with commas between its thousands, or a dash if there is none.
@@ -48,7 +34,7 @@ impl Precision {
 
 /// A number to `digits` significant digits, or to its units if it is larger than that.
 pub fn figure(number: f64, digits: i32) -> String {
-    Precision::of(number, digits).show(number)
+    Decimals::of(number, digits).show(number)
 }
 
 /// A number's text with no zeros at the end of its decimals: "1.50" becomes "1.5", and "2.00" becomes "2".
@@ -80,9 +66,6 @@ mod tests {
             [1234567.8, -0.012345, 0.0, 2e-20].map(|x| figure(x, 3)),
             ["1,234,568", "-0.0123", "0", "2.0000e-20"]
         );
-        let estimate =
-            Estimate { estimate: Some(132.1949), std_error: Some(0.31), ..Estimate::default() };
-        assert_eq!(Precision::for_estimate(estimate).show(estimate.estimate), "132.19");
-        assert_eq!(Precision(1).show(-0.01), "0.0");
+        assert_eq!(Decimals(1).show(-0.01), "0.0");
     }
 }

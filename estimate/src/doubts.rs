@@ -6,7 +6,7 @@ use tailnest_common::{
 };
 
 use super::round_up;
-use crate::answer::Warning;
+use crate::Warning;
 
 /// With fewer points than this beyond the VaR, the CTE gets no error bar.
 pub const FEWEST_FOR_ERROR: usize = 5;

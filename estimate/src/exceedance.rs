@@ -3,10 +3,10 @@
 use tailnest_common::{
     level::Level,
     moments::{Halves, Moments},
+    numbers::figure,
 };
 
-use super::{critical_value, square};
-use crate::answer::{Estimate, Warning, figure};
+use crate::{Estimate, Warning, critical_value, square};
 
 /// A bias from inner noise gets a warning only if it is this many standard errors of the chance.
 const MATTERS: f64 = 0.5;

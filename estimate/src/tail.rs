@@ -1,9 +1,9 @@
 //! VaR and CTE of independent, equally likely losses.
 
 use tailnest_common::level::{Level, Quantile};
-use tailnest_job::Measures;
 
-use super::{
+use crate::{
+    Estimate, Measure, Wanted, Warning,
     doubts::{
         FEWEST_FOR_ERROR, FEWEST_IN_ATOM, FEWEST_TO_TRUST, atom, heavy_tail, heavy_tail_points,
         thin_tail,
@@ -12,7 +12,6 @@ use super::{
     ranks::rank_deviation,
     with_normal_interval,
 };
-use crate::answer::{Estimate, Measure, Warning};
 
 /// The largest losses of a sample, or all of it.
 #[derive(Debug, Clone, Copy)]
@@ -58,7 +57,7 @@ impl<'a> Tail<'a> {
     }
 
     /// VaR and CTE at each level, with their errors. What the user should know goes in `warnings`.
-    pub fn measures(self, wanted: &Measures, warnings: &mut Vec<Warning>) -> Vec<Measure> {
+    pub fn measures(self, wanted: Wanted, warnings: &mut Vec<Warning>) -> Vec<Measure> {
         let measures =
             wanted.levels.iter().map(|level| self.measure(*level, wanted, warnings)).collect();
         let points = heavy_tail_points(self.count).min(self.top.len() / 2);
@@ -66,7 +65,7 @@ impl<'a> Tail<'a> {
         measures
     }
 
-    fn measure(self, level: Level, wanted: &Measures, warnings: &mut Vec<Warning>) -> Measure {
+    fn measure(self, level: Level, wanted: Wanted, warnings: &mut Vec<Warning>) -> Measure {
         let beyond = self.count - level.ceil_of(self.count);
         let ends = interval_ranks(self.count, level, wanted.confidence);
         let [lower, upper] = ends.map(|rank| {
@@ -146,8 +145,8 @@ mod tests {
 
     fn measure(losses: &[f64], at: &str) -> (Measure, Vec<String>) {
         let mut warnings = Vec::new();
-        let wanted = Measures { levels: vec![level(at)], ..Measures::default() };
-        let measure = Tail::whole(losses).measures(&wanted, &mut warnings).remove(0);
+        let wanted = Wanted { levels: &[level(at)], ..Wanted::default() };
+        let measure = Tail::whole(losses).measures(wanted, &mut warnings).remove(0);
         (measure, warnings.into_iter().map(|warning| warning.code).collect())
     }
 
@@ -205,8 +204,8 @@ mod tests {
     #[test]
     fn the_top_of_a_sample_gives_what_the_whole_does() {
         let losses = sorted(normals(1).take(5000));
-        let top = Tail { count: 5000, top: &losses[4500..] }
-            .measures(&Measures::default(), &mut Vec::new());
+        let top =
+            Tail { count: 5000, top: &losses[4500..] }.measures(Wanted::default(), &mut Vec::new());
         assert_eq!(top[0], measure(&losses, "0.95").0);
     }
 

@@ -32,10 +32,9 @@ use tailnest_common::{
     level::{Level, Quantile},
     moments::Halves,
 };
-use tailnest_job::Measures;
 
 use super::{Luck, Mean, REAL_SHARE, Stratified, weighted::Weighted};
-use crate::answer::{BiasBound, Estimate, Measure};
+use crate::{BiasBound, Estimate, Measure, Wanted};
 
 /// A scenario of the sample.
 #[derive(Debug, Clone, PartialEq)]
@@ -71,7 +70,7 @@ pub struct Bracket<'a> {
     pub sample: &'a Stratified,
     pub scenarios: &'a [Simulated],
     pub unseen: Unseen,
-    pub wanted: &'a Measures,
+    pub wanted: Wanted<'a>,
 }
 
 /// The figures at one level.

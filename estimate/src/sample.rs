@@ -1,10 +1,8 @@
 //! Losses that may carry weights, or come in antithetic pairs.
 
 use tailnest_common::level::Level;
-use tailnest_job::Measures;
 
-use super::{Tail, mean, sorted, weighted::Weighted};
-use crate::answer::{Estimate, Measure, Warning};
+use crate::{Estimate, Measure, Tail, Wanted, Warning, mean, sorted, weighted::Weighted};
 
 /// A sample in ascending order.
 #[derive(Debug, Clone, PartialEq)]
@@ -70,7 +68,7 @@ impl Sample {
     }
 
     /// VaR and CTE at each level.
-    pub fn measures(&self, wanted: &Measures, warnings: &mut Vec<Warning>) -> Vec<Measure> {
+    pub fn measures(&self, wanted: Wanted, warnings: &mut Vec<Warning>) -> Vec<Measure> {
         match self {
             Self::Plain(losses) => Tail::whole(losses).measures(wanted, warnings),
             Self::Weighted(sample) => sample.measures(wanted, warnings),
@@ -78,9 +76,9 @@ impl Sample {
     }
 
     /// The measures at one level, without their warnings.
-    pub fn measure(&self, level: Level, wanted: &Measures) -> Measure {
-        let wanted = Measures { levels: vec![level], ..wanted.clone() };
-        self.measures(&wanted, &mut Vec::new()).pop().unwrap_or(Measure::empty(level))
+    pub fn measure(&self, level: Level, wanted: Wanted) -> Measure {
+        let wanted = Wanted { levels: &[level], ..wanted };
+        self.measures(wanted, &mut Vec::new()).pop().unwrap_or(Measure::empty(level))
     }
 
     /// The sample of the negated losses.

@@ -1,4 +1,10 @@
 //! Estimates of the mean, VaR and CTE, with their errors.
+//!
+//! It is statistics alone: samples come in, and figures with intervals go out. It knows nothing of jobs.
+//! The fields of the figures are those of `result.json`, so add to their names and never change them.
+//!
+//! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
+#![doc(hidden)]
 
 mod bracket;
 mod change;
@@ -6,38 +12,47 @@ mod concomitant;
 mod contributions;
 mod control;
 mod doubts;
+mod estimate;
 mod exceedance;
 mod inner_bias;
 mod line;
 mod luck;
+mod measure;
 mod ranks;
 mod sample;
 mod stratified;
 mod student;
 mod study;
 mod tail;
+#[cfg(any(test, feature = "testing"))]
+pub mod testing;
+mod verification;
+mod warning;
 mod weighted;
 
 pub use bracket::{Bracket, Measured, Simulated, Unseen};
 pub use change::{ChangeByProxy, Losses, Paired, change_apart, measure_apart};
 pub use concomitant::{concomitant_rank, empirical_copula};
 pub use contributions::{SplitLoss, add_contributions};
-pub use control::{control, leakage_is_zero, leakage_warning};
-pub(crate) use doubts::{FEWEST_FOR_ERROR, FEWEST_TO_TRUST};
-pub use doubts::{heavy_tail, heavy_tail_points};
+pub use control::{Control, control, leakage_is_zero, leakage_warning};
+pub use doubts::{FEWEST_FOR_ERROR, FEWEST_TO_TRUST, heavy_tail, heavy_tail_points};
+pub use estimate::Estimate;
 pub use exceedance::Counted;
 pub use inner_bias::Jackknife;
 pub use line::Line;
 pub use luck::{Luck, REAL_SHARE};
+pub use measure::{
+    BiasBound, ChangedMeasure, Contribution, InnerBias, Measure, ScenariosNeeded, Wanted,
+};
 pub use ranks::interval_ranks;
 pub use sample::Sample;
 pub use stratified::{Mean, Stratified, Weights};
 pub use student::student_quantile;
-pub use study::{Figures, Findings, StudiedMeasure, Study, Truth};
+pub use study::{Figures, Findings, StudiedMeasure, Truth};
 pub use tail::Tail;
 use tailnest_common::{level::Level, moments::Moments, normal};
-
-use crate::answer::Estimate;
+pub use verification::{Spread, Verdict, Verification};
+pub use warning::Warning;
 
 /// Fewer values than this are sorted on one thread.
 const FEWEST_TO_SORT_IN_PARALLEL: usize = 100_000;

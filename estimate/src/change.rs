@@ -5,10 +5,10 @@
 
 use tailnest_common::level::Level;
 
-use super::{
-    Mean, Stratified, doubts::FEWEST_IN_ATOM, luck::REAL_SHARE, square, weighted::Weighted,
+use crate::{
+    ChangedMeasure, Estimate, Mean, Measure, Stratified, doubts::FEWEST_IN_ATOM, luck::REAL_SHARE,
+    square, weighted::Weighted,
 };
-use crate::answer::{ChangedMeasure, Estimate, Measure};
 
 /// One order statistic is too rough to difference, so a change in the VaR is measured on the mean of the quantiles
 /// nearby. They reach this many of their standard errors to each side, and take in at least so many scenarios.

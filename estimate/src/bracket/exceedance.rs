@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use tailnest_common::level::Level;
 
 use super::Bracket;
-use crate::{answer::Estimate, estimate::critical_value};
+use crate::{Estimate, critical_value};
 
 /// The chance is found by bisection on the log of its odds, in this many steps.
 const HALVINGS: usize = 22;

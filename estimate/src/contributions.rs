@@ -1,10 +1,9 @@
 //! Splits the CTE among segments: each gets its mean loss over the scenarios in the whole book's tail.
 
 use tailnest_common::level::Level;
-use tailnest_job::Job;
 
 use super::with_normal_interval;
-use crate::answer::{Contribution, Measure};
+use crate::{Contribution, Measure};
 
 /// A scenario whose loss is known by segment.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,13 +16,17 @@ pub struct SplitLoss {
     pub segments: Vec<f64>,
 }
 
-/// Adds the contributions to each measure. `scenarios` must hold the whole tail.
-pub fn add_contributions(job: &Job, mut scenarios: Vec<SplitLoss>, measures: &mut [Measure]) {
+/// Adds the contributions of the segments with these `names` to each measure. `scenarios` must hold the whole tail.
+pub fn add_contributions(
+    names: &[String],
+    mut scenarios: Vec<SplitLoss>,
+    confidence: Level,
+    measures: &mut [Measure],
+) {
     scenarios.retain(|scenario| scenario.weight > 0.0);
     scenarios.sort_by(|a, b| b.loss.total_cmp(&a.loss));
     for measure in measures {
-        measure.contributions =
-            contributions(&job.model.parts_of_loss(), &scenarios, measure, job.measures.confidence);
+        measure.contributions = contributions(names, &scenarios, measure, confidence);
     }
 }
 
@@ -91,11 +94,9 @@ fn contributions(
 
 #[cfg(test)]
 mod tests {
-    use tailnest_job::Measures;
-
     use super::*;
     use crate::{
-        estimate::Tail,
+        Tail, Wanted,
         testing::{assert_honest, assert_mean, normal_tail, normals, sorted},
     };
 
@@ -111,7 +112,7 @@ mod tests {
             };
             let mut scenarios: Vec<SplitLoss> = draws.chunks(2).map(split).collect();
             let measure = Tail::whole(&sorted(scenarios.iter().map(|scenario| scenario.loss)))
-                .measures(&Measures::default(), &mut Vec::new())
+                .measures(Wanted::default(), &mut Vec::new())
                 .remove(0);
             scenarios.sort_by(|a, b| b.loss.total_cmp(&a.loss));
             let parts = contributions(

@@ -7,12 +7,13 @@
 use tailnest_common::{
     level::Level,
     moments::{Halves, Moments},
+    numbers::figure,
     text::grouped,
 };
-use tailnest_job::{Measures, Sampling};
 
-use super::{Sample, Tail, ranks::rank_deviation, round_up, sorted};
-use crate::answer::{InnerBias, Measure, Warning, figure};
+use crate::{
+    InnerBias, Measure, Sample, Tail, Wanted, Warning, ranks::rank_deviation, round_up, sorted,
+};
 
 /// A bias of this many standard errors takes a 95% interval's coverage down to 92%.
 const MATTERS: f64 = 0.5;
@@ -69,7 +70,7 @@ impl<'a> Jackknife<'a> {
         let estimates = |mean: &dyn Fn(&Halves) -> f64| {
             let losses: Vec<f64> = self.scenarios.iter().map(mean).collect();
             let measure =
-                Sample::new(&losses, Some(weights), false).measure(level, &Measures::default());
+                Sample::new(&losses, Some(weights), false).measure(level, Wanted::default());
             [measure.var, measure.cte].map(|found| found.estimate.unwrap_or(0.0))
         };
         let (whole, [even, odd]) = (
@@ -123,7 +124,7 @@ impl<'a> Jackknife<'a> {
     /// `cure` words the advice, given the samples that each scenario needs.
     pub fn annotate(
         jackknife: Option<Self>,
-        sampling: Sampling,
+        paths_per_sample: u64,
         measures: &mut [Measure],
         warnings: &mut Vec<Warning>,
         cure: impl Fn(u64) -> String,
@@ -165,7 +166,7 @@ impl<'a> Jackknife<'a> {
                 let message = format!(
                     "At {}, noise from {} inner paths makes {}. The intervals do not count that. {}",
                     measure.level.percent(),
-                    grouped(sampling.paths(jackknife.paths.round() as u64)),
+                    grouped((jackknife.paths.round() as u64).saturating_mul(paths_per_sample)),
                     effects.join(" and "),
                     cure(round_up(jackknife.paths * worst / HARMLESS)),
                 );

@@ -1,11 +1,9 @@
 //! How an estimator behaves over many seeds.
 
-use std::collections::BTreeMap;
-
 use serde::Serialize;
 use tailnest_common::{level::Level, moments::Moments};
 
-use crate::answer::{Answer, Estimate, Measure};
+use crate::{Estimate, Measure};
 
 /// The true values at one level, where they are known.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
@@ -14,30 +12,6 @@ pub struct Truth {
     pub var: Option<f64>,
     /// The CTE.
     pub cte: Option<f64>,
-}
-
-/// What `study` prints.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Study {
-    format: u32,
-    /// The job's name.
-    pub name: String,
-    /// The method's name.
-    pub method: String,
-    /// The first seed. The others follow it.
-    pub seed: Option<u64>,
-    /// The number of seeds.
-    pub repeats: usize,
-    /// The confidence that the intervals claim.
-    pub confidence: Level,
-    /// The findings for the mean, or for the value of a valuation.
-    pub mean: Findings,
-    /// The findings at each level.
-    pub measures: Vec<StudiedMeasure>,
-    /// The most inner paths that any run used.
-    pub most_inner_paths: u64,
-    /// For each warning's code, the runs that gave it.
-    pub warning_counts: BTreeMap<String, usize>,
 }
 
 /// The findings at one level.
@@ -92,42 +66,6 @@ pub struct Figures {
     pub mean_inner_bias: Option<f64>,
 }
 
-impl Study {
-    /// Sums up runs of one job in the order of their seeds. There is a truth for each level.
-    pub fn of(runs: &[Answer], true_mean: Option<f64>, truths: &[Truth]) -> Option<Self> {
-        let first = runs.first()?;
-        let mut warning_counts = BTreeMap::new();
-        for run in runs {
-            let codes: std::collections::BTreeSet<_> =
-                run.warnings.iter().map(|warning| &warning.code).collect();
-            codes
-                .into_iter()
-                .for_each(|code| *warning_counts.entry(code.clone()).or_default() += 1);
-        }
-        let at_level = |(index, truth): (usize, &Truth)| {
-            StudiedMeasure::of(
-                &runs.iter().map(|run| &run.measures[index]).collect::<Vec<_>>(),
-                *truth,
-            )
-        };
-        Some(Self {
-            format: 1,
-            name: first.name.clone(),
-            method: first.method.clone(),
-            seed: first.seed,
-            repeats: runs.len(),
-            confidence: first.confidence,
-            mean: Findings::of(
-                &runs.iter().map(|run| (run.mean, None)).collect::<Vec<_>>(),
-                true_mean,
-            ),
-            measures: truths.iter().take(first.measures.len()).enumerate().map(at_level).collect(),
-            most_inner_paths: runs.iter().map(|run| run.work.inner_paths).max()?,
-            warning_counts,
-        })
-    }
-}
-
 fn over<T>(runs: &[T], figure: impl Fn(&T) -> Option<f64>) -> Moments {
     Moments::of(runs.iter().filter_map(figure).collect::<Vec<_>>())
 }
@@ -142,7 +80,8 @@ fn bessel(moments: Moments) -> Option<f64> {
 }
 
 impl StudiedMeasure {
-    fn of(runs: &[&Measure], truth: Truth) -> Self {
+    /// Sums up the runs' measures at one level. There must be at least one.
+    pub fn of(runs: &[&Measure], truth: Truth) -> Self {
         let of_var: Vec<_> =
             runs.iter().map(|run| (run.var, run.inner_bias.map(|bias| bias.var))).collect();
         let of_cte: Vec<_> =
@@ -162,7 +101,8 @@ impl StudiedMeasure {
 }
 
 impl Findings {
-    fn of(runs: &[(Estimate, Option<f64>)], truth: Option<f64>) -> Self {
+    /// Sums up the runs' estimates, each with the inner bias that it estimated.
+    pub fn of(runs: &[(Estimate, Option<f64>)], truth: Option<f64>) -> Self {
         let estimates = over(runs, |(run, _)| run.estimate);
         let errors = over(runs, |(run, _)| Some(run.estimate? - truth?));
         let squares_about = |centre: Option<f64>| {

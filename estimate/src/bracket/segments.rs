@@ -1,7 +1,7 @@
 //! Each segment's part of the CTE: its mean loss over the whole book's tail.
 
 use super::{Bracket, Ranked, Simulated, Tails, cte::Cte};
-use crate::{answer::Contribution, estimate::square};
+use crate::{Contribution, square};
 
 /// Where noise decides which scenarios are in the tail, a segment's part can be off by its standard
 /// deviation among them, times this, times the square of the share of the tail that is in doubt. One

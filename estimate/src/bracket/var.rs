@@ -4,10 +4,7 @@
 //! So the true quantile lies between theirs, whichever of the two is the higher.
 
 use super::{Bracket, Ranked, Tails};
-use crate::{
-    answer::Estimate,
-    estimate::{Line, Mean, critical_value, square},
-};
+use crate::{Estimate, Line, Mean, critical_value, square};
 
 /// The loss at a blind tail's edge is read from the guesses within this many standard errors of it.
 const WINDOW: f64 = 3.0;

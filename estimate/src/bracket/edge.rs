@@ -6,7 +6,7 @@
 use tailnest_common::normal;
 
 use super::{Bracket, Ranked, Simulated};
-use crate::estimate::square;
+use crate::square;
 
 /// A guess never lies further than this many standard errors from the paths that it has seen, so a
 /// scenario that the proxy has badly misjudged still finds its place.

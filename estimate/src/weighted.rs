@@ -5,10 +5,8 @@
 //! With equal weights and no pairs these are Manistre and Hancock's formulas.
 
 use tailnest_common::level::{Level, Quantile};
-use tailnest_job::Measures;
 
-use super::{critical_value, doubts, with_normal_interval};
-use crate::answer::{Estimate, Measure, Warning};
+use crate::{Estimate, Measure, Wanted, Warning, critical_value, doubts, with_normal_interval};
 
 /// A running share of the weight this close to the level is taken to equal it. The weights were
 /// rounded when they were read, and ten times 0.1 must still reach 1.
@@ -135,7 +133,7 @@ impl Weighted {
         )
     }
 
-    pub(super) fn measures(&self, wanted: &Measures, warnings: &mut Vec<Warning>) -> Vec<Measure> {
+    pub(super) fn measures(&self, wanted: Wanted, warnings: &mut Vec<Warning>) -> Vec<Measure> {
         let measures: Vec<_> =
             wanted.levels.iter().map(|level| self.measure(*level, wanted, warnings)).collect();
         // What the CTE's error adds up is weight times excess, so that is what must not be heavy-tailed.
@@ -146,7 +144,7 @@ impl Weighted {
         measures
     }
 
-    fn measure(&self, level: Level, wanted: &Measures, warnings: &mut Vec<Warning>) -> Measure {
+    fn measure(&self, level: Level, wanted: Wanted, warnings: &mut Vec<Warning>) -> Measure {
         let (share, beyond_share) = (level.value(), level.complement().value());
         let place = self.reaching(share * (1.0 - SLACK)).unwrap_or(self.points.len() - 1);
         let (lower_var, var) = (self.points[place].loss, self.var(level, wanted.quantile));
@@ -233,12 +231,12 @@ mod tests {
 
     use super::*;
     use crate::{
-        estimate::Sample,
+        Sample,
         testing::{assert_honest_for_normal_losses, level, normals},
     };
 
     fn measure(losses: &[f64], weights: Option<&[f64]>, paired: bool, at: &str) -> Measure {
-        Sample::new(losses, weights, paired).measure(level(at), &Measures::default())
+        Sample::new(losses, weights, paired).measure(level(at), Wanted::default())
     }
 
     #[test]
@@ -261,10 +259,10 @@ mod tests {
     fn pairs_keep_the_conventions() {
         let losses: Vec<f64> = normals(1).take(200).collect();
         for (_, quantile) in Quantile::NAMED {
-            let wanted = Measures { quantile, ..Measures::default() };
+            let wanted = Wanted { quantile, ..Wanted::default() };
             let var = |paired| {
                 Sample::new(&losses, None, paired)
-                    .measure(level("0.9"), &wanted)
+                    .measure(level("0.9"), wanted)
                     .var
                     .estimate
                     .unwrap()

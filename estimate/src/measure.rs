@@ -1,0 +1,120 @@
+//! The VaR and the CTE at one level: what is wanted, and what was found.
+
+use serde::{Deserialize, Serialize};
+use tailnest_common::level::{Level, Quantile};
+
+use crate::{Estimate, Verification};
+
+/// The tail measures to estimate.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Wanted<'a> {
+    /// The levels of VaR and CTE.
+    pub levels: &'a [Level],
+    /// The confidence of every interval.
+    pub confidence: Level,
+    /// The convention for the VaR.
+    pub quantile: Quantile,
+}
+
+impl Default for Wanted<'_> {
+    fn default() -> Self {
+        Self {
+            levels: &[Level::NINETY_FIVE],
+            confidence: Level::NINETY_FIVE,
+            quantile: Quantile::Lower,
+        }
+    }
+}
+
+/// The tail measures at one level.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Measure {
+    /// The level.
+    pub level: Level,
+    /// The value at risk.
+    pub var: Estimate,
+    /// The conditional tail expectation.
+    pub cte: Estimate,
+    /// The covariance of those two estimates.
+    pub covariance: Option<f64>,
+    /// How much too high inner noise makes them.
+    pub inner_bias: Option<InnerBias>,
+    /// The most bias that inner noise has left in them, which their intervals allow for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bias_bound: Option<BiasBound>,
+    /// The scenarios that a target width would take.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scenarios_needed: Option<ScenariosNeeded>,
+    /// A check on the CTE's error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
+    /// Each segment's part of the CTE.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub contributions: Vec<Contribution>,
+}
+
+impl Measure {
+    /// A measure with no estimates yet.
+    pub fn empty(level: Level) -> Self {
+        Self {
+            level,
+            var: Estimate::default(),
+            cte: Estimate::default(),
+            covariance: None,
+            inner_bias: None,
+            bias_bound: None,
+            scenarios_needed: None,
+            verification: None,
+            contributions: Vec::new(),
+        }
+    }
+}
+
+/// A segment's mean loss over the whole book's tail.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Contribution {
+    /// The segment's name.
+    pub segment: String,
+    /// Its part of the CTE.
+    pub cte: Estimate,
+}
+
+/// The estimated bias from inner noise. It has not been taken off the estimates.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct InnerBias {
+    /// In the VaR.
+    pub var: f64,
+    /// The standard error of that.
+    pub var_std_error: Option<f64>,
+    /// In the CTE.
+    pub cte: f64,
+}
+
+/// The gap between two estimates that inner noise biases in opposite directions.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct BiasBound {
+    /// Of the VaR.
+    pub var: f64,
+    /// Of the CTE.
+    pub cte: f64,
+}
+
+/// The scenarios that would bring each interval to a target width.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ScenariosNeeded {
+    /// For the VaR.
+    pub var: Option<u64>,
+    /// For the CTE.
+    pub cte: Option<u64>,
+}
+
+/// The changes at one level.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct ChangedMeasure {
+    /// The level.
+    pub level: Level,
+    /// In the value at risk.
+    pub var: Estimate,
+    /// In the conditional tail expectation.
+    pub cte: Estimate,
+}
