@@ -2,13 +2,13 @@
 
 use std::fmt::Display;
 
-use tailnest_coordinator::{
-    RunError,
-    answer::{Answer, PRECISION_MISSED},
-    report::FileError,
-    store::StoreError,
-};
+use tailnest_coordinator::{RunError, store::StoreError};
 use tailnest_input::ReadError;
+use tailnest_report::{
+    FileError,
+    answer::{Answer, PRECISION_MISSED},
+    workbook::WorkbookError,
+};
 
 /// A message for standard error, and the exit status.
 #[derive(Debug)]
@@ -64,6 +64,12 @@ impl From<StoreError> for Failure {
 
 impl From<FileError> for Failure {
     fn from(error: FileError) -> Self {
+        Self::run(error)
+    }
+}
+
+impl From<WorkbookError> for Failure {
+    fn from(error: WorkbookError) -> Self {
         Self::run(error)
     }
 }

@@ -14,7 +14,6 @@ mod runtime;
 mod stored_run;
 mod terminal;
 mod timing;
-mod workbook;
 
 use std::process::ExitCode;
 

@@ -7,10 +7,10 @@ use std::{
 };
 
 use tailnest_common::hash::{sha256, sha256_of};
-use tailnest_coordinator::report::{OUTPUT_FILES, write_atomically};
 use tailnest_job::Job;
+use tailnest_report::{OUTPUT_FILES, workbook, write_atomically};
 
-use crate::{failure::Failure, terminal, workbook};
+use crate::{failure::Failure, terminal};
 
 const WORKBOOK_FILE: &str = "results.xlsx";
 
@@ -91,7 +91,7 @@ impl OutFolder {
 
     /// Adds the workbook to the files of a run whose result is `json`.
     pub fn keep_workbook_of_run(&self, job: Option<&Job>, json: &str) -> Result<(), Failure> {
-        self.keep_workbook(json, || workbook::of_run(job, json, &self.path))
+        self.keep_workbook(json, || Ok(workbook::of_run(job, json, &self.path)?))
     }
 
     /// Writes the workbook of the result `json`, unless it is there. One that the user made or changed is left alone.

@@ -2,21 +2,19 @@
 //!
 //! A `method` asks for stages of work, and `stage` cuts each into shards. The `runner` hands those
 //! to the scheduler (`schedule`, through `dispatch`) and keeps their results in the `store`.
-//! `estimate` turns losses into VaR and CTE with their intervals, `answer` holds those, and `report`
-//! shows them. `service` is the gRPC shell around all this.
+//! `tailnest_estimate` turns losses into VaR and CTE with their intervals, and `tailnest_report` holds
+//! and shows those. `service` is the gRPC shell around all this.
 //!
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
 #![doc(hidden)]
 
 pub mod analysis;
-pub mod answer;
 mod dispatch;
 mod error;
 mod memory;
 mod meter;
 mod method;
 mod rehearsal;
-pub mod report;
 mod runner;
 mod schedule;
 mod service;

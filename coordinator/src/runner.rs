@@ -12,15 +12,14 @@ use std::{
 
 use tailnest_common::{address::Purpose, inputs::Inputs, shard::Shard, values::Table};
 use tailnest_job::{Book, Job};
+use tailnest_report::{RunRecord, answer::Outcome};
 
 use crate::{
     Dispatcher, RunError,
-    answer::Outcome,
     dispatch::{Deliveries, Delivery},
     memory,
     meter::Meter,
     method,
-    report::RunRecord,
     schedule::{Needs, WorkerId},
     stage::{Executor, Joiner, Merge, Plan, ShardSize, Stage, split},
     store::{FinishedShard, Store, StoredJob},

@@ -10,10 +10,10 @@ use tailnest_common::{
 };
 use tailnest_estimate::testing::halves_drawn_whole;
 use tailnest_job::Job;
+use tailnest_report::answer::Outcome;
 
 use crate::{
     RunError,
-    answer::Outcome,
     stage::{Executor, Merge, Stage},
 };
 

@@ -7,10 +7,9 @@ use std::{
 };
 
 use tailnest_common::text::counted;
-use tailnest_coordinator::{
-    is_file_of_backup, report::OUTPUT_FILES, results_in_state, store::Store,
-};
+use tailnest_coordinator::{is_file_of_backup, results_in_state, store::Store};
 use tailnest_proto::{FileChunk, JobState};
+use tailnest_report::OUTPUT_FILES;
 
 use super::ClientArgs;
 use crate::{failure::Failure, out_folder, terminal};

@@ -7,8 +7,8 @@ use tailnest_common::{
     numbers::Decimals,
     text::{counted, grouped, shorten},
 };
-use tailnest_coordinator::report::RESULT_FILE;
 use tailnest_job::{Book, Discounting, Method, ValueToday};
+use tailnest_report::{RESULT_FILE, text};
 use tailnest_worker::{Engine, Explanation, Resources};
 
 use super::{ModelArgs, cashflows::running_totals};
@@ -126,7 +126,7 @@ fn table(columns: &[Column]) -> String {
     let header: Vec<String> = columns.iter().map(|column| shorten(&column.name)).collect();
     let steps = 0..columns.first().map_or(0, |column| column.values.len());
     let rows = steps.map(|step| columns.iter().map(|column| cell(column, step)).collect());
-    terminal::table(&[header].into_iter().chain(rows).collect::<Vec<_>>())
+    text::table(&[header].into_iter().chain(rows).collect::<Vec<_>>())
 }
 
 /// The value today that the run counted in every loss.

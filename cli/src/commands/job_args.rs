@@ -11,9 +11,9 @@ use tailnest_common::{
     inputs::{Chunks, InputError, Inputs},
     text::{counted, printable},
 };
-use tailnest_coordinator::report::write_atomically;
 use tailnest_input::{JobFile, Override, Pinned, Substitute};
 use tailnest_job::Job;
+use tailnest_report::write_atomically;
 
 use crate::{failure::Failure, stored_run::StoredRun, terminal};
 

@@ -9,12 +9,11 @@ use std::{
 use tailnest_common::NUMERICS_VERSION;
 use tailnest_coordinator::{
     Run, RunError,
-    answer::Outcome,
-    report::{OUTPUT_FILES, RESULT_FILE, RunRecord},
     store::{Store, Terms},
 };
 use tailnest_job::{Book, Job};
 use tailnest_proto::JobState;
+use tailnest_report::{OUTPUT_FILES, RESULT_FILE, RunRecord, answer::Outcome};
 
 use super::{ComputeArgs, ShardArgs};
 use crate::{

@@ -5,8 +5,8 @@ use std::{
     path::PathBuf,
 };
 
-use tailnest_coordinator::report::write_atomically;
 use tailnest_job::{Job, ROW};
+use tailnest_report::write_atomically;
 use tailnest_worker::{Engine, Resources, Series, Vectors};
 
 use crate::{commands::JobArgs, failure::Failure, terminal};

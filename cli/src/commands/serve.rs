@@ -7,7 +7,8 @@ use std::{
     time::Duration,
 };
 
-use tailnest_coordinator::{Access, Dispatcher, Refusals, Service, report::write_atomically};
+use tailnest_coordinator::{Access, Dispatcher, Refusals, Service};
+use tailnest_report::write_atomically;
 use tonic::transport::Server;
 
 use crate::{

@@ -10,12 +10,13 @@ use std::{
 };
 
 use tailnest_common::text::counted;
-use tailnest_coordinator::{
-    Run,
-    answer::{Answer, Study, to_json},
-};
+use tailnest_coordinator::Run;
 use tailnest_estimate::Truth;
 use tailnest_job::Job;
+use tailnest_report::{
+    answer::{Answer, Study, to_json},
+    text,
+};
 
 use super::ComputeArgs;
 use crate::{commands::JobArgs, failure::Failure, local::LocalCluster, terminal};
@@ -78,7 +79,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let answers = run_seeds(&job, args.repeat, &cluster, args.compute.threads())?;
     let study = Study::of(&answers, args.true_mean, &truths)
         .ok_or_else(|| Failure::run("no seed was run"))?;
-    terminal::print(&if args.json { to_json(&study) } else { terminal::study_summary(&study) })
+    terminal::print(&if args.json { to_json(&study) } else { text::study_summary(&study) })
 }
 
 /// The answers in the order of their seeds. A few jobs run at once, so that the threads have shards

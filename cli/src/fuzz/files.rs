@@ -3,17 +3,14 @@
 use std::fs;
 
 use tailnest_common::shard::{Draws, Shard, Span, Task};
-use tailnest_coordinator::{
-    analysis::{Analysis, Rows, Width},
-    answer::Side,
-    report::html::charts,
-};
+use tailnest_coordinator::analysis::{Analysis, Rows, Width};
 use tailnest_input::{Selection, formats};
 use tailnest_job::Measures;
+use tailnest_report::{answer::Side, html::charts, text};
 use tailnest_worker::{Engine, Resources, Vectors};
 
 use super::{choose, parsed};
-use crate::{commands::JobArgs, terminal};
+use crate::commands::JobArgs;
 
 pub fn table(bytes: &[u8]) {
     let choices: [&[&str]; 8] = [
@@ -51,7 +48,7 @@ pub fn table(bytes: &[u8]) {
     let (answer, sample) =
         Analysis { measures: Measures::default(), side, target, verify: None }.run("", rows);
     assert!(answer.measures[0].cte.estimate.is_some_and(f64::is_finite));
-    terminal::summary(&answer);
+    text::summary(&answer);
     charts::of_sample(&answer, &sample, "");
 }
 

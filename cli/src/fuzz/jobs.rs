@@ -15,10 +15,11 @@ use tailnest_common::{
 };
 use tailnest_coordinator::{Dispatcher, Run};
 use tailnest_job::{Job, parse_years};
+use tailnest_report::text;
 use tailnest_worker::{ComputeError, Engine, Vectors, Worker};
 
 use super::parsed;
-use crate::{commands::JobArgs, local::LocalCluster, terminal};
+use crate::{commands::JobArgs, local::LocalCluster};
 
 /// Levels, times and `--set`.
 pub fn words(bytes: &[u8]) {
@@ -93,5 +94,5 @@ pub fn run(job: &Job, dispatcher: &Dispatcher) {
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     outcome.write(job, &record, folder.path()).expect("it has room");
     let json = fs::read_to_string(folder.path().join("result.json")).expect("it was written");
-    terminal::summary(&serde_json::from_str(&json).expect("a result can be read back"));
+    text::summary(&serde_json::from_str(&json).expect("a result can be read back"));
 }

@@ -8,12 +8,12 @@ use std::{
 };
 
 use tailnest_common::{inputs::Chunks, text::printable_lines};
-use tailnest_coordinator::report::{OUTPUT_FILES, RESULT_FILE, write_atomically};
 use tailnest_proto::{
     BackupRequest, Bearer, FetchRequest, FileChunk, Input, InputList, InputRequest, JobRequest,
     JobState, JobStatus, ListRequest, PruneRequest, SubmitRequest,
     coordinator_client::CoordinatorClient,
 };
+use tailnest_report::{OUTPUT_FILES, RESULT_FILE, write_atomically};
 use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
 use tonic::{Code, Status, service::interceptor::InterceptedService, transport::Channel};

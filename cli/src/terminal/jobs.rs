@@ -3,8 +3,7 @@
 use serde_json::{Value, json};
 use tailnest_common::text::{counted, printable_lines, shorten};
 use tailnest_proto::{JobState, JobStatus};
-
-use super::table;
+use tailnest_report::text::table;
 
 pub fn is_waiting(job: &JobStatus) -> bool {
     job.state() == JobState::Running && job.workers == job.workers_set_aside

@@ -4,9 +4,6 @@ mod csv;
 mod jobs;
 mod log;
 mod progress;
-mod study;
-mod summary;
-mod table;
 
 use std::io::{self, Write};
 
@@ -14,9 +11,7 @@ pub use csv::csv_text;
 pub use jobs::{activity, is_waiting, job_json, job_table, remarks};
 pub use log::{LogArgs, log_warnings};
 pub use progress::ProgressBar;
-pub use study::study_summary;
-pub use summary::summary;
-pub use table::table;
+use tailnest_report::text::summary;
 
 use crate::failure::Failure;
 

@@ -10,13 +10,11 @@ use tailnest_common::{
 };
 use tailnest_estimate::Wanted;
 use tailnest_job::Measures;
-
-use crate::answer::wanted_by;
+use tailnest_report::answer::wanted_by;
 pub use verify::Verify;
 
 use tailnest_estimate::{Estimate, Measure, Sample, ScenariosNeeded, Warning};
-
-use crate::answer::{Answer, Antithetic, Side, Work};
+use tailnest_report::answer::{Answer, Antithetic, Side, Work};
 
 /// The American Academy of Actuaries' C-3 guidance asks for more scenarios past this width.
 const WIDEST_CTE_INTERVAL: f64 = 0.1;

@@ -4,8 +4,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use tailnest_common::moments::Moments;
 use tailnest_estimate::{Measure, Sample, Spread, Verdict, Verification, Wanted};
-
-use crate::answer::Side;
+use tailnest_report::answer::Side;
 
 /// The chance that a normal value lies within two standard errors, the paper's interval.
 const TWO_ERRORS: f64 = 0.9545;

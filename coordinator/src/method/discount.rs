@@ -3,8 +3,7 @@
 use tailnest_common::numbers::in_round_words;
 use tailnest_estimate::Warning;
 use tailnest_job::{Book, Discounting, Job};
-
-use crate::answer::Answer;
+use tailnest_report::answer::Answer;
 
 /// Discounting matters if it would move a VaR by more than this share of it.
 const MATERIAL: f64 = 0.01;

@@ -7,10 +7,10 @@ use tailnest_estimate::{
     Counted, Jackknife, Tail, Warning, concomitant_rank, empirical_copula, interval_ranks,
 };
 use tailnest_job::{Ians, Job, ProxyLevel};
+use tailnest_report::answer::{Answer, IansDetails, LossTable, Outcome, Round, wanted_by};
 
 use crate::{
     RunError,
-    answer::{Answer, IansDetails, LossTable, Outcome, Round, wanted_by},
     stage::{Stages, each, to_paths},
 };
 

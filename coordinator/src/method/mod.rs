@@ -16,10 +16,10 @@ use tailnest_estimate::{
     Estimate, SplitLoss, Warning, add_contributions, leakage_warning, square, with_normal_interval,
 };
 use tailnest_job::{Job, Method};
+use tailnest_report::answer::{Answer, LossTable, Outcome, PolicySampling, SegmentValue};
 
 use crate::{
     RunError,
-    answer::{Answer, LossTable, Outcome, PolicySampling, SegmentValue},
     stage::{Executor, Stages},
 };
 

@@ -8,13 +8,10 @@
 use tailnest_common::level::Level;
 use tailnest_estimate::{Estimate, Measure};
 use tailnest_job::{Book, Job};
+use tailnest_report::answer::{Answer, HedgeEffect, Outcome, Reserve, ReserveFigures};
 
 use super::stresses::{FOR_RESERVE, add_warnings};
-use crate::{
-    RunError,
-    answer::{Answer, HedgeEffect, Outcome, Reserve, ReserveFigures},
-    stage::Stages,
-};
+use crate::{RunError, stage::Stages};
 
 /// Runs a job, and then whatever more its reserve takes, each with its stresses and from the same random numbers.
 pub fn run_with_reserve(

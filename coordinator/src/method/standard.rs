@@ -6,10 +6,10 @@ use tailnest_common::{
 };
 use tailnest_estimate::{BiasBound, Counted, Estimate, Jackknife, Sample, Tail};
 use tailnest_job::{Job, Standard};
+use tailnest_report::answer::{Answer, Exceedance, LossTable, Outcome, wanted_by};
 
 use crate::{
     RunError,
-    answer::{Answer, Exceedance, LossTable, Outcome, wanted_by},
     memory::numbers,
     stage::{Found, Stages, first},
 };

@@ -6,10 +6,10 @@ use tailnest_estimate::{
     with_normal_interval,
 };
 use tailnest_job::{Job, Stress};
+use tailnest_report::answer::{Answer, Change, Outcome, Stressed};
 
 use crate::{
     RunError,
-    answer::{Answer, Change, Outcome, Stressed},
     stage::{Stages, Today},
 };
 

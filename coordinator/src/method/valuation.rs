@@ -6,11 +6,12 @@ use tailnest_common::{
 };
 use tailnest_estimate::{Control, Estimate, Warning, student_quantile, with_normal_interval};
 use tailnest_job::{Job, TestedPrice, Valuation};
+use tailnest_report::answer::{
+    Answer, Antithetic, LossTable, MartingaleTest, Outcome, SegmentValue,
+};
 
 use crate::{
-    RunError,
-    answer::{Answer, Antithetic, LossTable, MartingaleTest, Outcome, SegmentValue},
-    memory,
+    RunError, memory,
     stage::{Stages, Valued},
 };
 

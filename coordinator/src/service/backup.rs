@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use tailnest_report::OUTPUT_FILES;
 use tempfile::TempDir;
 use tonic::Status;
 
 use super::queue::{FOLDER, LAST_NUMBER, Queue};
-use crate::{report::OUTPUT_FILES, store::DATABASE};
+use crate::store::DATABASE;
 
 /// A restored state numbers its new jobs from this much higher, since others may have been submitted after the backup.
 const NUMBERS_SKIPPED: u64 = 100_000;

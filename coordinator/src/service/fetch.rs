@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use tailnest_common::text::shorten;
 use tailnest_proto::FileChunk;
+use tailnest_report::OUTPUT_FILES;
 use tokio::{io::AsyncReadExt, sync::mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
 use super::Responses;
-use crate::report::OUTPUT_FILES;
 
 /// The most bytes in one message, as the protocol promises.
 const FILE_CHUNK_BYTES: u64 = 1 << 20;

@@ -23,10 +23,9 @@ use tailnest_common::{
 use tailnest_job::{Job, Sampling, limits};
 pub use today::{Today, Valued};
 
-use crate::{
-    RunError,
-    answer::{VarianceReduction, Work},
-};
+use tailnest_report::answer::{VarianceReduction, Work};
+
+use crate::RunError;
 
 /// One round of work. A method waits for all of it before it decides on the next.
 #[derive(Debug, Clone, PartialEq)]

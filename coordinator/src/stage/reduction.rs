@@ -6,8 +6,7 @@ use tailnest_common::{
 };
 use tailnest_estimate::{leakage_is_zero, with_normal_interval};
 use tailnest_job::Sampling;
-
-use crate::answer::VarianceReduction;
+use tailnest_report::answer::VarianceReduction;
 
 /// The slope of the other scenarios counts for as much as this many of a scenario's own samples.
 const POOLED_WEIGHT: f64 = 16.0;

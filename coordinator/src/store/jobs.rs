@@ -15,9 +15,10 @@ use tailnest_common::{
 };
 use tailnest_job::Job;
 use tailnest_proto::JobState;
+use tailnest_report::OUTPUT_FILES;
 
 use super::{Store, StoreError, shards::delete_shards};
-use crate::{report::OUTPUT_FILES, stage::ShardSize};
+use crate::stage::ShardSize;
 
 /// Seconds since 1970.
 pub fn unix_time() -> i64 {

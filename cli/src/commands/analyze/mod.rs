@@ -8,14 +8,11 @@ use tailnest_common::{
     level::{Level, Quantile},
     text::counted,
 };
-use tailnest_coordinator::{
-    analysis::{Analysis, Rows, Verify, Width},
-    answer::Side,
-    report::html::charts,
-};
+use tailnest_coordinator::analysis::{Analysis, Rows, Verify, Width};
 use tailnest_estimate::Warning;
 use tailnest_input::{Column, Losses, Remarks, Selection, formats};
 use tailnest_job::{Measures, limits};
+use tailnest_report::{answer::Side, html::charts};
 
 use super::finite;
 use crate::failure::Failure;

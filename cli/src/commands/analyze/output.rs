@@ -5,19 +5,17 @@ use std::{
     path::Path,
 };
 
-use tailnest_coordinator::{
-    answer::{Answer, to_json},
-    report::{
-        REPORT_FILE, RESULT_FILE,
-        html::{self, Audit, Chart, Section},
-        question_of_losses, write_atomically,
-    },
-};
 use tailnest_input::{Losses, Said};
 use tailnest_job::InputFile;
+use tailnest_report::{
+    REPORT_FILE, RESULT_FILE,
+    answer::{Answer, to_json},
+    html::{self, Audit, Chart, Section},
+    question_of_losses, text, workbook, write_atomically,
+};
 
 use super::Args;
-use crate::{failure::Failure, out_folder::OutFolder, terminal, workbook};
+use crate::{failure::Failure, out_folder::OutFolder, terminal};
 
 /// The result for several columns.
 #[derive(serde::Serialize)]
@@ -72,7 +70,12 @@ pub fn deliver(
         } else {
             source.into()
         };
-        let workbook = workbook::of_analysis(&title, &answers, &facts, losses)?;
+        let mut columns = Vec::from_iter(
+            losses.columns.iter().map(|own| (own.name.as_str(), own.values.as_slice())),
+        );
+        columns
+            .extend(losses.weights.as_ref().map(|weights| ("weight", weights.values.as_slice())));
+        let workbook = workbook::of_analysis(&title, &answers, &facts, &columns)?;
         let page = html::page(&title, &sections, &Audit { facts, readings: &[], job: None });
         write_atomically(&out.path().join(REPORT_FILE), |out| out.write_all(page.as_bytes()))?;
         write_atomically(&out.path().join(RESULT_FILE), |out| out.write_all(json.as_bytes()))?;
@@ -84,7 +87,7 @@ pub fn deliver(
     terminal::print(&if args.json {
         json
     } else {
-        answers.iter().map(terminal::summary).collect::<Vec<_>>().join("\n")
+        answers.iter().map(text::summary).collect::<Vec<_>>().join("\n")
     })
 }
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use tailnest_common::shard::{Draws, Span};
-use tailnest_coordinator::answer::{Answer, Outcome};
 use tailnest_job::{Job, ValueToday};
+use tailnest_report::answer::{Answer, Outcome};
 use tailnest_worker::{CashFlows, ComputeError, Engine, Line, Replay};
 
 use super::table_file::Cell;

@@ -12,8 +12,9 @@ use means::Means;
 use rayon::{ThreadPoolBuilder, prelude::*};
 use table_file::{Cell, Kind, TableFile};
 use tailnest_common::text::counted;
-use tailnest_coordinator::{Run, report::write_atomically};
+use tailnest_coordinator::Run;
 use tailnest_job::{Book, Job, Method, ROW};
+use tailnest_report::write_atomically;
 use tailnest_worker::{Engine, Resources};
 
 use super::{ComputeArgs, JobArgs, run::run_with_progress};

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use serde::Serialize;
-use tailnest_coordinator::answer::Answer;
 use tailnest_estimate::{Estimate, Measure, change_apart};
+use tailnest_report::answer::Answer;
 
 /// One figure in both runs.
 #[derive(Debug, Serialize)]

@@ -12,9 +12,9 @@ use figures::Moved;
 use jobs::Differences;
 use serde_json::json;
 use tailnest_common::text::{printable, shorten};
-use tailnest_coordinator::{answer::Answer, report::RESULT_FILE};
 use tailnest_estimate::Estimate;
 use tailnest_job::Job;
+use tailnest_report::{RESULT_FILE, answer::Answer, text};
 
 use crate::{failure::Failure, stored_run::StoredRun, terminal};
 
@@ -122,7 +122,7 @@ fn job_summary(Differences { keys, inputs }: &Differences) -> String {
     let table = if keys.is_empty() {
         String::new()
     } else {
-        terminal::table(&Vec::from_iter([header].into_iter().chain(rows)))
+        text::table(&Vec::from_iter([header].into_iter().chain(rows)))
     };
     let more = (keys.len() > MOST_SHOWN)
         .then(|| format!("  and {} more, which --json lists\n", keys.len() - MOST_SHOWN));
@@ -163,5 +163,5 @@ fn figures_table(figures: &[Moved]) -> String {
         ]
     };
     let header = ["", "A", "B", "B - A", "interval", ""].map(String::from).to_vec();
-    terminal::table(&Vec::from_iter([header].into_iter().chain(figures.iter().map(row))))
+    text::table(&Vec::from_iter([header].into_iter().chain(figures.iter().map(row))))
 }

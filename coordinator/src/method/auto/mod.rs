@@ -26,12 +26,11 @@ mod tests;
 use pass::Size;
 pub use precision::passes_after;
 use tailnest_job::{Auto, Job, Standard};
+use tailnest_report::answer::Outcome;
 
 use super::{reserve::run_with_reserve, standard};
 use crate::{
-    RunError,
-    answer::Outcome,
-    memory,
+    RunError, memory,
     stage::{Plan, Stages},
 };
 

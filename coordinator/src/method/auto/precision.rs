@@ -3,11 +3,9 @@
 use tailnest_common::numbers::figure;
 use tailnest_estimate::{Estimate, Measure, Warning, square};
 use tailnest_job::{Auto, Precision};
+use tailnest_report::answer::{Answer, Outcome, PRECISION_MISSED};
 
-use crate::{
-    RunError,
-    answer::{Answer, Outcome, PRECISION_MISSED},
-};
+use crate::RunError;
 
 /// For the progress bar: the share of the remaining work that a pass is taken to be. Nothing is known
 /// before the first, and each later one is meant to be the last.

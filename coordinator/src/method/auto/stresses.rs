@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use tailnest_common::{level::Level, moments::CoMoments};
 use tailnest_estimate::{ChangeByProxy, Estimate, Losses, Measure, Simulated, square};
 use tailnest_job::Job;
+use tailnest_report::answer::{Answer, Change, LossTable, Outcome};
 
 use super::{
     pass::{Begun, Pass, Size},
@@ -15,7 +16,6 @@ use super::{
 };
 use crate::{
     RunError,
-    answer::{Answer, Change, LossTable, Outcome},
     method::{
         complete,
         stresses::{Case, add_stress, change_between, change_by_rows, change_on},

@@ -7,11 +7,13 @@ use tailnest_estimate::{
     Stratified, Unseen, Warning, Weights, square, with_normal_interval,
 };
 use tailnest_job::{Job, Sampling};
+use tailnest_report::answer::{
+    Answer, AutoDetails, Exceedance, LossTable, Outcome, SurveyDetails, wanted_by,
+};
 
 use super::{allocation::Chosen, ranking::Ranking, strata::Lineup, survey::Survey};
 use crate::{
     RunError,
-    answer::{Answer, AutoDetails, Exceedance, LossTable, Outcome, SurveyDetails, wanted_by},
     stage::{Found, Mark, Stages, to_paths},
 };
 

@@ -12,10 +12,10 @@ pub use rule::{FirstStage, Rule, Verdict};
 use tailnest_common::{moments::Moments, text::grouped};
 use tailnest_estimate::{Estimate, Measure, Warning};
 use tailnest_job::{Job, Screening};
+use tailnest_report::answer::{Answer, Exceedance, LossTable, Outcome, Screen, ScreeningDetails};
 
 use crate::{
     RunError,
-    answer::{Answer, Exceedance, LossTable, Outcome, Screen, ScreeningDetails},
     stage::{Stages, each, to_paths},
 };
 

@@ -9,10 +9,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::{
-    report::{OUTPUT_FILES, RESULT_FILE, write_atomically},
-    store::StoreError,
-};
+use tailnest_report::{OUTPUT_FILES, RESULT_FILE, write_atomically};
+
+use crate::store::StoreError;
 
 /// Within the state's folder.
 pub const FOLDER: &str = "jobs";

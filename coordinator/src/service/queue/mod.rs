@@ -19,11 +19,11 @@ pub use folders::{FOLDER, LAST_NUMBER};
 use tailnest_common::{NUMERICS_VERSION, inputs::Inputs};
 use tailnest_job::Job;
 use tailnest_proto::{JobState, JobStatus};
+use tailnest_report::OUTPUT_FILES;
 use tonic::Status;
 
 use crate::{
     Dispatcher, method,
-    report::OUTPUT_FILES,
     store::{Store, StoreError, StoredJob, Terms, unix_time},
 };
 

@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use tailnest_common::NUMERICS_VERSION;
 use tailnest_proto::JobState;
+use tailnest_report::OUTPUT_FILES;
 
 use super::{Entry, folders::Folders};
 use crate::{
     method,
-    report::OUTPUT_FILES,
     store::{Store, StoreError},
 };
 

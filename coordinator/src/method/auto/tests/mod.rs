@@ -4,11 +4,9 @@ mod shapes;
 
 use tailnest_common::moments::Moments;
 use tailnest_estimate::testing::normal_tail;
+use tailnest_report::answer::{Answer, PRECISION_MISSED};
 
-use crate::{
-    answer::{Answer, PRECISION_MISSED},
-    testing::Toy,
-};
+use crate::testing::Toy;
 
 const PLAIN: &str = "antithetic = false\ncontrol = 'none'";
 

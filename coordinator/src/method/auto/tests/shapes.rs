@@ -16,10 +16,10 @@ use tailnest_common::{
 };
 use tailnest_estimate::{Estimate, testing::halves_drawn_whole};
 use tailnest_job::Job;
+use tailnest_report::answer::Answer;
 
 use crate::{
     RunError,
-    answer::Answer,
     stage::{Executor, Merge, Stage},
 };
 

@@ -11,8 +11,10 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tailnest_common::NUMERICS_VERSION;
 use tailnest_estimate::{Estimate, Measure};
 
-use super::Exhibit;
-use crate::answer::{Answer, Side};
+use crate::{
+    answer::{Answer, Side},
+    exhibit::Exhibit,
+};
 
 /// One answer with its charts.
 pub struct Section<'a> {

@@ -6,7 +6,7 @@ use tailnest_estimate::Measure;
 use super::{layer, thinned};
 use crate::{
     answer::Answer,
-    report::html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, Point, Scale},
+    html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, Point, Scale},
 };
 
 /// The most survivors that are drawn with their error bars, and the most levels whose VaR is marked.

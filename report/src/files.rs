@@ -11,8 +11,11 @@ use serde::Serialize;
 use tailnest_common::NUMERICS_VERSION;
 use tailnest_job::Job;
 
-use super::html::{self, Audit, Section};
-use crate::answer::{Outcome, to_json};
+use crate::{
+    answer::{Outcome, to_json},
+    html::{self, Audit, Section},
+    question,
+};
 
 /// The estimates.
 pub const RESULT_FILE: &str = "result.json";
@@ -80,7 +83,7 @@ impl RunRecord {
 impl Outcome {
     fn page(&self, job: &Job) -> String {
         let section = Section {
-            question: super::question(job, &self.answer),
+            question: question(job, &self.answer),
             answer: &self.answer,
             charts: html::charts::of_run(&self.answer, &self.losses),
         };

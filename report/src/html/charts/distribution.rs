@@ -5,7 +5,7 @@ use tailnest_estimate::{Measure, Sample};
 use super::layer;
 use crate::{
     answer::Side,
-    report::html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, RED, Scale},
+    html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, RED, Scale},
 };
 
 const BINS: usize = 70;

@@ -1,10 +1,10 @@
 //! The sheets of figures, segments, stresses and warnings.
 
 use tailnest_common::level::Level;
-use tailnest_coordinator::answer::{Answer, Exceedance, ReserveFigures, Stressed};
 use tailnest_estimate::Estimate;
 
 use super::sheet::{Cell, Sheet};
+use crate::answer::{Answer, Exceedance, ReserveFigures, Stressed};
 
 const ESTIMATE: [&str; 4] = ["estimate", "std error", "lower", "upper"];
 const CHANGE: [&str; 4] = ["change", "change std error", "change lower", "change upper"];

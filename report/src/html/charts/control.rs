@@ -4,7 +4,7 @@ use tailnest_common::moments::CoMoments;
 use tailnest_estimate::Control;
 
 use super::{layer, thinned};
-use crate::report::html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, RED, Scale};
+use crate::html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, RED, Scale};
 
 /// Meister and others' Figures 1 and 2, from each independent draw's value and control.
 pub fn of_control(draws: impl Iterator<Item = Point> + Clone, control: &Control) -> Vec<Chart> {

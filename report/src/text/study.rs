@@ -4,10 +4,10 @@ use tailnest_common::{
     numbers::Decimals,
     text::{counted, grouped, printable},
 };
-use tailnest_coordinator::answer::Study;
 use tailnest_estimate::{Figures, Findings};
 
 use super::table;
+use crate::answer::Study;
 
 type Pick = fn(Figures) -> Option<f64>;
 
@@ -23,6 +23,7 @@ const ROWS: [(&str, Pick); 9] = [
     ("coverage", |figures| figures.coverage),
 ];
 
+/// A table of the findings, and how often each warning was given.
 pub fn study_summary(study: &Study) -> String {
     let columns = study.measures.iter().flat_map(|measure| {
         [("VaR", measure.var), ("CTE", measure.cte)]

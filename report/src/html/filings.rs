@@ -10,7 +10,7 @@ use tailnest_estimate::Estimate;
 use super::exhibit;
 use crate::{
     answer::{Answer, Reserve, Stressed},
-    report::filings::Sensitivity,
+    filings::Sensitivity,
 };
 
 /// The share of the chart's width, in percent, that is left clear at each side.

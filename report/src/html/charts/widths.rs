@@ -7,7 +7,7 @@ use tailnest_estimate::{Estimate, Measure, Sample, Wanted};
 use super::layer;
 use crate::{
     answer::{Answer, Side},
-    report::html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, Scale},
+    html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, Scale},
 };
 
 /// Van Haastrecht and Pelsser's Figure 3, from random halves, quarters and so on of the sample.

@@ -1,10 +1,11 @@
 //! A result in a few readable lines.
 
 use tailnest_common::text::printable;
-use tailnest_coordinator::{answer::Answer, report::Exhibit};
 
 use super::table;
+use crate::{answer::Answer, exhibit::Exhibit};
 
+/// The exhibits, the warnings and the verdict.
 pub fn summary(answer: &Answer) -> String {
     let heading = line(&answer.name) + &line(&answer.byline());
     let exhibits = [answer.figures()].into_iter().chain(answer.filings()).chain(answer.details());

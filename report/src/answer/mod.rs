@@ -39,7 +39,8 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    pub(crate) fn new(answer: Answer, losses: LossTable) -> Self {
+    /// An outcome whose stages are yet to be listed.
+    pub fn new(answer: Answer, losses: LossTable) -> Self {
         Self { answer, losses, stages: Vec::new() }
     }
 }

@@ -7,10 +7,9 @@ use std::{
 };
 
 use tailnest_common::text::grouped;
-use tailnest_coordinator::answer::Side;
-use tailnest_input::Losses;
 
 use super::sheet::{Cell, Sheet};
+use crate::answer::Side;
 
 /// More cells would make the workbook slow to write and to open. A table of over eight columns gets fewer rows.
 const MOST_CELLS: usize = 800_000;
@@ -34,10 +33,7 @@ pub fn of_file(path: &Path) -> io::Result<Sheet> {
 }
 
 /// The columns that `analyze` read. If there are too many rows, the first column decides which stay.
-pub fn of_columns(losses: &Losses, tail: Side) -> Sheet {
-    let mut columns =
-        Vec::from_iter(losses.columns.iter().map(|own| (own.name.as_str(), &own.values)));
-    columns.extend(losses.weights.as_ref().map(|weights| ("weight", &weights.values)));
+pub fn of_columns(columns: &[(&str, &[f64])], tail: Side) -> Sheet {
     let mut worst = Worst::new(columns.len() + 1, 1, tail);
     for (place, loss) in
         columns.first().into_iter().flat_map(|(_, values)| values.iter().enumerate())

@@ -1,0 +1,9 @@
+//! Results as plain text.
+
+mod study;
+mod summary;
+mod table;
+
+pub use study::study_summary;
+pub use summary::summary;
+pub use table::table;
