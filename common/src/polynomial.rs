@@ -2,7 +2,8 @@
 
 use tailnest_proto as proto;
 
-use crate::shard::MAX_FACTORS;
+/// The most risk factors of a scenario that a regression takes.
+pub const MAX_FACTORS: usize = 128;
 
 /// The most factors that are multiplied in a term.
 pub const MOST_DEGREE: usize = 6;

@@ -2,7 +2,7 @@
 
 use tailnest_common::{
     inputs::InputError,
-    shard::MAX_FACTORS,
+    polynomial::MAX_FACTORS,
     text::{counted, grouped},
 };
 

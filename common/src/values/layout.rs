@@ -6,7 +6,7 @@ use super::Values;
 use crate::{
     address::Purpose,
     moments::{CoMoments, Moments},
-    shard::{Draws, Labels, Task},
+    shard::request::{Draws, Labels, Task},
 };
 
 /// The columns of a result, in order.

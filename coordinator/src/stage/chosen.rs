@@ -7,10 +7,15 @@ use tailnest_common::{
     moments::{CoHalves, Halves, Moments},
     shard::{Span, Task},
 };
-use tailnest_estimate::{Luck, REAL_SHARE};
 use tailnest_job::Sampling;
 
-use super::{Stages, each, reduction::slopes_differ, segments::SegmentMeans, shaped::Profile};
+use super::{
+    Stages, each,
+    found::{Found, as_halves},
+    reduction::slopes_differ,
+    segments::SegmentMeans,
+    shaped::Profile,
+};
 use crate::RunError;
 
 /// What one way of sampling made of some scenarios.
@@ -19,28 +24,6 @@ pub struct Trial {
     pub found: Vec<Moments>,
     /// Whether the control's slope differs so much between them that each must fit its own.
     pub needs_own_slopes: bool,
-}
-
-/// A scenario's loss, from two independent halves of its samples.
-#[derive(Debug, Clone, Default)]
-pub struct Found {
-    /// If the loss is a maximum, each is read where the other has it.
-    pub halves: Halves,
-    pub luck: Luck,
-    /// For each half, the mean of each part of the loss, before any control variate.
-    pub segments: [Vec<f64>; 2],
-}
-
-impl Found {
-    fn plain(halves: Halves) -> Self {
-        Self { halves, ..Self::default() }
-    }
-
-    /// The best guess at the loss, with its samples' spread.
-    pub fn moments(&self) -> Moments {
-        let whole = self.halves.whole();
-        Moments { mean: whole.mean + REAL_SHARE * self.luck.of_all, ..whole }
-    }
 }
 
 impl Stages<'_> {
@@ -148,14 +131,6 @@ impl Stages<'_> {
             self.visit_profiles(name, spans, by_segment, &mut |batch| profiles.extend(batch))?;
             Ok(profiles)
         })
-    }
-}
-
-/// Two sets of samples as the halves of one.
-pub fn as_halves(first: &CoHalves, second: &CoHalves) -> CoHalves {
-    CoHalves {
-        halves: [first.whole(), second.whole()],
-        gap_squares: first.gap_squares + second.gap_squares,
     }
 }
 

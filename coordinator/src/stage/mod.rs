@@ -1,6 +1,7 @@
 //! What a method can ask for, and how the answers of shards are merged.
 
 mod chosen;
+mod found;
 mod reduction;
 mod segments;
 mod shaped;
@@ -9,7 +10,8 @@ mod today;
 
 use std::{convert::identity, sync::Arc};
 
-pub use chosen::{Found, Trial};
+pub use chosen::Trial;
+pub use found::Found;
 use reduction::{Tally, cross_fitted_slopes};
 use segments::SegmentMeans;
 pub use split::{Joiner, ShardSize, split};

@@ -10,7 +10,8 @@ use tailnest_estimate::Luck;
 use tailnest_job::Shape;
 
 use super::{
-    Found, Stages,
+    Stages,
+    found::{Found, as_halves},
     reduction::{Tally, cross_fitted_slopes},
 };
 use crate::RunError;
@@ -92,7 +93,7 @@ impl Profile {
                 .dates
                 .iter()
                 .zip(&second.dates)
-                .map(|(first, second)| super::chosen::as_halves(first, second))
+                .map(|(first, second)| as_halves(first, second))
                 .collect(),
             trades: first.whole_trades().zip(second.whole_trades()).map(<[f64; 2]>::from).collect(),
             segments: [first.segments[0].clone(), second.segments[0].clone()],

@@ -17,7 +17,7 @@ use tailnest_job::Job;
 use tailnest_proto::JobState;
 use tailnest_report::OUTPUT_FILES;
 
-use super::{Store, StoreError, shards::delete_shards};
+use super::{Store, StoreError, delete_shards};
 use crate::stage::ShardSize;
 
 /// Seconds since 1970.

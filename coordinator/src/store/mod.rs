@@ -193,3 +193,7 @@ fn classify(folder: &Path, error: &rusqlite::Error) -> StoreError {
         _ => StoreError::Damaged { folder, detail },
     }
 }
+
+fn delete_shards(connection: &Connection, job: u64) -> rusqlite::Result<()> {
+    connection.execute("DELETE FROM shards WHERE job = ?", [job as i64]).map(drop)
+}

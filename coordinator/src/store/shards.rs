@@ -1,7 +1,7 @@
 //! The finished shards of jobs that are not done. A failed or cancelled job keeps them, to resume.
 
 use prost::Message;
-use rusqlite::{Connection, OptionalExtension, params};
+use rusqlite::{OptionalExtension, params};
 use sha2::{Digest, Sha256};
 use tailnest_common::{
     NUMERICS_VERSION,
@@ -10,7 +10,7 @@ use tailnest_common::{
 };
 use tailnest_proto::ShardResult;
 
-use super::{Store, StoreError, StoredJob};
+use super::{Store, StoreError, StoredJob, delete_shards};
 
 /// A shard's result.
 #[derive(Debug, Clone, PartialEq)]
@@ -28,10 +28,6 @@ fn seal(job: &StoredJob, shard: &Shard, data: &[u8]) -> [u8; 32] {
     let question = tailnest_proto::Shard::from(shard).encode_length_delimited_to_vec();
     let parts = [job.sha256.as_bytes(), &NUMERICS_VERSION.to_le_bytes(), &question, data];
     parts.into_iter().fold(Sha256::new(), Digest::chain_update).finalize().into()
-}
-
-pub(super) fn delete_shards(connection: &Connection, job: u64) -> rusqlite::Result<()> {
-    connection.execute("DELETE FROM shards WHERE job = ?", [job as i64]).map(drop)
 }
 
 impl Store {

@@ -2,7 +2,7 @@
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use tailnest_common::{moments::Moments, shard::MAX_FACTORS};
+use tailnest_common::{moments::Moments, polynomial::MAX_FACTORS};
 use tailnest_estimate::Simulated;
 use tailnest_job::{Auto, Job, Method, Proxy, Standard, ValueToday};
 

@@ -4,11 +4,13 @@
 //! scenarios that cannot be among those ranks, and the rest of the budget measures the survivors.
 
 mod ball_tree;
+mod first_stage;
 mod limits;
 mod rule;
 
+pub use first_stage::FirstStage;
 use limits::Limits;
-pub use rule::{FirstStage, Rule, Verdict};
+pub use rule::{Rule, Verdict};
 use tailnest_common::{moments::Moments, text::grouped};
 use tailnest_estimate::{Estimate, Measure, Warning};
 use tailnest_job::{Job, Screening};

@@ -1,47 +1,11 @@
 //! Step 3: which scenarios the first stage rules out.
 
 use rayon::prelude::*;
-use tailnest_common::{level::Level, moments::Moments, normal};
+use tailnest_common::{level::Level, normal};
 use tailnest_estimate::student_quantile;
 use tailnest_job::ErrorBudget;
 
-use super::ball_tree::BallTree;
-
-/// Each scenario's samples under common random numbers, as a mean and the deviations from it.
-///
-/// The paired variance of two scenarios is the squared distance between their deviations over
-/// `paths - 1`, so the paired t test is a matter of geometry.
-pub struct FirstStage {
-    /// Each scenario's mean.
-    pub means: Vec<f64>,
-    deviations: Vec<f64>,
-    pub(super) paths: usize,
-}
-
-impl FirstStage {
-    /// `samples` holds `paths` samples for each scenario in turn.
-    pub fn new(mut samples: Vec<f64>, paths: usize) -> Self {
-        let centre = |row: &mut [f64]| {
-            let mean = Moments::of(row.iter().copied()).mean;
-            row.iter_mut().for_each(|sample| *sample -= mean);
-            mean
-        };
-        Self {
-            means: samples.chunks_exact_mut(paths).map(centre).collect(),
-            deviations: samples,
-            paths,
-        }
-    }
-
-    pub(super) fn deviations(&self, scenario: usize) -> &[f64] {
-        &self.deviations[scenario * self.paths..][..self.paths]
-    }
-
-    pub(super) fn variance(&self, scenario: usize) -> f64 {
-        self.deviations(scenario).iter().map(|deviation| deviation * deviation).sum::<f64>()
-            / (self.paths - 1) as f64
-    }
-}
+use super::{FirstStage, ball_tree::BallTree};
 
 /// What the screen makes of a scenario.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -115,6 +79,7 @@ fn likely_ranks(count: usize, level: Level, error: f64) -> (usize, usize) {
 #[cfg(test)]
 mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
+    use tailnest_common::moments::Moments;
     use tailnest_estimate::testing::{level, normals};
 
     use super::*;

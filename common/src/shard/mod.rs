@@ -1,12 +1,15 @@
 //! The unit of work that a worker is given.
 
+pub(crate) mod request;
+
 use std::sync::Arc;
 
+pub use request::{Draws, Labels, Task};
 use tailnest_proto as proto;
 
 use crate::{
     address::{PIECE_PATHS, Purpose},
-    polynomial::Polynomial,
+    polynomial::{MAX_FACTORS, Polynomial},
     values::Layout,
 };
 pub use tailnest_proto::Span;
@@ -17,71 +20,11 @@ pub const MAX_VALUES: usize = 131_072;
 /// The most spans in a shard, which keeps a lease under 1 MiB.
 pub const MAX_SPANS: usize = 16_384;
 
-/// The most risk factors of a scenario that a regression takes.
-pub const MAX_FACTORS: usize = 128;
-
 /// The most policies that one sample draws.
 pub const MAX_DRAWN: u16 = 1024;
 
 /// The inner paths on which a sample values the policies that it has drawn.
 pub const PATHS_PER_DRAW: u32 = 16;
-
-/// What to compute for each scenario.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Task {
-    /// The loss by formula, with no inner paths.
-    Formula,
-    /// The [`Halves`](crate::moments::Halves) of its inner samples.
-    Moments,
-    /// Every inner sample.
-    Samples,
-    /// Their [`CoHalves`](crate::moments::CoHalves).
-    CoMoments,
-    /// Every sample's value, leakage, and half the gap within its antithetic pair.
-    Details,
-    /// `Factors(n)` gives the first `n` risk factors, and `Factors(0)` how many the scenario has.
-    /// Neither takes inner paths.
-    Factors(usize),
-}
-
-impl Task {
-    /// Whether it takes inner paths.
-    pub fn has_paths(self) -> bool {
-        !matches!(self, Self::Formula | Self::Factors(_))
-    }
-
-    /// Whether its samples come with their leakage.
-    pub fn has_leakage(self) -> bool {
-        matches!(self, Self::CoMoments | Self::Details)
-    }
-
-    /// The task to ask of each [`Part`]. Sums of squares do not add up over parts, so the parts give
-    /// their samples, and the moments are taken once those are added.
-    #[must_use]
-    pub fn for_parts(self) -> Self {
-        match self {
-            Self::Moments => Self::Samples,
-            Self::CoMoments => Self::Details,
-            other => other,
-        }
-    }
-}
-
-/// Which inner random numbers a stage uses.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub struct Draws {
-    /// Stages of different numbers are independent.
-    pub stage: u32,
-    /// Whose paths they are. It is never [`Purpose::Outer`].
-    pub purpose: Purpose,
-    /// Each sample is one path, although the job allows antithetic pairs.
-    pub unpaired: bool,
-    /// The policies that each sample draws, or 0 if it visits them all.
-    pub policies: u16,
-    /// Which case of the job they drive: 0 for its own book, and then each stress. Cases with the same stage
-    /// have the same numbers.
-    pub case: u16,
-}
 
 /// A slice of a shard that is too heavy for one worker. The parts' results add up to the whole.
 ///
@@ -117,21 +60,6 @@ pub struct Shard {
     pub labels: Arc<Labels>,
     /// Which part of the work on those scenarios and paths. It is usually the whole.
     pub part: Part,
-}
-
-/// What each piece is to give beside its task's own values. The default asks for nothing more.
-#[derive(Debug, Clone, PartialEq, Default)]
-pub struct Labels {
-    /// All of the book's segments, or none.
-    pub segments: Vec<String>,
-    /// All of its martingale tests, or none.
-    pub tests: Vec<String>,
-    /// How many year ends come before the book's end, if its loss is wanted at each.
-    pub year_ends: usize,
-    /// How many trades its hedge makes, if they have a cost.
-    pub trades: usize,
-    /// A regression proxy, which [`Task::Formula`] evaluates in place of the book's own formula.
-    pub polynomial: Option<Polynomial>,
 }
 
 /// One scenario and a range of its paths: the smallest unit of a shard.

@@ -1,0 +1,75 @@
+//! What a shard asks for, whichever scenarios it has.
+
+use crate::{address::Purpose, polynomial::Polynomial};
+
+/// What to compute for each scenario.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Task {
+    /// The loss by formula, with no inner paths.
+    Formula,
+    /// The [`Halves`](crate::moments::Halves) of its inner samples.
+    Moments,
+    /// Every inner sample.
+    Samples,
+    /// Their [`CoHalves`](crate::moments::CoHalves).
+    CoMoments,
+    /// Every sample's value, leakage, and half the gap within its antithetic pair.
+    Details,
+    /// `Factors(n)` gives the first `n` risk factors, and `Factors(0)` how many the scenario has.
+    /// Neither takes inner paths.
+    Factors(usize),
+}
+
+impl Task {
+    /// Whether it takes inner paths.
+    pub fn has_paths(self) -> bool {
+        !matches!(self, Self::Formula | Self::Factors(_))
+    }
+
+    /// Whether its samples come with their leakage.
+    pub fn has_leakage(self) -> bool {
+        matches!(self, Self::CoMoments | Self::Details)
+    }
+
+    /// The task to ask of each [`Part`](super::Part). Sums of squares do not add up over parts, so the parts give
+    /// their samples, and the moments are taken once those are added.
+    #[must_use]
+    pub fn for_parts(self) -> Self {
+        match self {
+            Self::Moments => Self::Samples,
+            Self::CoMoments => Self::Details,
+            other => other,
+        }
+    }
+}
+
+/// Which inner random numbers a stage uses.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Draws {
+    /// Stages of different numbers are independent.
+    pub stage: u32,
+    /// Whose paths they are. It is never [`Purpose::Outer`].
+    pub purpose: Purpose,
+    /// Each sample is one path, although the job allows antithetic pairs.
+    pub unpaired: bool,
+    /// The policies that each sample draws, or 0 if it visits them all.
+    pub policies: u16,
+    /// Which case of the job they drive: 0 for its own book, and then each stress. Cases with the same stage
+    /// have the same numbers.
+    pub case: u16,
+}
+
+/// What each piece is to give beside its task's own values. The default asks for nothing more.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Labels {
+    /// All of the book's segments, or none.
+    pub segments: Vec<String>,
+    /// All of its martingale tests, or none.
+    pub tests: Vec<String>,
+    /// How many year ends come before the book's end, if its loss is wanted at each.
+    pub year_ends: usize,
+    /// How many trades its hedge makes, if they have a cost.
+    pub trades: usize,
+    /// A regression proxy, which [`Task::Formula`] evaluates in place of the book's own formula.
+    pub polynomial: Option<Polynomial>,
+}
