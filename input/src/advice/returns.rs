@@ -8,7 +8,7 @@ use tailnest_common::text::counted;
 use crate::{
     Doubt, Remarks,
     formats::{TableError, steps},
-    mapping::scenarios::{Plan, Values},
+    mapping::scenarios::plan::{Plan, Values},
     remarks::word_for,
 };
 

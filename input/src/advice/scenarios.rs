@@ -9,7 +9,7 @@ use crate::{
     formats::{
         Heading, Quantity, SCENARIO_WORDS, Table, TableError, WEIGHT_WORDS, step_labels::Labels,
     },
-    mapping::scenarios::{Plan, Series, Values},
+    mapping::scenarios::plan::{Plan, Series, Values},
     remarks::{plain, word_for},
 };
 

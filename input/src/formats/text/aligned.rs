@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, io::BufRead};
 
-use super::{delimited::Delimited, separator::NONE};
+use super::delimited::{Delimited, NONE};
 use crate::formats::{MOST_COLUMNS, Record, TableError, number::is_number, record::Records};
 
 /// How the lines of such a file divide.

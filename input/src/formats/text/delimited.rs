@@ -5,10 +5,12 @@ use std::io::BufRead;
 use csv_core::ReadRecordResult;
 use encoding_rs::WINDOWS_1252;
 
-use super::separator::NONE;
 use crate::formats::{
     MOST_COLUMNS, MOST_ROW_BYTES, MOST_ROWS, Record, TableError, is_number, record::Records,
 };
+
+/// Stands for the separator of a file with one column: ASCII's unit separator, which text lacks.
+pub const NONE: u8 = 0x1f;
 
 /// Lines that hold no data count toward this limit too, or a small packed file could keep a reader busy for long.
 const MOST_LINES: u64 = 2 * MOST_ROWS + 1000;

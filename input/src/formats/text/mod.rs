@@ -7,10 +7,10 @@ mod separator;
 
 use std::io::{BufReader, Cursor, Read};
 
-use delimited::Delimited;
+use delimited::{Delimited, NONE};
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use separator::{NONE, Separator};
+use separator::Separator;
 
 use super::{MOST_ROW_BYTES, TableError, TableOptions, record::Records};
 

@@ -2,7 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::{aligned::Columns, delimited::Delimited};
+use super::{
+    aligned::Columns,
+    delimited::{Delimited, NONE},
+};
 use crate::formats::{
     Decimal, Record, SAMPLE_ROWS, TableError, TableOptions, is_number, record::Records,
 };
@@ -13,9 +16,6 @@ pub enum Separator {
     Byte(u8),
     Aligned(Columns),
 }
-
-/// Stands for the separator of a file with one column: ASCII's unit separator, which text lacks.
-pub const NONE: u8 = 0x1f;
 
 /// In order of preference. The comma is last because it also occurs inside numbers.
 const CANDIDATES: [u8; 4] = *b"\t;|,";

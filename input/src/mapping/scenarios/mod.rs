@@ -1,7 +1,8 @@
 //! Outer scenarios from a generator's files.
 
+mod growth;
 mod long;
-mod plan;
+pub mod plan;
 mod rates;
 mod trials;
 mod turned;
@@ -9,8 +10,7 @@ mod variances;
 mod wide;
 mod wide_columns;
 
-use plan::Terms;
-pub use plan::{Plan, Series, Values};
+use plan::{Series, Terms};
 use rates::Shifts;
 use tailnest_common::{
     inputs::{CHUNK_BYTES, Chunks},

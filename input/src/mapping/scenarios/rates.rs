@@ -5,7 +5,8 @@ use clap::ValueEnum;
 use tailnest_job::{Compounding, Economy, parse_years};
 
 use super::{
-    plan::{self, Plan, Series},
+    growth,
+    plan::{Plan, Series},
     read_unit,
 };
 use crate::{
@@ -171,7 +172,7 @@ impl Rates {
             if self.quote == Quote::BondPrices { HIGHEST_USUAL_PRICE } else { HIGHEST_USUAL_RATE };
         let (key, make_sense) =
             (UnitKey { given: self.unit, path: &["rates", "unit"] }, share_over(usual) < 0.25);
-        let unit = plan::apply_unit(table, key, column, all, make_sense);
+        let unit = growth::apply_unit(table, key, column, all, make_sense);
         if unit != Unit::Ones || self.quote == Quote::BondPrices || !is_high {
             return Ok(());
         }

@@ -6,8 +6,9 @@ use calamine::Data;
 use tailnest_common::text::shorten;
 
 use super::{FIRST_CELLS, Workbook};
-use crate::formats::{
-    Heading, TableError, files::Opening, fold, fold_name, number::is_number, quoted_list,
+use crate::{
+    Remarks,
+    formats::{Heading, TableError, TableOptions, fold, fold_name, number::is_number, quoted_list},
 };
 
 /// Words in the names of sheets that describe a table.
@@ -33,9 +34,14 @@ struct Glance {
 }
 
 /// The sheet that was asked for, or else the only one that holds a table.
-pub fn choose(workbook: &mut Workbook, opening: &Opening) -> Result<String, TableError> {
+pub fn choose(
+    workbook: &mut Workbook,
+    options: &TableOptions,
+    wanted_names: &[&str],
+    remarks: &Remarks,
+) -> Result<String, TableError> {
     let sheets = workbook.sheets();
-    if let Some(wanted) = &opening.options.sheet {
+    if let Some(wanted) = &options.sheet {
         let by_place = || sheets.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
         let found = sheets.iter().find(|(name, _)| fold(name) == fold(wanted)).or_else(by_place);
         return found.map(|(name, _)| name.clone()).ok_or_else(|| {
@@ -46,18 +52,14 @@ pub fn choose(workbook: &mut Workbook, opening: &Opening) -> Result<String, Tabl
             ))
         });
     }
-    if let Some((name, _)) =
-        sheets.iter().find(|(name, _)| Some(&**name) == opening.options.usual_sheet)
-    {
-        opening
-            .remarks
-            .note(format!("The sheet `{name}` was read. To read another, name it as `sheet`."));
-        opening.remarks.pin(&["sheet"], name.as_str());
+    if let Some((name, _)) = sheets.iter().find(|(name, _)| Some(&**name) == options.usual_sheet) {
+        remarks.note(format!("The sheet `{name}` was read. To read another, name it as `sheet`."));
+        remarks.pin(&["sheet"], name.as_str());
         return Ok(name.clone());
     }
     let mut glances = Vec::new();
     for (name, is_shown) in sheets {
-        glances.extend(Glance::at(workbook, name, is_shown, opening.wanted)?);
+        glances.extend(Glance::at(workbook, name, is_shown, wanted_names)?);
     }
     let longest =
         glances.iter().map(|own| own.rows_of_numbers).max().ok_or_else(TableError::empty)?;
@@ -80,12 +82,10 @@ pub fn choose(workbook: &mut Workbook, opening: &Opening) -> Result<String, Tabl
         )));
     };
     if glances.len() > 1 {
-        opening.remarks.pin(&["sheet"], only.name.as_str());
+        remarks.pin(&["sheet"], only.name.as_str());
         let others =
             quoted_list(glances.iter().map(|own| &own.name).filter(|name| **name != only.name));
-        opening
-            .remarks
-            .note(format!("The sheet `{}` was read, and not {others}.", shorten(&only.name)));
+        remarks.note(format!("The sheet `{}` was read, and not {others}.", shorten(&only.name)));
     }
     Ok(only.name.clone())
 }

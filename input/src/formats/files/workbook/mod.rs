@@ -56,7 +56,7 @@ pub fn open(mut file: File, kind: Kind, opening: &mut Opening) -> Result<(), Tab
     let awaits_calculation = kind == Kind::Xlsx && asks_to_be_calculated(&file);
     file.rewind()?;
     let mut workbook = Workbook::new(BufReader::new(file), kind)?;
-    let name = choice::choose(&mut workbook, opening)?;
+    let name = choice::choose(&mut workbook, opening.options, opening.wanted, opening.remarks)?;
     let percent_columns = workbook.percent_columns(&name);
     let first = Vec::from_iter(workbook.cells(&name)?.take(FIRST_CELLS).map_while(Result::ok));
     let mut sheet = Sheet::new(workbook.cells(&name)?, &first, awaits_calculation, percent_columns);
