@@ -1,6 +1,7 @@
 //! The token and certificates of a cluster: a folder of files with fixed names.
 
 use std::{
+    error::Error,
     fs,
     io::Write,
     path::{Path, PathBuf},
@@ -22,7 +23,7 @@ use tokio_rustls::{
 };
 use tonic::transport::{Certificate, ClientTlsConfig, Identity};
 
-use crate::{failure::Failure, remote::unusable_credentials};
+use crate::failure::{Failure, root_cause};
 
 const TOKEN: &str = "token";
 const AUTHORITY: &str = "ca.pem";
@@ -181,4 +182,9 @@ fn certificates(hosts: &[String]) -> Result<Vec<(String, String)>, rcgen::Error>
         files.push((format!("{role}.key"), key.serialize_pem()));
     }
     Ok(files)
+}
+
+pub fn unusable_credentials(error: &dyn Error) -> Failure {
+    let cure = "make new ones with `tailnest credentials`";
+    Failure::input(format!("the credentials are not usable: {}; {cure}", root_cause(error)))
 }

@@ -1,7 +1,8 @@
 //! How a command ends when it does not succeed.
 
-use std::fmt::Display;
+use std::{error::Error, fmt::Display};
 
+use tailnest_common::text::printable;
 use tailnest_coordinator::{RunError, store::StoreError};
 use tailnest_input::ReadError;
 use tailnest_report::{
@@ -39,6 +40,14 @@ pub fn precision_met(json: &str) -> Result<(), Failure> {
         }),
         false => Ok(()),
     }
+}
+
+/// The innermost cause of an error, which is the one that says what happened.
+pub fn root_cause(mut error: &dyn Error) -> String {
+    while let Some(source) = error.source() {
+        error = source;
+    }
+    printable(&error.to_string())
 }
 
 impl From<RunError> for Failure {

@@ -18,24 +18,13 @@ mod timing;
 use std::process::ExitCode;
 
 use clap::Parser;
+use commands::Program;
 
 /// Kernels ask for many small aligned buffers, and readers for many small strings. The system's allocator
 /// is slow at both.
 #[cfg(not(fuzzing))]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
-/// VaR and CTE of losses that take a simulation to value, with honest intervals.
-#[derive(Parser)]
-#[command(
-    name = "tailnest",
-    version,
-    after_help = "Exit status: 0 done, 1 the run failed, 2 bad input or usage, 3 done but less precise than asked."
-)]
-struct Program {
-    #[command(subcommand)]
-    command: commands::Command,
-}
 
 fn main() -> ExitCode {
     driven::end_with_driver();

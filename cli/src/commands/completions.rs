@@ -2,7 +2,8 @@
 
 use clap::CommandFactory;
 
-use crate::{Program, failure::Failure, terminal};
+use super::Program;
+use crate::{failure::Failure, terminal};
 
 #[derive(clap::Args)]
 pub struct Args {

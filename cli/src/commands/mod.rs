@@ -27,6 +27,18 @@ use shared::{ClientArgs, ComputeArgs, ModelArgs, ShardArgs, finite};
 
 use crate::failure::Failure;
 
+/// VaR and CTE of losses that take a simulation to value, with honest intervals.
+#[derive(clap::Parser)]
+#[command(
+    name = "tailnest",
+    version,
+    after_help = "Exit status: 0 done, 1 the run failed, 2 bad input or usage, 3 done but less precise than asked."
+)]
+pub struct Program {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Run a job on this machine

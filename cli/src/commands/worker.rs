@@ -6,8 +6,8 @@ use tailnest_worker::{SessionError, Worker};
 
 use super::ComputeArgs;
 use crate::{
-    failure::Failure,
-    remote::{Address, Backoff, CoordinatorArgs, is_certificate_error, root_cause},
+    failure::{Failure, root_cause},
+    remote::{Address, Backoff, CoordinatorArgs, is_certificate_error},
     runtime::{runtime, signals},
     terminal::LogArgs,
 };

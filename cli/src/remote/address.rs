@@ -2,11 +2,14 @@
 
 use std::{error::Error, net::IpAddr, time::Duration};
 
-use tailnest_common::text::{printable, shorten};
+use tailnest_common::text::shorten;
 use tailnest_proto::Bearer;
 use tonic::transport::{Channel, Endpoint, Uri};
 
-use crate::{credentials::Credentials, failure::Failure};
+use crate::{
+    credentials::{Credentials, unusable_credentials},
+    failure::{Failure, root_cause},
+};
 
 /// For connecting, for the answer to a ping, and between pings. tonic has none of these by default.
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -87,19 +90,6 @@ impl Address {
         let cure = "use the coordinator's --credentials, and a name that its certificate has";
         Failure::run(format!("TLS with {} failed: {}; {cure}", self.url(), root_cause(error)))
     }
-}
-
-pub fn unusable_credentials(error: &dyn Error) -> Failure {
-    let cure = "make new ones with `tailnest credentials`";
-    Failure::input(format!("the credentials are not usable: {}; {cure}", root_cause(error)))
-}
-
-/// The innermost cause of an error, which is the one that says what happened.
-pub fn root_cause(mut error: &dyn Error) -> String {
-    while let Some(source) = error.source() {
-        error = source;
-    }
-    printable(&error.to_string())
 }
 
 /// Whether one side refused the other's certificate, which no retry will mend. The layers between

@@ -18,8 +18,12 @@ use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
 use tonic::{Code, Status, service::interceptor::InterceptedService, transport::Channel};
 
-use super::{Address, Backoff, CoordinatorArgs, is_certificate_error, root_cause};
-use crate::{failure::Failure, runtime::runtime, terminal};
+use super::{Address, Backoff, CoordinatorArgs, is_certificate_error};
+use crate::{
+    failure::{Failure, root_cause},
+    runtime::runtime,
+    terminal,
+};
 
 /// How long to keep trying a coordinator that has answered before, unless `--retry-for` is given.
 const DEFAULT_PATIENCE: Duration = Duration::from_secs(3600);

@@ -5,8 +5,6 @@ mod backoff;
 mod client;
 pub mod listener;
 
-pub use address::{
-    Address, CoordinatorArgs, is_certificate_error, root_cause, unusable_credentials,
-};
+pub use address::{Address, CoordinatorArgs, is_certificate_error};
 pub use backoff::Backoff;
 pub use client::{Client, PatienceArgs};
