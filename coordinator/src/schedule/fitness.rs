@@ -37,15 +37,15 @@ impl Scheduler {
             return self.blame(shard, failure);
         }
         // Whatever stops a worker may well stop its model first.
-        let is_stopping = self.update(id, |worker| {
-            worker.release(shard);
-            worker.is_draining
-        });
+        let is_staying = self
+            .update(id, |worker| {
+                worker.release(shard);
+                !worker.is_draining
+            })
+            .unwrap_or(false);
         let is_wanted = self.open.get(&shard).is_some_and(|open| open.result.is_none());
         self.take_back(id, shard);
-        if let Some(job) =
-            self.jobs.get_mut(&shard.job).filter(|_| is_wanted && is_stopping == Some(false))
-        {
+        if let Some(job) = self.jobs.get_mut(&shard.job).filter(|_| is_wanted && is_staying) {
             let reason = format!("it keeps failing: {}", failure.reason);
             if job.count_failure(shard.number, failure) {
                 self.set_aside(id, shard.job, reason);

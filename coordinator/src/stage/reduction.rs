@@ -63,6 +63,14 @@ pub struct Tally {
     leakage: Moments,
 }
 
+/// The variance for each path spent, as each way of reducing it is added.
+#[derive(Clone, Copy)]
+struct Variances {
+    plain: f64,
+    paired: f64,
+    controlled: f64,
+}
+
 impl Tally {
     /// Counts a scenario, and returns its moments less `slopes` times its leakage.
     pub fn adjust(&mut self, scenario: CoHalves, slopes: [f64; 2]) -> Halves {
@@ -92,19 +100,23 @@ impl Tally {
         let variances = (self.freedom > 0.0).then(|| {
             let [before, after] = self.squares.map(|squares| squares / self.freedom);
             let paths = sampling.paths(1) as f64;
-            [before + self.gap_squares / self.leakage.count as f64, paths * before, paths * after]
+            Variances {
+                plain: before + self.gap_squares / self.leakage.count as f64,
+                paired: paths * before,
+                controlled: paths * after,
+            }
         });
-        let saved = |from: usize, to: usize| {
-            variances
-                .filter(|variances| variances[from] > 0.0)
-                .map(|variances| 1.0 - variances[to] / variances[from])
-        };
+        let saved = |from: f64, to: f64| (from > 0.0).then(|| 1.0 - to / from);
         Some(VarianceReduction {
-            plain_variance: variances.map(|variances| variances[0]),
-            variance: variances.map(|variances| variances[2]),
-            saved: saved(0, 2),
-            saved_by_antithetic: saved(0, 1).filter(|_| sampling.antithetic),
-            saved_by_control: saved(1, 2).filter(|_| sampling.control),
+            plain_variance: variances.map(|own| own.plain),
+            variance: variances.map(|own| own.controlled),
+            saved: variances.and_then(|own| saved(own.plain, own.controlled)),
+            saved_by_antithetic: variances
+                .and_then(|own| saved(own.plain, own.paired))
+                .filter(|_| sampling.antithetic),
+            saved_by_control: variances
+                .and_then(|own| saved(own.paired, own.controlled))
+                .filter(|_| sampling.control),
             mean_leakage: with_normal_interval(
                 self.leakage.mean,
                 self.leakage.std_error(),

@@ -42,8 +42,8 @@ impl Bracket<'_> {
             |var, threshold| !var.upper.is_some_and(|end| end <= threshold),
         ];
         let chances: Vec<f64> = by_estimate_and_ends.into_par_iter().map(chance_where).collect();
-        let estimate = chances[0];
-        let (lower, upper) = (chances[1].min(estimate), chances[2].max(estimate));
+        let [estimate, by_lower_end, by_upper_end] = std::array::from_fn(|place| chances[place]);
+        let (lower, upper) = (by_lower_end.min(estimate), by_upper_end.max(estimate));
         let std_error = (upper - lower) / (2.0 * critical_value(self.wanted.confidence));
         Estimate {
             estimate: Some(estimate),

@@ -9,7 +9,7 @@ use crate::{
     formats::{
         Heading, Quantity, SCENARIO_WORDS, Table, TableError, WEIGHT_WORDS, step_labels::Labels,
     },
-    mapping::scenarios::plan::{Plan, Series, Values},
+    mapping::scenarios::plan::{FirstValue, Plan, Series, Values},
     remarks::{plain, word_for},
 };
 
@@ -179,7 +179,8 @@ pub fn part_of_level(table: &Table, column: usize) -> Result<(), TableError> {
 /// Step 0 is time zero, and has no return. A file that counts its returns from 0 would lose its first.
 pub fn step_zero(table: &Table, column: usize, plan: &Plan, all: &[Series]) {
     let differs = |series: &Series| series.numbers[0] != all[0].numbers[0];
-    let is_guessed = plan.terms.values != Values::Levels && plan.terms.time_zero.is_none();
+    let is_guessed =
+        plan.terms.values != Values::Levels && plan.terms.first_value == FirstValue::Unstated;
     if is_guessed && all[0].has_time_zero && all.iter().any(differs) {
         let message = format!(
             "Step 0 was passed over as time zero, but column {} differs there from one scenario to the next. If it holds the first returns, set `time_zero = false`.",

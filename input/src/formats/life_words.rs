@@ -33,10 +33,13 @@ const WORDS: [&[&str]; 2] = [
       "femenino", "feminino", "féminin", "donne", "femmine", "vrouwen", "vrouw", "kvinnor", "kvinner", "kvinder", "kobiety", "женщины", "女", "女性"],
 ];
 
+/// Of male and female.
+const INITIALS: [&str; 2] = ["m", "f"];
+
 /// Letters and symbols that are clear only as a pair. `M` is a man beside `F`, and a woman beside `H`.
 #[rustfmt::skip]
 const PAIRS: &[[&str; 2]] = &[
-    ["m", "f"], ["m", "w"], ["h", "f"], ["h", "m"], ["m", "v"], ["qx", "qy"], ["px", "py"], ["lx", "ly"], ["x", "y"], ["qxm", "qxf"], ["qm", "qf"],
+    INITIALS, ["m", "w"], ["h", "f"], ["h", "m"], ["m", "v"], ["qx", "qy"], ["px", "py"], ["lx", "ly"], ["x", "y"], ["qxm", "qxf"], ["qm", "qf"],
 ];
 
 /// The sex that a heading or a title names, if it names just one.
@@ -51,7 +54,7 @@ pub fn sex_named(heading: &Heading) -> Option<Sex> {
 /// The same, for the heading of a column or for a cell, where a letter will do.
 pub fn sex_of_label(heading: &Heading) -> Option<Sex> {
     sex_named(heading).or_else(|| {
-        Sex::BOTH.into_iter().find(|sex| heading.is_only(&[PAIRS[0][*sex as usize]], &["qx", "q"]))
+        Sex::BOTH.into_iter().find(|sex| heading.is_only(&[INITIALS[*sex as usize]], &["qx", "q"]))
     })
 }
 

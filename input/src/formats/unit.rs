@@ -60,16 +60,19 @@ impl Unit {
     }
 
     pub fn words(self) -> &'static str {
-        self.meaning().0
+        let (words, ..) = self.meaning();
+        words
     }
 
     pub fn suits(self, quantity: Quantity) -> bool {
-        self.meaning().1 == quantity || (self, quantity) == (Self::Ones, Quantity::Rate)
+        let (_, measured, _) = self.meaning();
+        measured == quantity || (self, quantity) == (Self::Ones, Quantity::Rate)
     }
 
     /// A number in this unit as a plain amount, as a fraction, or in years.
     pub fn apply(self, number: f64) -> f64 {
-        match self.meaning().2 {
+        let (.., size) = self.meaning();
+        match size {
             Size::PowerOfTen(places) => shifted(number, places),
             Size::InYear(count) => number / count,
         }

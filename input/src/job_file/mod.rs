@@ -111,7 +111,7 @@ impl JobFile<'_> {
         if let Some(file) = table_behind(written, &error.path.0) {
             return ReadError::new(format!("{}: as read into the job, {error}", printable(file)));
         }
-        let is_in_file = snippet::locate(text, &error.path).1;
+        let is_in_file = snippet::locate(text, &error.path).is_in_file;
         match self.overrides.iter().rev().find(|change| change.touches(&error.path, is_in_file)) {
             Some(change) => ReadError::new(format!("in --set {change}: {error}")),
             None => ReadError::new(snippet::render(self.path, text, error)),

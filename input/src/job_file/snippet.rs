@@ -10,7 +10,7 @@ use toml::de::{DeTable, DeValue};
 const LONGEST_LINE: usize = 400;
 
 pub fn render(file: &Path, text: &str, error: &JobError) -> String {
-    match error.span.clone().or_else(|| locate(text, &error.path).0) {
+    match error.span.clone().or_else(|| locate(text, &error.path).span) {
         Some(span) => {
             under_its_line(text, span, |number| format!("{}:{number}: {error}", file.display()))
         }
@@ -27,7 +27,7 @@ pub fn render_rules(
     rules: &Quotation,
 ) -> String {
     let in_job = locate(job, &error.path)
-        .0
+        .span
         .and_then(|value| Some(value.start + job[value].rfind(&rules.text)?));
     let Range { start, end } = rules.span;
     match (file, in_job) {
@@ -69,9 +69,17 @@ fn under_its_line(text: &str, span: Range<usize>, heading: impl Fn(usize) -> Str
     format!("{heading}\n{number:>5} | {line}\n      | {indent}{marks}")
 }
 
-/// The bytes of the key at `path`, or of the nearest above it, and whether the key itself is there.
-pub fn locate(text: &str, path: &KeyPath) -> (Option<Range<usize>>, bool) {
-    let Ok(root) = DeTable::parse(text) else { return (None, false) };
+/// Where a key stands in the text of a job.
+#[derive(Default)]
+pub struct Located {
+    /// The bytes of the key, or of the nearest above it.
+    span: Option<Range<usize>>,
+    /// Whether the key itself is there.
+    pub is_in_file: bool,
+}
+
+pub fn locate(text: &str, path: &KeyPath) -> Located {
+    let Ok(root) = DeTable::parse(text) else { return Located::default() };
     let root = DeValue::Table(root.into_inner());
     let (mut value, mut span) = (&root, None);
     for step in &path.0 {
@@ -85,8 +93,8 @@ pub fn locate(text: &str, path: &KeyPath) -> (Option<Range<usize>>, bool) {
             }
             _ => None,
         };
-        let Some((start, found)) = found else { return (span, false) };
+        let Some((start, found)) = found else { return Located { span, is_in_file: false } };
         (value, span) = (found.get_ref(), Some(start..found.span().end));
     }
-    (span, true)
+    Located { span, is_in_file: true }
 }

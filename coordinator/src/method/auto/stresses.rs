@@ -76,18 +76,12 @@ fn on_same_sample(
     answer.warnings.extend(design.doubt_stressed_tail(&begun.proxies));
     let stressed = complete(job, stages, Outcome::new(answer, LossTable::default()), None);
 
-    let columns = [of_base, &scenarios].map(|side| {
-        let columns: [fn(&Simulated) -> f64; 4] =
-            [Simulated::loss, Simulated::noise, |each| each.luck.of_all, |each| each.by_proxy];
-        columns.map(|column| Vec::from_iter(side.iter().map(column)))
-    });
-    let sides =
-        columns.each_ref().map(|[values, noises, lucks, _]| Losses { values, noises, lucks });
+    let [before, after] = [of_base, &scenarios].map(|scenarios| SampleColumns::of(scenarios));
     let change = change_on(
         job,
         &design.weights(),
-        sides,
-        &columns[0][3],
+        [before.losses(), after.losses()],
+        &before.by_proxy,
         Some(&foreseen),
         [base, &stressed],
     );
@@ -111,6 +105,30 @@ fn on_same_sample(
         );
     }
     Ok((answer, change))
+}
+
+/// One case's sample, with a value in each column for each scenario.
+struct SampleColumns {
+    values: Vec<f64>,
+    noises: Vec<f64>,
+    lucks: Vec<f64>,
+    by_proxy: Vec<f64>,
+}
+
+impl SampleColumns {
+    fn of(scenarios: &[Simulated]) -> Self {
+        let column = |of: fn(&Simulated) -> f64| scenarios.iter().map(of).collect();
+        Self {
+            values: column(Simulated::loss),
+            noises: column(Simulated::noise),
+            lucks: column(|each| each.luck.of_all),
+            by_proxy: column(|each| each.by_proxy),
+        }
+    }
+
+    fn losses(&self) -> Losses<'_> {
+        Losses { values: &self.values, noises: &self.noises, lucks: &self.lucks }
+    }
 }
 
 /// Adds an amount to the parts of a CTE in proportion to their errors, so that they still add up to it.

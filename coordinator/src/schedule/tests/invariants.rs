@@ -39,7 +39,7 @@ impl Scheduler {
                     "a shard is never lost"
                 );
                 assert!(open.result.is_none());
-                queued += usize::from(!places[2]);
+                queued += usize::from(!reserved.contains(id));
             } else if open.result.is_none() {
                 assert!(self.running.contains(&(open.overdue, *id)));
                 running += 1;

@@ -22,8 +22,10 @@ pub struct Delimited<R> {
     separator: u8,
     bytes: Vec<u8>,
     ends: Vec<usize>,
-    /// The line ends passed so far, and whether the last byte was a carriage return.
-    lines: (u64, bool),
+    /// The line ends passed so far.
+    lines: u64,
+    /// Whether the last byte was a carriage return.
+    is_after_return: bool,
     /// The first row that was not UTF-8.
     legacy_row: Option<u64>,
 }
@@ -45,7 +47,8 @@ impl<R: BufRead> Delimited<R> {
             separator,
             bytes: vec![0; MOST_ROW_BYTES],
             ends: vec![0; MOST_COLUMNS],
-            lines: (0, false),
+            lines: 0,
+            is_after_return: false,
             legacy_row: None,
         }
     }
@@ -54,15 +57,16 @@ impl<R: BufRead> Delimited<R> {
     /// rows are, and this is several times faster than the parser, which is between rows and misses nothing.
     fn read_plain(&mut self, record: &mut Record) -> Result<bool, TableError> {
         let input = self.input.fill_buf()?;
-        let start = usize::from(self.lines.1 && input.first() == Some(&b'\n'));
+        let start = usize::from(self.is_after_return && input.first() == Some(&b'\n'));
         let rest = &input[start..];
         let end = memchr::memchr3(b'\n', b'\r', b'"', rest)
             .filter(|end| (1..MOST_COLUMNS).contains(end) && rest[*end] != b'"');
         let Some(line) = end.and_then(|end| std::str::from_utf8(&rest[..end]).ok()) else {
             return Ok(false);
         };
-        self.lines = (self.lines.0 + 1, rest[line.len()] == b'\r');
-        record.start(self.lines.0);
+        self.lines += 1;
+        self.is_after_return = rest[line.len()] == b'\r';
+        record.start(self.lines);
         let mut cell_start = 0;
         // Cells are too short for a vector search to pay.
         for (place, byte) in line.bytes().enumerate() {
@@ -87,16 +91,17 @@ impl<R: BufRead> Delimited<R> {
             // The parser counts only line feeds, and passes over blank lines without a word.
             for byte in &input[..read] {
                 match byte {
-                    b'\r' => self.lines = (self.lines.0 + 1, true),
-                    b'\n' => self.lines = (self.lines.0 + u64::from(!self.lines.1), false),
-                    _ => (row, self.lines.1) = (row.or(Some(self.lines.0 + 1)), false),
+                    b'\r' => self.lines += 1,
+                    b'\n' => self.lines += u64::from(!self.is_after_return),
+                    _ => row = row.or(Some(self.lines + 1)),
                 }
+                self.is_after_return = *byte == b'\r';
             }
             self.input.consume(read);
             (length, cells) = (length + wrote, cells + ended);
-            let row = row.unwrap_or(self.lines.0 + 1);
+            let row = row.unwrap_or(self.lines + 1);
             let limit = match result {
-                _ if self.lines.0 > MOST_LINES => format!("{MOST_LINES} lines"),
+                _ if self.lines > MOST_LINES => format!("{MOST_LINES} lines"),
                 ReadRecordResult::InputEmpty => continue,
                 ReadRecordResult::Record => return Ok(Some((row, length, cells))),
                 ReadRecordResult::End => return Ok(None),
@@ -150,7 +155,7 @@ impl<R: BufRead> Delimited<R> {
 
 impl<R: BufRead> Records for Delimited<R> {
     fn next(&mut self, record: &mut Record) -> Result<bool, TableError> {
-        if self.lines.0 < MOST_LINES && self.read_plain(record)? {
+        if self.lines < MOST_LINES && self.read_plain(record)? {
             return Ok(true);
         }
         let Some((row, length, cells)) = self.parse()? else { return Ok(false) };

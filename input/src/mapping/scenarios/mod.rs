@@ -10,7 +10,7 @@ mod variances;
 mod wide;
 mod wide_columns;
 
-use plan::{Series, Terms};
+use plan::{FirstValue, Series, Terms};
 use rates::Shifts;
 use tailnest_common::{
     inputs::{CHUNK_BYTES, Chunks},
@@ -84,7 +84,11 @@ fn read_terms<'a>(
         values,
         step,
         unit: read_unit(source)?,
-        time_zero: source.flag("time_zero")?,
+        first_value: match source.flag("time_zero")? {
+            Some(true) => FirstValue::TimeZero,
+            Some(false) => FirstValue::FirstStep,
+            None => FirstValue::Unstated,
+        },
         dates,
         needed_dates,
         rate: economy.rate,

@@ -47,6 +47,15 @@ pub fn find_time_zero(all: &mut [Series]) {
     }
 }
 
+/// What the job's `time_zero` says of each scenario's first value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FirstValue {
+    TimeZero,
+    FirstStep,
+    /// The file is left to show it.
+    Unstated,
+}
+
 /// What the job says of its files, and what it needs of them.
 #[derive(Clone, Copy)]
 pub struct Terms<'a> {
@@ -55,8 +64,7 @@ pub struct Terms<'a> {
     pub step: Option<f64>,
     /// That of returns and factors, if it says.
     pub unit: Option<Unit>,
-    /// Whether the first value is time zero, if it says.
-    pub time_zero: Option<bool>,
+    pub first_value: FirstValue,
     /// The dates at which the book's scenarios are stored.
     pub dates: &'a [f64],
     /// Those that a file's steps must meet. No loss depends on the prices at the others.

@@ -6,7 +6,7 @@ use tailnest_common::text::shorten;
 
 use super::{
     find_totals, gather, no_gap,
-    plan::{Series, Terms, Values},
+    plan::{FirstValue, Series, Terms, Values},
 };
 use crate::{
     formats::{Flaw, Quantity, Table, TableError, step_labels::Calendar, steps::Clock},
@@ -89,13 +89,16 @@ impl Trials {
         let mut found = Self { numbers, columns, rows, trials, clock, has_time_zero: false };
         find_totals(table, &marks, &found.series(first))?.remove_from(&mut found.trials, 1);
         let starts_at_zero = found.check_steps()? == 0.0;
-        found.has_time_zero = match terms.time_zero {
-            Some(given) => given,
+        found.has_time_zero = match terms.first_value {
+            FirstValue::TimeZero => true,
+            FirstValue::FirstStep => false,
             // Dates and calendar years do not show whether the first is time zero. It is if nothing has happened in it.
-            None if found.clock.calendar_start.is_some() && terms.values != Values::Levels => {
+            FirstValue::Unstated
+                if found.clock.calendar_start.is_some() && terms.values != Values::Levels =>
+            {
                 found.series(first).iter().all(|series| matches!(series.numbers[0], 0.0 | 1.0))
             }
-            None => starts_at_zero,
+            FirstValue::Unstated => starts_at_zero,
         };
         table.remarks.pin(&["time_zero"], found.has_time_zero);
         Ok(found)

@@ -6,7 +6,7 @@ use toml::Value;
 
 use super::{
     Found, find_totals, for_each_asset, gather, lacking,
-    plan::{Plan, Series, Terms, Values, find_time_zero},
+    plan::{FirstValue, Plan, Series, Terms, Values, find_time_zero},
     rates::{self, Rates},
     turned, variance_places, variances, volatility_of,
     wide_columns::{self, Skipped, check_header, put_in_order, steps_in_headings},
@@ -21,12 +21,21 @@ use crate::{
     },
 };
 
+/// What the job's `transposed` says of its files.
+#[derive(Clone, Copy)]
+enum Orientation {
+    ScenarioInEachRow,
+    ScenarioInEachColumn,
+    /// Each file is left to show it.
+    Unstated,
+}
+
 /// The settings that a job's files share, and what the earlier files have shown.
 struct Files<'a> {
     terms: Terms<'a>,
     options: TableOptions,
     skipped: Option<Skipped>,
-    is_turned: Option<bool>,
+    orientation: Orientation,
     weight_name: Option<&'a str>,
     weights: Option<Vec<f64>>,
     labels: Vec<String>,
@@ -52,7 +61,11 @@ pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Foun
     let mut files = Files {
         terms,
         skipped: read_skipped(source)?,
-        is_turned: source.flag("transposed")?,
+        orientation: match source.flag("transposed")? {
+            Some(true) => Orientation::ScenarioInEachColumn,
+            Some(false) => Orientation::ScenarioInEachRow,
+            None => Orientation::Unstated,
+        },
         options: source.options()?,
         weight_name: weight_name.as_deref(),
         weights: None,
@@ -165,9 +178,13 @@ impl<'a> Files<'a> {
             .first()
             .ok_or_else(|| TableError::new("it has no column of values; check skip_columns"))?;
         let first_column = RateColumn::of(table, column);
-        let is_turned = self.is_turned.unwrap_or_else(|| {
-            weight.is_none() && turned::is_turned(table, self.terms.values, column)
-        });
+        let is_turned = match self.orientation {
+            Orientation::ScenarioInEachColumn => true,
+            Orientation::ScenarioInEachRow => false,
+            Orientation::Unstated => {
+                weight.is_none() && turned::is_turned(table, self.terms.values, column)
+            }
+        };
         table.remarks.pin(&["transposed"], is_turned);
         if !is_turned {
             put_in_order(table, &mut columns);
@@ -276,23 +293,24 @@ impl<'a> Files<'a> {
         start: Option<f64>,
         labels: Option<Labels>,
     ) -> Result<bool, TableError> {
-        match (self.terms.values, self.terms.time_zero, start) {
-            (Values::Levels, None, None) => Err(TableError::new(
+        match (self.terms.values, self.terms.first_value, start) {
+            (Values::Levels, FirstValue::Unstated, None) => Err(TableError::new(
                 "its scenarios do not all start from the same level, so time zero seems to be missing; add it, or set \
                  time_zero = true if the first column is time zero, or transposed = true if there is a column for each scenario",
             )),
-            (Values::Levels, ..) => Ok(true),
-            (_, Some(given), _) => Ok(given),
-            (_, None, Some(0.0 | 1.0)) => match labels.filter(Labels::start_after_today) {
-                Some(labels) if labels.unit.is_some() => Ok(false),
-                // Programs number their columns from 1, whatever those hold.
-                numbered => {
-                    numbered.inspect(|labels| {
-                        advice::scenarios::still_first_step(labels, table.remarks)
-                    });
-                    Ok(true)
+            (Values::Levels, ..) | (_, FirstValue::TimeZero, _) => Ok(true),
+            (_, FirstValue::Unstated, Some(0.0 | 1.0)) => {
+                match labels.filter(Labels::start_after_today) {
+                    Some(labels) if labels.unit.is_some() => Ok(false),
+                    // Programs number their columns from 1, whatever those hold.
+                    numbered => {
+                        numbered.inspect(|labels| {
+                            advice::scenarios::still_first_step(labels, table.remarks)
+                        });
+                        Ok(true)
+                    }
                 }
-            },
+            }
             _ => Ok(false),
         }
     }

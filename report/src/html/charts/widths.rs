@@ -10,6 +10,13 @@ use crate::{
     html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, Scale},
 };
 
+/// The figures from some of the sample, which stands for `size` scenarios.
+struct MeasuredPart {
+    size: f64,
+    var: Estimate,
+    cte: Estimate,
+}
+
 /// Van Haastrecht and Pelsser's Figure 3, from random halves, quarters and so on of the sample.
 pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Chart> {
     let wanted =
@@ -18,7 +25,7 @@ pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Cha
     let mut halve = |sample: &Sample| sample.subsample(sample.draws() / 2, &mut rng);
     // Screening's width is mostly inner noise, which its first stage says nothing about.
     let first_half = halve(sample).filter(|_| answer.screening.is_none());
-    let mut measured = vec![(scenarios, measure.var, measure.cte)];
+    let mut measured = vec![MeasuredPart { size: scenarios, var: measure.var, cte: measure.cte }];
     for part in std::iter::successors(first_half, halve).take(7) {
         let (size, var) = (
             scenarios * part.draws() as f64 / sample.draws() as f64,
@@ -30,18 +37,18 @@ pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Cha
             part.mirrored().measure(measure.level.complement(), wanted)
         }
         .cte;
-        measured.push((size, var, cte));
+        measured.push(MeasuredPart { size, var, cte });
     }
     // With the budget spread well, screening's width falls as the cube root of the budget, and so
     // still as the square root of the scenarios that go with it.
     let mut layers = Vec::new();
     for (name, colour, pick) in [
-        ("VaR", INK, (|row| row.1) as fn(&(f64, Estimate, Estimate)) -> Estimate),
-        ("CTE", BLUE, |row| row.2),
+        ("VaR", INK, (|row| row.var) as fn(&MeasuredPart) -> Estimate),
+        ("CTE", BLUE, |row| row.cte),
     ] {
         let point = |row| {
             Some((
-                measured[row as usize].0,
+                measured[row as usize].size,
                 pick(&measured[row as usize]).width().filter(|width| *width > 0.0)?,
             ))
         };

@@ -133,6 +133,9 @@ impl Executor for Model {
 /// The mean, the VaR, the CTE and each segment's part of that.
 type Figures<T> = [T; 5];
 
+/// The place of the CTE among them.
+const CTE: usize = 2;
+
 static TRUTHS: LazyLock<Vec<Figures<f64>>> =
     LazyLock::new(|| SHAPES.par_iter().map(truth).collect());
 
@@ -150,17 +153,18 @@ fn truth(shape: &Shape) -> Figures<f64> {
     };
     let mut points: Vec<(f64, [f64; 2])> = (0..).zip(nodes(200, 0.5)).flat_map(row).collect();
     points.sort_by(|a, b| (b.1[0] + b.1[1]).total_cmp(&(a.1[0] + a.1[1])));
-    let (mut room, mut figures) = (1.0 - shape.level, [0.0; 5]);
+    let mut room = 1.0 - shape.level;
+    let [mut mean, mut var, mut cte, mut of_first, mut of_second] = [0.0; 5];
     for (weight, [first, second]) in points {
         let share = weight.min(room) / (1.0 - shape.level);
-        figures[0] += weight * (first + second);
-        figures[1] = if room > 0.0 { first + second } else { figures[1] };
-        figures[2] += share * (first + second);
-        figures[3] += share * first;
-        figures[4] += share * second;
+        mean += weight * (first + second);
+        var = if room > 0.0 { first + second } else { var };
+        cte += share * (first + second);
+        of_first += share * first;
+        of_second += share * second;
         room -= weight.min(room);
     }
-    figures
+    [mean, var, cte, of_first, of_second]
 }
 
 fn figures(answer: &Answer) -> Figures<Estimate> {
@@ -225,12 +229,12 @@ fn every_figure_is_covered_for_every_shape_and_proxy() {
 #[test]
 fn a_larger_budget_narrows_the_intervals_and_cuts_the_errors() {
     for (index, proxy) in [(0, 0), (0, 2), (3, 0), (3, 2)] {
-        let (shape, truth) = (SHAPES[index], TRUTHS[index][2]);
+        let (shape, truth) = (SHAPES[index], TRUTHS[index][CTE]);
         let [small, large] =
             ["budget = 1e5, outer = 5e3", "budget = 1.6e6, outer = 8e4"].map(|method| {
                 let runs = runs(shape, PROXIES[proxy], 12, method);
                 let average = |of: &dyn Fn(Estimate) -> f64| {
-                    Moments::of(runs.iter().map(|run| of(run[2]))).mean
+                    Moments::of(runs.iter().map(|run| of(run[CTE]))).mean
                 };
                 [
                     average(&|cte| cte.width().unwrap()),

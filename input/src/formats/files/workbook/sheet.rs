@@ -43,14 +43,23 @@ impl Cell {
     }
 }
 
+/// What the formulas of a column have given.
+#[derive(Default)]
+struct Formulas {
+    /// How many gave 0.
+    zeros: u64,
+    /// Whether any gave something else.
+    has_result: bool,
+}
+
 pub struct Sheet<'a> {
     cells: std::iter::Fuse<Cells<'a>>,
     /// The first cell of the next row.
     ahead: Option<Cell>,
     is_calculated: bool,
     awaits_calculation: bool,
-    /// For each column, its formulas that give 0 and whether any of its formulas gives something else.
-    formulas: BTreeMap<usize, (u64, bool)>,
+    /// By column.
+    formulas: BTreeMap<usize, Formulas>,
     percent_columns: BTreeSet<usize>,
 }
 
@@ -78,9 +87,9 @@ impl<'a> Sheet<'a> {
             return false;
         }
         self.is_calculated |= cell.has_result();
-        let (zeros, has_result) = self.formulas.entry(cell.column).or_default();
-        (*zeros, *has_result) =
-            (*zeros + u64::from(cell.is_zero()), *has_result || cell.has_result());
+        let formulas = self.formulas.entry(cell.column).or_default();
+        formulas.zeros += u64::from(cell.is_zero());
+        formulas.has_result |= cell.has_result();
         !self.is_calculated && (cell.is_blank() || self.awaits_calculation)
     }
 }
@@ -135,6 +144,10 @@ impl Records for Sheet<'_> {
 
     fn has_only_zero_formulas(&self, column: usize) -> bool {
         let is_suspect = self.awaits_calculation || !self.is_calculated;
-        is_suspect && matches!(self.formulas.get(&column), Some((1.., false)))
+        is_suspect
+            && matches!(
+                self.formulas.get(&column),
+                Some(Formulas { zeros: 1.., has_result: false })
+            )
     }
 }
