@@ -10,7 +10,7 @@ use tailnest_common::{
     level::Level,
     shard::{Draws, Shard, Span, Task},
 };
-use tailnest_coordinator::{FirstStage, Rule, Verdict};
+use tailnest_coordinator::{FirstStage, Rule, Screened};
 use tailnest_job::{ErrorBudget, Job};
 use tailnest_worker::{Engine, Vectors};
 
@@ -55,12 +55,12 @@ fn compare(name: &str, job: &Job) -> Result<(), Box<dyn Error>> {
 
     let started = Instant::now();
     let rows = samples.as_chunks::<PATHS>().0;
-    let literal: Vec<Verdict> =
+    let literal: Vec<Screened> =
         rows.iter().step_by(STRIDE).map(|row| literal(row, rows, rule)).collect();
     let theirs = started.elapsed().as_secs_f64() * STRIDE as f64 / 2.0;
 
     assert!(verdicts.iter().step_by(STRIDE).eq(&literal), "the verdicts differ");
-    let survivors = verdicts.iter().filter(|verdict| **verdict == Verdict::Survives).count();
+    let survivors = verdicts.iter().filter(|verdict| **verdict == Screened::Survives).count();
     println!(
         "{name}: {survivors} survivors in {ours:.2} s; all pairs {theirs:.0} s; {:.0} times faster",
         theirs / ours
@@ -68,7 +68,7 @@ fn compare(name: &str, job: &Job) -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
-fn literal(own: &[f64; PATHS], rows: &[[f64; PATHS]], rule: Rule) -> Verdict {
+fn literal(own: &[f64; PATHS], rows: &[[f64; PATHS]], rule: Rule) -> Screened {
     let (mut beats, mut beaten, paths) = (0, 0, PATHS as f64);
     for other in rows {
         let (mut sums, mut squares) = ([0.0; 4], [0.0; 4]);
@@ -86,8 +86,8 @@ fn literal(own: &[f64; PATHS], rows: &[[f64; PATHS]], rule: Rule) -> Verdict {
         beaten += usize::from(statistic < -rule.critical_t);
     }
     match (beats > rule.k_max, beaten > OUTER - rule.k_min) {
-        (false, false) => Verdict::Survives,
-        (true, _) => Verdict::Above,
-        (_, true) => Verdict::Below,
+        (false, false) => Screened::Survives,
+        (true, _) => Screened::Above,
+        (_, true) => Screened::Below,
     }
 }

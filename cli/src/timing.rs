@@ -60,7 +60,7 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
     let (one, all, inputs, started) =
         (pool(1)?, pool(threads)?, resources.inputs.clone(), Instant::now());
     let engine = all.install(|| warmed_engine(job, resources)).map_err(Failure::run)?;
-    let (trials, set_up) = (Trials { job, engine: &engine }, started.elapsed().as_secs_f64());
+    let (trials, set_up) = (Stopwatch { job, engine: &engine }, started.elapsed().as_secs_f64());
     let speed_of = |sampling| one.install(|| trials.speed(sampling)).map_err(Failure::run);
     let speed = speed_of(job.sampling)?;
 
@@ -91,7 +91,7 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
 /// An engine that has done what it does only once: started its model, or sized up its policies.
 fn warmed_engine(job: &Job, resources: Resources) -> Result<Engine, ComputeError> {
     let engine = Engine::new(job, resources)?;
-    let trials = Trials { job, engine: &engine };
+    let trials = Stopwatch { job, engine: &engine };
     if job.sampling.policies > 0 || matches!(job.book, Book::External(_)) {
         trials.seconds(trials.draws(job.sampling), 1, 2)?;
     }
@@ -107,12 +107,12 @@ impl Speed {
     }
 }
 
-struct Trials<'a> {
+struct Stopwatch<'a> {
     job: &'a Job,
     engine: &'a Engine,
 }
 
-impl Trials<'_> {
+impl Stopwatch<'_> {
     /// Whether its scenarios are worth timing apart from their paths. An external model may have no proxy.
     fn has_formula(&self) -> bool {
         self.job.method.outer() > 0 && !matches!(self.job.book, Book::External(_))

@@ -21,7 +21,7 @@ use tokio::sync::{
 
 use crate::{
     RunError,
-    schedule::{Action, JobId, Needs, Scheduler, ShardId, WorkerId},
+    schedule::{JobId, JobNeeds, Scheduler, SchedulerAction, ShardId, WorkerId},
     store::FinishedShard,
 };
 
@@ -69,7 +69,7 @@ pub struct Outbox {
     pub closed: oneshot::Receiver<()>,
 }
 
-struct Session {
+struct WorkerSession {
     name: Arc<str>,
     sender: UnboundedSender<Result<Outgoing, &'static str>>,
     _open: oneshot::Sender<()>,
@@ -78,17 +78,17 @@ struct Session {
 /// Connects running jobs with workers' sessions. Clones share one scheduler.
 #[derive(Clone)]
 pub struct Dispatcher {
-    state: Arc<Mutex<State>>,
+    state: Arc<Mutex<DispatchState>>,
     timeout: Duration,
 }
 
-struct State {
+struct DispatchState {
     scheduler: Scheduler,
     started: Instant,
     /// Time during which this process was itself stopped. Workers are not blamed for it.
     asleep: Duration,
     last_event: Duration,
-    workers: HashMap<WorkerId, Session>,
+    workers: HashMap<WorkerId, WorkerSession>,
     jobs: HashMap<JobId, OpenJob>,
     last_worker: WorkerId,
     shut: Option<RunError>,
@@ -109,7 +109,7 @@ impl Dispatcher {
     }
 
     fn with_grace(timeout: Duration, grace: Duration) -> Self {
-        let state = State {
+        let state = DispatchState {
             scheduler: Scheduler::new(timeout, grace),
             started: Instant::now(),
             asleep: Duration::ZERO,
@@ -158,7 +158,7 @@ impl Dispatcher {
         });
     }
 
-    pub(crate) fn open_job(&self, job: JobId, text: &str, needs: Needs) -> Deliveries {
+    pub(crate) fn open_job(&self, job: JobId, text: &str, needs: JobNeeds) -> Deliveries {
         let (sender, receiver) = mpsc::channel();
         self.event(|state| {
             let definition =
@@ -205,7 +205,7 @@ impl Dispatcher {
         self.event(|state| {
             state.last_worker += 1;
             let worker = state.last_worker;
-            state.workers.insert(worker, Session { name: name.clone(), sender, _open });
+            state.workers.insert(worker, WorkerSession { name: name.clone(), sender, _open });
             state.send(worker, Outgoing::Welcome(Welcome { timeout_ms }));
             state.scheduler.join(worker, name, slots);
             (worker, Outbox { messages, closed })
@@ -213,7 +213,7 @@ impl Dispatcher {
     }
 
     pub(crate) fn receive(&self, worker: WorkerId, message: Option<Incoming>) {
-        self.event(|State { scheduler, .. }| {
+        self.event(|DispatchState { scheduler, .. }| {
             scheduler.hear(worker);
             match message {
                 Some(Incoming::Result(result)) => {
@@ -246,7 +246,7 @@ impl Dispatcher {
     }
 
     /// Tells the scheduler the time and an event, and does what it then asks.
-    fn event<T>(&self, event: impl FnOnce(&mut State) -> T) -> T {
+    fn event<T>(&self, event: impl FnOnce(&mut DispatchState) -> T) -> T {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
         let elapsed = state.started.elapsed();
         let gap = elapsed.saturating_sub(state.last_event);
@@ -275,39 +275,41 @@ fn kept_short(fingerprint: &str) -> String {
     }
 }
 
-impl State {
-    fn act(&mut self, action: Action) {
+impl DispatchState {
+    fn act(&mut self, action: SchedulerAction) {
         match action {
-            Action::Define(worker, job) => {
+            SchedulerAction::Define(worker, job) => {
                 if let Some(open) = self.jobs.get(&job) {
                     self.send(worker, Outgoing::Define(open.definition.clone()));
                 }
             }
-            Action::Lease(worker, ShardId { job, number }, shard) => {
+            SchedulerAction::Lease(worker, ShardId { job, number }, shard) => {
                 self.counts.leases += 1;
                 self.send(
                     worker,
                     Outgoing::Lease(Lease { job, number, shard: Some((&*shard).into()) }),
                 );
             }
-            Action::Forget(worker, job) => self.send(worker, Outgoing::Forget(job)),
-            Action::Dismiss(worker, reason, shards) => {
+            SchedulerAction::Forget(worker, job) => self.send(worker, Outgoing::Forget(job)),
+            SchedulerAction::Dismiss(worker, reason, shards) => {
                 self.counts.lost += u64::from(shards > 0);
-                if let Some(Session { name, sender, .. }) = self.workers.remove(&worker) {
+                if let Some(WorkerSession { name, sender, .. }) = self.workers.remove(&worker) {
                     tracing::info!(worker = &*name, reason, shards, "a worker left");
                     let _ = sender.send(Err(reason));
                 }
             }
-            Action::Deliver(ShardId { job, number }, values, worker) => {
+            SchedulerAction::Deliver(ShardId { job, number }, values, worker) => {
                 self.counts.finished += 1;
                 self.deliver(job, Ok(Delivery::Shard(FinishedShard { number, values, worker })));
             }
-            Action::Choose(job, fingerprint) => self.deliver(job, Ok(Delivery::Model(fingerprint))),
-            Action::SetAside(worker, job, reason) => {
+            SchedulerAction::Choose(job, fingerprint) => {
+                self.deliver(job, Ok(Delivery::Model(fingerprint)))
+            }
+            SchedulerAction::SetAside(worker, job, reason) => {
                 let worker = self.workers.get(&worker).map(|session| &*session.name);
                 tracing::info!(worker, job, reason, "a worker was set aside");
             }
-            Action::Fail(job, error) => {
+            SchedulerAction::Fail(job, error) => {
                 self.counts.disagreements +=
                     u64::from(matches!(error, RunError::Disagreement { .. }));
                 self.deliver(job, Err(error));
@@ -317,7 +319,7 @@ impl State {
 
     /// A closed queue means that its reader has gone, which is reported on its own.
     fn send(&self, worker: WorkerId, message: Outgoing) {
-        if let Some(Session { sender, .. }) = self.workers.get(&worker) {
+        if let Some(WorkerSession { sender, .. }) = self.workers.get(&worker) {
             let _ = sender.send(Ok(message));
         }
     }

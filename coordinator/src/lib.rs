@@ -25,7 +25,7 @@ mod testing;
 
 pub use dispatch::Dispatcher;
 pub use error::RunError;
-pub use method::screening::{FirstStage, Rule, Verdict};
+pub use method::screening::{FirstStage, Rule, Screened};
 pub use rehearsal::{Foreseen, rehearse};
 pub use runner::{Progress, Run};
 pub use service::{Access, Refusals, Service, is_file_of_backup, results_in_state};

@@ -3,7 +3,7 @@
 use tailnest_common::shard::{Draws, Shard};
 use tailnest_job::Job;
 
-use crate::stage::Plan;
+use crate::stage::PlannedWork;
 
 pub struct Meter {
     /// The share of the job that was done when the present plan was made.
@@ -20,11 +20,11 @@ impl Meter {
     pub fn new(job: &Job) -> Self {
         let samples = job.method.budget() + u64::from(job.sampling.today);
         let mut meter = Self { before: 0.0, share: 0.0, planned_steps: 1.0, steps: 0.0 };
-        meter.expect(job, Plan { scenarios: job.method.outer(), samples, share: 1.0 });
+        meter.expect(job, PlannedWork { scenarios: job.method.outer(), samples, share: 1.0 });
         meter
     }
 
-    pub fn expect(&mut self, job: &Job, plan: Plan) {
+    pub fn expect(&mut self, job: &Job, plan: PlannedWork) {
         let (before, planned_steps) =
             (self.done(), job.work_of_cases(plan.scenarios, plan.samples));
         *self = Self {

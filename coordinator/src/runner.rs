@@ -20,8 +20,8 @@ use crate::{
     memory,
     meter::Meter,
     method,
-    schedule::{Needs, WorkerId},
-    stage::{Executor, Joiner, Merge, Plan, ShardSize, Stage, split},
+    schedule::{JobNeeds, WorkerId},
+    stage::{Executor, Joiner, Merge, PlannedWork, ShardSize, Stage, split},
     store::{FinishedShard, Store, StoredJob},
 };
 
@@ -55,7 +55,7 @@ pub struct Progress<'a> {
 }
 
 /// Hears of progress, and may stop the job.
-pub type Watcher<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
+pub type ProgressWatcher<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
 
 /// A job about to run.
 pub struct Run<'a> {
@@ -87,7 +87,7 @@ impl<'a> Run<'a> {
     pub fn execute(
         &self,
         dispatcher: &Dispatcher,
-        watcher: Watcher,
+        watcher: ProgressWatcher,
     ) -> Result<(Outcome, RunRecord), RunError> {
         memory::check(method::least_memory(self.job))?;
         let started = SystemTime::now();
@@ -104,14 +104,14 @@ impl<'a> Run<'a> {
     fn attempt(
         &self,
         dispatcher: &Dispatcher,
-        watcher: Watcher,
+        watcher: ProgressWatcher,
         started: SystemTime,
         set_aside: Vec<(WorkerId, String)>,
     ) -> Result<(Outcome, RunRecord), RunError> {
         let kept_below = self.store.map_or(Ok(0), |(store, stored)| store.kept_below(stored))?;
         // The priority and the model may have changed since the job was started.
         let latest = self.store.map(|(store, stored)| store.job(stored.id)).transpose()?;
-        let needs = Needs {
+        let needs = JobNeeds {
             priority: latest.as_ref().map_or(0, |stored| stored.priority),
             has_model: matches!(self.job.book, Book::External(_)),
             earlier_model: latest.filter(|_| kept_below > 0).map(|stored| stored.model),
@@ -154,7 +154,7 @@ struct Runner<'a> {
     run: &'a Run<'a>,
     dispatcher: &'a Dispatcher,
     deliveries: Deliveries,
-    watcher: Watcher<'a>,
+    watcher: ProgressWatcher<'a>,
     meter: Meter,
     /// The store holds no shard of this number or above.
     kept_below: u64,
@@ -185,7 +185,7 @@ impl Executor for Runner<'_> {
         weights_of(case, self.run.inputs)
     }
 
-    fn expect(&mut self, plan: Plan) {
+    fn expect(&mut self, plan: PlannedWork) {
         self.meter.expect(self.run.job, plan);
     }
 

@@ -25,7 +25,7 @@ pub struct ChangeByProxy {
 
 /// One case's losses in the scenarios that both have.
 #[derive(Clone, Copy)]
-pub struct Losses<'a> {
+pub struct CaseLosses<'a> {
     /// A NaN is a scenario that is known only to lie below the tail.
     pub values: &'a [f64],
     /// The variance that inner noise gives to each. It is empty if the intervals do not count its bias.
@@ -46,12 +46,12 @@ pub struct Paired<'a> {
 }
 
 struct Sorted<'a> {
-    losses: Losses<'a>,
+    losses: CaseLosses<'a>,
     ascending: Weighted,
 }
 
 /// A figure as `constant + the weighted mean of the terms`.
-struct Linear {
+struct LinearFigure {
     constant: f64,
     terms: Vec<f64>,
 }
@@ -67,7 +67,7 @@ struct Bias {
     luck: f64,
 }
 
-impl<'a> Losses<'a> {
+impl<'a> CaseLosses<'a> {
     /// Losses that are taken as exact.
     pub fn plain(values: &'a [f64]) -> Self {
         Self { values, noises: &[], lucks: &[] }
@@ -75,7 +75,7 @@ impl<'a> Losses<'a> {
 }
 
 impl<'a> Sorted<'a> {
-    fn new(losses: Losses<'a>, sample: &Stratified) -> Self {
+    fn new(losses: CaseLosses<'a>, sample: &Stratified) -> Self {
         let known = |loss: &f64| if loss.is_nan() { f64::NEG_INFINITY } else { *loss };
         let points = losses
             .values
@@ -94,9 +94,9 @@ impl<'a> Sorted<'a> {
         self.losses.values.iter().map(|loss| term(*loss)).collect()
     }
 
-    fn cte(&self, size: f64) -> Linear {
+    fn cte(&self, size: f64) -> LinearFigure {
         let var = self.ascending.quantile(1.0 - size);
-        Linear { constant: var, terms: self.each(|loss| (loss - var).max(0.0) / size) }
+        LinearFigure { constant: var, terms: self.each(|loss| (loss - var).max(0.0) / size) }
     }
 
     fn window_ends(&self, size: f64, reach: f64) -> [f64; 2] {
@@ -113,10 +113,10 @@ impl<'a> Sorted<'a> {
     }
 
     /// The mean of the quantiles that lie within `reach` of the weight of the VaR.
-    fn window(&self, size: f64, reach: f64) -> Linear {
+    fn window(&self, size: f64, reach: f64) -> LinearFigure {
         let [low, high] = self.window_ends(size, reach);
         let terms = self.each(|loss| (loss.max(low).min(high) - low) / (2.0 * reach));
-        Linear { constant: low - (size - reach) * (high - low) / (2.0 * reach), terms }
+        LinearFigure { constant: low - (size - reach) * (high - low) / (2.0 * reach), terms }
     }
 
     /// 1 for each scenario at or beyond the VaR, and otherwise 0.
@@ -136,12 +136,12 @@ impl<'a> Sorted<'a> {
 impl<'a> Paired<'a> {
     pub fn new(
         sample: &'a Stratified,
-        sides: [Losses<'a>; 2],
+        sides: [CaseLosses<'a>; 2],
         guide: &'a [f64],
         variance_today: f64,
         confidence: Level,
     ) -> Self {
-        let guide = Sorted::new(Losses::plain(guide), sample);
+        let guide = Sorted::new(CaseLosses::plain(guide), sample);
         Self {
             sample,
             sides: sides.map(|losses| Sorted::new(losses, sample)),
@@ -153,8 +153,8 @@ impl<'a> Paired<'a> {
 
     /// The change in the mean loss.
     pub fn mean(&self, foreseen: Option<&ChangeByProxy>) -> Estimate {
-        let found =
-            self.difference(|side| Linear { constant: 0.0, terms: side.losses.values.to_vec() });
+        let found = self
+            .difference(|side| LinearFigure { constant: 0.0, terms: side.losses.values.to_vec() });
         let lucks = self
             .sides
             .each_ref()
@@ -194,7 +194,7 @@ impl<'a> Paired<'a> {
         let reach = self.window_reach(size);
         let var = self.difference(|side| side.window(size, reach));
 
-        let over_tails = |numbers: fn(Losses<'a>) -> &'a [f64]| {
+        let over_tails = |numbers: fn(CaseLosses<'a>) -> &'a [f64]| {
             self.sides
                 .each_ref()
                 .map(|side| side.over_tail(self.sample, size, numbers(side.losses)))
@@ -238,14 +238,14 @@ impl<'a> Paired<'a> {
         (WINDOW_ERRORS * error).max(of_fewest).min(size.min(1.0 - size) / 2.0)
     }
 
-    fn difference(&self, figure: impl Fn(&Sorted) -> Linear) -> Difference {
+    fn difference(&self, figure: impl Fn(&Sorted) -> LinearFigure) -> Difference {
         let ([base, stressed], guide) =
             (self.sides.each_ref().map(&figure), figure(&self.guide).terms);
         let terms = Vec::from_iter(
             stressed.terms.iter().zip(&base.terms).map(|(stressed, base)| stressed - base),
         );
         let mean = self.sample.mean(&terms, &guide);
-        let own_error = |own: &Linear| self.sample.mean(&own.terms, &guide).std_error();
+        let own_error = |own: &LinearFigure| self.sample.mean(&own.terms, &guide).std_error();
         Difference {
             change: Mean { value: stressed.constant - base.constant + mean.value, ..mean },
             own_error: own_error(&base).max(own_error(&stressed)),

@@ -4,7 +4,7 @@
 
 /// A node of a quadrature rule for a copula's own distribution.
 #[derive(Debug, Clone, Copy)]
-pub struct Node {
+pub struct QuadratureNode {
     u: f64,
     v: f64,
     /// `C(u, v)`.
@@ -25,7 +25,7 @@ const GAUSS: [(f64, f64); 3] = [
 /// Each pair's mass is spread evenly over its cell of the n × n grid of ranks. The result is a true
 /// copula that equals the empirical one at the grid's points, with a density of `n` on those cells
 /// and no bandwidth to choose.
-pub fn empirical_copula(second: &[f64]) -> impl Iterator<Item = Node> + Clone + use<> {
+pub fn empirical_copula(second: &[f64]) -> impl Iterator<Item = QuadratureNode> + Clone + use<> {
     let count = second.len();
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by(|a, b| second[*a].total_cmp(&second[*b]));
@@ -47,7 +47,7 @@ pub fn empirical_copula(second: &[f64]) -> impl Iterator<Item = Node> + Clone + 
     let side = 1.0 / count as f64;
     cells.into_iter().flat_map(move |[first, second, below]| {
         GAUSS.into_iter().flat_map(move |(across, across_weight)| {
-            GAUSS.map(|(up, up_weight)| Node {
+            GAUSS.map(|(up, up_weight)| QuadratureNode {
                 u: (first + across) * side,
                 v: (second + up) * side,
                 cdf: (below + across * up) * side,
@@ -60,13 +60,13 @@ pub fn empirical_copula(second: &[f64]) -> impl Iterator<Item = Node> + Clone + 
 /// The mean and standard deviation of the rank of the concomitant of the `rank`th of `count` pairs.
 /// The rank must be from 3 to `count - 2`.
 pub fn concomitant_rank(
-    copula: impl Iterator<Item = Node> + Clone,
+    copula: impl Iterator<Item = QuadratureNode> + Clone,
     rank: usize,
     count: usize,
 ) -> (f64, f64) {
     // ∫∫ g c(u, v) dv f(u) du, where f is the density of the rth of n uniform order statistics.
     // Dividing by the quadrature's own total for f stands in for its factorials.
-    let integral = |r: usize, n: usize, g: fn(Node) -> f64| {
+    let integral = |r: usize, n: usize, g: fn(QuadratureNode) -> f64| {
         let (below, above, centre) = ((r - 1) as f64, (n - r) as f64, r as f64 / (n + 1) as f64);
         let (mut sum, mut total) = (0.0, 0.0);
         for node in copula.clone() {
@@ -114,7 +114,7 @@ mod tests {
     #[test]
     fn under_independence_the_rank_is_uniform() {
         let copula = unit_interval().flat_map(|(u, du)| {
-            unit_interval().map(move |(v, dv)| Node { u, v, cdf: u * v, mass: du * dv })
+            unit_interval().map(move |(v, dv)| QuadratureNode { u, v, cdf: u * v, mass: du * dv })
         });
         for (rank, count) in [(3, 20), (15, 40), (38, 40)] {
             let (mean, deviation) = concomitant_rank(copula.clone(), rank, count);
@@ -129,7 +129,7 @@ mod tests {
 
     #[test]
     fn under_comonotonicity_the_rank_is_kept() {
-        let copula = unit_interval().map(|(u, mass)| Node { u, v: u, cdf: u, mass });
+        let copula = unit_interval().map(|(u, mass)| QuadratureNode { u, v: u, cdf: u, mass });
         let (mean, deviation) = concomitant_rank(copula, 15, 40);
         assert!((mean - 15.0).abs() < 1e-6 && deviation < 1e-3, "{mean} {deviation}");
 

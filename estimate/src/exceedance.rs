@@ -92,7 +92,7 @@ impl Counted<'_> {
         self.weights.map_or(self.count as f64, |weights| weights.iter().sum())
     }
 
-    fn share(&self, is_above: impl Fn(usize) -> bool) -> Share {
+    fn share(&self, is_above: impl Fn(usize) -> bool) -> WeightShare {
         let (total, places) = (self.total_weight(), 0..self.losses.len());
         let chance = places
             .clone()
@@ -100,14 +100,14 @@ impl Counted<'_> {
             .fold(0.0, |sum, place| sum + self.weight(place))
             / total;
         if self.weights.is_none() {
-            return Share { chance, scenarios: total };
+            return WeightShare { chance, scenarios: total };
         }
         let squares = |of: &dyn Fn(usize) -> f64| {
             places.clone().map(|place| square(self.weight(place) / total * of(place))).sum::<f64>()
         };
         let variance = squares(&|place| f64::from(is_above(place)) - chance);
         let is_mixed = chance > 0.0 && chance < 1.0 && variance > 0.0;
-        Share {
+        WeightShare {
             chance,
             scenarios: if is_mixed {
                 chance * (1.0 - chance) / variance
@@ -120,12 +120,12 @@ impl Counted<'_> {
 
 /// A share of the weight, and how many equally likely scenarios it is worth.
 #[derive(Clone, Copy)]
-struct Share {
+struct WeightShare {
     chance: f64,
     scenarios: f64,
 }
 
-impl Share {
+impl WeightShare {
     /// An end of Wilson's score interval, which has a width even if no scenario passes.
     fn wilson(self, errors: f64) -> f64 {
         let (Self { chance, scenarios }, added) = (self, errors * errors / self.scenarios);

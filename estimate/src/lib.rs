@@ -31,7 +31,7 @@ mod warning;
 mod weighted;
 
 pub use bracket::{Bracket, Measured, Simulated, Unseen};
-pub use change::{ChangeByProxy, Losses, Paired, change_apart, measure_apart};
+pub use change::{CaseLosses, ChangeByProxy, Paired, change_apart, measure_apart};
 pub use concomitant::{concomitant_rank, empirical_copula};
 pub use contributions::{SplitLoss, add_contributions};
 pub use control::{Control, control, leakage_is_zero, leakage_warning};
@@ -39,7 +39,7 @@ pub use doubts::{FEWEST_FOR_ERROR, FEWEST_TO_TRUST, heavy_tail, heavy_tail_point
 pub use estimate::Estimate;
 pub use exceedance::Counted;
 pub use inner_bias::Jackknife;
-pub use line::Line;
+pub use line::FittedLine;
 pub use luck::{Luck, REAL_SHARE};
 pub use measure::{
     BiasBound, ChangedMeasure, Contribution, InnerBias, Measure, ScenariosNeeded, Wanted,

@@ -2,7 +2,7 @@
 
 /// The line through the weighted means of some points.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
-pub struct Line {
+pub struct FittedLine {
     /// The sum of the points' weights.
     pub weight: f64,
     pub mean_x: f64,
@@ -13,7 +13,7 @@ pub struct Line {
     products: f64,
 }
 
-impl Line {
+impl FittedLine {
     /// Fits points that are each a weight, an x and a y.
     pub fn fit(points: impl Iterator<Item = (f64, f64, f64)>) -> Self {
         let mut line = Self::default();
@@ -61,7 +61,7 @@ mod tests {
     fn a_weight_counts_as_a_repeated_point() {
         // The points (0, 1), (1, 2), (1, 2) and (2, 5), worked by hand.
         let points = [(1.0, 0.0, 1.0), (2.0, 1.0, 2.0), (0.0, 9.0, 9.0), (1.0, 2.0, 5.0)];
-        let line = Line::fit(points.into_iter());
+        let line = FittedLine::fit(points.into_iter());
         assert!((line.slope() - 2.0).abs() < 1e-12 && (line.at(3.0) - 6.5).abs() < 1e-12);
         let height: f64 = points.iter().map(|(w, x, y)| w * y * line.leverage(3.0, *x)).sum();
         assert!((height - 6.5).abs() < 1e-12);
@@ -69,6 +69,6 @@ mod tests {
 
     #[test]
     fn equal_xs_have_no_slope() {
-        assert_eq!(Line::fit([(1.0, 0.1, 1.0), (3.0, 0.1, 5.0)].into_iter()).at(7.0), 4.0);
+        assert_eq!(FittedLine::fit([(1.0, 0.1, 1.0), (3.0, 0.1, 5.0)].into_iter()).at(7.0), 4.0);
     }
 }

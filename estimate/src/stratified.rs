@@ -6,7 +6,7 @@
 
 use tailnest_common::level::Level;
 
-use crate::{Estimate, Line, square, student_quantile};
+use crate::{Estimate, FittedLine, square, student_quantile};
 
 /// A scenario is set beside this many neighbours on each side, to see how much its stratum varies.
 const NEIGHBOURS: usize = 2;
@@ -103,7 +103,8 @@ impl Stratified {
     /// The least-squares line of the values on what the proxy makes of them.
     fn line_through(&self, values: &[f64], by_proxy: &[f64]) -> impl Fn(f64) -> f64 {
         let weights = self.0.iter().map(|each| each.in_sample * (each.in_survey - each.own));
-        let line = Line::fit(weights.zip(by_proxy).zip(values).map(|((w, x), y)| (w, *x, *y)));
+        let line =
+            FittedLine::fit(weights.zip(by_proxy).zip(values).map(|((w, x), y)| (w, *x, *y)));
         move |by_proxy| line.at(by_proxy)
     }
 

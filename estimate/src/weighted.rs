@@ -13,7 +13,7 @@ use crate::{Estimate, Measure, Wanted, Warning, critical_value, doubts, with_nor
 const SLACK: f64 = 1e-14;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-struct Point {
+struct WeightedLoss {
     loss: f64,
     /// Relative to the largest.
     weight: f64,
@@ -23,7 +23,7 @@ struct Point {
 /// Points of positive weight, in ascending order.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Weighted {
-    points: Vec<Point>,
+    points: Vec<WeightedLoss>,
     total: f64,
     /// The number of independent draws.
     pub draws: usize,
@@ -42,8 +42,9 @@ fn running_sums(terms: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
 impl Weighted {
     /// From each point's loss, weight and draw.
     pub(super) fn new(points: impl Iterator<Item = (f64, f64, u32)>, draws: usize) -> Self {
-        let mut points: Vec<Point> =
-            points.map(|(loss, weight, draw)| Point { loss: loss + 0.0, weight, draw }).collect();
+        let mut points: Vec<WeightedLoss> = points
+            .map(|(loss, weight, draw)| WeightedLoss { loss: loss + 0.0, weight, draw })
+            .collect();
         let largest = points.iter().map(|point| point.weight).fold(0.0, f64::max);
         points.iter_mut().for_each(|point| point.weight /= largest);
         points.sort_unstable_by(|a, b| a.loss.total_cmp(&b.loss).then(a.draw.cmp(&b.draw)));
@@ -112,7 +113,7 @@ impl Weighted {
     fn covariance(&self, first: impl Fn(f64) -> f64, second: impl Fn(f64) -> f64) -> f64 {
         let (centres, mut sums) =
             ([self.average(&first), self.average(&second)], vec![[0.0; 2]; self.draws]);
-        for Point { loss, weight, draw } in self.points.iter().copied() {
+        for WeightedLoss { loss, weight, draw } in self.points.iter().copied() {
             sums[draw as usize][0] += weight * (first(loss) - centres[0]);
             sums[draw as usize][1] += weight * (second(loss) - centres[1]);
         }
@@ -203,7 +204,7 @@ impl Weighted {
             .points
             .iter()
             .enumerate()
-            .map(|(rank, point)| Point { loss: f64::from(rank <= place), ..*point });
+            .map(|(rank, point)| WeightedLoss { loss: f64::from(rank <= place), ..*point });
         let share =
             self.points[..=place].iter().map(|point| point.weight).sum::<f64>() / self.total;
         let mut sums = vec![0.0; self.draws];

@@ -7,7 +7,7 @@ use tailnest_common::{
 use tailnest_estimate::Estimate;
 
 use super::exhibit::{Exhibit, cells, estimate_row};
-use crate::answer::{Answer, HedgeEffect, Reserve, Stressed};
+use crate::answer::{Answer, HedgeEffect, StochasticReserve, Stressed};
 
 /// The disclaimer under every reserve: which parts of VM-21 it leaves out.
 const NOT_VM_21: &str = "This is the stochastic reserve of sections 4.B and 9.C of VM-21, on this job's own economy and \
@@ -145,7 +145,7 @@ impl Sensitivity<'_> {
     }
 }
 
-impl Reserve {
+impl StochasticReserve {
     pub(super) fn exhibit(&self) -> Exhibit {
         let named = [
             ("best efforts: CTE 70 with the hedge", self.figures.best_efforts),

@@ -79,12 +79,12 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         };
         path.push(("deficiency".into(), so_far));
     }
-    let path = path.into_iter().map(|(name, values)| Column { name, kind: "path", values });
-    let losses = losses.into_iter().map(|(name, values)| Column { name, kind: "loss", values });
-    let columns: Vec<Column> = path.chain(losses).collect();
+    let path = path.into_iter().map(|(name, values)| DatedColumn { name, kind: "path", values });
+    let losses =
+        losses.into_iter().map(|(name, values)| DatedColumn { name, kind: "loss", values });
+    let columns: Vec<DatedColumn> = path.chain(losses).collect();
     if args.json {
-        let column =
-            |Column { name, kind, values }| json!({ "name": name, "kind": kind, "values": values });
+        let column = |DatedColumn { name, kind, values }| json!({ "name": name, "kind": kind, "values": values });
         let columns: Vec<_> = columns.into_iter().map(column).collect();
         let all =
             json!({ "format": 1, "scenario": args.scenario, "loss": total, "columns": columns });
@@ -111,15 +111,15 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
 }
 
 /// A number for each date from today.
-struct Column {
+struct DatedColumn {
     name: String,
     /// `path` if it describes the scenario, and `loss` if it is part of the loss.
     kind: &'static str,
     values: Vec<f64>,
 }
 
-fn table(columns: &[Column]) -> String {
-    let cell = |column: &Column, step: usize| {
+fn table(columns: &[DatedColumn]) -> String {
+    let cell = |column: &DatedColumn, step: usize| {
         let largest = column.values.iter().fold(0.0, |most, value| value.abs().max(most));
         Decimals::of(largest, 5).show(column.values.get(step).copied())
     };

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use tailnest_coordinator::store::{Store, Terms};
+use tailnest_coordinator::store::{RunTerms, Store};
 use tailnest_job::Job;
 use tailnest_proto::JobStatus;
 
@@ -66,6 +66,6 @@ fn keep_job(client: &mut Client, status: &JobStatus, out: &OutFolder) -> Result<
     for hash in job.chunks() {
         store.keep_inputs([client.input(hash)?.as_slice()])?;
     }
-    store.queue(&job, Terms::default())?;
+    store.queue(&job, RunTerms::default())?;
     Ok(job)
 }

@@ -9,7 +9,7 @@ use std::{
 use tailnest_common::NUMERICS_VERSION;
 use tailnest_coordinator::{
     Run, RunError,
-    store::{Store, Terms},
+    store::{RunTerms, Store},
 };
 use tailnest_job::{Book, Job};
 use tailnest_proto::JobState;
@@ -105,7 +105,7 @@ fn run_into(
     }
     store.keep_inputs(cluster.chunks.0.values().map(|chunk| &**chunk))?;
     let stored =
-        store.queue(job, Terms { shard_size: args.shards.shard_size, ..Terms::default() })?;
+        store.queue(job, RunTerms { shard_size: args.shards.shard_size, ..RunTerms::default() })?;
     let (outcome, record) = run_with_progress(&Run::durable(job, &store, &stored), cluster)?;
     // The result is printed even if its files cannot be written, and the shards are kept till they are.
     let written = outcome.write(job, &record, folder);

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use tailnest_coordinator::store::{Store, Terms, unix_time};
+use tailnest_coordinator::store::{RunTerms, Store, unix_time};
 use tailnest_proto::{JobState, JobStatus, SubmitRequest};
 
 use super::{ClientArgs, ShardArgs};
@@ -81,7 +81,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         // `explain` replays scenarios from this copy.
         let store = Store::open(&out.private())?;
         store.keep_inputs(chunks.0.values().map(|chunk| &**chunk))?;
-        store.queue(&job, Terms { shard_size: args.shards.shard_size, ..Terms::default() })?;
+        store
+            .queue(&job, RunTerms { shard_size: args.shards.shard_size, ..RunTerms::default() })?;
     }
     client.upload(&chunks)?;
     let status = client.submit(&SubmitRequest {

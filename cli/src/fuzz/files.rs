@@ -3,7 +3,7 @@
 use std::fs;
 
 use tailnest_common::shard::{Draws, Shard, Span, Task};
-use tailnest_coordinator::analysis::{Analysis, Rows, Width};
+use tailnest_coordinator::analysis::{Analysis, LossRows, Width};
 use tailnest_input::{Selection, formats};
 use tailnest_job::Measures;
 use tailnest_report::{answer::Side, html::charts, text};
@@ -37,7 +37,7 @@ pub fn table(bytes: &[u8]) {
     ) else {
         return;
     };
-    let rows = Rows {
+    let rows = LossRows {
         losses: &losses.columns[0].values,
         weights: losses.weights.as_ref().map(|column| column.values.as_slice()),
         control: losses.control.as_ref().map(|column| (column.values.as_slice(), 0.0)),

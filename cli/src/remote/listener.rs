@@ -93,19 +93,22 @@ pub fn connections(
     ReceiverStream::new(receiver)
 }
 
-async fn shake_hands(socket: TcpStream, tls: Option<TlsAcceptor>) -> io::Result<Box<dyn Stream>> {
+async fn shake_hands(
+    socket: TcpStream,
+    tls: Option<TlsAcceptor>,
+) -> io::Result<Box<dyn AcceptedStream>> {
     socket.set_nodelay(true)?;
     let Some(tls) = tls else { return Ok(Box::new(socket)) };
     Ok(Box::new(tokio::time::timeout(HANDSHAKE_TIMEOUT, tls.accept(socket)).await??))
 }
 
-trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+trait AcceptedStream: AsyncRead + AsyncWrite + Send + Unpin {}
 
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> AcceptedStream for T {}
 
 /// An accepted connection. It counts against the [`Room`] until it is dropped.
 pub struct Connection {
-    stream: Box<dyn Stream>,
+    stream: Box<dyn AcceptedStream>,
     peer: SocketAddr,
     _place: OwnedSemaphorePermit,
 }

@@ -21,7 +21,7 @@ const WIDEST_CTE_INTERVAL: f64 = 0.1;
 
 /// The rows of a table, in their order. There is at least one, and an even number if they are paired.
 #[derive(Debug, Clone, Copy)]
-pub struct Rows<'a> {
+pub struct LossRows<'a> {
     /// The losses.
     pub losses: &'a [f64],
     /// Their weights: not negative, and not all zero.
@@ -54,7 +54,7 @@ pub struct Analysis {
     pub verify: Option<Verify>,
 }
 
-impl Rows<'_> {
+impl LossRows<'_> {
     /// A column's independent draws: its rows, or the means of its pairs.
     pub fn draws<'a>(self, column: &'a [f64]) -> impl Iterator<Item = f64> + Clone + 'a {
         column
@@ -65,7 +65,7 @@ impl Rows<'_> {
 
 impl Analysis {
     /// The answer, and the sorted sample that it came from.
-    pub fn run(&self, name: &str, rows: Rows) -> (Answer, Sample) {
+    pub fn run(&self, name: &str, rows: LossRows) -> (Answer, Sample) {
         let mut answer = Answer::new(name, "analyze", &self.measures);
         answer.work = Work { outer: rows.losses.len() as u64, inner_paths: 0 };
         answer.tail = self.side;
@@ -157,7 +157,7 @@ impl Analysis {
     }
 }
 
-fn antithetic(rows: Rows) -> Antithetic {
+fn antithetic(rows: LossRows) -> Antithetic {
     let pairs = CoMoments::of(rows.losses.chunks_exact(2).map(|pair| (pair[0], pair[1])));
     Antithetic {
         pairs: pairs.value.count,

@@ -3,7 +3,7 @@
 use tailnest_common::moments::CoMoments;
 use tailnest_estimate::{Sample, Warning};
 
-use super::Rows;
+use super::LossRows;
 
 /// A correlation is significant at this many standard errors. With three tests, independent rows
 /// get a warning about once in 1,000 files.
@@ -17,7 +17,7 @@ const ENOUGH: usize = 200_000;
 
 /// Tests the first draws at lags 1 and 2, and their distances from the median at lag 1, which shows
 /// clusters of extremes. They are clamped first, so that a few huge values cannot decide it.
-pub fn dependence(rows: Rows, sample: &Sample) -> Option<Warning> {
+pub fn dependence(rows: LossRows, sample: &Sample) -> Option<Warning> {
     let [low, middle, high] = [0.01, 0.5, 0.99].map(|share| sample.rough_quantile(share));
     let draws: Vec<f64> =
         rows.draws(rows.losses).take(ENOUGH).map(|loss| loss.clamp(low, high) - middle).collect();
@@ -54,7 +54,7 @@ mod tests {
 
     fn advice(losses: impl Iterator<Item = f64>, paired: bool) -> Option<String> {
         let losses: Vec<f64> = losses.take(2000).collect();
-        let rows = Rows { losses: &losses, weights: None, control: None, paired };
+        let rows = LossRows { losses: &losses, weights: None, control: None, paired };
         dependence(rows, &Sample::new(&losses, None, paired)).map(|warning| warning.message)
     }
 

@@ -10,7 +10,7 @@ mod stresses;
 mod valuation;
 
 pub use auto::passes_after;
-use stresses::Case;
+use stresses::FinishedCase;
 use tailnest_common::{moments::Moments, shard::PATHS_PER_DRAW};
 use tailnest_estimate::{
     Estimate, SplitLoss, Warning, add_contributions, leakage_warning, square, with_normal_interval,
@@ -96,7 +96,7 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
     Ok(outcome)
 }
 
-fn run_case(job: &Job, stages: &mut Stages) -> Result<Case, RunError> {
+fn run_case(job: &Job, stages: &mut Stages) -> Result<FinishedCase, RunError> {
     let today =
         (job.sampling.today > 0).then(|| stages.value_today(job.sampling.today)).transpose()?;
     let outcome = run_method(job, stages)?;
@@ -104,7 +104,12 @@ fn run_case(job: &Job, stages: &mut Stages) -> Result<Case, RunError> {
 }
 
 /// Adds what every method's answer has. The error of the value `today` is counted, if it is given.
-fn complete(job: &Job, stages: &mut Stages, mut outcome: Outcome, today: Option<Moments>) -> Case {
+fn complete(
+    job: &Job,
+    stages: &mut Stages,
+    mut outcome: Outcome,
+    today: Option<Moments>,
+) -> FinishedCase {
     if !job.model.segments.is_empty() && outcome.answer.auto.is_none() && job.method.outer() > 0 {
         add_contributions(
             &job.model.parts_of_loss(),
@@ -135,7 +140,7 @@ fn complete(job: &Job, stages: &mut Stages, mut outcome: Outcome, today: Option<
         figures.chain([&mut answer.mean]).for_each(|figure| *figure = figure.at_least(floor));
     }
     outcome.stages = stages.take_history();
-    Case { outcome, today: stages.today().cloned() }
+    FinishedCase { outcome, today: stages.today().cloned() }
 }
 
 /// The scenarios in and near the widest tail, by segment.

@@ -8,7 +8,7 @@
 use tailnest_common::level::Level;
 use tailnest_estimate::{Estimate, Measure};
 use tailnest_job::{Book, Job};
-use tailnest_report::answer::{Answer, HedgeEffect, Outcome, Reserve, ReserveFigures};
+use tailnest_report::answer::{Answer, HedgeEffect, Outcome, ReserveFigures, StochasticReserve};
 
 use super::stresses::{FOR_RESERVE, add_warnings};
 use crate::{RunError, stage::Stages};
@@ -47,7 +47,7 @@ pub fn run_with_reserve(
     }
     let is_hedged = matches!(&job.book, Book::Annuities(book) if book.hedge.is_some());
     let effects = runs[0].measures.iter().zip(&runs[1].measures).map(hedge_effect);
-    answer.reserve = Some(Reserve {
+    answer.reserve = Some(StochasticReserve {
         standard: "vm-21".into(),
         error_factor: factor,
         funds: terms.funds,

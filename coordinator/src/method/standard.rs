@@ -11,7 +11,7 @@ use tailnest_report::answer::{Answer, Exceedance, LossTable, Outcome, wanted_by}
 use crate::{
     RunError,
     memory::numbers,
-    stage::{Found, Stages, first},
+    stage::{FoundLoss, Stages, first},
 };
 
 pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcome, RunError> {
@@ -83,7 +83,7 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
 }
 
 /// A scenario's halves, moved up to its loss by all its paths.
-fn by_own_paths(found: &Found) -> Halves {
+fn by_own_paths(found: &FoundLoss) -> Halves {
     Halves(found.halves.0.map(|half| Moments { mean: half.mean + found.luck.of_all, ..half }))
 }
 
@@ -133,7 +133,7 @@ pub fn least_memory(job: &Job, settings: &Standard) -> u64 {
     let of_scenario = match (job.model.is_nested, job.tracks_leakage()) {
         (false, _) => numbers(2),
         _ if !job.model.shape.is_linear() => {
-            (size_of::<Found>() + size_of::<Halves>()) as u64 + numbers(4)
+            (size_of::<FoundLoss>() + size_of::<Halves>()) as u64 + numbers(4)
         }
         (true, true) => (size_of::<CoHalves>() + size_of::<Halves>()) as u64 + numbers(2),
         (true, false) => size_of::<Halves>() as u64 + numbers(4),

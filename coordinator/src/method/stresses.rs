@@ -2,7 +2,7 @@
 
 use tailnest_common::text::shorten;
 use tailnest_estimate::{
-    ChangeByProxy, Estimate, Losses, Paired, Stratified, Warning, change_apart, measure_apart,
+    CaseLosses, ChangeByProxy, Estimate, Paired, Stratified, Warning, change_apart, measure_apart,
     with_normal_interval,
 };
 use tailnest_job::{Job, Stress};
@@ -23,7 +23,7 @@ const UNDER_STRESS: &str = "Under ";
 pub const FOR_RESERVE: &str = "For the reserve";
 
 /// One case that has been run.
-pub struct Case {
+pub struct FinishedCase {
     pub outcome: Outcome,
     pub today: Option<Today>,
 }
@@ -32,7 +32,7 @@ pub struct Case {
 pub fn run_alike(
     job: &Job,
     stages: &mut Stages,
-    run: impl Fn(&Job, &mut Stages) -> Result<Case, RunError>,
+    run: impl Fn(&Job, &mut Stages) -> Result<FinishedCase, RunError>,
 ) -> Result<Outcome, RunError> {
     let start = stages.mark();
     let mut base = run(job, stages)?;
@@ -45,7 +45,7 @@ pub fn run_alike(
 }
 
 /// The change between two cases whose tables of losses have the same rows.
-pub fn change_by_rows(job: &Job, cases: [&Case; 2]) -> Change {
+pub fn change_by_rows(job: &Job, cases: [&FinishedCase; 2]) -> Change {
     let answers = cases.map(|case| &case.outcome.answer);
     let column =
         |name: &str| cases.map(|case| case.outcome.losses.column(name).unwrap_or_default());
@@ -57,7 +57,8 @@ pub fn change_by_rows(job: &Job, cases: [&Case; 2]) -> Change {
         return change_between(cases, -1.0);
     }
     let sample = Stratified::of_all(losses[0].len(), cases[0].outcome.losses.column("weight"));
-    let sides = [0, 1].map(|side| Losses { lucks: lucks[side], ..Losses::plain(losses[side]) });
+    let sides =
+        [0, 1].map(|side| CaseLosses { lucks: lucks[side], ..CaseLosses::plain(losses[side]) });
     let mut change = change_on(job, &sample, sides, losses[0], None, cases);
     // Each case's figures are just those of a run of its own, so a change is their plain difference.
     let plain = |change: &mut Estimate, [base, stressed]: [Estimate; 2]| {
@@ -84,10 +85,10 @@ pub fn change_by_rows(job: &Job, cases: [&Case; 2]) -> Change {
 pub fn change_on(
     job: &Job,
     sample: &Stratified,
-    sides: [Losses; 2],
+    sides: [CaseLosses; 2],
     guide: &[f64],
     foreseen: Option<&ChangeByProxy>,
-    cases: [&Case; 2],
+    cases: [&FinishedCase; 2],
 ) -> Change {
     let variance_today = match cases.map(|case| case.today.as_ref()) {
         [Some(base), Some(stressed)] => base.variance_of_change(stressed),
@@ -105,7 +106,7 @@ pub fn change_on(
 }
 
 /// The change between two cases that were measured apart, and whose errors have at least this correlation.
-pub fn change_between(cases: [&Case; 2], correlation: f64) -> Change {
+pub fn change_between(cases: [&FinishedCase; 2], correlation: f64) -> Change {
     let [base, stressed] = cases.map(|case| &case.outcome.answer);
     let bias_in_mean = [base, stressed]
         .map(|answer| if answer.loss.is_some() { answer.mean.width().unwrap_or(0.0) } else { 0.0 });
@@ -123,7 +124,7 @@ pub fn change_between(cases: [&Case; 2], correlation: f64) -> Change {
     }
 }
 
-fn change_today(cases: [&Case; 2]) -> Option<Estimate> {
+fn change_today(cases: [&FinishedCase; 2]) -> Option<Estimate> {
     let (base, stressed) = (cases[0].today.as_ref()?, cases[1].today.as_ref()?);
     let error = base.variance_of_change(stressed).sqrt();
     Some(with_normal_interval(

@@ -1,10 +1,10 @@
 //! Tells a bad worker from a bad job. A bad worker must cost nothing but its own time.
 
 use super::{
-    Action, JobId, Scheduler, ShardId, WorkerId,
+    JobId, Scheduler, SchedulerAction, ShardId, WorkerId,
     ballot::{Ballot, Decision},
-    jobs::Failure,
-    state::Worker,
+    jobs::ShardFailure,
+    state::WorkerState,
 };
 use crate::RunError;
 
@@ -32,7 +32,7 @@ impl Scheduler {
     /// A worker says that it cannot compute a shard. Unless the fault may be its own, the job fails.
     pub fn reject(&mut self, id: WorkerId, shard: ShardId, reason: String, may_be_local: bool) {
         let Some((name, _)) = self.lease_of(id, shard) else { return };
-        let failure = Failure { worker: id, name, reason };
+        let failure = ShardFailure { worker: id, name, reason };
         if !may_be_local {
             return self.blame(shard, failure);
         }
@@ -70,8 +70,9 @@ impl Scheduler {
     /// So a newcomer leaves it to a worker that has shown that it stays up, unless all those are stuck.
     pub(super) fn may_try_suspect(&self, id: WorkerId, shard: ShardId) -> bool {
         let (job, first_lost_at) = (&self.jobs[&shard.job], self.open[&shard].first_lost_at);
-        let stays_up = |worker: &Worker| worker.has_finished || Some(worker.joined) < first_lost_at;
-        let is_better = |(id, worker): (&WorkerId, &Worker)| {
+        let stays_up =
+            |worker: &WorkerState| worker.has_finished || Some(worker.joined) < first_lost_at;
+        let is_better = |(id, worker): (&WorkerId, &WorkerState)| {
             let is_stuck = worker.held.values().any(|since| self.now - *since > self.timeout);
             stays_up(worker)
                 && !(is_stuck || worker.is_draining)
@@ -94,7 +95,7 @@ impl Scheduler {
     fn set_aside(&mut self, worker: WorkerId, id: JobId, reason: String) {
         if let Some(job) = self.jobs.get_mut(&id) {
             job.set_aside(worker, reason.clone());
-            self.actions.push(Action::SetAside(worker, id, reason));
+            self.actions.push(SchedulerAction::SetAside(worker, id, reason));
         }
     }
 
@@ -103,7 +104,7 @@ impl Scheduler {
         let voters = self.workers.keys().filter(|worker| !job.is_set_aside(**worker)).count();
         match job.ballot.as_mut().and_then(|ballot| ballot.count(voters, self.now, self.grace)) {
             Some(Decision::Chosen(fingerprint)) => {
-                self.actions.push(Action::Choose(id, fingerprint))
+                self.actions.push(SchedulerAction::Choose(id, fingerprint))
             }
             Some(Decision::Overturned) => {
                 let set_aside = job.all_set_aside();
@@ -150,7 +151,7 @@ impl Scheduler {
         if let Some((shard, _)) = blocked.as_ref().filter(|_| has_rival && !job.has_begun()) {
             let mut failures = job.failures[&shard.number].clone();
             failures.retain(|failure| job.admits(failure.worker));
-            for Failure { worker, reason, .. } in failures {
+            for ShardFailure { worker, reason, .. } in failures {
                 self.set_aside(worker, id, format!("its version of the model fails: {reason}"));
             }
             return;
@@ -171,7 +172,7 @@ impl Scheduler {
         }
     }
 
-    fn blame(&mut self, shard: ShardId, Failure { name, reason, .. }: Failure) {
+    fn blame(&mut self, shard: ShardId, ShardFailure { name, reason, .. }: ShardFailure) {
         if let Some(open) = self.open.get(&shard) {
             let error = RunError::ShardFailed {
                 shard: open.describe(shard),

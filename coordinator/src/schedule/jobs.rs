@@ -9,7 +9,7 @@ const FAILURES_TO_SET_ASIDE: u32 = 3;
 
 /// What a job asks of the scheduler.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Needs {
+pub struct JobNeeds {
     /// Higher goes first.
     pub priority: i32,
     /// It has an external model, so each worker must first say whether it can run that, and which version.
@@ -23,7 +23,7 @@ pub struct Needs {
 
 /// How one worker has done on a job.
 #[derive(Debug, Default)]
-struct Record {
+struct TrackRecord {
     has_succeeded: bool,
     failures_in_a_row: u32,
     set_aside: Option<String>,
@@ -31,28 +31,28 @@ struct Record {
 
 /// A worker's failure on a shard.
 #[derive(Debug, Clone)]
-pub(super) struct Failure {
+pub(super) struct ShardFailure {
     pub worker: WorkerId,
     pub name: Arc<str>,
     pub reason: String,
 }
 
 #[derive(Debug)]
-pub(super) struct Job {
+pub(super) struct ScheduledJob {
     pub priority: i32,
     /// A running mean of the time from lease to result.
     pub usual: Option<Duration>,
     pub ballot: Option<Ballot>,
-    records: BTreeMap<WorkerId, Record>,
+    records: BTreeMap<WorkerId, TrackRecord>,
     /// By the shard's number, until it is finished.
-    pub failures: BTreeMap<u64, Vec<Failure>>,
+    pub failures: BTreeMap<u64, Vec<ShardFailure>>,
     /// Since when no worker that is connected has been able to take it further.
     pub stuck_since: Option<Duration>,
 }
 
-impl Job {
-    pub fn new(needs: Needs) -> Self {
-        let record = |reason| Record { set_aside: Some(reason), ..Record::default() };
+impl ScheduledJob {
+    pub fn new(needs: JobNeeds) -> Self {
+        let record = |reason| TrackRecord { set_aside: Some(reason), ..TrackRecord::default() };
         Self {
             priority: needs.priority,
             usual: None,
@@ -117,7 +117,7 @@ impl Job {
     }
 
     /// Returns whether the worker has failed too often now.
-    pub fn count_failure(&mut self, shard: u64, failure: Failure) -> bool {
+    pub fn count_failure(&mut self, shard: u64, failure: ShardFailure) -> bool {
         let record = self.records.entry(failure.worker).or_default();
         record.failures_in_a_row += 1;
         self.failures.entry(shard).or_default().push(failure);
@@ -126,7 +126,7 @@ impl Job {
 
     /// The workers that failed on a shard, and are doing well on others.
     pub fn sound_witnesses(&self, shard: u64) -> usize {
-        let is_sound = |failure: &&Failure| {
+        let is_sound = |failure: &&ShardFailure| {
             self.records
                 .get(&failure.worker)
                 .is_some_and(|record| record.has_succeeded && record.failures_in_a_row == 0)

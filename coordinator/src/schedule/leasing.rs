@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, collections::BTreeSet, ops::Bound, time::Duration};
 
-use super::{Action, JobId, Scheduler, ShardId, WORKERS_LOST_TO_SUSPECT, WorkerId};
+use super::{JobId, Scheduler, SchedulerAction, ShardId, WORKERS_LOST_TO_SUSPECT, WorkerId};
 
 /// No lease younger than this is run twice: the copy could hardly save anything.
 const LEAST_PATIENCE: Duration = Duration::from_millis(200);
@@ -143,13 +143,13 @@ impl Scheduler {
         let patience = usual.map_or(FIRST_PATIENCE, |usual| usual.max(LEAST_PATIENCE));
         open.overdue = now + patience * MORE_PATIENCE.pow(copies.min(MOST_BACKOFFS));
         self.running.insert((open.overdue, shard));
-        self.actions.push(Action::Lease(id, shard, open.shard.clone()));
+        self.actions.push(SchedulerAction::Lease(id, shard, open.shard.clone()));
     }
 
     /// Sends a worker a job's text, unless it has it.
     pub(super) fn define(&mut self, id: WorkerId, job: JobId) {
         if self.workers.get_mut(&id).is_some_and(|worker| worker.knows.insert(job)) {
-            self.actions.push(Action::Define(id, job));
+            self.actions.push(SchedulerAction::Define(id, job));
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Decides which worker computes which shard.
 //!
 //! The scheduler has no sockets and no clock. Each event is a method, time is an argument, and what
-//! must be done comes back as [`Action`]s, so a seeded simulation can drive it as the service does.
+//! must be done comes back as [`SchedulerAction`]s, so a seeded simulation can drive it as the service does.
 //!
 //! A *straggler* is a lease that has run for too long, so that an idle worker repeats it. A *suspect* is
 //! a shard that several workers died holding, so that it runs alone to show whether it is the cause.
@@ -21,9 +21,9 @@ use std::{
     time::Duration,
 };
 
-use jobs::Job;
-pub use jobs::Needs;
-use state::{Open, Worker};
+pub use jobs::JobNeeds;
+use jobs::ScheduledJob;
+use state::{Open, WorkerState};
 use tailnest_common::{
     shard::Shard,
     values::{Reply, Table},
@@ -50,8 +50,8 @@ pub struct Scheduler {
     /// How long a job that no worker can take further waits for a better one.
     grace: Duration,
     now: Duration,
-    workers: BTreeMap<WorkerId, Worker>,
-    jobs: BTreeMap<JobId, Job>,
+    workers: BTreeMap<WorkerId, WorkerState>,
+    jobs: BTreeMap<JobId, ScheduledJob>,
     /// Shards that are unfinished, or finished while a copy still runs.
     open: BTreeMap<ShardId, Open>,
     /// Unfinished shards that nobody holds.
@@ -66,12 +66,12 @@ pub struct Scheduler {
     free: BTreeSet<(u64, WorkerId)>,
     /// Draining workers that hold nothing more.
     drained: Vec<WorkerId>,
-    actions: Vec<Action>,
+    actions: Vec<SchedulerAction>,
 }
 
 /// Something that the scheduler's owner must do.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Action {
+pub enum SchedulerAction {
     /// Send the job's text to the worker.
     Define(WorkerId, JobId),
     /// Send the shard to the worker.
@@ -97,7 +97,7 @@ impl Scheduler {
     }
 
     /// Hands out what can be handed out, and returns all that must be done since the last call.
-    pub fn actions(&mut self) -> Vec<Action> {
+    pub fn actions(&mut self) -> Vec<SchedulerAction> {
         while let Some(worker) = self.drained.pop() {
             self.lose(worker, "it has drained");
         }
@@ -124,11 +124,11 @@ impl Scheduler {
         self.review_jobs();
     }
 
-    pub fn add_job(&mut self, job: JobId, needs: Needs) {
+    pub fn add_job(&mut self, job: JobId, needs: JobNeeds) {
         for worker in Vec::from_iter(self.workers.keys().copied().filter(|_| needs.has_model)) {
             self.define(worker, job);
         }
-        self.jobs.insert(job, Job::new(needs));
+        self.jobs.insert(job, ScheduledJob::new(needs));
     }
 
     pub fn set_priority(&mut self, job: JobId, priority: i32) {
@@ -156,13 +156,13 @@ impl Scheduler {
         let involved = self.workers.iter().filter(|(_, worker)| worker.is_involved_in(job));
         for worker in involved.map(|(id, _)| *id).collect::<Vec<_>>() {
             if self.update(worker, |worker| worker.forget(job)) == Some(true) {
-                self.actions.push(Action::Forget(worker, job));
+                self.actions.push(SchedulerAction::Forget(worker, job));
             }
         }
     }
 
     pub fn join(&mut self, id: WorkerId, name: Arc<str>, slots: u32) {
-        self.workers.insert(id, Worker::new(name, slots, self.now));
+        self.workers.insert(id, WorkerState::new(name, slots, self.now));
         self.update(id, |_| ());
         for job in Vec::from_iter(
             self.jobs.iter().filter(|(_, job)| job.ballot.is_some()).map(|(job, _)| *job),
@@ -190,7 +190,7 @@ impl Scheduler {
     pub fn lose(&mut self, id: WorkerId, reason: &'static str) {
         let Some(worker) = self.workers.remove(&id) else { return };
         self.free.remove(&(worker.load(), id));
-        self.actions.push(Action::Dismiss(id, reason, worker.held.len()));
+        self.actions.push(SchedulerAction::Dismiss(id, reason, worker.held.len()));
         self.release_reservation(worker.reserved.filter(|shard| !worker.held.contains_key(shard)));
         self.jobs.values_mut().for_each(|job| job.forget_worker(id));
         for shard in worker.held.keys().copied() {
@@ -265,7 +265,7 @@ impl Scheduler {
             Some(_) => {}
             None => {
                 open.result = copy_runs.then(|| (digest(&values), name.clone()));
-                self.actions.push(Action::Deliver(shard, values, name));
+                self.actions.push(SchedulerAction::Deliver(shard, values, name));
                 if let Some(job) = self.jobs.get_mut(&shard.job) {
                     job.usual = Some(usual.map_or(took, |usual| {
                         (usual * (TIME_SMOOTHING - 1) + took) / TIME_SMOOTHING
@@ -287,11 +287,11 @@ impl Scheduler {
 
     fn fail(&mut self, job: JobId, error: RunError) {
         self.end_job(job);
-        self.actions.push(Action::Fail(job, error));
+        self.actions.push(SchedulerAction::Fail(job, error));
     }
 
     /// Changes a worker, and keeps the index of free workers true.
-    fn update<T>(&mut self, id: WorkerId, change: impl FnOnce(&mut Worker) -> T) -> Option<T> {
+    fn update<T>(&mut self, id: WorkerId, change: impl FnOnce(&mut WorkerState) -> T) -> Option<T> {
         let worker = self.workers.get_mut(&id)?;
         self.free.remove(&(worker.load(), id));
         let outcome = change(worker);

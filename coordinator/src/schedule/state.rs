@@ -30,7 +30,7 @@ impl ShardId {
 }
 
 #[derive(Debug)]
-pub(super) struct Worker {
+pub(super) struct WorkerState {
     pub name: Arc<str>,
     pub slots: u32,
     pub joined: Duration,
@@ -48,7 +48,7 @@ pub(super) struct Worker {
     pub is_slow: bool,
 }
 
-impl Worker {
+impl WorkerState {
     pub fn new(name: Arc<str>, slots: u32, now: Duration) -> Self {
         Self {
             name,

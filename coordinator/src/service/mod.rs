@@ -32,7 +32,7 @@ use tonic::{Request, Response, Status, Streaming, service::Routes};
 
 use crate::{
     Dispatcher,
-    store::{Store, StoreError, Terms, unix_time},
+    store::{RunTerms, Store, StoreError, unix_time},
 };
 
 /// How often a watcher hears of a job's progress, and deadlines are looked at.
@@ -159,7 +159,7 @@ impl Coordinator for Service {
                 .map_err(|error| Status::invalid_argument(error.to_string()))?;
             queue.submit(
                 &job,
-                Terms {
+                RunTerms {
                     shard_size: NonZeroU32::new(shard_size),
                     deadline: deadline_unix,
                     priority,

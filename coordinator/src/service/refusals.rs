@@ -12,10 +12,10 @@ const PERIOD: Duration = Duration::from_secs(60);
 
 /// Clones share one count.
 #[derive(Clone, Default)]
-pub struct Refusals(Arc<Mutex<Tally>>);
+pub struct Refusals(Arc<Mutex<RefusalTally>>);
 
 #[derive(Default)]
-struct Tally {
+struct RefusalTally {
     total: u64,
     period_began: Option<Instant>,
     logged: u32,
@@ -45,7 +45,7 @@ impl Refusals {
         self.tally().total
     }
 
-    fn tally(&self) -> MutexGuard<'_, Tally> {
+    fn tally(&self) -> MutexGuard<'_, RefusalTally> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -11,7 +11,7 @@ use tailnest_job::Sampling;
 
 use super::{
     Stages, each,
-    found::{Found, as_halves},
+    found::{FoundLoss, as_halves},
     reduction::slopes_differ,
     segments::SegmentMeans,
     shaped::Profile,
@@ -19,7 +19,7 @@ use super::{
 use crate::RunError;
 
 /// What one way of sampling made of some scenarios.
-pub struct Trial {
+pub struct SamplingTrial {
     pub sampling: Sampling,
     pub found: Vec<Moments>,
     /// Whether the control's slope differs so much between them that each must fit its own.
@@ -32,13 +32,13 @@ impl Stages<'_> {
         &mut self,
         name: &str,
         wanted: &[(usize, u32)],
-    ) -> Result<Vec<Found>, RunError> {
+    ) -> Result<Vec<FoundLoss>, RunError> {
         self.segment_means = None;
         if !self.job.model.shape.is_linear() {
             return in_order(wanted, |spans| self.shaped_losses(name, spans));
         }
         let raw = self.unadjusted(name, wanted)?;
-        Ok(self.adjusted(&raw, self.slopes(&raw)).into_iter().map(Found::plain).collect())
+        Ok(self.adjusted(&raw, self.slopes(&raw)).into_iter().map(FoundLoss::plain).collect())
     }
 
     /// Simulates the scenarios once, in pairs or not as `way` says, and works out their moments with each of `controls`.
@@ -48,7 +48,7 @@ impl Stages<'_> {
         wanted: &[(usize, u32)],
         way: Sampling,
         controls: &[bool],
-    ) -> Result<Vec<Trial>, RunError> {
+    ) -> Result<Vec<SamplingTrial>, RunError> {
         self.sampling = way;
         self.segment_means = None;
         let profiles = (!self.job.model.shape.is_linear())
@@ -63,12 +63,14 @@ impl Stages<'_> {
         let trial = |control: &bool| {
             self.sampling.control = *control;
             let found = match &profiles {
-                Some(profiles) => self.reader().read(profiles).iter().map(Found::moments).collect(),
+                Some(profiles) => {
+                    self.reader().read(profiles).iter().map(FoundLoss::moments).collect()
+                }
                 None => {
                     self.adjusted(&raw, self.slopes(&raw)).into_iter().map(Halves::whole).collect()
                 }
             };
-            Trial {
+            SamplingTrial {
                 sampling: self.sampling,
                 found,
                 needs_own_slopes: *control && slopes_differ(&raw),
@@ -83,7 +85,7 @@ impl Stages<'_> {
         &mut self,
         name: &str,
         wanted: &[(usize, u32)],
-    ) -> Result<Vec<Found>, RunError> {
+    ) -> Result<Vec<FoundLoss>, RunError> {
         self.history.clear();
         if !self.job.model.shape.is_linear() {
             let (first, second) =
@@ -103,9 +105,9 @@ impl Stages<'_> {
         let ((first, first_segments), (second, second_segments)) = (simulate()?, simulate()?);
         let raw: Vec<CoHalves> =
             first.iter().zip(&second).map(|(first, second)| as_halves(first, second)).collect();
-        let replicated = |(halves, (scenario, _)): (Halves, &(usize, u32))| Found {
+        let replicated = |(halves, (scenario, _)): (Halves, &(usize, u32))| FoundLoss {
             segments: [first_segments.of(*scenario), second_segments.of(*scenario)],
-            ..Found::plain(halves)
+            ..FoundLoss::plain(halves)
         };
         Ok(self.adjusted(&raw, self.slopes(&raw)).into_iter().zip(wanted).map(replicated).collect())
     }

@@ -5,7 +5,7 @@ use tailnest_estimate::{Luck, REAL_SHARE};
 
 /// A scenario's loss, from two independent halves of its samples.
 #[derive(Debug, Clone, Default)]
-pub struct Found {
+pub struct FoundLoss {
     /// If the loss is a maximum, each is read where the other has it.
     pub halves: Halves,
     pub luck: Luck,
@@ -13,7 +13,7 @@ pub struct Found {
     pub segments: [Vec<f64>; 2],
 }
 
-impl Found {
+impl FoundLoss {
     pub(super) fn plain(halves: Halves) -> Self {
         Self { halves, ..Self::default() }
     }

@@ -10,9 +10,9 @@ mod today;
 
 use std::{convert::identity, sync::Arc};
 
-pub use chosen::Trial;
-pub use found::Found;
-use reduction::{Tally, cross_fitted_slopes};
+pub use chosen::SamplingTrial;
+pub use found::FoundLoss;
+use reduction::{LeakageTally, cross_fitted_slopes};
 use segments::SegmentMeans;
 pub use split::{Joiner, ShardSize, split};
 use tailnest_common::{
@@ -56,12 +56,12 @@ pub trait Executor {
     }
 
     /// Hears what is to come next, for those who watch the progress.
-    fn expect(&mut self, _: Plan) {}
+    fn expect(&mut self, _: PlannedWork) {}
 }
 
 /// Some work that a method is about to ask for.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Plan {
+pub struct PlannedWork {
     pub scenarios: u32,
     pub samples: u64,
     /// The share of all the remaining work that this is thought to be.
@@ -101,7 +101,7 @@ pub struct Stages<'a> {
     sampling: Sampling,
     /// What the model's losses lack, if a stage had to find it.
     today: Option<Today>,
-    tally: Tally,
+    tally: LeakageTally,
     /// It is `None` while the book's segments are of no use to the method.
     segment_means: Option<SegmentMeans>,
     /// The stages whose samples are in the method's losses.
@@ -112,7 +112,7 @@ pub struct Stages<'a> {
 
 /// A point in a case's run. Another case that starts from it has the same random numbers from there on.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Mark {
+pub struct Checkpoint {
     stages: u32,
     paths: u64,
 }
@@ -130,7 +130,7 @@ impl<'a> Stages<'a> {
             paths: 0,
             sampling: job.sampling,
             today: None,
-            tally: Tally::default(),
+            tally: LeakageTally::default(),
             segment_means,
             history: Vec::new(),
             has_stresses: !job.stresses.is_empty(),
@@ -138,12 +138,16 @@ impl<'a> Stages<'a> {
     }
 
     /// Where it now stands.
-    pub fn mark(&self) -> Mark {
-        Mark { stages: self.stages, paths: self.paths }
+    pub fn mark(&self) -> Checkpoint {
+        Checkpoint { stages: self.stages, paths: self.paths }
     }
 
     /// The stages of another case of the job, from a mark.
-    pub fn for_case<'b>(&'b mut self, case: &'b Job, Mark { stages, paths }: Mark) -> Stages<'b> {
+    pub fn for_case<'b>(
+        &'b mut self,
+        case: &'b Job,
+        Checkpoint { stages, paths }: Checkpoint,
+    ) -> Stages<'b> {
         Stages {
             stages,
             paths,
@@ -153,7 +157,7 @@ impl<'a> Stages<'a> {
     }
 
     /// Takes the random numbers that another case took from a mark.
-    pub fn follow(&mut self, mark: Mark) {
+    pub fn follow(&mut self, mark: Checkpoint) {
         self.stages = mark.stages;
     }
 
@@ -178,7 +182,7 @@ impl<'a> Stages<'a> {
     }
 
     /// Says what is to come next, where that is not simply the job's whole budget.
-    pub fn expect(&mut self, plan: Plan) {
+    pub fn expect(&mut self, plan: PlannedWork) {
         self.executor.expect(plan);
     }
 
@@ -190,7 +194,7 @@ impl<'a> Stages<'a> {
     /// Takes later samples in this way, and counts afresh what it gains. It may leave out the job's
     /// antithetic pairs or its control, and cannot add either. It may draw another number of policies.
     pub fn sample_with(&mut self, sampling: Sampling) {
-        (self.sampling, self.tally) = (sampling, Tally::default());
+        (self.sampling, self.tally) = (sampling, LeakageTally::default());
     }
 
     /// A scenario's loss in each of the book's segments.
@@ -306,7 +310,7 @@ impl<'a> Stages<'a> {
     /// The scenarios' losses, less their leakage times a slope for each half.
     fn adjusted(&mut self, raw: &[CoHalves], slopes: Vec<[f64; 2]>) -> Vec<Halves> {
         let adjust = |(scenario, slopes): (&CoHalves, _)| {
-            let mut untracked = Tally::default();
+            let mut untracked = LeakageTally::default();
             let tally = if self.job.tracks_leakage() { &mut self.tally } else { &mut untracked };
             let adjusted = tally.adjust(*scenario, slopes);
             self.as_losses(adjusted)

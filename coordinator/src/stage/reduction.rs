@@ -54,7 +54,7 @@ pub fn slopes_differ(scenarios: &[CoHalves]) -> bool {
 
 /// Sums over all the samples that were taken with their leakage.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Tally {
+pub struct LeakageTally {
     /// The degrees of freedom within scenarios.
     freedom: f64,
     /// The squared deviations within scenarios: before the control, and after it.
@@ -71,7 +71,7 @@ struct Variances {
     controlled: f64,
 }
 
-impl Tally {
+impl LeakageTally {
     /// Counts a scenario, and returns its moments less `slopes` times its leakage.
     pub fn adjust(&mut self, scenario: CoHalves, slopes: [f64; 2]) -> Halves {
         let (whole, adjusted) = (
@@ -150,7 +150,7 @@ mod tests {
     fn few_paths_bias_the_usual_slope_and_not_the_cross_fitted_one() {
         let truth = 0.5 * normal_tail(0.5).1;
         for paths in [2, 4, 10] {
-            let (scenarios, mut tally) = (calls(paths), Tally::default());
+            let (scenarios, mut tally) = (calls(paths), LeakageTally::default());
             let means: Vec<f64> = scenarios
                 .iter()
                 .zip(cross_fitted_slopes(&scenarios))

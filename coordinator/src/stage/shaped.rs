@@ -11,8 +11,8 @@ use tailnest_job::Shape;
 
 use super::{
     Stages,
-    found::{Found, as_halves},
-    reduction::{Tally, cross_fitted_slopes},
+    found::{FoundLoss, as_halves},
+    reduction::{LeakageTally, cross_fitted_slopes},
 };
 use crate::RunError;
 
@@ -31,7 +31,7 @@ pub struct Profile {
 }
 
 /// Turns profiles into losses.
-pub struct Reader {
+pub struct ProfileReader {
     shape: Shape,
     control: bool,
     /// What the value today adds to a loss, and to each of its segments.
@@ -39,7 +39,7 @@ pub struct Reader {
     segment_offsets: Vec<f64>,
     /// Each segment's part of the floor, as far as the list reaches.
     segment_floors: Vec<f64>,
-    pub tally: Tally,
+    pub tally: LeakageTally,
 }
 
 impl Profile {
@@ -101,15 +101,15 @@ impl Profile {
     }
 }
 
-impl Reader {
+impl ProfileReader {
     /// The losses of some scenarios. The control has a slope of its own at each date.
-    pub fn read(&mut self, profiles: &[Profile]) -> Vec<Found> {
+    pub fn read(&mut self, profiles: &[Profile]) -> Vec<FoundLoss> {
         let mut adjusted = vec![Vec::new(); profiles.len()];
         for date in 0..=self.shape.year_ends {
             let raw = Vec::from_iter(profiles.iter().map(|profile| profile.dates[date]));
             let slopes =
                 if self.control { cross_fitted_slopes(&raw) } else { vec![[0.0; 2]; raw.len()] };
-            let mut untracked = Tally::default();
+            let mut untracked = LeakageTally::default();
             let tally = if date == self.shape.year_ends { &mut self.tally } else { &mut untracked };
             for ((dates, raw), slopes) in adjusted.iter_mut().zip(raw).zip(slopes) {
                 dates.push(tally.adjust(raw, slopes));
@@ -122,7 +122,7 @@ impl Reader {
             .collect()
     }
 
-    fn loss_of(&self, profile: &Profile, dates: &[Halves]) -> Found {
+    fn loss_of(&self, profile: &Profile, dates: &[Halves]) -> FoundLoss {
         let by_own_paths = |means: &dyn Fn(&Halves) -> f64, costs: Vec<f64>| {
             let so_far = || dates.iter().zip(&costs).map(|(date, costs)| means(date) + costs);
             let worst = self.shape.worst_of(so_far());
@@ -151,7 +151,7 @@ impl Reader {
         };
         // Halves of unequal sizes can read a little higher than the whole does.
         let shift = self.offset + (of_all - blind.whole().mean).min(0.0);
-        Found {
+        FoundLoss {
             halves: Halves(blind.0.map(|half| Moments { mean: half.mean + shift, ..half })),
             luck,
             segments: [first_parts, second_parts],
@@ -203,7 +203,11 @@ impl Reader {
 
 impl Stages<'_> {
     /// The loss of each scenario of `spans` in turn. Their parts are kept for [`Self::segments_of`], if that is in use.
-    pub fn shaped_losses(&mut self, name: &str, spans: Vec<Span>) -> Result<Vec<Found>, RunError> {
+    pub fn shaped_losses(
+        &mut self,
+        name: &str,
+        spans: Vec<Span>,
+    ) -> Result<Vec<FoundLoss>, RunError> {
         let scenarios = Vec::from_iter(
             spans.iter().flat_map(|span| span.first_scenario..span.first_scenario + span.scenarios),
         );
@@ -212,7 +216,7 @@ impl Stages<'_> {
             found.extend(reader.read(&batch))
         })?;
         self.keep_tally(reader);
-        for (scenario, Found { segments, .. }) in scenarios.into_iter().zip(&mut found) {
+        for (scenario, FoundLoss { segments, .. }) in scenarios.into_iter().zip(&mut found) {
             let [first, second] = std::mem::take(segments);
             if let Some(means) = self.segment_means.as_mut().filter(|_| !first.is_empty()) {
                 means.add(
@@ -224,9 +228,9 @@ impl Stages<'_> {
         Ok(found)
     }
 
-    pub(super) fn reader(&self) -> Reader {
+    pub(super) fn reader(&self) -> ProfileReader {
         let (shape, control) = (self.job.model.shape, self.sampling.control);
-        Reader {
+        ProfileReader {
             shape,
             control,
             offset: self.offset(),
@@ -236,7 +240,7 @@ impl Stages<'_> {
         }
     }
 
-    pub(super) fn keep_tally(&mut self, reader: Reader) {
+    pub(super) fn keep_tally(&mut self, reader: ProfileReader) {
         if self.job.tracks_leakage() {
             self.tally = reader.tally;
         }

@@ -80,12 +80,12 @@ pub fn split<'a>(
 /// The same piece of several consecutive scenarios. They are shared out together, so that the time to cut a stage
 /// grows with its shards and not with its scenarios.
 #[derive(Clone, Copy)]
-struct Batch {
+struct PieceBatch {
     first: Piece,
     count: u32,
 }
 
-impl Batch {
+impl PieceBatch {
     /// Removes so many from its start.
     fn take(&mut self, count: u32) -> Self {
         let taken = Self { first: self.first, count };
@@ -96,10 +96,10 @@ impl Batch {
 }
 
 /// A span of short pieces is one batch. Otherwise each piece is a batch of its own.
-fn batches_of(span: Span) -> impl Iterator<Item = Batch> {
+fn batches_of(span: Span) -> impl Iterator<Item = PieceBatch> {
     let (batches, count) =
         if span.paths < PIECE_PATHS { (1, span.scenarios) } else { (usize::MAX, 1) };
-    pieces_of(span).take(batches).map(move |first| Batch { first, count })
+    pieces_of(span).take(batches).map(move |first| PieceBatch { first, count })
 }
 
 /// The work of a piece. Its paths take whole rows, and so does its scenario if it `stands_alone`.
@@ -149,7 +149,7 @@ fn steps_per_shard(total: f64) -> f64 {
 }
 
 /// Adds a batch, to the last span if it can.
-fn append(spans: &mut Vec<Span>, Batch { first, count }: Batch) {
+fn append(spans: &mut Vec<Span>, PieceBatch { first, count }: PieceBatch) {
     let Piece { scenario, first_path, paths } = first;
     match spans.last_mut() {
         Some(last)

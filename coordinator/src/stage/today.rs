@@ -9,7 +9,7 @@ use tailnest_common::{
 use tailnest_estimate::square;
 use tailnest_job::TestedPrice;
 
-use super::{Mark, Stages, first, reduction::Tally};
+use super::{Checkpoint, Stages, first, reduction::LeakageTally};
 use crate::RunError;
 
 /// Samples of the value today, less the control if it is in use.
@@ -76,7 +76,7 @@ impl Stages<'_> {
         )?;
 
         let slopes = self.slopes(&[whole])[0];
-        let value = Tally::default().adjust(whole, slopes).whole();
+        let value = LeakageTally::default().adjust(whole, slopes).whole();
         let first_samples = match self.has_stresses {
             true => {
                 self.samples_again(start, samples.min(MOST_PAIRED), slopes[0].midpoint(slopes[1]))?
@@ -95,7 +95,12 @@ impl Stages<'_> {
 
     /// The first samples of the stage at a mark, less `slope` times their leakage. Later stages are just as they
     /// would have been without this.
-    fn samples_again(&mut self, start: Mark, count: u32, slope: f64) -> Result<Vec<f64>, RunError> {
+    fn samples_again(
+        &mut self,
+        start: Checkpoint,
+        count: u32,
+        slope: f64,
+    ) -> Result<Vec<f64>, RunError> {
         let (job, mut samples) = (self.job, Vec::new());
         let merge = &mut |_, values: &Values| {
             samples.extend(

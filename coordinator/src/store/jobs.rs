@@ -56,7 +56,7 @@ pub struct StoredJob {
 
 /// How a job is to be run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Terms {
+pub struct RunTerms {
     /// How its stages are cut, if it is new.
     pub shard_size: ShardSize,
     /// When it fails if it is not done, or 0.
@@ -124,7 +124,7 @@ impl Store {
     pub fn queue(
         &self,
         job: &Job,
-        Terms { shard_size, deadline, priority, again }: Terms,
+        RunTerms { shard_size, deadline, priority, again }: RunTerms,
     ) -> Result<StoredJob, StoreError> {
         let (hash, queued, done) = (job.sha256(), JobState::Queued as i32, JobState::Done as i32);
         let latest = "SELECT max(id) FROM jobs WHERE sha256 = ?1 AND numerics = ?2";

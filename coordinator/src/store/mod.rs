@@ -17,7 +17,7 @@ use std::{
     sync::{Mutex, PoisonError},
 };
 
-pub use jobs::{StoredJob, Terms, unix_time};
+pub use jobs::{RunTerms, StoredJob, unix_time};
 use rusqlite::{Connection, ErrorCode};
 pub use shards::FinishedShard;
 

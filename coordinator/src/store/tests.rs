@@ -28,7 +28,7 @@ fn store_with_a_shard() -> (TempDir, Store, StoredJob) {
     let folder = TempDir::new().unwrap();
     let store = Store::open(folder.path()).unwrap();
     let job = store
-        .queue(&toy_job("name = 'standard'\nouter = 500\ninner = 2"), Terms::default())
+        .queue(&toy_job("name = 'standard'\nouter = 500\ninner = 2"), RunTerms::default())
         .unwrap();
     store.keep(&job, [(&shard(500), &finished(0, 500))]).unwrap();
     (folder, store, job)
@@ -55,7 +55,7 @@ fn a_result_answers_only_its_own_shard_and_outlives_the_process() {
 fn a_job_queued_again_keeps_its_number_and_shards() {
     let (_folder, store, job) = store_with_a_shard();
     store.stop(job.id, JobState::Cancelled, "").unwrap();
-    assert_eq!(store.queue(&store.load(&job).unwrap(), Terms::default()), Ok(job.clone()));
+    assert_eq!(store.queue(&store.load(&job).unwrap(), RunTerms::default()), Ok(job.clone()));
     assert_eq!(store.kept_below(&job), Ok(1));
     store.remove(job.id).unwrap();
     assert_eq!((store.jobs(), store.kept_below(&job)), (Ok(Vec::new()), Ok(0)));
@@ -122,7 +122,7 @@ fn format_1_keeps_its_rows_and_its_count_of_jobs() {
     assert_eq!((kept.name.as_str(), store.kept_below(&kept)), ("kept", Ok(1)));
     assert_eq!(
         store
-            .queue(&toy_job("name = 'standard'\nouter = 5\ninner = 2"), Terms::default())
+            .queue(&toy_job("name = 'standard'\nouter = 5\ninner = 2"), RunTerms::default())
             .unwrap()
             .id,
         10

@@ -4,7 +4,7 @@
 //! So the true quantile lies between theirs, whichever of the two is the higher.
 
 use super::{Bracket, Ranked, Tails};
-use crate::{Estimate, Line, Mean, critical_value, square};
+use crate::{Estimate, FittedLine, Mean, critical_value, square};
 
 /// The loss at a blind tail's edge is read from the guesses within this many standard errors of it.
 const WINDOW: f64 = 3.0;
@@ -143,7 +143,7 @@ impl Bracket<'_> {
         let points = self.sample.weights().enumerate().flat_map(|(place, weight)| {
             [point(place, 0), point(place, 1)].map(|(nearness, x, y)| (weight * nearness, x, y))
         });
-        let line = Line::fit(points).steadied(TOO_FLAT * window);
+        let line = FittedLine::fit(points).steadied(TOO_FLAT * window);
 
         let influence = |place: usize| -> f64 {
             let of_half = |(nearness, distance, departure): (f64, f64, f64)| {

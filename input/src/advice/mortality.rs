@@ -8,7 +8,9 @@ use crate::{
     Doubt, Remarks,
     formats::{
         Heading, Quantity, Table, TableError, Unit,
-        life_words::{IMPROVEMENT_WORDS, Kind, Sex, names_deaths, names_other_rates, sex_named},
+        life_words::{
+            IMPROVEMENT_WORDS, LifeColumn, Sex, names_deaths, names_other_rates, sex_named,
+        },
     },
     remarks::plain,
 };
@@ -162,12 +164,12 @@ pub fn rate_heading(table: &Table, column: usize, is_improvement: bool) {
     let heading = table.heading(column);
     let is_later =
         table.names[column].contains("x+") && !table.names.iter().any(|own| own.starts_with("x+"));
-    let problem = match Kind::of(&heading) {
+    let problem = match LifeColumn::of(&heading) {
         _ if is_improvement && names_deaths(&heading) && !heading.has_any(IMPROVEMENT_WORDS) => {
             "chances of death"
         }
         _ if is_improvement => return,
-        Kind::Central => {
+        LifeColumn::Central => {
             "central rates or forces of mortality, which are a little above chances of death: q = 1 - exp(-m)"
         }
         _ if names_other_rates(&heading) => "rates of something other than death",
@@ -176,7 +178,7 @@ pub fn rate_heading(table: &Table, column: usize, is_improvement: bool) {
         {
             "rates of something other than death, by a title"
         }
-        Kind::Other => "another column of a life table than `qx`",
+        LifeColumn::Other => "another column of a life table than `qx`",
         _ if heading.has_any(&["month"])
             || heading.period().is_some_and(|own| own != Unit::Years) =>
         {
@@ -209,7 +211,7 @@ pub fn unused(table: &Table, others: &[usize], used: usize) {
     let is_of_deaths = |column: &usize| {
         let heading = table.heading(*column);
         let is_named_so = sex_named(&heading).is_some() || heading.has_any(&["qx", "qy"]);
-        Kind::of(&heading) == Kind::Death
+        LifeColumn::of(&heading) == LifeColumn::Death
             && !names_other_rates(&heading)
             && !heading.has_any(&[ERROR_WORDS, IMPROVEMENT_WORDS].concat())
             && (has_chances(table, *column) || (is_named_so && !has_chances(table, used)))

@@ -25,7 +25,7 @@ const FEWEST_NUMBERS: u64 = 5;
 
 /// What a column's heading makes it, from the most telling to the least.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
+enum HeadingKind {
     Scenario,
     Year,
     Number,
@@ -35,7 +35,7 @@ enum Kind {
 
 /// Rows whose keys count up by one.
 #[derive(Debug, Clone, Copy)]
-struct Run {
+struct KeyRun {
     first: u64,
     count: u32,
     row: u32,
@@ -45,8 +45,8 @@ struct Run {
 pub struct Repeats {
     column: usize,
     name: String,
-    kind: Kind,
-    runs: Vec<Run>,
+    kind: HeadingKind,
+    runs: Vec<KeyRun>,
 }
 
 impl Repeats {
@@ -64,7 +64,7 @@ impl Repeats {
                 (column == first
                     && !heading.has_any(GROUP_WORDS)
                     && 10 * labels > 9 * table.first_rows().count())
-                .then_some(Kind::Unnamed)
+                .then_some(HeadingKind::Unnamed)
             })?;
             Some(Self { column, name: shorten(&table.names[column]), kind, runs: Vec::new() })
         };
@@ -74,7 +74,9 @@ impl Repeats {
         all.sort_by_key(|own| own.kind);
         all.dedup_by_key(|own| own.kind);
         // A number that only counts the rows adds nothing to a scenario's own.
-        if all.first().is_some_and(|own| own.kind == Kind::Scenario && table.is_varied(own.column))
+        if all
+            .first()
+            .is_some_and(|own| own.kind == HeadingKind::Scenario && table.is_varied(own.column))
         {
             all.truncate(1);
         }
@@ -86,7 +88,7 @@ impl Repeats {
         let key = key_of(record.cell(self.column));
         match self.runs.last_mut() {
             Some(run) if run.first.checked_add(run.count.into()) == Some(key) => run.count += 1,
-            _ => self.runs.push(Run { first: key, count: 1, row: record.row as u32 }),
+            _ => self.runs.push(KeyRun { first: key, count: 1, row: record.row as u32 }),
         }
     }
 
@@ -98,8 +100,8 @@ impl Repeats {
             if let Some(repeat) = tally.repeat.filter(|_| own.is_numbering(&tally)) {
                 return remarks.warn(Doubt::RepeatedRows, own.describe(&tally, repeat));
             }
-            if own.kind <= Kind::Year && tally.distinct == tally.rows {
-                if own.kind == Kind::Year && is_whole {
+            if own.kind <= HeadingKind::Year && tally.distinct == tally.rows {
+                if own.kind == HeadingKind::Year && is_whole {
                     doubt_gaps(&own.name, tally.distinct, tally.span, remarks);
                 }
                 return;
@@ -107,10 +109,10 @@ impl Repeats {
         }
     }
 
-    fn tally(&mut self) -> Tally {
+    fn tally(&mut self) -> RepeatTally {
         let is_sorted = self.runs.windows(2).all(|pair| pair[1].first >= pair[0].last());
         self.runs.sort_unstable_by_key(|run| (run.first, run.row));
-        let mut tally = Tally { rows: 0, distinct: 0, span: None, repeat: None, is_sorted };
+        let mut tally = RepeatTally { rows: 0, distinct: 0, span: None, repeat: None, is_sorted };
         let mut highest: Option<u64> = None;
         for run in &self.runs {
             let known = highest
@@ -128,9 +130,9 @@ impl Repeats {
     }
 
     /// Whether the column is one that should not repeat.
-    fn is_numbering(&self, tally: &Tally) -> bool {
+    fn is_numbering(&self, tally: &RepeatTally) -> bool {
         // One value throughout is a label of the whole file, such as its year.
-        if self.kind != Kind::Unnamed || tally.distinct == 1 {
+        if self.kind != HeadingKind::Unnamed || tally.distinct == 1 {
             return tally.distinct > 1;
         }
         let (runs, per_key) = (self.runs.len() as u64, tally.rows as f64 / tally.distinct as f64);
@@ -148,7 +150,7 @@ impl Repeats {
         is_numbering && tally.distinct >= 2 * FEWEST_NUMBERS
     }
 
-    fn describe(&self, tally: &Tally, repeat: Run) -> String {
+    fn describe(&self, tally: &RepeatTally, repeat: KeyRun) -> String {
         let name = &self.name;
         let value =
             if is_number_key(repeat.first) { repeat.first.to_string() } else { "its value".into() };
@@ -163,23 +165,23 @@ impl Repeats {
     }
 }
 
-impl Run {
+impl KeyRun {
     fn last(&self) -> u64 {
         self.first + u64::from(self.count - 1)
     }
 }
 
-struct Tally {
+struct RepeatTally {
     rows: u64,
     distinct: u64,
     /// The least and the greatest, if all are numbers.
     span: Option<[u64; 2]>,
     /// A run that starts with a key that another has.
-    repeat: Option<Run>,
+    repeat: Option<KeyRun>,
     is_sorted: bool,
 }
 
-fn kind_of(heading: &Heading) -> Option<Kind> {
+fn kind_of(heading: &Heading) -> Option<HeadingKind> {
     let is_year = |word: &str| {
         PERIOD_WORDS.contains(&word)
             || word.ends_with("jahr")
@@ -193,13 +195,13 @@ fn kind_of(heading: &Heading) -> Option<Kind> {
     if heading.is_only(SCENARIO_WORDS, &[NUMBER_WORDS, &["name", "outer"]].concat())
         || heading.has_any(&["scenarioid", "trialid"])
     {
-        Some(Kind::Scenario)
+        Some(HeadingKind::Scenario)
     } else if others.next().is_some_and(is_year) && others.next().is_none() {
-        Some(Kind::Year)
+        Some(HeadingKind::Year)
     } else {
         heading
             .is_only(NUMBER_WORDS, &[])
-            .then_some(Kind::Number)
+            .then_some(HeadingKind::Number)
             .filter(|_| !heading.is_only(&["n", "num", "number"], &[]))
     }
 }

@@ -8,7 +8,7 @@ use tailnest_common::text::counted;
 use crate::{
     Doubt, Remarks,
     formats::{TableError, steps},
-    mapping::scenarios::plan::{Plan, Values},
+    mapping::scenarios::plan::{StepPlan, ValueKind},
     remarks::word_for,
 };
 
@@ -39,7 +39,7 @@ const LEVEL_PERSISTENCE_OF_FACTORS: f64 = 0.4;
 
 /// Sums over the log returns of all the steps.
 #[derive(Default)]
-pub struct Returns {
+pub struct ReturnSums {
     scenarios: usize,
     count: f64,
     sum: f64,
@@ -51,7 +51,7 @@ pub struct Returns {
     level_products: f64,
 }
 
-impl Returns {
+impl ReturnSums {
     /// Adds a scenario's log levels, from 0 at time zero.
     pub fn add(&mut self, logs: &[f64]) {
         let mut last_return = 0.0;
@@ -80,7 +80,7 @@ impl Returns {
     /// `expected` is the yearly volatility that the job's model gives the asset of this name.
     pub fn check(
         &self,
-        plan: &Plan,
+        plan: &StepPlan,
         name: &str,
         expected: Option<f64>,
         remarks: &Remarks,
@@ -123,7 +123,7 @@ impl Returns {
         Ok(())
     }
 
-    fn impossibility(&self, plan: &Plan) -> Option<String> {
+    fn impossibility(&self, plan: &StepPlan) -> Option<String> {
         let (mean, variance, years) = (self.mean(), self.variance(), plan.step);
         let is_varied = self.count >= FEWEST_RETURNS && variance > LEAST_VARIANCE * years;
         // A scenario's first step has no neighbour before it.
@@ -131,7 +131,7 @@ impl Returns {
         let persistence = (self.products - neighbours * mean * mean) / self.count / variance;
         // Scenarios with weights may have been drawn toward the tail, by some standard deviations a step.
         let tilt = if plan.terms.is_weighted { 3.0 * variance.sqrt() } else { 0.0 };
-        let is_levels = plan.terms.values == Values::Levels;
+        let is_levels = plan.terms.values == ValueKind::Levels;
         if mean.abs() > IMPOSSIBLE_GROWTH * years + tilt + 4.0 * (variance / self.count).sqrt() {
             Some(format!(
                 "its prices would move by a factor of {:.3e} a year",

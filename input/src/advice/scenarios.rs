@@ -7,9 +7,9 @@ use tailnest_common::text::{counted, shorten};
 use crate::{
     Doubt, Remarks,
     formats::{
-        Heading, Quantity, SCENARIO_WORDS, Table, TableError, WEIGHT_WORDS, step_labels::Labels,
+        Heading, Quantity, SCENARIO_WORDS, Table, TableError, WEIGHT_WORDS, step_labels::StepLabels,
     },
-    mapping::scenarios::plan::{FirstValue, Plan, Series, Values},
+    mapping::scenarios::plan::{FileSeries, FirstValue, StepPlan, ValueKind},
     remarks::{plain, word_for},
 };
 
@@ -40,8 +40,8 @@ const NEAR_CURVE: f64 = 0.02;
 
 /// Refuses steps that are out of order or uneven where the book needs them. If they have no unit, they may be
 /// mere names, and get a warning.
-pub fn steps(labels: &Labels, plan: &Plan, remarks: &Remarks) -> Result<(), TableError> {
-    let Labels { names, times, unit, witness } = labels;
+pub fn steps(labels: &StepLabels, plan: &StepPlan, remarks: &Remarks) -> Result<(), TableError> {
+    let StepLabels { names, times, unit, witness } = labels;
     let (even, needed) = (labels.even_count(), plan.needed());
     let is_harmless = even > needed && times.is_sorted();
     if !labels.are_even() && !is_harmless {
@@ -69,11 +69,11 @@ pub fn steps(labels: &Labels, plan: &Plan, remarks: &Remarks) -> Result<(), Tabl
 }
 
 /// Warns of a heading that names other values than the job does.
-pub fn heading(table: &Table, column: usize, plan: &Plan) {
+pub fn heading(table: &Table, column: usize, plan: &StepPlan) {
     let heading = table.heading(column);
     let is_of_logs = heading.has_any(&["log", "ln", "logreturn", "logreturns"]);
     let is_annualised = heading.has_any(&["annualised", "annualized"]) && plan.step != 1.0;
-    if (is_of_logs && plan.terms.values != Values::LogReturns) || is_annualised {
+    if (is_of_logs && plan.terms.values != ValueKind::LogReturns) || is_annualised {
         let message = format!(
             "Column {} was taken as the {} of each step, and its heading names something else. Check `values`.",
             table.name(column),
@@ -128,7 +128,7 @@ pub fn unused_weights(table: &Table, unused: &[usize]) {
 }
 
 /// Warns of an unused column that holds the other part of an asset's return: `Bond Income` beside `Bond Price`.
-pub fn unused_part(table: &Table, used: usize, unused: &[usize], values: Values) {
+pub fn unused_part(table: &Table, used: usize, unused: &[usize], values: ValueKind) {
     const FILLERS: &[&str] =
         &["return", "returns", "ret", "index", "yield", "rate", "gain", "log", "%", "pct"];
     let asset_of = |heading: &Heading| {
@@ -149,7 +149,7 @@ pub fn unused_part(table: &Table, used: usize, unused: &[usize], values: Values)
     if let Some(other) = unused.iter().copied().find(|column| is_other_part(table.heading(*column)))
     {
         let cure = match values {
-            Values::Levels => TOTAL_RETURN.into(),
+            ValueKind::Levels => TOTAL_RETURN.into(),
             _ => format!(
                 "To add them up, give that asset the list [{}, {}] in `columns`",
                 table.setting_for(used),
@@ -177,10 +177,10 @@ pub fn part_of_level(table: &Table, column: usize) -> Result<(), TableError> {
 }
 
 /// Step 0 is time zero, and has no return. A file that counts its returns from 0 would lose its first.
-pub fn step_zero(table: &Table, column: usize, plan: &Plan, all: &[Series]) {
-    let differs = |series: &Series| series.numbers[0] != all[0].numbers[0];
+pub fn step_zero(table: &Table, column: usize, plan: &StepPlan, all: &[FileSeries]) {
+    let differs = |series: &FileSeries| series.numbers[0] != all[0].numbers[0];
     let is_guessed =
-        plan.terms.values != Values::Levels && plan.terms.first_value == FirstValue::Unstated;
+        plan.terms.values != ValueKind::Levels && plan.terms.first_value == FirstValue::Unstated;
     if is_guessed && all[0].has_time_zero && all.iter().any(differs) {
         let message = format!(
             "Step 0 was passed over as time zero, but column {} differs there from one scenario to the next. If it holds the first returns, set `time_zero = false`.",
@@ -191,7 +191,7 @@ pub fn step_zero(table: &Table, column: usize, plan: &Plan, all: &[Series]) {
 }
 
 /// A first step in which nothing moves was taken for time zero, though its label counts it as a step.
-pub fn still_first_step(labels: &Labels, remarks: &Remarks) {
+pub fn still_first_step(labels: &StepLabels, remarks: &Remarks) {
     let message = format!(
         "No scenario moves in `{}`, so that was taken as time zero. To say whether it is, set `time_zero` to true or false.",
         labels.names[0]
@@ -200,7 +200,7 @@ pub fn still_first_step(labels: &Labels, remarks: &Remarks) {
 }
 
 /// Warns of scenarios that share a label.
-pub fn repeated_labels(labels: &[String], scenarios: &[Series], remarks: &Remarks) {
+pub fn repeated_labels(labels: &[String], scenarios: &[FileSeries], remarks: &Remarks) {
     let mut rows = HashMap::new();
     let mut repeats = labels
         .iter()

@@ -12,7 +12,7 @@ use crate::{
 
 /// What a table by policy year is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Share {
+pub enum PolicyYearTable {
     Lapses,
     SurrenderCharges,
 }
@@ -39,7 +39,7 @@ const OTHER_SHARES: &[&str] = &[
 const KNOWN_KEYS: &[&str] =
     &["age", "duration", "term", "year", "month", "months", "fund", "guarantee", "moneyness"];
 
-impl Share {
+impl PolicyYearTable {
     /// The words by which a heading names it.
     pub fn words(self) -> &'static [&'static str] {
         match self {
@@ -52,7 +52,7 @@ impl Share {
 /// Checks the headings of the columns of years and of shares, and the size of the shares.
 pub fn policy_years(
     table: &Table,
-    share: Share,
+    share: PolicyYearTable,
     year: Option<usize>,
     value: usize,
     shares: &[f64],
@@ -70,9 +70,11 @@ pub fn policy_years(
     }
     let heading = table.heading(value);
     let (other, meaning) = match share {
-        Share::Lapses => (Share::SurrenderCharges, "the share of policies that lapses"),
-        Share::SurrenderCharges => {
-            (Share::Lapses, "the share of the fund that the insurer keeps on a lapse")
+        PolicyYearTable::Lapses => {
+            (PolicyYearTable::SurrenderCharges, "the share of policies that lapses")
+        }
+        PolicyYearTable::SurrenderCharges => {
+            (PolicyYearTable::Lapses, "the share of the fund that the insurer keeps on a lapse")
         }
     };
     let problem =

@@ -31,9 +31,9 @@ impl Agreement {
 }
 
 /// Some columns of one length. A NaN is a blank cell.
-pub struct Columns<'a>(Vec<Column<'a>>);
+pub struct ColumnSet<'a>(Vec<ColumnStatistics<'a>>);
 
-struct Column<'a> {
+struct ColumnStatistics<'a> {
     values: &'a [f64],
     /// The last decimal place that they use, such as 0.01.
     grain: f64,
@@ -41,7 +41,7 @@ struct Column<'a> {
 
 /// Running totals of some values. They are taken about the first, so that the squares keep their digits.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Totals {
+pub struct RunningTotals {
     first: f64,
     count: f64,
     sum: f64,
@@ -50,9 +50,15 @@ pub struct Totals {
     most: f64,
 }
 
-impl<'a> Columns<'a> {
+impl<'a> ColumnSet<'a> {
     pub fn new(columns: &'a [impl AsRef<[f64]>]) -> Self {
-        Self(columns.iter().take(MOST_COLUMNS).map(|own| Column::new(own.as_ref())).collect())
+        Self(
+            columns
+                .iter()
+                .take(MOST_COLUMNS)
+                .map(|own| ColumnStatistics::new(own.as_ref()))
+                .collect(),
+        )
     }
 
     pub fn rows(&self) -> usize {
@@ -60,24 +66,24 @@ impl<'a> Columns<'a> {
     }
 
     /// Each column's totals over some rows.
-    pub fn totals(&self, rows: impl Iterator<Item = usize> + Clone) -> Vec<Totals> {
-        self.with_rows(&vec![Totals::default(); self.0.len()], rows)
+    pub fn totals(&self, rows: impl Iterator<Item = usize> + Clone) -> Vec<RunningTotals> {
+        self.with_rows(&vec![RunningTotals::default(); self.0.len()], rows)
     }
 
     /// Such totals with more rows.
     pub fn with_rows(
         &self,
-        totals: &[Totals],
+        totals: &[RunningTotals],
         rows: impl Iterator<Item = usize> + Clone,
-    ) -> Vec<Totals> {
-        let add = |(column, totals): (&Column, &Totals)| {
-            rows.clone().map(|row| column.values[row]).fold(*totals, Totals::with)
+    ) -> Vec<RunningTotals> {
+        let add = |(column, totals): (&ColumnStatistics, &RunningTotals)| {
+            rows.clone().map(|row| column.values[row]).fold(*totals, RunningTotals::with)
         };
         self.0.iter().zip(totals).map(add).collect()
     }
 
     /// How a row agrees with the totals of some `others`. It must do so in half of the columns that can tell.
-    pub fn agreement(&self, row: usize, others: &[Totals]) -> Option<Agreement> {
+    pub fn agreement(&self, row: usize, others: &[RunningTotals]) -> Option<Agreement> {
         let filled = self.0.iter().zip(others).filter(|(column, _)| column.values[row].is_normal());
         let telling = filled.clone().filter(|(_, others)| others.least < others.most).count();
         let mut found =
@@ -94,8 +100,8 @@ impl<'a> Columns<'a> {
 
     /// The first row whose first value is about the sum of at least so many before it, and beyond them all.
     pub fn first_running_sum(&self, fewest: usize) -> Option<usize> {
-        let Column { values, grain } = self.0.first()?;
-        let mut above = Totals::default();
+        let ColumnStatistics { values, grain } = self.0.first()?;
+        let mut above = RunningTotals::default();
         values.iter().position(|value| {
             let sum = above.mean() * above.count;
             let allowed = grain * (1.0 + above.count).sqrt() + SINGLE_PRECISION * sum.abs();
@@ -106,7 +112,7 @@ impl<'a> Columns<'a> {
     }
 }
 
-impl Totals {
+impl RunningTotals {
     fn with(self, value: f64) -> Self {
         if value.is_nan() {
             return self;
@@ -133,7 +139,7 @@ impl Totals {
     }
 }
 
-impl<'a> Column<'a> {
+impl<'a> ColumnStatistics<'a> {
     fn new(values: &'a [f64]) -> Self {
         const LOOKED_AT: usize = 41;
         let filled = values.iter().filter(|value| value.is_normal());
@@ -144,7 +150,7 @@ impl<'a> Column<'a> {
     }
 
     /// The statistic of the `others` that a row's value agrees with best.
-    fn agreement(&self, row: usize, others: &Totals) -> Option<Agreement> {
+    fn agreement(&self, row: usize, others: &RunningTotals) -> Option<Agreement> {
         let (value, count) = (self.values[row], others.count);
         let deviation = others.deviation((count - 1.0).max(1.0));
         // Each has its name, its value, and its error in units of one value's rounding.

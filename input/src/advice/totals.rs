@@ -1,6 +1,6 @@
 //! Doubts about rows that are labelled like the rest, and yet agree with a total or a mean of the others.
 
-use super::statistics::{Agreement, Columns};
+use super::statistics::{Agreement, ColumnSet};
 use crate::{Doubt, Remarks};
 
 /// A row is in doubt if the chance that a real one would agree so well is below this.
@@ -13,7 +13,7 @@ const ROWS_AT_END: usize = 8;
 const FEWEST_OTHERS: usize = 4;
 
 /// `row_of` gives the row in the file of each place in the columns.
-pub fn check(columns: &Columns, row_of: impl Fn(usize) -> u64, remarks: &Remarks) {
+pub fn check(columns: &ColumnSet, row_of: impl Fn(usize) -> u64, remarks: &Remarks) {
     let Some((place, Agreement { statistic, .. })) =
         at_an_end(columns).or_else(|| first_subtotal(columns))
     else {
@@ -30,7 +30,7 @@ pub fn check(columns: &Columns, row_of: impl Fn(usize) -> u64, remarks: &Remarks
 }
 
 /// A few statistics may stand together, so each number of rows at an end is tried against the rest.
-fn at_an_end(columns: &Columns) -> Option<(usize, Agreement)> {
+fn at_an_end(columns: &ColumnSet) -> Option<(usize, Agreement)> {
     let count = columns.rows();
     let longest = ROWS_AT_END.min(count / 2).min(count.saturating_sub(FEWEST_OTHERS));
     let middle = columns.totals(longest..count - longest);
@@ -48,7 +48,7 @@ fn at_an_end(columns: &Columns) -> Option<(usize, Agreement)> {
 }
 
 /// A subtotal with no label shows as the sum of all the rows above it.
-fn first_subtotal(columns: &Columns) -> Option<(usize, Agreement)> {
+fn first_subtotal(columns: &ColumnSet) -> Option<(usize, Agreement)> {
     let place = columns.first_running_sum(FEWEST_OTHERS)?;
     let found = columns.agreement(place, &columns.totals(0..place))?;
     // Any of the rows above could have been taken for it.

@@ -10,7 +10,7 @@ const MOST_SETTING_ROWS: usize = 30;
 
 /// How a table is laid out.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Layout {
+pub struct TableLayout {
     /// The header's place among the first rows.
     pub header: Option<usize>,
     /// The place of the first row of data.
@@ -21,7 +21,7 @@ pub struct Layout {
     pub numeric: Vec<bool>,
 }
 
-impl Layout {
+impl TableLayout {
     /// `rows` has no blank row. `wanted` holds the names of columns that the user asked for.
     pub fn detect(
         rows: &[Record],

@@ -75,7 +75,7 @@ pub fn pair_of_sexes(headings: &[Heading]) -> Option<[usize; 2]> {
 
 /// The columns of a life table, from the one that gives chances of death most directly.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum LifeColumn {
     /// `qx`, or a heading that says nothing else.
     Death,
     /// `px`: the chance of surviving a year.
@@ -89,12 +89,12 @@ pub enum Kind {
 }
 
 #[rustfmt::skip]
-const KINDS: [(Kind, &[&str]); 5] = [
-    (Kind::Death, &["qx", "qy", "nqx"]),
-    (Kind::Survival, &["px", "py", "npx", "1px", "p"]),
-    (Kind::Survivors, &["lx", "ly", "l", "survivors", "überlebende", "survivants", "supervivientes"]),
-    (Kind::Central, &["mx", "nmx", "mu", "mux", "μ", "μx", "hazard", "force", "central"]),
-    (Kind::Other, &["ex", "ey", "dx", "dy", "tx", "ax", "nlx", "ndx", "nax", "expectancy", "expectation", "exposure"]),
+const KINDS: [(LifeColumn, &[&str]); 5] = [
+    (LifeColumn::Death, &["qx", "qy", "nqx"]),
+    (LifeColumn::Survival, &["px", "py", "npx", "1px", "p"]),
+    (LifeColumn::Survivors, &["lx", "ly", "l", "survivors", "überlebende", "survivants", "supervivientes"]),
+    (LifeColumn::Central, &["mx", "nmx", "mu", "mux", "μ", "μx", "hazard", "force", "central"]),
+    (LifeColumn::Other, &["ex", "ey", "dx", "dy", "tx", "ax", "nlx", "ndx", "nax", "expectancy", "expectation", "exposure"]),
 ];
 
 pub const IMPROVEMENT_WORDS: &[&str] =
@@ -107,7 +107,7 @@ const OTHER_RATES: &[&str] = &[
     "turnover", "fertility", "storno", "stornoquote", "rachat", "ix",
 ];
 
-impl Kind {
+impl LifeColumn {
     pub fn of(heading: &Heading) -> Self {
         let (stem, joined) = (heading.stem(Quantity::Rate), heading.joined());
         // A letter is a name only if it stands alone.

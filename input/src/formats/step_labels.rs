@@ -14,7 +14,7 @@ use crate::remarks::plain;
 const SHORTEST_DATED_STEP: f64 = 0.8;
 
 /// Steps that are labelled with numbers or dates.
-pub struct Labels {
+pub struct StepLabels {
     pub names: Vec<String>,
     pub times: Vec<f64>,
     pub unit: Option<Unit>,
@@ -22,7 +22,7 @@ pub struct Labels {
     pub witness: String,
 }
 
-impl Labels {
+impl StepLabels {
     /// `unit` is what a heading above them says.
     pub fn read(names: &[&str], unit: Option<Unit>, witness: String) -> Option<Self> {
         let (times, unit) = match dates::months_of(names).filter(|_| names.len() > 1) {

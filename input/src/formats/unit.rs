@@ -34,9 +34,9 @@ pub enum Unit {
 
 impl Unit {
     /// Its name in a sentence, what it measures, and how large it is.
-    fn meaning(self) -> (&'static str, Quantity, Size) {
+    fn meaning(self) -> (&'static str, Quantity, UnitSize) {
         use Quantity::{Amount, Rate, Time};
-        use Size::{InYear, PowerOfTen};
+        use UnitSize::{InYear, PowerOfTen};
         match self {
             Self::Ones => ("ones", Amount, PowerOfTen(0)),
             Self::Thousands => ("thousands", Amount, PowerOfTen(3)),
@@ -73,13 +73,13 @@ impl Unit {
     pub fn apply(self, number: f64) -> f64 {
         let (.., size) = self.meaning();
         match size {
-            Size::PowerOfTen(places) => shifted(number, places),
-            Size::InYear(count) => number / count,
+            UnitSize::PowerOfTen(places) => shifted(number, places),
+            UnitSize::InYear(count) => number / count,
         }
     }
 }
 
-enum Size {
+enum UnitSize {
     PowerOfTen(i32),
     /// There are so many in a year.
     InYear(f64),

@@ -13,13 +13,13 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use tailnest_common::{inputs::Chunks, text::printable};
 use tailnest_job::{Job, JobError, Step, limits, parse_table};
 
-use named_files::{Found, NamedFiles};
+use named_files::{FilesRead, NamedFiles};
 pub use overrides::Override;
 pub use pins::Pinned;
 pub use substitute::Substitute;
 use toml::{Table, Value};
 
-use crate::{Notify, ReadError, mapping::source::Origin};
+use crate::{Notify, ReadError, mapping::source::JobLocation};
 
 /// A job file, and the changes that the user wants made to it.
 pub struct JobFile<'a> {
@@ -48,7 +48,7 @@ impl JobFile<'_> {
             .overrides
             .iter()
             .filter(|change| job.cases().all(|case| case.doubt_key(&change.key).is_some()));
-        let Found { chunks, readings, mut warnings, .. } = found;
+        let FilesRead { chunks, readings, mut warnings, .. } = found;
         warnings.extend(idle.filter_map(|change| job.doubt_key(&change.key)));
         // A job that is nearly as large as it may be does without the descriptions of its files.
         let described = job.clone().with_remarks(warnings.clone(), readings);
@@ -73,13 +73,13 @@ impl JobFile<'_> {
         text: &str,
         written: &Table,
         notify: Notify,
-    ) -> Result<(Table, Found), ReadError> {
+    ) -> Result<(Table, FilesRead), ReadError> {
         let folder = self.folder.or(self.path.parent()).unwrap_or(Path::new(""));
         let mut files = NamedFiles {
-            origin: Origin { job_file: self.path, folder },
+            origin: JobLocation { job_file: self.path, folder },
             explain: &|error| self.explain(text, &error, written),
             notify,
-            found: Found::default(),
+            found: FilesRead::default(),
         };
         let mut table = written.clone();
         files.read_with_stresses(&mut table)?;

@@ -6,26 +6,26 @@ use toml::{Table, Value};
 
 use crate::{
     Notify, ReadError,
-    advice::small_tables::Share,
+    advice::small_tables::PolicyYearTable,
     formats::life_words::Sex,
     mapping::{
         curve, mortality, policies, policy_years, scenarios,
-        source::{Origin, Source},
+        source::{JobLocation, Source},
     },
     remarks::Pins,
 };
 
 pub struct NamedFiles<'a> {
-    pub origin: Origin<'a>,
+    pub origin: JobLocation<'a>,
     /// Shows a fault of the job in its place.
     pub explain: &'a dyn Fn(JobError) -> ReadError,
     pub notify: Notify<'a>,
-    pub found: Found,
+    pub found: FilesRead,
 }
 
 /// What has been read so far.
 #[derive(Default)]
-pub struct Found {
+pub struct FilesRead {
     pub chunks: Chunks,
     pub files: Vec<InputFile>,
     pub readings: Vec<Reading>,
@@ -85,11 +85,12 @@ impl NamedFiles<'_> {
         job: &mut Table,
     ) -> Result<(), ReadError> {
         let (explain, name) = (|error| (self.explain)(stress.blame(error)), shorten(name));
-        let found = Found { chunks: std::mem::take(&mut self.found.chunks), ..Found::default() };
+        let found =
+            FilesRead { chunks: std::mem::take(&mut self.found.chunks), ..FilesRead::default() };
         let mut again =
             NamedFiles { origin: self.origin, explain: &explain, notify: &|_| {}, found };
         again.read_all(job)?;
-        let (Found { chunks, mut files, mut readings, mut warnings, .. }, own) =
+        let (FilesRead { chunks, mut files, mut readings, mut warnings, .. }, own) =
             (again.found, &mut self.found);
         files.retain(|file| !own.files.contains(file));
         readings.retain(|reading| !own.readings.contains(reading));
@@ -134,8 +135,8 @@ impl NamedFiles<'_> {
             }
         }
         for (key, share) in [
-            ("book.lapse.rates", Share::Lapses),
-            ("book.surrender_charges", Share::SurrenderCharges),
+            ("book.lapse.rates", PolicyYearTable::Lapses),
+            ("book.surrender_charges", PolicyYearTable::SurrenderCharges),
         ] {
             self.replace(job, key, |source, _| policy_years::read(source, share))?;
         }

@@ -29,7 +29,7 @@ const SYNONYMS: [(&str, &[&str]); 3] = [
 ];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Layout {
+enum LookupLayout {
     /// A row for each value
     Long,
     /// A row for each value of one key, and a column for each value of the other
@@ -40,7 +40,7 @@ struct Lookup<'a> {
     /// How the rules read the table.
     usage: &'a TableUse,
     columns: Vec<String>,
-    layout: Option<Layout>,
+    layout: Option<LookupLayout>,
     unit: Option<Unit>,
     key_units: Vec<Unit>,
 }
@@ -58,10 +58,11 @@ pub fn read(source: &mut Source, usage: &TableUse) -> Result<Value, ReadError> {
     source.read(&wanted, |table| {
         let is_grid =
             wanted.is_empty() && usage.keys.len() == 2 && keys_in_headings(table).is_some();
-        let layout = lookup.layout.unwrap_or(if is_grid { Layout::Grid } else { Layout::Long });
+        let layout =
+            lookup.layout.unwrap_or(if is_grid { LookupLayout::Grid } else { LookupLayout::Long });
         table.remarks.pin(&["layout"], word_for(layout));
         let columns =
-            if layout == Layout::Grid { lookup.grid(table)? } else { lookup.long(table)? };
+            if layout == LookupLayout::Grid { lookup.grid(table)? } else { lookup.long(table)? };
         let row =
             |row: usize| Value::from(Vec::from_iter(columns.iter().map(|column| column[row])));
         Ok(match columns.as_slice() {

@@ -5,12 +5,12 @@ use toml::Value;
 
 use super::{
     source::Source,
-    totals::{Marks, Rows, Totals},
+    totals::{Marks, RowMeaning, TotalRows},
     units::UnitKey,
 };
 use crate::{
     ReadError,
-    advice::small_tables::{self, Share},
+    advice::small_tables::{self, PolicyYearTable},
     formats::{Heading, Quantity, Table, TableError},
     remarks::plain,
 };
@@ -22,7 +22,7 @@ const LARGEST_USUAL: f64 = 0.5;
 const YEAR_WORDS: &[&str] = &["duration", "dur", "t", "period", "policyyear", "versicherungsjahr"];
 
 /// Reads the table into the rows that a job may hold itself, or into a list if it has no column of years.
-pub fn read(source: &mut Source, share: Share) -> Result<Value, ReadError> {
+pub fn read(source: &mut Source, share: PolicyYearTable) -> Result<Value, ReadError> {
     let chosen = source.list("columns").unwrap_or_default();
     let unit = UnitKey { given: source.unit("unit", Quantity::Rate)?, path: &["unit"] };
     let wanted = Vec::from_iter(chosen.iter().map(String::as_str));
@@ -41,14 +41,14 @@ pub fn read(source: &mut Source, share: Share) -> Result<Value, ReadError> {
         table
             .remarks
             .pin(&["columns"], Vec::from_iter(places.iter().map(|own| table.setting_for(*own))));
-        let mut marks = Marks::new(table, &places, Rows::Policies { needed: Vec::new() });
+        let mut marks = Marks::new(table, &places, RowMeaning::Policies { needed: Vec::new() });
         let mut rows = table.rest(limits::TABLE_ROWS, "keep a row for each policy year")?;
         rows.iter().for_each(|row| marks.add(row));
         let shares = table.numbers_in(&rows, value, |_| None)?;
         let mut shares =
             unit.rates(table, shares, |all| all.iter().all(|own| *own <= LARGEST_USUAL))?;
         if year.is_none() {
-            let totals = Totals::find(table, &marks, &[&shares]).checked(table, &marks)?;
+            let totals = TotalRows::find(table, &marks, &[&shares]).checked(table, &marks)?;
             totals.remove_from(&mut shares, 1);
             totals.remove_from(&mut rows, 1);
         }
@@ -88,7 +88,10 @@ pub fn read(source: &mut Source, share: Share) -> Result<Value, ReadError> {
 }
 
 /// The column of years, if there is one, and that of the shares.
-fn find_columns(table: &Table, share: Share) -> Result<(Option<usize>, usize), TableError> {
+fn find_columns(
+    table: &Table,
+    share: PolicyYearTable,
+) -> Result<(Option<usize>, usize), TableError> {
     let is_of_years = |own: &Heading| {
         (own.has_any(YEAR_WORDS) || own.unit(Quantity::Time).is_some())
             && !own.has_any(share.words())

@@ -18,7 +18,7 @@ use crate::{
 
 /// Where a job is, and the folder from which the paths in it count.
 #[derive(Clone, Copy)]
-pub struct Origin<'a> {
+pub struct JobLocation<'a> {
     pub job_file: &'a Path,
     pub folder: &'a Path,
 }
@@ -42,13 +42,18 @@ pub struct Source<'a> {
 
 impl<'a> Source<'a> {
     /// The source that `value` describes, if it describes one.
-    pub fn of(origin: Origin<'a>, key: &str, value: &Value, notify: Notify<'a>) -> Option<Self> {
+    pub fn of(
+        origin: JobLocation<'a>,
+        key: &str,
+        value: &Value,
+        notify: Notify<'a>,
+    ) -> Option<Self> {
         let settings = match value {
             Value::String(_) => toml::Table::from_iter([("file".into(), value.clone())]),
             Value::Table(settings) => settings.clone(),
             _ => return None,
         };
-        let Origin { job_file, folder } = origin;
+        let JobLocation { job_file, folder } = origin;
         Some(Self {
             place: format!("{}: `{key}", job_file.display()),
             folder,

@@ -67,7 +67,7 @@ pub struct ReserveFigures {
 
 /// A stochastic reserve.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Reserve {
+pub struct StochasticReserve {
     /// The rule that it follows.
     pub standard: String,
     /// E, the share of the hedge's benefit for which no credit is taken.

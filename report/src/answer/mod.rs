@@ -9,7 +9,7 @@ mod study;
 
 pub use details::{AutoDetails, IansDetails, Round, Screen, ScreeningDetails, SurveyDetails};
 pub use diagnostics::{Antithetic, MartingaleTest, Side, VarianceReduction};
-pub use filings::{Change, Exceedance, HedgeEffect, Reserve, ReserveFigures, Stressed};
+pub use filings::{Change, Exceedance, HedgeEffect, ReserveFigures, StochasticReserve, Stressed};
 pub use losses::LossTable;
 use serde::{Deserialize, Serialize};
 pub use study::Study;
@@ -74,7 +74,7 @@ pub struct Answer {
     pub exceedances: Vec<Exceedance>,
     /// The stochastic reserve.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub reserve: Option<Reserve>,
+    pub reserve: Option<StochasticReserve>,
     /// The figures under each stress.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub stresses: Vec<Stressed>,

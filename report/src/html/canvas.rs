@@ -10,7 +10,7 @@ pub const RED: RGBColor = RGBColor(0xc5, 0x30, 0x30);
 pub const GREY: RGBColor = RGBColor(0x9a, 0xa5, 0xb4);
 pub const INK: RGBColor = RGBColor(0x1c, 0x24, 0x30);
 
-pub type Point = (f64, f64);
+pub type ChartPoint = (f64, f64);
 
 /// A finished picture.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -20,12 +20,12 @@ pub struct Chart {
     pub(super) caption: String,
 }
 
-pub enum Marks {
-    Dots(Vec<Point>),
-    Line(Vec<Point>),
-    Dashes(Vec<Point>),
+pub enum ChartMarks {
+    Dots(Vec<ChartPoint>),
+    Line(Vec<ChartPoint>),
+    Dashes(Vec<ChartPoint>),
     /// Filled boxes, each by two opposite corners.
-    Boxes(Vec<[Point; 2]>),
+    Boxes(Vec<[ChartPoint; 2]>),
     /// A line from bottom to top, at this x.
     Upright(f64),
     /// A line from side to side, at this y.
@@ -35,10 +35,10 @@ pub enum Marks {
 }
 
 /// Marks of one colour. An empty label keeps them out of the legend.
-pub struct Layer(pub Marks, pub RGBColor, pub String);
+pub struct Layer(pub ChartMarks, pub RGBColor, pub String);
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Scale {
+pub enum AxisScale {
     Linear,
     Log,
     Percent,
@@ -46,11 +46,11 @@ pub enum Scale {
 
 pub struct Plot {
     /// The name and scale of the x axis, and then of the y axis.
-    pub axes: [(&'static str, Scale); 2],
+    pub axes: [(&'static str, AxisScale); 2],
     pub layers: Vec<Layer>,
 }
 
-impl Scale {
+impl AxisScale {
     /// Where a value lies along the axis: its log on a log scale, and otherwise itself.
     fn place(self, value: f64) -> f64 {
         if self == Self::Log { libm::log10(value) } else { value }
@@ -115,15 +115,15 @@ impl Plot {
 
     /// The places that an axis must span, with some room to spare.
     fn range(&self, axis: usize) -> Option<Range<f64>> {
-        let pick = |point: &Point| if axis == 0 { point.0 } else { point.1 };
+        let pick = |point: &ChartPoint| if axis == 0 { point.0 } else { point.1 };
         let values = self.layers.iter().flat_map(|Layer(marks, ..)| match marks {
-            Marks::Dots(points) | Marks::Line(points) | Marks::Dashes(points) => {
+            ChartMarks::Dots(points) | ChartMarks::Line(points) | ChartMarks::Dashes(points) => {
                 points.iter().map(pick).collect()
             }
-            Marks::Boxes(boxes) => boxes.iter().flatten().map(pick).collect(),
-            Marks::Upright(x) if axis == 0 => vec![*x],
-            Marks::Flat(y) if axis == 1 => vec![*y],
-            Marks::Band(low, high) if axis == 1 => vec![*low, *high],
+            ChartMarks::Boxes(boxes) => boxes.iter().flatten().map(pick).collect(),
+            ChartMarks::Upright(x) if axis == 0 => vec![*x],
+            ChartMarks::Flat(y) if axis == 1 => vec![*y],
+            ChartMarks::Band(low, high) if axis == 1 => vec![*low, *high],
             _ => Vec::new(),
         });
         let places: Vec<f64> = values.map(|value| self.axes[axis].1.place(value)).collect();
@@ -131,14 +131,14 @@ impl Plot {
             (places.iter().copied().reduce(f64::min)?, places.iter().copied().reduce(f64::max)?);
         let room = (0.04 * (high - low)).max(1e-9 * high.abs());
         let room = if room > 1e-200 { room } else { 0.5 };
-        let floor = if self.axes[axis].1 == Scale::Percent { low } else { low - room };
+        let floor = if self.axes[axis].1 == AxisScale::Percent { low } else { low - room };
         places.iter().all(|place| place.abs() < 1e200).then_some(floor..high + room)
     }
 
     fn draw(&self, svg: &mut String, [x, y]: [Range<f64>; 2]) -> Result<(), Box<dyn Error>> {
         let [(x_name, x_scale), (y_name, y_scale)] = self.axes;
-        let place = |point: &Point| (x_scale.place(point.0), y_scale.place(point.1));
-        let places = |points: &[Point]| points.iter().map(place).collect::<Vec<_>>();
+        let place = |point: &ChartPoint| (x_scale.place(point.0), y_scale.place(point.1));
+        let places = |points: &[ChartPoint]| points.iter().map(place).collect::<Vec<_>>();
         let font = ("sans-serif", 16).into_font().color(&INK);
         let root = SVGBackend::with_string(svg, (760, 340)).into_drawing_area();
         let (legend, area) = root.split_vertically(26);
@@ -165,7 +165,7 @@ impl Plot {
         for Layer(marks, colour, label) in &self.layers {
             let (pen, pale) = (colour.stroke_width(2), colour.mix(0.15).filled());
             match marks {
-                Marks::Dots(points) => {
+                ChartMarks::Dots(points) => {
                     let (radius, ink) = if points.len() > 300 { (2, 0.45) } else { (3, 0.9) };
                     chart.draw_series(
                         points.iter().map(|point| {
@@ -173,36 +173,36 @@ impl Plot {
                         }),
                     )?
                 }
-                Marks::Line(points) => {
+                ChartMarks::Line(points) => {
                     chart.draw_series([PathElement::new(places(points), pen)])?
                 }
-                Marks::Dashes(points) => {
+                ChartMarks::Dashes(points) => {
                     chart.draw_series([DashedPathElement::new(places(points), 6, 5, pen)])?
                 }
-                Marks::Boxes(boxes) => chart.draw_series(boxes.iter().map(|corners| {
+                ChartMarks::Boxes(boxes) => chart.draw_series(boxes.iter().map(|corners| {
                     Rectangle::new(corners.each_ref().map(place), colour.filled())
                 }))?,
-                Marks::Upright(at) => chart.draw_series([PathElement::new(
+                ChartMarks::Upright(at) => chart.draw_series([PathElement::new(
                     [y.start, y.end].map(|y| (x_scale.place(*at), y)),
                     pen,
                 )])?,
-                Marks::Flat(at) => chart.draw_series([PathElement::new(
+                ChartMarks::Flat(at) => chart.draw_series([PathElement::new(
                     [x.start, x.end].map(|x| (x, y_scale.place(*at))),
                     pen,
                 )])?,
-                Marks::Band(low, high) => chart.draw_series([Rectangle::new(
+                ChartMarks::Band(low, high) => chart.draw_series([Rectangle::new(
                     [(x.start, y_scale.place(*low)), (x.end, y_scale.place(*high))],
                     pale,
                 )])?,
             };
             if !label.is_empty() {
                 match marks {
-                    Marks::Dots(_) => {
+                    ChartMarks::Dots(_) => {
                         legend.draw(&Circle::new((left + 8, 10), 4, colour.filled()))?
                     }
-                    Marks::Boxes(_) => legend
+                    ChartMarks::Boxes(_) => legend
                         .draw(&Rectangle::new([(left, 4), (left + 16, 16)], colour.filled()))?,
-                    Marks::Band(..) => {
+                    ChartMarks::Band(..) => {
                         legend.draw(&Rectangle::new([(left, 4), (left + 16, 16)], pale))?
                     }
                     _ => legend.draw(&PathElement::new([(left, 10), (left + 16, 10)], pen))?,

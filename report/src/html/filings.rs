@@ -9,14 +9,14 @@ use tailnest_estimate::Estimate;
 
 use super::exhibit;
 use crate::{
-    answer::{Answer, Reserve, Stressed},
+    answer::{Answer, StochasticReserve, Stressed},
     filings::Sensitivity,
 };
 
 /// The share of the chart's width, in percent, that is left clear at each side.
 const MARGIN: f64 = 2.0;
 
-pub fn reserve_in_words(reserve: &Reserve) -> Markup {
+pub fn reserve_in_words(reserve: &StochasticReserve) -> Markup {
     html! {
         p.lead {
             "The stochastic reserve is " (amount(reserve.figures.stochastic))
@@ -25,7 +25,7 @@ pub fn reserve_in_words(reserve: &Reserve) -> Markup {
     }
 }
 
-pub fn reserve(answer: &Answer, reserve: &Reserve) -> Markup {
+pub fn reserve(answer: &Answer, reserve: &StochasticReserve) -> Markup {
     html! {
         h2 { "The reserve" }
         p {

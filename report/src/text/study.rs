@@ -9,9 +9,9 @@ use tailnest_estimate::{Figures, Findings};
 use super::table;
 use crate::answer::Study;
 
-type Pick = fn(Figures) -> Option<f64>;
+type PickFigure = fn(Figures) -> Option<f64>;
 
-const ROWS: [(&str, Pick); 9] = [
+const ROWS: [(&str, PickFigure); 9] = [
     ("mean", |figures| figures.mean),
     ("bias", |figures| figures.bias),
     ("mean inner bias", |figures| figures.mean_inner_bias),

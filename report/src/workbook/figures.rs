@@ -3,32 +3,33 @@
 use tailnest_common::level::Level;
 use tailnest_estimate::Estimate;
 
-use super::sheet::{Cell, Sheet};
+use super::sheet::{OutputCell, OutputSheet};
 use crate::answer::{Answer, Exceedance, ReserveFigures, Stressed};
 
 const ESTIMATE: [&str; 4] = ["estimate", "std error", "lower", "upper"];
 const CHANGE: [&str; 4] = ["change", "change std error", "change lower", "change upper"];
 
 /// An estimate, and what it is of.
-struct Figure {
+struct LabelledFigure {
     name: String,
     level: Option<Level>,
     estimate: Estimate,
 }
 
-impl Figure {
+impl LabelledFigure {
     fn new(name: &str, level: Option<Level>, estimate: Estimate) -> Self {
         Self { name: name.into(), level, estimate }
     }
 
-    fn cells(&self) -> Vec<Cell> {
-        let level = self.level.map_or(Cell::Empty, |level| Cell::Share(level.value()));
+    fn cells(&self) -> Vec<OutputCell> {
+        let level = self.level.map_or(OutputCell::Empty, |level| OutputCell::Share(level.value()));
         [self.name.as_str().into(), level].into_iter().chain(numbers(self.estimate)).collect()
     }
 }
 
-fn numbers(Estimate { estimate, std_error, lower, upper }: Estimate) -> [Cell; 4] {
-    [estimate, std_error, lower, upper].map(|number| number.map_or(Cell::Empty, Cell::Amount))
+fn numbers(Estimate { estimate, std_error, lower, upper }: Estimate) -> [OutputCell; 4] {
+    [estimate, std_error, lower, upper]
+        .map(|number| number.map_or(OutputCell::Empty, OutputCell::Amount))
 }
 
 /// The figures that a base, a stress and a change all have. Those that were not estimated are left out.
@@ -38,37 +39,44 @@ fn figures(
     value_today: Option<Estimate>,
     reserve: Option<ReserveFigures>,
     exceedances: &[Exceedance],
-) -> Vec<Figure> {
+) -> Vec<LabelledFigure> {
     let mut all = Vec::new();
     if let Some(reserve) = reserve {
-        all.push(Figure::new("stochastic reserve", None, reserve.stochastic));
-        all.push(Figure::new("reserve, best efforts", None, reserve.best_efforts));
-        all.push(Figure::new("reserve, adjusted", None, reserve.adjusted));
+        all.push(LabelledFigure::new("stochastic reserve", None, reserve.stochastic));
+        all.push(LabelledFigure::new("reserve, best efforts", None, reserve.best_efforts));
+        all.push(LabelledFigure::new("reserve, adjusted", None, reserve.adjusted));
     }
     for (level, var, cte) in tails {
-        all.extend([Figure::new("VaR", Some(level), var), Figure::new("CTE", Some(level), cte)]);
+        all.extend([
+            LabelledFigure::new("VaR", Some(level), var),
+            LabelledFigure::new("CTE", Some(level), cte),
+        ]);
     }
-    all.push(Figure::new("mean", None, mean));
-    all.extend(value_today.map(|value| Figure::new("value today", None, value)));
+    all.push(LabelledFigure::new("mean", None, mean));
+    all.extend(value_today.map(|value| LabelledFigure::new("value today", None, value)));
     all.extend(exceedances.iter().map(|own| {
-        Figure::new(&format!("chance of a loss above {}", own.threshold), None, own.probability)
+        LabelledFigure::new(
+            &format!("chance of a loss above {}", own.threshold),
+            None,
+            own.probability,
+        )
     }));
     all.retain(|figure| figure.estimate.estimate.is_some());
     all
 }
 
-fn of_base(answer: &Answer) -> Vec<Figure> {
+fn of_base(answer: &Answer) -> Vec<LabelledFigure> {
     let tails = answer.measures.iter().map(|own| (own.level, own.var, own.cte));
     let reserve = answer.reserve.as_ref().map(|reserve| reserve.figures);
     figures(answer.mean, tails, answer.value_today, reserve, &answer.exceedances)
 }
 
-fn stress_rows(stress: &Stressed) -> Vec<Vec<Cell>> {
+fn stress_rows(stress: &Stressed) -> Vec<Vec<OutputCell>> {
     let (tails, change) =
         (stress.measures.iter().map(|own| (own.level, own.var, own.cte)), &stress.change);
     let changed_tails = change.measures.iter().map(|own| (own.level, own.var, own.cte));
     let changes = figures(change.mean, changed_tails, change.value_today, change.reserve, &[]);
-    let row = |figure: Figure| {
+    let row = |figure: LabelledFigure| {
         let change =
             changes.iter().find(|own| own.name == figure.name && own.level == figure.level);
         let mut row = vec![stress.name.as_str().into()];
@@ -81,38 +89,37 @@ fn stress_rows(stress: &Stressed) -> Vec<Vec<Cell>> {
     own.into_iter().map(row).collect()
 }
 
-fn segment_rows(answer: &Answer) -> Vec<Vec<Cell>> {
+fn segment_rows(answer: &Answer) -> Vec<Vec<OutputCell>> {
     let values = answer
         .segments
         .iter()
-        .map(|part| (&part.segment, Figure::new("value today", None, part.value_today)));
+        .map(|part| (&part.segment, LabelledFigure::new("value today", None, part.value_today)));
     let contributions = answer.measures.iter().flat_map(|measure| {
         let level = Some(measure.level);
-        measure
-            .contributions
-            .iter()
-            .map(move |part| (&part.segment, Figure::new("part of the CTE", level, part.cte)))
+        measure.contributions.iter().map(move |part| {
+            (&part.segment, LabelledFigure::new("part of the CTE", level, part.cte))
+        })
     });
-    let row = |(segment, figure): (&String, Figure)| {
+    let row = |(segment, figure): (&String, LabelledFigure)| {
         [vec![segment.as_str().into()], figure.cells()].concat()
     };
     values.chain(contributions).map(row).collect()
 }
 
 /// With several answers, as for several columns of losses, each row begins with its answer's name.
-pub fn sheets(title: &str, question: &str, answers: &[Answer]) -> Vec<Sheet> {
+pub fn sheets(title: &str, question: &str, answers: &[Answer]) -> Vec<OutputSheet> {
     let are_several = answers.len() > 1;
-    let sheet = |name, headings: &[&[&str]], rows: &dyn Fn(&Answer) -> Vec<Vec<Cell>>| {
-        let mut sheet = Sheet::new(name, &headings.concat());
+    let sheet = |name, headings: &[&[&str]], rows: &dyn Fn(&Answer) -> Vec<Vec<OutputCell>>| {
+        let mut sheet = OutputSheet::new(name, &headings.concat());
         sheet.headings.splice(..0, are_several.then(|| "column".into()));
         for answer in answers {
-            let label = Vec::from_iter(are_several.then(|| Cell::from(answer.name.as_str())));
+            let label = Vec::from_iter(are_several.then(|| OutputCell::from(answer.name.as_str())));
             sheet.rows.extend(rows(answer).into_iter().map(|row| [label.clone(), row].concat()));
         }
         sheet
     };
     let mut figures = sheet("Figures", &[&["figure", "level"], &ESTIMATE], &|answer| {
-        of_base(answer).iter().map(Figure::cells).collect()
+        of_base(answer).iter().map(LabelledFigure::cells).collect()
     });
     figures.lines = vec![title.into(), question.into()];
     if let [answer] = answers {

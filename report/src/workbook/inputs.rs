@@ -3,7 +3,7 @@
 use tailnest_job::Job;
 use toml::Value;
 
-use super::sheet::{Cell, Sheet};
+use super::sheet::{OutputCell, OutputSheet};
 
 /// Whether a key holds our own record of the job's files. The files are listed in plain words instead.
 fn is_record(key: &str) -> bool {
@@ -19,8 +19,8 @@ fn is_record(key: &str) -> bool {
 /// A spreadsheet's numbers hold every whole number up to this.
 const LARGEST_EXACT: u64 = 999_999_999_999_999;
 
-pub fn of_facts(facts: &[(String, String)]) -> Sheet {
-    let mut sheet = Sheet::new("Inputs", &["input", "value"]);
+pub fn of_facts(facts: &[(String, String)]) -> OutputSheet {
+    let mut sheet = OutputSheet::new("Inputs", &["input", "value"]);
     sheet.rows = facts
         .iter()
         .map(|(label, fact)| vec![label.as_str().into(), fact.as_str().into()])
@@ -28,7 +28,7 @@ pub fn of_facts(facts: &[(String, String)]) -> Sheet {
     sheet
 }
 
-pub fn of_job(job: Option<&Job>) -> Sheet {
+pub fn of_job(job: Option<&Job>) -> OutputSheet {
     let Some(job) = job else {
         return of_facts(&[("job".into(), "It could not be fetched.".into())]);
     };
@@ -54,7 +54,7 @@ pub fn of_job(job: Option<&Job>) -> Sheet {
 }
 
 /// A row for each value, under its dotted key. A list of plain values runs across one row.
-fn add_rows(key: &str, value: &Value, rows: &mut Vec<Vec<Cell>>) {
+fn add_rows(key: &str, value: &Value, rows: &mut Vec<Vec<OutputCell>>) {
     if is_record(key) {
         return;
     }
@@ -72,11 +72,11 @@ fn add_rows(key: &str, value: &Value, rows: &mut Vec<Vec<Cell>>) {
     }
 }
 
-fn cell(value: &Value) -> Cell {
+fn cell(value: &Value) -> OutputCell {
     match value {
-        Value::Float(number) => Cell::Number(*number),
+        Value::Float(number) => OutputCell::Number(*number),
         Value::Integer(number) if number.unsigned_abs() <= LARGEST_EXACT => {
-            Cell::Number(*number as f64)
+            OutputCell::Number(*number as f64)
         }
         Value::String(text) => text.as_str().into(),
         other => other.to_string().as_str().into(),

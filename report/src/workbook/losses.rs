@@ -8,7 +8,7 @@ use std::{
 
 use tailnest_common::text::grouped;
 
-use super::sheet::{Cell, Sheet};
+use super::sheet::{OutputCell, OutputSheet};
 use crate::answer::Side;
 
 /// More cells would make the workbook slow to write and to open. A table of over eight columns gets fewer rows.
@@ -18,7 +18,7 @@ const MOST_ROWS: usize = 100_000;
 const WEIGHTED: &str = "These losses are weighted: a plain average or percentile of them is wrong. Use SUMPRODUCT with the weights.";
 
 /// A run's `losses.csv`.
-pub fn of_file(path: &Path) -> io::Result<Sheet> {
+pub fn of_file(path: &Path) -> io::Result<OutputSheet> {
     let mut lines = BufReader::new(File::open(path)?).lines();
     let header = lines.next().transpose()?.unwrap_or_default();
     let headings = Vec::from_iter(header.split(','));
@@ -33,7 +33,7 @@ pub fn of_file(path: &Path) -> io::Result<Sheet> {
 }
 
 /// The columns that `analyze` read. If there are too many rows, the first column decides which stay.
-pub fn of_columns(columns: &[(&str, &[f64])], tail: Side) -> Sheet {
+pub fn of_columns(columns: &[(&str, &[f64])], tail: Side) -> OutputSheet {
     let mut worst = Worst::new(columns.len() + 1, 1, tail);
     for (place, loss) in
         columns.first().into_iter().flat_map(|(_, values)| values.iter().enumerate())
@@ -92,13 +92,13 @@ impl Worst {
         self.floor = self.rows.last().map(of);
     }
 
-    fn into_sheet(mut self, headings: &[&str]) -> Sheet {
+    fn into_sheet(mut self, headings: &[&str]) -> OutputSheet {
         let is_whole = self.offered <= self.most as u64;
         let (name, extreme) = match self.tail {
             Side::Upper => ("Largest losses", "largest"),
             Side::Lower => ("Smallest values", "smallest"),
         };
-        let mut sheet = Sheet::new(if is_whole { "Losses" } else { name }, headings);
+        let mut sheet = OutputSheet::new(if is_whole { "Losses" } else { name }, headings);
         let mut asides = Vec::from_iter(headings.contains(&"weight").then(|| WEIGHTED.to_string()));
         if !is_whole {
             self.cut();
@@ -109,8 +109,11 @@ impl Worst {
             ));
         }
         sheet.aside = (!asides.is_empty()).then(|| asides.join(" "));
-        sheet.rows =
-            self.rows.into_iter().map(|row| row.into_iter().map(Cell::Amount).collect()).collect();
+        sheet.rows = self
+            .rows
+            .into_iter()
+            .map(|row| row.into_iter().map(OutputCell::Amount).collect())
+            .collect();
         sheet
     }
 }
@@ -132,7 +135,7 @@ mod tests {
             let sheet = worst.into_sheet(&["loss"]);
             assert_eq!(
                 format!("{:?}", sheet.rows),
-                format!("{:?}", rows.map(|loss| [Cell::Amount(loss)]))
+                format!("{:?}", rows.map(|loss| [OutputCell::Amount(loss)]))
             );
             assert_eq!(sheet.aside.unwrap(), aside);
         }

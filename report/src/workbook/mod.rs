@@ -13,7 +13,7 @@ use std::{
 };
 
 use rust_xlsxwriter::{DocProperties, ExcelDateTime, Workbook, XlsxError};
-use sheet::Sheet;
+use sheet::OutputSheet;
 use tailnest_job::Job;
 
 use crate::{LOSSES_FILE, answer::Answer, question, question_of_losses};
@@ -63,7 +63,7 @@ pub fn of_analysis(
     save(&sheets)
 }
 
-fn save(sheets: &[Sheet]) -> Result<Vec<u8>, WorkbookError> {
+fn save(sheets: &[OutputSheet]) -> Result<Vec<u8>, WorkbookError> {
     let mut workbook = Workbook::new();
     // With a fixed date, the same result gives the same bytes.
     let date = ExcelDateTime::from_ymd(2000, 1, 1)?;

@@ -14,7 +14,7 @@ const NARROWEST: usize = 16;
 const WIDEST: usize = 80;
 
 #[derive(Debug, Clone)]
-pub enum Cell {
+pub enum OutputCell {
     Empty,
     /// It is stored as text, so one that starts with `=` is no formula.
     Text(String),
@@ -26,23 +26,23 @@ pub enum Cell {
     Share(f64),
 }
 
-impl From<&str> for Cell {
+impl From<&str> for OutputCell {
     fn from(text: &str) -> Self {
         Self::Text(text.chars().take(MOST_CHARACTERS).collect())
     }
 }
 
-pub struct Sheet {
+pub struct OutputSheet {
     name: &'static str,
     /// The lines above the table. The first is bold. With none, the headings are in the first row.
     pub lines: Vec<String>,
     pub headings: Vec<String>,
-    pub rows: Vec<Vec<Cell>>,
+    pub rows: Vec<Vec<OutputCell>>,
     /// A sentence that stands to the right of the headings.
     pub aside: Option<String>,
 }
 
-impl Sheet {
+impl OutputSheet {
     pub fn new(name: &'static str, headings: &[&str]) -> Self {
         let headings = headings.iter().map(|heading| heading.to_string()).collect();
         Self { name, lines: Vec::new(), headings, rows: Vec::new(), aside: None }
@@ -86,25 +86,31 @@ impl Sheet {
         for (row, cells) in (top + 1..).zip(self.rows.iter().take(MOST_ROWS)) {
             for (column, cell) in (0..).zip(cells.iter().take(MOST_COLUMNS)) {
                 match *cell {
-                    Cell::Empty => continue,
-                    Cell::Number(number) | Cell::Amount(number) if !number.is_finite() => continue,
-                    Cell::Text(ref words) if words.len() > WIDEST => {
+                    OutputCell::Empty => continue,
+                    OutputCell::Number(number) | OutputCell::Amount(number)
+                        if !number.is_finite() =>
+                    {
+                        continue;
+                    }
+                    OutputCell::Text(ref words) if words.len() > WIDEST => {
                         sheet.write_string_with_format(row, column, words, &wrapped)
                     }
-                    Cell::Text(ref words) => sheet.write_string(row, column, words),
-                    Cell::Share(share) => {
+                    OutputCell::Text(ref words) => sheet.write_string(row, column, words),
+                    OutputCell::Share(share) => {
                         sheet.write_number_with_format(row, column, share, &percent)
                     }
-                    Cell::Number(number) => {
+                    OutputCell::Number(number) => {
                         sheet.write_number_with_format(row, column, number, &left)
                     }
-                    Cell::Amount(amount) if amount.abs() >= 1000.0 || amount.fract() == 0.0 => {
+                    OutputCell::Amount(amount)
+                        if amount.abs() >= 1000.0 || amount.fract() == 0.0 =>
+                    {
                         sheet.write_number_with_format(row, column, amount, &whole)
                     }
-                    Cell::Amount(amount) if amount.abs() >= 1.0 => {
+                    OutputCell::Amount(amount) if amount.abs() >= 1.0 => {
                         sheet.write_number_with_format(row, column, amount, &cents)
                     }
-                    Cell::Amount(number) => sheet.write_number(row, column, number),
+                    OutputCell::Amount(number) => sheet.write_number(row, column, number),
                 }?;
             }
         }
@@ -113,8 +119,8 @@ impl Sheet {
 
     /// The width that a column needs, and whether it holds no text.
     fn look_of(&self, column: usize, heading: &str) -> (usize, bool) {
-        let length = |row: &Vec<Cell>| match row.get(column)? {
-            Cell::Text(words) => Some(words.chars().count()),
+        let length = |row: &Vec<OutputCell>| match row.get(column)? {
+            OutputCell::Text(words) => Some(words.chars().count()),
             _ => None,
         };
         let longest = self.rows.iter().filter_map(length).max();

@@ -8,7 +8,7 @@ use tailnest_common::{
     level::{Level, Quantile},
     text::counted,
 };
-use tailnest_coordinator::analysis::{Analysis, Rows, Verify, Width};
+use tailnest_coordinator::analysis::{Analysis, LossRows, Verify, Width};
 use tailnest_estimate::Warning;
 use tailnest_input::{Column, Losses, Remarks, Selection, formats};
 use tailnest_job::{Measures, limits};
@@ -138,8 +138,8 @@ fn weights_unused(column: &str) -> Warning {
 }
 
 impl Args {
-    fn rows<'a>(&self, losses: &'a Losses, column: &'a Column) -> Rows<'a> {
-        Rows {
+    fn rows<'a>(&self, losses: &'a Losses, column: &'a Column) -> LossRows<'a> {
+        LossRows {
             losses: &column.values,
             weights: losses.weights.as_ref().map(|weights| weights.values.as_slice()),
             control: losses

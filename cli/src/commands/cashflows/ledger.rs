@@ -7,7 +7,7 @@ use tailnest_job::{Job, ValueToday};
 use tailnest_report::answer::{Answer, Outcome};
 use tailnest_worker::{CashFlows, ComputeError, Engine, Line, Replay};
 
-use super::table_file::Cell;
+use super::table_file::TableCell;
 
 /// The label of the amount that the control variate adds to a scenario's loss, or takes off it.
 const CONTROL: &str = "control variate";
@@ -15,7 +15,7 @@ const CONTROL: &str = "control variate";
 /// The label of the cash surrender value less the funds, in a scenario whose reserve is that floor.
 const FLOOR: &str = "surrender floor";
 
-pub struct Ledger<'a> {
+pub struct CashFlowLedger<'a> {
     pub job: &'a Job,
     answer: &'a Answer,
     engine: &'a Engine,
@@ -42,7 +42,7 @@ pub struct Scenario {
 
 /// One amount, which is one row of the exported table.
 #[derive(Debug, Clone)]
-pub struct Row {
+pub struct LedgerRow {
     pub step: usize,
     pub segment: Option<usize>,
     pub label: Arc<str>,
@@ -52,7 +52,7 @@ pub struct Row {
     pub loss: f64,
 }
 
-impl<'a> Ledger<'a> {
+impl<'a> CashFlowLedger<'a> {
     pub fn new(job: &'a Job, outcome: &'a Outcome, engine: &'a Engine) -> Self {
         let (losses, weights) =
             (outcome.losses.column("loss").unwrap_or_default(), outcome.losses.column("weight"));
@@ -91,7 +91,7 @@ impl<'a> Ledger<'a> {
     }
 
     /// The rows of up to sixteen scenarios. Amounts of zero are left out.
-    pub fn rows_of(&self, scenarios: &[Scenario]) -> Result<Vec<Vec<Row>>, ComputeError> {
+    pub fn rows_of(&self, scenarios: &[Scenario]) -> Result<Vec<Vec<LedgerRow>>, ComputeError> {
         let numbers = Vec::from_iter(scenarios.iter().map(|scenario| scenario.number));
         let replay = |(draws, spans): &(Draws, Vec<Span>)| Replay {
             draws: *draws,
@@ -106,7 +106,7 @@ impl<'a> Ledger<'a> {
             .collect())
     }
 
-    fn rows(&self, CashFlows { lines, worth }: CashFlows, scenario: &Scenario) -> Vec<Row> {
+    fn rows(&self, CashFlows { lines, worth }: CashFlows, scenario: &Scenario) -> Vec<LedgerRow> {
         // A greatest deficiency counts only the amounts up to its worst year end, and none if the loss is at its floor.
         let steps_counted = match self.job.model.shape.floor {
             Some(_) => self
@@ -120,7 +120,7 @@ impl<'a> Ledger<'a> {
         let mut rows = if steps_counted == 0 { self.floor() } else { self.value_today() };
         for Line { segment, label, is_cash, amounts } in lines {
             let label: Arc<str> = label.into();
-            let row = |(step, amount): (usize, f64)| Row {
+            let row = |(step, amount): (usize, f64)| LedgerRow {
                 step,
                 segment,
                 label: label.clone(),
@@ -138,7 +138,7 @@ impl<'a> Ledger<'a> {
         if self.has_control() {
             // The control's part is not replayed. It is whatever the other amounts leave of the loss.
             let loss = scenario.loss - rows.iter().map(|row| row.loss).sum::<f64>();
-            rows.push(Row {
+            rows.push(LedgerRow {
                 step: steps_counted.saturating_sub(1),
                 segment: None,
                 label: CONTROL.into(),
@@ -151,9 +151,9 @@ impl<'a> Ledger<'a> {
     }
 
     /// The rows of a reserve that is at its floor.
-    fn floor(&self) -> Vec<Row> {
+    fn floor(&self) -> Vec<LedgerRow> {
         let label: Arc<str> = FLOOR.into();
-        let row = |(segment, loss): (usize, &f64)| Row {
+        let row = |(segment, loss): (usize, &f64)| LedgerRow {
             step: 0,
             segment: Some(segment),
             label: label.clone(),
@@ -172,7 +172,7 @@ impl<'a> Ledger<'a> {
 
     /// The rows for the book's value today, by segment, if the loss includes it. The control variate adjusts only
     /// the whole book's value, so the segments may not add up to it. The difference is a row with no segment.
-    fn value_today(&self) -> Vec<Row> {
+    fn value_today(&self) -> Vec<LedgerRow> {
         let kind = self.job.model.value_today;
         let Some(whole) = self
             .answer
@@ -192,7 +192,7 @@ impl<'a> Ledger<'a> {
                 .zip((0..).map(Some)),
         );
         let rest = (whole - parts.iter().map(|(value, _)| value).sum::<f64>(), None);
-        let row = |(value, segment): (f64, Option<usize>)| Row {
+        let row = |(value, segment): (f64, Option<usize>)| LedgerRow {
             step: 0,
             segment,
             label: label.clone(),
@@ -203,18 +203,18 @@ impl<'a> Ledger<'a> {
     }
 
     /// The cells that every kind of file has for an amount.
-    pub fn cells<'r>(&'r self, row: &'r Row) -> [Cell<'r>; 6] {
+    pub fn cells<'r>(&'r self, row: &'r LedgerRow) -> [TableCell<'r>; 6] {
         let segment = row
             .segment
             .and_then(|place| self.job.model.segments.get(place))
             .map_or("", String::as_str);
         [
-            Cell::Count(row.step as u64),
-            Cell::Number(self.years.get(row.step).copied()),
-            Cell::Text(segment),
-            Cell::Text(&row.label),
-            Cell::Number(row.cash),
-            Cell::Number(Some(row.loss)),
+            TableCell::Count(row.step as u64),
+            TableCell::Number(self.years.get(row.step).copied()),
+            TableCell::Text(segment),
+            TableCell::Text(&row.label),
+            TableCell::Number(row.cash),
+            TableCell::Number(Some(row.loss)),
         ]
     }
 }

@@ -2,10 +2,10 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::ledger::{Ledger, Row, Scenario};
+use super::ledger::{CashFlowLedger, LedgerRow, Scenario};
 
 pub struct Means {
-    groups: Vec<Group>,
+    groups: Vec<TailGroup>,
     /// For each step, segment and label: each group's mean cash, if it is cash, and its mean loss.
     sums: BTreeMap<Key, Vec<(Option<f64>, f64)>>,
 }
@@ -13,7 +13,7 @@ pub struct Means {
 type Key = (usize, Option<usize>, Arc<str>);
 
 /// The scenarios with the highest losses.
-struct Group {
+struct TailGroup {
     name: String,
     /// Their share of the weight.
     size: f64,
@@ -23,13 +23,17 @@ struct Group {
 }
 
 impl Means {
-    pub fn new(ledger: &Ledger) -> Self {
+    pub fn new(ledger: &CashFlowLedger) -> Self {
         let mut descending = ledger.scenarios.clone();
         descending.sort_unstable_by(|first, second| second.loss.total_cmp(&first.loss));
-        let all =
-            Group { name: "all".into(), size: 1.0, edge: f64::NEG_INFINITY, share_at_edge: 1.0 };
+        let all = TailGroup {
+            name: "all".into(),
+            size: 1.0,
+            edge: f64::NEG_INFINITY,
+            share_at_edge: 1.0,
+        };
         let tails = ledger.job.measures.levels.iter().map(|level| {
-            Group::tail(
+            TailGroup::tail(
                 format!("tail {}", level.percent()),
                 level.complement().value(),
                 &descending,
@@ -41,7 +45,7 @@ impl Means {
         }
     }
 
-    pub fn add(&mut self, scenario: &Scenario, rows: &[Row]) {
+    pub fn add(&mut self, scenario: &Scenario, rows: &[LedgerRow]) {
         let weights = Vec::from_iter(self.groups.iter().map(|group| group.weight_of(scenario)));
         for row in rows {
             let sums = self
@@ -56,20 +60,20 @@ impl Means {
     }
 
     /// Each mean, with the name of its group.
-    pub fn rows(&self) -> impl Iterator<Item = (&str, Row)> {
+    pub fn rows(&self) -> impl Iterator<Item = (&str, LedgerRow)> {
         self.groups.iter().enumerate().flat_map(move |(place, group)| {
             self.sums.iter().map(move |((step, segment, label), sums)| {
                 let (cash, loss) = sums[place];
                 (
                     group.name.as_str(),
-                    Row { step: *step, segment: *segment, label: label.clone(), cash, loss },
+                    LedgerRow { step: *step, segment: *segment, label: label.clone(), cash, loss },
                 )
             })
         })
     }
 }
 
-impl Group {
+impl TailGroup {
     /// The worst scenarios whose weights add up to `size`. Those that tie at the edge count by the same fraction.
     fn tail(name: String, size: f64, descending: &[Scenario]) -> Self {
         let (mut group, mut room) =

@@ -7,10 +7,10 @@ mod table_file;
 use std::{io, path::PathBuf, sync::Arc};
 
 pub use ledger::running_totals;
-use ledger::{Ledger, Row};
+use ledger::{CashFlowLedger, LedgerRow};
 use means::Means;
 use rayon::{ThreadPoolBuilder, prelude::*};
-use table_file::{Cell, Kind, TableFile};
+use table_file::{CellKind, TableCell, TableFile};
 use tailnest_common::text::counted;
 use tailnest_coordinator::Run;
 use tailnest_job::{Book, Job, Method, ROW};
@@ -24,15 +24,16 @@ use crate::{failure::Failure, local::LocalCluster, terminal};
 const GROUPS_PER_THREAD: usize = 2;
 
 /// A table's columns are those of a scenario or of a mean, and then those of an amount.
-const OF_SCENARIO: [(&str, Kind); 2] = [("scenario", Kind::Count), ("weight", Kind::Number)];
-const OF_MEAN: [(&str, Kind); 1] = [("over", Kind::Text)];
-const OF_AMOUNT: [(&str, Kind); 6] = [
-    ("step", Kind::Count),
-    ("year", Kind::Number),
-    ("segment", Kind::Text),
-    ("label", Kind::Text),
-    ("cash", Kind::Number),
-    ("loss", Kind::Number),
+const OF_SCENARIO: [(&str, CellKind); 2] =
+    [("scenario", CellKind::Count), ("weight", CellKind::Number)];
+const OF_MEAN: [(&str, CellKind); 1] = [("over", CellKind::Text)];
+const OF_AMOUNT: [(&str, CellKind); 6] = [
+    ("step", CellKind::Count),
+    ("year", CellKind::Number),
+    ("segment", CellKind::Text),
+    ("label", CellKind::Text),
+    ("cash", CellKind::Number),
+    ("loss", CellKind::Number),
 ];
 
 #[derive(clap::Args)]
@@ -72,7 +73,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
 
     let resources = Resources { inputs: chunks as Arc<_>, ..args.compute.models.resources()? };
     let engine = Engine::new(&job, resources).map_err(Failure::run)?;
-    let ledger = Ledger::new(&job, &outcome, &engine);
+    let ledger = CashFlowLedger::new(&job, &outcome, &engine);
     let count = ledger.scenarios.len().min(args.first.map_or(usize::MAX, |first| first as usize));
     let leading = if args.means { OF_MEAN.as_slice() } else { &OF_SCENARIO };
     let is_parquet =
@@ -85,8 +86,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             false => visit_scenarios(args, &ledger, count, |place, rows| {
                 let scenario = ledger.scenarios[place];
                 let leading = [
-                    Cell::Count(u64::from(scenario.number) + 1),
-                    Cell::Number(Some(scenario.weight)),
+                    TableCell::Count(u64::from(scenario.number) + 1),
+                    TableCell::Number(Some(scenario.weight)),
                 ];
                 rows.iter()
                     .try_for_each(|row| table.push(leading.into_iter().chain(ledger.cells(row))))
@@ -117,23 +118,23 @@ fn check(job: &Job) -> Result<(), Failure> {
     }
 }
 
-fn write_means(args: &Args, ledger: &Ledger, table: &mut TableFile) -> io::Result<()> {
+fn write_means(args: &Args, ledger: &CashFlowLedger, table: &mut TableFile) -> io::Result<()> {
     let mut means = Means::new(ledger);
     visit_scenarios(args, ledger, ledger.scenarios.len(), |place, rows| {
         means.add(&ledger.scenarios[place], rows);
         Ok(())
     })?;
     means.rows().try_for_each(|(over, row)| {
-        table.push([Cell::Text(over)].into_iter().chain(ledger.cells(&row)))
+        table.push([TableCell::Text(over)].into_iter().chain(ledger.cells(&row)))
     })
 }
 
 /// Visits the first `count` scenarios in order, each by its place and with its rows. Only a few are held at once.
 fn visit_scenarios(
     args: &Args,
-    ledger: &Ledger,
+    ledger: &CashFlowLedger,
     count: usize,
-    mut visit: impl FnMut(usize, &[Row]) -> io::Result<()>,
+    mut visit: impl FnMut(usize, &[LedgerRow]) -> io::Result<()>,
 ) -> io::Result<()> {
     let (threads, mut bar) = (args.compute.threads(), terminal::ProgressBar::new());
     let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(io::Error::other)?;

@@ -20,14 +20,14 @@ use crate::terminal::csv_text;
 const ROW_GROUP: u64 = 131_072;
 
 #[derive(Debug, Clone, Copy)]
-pub enum Kind {
+pub enum CellKind {
     Count,
     Number,
     Text,
 }
 
 #[derive(Debug, Clone, Copy)]
-pub enum Cell<'a> {
+pub enum TableCell<'a> {
     Count(u64),
     /// It may be blank.
     Number(Option<f64>),
@@ -35,17 +35,17 @@ pub enum Cell<'a> {
 }
 
 pub struct TableFile<'a> {
-    format: Format<'a>,
+    format: TableFormat<'a>,
     rows: u64,
 }
 
-enum Format<'a> {
+enum TableFormat<'a> {
     Csv(&'a mut BufWriter<File>),
-    Parquet(Box<SerializedFileWriter<&'a mut BufWriter<File>>>, Vec<Column>),
+    Parquet(Box<SerializedFileWriter<&'a mut BufWriter<File>>>, Vec<PendingColumn>),
 }
 
 /// The cells of one Parquet column that are yet to be written.
-enum Column {
+enum PendingColumn {
     Counts(Vec<i64>),
     /// The numbers that are not blank, and Parquet's definition level for every cell: 1 for a number, 0 for a blank.
     Numbers(Vec<f64>, Vec<i16>),
@@ -55,33 +55,37 @@ enum Column {
 impl<'a> TableFile<'a> {
     pub fn new(
         file: &'a mut BufWriter<File>,
-        columns: &[(&str, Kind)],
+        columns: &[(&str, CellKind)],
         is_parquet: bool,
     ) -> io::Result<Self> {
         if !is_parquet {
             writeln!(file, "{}", Vec::from_iter(columns.iter().map(|(name, _)| *name)).join(","))?;
-            return Ok(Self { format: Format::Csv(file), rows: 0 });
+            return Ok(Self { format: TableFormat::Csv(file), rows: 0 });
         }
-        let declared = |(name, kind): &(&str, Kind)| match kind {
-            Kind::Count => (format!("required int64 {name};"), Column::Counts(Vec::new())),
-            Kind::Number => {
-                (format!("optional double {name};"), Column::Numbers(Vec::new(), Vec::new()))
+        let declared = |(name, kind): &(&str, CellKind)| match kind {
+            CellKind::Count => {
+                (format!("required int64 {name};"), PendingColumn::Counts(Vec::new()))
             }
-            Kind::Text => (format!("required binary {name} (string);"), Column::Texts(Vec::new())),
+            CellKind::Number => {
+                (format!("optional double {name};"), PendingColumn::Numbers(Vec::new(), Vec::new()))
+            }
+            CellKind::Text => {
+                (format!("required binary {name} (string);"), PendingColumn::Texts(Vec::new()))
+            }
         };
-        let (fields, columns): (String, Vec<Column>) = columns.iter().map(declared).unzip();
+        let (fields, columns): (String, Vec<PendingColumn>) = columns.iter().map(declared).unzip();
         let schema = parse_message_type(&format!("message table {{ {fields} }}"))?;
         let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
         let writer = SerializedFileWriter::new(file, Arc::new(schema), Arc::new(properties))?;
-        Ok(Self { format: Format::Parquet(Box::new(writer), columns), rows: 0 })
+        Ok(Self { format: TableFormat::Parquet(Box::new(writer), columns), rows: 0 })
     }
 
     /// Adds a row, whose cells must be of the columns' kinds.
-    pub fn push<'c>(&mut self, cells: impl Iterator<Item = Cell<'c>>) -> io::Result<()> {
+    pub fn push<'c>(&mut self, cells: impl Iterator<Item = TableCell<'c>>) -> io::Result<()> {
         self.rows += 1;
         match &mut self.format {
-            Format::Csv(file) => write_line(file, cells),
-            Format::Parquet(writer, columns) => {
+            TableFormat::Csv(file) => write_line(file, cells),
+            TableFormat::Parquet(writer, columns) => {
                 columns.iter_mut().zip(cells).for_each(|(column, cell)| column.push(cell));
                 if self.rows.is_multiple_of(ROW_GROUP) {
                     write_row_group(writer, columns)?;
@@ -93,7 +97,7 @@ impl<'a> TableFile<'a> {
 
     /// Returns how many rows it has.
     pub fn finish(self) -> io::Result<u64> {
-        if let Format::Parquet(mut writer, mut columns) = self.format {
+        if let TableFormat::Parquet(mut writer, mut columns) = self.format {
             if !self.rows.is_multiple_of(ROW_GROUP) {
                 write_row_group(&mut writer, &mut columns)?;
             }
@@ -103,29 +107,32 @@ impl<'a> TableFile<'a> {
     }
 }
 
-fn write_line<'c>(file: &mut impl Write, cells: impl Iterator<Item = Cell<'c>>) -> io::Result<()> {
+fn write_line<'c>(
+    file: &mut impl Write,
+    cells: impl Iterator<Item = TableCell<'c>>,
+) -> io::Result<()> {
     for (place, cell) in cells.enumerate() {
         file.write_all(if place == 0 { b"" } else { b"," })?;
         match cell {
-            Cell::Count(count) => write!(file, "{count}")?,
+            TableCell::Count(count) => write!(file, "{count}")?,
             // Adding zero turns -0 into 0.
-            Cell::Number(Some(number)) => write!(file, "{}", number + 0.0)?,
-            Cell::Number(None) | Cell::Text("") => {}
-            Cell::Text(text) => file.write_all(csv_text(text).as_bytes())?,
+            TableCell::Number(Some(number)) => write!(file, "{}", number + 0.0)?,
+            TableCell::Number(None) | TableCell::Text("") => {}
+            TableCell::Text(text) => file.write_all(csv_text(text).as_bytes())?,
         }
     }
     file.write_all(b"\n")
 }
 
-impl Column {
-    fn push(&mut self, cell: Cell) {
+impl PendingColumn {
+    fn push(&mut self, cell: TableCell) {
         match (self, cell) {
-            (Self::Counts(counts), Cell::Count(count)) => counts.push(count as i64),
-            (Self::Numbers(numbers, present), Cell::Number(number)) => {
+            (Self::Counts(counts), TableCell::Count(count)) => counts.push(count as i64),
+            (Self::Numbers(numbers, present), TableCell::Number(number)) => {
                 numbers.extend(number);
                 present.push(number.is_some().into());
             }
-            (Self::Texts(texts), Cell::Text(text)) => texts.push(text.into()),
+            (Self::Texts(texts), TableCell::Text(text)) => texts.push(text.into()),
             _ => debug_assert!(false, "{cell:?} is not of its column's kind"),
         }
     }
@@ -133,20 +140,20 @@ impl Column {
 
 fn write_row_group(
     writer: &mut SerializedFileWriter<impl Write + Send>,
-    columns: &mut [Column],
+    columns: &mut [PendingColumn],
 ) -> Result<(), ParquetError> {
     use std::mem::take;
     let mut group = writer.next_row_group()?;
     for column in columns {
         let Some(mut out) = group.next_column()? else { break };
         match column {
-            Column::Counts(counts) => {
+            PendingColumn::Counts(counts) => {
                 out.typed::<Int64Type>().write_batch(&take(counts), None, None)?
             }
-            Column::Numbers(numbers, present) => {
+            PendingColumn::Numbers(numbers, present) => {
                 out.typed::<DoubleType>().write_batch(&take(numbers), Some(&take(present)), None)?
             }
-            Column::Texts(texts) => {
+            PendingColumn::Texts(texts) => {
                 out.typed::<ByteArrayType>().write_batch(&take(texts), None, None)?
             }
         };

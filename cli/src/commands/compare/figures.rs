@@ -21,7 +21,7 @@ pub struct Moved {
 
 /// A figure, and the bias that its interval allows for.
 #[derive(Clone, Copy)]
-struct Figure {
+struct BoundedFigure {
     estimate: Estimate,
     bias_bound: f64,
 }
@@ -59,10 +59,12 @@ pub fn moves(answers: &[Answer; 2]) -> Vec<Moved> {
     names.map(moved).collect()
 }
 
-fn figures_of(answer: &Answer) -> Vec<(String, Figure)> {
+fn figures_of(answer: &Answer) -> Vec<(String, BoundedFigure)> {
     let mut all = Vec::new();
     let mut add = |name: String, figure: Estimate, bias: f64| {
-        all.extend(figure.estimate.map(|_| (name, Figure { estimate: figure, bias_bound: bias })))
+        all.extend(
+            figure.estimate.map(|_| (name, BoundedFigure { estimate: figure, bias_bound: bias })),
+        )
     };
     if let Some(reserve) = &answer.reserve {
         add("stochastic reserve".into(), reserve.figures.stochastic, 0.0);

@@ -23,13 +23,13 @@ fn is_generated(key: &str) -> bool {
 const SHORT_LIST: usize = 4;
 
 pub struct Differences {
-    pub keys: Vec<Difference>,
+    pub keys: Vec<KeyDifference>,
     /// By the file's name, with its hashes.
-    pub inputs: Vec<Difference>,
+    pub inputs: Vec<KeyDifference>,
 }
 
 #[derive(Debug, Serialize)]
-pub struct Difference {
+pub struct KeyDifference {
     pub key: String,
     #[serde(rename = "a")]
     pub before: Option<String>,
@@ -49,7 +49,7 @@ impl Differences {
         };
         let names =
             BTreeSet::from_iter(before.inputs.iter().chain(&after.inputs).map(|file| &file.name));
-        let files = names.into_iter().map(|name| Difference {
+        let files = names.into_iter().map(|name| KeyDifference {
             key: name.clone(),
             before: hash(before, name),
             after: hash(after, name),
@@ -61,13 +61,13 @@ impl Differences {
         };
         if inputs.is_empty() && !before.cases().zip(after.cases()).all(is_read_alike) {
             let [before, after] = ["as read", "read differently"].map(|words| Some(words.into()));
-            keys.push(Difference { key: "the policies or scenarios".into(), before, after });
+            keys.push(KeyDifference { key: "the policies or scenarios".into(), before, after });
         }
         Self { keys, inputs }
     }
 }
 
-fn add_differences(key: &str, both: [Option<&Value>; 2], found: &mut Vec<Difference>) {
+fn add_differences(key: &str, both: [Option<&Value>; 2], found: &mut Vec<KeyDifference>) {
     let below = |step: &str| if key.is_empty() { step.into() } else { format!("{key}.{step}") };
     match both {
         [Some(before), Some(after)] if is_same(before, after) => {}
@@ -105,13 +105,13 @@ fn add_differences(key: &str, both: [Option<&Value>; 2], found: &mut Vec<Differe
             } else {
                 format!("{first} and {more} more")
             });
-            found.push(Difference {
+            found.push(KeyDifference {
                 key,
                 before: Some(before[first].to_string()),
                 after: Some(after[first].to_string()),
             });
         }
-        [before, after] => found.push(Difference {
+        [before, after] => found.push(KeyDifference {
             key: key.into(),
             before: before.map(Value::to_string),
             after: after.map(Value::to_string),

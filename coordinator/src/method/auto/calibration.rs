@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 use tailnest_common::moments::Moments;
-use tailnest_estimate::{Line, square};
+use tailnest_estimate::{FittedLine, square};
 
 /// No block of fewer scenarios is judged.
 const SMALLEST_BLOCK: usize = 8;
@@ -26,7 +26,7 @@ const NOISE_NEIGHBOURS: usize = 16;
 
 /// What is known of a scenario's loss.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Forecast {
+pub struct LossForecast {
     pub loss: f64,
     /// Of the true loss about that.
     pub variance: f64,
@@ -36,12 +36,12 @@ pub struct Forecast {
 
 /// What the proxy alone says of each scenario. They are in the order of their proxies, and `found` has
 /// the same number of samples of each.
-pub fn calibrate(proxies: &[f64], found: &[Moments]) -> Vec<Forecast> {
+pub fn calibrate(proxies: &[f64], found: &[Moments]) -> Vec<LossForecast> {
     let forecast = |(place, proxy): (usize, &f64)| {
         let near =
             place.saturating_sub(NOISE_NEIGHBOURS)..found.len().min(place + NOISE_NEIGHBOURS + 1);
         let variances = found[near].iter().map(|each| each.variance().unwrap_or(0.0));
-        Forecast { loss: *proxy, variance: 0.0, noise: Moments::of(variances).mean }
+        LossForecast { loss: *proxy, variance: 0.0, noise: Moments::of(variances).mean }
     };
     let forecasts = proxies.par_iter().enumerate().map(forecast).collect();
     let mut fit = Fit { proxies, found, forecasts };
@@ -66,7 +66,7 @@ fn blocks(all: Range<usize>) -> Vec<Range<usize>> {
 struct Fit<'a> {
     proxies: &'a [f64],
     found: &'a [Moments],
-    forecasts: Vec<Forecast>,
+    forecasts: Vec<LossForecast>,
 }
 
 impl Fit<'_> {
@@ -83,7 +83,7 @@ impl Fit<'_> {
 
     fn correct_losses(&mut self, block: Range<usize>) {
         let points = block.clone().map(|place| (1.0, self.proxies[place], self.departure(place)));
-        let line = Line::fit(points.clone());
+        let line = FittedLine::fit(points.clone());
         let explained = line.weight * square(line.mean_y) + line.squares * square(line.slope());
         let left: f64 =
             points.map(|(_, proxy, departure)| square(departure - line.at(proxy))).sum();
@@ -118,7 +118,7 @@ mod tests {
     use super::*;
 
     /// Proxies that fall from 1 to 0, with losses that are seen through noise of variance 0.01.
-    fn calibrated(loss: impl Fn(f64, f64) -> f64) -> (Vec<f64>, Vec<Forecast>) {
+    fn calibrated(loss: impl Fn(f64, f64) -> f64) -> (Vec<f64>, Vec<LossForecast>) {
         let proxies: Vec<f64> = (0..2048).map(|rank| 1.0 - f64::from(rank) / 2048.0).collect();
         let observe = |((proxy, own), noise): ((&f64, f64), f64)| Moments {
             count: 100,
@@ -135,7 +135,7 @@ mod tests {
     fn an_exact_proxy_is_left_alone() {
         let (proxies, forecasts) = calibrated(|proxy, _| proxy);
         for (proxy, forecast) in proxies.into_iter().zip(forecasts) {
-            assert_eq!(forecast, Forecast { loss: proxy, variance: 0.0, noise: 1.0 });
+            assert_eq!(forecast, LossForecast { loss: proxy, variance: 0.0, noise: 1.0 });
         }
     }
 

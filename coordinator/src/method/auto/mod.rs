@@ -23,7 +23,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
-use pass::Size;
+use pass::PassSize;
 pub use precision::passes_after;
 use tailnest_job::{Auto, Job, Standard};
 use tailnest_report::answer::Outcome;
@@ -31,17 +31,17 @@ use tailnest_report::answer::Outcome;
 use super::{reserve::run_with_reserve, standard};
 use crate::{
     RunError, memory,
-    stage::{Plan, Stages},
+    stage::{PlannedWork, Stages},
 };
 
 pub fn run(job: &Job, settings: &Auto, stages: &mut Stages) -> Result<Outcome, RunError> {
     let all_cases = |stages: &mut Stages, samples: u64| {
-        let size = Size { outer: settings.outer(samples), paths: job.sampling.paths(samples) };
+        let size = PassSize { outer: settings.outer(samples), paths: job.sampling.paths(samples) };
         run_with_reserve(job, stages, |job, stages| stresses::run(job, stages, size))
     };
     let Some(precision) = settings.precision else { return all_cases(stages, settings.budget) };
     precision::reach(precision, settings, |samples, share| {
-        stages.expect(Plan { scenarios: settings.outer(samples), samples, share });
+        stages.expect(PlannedWork { scenarios: settings.outer(samples), samples, share });
         all_cases(stages, samples)
     })
 }

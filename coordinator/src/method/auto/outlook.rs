@@ -5,7 +5,7 @@ use tailnest_common::normal;
 use tailnest_estimate::square;
 use tailnest_job::Measures;
 
-use super::calibration::Forecast;
+use super::calibration::LossForecast;
 
 /// A group holds at most this share of the weight between it and the nearer end of the losses.
 const GROUP_SHARE: f64 = 0.03;
@@ -20,16 +20,16 @@ const SEARCHED_DEVIATIONS: f64 = 8.0;
 
 /// Some scenarios with the same forecast, and their share of all the weight.
 #[derive(Debug, Clone, Copy)]
-pub struct Group {
+pub struct ForecastGroup {
     pub weight: f64,
     /// The scenarios of the survey that stand for it.
     pub count: f64,
-    pub forecast: Forecast,
+    pub forecast: LossForecast,
 }
 
 /// The tail at one level, as the forecasts have it.
 #[derive(Debug, Clone, Copy)]
-pub struct Target {
+pub struct TargetTail {
     /// Its share of all the weight.
     pub size: f64,
     pub var: f64,
@@ -46,9 +46,9 @@ pub struct Excess {
     pub deviation: f64,
 }
 
-impl Target {
+impl TargetTail {
     /// One for each level, and for each threshold that is within reach of the losses.
-    pub fn all(groups: &[Group], measures: &Measures) -> Vec<Self> {
+    pub fn all(groups: &[ForecastGroup], measures: &Measures) -> Vec<Self> {
         let beyond = |threshold: &f64| {
             groups
                 .iter()
@@ -65,9 +65,11 @@ impl Target {
         sizes.map(|size| Self::of(groups, size)).collect()
     }
 
-    fn of(groups: &[Group], size: f64) -> Self {
+    fn of(groups: &[ForecastGroup], size: f64) -> Self {
         let var = exceeded_with(groups, size);
-        let over = |group: &Group| group.weight * Excess::of(group.forecast, var, 0.0).mean_above();
+        let over = |group: &ForecastGroup| {
+            group.weight * Excess::of(group.forecast, var, 0.0).mean_above()
+        };
         let mean_excess = groups.iter().map(over).sum::<f64>() / size;
         let wider = (2.0 * size).min(0.5 + 0.5 * size);
         let spacing_below = (var - exceeded_with(groups, wider)) / libm::log(wider / size);
@@ -77,7 +79,7 @@ impl Target {
 
 impl Excess {
     /// The law of a forecast loss over `var`, with some more variance.
-    pub fn of(forecast: Forecast, var: f64, more_variance: f64) -> Self {
+    pub fn of(forecast: LossForecast, var: f64, more_variance: f64) -> Self {
         // The floor keeps a certain loss from dividing zero by zero.
         let deviation = (forecast.variance + more_variance).sqrt().max(1e-100);
         Self { mean: forecast.loss - var, deviation }
@@ -110,9 +112,9 @@ impl Excess {
 }
 
 /// The loss that is exceeded with this chance.
-fn exceeded_with(groups: &[Group], chance: f64) -> f64 {
+fn exceeded_with(groups: &[ForecastGroup], chance: f64) -> f64 {
     let furthest = |sign: f64| {
-        let reach = |group: &Group| {
+        let reach = |group: &ForecastGroup| {
             sign * group.forecast.loss + SEARCHED_DEVIATIONS * group.forecast.variance.sqrt()
         };
         sign * groups.iter().map(reach).fold(f64::NEG_INFINITY, f64::max)
@@ -121,20 +123,20 @@ fn exceeded_with(groups: &[Group], chance: f64) -> f64 {
     for _ in 0..HALVINGS {
         let middle = low.midpoint(high);
         let beyond =
-            |group: &Group| group.weight * Excess::of(group.forecast, middle, 0.0).chance();
+            |group: &ForecastGroup| group.weight * Excess::of(group.forecast, middle, 0.0).chance();
         if groups.iter().map(beyond).sum::<f64>() > chance { low = middle } else { high = middle }
     }
     high
 }
 
 /// The standard deviation of all the losses.
-pub fn spread(groups: &[Group]) -> f64 {
+pub fn spread(groups: &[ForecastGroup]) -> f64 {
     merged(groups).forecast.variance.sqrt()
 }
 
 /// A few hundred groups that stand for many, which must be in order of their losses. They are finest
 /// at the two ends, down to a small part of `thinnest_tail`.
-pub fn coarsened(groups: &[Group], thinnest_tail: f64) -> Vec<Group> {
+pub fn coarsened(groups: &[ForecastGroup], thinnest_tail: f64) -> Vec<ForecastGroup> {
     let (mut coarse, mut start, mut before, mut held) = (Vec::new(), 0, 0.0_f64, 0.0);
     for (end, group) in (1..).zip(groups) {
         held += group.weight;
@@ -147,15 +149,15 @@ pub fn coarsened(groups: &[Group], thinnest_tail: f64) -> Vec<Group> {
     coarse
 }
 
-fn merged(groups: &[Group]) -> Group {
+fn merged(groups: &[ForecastGroup]) -> ForecastGroup {
     let weight: f64 = groups.iter().map(|group| group.weight).sum();
-    let average = |of: &dyn Fn(Forecast) -> f64| {
+    let average = |of: &dyn Fn(LossForecast) -> f64| {
         groups.iter().map(|group| group.weight * of(group.forecast)).sum::<f64>() / weight
     };
     let loss = average(&|own| own.loss);
     let variance = average(&|own| own.variance + square(own.loss - loss));
-    let forecast = Forecast { loss, variance, noise: average(&|own| own.noise) };
-    Group { weight, count: groups.iter().map(|group| group.count).sum(), forecast }
+    let forecast = LossForecast { loss, variance, noise: average(&|own| own.noise) };
+    ForecastGroup { weight, count: groups.iter().map(|group| group.count).sum(), forecast }
 }
 
 /// Adds `amount` to `shares`, in proportion to `needs`. If there is no need, nothing is added.

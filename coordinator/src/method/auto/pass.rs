@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     RunError,
-    method::{complete, standard, stresses::Case},
+    method::{complete, standard, stresses::FinishedCase},
     stage::{Stages, first, to_paths},
 };
 
@@ -33,7 +33,7 @@ const VAR_SHARE_FOR_PRECISION: f64 = 0.5;
 
 /// The work that each case gets.
 #[derive(Debug, Clone, Copy)]
-pub struct Size {
+pub struct PassSize {
     pub outer: u32,
     pub paths: u64,
 }
@@ -42,7 +42,7 @@ pub struct Size {
 pub struct Begun<'a> {
     job: &'a Job,
     settings: &'a Auto,
-    size: Size,
+    size: PassSize,
     /// The count of paths spent at which this pass must end.
     end: u64,
     pub today: Option<Moments>,
@@ -53,17 +53,17 @@ pub struct Begun<'a> {
 
 /// A finished pass.
 pub struct Pass {
-    pub case: Case,
+    pub case: FinishedCase,
     /// How it chose its sample and what that gave, if it took one.
     pub sample: Option<(SampleDesign, Vec<Simulated>)>,
 }
 
 impl<'a> Begun<'a> {
-    pub fn new(job: &'a Job, stages: &mut Stages, size: Size) -> Result<Self, RunError> {
+    pub fn new(job: &'a Job, stages: &mut Stages, size: PassSize) -> Result<Self, RunError> {
         let Method::Auto(settings) = &job.method else { return Err(RunError::Bug) };
         // A case that draws policies may have a smaller budget than a base that does not.
         let budget = job.sampling.samples(size.paths).min(settings.budget);
-        let size = Size {
+        let size = PassSize {
             paths: job.sampling.paths(budget),
             outer: size
                 .outer
@@ -94,7 +94,8 @@ impl<'a> Begun<'a> {
     }
 
     pub fn finish(self, stages: &mut Stages) -> Result<Pass, RunError> {
-        let Self { job, settings, size: Size { outer, paths }, end, today, proxies, terms } = self;
+        let Self { job, settings, size: PassSize { outer, paths }, end, today, proxies, terms } =
+            self;
         if proxies.is_empty() {
             let inner = if job.model.is_nested { to_paths(stages.samples_until(end)) } else { 0 };
             let outcome = standard::run(job, &Standard { outer, inner }, stages)?;

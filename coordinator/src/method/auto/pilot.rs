@@ -7,13 +7,13 @@ use tailnest_job::{Auto, Job, Sampling};
 
 use super::{
     calibration::calibrate,
-    outlook::Group,
+    outlook::ForecastGroup,
     ranking::Ranking,
     strata::{Band, Lineup, Pick},
 };
 use crate::{
     RunError,
-    stage::{Stages, Trial, to_paths},
+    stage::{SamplingTrial, Stages, to_paths},
 };
 
 /// The pilot takes this many times the root of the budget: 4% of a million paths.
@@ -43,7 +43,7 @@ const SCENARIOS_PER_ROOT: f64 = 1.25;
 pub struct Pilot {
     pub picks: Vec<Pick>,
     /// For each pick, what the proxy says of its stratum.
-    pub groups: Vec<Group>,
+    pub groups: Vec<ForecastGroup>,
     /// Whether the control's slope differs so much between scenarios that each must fit its own.
     pub needs_own_slopes: bool,
 }
@@ -73,7 +73,7 @@ pub fn run(
     }
     let widest_tail = job.measures.levels.iter().map(|level| level.complement().value());
     let importance = importance(&ranking.lineup, &picks, widest_tail.fold(0.0, f64::max));
-    let noise = |trial: &Trial| {
+    let noise = |trial: &SamplingTrial| {
         let weighted = trial.found.iter().zip(&importance);
         let variance: f64 =
             weighted.map(|(own, weight)| weight * own.variance().unwrap_or(0.0)).sum();
@@ -146,8 +146,10 @@ fn importance(lineup: &Lineup, picks: &[Pick], tail: f64) -> Vec<f64> {
 }
 
 /// What the proxy says of each pick's stratum, once it is calibrated to the losses `found`.
-pub fn groups(ranking: &Ranking, picks: &[Pick], found: &[Moments]) -> Vec<Group> {
+pub fn groups(ranking: &Ranking, picks: &[Pick], found: &[Moments]) -> Vec<ForecastGroup> {
     let proxies: Vec<f64> = picks.iter().map(|pick| ranking.proxy_at(pick.place)).collect();
     let forecasts = picks.iter().zip(calibrate(&proxies, found));
-    forecasts.map(|(pick, forecast)| Group { weight: pick.weight, count: 1.0, forecast }).collect()
+    forecasts
+        .map(|(pick, forecast)| ForecastGroup { weight: pick.weight, count: 1.0, forecast })
+        .collect()
 }

@@ -6,19 +6,19 @@
 
 use rayon::prelude::*;
 use tailnest_common::{level::Level, moments::CoMoments};
-use tailnest_estimate::{ChangeByProxy, Estimate, Losses, Measure, Simulated, square};
+use tailnest_estimate::{CaseLosses, ChangeByProxy, Estimate, Measure, Simulated, square};
 use tailnest_job::Job;
 use tailnest_report::answer::{Answer, Change, LossTable, Outcome};
 
 use super::{
-    pass::{Begun, Pass, Size},
+    pass::{Begun, Pass, PassSize},
     summary::SampleDesign,
 };
 use crate::{
     RunError,
     method::{
         complete,
-        stresses::{Case, add_stress, change_between, change_by_rows, change_on},
+        stresses::{FinishedCase, add_stress, change_between, change_by_rows, change_on},
     },
     stage::Stages,
 };
@@ -31,7 +31,7 @@ const MOST_VARIANCE: f64 = 1.5;
 const MOST_COMPARED: usize = 400_000;
 
 /// Runs one pass of a base and of each of its stresses.
-pub fn run(job: &Job, stages: &mut Stages, size: Size) -> Result<Outcome, RunError> {
+pub fn run(job: &Job, stages: &mut Stages, size: PassSize) -> Result<Outcome, RunError> {
     let start = stages.mark();
     let mut base = Begun::new(job, stages, size)?.finish(stages)?;
     let weights = stages.weights()?;
@@ -57,7 +57,7 @@ fn on_same_sample(
     job: &Job,
     stages: &mut Stages,
     begun: &Begun,
-    base: &Case,
+    base: &FinishedCase,
     (design, of_base): &(SampleDesign, Vec<Simulated>),
 ) -> Result<(Answer, Change), RunError> {
     stages.follow(design.start_of_sample);
@@ -126,8 +126,8 @@ impl SampleColumns {
         }
     }
 
-    fn losses(&self) -> Losses<'_> {
-        Losses { values: &self.values, noises: &self.noises, lucks: &self.lucks }
+    fn losses(&self) -> CaseLosses<'_> {
+        CaseLosses { values: &self.values, noises: &self.noises, lucks: &self.lucks }
     }
 }
 
@@ -204,7 +204,7 @@ fn edge_of(points: impl Iterator<Item = (f64, f64)>, size: f64) -> f64 {
 }
 
 /// A scenario that stands for its neighbours in the base's ranking.
-struct Compared {
+struct ComparedScenario {
     weight: f64,
     /// Under the base, and under the stress.
     proxies: [f64; 2],
@@ -229,7 +229,7 @@ fn serves(design: &SampleDesign, scenarios: &[Simulated], base: &Answer, proxies
         let (_, weight_in_sample, noise) =
             sample[sample.partition_point(|(own, ..)| *own < rank).min(sample.len() - 1)];
         let proxies = [ranking.proxy_at(rank), proxies[ranking.scenario_at(rank)]];
-        Compared {
+        ComparedScenario {
             weight: ranking.lineup.weight_of(rank..count.min(rank + stride)),
             proxies,
             weight_in_sample,
@@ -243,12 +243,13 @@ fn serves(design: &SampleDesign, scenarios: &[Simulated], base: &Answer, proxies
 }
 
 /// Whether the change in the CTE is foreseen to be precise, beside the base's own standard `error`.
-fn is_precise(compared: &[Compared], level: Level, error: f64) -> bool {
+fn is_precise(compared: &[ComparedScenario], level: Level, error: f64) -> bool {
     let size = level.complement().value();
     let edge =
         |side: usize| edge_of(compared.iter().map(|each| (each.proxies[side], each.weight)), size);
     let edges: [f64; 2] = rayon::join(|| edge(0), || edge(1)).into();
-    let excesses = |each: &Compared| [0, 1].map(|side| (each.proxies[side] - edges[side]).max(0.0));
+    let excesses =
+        |each: &ComparedScenario| [0, 1].map(|side| (each.proxies[side] - edges[side]).max(0.0));
     let (mut variance, mut totals) = (0.0, [0.0; 2]);
     for [each, next] in compared.array_windows() {
         let ([base, stressed], [next_base, next_stressed]) = (excesses(each), excesses(next));

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 use tailnest_common::{moments::Moments, text::counted};
 use tailnest_estimate::{
-    Bracket, Estimate, FEWEST_FOR_ERROR, FEWEST_TO_TRUST, Line, Mean, Measure, Measured, Simulated,
-    Stratified, Unseen, Warning, Weights, square, with_normal_interval,
+    Bracket, Estimate, FEWEST_FOR_ERROR, FEWEST_TO_TRUST, FittedLine, Mean, Measure, Measured,
+    Simulated, Stratified, Unseen, Warning, Weights, square, with_normal_interval,
 };
 use tailnest_job::{Job, Sampling};
 use tailnest_report::answer::{
@@ -14,7 +14,7 @@ use tailnest_report::answer::{
 use super::{allocation::Chosen, ranking::Ranking, strata::Lineup, survey::Survey};
 use crate::{
     RunError,
-    stage::{Found, Mark, Stages, to_paths},
+    stage::{Checkpoint, FoundLoss, Stages, to_paths},
 };
 
 /// A book's bound on rounding is a generous one for each path. This share of it can remain in a mean.
@@ -41,7 +41,7 @@ pub struct SampleDesign {
     pub chosen: Vec<Chosen>,
     /// How their samples are taken, and from which random numbers.
     pub sampling: Sampling,
-    pub start_of_sample: Mark,
+    pub start_of_sample: Checkpoint,
 }
 
 impl SampleDesign {
@@ -55,7 +55,7 @@ impl SampleDesign {
             (self.ranking.scenario_at(each.candidate.rank), to_paths(each.half_samples))
         };
         let found = stages.replicated("sample", &Vec::from_iter(self.chosen.iter().map(wanted)))?;
-        let simulated = |(Chosen { candidate, .. }, found): (&Chosen, Found)| Simulated {
+        let simulated = |(Chosen { candidate, .. }, found): (&Chosen, FoundLoss)| Simulated {
             by_proxy: candidate.by_proxy,
             forecast: candidate.forecast.loss + shift(candidate.rank),
             forecast_variance: candidate.forecast.variance,
@@ -146,7 +146,7 @@ impl SampleDesign {
         let points = tailnest_estimate::heavy_tail_points(count);
         let highest =
             self.chosen.iter().zip(scenarios).filter(|(chosen, _)| chosen.candidate.rank < points);
-        let line = Line::fit(
+        let line = FittedLine::fit(
             highest.map(|(chosen, found)| (1.0, self.proxy_of(chosen), found.halves.whole().mean)),
         );
         if self.terms.is_some() && line.squares > 0.0 && line.slope() < FOLLOWING_SLOPE {

@@ -7,8 +7,8 @@ use tailnest_estimate::{Mean, Stratified, Weights, square};
 use tailnest_job::Job;
 
 use super::{
-    calibration::Forecast,
-    outlook::{self, Excess, Group, Target, share_out},
+    calibration::LossForecast,
+    outlook::{self, Excess, ForecastGroup, TargetTail, share_out},
     pilot::{self, Pilot},
     ranking::Ranking,
     strata::{Band, Pick},
@@ -57,7 +57,7 @@ pub struct Candidate {
     /// Its loss by the calibrated proxy.
     pub by_proxy: f64,
     /// The same, improved by its paths in the survey.
-    pub forecast: Forecast,
+    pub forecast: LossForecast,
     /// The standard errors by which the upper limit from those paths lies above its usual place.
     pub surprise: f64,
     /// That limit: their mean and two of its standard errors.
@@ -87,7 +87,7 @@ pub fn run(
     budget: u64,
     rng: &mut impl Rng,
 ) -> Result<Survey, RunError> {
-    let targets = Target::all(&pilot.groups, &job.measures);
+    let targets = TargetTail::all(&pilot.groups, &job.measures);
     let at_least_share = samples_each(&pilot.groups, budget as f64, LEAST_SHARE);
     let most_scenarios = MOST_SCENARIOS.min(ranking.lineup.len() as f64);
     let share = needed_share(&pilot.groups, &targets, at_least_share)
@@ -110,7 +110,7 @@ pub fn run(
         .map(|each| (each.moments(), each.luck.of_all))
         .unzip();
     let groups = pilot::groups(ranking, &picks, &found);
-    let candidate = |((pick, group), (found, luck)): ((&Pick, &Group), (&Moments, f64))| {
+    let candidate = |((pick, group), (found, luck)): ((&Pick, &ForecastGroup), (&Moments, f64))| {
         let (forecast, surprise) = update(group.forecast, *found);
         let by_proxy = group.forecast.loss;
         let upper_limit = found.mean + 2.0 * found.std_error().unwrap_or(0.0);
@@ -138,7 +138,7 @@ pub fn run(
 
 /// Enough samples to tell a bad scenario from an ordinary one, if that leaves enough scenarios in
 /// this share of the budget.
-fn samples_each(groups: &[Group], budget: f64, share: f64) -> f64 {
+fn samples_each(groups: &[ForecastGroup], budget: f64, share: f64) -> f64 {
     let noise: f64 = groups.iter().map(|group| group.weight * group.forecast.noise).sum();
     let enough = noise / square(RESOLUTION * outlook::spread(groups));
     enough.min(share * budget.sqrt() / FEWEST_PER_ROOT).max(FEWEST_SAMPLES)
@@ -146,10 +146,10 @@ fn samples_each(groups: &[Group], budget: f64, share: f64) -> f64 {
 
 /// The survey and the sample each add a variance to the CTE that falls as one over their share of the
 /// budget. The sum is least when the shares are as the roots of those variances.
-fn needed_share(groups: &[Group], targets: &[Target], samples_each: f64) -> f64 {
-    let share = |target: &Target| {
+fn needed_share(groups: &[ForecastGroup], targets: &[TargetTail], samples_each: f64) -> f64 {
+    let share = |target: &TargetTail| {
         let (mut of_survey, mut of_sample) = (0.0, 0.0);
-        for Group { weight, forecast, .. } in groups {
+        for ForecastGroup { weight, forecast, .. } in groups {
             let excess = Excess::of(*forecast, target.var, 0.0);
             of_survey += weight * (excess.variance_above() * samples_each).sqrt();
             of_sample += weight * excess.chance() * forecast.noise.sqrt();
@@ -160,7 +160,7 @@ fn needed_share(groups: &[Group], targets: &[Target], samples_each: f64) -> f64 
 }
 
 /// Shares `count` scenarios among the pilot's strata, by Neyman's allocation and a defensive part.
-fn bands(pilot: &Pilot, targets: &[Target], count: f64) -> Vec<Band> {
+fn bands(pilot: &Pilot, targets: &[TargetTail], count: f64) -> Vec<Band> {
     let (groups, mut shares) = (&pilot.groups, vec![0.0; pilot.groups.len()]);
     share_out(EVEN_SHARE, groups.iter().map(|group| group.weight), &mut shares);
     share_out(PILOT_SHARE, groups.iter().map(|_| 1.0), &mut shares);
@@ -168,7 +168,7 @@ fn bands(pilot: &Pilot, targets: &[Target], count: f64) -> Vec<Band> {
     let needs = [(VAR_SHARE, of_var), (CTE_SHARE, Excess::variance_above)];
     for target in targets {
         for (share, variance) in needs {
-            let need = |group: &Group| {
+            let need = |group: &ForecastGroup| {
                 let blur = square(PILOT_BLUR * target.scale);
                 group.weight * variance(Excess::of(group.forecast, target.var, blur)).sqrt()
             };
@@ -182,7 +182,7 @@ fn bands(pilot: &Pilot, targets: &[Target], count: f64) -> Vec<Band> {
 }
 
 /// A scenario's forecast once its own paths are seen, and the surprise that is left.
-fn update(prior: Forecast, found: Moments) -> (Forecast, f64) {
+fn update(prior: LossForecast, found: Moments) -> (LossForecast, f64) {
     let own_noise = found.variance().unwrap_or(0.0);
     // The variance of its mean: as its neighbours have it, and with a rare payoff that it may have met.
     let [usual, own] =
@@ -190,7 +190,7 @@ fn update(prior: Forecast, found: Moments) -> (Forecast, f64) {
     let departure = found.mean - prior.loss;
     let is_misjudged = usual == 0.0 || departure > MISJUDGED * (prior.variance + own).sqrt();
     let trust = if is_misjudged { 1.0 } else { prior.variance / (prior.variance + usual) };
-    let forecast = Forecast {
+    let forecast = LossForecast {
         loss: prior.loss + trust * departure,
         variance: trust * own,
         noise: prior.noise.midpoint(own_noise),

@@ -10,7 +10,7 @@ mod rule;
 
 pub use first_stage::FirstStage;
 use limits::Limits;
-pub use rule::{Rule, Verdict};
+pub use rule::{Rule, Screened};
 use tailnest_common::{moments::Moments, text::grouped};
 use tailnest_estimate::{Estimate, Measure, Warning};
 use tailnest_job::{Job, Screening};
@@ -39,9 +39,10 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
 
     let rules: Vec<Rule> =
         job.measures.levels.iter().map(|level| Rule::new(&first, *level, errors)).collect();
-    let verdicts: Vec<Vec<Verdict>> = rules.iter().map(|rule| rule.screen(&first)).collect();
-    let survives =
-        |scenario: &usize| verdicts.iter().any(|verdicts| verdicts[*scenario] == Verdict::Survives);
+    let verdicts: Vec<Vec<Screened>> = rules.iter().map(|rule| rule.screen(&first)).collect();
+    let survives = |scenario: &usize| {
+        verdicts.iter().any(|verdicts| verdicts[*scenario] == Screened::Survives)
+    };
     let survivors: Vec<usize> = (0..outer as usize).filter(survives).collect();
 
     // The control's slopes come from the first stage, so the second's samples stay independent.
@@ -74,10 +75,10 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
         let own = survivors
             .iter()
             .zip(&second)
-            .filter(|(scenario, _)| verdicts[**scenario] == Verdict::Survives);
+            .filter(|(scenario, _)| verdicts[**scenario] == Screened::Survives);
         let mut own: Vec<Moments> = own.map(|(_, moments)| *moments).collect();
         own.sort_by(|a, b| a.mean.total_cmp(&b.mean));
-        let below = verdicts.iter().filter(|verdict| **verdict == Verdict::Below).count();
+        let below = verdicts.iter().filter(|verdict| **verdict == Screened::Below).count();
         let (rank, fraction) = job.measures.quantile.rank(level, outer as usize);
         let at = |rank: usize| own[rank.saturating_sub(below).clamp(1, own.len()) - 1].mean;
         let Rule { k_min, k_max, critical_t } = rule;

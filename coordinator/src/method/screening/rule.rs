@@ -9,7 +9,7 @@ use super::{FirstStage, ball_tree::BallTree};
 
 /// What the screen makes of a scenario.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
+pub enum Screened {
     /// So many scenarios beat it that its rank is below `k_min`.
     Below,
     /// It may be among the ranks that bound the VaR.
@@ -42,16 +42,16 @@ impl Rule {
 
     /// Exactly the verdicts of testing all pairs. A pair with no variance is decided by its means,
     /// and equal means decide nothing.
-    pub fn screen(&self, first: &FirstStage) -> Vec<Verdict> {
+    pub fn screen(&self, first: &FirstStage) -> Vec<Screened> {
         let (count, paths) = (first.means.len(), first.paths as f64);
         let tree = BallTree::new(first, self.critical_t / (paths * (paths - 1.0)).sqrt());
         let verdict = |scenario| {
             if tree.beats_at_least(scenario, -1.0, count - self.k_min + 1) {
-                Verdict::Below
+                Screened::Below
             } else if tree.beats_at_least(scenario, 1.0, self.k_max + 1) {
-                Verdict::Above
+                Screened::Above
             } else {
-                Verdict::Survives
+                Screened::Survives
             }
         };
         (0..count).into_par_iter().map(verdict).collect()
@@ -94,7 +94,7 @@ mod tests {
     }
 
     /// The paper's rule as written. Infinite and NaN statistics give the defined results by themselves.
-    fn literal(samples: &[f64], paths: usize, rule: Rule) -> Vec<Verdict> {
+    fn literal(samples: &[f64], paths: usize, rule: Rule) -> Vec<Screened> {
         let rows: Vec<&[f64]> = samples.chunks(paths).collect();
         let verdict = |own: &&[f64]| {
             let statistic = |other: &&[f64]| {
@@ -105,9 +105,9 @@ mod tests {
             let beats = statistics.iter().filter(|t| **t > rule.critical_t).count();
             let beaten = statistics.iter().filter(|t| **t < -rule.critical_t).count();
             match (beats > rule.k_max, beaten > rows.len() - rule.k_min) {
-                (false, false) => Verdict::Survives,
-                (true, _) => Verdict::Above,
-                (_, true) => Verdict::Below,
+                (false, false) => Screened::Survives,
+                (true, _) => Screened::Above,
+                (_, true) => Screened::Below,
             }
         };
         rows.iter().map(verdict).collect()

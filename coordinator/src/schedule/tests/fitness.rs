@@ -26,7 +26,11 @@ fn with_model(earlier: Option<&str>, workers: u64) -> Scheduler {
     scheduler.submit_with(
         1,
         1,
-        Needs { has_model: true, earlier_model: earlier.map(String::from), ..Needs::default() },
+        JobNeeds {
+            has_model: true,
+            earlier_model: earlier.map(String::from),
+            ..JobNeeds::default()
+        },
     );
     (1..=workers).for_each(|worker| assert!(scheduler.joins(worker, 1).is_empty()));
     scheduler
@@ -135,7 +139,7 @@ fn a_worker_that_never_says_whether_it_is_ready_holds_no_job_up_for_long() {
 #[test]
 fn an_urgent_job_goes_first_and_so_do_its_stragglers() {
     let mut scheduler = scheduler(5);
-    scheduler.submit_with(2, 1, Needs { priority: 1, ..Needs::default() });
+    scheduler.submit_with(2, 1, JobNeeds { priority: 1, ..JobNeeds::default() });
     assert_eq!(scheduler.joins(7, 1), ["lease 2.0 to 7"]);
     assert_eq!(scheduler.joins(8, 1), ["lease 1.0 to 8"]);
     scheduler.waits(Duration::from_secs(10));
@@ -154,12 +158,13 @@ fn a_version_that_finishes_nothing_gives_way_and_is_not_chosen_again() {
     scheduler.waits(Duration::ZERO);
     scheduler.advance(TIMEOUT);
     scheduler.expire();
-    let Some(Action::Fail(1, RunError::ModelChanged { set_aside })) = scheduler.actions().pop()
+    let Some(SchedulerAction::Fail(1, RunError::ModelChanged { set_aside })) =
+        scheduler.actions().pop()
     else {
         panic!("the job did not start again");
     };
 
-    scheduler.submit_with(1, 1, Needs { has_model: true, set_aside, ..Needs::default() });
+    scheduler.submit_with(1, 1, JobNeeds { has_model: true, set_aside, ..JobNeeds::default() });
     assert!(scheduler.offers(1, "broken").is_empty() && scheduler.offers(2, "broken").is_empty());
     assert_eq!(scheduler.offers(3, "sound"), ["1 runs on sound", "lease 1.0 to 3"]);
 }

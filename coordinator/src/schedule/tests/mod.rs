@@ -28,10 +28,10 @@ fn scheduler(shards: u64) -> Scheduler {
 
 impl Scheduler {
     fn submit(&mut self, job: JobId, shards: u64) {
-        self.submit_with(job, shards, Needs::default());
+        self.submit_with(job, shards, JobNeeds::default());
     }
 
-    fn submit_with(&mut self, job: JobId, shards: u64, needs: Needs) {
+    fn submit_with(&mut self, job: JobId, shards: u64, needs: JobNeeds) {
         self.add_job(job, needs);
         (0..shards).for_each(|number| self.add_shard(shard(job, number), one_value_shard()));
     }
@@ -42,19 +42,25 @@ impl Scheduler {
         let actions = self.actions();
         self.check_invariants();
         let word = |action| match action {
-            Action::Define(..) => None,
-            Action::Lease(worker, shard, _) => {
+            SchedulerAction::Define(..) => None,
+            SchedulerAction::Lease(worker, shard, _) => {
                 Some(format!("lease {}.{} to {worker}", shard.job, shard.number))
             }
-            Action::Forget(worker, job) => Some(format!("{worker} forgets {job}")),
-            Action::Dismiss(worker, reason, _) => Some(format!("dismiss {worker}: {reason}")),
-            Action::Deliver(shard, values, _) => {
+            SchedulerAction::Forget(worker, job) => Some(format!("{worker} forgets {job}")),
+            SchedulerAction::Dismiss(worker, reason, _) => {
+                Some(format!("dismiss {worker}: {reason}"))
+            }
+            SchedulerAction::Deliver(shard, values, _) => {
                 let values: Vec<f64> = values.numbers().collect();
                 Some(format!("deliver {}.{} {values:?}", shard.job, shard.number))
             }
-            Action::Choose(job, fingerprint) => Some(format!("{job} runs on {fingerprint}")),
-            Action::SetAside(worker, _, reason) => Some(format!("set {worker} aside: {reason}")),
-            Action::Fail(job, error) => Some(format!("fail {job}: {error}")),
+            SchedulerAction::Choose(job, fingerprint) => {
+                Some(format!("{job} runs on {fingerprint}"))
+            }
+            SchedulerAction::SetAside(worker, _, reason) => {
+                Some(format!("set {worker} aside: {reason}"))
+            }
+            SchedulerAction::Fail(job, error) => Some(format!("fail {job}: {error}")),
         };
         actions.into_iter().filter_map(word).collect()
     }

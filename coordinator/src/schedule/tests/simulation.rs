@@ -15,7 +15,7 @@ const SHARD_MS: u64 = 1000;
 const SILENCE: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Copy)]
-struct Plan {
+struct SimulationPlan {
     step_ms: u64,
     stages: u64,
     shards_per_stage: u64,
@@ -28,7 +28,7 @@ struct Plan {
 }
 
 #[derive(Default)]
-struct Machine {
+struct SimulatedMachine {
     slowness: u64,
     /// When its one thread is next free.
     busy_until: u64,
@@ -44,12 +44,12 @@ struct Machine {
 }
 
 struct World {
-    plan: Plan,
+    plan: SimulationPlan,
     rng: SmallRng,
     scheduler: Scheduler,
     now: u64,
     /// By worker id. A lost worker is replaced under a new one.
-    machines: Vec<Machine>,
+    machines: Vec<SimulatedMachine>,
     finishes: BinaryHeap<Reverse<(u64, WorkerId, ShardId)>>,
     delivered: BTreeSet<ShardId>,
     ended: BTreeMap<JobId, Result<u64, RunError>>,
@@ -63,7 +63,7 @@ fn answer(shard: ShardId) -> Vec<f64> {
 
 impl World {
     /// Runs job 1 to its end, and job 2 as well if there is a poison.
-    fn run(plan: Plan, seed: u64) -> Self {
+    fn run(plan: SimulationPlan, seed: u64) -> Self {
         let mut world = Self {
             plan,
             rng: SmallRng::seed_from_u64(seed),
@@ -93,7 +93,10 @@ impl World {
     fn hire(&mut self) {
         let id = self.machines.len() as WorkerId;
         let is_slow = (id % 100) < (100.0 * self.plan.slow_share) as u64;
-        self.machines.push(Machine { slowness: if is_slow { 5 } else { 1 }, ..Machine::default() });
+        self.machines.push(SimulatedMachine {
+            slowness: if is_slow { 5 } else { 1 },
+            ..SimulatedMachine::default()
+        });
         self.scheduler.join(id, "w".into(), 2);
     }
 
@@ -172,12 +175,12 @@ impl World {
         }
     }
 
-    fn act(&mut self, action: Action) {
+    fn act(&mut self, action: SchedulerAction) {
         match action {
-            Action::Define(worker, job) => {
+            SchedulerAction::Define(worker, job) => {
                 assert!(self.machines[worker as usize].knows.insert(job))
             }
-            Action::Lease(worker, shard, _) => {
+            SchedulerAction::Lease(worker, shard, _) => {
                 let machine = &mut self.machines[worker as usize];
                 assert!(
                     !machine.is_gone && !machine.is_draining && machine.knows.contains(&shard.job)
@@ -193,16 +196,16 @@ impl World {
                 self.finishes.push(Reverse((machine.busy_until, worker, shard)));
                 self.leases += 1;
             }
-            Action::Forget(worker, job) => {
+            SchedulerAction::Forget(worker, job) => {
                 let machine = &mut self.machines[worker as usize];
                 assert!(machine.knows.remove(&job));
                 machine.held.retain(|shard| shard.job != job);
             }
-            Action::Dismiss(worker, ..) => {
+            SchedulerAction::Dismiss(worker, ..) => {
                 assert!(!std::mem::replace(&mut self.machines[worker as usize].is_gone, true));
                 self.hire();
             }
-            Action::Deliver(shard, values, _) => {
+            SchedulerAction::Deliver(shard, values, _) => {
                 assert!(
                     values.numbers().eq(answer(shard)) && self.delivered.insert(shard),
                     "each shard comes once, and right"
@@ -211,9 +214,13 @@ impl World {
                     self.advance_job();
                 }
             }
-            Action::SetAside(worker, ..) => assert!(self.machines[worker as usize].is_broken),
-            Action::Choose(..) => panic!("no job has a model"),
-            Action::Fail(job, error) => assert!(self.ended.insert(job, Err(error)).is_none()),
+            SchedulerAction::SetAside(worker, ..) => {
+                assert!(self.machines[worker as usize].is_broken)
+            }
+            SchedulerAction::Choose(..) => panic!("no job has a model"),
+            SchedulerAction::Fail(job, error) => {
+                assert!(self.ended.insert(job, Err(error)).is_none())
+            }
         }
     }
 
@@ -238,7 +245,7 @@ fn a_thousand_fault_schedules_lose_no_shard_and_blame_only_the_poison() {
     (0..1000).into_par_iter().for_each(|seed| {
         let poison = (seed % 4 == 0).then_some(shard(2, seed % 20));
         let fault_rate = [0.005, 0.01, 0.02][seed as usize % 3];
-        let plan = Plan {
+        let plan = SimulationPlan {
             step_ms: 1000,
             stages: 2,
             shards_per_stage: 200 + 2 * seed,
@@ -260,7 +267,7 @@ fn a_thousand_fault_schedules_lose_no_shard_and_blame_only_the_poison() {
 
 #[test]
 fn slow_workers_cost_little_efficiency() {
-    let plan = Plan {
+    let plan = SimulationPlan {
         step_ms: 100,
         stages: 1,
         shards_per_stage: 20_000,

@@ -24,7 +24,7 @@ use tonic::Status;
 
 use crate::{
     Dispatcher, method,
-    store::{Store, StoreError, StoredJob, Terms, unix_time},
+    store::{RunTerms, Store, StoreError, StoredJob, unix_time},
 };
 
 /// The jobs that are kept, ended or not.
@@ -40,17 +40,17 @@ pub struct Queue {
     /// Held while the store is changed, so that changes to one job keep their order. Readers of
     /// `state` never wait for the disk.
     changing: Mutex<()>,
-    state: Mutex<State>,
+    state: Mutex<QueueState>,
 }
 
 #[derive(Default)]
-struct State {
-    jobs: BTreeMap<u64, Entry>,
+struct QueueState {
+    jobs: BTreeMap<u64, QueueEntry>,
     /// The jobs that have a thread. One may outlast its job's cancellation by a moment.
     threads: BTreeSet<u64>,
 }
 
-struct Entry {
+struct QueueEntry {
     stored: StoredJob,
     /// The stage, and the figures of progress.
     progress: JobStatus,
@@ -74,7 +74,8 @@ impl Queue {
     pub fn open(dispatcher: Dispatcher, folder: &Path) -> Result<Arc<Self>, StoreError> {
         let store = Arc::new(Store::open(folder)?);
         let folders = Folders::in_state(folder);
-        let state = State { jobs: recovery::entries(&store, &folders)?, threads: BTreeSet::new() };
+        let state =
+            QueueState { jobs: recovery::entries(&store, &folders)?, threads: BTreeSet::new() };
         let queue = Arc::new(Self {
             dispatcher,
             store,
@@ -87,7 +88,7 @@ impl Queue {
     }
 
     /// Queues a job, unless it is queued, running or done already. A failed or cancelled one resumes.
-    pub fn submit(self: &Arc<Self>, job: &Job, terms: Terms) -> Result<JobStatus, Status> {
+    pub fn submit(self: &Arc<Self>, job: &Job, terms: RunTerms) -> Result<JobStatus, Status> {
         let _changing = lock(&self.changing);
         let hash = job.sha256();
         let is_same =
@@ -130,9 +131,9 @@ impl Queue {
             .map(|entry| entry.note.clone());
         self.state().jobs.insert(
             id,
-            Entry {
+            QueueEntry {
                 note: note.unwrap_or_default(),
-                ..Entry::new(stored, method::likely_memory(job))
+                ..QueueEntry::new(stored, method::likely_memory(job))
             },
         );
         // The job is safe in the database, and its results will meet any fault of this disk soon enough.
@@ -296,12 +297,12 @@ impl Queue {
             JobState::Failed => tracing::error!(job = id, error, "a job failed"),
             _ => tracing::info!(job = id, state = state.word(), "a job ended"),
         }
-        if let Some(Entry { stored, .. }) = self.state().jobs.get_mut(&id) {
+        if let Some(QueueEntry { stored, .. }) = self.state().jobs.get_mut(&id) {
             (stored.state, stored.error, stored.ended) = (state, error.into(), unix_time());
         }
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, QueueState> {
         lock(&self.state)
     }
 }
@@ -310,7 +311,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Entry {
+impl QueueEntry {
     fn new(stored: StoredJob, memory: u64) -> Self {
         Self { stored, progress: JobStatus::default(), note: String::new(), memory }
     }

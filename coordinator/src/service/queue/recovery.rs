@@ -6,7 +6,7 @@ use tailnest_common::NUMERICS_VERSION;
 use tailnest_proto::JobState;
 use tailnest_report::OUTPUT_FILES;
 
-use super::{Entry, folders::Folders};
+use super::{QueueEntry, folders::Folders};
 use crate::{
     method,
     store::{Store, StoreError},
@@ -15,7 +15,7 @@ use crate::{
 pub(super) fn entries(
     store: &Store,
     folders: &Folders,
-) -> Result<BTreeMap<u64, Entry>, StoreError> {
+) -> Result<BTreeMap<u64, QueueEntry>, StoreError> {
     mark_lost_jobs(store, folders)?;
     let mut entries = BTreeMap::new();
     for mut stored in store.jobs()? {
@@ -33,7 +33,7 @@ pub(super) fn entries(
         // A job that cannot be read says so when it starts.
         let job = (!stored.state.has_ended()).then(|| store.load(&stored).ok()).flatten();
         let memory = job.map_or(0, |job| method::likely_memory(&job));
-        entries.insert(stored.id, Entry { note, ..Entry::new(stored, memory) });
+        entries.insert(stored.id, QueueEntry { note, ..QueueEntry::new(stored, memory) });
     }
     Ok(entries)
 }

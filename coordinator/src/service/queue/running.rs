@@ -9,7 +9,7 @@ use std::{
 use tailnest_proto::{JobState, JobStatus};
 
 use super::{
-    Entry, Queue, State,
+    Queue, QueueEntry, QueueState,
     admission::{Claim, admit},
     lock,
 };
@@ -18,8 +18,8 @@ use crate::{Progress, Run, RunError, memory, store::StoredJob};
 impl Queue {
     /// Starts the jobs that may run now, and puts back in the queue any that must give way to them.
     pub(super) fn start_waiting(self: &Arc<Self>) {
-        let State { jobs, threads } = &mut *self.state();
-        let claim = |Entry { stored, memory, .. }: &Entry| Claim {
+        let QueueState { jobs, threads } = &mut *self.state();
+        let claim = |QueueEntry { stored, memory, .. }: &QueueEntry| Claim {
             id: stored.id,
             priority: stored.priority,
             memory: *memory,

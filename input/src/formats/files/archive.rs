@@ -6,7 +6,7 @@ use tailnest_common::text::shorten;
 use zip::{CompressionMethod, ZipArchive};
 
 use super::{
-    EXPORT, MOST_UNPACKED_BYTES, Opening, decode::decode, not_read, unpacks_too_large, workbook,
+    EXPORT, FileOpening, MOST_UNPACKED_BYTES, decode::decode, not_read, unpacks_too_large, workbook,
 };
 use crate::formats::{TableError, TableOptions, fold, quoted_list};
 
@@ -16,21 +16,22 @@ const NOTES: &[&str] =
 const NOTE_ENDINGS: &[&str] =
     &[".md", ".pdf", ".doc", ".docx", ".html", ".log", ".json", ".png", ".md5", ".sha256"];
 
-pub fn open(file: File, opening: &mut Opening) -> Result<(), TableError> {
+pub fn open(file: File, opening: &mut FileOpening) -> Result<(), TableError> {
     let mut archive = decode("zip or xlsx", || ZipArchive::new(BufReader::new(&file)))?;
     let name = |place| Some(archive.name_for_index(place)?.ok()?.replace('\\', "/"));
     let names = Vec::from_iter((0..archive.len()).map(|place| name(place).unwrap_or_default()));
     let has = |part: &str| names.iter().any(|name| name.eq_ignore_ascii_case(part));
     let kind = if has("xl/workbook.bin") {
-        Some(workbook::Kind::Xlsb)
+        Some(workbook::WorkbookKind::Xlsb)
     } else if has("content.xml") && has("mimetype") {
-        Some(workbook::Kind::Ods)
+        Some(workbook::WorkbookKind::Ods)
     } else if has("word/document.xml") || has("ppt/presentation.xml") {
         return Err(not_read("a Word or PowerPoint document", EXPORT));
     } else if has("Index/Document.iwa") {
         return Err(not_read("a document of Apple's Numbers", EXPORT));
     } else {
-        (has("[Content_Types].xml") || has("xl/workbook.xml")).then_some(workbook::Kind::Xlsx)
+        (has("[Content_Types].xml") || has("xl/workbook.xml"))
+            .then_some(workbook::WorkbookKind::Xlsx)
     };
     if let Some(kind) = kind {
         drop(archive);
@@ -53,7 +54,7 @@ pub fn open(file: File, opening: &mut Opening) -> Result<(), TableError> {
         sheet: opening.options.sheet.clone().filter(|_| !is_by_name),
         ..opening.options.clone()
     };
-    let mut inner = Opening {
+    let mut inner = FileOpening {
         options: &options,
         layers: opening.layers.clone(),
         consume: opening.consume,

@@ -22,17 +22,17 @@ const MOST_BATCH_BYTES: u64 = 2 << 30;
 const TRAILER_BYTES: u64 = 10;
 
 /// Adds the cell of some row to a record.
-type Column = Box<dyn Fn(usize, &mut Record)>;
+type CellReader = Box<dyn Fn(usize, &mut Record)>;
 
 pub struct Arrow {
     batches: Box<dyn RecordBatchReader>,
-    columns: Vec<Column>,
+    columns: Vec<CellReader>,
     /// The rows of the batch that are still to come.
     left: std::ops::Range<usize>,
     row: u64,
 }
 
-type Failure = Box<dyn std::error::Error>;
+type ArrowFailure = Box<dyn std::error::Error>;
 
 impl Arrow {
     pub fn open(mut file: File, is_file: bool) -> Result<Self, TableError> {
@@ -57,7 +57,7 @@ impl Arrow {
 }
 
 /// The most bytes that any message says it unpacks to. The library believes what they say.
-fn largest_batch(file: &mut File, is_file: bool) -> Result<u64, Failure> {
+fn largest_batch(file: &mut File, is_file: bool) -> Result<u64, ArrowFailure> {
     let (length, mut largest) = (file.metadata()?.len(), 0);
     if !is_file {
         let mut start = 0;
@@ -86,7 +86,7 @@ fn measure_message(
     file: &mut File,
     start: u64,
     length: u64,
-) -> Result<Option<(u64, u64)>, Failure> {
+) -> Result<Option<(u64, u64)>, ArrowFailure> {
     if start == length {
         return Ok(None);
     }
@@ -112,11 +112,11 @@ fn measure_message(
     Ok(Some((bytes, end)))
 }
 
-fn read_at<const BYTES: usize>(file: &mut File, start: u64) -> Result<[u8; BYTES], Failure> {
+fn read_at<const BYTES: usize>(file: &mut File, start: u64) -> Result<[u8; BYTES], ArrowFailure> {
     Ok(bytes_at(file, start, BYTES as u64)?.try_into().map_err(|_| CUT_SHORT)?)
 }
 
-fn bytes_at(file: &mut File, start: u64, count: u64) -> Result<Vec<u8>, Failure> {
+fn bytes_at(file: &mut File, start: u64, count: u64) -> Result<Vec<u8>, ArrowFailure> {
     let mut bytes = Vec::new();
     file.seek(SeekFrom::Start(start))?;
     file.take(count).read_to_end(&mut bytes)?;
@@ -149,7 +149,7 @@ impl Records for Arrow {
     }
 }
 
-fn column(array: ArrayRef) -> Column {
+fn column(array: ArrayRef) -> CellReader {
     let (whole, values) = (array.clone(), values(array));
     Box::new(move |row, record| match whole.is_null(row) || whole.data_type().is_null() {
         true => record.push_null(),
@@ -157,7 +157,7 @@ fn column(array: ArrayRef) -> Column {
     })
 }
 
-fn values(array: ArrayRef) -> Column {
+fn values(array: ArrayRef) -> CellReader {
     if let Some(dictionary) = array.as_any_dictionary_opt().filter(|own| !own.values().is_empty()) {
         let (keys, values) = (dictionary.normalized_keys(), column(dictionary.values().clone()));
         return Box::new(move |row, record| values(keys[row], record));

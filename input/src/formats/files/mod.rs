@@ -15,7 +15,7 @@ use std::{
 };
 
 use sha2::{Digest, Sha256};
-use signature::Format;
+use signature::FileFormat;
 use tailnest_common::{hash::hexadecimal, text::printable};
 use tailnest_job::InputFile;
 
@@ -66,7 +66,7 @@ pub fn read_content<T>(
             consumed = consume.take().map(|consume| consume(content)).transpose()?;
             Ok(())
         };
-        Opening { options, wanted, remarks, layers: Vec::new(), consume }.open(&mut source)?;
+        FileOpening { options, wanted, remarks, layers: Vec::new(), consume }.open(&mut source)?;
         io::copy(&mut source, &mut io::sink())?;
         Ok::<_, TableError>(
             source.hasher.map(|hasher| hexadecimal(&hasher.finalize())).unwrap_or_default(),
@@ -99,7 +99,7 @@ fn unpacks_too_large() -> TableError {
 }
 
 /// The state of opening one file: its options, the layers unpacked so far, and who reads its table.
-struct Opening<'a> {
+struct FileOpening<'a> {
     options: &'a TableOptions,
     wanted: &'a [&'a str],
     remarks: &'a Remarks,
@@ -108,35 +108,37 @@ struct Opening<'a> {
     consume: &'a mut dyn FnMut(Content) -> Result<(), TableError>,
 }
 
-impl Opening<'_> {
+impl FileOpening<'_> {
     fn open(&mut self, source: &mut (dyn Read + Send)) -> Result<(), TableError> {
         let mut start = Vec::new();
         source.take(signature::START_BYTES).read_to_end(&mut start)?;
         let format = signature::detect(&start);
         let whole = Cursor::new(start.clone()).chain(source);
         match format {
-            Format::Text => self.open_text(whole, &start),
-            Format::Gzip => {
+            FileFormat::Text => self.open_text(whole, &start),
+            FileFormat::Gzip => {
                 self.unpack("packed with gzip".into(), flate2::read::MultiGzDecoder::new(whole))
             }
-            Format::Zstandard => {
+            FileFormat::Zstandard => {
                 self.unpack("packed with Zstandard".into(), zstd::Decoder::new(whole)?)
             }
-            Format::Zip => archive::open(spool(whole)?, self),
-            Format::OldExcel => workbook::open(spool(whole)?, workbook::Kind::Xls, self),
-            Format::Parquet => {
+            FileFormat::Zip => archive::open(spool(whole)?, self),
+            FileFormat::OldExcel => {
+                workbook::open(spool(whole)?, workbook::WorkbookKind::Xls, self)
+            }
+            FileFormat::Parquet => {
                 self.deliver_columns("Parquet", &mut parquet::Parquet::open(spool(whole)?)?, true)
             }
-            Format::ArrowFile | Format::ArrowStream => {
-                let mut rows = arrow::Arrow::open(spool(whole)?, format == Format::ArrowFile)?;
+            FileFormat::ArrowFile | FileFormat::ArrowStream => {
+                let mut rows = arrow::Arrow::open(spool(whole)?, format == FileFormat::ArrowFile)?;
                 self.deliver_columns("Arrow", &mut rows, true)
             }
-            Format::NumPy => {
+            FileFormat::NumPy => {
                 let mut rows = numpy::NumPy::open(whole)?;
                 let has_names = rows.has_names();
                 self.deliver_columns("NumPy", &mut rows, has_names)
             }
-            Format::Unread(what, cure) => Err(not_read(what, cure)),
+            FileFormat::Unread(what, cure) => Err(not_read(what, cure)),
         }
     }
 

@@ -4,7 +4,7 @@
 pub const START_BYTES: u64 = 512;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Format {
+pub enum FileFormat {
     Text,
     Gzip,
     Zstandard,
@@ -71,33 +71,33 @@ const UNREAD: &[(usize, &[u8], &str, &str)] = &[
     ),
 ];
 
-pub fn detect(start: &[u8]) -> Format {
+pub fn detect(start: &[u8]) -> FileFormat {
     match start {
-        [0x1f, 0x8b, ..] => Format::Gzip,
+        [0x1f, 0x8b, ..] => FileFormat::Gzip,
         // The second is a frame of metadata, with which the parallel packer starts.
-        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Format::Zstandard,
-        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Format::Zip,
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => Format::OldExcel,
-        [b'P', b'A', b'R', b'1', ..] => Format::Parquet,
-        [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => Format::ArrowFile,
-        [0xff, 0xff, 0xff, 0xff, ..] => Format::ArrowStream,
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Format::NumPy,
-        _ => unread(start).unwrap_or(Format::Text),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => FileFormat::Zstandard,
+        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => FileFormat::Zip,
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => FileFormat::OldExcel,
+        [b'P', b'A', b'R', b'1', ..] => FileFormat::Parquet,
+        [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => FileFormat::ArrowFile,
+        [0xff, 0xff, 0xff, 0xff, ..] => FileFormat::ArrowStream,
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => FileFormat::NumPy,
+        _ => unread(start).unwrap_or(FileFormat::Text),
     }
 }
 
-fn unread(start: &[u8]) -> Option<Format> {
+fn unread(start: &[u8]) -> Option<FileFormat> {
     let has = |offset: usize, signature: &[u8]| {
         start.get(offset..).is_some_and(|rest| rest.starts_with(signature))
     };
     if let Some((.., name, cure)) =
         UNREAD.iter().find(|(offset, signature, ..)| has(*offset, signature))
     {
-        return Some(Format::Unread(name, cure));
+        return Some(FileFormat::Unread(name, cure));
     }
     let name =
         if has(0, b"ORC") { "an ORC file" } else { "a binary file of no kind that tailnest knows" };
-    is_binary(start).then_some(Format::Unread(name, EXPORT))
+    is_binary(start).then_some(FileFormat::Unread(name, EXPORT))
 }
 
 /// Text has few control characters, apart from UTF-16 in scripts other than Latin.

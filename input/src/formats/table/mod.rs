@@ -15,7 +15,7 @@ use tailnest_common::text::{counted, grouped, shorten};
 
 use super::{
     Decimal, MOST_ROWS, NumberColumn, Record, RowList, SAMPLE_ROWS, TableError, TableOptions, fold,
-    layout::Layout, number::UNCALCULATED, record::Records,
+    layout::TableLayout, number::UNCALCULATED, record::Records,
 };
 use crate::{Doubt, Remarks};
 
@@ -39,7 +39,7 @@ pub struct Table<'a> {
     /// The rows that were read to find the layout, and are still to be given out.
     sample: VecDeque<Record>,
     header: Option<Record>,
-    layout: Layout,
+    layout: TableLayout,
     /// The separator of a text file with several columns. Its rows must all have the same length.
     separator: Option<u8>,
     most_cells: usize,
@@ -93,7 +93,7 @@ impl<'a> Table<'a> {
         if sample.is_empty() {
             return Err(TableError::empty());
         }
-        let layout = Layout::detect(&sample, options.header_row, wanted)?;
+        let layout = TableLayout::detect(&sample, options.header_row, wanted)?;
         let data: VecDeque<Record> = sample.split_off(layout.first_data).into();
         let mut header = layout.header.map(|header| sample[header].clone());
         if let (Some(header), Some(separator)) = (&mut header, separator) {

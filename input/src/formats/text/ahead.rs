@@ -10,7 +10,7 @@ const BATCHES_AHEAD: usize = 8;
 
 /// Some rows, end to end.
 #[derive(Default)]
-struct Batch {
+struct RowBatch {
     text: String,
     /// Where each cell ends, within its row.
     ends: Vec<u32>,
@@ -21,8 +21,8 @@ struct Batch {
 }
 
 struct Ahead {
-    batches: Receiver<Result<Batch, TableError>>,
-    batch: Batch,
+    batches: Receiver<Result<RowBatch, TableError>>,
+    batch: RowBatch,
     /// The rows, cells and bytes of the batch that have been given out.
     taken: [usize; 3],
 }
@@ -35,16 +35,18 @@ pub fn read_ahead(
     std::thread::scope(|scope| {
         std::thread::Builder::new()
             .spawn_scoped(scope, move || send_all(rows.as_mut(), &sender))?;
-        consume(&mut Ahead { batches, batch: Batch::default(), taken: [0; 3] })
+        consume(&mut Ahead { batches, batch: RowBatch::default(), taken: [0; 3] })
     })
 }
 
 /// Stops at the end, at a fault, or when no more rows are wanted.
-fn send_all(rows: &mut dyn Records, sender: &SyncSender<Result<Batch, TableError>>) {
+fn send_all(rows: &mut dyn Records, sender: &SyncSender<Result<RowBatch, TableError>>) {
     let mut record = Record::default();
     loop {
-        let (mut batch, mut found) =
-            (Batch { text: String::with_capacity(BATCH_BYTES), ..Batch::default() }, Ok(true));
+        let (mut batch, mut found) = (
+            RowBatch { text: String::with_capacity(BATCH_BYTES), ..RowBatch::default() },
+            Ok(true),
+        );
         while batch.text.len() + batch.ends.len() < BATCH_BYTES {
             found = rows.next(&mut record);
             if !matches!(found, Ok(true)) {

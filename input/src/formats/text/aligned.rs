@@ -7,13 +7,13 @@ use crate::formats::{MOST_COLUMNS, Record, TableError, number::is_number, record
 
 /// How the lines of such a file divide.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Columns {
+pub struct Alignment {
     count: usize,
     /// The spaces in a row that part two cells. With 2, a name or a number may have a space in it.
     least_gap: usize,
 }
 
-impl Columns {
+impl Alignment {
     /// The way that suits most of the lines that hold a number, and how many those are.
     pub fn of(lines: &[Record]) -> Option<(Self, usize)> {
         let [narrow, wide] = [1, 2].map(|least_gap| {
@@ -95,11 +95,11 @@ fn split(line: &str, least_gap: usize) -> Vec<&str> {
 pub struct Aligned<R> {
     lines: Delimited<R>,
     line: Record,
-    columns: Columns,
+    columns: Alignment,
 }
 
 impl<R: BufRead> Aligned<R> {
-    pub fn new(input: R, columns: Columns) -> Self {
+    pub fn new(input: R, columns: Alignment) -> Self {
         Self { lines: Delimited::of_lines(input, NONE), line: Record::default(), columns }
     }
 }

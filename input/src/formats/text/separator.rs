@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{
-    aligned::Columns,
+    aligned::Alignment,
     delimited::{Delimited, NONE},
 };
 use crate::formats::{
@@ -14,7 +14,7 @@ use crate::formats::{
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Separator {
     Byte(u8),
-    Aligned(Columns),
+    Aligned(Alignment),
 }
 
 /// In order of preference. The comma is last because it also occurs inside numbers.
@@ -71,12 +71,12 @@ fn has_padding(sample: &[u8]) -> bool {
 }
 
 /// How the lines divide at spaces and how many agree on that, if they do so better than at any separator.
-fn aligned(sample: &[u8], options: &TableOptions) -> Option<(Columns, usize)> {
+fn aligned(sample: &[u8], options: &TableOptions) -> Option<(Alignment, usize)> {
     if options.separator.is_some_and(|separator| separator != b' ') || sample.starts_with(b"sep=") {
         return None;
     }
     let lines = lines(sample);
-    let (columns, agreeing) = Columns::of(&lines)?;
+    let (columns, agreeing) = Alignment::of(&lines)?;
     if options.separator.is_some() {
         return Some((columns, agreeing));
     }

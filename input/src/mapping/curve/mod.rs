@@ -30,7 +30,7 @@ const FEWEST_TERMS: usize = 3;
 
 /// What a curve's numbers are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Quote {
+enum CurveQuote {
     /// The rates of zero-coupon bonds
     Spot,
     /// The coupons, paid every half year, at which bonds are worth their face
@@ -38,13 +38,13 @@ enum Quote {
 }
 
 /// What the job says of the file.
-struct Settings {
+struct CurveSettings {
     term: Option<String>,
     rate: Option<String>,
     date: Option<String>,
     term_unit: Option<Unit>,
     rate_unit: Option<Unit>,
-    quote: Option<Quote>,
+    quote: Option<CurveQuote>,
     compounding: Option<Compounding>,
 }
 
@@ -60,7 +60,7 @@ struct Quotes {
 
 /// Reads the table into the points that a job may hold itself. `of_job` is the job's `compounding`, if it has one.
 pub fn read(source: &mut Source, of_job: Option<Compounding>) -> Result<Value, ReadError> {
-    let settings = Settings::read(source)?;
+    let settings = CurveSettings::read(source)?;
     let (path, mut options) = source.locate()?;
     options.usual_sheet = Some(published::EIOPA_SHEET);
     let wanted = Vec::from_iter(settings.term.iter().chain(&settings.rate).map(String::as_str));
@@ -96,7 +96,7 @@ pub fn read(source: &mut Source, of_job: Option<Compounding>) -> Result<Value, R
     })
 }
 
-impl Settings {
+impl CurveSettings {
     fn read(source: &mut Source) -> Result<Self, ReadError> {
         let mut units = source.part("units", "rate");
         let term_unit = units.unit("term", Quantity::Time)?;
@@ -284,11 +284,14 @@ impl Settings {
         points: Vec<(f64, f64)>,
     ) -> Result<Vec<(f64, f64)>, TableError> {
         let wanted = of_job.unwrap_or_default();
-        let usual =
-            if publisher == Some(Publisher::Treasury) { Quote::ParYields } else { Quote::Spot };
+        let usual = if publisher == Some(Publisher::Treasury) {
+            CurveQuote::ParYields
+        } else {
+            CurveQuote::Spot
+        };
         let quote = self.quote.unwrap_or(usual);
         table.remarks.pin(&["values"], word_for(quote));
-        if quote == Quote::ParYields {
+        if quote == CurveQuote::ParYields {
             table
                 .remarks
                 .fact("Compounding", "par yields with half-yearly coupons, turned into spot rates");

@@ -11,7 +11,7 @@ use scan::Scan;
 pub use selection::Selection;
 use tailnest_common::text::{counted, grouped, shorten};
 
-use super::totals::Totals;
+use super::totals::TotalRows;
 use crate::{
     Remarks,
     advice::{self, repeats::Repeats},
@@ -63,7 +63,7 @@ impl Selection {
             numbers.into_iter().map(|own| finish(table, own)).collect::<Result<Vec<_>, _>>();
         let mut columns = columns.or_else(|error| scan.check_flaws().and(Err(error)))?;
         let compared = Vec::from_iter(columns[..of_losses].iter().map(|column| &column.values));
-        let totals = Totals::find(table, &scan.marks, &compared);
+        let totals = TotalRows::find(table, &scan.marks, &compared);
         columns.iter_mut().for_each(|column| totals.remove_from(&mut column.values, 1));
         totals.remove_from(&mut scan.rows, 1);
         totals.remove_from(&mut scan.keys, 1);

@@ -12,7 +12,7 @@ use crate::{
         Flaw, MOST_NUMBERS, NumberColumn, Record, RowList, Table, TableError, is_missing,
         is_number, key_of, quoted_list,
     },
-    mapping::totals::{Marks, Rows},
+    mapping::totals::{Marks, RowMeaning},
 };
 
 /// A message quotes at most this many of the values that the filters turned away.
@@ -66,9 +66,9 @@ impl<'a> Scan<'a> {
                 Some(_) => Marks::labelled_in(
                     table,
                     table.data_columns().find(is_of_words).or(summed),
-                    Rows::Scenarios,
+                    RowMeaning::Scenarios,
                 ),
-                None => Marks::new(table, &used, Rows::Scenarios),
+                None => Marks::new(table, &used, RowMeaning::Scenarios),
             },
             repeats: if summed.is_none() { Repeats::watch(table, &used) } else { Vec::new() },
             summed: summed.map(|column| (column, Sums::watch(table, column, &used))),

@@ -5,7 +5,7 @@ use crate::{
     advice::mortality::{self as advice, has_chances},
     formats::{
         Heading, Quantity, Table, TableError, fold,
-        life_words::{self, IMPROVEMENT_WORDS, Kind, Sex},
+        life_words::{self, IMPROVEMENT_WORDS, LifeColumn, Sex},
     },
 };
 
@@ -15,7 +15,7 @@ const AGE_NAMES: &[&str] = &[
     "年齢", "年龄", "연령",
 ];
 
-pub struct Columns {
+pub struct MortalityColumns {
     pub age: usize,
     /// The columns that give each row's sex, and its year since issue or its calendar year.
     pub sex: Option<usize>,
@@ -24,7 +24,7 @@ pub struct Columns {
     pub rates: Vec<Vec<(usize, f64)>>,
 }
 
-impl Columns {
+impl MortalityColumns {
     /// Call it before reading rows.
     pub fn find(table: &Table, wanted: &Wanted) -> Result<Self, TableError> {
         let age = table.named(wanted.age.as_deref())?.map_or_else(|| find_age(table), Ok)?;
@@ -162,10 +162,12 @@ fn find_rates(
         let is_scale = heading.has_any(IMPROVEMENT_WORDS)
             && (life_words::names_other_rates(&heading) || !life_words::names_deaths(&heading));
         match is_improvement {
-            true => {
-                (!is_scale, life_words::names_deaths(&heading) && !is_scale, Kind::of(&heading))
-            }
-            false => (is_scale, life_words::names_other_rates(&heading), Kind::of(&heading)),
+            true => (
+                !is_scale,
+                life_words::names_deaths(&heading) && !is_scale,
+                LifeColumn::of(&heading),
+            ),
+            false => (is_scale, life_words::names_other_rates(&heading), LifeColumn::of(&heading)),
         }
     };
     // A sex whose column is empty must not be given the other's rates.

@@ -12,13 +12,13 @@ const FIRST_CALENDAR_YEAR: i64 = 1800;
 const LAST_CALENDAR_YEAR: i64 = 2300;
 
 /// One rate for each age.
-pub type Rates = BTreeMap<i64, f64>;
+pub type RatesByAge = BTreeMap<i64, f64>;
 
 /// The rates that are not blank, by age and then by year. A table by age alone has them all in one year.
 #[derive(Debug, Clone, Default)]
-pub struct Grid(pub BTreeMap<i64, BTreeMap<i64, f64>>);
+pub struct RateGrid(pub BTreeMap<i64, BTreeMap<i64, f64>>);
 
-impl Grid {
+impl RateGrid {
     /// The age and the year must be whole, and not both met before.
     pub fn add(&mut self, age: f64, year: f64, rate: f64) -> Result<(), String> {
         let is_year = (0.0..=OLDEST).contains(&year)
@@ -57,7 +57,7 @@ impl Grid {
     }
 
     /// Takes out the last year's rates.
-    pub fn take_last(&mut self) -> Rates {
+    pub fn take_last(&mut self) -> RatesByAge {
         let last = self.years().end - 1;
         let rates =
             self.0.iter_mut().filter_map(|(age, row)| Some((*age, row.remove(&last)?))).collect();
@@ -85,9 +85,9 @@ pub fn ages<T>(by_age: &BTreeMap<i64, T>) -> Result<[i64; 2], TableError> {
 /// One table of a file.
 #[derive(Debug, Clone, Default)]
 pub struct LifeTable {
-    pub grid: Grid,
+    pub grid: RateGrid,
     /// The ultimate rates, if they stand apart from the select ones. Otherwise they are those of the last year.
-    pub ultimate: Option<Rates>,
+    pub ultimate: Option<RatesByAge>,
     /// What the file says of its ages: their heading first, and then any titles.
     pub words: Vec<String>,
 }

@@ -7,7 +7,7 @@ mod select;
 mod society;
 mod wanted;
 
-use grid::{Grid, LifeTable, Rates, ages};
+use grid::{LifeTable, RateGrid, RatesByAge, ages};
 use tailnest_common::text::counted;
 use tailnest_job::limits::FASTEST_IMPROVEMENT;
 use toml::{Table as Settings, Value};
@@ -62,7 +62,7 @@ pub fn read(
 
 /// Refuses a rate outside a range.
 fn check_range(
-    grid: &Grid,
+    grid: &RateGrid,
     range: std::ops::RangeInclusive<f64>,
     meaning: &str,
 ) -> Result<(), TableError> {
@@ -74,7 +74,7 @@ fn check_range(
 }
 
 /// Describes some rates under this heading, and returns them as a job holds them.
-fn by_age(rates: &Rates, heading: &str, remarks: &Remarks) -> Result<Settings, TableError> {
+fn by_age(rates: &RatesByAge, heading: &str, remarks: &Remarks) -> Result<Settings, TableError> {
     let [first, last] = ages(rates)?;
     let shown =
         rates.iter().filter(|(age, _)| AGES_SHOWN.contains(age) || [first, last].contains(age));
@@ -116,7 +116,7 @@ fn mortality(
     Ok(held.into())
 }
 
-fn scale(grid: Grid, heading: &str, remarks: &Remarks) -> Result<Value, TableError> {
+fn scale(grid: RateGrid, heading: &str, remarks: &Remarks) -> Result<Value, TableError> {
     check_range(&grid, -FASTEST_IMPROVEMENT..=FASTEST_IMPROVEMENT, "a yearly improvement")?;
     let (years, last) = (grid.years(), grid.clone().take_last());
     if !grid.is_by_year() {

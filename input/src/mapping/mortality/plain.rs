@@ -4,15 +4,15 @@ use tailnest_common::text::shorten;
 use tailnest_job::limits::FASTEST_IMPROVEMENT;
 
 use super::{
-    columns::Columns,
-    grid::{Grid, LifeTable},
-    wanted::{Values, Wanted},
+    columns::MortalityColumns,
+    grid::{LifeTable, RateGrid},
+    wanted::{LifeValues, Wanted},
 };
 use crate::{
     advice::mortality::times_usual,
     formats::{
         Heading, NumberColumn, Quantity, Record, Table, TableError, fold, is_missing,
-        life_words::{self, Kind},
+        life_words::{self, LifeColumn},
     },
     mapping::{units::UnitKey, years},
     remarks::{plain, word_for},
@@ -23,7 +23,7 @@ const MOST_ROWS: usize = 200_000;
 
 /// Returns one table, or one for men and one for women.
 pub fn read(table: &mut Table, wanted: &Wanted) -> Result<Vec<LifeTable>, TableError> {
-    let columns = Columns::find(table, wanted)?;
+    let columns = MortalityColumns::find(table, wanted)?;
     let rows = table.rest(MOST_ROWS, "keep the rows of one table")?;
     let ages = table.finish(table.numbers_in(&rows, columns.age, written_age)?)?;
     let years = columns.across.map(|column| years::in_column(table, &rows, column)).transpose()?;
@@ -118,10 +118,10 @@ fn in_units(
     numbers: NumberColumn,
     ages: &[f64],
     wanted: &Wanted,
-) -> Result<(Values, Vec<f64>), TableError> {
+) -> Result<(LifeValues, Vec<f64>), TableError> {
     let (column, mut key) = (numbers.column(), UnitKey { given: wanted.unit, path: &["unit"] });
     let (kind, unit) =
-        (Kind::of(&table.heading(column)), table.certain_unit(column, Quantity::Rate));
+        (LifeColumn::of(&table.heading(column)), table.certain_unit(column, Quantity::Rate));
     let written = table.finish(numbers.clone())?;
     let largest = if wanted.is_improvement { FASTEST_IMPROVEMENT } else { 1.0 };
     let can_be_fractions = written.iter().all(|rate| rate.abs() <= largest);
@@ -130,28 +130,28 @@ fn in_units(
         key.given = key.given.or(table.unit_in_title(Quantity::Rate).map(|(unit, _)| unit));
     }
     if wanted.is_improvement {
-        return Ok((Values::Qx, key.rates(table, numbers, |_| can_be_fractions)?));
+        return Ok((LifeValues::Qx, key.rates(table, numbers, |_| can_be_fractions)?));
     }
     let values = wanted.values.unwrap_or(match kind {
-        Kind::Survivors => Values::Lx,
+        LifeColumn::Survivors => LifeValues::Lx,
         // In some languages `p` is the chance of dying.
-        Kind::Survival if written.first().is_some_and(|first| *first > 0.5) => Values::Px,
-        _ => Values::Qx,
+        LifeColumn::Survival if written.first().is_some_and(|first| *first > 0.5) => LifeValues::Px,
+        _ => LifeValues::Qx,
     });
     table.remarks.pin(&["values"], word_for(values));
     let name = table.name(column);
     let rates = match values {
-        Values::Lx => {
+        LifeValues::Lx => {
             table.remarks.note(format!("Column {name} holds numbers of survivors, so each chance of death is the share of them that is gone by the next age."));
             written
         }
-        Values::Px => {
+        LifeValues::Px => {
             table.remarks.note(format!(
                 "Column {name} holds chances of surviving, so each chance of death is 1 minus that."
             ));
             key.rates(table, numbers, |_| can_be_fractions)?
         }
-        Values::Qx => {
+        LifeValues::Qx => {
             // They make sense as they stand if the unit would take them further from usual mortality, as a ratio.
             let excess = times_usual(ages.iter().copied().zip(written)).zip(unit);
             key.rates(table, numbers, |_| {
@@ -162,15 +162,15 @@ fn in_units(
     Ok((values, rates))
 }
 
-fn chances_of_death(numbers: &Grid, values: Values) -> Result<Grid, TableError> {
-    let mut rates = Grid::default();
+fn chances_of_death(numbers: &RateGrid, values: LifeValues) -> Result<RateGrid, TableError> {
+    let mut rates = RateGrid::default();
     for (age, (year, number)) in
         numbers.0.iter().flat_map(|(age, row)| row.iter().map(move |cell| (*age, cell)))
     {
         let rate = match (values, numbers.rate(age + 1, *year)) {
-            (Values::Qx, _) => *number,
+            (LifeValues::Qx, _) => *number,
             // This leaves out the rounding of the subtraction.
-            (Values::Px, _) => format!("{:.15}", 1.0 - number).parse().unwrap_or(1.0 - number),
+            (LifeValues::Px, _) => format!("{:.15}", 1.0 - number).parse().unwrap_or(1.0 - number),
             _ if numbers.is_by_year() => {
                 return Err(TableError::new(
                     "it has survivors by year since issue; give chances of death instead",

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use tailnest_common::text::counted;
 
 use super::{
-    grid::{Grid, LifeTable, Rates},
+    grid::{LifeTable, RateGrid, RatesByAge},
     wanted::SelectBy,
 };
 use crate::{Doubt, Remarks, formats::TableError, remarks::word_for};
@@ -21,7 +21,7 @@ pub fn separate(
     table: LifeTable,
     given: Option<SelectBy>,
     remarks: &Remarks,
-) -> Result<(Rates, Select), TableError> {
+) -> Result<(RatesByAge, Select), TableError> {
     let LifeTable { mut grid, ultimate: apart, words } = table;
     let (is_published, years) = (apart.is_some(), grid.years());
     let mut ultimate = apart.unwrap_or_else(|| grid.take_last());
@@ -59,7 +59,7 @@ pub fn separate(
                 .filter_map(|year| Some((year, grid.rate(age + year - years.start, year)?)))
                 .collect()
         };
-        grid = Grid(grid.0.keys().map(|age| (*age, row(age))).collect());
+        grid = RateGrid(grid.0.keys().map(|age| (*age, row(age))).collect());
     } else if !is_published {
         ultimate = ultimate
             .into_iter()
@@ -86,7 +86,7 @@ fn stated_in(words: &str) -> Option<SelectBy> {
 
 /// Whether adults' last select rates are no higher than the ultimate rate in the same row, as they must be if it is
 /// for the same attained age.
-fn stays_below(grid: &Grid, ultimate: &Rates) -> bool {
+fn stays_below(grid: &RateGrid, ultimate: &RatesByAge) -> bool {
     const ROUNDING: f64 = 1.02;
     const YOUNGEST_COMPARED: i64 = 35;
     let last = grid.years().end - 1;
@@ -97,7 +97,7 @@ fn stays_below(grid: &Grid, ultimate: &Rates) -> bool {
 
 /// Whether the first rows have one rate, then two, and so on, which shows that rows are attained ages:
 /// the youngest can only be in their first year, the next in their first two, and so on.
-fn starts_as_stairs(grid: &Grid) -> bool {
+fn starts_as_stairs(grid: &RateGrid) -> bool {
     let years = grid.years();
     let is_stair =
         |(row, last): (&BTreeMap<i64, f64>, i64)| row.keys().copied().eq(years.start..=last);
@@ -107,7 +107,11 @@ fn starts_as_stairs(grid: &Grid) -> bool {
 }
 
 /// A row may stop early, and the ultimate rates then go on. Any other blank takes the ultimate rate, with a warning.
-fn fill_blanks(grid: &Grid, ultimate: &Rates, remarks: &Remarks) -> Result<Select, TableError> {
+fn fill_blanks(
+    grid: &RateGrid,
+    ultimate: &RatesByAge,
+    remarks: &Remarks,
+) -> Result<Select, TableError> {
     let (mut rows, mut blanks, mut unusable) = (Select::new(), Vec::new(), Vec::new());
     let first_year = grid.years().start;
     let filled =

@@ -4,7 +4,7 @@ use roxmltree::Node;
 use tailnest_common::text::shorten;
 
 use super::{
-    grid::{Grid, LifeTable},
+    grid::{LifeTable, RateGrid},
     wanted::Wanted,
 };
 use crate::{
@@ -20,16 +20,16 @@ const CORNER: &str = r"row\column";
 pub struct Published {
     name: String,
     content: String,
-    tables: Vec<Part>,
+    tables: Vec<SocietyTable>,
 }
 
 /// One table: by age, or by age and year.
 #[derive(Default)]
-struct Part {
+struct SocietyTable {
     description: String,
     /// What its rows stand for, and then its columns.
     axes: Vec<String>,
-    grid: Grid,
+    grid: RateGrid,
 }
 
 impl Published {
@@ -50,8 +50,8 @@ impl Published {
         let has_select = self.tables.len() == 2 && !wanted.is_improvement;
         let ultimate = self.tables.pop_if(|part| has_select && !part.grid.is_by_year());
         let is_whole =
-            |part: &mut Part| wanted.is_improvement || part.grid.is_by_year() == has_select;
-        let Some(Part { description, axes, grid }) =
+            |part: &mut SocietyTable| wanted.is_improvement || part.grid.is_by_year() == has_select;
+        let Some(SocietyTable { description, axes, grid }) =
             self.tables.pop_if(is_whole).filter(|_| self.tables.is_empty())
         else {
             return Err(TableError::new(
@@ -81,7 +81,7 @@ pub fn is_published(table: &Table) -> bool {
 /// Each table follows some labelled rows that describe it.
 pub fn csv(table: &mut Table) -> Result<Published, TableError> {
     let (mut file, mut next, mut record) =
-        (Published::default(), Part::default(), Record::default());
+        (Published::default(), SocietyTable::default(), Record::default());
     // Among a table's rates, these are the years that head its columns.
     let mut years: Option<Record> = None;
     while table.next_raw(&mut record)? {
@@ -134,8 +134,11 @@ pub fn xtbml(text: &str) -> Result<Published, TableError> {
         }
         let axes =
             all(table, "AxisName").map(|axis| axis.text().unwrap_or_default().into()).collect();
-        let mut part =
-            Part { description: text_of(table, "TableDescription"), axes, grid: Grid::default() };
+        let mut part = SocietyTable {
+            description: text_of(table, "TableDescription"),
+            axes,
+            grid: RateGrid::default(),
+        };
         for value in all(table, "Y") {
             // In a table by age and year an outer axis gives the age, and its values run through the years.
             let own = value.attribute("t").unwrap_or_default();
@@ -191,7 +194,7 @@ fn check_scaling(factor: &str) -> Result<(), String> {
 }
 
 /// Adds a rate to a grid, unless it is blank.
-fn add(grid: &mut Grid, age: &str, year: &str, rate: &str) -> Result<(), String> {
+fn add(grid: &mut RateGrid, age: &str, year: &str, rate: &str) -> Result<(), String> {
     if rate.trim().is_empty() {
         Ok(())
     } else {

@@ -11,7 +11,7 @@ use crate::{
 
 /// What a column of a life table holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Values {
+pub enum LifeValues {
     /// The chance of death within a year
     Qx,
     /// The chance of surviving a year
@@ -39,7 +39,7 @@ pub struct Wanted {
     /// The column of years since issue, or in a scale that of calendar years.
     pub across: Option<String>,
     pub unit: Option<Unit>,
-    pub values: Option<Values>,
+    pub values: Option<LifeValues>,
     pub select_by: Option<SelectBy>,
     pub age_basis: Option<Value>,
 }

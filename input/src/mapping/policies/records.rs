@@ -9,7 +9,7 @@ use super::{
 use crate::{
     advice,
     formats::{Quantity, Record, Table, TableError},
-    mapping::totals::{Marks, Rows, Totals},
+    mapping::totals::{Marks, RowMeaning, TotalRows},
 };
 
 pub const MOST_POLICIES: usize = 1_000_000;
@@ -46,7 +46,7 @@ pub fn read(table: &mut Table, places: &Places) -> Result<Vec<Record>, TableErro
     };
     let used = columns_of(&|key| key != "segment");
     let amounts = numeric(&columns_of(&|key| quantity(key) == Some(Quantity::Amount)));
-    let rows = Rows::Policies { needed: columns_of(&|key| NEEDED.contains(&key)) };
+    let rows = RowMeaning::Policies { needed: columns_of(&|key| NEEDED.contains(&key)) };
     let (mut marks, mut records, mut record) =
         (Marks::new(table, &numeric(&used), rows), Vec::new(), Record::default());
     while records.len() <= MOST_POLICIES + MOST_TOTALS && table.next(&mut record)? {
@@ -58,7 +58,7 @@ pub fn read(table: &mut Table, places: &Places) -> Result<Vec<Record>, TableErro
         .iter()
         .map(|column| table.finish(table.numbers_in(&records, *column, |_| Some(f64::NAN))?));
     let columns = columns.collect::<Result<Vec<_>, _>>()?;
-    Totals::find(table, &marks, &columns).checked(table, &marks)?.remove_from(&mut records, 1);
+    TotalRows::find(table, &marks, &columns).checked(table, &marks)?.remove_from(&mut records, 1);
     if let Some(record) = records.get(MOST_POLICIES) {
         let limit = grouped(MOST_POLICIES as u64);
         let problem = format!(

@@ -2,10 +2,10 @@
 
 use tailnest_common::text::shorten;
 
-use super::plan::{Plan, Series, Values};
+use super::plan::{FileSeries, StepPlan, ValueKind};
 use crate::{
     Remarks,
-    advice::{self, returns::Returns},
+    advice::{self, returns::ReturnSums},
     formats::{Table, TableError, Unit},
     mapping::units::{RateColumn, UnitKey},
     remarks::word_for,
@@ -17,7 +17,7 @@ pub fn apply_unit(
     table: &Table,
     key: UnitKey,
     column: RateColumn,
-    all: &mut [Series],
+    all: &mut [FileSeries],
     make_sense: bool,
 ) -> Unit {
     let example = all.iter().find(|series| series.numbers.iter().any(|number| *number != 0.0));
@@ -26,17 +26,17 @@ pub fn apply_unit(
     unit
 }
 
-impl Plan<'_> {
+impl StepPlan<'_> {
     /// Turns a column of returns or factors into fractions.
-    pub fn apply_unit(&self, table: &Table, column: RateColumn, all: &mut [Series]) {
+    pub fn apply_unit(&self, table: &Table, column: RateColumn, all: &mut [FileSeries]) {
         /// As fractions, yearly returns of this mean or root mean square are past belief.
         const MOST_MEAN: f64 = 0.5;
         const MOST_SPREAD: f64 = 0.8;
         advice::scenarios::heading(table, column.place, self);
-        if self.terms.values == Values::Levels {
+        if self.terms.values == ValueKind::Levels {
             return;
         }
-        let neutral = f64::from(self.terms.values == Values::Factors);
+        let neutral = f64::from(self.terms.values == ValueKind::Factors);
         let moves = || all.iter().flat_map(|series| &series.numbers).map(|number| number - neutral);
         let years = moves().count() as f64 * self.step;
         let (mean, spread) = (
@@ -53,21 +53,22 @@ impl Plan<'_> {
         &self,
         asset: &str,
         volatility: Option<f64>,
-        all: &[Series],
+        all: &[FileSeries],
         remarks: &Remarks,
     ) -> Result<Vec<f32>, TableError> {
-        let (mut path, mut returns, values) = (Vec::new(), Returns::default(), self.terms.values);
+        let (mut path, mut returns, values) =
+            (Vec::new(), ReturnSums::default(), self.terms.values);
         for series in all {
-            let (Series { row, numbers, .. }, mut logs) = (series, vec![0.0]);
+            let (FileSeries { row, numbers, .. }, mut logs) = (series, vec![0.0]);
             for (step, number) in self.after_time_zero(series)?.iter().enumerate() {
                 let log = match values {
-                    Values::Levels => libm::log(number / numbers[0]),
-                    Values::Factors => logs[step] + libm::log(*number),
-                    Values::Returns => logs[step] + libm::log1p(*number),
-                    Values::LogReturns => logs[step] + number,
+                    ValueKind::Levels => libm::log(number / numbers[0]),
+                    ValueKind::Factors => logs[step] + libm::log(*number),
+                    ValueKind::Returns => logs[step] + libm::log1p(*number),
+                    ValueKind::LogReturns => logs[step] + number,
                 };
-                if !log.is_finite() || (values == Values::Levels && *number <= 0.0) {
-                    let cure = if values == Values::Returns {
+                if !log.is_finite() || (values == ValueKind::Levels && *number <= 0.0) {
+                    let cure = if values == ValueKind::Returns {
                         ", and set `percent = true` if they are in per cent"
                     } else {
                         ""

@@ -3,17 +3,17 @@
 use tailnest_job::{CASH_COLUMN, Economy, SHORT_RATE_COLUMN};
 
 use super::{
-    Found, TRIAL_NAMES, for_each_asset,
-    plan::{Plan, Series, Terms, Values, find_time_zero},
-    rates::{self, Rates},
-    trials::Trials,
+    ScenariosRead, TRIAL_NAMES, for_each_asset,
+    plan::{FileSeries, ScenarioTerms, StepPlan, ValueKind, find_time_zero},
+    rates::{self, RateSettings},
+    trials::TrialRows,
     variance_places, variances, volatility_of,
 };
 use crate::{
     ReadError, advice,
     formats::{
         Heading, NUMBER_WORDS, Quantity, SCENARIO_WORDS, Table, TableError,
-        step_labels::Labels,
+        step_labels::StepLabels,
         steps::{self, FileStep},
     },
     mapping::{
@@ -31,12 +31,12 @@ struct Names {
     /// For each asset, those that add up to its values.
     prices: Vec<Vec<String>>,
     variances: Option<Vec<String>>,
-    rates: Option<Rates>,
+    rates: Option<RateSettings>,
     weight: Option<String>,
 }
 
 /// Where those of values are.
-struct Columns {
+struct ValueColumns {
     prices: Vec<Vec<RateColumn>>,
     variances: Vec<RateColumn>,
     rates: Option<RateColumn>,
@@ -44,7 +44,11 @@ struct Columns {
     weight: Option<RateColumn>,
 }
 
-pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Found, ReadError> {
+pub fn read(
+    source: &mut Source,
+    economy: &Economy,
+    terms: ScenarioTerms,
+) -> Result<ScenariosRead, ReadError> {
     let own_names = || economy.assets.iter().map(|asset| vec![asset.name.clone()]).collect();
     let mut names = Names {
         prices: for_each_asset(source, "columns", &Vec::from_iter(&economy.assets), as_texts)?
@@ -53,7 +57,7 @@ pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Foun
         time: source.text("time")?,
         weight: source.text("weights")?,
         variances: variance_places(source, economy)?,
-        rates: Rates::read(source, "column")?,
+        rates: RateSettings::read(source, "column")?,
     };
     if names.prices.iter().any(Vec::is_empty) {
         return Err(
@@ -76,8 +80,8 @@ pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Foun
         let unused = Vec::from_iter(table.data_columns().filter(is_unused));
         columns.check(table, &unused, terms.values)?;
         let other_step = step_of_other_column(table, trial, &unused);
-        let trials = Trials::read(table, trial, time, values, terms)?;
-        if terms.values == Values::Levels && !trials.has_time_zero {
+        let trials = TrialRows::read(table, trial, time, values, terms)?;
+        if terms.values == ValueKind::Levels && !trials.has_time_zero {
             return Err(TableError::new(
                 "it has no step 0, so its levels have nothing to grow from; add each trial's \
                  starting level, or set time_zero = true if that is its first row",
@@ -94,7 +98,7 @@ impl Names {
         let present = |name: String| table.any_of(&[&name]).map(|_| name);
         if self.rates.is_none() && economy.rates.is_some() {
             self.rates = present(SHORT_RATE_COLUMN.into())
-                .map(|column| Rates::short(column, present(CASH_COLUMN.into())));
+                .map(|column| RateSettings::short(column, present(CASH_COLUMN.into())));
             if let Some(rates) = &self.rates {
                 table.remarks.pin(&["rates", "column"], rates.place.as_str());
                 rates
@@ -136,7 +140,7 @@ impl Names {
         }
     }
 
-    fn columns(&self, table: &Table) -> Result<Columns, TableError> {
+    fn columns(&self, table: &Table) -> Result<ValueColumns, TableError> {
         let find = |name: &String| {
             let stem = Heading::new(name).stem(Quantity::Rate);
             let with_unit = || table.headed(|own| own.stem(Quantity::Rate) == stem).next();
@@ -144,7 +148,7 @@ impl Names {
             Ok::<_, TableError>(RateColumn::of(table, place))
         };
         let rates = self.rates.as_ref();
-        Ok(Columns {
+        Ok(ValueColumns {
             prices: self
                 .prices
                 .iter()
@@ -158,7 +162,7 @@ impl Names {
     }
 }
 
-impl Columns {
+impl ValueColumns {
     fn all(&self) -> Vec<usize> {
         let single = self.rates.iter().chain(&self.cash).chain(&self.weight);
         self.prices
@@ -170,9 +174,9 @@ impl Columns {
             .collect()
     }
 
-    fn check(&self, table: &Table, unused: &[usize], values: Values) -> Result<(), TableError> {
+    fn check(&self, table: &Table, unused: &[usize], values: ValueKind) -> Result<(), TableError> {
         let sums_of_levels =
-            self.prices.iter().filter(|parts| values == Values::Levels && parts.len() > 1);
+            self.prices.iter().filter(|parts| values == ValueKind::Levels && parts.len() > 1);
         sums_of_levels
             .flatten()
             .try_for_each(|part| advice::scenarios::part_of_level(table, part.place))?;
@@ -194,11 +198,11 @@ impl Columns {
     fn convert(
         &self,
         table: &Table,
-        trials: &Trials,
+        trials: &TrialRows,
         economy: &Economy,
-        rates: Option<&Rates>,
-        plan: &Plan,
-    ) -> Result<Found, TableError> {
+        rates: Option<&RateSettings>,
+        plan: &StepPlan,
+    ) -> Result<ScenariosRead, TableError> {
         let growths = |parts: &[RateColumn], name: &str, volatility: Option<f64>| {
             let of_part = |part: &RateColumn| {
                 let mut series = trials.series(part.place);
@@ -215,7 +219,7 @@ impl Columns {
             find_time_zero(&mut series);
             series
         };
-        let mut found = Found::default();
+        let mut found = ScenariosRead::default();
         for (place, (asset, parts)) in economy.assets.iter().zip(&self.prices).enumerate() {
             found.growths.push(growths(parts, &asset.name, volatility_of(economy, place))?);
         }
@@ -231,7 +235,7 @@ impl Columns {
             }
         }
         if let Some(RateColumn { place, .. }) = self.weight {
-            let weight = |series: &Series| weight_of(table, place, series);
+            let weight = |series: &FileSeries| weight_of(table, place, series);
             found.weights =
                 Some(trials.series(place).iter().map(weight).collect::<Result<_, _>>()?);
         }
@@ -240,8 +244,8 @@ impl Columns {
 }
 
 /// Adds one more part of an asset's return. Of two factors it is the gains that add: 1.02 and 1.01 give 1.03.
-fn added(mut sum: Vec<Series>, part: &[Series], values: Values) -> Vec<Series> {
-    let neutral = f64::from(values == Values::Factors);
+fn added(mut sum: Vec<FileSeries>, part: &[FileSeries], values: ValueKind) -> Vec<FileSeries> {
+    let neutral = f64::from(values == ValueKind::Factors);
     let numbers = sum.iter_mut().flat_map(|series| &mut series.numbers);
     numbers
         .zip(part.iter().flat_map(|series| &series.numbers))
@@ -250,7 +254,7 @@ fn added(mut sum: Vec<Series>, part: &[Series], values: Values) -> Vec<Series> {
 }
 
 /// A trial's weight, which every one of its rows must give.
-fn weight_of(table: &Table, column: usize, series: &Series) -> Result<f64, TableError> {
+fn weight_of(table: &Table, column: usize, series: &FileSeries) -> Result<f64, TableError> {
     let first = series.numbers[0];
     let Some(other) = series.numbers.iter().find(|other| **other != first) else {
         return Ok(first);
@@ -269,7 +273,7 @@ fn step_of_other_column(table: &Table, trial: usize, unused: &[usize]) -> Option
         let rows = table.first_rows().filter(|row| row.cell(trial) == first);
         let names = Vec::from_iter(rows.map(|row| row.cell(column)));
         let unit = table.unit(column, Quantity::Time).map(|stated| stated.unit);
-        let labels = Labels::read(&names, unit, format!("column {}", table.list([column])))?;
+        let labels = StepLabels::read(&names, unit, format!("column {}", table.list([column])))?;
         labels.step().filter(|_| names.len() > 2 && labels.are_even())
     })
 }

@@ -10,7 +10,7 @@ mod variances;
 mod wide;
 mod wide_columns;
 
-use plan::{FirstValue, Series, Terms};
+use plan::{FileSeries, FirstValue, ScenarioTerms};
 use rates::Shifts;
 use tailnest_common::{
     inputs::{CHUNK_BYTES, Chunks},
@@ -21,7 +21,7 @@ use toml::{Table as Settings, Value};
 
 use super::{
     source::{Source, as_text},
-    totals::{Marks, Totals},
+    totals::{Marks, TotalRows},
 };
 use crate::{
     ReadError,
@@ -71,7 +71,7 @@ fn read_terms<'a>(
     economy: &Economy,
     dates: &'a [f64],
     needed_dates: &'a [f64],
-) -> Result<Terms<'a>, ReadError> {
+) -> Result<ScenarioTerms<'a>, ReadError> {
     let values = source.choice("values")?;
     let cure =
         r#"is missing; say whether the file holds "levels", "factors", "returns" or "log-returns""#;
@@ -79,7 +79,7 @@ fn read_terms<'a>(
     let step = source.parsed("step", |text| {
         parse_years(text).filter(|step| *step > 0.0).ok_or(r#"give a time such as "1m""#)
     })?;
-    let terms = Terms {
+    let terms = ScenarioTerms {
         is_weighted: source.has("weights"),
         values,
         step,
@@ -136,7 +136,7 @@ fn volatility_of(economy: &Economy, asset: usize) -> Option<f64> {
 
 /// What some files hold. Each list has every scenario's values at the book's dates.
 #[derive(Default)]
-struct Found {
+struct ScenariosRead {
     /// For each asset.
     growths: Vec<Vec<f32>>,
     /// For each asset with Heston variance, or for none.
@@ -145,7 +145,7 @@ struct Found {
     weights: Option<Vec<f64>>,
 }
 
-impl Found {
+impl ScenariosRead {
     /// In the order in which a step is stored.
     fn lists(&self) -> Vec<&Vec<f32>> {
         let rates = self.rates.iter().flat_map(|rates| [&rates.shifts, &rates.log_deflators]);
@@ -273,11 +273,11 @@ fn no_gap(row: u64, flaw: &str) -> TableError {
 }
 
 /// The scenarios that are only totals or statistics of the others. `marks` has an entry for each.
-fn find_totals(table: &Table, marks: &Marks, all: &[Series]) -> Result<Totals, TableError> {
+fn find_totals(table: &Table, marks: &Marks, all: &[FileSeries]) -> Result<TotalRows, TableError> {
     let length = all.iter().map(|series| series.numbers.len()).min().unwrap_or(0);
     let steps = (0..length).rev().step_by(length.div_ceil(MOST_COLUMNS).max(1));
     let columns = Vec::from_iter(
         steps.map(|step| Vec::from_iter(all.iter().map(|series| series.numbers[step]))),
     );
-    Totals::find(table, marks, &columns).checked(table, marks)
+    TotalRows::find(table, marks, &columns).checked(table, marks)
 }

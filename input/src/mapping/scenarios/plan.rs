@@ -16,7 +16,7 @@ const MONTH: f64 = 1.0 / 12.0;
 
 /// What a file's numbers are. No file says, and a wrong guess would change every result.
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
-pub enum Values {
+pub enum ValueKind {
     Levels,
     Factors,
     Returns,
@@ -24,13 +24,13 @@ pub enum Values {
 }
 
 /// The numbers of one price, rate or variance in one scenario, from time zero if the file has it.
-pub struct Series {
+pub struct FileSeries {
     pub row: u64,
     pub numbers: Vec<f64>,
     pub has_time_zero: bool,
 }
 
-impl Series {
+impl FileSeries {
     /// One that is not yet known to have time zero.
     pub fn new(row: u64, numbers: impl Into<Vec<f64>>) -> Self {
         Self { row, numbers: numbers.into(), has_time_zero: false }
@@ -39,7 +39,7 @@ impl Series {
 
 /// Settles whether some series of rates or variances have time zero. Only then do all scenarios agree on
 /// their first number and part at the next.
-pub fn find_time_zero(all: &mut [Series]) {
+pub fn find_time_zero(all: &mut [FileSeries]) {
     let agree =
         |step: usize| all.iter().all(|series| series.numbers.get(step) == all[0].numbers.get(step));
     if agree(0) && !agree(1) {
@@ -58,8 +58,8 @@ pub enum FirstValue {
 
 /// What the job says of its files, and what it needs of them.
 #[derive(Clone, Copy)]
-pub struct Terms<'a> {
-    pub values: Values,
+pub struct ScenarioTerms<'a> {
+    pub values: ValueKind,
     /// The years between steps, if it says.
     pub step: Option<f64>,
     /// That of returns and factors, if it says.
@@ -74,7 +74,7 @@ pub struct Terms<'a> {
     pub is_weighted: bool,
 }
 
-impl<'a> Terms<'a> {
+impl<'a> ScenarioTerms<'a> {
     /// The first date that the book needs, and that falls between steps of this length.
     pub fn missed_by(&self, step: f64) -> Option<f64> {
         self.needed_dates.iter().copied().find(|date| steps_to(*date, step).fract() != 0.0)
@@ -85,7 +85,7 @@ impl<'a> Terms<'a> {
         &self,
         of_file: Option<&FileStep>,
         remarks: &Remarks,
-    ) -> Result<Plan<'a>, TableError> {
+    ) -> Result<StepPlan<'a>, TableError> {
         let step = self.step.or(of_file.map(|own| own.years)).unwrap_or(MONTH);
         if let Some(FileStep { years, witness, is_proven }) =
             of_file.filter(|own| (own.years / step - 1.0).abs() > 0.01)
@@ -118,7 +118,7 @@ impl<'a> Terms<'a> {
             remarks.note(format!("Its steps were read as {length} each, {origin}."));
         }
         let date_steps = self.dates.iter().map(|date| steps_to(*date, step)).collect();
-        let plan = Plan { terms: *self, date_steps, step };
+        let plan = StepPlan { terms: *self, date_steps, step };
         remarks.fact("Steps", format!("of {length}, {origin}; the book needs {}", plan.needed()));
         remarks.pin(&["step"], steps::as_setting(step));
         Ok(plan)
@@ -132,15 +132,15 @@ fn steps_to(date: f64, step: f64) -> f64 {
 }
 
 /// How one file's steps map to the dates that the book needs.
-pub struct Plan<'a> {
-    pub terms: Terms<'a>,
+pub struct StepPlan<'a> {
+    pub terms: ScenarioTerms<'a>,
     /// For each date, the file's steps up to it.
     date_steps: Vec<f64>,
     /// The years between the file's steps.
     pub step: f64,
 }
 
-impl Plan<'_> {
+impl StepPlan<'_> {
     /// The file's steps up to the book's last date.
     pub fn needed(&self) -> usize {
         self.date_steps.last().map_or(0, |count| count.ceil() as usize)
@@ -155,7 +155,7 @@ impl Plan<'_> {
     }
 
     /// A series' numbers from step 1, which must reach that date.
-    pub fn after_time_zero<'a>(&self, series: &'a Series) -> Result<&'a [f64], TableError> {
+    pub fn after_time_zero<'a>(&self, series: &'a FileSeries) -> Result<&'a [f64], TableError> {
         let steps = &series.numbers[usize::from(series.has_time_zero).min(series.numbers.len())..];
         if steps.len() >= self.needed() {
             return Ok(steps);

@@ -6,7 +6,7 @@ use tailnest_job::{Compounding, Economy, parse_years};
 
 use super::{
     growth,
-    plan::{Plan, Series},
+    plan::{FileSeries, StepPlan},
     read_unit,
 };
 use crate::{
@@ -33,7 +33,7 @@ const NEWTON_STEPS: usize = 4;
 
 /// How a file quotes its rates.
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
-enum Quote {
+enum RateQuote {
     Continuous,
     Annual,
     SemiAnnual,
@@ -44,14 +44,14 @@ enum Quote {
 }
 
 /// The job's `economy.scenarios.rates`.
-pub struct Rates {
+pub struct RateSettings {
     /// Their column or file.
     pub place: String,
     /// The column or file of a cash account.
     pub cash: Option<String>,
     /// In years. It is 0 for the short rate.
     term: f64,
-    quote: Quote,
+    quote: RateQuote,
     /// It is set if the job says.
     unit: Option<Unit>,
 }
@@ -72,10 +72,10 @@ struct Payment {
     duration: f64,
 }
 
-impl Rates {
+impl RateSettings {
     /// Continuously compounded short rates.
     pub fn short(place: String, cash: Option<String>) -> Self {
-        Self { place, cash, term: 0.0, quote: Quote::Continuous, unit: None }
+        Self { place, cash, term: 0.0, quote: RateQuote::Continuous, unit: None }
     }
 
     /// Reads the setting, if it is there. `place_key` is `column` or `file`.
@@ -98,8 +98,8 @@ impl Rates {
         let place = place.ok_or_else(|| {
             own.refuse(place_key, format!("is missing; name the {place_key} that holds the rates"))
         })?;
-        let (term, quote) = (term.unwrap_or(0.0), quote.unwrap_or(Quote::Continuous));
-        if term == 0.0 && matches!(quote, Quote::ParYields | Quote::BondPrices) {
+        let (term, quote) = (term.unwrap_or(0.0), quote.unwrap_or(RateQuote::Continuous));
+        if term == 0.0 && matches!(quote, RateQuote::ParYields | RateQuote::BondPrices) {
             return Err(own.refuse("term", r#"is missing; give the bonds' term, such as "10y""#));
         }
         Ok(Some(Self { place, cash, term, quote, unit }))
@@ -109,8 +109,8 @@ impl Rates {
     pub fn convert(
         &self,
         economy: &Economy,
-        plan: &Plan,
-        mut all: Vec<Series>,
+        plan: &StepPlan,
+        mut all: Vec<FileSeries>,
         table: &Table,
         column: RateColumn,
     ) -> Result<Shifts, TableError> {
@@ -145,8 +145,9 @@ impl Rates {
             found.shifts.extend(plan.at_dates(&shifts).map(|shift| shift as f32));
             found.log_deflators.extend(plan.at_dates(&integrals).map(|integral| -integral as f32));
         }
-        let last =
-            |series: &Series| series.numbers[plan.needed() - usize::from(!series.has_time_zero)];
+        let last = |series: &FileSeries| {
+            series.numbers[plan.needed() - usize::from(!series.has_time_zero)]
+        };
         let mean = all.iter().map(last).sum::<f64>() / all.len() as f64;
         table.remarks.fact(
             "Of interest rates",
@@ -160,7 +161,7 @@ impl Rates {
         &self,
         table: &Table,
         column: RateColumn,
-        all: &mut [Series],
+        all: &mut [FileSeries],
     ) -> Result<(), TableError> {
         let numbers = || all.iter().flat_map(|series| &series.numbers);
         let share_over = |limit: f64| {
@@ -168,12 +169,15 @@ impl Rates {
                 / numbers().count() as f64
         };
         let is_high = share_over(HIGHEST_RATE) > 0.5;
-        let usual =
-            if self.quote == Quote::BondPrices { HIGHEST_USUAL_PRICE } else { HIGHEST_USUAL_RATE };
+        let usual = if self.quote == RateQuote::BondPrices {
+            HIGHEST_USUAL_PRICE
+        } else {
+            HIGHEST_USUAL_RATE
+        };
         let (key, make_sense) =
             (UnitKey { given: self.unit, path: &["rates", "unit"] }, share_over(usual) < 0.25);
         let unit = growth::apply_unit(table, key, column, all, make_sense);
-        if unit != Unit::Ones || self.quote == Quote::BondPrices || !is_high {
+        if unit != Unit::Ones || self.quote == RateQuote::BondPrices || !is_high {
             return Ok(());
         }
         Err(TableError::new(format!(
@@ -192,7 +196,7 @@ impl Rates {
                 duration: 1.0,
             }];
         }
-        let between = if self.quote == Quote::ParYields { 0.5 } else { self.term };
+        let between = if self.quote == RateQuote::ParYields { 0.5 } else { self.term };
         let terms = (0..).map(|earlier: u32| self.term - between * f64::from(earlier));
         let payment = |term: f64| Payment {
             accrual: term.min(between),
@@ -207,15 +211,15 @@ impl Rates {
         let last = &payments[0];
         let years = if self.term == 0.0 { 1.0 } else { self.term };
         let log_price = match self.quote {
-            Quote::Continuous => -years * quoted,
-            Quote::Annual => -years * Compounding::Annual.continuous(quoted),
-            Quote::SemiAnnual | Quote::ParYields => {
+            RateQuote::Continuous => -years * quoted,
+            RateQuote::Annual => -years * Compounding::Annual.continuous(quoted),
+            RateQuote::SemiAnnual | RateQuote::ParYields => {
                 -years * Compounding::SemiAnnual.continuous(quoted)
             }
-            Quote::BondPrices => libm::log(quoted),
+            RateQuote::BondPrices => libm::log(quoted),
         };
         let of_zero_coupon = (last.log_price - log_price) / last.duration;
-        if self.quote != Quote::ParYields {
+        if self.quote != RateQuote::ParYields {
             return of_zero_coupon;
         }
         (0..NEWTON_STEPS).fold(of_zero_coupon, |shift, _| {

@@ -6,14 +6,14 @@ use tailnest_common::text::shorten;
 
 use super::{
     find_totals, gather, no_gap,
-    plan::{FirstValue, Series, Terms, Values},
+    plan::{FileSeries, FirstValue, ScenarioTerms, ValueKind},
 };
 use crate::{
     formats::{Flaw, Quantity, Table, TableError, step_labels::Calendar, steps::Clock},
-    mapping::totals::{Marks, Rows},
+    mapping::totals::{Marks, RowMeaning},
 };
 
-pub struct Trials {
+pub struct TrialRows {
     /// For each row its time, and then its number in each of `columns`.
     numbers: Vec<f64>,
     columns: Vec<usize>,
@@ -25,16 +25,16 @@ pub struct Trials {
     pub has_time_zero: bool,
 }
 
-impl Trials {
+impl TrialRows {
     /// A file with no column of `time` has one step.
     pub fn read(
         table: &mut Table,
         trial: usize,
         time: Option<usize>,
         columns: Vec<usize>,
-        terms: Terms,
+        terms: ScenarioTerms,
     ) -> Result<Self, TableError> {
-        let mut marks = Marks::labelled_in(table, Some(trial), Rows::Scenarios);
+        let mut marks = Marks::labelled_in(table, Some(trial), RowMeaning::Scenarios);
         let (mut known, mut trials, mut index) =
             (HashMap::new(), Vec::<(String, Vec<usize>)>::new(), 0);
         let mut calendar = time.and_then(|time| Calendar::of_column(table, time));
@@ -94,7 +94,7 @@ impl Trials {
             FirstValue::FirstStep => false,
             // Dates and calendar years do not show whether the first is time zero. It is if nothing has happened in it.
             FirstValue::Unstated
-                if found.clock.calendar_start.is_some() && terms.values != Values::Levels =>
+                if found.clock.calendar_start.is_some() && terms.values != ValueKind::Levels =>
             {
                 found.series(first).iter().all(|series| matches!(series.numbers[0], 0.0 | 1.0))
             }
@@ -130,9 +130,9 @@ impl Trials {
     }
 
     /// One column of each trial.
-    pub fn series(&self, column: usize) -> Vec<Series> {
+    pub fn series(&self, column: usize) -> Vec<FileSeries> {
         let place = 1 + self.columns.iter().take_while(|own| **own != column).count();
-        let of_trial = |(_, indices): &(String, Vec<usize>)| Series {
+        let of_trial = |(_, indices): &(String, Vec<usize>)| FileSeries {
             row: self.rows[indices[0]],
             numbers: indices
                 .iter()

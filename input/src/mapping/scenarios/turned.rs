@@ -1,6 +1,6 @@
 //! Whether a wide file is on its side, with a column for each scenario and a row for each step.
 
-use super::plan::Values;
+use super::plan::ValueKind;
 use crate::{
     Doubt,
     formats::{Heading, NUMBER_WORDS, Quantity, Record, SCENARIO_WORDS, Table, dates, steps},
@@ -11,7 +11,7 @@ const FEWEST_ALIKE: usize = 3;
 
 /// Whether the file certainly has a column for each scenario. If it only may have, this warns and returns
 /// false. `first_value` is its first column of values. Call it before reading rows.
-pub fn is_turned(table: &Table, values: Values, first_value: usize) -> bool {
+pub fn is_turned(table: &Table, values: ValueKind, first_value: usize) -> bool {
     let (corner, last) = (table.heading(0), table.heading(table.names.len().saturating_sub(1)));
     let second = table.heading(first_value.min(table.names.len().saturating_sub(1)));
     let labels =
@@ -40,7 +40,9 @@ pub fn is_turned(table: &Table, values: Values, first_value: usize) -> bool {
     let is_headed_by_number = first_value > 0 && corner.is_only(&["id"], NUMBER_WORDS);
     let is_certain = (heads_scenarios && !heads_steps && !is_headed_by_number)
         || (is_headed_by_time && ((is_in_words && !heads_steps) || starts_along_top))
-        || (values == Values::Levels && starts_along_top && !starts_down_side(table, first_value));
+        || (values == ValueKind::Levels
+            && starts_along_top
+            && !starts_down_side(table, first_value));
     if is_certain {
         table.remarks.note(
             "It has a column for each scenario and a row for each step, so it was transposed.",
@@ -82,8 +84,8 @@ fn starts_down_side(table: &Table, first_value: usize) -> bool {
 }
 
 /// Whether the first row is what time zero would hold.
-fn is_neutral(table: &Table, first_value: usize, values: Values) -> bool {
+fn is_neutral(table: &Table, first_value: usize, values: ValueKind) -> bool {
     first_row(table, first_value).next().is_some_and(|cell| {
-        cell.replace(',', ".").parse() == Ok(f64::from(values == Values::Factors))
+        cell.replace(',', ".").parse() == Ok(f64::from(values == ValueKind::Factors))
     })
 }

@@ -2,7 +2,7 @@
 
 use tailnest_job::{Asset, Economy};
 
-use super::plan::{Plan, Series};
+use super::plan::{FileSeries, StepPlan};
 use crate::formats::TableError;
 
 /// The highest variance that is accepted: a volatility of 500%.
@@ -25,7 +25,7 @@ pub fn wanted(economy: &Economy) -> Vec<(&Asset, f64)> {
 }
 
 /// The variance at each of the book's dates, scenario after scenario.
-pub fn convert(today: f64, plan: &Plan, all: &[Series]) -> Result<Vec<f32>, TableError> {
+pub fn convert(today: f64, plan: &StepPlan, all: &[FileSeries]) -> Result<Vec<f32>, TableError> {
     let mut variances = Vec::new();
     for series in all {
         let (later, first) = (plan.after_time_zero(series)?, series.numbers[0]);

@@ -5,18 +5,18 @@ use tailnest_job::{CASH_COLUMN, Economy};
 use toml::Value;
 
 use super::{
-    Found, find_totals, for_each_asset, gather, lacking,
-    plan::{FirstValue, Plan, Series, Terms, Values, find_time_zero},
-    rates::{self, Rates},
+    ScenariosRead, find_totals, for_each_asset, gather, lacking,
+    plan::{FileSeries, FirstValue, ScenarioTerms, StepPlan, ValueKind, find_time_zero},
+    rates::{self, RateSettings},
     turned, variance_places, variances, volatility_of,
     wide_columns::{self, Skipped, check_header, put_in_order, steps_in_headings},
 };
 use crate::{
     ReadError, advice,
-    formats::{Quantity, SCENARIO_WORDS, Table, TableError, TableOptions, step_labels::Labels},
+    formats::{Quantity, SCENARIO_WORDS, Table, TableError, TableOptions, step_labels::StepLabels},
     mapping::{
         source::{Source, as_text, as_texts},
-        totals::{Marks, Rows},
+        totals::{Marks, RowMeaning},
         units::RateColumn,
     },
 };
@@ -32,7 +32,7 @@ enum Orientation {
 
 /// The settings that a job's files share, and what the earlier files have shown.
 struct Files<'a> {
-    terms: Terms<'a>,
+    terms: ScenarioTerms<'a>,
     options: TableOptions,
     skipped: Option<Skipped>,
     orientation: Orientation,
@@ -44,19 +44,24 @@ struct Files<'a> {
 }
 
 /// What one file holds.
-struct Sheet<'a> {
+struct WideFile<'a> {
     /// They are not yet known to have time zero.
-    scenarios: Vec<Series>,
-    plan: Plan<'a>,
+    scenarios: Vec<FileSeries>,
+    plan: StepPlan<'a>,
     /// Its first column of values.
     column: RateColumn,
     /// Those of its steps, if each has one.
-    labels: Option<Labels>,
+    labels: Option<StepLabels>,
 }
 
-pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Found, ReadError> {
+pub fn read(
+    source: &mut Source,
+    economy: &Economy,
+    terms: ScenarioTerms,
+) -> Result<ScenariosRead, ReadError> {
     let price_files = price_files(source, economy)?;
-    let (variance_files, rates) = (variance_places(source, economy)?, Rates::read(source, "file")?);
+    let (variance_files, rates) =
+        (variance_places(source, economy)?, RateSettings::read(source, "file")?);
     let weight_name = source.text("weights")?;
     let mut files = Files {
         terms,
@@ -73,7 +78,7 @@ pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Foun
         had_time_zero: false,
     };
 
-    let mut found = Found::default();
+    let mut found = ScenariosRead::default();
     for (asset, file) in price_files.iter().enumerate() {
         let (name, volatility) = (&economy.assets[asset].name, volatility_of(economy, asset));
         found.growths.push(files.read(source, file, |files, table, sheet| {
@@ -89,7 +94,7 @@ pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Foun
         let shifts = files.read(
             source,
             &rates.place,
-            |files, table, Sheet { scenarios, plan, column, .. }| {
+            |files, table, WideFile { scenarios, plan, column, .. }| {
                 rates.convert(economy, &plan, files.states(scenarios), table, column)
             },
         )?;
@@ -104,7 +109,7 @@ pub fn read(source: &mut Source, economy: &Economy, terms: Terms) -> Result<Foun
     if weight_name.is_some() && files.weights.is_none() {
         return Err(source.refuse("weights", "names a column that no file has; check its name"));
     }
-    Ok(Found { weights: files.weights, ..found })
+    Ok(ScenariosRead { weights: files.weights, ..found })
 }
 
 fn read_skipped(source: &mut Source) -> Result<Option<Skipped>, ReadError> {
@@ -138,7 +143,7 @@ impl<'a> Files<'a> {
         &mut self,
         source: &mut Source,
         name: &str,
-        convert: impl FnOnce(&mut Self, &Table, Sheet<'a>) -> Result<T, TableError>,
+        convert: impl FnOnce(&mut Self, &Table, WideFile<'a>) -> Result<T, TableError>,
     ) -> Result<T, ReadError> {
         let (path, options, weight_name) =
             (source.path_of(name), self.options.clone(), self.weight_name);
@@ -151,11 +156,11 @@ impl<'a> Files<'a> {
     fn prices(
         &mut self,
         table: &Table,
-        sheet: Sheet,
+        sheet: WideFile,
         name: &str,
         volatility: Option<f64>,
     ) -> Result<Vec<f32>, TableError> {
-        let Sheet { mut scenarios, plan, column, labels } = sheet;
+        let WideFile { mut scenarios, plan, column, labels } = sheet;
         plan.apply_unit(table, column, &mut scenarios);
         self.had_time_zero = self.has_time_zero(table, common_start(&scenarios), labels)?;
         table.remarks.pin(&["time_zero"], self.had_time_zero);
@@ -164,14 +169,14 @@ impl<'a> Files<'a> {
     }
 
     /// Rates or variances. Where they do not show whether they have time zero, they are like the prices.
-    fn states(&self, mut scenarios: Vec<Series>) -> Vec<Series> {
+    fn states(&self, mut scenarios: Vec<FileSeries>) -> Vec<FileSeries> {
         let has_time_zero = self.had_time_zero && common_start(&scenarios).is_some();
         scenarios.iter_mut().for_each(|series| series.has_time_zero = has_time_zero);
         find_time_zero(&mut scenarios);
         scenarios
     }
 
-    fn sheet(&mut self, table: &mut Table) -> Result<Sheet<'a>, TableError> {
+    fn sheet(&mut self, table: &mut Table) -> Result<WideFile<'a>, TableError> {
         let weight = self.weight_name.map(|name| table.find(name)).transpose()?.flatten();
         let (skip, mut columns) = wide_columns::split(table, self.skipped.as_ref(), weight)?;
         let column = *columns
@@ -210,12 +215,12 @@ impl<'a> Files<'a> {
             format!("{} in {taken}", if is_turned { "scenarios" } else { "steps" }),
         );
         let plan =
-            self.terms.plan(labels.as_ref().and_then(Labels::step).as_ref(), table.remarks)?;
+            self.terms.plan(labels.as_ref().and_then(StepLabels::step).as_ref(), table.remarks)?;
         labels
             .iter()
             .try_for_each(|labels| advice::scenarios::steps(labels, &plan, table.remarks))?;
         let labels = labels.filter(|labels| labels.times.len() == scenarios[0].numbers.len());
-        Ok(Sheet { scenarios, plan, column: first_column, labels })
+        Ok(WideFile { scenarios, plan, column: first_column, labels })
     }
 
     fn by_rows(
@@ -224,14 +229,15 @@ impl<'a> Files<'a> {
         steps: &[usize],
         skip: usize,
         weight: Option<usize>,
-    ) -> Result<Vec<Series>, TableError> {
+    ) -> Result<Vec<FileSeries>, TableError> {
         let columns = Vec::from_iter(steps.iter().copied().chain(weight));
         let is_named_so = |column: &usize| table.heading(*column).has_any(SCENARIO_WORDS);
         let label_column = (0..skip.min(table.names.len()))
             .find(is_named_so)
             .or((skip > 0).then_some(0))
             .filter(|column| weight != Some(*column));
-        let (mut marks, mut labels) = (Marks::new(table, &columns, Rows::Scenarios), Vec::new());
+        let (mut marks, mut labels) =
+            (Marks::new(table, &columns, RowMeaning::Scenarios), Vec::new());
         let (numbers, rows) = gather(table, &columns, |_, record| {
             marks.add(record);
             labels.extend(label_column.map(|column| record.cell(column).to_owned()));
@@ -247,7 +253,7 @@ impl<'a> Files<'a> {
                 "it seems to number the steps; set header_row to that row",
             ));
         }
-        let series = |(numbers, row): (&[f64], u64)| Series::new(row, numbers);
+        let series = |(numbers, row): (&[f64], u64)| FileSeries::new(row, numbers);
         let mut scenarios = Vec::from_iter(numbers.chunks(columns.len()).zip(rows).map(series));
         let totals = find_totals(table, &marks, &scenarios)?;
         totals.remove_from(&mut scenarios, 1);
@@ -265,7 +271,7 @@ impl<'a> Files<'a> {
         &mut self,
         table: &Table,
         labels: Vec<String>,
-        scenarios: &[Series],
+        scenarios: &[FileSeries],
     ) -> Result<(), TableError> {
         // A label that is the same in every row names the fund, and not the scenario.
         if labels.iter().all(|label| *label == labels[0]) {
@@ -291,16 +297,16 @@ impl<'a> Files<'a> {
         &self,
         table: &Table,
         start: Option<f64>,
-        labels: Option<Labels>,
+        labels: Option<StepLabels>,
     ) -> Result<bool, TableError> {
         match (self.terms.values, self.terms.first_value, start) {
-            (Values::Levels, FirstValue::Unstated, None) => Err(TableError::new(
+            (ValueKind::Levels, FirstValue::Unstated, None) => Err(TableError::new(
                 "its scenarios do not all start from the same level, so time zero seems to be missing; add it, or set \
                  time_zero = true if the first column is time zero, or transposed = true if there is a column for each scenario",
             )),
-            (Values::Levels, ..) | (_, FirstValue::TimeZero, _) => Ok(true),
+            (ValueKind::Levels, ..) | (_, FirstValue::TimeZero, _) => Ok(true),
             (_, FirstValue::Unstated, Some(0.0 | 1.0)) => {
-                match labels.filter(Labels::start_after_today) {
+                match labels.filter(StepLabels::start_after_today) {
                     Some(labels) if labels.unit.is_some() => Ok(false),
                     // Programs number their columns from 1, whatever those hold.
                     numbered => {
@@ -321,14 +327,14 @@ fn by_columns(
     table: &mut Table,
     columns: &[usize],
     skip: usize,
-) -> Result<(Vec<Series>, Option<Labels>), TableError> {
-    let (mut marks, mut times) = (Marks::new(table, columns, Rows::Scenarios), Vec::new());
+) -> Result<(Vec<FileSeries>, Option<StepLabels>), TableError> {
+    let (mut marks, mut times) = (Marks::new(table, columns, RowMeaning::Scenarios), Vec::new());
     let (mut numbers, mut rows) = gather(table, columns, |_, record| {
         marks.add(record);
         times.push(record.cell(0).to_owned());
         Ok(())
     })?;
-    let step = |(numbers, row): (&[f64], &u64)| Series::new(*row, numbers);
+    let step = |(numbers, row): (&[f64], &u64)| FileSeries::new(*row, numbers);
     let totals = find_totals(
         table,
         &marks,
@@ -340,9 +346,9 @@ fn by_columns(
     let unit = table.certain_unit(0, Quantity::Time);
     let times = Vec::from_iter(times.iter().map(String::as_str));
     let labels =
-        Labels::read(&times, unit, format!("column {}", table.list([0]))).filter(|_| skip > 0);
+        StepLabels::read(&times, unit, format!("column {}", table.list([0]))).filter(|_| skip > 0);
     let series = |place: usize| {
-        Series::new(
+        FileSeries::new(
             rows[0],
             Vec::from_iter(numbers.iter().skip(place).step_by(columns.len()).copied()),
         )
@@ -351,7 +357,7 @@ fn by_columns(
 }
 
 /// The first number of every scenario, if they all have the same.
-fn common_start(scenarios: &[Series]) -> Option<f64> {
+fn common_start(scenarios: &[FileSeries]) -> Option<f64> {
     let start = scenarios.first()?.numbers.first();
     start.copied().filter(|_| scenarios.iter().all(|series| series.numbers.first() == start))
 }

@@ -9,7 +9,7 @@ use crate::{
     Doubt,
     formats::{
         NUMBER_WORDS, SCENARIO_WORDS, Table, TableError, WEIGHT_WORDS, is_missing,
-        step_labels::Labels, steps,
+        step_labels::StepLabels, steps,
     },
     mapping::totals::Word,
 };
@@ -54,7 +54,7 @@ pub fn split(
     Ok((labels, values))
 }
 
-pub fn steps_in_headings(table: &Table, columns: &[usize]) -> Option<Labels> {
+pub fn steps_in_headings(table: &Table, columns: &[usize]) -> Option<StepLabels> {
     let names = columns.iter().map(|column| table.names[*column].as_str());
     let names = Vec::from_iter(names.filter(|name| name.contains(char::is_numeric)));
     let witness = match names[..] {
@@ -62,7 +62,7 @@ pub fn steps_in_headings(table: &Table, columns: &[usize]) -> Option<Labels> {
         [first, .., last] => format!("the headings `{}` to `{}`", shorten(first), shorten(last)),
         _ => return None,
     };
-    Labels::read(&names, None, witness).filter(|_| table.has_header())
+    StepLabels::read(&names, None, witness).filter(|_| table.has_header())
 }
 
 /// The columns after the labels, without any of weights or of statistics.

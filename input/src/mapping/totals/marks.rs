@@ -28,7 +28,7 @@ const MOST_MARKS: usize = 100_000;
 
 /// What the rows of a table stand for.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Rows {
+pub enum RowMeaning {
     /// They are all alike, and their labels only count them.
     Scenarios,
     /// They have round numbers, and labels of any kind. A real one has a value in each of these columns.
@@ -46,7 +46,7 @@ pub enum Word {
 
 /// What most labels are like.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Labels {
+pub enum UsualLabels {
     Numbers,
     /// They have digits, as `S1` and `S2` do.
     Numbered,
@@ -72,8 +72,8 @@ pub struct Mark {
 pub struct Marks {
     /// It is `None` if there are no labels.
     column: Option<usize>,
-    pub(super) rows: Rows,
-    pub(super) labels: Labels,
+    pub(super) rows: RowMeaning,
+    pub(super) labels: UsualLabels,
     pub(super) marked: BTreeMap<usize, Mark>,
     /// The place and row of each row that does not follow straight on the one before.
     jumps: Vec<(usize, u64)>,
@@ -82,15 +82,15 @@ pub struct Marks {
 
 impl Marks {
     /// The labels are in the first column that is not `used`. Call it before reading rows.
-    pub fn new(table: &Table, used: &[usize], rows: Rows) -> Self {
+    pub fn new(table: &Table, used: &[usize], rows: RowMeaning) -> Self {
         let free = || table.data_columns().filter(|column| !used.contains(column));
-        let filled = free().find(|column| Labels::of(table, *column) != Labels::Blank);
+        let filled = free().find(|column| UsualLabels::of(table, *column) != UsualLabels::Blank);
         Self::labelled_in(table, filled.or(free().next()), rows)
     }
 
     /// The labels are in this column, if there are any. Call it before reading rows.
-    pub fn labelled_in(table: &Table, column: Option<usize>, rows: Rows) -> Self {
-        let labels = column.map_or(Labels::Blank, |column| Labels::of(table, column));
+    pub fn labelled_in(table: &Table, column: Option<usize>, rows: RowMeaning) -> Self {
+        let labels = column.map_or(UsualLabels::Blank, |column| UsualLabels::of(table, column));
         Self { column, rows, labels, marked: BTreeMap::new(), jumps: Vec::new(), count: 0 }
     }
 
@@ -118,17 +118,19 @@ impl Marks {
             return None;
         }
         let (word, has_digit) = (Word::in_label(label), label.contains(char::is_numeric));
-        let is_incomplete = matches!(&self.rows, Rows::Policies { needed } if needed.iter().any(|own| record.lacks_value(*own)));
+        let is_incomplete = matches!(&self.rows, RowMeaning::Policies { needed } if needed.iter().any(|own| record.lacks_value(*own)));
         let stands_out = match (self.labels, &self.rows) {
             _ if word == Word::Total => true,
-            (Labels::Numbers, Rows::Scenarios) => !is_number(label) || label.ends_with('%'),
-            (Labels::Numbered, Rows::Scenarios) => {
+            (UsualLabels::Numbers, RowMeaning::Scenarios) => {
+                !is_number(label) || label.ends_with('%')
+            }
+            (UsualLabels::Numbered, RowMeaning::Scenarios) => {
                 !has_digit || word > Word::Other || is_quantile(label)
             }
-            (Labels::Numbers | Labels::Numbered, _) => !has_digit,
+            (UsualLabels::Numbers | UsualLabels::Numbered, _) => !has_digit,
             _ if is_incomplete => true,
-            (Labels::Names, _) if label.is_empty() => true,
-            (_, rows) => word > Word::Other && *rows == Rows::Scenarios && Word::fills(label),
+            (UsualLabels::Names, _) if label.is_empty() => true,
+            (_, rows) => word > Word::Other && *rows == RowMeaning::Scenarios && Word::fills(label),
         };
         let first_cell = record.cells().find(|cell| !cell.is_empty());
         let starts_with_label = first_cell == Some(label) && !is_number(label);
@@ -144,7 +146,8 @@ impl Marks {
     /// Why a row cannot be one more scenario whatever its numbers are, if it cannot.
     #[inline]
     pub fn flaw_of(&self, record: &Record) -> Option<Flaw> {
-        let is_barred = |mark: &Mark| self.labels == Labels::Numbers || mark.word == Word::Total;
+        let is_barred =
+            |mark: &Mark| self.labels == UsualLabels::Numbers || mark.word == Word::Total;
         self.mark_of(record).filter(is_barred).map(|mark| mark.flaw())
     }
 
@@ -167,7 +170,7 @@ impl Marks {
     }
 }
 
-impl Labels {
+impl UsualLabels {
     fn of(table: &Table, column: usize) -> Self {
         let is_usual = |test: fn(&str) -> bool| {
             2 * table.first_rows().filter(|row| test(row.cell(column))).count()

@@ -7,14 +7,14 @@ mod marks;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use marks::{Labels, Mark};
-pub use marks::{Marks, Rows, Word};
+use marks::{Mark, UsualLabels};
+pub use marks::{Marks, RowMeaning, Word};
 
 use crate::{
     Doubt,
     advice::{
         self,
-        statistics::{Agreement, Columns},
+        statistics::{Agreement, ColumnSet},
     },
     formats::{Flaw, RowList, Table, TableError},
 };
@@ -27,7 +27,7 @@ const VERY_UNLIKELY: f64 = 1e-4;
 
 /// What became of the rows that stand out.
 #[derive(Debug, Default)]
-pub struct Totals {
+pub struct TotalRows {
     /// The places of those to leave out, in order.
     places: Vec<usize>,
     /// The rows among them that cannot be data, and are not shown to be totals either.
@@ -36,19 +36,19 @@ pub struct Totals {
 
 struct Search<'a> {
     marks: &'a Marks,
-    columns: Columns<'a>,
+    columns: ColumnSet<'a>,
     /// The rows that are not yet taken for data.
     doubtful: BTreeMap<usize, &'a Mark>,
     /// Those of them that are totals, each with its statistic. One that is known by its company has none.
     found: BTreeMap<usize, Option<&'static str>>,
 }
 
-impl Totals {
+impl TotalRows {
     /// Compares the rows that were kept, and tells of what it finds. In `columns` a NaN is a blank cell.
     pub fn find(table: &Table, marks: &Marks, columns: &[impl AsRef<[f64]>]) -> Self {
         let doubtful = marks.marked.iter().map(|(place, mark)| (*place, mark)).collect();
         let mut search =
-            Search { marks, columns: Columns::new(columns), doubtful, found: BTreeMap::new() };
+            Search { marks, columns: ColumnSet::new(columns), doubtful, found: BTreeMap::new() };
         // A row that turns out to be data counts toward the totals, so those are then tried again.
         search.confirm();
         let kept = search.take_for_data();
@@ -139,15 +139,15 @@ impl Search<'_> {
     }
 
     fn is_telling(&self, mark: &Mark, agreement: &Agreement) -> bool {
-        let is_named =
-            mark.word > Word::Other && (self.marks.labels != Labels::Names || mark.is_incomplete);
+        let is_named = mark.word > Word::Other
+            && (self.marks.labels != UsualLabels::Names || mark.is_incomplete);
         // Each row that is tried is one more way to find agreement by chance.
         let chance = agreement.chance * self.doubtful.len() as f64;
         let is_total = mark.word == Word::Total || mark.label.is_empty();
         match self.marks.rows {
             _ if self.may_name_a_plan(mark) => agreement.is_sum_or_mean() && chance < VERY_UNLIKELY,
             _ if agreement.statistic == "sum" && is_total => true,
-            Rows::Policies { .. } if !(is_named && mark.is_incomplete) => {
+            RowMeaning::Policies { .. } if !(is_named && mark.is_incomplete) => {
                 agreement.is_sum_or_mean() && chance < UNLIKELY
             }
             _ => is_named || chance < UNLIKELY,
@@ -157,11 +157,11 @@ impl Search<'_> {
     /// Whether a row is a whole policy whose label may be that of a plan, as `Total Return` may, or a blank among names.
     fn may_name_a_plan(&self, mark: &Mark) -> bool {
         let may_be_name = match self.marks.labels {
-            Labels::Numbers => false,
-            labels if mark.label.is_empty() => labels != Labels::Numbered,
+            UsualLabels::Numbers => false,
+            labels if mark.label.is_empty() => labels != UsualLabels::Numbered,
             _ => !Word::fills(&mark.label),
         };
-        may_be_name && self.marks.rows != Rows::Scenarios && !mark.is_incomplete
+        may_be_name && self.marks.rows != RowMeaning::Scenarios && !mark.is_incomplete
     }
 
     /// Rows with the same label are all subtotals, if most of them agree. If not, the label is that of a class.
@@ -184,7 +184,9 @@ impl Search<'_> {
     /// A count or a quantile agrees with nothing, and is known by the statistics that it stands among.
     fn add_neighbours(&mut self) {
         let is_like_statistic = |mark: &Mark| {
-            self.marks.rows == Rows::Scenarios || mark.is_incomplete || mark.word > Word::Other
+            self.marks.rows == RowMeaning::Scenarios
+                || mark.is_incomplete
+                || mark.word > Word::Other
         };
         let places = Vec::from_iter(
             self.doubtful
@@ -205,12 +207,14 @@ impl Search<'_> {
         let can_be_data = |place: usize, mark: &Mark| match (rows, labels) {
             _ if mark.bar.is_some() => false,
             _ if self.may_name_a_plan(mark) => true,
-            (Rows::Scenarios, Labels::Numbers) => false,
-            (_, Labels::Numbers | Labels::Numbered) => {
+            (RowMeaning::Scenarios, UsualLabels::Numbers) => false,
+            (_, UsualLabels::Numbers | UsualLabels::Numbered) => {
                 mark.word != Word::Total || mark.label.contains(char::is_numeric)
             }
-            (Rows::Scenarios, _) => mark.word != Word::Total || !self.is_alone_at_an_end(place),
-            (Rows::Policies { .. }, _) => true,
+            (RowMeaning::Scenarios, _) => {
+                mark.word != Word::Total || !self.is_alone_at_an_end(place)
+            }
+            (RowMeaning::Policies { .. }, _) => true,
         };
         let unproven = self.doubtful.iter().filter(|(place, _)| !self.found.contains_key(place));
         let kept = Vec::from_iter(
@@ -261,8 +265,8 @@ impl Search<'_> {
 
     /// Scenarios are all alike, so one with a label of its own at either end is in doubt.
     fn doubt_labels(&self, table: &Table, kept: &[usize]) {
-        let are_few =
-            self.marks.rows == Rows::Scenarios && 2 * self.marks.marked.len() < self.marks.count;
+        let are_few = self.marks.rows == RowMeaning::Scenarios
+            && 2 * self.marks.marked.len() < self.marks.count;
         let odd = kept.iter().filter(|place| are_few && self.is_alone_at_an_end(**place));
         if odd.clone().next().is_some() {
             let message = format!(

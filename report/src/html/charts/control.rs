@@ -4,25 +4,28 @@ use tailnest_common::moments::CoMoments;
 use tailnest_estimate::Control;
 
 use super::{layer, thinned};
-use crate::html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, RED, Scale};
+use crate::html::canvas::{AxisScale, BLUE, Chart, ChartMarks, ChartPoint, INK, Plot, RED};
 
 /// Meister and others' Figures 1 and 2, from each independent draw's value and control.
-pub fn of_control(draws: impl Iterator<Item = Point> + Clone, control: &Control) -> Vec<Chart> {
+pub fn of_control(
+    draws: impl Iterator<Item = ChartPoint> + Clone,
+    control: &Control,
+) -> Vec<Chart> {
     let moments = CoMoments::of(draws.clone());
-    let (count, adjust) = (moments.value.count as usize, |(value, leakage): Point| {
+    let (count, adjust) = (moments.value.count as usize, |(value, leakage): ChartPoint| {
         value - control.slope * (leakage - control.assumed_mean)
     });
     let (dots, thinning) = thinned(draws.clone(), count);
     let ends = [f64::min, f64::max].map(|pick| dots.iter().map(|dot| dot.1).fold(f64::NAN, pick));
     let layers = vec![
-        layer(Marks::Dots(dots.iter().map(|dot| (dot.1, dot.0)).collect()), BLUE, "value"),
+        layer(ChartMarks::Dots(dots.iter().map(|dot| (dot.1, dot.0)).collect()), BLUE, "value"),
         layer(
-            Marks::Dots(dots.iter().map(|dot| (dot.1, adjust(*dot))).collect()),
+            ChartMarks::Dots(dots.iter().map(|dot| (dot.1, adjust(*dot))).collect()),
             RED,
             "adjusted value",
         ),
         layer(
-            Marks::Line(
+            ChartMarks::Line(
                 ends.map(|end| {
                     (end, moments.value.mean + control.slope * (end - moments.control.mean))
                 })
@@ -35,16 +38,17 @@ pub fn of_control(draws: impl Iterator<Item = Point> + Clone, control: &Control)
     let caption = format!(
         "The adjustment takes out the part of each value that its leakage explains.{thinning}"
     );
-    let scatter = Plot { axes: [("Leakage", Scale::Linear), ("Value", Scale::Linear)], layers }
-        .chart("Value against leakage", caption);
+    let scatter =
+        Plot { axes: [("Leakage", AxisScale::Linear), ("Value", AxisScale::Linear)], layers }
+            .chart("Value against leakage", caption);
 
-    let running = |of: &dyn Fn(Point) -> f64| {
+    let running = |of: &dyn Fn(ChartPoint) -> f64| {
         let sums = draws.clone().scan(0.0, |sum, draw| {
             *sum += of(draw);
             Some(*sum)
         });
         // The first fiftieth swings so widely that it would flatten the rest.
-        Marks::Line(
+        ChartMarks::Line(
             thinned(
                 sums.zip(1..)
                     .skip(count / 50)
@@ -60,7 +64,7 @@ pub fn of_control(draws: impl Iterator<Item = Point> + Clone, control: &Control)
     ];
     let caption = "The mean of the first so many independent draws.".into();
     let convergence = Plot {
-        axes: [("Scenarios or pairs", Scale::Linear), ("Running mean", Scale::Linear)],
+        axes: [("Scenarios or pairs", AxisScale::Linear), ("Running mean", AxisScale::Linear)],
         layers,
     }
     .chart("Convergence with and without the control", caption);

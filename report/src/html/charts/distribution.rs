@@ -5,7 +5,7 @@ use tailnest_estimate::{Measure, Sample};
 use super::layer;
 use crate::{
     answer::Side,
-    html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, RED, Scale},
+    html::canvas::{AxisScale, BLUE, Chart, ChartMarks, GREY, INK, Plot, RED},
 };
 
 const BINS: usize = 70;
@@ -51,7 +51,7 @@ pub fn distribution(sample: &Sample, measure: &Measure, side: Side, source: &str
             bins[*bin] > 0.0 && ((*bin as f64 >= bins_below) == (side == Side::Upper)) == in_tail
         });
         let edge = |bin: usize, inset: f64| var + (bin as f64 - bins_below + inset) * width;
-        Marks::Boxes(
+        ChartMarks::Boxes(
             on_side
                 .map(|bin| {
                     [(edge(bin, 0.06), 0.0), (edge(bin, 0.94), (bins[bin] / total).min(cap))]
@@ -63,9 +63,9 @@ pub fn distribution(sample: &Sample, measure: &Measure, side: Side, source: &str
     let mut layers = vec![
         layer(bars(false), GREY, ""),
         layer(bars(true), RED, "the tail"),
-        layer(Marks::Upright(var), INK, &format!("VaR {level}")),
+        layer(ChartMarks::Upright(var), INK, &format!("VaR {level}")),
     ];
-    layers.extend(cte.map(|cte| layer(Marks::Upright(cte), BLUE, &format!("CTE {level}"))));
+    layers.extend(cte.map(|cte| layer(ChartMarks::Upright(cte), BLUE, &format!("CTE {level}"))));
     let mut caption = format!("The share of scenarios with each loss.{source}");
     if cap < tallest {
         caption += &format!(" The tallest bar, of {:.1}%, is cut short.", 100.0 * tallest);
@@ -73,6 +73,6 @@ pub fn distribution(sample: &Sample, measure: &Measure, side: Side, source: &str
     if outside > 5e-5 {
         caption += &format!(" {:.2}% of the scenarios lie off the chart.", 100.0 * outside);
     }
-    Plot { axes: [("Loss", Scale::Linear), ("Share of scenarios", Scale::Percent)], layers }
+    Plot { axes: [("Loss", AxisScale::Linear), ("Share of scenarios", AxisScale::Percent)], layers }
         .chart("The distribution of losses", caption)
 }

@@ -6,7 +6,7 @@ use tailnest_estimate::Measure;
 use super::{layer, thinned};
 use crate::{
     answer::Answer,
-    html::canvas::{BLUE, Chart, GREY, INK, Marks, Plot, Point, Scale},
+    html::canvas::{AxisScale, BLUE, Chart, ChartMarks, ChartPoint, GREY, INK, Plot},
 };
 
 /// The most survivors that are drawn with their error bars, and the most levels whose VaR is marked.
@@ -14,7 +14,7 @@ const MOST_SURVIVORS: usize = 150;
 const MOST_LEVELS: usize = 10;
 
 pub fn survivors(answer: &Answer, losses: &[f64], errors: &[f64]) -> Option<Chart> {
-    let mut survivors: Vec<Point> = losses
+    let mut survivors: Vec<ChartPoint> = losses
         .iter()
         .copied()
         .zip(errors.iter().copied())
@@ -30,21 +30,25 @@ pub fn survivors(answer: &Answer, losses: &[f64], errors: &[f64]) -> Option<Char
     let mut layers = Vec::new();
     for (index, Measure { var, .. }) in answer.measures.iter().take(MOST_LEVELS).enumerate() {
         layers.push(layer(
-            Marks::Band(var.lower?, var.upper?),
+            ChartMarks::Band(var.lower?, var.upper?),
             BLUE,
             if index == 0 { "the VaR's interval" } else { "" },
         ));
         layers.push(layer(
-            Marks::Flat(var.estimate?),
+            ChartMarks::Flat(var.estimate?),
             BLUE,
             if index == 0 { "its estimate" } else { "" },
         ));
     }
     layers.extend(shown.clone().map(|(rank, (loss, error))| {
-        layer(Marks::Line(vec![(rank, loss - 2.0 * error), (rank, loss + 2.0 * error)]), GREY, "")
+        layer(
+            ChartMarks::Line(vec![(rank, loss - 2.0 * error), (rank, loss + 2.0 * error)]),
+            GREY,
+            "",
+        )
     }));
     layers.push(layer(
-        Marks::Dots(shown.map(|(rank, (loss, _))| (rank, loss)).collect()),
+        ChartMarks::Dots(shown.map(|(rank, (loss, _))| (rank, loss)).collect()),
         INK,
         "a survivor",
     ));
@@ -53,8 +57,11 @@ pub fn survivors(answer: &Answer, losses: &[f64], errors: &[f64]) -> Option<Char
         "The {} scenarios that the screen could not rule out, each with two standard errors of its second stage. Any that lie well outside the interval are strays that the screen kept, and whose number it knows.{thinning}",
         grouped(survivors.len() as u64)
     );
-    Plot { axes: [("Survivors, in order of loss", Scale::Linear), ("Loss", Scale::Linear)], layers }
-        .chart("The survivors and the interval", caption)
+    Plot {
+        axes: [("Survivors, in order of loss", AxisScale::Linear), ("Loss", AxisScale::Linear)],
+        layers,
+    }
+    .chart("The survivors and the interval", caption)
 }
 
 pub fn proxy_fit(answer: &Answer, proxies: &[f64], losses: &[f64]) -> Option<Chart> {
@@ -64,9 +71,13 @@ pub fn proxy_fit(answer: &Answer, proxies: &[f64], losses: &[f64]) -> Option<Cha
     let ends = [f64::min, f64::max].map(|pick| dots.iter().map(|dot| dot.0).fold(f64::NAN, pick));
     let measure = answer.measures.iter().min_by_key(|measure| measure.level)?;
     let layers = vec![
-        layer(Marks::Dots(dots), BLUE, "a scenario"),
-        layer(Marks::Line(ends.map(|end| (end, end)).into()), GREY, "a perfect proxy"),
-        layer(Marks::Flat(measure.var.estimate?), INK, &format!("VaR {}", measure.level.percent())),
+        layer(ChartMarks::Dots(dots), BLUE, "a scenario"),
+        layer(ChartMarks::Line(ends.map(|end| (end, end)).into()), GREY, "a perfect proxy"),
+        layer(
+            ChartMarks::Flat(measure.var.estimate?),
+            INK,
+            &format!("VaR {}", measure.level.percent()),
+        ),
     ];
     let reading = match answer.auto {
         Some(_) => {
@@ -77,6 +88,9 @@ pub fn proxy_fit(answer: &Answer, proxies: &[f64], losses: &[f64]) -> Option<Cha
         }
     };
     let caption = format!("The scenarios that got inner paths. {reading}{thinning}");
-    Plot { axes: [("Proxy loss", Scale::Linear), ("Simulated loss", Scale::Linear)], layers }
-        .chart("The proxy against the simulation", caption)
+    Plot {
+        axes: [("Proxy loss", AxisScale::Linear), ("Simulated loss", AxisScale::Linear)],
+        layers,
+    }
+    .chart("The proxy against the simulation", caption)
 }

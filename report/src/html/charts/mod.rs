@@ -12,12 +12,12 @@ use tailnest_common::text::grouped;
 use tailnest_estimate::{Measure, Sample};
 use widths::widths;
 
-use super::canvas::{Chart, Layer, Marks};
+use super::canvas::{Chart, ChartMarks, Layer};
 use crate::answer::{Answer, LossTable, Side};
 
 const MOST_DOTS: usize = 1000;
 
-fn layer(marks: Marks, colour: plotters::style::RGBColor, label: &str) -> Layer {
+fn layer(marks: ChartMarks, colour: plotters::style::RGBColor, label: &str) -> Layer {
     Layer(marks, colour, label.into())
 }
 

@@ -7,7 +7,7 @@ use tailnest_estimate::{Estimate, Measure, Sample, Wanted};
 use super::layer;
 use crate::{
     answer::{Answer, Side},
-    html::canvas::{BLUE, Chart, INK, Marks, Plot, Point, Scale},
+    html::canvas::{AxisScale, BLUE, Chart, ChartMarks, ChartPoint, INK, Plot},
 };
 
 /// The figures from some of the sample, which stands for `size` scenarios.
@@ -53,12 +53,12 @@ pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Cha
             ))
         };
         let Some((_, width)) = point(0) else { continue };
-        let dots: Vec<Point> = (0..measured.len() as u32).filter_map(point).collect();
+        let dots: Vec<ChartPoint> = (0..measured.len() as u32).filter_map(point).collect();
         let trend = [dots.last()?.0, 16.0 * scenarios]
             .map(|size| (size, width * (scenarios / size).sqrt()));
-        layers.push(layer(Marks::Dashes(trend.into()), colour, ""));
+        layers.push(layer(ChartMarks::Dashes(trend.into()), colour, ""));
         layers.push(layer(
-            Marks::Dots(dots),
+            ChartMarks::Dots(dots),
             colour,
             &format!("{name} {}", measure.level.percent()),
         ));
@@ -71,6 +71,9 @@ pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Cha
             "The rightmost dots are the whole sample, and the others random parts of it. The dashes project them: four times the scenarios halve the width."
         }
     };
-    Plot { axes: [("Scenarios", Scale::Log), ("Width of the interval", Scale::Log)], layers }
-        .chart("What more scenarios would buy", caption.into())
+    Plot {
+        axes: [("Scenarios", AxisScale::Log), ("Width of the interval", AxisScale::Log)],
+        layers,
+    }
+    .chart("What more scenarios would buy", caption.into())
 }

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use tailnest_job::Job;
 
 use super::{
-    outlook::Group,
+    outlook::ForecastGroup,
     strata::{Band, Lineup},
     survey::{Candidate, Survey},
 };
@@ -44,9 +44,12 @@ pub struct Chosen {
 pub fn choose(job: &Job, survey: &Survey, brief: Brief, rng: &mut impl Rng) -> Vec<Chosen> {
     let mut candidates = survey.candidates.clone();
     candidates.par_sort_by(|a, b| b.forecast.loss.total_cmp(&a.forecast.loss));
-    let group =
-        |each: &Candidate| Group { weight: each.weight, count: 1.0, forecast: each.forecast };
-    let groups: Vec<Group> = candidates.iter().map(group).collect();
+    let group = |each: &Candidate| ForecastGroup {
+        weight: each.weight,
+        count: 1.0,
+        forecast: each.forecast,
+    };
+    let groups: Vec<ForecastGroup> = candidates.iter().map(group).collect();
     let plans = level_plans(job, survey, &groups, brief);
     let dues = dues(&groups, &plans, brief.budget as f64);
     let mut line: Vec<(Candidate, Due)> = candidates.into_iter().zip(dues).collect();

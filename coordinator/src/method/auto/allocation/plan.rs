@@ -10,8 +10,8 @@ use tailnest_job::Job;
 
 use super::Brief;
 use crate::method::auto::{
-    calibration::Forecast,
-    outlook::{Excess, Group, Target, coarsened, share_out, spread},
+    calibration::LossForecast,
+    outlook::{Excess, ForecastGroup, TargetTail, coarsened, share_out, spread},
     survey::{Candidate, Survey},
 };
 
@@ -85,7 +85,7 @@ pub struct Due {
 /// The plan for one level.
 #[derive(Debug, Clone, Copy)]
 pub struct LevelPlan {
-    pub target: Target,
+    pub target: TargetTail,
     /// The fewest samples of any scenario.
     fewest: f64,
     /// The samples of a scenario at the tail's edge.
@@ -106,14 +106,19 @@ pub struct LevelPlan {
 }
 
 /// For each level, the samples at the edge that promise the narrowest intervals.
-pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -> Vec<LevelPlan> {
+pub fn level_plans(
+    job: &Job,
+    survey: &Survey,
+    groups: &[ForecastGroup],
+    brief: Brief,
+) -> Vec<LevelPlan> {
     let coarse = coarsened(groups, job.measures.thinnest_tail());
     // Several levels share many of their scenarios, so each has more than its plain share.
-    let targets = Target::all(&coarse, &job.measures);
+    let targets = TargetTail::all(&coarse, &job.measures);
     let budget = brief.budget as f64 / (targets.len() as f64).sqrt();
     let fewest = if brief.needs_own_slopes { FEWEST_CONTROLLED_SAMPLES } else { FEWEST_SAMPLES };
     let most = (LARGEST_SHARE * budget).max(FEWEST_SAMPLES);
-    let best_plan = |target: Target| {
+    let best_plan = |target: TargetTail| {
         let has_segments = !job.model.segments.is_empty();
         let first = LevelPlan {
             target,
@@ -144,20 +149,21 @@ pub fn level_plans(job: &Job, survey: &Survey, groups: &[Group], brief: Brief) -
     targets.into_iter().map(best_plan).collect()
 }
 
-fn luck_in_tail(survey: &Survey, target: Target) -> f64 {
+fn luck_in_tail(survey: &Survey, target: TargetTail) -> f64 {
     let in_tail =
         |each: &Candidate| each.weight * Excess::of(each.forecast, target.var, 0.0).chance();
     survey.candidates.iter().map(|each| in_tail(each) * each.luck).sum::<f64>() / target.size
 }
 
 /// Shares `budget` among the groups.
-pub fn dues(groups: &[Group], plans: &[LevelPlan], budget: f64) -> Vec<Due> {
-    let needed =
-        |group: &Group| plans.iter().map(|plan| plan.needed(group.forecast)).fold(0.0, f64::max);
+pub fn dues(groups: &[ForecastGroup], plans: &[LevelPlan], budget: f64) -> Vec<Due> {
+    let needed = |group: &ForecastGroup| {
+        plans.iter().map(|plan| plan.needed(group.forecast)).fold(0.0, f64::max)
+    };
     let needed: Vec<f64> = groups.par_iter().map(needed).collect();
     let mut shares = vec![0.0; groups.len()];
     // Half goes by weight, and half to where noise could best have hidden something from the survey.
-    let hiding = |group: &Group| group.weight * group.forecast.noise.sqrt();
+    let hiding = |group: &ForecastGroup| group.weight * group.forecast.noise.sqrt();
     share_out(DEFENSIVE_SHARE / 2.0, groups.iter().map(|group| group.weight), &mut shares);
     share_out(DEFENSIVE_SHARE / 2.0, groups.iter().map(hiding), &mut shares);
     for plan in plans {
@@ -184,11 +190,11 @@ pub fn dues(groups: &[Group], plans: &[LevelPlan], budget: f64) -> Vec<Due> {
 
 impl LevelPlan {
     /// A scenario's true loss over the VaR, with some more variance.
-    fn excess(&self, forecast: Forecast, more_variance: f64) -> Excess {
+    fn excess(&self, forecast: LossForecast, more_variance: f64) -> Excess {
         Excess::of(forecast, self.target.var, self.hidden_variance(forecast) + more_variance)
     }
 
-    fn hidden_variance(&self, forecast: Forecast) -> f64 {
+    fn hidden_variance(&self, forecast: LossForecast) -> f64 {
         let by_noise = HIDDEN_BY_NOISE * (forecast.noise / self.survey_samples).sqrt();
         // A proxy is given no credit in a scenario whose noise could hide more than all that it explains.
         let by_scale = (HIDDEN_BY_SCALE * self.target.scale).max(by_noise - self.spread);
@@ -197,7 +203,7 @@ impl LevelPlan {
     }
 
     /// The samples that keep a scenario on its own side of the VaR, within the limits.
-    fn needed(&self, forecast: Forecast) -> f64 {
+    fn needed(&self, forecast: LossForecast) -> f64 {
         let excess = self.excess(forecast, 0.0);
         let distance = excess.mean.abs() - EDGE_DEVIATIONS * excess.deviation;
         if distance <= 0.0 {
@@ -218,7 +224,7 @@ impl LevelPlan {
 
     /// What one scenario with `samples` samples adds to three variances: of the weight beyond the VaR,
     /// of the noisy tail's excess over the VaR, and of the blind tail's excess.
-    fn variances(&self, forecast: Forecast, samples: f64) -> [f64; 3] {
+    fn variances(&self, forecast: LossForecast, samples: f64) -> [f64; 3] {
         let with_error = |error_variance: f64| {
             let exact = self.excess(forecast, error_variance);
             let noisy = self.excess(forecast, error_variance + forecast.noise / samples);
@@ -231,11 +237,11 @@ impl LevelPlan {
     }
 
     /// The widths that the VaR's and the CTE's intervals should have, weighted by their shares.
-    fn promised_width(&self, groups: &[Group], budget: f64) -> f64 {
+    fn promised_width(&self, groups: &[ForecastGroup], budget: f64) -> f64 {
         let (mut side_variance, mut excess_variance) = (0.0, 0.0);
         let (mut weight_gap, mut excess_gap, mut density) = (0.0, 0.0, 0.0);
         for (group, due) in groups.iter().zip(dues(groups, &[*self], budget)) {
-            let Group { weight, count, forecast } = *group;
+            let ForecastGroup { weight, count, forecast } = *group;
             let samples = due.needed.max(due.allotted / count);
             let [of_side, _, of_excess] = self.variances(forecast, samples);
             let factor = square(weight) * samples / due.allotted;
@@ -266,9 +272,9 @@ impl LevelPlan {
 }
 
 /// The forecast that this much of the weight lies above. The groups are in descending order.
-fn forecast_beyond(groups: &[Group], weight: f64) -> f64 {
+fn forecast_beyond(groups: &[ForecastGroup], weight: f64) -> f64 {
     let mut above = 0.0;
-    let reaches = |group: &&Group| {
+    let reaches = |group: &&ForecastGroup| {
         above += group.weight;
         above >= weight
     };

@@ -24,7 +24,7 @@ use crate::{
 };
 
 #[derive(Clone, Copy)]
-struct Shape {
+struct LossShape {
     name: &'static str,
     level: f64,
     segments: fn(f64, f64) -> [f64; 2],
@@ -32,40 +32,45 @@ struct Shape {
     noise: fn(f64) -> [f64; 2],
 }
 
-const SHAPES: &[Shape] = &[
-    Shape { name: "normal", level: 0.95, segments: |x, y| [x, 0.2 * y], noise: |_| [4.0, 1.0] },
-    Shape { name: "far tail", level: 0.995, segments: |x, y| [x, 0.1 * y], noise: |_| [0.0, 3.0] },
-    Shape {
+const SHAPES: &[LossShape] = &[
+    LossShape { name: "normal", level: 0.95, segments: |x, y| [x, 0.2 * y], noise: |_| [4.0, 1.0] },
+    LossShape {
+        name: "far tail",
+        level: 0.995,
+        segments: |x, y| [x, 0.1 * y],
+        noise: |_| [0.0, 3.0],
+    },
+    LossShape {
         name: "two tails",
         level: 0.95,
         segments: |x, y| [0.5 * x * x, 0.1 * x + 0.1 * y],
         noise: |x| [6.0 * libm::exp(0.5 * x), 1.0],
     },
-    Shape {
+    LossShape {
         name: "just under a cap",
         level: 0.99,
         segments: |x, y| [-0.5 * x * x, -0.01 * y * y],
         noise: |_| [3.0, 0.0],
     },
-    Shape {
+    LossShape {
         name: "in a pile at a cap",
         level: 0.7,
         segments: |x, y| [-libm::log1p(libm::exp(12.0 * x)) / 12.0, 0.001 * y],
         noise: |_| [3.0, 0.0],
     },
-    Shape {
+    LossShape {
         name: "in a pile at a floor",
         level: 0.7,
         segments: |x, y| [libm::log1p(libm::exp(12.0 * (x - 1.0))) / 12.0, 0.001 * y],
         noise: |_| [2.0, 0.5],
     },
-    Shape {
+    LossShape {
         name: "just above a pile",
         level: 0.95,
         segments: |x, y| [libm::log1p(libm::exp(8.0 * (x - 1.5))) / 8.0, 0.01 * y],
         noise: |x| [libm::exp(x), 0.1],
     },
-    Shape {
+    LossShape {
         name: "offsetting segments",
         level: 0.9,
         segments: |x, y| [x + 2.0 * y, -1.8 * y],
@@ -74,9 +79,9 @@ const SHAPES: &[Shape] = &[
 ];
 
 /// A proxy, from the factors and the true loss.
-type Proxy = (&'static str, fn(f64, f64, f64) -> f64);
+type TestProxy = (&'static str, fn(f64, f64, f64) -> f64);
 
-const PROXIES: &[Proxy] = &[
+const PROXIES: &[TestProxy] = &[
     ("exact", |_, _, loss| loss),
     ("rough", |x, y, loss| 1.3 * loss + 0.15 * libm::sin(40.0 * y) + 0.05 * x),
     ("useless", |_, _, _| 0.0),
@@ -84,13 +89,13 @@ const PROXIES: &[Proxy] = &[
     ("blind in part", |_, y, loss| if y.abs() < 0.2 { libm::sin(1e3 * y) - 2.0 } else { loss }),
 ];
 
-struct Model {
+struct ShapedModel {
     seed: u64,
-    shape: Shape,
-    proxy: Proxy,
+    shape: LossShape,
+    proxy: TestProxy,
 }
 
-impl Model {
+impl ShapedModel {
     fn draws<const N: usize>(&self, stage: u32, scenario: u32, first_path: u32) -> [f64; N] {
         let address = [stage, scenario, first_path].into_iter().fold(self.seed, |address, part| {
             (address ^ u64::from(part)).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29)
@@ -100,7 +105,7 @@ impl Model {
     }
 }
 
-impl Executor for Model {
+impl Executor for ShapedModel {
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
         for piece in stage.spans.iter().copied().flat_map(pieces_of) {
             let [x, y] = self.draws(0, piece.scenario, 0);
@@ -131,15 +136,15 @@ impl Executor for Model {
 }
 
 /// The mean, the VaR, the CTE and each segment's part of that.
-type Figures<T> = [T; 5];
+type EachFigure<T> = [T; 5];
 
 /// The place of the CTE among them.
 const CTE: usize = 2;
 
-static TRUTHS: LazyLock<Vec<Figures<f64>>> =
+static TRUTHS: LazyLock<Vec<EachFigure<f64>>> =
     LazyLock::new(|| SHAPES.par_iter().map(truth).collect());
 
-fn truth(shape: &Shape) -> Figures<f64> {
+fn truth(shape: &LossShape) -> EachFigure<f64> {
     let nodes = |count: u32, shift: f64| {
         let step = 12.0 / f64::from(count);
         (0..count)
@@ -167,7 +172,7 @@ fn truth(shape: &Shape) -> Figures<f64> {
     [mean, var, cte, of_first, of_second]
 }
 
-fn figures(answer: &Answer) -> Figures<Estimate> {
+fn figures(answer: &Answer) -> EachFigure<Estimate> {
     let (measure, parts) = (&answer.measures[0], &answer.measures[0].contributions);
     [answer.mean, measure.var, measure.cte, parts[0].cte, parts[1].cte]
 }
@@ -188,21 +193,23 @@ fn job(level: f64, seed: u64, method: &str) -> Job {
     .unwrap()
 }
 
-fn runs(shape: Shape, proxy: Proxy, seeds: u64, method: &str) -> Vec<Figures<Estimate>> {
+fn runs(shape: LossShape, proxy: TestProxy, seeds: u64, method: &str) -> Vec<EachFigure<Estimate>> {
     let run = |seed| {
-        let outcome =
-            crate::method::run(&job(shape.level, seed, method), &mut Model { seed, shape, proxy });
+        let outcome = crate::method::run(
+            &job(shape.level, seed, method),
+            &mut ShapedModel { seed, shape, proxy },
+        );
         figures(&outcome.unwrap().answer)
     };
     (0..seeds).into_par_iter().map(run).collect()
 }
 
-const NAMES: Figures<&str> = ["mean", "VaR", "CTE", "first segment", "second segment"];
+const NAMES: EachFigure<&str> = ["mean", "VaR", "CTE", "first segment", "second segment"];
 
-fn coverage(runs: &[Figures<Estimate>], truth: Figures<f64>) -> Figures<f64> {
+fn coverage(runs: &[EachFigure<Estimate>], truth: EachFigure<f64>) -> EachFigure<f64> {
     std::array::from_fn(|figure| {
         let covers =
-            |run: &Figures<Estimate>| f64::from(run[figure].covers(truth[figure]) == Some(true));
+            |run: &EachFigure<Estimate>| f64::from(run[figure].covers(truth[figure]) == Some(true));
         Moments::of(runs.iter().map(covers)).mean
     })
 }

@@ -14,21 +14,21 @@ use calamine::{Data, Ods, Range, Reader, SheetType, SheetVisible, Xls, XlsOption
 use sheet::{Cell, Sheet};
 use tailnest_common::text::shorten;
 
-use super::{Opening, decode::decode};
+use super::{FileOpening, decode::decode};
 use crate::formats::TableError;
 
 /// So many first cells of a sheet are looked at before it is read.
 const FIRST_CELLS: usize = 20_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum WorkbookKind {
     Xlsx,
     Xlsb,
     Xls,
     Ods,
 }
 
-impl Kind {
+impl WorkbookKind {
     fn name(self) -> &'static str {
         match self {
             Self::Xlsx => "xlsx",
@@ -39,21 +39,25 @@ impl Kind {
     }
 }
 
-type Input = BufReader<File>;
+type WorkbookInput = BufReader<File>;
 
 /// A sheet's cells, row by row.
 type Cells<'a> = Box<dyn Iterator<Item = Result<Cell, TableError>> + 'a>;
 
 enum Workbook {
-    Xlsx(Box<Xlsx<Input>>),
-    Xlsb(Box<Xlsb<Input>>),
-    Xls(Box<Xls<Input>>),
-    Ods(Box<Ods<Input>>),
+    Xlsx(Box<Xlsx<WorkbookInput>>),
+    Xlsb(Box<Xlsb<WorkbookInput>>),
+    Xls(Box<Xls<WorkbookInput>>),
+    Ods(Box<Ods<WorkbookInput>>),
 }
 
-pub fn open(mut file: File, kind: Kind, opening: &mut Opening) -> Result<(), TableError> {
+pub fn open(
+    mut file: File,
+    kind: WorkbookKind,
+    opening: &mut FileOpening,
+) -> Result<(), TableError> {
     size::check(&mut file, kind)?;
-    let awaits_calculation = kind == Kind::Xlsx && asks_to_be_calculated(&file);
+    let awaits_calculation = kind == WorkbookKind::Xlsx && asks_to_be_calculated(&file);
     file.rewind()?;
     let mut workbook = Workbook::new(BufReader::new(file), kind)?;
     let name = choice::choose(&mut workbook, opening.options, opening.wanted, opening.remarks)?;
@@ -78,13 +82,13 @@ fn asks_to_be_calculated(file: &File) -> bool {
 }
 
 impl Workbook {
-    fn new(input: Input, kind: Kind) -> Result<Self, TableError> {
+    fn new(input: WorkbookInput, kind: WorkbookKind) -> Result<Self, TableError> {
         let format = kind.name();
         Ok(match kind {
-            Kind::Xlsx => Self::Xlsx(decode(format, || Xlsx::new(input))?.into()),
-            Kind::Xlsb => Self::Xlsb(decode(format, || Xlsb::new(input))?.into()),
-            Kind::Ods => Self::Ods(decode(format, || Ods::new(input))?.into()),
-            Kind::Xls => {
+            WorkbookKind::Xlsx => Self::Xlsx(decode(format, || Xlsx::new(input))?.into()),
+            WorkbookKind::Xlsb => Self::Xlsb(decode(format, || Xlsb::new(input))?.into()),
+            WorkbookKind::Ods => Self::Ods(decode(format, || Ods::new(input))?.into()),
+            WorkbookKind::Xls => {
                 let mut options = XlsOptions::default();
                 options.max_cells = size::MOST_HELD_CELLS;
                 // A workbook with a password has this container, whatever its own format is.

@@ -7,7 +7,7 @@ use std::{
 
 use quick_xml::events::{BytesStart, Event};
 
-use super::Kind;
+use super::WorkbookKind;
 use crate::formats::{TableError, files::decode::decode};
 
 /// The unpacked size of all parts together. Only sheets are streamed, so the others get less.
@@ -20,9 +20,9 @@ pub const MOST_HELD_CELLS: usize = 20_000_000;
 /// The bytes that a loaded cell takes, without its text.
 const CELL_BYTES: u64 = 32;
 
-pub fn check(file: &mut File, kind: Kind) -> Result<(), TableError> {
+pub fn check(file: &mut File, kind: WorkbookKind) -> Result<(), TableError> {
     let is_within = match kind {
-        Kind::Xls => file.metadata()?.len() <= MOST_HELD_BYTES,
+        WorkbookKind::Xls => file.metadata()?.len() <= MOST_HELD_BYTES,
         _ => parts_fit(file, kind.name())?,
     };
     if !is_within {
@@ -30,7 +30,7 @@ pub fn check(file: &mut File, kind: Kind) -> Result<(), TableError> {
             "it unpacks to more than the limit of 2 GiB, or 256 MiB outside its sheets; save the sheet as CSV",
         ));
     }
-    if kind == Kind::Ods && decode("ods", || loaded_cells(file))? > MOST_HELD_CELLS as u64 {
+    if kind == WorkbookKind::Ods && decode("ods", || loaded_cells(file))? > MOST_HELD_CELLS as u64 {
         return Err(TableError::new(
             "it is past the limit of 20 million cells for ods; save the sheet as CSV",
         ));
