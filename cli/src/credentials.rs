@@ -63,7 +63,8 @@ impl Credentials {
         if !self.has_tls() {
             return Ok(None);
         }
-        let (chain, key) = (self.read("server.pem")?, self.read("server.key")?);
+        let chain = self.read("server.pem")?;
+        let key = self.read("server.key")?;
         let authority = demand_certificate.then(|| self.read(AUTHORITY)).transpose()?;
         let config = server_config(&chain, &key, authority.as_deref())
             .map_err(|error| unusable_credentials(&*error))?;

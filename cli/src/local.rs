@@ -37,7 +37,8 @@ impl LocalCluster {
         chunks: Arc<Chunks>,
         serve: impl FnOnce(Channel) -> F + Send + 'static,
     ) -> Result<Self, Failure> {
-        let (runtime, dispatcher) = (runtime()?, Dispatcher::local());
+        let runtime = runtime()?;
+        let dispatcher = Dispatcher::local();
         let (server_end, client_end) = tokio::io::duplex(PIPE_BYTES);
         let connections =
             tokio_stream::once(io::Result::Ok(server_end)).chain(tokio_stream::pending());

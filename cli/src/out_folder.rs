@@ -101,9 +101,10 @@ impl OutFolder {
         make: impl FnOnce() -> Result<Vec<u8>, Failure>,
     ) -> Result<(), Failure> {
         // The record has the hashes of the result and of the workbook that we last wrote.
-        let (path, record) = (self.path.join(WORKBOOK_FILE), self.private().join("workbook"));
-        let (recorded, result) =
-            (fs::read_to_string(&record).unwrap_or_default(), sha256(json.as_bytes()));
+        let path = self.path.join(WORKBOOK_FILE);
+        let record = self.private().join("workbook");
+        let recorded = fs::read_to_string(&record).unwrap_or_default();
+        let result = sha256(json.as_bytes());
         if path.exists() {
             if recorded.starts_with(&result) {
                 return Ok(());

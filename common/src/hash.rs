@@ -11,7 +11,8 @@ pub fn sha256(bytes: &[u8]) -> String {
 
 /// The hash of all that a reader gives.
 pub fn sha256_of(mut reader: impl io::Read) -> io::Result<String> {
-    let (mut hasher, mut buffer) = (Sha256::new(), vec![0; 1 << 16]);
+    let mut hasher = Sha256::new();
+    let mut buffer = vec![0; 1 << 16];
     loop {
         match reader.read(&mut buffer)? {
             0 => return Ok(hexadecimal(&hasher.finalize())),

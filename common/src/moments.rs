@@ -65,10 +65,8 @@ pub struct CoMoments {
 impl CoMoments {
     /// The co-moments of pairs of a value and its control.
     pub fn of(pairs: impl Iterator<Item = (f64, f64)> + Clone) -> Self {
-        let (value, control) = (
-            Moments::of(pairs.clone().map(|pair| pair.0)),
-            Moments::of(pairs.clone().map(|pair| pair.1)),
-        );
+        let value = Moments::of(pairs.clone().map(|pair| pair.0));
+        let control = Moments::of(pairs.clone().map(|pair| pair.1));
         Self {
             value,
             control,
@@ -79,7 +77,8 @@ impl CoMoments {
     /// The co-moments of both sets together.
     #[must_use]
     pub fn merge(self, other: Self) -> Self {
-        let (value, control) = (self.value.merge(other.value), self.control.merge(other.control));
+        let value = self.value.merge(other.value);
+        let control = self.control.merge(other.control);
         let weight = self.value.count as f64 * other.value.count as f64 / value.count.max(1) as f64;
         let between = weight
             * (other.value.mean - self.value.mean)

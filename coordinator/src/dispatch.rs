@@ -199,7 +199,8 @@ impl Dispatcher {
     }
 
     pub(crate) fn open_session(&self, name: Arc<str>, slots: u32) -> (WorkerId, Outbox) {
-        let ((sender, messages), (_open, closed)) = (unbounded_channel(), oneshot::channel());
+        let (sender, messages) = unbounded_channel();
+        let (_open, closed) = oneshot::channel();
         let timeout_ms = self.timeout.as_millis().try_into().unwrap_or(u32::MAX);
         tracing::info!(worker = &*name, slots, "a worker joined");
         self.event(|state| {

@@ -25,8 +25,8 @@ impl Meter {
     }
 
     pub fn expect(&mut self, job: &Job, plan: PlannedWork) {
-        let (before, planned_steps) =
-            (self.done(), job.work_of_cases(plan.scenarios, plan.samples));
+        let before = self.done();
+        let planned_steps = job.work_of_cases(plan.scenarios, plan.samples);
         *self = Self {
             before,
             share: (1.0 - before) * plan.share,

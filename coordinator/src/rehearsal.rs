@@ -30,7 +30,8 @@ pub fn rehearse(
     inputs: &dyn Inputs,
     compute: &dyn Fn(&Shard) -> Option<Table>,
 ) -> Option<Foreseen> {
-    let (mut trial, mut capped) = (job.clone(), settings.clone());
+    let mut trial = job.clone();
+    let mut capped = settings.clone();
     (capped.budget, capped.first_pass) = (samples, samples);
     trial.method = Method::Auto(capped);
     let answer = method::run(&trial, &mut Here { job: &trial, inputs, compute }).ok()?.answer;

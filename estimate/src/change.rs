@@ -239,8 +239,8 @@ impl<'a> Paired<'a> {
     }
 
     fn difference(&self, figure: impl Fn(&Sorted) -> LinearFigure) -> Difference {
-        let ([base, stressed], guide) =
-            (self.sides.each_ref().map(&figure), figure(&self.guide).terms);
+        let [base, stressed] = self.sides.each_ref().map(&figure);
+        let guide = figure(&self.guide).terms;
         let terms = Vec::from_iter(
             stressed.terms.iter().zip(&base.terms).map(|(stressed, base)| stressed - base),
         );

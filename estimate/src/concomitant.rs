@@ -30,7 +30,8 @@ pub fn empirical_copula(second: &[f64]) -> impl Iterator<Item = QuadratureNode> 
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by(|a, b| second[*a].total_cmp(&second[*b]));
     // A Fenwick tree over first ranks counts the pairs that are below in both.
-    let (mut tree, mut cells) = (vec![0_usize; count + 1], Vec::with_capacity(count));
+    let mut tree = vec![0_usize; count + 1];
+    let mut cells = Vec::with_capacity(count);
     for (second_rank, first_rank) in order.into_iter().enumerate() {
         let down = std::iter::successors(Some(first_rank), |index| {
             (*index > 0).then(|| index & (index - 1))
@@ -67,8 +68,11 @@ pub fn concomitant_rank(
     // ∫∫ g c(u, v) dv f(u) du, where f is the density of the rth of n uniform order statistics.
     // Dividing by the quadrature's own total for f stands in for its factorials.
     let integral = |r: usize, n: usize, g: fn(QuadratureNode) -> f64| {
-        let (below, above, centre) = ((r - 1) as f64, (n - r) as f64, r as f64 / (n + 1) as f64);
-        let (mut sum, mut total) = (0.0, 0.0);
+        let below = (r - 1) as f64;
+        let above = (n - r) as f64;
+        let centre = r as f64 / (n + 1) as f64;
+        let mut sum = 0.0;
+        let mut total = 0.0;
         for node in copula.clone() {
             let log_density = below * libm::log(node.u / centre)
                 + above * libm::log((1.0 - node.u) / (1.0 - centre));
@@ -77,7 +81,9 @@ pub fn concomitant_rank(
         }
         sum / total
     };
-    let (r, n, size) = (rank, count, count as f64);
+    let r = rank;
+    let n = count;
+    let size = count as f64;
     let mean = 1.0
         + size
             * (integral(r - 1, n - 1, |node| node.cdf)

@@ -40,7 +40,8 @@ fn contributions(
         return Vec::new();
     };
     // How much of each scenario is in the tail. Those that tie at its edge share what is left of it.
-    let (mut room, mut shares) = (tail, Vec::new());
+    let mut room = tail;
+    let mut shares = Vec::new();
     for tied in descending.chunk_by(|a, b| a.loss == b.loss) {
         let weight: f64 = tied.iter().map(|scenario| scenario.weight).sum();
         shares.extend(tied.iter().map(|_| (room / weight).clamp(0.0, 1.0)));
@@ -77,13 +78,12 @@ fn contributions(
     let parts: Vec<(f64, f64)> = (0..names.len()).map(of_segment).collect();
     // Rounding, and any adjustment that is known only for the whole book, leave a small gap. It comes
     // from noise, so it goes to the noisy segments, and counts as error there.
-    let (gap, size) = (
-        cte - parts.iter().map(|part| part.0).sum::<f64>(),
-        parts.iter().map(|part| part.1).sum::<f64>(),
-    );
+    let gap = cte - parts.iter().map(|part| part.0).sum::<f64>();
+    let size = parts.iter().map(|part| part.1).sum::<f64>();
     let contribution = |(name, (mean, error)): (&String, (f64, f64))| {
         let share = gap * if size > 0.0 { error / size } else { 1.0 / names.len() as f64 };
-        let (estimate, error) = (mean + share, libm::hypot(error, share));
+        let estimate = mean + share;
+        let error = libm::hypot(error, share);
         Contribution {
             segment: name.clone(),
             cte: with_normal_interval(estimate, measure.cte.std_error.map(|_| error), confidence),
@@ -129,7 +129,8 @@ mod tests {
             );
             parts[0].cte
         };
-        let (runs, truth) = ((0..1000).map(run).collect::<Vec<_>>(), 0.36 * normal_tail(0.05).1);
+        let runs = (0..1000).map(run).collect::<Vec<_>>();
+        let truth = 0.36 * normal_tail(0.05).1;
         assert_mean(runs.iter().map(|run| run.estimate.unwrap()), truth);
         assert_honest(&runs, truth);
     }

@@ -48,12 +48,14 @@ pub fn control(
 ) -> Option<Control> {
     let CoMoments { value, control, .. } = draws;
     let count = Some(value.count as f64).filter(|count| *count >= 3.0)?;
-    let (slope, gap) = (draws.slope(), control.mean - assumed_mean);
+    let slope = draws.slope();
+    let gap = control.mean - assumed_mean;
     let residual_squares = draws.adjusted(slope).squares;
     // The error of the fitted line at the assumed mean, which counts the error in its slope.
     let leverage = if control.squares > 0.0 { gap * gap / control.squares } else { 0.0 };
     let adjusted_error = (residual_squares / (count - 2.0) * (1.0 / count + leverage)).sqrt();
-    let (plain_error, control_error) = (value.std_error()?, control.std_error()?);
+    let plain_error = value.std_error()?;
+    let control_error = control.std_error()?;
     let factor = (adjusted_error > 0.0).then(|| plain_error / adjusted_error);
     Some(Control {
         slope,
@@ -78,7 +80,8 @@ pub fn leakage_is_zero(leakage: Moments, rounding: f64) -> bool {
 
 /// The warning for a leakage whose mean is not what was assumed. `is_used` says whether it served as a control.
 pub fn leakage_warning(observed: Estimate, assumed: f64, is_used: bool) -> Warning {
-    let (mean, error) = (observed.estimate.unwrap_or(0.0), observed.std_error.unwrap_or(0.0));
+    let mean = observed.estimate.unwrap_or(0.0);
+    let error = observed.std_error.unwrap_or(0.0);
     let distance = if error > 0.0 {
         format!("{} standard errors", figure((mean - assumed).abs() / error, 2))
     } else {

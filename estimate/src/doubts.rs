@@ -73,7 +73,8 @@ pub fn heavy_tail(top: &[f64]) -> Option<Warning> {
     let threshold = *top.first()?;
     let excesses = &top[top.partition_point(|loss| *loss <= threshold)..];
     let count = excesses.len() as f64;
-    let (mut mean, mut weighted) = (0.0, 0.0);
+    let mut mean = 0.0;
+    let mut weighted = 0.0;
     for (place, loss) in excesses.iter().enumerate() {
         mean += loss - threshold;
         weighted += (loss - threshold) * (count - 1.0 - place as f64) / (count - 1.0);

@@ -93,7 +93,8 @@ impl Counted<'_> {
     }
 
     fn share(&self, is_above: impl Fn(usize) -> bool) -> WeightShare {
-        let (total, places) = (self.total_weight(), 0..self.losses.len());
+        let total = self.total_weight();
+        let places = 0..self.losses.len();
         let chance = places
             .clone()
             .filter(|place| is_above(*place))
@@ -128,7 +129,8 @@ struct WeightShare {
 impl WeightShare {
     /// An end of Wilson's score interval, which has a width even if no scenario passes.
     fn wilson(self, errors: f64) -> f64 {
-        let (Self { chance, scenarios }, added) = (self, errors * errors / self.scenarios);
+        let Self { chance, scenarios } = self;
+        let added = errors * errors / self.scenarios;
         (chance
             + added / 2.0
             + errors * ((chance * (1.0 - chance) + added / 4.0) / scenarios).sqrt())

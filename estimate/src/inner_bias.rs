@@ -73,10 +73,8 @@ impl<'a> Jackknife<'a> {
                 Sample::new(&losses, Some(weights), false).measure(level, Wanted::default());
             [measure.var, measure.cte].map(|found| found.estimate.unwrap_or(0.0))
         };
-        let (whole, [even, odd]) = (
-            estimates(&|scenario| scenario.whole().mean),
-            [0, 1].map(|half| estimates(&|scenario| scenario.0[half].mean)),
-        );
+        let whole = estimates(&|scenario| scenario.whole().mean);
+        let [even, odd] = [0, 1].map(|half| estimates(&|scenario| scenario.0[half].mean));
         let [var, cte] = [0, 1]
             .map(|which| self.shares[0] * even[which] + self.shares[1] * odd[which] - whole[which]);
         InnerBias { var, var_std_error: None, cte }
@@ -96,10 +94,12 @@ impl<'a> Jackknife<'a> {
             return self.weighted_bias(weights, level);
         }
         // One order statistic is too noisy to difference, so the VaR's stand-in is a mean of them.
-        let (count, rank) = (self.whole.count, level.ceil_of(self.whole.count));
+        let count = self.whole.count;
+        let rank = level.ceil_of(self.whole.count);
         let room = (count - rank).min(rank - self.whole.first_rank());
         let reach = (room / 4).max((2.0 * rank_deviation(count, level)) as usize).min(room);
-        let (first, width) = (rank - reach, 2 * reach + 1);
+        let first = rank - reach;
+        let width = 2 * reach + 1;
         let var = self
             .excess(|tail| tail.at_and_above(first)[..width].iter().sum::<f64>() / width as f64);
 
@@ -108,8 +108,9 @@ impl<'a> Jackknife<'a> {
             let window = &Tail { top, ..self.whole }.at_and_above(first)[..width];
             move |loss: f64| loss.clamp(window[0], window[width - 1]) - window[0]
         };
-        let (whole, even, odd) =
-            (window(self.whole.top), window(&self.halves[0]), window(&self.halves[1]));
+        let whole = window(self.whole.top);
+        let even = window(&self.halves[0]);
+        let odd = window(&self.halves[1]);
         let influence = Moments::of(self.scenarios.iter().map(|scenario| {
             self.shares[0] * even(scenario.0[0].mean) + self.shares[1] * odd(scenario.0[1].mean)
                 - whole(scenario.whole().mean)
@@ -147,7 +148,8 @@ impl<'a> Jackknife<'a> {
                 Some(("CTE", bias.cte, measure.cte)),
                 clear_in_var.then_some(("VaR", bias.var, measure.var)),
             ];
-            let (mut effects, mut worst) = (Vec::new(), 0.0_f64);
+            let mut effects = Vec::new();
+            let mut worst = 0.0_f64;
             for (name, bias, estimate) in candidates.into_iter().flatten() {
                 let errors = estimate
                     .std_error

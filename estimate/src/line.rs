@@ -19,8 +19,10 @@ impl FittedLine {
         let mut line = Self::default();
         // West's update, which stays exact where every x is the same.
         for (weight, x, y) in points.filter(|(weight, _, _)| *weight > 0.0) {
-            let (gap_x, gap_y) = (x - line.mean_x, y - line.mean_y);
-            let (earlier, share) = (line.weight, weight / (line.weight + weight));
+            let gap_x = x - line.mean_x;
+            let gap_y = y - line.mean_y;
+            let earlier = line.weight;
+            let share = weight / (line.weight + weight);
             line.weight += weight;
             line.mean_x += share * gap_x;
             line.mean_y += share * gap_y;

@@ -32,7 +32,8 @@ pub fn interval_ranks(count: usize, level: Level, confidence: Level) -> [Option<
 /// number is binomial. Callers have few points on the near side, so the sum is short.
 fn binomial_ranks(count: usize, chance: f64, error: f64) -> [Option<usize>; 2] {
     let mut log_mass = count as f64 * libm::log1p(-chance);
-    let (mut fewer, mut lower) = (0.0, None);
+    let mut fewer = 0.0;
+    let mut lower = None;
     for rank in 1..=count {
         fewer += libm::exp(log_mass);
         log_mass += libm::log((count + 1 - rank) as f64 / rank as f64 * chance / (1.0 - chance));

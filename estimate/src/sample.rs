@@ -97,7 +97,8 @@ impl Sample {
     /// `size` of the draws, chosen without replacement by Knuth's selection sampling.
     /// It is `None` if they have no weight.
     pub fn subsample(&self, size: usize, rng: &mut impl rand::Rng) -> Option<Self> {
-        let (mut wanted, mut left) = (size as u64, self.draws() as u64);
+        let mut wanted = size as u64;
+        let mut left = self.draws() as u64;
         let mut choose = || {
             let chosen = (u128::from(rng.next_u64()) * u128::from(left)) >> 64 < u128::from(wanted);
             (wanted, left) = (wanted - u64::from(chosen), left - 1);

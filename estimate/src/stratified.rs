@@ -67,7 +67,9 @@ impl Stratified {
     pub fn mean(&self, values: &[f64], by_proxy: &[f64]) -> Mean {
         let value = self.average(values.iter().copied());
         let expected = self.line_through(values, by_proxy);
-        let (mut variance, mut survey_variance, mut squares) = (0.0, 0.0, 0.0);
+        let mut variance = 0.0;
+        let mut survey_variance = 0.0;
+        let mut squares = 0.0;
         for (place, Weights { own, in_survey, in_sample }) in self.0.iter().copied().enumerate() {
             let of_outer = own * square(values[place] - value);
             let of_survey = (in_survey - own) * square(values[place] - expected(by_proxy[place]));
@@ -112,7 +114,9 @@ impl Stratified {
     /// its neighbours. A lighter neighbour counts for less, because it has fewer paths and more noise.
     fn variance_in_stratum(&self, values: &[f64], place: usize) -> f64 {
         let near = place.saturating_sub(NEIGHBOURS)..values.len().min(place + NEIGHBOURS + 1);
-        let (mut total, mut squares, mut gaps) = (0.0, 0.0, 0.0);
+        let mut total = 0.0;
+        let mut squares = 0.0;
+        let mut gaps = 0.0;
         for other in near.filter(|other| *other != place) {
             let weight = (self.0[other].in_sample / self.0[place].in_sample).min(1.0);
             total += weight;
@@ -178,7 +182,8 @@ impl Mean {
     #[must_use]
     pub fn blended_with(self, survey: Self, survey_noise: f64) -> Self {
         let shared = self.survey_variance.min(survey.variance);
-        let (own, other) = (self.variance - shared, (survey.variance - shared).max(survey_noise));
+        let own = self.variance - shared;
+        let other = (survey.variance - shared).max(survey_noise);
         // The sample can improve on the survey only by averaging its noise away.
         let share = if survey_noise > 0.0 { survey_noise / (own + survey_noise) } else { 0.0 };
         let variance = shared + square(share) * own + square(1.0 - share) * other;

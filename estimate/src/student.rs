@@ -36,7 +36,8 @@ fn incomplete_beta(a: f64, b: f64, x: f64) -> f64 {
     }
     let mut fraction = 1.0;
     for m in (0..200).rev().map(f64::from) {
-        let (next, base) = (m + 1.0, a + 2.0 * m);
+        let next = m + 1.0;
+        let base = a + 2.0 * m;
         fraction = 1.0 + next * (b - next) * x / ((base + 1.0) * (base + 2.0)) / fraction;
         fraction = 1.0 - (a + m) * (a + b + m) * x / (base * (base + 1.0)) / fraction;
     }

@@ -108,15 +108,15 @@ impl Findings {
         let squares_about = |centre: Option<f64>| {
             over(runs, |(run, _)| Some(libm::pow(run.estimate? - centre?, 2.0)))
         };
-        let (deviations, squared_errors) =
-            (squares_about(Some(estimates.mean)), squares_about(truth));
+        let deviations = squares_about(Some(estimates.mean));
+        let squared_errors = squares_about(truth);
         let covered = over(runs, |(run, _)| run.covers(truth?).map(f64::from));
         let widths = over(runs, |(run, _)| run.width());
-        let (claimed, inner_biases) =
-            (over(runs, |(run, _)| run.std_error), over(runs, |(_, bias)| *bias));
+        let claimed = over(runs, |(run, _)| run.std_error);
+        let inner_biases = over(runs, |(_, bias)| *bias);
         // All but the standard deviation are means over seeds, so one rule gives them, and another
         // their errors.
-        let figures = |rule: fn(Moments) -> Option<f64>| Figures {
+        let by_rule = |rule: fn(Moments) -> Option<f64>| Figures {
             mean: rule(estimates),
             std_dev: None,
             variance: rule(deviations)
@@ -129,7 +129,8 @@ impl Findings {
             mean_std_error: rule(claimed),
             mean_inner_bias: rule(inner_biases),
         };
-        let (mut figures, mut std_errors) = (figures(mean_of), figures(Moments::std_error));
+        let mut figures = by_rule(mean_of);
+        let mut std_errors = by_rule(Moments::std_error);
         figures.std_dev = figures.variance.map(f64::sqrt);
         std_errors.std_dev = std_errors
             .variance

@@ -83,7 +83,8 @@ impl<'a> Tail<'a> {
         }
         // On the edge of an atom the VaR jumps, and no standard error describes it.
         let sparsity = self.sparsity(level).filter(|sparsity| ties.is_none() || *sparsity == 0.0);
-        let (cte, threshold) = (self.cte(level), self.var(level, Quantile::Upper));
+        let cte = self.cte(level);
+        let threshold = self.var(level, Quantile::Upper);
         let cte_error = (above >= FEWEST_FOR_ERROR).then(|| self.cte_error(level, cte));
         let count = self.count as f64;
         let var_error =

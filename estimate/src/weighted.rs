@@ -32,7 +32,8 @@ pub struct Weighted {
 /// Running sums by Kahan's method, which do not drift.
 fn running_sums(terms: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
     terms.scan((0.0, 0.0), |(sum, lost), term| {
-        let (term, before) = (term - *lost, *sum);
+        let term = term - *lost;
+        let before = *sum;
         *sum += term;
         *lost = (*sum - before) - term;
         Some(*sum)
@@ -111,8 +112,8 @@ impl Weighted {
 
     /// The covariance of the weighted means of two functions of the loss.
     fn covariance(&self, first: impl Fn(f64) -> f64, second: impl Fn(f64) -> f64) -> f64 {
-        let (centres, mut sums) =
-            ([self.average(&first), self.average(&second)], vec![[0.0; 2]; self.draws]);
+        let centres = [self.average(&first), self.average(&second)];
+        let mut sums = vec![[0.0; 2]; self.draws];
         for WeightedLoss { loss, weight, draw } in self.points.iter().copied() {
             sums[draw as usize][0] += weight * (first(loss) - centres[0]);
             sums[draw as usize][1] += weight * (second(loss) - centres[1]);
@@ -146,9 +147,11 @@ impl Weighted {
     }
 
     fn measure(&self, level: Level, wanted: Wanted, warnings: &mut Vec<Warning>) -> Measure {
-        let (share, beyond_share) = (level.value(), level.complement().value());
+        let share = level.value();
+        let beyond_share = level.complement().value();
         let place = self.reaching(share * (1.0 - SLACK)).unwrap_or(self.points.len() - 1);
-        let (lower_var, var) = (self.points[place].loss, self.var(level, wanted.quantile));
+        let lower_var = self.points[place].loss;
+        let var = self.var(level, wanted.quantile);
         let excess = |loss: f64| (loss - lower_var).max(0.0) / beyond_share;
         let cte = lower_var + self.average(excess);
 
@@ -162,8 +165,8 @@ impl Weighted {
         let beyond = if squares > 0.0 { (sum * sum / squares).round() as usize } else { 0 };
         // Woodruff's interval: the error of the share below the VaR, carried through the quantiles.
         // The share is counted by place, so that ties cannot hide its error.
-        let (share_error, below) =
-            (self.share_error(place), |loss: f64| f64::from(loss <= lower_var));
+        let share_error = self.share_error(place);
+        let below = |loss: f64| f64::from(loss <= lower_var);
         let ends = |errors: f64| {
             let shares = [share - errors * share_error, share + errors * share_error];
             shares.map(|share| {
@@ -171,8 +174,8 @@ impl Weighted {
                     .then(|| self.quantile(share))
             })
         };
-        let ([lower, upper], [near_lower, near_upper]) =
-            (ends(critical_value(wanted.confidence)), ends(2.0));
+        let [lower, upper] = ends(critical_value(wanted.confidence));
+        let [near_lower, near_upper] = ends(2.0);
         let ties = self.points.iter().filter(|point| point.loss == lower_var).count();
         let on_atom = ties >= doubts::FEWEST_IN_ATOM
             && self.average(|loss| f64::from(loss == lower_var)) >= 2.0 * share_error;
@@ -222,7 +225,8 @@ impl Weighted {
         let Some((place, sum)) = sums.into_iter().find(|(_, sum)| *sum >= target) else {
             return self.points[last].loss;
         };
-        let (point, next) = (self.points[place], self.points[place + 1]);
+        let point = self.points[place];
+        let next = self.points[place + 1];
         next.loss - (sum - target) / point.weight * (next.loss - point.loss)
     }
 }
@@ -245,10 +249,8 @@ mod tests {
         let losses: Vec<f64> = (1..=9).map(f64::from).collect();
         let weights = [0.2, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1];
         for at in ["0.2", "0.3", "0.55", "0.7", "0.8", "0.9"] {
-            let (weighted, repeated) = (
-                measure(&losses, Some(&weights), false, at),
-                measure(&[&[1.0], &losses[..]].concat(), None, false, at),
-            );
+            let weighted = measure(&losses, Some(&weights), false, at);
+            let repeated = measure(&[&[1.0], &losses[..]].concat(), None, false, at);
             assert_eq!(weighted.var.estimate, repeated.var.estimate, "{at}");
             assert!(
                 (weighted.cte.estimate.unwrap() - repeated.cte.estimate.unwrap()).abs() < 1e-12

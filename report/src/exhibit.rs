@@ -62,7 +62,8 @@ impl Answer {
         rows.extend(estimate_row("mean".into(), self.mean, None).filter(|_| self.work.outer > 0));
         let side = if self.tail == Side::Lower { ", lower tail" } else { "" };
         for measure in &self.measures {
-            let (level, bias) = (measure.level.percent(), measure.inner_bias);
+            let level = measure.level.percent();
+            let bias = measure.inner_bias;
             rows.extend(estimate_row(
                 format!("VaR {level}"),
                 measure.var,
@@ -228,8 +229,8 @@ fn reduction_remark(reduction: VarianceReduction) -> String {
     let saved = reduction.saved.filter(|_| is_used).map(|saved| {
         format!("Variance reduction saved {:.0}% of the inner variance.", 100.0 * saved)
     });
-    let (leakage, decimals) =
-        (reduction.mean_leakage, Decimals::of(reduction.mean_leakage.std_error.unwrap_or(0.0), 2));
+    let leakage = reduction.mean_leakage;
+    let decimals = Decimals::of(reduction.mean_leakage.std_error.unwrap_or(0.0), 2);
     // A model that gives no control has a leakage of exactly nothing, which is no test.
     let [mean, error] = [leakage.estimate, leakage.std_error].map(|figure| decimals.show(figure));
     let judged =
@@ -303,11 +304,9 @@ fn verification_exhibit(measure: &Measure, verification: &Verification) -> Exhib
     let [whole, size, repeats] =
         [verification.sample_size, verification.subsample_size, verification.subsamples]
             .map(|count| grouped(count as u64));
-    let (level, cte, error) = (
-        measure.level.percent(),
-        decimals.show(measure.cte.estimate),
-        decimals.show(measure.cte.std_error),
-    );
+    let level = measure.level.percent();
+    let cte = decimals.show(measure.cte.estimate);
+    let error = decimals.show(measure.cte.std_error);
     let title = format!(
         "Variance verification at {level}: {repeats} sub-samples of {size} from {whole} (CTE {cte}, formula error {error})"
     );

@@ -96,9 +96,10 @@ impl Answer {
         let mut measures = Vec::from_iter(self.measures.iter().enumerate());
         measures.sort_by_key(|(_, measure)| measure.level.complement());
         for (place, measure) in measures {
-            let (level, both) = (measure.level.percent(), |stress: &Stressed| {
+            let level = measure.level.percent();
+            let both = |stress: &Stressed| {
                 Some((stress.measures.get(place)?.clone(), *stress.change.measures.get(place)?))
-            });
+            };
             all.push(of(format!("CTE {level}"), measure.cte, &|stress| {
                 both(stress).map(|(own, change)| [own.cte, change.cte])
             }));

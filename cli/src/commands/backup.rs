@@ -56,7 +56,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
 /// How many jobs a copy has, and the numbers of the finished ones whose files are not as they were written.
 fn inspect(copy: &Path) -> Result<(usize, Vec<u64>), Failure> {
     let store = Store::open(copy)?;
-    let (jobs, mut damaged) = (store.jobs()?, Vec::new());
+    let jobs = store.jobs()?;
+    let mut damaged = Vec::new();
     for job in jobs.iter().filter(|job| job.state == JobState::Done) {
         if !store.is_intact(job.id, &results_in_state(copy, job.id), OUTPUT_FILES)? {
             damaged.push(job.id);

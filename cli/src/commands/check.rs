@@ -31,11 +31,13 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     let (job, chunks) = args.job.load()?;
     args.compute.models.check(&job)?;
     let resources = Resources { inputs: chunks, ..args.compute.models.resources()? };
-    let (vectors, threads, reading) =
-        (resources.vectors.name(), args.compute.threads(), started.elapsed());
+    let vectors = resources.vectors.name();
+    let threads = args.compute.threads();
+    let reading = started.elapsed();
     let forecast = timing::forecast(&job, resources, threads)?;
     let seconds = reading.as_secs_f64() + forecast.seconds;
-    let (outer, paths) = (job.method.outer(), job.sampling.budget_for(job.method.budget()));
+    let outer = job.method.outer();
+    let paths = job.sampling.budget_for(job.method.budget());
     let [one, many] = if job.sampling.policies > 0 {
         ["draw of policies", "draws of policies"]
     } else {

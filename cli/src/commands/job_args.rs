@@ -89,7 +89,8 @@ impl JobArgs {
             .and_then(|name| format!("measures.quantile={name}").parse().ok());
         let overrides: Vec<Override> = self.overrides.iter().cloned().chain(quantile).collect();
         let notify = &|note: &str| terminal::note(&format!("note: {note}"));
-        let (folder, substitutes) = (self.files_from.as_deref(), &self.substitutes);
+        let folder = self.files_from.as_deref();
+        let substitutes = &self.substitutes;
         work(JobFile { path: &self.job, folder, substitutes, overrides: &overrides, notify })
     }
 }

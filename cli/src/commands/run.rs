@@ -84,7 +84,8 @@ fn run_into(
     cluster: &LocalCluster,
     out: &OutFolder,
 ) -> Result<(String, String), Failure> {
-    let (folder, store) = (out.path(), Store::open(&out.private())?);
+    let folder = out.path();
+    let store = Store::open(&out.private())?;
     for mut earlier in store.jobs()? {
         if earlier.sha256 != known_as {
             // Another job was started in this folder and left no results, so this one has taken the folder over.

@@ -58,11 +58,9 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         .accept_http1(true)
         .http2_keepalive_interval(Some(args.worker_timeout))
         .http2_keepalive_timeout(Some(args.worker_timeout));
-    let (tls, room, refusals) = (
-        args.credentials.server_tls(args.require_client_certificate)?,
-        Room::make(),
-        Refusals::default(),
-    );
+    let tls = args.credentials.server_tls(args.require_client_certificate)?;
+    let room = Room::make();
+    let refusals = Refusals::default();
     args.log.start();
     let runtime = runtime()?;
     let outcome = runtime.block_on(async {

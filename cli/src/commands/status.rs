@@ -22,7 +22,8 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let (mut client, mut shown) = (args.client.connect()?, String::new());
+    let mut client = args.client.connect()?;
+    let mut shown = String::new();
     loop {
         let jobs = match args.id {
             Some(id) => vec![client.status(id)?],

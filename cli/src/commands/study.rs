@@ -95,7 +95,8 @@ fn run_seeds(
     } else {
         (threads + 1).min(MOST_RUNS_AT_ONCE)
     };
-    let (next, (sender, receiver)) = (AtomicU64::new(0), mpsc::channel());
+    let next = AtomicU64::new(0);
+    let (sender, receiver) = mpsc::channel();
     let run = |id: u64| {
         let job = job.with_seed(job.seed + id).map_err(Failure::input)?;
         let outcome = Run::fleeting(id, &job, None, &*cluster.chunks)

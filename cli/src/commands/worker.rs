@@ -29,7 +29,8 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let (address, worker) = (args.coordinator.address()?, args.compute.worker()?.resident());
+    let address = args.coordinator.address()?;
+    let worker = args.compute.worker()?.resident();
     args.log.start();
     runtime()?.block_on(async {
         let mut signals = signals()?;

@@ -35,7 +35,8 @@ pub struct Address {
 
 impl CoordinatorArgs {
     pub fn address(&self) -> Result<Address, Failure> {
-        let (typed, credentials) = (self.coordinator.trim(), &self.credentials);
+        let typed = self.coordinator.trim();
+        let credentials = &self.credentials;
         let refuse =
             |why: &str| Failure::input(format!("--coordinator `{}` {why}", shorten(typed)));
         let scheme = if credentials.has_tls() { "https" } else { "http" };

@@ -48,7 +48,8 @@ pub struct Client {
 
 impl Client {
     pub fn new(coordinator: &CoordinatorArgs, patience: &PatienceArgs) -> Result<Self, Failure> {
-        let (runtime, address) = (runtime()?, coordinator.address()?);
+        let runtime = runtime()?;
+        let address = coordinator.address()?;
         Ok(Self {
             calls: connect(&runtime, &address),
             runtime,
@@ -65,7 +66,8 @@ impl Client {
         &mut self,
         mut attempt: impl AsyncFnMut(&mut Calls, &mut Option<Instant>) -> Result<T, Status>,
     ) -> Result<T, Failure> {
-        let (started, mut backoff) = (Instant::now(), Backoff::new());
+        let started = Instant::now();
+        let mut backoff = Backoff::new();
         loop {
             let heard_before = self.heard;
             let status = match self.runtime.block_on(attempt(&mut self.calls, &mut self.heard)) {
@@ -75,7 +77,8 @@ impl Client {
                 }
                 Err(status) => status,
             };
-            let (url, message) = (self.address.url(), printable_lines(status.message()));
+            let url = self.address.url();
+            let message = printable_lines(status.message());
             match status.code() {
                 _ if is_certificate_error(&status) => return Err(self.address.distrusted(&status)),
                 Code::InvalidArgument | Code::NotFound => return Err(Failure::input(message)),
@@ -198,8 +201,9 @@ impl Client {
 
     /// Shows a job's progress until it is done.
     pub fn wait(&mut self, job: &JobStatus) -> Result<(), Failure> {
-        let (mut bar, mut was_waiting, mut told) =
-            (terminal::ProgressBar::new(), false, BTreeSet::new());
+        let mut bar = terminal::ProgressBar::new();
+        let mut was_waiting = false;
+        let mut told = BTreeSet::new();
         let status = self.watch(job.id, |status| {
             for remark in terminal::remarks(status).filter(|remark| told.insert(remark.clone())) {
                 bar.note(&format!("note: {remark}"));

@@ -63,8 +63,8 @@ pub fn connections(
     room: Room,
     refusals: Refusals,
 ) -> ReceiverStream<io::Result<Connection>> {
-    let ((sender, receiver), places) =
-        (mpsc::channel(64), Arc::new(Semaphore::new(room.connections)));
+    let (sender, receiver) = mpsc::channel(64);
+    let places = Arc::new(Semaphore::new(room.connections));
     tokio::spawn(async move {
         while let Ok(place) = places.clone().acquire_owned().await {
             let (socket, peer) = match listener.accept().await {
@@ -75,7 +75,9 @@ pub fn connections(
                     continue;
                 }
             };
-            let (sender, tls, refusals) = (sender.clone(), tls.clone(), refusals.clone());
+            let sender = sender.clone();
+            let tls = tls.clone();
+            let refusals = refusals.clone();
             tokio::spawn(async move {
                 match shake_hands(socket, tls).await {
                     Ok(stream) => {

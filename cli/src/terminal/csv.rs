@@ -2,7 +2,8 @@
 
 /// A CSV cell that no spreadsheet takes for a formula, even one that splits it at another separator.
 pub fn csv_text(text: &str) -> String {
-    let (mut cell, mut at_start) = (String::from('"'), true);
+    let mut cell = String::from('"');
+    let mut at_start = true;
     for character in text.chars() {
         if at_start && "=+-@＝＋－＠".contains(character) {
             cell.push('\'');

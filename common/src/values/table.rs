@@ -55,7 +55,9 @@ impl Table {
 
     /// Visits each piece of `shard`, whose result this must be, with its values.
     pub fn read(&self, shard: &Shard, mut visit: impl FnMut(Piece, &Values)) {
-        let (layout, mut values, mut samples_before) = (shard.layout(), Values::default(), 0);
+        let layout = shard.layout();
+        let mut values = Values::default();
+        let mut samples_before = 0;
         for (index, piece) in shard.pieces().enumerate() {
             let samples = piece.paths as usize;
             for (column, slot) in self.columns.iter().zip(&layout.slots) {
@@ -75,7 +77,8 @@ impl Table {
     /// The first number that passes `test`, in the order of the pieces, and its piece.
     pub fn find(&self, shard: &Shard, test: impl Fn(f64) -> bool) -> Option<(Piece, f64)> {
         self.numbers().find(|number| test(*number))?;
-        let (layout, mut found) = (shard.layout(), None);
+        let layout = shard.layout();
+        let mut found = None;
         self.read(shard, |piece, values| {
             let mut own = Self::with_room(&layout, 1);
             own.push(&layout, &mut values.clone(), piece.paths as usize);

@@ -119,7 +119,8 @@ impl Analysis {
         }
         // The lower tail is the upper tail of the negated losses. The VaR keeps its own convention.
         let vars = sample.measures(wanted, &mut Vec::new());
-        let (mirrored, mut doubts) = (sample.mirrored(), Vec::new());
+        let mirrored = sample.mirrored();
+        let mut doubts = Vec::new();
         let opposite = Vec::from_iter(wanted.levels.iter().copied().map(Level::complement));
         let ctes = verified(&mirrored, Wanted { levels: &opposite, ..wanted }, &mut doubts);
         let reworded = |doubt: Warning| {

@@ -33,7 +33,8 @@ impl Verify {
         let sign = if side == Side::Upper { 1.0 } else { -1.0 };
         let trial = |_| {
             let cte = sample.subsample(self.size, &mut rng)?.measure(whole.level, wanted).cte;
-            let (estimate, error) = (cte.estimate?, cte.std_error?);
+            let estimate = cte.estimate?;
+            let error = cte.std_error?;
             Some([
                 sign * estimate,
                 error,
@@ -47,7 +48,8 @@ impl Verify {
 
         // Sub-samples overlap, with correlation n / N. That hides some of their spread, and limits
         // how well their mean is known.
-        let (overlap, repeats) = (self.size as f64 / sample.draws() as f64, self.repeats as f64);
+        let overlap = self.size as f64 / sample.draws() as f64;
+        let repeats = self.repeats as f64;
         let adjusted_std_dev = cte.map(|cte| cte.std_dev / (1.0 - overlap).sqrt());
         let verdict = match (adjusted_std_dev, std_error, covered) {
             (Some(seen), Some(formula), Some(covered)) if formula.mean > 0.0 => {
@@ -104,7 +106,8 @@ mod tests {
     fn the_adjustment_recovers_the_error_of_independent_samples() {
         // The CTE's variance for normal losses, from the moments of the excess over the VaR.
         let (var, cte) = normal_tail(0.1);
-        let (mean, square) = (0.1 * (cte - var), 0.1 * (1.0 + var * var - var * cte));
+        let mean = 0.1 * (cte - var);
+        let square = 0.1 * (1.0 + var * var - var * cte);
         for size in [1000, 4000] {
             let runs: Vec<_> = (0..60).map(|seed| verify(seed, size, |z| z)).collect();
             assert_mean(

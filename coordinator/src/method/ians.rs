@@ -117,13 +117,15 @@ impl LikelyTail<'_, '_> {
     /// Section 3.4. The rank tested stays fixed while the set grows beneath it.
     fn widen_until_caught(&mut self) -> Result<Vec<Round>, RunError> {
         let Ians { first_set, tail_count, budget, .. } = *self.settings;
-        let (outer, usual_paths) = (self.order.len(), budget / 2 / first_set as u64);
+        let outer = self.order.len();
+        let usual_paths = budget / 2 / first_set as u64;
         self.top_up("round 1", first_set, 0, usual_paths)?;
         let mut rounds = Vec::new();
         while let Some(round) = self.test(first_set - tail_count) {
             rounds.push(round);
             // Growing by at least 1% bounds the number of rounds.
-            let (size, wanted) = (round.scenarios, round.upper_bound.ceil() as usize + tail_count);
+            let size = round.scenarios;
+            let wanted = round.upper_bound.ceil() as usize + tail_count;
             let wider = wanted.max(size + size.div_ceil(100)).min(outer);
             if round.passed || wider == size {
                 break;
@@ -210,7 +212,8 @@ impl LikelyTail<'_, '_> {
 
     /// Puts at least the first `size` scenarios in order. Most of the others never need to be.
     fn rank(&mut self, size: usize) {
-        let (proxies, rest) = (self.proxies, &mut self.order[self.ranked..]);
+        let proxies = self.proxies;
+        let rest = &mut self.order[self.ranked..];
         if size > self.ranked {
             let before = |a: &usize, b: &usize| proxies[*b].total_cmp(&proxies[*a]).then(a.cmp(b));
             let more = (2 * size - self.ranked).min(rest.len());
@@ -284,8 +287,8 @@ mod tests {
     #[test]
     fn with_a_poor_proxy_the_fixed_rule_warns_and_the_concomitant_rule_widens() {
         for toy in (0..20).map(|seed| toy(seed, 0.6)) {
-            let (fixed, widened) =
-                (toy.run(FIXED).unwrap().answer, toy.run(CONCOMITANT).unwrap().answer);
+            let fixed = toy.run(FIXED).unwrap().answer;
+            let widened = toy.run(CONCOMITANT).unwrap().answer;
             assert!(warns(&fixed));
             let details = widened.ians.clone().unwrap();
             assert!(details.simulated > 700 && details.rounds.len() > 2, "{details:?}");

@@ -145,7 +145,8 @@ fn complete(
 
 /// The scenarios in and near the widest tail, by segment.
 fn split_losses(job: &Job, table: &LossTable, stages: &Stages) -> Vec<SplitLoss> {
-    let (losses, weights) = (table.column("loss").unwrap_or_default(), table.column("weight"));
+    let losses = table.column("loss").unwrap_or_default();
+    let weights = table.column("weight");
     let mut known: Vec<usize> =
         (0..losses.len()).filter(|scenario| !losses[*scenario].is_nan()).collect();
     let widest =
@@ -197,7 +198,8 @@ fn count_segments_today(job: &Job, answer: &mut Answer, segments: &[Moments]) {
 /// Adds the error of an independent estimate.
 fn widen(own: &mut Estimate, other: Estimate) {
     let Some(centre) = own.estimate else { return };
-    let (error, half_width) = (other.std_error.unwrap_or(0.0), other.width().unwrap_or(0.0) / 2.0);
+    let error = other.std_error.unwrap_or(0.0);
+    let half_width = other.width().unwrap_or(0.0) / 2.0;
     own.std_error = own.std_error.map(|own| libm::hypot(own, error));
     own.lower = own.lower.map(|lower| centre - libm::hypot(centre - lower, half_width));
     own.upper = own.upper.map(|upper| centre + libm::hypot(upper - centre, half_width));

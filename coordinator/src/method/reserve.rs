@@ -31,7 +31,8 @@ pub fn run_with_reserve(
     let adjusted = further(&terms.adjusted)?;
     let runs = [&best_efforts, adjusted.as_ref().unwrap_or(&best_efforts)];
 
-    let (answer, factor) = (&mut outcome.answer, terms.error_factor);
+    let answer = &mut outcome.answer;
+    let factor = terms.error_factor;
     let level = job
         .measures
         .levels

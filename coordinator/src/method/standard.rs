@@ -16,7 +16,8 @@ use crate::{
 
 pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcome, RunError> {
     let Standard { outer, inner } = *settings;
-    let (mut scenarios, mut lucks) = (Vec::new(), Vec::new());
+    let mut scenarios = Vec::new();
+    let mut lucks = Vec::new();
     if job.model.is_nested && job.model.shape.is_linear() {
         scenarios = stages.moments("nested simulation", first(outer, inner))?;
     } else if job.model.is_nested {

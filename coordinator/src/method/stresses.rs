@@ -49,7 +49,8 @@ pub fn change_by_rows(job: &Job, cases: [&FinishedCase; 2]) -> Change {
     let answers = cases.map(|case| &case.outcome.answer);
     let column =
         |name: &str| cases.map(|case| case.outcome.losses.column(name).unwrap_or_default());
-    let (losses, lucks) = (column("loss"), column("luck"));
+    let losses = column("loss");
+    let lucks = column("luck");
     if job.method.outer() == 0 {
         return change_in_value(job, answers, column("value"), column("leakage"));
     }
@@ -125,7 +126,8 @@ pub fn change_between(cases: [&FinishedCase; 2], correlation: f64) -> Change {
 }
 
 fn change_today(cases: [&FinishedCase; 2]) -> Option<Estimate> {
-    let (base, stressed) = (cases[0].today.as_ref()?, cases[1].today.as_ref()?);
+    let base = cases[0].today.as_ref()?;
+    let stressed = cases[1].today.as_ref()?;
     let error = base.variance_of_change(stressed).sqrt();
     Some(with_normal_interval(
         stressed.value.mean - base.value.mean,

@@ -52,7 +52,8 @@ impl Ballot {
     }
 
     pub fn reason_against(&self, worker: WorkerId) -> Option<String> {
-        let (own, chosen) = (self.offers.get(&worker)?, self.chosen.as_ref()?);
+        let own = self.offers.get(&worker)?;
+        let chosen = self.chosen.as_ref()?;
         (own != chosen).then(|| {
             format!(
                 "its model has the fingerprint `{}`, and the job runs on `{}`",
@@ -83,8 +84,8 @@ impl Ballot {
             self.open_since = None;
             return None;
         };
-        let (leader, is_clear) =
-            (leader.clone(), 2 * votes > voters || self.offers.len() >= voters);
+        let leader = leader.clone();
+        let is_clear = 2 * votes > voters || self.offers.len() >= voters;
         let wait = match self.chosen.as_ref().or(self.earlier.as_ref()) {
             Some(present) if *present != leader => grace,
             _ if is_clear => Duration::ZERO,

@@ -69,7 +69,8 @@ impl Scheduler {
     /// A worker that crashes on any shard, and is started again each time, would soon convict a sound one.
     /// So a newcomer leaves it to a worker that has shown that it stays up, unless all those are stuck.
     pub(super) fn may_try_suspect(&self, id: WorkerId, shard: ShardId) -> bool {
-        let (job, first_lost_at) = (&self.jobs[&shard.job], self.open[&shard].first_lost_at);
+        let job = &self.jobs[&shard.job];
+        let first_lost_at = self.open[&shard].first_lost_at;
         let stays_up =
             |worker: &WorkerState| worker.has_finished || Some(worker.joined) < first_lost_at;
         let is_better = |(id, worker): (&WorkerId, &WorkerState)| {

@@ -133,7 +133,8 @@ impl Scheduler {
         let Some(open) = self.open.get_mut(&shard) else { return };
         open.holders.push(id);
         self.running.remove(&(open.overdue, shard));
-        let (usual, is_first) = (self.jobs[&shard.job].usual, open.holders.len() == 1);
+        let usual = self.jobs[&shard.job].usual;
+        let is_first = open.holders.len() == 1;
         let usual =
             usual.map(
                 |usual| if is_first && self.workers[&id].is_slow { Duration::ZERO } else { usual },

@@ -245,8 +245,8 @@ impl Scheduler {
         let Some(values) = fitted else {
             return self.lose(id, "it sent a result of the wrong shape");
         };
-        let (took, usual) =
-            (self.now - leased, self.jobs.get(&shard.job).and_then(|job| job.usual));
+        let took = self.now - leased;
+        let usual = self.jobs.get(&shard.job).and_then(|job| job.usual);
         self.update(id, |worker| {
             worker.release(shard);
             worker.has_finished = true;

@@ -84,8 +84,9 @@ impl Service {
     ) -> Result<(Routes, Arc<Store>), StoreError> {
         let queue = Queue::open(dispatcher.clone(), state)?;
         Backup::sweep(&queue);
-        let (timed, store, refusals) =
-            (queue.clone(), queue.store.clone(), access.refusals.clone());
+        let timed = queue.clone();
+        let store = queue.store.clone();
+        let refusals = access.refusals.clone();
         std::thread::spawn(move || {
             loop {
                 std::thread::sleep(INTERVAL);
@@ -180,7 +181,8 @@ impl Coordinator for Service {
         &self,
         request: Request<JobRequest>,
     ) -> Result<Response<Self::WatchStream>, Status> {
-        let (queue, id) = (self.queue()?, request.into_inner().id);
+        let queue = self.queue()?;
+        let id = request.into_inner().id;
         queue.status(id)?;
         let (sender, receiver) = tokio::sync::mpsc::channel(1);
         tokio::spawn(async move {
@@ -276,7 +278,8 @@ impl Coordinator for Service {
 
     async fn get_input(&self, request: Request<InputRequest>) -> Result<Response<Input>, Status> {
         let InputRequest { sha256: hash, accepts_zstd } = request.into_inner();
-        let (inputs, recent) = (self.inputs.clone(), self.recent_inputs.clone());
+        let inputs = self.inputs.clone();
+        let recent = self.recent_inputs.clone();
         let find = move || match recent.filter(|_| accepts_zstd) {
             Some(recent) => recent.compressed(&*inputs, &hash),
             None => inputs.get(&hash).map(|chunk| Input { data: chunk.to_vec(), zstd: Vec::new() }),

@@ -88,8 +88,8 @@ impl Stages<'_> {
     ) -> Result<Vec<FoundLoss>, RunError> {
         self.history.clear();
         if !self.job.model.shape.is_linear() {
-            let (first, second) =
-                (self.profiles(name, wanted, true)?, self.profiles(name, wanted, true)?);
+            let first = self.profiles(name, wanted, true)?;
+            let second = self.profiles(name, wanted, true)?;
             let mut reader = self.reader();
             let found = reader.read(&Vec::from_iter(
                 first.iter().zip(&second).map(|(first, second)| Profile::of_two(first, second)),
@@ -102,7 +102,8 @@ impl Stages<'_> {
             let raw = self.unadjusted(name, wanted)?;
             Ok::<_, RunError>((raw, self.segment_means.take().unwrap_or_default()))
         };
-        let ((first, first_segments), (second, second_segments)) = (simulate()?, simulate()?);
+        let (first, first_segments) = simulate()?;
+        let (second, second_segments) = simulate()?;
         let raw: Vec<CoHalves> =
             first.iter().zip(&second).map(|(first, second)| as_halves(first, second)).collect();
         let replicated = |(halves, (scenario, _)): (Halves, &(usize, u32))| FoundLoss {

@@ -229,7 +229,8 @@ impl<'a> Stages<'a> {
 
     /// The loss by formula of the first `scenarios` scenarios.
     pub fn formula(&mut self, name: &str, scenarios: u32) -> Result<Vec<f64>, RunError> {
-        let (mut losses, offset) = (Vec::with_capacity(scenarios as usize), self.offset());
+        let mut losses = Vec::with_capacity(scenarios as usize);
+        let offset = self.offset();
         self.run(name, Task::Formula, Purpose::Inner, first(scenarios, 0), |_, values| {
             losses.push(values.loss + offset)
         })?;
@@ -265,10 +266,8 @@ impl<'a> Stages<'a> {
         scenarios: u32,
         polynomial: Polynomial,
     ) -> Result<Vec<f64>, RunError> {
-        let (mut values, labels) = (
-            Vec::with_capacity(scenarios as usize),
-            Labels { polynomial: Some(polynomial), ..Labels::default() },
-        );
+        let mut values = Vec::with_capacity(scenarios as usize);
+        let labels = Labels { polynomial: Some(polynomial), ..Labels::default() };
         self.execute(
             name,
             (Task::Formula, Purpose::Inner),
@@ -331,9 +330,10 @@ impl<'a> Stages<'a> {
         scenarios: u32,
         paths: u32,
     ) -> Result<(Vec<f64>, Option<Vec<CoMoments>>), RunError> {
-        let (mut samples, mut fits) =
-            (Vec::with_capacity(scenarios as usize * paths as usize), Vec::new());
-        let (control, offset) = (self.sampling.control, self.offset());
+        let mut samples = Vec::with_capacity(scenarios as usize * paths as usize);
+        let mut fits = Vec::new();
+        let control = self.sampling.control;
+        let offset = self.offset();
         let task = if control { Task::Details } else { Task::Samples };
         self.run(name, task, Purpose::CommonInner, first(scenarios, paths), |piece, values| {
             samples.extend(values.samples.iter().map(|value| value + offset));
@@ -389,7 +389,8 @@ impl<'a> Stages<'a> {
             task.has_paths() || (task == Task::Formula && !self.job.method.ranks_by_formula());
         let mut means = self.segment_means.take_if(|_| is_loss && purpose == Purpose::Inner);
         let segments = means.as_ref().map_or_else(Vec::new, |_| self.job.model.segments.clone());
-        let (labels, offsets) = (Labels { segments, ..Labels::default() }, self.segment_offsets());
+        let labels = Labels { segments, ..Labels::default() };
+        let offsets = self.segment_offsets();
         self.execute(name, (task, purpose), spans, labels, &mut |piece, values| {
             if let Some(means) = means.as_mut().filter(|_| !values.segments.is_empty()) {
                 let own = values.segments.iter().zip(&offsets);

@@ -30,8 +30,8 @@ pub fn cross_fitted_slopes(scenarios: &[CoHalves]) -> Vec<[f64; 2]> {
         let weight = if freedom >= POOLED_WEIGHT { POOLED_WEIGHT / freedom } else { 0.0 };
         [1, 0].map(|other| {
             let other = scenario.halves[other];
-            let (products, squares) =
-                (other.products + weight * products, other.control.squares + weight * squares);
+            let products = other.products + weight * products;
+            let squares = other.control.squares + weight * squares;
             // A slope from a handful of samples alone could add more noise than it takes away.
             if squares > 0.0 && (weight > 0.0 || other.control.count as f64 >= POOLED_WEIGHT) {
                 products / squares
@@ -74,10 +74,8 @@ struct Variances {
 impl LeakageTally {
     /// Counts a scenario, and returns its moments less `slopes` times its leakage.
     pub fn adjust(&mut self, scenario: CoHalves, slopes: [f64; 2]) -> Halves {
-        let (whole, adjusted) = (
-            scenario.whole(),
-            Halves([0, 1].map(|half| scenario.halves[half].adjusted(slopes[half]))),
-        );
+        let whole = scenario.whole();
+        let adjusted = Halves([0, 1].map(|half| scenario.halves[half].adjusted(slopes[half])));
         self.freedom += (whole.value.count - 1) as f64;
         self.squares =
             [self.squares[0] + whole.value.squares, self.squares[1] + adjusted.whole().squares];
@@ -150,7 +148,8 @@ mod tests {
     fn few_paths_bias_the_usual_slope_and_not_the_cross_fitted_one() {
         let truth = 0.5 * normal_tail(0.5).1;
         for paths in [2, 4, 10] {
-            let (scenarios, mut tally) = (calls(paths), LeakageTally::default());
+            let scenarios = calls(paths);
+            let mut tally = LeakageTally::default();
             let means: Vec<f64> = scenarios
                 .iter()
                 .zip(cross_fitted_slopes(&scenarios))

@@ -62,7 +62,8 @@ impl Profile {
 
     /// Takes in a later piece.
     fn merge(&mut self, other: &Self) {
-        let (own, added) = (self.counts(), other.counts());
+        let own = self.counts();
+        let added = other.counts();
         let blend = |mean: &mut f64, other: f64, share: f64| *mean += share * (other - *mean);
         for half in 0..2 {
             let share = added[half] / (own[half] + added[half]);
@@ -175,7 +176,8 @@ impl ProfileReader {
                 .worst_of(dates.iter().map(|date| date.0[1 - half].mean))
         };
         let date = worst.or_else(nearest).unwrap_or_default();
-        let (seen, segments) = (dates[date].0[half], &profile.segments[half][date]);
+        let seen = dates[date].0[half];
+        let segments = &profile.segments[half][date];
         let mut parts = Vec::from_iter(
             segments.iter().zip(&self.segment_offsets).map(|(own, offset)| own + offset),
         );
@@ -211,7 +213,8 @@ impl Stages<'_> {
         let scenarios = Vec::from_iter(
             spans.iter().flat_map(|span| span.first_scenario..span.first_scenario + span.scenarios),
         );
-        let (mut reader, mut found) = (self.reader(), Vec::new());
+        let mut reader = self.reader();
+        let mut found = Vec::new();
         self.visit_profiles(name, spans, self.segment_means.is_some(), &mut |batch| {
             found.extend(reader.read(&batch))
         })?;
@@ -229,7 +232,8 @@ impl Stages<'_> {
     }
 
     pub(super) fn reader(&self) -> ProfileReader {
-        let (shape, control) = (self.job.model.shape, self.sampling.control);
+        let shape = self.job.model.shape;
+        let control = self.sampling.control;
         ProfileReader {
             shape,
             control,
@@ -254,7 +258,8 @@ impl Stages<'_> {
         by_segment: bool,
         visit: &mut dyn FnMut(Vec<Profile>),
     ) -> Result<(), RunError> {
-        let (model, mut batch) = (&self.job.model, Vec::<Profile>::new());
+        let model = &self.job.model;
+        let mut batch = Vec::<Profile>::new();
         let segments = if by_segment { model.segments.clone() } else { Vec::new() };
         let labels = Labels {
             segments,

@@ -40,7 +40,9 @@ pub fn split<'a>(
     let groups = std::iter::from_fn(move || {
         batches.peek()?;
         let mut spans = Vec::new();
-        let (mut taken, mut values, mut steps) = (0_usize, 0, 0.0);
+        let mut taken = 0_usize;
+        let mut values = 0;
+        let mut steps = 0.0;
         while spans.len() < MAX_SPANS
             && let Some(batch) = batches.peek_mut()
         {
@@ -193,8 +195,8 @@ mod tests {
 
     #[test]
     fn a_heavy_piece_is_cut_into_parts_of_about_a_second() {
-        let (stage, cost) =
-            (stage(Task::Moments, first(3, 200)), Cost { path: 1e8, most_parts: 1000, ..COST });
+        let stage = stage(Task::Moments, first(3, 200));
+        let cost = Cost { path: 1e8, most_parts: 1000, ..COST };
         let shards: Vec<_> = split(&stage, cost, None).collect();
         assert!(shards.len() >= 60 && shards.iter().all(|shard| shard.task == Task::Samples));
         assert!(

@@ -61,7 +61,8 @@ impl Stages<'_> {
     /// Values the book today, and counts that in every loss from now on.
     pub fn value_today(&mut self, samples: u32) -> Result<Moments, RunError> {
         let labels = Labels { segments: self.job.model.segments.clone(), ..Labels::default() };
-        let (mut whole, mut segments) = (CoHalves::default(), Vec::new());
+        let mut whole = CoHalves::default();
+        let mut segments = Vec::new();
         let merge = &mut |_, values: &Values| {
             whole = whole.merge(values.moments);
             merge_segments(&mut segments, values, values.moments.whole().control);
@@ -101,7 +102,8 @@ impl Stages<'_> {
         count: u32,
         slope: f64,
     ) -> Result<Vec<f64>, RunError> {
-        let (job, mut samples) = (self.job, Vec::new());
+        let job = self.job;
+        let mut samples = Vec::new();
         let merge = &mut |_, values: &Values| {
             samples.extend(
                 values
@@ -128,7 +130,8 @@ impl Stages<'_> {
 
     /// Every sample of the value today, with the martingale tests.
     pub fn valuation(&mut self, samples: u32) -> Result<Valued, RunError> {
-        let (model, is_paired) = (&self.job.model, self.job.sampling.antithetic);
+        let model = &self.job.model;
+        let is_paired = self.job.sampling.antithetic;
         let tests = model.martingale_tests.iter().map(TestedPrice::label).collect();
         let labels = Labels { segments: model.segments.clone(), tests, ..Labels::default() };
         let mut found =

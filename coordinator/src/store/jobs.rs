@@ -126,7 +126,9 @@ impl Store {
         job: &Job,
         RunTerms { shard_size, deadline, priority, again }: RunTerms,
     ) -> Result<StoredJob, StoreError> {
-        let (hash, queued, done) = (job.sha256(), JobState::Queued as i32, JobState::Done as i32);
+        let hash = job.sha256();
+        let queued = JobState::Queued as i32;
+        let done = JobState::Done as i32;
         let latest = "SELECT max(id) FROM jobs WHERE sha256 = ?1 AND numerics = ?2";
         let revive = format!(
             "UPDATE jobs SET state = ?3, error = '', deadline = ?4, ended = 0, priority = coalesce(?5, priority)

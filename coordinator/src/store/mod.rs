@@ -184,7 +184,8 @@ fn classify(folder: &Path, error: &rusqlite::Error) -> StoreError {
     use ErrorCode::{
         CannotOpen, DatabaseBusy, DiskFull, PermissionDenied, ReadOnly, SystemIoFailure,
     };
-    let (folder, detail) = (folder.into(), error.to_string());
+    let folder = folder.into();
+    let detail = error.to_string();
     match error.sqlite_error_code() {
         Some(DiskFull | SystemIoFailure | CannotOpen | ReadOnly | PermissionDenied) => {
             StoreError::Unwritable { folder, detail }

@@ -70,7 +70,8 @@ fn no_flipped_bit_is_read_as_a_number_or_as_another_job() {
     let mut noticed = 0;
     // Most of the file is empty space, where a flip is harmless.
     for place in (0..intact.len()).filter(|place| intact[*place] != 0).step_by(11) {
-        let (copy, mut bytes) = (TempDir::new().unwrap(), intact.clone());
+        let copy = TempDir::new().unwrap();
+        let mut bytes = intact.clone();
         bytes[place] ^= 1 << (place % 8);
         fs::write(copy.path().join("state.sqlite"), bytes).unwrap();
         match Store::open(copy.path())

@@ -104,7 +104,8 @@ impl Bracket<'_> {
         [below, above]: [&[Mean]; 2],
         margin: f64,
     ) -> Estimate {
-        let (confidence, best) = (self.wanted.confidence, means.best);
+        let confidence = self.wanted.confidence;
+        let best = means.best;
         let end = |bounds: &[Mean], sign: f64| {
             let limits =
                 bounds.iter().map(|bound| sign * bound.value + bound.half_width(confidence));

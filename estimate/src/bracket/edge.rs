@@ -74,7 +74,8 @@ impl Edge {
 
     /// The mean squared error of the guesses.
     pub fn guess_error(&self) -> f64 {
-        let (half_noise, trust) = (2.0 * self.noise, self.trust(2.0 * self.noise));
+        let half_noise = 2.0 * self.noise;
+        let trust = self.trust(2.0 * self.noise);
         square(1.0 - trust) * self.forecast_error + square(trust) * half_noise
     }
 

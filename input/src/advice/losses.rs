@@ -24,7 +24,8 @@ const LONGEST_CURVE: usize = 100;
 
 /// Checks the heading of a column of losses. `are_losses` unless the user has said that low values are the bad ones.
 pub fn heading(table: &Table, column: usize, are_losses: bool) {
-    let (heading, name) = (table.heading(column), table.name(column));
+    let heading = table.heading(column);
+    let name = table.name(column);
     if let Some(unit) = table.certain_unit(column, Quantity::Amount) {
         let message =
             format!("Column {name} is in {}, and so are the figures for it.", unit.words());

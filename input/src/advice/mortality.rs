@@ -96,7 +96,8 @@ pub fn rates(rates: &BTreeMap<i64, f64>, remarks: &Remarks) -> Result<(), TableE
         remarks.warn(Doubt::EmptyCells, message);
     }
     let stands_out = |[before, own, after]: &&[(f64, f64); 3]| {
-        let (lower, higher) = (before.1.min(after.1), before.1.max(after.1));
+        let lower = before.1.min(after.1);
+        let higher = before.1.max(after.1);
         lower > 0.0 && (own.1 > LARGEST_JUMP * higher || own.1 < lower / LARGEST_JUMP)
     };
     if let Some([(_, before), (age, rate), (_, after)]) = adult.array_windows().find(stands_out) {
@@ -113,7 +114,8 @@ pub fn rates(rates: &BTreeMap<i64, f64>, remarks: &Remarks) -> Result<(), TableE
 
 /// Checks the content type of a published table.
 pub fn content(content: &str, is_improvement: bool, remarks: &Remarks) -> Result<(), TableError> {
-    let (words, shown) = (Heading::new(content), shorten(content));
+    let words = Heading::new(content);
+    let shown = shorten(content);
     let is_scale = words.has_any(IMPROVEMENT_WORDS);
     let is_mortality = words.has_any(&["mortality", "cso", "life"]) && !is_scale;
     let problem = match (is_improvement, is_scale, is_mortality, words.has_any(OTHER_CONTENT)) {

@@ -135,7 +135,8 @@ impl Repeats {
         if self.kind != HeadingKind::Unnamed || tally.distinct == 1 {
             return tally.distinct > 1;
         }
-        let (runs, per_key) = (self.runs.len() as u64, tally.rows as f64 / tally.distinct as f64);
+        let runs = self.runs.len() as u64;
+        let per_key = tally.rows as f64 / tally.distinct as f64;
         let is_numbering = match tally.span {
             // The numbers count up and start again, or come in order with some rows for each.
             Some([first, last]) => {

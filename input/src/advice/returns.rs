@@ -92,7 +92,8 @@ impl ReturnSums {
                 plan.default_of_step()
             )));
         }
-        let (growth, volatility) = (self.mean() / plan.step, (self.variance() / plan.step).sqrt());
+        let growth = self.mean() / plan.step;
+        let volatility = (self.variance() / plan.step).sqrt();
         let figures = format!(
             "a mean log return of {:.2}% a year and a volatility of {:.2}%",
             100.0 * growth,
@@ -124,7 +125,9 @@ impl ReturnSums {
     }
 
     fn impossibility(&self, plan: &StepPlan) -> Option<String> {
-        let (mean, variance, years) = (self.mean(), self.variance(), plan.step);
+        let mean = self.mean();
+        let variance = self.variance();
+        let years = plan.step;
         let is_varied = self.count >= FEWEST_RETURNS && variance > LEAST_VARIANCE * years;
         // A scenario's first step has no neighbour before it.
         let neighbours = self.count - self.scenarios as f64;

@@ -42,7 +42,8 @@ const NEAR_CURVE: f64 = 0.02;
 /// mere names, and get a warning.
 pub fn steps(labels: &StepLabels, plan: &StepPlan, remarks: &Remarks) -> Result<(), TableError> {
     let StepLabels { names, times, unit, witness } = labels;
-    let (even, needed) = (labels.even_count(), plan.needed());
+    let even = labels.even_count();
+    let needed = plan.needed();
     let is_harmless = even > needed && times.is_sorted();
     if !labels.are_even() && !is_harmless {
         let problem = format!(

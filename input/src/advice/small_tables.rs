@@ -108,7 +108,8 @@ pub fn key_heading(
     is_named: bool,
     is_upper: bool,
 ) -> Result<(), TableError> {
-    let (name, key_text) = (table.name(column), shorten(&key.text));
+    let name = table.name(column);
+    let key_text = shorten(&key.text);
     if is_upper {
         return Err(TableError::new(format!(
             "column {name} seems to hold upper bounds, and a row holds from its key up to the next row's; give the \
@@ -144,7 +145,8 @@ pub fn years_from_one(table: &Table, column: usize, key: &KeyUse, keys: &[f64]) 
 }
 
 pub fn unit_applied_twice(table: &Table, column: usize, unit: Unit) {
-    let (name, unit) = (table.name(column), unit.words());
+    let name = table.name(column);
+    let unit = unit.words();
     let message = format!(
         r#"Column {name} was converted from {unit}, and the rules may convert it again. If they do, set unit = "ones", and otherwise set `unit` to the heading's."#
     );

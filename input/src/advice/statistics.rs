@@ -151,7 +151,8 @@ impl<'a> ColumnStatistics<'a> {
 
     /// The statistic of the `others` that a row's value agrees with best.
     fn agreement(&self, row: usize, others: &RunningTotals) -> Option<Agreement> {
-        let (value, count) = (self.values[row], others.count);
+        let value = self.values[row];
+        let count = others.count;
         let deviation = others.deviation((count - 1.0).max(1.0));
         // Each has its name, its value, and its error in units of one value's rounding.
         let statistics = [

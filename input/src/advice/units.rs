@@ -20,7 +20,8 @@ pub fn left_as_fractions(table: &Table, column: usize, unit: Unit, example: f64,
 
 /// A column was left as it is, though it may be in this unit.
 pub fn left_alone(table: &Table, column: usize, unit: Unit, cure: &str) {
-    let (name, unit) = (table.name(column), unit.words());
+    let name = table.name(column);
+    let unit = unit.words();
     let message = format!("Column {name} may be in {unit}, and was taken as it stands. {cure}");
     table.remarks.warn(Doubt::Unit, message);
 }
@@ -28,7 +29,8 @@ pub fn left_alone(table: &Table, column: usize, unit: Unit, cure: &str) {
 /// A title does not say which columns it speaks of, so its unit is not applied.
 pub fn title(table: &Table, column: usize, quantity: Quantity, cure: &str) {
     if let Some((unit, row)) = table.unit_in_title(quantity) {
-        let (name, unit) = (table.name(column), unit.words());
+        let name = table.name(column);
+        let unit = unit.words();
         let message =
             format!("Row {row} mentions {unit}, and column {name} was taken as it stands. {cure}");
         table.remarks.warn(Doubt::Unit, message);

@@ -221,7 +221,8 @@ impl Heading {
     }
 
     fn unit_at(&self, place: usize, quantity: Quantity) -> Option<Stated> {
-        let (word, [before, after]) = (self.0[place].as_str(), self.neighbours(place));
+        let word = self.0[place].as_str();
+        let [before, after] = self.neighbours(place);
         let certainly = |unit: Unit| Some(Stated { unit, is_certain: true });
         // `5%` and `401k` are values or names. `AV 2024 k€` has a date.
         let is_value = |before: &str| {
@@ -251,7 +252,8 @@ impl Heading {
             let is_name = word.starts_with('1') && !before.is_none_or(leads_to_unit);
             return (!is_name).then_some(Stated { unit, is_certain: true });
         }
-        let (by_currency, is_set_off) = (self.is_by_currency(place), self.is_set_off(place));
+        let by_currency = self.is_by_currency(place);
+        let is_set_off = self.is_set_off(place);
         if quantity == Quantity::Amount && word == "1000" {
             return certainly(Unit::Thousands).filter(|_| is_set_off || after == Some("s"));
         }
@@ -284,7 +286,8 @@ fn split(text: &str) -> Vec<String> {
         Sign,
         Gap,
     }
-    let (mut words, mut last): (Vec<String>, _) = (Vec::new(), (Kind::Gap, ' '));
+    let mut words: Vec<String> = Vec::new();
+    let mut last = (Kind::Gap, ' ');
     // Sentences in a title are read too, but no heading needs more than this.
     const LONGEST: usize = 300;
     for (place, character) in text.char_indices().take(LONGEST) {

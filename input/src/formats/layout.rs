@@ -116,13 +116,11 @@ fn is_units(row: &Record, numeric: &[bool]) -> bool {
 fn find_header(rows: &[Record], numeric: &[bool]) -> Option<usize> {
     // Settings such as `Seed,42` look like data, but a blank line and a row of names follow them.
     let starts_anew = |index: &usize| {
-        let (row, names) = (
-            &rows[*index],
-            rows[*index]
-                .cells()
-                .filter(|cell| cell.contains(char::is_alphabetic) && !is_missing(cell))
-                .count(),
-        );
+        let row = &rows[*index];
+        let names = rows[*index]
+            .cells()
+            .filter(|cell| cell.contains(char::is_alphabetic) && !is_missing(cell))
+            .count();
         let is_setting = |above: &Record| {
             above.width() <= 2 && !is_number(above.cell(0)) && above.cell(0) != row.cell(0)
         };

@@ -109,7 +109,8 @@ const OTHER_RATES: &[&str] = &[
 
 impl LifeColumn {
     pub fn of(heading: &Heading) -> Self {
-        let (stem, joined) = (heading.stem(Quantity::Rate), heading.joined());
+        let stem = heading.stem(Quantity::Rate);
+        let joined = heading.joined();
         // A letter is a name only if it stands alone.
         let is_named = |name: &&str| {
             stem == *name || joined == *name || (name.len() > 1 && heading.has_any(&[name]))

@@ -81,7 +81,9 @@ fn ungroup(whole: &str, mark: char) -> Option<String> {
         return Some(whole.into());
     };
     let groups: Vec<&str> = whole.split(used).collect();
-    let (first, middle, last) = (groups[0], &groups[1..groups.len() - 1], groups[groups.len() - 1]);
+    let first = groups[0];
+    let middle = &groups[1..groups.len() - 1];
+    let last = groups[groups.len() - 1];
     // In India the groups before the last have two digits.
     let size =
         if used == ',' && middle.first().is_some_and(|group| group.len() == 2) { 2 } else { 3 };

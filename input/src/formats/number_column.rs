@@ -128,7 +128,8 @@ impl NumberColumn {
         let mark = if mark == Decimal::Point { "point" } else { "comma" };
         let witness =
             if shown_in == 0 { "was asked for".into() } else { format!("row {shown_in} has") };
-        let (cell, name) = (shorten(cell), &self.name);
+        let cell = shorten(cell);
+        let name = &self.name;
         TableError::at(
             row,
             format!(

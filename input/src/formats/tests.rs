@@ -12,7 +12,8 @@ fn column_with(
     std::fs::write(file.path(), bytes).unwrap();
     let gather = |table: &mut Table| {
         let column = table.column(name)?;
-        let (mut numbers, mut record) = (table.numbers(column), Record::default());
+        let mut numbers = table.numbers(column);
+        let mut record = Record::default();
         while table.next(&mut record)? {
             if let Some(Flaw(flaw)) = table.misshapen(&record) {
                 return Err(TableError::at(record.row, flaw));

@@ -84,14 +84,15 @@ impl NamedFiles<'_> {
         name: &str,
         job: &mut Table,
     ) -> Result<(), ReadError> {
-        let (explain, name) = (|error| (self.explain)(stress.blame(error)), shorten(name));
+        let explain = |error| (self.explain)(stress.blame(error));
+        let name = shorten(name);
         let found =
             FilesRead { chunks: std::mem::take(&mut self.found.chunks), ..FilesRead::default() };
         let mut again =
             NamedFiles { origin: self.origin, explain: &explain, notify: &|_| {}, found };
         again.read_all(job)?;
-        let (FilesRead { chunks, mut files, mut readings, mut warnings, .. }, own) =
-            (again.found, &mut self.found);
+        let FilesRead { chunks, mut files, mut readings, mut warnings, .. } = again.found;
+        let own = &mut self.found;
         files.retain(|file| !own.files.contains(file));
         readings.retain(|reading| !own.readings.contains(reading));
         warnings.retain(|warning| !own.warnings.contains(warning));
@@ -206,8 +207,8 @@ impl NamedFiles<'_> {
         if let Some(mut source) = Source::of(self.origin, key, place, self.notify) {
             *place = read(&mut source, &mut self.found.chunks)?;
             self.found.files.append(&mut source.files);
-            let (mut pins, is_in_doubt) =
-                (Pins::default(), source.said.iter().any(|(_, said)| said.is_in_doubt()));
+            let mut pins = Pins::default();
+            let is_in_doubt = source.said.iter().any(|(_, said)| said.is_in_doubt());
             for (file, said) in source.said {
                 said.pins.0.into_iter().for_each(|(path, value)| pins.add(path, value));
                 let in_file =

@@ -34,7 +34,8 @@ impl Override {
 
     /// Whether a fault at `path` lies in what this sets, or is an unknown key on the way there.
     pub fn touches(&self, path: &KeyPath, is_in_file: bool) -> bool {
-        let (path, steps) = (path.to_string(), self.key.steps());
+        let path = path.to_string();
+        let steps = self.key.steps();
         let on_the_way =
             !path.is_empty() && path.split('.').zip(&steps).all(|(theirs, ours)| theirs == *ours);
         on_the_way && (path.split('.').count() >= steps.len() || !is_in_file)

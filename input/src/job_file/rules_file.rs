@@ -46,7 +46,8 @@ impl NamedFiles<'_> {
 }
 
 fn read_rules(source: &mut Source) -> Result<String, ReadError> {
-    let ((path, _), mut bytes) = (source.locate()?, Vec::new());
+    let (path, _) = source.locate()?;
+    let mut bytes = Vec::new();
     // This leaves room for UTF-16, and what is longer is refused for its length.
     let most = 4 * limits::RULE_BYTES as u64;
     File::open(&path).and_then(|file| file.take(most).read_to_end(&mut bytes)).map_err(

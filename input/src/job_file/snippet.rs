@@ -81,7 +81,8 @@ pub struct Located {
 pub fn locate(text: &str, path: &KeyPath) -> Located {
     let Ok(root) = DeTable::parse(text) else { return Located::default() };
     let root = DeValue::Table(root.into_inner());
-    let (mut value, mut span) = (&root, None);
+    let mut value = &root;
+    let mut span = None;
     for step in &path.0 {
         let found = match (step, value) {
             (Step::Key(name), DeValue::Table(table)) => table

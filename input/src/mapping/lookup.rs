@@ -83,7 +83,8 @@ impl Lookup<'_> {
             .remarks
             .pin(&["columns"], Vec::from_iter(places.iter().map(|own| table.setting_for(*own))));
         let rows = table.rest(limits::TABLE_ROWS, "keep only those where the value changes")?;
-        let (value, keys) = (places[places.len() - 1], &places[..places.len() - 1]);
+        let value = places[places.len() - 1];
+        let keys = &places[..places.len() - 1];
         let (mut columns, units): (Vec<_>, Vec<_>) = (keys.iter().enumerate())
             .map(|(key, column)| {
                 self.keys(table, &rows, key, *column, size_in_heading(table, *column))
@@ -114,7 +115,8 @@ impl Lookup<'_> {
         let [of_side, of_top] = [of_side, of_top].map(Heading::new);
         let down = usize::from(self.names_key(&of_side, 1) > self.names_key(&of_side, 0));
         // A unit of size cannot be that of a time, so in `Age / Duration (%)` it is that of the values.
-        let (mut of_keys, mut of_values) = ([None; 2], size_in_heading(table, corner + 1));
+        let mut of_keys = [None; 2];
+        let mut of_values = size_in_heading(table, corner + 1);
         for (key, size) in [(down, size_in(&of_side)), (1 - down, size_in(&of_top))] {
             match self.usage.keys[key].is_time {
                 true => of_values = of_values.or(size),
@@ -211,8 +213,8 @@ impl Lookup<'_> {
         let places =
             Vec::from_iter(places.into_iter().filter_map(|place| place.or_else(|| free.next())));
         for (key, column) in places[..keys].iter().enumerate() {
-            let (is_named, name) =
-                (self.names_key(&table.heading(*column), key) > 0, &self.usage.keys[key]);
+            let is_named = self.names_key(&table.heading(*column), key) > 0;
+            let name = &self.usage.keys[key];
             let is_upper = is_upper(*column)
                 && !name.names.iter().any(|own| Heading::new(own).has_any(UPPER_WORDS));
             small_tables::key_heading(table, *column, name, is_named, is_upper)?;
@@ -281,7 +283,8 @@ impl Lookup<'_> {
         let given =
             match stated.filter(|_| self.unit.is_none()) {
                 Some(unit) if converts(unit, factors) => {
-                    let (name, unit) = (table.name(columns[0]), unit.words());
+                    let name = table.name(columns[0]);
+                    let unit = unit.words();
                     table.remarks.note(format!(
                         "Column {name} was left in {unit}, since the rules convert it themselves."
                     ));

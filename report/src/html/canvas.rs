@@ -127,8 +127,8 @@ impl Plot {
             _ => Vec::new(),
         });
         let places: Vec<f64> = values.map(|value| self.axes[axis].1.place(value)).collect();
-        let (low, high) =
-            (places.iter().copied().reduce(f64::min)?, places.iter().copied().reduce(f64::max)?);
+        let low = places.iter().copied().reduce(f64::min)?;
+        let high = places.iter().copied().reduce(f64::max)?;
         let room = (0.04 * (high - low)).max(1e-9 * high.abs());
         let room = if room > 1e-200 { room } else { 0.5 };
         let floor = if self.axes[axis].1 == AxisScale::Percent { low } else { low - room };
@@ -163,7 +163,8 @@ impl Plot {
             .draw()?;
         let mut left = 84;
         for Layer(marks, colour, label) in &self.layers {
-            let (pen, pale) = (colour.stroke_width(2), colour.mix(0.15).filled());
+            let pen = colour.stroke_width(2);
+            let pale = colour.mix(0.15).filled();
             match marks {
                 ChartMarks::Dots(points) => {
                     let (radius, ink) = if points.len() > 300 { (2, 0.45) } else { (3, 0.9) };

@@ -72,8 +72,8 @@ fn of_base(answer: &Answer) -> Vec<LabelledFigure> {
 }
 
 fn stress_rows(stress: &Stressed) -> Vec<Vec<OutputCell>> {
-    let (tails, change) =
-        (stress.measures.iter().map(|own| (own.level, own.var, own.cte)), &stress.change);
+    let tails = stress.measures.iter().map(|own| (own.level, own.var, own.cte));
+    let change = &stress.change;
     let changed_tails = change.measures.iter().map(|own| (own.level, own.var, own.cte));
     let changes = figures(change.mean, changed_tails, change.value_today, change.reserve, &[]);
     let row = |figure: LabelledFigure| {

@@ -50,7 +50,8 @@ impl OutputSheet {
 
     pub fn write(&self, sheet: &mut Worksheet) -> Result<(), XlsxError> {
         sheet.set_name(self.name)?;
-        let (plain, bold) = (Format::new(), Format::new().set_bold());
+        let plain = Format::new();
+        let bold = Format::new().set_bold();
         let text = |words: &str| String::from_iter(words.chars().take(MOST_CHARACTERS));
         for (row, line) in (0..).zip(&self.lines) {
             sheet.write_string_with_format(
@@ -79,8 +80,8 @@ impl OutputSheet {
         }
         sheet.set_freeze_panes(top + 1, 0)?;
 
-        let (wrapped, left) =
-            (Format::new().set_text_wrap(), Format::new().set_align(FormatAlign::Left));
+        let wrapped = Format::new().set_text_wrap();
+        let left = Format::new().set_align(FormatAlign::Left);
         let [whole, cents, percent] =
             ["#,##0", "#,##0.00", "0.0##%"].map(|form| Format::new().set_num_format(form));
         for (row, cells) in (top + 1..).zip(self.rows.iter().take(MOST_ROWS)) {

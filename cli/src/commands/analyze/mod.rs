@@ -92,7 +92,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             "name a file of losses, or pipe one in: tailnest analyze losses.csv",
         ));
     }
-    let (mut selection, remarks) = (args.selection.clone(), Remarks::accepting(&args.table.accept));
+    let mut selection = args.selection.clone();
+    let remarks = Remarks::accepting(&args.table.accept);
     selection.is_lower_tail = args.tail == "lower";
     let gather =
         |table: &mut formats::Table| selection.gather(table, args.write_adjusted.is_some());

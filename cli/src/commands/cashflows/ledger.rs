@@ -54,8 +54,8 @@ pub struct LedgerRow {
 
 impl<'a> CashFlowLedger<'a> {
     pub fn new(job: &'a Job, outcome: &'a Outcome, engine: &'a Engine) -> Self {
-        let (losses, weights) =
-            (outcome.losses.column("loss").unwrap_or_default(), outcome.losses.column("weight"));
+        let losses = outcome.losses.column("loss").unwrap_or_default();
+        let weights = outcome.losses.column("weight");
         let total = weights.map_or(losses.len() as f64, |weights| weights.iter().sum());
         let scenario = |row: usize| Scenario {
             number: outcome.losses.scenario_at(row) as u32,

@@ -76,8 +76,8 @@ impl Means {
 impl TailGroup {
     /// The worst scenarios whose weights add up to `size`. Those that tie at the edge count by the same fraction.
     fn tail(name: String, size: f64, descending: &[Scenario]) -> Self {
-        let (mut group, mut room) =
-            (Self { name, size, edge: f64::INFINITY, share_at_edge: 1.0 }, size);
+        let mut group = Self { name, size, edge: f64::INFINITY, share_at_edge: 1.0 };
+        let mut room = size;
         for tied in descending.chunk_by(|first, second| first.loss == second.loss) {
             let weight: f64 = tied.iter().map(|scenario| scenario.weight).sum();
             (group.edge, group.share_at_edge) = (tied[0].loss, (room / weight).min(1.0));

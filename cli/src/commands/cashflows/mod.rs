@@ -136,7 +136,8 @@ fn visit_scenarios(
     count: usize,
     mut visit: impl FnMut(usize, &[LedgerRow]) -> io::Result<()>,
 ) -> io::Result<()> {
-    let (threads, mut bar) = (args.compute.threads(), terminal::ProgressBar::new());
+    let threads = args.compute.threads();
+    let mut bar = terminal::ProgressBar::new();
     let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(io::Error::other)?;
     let at_once = threads * GROUPS_PER_THREAD * ROW as usize;
     for (batch, first) in ledger.scenarios[..count].chunks(at_once).zip((0..).step_by(at_once)) {

@@ -99,7 +99,8 @@ fn add_differences(key: &str, both: [Option<&Value>; 2], found: &mut Vec<KeyDiff
             let differing = Vec::from_iter(
                 (0..before.len()).filter(|place| !is_same(&before[*place], &after[*place])),
             );
-            let (first, more) = (differing[0], differing.len() - 1);
+            let first = differing[0];
+            let more = differing.len() - 1;
             let key = below(&if more == 0 {
                 first.to_string()
             } else {

@@ -43,7 +43,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     } else {
         None
     };
-    let (figures, notes) = (figures::moves(&answers), notes(&answers, paths, &jobs));
+    let figures = figures::moves(&answers);
+    let notes = notes(&answers, paths, &jobs);
     if args.json {
         let (job, inputs) = differences.map(|own| (own.keys, own.inputs)).unzip();
         return terminal::print(&format!(

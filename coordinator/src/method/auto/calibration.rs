@@ -53,7 +53,8 @@ pub fn calibrate(proxies: &[f64], found: &[Moments]) -> Vec<LossForecast> {
 
 /// The whole range, then its halves, then their halves, and so on.
 fn blocks(all: Range<usize>) -> Vec<Range<usize>> {
-    let (mut blocks, mut next) = (vec![all], 0);
+    let mut blocks = vec![all];
+    let mut next = 0;
     while let Some(Range { start, end }) = blocks.get(next).cloned() {
         if end - start >= 2 * SMALLEST_BLOCK {
             blocks.extend([start..start.midpoint(end), start.midpoint(end)..end]);
@@ -94,7 +95,8 @@ impl Fit<'_> {
     }
 
     fn correct_variances(&mut self, block: Range<usize>) {
-        let (count, inherited) = (block.len() as f64, self.forecasts[block.start].variance);
+        let count = block.len() as f64;
+        let inherited = self.forecasts[block.start].variance;
         let own_noise = |place: usize| self.found[place].std_error().map_or(0.0, square);
         let beyond_noise =
             block.clone().map(|place| square(self.departure(place)) - own_noise(place));

@@ -137,7 +137,10 @@ pub fn spread(groups: &[ForecastGroup]) -> f64 {
 /// A few hundred groups that stand for many, which must be in order of their losses. They are finest
 /// at the two ends, down to a small part of `thinnest_tail`.
 pub fn coarsened(groups: &[ForecastGroup], thinnest_tail: f64) -> Vec<ForecastGroup> {
-    let (mut coarse, mut start, mut before, mut held) = (Vec::new(), 0, 0.0_f64, 0.0);
+    let mut coarse = Vec::new();
+    let mut start = 0;
+    let mut before = 0.0_f64;
+    let mut held = 0.0;
     for (end, group) in (1..).zip(groups) {
         held += group.weight;
         let room = GROUP_SHARE * (before.min(1.0 - before) + thinnest_tail / 8.0);

@@ -36,8 +36,9 @@ pub fn reach(
     settings: &Auto,
     mut pass: impl FnMut(u64, f64) -> Result<Outcome, RunError>,
 ) -> Result<Outcome, RunError> {
-    let (mut budget, mut spent, mut last) =
-        (settings.first_pass.min(settings.budget), 0, f64::INFINITY);
+    let mut budget = settings.first_pass.min(settings.budget);
+    let mut spent = 0;
+    let mut last = f64::INFINITY;
     // The budget and the shortfall of the last pass that gained anything.
     let mut gained = (budget, f64::INFINITY);
     loop {
@@ -92,7 +93,8 @@ pub fn passes_after(trial: &Answer, samples: u64, settings: &Auto) -> Option<Vec
         }
     }
     loop {
-        let (last, spent) = (passes[passes.len() - 1], passes.iter().sum::<u64>());
+        let last = passes[passes.len() - 1];
+        let spent = passes.iter().sum::<u64>();
         let shortfall = found * (samples as f64 / last as f64).sqrt();
         let next = next_pass(last, shortfall, false).min(settings.budget.saturating_sub(spent));
         if shortfall <= 1.0 || next <= last {

@@ -35,7 +35,8 @@ fn trusted_range(values: impl Iterator<Item = f64>) -> (f64, f64) {
 /// The constant, every factor, and then whole degrees while they are few enough. If the products of
 /// pairs are too many, the squares stand for them.
 fn candidates(width: usize) -> Vec<Vec<usize>> {
-    let (mut all, mut last) = (vec![Vec::new()], vec![Vec::new()]);
+    let mut all = vec![Vec::new()];
+    let mut last = vec![Vec::new()];
     for degree in 1..=MOST_DEGREE {
         let longer = |term: &Vec<usize>| {
             (term.last().copied().unwrap_or(0)..width)
@@ -77,11 +78,14 @@ pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
         .map(|term| factors.chunks(width).map(|row| fit.product(term, row)).collect())
         .collect();
     columns.push(losses.iter().map(|loss| loss - fit.centre).collect());
-    let (split, target) = (2 * losses.len() / 3, candidates.len());
+    let split = 2 * losses.len() / 3;
+    let target = candidates.len();
     let [original, held_out] = [0..split, split..losses.len()].map(|rows| gram(&columns, rows));
 
     // After a row's pivot its last entry is its coefficient. The other rows hold what is left to explain.
-    let (mut matrix, mut chosen, mut least) = (original.clone(), Vec::new(), f64::INFINITY);
+    let mut matrix = original.clone();
+    let mut chosen = Vec::new();
+    let mut least = f64::INFINITY;
     loop {
         let weights: Vec<(usize, f64)> = chosen
             .iter()

@@ -107,7 +107,9 @@ impl Lineup {
 
     /// A stratum ends each time that a whole pick is due, at the nearest gap between two scenarios.
     fn edges(&self, bands: &[Band]) -> Vec<usize> {
-        let (mut edges, mut start, mut due) = (vec![0], 0, 0.0);
+        let mut edges = vec![0];
+        let mut start = 0;
+        let mut due = 0.0;
         for Band { end, picks } in bands.iter().copied() {
             due += picks;
             while due >= 1.0 {
@@ -132,7 +134,8 @@ impl Lineup {
     /// Just past the tail the picks thin out fast. One stratum would then reach from its edge far into
     /// the body, and on the rare draw of a scenario near the edge, all its weight would land there.
     fn graded(&self, edges: &[usize]) -> Vec<usize> {
-        let (mut graded, mut last_weight) = (vec![0], f64::INFINITY);
+        let mut graded = vec![0];
+        let mut last_weight = f64::INFINITY;
         for [mut start, end] in edges.array_windows().copied() {
             while start < end {
                 let fraction = MOST_GROWTH * last_weight / self.weight_of(start..end);
@@ -160,7 +163,8 @@ mod tests {
     fn a_weighted_sum_over_the_picks_is_unbiased() {
         let weights = [5.0, 0.0, 1.0, 1.0, 30.0, 2.0, 3.0, 1.0, 4.0, 3.0];
         let bands = [Band { end: 3, picks: 0.7 }, Band { end: 10, picks: 3.0 }];
-        let (line, mut rng) = (Lineup::weighted(weights.into_iter()), ChaCha8Rng::seed_from_u64(1));
+        let line = Lineup::weighted(weights.into_iter());
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
         let mean_place = |_| {
             let picks = line.draw(&bands, &mut rng);
             assert!(picks.iter().all(|pick| pick.place != 1));

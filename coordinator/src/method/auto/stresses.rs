@@ -87,7 +87,8 @@ fn on_same_sample(
     );
 
     // The change is known far better than the stress's own figure, so that is taken to be the base's plus it.
-    let (mut answer, base) = (stressed.outcome.answer, &base.outcome.answer);
+    let mut answer = stressed.outcome.answer;
+    let base = &base.outcome.answer;
     let floor = job.model.shape.floor.unwrap_or(f64::NEG_INFINITY);
     let sum = |base: Estimate, change: Estimate| base.plus(change).at_least(floor).estimate;
     answer.mean = base.mean.plus(change.mean).at_least(floor);
@@ -194,7 +195,8 @@ fn least_correlation(job: &Job, passes: [&Pass; 2]) -> f64 {
 
 /// The loss that this much of the weight lies above.
 fn edge_of(points: impl Iterator<Item = (f64, f64)>, size: f64) -> f64 {
-    let (mut points, mut above) = (Vec::from_iter(points), 0.0);
+    let mut points = Vec::from_iter(points);
+    let mut above = 0.0;
     points.par_sort_by(|first, second| second.0.total_cmp(&first.0));
     let reaches = |(_, weight): &&(f64, f64)| {
         above += weight;
@@ -224,7 +226,8 @@ fn serves(design: &SampleDesign, scenarios: &[Simulated], base: &Answer, proxies
             .map(|(chosen, found)| (chosen.candidate.rank, chosen.weight, found.noise())),
     );
     sample.sort_by_key(|(rank, ..)| *rank);
-    let (count, stride) = (ranking.lineup.len(), ranking.lineup.len().div_ceil(MOST_COMPARED));
+    let count = ranking.lineup.len();
+    let stride = ranking.lineup.len().div_ceil(MOST_COMPARED);
     let compared = |rank: usize| {
         let (_, weight_in_sample, noise) =
             sample[sample.partition_point(|(own, ..)| *own < rank).min(sample.len() - 1)];
@@ -250,9 +253,11 @@ fn is_precise(compared: &[ComparedScenario], level: Level, error: f64) -> bool {
     let edges: [f64; 2] = rayon::join(|| edge(0), || edge(1)).into();
     let excesses =
         |each: &ComparedScenario| [0, 1].map(|side| (each.proxies[side] - edges[side]).max(0.0));
-    let (mut variance, mut totals) = (0.0, [0.0; 2]);
+    let mut variance = 0.0;
+    let mut totals = [0.0; 2];
     for [each, next] in compared.array_windows() {
-        let ([base, stressed], [next_base, next_stressed]) = (excesses(each), excesses(next));
+        let [base, stressed] = excesses(each);
+        let [next_base, next_stressed] = excesses(next);
         // Neighbours' differences show what varies within a stratum. Noise cancels unless only one tail has the scenario.
         let in_stratum = square(stressed - base - (next_stressed - next_base)) / 2.0;
         let noise = if stressed > 0.0 && base == 0.0 { each.noise } else { 0.0 };

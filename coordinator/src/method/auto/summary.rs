@@ -159,7 +159,8 @@ impl SampleDesign {
     /// The same for a stress that shares this sample, from its proxy in every scenario.
     pub fn doubt_stressed_tail(&self, proxies: &[f64]) -> Option<Warning> {
         let (Lineup::Equal(count), None) = (&self.ranking.lineup, self.terms) else { return None };
-        let (mut top, points) = (proxies.to_vec(), tailnest_estimate::heavy_tail_points(*count));
+        let mut top = proxies.to_vec();
+        let points = tailnest_estimate::heavy_tail_points(*count);
         if points < top.len() {
             top.select_nth_unstable_by(points, |first, second| second.total_cmp(first));
             top.truncate(points);
@@ -228,7 +229,8 @@ fn doubt_thin_tail(measure: &mut Measure, beyond: usize) -> Option<Warning> {
 
 /// Warns if inner noise has made an interval wide. It still holds.
 fn doubt_bias(measure: &Measure, mean: Estimate) -> Option<Warning> {
-    let (bound, width) = (measure.bias_bound?.cte, measure.cte.width()?);
+    let bound = measure.bias_bound?.cte;
+    let width = measure.cte.width()?;
     let is_wide = width > WIDE * (measure.cte.estimate? - mean.estimate?);
     (is_wide && bound > MOSTLY_BIAS * width).then(|| {
         let message = format!(

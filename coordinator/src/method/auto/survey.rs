@@ -148,7 +148,8 @@ fn samples_each(groups: &[ForecastGroup], budget: f64, share: f64) -> f64 {
 /// budget. The sum is least when the shares are as the roots of those variances.
 fn needed_share(groups: &[ForecastGroup], targets: &[TargetTail], samples_each: f64) -> f64 {
     let share = |target: &TargetTail| {
-        let (mut of_survey, mut of_sample) = (0.0, 0.0);
+        let mut of_survey = 0.0;
+        let mut of_sample = 0.0;
         for ForecastGroup { weight, forecast, .. } in groups {
             let excess = Excess::of(*forecast, target.var, 0.0);
             of_survey += weight * (excess.variance_above() * samples_each).sqrt();
@@ -161,7 +162,8 @@ fn needed_share(groups: &[ForecastGroup], targets: &[TargetTail], samples_each: 
 
 /// Shares `count` scenarios among the pilot's strata, by Neyman's allocation and a defensive part.
 fn bands(pilot: &Pilot, targets: &[TargetTail], count: f64) -> Vec<Band> {
-    let (groups, mut shares) = (&pilot.groups, vec![0.0; pilot.groups.len()]);
+    let groups = &pilot.groups;
+    let mut shares = vec![0.0; pilot.groups.len()];
     share_out(EVEN_SHARE, groups.iter().map(|group| group.weight), &mut shares);
     share_out(PILOT_SHARE, groups.iter().map(|_| 1.0), &mut shares);
     let of_var: fn(Excess) -> f64 = Excess::variance_of_side;

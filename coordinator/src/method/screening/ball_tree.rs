@@ -40,15 +40,18 @@ impl<'a> BallTree<'a> {
     /// Whether `scenario` beats at least `wanted` others (`side` 1), or is beaten by them (`side` -1).
     /// It opens the largest undecided balls first, and stops once the count is settled either way.
     pub fn beats_at_least(&self, scenario: usize, side: f64, wanted: usize) -> bool {
-        let (mean, own) = (self.first.means[scenario], self.first.deviations(scenario));
-        let (mut certain, mut possible) = (0, self.order.len());
+        let mean = self.first.means[scenario];
+        let own = self.first.deviations(scenario);
+        let mut certain = 0;
+        let mut possible = self.order.len();
         let mut undecided = VecDeque::from([&self.root]);
         while certain < wanted
             && possible >= wanted
             && let Some(ball) = undecided.pop_front()
         {
             let [low, high] = ball.means.map(|other| side * (mean - other));
-            let (least_lead, most_lead) = (low.min(high), low.max(high));
+            let least_lead = low.min(high);
+            let most_lead = low.max(high);
             if most_lead <= 0.0 {
                 possible -= ball.members.len();
                 continue;
@@ -96,7 +99,8 @@ impl Ball {
             .fold((0.0, scenarios[0]), |a, b| if b.0 > a.0 { b } else { a });
         let radius = square.sqrt();
 
-        let (members, mut children) = (start..start + scenarios.len(), None);
+        let members = start..start + scenarios.len();
+        let mut children = None;
         if scenarios.len() > LEAF_SIZE {
             // Halve whichever blurs the test more: the range of the means, or the ball's width.
             let by_mean = means[1] - means[0] >= 2.0 * slope * radius;
@@ -131,7 +135,8 @@ fn is_within(a: &[f64], b: &[f64], limit: f64) -> bool {
 
 /// Eight running sums, which compile to vector code and give the same bits at any width.
 fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let (a, a_rest) = a.as_chunks::<8>();
+    let (b, b_rest) = b.as_chunks::<8>();
     let mut sums = [0.0; 8];
     for (a, b) in a.iter().zip(b) {
         for lane in 0..8 {

@@ -23,7 +23,8 @@ impl Limits<'_> {
     /// `surplus + 1` outermost. With no surplus this is the paper's step; with some, one stray survivor
     /// no longer sets the width. Student's quantile stands for the normal, in case paths are few.
     pub fn bound(&self, side: f64, surplus: usize) -> Option<f64> {
-        let (mut quantiles, tail) = (HashMap::new(), self.error / (surplus + 1) as f64);
+        let mut quantiles = HashMap::new();
+        let tail = self.error / (surplus + 1) as f64;
         let variances: Vec<f64> =
             self.survivors.iter().map(|own| own.variance()).collect::<Option<_>>()?;
         let usual_variance = Moments::of(variances.iter().copied()).mean;
@@ -67,8 +68,8 @@ mod tests {
         let upper = |survivors, rare_payoff| {
             Limits { survivors, rare_payoff, error: 0.025 }.bound(1.0, 0).unwrap()
         };
-        let (among_others, alone) =
-            ([survivor(-9.0, 2.0_f64.sqrt()), survivor(0.0, 0.0)], [survivor(0.0, 0.0)]);
+        let among_others = [survivor(-9.0, 2.0_f64.sqrt()), survivor(0.0, 0.0)];
+        let alone = [survivor(0.0, 0.0)];
         assert!((upper(&among_others, 0.0) - 1.96).abs() < 1e-3);
         assert!((upper(&alone, 1e6) - 1.96).abs() < 1e-3);
     }

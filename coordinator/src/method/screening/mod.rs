@@ -118,7 +118,8 @@ fn allot(paths: u64, variances: &[f64]) -> Option<Vec<u32>> {
     // A first stage that met few payoffs shows too little variance, so none counts for less than the mean.
     let usual = Moments::of(variances.iter().copied()).mean;
     let variances = variances.iter().map(|variance| variance.max(usual));
-    let (shared, total) = (spare as f64, variances.clone().sum::<f64>());
+    let shared = spare as f64;
+    let total = variances.clone().sum::<f64>();
     let allotted = variances.map(|variance| {
         let share = if total > 0.0 { variance / total } else { 1.0 / count as f64 };
         let extra = ((shared * share) as u64).min(spare);

@@ -43,7 +43,8 @@ impl Rule {
     /// Exactly the verdicts of testing all pairs. A pair with no variance is decided by its means,
     /// and equal means decide nothing.
     pub fn screen(&self, first: &FirstStage) -> Vec<Screened> {
-        let (count, paths) = (first.means.len(), first.paths as f64);
+        let count = first.means.len();
+        let paths = first.paths as f64;
         let tree = BallTree::new(first, self.critical_t / (paths * (paths - 1.0)).sqrt());
         let verdict = |scenario| {
             if tree.beats_at_least(scenario, -1.0, count - self.k_min + 1) {
@@ -62,8 +63,8 @@ impl Rule {
 /// checks have ruled out 0 and `count`.
 fn likely_ranks(count: usize, level: Level, error: f64) -> (usize, usize) {
     let critical = normal::upper_quantile(error / 2.0);
-    let (expected_below, expected_above) =
-        (level.share_of(count), level.complement().share_of(count));
+    let expected_below = level.share_of(count);
+    let expected_above = level.complement().share_of(count);
     let passes = |k: &usize| {
         let (below, above) = (*k as f64, (count - k) as f64);
         let log_ratio =

@@ -4,7 +4,9 @@ use super::*;
 
 impl Scheduler {
     pub(super) fn check_invariants(&self) {
-        let (mut free, mut leases, mut reserved) = (0, 0, BTreeSet::new());
+        let mut free = 0;
+        let mut leases = 0;
+        let mut reserved = BTreeSet::new();
         for (id, worker) in &self.workers {
             assert_eq!(self.free.contains(&(worker.load(), *id)), worker.has_free_slot());
             free += usize::from(worker.has_free_slot());
@@ -26,7 +28,8 @@ impl Scheduler {
         }
         assert_eq!((free, reserved.len()), (self.free.len(), self.reserved.len()));
 
-        let (mut queued, mut running) = (0, 0);
+        let mut queued = 0;
+        let mut running = 0;
         for (id, open) in &self.open {
             assert!(self.jobs.contains_key(&id.job));
             leases -= open.holders.len();

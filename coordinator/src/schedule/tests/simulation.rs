@@ -226,10 +226,8 @@ impl World {
 
     /// Starts job 1's next stage, or ends it, once a stage is whole.
     fn advance_job(&mut self) {
-        let (size, done) = (
-            self.plan.shards_per_stage,
-            (self.delivered.len() - self.delivered.range(shard(2, 0)..).count()) as u64,
-        );
+        let size = self.plan.shards_per_stage;
+        let done = (self.delivered.len() - self.delivered.range(shard(2, 0)..).count()) as u64;
         if done == size * self.plan.stages {
             self.scheduler.end_job(1);
             self.ended.insert(1, Ok(self.now));

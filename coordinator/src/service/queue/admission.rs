@@ -33,7 +33,9 @@ impl Obstacle {
 /// a higher priority. No job overtakes one that waits, or a large one might never run.
 pub fn admit(mut claims: Vec<Claim>, memory: u64) -> Vec<(u64, Option<Obstacle>)> {
     claims.sort_by_key(|claim| (std::cmp::Reverse(claim.priority), !claim.is_running, claim.id));
-    let (mut running, mut held, mut is_blocked) = (0, 0_u64, false);
+    let mut running = 0;
+    let mut held = 0_u64;
+    let mut is_blocked = false;
     let judge = |claim: &Claim| {
         // One that is too large even alone is let through, to fail with its own message.
         let obstacle = match held.saturating_add(claim.memory) > memory && running > 0 {

@@ -203,7 +203,8 @@ impl Queue {
 
     /// The folder that holds these files of a finished job, once they are known to be intact.
     pub fn results(&self, id: u64, names: &[&str]) -> Result<PathBuf, Status> {
-        let (status, folder) = (self.status(id)?, self.folders.of(id));
+        let status = self.status(id)?;
+        let folder = self.folders.of(id);
         if status.state() != JobState::Done {
             let more = if status.state().has_ended() {
                 &status.error

@@ -19,7 +19,8 @@ pub(super) fn entries(
     mark_lost_jobs(store, folders)?;
     let mut entries = BTreeMap::new();
     for mut stored in store.jobs()? {
-        let (mut note, is_done) = (String::new(), stored.state == JobState::Done);
+        let mut note = String::new();
+        let is_done = stored.state == JobState::Done;
         if !is_done && stored.numerics != NUMERICS_VERSION {
             note = store.start_over(&mut stored)?;
         } else if is_done

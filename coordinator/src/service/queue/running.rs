@@ -46,7 +46,8 @@ impl Queue {
             else {
                 continue;
             };
-            let (queue, job) = (self.clone(), entry.stored.clone());
+            let queue = self.clone();
+            let job = entry.stored.clone();
             if let Err(error) = std::thread::Builder::new().spawn(move || queue.run(&job)) {
                 return tracing::error!("cannot start a thread for job {id}: {error}");
             }

@@ -28,7 +28,8 @@ pub fn rates(
     largest_usual: Option<f64>,
     cure: &str,
 ) {
-    let (name, typical) = (table.name(column), rates.iter().sum::<f64>() / rates.len() as f64);
+    let name = table.name(column);
+    let typical = rates.iter().sum::<f64>() / rates.len() as f64;
     if key.contains("fee")
         && largest_usual.is_some_and(|largest| typical > TIMES_USUAL_FEE * largest)
     {

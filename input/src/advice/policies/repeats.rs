@@ -57,7 +57,9 @@ pub fn repeats(table: &Table, used: &[usize], records: &[Record]) {
     let Some(column) = best.copied().or(first).filter(|column| distinct(*column) > 1) else {
         return;
     };
-    let (mut earlier, mut repeats, mut example) = (HashMap::new(), RowList::default(), None);
+    let mut earlier = HashMap::new();
+    let mut repeats = RowList::default();
+    let mut example = None;
     for record in records.iter().filter(|record| !record.is_blank(column)) {
         let before: &Record = earlier.entry(record.cell(column)).or_insert(record);
         if before.row != record.row {

@@ -30,7 +30,8 @@ pub fn agreement(what: &str, rows: &[u64], ways: &[Way], remarks: &Remarks) {
     let is_rough = |(way, months): (&Way, f64)| {
         way.key == "issue_age" || (months % 12.0 == 0.0 && !way.key.ends_with("_date"))
     };
-    let (mut differing, mut example) = (RowList::default(), None);
+    let mut differing = RowList::default();
+    let mut example = None;
     for (index, row) in rows.iter().copied().enumerate() {
         let mut given = ways.iter().filter_map(|way| Some((way, way.months[index]?)));
         let Some(taken) = given.next() else { continue };

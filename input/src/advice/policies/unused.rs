@@ -174,9 +174,8 @@ fn doubt_siblings(table: &Table, places: &BTreeMap<String, Vec<usize>>, unused: 
     /// A longer number is a year or a date, and marks another time's value.
     const MOST_DIGITS: usize = 3;
     let series = |column: usize| {
-        let (heading, is_count) = (table.heading(column), |word: &str| {
-            word.len() <= MOST_DIGITS && word.parse::<u32>().is_ok()
-        });
+        let heading = table.heading(column);
+        let is_count = |word: &str| word.len() <= MOST_DIGITS && word.parse::<u32>().is_ok();
         let name = String::from_iter(heading.words().filter(|word| !is_count(word)));
         (heading.words().any(is_count) && !name.is_empty()).then_some(name)
     };
@@ -212,7 +211,8 @@ fn doubt_siblings(table: &Table, places: &BTreeMap<String, Vec<usize>>, unused: 
 
 /// Warns of a column that shows the rows not all to belong in one book.
 fn doubt_values(table: &Table, records: &[Record], column: usize) {
-    let (heading, name) = (table.heading(column), shorten(&table.names[column]));
+    let heading = table.heading(column);
+    let name = shorten(&table.names[column]);
     let values = || {
         BTreeSet::from_iter(
             records

@@ -58,7 +58,8 @@ impl Arrow {
 
 /// The most bytes that any message says it unpacks to. The library believes what they say.
 fn largest_batch(file: &mut File, is_file: bool) -> Result<u64, ArrowFailure> {
-    let (length, mut largest) = (file.metadata()?.len(), 0);
+    let length = file.metadata()?.len();
+    let mut largest = 0;
     if !is_file {
         let mut start = 0;
         while let Some((bytes, end)) = measure_message(file, start, length)? {
@@ -98,7 +99,8 @@ fn measure_message(
     }
     let header = bytes_at(file, start + 4, header_bytes)?;
     let message = arrow_ipc::root_as_message(&header).map_err(|_| CUT_SHORT)?;
-    let (body, mut bytes) = (start + 4 + header_bytes, u64::try_from(message.bodyLength())?);
+    let body = start + 4 + header_bytes;
+    let mut bytes = u64::try_from(message.bodyLength())?;
     let end = Some(body + bytes).filter(|end| *end <= length).ok_or(CUT_SHORT)?;
     let batch =
         message.header_as_record_batch().or_else(|| message.header_as_dictionary_batch()?.data());
@@ -150,7 +152,8 @@ impl Records for Arrow {
 }
 
 fn column(array: ArrayRef) -> CellReader {
-    let (whole, values) = (array.clone(), values(array));
+    let whole = array.clone();
+    let values = values(array);
     Box::new(move |row, record| match whole.is_null(row) || whole.data_type().is_null() {
         true => record.push_null(),
         false => values(row, record),
@@ -159,7 +162,8 @@ fn column(array: ArrayRef) -> CellReader {
 
 fn values(array: ArrayRef) -> CellReader {
     if let Some(dictionary) = array.as_any_dictionary_opt().filter(|own| !own.values().is_empty()) {
-        let (keys, values) = (dictionary.normalized_keys(), column(dictionary.values().clone()));
+        let keys = dictionary.normalized_keys();
+        let values = column(dictionary.values().clone());
         return Box::new(move |row, record| values(keys[row], record));
     }
     Box::new(move |row, record| match array.data_type() {

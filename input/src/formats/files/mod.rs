@@ -57,7 +57,8 @@ pub fn read_content<T>(
 ) -> Result<(T, InputFile), ReadError> {
     let is_piped = path.as_os_str() == "-";
     let name = if is_piped { "standard input".into() } else { printable(&path.to_string_lossy()) };
-    let (mut consume, mut consumed) = (Some(consume), None);
+    let mut consume = Some(consume);
+    let mut consumed = None;
     let mut attempt = || {
         let source: Box<dyn Read + Send> =
             if is_piped { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };

@@ -129,7 +129,8 @@ fn by_rows(
     [rows, width]: [usize; 2],
     size: usize,
 ) -> Result<Vec<u8>, TableError> {
-    let (total, mut stored) = (rows * width * size, Vec::new());
+    let total = rows * width * size;
+    let mut stored = Vec::new();
     if total > MOST_NUMBERS * size_of::<f64>() {
         return Err(TableError::new(format!(
             "it is past the limit of {MOST_NUMBERS} numbers; split it"

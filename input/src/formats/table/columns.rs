@@ -11,7 +11,8 @@ impl Table<'_> {
         let matching = |same: &dyn Fn(&str) -> bool| {
             (0..self.names.len()).filter(|column| same(&self.names[*column])).collect::<Vec<_>>()
         };
-        let (exact, folded) = (matching(&|name| name == wanted), fold_name(wanted));
+        let exact = matching(&|name| name == wanted);
+        let folded = fold_name(wanted);
         let found =
             if exact.is_empty() { matching(&|name| fold_name(name) == folded) } else { exact };
         let place =

@@ -53,7 +53,8 @@ impl Table<'_> {
     /// Why a row's cells may not be what their columns say, if there is a reason.
     #[inline]
     pub fn misshapen(&self, record: &Record) -> Option<Flaw> {
-        let (cells, columns) = (record.ends.len(), self.names.len());
+        let cells = record.ends.len();
+        let columns = self.names.len();
         if self.separator.is_some()
             && (cells < columns
                 || cells > self.most_cells

@@ -68,7 +68,9 @@ impl<'a> Table<'a> {
         let skipped =
             options.skip_rows.as_ref().map(|rows| Vec::from_iter(rows.iter().map(|row| fold(row))));
         let mut passed_over: BTreeMap<_, RowList> = BTreeMap::new();
-        let (mut sample, mut record, mut bytes) = (Vec::new(), Record::default(), 0);
+        let mut sample = Vec::new();
+        let mut record = Record::default();
+        let mut bytes = 0;
         while sample.len() < SAMPLE_ROWS
             && bytes < 8 * super::MOST_ROW_BYTES
             && records.next(&mut record)?
@@ -255,7 +257,8 @@ impl<'a> Table<'a> {
 
     /// All the rows of data that are left. None may be [misshapen](Self::misshapen), and there may be so many.
     pub fn rest(&mut self, most: usize, cure: &str) -> Result<Vec<Record>, TableError> {
-        let (mut rows, mut record) = (Vec::new(), Record::default());
+        let mut rows = Vec::new();
+        let mut record = Record::default();
         while self.next(&mut record)? {
             self.check_shape(&record)?;
             if rows.len() == most {
@@ -362,8 +365,9 @@ impl<'a> Table<'a> {
             .header
             .as_ref()
             .map_or(String::new(), |header| format!(", under the header in row {}", header.row));
-        let (count, first, last) =
-            (grouped(self.rows), grouped(self.first_row), grouped(self.last_row));
+        let count = grouped(self.rows);
+        let first = grouped(self.first_row);
+        let last = grouped(self.last_row);
         remarks.early_fact("Rows", format!("{count}, from row {first} to row {last}{header}"));
         if self.header.is_some() || self.above.is_empty() {
             remarks

@@ -43,10 +43,9 @@ pub fn read_ahead(
 fn send_all(rows: &mut dyn Records, sender: &SyncSender<Result<RowBatch, TableError>>) {
     let mut record = Record::default();
     loop {
-        let (mut batch, mut found) = (
-            RowBatch { text: String::with_capacity(BATCH_BYTES), ..RowBatch::default() },
-            Ok(true),
-        );
+        let mut batch =
+            RowBatch { text: String::with_capacity(BATCH_BYTES), ..RowBatch::default() };
+        let mut found = Ok(true);
         while batch.text.len() + batch.ends.len() < BATCH_BYTES {
             found = rows.next(&mut record);
             if !matches!(found, Ok(true)) {

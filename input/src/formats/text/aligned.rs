@@ -74,7 +74,8 @@ impl Alignment {
 
 /// The cells between runs of at least so many spaces. A tab always parts them, and quotes hold one together.
 fn split(line: &str, least_gap: usize) -> Vec<&str> {
-    let (mut cells, mut rest) = (Vec::new(), line.trim());
+    let mut cells = Vec::new();
+    let mut rest = line.trim();
     while !rest.is_empty() && cells.len() <= MOST_COLUMNS {
         let quoted = rest.strip_prefix('"').and_then(|inside| inside.split_once('"'));
         let (cell, later) = quoted

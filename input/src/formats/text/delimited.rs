@@ -83,7 +83,9 @@ impl<R: BufRead> Delimited<R> {
 
     /// Parses the next row into the buffers. Returns its line, and its numbers of bytes and cells.
     fn parse(&mut self) -> Result<Option<(u64, usize, usize)>, TableError> {
-        let (mut row, mut length, mut cells) = (None, 0, 0);
+        let mut row = None;
+        let mut length = 0;
+        let mut cells = 0;
         loop {
             let input = self.input.fill_buf()?;
             let (result, read, wrote, ended) =
@@ -119,7 +121,8 @@ impl<R: BufRead> Delimited<R> {
 
     /// The parser takes a quote for text if a space comes before it, and so cuts `1, "a, b"` in three.
     fn join_spaced_quotes(&self, record: &mut Record) {
-        let (parsed, starts) = (record.clone(), [0].into_iter().chain(record.ends.clone()));
+        let parsed = record.clone();
+        let starts = [0].into_iter().chain(record.ends.clone());
         let cells =
             Vec::from_iter(starts.zip(&parsed.ends).map(|(start, end)| &parsed.text[start..*end]));
         let has_one_quote = |cell: &str| cell.matches('"').count() % 2 == 1;
@@ -159,7 +162,8 @@ impl<R: BufRead> Records for Delimited<R> {
             return Ok(true);
         }
         let Some((row, length, cells)) = self.parse()? else { return Ok(false) };
-        let (bytes, ends) = (&self.bytes[..length], &self.ends[..cells]);
+        let bytes = &self.bytes[..length];
+        let ends = &self.ends[..cells];
         record.start(row);
         match std::str::from_utf8(bytes) {
             // Blank lines never get here. This is how pandas writes a missing value in a single column.

@@ -67,8 +67,8 @@ impl<'a> Decoded<'a> {
 
     /// Finds how its lines divide, and hands over its rows.
     pub fn with_rows(self, options: &TableOptions, deliver: Deliver) -> Result<(), TableError> {
-        let (separator, is_long) =
-            (separator::detect(&self.start, options)?, self.start.len() > MOST_ROW_BYTES);
+        let separator = separator::detect(&self.start, options)?;
+        let is_long = self.start.len() > MOST_ROW_BYTES;
         let input = BufReader::with_capacity(1 << 16, Cursor::new(self.start).chain(self.rest));
         let (mut rows, separator, words): (Box<dyn Records + Send>, _, _) = match separator {
             Separator::Byte(NONE) => {

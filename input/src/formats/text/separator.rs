@@ -40,7 +40,8 @@ pub fn detect(sample: &[u8], options: &TableOptions) -> Result<Separator, TableE
 
 /// A spreadsheet that opened a file in one column saves each line as one cell. `"1,965.64"` is then not one number.
 fn check_whole_line_quotes(sample: &[u8]) -> Result<(), TableError> {
-    let (written, cells) = (lines(sample), rows(sample, NONE));
+    let written = lines(sample);
+    let cells = rows(sample, NONE);
     let is_one_cell = |line: &Record| {
         line.text.starts_with('"')
             && line.text.ends_with('"')

@@ -223,7 +223,8 @@ impl CurveSettings {
         for (own, _) in &quoted {
             numbers.push(row, *own)?.ok_or_else(|| table.not_a_number(row, *own))?;
         }
-        let (mut rates, key) = (table.finish(numbers)?, self.rate_unit(publisher));
+        let mut rates = table.finish(numbers)?;
+        let key = self.rate_unit(publisher);
         let unit =
             key.of_rates(table, RateColumn { place: column, has_signs }, &rates, are_fractions);
         key.apply(table, column, unit, &mut rates);

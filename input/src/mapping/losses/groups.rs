@@ -33,9 +33,11 @@ impl Groups {
             let next = known.len() as u32;
             *known.entry(*key).or_insert(next)
         };
-        let (of_rows, name) = (Vec::from_iter(keys.iter().map(group)), shorten(name));
+        let of_rows = Vec::from_iter(keys.iter().map(group));
+        let name = shorten(name);
         let span = keys.iter().min().zip(keys.iter().max()).map(|(first, last)| [*first, *last]);
-        let (span, present) = (span.filter(|[_, last]| is_number_key(*last)), known.len());
+        let span = span.filter(|[_, last]| is_number_key(*last));
+        let present = known.len();
         match (count, span) {
             (None, _) => doubt_gaps(&name, present as u64, span, remarks),
             (Some(count), _) if present > count as usize => {
@@ -57,10 +59,8 @@ impl Groups {
         } else {
             String::new()
         };
-        let (rows, scenarios) = (
-            counted(keys.len() as u64, "row", "rows"),
-            counted(present as u64, "scenario", "scenarios"),
-        );
+        let rows = counted(keys.len() as u64, "row", "rows");
+        let scenarios = counted(present as u64, "scenario", "scenarios");
         remarks.note(format!("Added up by `{name}`, {rows} came to {scenarios}{quiet}."));
         Ok(Self { name, of_rows, present, count })
     }
@@ -76,7 +76,8 @@ impl Groups {
 
     /// Replaces a weight for each row by one for each scenario.
     pub fn share(&self, name: &str, weights: &mut Vec<f64>) -> Result<(), TableError> {
-        let (mut shared, name) = (Vec::with_capacity(self.count), shorten(name));
+        let mut shared = Vec::with_capacity(self.count);
+        let name = shorten(name);
         for (group, weight) in self.of_rows.iter().zip(&*weights) {
             match shared.get(*group as usize) {
                 None => shared.push(*weight),

@@ -46,7 +46,8 @@ impl Selection {
             candidate::turn_single_row(table);
         }
         let mut scan = Scan::new(self, table)?;
-        let (of_losses, used) = (scan.loss_columns, scan.used());
+        let of_losses = scan.loss_columns;
+        let used = scan.used();
         for column in &scan.places[..of_losses] {
             advice::losses::heading(table, *column, !self.pnl && !self.is_lower_tail);
         }
@@ -120,7 +121,8 @@ impl Column {
 }
 
 fn finish(table: &Table, numbers: NumberColumn) -> Result<Column, TableError> {
-    let (name, values) = (table.names[numbers.column()].clone(), table.finish(numbers)?);
+    let name = table.names[numbers.column()].clone();
+    let values = table.finish(numbers)?;
     match values.iter().find(|value| value.abs() > LARGEST) {
         Some(value) => Err(TableError::new(format!(
             "column `{}` holds {value:e}, past the limit of {LARGEST:e}; remove it if it stands for a missing value",

@@ -93,8 +93,11 @@ impl<'a> Scan<'a> {
         keep_rows: bool,
     ) -> Result<Vec<NumberColumn>, TableError> {
         let mut numbers = Vec::from_iter(self.places.iter().map(|place| table.numbers(*place)));
-        let (mut record, is_paired) = (Record::default(), self.selection.antithetic);
-        let (mut seen, mut kept, mut was_sound) = (0_u64, 0, true);
+        let mut record = Record::default();
+        let is_paired = self.selection.antithetic;
+        let mut seen = 0_u64;
+        let mut kept = 0;
+        let mut was_sound = true;
         while table.next(&mut record)? {
             // A row of the wrong length may have its cells in the wrong columns, so it cannot be filtered.
             let cells = self
@@ -119,7 +122,7 @@ impl<'a> Scan<'a> {
                 continue;
             }
             seen += 1;
-            let is_second = is_paired && seen % 2 == 0;
+            let is_second = is_paired && seen.is_multiple_of(2);
             if is_second && table.blank_rows() > 0 {
                 return Err(TableError::at(
                     record.row,

@@ -61,7 +61,8 @@ impl MortalityColumns {
         };
         rates.iter().for_each(|column| advice::rate_heading(table, *column, wanted.is_improvement));
         if let [only] = rates[..] {
-            let (own, name) = (life_words::sex_of_label(&table.heading(only)), table.name(only));
+            let own = life_words::sex_of_label(&table.heading(only));
+            let name = table.name(only);
             advice::sex(&format!("Column {name}"), own, wanted.only, table.remarks);
             if wanted.rates.is_empty() && !wanted.is_improvement {
                 advice::unused(table, &others, only);
@@ -126,9 +127,11 @@ fn unnamed_age(table: &Table) -> usize {
 
 /// The columns that are headed by one year after another, as in `0, 1, 2+`, `q[x], q[x]+1, qx+2` or `1, 2, Ult`.
 fn by_year(table: &Table, others: &[usize]) -> Option<Vec<(usize, f64)>> {
-    let (mut found, mut ultimate) = (Vec::<(usize, f64)>::new(), None);
+    let mut found = Vec::<(usize, f64)>::new();
+    let mut ultimate = None;
     for column in others.iter().copied().filter(|_| table.has_header()) {
-        let (heading, name) = (table.heading(column), &table.names[column]);
+        let heading = table.heading(column);
+        let name = &table.names[column];
         let in_words =
             || heading.words().filter_map(|word| word.parse::<u16>().ok()).last().map(f64::from);
         match name.parse().ok().filter(|year: &f64| year.is_finite()).or_else(in_words) {

@@ -103,7 +103,8 @@ fn mortality(
     advice::mortality::rates(&ultimate, remarks)?;
     let mut held = by_age(&ultimate, heading, remarks)?;
     if let Some(years) = select.values().map(Vec::len).max() {
-        let ([first, last], years) = (ages(&select)?, counted(years as u64, "year", "years"));
+        let [first, last] = ages(&select)?;
+        let years = counted(years as u64, "year", "years");
         remarks.fact("Select rates", format!("for {years} from issue at ages {first} to {last}"));
         held.insert("select_first_age".into(), first.into());
         held.insert("select".into(), Vec::from_iter(select.into_values()).into());
@@ -118,7 +119,8 @@ fn mortality(
 
 fn scale(grid: RateGrid, heading: &str, remarks: &Remarks) -> Result<Value, TableError> {
     check_range(&grid, -FASTEST_IMPROVEMENT..=FASTEST_IMPROVEMENT, "a yearly improvement")?;
-    let (years, last) = (grid.years(), grid.clone().take_last());
+    let years = grid.years();
+    let last = grid.clone().take_last();
     if !grid.is_by_year() {
         return by_age(&last, heading, remarks).map(Value::from);
     } else if !grid.is_by_calendar_year() {

@@ -44,7 +44,8 @@ pub fn read(table: &mut Table, wanted: &Wanted) -> Result<Vec<LifeTable>, TableE
         if sexes.is_some() { 2 } else { columns.rates.len() }
     ];
     for (place, by_year) in columns.rates.iter().enumerate() {
-        let (mut numbers, mut cells) = (table.numbers(by_year[0].0), Vec::new());
+        let mut numbers = table.numbers(by_year[0].0);
+        let mut cells = Vec::new();
         // Only a grid has cells that do not apply, and they never fill a column.
         let is_filled =
             |(column, _): &(usize, f64)| rows.iter().any(|row| !is_missing(row.cell(*column)));
@@ -119,9 +120,10 @@ fn in_units(
     ages: &[f64],
     wanted: &Wanted,
 ) -> Result<(LifeValues, Vec<f64>), TableError> {
-    let (column, mut key) = (numbers.column(), UnitKey { given: wanted.unit, path: &["unit"] });
-    let (kind, unit) =
-        (LifeColumn::of(&table.heading(column)), table.certain_unit(column, Quantity::Rate));
+    let column = numbers.column();
+    let mut key = UnitKey { given: wanted.unit, path: &["unit"] };
+    let kind = LifeColumn::of(&table.heading(column));
+    let unit = table.certain_unit(column, Quantity::Rate);
     let written = table.finish(numbers.clone())?;
     let largest = if wanted.is_improvement { FASTEST_IMPROVEMENT } else { 1.0 };
     let can_be_fractions = written.iter().all(|rate| rate.abs() <= largest);

@@ -23,7 +23,8 @@ pub fn separate(
     remarks: &Remarks,
 ) -> Result<(RatesByAge, Select), TableError> {
     let LifeTable { mut grid, ultimate: apart, words } = table;
-    let (is_published, years) = (apart.is_some(), grid.years());
+    let is_published = apart.is_some();
+    let years = grid.years();
     let mut ultimate = apart.unwrap_or_else(|| grid.take_last());
     if grid.0.is_empty() {
         return Ok((ultimate, Select::new()));
@@ -112,7 +113,9 @@ fn fill_blanks(
     ultimate: &RatesByAge,
     remarks: &Remarks,
 ) -> Result<Select, TableError> {
-    let (mut rows, mut blanks, mut unusable) = (Select::new(), Vec::new(), Vec::new());
+    let mut rows = Select::new();
+    let mut blanks = Vec::new();
+    let mut unusable = Vec::new();
     let first_year = grid.years().start;
     let filled =
         |row: &BTreeMap<i64, f64>| row.keys().last().map_or(0, |last| last + 1 - first_year);

@@ -80,12 +80,14 @@ pub fn is_published(table: &Table) -> bool {
 
 /// Each table follows some labelled rows that describe it.
 pub fn csv(table: &mut Table) -> Result<Published, TableError> {
-    let (mut file, mut next, mut record) =
-        (Published::default(), SocietyTable::default(), Record::default());
+    let mut file = Published::default();
+    let mut next = SocietyTable::default();
+    let mut record = Record::default();
     // Among a table's rates, these are the years that head its columns.
     let mut years: Option<Record> = None;
     while table.next_raw(&mut record)? {
-        let (label, text) = (fold(record.cell(0)), record.cell(1).to_owned());
+        let label = fold(record.cell(0));
+        let text = record.cell(1).to_owned();
         let refuse = |problem: String| TableError::at(record.row, problem);
         years.take_if(|_| label.starts_with("table"));
         match (label.trim_end_matches(':'), file.tables.last_mut().zip(years.as_ref())) {

@@ -39,10 +39,8 @@ impl StepPlan<'_> {
         let neutral = f64::from(self.terms.values == ValueKind::Factors);
         let moves = || all.iter().flat_map(|series| &series.numbers).map(|number| number - neutral);
         let years = moves().count() as f64 * self.step;
-        let (mean, spread) = (
-            moves().sum::<f64>() / years,
-            (moves().map(|own| own * own).sum::<f64>() / years).sqrt(),
-        );
+        let mean = moves().sum::<f64>() / years;
+        let spread = (moves().map(|own| own * own).sum::<f64>() / years).sqrt();
         let key = UnitKey { given: self.terms.unit, path: &["unit"] };
         apply_unit(table, key, column, all, mean.abs() <= MOST_MEAN && spread <= MOST_SPREAD);
     }
@@ -56,10 +54,12 @@ impl StepPlan<'_> {
         all: &[FileSeries],
         remarks: &Remarks,
     ) -> Result<Vec<f32>, TableError> {
-        let (mut path, mut returns, values) =
-            (Vec::new(), ReturnSums::default(), self.terms.values);
+        let mut path = Vec::new();
+        let mut returns = ReturnSums::default();
+        let values = self.terms.values;
         for series in all {
-            let (FileSeries { row, numbers, .. }, mut logs) = (series, vec![0.0]);
+            let FileSeries { row, numbers, .. } = series;
+            let mut logs = vec![0.0];
             for (step, number) in self.after_time_zero(series)?.iter().enumerate() {
                 let log = match values {
                     ValueKind::Levels => libm::log(number / numbers[0]),

@@ -71,7 +71,8 @@ pub fn read(
         let columns = names.columns(table)?;
         let values = columns.all();
         let steps = time.map_or("one step".into(), |time| format!("steps in {}", table.name(time)));
-        let (trials, listed) = (table.name(trial), table.list(values.iter().copied()));
+        let trials = table.name(trial);
+        let listed = table.list(values.iter().copied());
         table
             .remarks
             .fact("Columns", format!("scenarios in {trials}, {steps}, values in {listed}"));

@@ -38,7 +38,8 @@ pub fn read(
     economy: &Economy,
     chunks: &mut Chunks,
 ) -> Result<Value, ReadError> {
-    let (dates, needed_dates) = (book.outer_dates(), book.needed_dates(source.has("variances")));
+    let dates = book.outer_dates();
+    let needed_dates = book.needed_dates(source.has("variances"));
     let terms = read_terms(source, economy, &dates, &needed_dates)?;
     let is_long = source.parsed("layout", |text| match text.to_ascii_lowercase().as_str() {
         "wide" => Ok(false),
@@ -125,7 +126,8 @@ fn volatility_of(economy: &Economy, asset: usize) -> Option<f64> {
             Variance::Heston(heston) => heston.level.sqrt(),
         }),
         Market::RegimeSwitching(model) => {
-            let ([calm, wild], [leaving_calm, leaving_wild]) = (model.volatility, model.switch);
+            let [calm, wild] = model.volatility;
+            let [leaving_calm, leaving_wild] = model.switch;
             let variance = (leaving_wild * calm * calm + leaving_calm * wild * wild)
                 / (leaving_calm + leaving_wild);
             Some((12.0 * variance).sqrt()).filter(|volatility| volatility.is_finite())
@@ -242,7 +244,8 @@ fn gather(
     let all = Vec::from_iter(columns.iter().map(|column| table.numbers(*column)));
     let mut numbers =
         all.into_iter().next().ok_or_else(|| TableError::new("it has no column of values"))?;
-    let (mut rows, mut record) = (Vec::new(), Record::default());
+    let mut rows = Vec::new();
+    let mut record = Record::default();
     while table.next(&mut record)? {
         if let Some(Flaw(flaw)) = table.misshapen(&record) {
             return Err(no_gap(record.row, &flaw));

@@ -90,8 +90,9 @@ impl<'a> ScenarioTerms<'a> {
         if let Some(FileStep { years, witness, is_proven }) =
             of_file.filter(|own| (own.years / step - 1.0).abs() > 0.01)
         {
-            let (own, taken, setting) =
-                (steps::in_words(*years), steps::in_words(step), steps::as_setting(*years));
+            let own = steps::in_words(*years);
+            let taken = steps::in_words(step);
+            let setting = steps::as_setting(*years);
             if *is_proven {
                 return Err(TableError::new(format!(
                     "judging by {witness}, its steps are of {own}, which contradicts the job's {taken}; set step = {setting:?}"
@@ -127,7 +128,8 @@ impl<'a> ScenarioTerms<'a> {
 
 /// The number of steps up to a date. It is whole if they meet it.
 fn steps_to(date: f64, step: f64) -> f64 {
-    let (count, whole) = (date / step, (date / step).round());
+    let count = date / step;
+    let whole = (date / step).round();
     if whole >= 1.0 && (count - whole).abs() < 1e-6 { whole } else { count }
 }
 

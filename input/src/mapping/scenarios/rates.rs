@@ -98,7 +98,8 @@ impl RateSettings {
         let place = place.ok_or_else(|| {
             own.refuse(place_key, format!("is missing; name the {place_key} that holds the rates"))
         })?;
-        let (term, quote) = (term.unwrap_or(0.0), quote.unwrap_or(RateQuote::Continuous));
+        let term = term.unwrap_or(0.0);
+        let quote = quote.unwrap_or(RateQuote::Continuous);
         if term == 0.0 && matches!(quote, RateQuote::ParYields | RateQuote::BondPrices) {
             return Err(own.refuse("term", r#"is missing; give the bonds' term, such as "10y""#));
         }
@@ -118,8 +119,8 @@ impl RateSettings {
         let bonds: Vec<_> = (0..=plan.needed())
             .map(|step| self.payments(economy, step as f64 * plan.step))
             .collect();
-        let (mut found, mut worst_start) =
-            (Shifts { shifts: Vec::new(), log_deflators: Vec::new() }, 0.0_f64);
+        let mut found = Shifts { shifts: Vec::new(), log_deflators: Vec::new() };
+        let mut worst_start = 0.0_f64;
         for series in &all {
             let shift_at = |step: usize, number: f64| {
                 let shift = self.shift(&bonds[step], number);
@@ -132,7 +133,8 @@ impl RateSettings {
                     .filter(|shift| shift.abs() < LARGEST_SHIFT)
                     .ok_or_else(|| TableError::at(series.row, problem()))
             };
-            let (mut shifts, mut integrals) = (vec![0.0], vec![0.0]);
+            let mut shifts = vec![0.0];
+            let mut integrals = vec![0.0];
             for (step, number) in plan.after_time_zero(series)?[..plan.needed()].iter().enumerate()
             {
                 shifts.push(shift_at(step + 1, *number)?);
@@ -174,8 +176,8 @@ impl RateSettings {
         } else {
             HIGHEST_USUAL_RATE
         };
-        let (key, make_sense) =
-            (UnitKey { given: self.unit, path: &["rates", "unit"] }, share_over(usual) < 0.25);
+        let key = UnitKey { given: self.unit, path: &["rates", "unit"] };
+        let make_sense = share_over(usual) < 0.25;
         let unit = growth::apply_unit(table, key, column, all, make_sense);
         if unit != Unit::Ones || self.quote == RateQuote::BondPrices || !is_high {
             return Ok(());
@@ -223,7 +225,8 @@ impl RateSettings {
             return of_zero_coupon;
         }
         (0..NEWTON_STEPS).fold(of_zero_coupon, |shift, _| {
-            let (mut price, mut duration) = (0.0, 0.0);
+            let mut price = 0.0;
+            let mut duration = 0.0;
             for (place, payment) in payments.iter().enumerate() {
                 let amount = quoted * payment.accrual + f64::from(place == 0);
                 let worth = amount * libm::exp(payment.log_price - payment.duration * shift);

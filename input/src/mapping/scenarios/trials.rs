@@ -35,8 +35,9 @@ impl TrialRows {
         terms: ScenarioTerms,
     ) -> Result<Self, TableError> {
         let mut marks = Marks::labelled_in(table, Some(trial), RowMeaning::Scenarios);
-        let (mut known, mut trials, mut index) =
-            (HashMap::new(), Vec::<(String, Vec<usize>)>::new(), 0);
+        let mut known = HashMap::new();
+        let mut trials = Vec::<(String, Vec<usize>)>::new();
+        let mut index = 0;
         let mut calendar = time.and_then(|time| Calendar::of_column(table, time));
         let numbered_time = time.filter(|_| calendar.is_none());
         let numeric = Vec::from_iter(numbered_time.into_iter().chain(columns.iter().copied()));
@@ -114,7 +115,8 @@ impl TrialRows {
             let mut due =
                 indices.iter().copied().zip((0..).map(|later: u32| start + f64::from(later)));
             if let Some((index, due)) = due.find(|(index, due)| step(*index) != *due) {
-                let (name, own) = (shorten(name), step(index));
+                let name = shorten(name);
+                let own = step(index);
                 let problem = match own == due - 1.0 && due > start {
                     true => format!(
                         "trial `{name}` has step {own} more than once; if the file holds several runs or assets under each other, keep one"

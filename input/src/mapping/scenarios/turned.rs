@@ -12,7 +12,8 @@ const FEWEST_ALIKE: usize = 3;
 /// Whether the file certainly has a column for each scenario. If it only may have, this warns and returns
 /// false. `first_value` is its first column of values. Call it before reading rows.
 pub fn is_turned(table: &Table, values: ValueKind, first_value: usize) -> bool {
-    let (corner, last) = (table.heading(0), table.heading(table.names.len().saturating_sub(1)));
+    let corner = table.heading(0);
+    let last = table.heading(table.names.len().saturating_sub(1));
     let second = table.heading(first_value.min(table.names.len().saturating_sub(1)));
     let labels =
         Vec::from_iter(table.first_rows().map(|row| row.cell(0)).filter(|_| first_value > 0));

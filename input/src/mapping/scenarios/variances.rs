@@ -28,7 +28,8 @@ pub fn wanted(economy: &Economy) -> Vec<(&Asset, f64)> {
 pub fn convert(today: f64, plan: &StepPlan, all: &[FileSeries]) -> Result<Vec<f32>, TableError> {
     let mut variances = Vec::new();
     for series in all {
-        let (later, first) = (plan.after_time_zero(series)?, series.numbers[0]);
+        let later = plan.after_time_zero(series)?;
+        let first = series.numbers[0];
         let refuse = |problem: String| {
             Err(TableError::at(
                 series.row,

@@ -60,8 +60,8 @@ pub fn read(
     terms: ScenarioTerms,
 ) -> Result<ScenariosRead, ReadError> {
     let price_files = price_files(source, economy)?;
-    let (variance_files, rates) =
-        (variance_places(source, economy)?, RateSettings::read(source, "file")?);
+    let variance_files = variance_places(source, economy)?;
+    let rates = RateSettings::read(source, "file")?;
     let weight_name = source.text("weights")?;
     let mut files = Files {
         terms,
@@ -80,7 +80,8 @@ pub fn read(
 
     let mut found = ScenariosRead::default();
     for (asset, file) in price_files.iter().enumerate() {
-        let (name, volatility) = (&economy.assets[asset].name, volatility_of(economy, asset));
+        let name = &economy.assets[asset].name;
+        let volatility = volatility_of(economy, asset);
         found.growths.push(files.read(source, file, |files, table, sheet| {
             files.prices(table, sheet, name, volatility)
         })?);
@@ -145,8 +146,9 @@ impl<'a> Files<'a> {
         name: &str,
         convert: impl FnOnce(&mut Self, &Table, WideFile<'a>) -> Result<T, TableError>,
     ) -> Result<T, ReadError> {
-        let (path, options, weight_name) =
-            (source.path_of(name), self.options.clone(), self.weight_name);
+        let path = source.path_of(name);
+        let options = self.options.clone();
+        let weight_name = self.weight_name;
         source.read_at(&path, &options, weight_name.as_slice(), |table| {
             let sheet = self.sheet(table)?;
             convert(self, table, sheet)
@@ -236,8 +238,8 @@ impl<'a> Files<'a> {
             .find(is_named_so)
             .or((skip > 0).then_some(0))
             .filter(|column| weight != Some(*column));
-        let (mut marks, mut labels) =
-            (Marks::new(table, &columns, RowMeaning::Scenarios), Vec::new());
+        let mut marks = Marks::new(table, &columns, RowMeaning::Scenarios);
+        let mut labels = Vec::new();
         let (numbers, rows) = gather(table, &columns, |_, record| {
             marks.add(record);
             labels.extend(label_column.map(|column| record.cell(column).to_owned()));
@@ -328,7 +330,8 @@ fn by_columns(
     columns: &[usize],
     skip: usize,
 ) -> Result<(Vec<FileSeries>, Option<StepLabels>), TableError> {
-    let (mut marks, mut times) = (Marks::new(table, columns, RowMeaning::Scenarios), Vec::new());
+    let mut marks = Marks::new(table, columns, RowMeaning::Scenarios);
+    let mut times = Vec::new();
     let (mut numbers, mut rows) = gather(table, columns, |_, record| {
         marks.add(record);
         times.push(record.cell(0).to_owned());

@@ -117,7 +117,8 @@ impl Marks {
         if starts_with_digit && label.ends_with(|last: char| last.is_ascii_digit()) {
             return None;
         }
-        let (word, has_digit) = (Word::in_label(label), label.contains(char::is_numeric));
+        let word = Word::in_label(label);
+        let has_digit = label.contains(char::is_numeric);
         let is_incomplete = matches!(&self.rows, RowMeaning::Policies { needed } if needed.iter().any(|own| record.lacks_value(*own)));
         let stands_out = match (self.labels, &self.rows) {
             _ if word == Word::Total => true,

@@ -12,9 +12,9 @@ pub fn of_control(
     control: &Control,
 ) -> Vec<Chart> {
     let moments = CoMoments::of(draws.clone());
-    let (count, adjust) = (moments.value.count as usize, |(value, leakage): ChartPoint| {
-        value - control.slope * (leakage - control.assumed_mean)
-    });
+    let count = moments.value.count as usize;
+    let adjust =
+        |(value, leakage): ChartPoint| value - control.slope * (leakage - control.assumed_mean);
     let (dots, thinning) = thinned(draws.clone(), count);
     let ends = [f64::min, f64::max].map(|pick| dots.iter().map(|dot| dot.1).fold(f64::NAN, pick));
     let layers = vec![

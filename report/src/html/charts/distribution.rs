@@ -14,23 +14,20 @@ const BINS: usize = 70;
 pub fn distribution(sample: &Sample, measure: &Measure, side: Side, source: &str) -> Option<Chart> {
     let (var, cte) = (measure.var.estimate?, measure.cte.estimate);
     let marked = [var, cte.unwrap_or(var)];
-    let (low, high) = (
-        sample.rough_quantile(0.001).min(marked[0]).min(marked[1]),
-        sample.rough_quantile(0.999).max(marked[0]).max(marked[1]),
-    );
+    let low = sample.rough_quantile(0.001).min(marked[0]).min(marked[1]);
+    let high = sample.rough_quantile(0.999).max(marked[0]).max(marked[1]);
     // A few far values must not squeeze all the rest into one bar.
     let reach = 3.0
         * (marked[1].max(sample.rough_quantile(0.99)) - marked[1].min(sample.rough_quantile(0.01)));
-    let (low, high) = (
-        low.max(marked[0].min(marked[1]) - reach),
-        high.min(marked[0].max(marked[1]) + reach / 3.0),
-    );
+    let low = low.max(marked[0].min(marked[1]) - reach);
+    let high = high.min(marked[0].max(marked[1]) + reach / 3.0);
     let width = Some((high - low) / (BINS - 1) as f64)
         .filter(|width| *width > 0.0)
         .unwrap_or(var.abs().max(1.0) / BINS as f64);
     // The VaR is an edge, so each bar is wholly in the tail or out of it.
     let bins_below = ((var - low) / width).floor() + 1.0;
-    let (mut bins, mut total) = ([0.0; BINS + 1], 0.0);
+    let mut bins = [0.0; BINS + 1];
+    let mut total = 0.0;
     for (loss, weight) in sample.points() {
         let offset = (loss - var) / width;
         let bin =
@@ -43,7 +40,8 @@ pub fn distribution(sample: &Sample, measure: &Measure, side: Side, source: &str
     let mut heights = bins.map(|weight| weight / total);
     let outside = 1.0 - heights.iter().sum::<f64>();
     heights.sort_by(f64::total_cmp);
-    let (tallest, next) = (heights[BINS], heights[BINS - 1]);
+    let tallest = heights[BINS];
+    let next = heights[BINS - 1];
     // One towering bar, as at an atom, is cut short so that the others can be seen.
     let cap = if next > 0.0 && tallest > 4.0 * next { 1.5 * next } else { tallest };
     let bars = |in_tail: bool| {

@@ -37,8 +37,9 @@ fn thinned<T>(items: impl Iterator<Item = T>, count: usize) -> (Vec<T>, String) 
 /// The charts of a run, from its table of losses.
 pub(crate) fn of_run(answer: &Answer, table: &LossTable) -> Vec<Chart> {
     let column = |name| table.column(name).unwrap_or_default();
-    let (losses, proxies, first_means) =
-        (column("loss"), column("proxy"), column("first_stage_mean"));
+    let losses = column("loss");
+    let proxies = column("proxy");
+    let first_means = column("first_stage_mean");
     if let Some(control) = &answer.control {
         return of_control(
             column("value").iter().copied().zip(column("leakage").iter().copied()),

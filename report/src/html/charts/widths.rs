@@ -21,16 +21,15 @@ struct MeasuredPart {
 pub fn widths(sample: &Sample, answer: &Answer, measure: &Measure) -> Option<Chart> {
     let wanted =
         Wanted { confidence: answer.confidence, quantile: answer.quantile, ..Wanted::default() };
-    let (mut rng, scenarios) = (ChaCha8Rng::seed_from_u64(0), answer.work.outer as f64);
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    let scenarios = answer.work.outer as f64;
     let mut halve = |sample: &Sample| sample.subsample(sample.draws() / 2, &mut rng);
     // Screening's width is mostly inner noise, which its first stage says nothing about.
     let first_half = halve(sample).filter(|_| answer.screening.is_none());
     let mut measured = vec![MeasuredPart { size: scenarios, var: measure.var, cte: measure.cte }];
     for part in std::iter::successors(first_half, halve).take(7) {
-        let (size, var) = (
-            scenarios * part.draws() as f64 / sample.draws() as f64,
-            part.measure(measure.level, wanted).var,
-        );
+        let size = scenarios * part.draws() as f64 / sample.draws() as f64;
+        let var = part.measure(measure.level, wanted).var;
         let cte = if answer.tail == Side::Upper {
             part.measure(measure.level, wanted)
         } else {

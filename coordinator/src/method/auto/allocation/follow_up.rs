@@ -44,7 +44,8 @@ pub fn follow_up(line: &mut Vec<(Candidate, Due)>, plans: &[LevelPlan], budget: 
     let mut suspects: Vec<usize> = (0..line.len()).filter(is_suspect).collect();
     suspects.sort_by(|a, b| merit(&line[*b]).total_cmp(&merit(&line[*a])));
 
-    let (mut left, mut is_followed) = (FOLLOW_UP_SHARE * budget, vec![false; line.len()]);
+    let mut left = FOLLOW_UP_SHARE * budget;
+    let mut is_followed = vec![false; line.len()];
     for place in suspects {
         let samples = cost(&line[place]);
         if samples <= left {

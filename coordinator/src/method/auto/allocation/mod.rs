@@ -78,7 +78,8 @@ pub fn choose(job: &Job, survey: &Survey, brief: Brief, rng: &mut impl Rng) -> V
 fn fit_to_budget(wishes: &[f64], total: u64) -> Vec<u64> {
     let spare = total.saturating_sub(2 * wishes.len() as u64);
     let scale = spare as f64 / wishes.iter().sum::<f64>();
-    let (mut wished, mut given) = (0.0, 0);
+    let mut wished = 0.0;
+    let mut given = 0;
     let round = |wish: &f64| {
         wished += scale * wish;
         let share = (wished as u64).min(spare) - given;

@@ -231,15 +231,18 @@ impl LevelPlan {
             let in_tail = square(noisy.deviation) + self.split_variance;
             [noisy.variance_of_side(), in_tail * noisy.chance(), in_tail * exact.chance()]
         };
-        let (usual, worse) =
-            (with_error(0.0), with_error(WORSE_FACTOR * self.hidden_variance(forecast)));
+        let usual = with_error(0.0);
+        let worse = with_error(WORSE_FACTOR * self.hidden_variance(forecast));
         [0, 1, 2].map(|figure| usual[figure] + WORSE_CHANCE * (worse[figure] - usual[figure]))
     }
 
     /// The widths that the VaR's and the CTE's intervals should have, weighted by their shares.
     fn promised_width(&self, groups: &[ForecastGroup], budget: f64) -> f64 {
-        let (mut side_variance, mut excess_variance) = (0.0, 0.0);
-        let (mut weight_gap, mut excess_gap, mut density) = (0.0, 0.0, 0.0);
+        let mut side_variance = 0.0;
+        let mut excess_variance = 0.0;
+        let mut weight_gap = 0.0;
+        let mut excess_gap = 0.0;
+        let mut density = 0.0;
         for (group, due) in groups.iter().zip(dues(groups, &[*self], budget)) {
             let ForecastGroup { weight, count, forecast } = *group;
             let samples = due.needed.max(due.allotted / count);
@@ -249,7 +252,8 @@ impl LevelPlan {
             excess_variance += factor * of_excess;
 
             // The blind tail's guesses know less than the truth, and the noisy losses have more in them.
-            let (exact, noise) = (self.excess(forecast, 0.0), forecast.noise / samples);
+            let exact = self.excess(forecast, 0.0);
+            let noise = forecast.noise / samples;
             let known = exact.deviation / libm::hypot(exact.deviation, (2.0 * noise).sqrt());
             let blind = Excess { deviation: (known * exact.deviation).max(1e-100), ..exact };
             let noisy = self.excess(forecast, noise);

@@ -109,7 +109,8 @@ impl Executor for ShapedModel {
     fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
         for piece in stage.spans.iter().copied().flat_map(pieces_of) {
             let [x, y] = self.draws(0, piece.scenario, 0);
-            let (segments, noise) = ((self.shape.segments)(x, y), (self.shape.noise)(x));
+            let segments = (self.shape.segments)(x, y);
+            let noise = (self.shape.noise)(x);
             if stage.task == Task::Formula {
                 let loss = self.proxy.1(x, y, segments[0] + segments[1]);
                 merge(piece, &Values { loss, ..Values::default() });
@@ -173,7 +174,8 @@ fn truth(shape: &LossShape) -> EachFigure<f64> {
 }
 
 fn figures(answer: &Answer) -> EachFigure<Estimate> {
-    let (measure, parts) = (&answer.measures[0], &answer.measures[0].contributions);
+    let measure = &answer.measures[0];
+    let parts = &answer.measures[0].contributions;
     [answer.mean, measure.var, measure.cte, parts[0].cte, parts[1].cte]
 }
 
@@ -236,7 +238,8 @@ fn every_figure_is_covered_for_every_shape_and_proxy() {
 #[test]
 fn a_larger_budget_narrows_the_intervals_and_cuts_the_errors() {
     for (index, proxy) in [(0, 0), (0, 2), (3, 0), (3, 2)] {
-        let (shape, truth) = (SHAPES[index], TRUTHS[index][CTE]);
+        let shape = SHAPES[index];
+        let truth = TRUTHS[index][CTE];
         let [small, large] =
             ["budget = 1e5, outer = 5e3", "budget = 1.6e6, outer = 8e4"].map(|method| {
                 let runs = runs(shape, PROXIES[proxy], 12, method);

@@ -100,7 +100,9 @@ impl Glance {
     ) -> Result<Option<Self>, TableError> {
         let mut cells = workbook.cells(&name)?.take(FIRST_CELLS).collect::<Result<Vec<_>, _>>()?;
         cells.retain(|cell| cell.value != Data::Empty || cell.has_formula());
-        let (mut rows_of_numbers, mut is_settings, mut texts) = (0, true, BTreeSet::new());
+        let mut rows_of_numbers = 0;
+        let mut is_settings = true;
+        let mut texts = BTreeSet::new();
         for row in cells.chunk_by(|first, second| first.row == second.row) {
             let is_numeric = |cell: &&super::Cell| match &cell.value {
                 Data::String(text) => is_number(text),

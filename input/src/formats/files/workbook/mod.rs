@@ -64,8 +64,8 @@ pub fn open(
     let percent_columns = workbook.percent_columns(&name);
     let first = Vec::from_iter(workbook.cells(&name)?.take(FIRST_CELLS).map_while(Result::ok));
     let mut sheet = Sheet::new(workbook.cells(&name)?, &first, awaits_calculation, percent_columns);
-    let (format, options) =
-        (format!("{}, sheet `{}`", kind.name(), shorten(&name)), opening.options);
+    let format = format!("{}, sheet `{}`", kind.name(), shorten(&name));
+    let options = opening.options;
     opening.deliver(&format, &mut sheet, None, options)
 }
 
@@ -154,7 +154,8 @@ impl Workbook {
     fn percent_columns(&mut self, sheet: &str) -> BTreeSet<usize> {
         let Self::Xlsx(own) = self else { return BTreeSet::new() };
         let find = || {
-            let (mut reader, mut columns) = (own.worksheet_cells_reader(sheet)?, BTreeSet::new());
+            let mut reader = own.worksheet_cells_reader(sheet)?;
+            let mut columns = BTreeSet::new();
             for _ in 0..FIRST_CELLS {
                 let Some((cell, style)) = reader.next_cell_with_style_id()? else { break };
                 let format =

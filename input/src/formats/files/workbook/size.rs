@@ -40,7 +40,8 @@ pub fn check(file: &mut File, kind: WorkbookKind) -> Result<(), TableError> {
 
 fn parts_fit(file: &File, format: &str) -> Result<bool, TableError> {
     let mut archive = decode(format, || zip::ZipArchive::new(BufReader::new(file)))?;
-    let (mut total, mut held) = (0, 0);
+    let mut total = 0;
+    let mut held = 0;
     for index in 0..archive.len() {
         let part = decode(format, || archive.by_index(index))?;
         let is_sheet = part.name().is_ok_and(|name| {
@@ -76,7 +77,9 @@ fn loaded_cells(file: &File) -> Result<u64, Box<dyn std::error::Error>> {
         let stated = element.try_get_attribute(name).ok().flatten();
         stated.and_then(|own| own.value.parse::<u32>().ok()).map_or(1, u64::from)
     };
-    let (mut buffer, mut extent, mut total) = (Vec::new(), Extent::default(), 0_u64);
+    let mut buffer = Vec::new();
+    let mut extent = Extent::default();
+    let mut total = 0_u64;
     loop {
         match reader.read_event_into(&mut buffer)? {
             Event::Start(element) => match element.local_name().as_ref() {
