@@ -2,7 +2,7 @@
 
 use std::{hint::black_box, time::Instant};
 
-use tailnest_worker::{UnknownVectors, Vectors};
+use tailnest_engine::{UnknownVectors, Vectors, draw_words};
 
 const WORDS: usize = 1 << 27;
 
@@ -10,7 +10,7 @@ fn main() -> Result<(), UnknownVectors> {
     let vectors = Vectors::from_environment()?;
     let speed = |_| {
         let started = Instant::now();
-        black_box(vectors.draw_words(WORDS));
+        black_box(draw_words(vectors, WORDS));
         WORDS as f64 / started.elapsed().as_secs_f64()
     };
     println!("{:.0} {}", (0..20).map(speed).fold(0.0, f64::max), vectors.name());

@@ -11,8 +11,8 @@ use tailnest_common::{
     shard::{Draws, Shard, Span, Task},
 };
 use tailnest_coordinator::{FirstStage, Rule, Screened};
+use tailnest_engine::{Engine, Vectors};
 use tailnest_job::{ErrorBudget, Job};
-use tailnest_worker::{Engine, Vectors};
 
 const OUTER: usize = 100_000;
 const PATHS: usize = 100;

@@ -9,8 +9,8 @@ use tailnest_common::{
     shard::{Draws, MAX_VALUES, Part, Shard, Span, Task},
 };
 use tailnest_coordinator::{Foreseen, rehearse};
+use tailnest_engine::{ComputeError, Engine, Resources};
 use tailnest_job::{Auto, Book, Job, Method, ROW, Sampling};
-use tailnest_worker::{ComputeError, Engine, Resources};
 
 use crate::failure::Failure;
 
@@ -57,14 +57,19 @@ struct Speed {
 pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forecast, Failure> {
     let pool =
         |threads| ThreadPoolBuilder::new().num_threads(threads).build().map_err(Failure::run);
-    let (one, all, inputs, started) =
-        (pool(1)?, pool(threads)?, resources.inputs.clone(), Instant::now());
+    let one = pool(1)?;
+    let all = pool(threads)?;
+    let inputs = resources.inputs.clone();
+    let started = Instant::now();
     let engine = all.install(|| warmed_engine(job, resources)).map_err(Failure::run)?;
-    let (trials, set_up) = (Stopwatch { job, engine: &engine }, started.elapsed().as_secs_f64());
+    let trials = Stopwatch { job, engine: &engine };
+    let set_up = started.elapsed().as_secs_f64();
     let speed_of = |sampling| one.install(|| trials.speed(sampling)).map_err(Failure::run);
     let speed = speed_of(job.sampling)?;
 
-    let (mut outer, mut samples, mut is_guess) = (job.method.outer(), job.method.budget(), false);
+    let mut outer = job.method.outer();
+    let mut samples = job.method.budget();
+    let mut is_guess = false;
     let mut seconds = speed.of(outer, samples) + speed.sample_today * f64::from(job.sampling.today);
     if let Method::Auto(settings @ Auto { precision: Some(_), .. }) = &job.method {
         let foreseen = all.install(|| trials.rehearse(settings, speed, threads, &*inputs));
@@ -125,7 +130,8 @@ impl Stopwatch<'_> {
     }
 
     fn speed(&self, sampling: Sampling) -> Result<Speed, ComputeError> {
-        let (method, draws) = (&self.job.method, self.draws(sampling));
+        let method = &self.job.method;
+        let draws = self.draws(sampling);
         // Few paths a scenario cost more each, so the trial has as many as the job.
         let paths = match method {
             Method::Auto(_) => SAMPLES_UNDER_AUTO,
@@ -153,7 +159,8 @@ impl Stopwatch<'_> {
         let most = self.job.book.stored_scenarios().map_or(u32::MAX, |stored| stored.count);
         let mut size = ROW;
         loop {
-            let (scenarios, paths) = ((size / paths.max(1)).clamp(1, most), paths.min(size));
+            let scenarios = (size / paths.max(1)).clamp(1, most);
+            let paths = paths.min(size);
             let seconds = self.seconds(draws, scenarios, paths)?;
             size *= 4;
             if seconds > TRIAL_SECONDS || size as usize > MAX_VALUES {
@@ -175,10 +182,8 @@ impl Stopwatch<'_> {
             (_, false) => Task::Moments,
         };
         let span = Span { first_scenario: 0, scenarios, first_path: 0, paths };
-        let (shard, started) = (
-            Shard { part: Part { index: 0, count }, ..Shard::new(task, draws, vec![span]) },
-            Instant::now(),
-        );
+        let shard = Shard { part: Part { index: 0, count }, ..Shard::new(task, draws, vec![span]) };
+        let started = Instant::now();
         self.engine.compute(&shard)?;
         Ok(started.elapsed().as_secs_f64() * f64::from(count))
     }

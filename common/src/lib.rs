@@ -14,6 +14,7 @@ pub mod parallel;
 pub mod polynomial;
 pub mod shard;
 pub mod text;
+pub mod time;
 pub mod values;
 
 /// Changes whenever a job's result could change in any bit. Workers of another numerics version

@@ -1,10 +1,16 @@
 //! What a job's model can do. This is all that a method knows of it.
 
+use tailnest_common::text::grouped;
+
+use crate::{JobError, fields::Fields, limits};
+
 /// What a book, with its economy, offers to a method.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Capabilities {
     /// Whether a scenario's loss takes an inner simulation. If not, its formula is exact.
     pub is_nested: bool,
+    /// Whether nothing in it is random, so that its value today takes no paths.
+    pub is_certain: bool,
     /// Whether it can sample its value today.
     pub can_be_valued: bool,
     /// Whether the value today must still be added to its losses, or taken off them.
@@ -55,7 +61,7 @@ pub struct Shape {
     pub year_ends: usize,
     /// The instruments whose trades have a cost.
     pub instruments: usize,
-    /// The dates on which they may be traded: today, and the end of each month.
+    /// The dates on which they may be traded: today, and the end of each step of a scenario.
     pub trade_dates: usize,
 }
 
@@ -68,6 +74,18 @@ impl Shape {
     /// How many trades a sample has. They go by date, and then by instrument.
     pub fn trades(self) -> usize {
         self.instruments * self.trade_dates
+    }
+
+    /// Refuses a book whose hedge has too many of those.
+    pub(crate) fn check_trades(self, book: &Fields) -> Result<(), JobError> {
+        if self.trades() <= limits::TRADES {
+            return Ok(());
+        }
+        let problem = format!(
+            "would be charged on over {} trades, one for each asset on each date",
+            grouped(limits::TRADES as u64)
+        );
+        book.forbid(&["trading_cost"], &problem, "remove it, or use fewer assets")
     }
 
     /// The first year end that counts what is paid so many months from today. The book's end comes last.

@@ -64,8 +64,8 @@ impl Job {
 
     /// The work of a stage with these draws.
     pub fn cost_of(&self, draws: Draws) -> Cost {
-        let (cost, antithetic) =
-            (self.book.cost(draws), self.sampling.antithetic && !draws.unpaired);
+        let cost = self.book.cost(draws);
+        let antithetic = self.sampling.antithetic && !draws.unpaired;
         Cost { path: cost.path * Sampling { antithetic, ..self.sampling }.paths(1) as f64, ..cost }
     }
 }

@@ -109,7 +109,7 @@ impl<'a> Field<'a> {
     /// Whether it is a time of zero.
     pub fn is_zero(&self) -> bool {
         self.number(0.0..=0.0).is_ok()
-            || self.value.as_str().and_then(super::parse_years) == Some(0.0)
+            || self.value.as_str().and_then(tailnest_common::time::parse_years) == Some(0.0)
     }
 
     pub fn flag(&self) -> Result<bool, JobError> {

@@ -70,6 +70,8 @@ pub struct PolicyFile {
     file: Option<String>,
     /// In place of a file: how many policies to make up, to try a large book
     made_up: Option<Number>,
+    /// The share of those that are withdrawal benefits for life
+    lifetime: Option<Number>,
     /// For each key of a policy, the column that gives it
     columns: Option<AnyTable>,
     /// For each key, what the file's codes stand for

@@ -1,6 +1,6 @@
 //! Keys that are set and cannot change a job's figures.
 
-use crate::{Annuities, Book, DottedKey, Job, Method, Note, Stress, stress::names_scenarios};
+use crate::{Book, DottedKey, Job, Method, Note, Stress, stress::names_scenarios};
 
 /// The code of the warning.
 const NO_EFFECT: &str = "no-effect";
@@ -25,9 +25,8 @@ impl Job {
             let doubts = stress.set.iter().filter_map(|(key, _)| stress.job.doubt_key(key));
             warnings.extend(doubts.chain(stress.doubt_scenarios()).map(|note| stress.own(note)));
         }
-        if let Book::Annuities(book) = &self.book
-            && book.hedge.is_some_and(|hedge| hedge.bond.is_some())
-            && !book.economy.rates_move()
+        if self.book.hedge().is_some_and(|hedge| hedge.bond.is_some())
+            && !self.book.economy().is_some_and(|own| own.rates_move())
         {
             let message = r#"`book.hedge = "delta-rho"` is a plain delta hedge here, since interest rates are certain. Give the economy `rates`."#;
             warnings.push(Note::new(NO_EFFECT, message));
@@ -77,10 +76,23 @@ impl Job {
             ] if is_valuation => {
                 Some("a valuation gives the value today, whatever the loss and the hedge are")
             }
-            _ => match &self.book {
-                Book::Annuities(book) => book.why_idle(steps),
-                _ => None,
-            },
+            ["economy", .., "spot"] if matches!(&self.book, Book::Annuities(book) if !book.summary.reads_prices) => {
+                Some(
+                    "a policy's fund is an amount of money, which follows only the returns of its assets. To move \
+                 prices and the funds with them, add a stress with `prices = { ASSET = -0.2 }`",
+                )
+            }
+            ["book", "rebalance" | "trading_cost" | "hedge_bond" | "inner_paths"]
+                if self.book.hedge().is_none() =>
+            {
+                Some("the book has no hedge")
+            }
+            ["book", "hedge_bond"]
+                if self.book.hedge().is_some_and(|hedge| hedge.bond.is_none()) =>
+            {
+                Some(r#"only a "delta-rho" hedge holds a bond"#)
+            }
+            _ => None,
         }
     }
 }
@@ -101,25 +113,5 @@ impl Stress {
                  values and discounting. To move them too, generate them again and set `economy.scenarios.file`."
             ),
         })
-    }
-}
-
-impl Annuities {
-    fn why_idle(&self, steps: &[&str]) -> Option<&'static str> {
-        match steps {
-            ["economy", .., "spot"] if !self.summary.reads_prices => Some(
-                "a policy's fund is an amount of money, which follows only the returns of its assets. To move \
-                 prices and the funds with them, add a stress with `prices = { ASSET = -0.2 }`",
-            ),
-            ["book", "rebalance" | "trading_cost" | "hedge_bond" | "inner_paths"]
-                if self.hedge.is_none() =>
-            {
-                Some("the book has no hedge")
-            }
-            ["book", "hedge_bond"] if self.hedge.is_some_and(|hedge| hedge.bond.is_none()) => {
-                Some(r#"only a "delta-rho" hedge holds a bond"#)
-            }
-            _ => None,
-        }
     }
 }

@@ -7,6 +7,8 @@
 #![doc(hidden)]
 
 #[macro_use]
+mod composed;
+#[macro_use]
 mod keys;
 
 mod book;
@@ -21,10 +23,10 @@ mod idle_keys;
 pub mod limits;
 mod measures;
 mod method;
-pub mod product;
+mod products;
 mod provenance;
 mod reserve;
-pub mod rules;
+
 mod schema;
 mod stress;
 mod summaries;
@@ -35,10 +37,9 @@ use std::{collections::BTreeSet, ops::RangeFrom};
 
 use book::Origin;
 pub use book::{
-    Annuities, AnyPolicy, Book, CashFlow, Checked, Discounting, DynamicLapse, Expenses, External,
-    Guarantee, Hedge, Improvement, InnerPaths, Lapse, Life, LifeFund, Loss, MODEL_POINTS,
-    Mortality, MortalityTable, OptionType, Options, Policy, Position, Rules, Summary,
-    is_common_key, policy_keys,
+    Annuities, Book, CashFlow, Checked, Discounting, Expenses, External, FOR_LIFE, FundPolicy,
+    Hedge, Improvement, InnerPaths, Lapse, Life, LifeFund, Loss, Mortality, MortalityTable,
+    Options, Summary, is_common_key, policy_keys,
 };
 pub use capabilities::{
     Capabilities, Factors, Population, Shape, TRADING_COSTS, TestedPrice, ValueToday,
@@ -60,6 +61,7 @@ pub use method::{
     Auto, ErrorBudget, Ians, Method, Precision, Proxy, ProxyLevel, Sampling, Screening, Standard,
     Valuation,
 };
+pub use products::{Catalogue, Contract, European, OptionType, built_in};
 pub use provenance::{InputFile, Note, Reading};
 use provenance::{InputFileKeys, NoteKeys, ReadingKeys};
 pub use reserve::Reserve;
@@ -69,7 +71,6 @@ use schema::{BookTable, EconomyTable, MethodTable};
 use stress::StressKeys;
 pub use stress::{Stress, StressTerms};
 use tailnest_common::{hash::sha256, shard::Draws};
-pub use time::{parse_years, unrounded, whole_months};
 
 keys!(JobKeys {
     /// The version of the job format
@@ -88,7 +89,7 @@ keys!(JobKeys {
     /// How markets move
     economy: Option<EconomyTable>,
     /// Products of your own, by name
-    products: Option<std::collections::BTreeMap<String, rules::ProductKeys>>,
+    products: Option<std::collections::BTreeMap<String, products::ProductKeys>>,
     /// What is held
     book: BookTable,
     /// How to spend the work

@@ -1,5 +1,7 @@
 //! The largest job that is accepted. `docs/jobs.md` states these to users.
 
+pub use tailnest_rules::limits::*;
+
 /// The size of a job's text.
 pub const JOB_BYTES: usize = 1 << 20;
 /// The characters in a name.
@@ -14,14 +16,10 @@ pub const SEGMENTS: usize = 100;
 pub const SEGMENT_MEANS: u64 = 200_000_000;
 /// Levels in one run.
 pub const LEVELS: usize = 100;
-/// Any time, in years.
-pub const YEARS: f64 = 100.0;
 /// The points of a yield curve.
 pub const CURVE_POINTS: usize = 2000;
 /// Its longest term, in years.
 pub const CURVE_YEARS: f64 = 1000.0;
-/// Any price, amount or quantity. Paths are single precision, and this leaves them room to grow.
-pub const AMOUNT: f64 = 1e15;
 /// Outer scenarios.
 pub const OUTER: u64 = 100_000_000;
 /// Inner paths of one scenario.
@@ -34,27 +32,17 @@ pub const FIRST_STAGE: u64 = 10_000;
 pub const FIRST_STAGE_SAMPLES: u64 = 200_000_000;
 /// Products in rules.
 pub const PRODUCTS: usize = 100;
-/// The size of one product's rules.
-pub const RULE_BYTES: usize = 65_536;
-/// Brackets, signs and `if`s inside each other.
-pub const RULE_NESTING: usize = 32;
-/// The inputs, states and labels of one product.
-pub const RULE_NAMES: usize = 200;
-/// Its blocks. A date has a bit for each, and for the one that grows the fund.
-pub const RULE_BLOCKS: usize = 63;
-/// Its operations.
-pub const RULE_OPERATIONS: usize = 4000;
-/// The rows of one of its tables.
+/// The rows of one of their tables.
 pub const TABLE_ROWS: usize = 20_000;
-/// The time between a block's dates, in years: an hour.
-pub const SHORTEST_PERIOD: f64 = 1.0 / 8760.0;
 /// The distinct dates of a book of options, times its economy's assets. Every path holds so many prices.
 pub const DATED_PRICES: usize = 50_000;
 /// The dates of all its positions in rules, one for each block that runs.
 pub const POSITION_DATES: f64 = 4e6;
+/// Its hedge dates, times all its dates. Paths start from each of the first, and pass the second.
+pub const HEDGED_DATES: usize = 1_000_000;
 /// Stresses in one job.
 pub const STRESSES: usize = 100;
-/// The months of a hedge that pays for its trades, times its instruments.
+/// The dates of a hedge that pays for its trades, times its instruments.
 pub const TRADES: usize = 20_000;
 /// Warnings from the reading of a job's files, the files that are described, and the facts of each.
 pub const NOTES: usize = 100;

@@ -1,20 +1,11 @@
 //! The JSON Schema of a job, put together from the keys that the readers declare.
 
-use std::borrow::Cow;
-
 use schemars::{
-    JsonSchema, Schema, SchemaGenerator, generate::SchemaSettings, json_schema,
-    transform::RecursiveTransform,
+    Schema, SchemaGenerator, generate::SchemaSettings, json_schema, transform::RecursiveTransform,
 };
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
-use crate::{
-    JobKeys,
-    book::{self, ContractKeys, PolicyKeys, PositionKeys},
-    economy,
-    keys::{Keys, Kind},
-    method, product,
-};
+use crate::{JobKeys, book, composed::table_of, economy, keys::Kind, method};
 
 /// The text of `docs/job.schema.json`.
 pub fn schema() -> String {
@@ -26,48 +17,10 @@ pub fn schema() -> String {
     format!("{:#}\n", schema.as_value())
 }
 
-/// Declares a table whose schema is put together from several sets of keys.
-macro_rules! composed {
-    ($($name:ident = $compose:expr;)*) => {$(
-        pub struct $name;
-
-        impl JsonSchema for $name {
-            fn schema_name() -> Cow<'static, str> {
-                stringify!($name).into()
-            }
-
-            fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-                $compose(generator)
-            }
-        }
-    )*};
-}
-
 composed! {
-    EconomyTable = |generator| one_of("model", economy::MODELS, None, generator);
+    EconomyTable = |generator| one_of("model", economy::MODELS, Some(economy::DEFAULT_MODEL), generator);
     BookTable = |generator| one_of("kind", book::KINDS, None, generator);
     MethodTable = |generator| one_of("name", method::KINDS, Some(method::DEFAULT), generator);
-    PolicyTable = |generator: &mut SchemaGenerator| {
-        let of_products = product::KINDS.iter().flat_map(|kind| kind.keys);
-        let built_in = table_of([&PolicyKeys::KEYS].into_iter().chain(of_products), generator);
-        let in_rules = table_of([&PolicyKeys::KEYS], generator);
-        either_product("product", product::names().collect(), built_in, in_rules)
-    };
-    PositionTable = |generator: &mut SchemaGenerator| {
-        let [built_in, in_rules] = [PositionKeys::KEYS, ContractKeys::KEYS].map(|keys| table_of([&keys], generator));
-        either_product("type", vec!["call", "put"], built_in, in_rules)
-    };
-}
-
-/// A holding of a product in rules may have any name under `tag` but those `built_in`, and any inputs.
-fn either_product(tag: &str, names: Vec<&str>, built_in: Schema, in_rules: Schema) -> Schema {
-    let mut in_rules = in_rules.to_value();
-    in_rules["properties"][tag] = json!({ "type": "string", "not": { "enum": names } });
-    in_rules["additionalProperties"] = json!({ "type": ["number", "string", "boolean"] });
-    if let Some(required) = in_rules["required"].as_array_mut() {
-        required.retain(|key| key != "guarantee");
-    }
-    json_schema!({ "oneOf": [built_in, in_rules] })
 }
 
 /// A table of one of some kinds. The `tag` may be left out for the `default` kind.
@@ -86,25 +39,6 @@ fn one_of<Reader>(
         table
     };
     json_schema!({ "oneOf": kinds.iter().map(form).collect::<Vec<_>>() })
-}
-
-/// A table with all these keys.
-fn table_of<'a>(
-    sets: impl IntoIterator<Item = &'a Keys>,
-    generator: &mut SchemaGenerator,
-) -> Schema {
-    let (mut properties, mut required) = (Map::new(), Vec::new());
-    for keys in sets {
-        let own = (keys.schema)(generator).to_value();
-        properties.extend(own["properties"].as_object().cloned().unwrap_or_default());
-        required.extend(own["required"].as_array().cloned().unwrap_or_default());
-    }
-    json_schema!({
-        "type": "object",
-        "additionalProperties": false,
-        "properties": properties,
-        "required": required,
-    })
 }
 
 /// TOML has no null, which schemars offers for every key that may be left out.

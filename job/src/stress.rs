@@ -195,7 +195,7 @@ impl StressTerms {
 /// fund's `spot`, or a life fund's `assets`, has already said what they are worth.
 fn bond_moves(base: &Book, stressed: &Book) -> Vec<(String, f64)> {
     if let (Book::LifeFund(before), Book::LifeFund(after)) = (base, stressed) {
-        let relative = before.bond_growth(&after.market.curve) - 1.0;
+        let relative = before.bond_growth(&after.economy.curve) - 1.0;
         let is_revalued = before.assets == after.assets && after.bond_share() > 0.0;
         return Vec::from_iter(is_revalued.then(|| (LifeFund::BONDS.into(), relative)));
     }

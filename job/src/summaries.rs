@@ -64,7 +64,7 @@ fn with_summary(mut job: Table, inputs: &dyn Inputs, origin: Origin) -> Result<T
     if let Book::Annuities(book) = Book::read(&Field::root(&root).table()?, origin)? {
         let cure = "put each chunk first, with one policy on each line as a JSON object";
         let summary = book
-            .tally(inputs, 1, |_| {})
+            .tally(inputs, 1, |_, _| {})
             .map_err(|error| JobError::whole(error.to_string(), cure))?;
         if summary.months == 0 {
             return Err(JobError::whole("the chunks of `book.policies` hold no policy", cure));

@@ -4,7 +4,7 @@ use tailnest_common::text::shorten;
 
 use crate::{
     Book, Job, Note, Options, Stress,
-    rules::{Contract, Trial},
+    products::{Contract, Trial},
 };
 
 /// The limits on the return of a cliquet's period, and on their sum.

@@ -37,6 +37,9 @@ impl Answer {
             .filter(|(count, _)| *count > 0)
             .map(|(count, [one, many])| counted(*count, one, many))
             .collect();
+        if counts.is_empty() {
+            return format!("{}: exact, since nothing is random", self.method);
+        }
         format!("{}: {}", self.method, counts.join(", "))
             + &self.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default()
     }

@@ -106,6 +106,9 @@ impl Answer {
             )
         });
         match (self.warnings.len(), precision) {
+            (0, Some(_)) if self.work.outer + self.work.inner_paths == 0 => {
+                "No check raised a doubt. Nothing is random, so there is no sampling error.".into()
+            }
             (0, Some(precision)) => format!("No check raised a doubt. {precision}"),
             (0, None) => format!("The {name} has no full interval, so its error is unknown."),
             (1, _) => {

@@ -22,7 +22,7 @@ fn every_example_is_offered_by_init_and_runs() {
             "mixed-policies" => "--set method.outer=100",
             "mixed-policies-hedged" => "--set method.outer=100 --set method.budget=1000",
             "accumulation-garch" => "--set method.budget=5000",
-            "large-book" => {
+            "large-book" | "real-book" => {
                 "--set book.policies.made_up=300 --set book.hedge=none --set method.budget=20_000"
             }
             "mixed-policies-capital" => "--set method={name='standard',outer=100,inner=16}",

@@ -60,6 +60,7 @@ const BOOKS: &[(&str, &str)] = &[
         "hedged with expenses",
         "mixed-policies-hedged.toml SHORT_TERMS --set book.expenses.per_policy=5",
     ),
+    ("hedged options", "five-calls.toml --set book.hedge=delta --set book.rebalance=2d"),
     ("options in rules", "five-calls.toml --set book.positions.0.type=asian-call"),
     (
         "greatest deficiency",

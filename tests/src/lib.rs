@@ -3,6 +3,7 @@
 #![cfg(test)]
 
 mod analyze;
+mod any_book;
 mod auto;
 mod awkward;
 mod backups;
@@ -20,6 +21,7 @@ mod golden;
 mod horizon;
 mod hunt;
 mod known_answers;
+mod language;
 mod large_books;
 mod leakage;
 mod pairings;

@@ -37,7 +37,7 @@ fn economies() -> Vec<(&'static str, String)> {
         ),
         (
             "Libor",
-            "model = 'libor-market'\nvolatility = [0.08, 0.06]\nequity = { volatility = 0.2 }"
+            "model = 'libor-market'\nvolatility = [0.08, 0.06]\nequity = { volatility = 0.2, spot = 100 }"
                 .into(),
         ),
         ("none", String::new()),
@@ -82,12 +82,26 @@ fn refusal(economy: &str, book: &str, method: &str) -> Option<&'static str> {
             (book == "external" && method == "valuation").then_some("needs paths from today")
         }
         (_, true) => Some("has no use with an external model"),
-        _ if (economy == "Libor") != (book == "life fund") => Some("go only with each other"),
+        _ if economy != "Libor" && book == "life fund" => Some("does not go with this economy"),
+        ("Libor", _) if book.starts_with("deficiency") => Some("rates that move by one shift"),
         _ if book.starts_with("deficiency") && ["ians", "screening"].contains(&method) => {
             Some("cannot count the bias")
         }
         _ => None,
     }
+}
+
+/// The same book for the Libor market, which has its own assets and stops only at whole years.
+fn by_whole_years(book: &str) -> String {
+    let changes = [
+        ("'index'", "'equity'"),
+        ("'1y'", "'2y'"),
+        ("'6m'", "'1y'"),
+        ("'3m'", "'1y'"),
+        ("'4m'", "'1y'"),
+        ("hedge = 'delta'", "hedge = 'delta'\nrebalance = 1"),
+    ];
+    changes.iter().fold(book.into(), |book, (old, new)| book.replace(old, new))
 }
 
 fn job_text(economy: &str, book: &str, method: &str) -> String {
@@ -120,6 +134,7 @@ fn every_economy_goes_with_every_book_and_method_or_says_why_not() {
     for ((economy, economy_keys), (book, book_keys)) in
         economies.iter().flat_map(|economy| books().into_iter().map(move |book| (economy, book)))
     {
+        let book_keys = if *economy == "Libor" { by_whole_years(&book_keys) } else { book_keys };
         let mut by_auto = Value::Null;
         for (method, keys) in METHODS {
             let what = format!("{economy}, {book}, {method}");

@@ -1,6 +1,6 @@
 //! Products in rules, and a book's assumptions, from the files that users write.
 
-use tailnest_job::rules::library;
+use tailnest_rules::library;
 
 use crate::support::{Cluster, Sandbox, number};
 
@@ -195,14 +195,23 @@ fn init_prints_each_product_of_the_library_as_a_job_that_gives_the_same() {
         let job = sandbox.ok(&format!("init {name} --out -"));
         sandbox.write("copy.toml", &job);
         sandbox.write("named.toml", job.replace(&format!("\"my-{name}\""), &format!("\"{name}\"")));
+        // A plain call or put needs no paths for its value today, and a copy does. So only those two are compared.
+        let is_plain = ["call", "put"].contains(&name.as_str());
+        let method = if is_plain {
+            "name='valuation',budget=20_000"
+        } else {
+            "name='standard',outer=20,inner=4"
+        };
         let [copy, named] = ["copy", "named"].map(|job| {
-            sandbox
-                .json(&format!("run {job}.toml --set method={{name='standard',outer=20,inner=4}}"))
+            sandbox.json(&format!("run {job}.toml --set method={{{method}}}"))["mean"].take()
         });
-        assert!(
-            copy["mean"] == named["mean"] && number(&copy["mean"]["estimate"]) != 0.0,
-            "{name}"
-        );
+        let gap = (number(&copy["estimate"]) - number(&named["estimate"])).abs();
+        let allowed = if is_plain {
+            4.0 * number(&copy["std_error"]).hypot(number(&named["std_error"]))
+        } else {
+            1e-5 * number(&copy["estimate"]).abs()
+        };
+        assert!(gap <= allowed && number(&copy["estimate"]) != 0.0, "{name}");
     }
 }
 

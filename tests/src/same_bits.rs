@@ -27,6 +27,7 @@ fn threads_shards_and_vectors_change_nothing() {
             ("", "--shard-size 13"),
             ("", "--shard-size 4000000000"),
             ("TAILNEST_SIMD=baseline", ""),
+            ("TAILNEST_RULES=interpreted", ""),
         ] {
             assert_eq!(
                 sandbox.ok(&format!("{variables} run {job} --json {options}")),
@@ -39,6 +40,34 @@ fn threads_shards_and_vectors_change_nothing() {
             sandbox.json(&format!("run {job}"))["measures"]
         );
     }
+}
+
+#[test]
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+fn where_executable_memory_is_forbidden_a_run_says_so_and_has_the_same_result() {
+    use std::process::Command;
+
+    let sandbox = Sandbox::new();
+    let launcher = sandbox.path("forbid-machine-code");
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/forbid-machine-code.c");
+    assert!(Command::new("cc").args([source, "-o"]).arg(&launcher).status().unwrap().success());
+
+    let mut allowed = sandbox.command(&format!("run {} --json", JOBS[8]));
+    let mut forbidden = Command::new(launcher);
+    forbidden.arg(allowed.get_program()).args(allowed.get_args()).current_dir(sandbox.path(""));
+    let [allowed, forbidden] = [&mut allowed, &mut forbidden].map(|run| run.output().unwrap());
+    let [usual_notes, notes] =
+        [&allowed, &forbidden].map(|run| String::from_utf8_lossy(&run.stderr));
+    assert!(forbidden.status.success(), "{notes}");
+    assert_eq!(forbidden.stdout, allowed.stdout);
+    assert!(
+        notes.contains("rules will be interpreted") && !usual_notes.contains("forbids"),
+        "{notes}"
+    );
+    assert!(
+        notes.contains("forbids executable memory") || usual_notes.contains("needs AVX2"),
+        "{notes}"
+    );
 }
 
 #[test]

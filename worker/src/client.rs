@@ -24,7 +24,9 @@ use tokio::{
 use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
 use tonic::transport::Channel;
 
-use crate::{ComputeError, Engine, Models, Resources, Vectors, remote_inputs::RemoteInputs};
+use tailnest_engine::{ComputeError, Engine, Resources, Vectors};
+
+use crate::{Models, remote_inputs::RemoteInputs};
 
 /// How long to wait for the coordinator's first word.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(15);
@@ -126,18 +128,9 @@ impl Worker {
         // The queue needs no bound of its own: it holds at most one answer for each slot.
         let (sender, receiver) = mpsc::unbounded_channel();
         let mut client = CoordinatorClient::with_interceptor(channel, bearer);
-        let resources = Resources {
-            vectors: self.vectors,
-            inputs: Arc::new(RemoteInputs::new(client.clone())),
-            models: self.models.clone(),
-        };
-        let mut session = Session {
-            worker: self,
-            sender,
-            resources,
-            cut_off: Arc::default(),
-            jobs: HashMap::new(),
-        };
+        let inputs = Arc::new(RemoteInputs::new(client.clone()));
+        let mut session =
+            Session { worker: self, sender, inputs, cut_off: Arc::default(), jobs: HashMap::new() };
         session.send(Outgoing::Hello(Hello {
             protocol: PROTOCOL_VERSION,
             numerics: NUMERICS_VERSION,
@@ -151,7 +144,8 @@ impl Worker {
             opened = timeout(GREETING_TIMEOUT, client.work(outgoing)) => opened.map_err(|_| SessionError::Silent)??.into_inner(),
             () = self.draining() => return Ok(()),
         };
-        let (mut patience, mut has_asked_to_drain) = (GREETING_TIMEOUT, false);
+        let mut patience = GREETING_TIMEOUT;
+        let mut has_asked_to_drain = false;
         loop {
             let message = tokio::select! {
                 message = timeout(patience, incoming.message()) => message.map_err(|_| SessionError::Silent)?,
@@ -228,7 +222,7 @@ impl From<ComputeError> for Fault {
 struct Session<'a> {
     worker: &'a Worker,
     sender: mpsc::UnboundedSender<Outgoing>,
-    resources: Resources,
+    inputs: Arc<RemoteInputs>,
     /// Notified when a shard cannot fetch an input, which ends the session.
     cut_off: Arc<Notify>,
     jobs: HashMap<u64, Defined>,
@@ -241,13 +235,15 @@ impl Session<'_> {
     }
 
     fn define(&mut self, JobDefinition { job: id, text, wants_readiness }: JobDefinition) {
+        let models = Arc::new(self.worker.models.for_new_job());
         let resources = Resources {
-            models: Arc::new(self.resources.models.for_new_job()),
-            ..self.resources.clone()
+            vectors: self.worker.vectors,
+            inputs: self.inputs.clone(),
+            models: Some(models.clone()),
         };
         let stopped = Arc::default();
         if wants_readiness {
-            self.try_model(id, text.clone(), resources.models.clone(), Arc::clone(&stopped));
+            self.try_model(id, text.clone(), models, Arc::clone(&stopped));
         }
         let build = move || Ok(Engine::new(&read(&text).map_err(Fault::Local)?, resources)?);
         self.jobs.insert(id, Defined { engine: Arc::new(LazyLock::new(Box::new(build))), stopped });
@@ -255,7 +251,8 @@ impl Session<'_> {
 
     /// Tells the coordinator whether a job's external model runs here, and which version it is.
     fn try_model(&self, id: u64, text: String, models: Arc<Models>, stopped: Arc<AtomicBool>) {
-        let (sender, is_resident) = (self.sender.clone(), self.worker.is_resident);
+        let sender = self.sender.clone();
+        let is_resident = self.worker.is_resident;
         let has_ended = stopped.clone();
         let attempt = move || {
             let Book::External(book) = read(&text)?.book else { return Ok(String::new()) };
@@ -277,8 +274,8 @@ impl Session<'_> {
     }
 
     fn start(&self, Lease { job, number, shard }: Lease) {
-        let (engine, sender) =
-            (self.jobs.get(&job).map(|own| own.engine.clone()), self.sender.clone());
+        let engine = self.jobs.get(&job).map(|own| own.engine.clone());
+        let sender = self.sender.clone();
         let compute = move || {
             let engine =
                 engine.ok_or_else(|| Fault::Fatal("the shard came before its job".into()))?;
@@ -287,7 +284,8 @@ impl Session<'_> {
             let table = engine.as_ref().as_ref().map_err(Fault::clone)?.compute(&shard)?;
             Ok(table.into_columns(&shard))
         };
-        let (activity, cut_off) = (self.worker.activity.clone(), self.cut_off.clone());
+        let activity = self.worker.activity.clone();
+        let cut_off = self.cut_off.clone();
         lock(&activity).shards += 1;
         self.worker.pool.spawn_fifo(move || {
             let outcome = catch_unwind(AssertUnwindSafe(compute))

@@ -1,30 +1,11 @@
-//! Turns shards into numbers.
+//! The engine behind gRPC, and the external models that it may run.
 //!
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
 #![doc(hidden)]
 
-#[macro_use]
-mod simd;
-
-mod book;
-mod case;
 mod client;
-mod draws;
-mod economy;
-mod engine;
-mod error;
 mod external;
-mod model;
-mod product;
-mod proxy;
-mod reduce;
 mod remote_inputs;
-#[cfg(test)]
-mod testing;
 
 pub use client::{SessionError, Worker};
-pub use engine::{Engine, Replay, Resources};
-pub use error::ComputeError;
 pub use external::Models;
-pub use model::{CashFlows, Explanation, Line, Series};
-pub use simd::{UnknownVectors, Vectors};

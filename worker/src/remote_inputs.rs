@@ -45,8 +45,8 @@ impl Inputs for RemoteInputs {
     }
 
     fn get_once(&self, hash: &str) -> Result<Chunk, InputError> {
-        let (mut client, request) =
-            (self.client.clone(), InputRequest { sha256: hash.into(), accepts_zstd: true });
+        let mut client = self.client.clone();
+        let request = InputRequest { sha256: hash.into(), accepts_zstd: true };
         let (sender, receiver) = std::sync::mpsc::channel();
         self.runtime.spawn(async move { sender.send(client.get_input(request).await).is_ok() });
         match receiver.recv().map_err(|_| InputError::Unreachable)? {

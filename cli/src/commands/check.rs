@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use tailnest_common::text::{counted, printable};
+use tailnest_engine::Resources;
 use tailnest_job::{Job, Reading};
-use tailnest_worker::Resources;
 
 use super::ComputeArgs;
 use crate::{commands::JobArgs, failure::Failure, terminal, timing};

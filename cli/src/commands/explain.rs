@@ -7,9 +7,9 @@ use tailnest_common::{
     numbers::Decimals,
     text::{counted, grouped, shorten},
 };
+use tailnest_engine::{Engine, Explanation, Resources};
 use tailnest_job::{Book, Discounting, Method, ValueToday};
 use tailnest_report::{RESULT_FILE, text};
-use tailnest_worker::{Engine, Explanation, Resources};
 
 use super::{ModelArgs, cashflows::running_totals};
 use crate::{failure::Failure, stored_run::StoredRun, terminal};

@@ -8,7 +8,7 @@ use std::{
 };
 
 use clap::builder::PossibleValuesParser;
-use tailnest_job::rules::library;
+use tailnest_rules::{Holders, library};
 
 use crate::{failure::Failure, terminal};
 
@@ -40,6 +40,7 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "mixed-policies-hedged",
     "mixed-policies-capital",
     "large-book",
+    "real-book",
     "guarantee-capital",
     "put-hull-white",
     "put-heston",
@@ -74,14 +75,22 @@ fn names() -> Vec<&'static str> {
 
 /// A job that holds a copy of one of the library's products, to be changed.
 fn job_with(product: &library::Product) -> String {
-    let template = match product.suits(false) {
+    let template = match product.suits(Holders::Options) {
         true => include_str!("init/position.toml"),
         false => include_str!("init/policy.toml"),
     };
     template
         .replace("NAME", &product.name)
         .replace("KEYS", product.example)
-        .replace("RULES\n", &product.text)
+        .replace("RULES\n", &written_out(&product.text))
+}
+
+/// Some rules, with the library's shared ones in place of the lines that use them, so that they can be read and changed.
+fn written_out(rules: &str) -> String {
+    let write_out = |text: String, shared: library::Product| {
+        text.replace(&format!("\nuse {}\n", shared.name), &format!("\n{}", shared.text))
+    };
+    library::all().fold(rules.into(), write_out)
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {

@@ -5,9 +5,9 @@ use std::{
     path::PathBuf,
 };
 
+use tailnest_engine::{Engine, MarketHistory, Resources, Vectors};
 use tailnest_job::{Job, ROW};
 use tailnest_report::write_atomically;
-use tailnest_worker::{Engine, Resources, Series, Vectors};
 
 use crate::{commands::JobArgs, failure::Failure, terminal};
 
@@ -91,7 +91,12 @@ impl Export<'_> {
     }
 }
 
-fn write_long(out: &mut impl Write, markets: &[Series], lane: usize, trial: u32) -> io::Result<()> {
+fn write_long(
+    out: &mut impl Write,
+    markets: &[MarketHistory],
+    lane: usize,
+    trial: u32,
+) -> io::Result<()> {
     for step in 0..markets[0].values.len() {
         writeln!(
             out,

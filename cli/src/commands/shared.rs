@@ -1,14 +1,20 @@
 //! Options that several commands share.
 
-use std::{num::NonZeroU32, sync::Arc, time::Duration};
+use std::{
+    num::NonZeroU32,
+    sync::{Arc, Once},
+    time::Duration,
+};
 
 use tailnest_common::text::shorten;
+use tailnest_engine::{Resources, Vectors};
 use tailnest_job::{Book, Job};
-use tailnest_worker::{Models, Resources, Vectors, Worker};
+use tailnest_worker::{Models, Worker};
 
 use crate::{
     failure::Failure,
     remote::{Client, CoordinatorArgs, PatienceArgs},
+    terminal,
 };
 
 #[derive(clap::Args)]
@@ -55,10 +61,22 @@ impl ModelArgs {
 
     /// What an engine needs, but for a job's chunks.
     pub fn resources(&self) -> Result<Resources, Failure> {
-        let models =
-            Arc::new(Models::new(self.models.iter().cloned().collect(), self.model_timeout));
-        Ok(Resources { models, ..Vectors::from_environment().map_err(Failure::input)?.into() })
+        Ok(Resources { models: Some(self.allowed()), ..vectors()?.into() })
     }
+
+    fn allowed(&self) -> Arc<Models> {
+        Arc::new(Models::new(self.models.iter().cloned().collect(), self.model_timeout))
+    }
+}
+
+/// The instructions that this process is to use. It says so, once, if the system forbids it to compile rules.
+fn vectors() -> Result<Vectors, Failure> {
+    static TOLD: Once = Once::new();
+    let vectors = Vectors::from_environment().map_err(Failure::input)?;
+    if let Some(reason) = vectors.why_interpreted() {
+        TOLD.call_once(|| terminal::note(&format!("note: rules will be interpreted, since {reason}. The figures are the same, but take several times as long")));
+    }
+    Ok(vectors)
 }
 
 impl ComputeArgs {
@@ -75,10 +93,10 @@ impl ComputeArgs {
     pub fn worker(&self) -> Result<Worker, Failure> {
         let name =
             format!("{}:{}", gethostname::gethostname().to_string_lossy(), std::process::id());
-        let Resources { vectors, models, .. } = self.models.resources()?;
+
         // Methods compute between stages on rayon's global pool, which must keep to the same allowance.
         let _ = rayon::ThreadPoolBuilder::new().num_threads(self.threads()).build_global();
-        Worker::new(name, self.threads(), vectors, models)
+        Worker::new(name, self.threads(), vectors()?, self.models.allowed())
             .map_err(|error| Failure::run(format!("cannot start the threads: {error}")))
     }
 }

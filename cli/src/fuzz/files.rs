@@ -4,10 +4,10 @@ use std::fs;
 
 use tailnest_common::shard::{Draws, Shard, Span, Task};
 use tailnest_coordinator::analysis::{Analysis, LossRows, Width};
+use tailnest_engine::{Engine, Resources, Vectors};
 use tailnest_input::{Selection, formats};
 use tailnest_job::Measures;
 use tailnest_report::{answer::Side, html::charts, text};
-use tailnest_worker::{Engine, Resources, Vectors};
 
 use super::{choose, parsed};
 use crate::commands::JobArgs;

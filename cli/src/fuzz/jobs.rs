@@ -12,11 +12,14 @@ use std::{
 use tailnest_common::{
     level::Level,
     shard::{Draws, Shard, Span, Task},
+    time::parse_years,
 };
 use tailnest_coordinator::{Dispatcher, Run};
-use tailnest_job::{Job, parse_years};
+use tailnest_engine::{ComputeError, Engine, Vectors};
+use tailnest_job::Job;
 use tailnest_report::text;
-use tailnest_worker::{ComputeError, Engine, Vectors, Worker};
+use tailnest_rules::vectors::Execution;
+use tailnest_worker::Worker;
 
 use super::parsed;
 use crate::{commands::JobArgs, local::LocalCluster};
@@ -53,7 +56,7 @@ pub fn job(bytes: &[u8]) {
 }
 
 /// A product's rules, in a hedged book or at a horizon. Rules that parse must give numbers, or an error that
-/// blames the rules.
+/// blames the rules, and the same compiled as interpreted.
 pub fn rules(bytes: &[u8]) {
     let policy = "kind = 'annuities'\nlapse = { monthly_rate = 0.01, dynamic = true }
         policies = [{ product = 'own', fund = 9, guarantee = 9, term = '3m', age = 60 }]";
@@ -70,23 +73,35 @@ pub fn rules(bytes: &[u8]) {
         toml::Value::from(&*String::from_utf8_lossy(bytes))
     );
     let Ok(job) = Job::parse(&text) else { return };
-    let engine =
-        Engine::new(&job, Vectors::widest()).expect("a worker takes what the submitter took");
+    let interpreter = Vectors { execution: Execution::Interpreted, ..Vectors::widest() };
+    let widths = Vectors::available().into_iter().map(|(_, vectors)| vectors);
+    let compilers = widths.filter(|vectors| vectors.why_interpreted().is_none());
+    let engines = Vec::from_iter([interpreter].into_iter().chain(compilers).map(|vectors| {
+        Engine::new(&job, vectors).expect("a worker takes what the submitter took")
+    }));
     for (task, paths) in
-        [(Task::Moments, 2), (Task::Formula, 0)].into_iter().filter(|_| job.cost().path < 1e3)
+        [(Task::Moments, 40), (Task::Formula, 0)].into_iter().filter(|_| job.cost().path < 1e3)
     {
         let spans = vec![Span { first_scenario: 0, scenarios: 1, first_path: 0, paths }];
-        let computed = engine.compute(&Shard::new(task, Draws::default(), spans));
-        assert!(matches!(computed, Ok(_) | Err(ComputeError::Rules(_))));
+        let shard = Shard::new(task, Draws::default(), spans);
+        // One NaN is as good as another.
+        let bits = |number: f64| (!number.is_nan()).then(|| number.to_bits());
+        let outcome = |engine: &Engine| match engine.compute(&shard) {
+            Ok(table) => Some(Vec::from_iter(table.numbers().map(bits))),
+            Err(ComputeError::Rules(_)) => None,
+            Err(other) => panic!("{other}"),
+        };
+        let expected = outcome(&engines[0]);
+        engines[1..].iter().for_each(|engine| assert_eq!(outcome(engine), expected));
     }
-    engine.explain(0, 2).expect("a scenario can be replayed");
+    engines[0].explain(0, 2).expect("a scenario can be replayed");
 }
 
 /// A job may fail. If it does not, its result must be one that can be written, read and shown.
 pub fn run(job: &Job, dispatcher: &Dispatcher) {
     static RUNS: AtomicU64 = AtomicU64::new(0);
-    let (id, inputs) =
-        (RUNS.fetch_add(1, Ordering::Relaxed), tailnest_common::inputs::Chunks::default());
+    let id = RUNS.fetch_add(1, Ordering::Relaxed);
+    let inputs = tailnest_common::inputs::Chunks::default();
     let run = Run::fleeting(id, job, None, &inputs);
     let Ok((outcome, record)) = run.execute(dispatcher, &mut |_| ControlFlow::Continue(())) else {
         return;

@@ -4,12 +4,12 @@ use std::sync::{LazyLock, Mutex};
 
 use prost::Message;
 use tailnest_common::{NUMERICS_VERSION, shard::Shard};
+use tailnest_engine::{Engine, Vectors};
 use tailnest_job::Job;
 use tailnest_proto::{
     Hello, PROTOCOL_VERSION, ShardResult, WorkerMessage, coordinator_client::CoordinatorClient,
     coordinator_message::Kind as Incoming, worker_message::Kind as Outgoing,
 };
-use tailnest_worker::{Engine, Vectors};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::transport::Channel;
 
@@ -22,10 +22,8 @@ static JOBS: LazyLock<Vec<Job>> = LazyLock::new(|| {
     let options =
         "kind = 'options', horizon = 1, positions = [{ type = 'put', strike = 1, maturity = 2 }]";
     let annuities = "kind = 'annuities', hedge = 'delta', policies = [{ product = 'gmwb', fund = 1, guarantee = 1, term = '5m', withdrawal = 0.5 }]";
-    let (libor, fund) = (
-        "model = 'libor-market', rate = 0, volatility = [0.1, 0.1]",
-        "kind = 'life-fund', term = 3, assets = 2, savings = 1",
-    );
+    let libor = "model = 'libor-market', rate = 0, volatility = [0.1, 0.1]";
+    let fund = "kind = 'life-fund', term = 3, assets = 2, savings = 1";
     let jobs = [
         (stock, options, "method = { name = 'standard', outer = 40, inner = 4 }"),
         (

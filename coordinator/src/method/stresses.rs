@@ -150,7 +150,12 @@ fn change_in_value(
     let differences = Vec::from_iter(
         (0..values[0].len().min(values[1].len())).map(|path| value(1, path) - value(0, path)),
     );
-    let mean = tailnest_estimate::mean(&differences, job.measures.confidence);
+    let mean = match differences[..] {
+        [exact] if job.model.is_certain => {
+            with_normal_interval(exact, Some(0.0), job.measures.confidence)
+        }
+        _ => tailnest_estimate::mean(&differences, job.measures.confidence),
+    };
     Change { paired: true, mean, measures: Vec::new(), value_today: Some(mean), reserve: None }
 }
 
@@ -158,8 +163,12 @@ fn change_in_value(
 pub fn add_stress(base: &mut Answer, stress: &Stress, stressed: Answer, change: Change) {
     let name = shorten(&stress.name);
     add_warnings(base, &format!("{UNDER_STRESS}`{name}`"), stressed.warnings);
-    let figures =
-        change.measures.iter().flat_map(|measure| [measure.var, measure.cte]).chain([change.mean]);
+    let figures = change
+        .measures
+        .iter()
+        .flat_map(|measure| [measure.var, measure.cte])
+        .chain([change.mean])
+        .chain(change.value_today);
     let is_explained = stress.set.iter().any(|(key, _)| stress.job.doubt_key(key).is_some());
     if !is_explained
         && figures

@@ -7,7 +7,7 @@ use tailnest_common::{
 use tailnest_estimate::{Control, Estimate, Warning, student_quantile, with_normal_interval};
 use tailnest_job::{Job, TestedPrice, Valuation};
 use tailnest_report::answer::{
-    Answer, Antithetic, LossTable, MartingaleTest, Outcome, SegmentValue,
+    Answer, Antithetic, LossTable, MartingaleTest, Outcome, SegmentValue, Work,
 };
 
 use crate::{
@@ -29,6 +29,9 @@ pub fn least_memory(_: &Job, settings: &Valuation) -> u64 {
 }
 
 pub fn run(job: &Job, settings: &Valuation, stages: &mut Stages) -> Result<Outcome, RunError> {
+    if job.model.is_certain && job.sampling.policies == 0 {
+        return run_certain(job, stages);
+    }
     let Valued { samples, leakages, squared_gaps, segments, tests } =
         stages.valuation(settings.samples)?;
     let draws = CoMoments::of(samples.iter().copied().zip(leakages.iter().copied()));
@@ -59,6 +62,21 @@ pub fn run(job: &Job, settings: &Valuation, stages: &mut Stages) -> Result<Outco
     answer.warnings.extend(failed.map(martingale_warning));
     let losses = LossTable::default().with("value", samples).with("leakage", leakages);
     Ok(Outcome::new(answer, losses))
+}
+
+/// Where nothing is random, one projection gives the value, with no error.
+fn run_certain(job: &Job, stages: &mut Stages) -> Result<Outcome, RunError> {
+    let Valued { samples, leakages, segments, .. } = stages.valuation(1)?;
+    let exactly = |value: f64| with_normal_interval(value, Some(0.0), job.measures.confidence);
+    let mut answer = Answer::for_job(job, Work { outer: 0, inner_paths: 0 });
+    answer.mean = exactly(samples.iter().sum());
+    answer.value_today = Some(answer.mean);
+    let valued = |(name, own): (&String, CoMoments)| SegmentValue {
+        segment: name.clone(),
+        value_today: exactly(own.value.mean),
+    };
+    answer.segments = job.model.segments.iter().zip(segments).map(valued).collect();
+    Ok(Outcome::new(answer, LossTable::default().with("value", samples).with("leakage", leakages)))
 }
 
 /// Judges the deflated prices that the model has asked to be tested by.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use tailnest_common::text::shorten;
-use tailnest_job::rules::KeyUse;
+use tailnest_rules::KeyUse;
 
 use crate::{
     Doubt,

@@ -3,7 +3,8 @@
 use std::{fs::File, io::Read};
 
 use tailnest_common::hash::sha256;
-use tailnest_job::{limits, rules::TableUse};
+use tailnest_job::limits;
+use tailnest_rules::TableUse;
 use toml::{Table, Value};
 
 use super::{decode, named_files::NamedFiles};

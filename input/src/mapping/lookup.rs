@@ -2,7 +2,8 @@
 
 use clap::ValueEnum;
 use tailnest_common::text::shorten;
-use tailnest_job::{limits, rules::TableUse};
+use tailnest_job::limits;
+use tailnest_rules::TableUse;
 use toml::Value;
 
 use super::{source::Source, units::UnitKey};

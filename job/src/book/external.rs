@@ -39,6 +39,7 @@ impl External {
     pub(crate) fn capabilities(&self) -> Capabilities {
         Capabilities {
             is_nested: true,
+            is_certain: false,
             can_be_valued: self.gives_values,
             value_today: if self.gives_values { ValueToday::Added } else { ValueToday::NotNeeded },
             factors: Factors::Preferred,

@@ -4,11 +4,11 @@ use std::ops::RangeInclusive;
 
 use super::{Context, Discounting};
 use crate::{
-    Capabilities, Cost, Curve, Factors, JobError, TestedPrice, ValueToday,
+    Capabilities, Cost, Curve, Economy, Factors, JobError, TestedPrice, ValueToday,
     capabilities::rounding_of,
     fields::{Field, Fields},
     keys::{Number, Time, words},
-    libor::{INDICES, LiborMarket},
+    libor::INDICES,
     limits,
 };
 
@@ -17,7 +17,7 @@ macro_rules! rules {
     ($($(#[$doc:meta])* $name:ident = $default:literal in $range:expr,)*) => {
         /// The settings of a fund's rules. Rates here are annual and simple.
         #[derive(Debug, Clone, Copy, PartialEq)]
-        pub struct Rules {
+        pub struct FundPolicy {
             $($(#[$doc])* pub $name: f32,)*
         }
 
@@ -25,7 +25,7 @@ macro_rules! rules {
             $($(#[$doc])* #[schemars(extend("default" = $default))] $name: Option<Number>,)*
         });
 
-        impl Rules {
+        impl FundPolicy {
             fn read(field: Option<Field>) -> Result<Self, JobError> {
                 let fields = field.map(|field| field.table_of(RulesKeys::KEYS)).transpose()?;
                 let read = |key, default: f64, range: RangeInclusive<f64>| {
@@ -87,7 +87,7 @@ rules! {
 #[derive(Debug, Clone, PartialEq)]
 pub struct LifeFund {
     /// How markets move.
-    pub market: LiborMarket,
+    pub economy: Economy,
     /// The length of the projection.
     pub years: usize,
     /// Whether its own funds in a year are discounted.
@@ -103,7 +103,7 @@ pub struct LifeFund {
     /// Bonds are spread evenly over maturities up to this, in years. It is also the market rate's term.
     pub bond_term: usize,
     /// How the fund is run.
-    pub rules: Rules,
+    pub rules: FundPolicy,
     /// A cash flow that is left out of the leakage on purpose, to show that the test notices.
     pub omitted: Option<CashFlow>,
 }
@@ -159,7 +159,7 @@ impl LifeFund {
     /// The years until it is revalued.
     pub const HORIZON: f64 = 1.0;
 
-    /// What a stress calls its bonds.
+    /// What the economy and a stress call its bonds.
     pub(crate) const BONDS: &str = "bonds";
 
     /// The share of the assets that is in bonds.
@@ -171,7 +171,7 @@ impl LifeFund {
     /// zero-coupon bonds of each term up to `bond_term`.
     pub(crate) fn bond_growth(&self, moved: &Curve) -> f64 {
         let rungs = self.bond_term.min(self.years);
-        let growth = |term: usize| self.market.curve.bond_growth(moved, term as f64);
+        let growth = |term: usize| self.economy.curve.bond_growth(moved, term as f64);
         (1..=rungs).map(growth).sum::<f64>() / rungs as f64
     }
 
@@ -179,6 +179,7 @@ impl LifeFund {
         let tested = TestedPrice::spread_over(self.years).map(|year| year as f64);
         Capabilities {
             is_nested: true,
+            is_certain: false,
             can_be_valued: true,
             value_today: ValueToday::Added,
             factors: Factors::Preferred,
@@ -204,7 +205,7 @@ impl LifeFund {
 
     pub(crate) fn read(
         fields: &Fields,
-        economy: &Fields,
+        mut economy: Economy,
         context: &Context,
     ) -> Result<Self, JobError> {
         if let Some(horizon) = &context.horizon
@@ -224,8 +225,10 @@ impl LifeFund {
             }
         };
         let years = fields.read_or("term", 40, whole_years(2))?;
+        let bond_term = fields.read_or("bond_term", 10, whole_years(1))?;
+        economy.add_ladder(Self::BONDS, bond_term);
         Ok(Self {
-            market: LiborMarket::read(economy, years)?,
+            economy,
             years,
             discounting: context.discounting()?,
             assets: fields
@@ -235,8 +238,8 @@ impl LifeFund {
             annuities: fields
                 .read_or("annuities", 0.0, |field| field.number(0.0..=limits::AMOUNT))?,
             allocation: fields.read_or("allocation", [0.0; 3], read_allocation)?,
-            bond_term: fields.read_or("bond_term", 10, whole_years(1))?,
-            rules: Rules::read(fields.optional("rules"))?,
+            bond_term,
+            rules: FundPolicy::read(fields.optional("rules"))?,
             omitted: fields
                 .optional("omit_cash_flow")
                 .map(|field| field.choice(&CASH_FLOWS))

@@ -3,26 +3,28 @@
 mod annuities;
 mod context;
 mod external;
+mod hedge;
 mod life_fund;
 mod options;
+mod segments;
 
 pub use annuities::{
-    Annuities, AnyPolicy, Checked, DynamicLapse, Expenses, Guarantee, Hedge, Improvement,
-    InnerPaths, Lapse, Life, Loss, MODEL_POINTS, Mortality, MortalityTable, Policy, Summary,
-    is_common_key, policy_keys,
+    Annuities, Checked, Expenses, FOR_LIFE, Improvement, Lapse, Life, Loss, Mortality,
+    MortalityTable, Summary, is_common_key, policy_keys,
 };
-pub(crate) use annuities::{MONTHLY, PolicyKeys, Rate};
 pub use context::Discounting;
 use context::forbid;
 pub(crate) use context::{Context, Origin};
 pub use external::External;
-pub use life_fund::{CashFlow, LifeFund, Rules};
-pub(crate) use options::{ContractKeys, PositionKeys};
-pub use options::{OptionType, Options, Position};
+use hedge::HedgeKeys;
+pub use hedge::{Hedge, InnerPaths};
+pub use life_fund::{CashFlow, FundPolicy, LifeFund};
+pub use options::Options;
+
 use tailnest_common::shard::Draws;
 
 use crate::{
-    Capabilities, Cost, Curve, Economy, JobError, StoredScenarios,
+    Capabilities, Cost, Curve, Economy, JobError, Market, StoredScenarios,
     fields::{Field, Fields},
     keys,
 };
@@ -49,10 +51,14 @@ pub(crate) enum Kind {
 }
 
 pub(crate) const KINDS: &[keys::Kind<Kind>] = &[
-    keys::Kind { word: "options", keys: &[options::OptionsKeys::KEYS], read: Kind::Options },
+    keys::Kind {
+        word: "options",
+        keys: &[options::OptionsKeys::KEYS, HedgeKeys::KEYS],
+        read: Kind::Options,
+    },
     keys::Kind {
         word: "annuities",
-        keys: &[annuities::AnnuitiesKeys::KEYS],
+        keys: &[annuities::AnnuitiesKeys::KEYS, HedgeKeys::KEYS],
         read: Kind::Annuities,
     },
     keys::Kind { word: "life-fund", keys: &[life_fund::LifeFundKeys::KEYS], read: Kind::LifeFund },
@@ -66,20 +72,20 @@ impl Book {
     }
 
     pub(crate) fn read(job: &Fields, origin: Origin) -> Result<Self, JobError> {
-        let economy = job.optional("economy").as_ref().map(Economy::read).transpose()?;
+        // A mistake in the economy is reported before any in the book.
+        job.optional("economy").map(|field| Economy::read(&field.table()?)).transpose()?;
         let fields = job.required("book", "a [book] table")?.table()?;
-        if fields.optional("positions").is_some() {
-            let cure = r#"hold the hedge as a position of `type = "asset"`, or write the product as a policy in a hedged book of annuities"#;
-            fields.forbid(&["hedge"], "is for books of annuities", cure)?;
-        }
         let kind = fields.kind("kind", KINDS)?.read;
         let context = Context::read(job, &fields, origin)?;
         if kind != Kind::Annuities {
-            let problem = "splits a book of policies, and this is not one";
-            forbid(context.by.as_ref(), problem, "remove it")?;
             forbid(context.loss.as_ref(), "is for books of annuities", "remove it")?;
         }
         if matches!(kind, Kind::External | Kind::LifeFund) {
+            forbid(
+                context.by.as_ref(),
+                "splits a book of policies or of options, and this is not one",
+                "remove it",
+            )?;
             let problem = "serve only books of options and of annuities";
             forbid(context.products.as_ref(), problem, "remove them")?;
         }
@@ -92,23 +98,38 @@ impl Book {
             return External::read(&fields).map(Self::External);
         }
         let economy_fields = job.required("economy", "an [economy] table")?.table()?;
-        Ok(match (kind, economy.flatten()) {
-            (Kind::Options, Some(economy)) => {
-                Self::Options(Box::new(Options::read(&fields, economy, &context)?))
+        let economy = Economy::read(&economy_fields)?;
+        let book = match (kind, &economy.market) {
+            (Kind::LifeFund, Market::Libor(_)) => {
+                Self::LifeFund(Box::new(LifeFund::read(&fields, economy, &context)?))
             }
-            (Kind::Annuities, Some(economy)) => {
-                Self::Annuities(Box::new(Annuities::read(&fields, economy, &context)?))
-            }
-            (Kind::LifeFund, None) => {
-                Self::LifeFund(Box::new(LifeFund::read(&fields, &economy_fields, &context)?))
-            }
-            _ => {
-                let cure = r#"the "life-fund" book and the "libor-market" economy go only with each other"#;
+            (Kind::LifeFund, _) => {
+                let cure = r#"the "life-fund" book needs the bonds and the indices of the "libor-market" economy"#;
                 return Err(fields
                     .required("kind", "")?
                     .refuse("does not go with this economy", cure));
             }
-        })
+            (Kind::Options, _) => {
+                Self::Options(Box::new(Options::read(&fields, economy, &context)?))
+            }
+            _ => Self::Annuities(Box::new(Annuities::read(&fields, economy, &context)?)),
+        };
+        book.check_libor(&economy_fields)?;
+        Ok(book)
+    }
+
+    /// A Libor market must have forward rates that it can model, up to the book's end.
+    fn check_libor(&self, economy_fields: &Fields) -> Result<(), JobError> {
+        let (economy, years) = match self {
+            Self::Options(book) => (&book.economy, book.all_dates().last().copied().unwrap_or(0.0)),
+            Self::Annuities(book) => {
+                (&book.economy, book.summary.months.max(book.outer_months()) as f64 / 12.0)
+            }
+            Self::LifeFund(book) => (&book.economy, book.years as f64),
+            Self::External(_) => return Ok(()),
+        };
+        let Market::Libor(model) = &economy.market else { return Ok(()) };
+        model.check(economy_fields, &economy.curve, years.ceil() as usize)
     }
 
     /// What the job says about discounting from its horizon.
@@ -134,8 +155,17 @@ impl Book {
     /// Today's interest rates, unless they are an external model's.
     pub fn curve(&self) -> Option<&Curve> {
         match self {
-            Self::LifeFund(book) => Some(&book.market.curve),
+            Self::LifeFund(book) => Some(&book.economy.curve),
             _ => self.economy().map(|economy| &economy.curve),
+        }
+    }
+
+    /// How it is hedged, if it is.
+    pub fn hedge(&self) -> Option<Hedge> {
+        match self {
+            Self::Options(book) => book.hedge,
+            Self::Annuities(book) => book.hedge,
+            Self::LifeFund(_) | Self::External(_) => None,
         }
     }
 

@@ -2,18 +2,21 @@
 
 use std::sync::Arc;
 
-use tailnest_common::text::grouped;
+use tailnest_common::{text::grouped, time::snapped};
+use tailnest_rules::{Holders, Rules};
 
-use super::{Context, Discounting};
+use super::{
+    Context, Discounting, Hedge,
+    segments::{label_of, segment_of},
+};
 use crate::{
-    Capabilities, Cost, Economy, Factors, JobError, OptionPrices, TestedPrice, ValueToday,
+    Capabilities, Cost, Economy, Factors, JobError, OptionPrices, Shape, TestedPrice, ValueToday,
     capabilities::rounding_of,
+    composed::{either_product, table_of},
     fields::{Field, Fields},
     keys::{AnyTable, Number, Time, words},
     limits,
-    rules::{Catalogue, Contract, Rules, Setting},
-    schema::PositionTable,
-    time::snapped,
+    products::{Catalogue, Contract, European, OptionType, Usage},
 };
 
 const TYPES: [(&str, OptionType); 2] = [("call", OptionType::Call), ("put", OptionType::Put)];
@@ -36,6 +39,8 @@ keys!(PositionKeys {
     maturity: Time,
     /// Negative for a short position
     quantity: Option<Number>,
+    /// A label for `measures.by`
+    segment: Option<serde_json::Value>,
 });
 
 keys!(ContractKeys {
@@ -45,7 +50,16 @@ keys!(ContractKeys {
     r#type: String,
     maturity: Time,
     quantity: Option<Number>,
+    /// A label for `measures.by`
+    segment: Option<serde_json::Value>,
 });
+
+composed! {
+    PositionTable = |generator: &mut schemars::SchemaGenerator| {
+        let [built_in, in_rules] = [PositionKeys::KEYS, ContractKeys::KEYS].map(|keys| table_of([&keys], generator));
+        either_product("type", vec!["call", "put"], built_in, in_rules)
+    };
+}
 
 /// A proxy reads a position in rules from a fitted curve, in about so many steps.
 const PROXY_READING: f64 = 10.0;
@@ -54,6 +68,8 @@ const SCENARIO_OVERHEAD: f64 = 50.0;
 /// The work of one European option's payoff on an inner path, in steps.
 const PAYOFF: f64 = 0.2;
 
+/// That of its delta at one hedge date.
+const DELTA: f64 = 0.3;
 /// A regression on more prices than this has too low a degree to improve on such a proxy.
 const FEW_ASSETS: usize = 4;
 
@@ -67,35 +83,15 @@ pub struct Options {
     /// Whether the value then is discounted.
     pub discounting: Discounting,
     /// The European calls and puts. None matures before the horizon.
-    pub positions: Vec<Position>,
-    /// The positions in rules, each with its place among all of the job's.
+    pub positions: Vec<European>,
+    /// The other positions, each with its place among all of the job's.
     pub contracts: Vec<(usize, Contract)>,
-    /// In order, every date on which anything happens, and the horizon. It is empty if nothing is in rules.
+    /// In order, every date on which anything happens, and the horizon. It is empty if there are only calls and puts, and no hedge.
     pub dates: Vec<f64>,
-}
-
-/// A holding of one European option.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Position {
-    /// An index into the economy's assets.
-    pub asset: usize,
-    /// Call or put.
-    pub option_type: OptionType,
-    /// The strike price.
-    pub strike: f64,
-    /// Years from today.
-    pub maturity: f64,
-    /// Negative when short.
-    pub quantity: f64,
-}
-
-/// The right that an option gives.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum OptionType {
-    /// To buy.
-    Call,
-    /// To sell.
-    Put,
+    /// How it is hedged up to the horizon, if it is.
+    pub hedge: Option<Hedge>,
+    /// The segments' names, in order of appearance.
+    pub segments: Vec<String>,
 }
 
 impl Options {
@@ -115,21 +111,54 @@ impl Options {
         earlier.chain([self.horizon]).collect()
     }
 
+    /// The dates on which its hedge is traded, from today.
+    pub fn hedge_dates(&self) -> impl Iterator<Item = f64> + use<> {
+        let horizon = snapped(self.horizon);
+        let dates =
+            |hedge: Hedge| (0..).map(move |count| snapped(f64::from(count) * hedge.rebalance));
+        self.hedge.into_iter().flat_map(dates).take_while(move |date| *date < horizon)
+    }
+
+    /// The steps of an outer scenario.
+    fn outer_steps(&self) -> usize {
+        if self.economy.is_monthly() {
+            (12.0 * self.horizon).round() as usize
+        } else {
+            self.dates_to_horizon().len()
+        }
+    }
+
+    /// How its loss follows from the mean of its samples.
+    pub fn shape(&self) -> Shape {
+        let Some(hedge) = self.hedge.filter(|hedge| hedge.trading_cost > 0.0) else {
+            return Shape::default();
+        };
+        Shape {
+            instruments: hedge.instruments(&self.economy),
+            trade_dates: self.outer_steps() + 1,
+            ..Shape::default()
+        }
+    }
+
     /// Whether the book's value today takes a stage of paths.
     pub fn is_valued_by_stage(&self) -> bool {
-        !self.contracts.is_empty() || self.economy.option_prices() == OptionPrices::Simulated
+        let prices = self.economy.option_prices();
+        !self.contracts.is_empty()
+            || prices == OptionPrices::Simulated
+            || (prices != OptionPrices::Exact && self.hedge.is_some())
     }
 
     /// The dates of a path from today.
-    fn all_dates(&self) -> Vec<f64> {
-        if self.contracts.is_empty() { self.maturities() } else { self.dates.clone() }
+    pub fn all_dates(&self) -> Vec<f64> {
+        if self.dates.is_empty() { self.maturities() } else { self.dates.clone() }
     }
 
     pub(crate) fn capabilities(&self) -> Capabilities {
-        let (economy, maturities) = (&self.economy, self.all_dates());
+        let economy = &self.economy;
+        let maturities = self.all_dates();
         let tested = TestedPrice::spread_over(maturities.len()).map(|date| maturities[date - 1]);
         let size =
-            |position: &Position| position.quantity.abs() * economy.assets[position.asset].spot;
+            |position: &European| position.quantity.abs() * economy.assets[position.asset].spot;
         let size_in_rules = |(_, contract): &(usize, Contract)| {
             let worth = |(asset, units): &(usize, f64)| units.abs() * economy.assets[*asset].spot;
             contract.quantity.abs() * contract.underlying.iter().map(worth).sum::<f64>()
@@ -137,6 +166,7 @@ impl Options {
         let is_regressed = !self.contracts.is_empty() && economy.assets.len() <= FEW_ASSETS;
         Capabilities {
             is_nested: true,
+            is_certain: economy.is_certain(),
             can_be_valued: true,
             value_today: if self.is_valued_by_stage() {
                 ValueToday::Added
@@ -144,7 +174,7 @@ impl Options {
                 ValueToday::NotNeeded
             },
             factors: if is_regressed { Factors::Preferred } else { Factors::Available },
-            shape: crate::Shape::default(),
+            shape: self.shape(),
             segment_floors: Vec::new(),
             population: None,
             reduces_variance: true,
@@ -157,13 +187,14 @@ impl Options {
                     .chain(self.contracts.iter().map(size_in_rules))
                     .sum(),
             ),
-            segments: Vec::new(),
+            segments: self.segments.clone(),
             martingale_tests: economy.martingale_tests(tested.into()),
         }
     }
 
     pub(crate) fn cost(&self) -> Cost {
-        let (traits, maturities) = (self.economy.traits, self.all_dates());
+        let traits = self.economy.traits;
+        let maturities = self.all_dates();
         let last = maturities.last().copied().unwrap_or(0.0);
         let steps = (traits.steps_a_year * last).max(maturities.len() as f64);
         let positions = self.positions.len() as f64;
@@ -172,15 +203,18 @@ impl Options {
             true => 1.0,
             false => (traits.steps_a_year * self.horizon).max(self.dates_to_horizon().len() as f64),
         };
-        let (mut scenario, mut path) = (
-            SCENARIO_OVERHEAD + outer_steps * traits.step_cost + positions,
-            1.0 + steps * traits.step_cost + PAYOFF * positions,
-        );
+        let mut scenario = SCENARIO_OVERHEAD + outer_steps * traits.step_cost + positions;
+        let mut path = 1.0 + steps * traits.step_cost + PAYOFF * positions;
         for (_, contract) in &self.contracts {
             scenario += PROXY_READING + contract.cost() * self.horizon / contract.maturity;
             path += 1.0 + contract.cost();
         }
-        Cost::new(scenario, path)
+        let hedge_dates = self.hedge_dates().count() as f64;
+        let holdings = positions + self.contracts.len() as f64;
+        Cost::new(
+            scenario + hedge_dates * PROXY_READING * holdings,
+            path + hedge_dates * (path + DELTA * positions),
+        )
     }
 
     pub(crate) fn read(
@@ -191,36 +225,69 @@ impl Options {
         let wanted = r#"when the book is revalued, such as "1w""#;
         let horizon = context.horizon.as_ref().ok_or_else(|| fields.missing("horizon", wanted))?;
         let types = words(&TYPES);
-        let setting = Setting { economy: &economy, policies: None };
-        let catalogue = Catalogue::read(context, &types, setting)?;
+        let calendar = economy.calendar();
+        let hedge = Hedge::read(fields, &economy, calendar)?;
+        let usage = Usage { is_hedged: hedge.is_some(), is_reserved: false };
+        let products =
+            Catalogue::read(context, &types, economy.setting(Holders::Options, calendar), usage)?;
         let mut book = Self {
-            horizon: read_time(horizon, &economy)?,
+            horizon: horizon.years_in(calendar)?,
             discounting: context.discounting()?,
-            economy: economy.clone(),
+            economy,
             positions: Vec::new(),
             contracts: Vec::new(),
             dates: Vec::new(),
+            hedge,
+            segments: Vec::new(),
         };
+        book.economy.check_restart(horizon, book.horizon, "horizon")?;
+
+        let by = context.by.as_ref().map(Field::name).transpose()?;
         let list = fields.required("positions", "a list of options")?;
         for (place, item) in list.list(1..=limits::HOLDINGS)?.iter().enumerate() {
-            match catalogue.held_by(&item.table()?, "type", &types)? {
-                Some(rules) => {
-                    book.contracts.push((place, book.read_contract(&item.table()?, rules)?))
-                }
-                None => {
-                    book.positions.push(book.read_position(&item.table_of(PositionKeys::KEYS)?)?)
-                }
+            let position = item.table()?;
+            let product = products.held_by(&position, "type")?;
+            let label = by.as_ref().map(|by| label_of(&position, by)).transpose()?;
+            let segment = label.map_or(Ok(0), |label| segment_of(&mut book.segments, label));
+            let segment =
+                segment.map_err(|error| JobError { path: item.path().clone(), ..error })?;
+            if types.contains(&product.rules.name.as_str()) {
+                book.positions
+                    .push(book.read_european(&item.table_of(PositionKeys::KEYS)?, segment)?);
+            } else {
+                let contract = Contract {
+                    segment,
+                    ..book.read_contract(&position, &products, &product.rules)?
+                };
+                product.check_hedge(&contract, &book.economy)?;
+                book.contracts.push((place, contract));
             }
         }
-        if !book.contracts.is_empty() {
+        if !book.contracts.is_empty() || book.hedge.is_some() {
             book.dates = book.gather_dates(&list)?;
         }
+        if book.hedge_dates().count() * book.dates.len() > limits::HEDGED_DATES {
+            let problem = format!(
+                "makes the number of hedge dates × the number of all dates more than {}",
+                grouped(limits::HEDGED_DATES as u64)
+            );
+            fields.forbid(
+                &["rebalance", "hedge"],
+                &problem,
+                "rebalance less often, or shorten the horizon",
+            )?;
+        }
+        book.shape().check_trades(fields)?;
         Ok(book)
     }
 
-    fn read_maturity(&self, position: &Fields) -> Result<f64, JobError> {
+    fn read_maturity(
+        &self,
+        position: &Fields,
+        read: impl Fn(&Field) -> Result<f64, JobError>,
+    ) -> Result<f64, JobError> {
         let field = position.required("maturity", r#"the time from today, such as "3m""#)?;
-        let maturity = read_time(&field, &self.economy)?;
+        let maturity = read(&field)?;
         if maturity < self.horizon {
             let cure = "shorten the horizon, or leave out options that expire before it";
             return Err(field.refuse("is before the horizon", cure));
@@ -228,19 +295,26 @@ impl Options {
         Ok(maturity)
     }
 
-    fn read_position(&self, position: &Fields) -> Result<Position, JobError> {
-        Ok(Position {
-            maturity: self.read_maturity(position)?,
+    /// A call or a put needs no look at its rules to know its shape.
+    fn read_european(&self, position: &Fields, segment: usize) -> Result<European, JobError> {
+        Ok(European {
+            maturity: self
+                .read_maturity(position, |field| field.years_in(self.economy.calendar()))?,
             asset: self.economy.asset_of(position)?,
             option_type: position.required("type", r#""call" or "put""#)?.choice(&TYPES)?,
             strike: position.required("strike", "the strike price")?.amount()?,
             quantity: position.read_or("quantity", 1.0, read_quantity)?,
+            segment,
         })
     }
 
-    fn read_contract(&self, position: &Fields, rules: &Arc<Rules>) -> Result<Contract, JobError> {
-        let setting = Setting { economy: &self.economy, policies: None };
-        let inputs = rules.read_inputs(position, ContractKeys::KEYS.names, setting)?;
+    fn read_contract(
+        &self,
+        position: &Fields,
+        products: &Catalogue,
+        rules: &Arc<Rules>,
+    ) -> Result<Contract, JobError> {
+        let inputs = products.read_inputs(rules, position, ContractKeys::KEYS.names)?;
         let underlying = match position.optional("basket") {
             Some(basket) => {
                 position.forbid(&["asset"], "is given beside `basket`", "keep one of the two")?;
@@ -257,15 +331,18 @@ impl Options {
             }
             None => Vec::new(),
         };
+        let maturity =
+            self.read_maturity(position, |field| products.read_maturity(rules, field))?;
         Ok(Contract {
             quantity: position.read_or("quantity", 1.0, read_quantity)?,
             underlying,
-            ..Contract::new(rules, inputs, self.read_maturity(position)?)
+            ..products.contract(rules, inputs, maturity)
         })
     }
 
     fn read_basket(&self, field: &Field) -> Result<Vec<(usize, f64)>, JobError> {
-        let (basket, mut held) = (field.table()?, Vec::new());
+        let basket = field.table()?;
+        let mut held = Vec::new();
         let names = self.economy.asset_names();
         basket.allow(&names)?;
         for (asset, name) in names.into_iter().enumerate() {
@@ -297,10 +374,17 @@ impl Options {
             );
             return Err(positions.refuse_whole(problem, cure));
         }
-        let ends =
-            self.maturities().into_iter().chain(contracts().map(|contract| contract.maturity));
+        let ends = self
+            .maturities()
+            .into_iter()
+            .chain(contracts().map(|contract| contract.maturity - contract.wait));
         let mut dates: Vec<f64> = ends.chain([self.horizon]).map(snapped).collect();
-        dates.extend(contracts().flat_map(Contract::option_dates).map(|(date, _)| date));
+        for contract in contracts() {
+            dates.extend(
+                contract.rules.blocks.iter().flat_map(|(when, _)| contract.dates_of_paths(*when)),
+            );
+        }
+        dates.extend(self.hedge_dates().skip(1).take(limits::DATED_PRICES + 1));
         dates.sort_by(f64::total_cmp);
         dates.dedup();
         if dates.len() * self.economy.assets.len() > limits::DATED_PRICES {
@@ -312,13 +396,6 @@ impl Options {
             return Err(positions.refuse_whole(problem, cure));
         }
         Ok(dates)
-    }
-}
-
-fn read_time(field: &Field, economy: &Economy) -> Result<f64, JobError> {
-    match economy.is_monthly() {
-        true => Ok(field.months("this economy moves a month at a time")? as f64 / 12.0),
-        false => field.years(),
     }
 }
 

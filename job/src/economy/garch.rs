@@ -12,7 +12,7 @@ use crate::{
 pub(super) const KIND: ModelKind = ModelKind {
     word: "garch",
     keys: &[CurveKeys::KEYS, ScenarioKeys::KEYS, GarchKeys::KEYS],
-    read: Some(read),
+    read,
 };
 
 keys!(GarchKeys {

@@ -17,13 +17,14 @@ use crate::{
 pub(super) const KIND: ModelKind = ModelKind {
     word: "hybrid",
     keys: &[CurveKeys::KEYS, ScenarioKeys::KEYS, HybridKeys::KEYS],
-    read: Some(read),
+    read,
 };
 
 keys!(HybridKeys {
     /// How the short rate moves. Left out, rates are certain
     rates: Option<RatesKeys>,
-    assets: Vec<AssetKeys>,
+    /// They may be left out if rates move
+    assets: Option<Vec<AssetKeys>>,
     /// Between the assets that are not bond funds: one number for every pair, or a matrix
     correlation: Option<Correlation>,
 });
@@ -156,6 +157,11 @@ impl Heston {
 }
 
 impl Hybrid {
+    /// The independent factors in the shocks of its prices and its rates.
+    pub fn factors(&self) -> usize {
+        self.loadings.first().map_or(1, Vec::len)
+    }
+
     /// The variances of the assets that have Heston's.
     pub fn hestons(&self) -> impl Iterator<Item = Heston> {
         self.assets.iter().filter_map(|asset| asset.heston())
@@ -168,7 +174,7 @@ impl Hybrid {
 
     fn traits(&self, rates_move: bool) -> Traits {
         let hestons = self.hestons().count();
-        let shocks = self.loadings[0].len() + hestons + usize::from(rates_move);
+        let shocks = self.factors() + hestons + usize::from(rates_move);
         Traits {
             is_monthly: false,
             memory: if hestons > 0 { Memory::Numbers } else { Memory::Nothing },
@@ -183,8 +189,19 @@ fn read(fields: &Fields) -> Result<Model, JobError> {
     let rates = fields.optional("rates").as_ref().map(HullWhite::read).transpose()?;
     let wanted =
         r#"a list such as [{ name = "stock", spot = 100, premium = 0.04, volatility = 0.2 }]"#;
+    if rates.is_some() && fields.optional("assets").is_none() {
+        let model = Hybrid { assets: Vec::new(), loadings: Vec::new() };
+        return Ok(Model {
+            assets: Vec::new(),
+            traits: model.traits(true),
+            market: Market::Hybrid(model),
+            rates,
+        });
+    }
     let list = fields.required("assets", wanted)?;
-    let (mut assets, mut returns, mut stocks) = (Vec::new(), Vec::new(), Vec::new());
+    let mut assets = Vec::new();
+    let mut returns = Vec::new();
+    let mut stocks = Vec::new();
     for (place, item) in list.list(1..=limits::ASSETS)?.iter().enumerate() {
         let asset = item.table_of(AssetKeys::KEYS)?;
         assets.push(Asset::read(&asset, &assets)?);
@@ -236,8 +253,8 @@ fn read_bond_fund(asset: &Fields, term: f64, rates: HullWhite) -> Result<Returns
 
 fn read_stock(asset: &Fields, rates_move: bool) -> Result<Returns, JobError> {
     let given = asset.read_or("rate_correlation", 0.0, |field| field.fraction(-1.0..=1.0))?;
-    let (premium, rate_correlation) =
-        (read_premium(asset, 0.0)?, if rates_move { given } else { 0.0 });
+    let premium = read_premium(asset, 0.0)?;
+    let rate_correlation = if rates_move { given } else { 0.0 };
     let Some(variance) = asset.optional("variance") else {
         let wanted = "the annual volatility, such as 0.2; or give `variance` or `bond_maturity`";
         let variance = Variance::Constant(Volatility::read(asset, wanted)?);

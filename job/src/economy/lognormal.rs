@@ -11,7 +11,7 @@ use crate::{JobError, fields::Fields, keys::Number, limits};
 pub(super) const KIND: ModelKind = ModelKind {
     word: "lognormal",
     keys: &[CurveKeys::KEYS, ScenarioKeys::KEYS, LognormalKeys::KEYS],
-    read: Some(read),
+    read,
 };
 
 keys!(LognormalKeys {
@@ -49,7 +49,9 @@ pub struct Lognormal {
 fn read(fields: &Fields) -> Result<Model, JobError> {
     let wanted =
         r#"a list such as [{ name = "stock", spot = 100, drift = 0.08, volatility = 0.2 }]"#;
-    let (mut assets, mut log_drift, mut volatility) = (Vec::new(), Vec::new(), Vec::new());
+    let mut assets = Vec::new();
+    let mut log_drift = Vec::new();
+    let mut volatility = Vec::new();
     for item in fields.required("assets", wanted)?.list(1..=limits::ASSETS)? {
         let asset = item.table_of(AssetKeys::KEYS)?;
         assets.push(Asset::read(&asset, &assets)?);

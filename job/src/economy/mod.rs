@@ -1,5 +1,6 @@
 //! The `[economy]` table: how markets move.
 
+mod certain;
 mod correlation;
 mod curve;
 pub mod garch;
@@ -10,11 +11,13 @@ mod rates;
 pub mod regime_switching;
 mod stored_scenarios;
 
+pub(crate) use certain::WORD as DEFAULT_MODEL;
 use curve::CurveKeys;
 pub use curve::{Compounding, Curve};
 pub use rates::HullWhite;
 pub use stored_scenarios::{CASH_COLUMN, SHORT_RATE_COLUMN, StoredScenarios};
 use tailnest_common::text::suggest;
+use tailnest_rules::{Calendar, Given, Holders, Setting};
 
 use crate::{
     JobError, TestedPrice,
@@ -34,6 +37,8 @@ pub enum Market {
     Garch(garch::Garch),
     /// Hull-White rates, stocks with constant or Heston variance, and bond funds.
     Hybrid(hybrid::Hybrid),
+    /// A Libor market model of yearly forward rates, with three indices.
+    Libor(libor::LiborMarket),
 }
 
 impl Market {
@@ -45,11 +50,16 @@ impl Market {
     }
 }
 
-pub(crate) const MODELS: &[ModelKind] =
-    &[libor::KIND, lognormal::KIND, regime_switching::KIND, garch::KIND, hybrid::KIND];
+pub(crate) const MODELS: &[ModelKind] = &[
+    libor::KIND,
+    lognormal::KIND,
+    regime_switching::KIND,
+    garch::KIND,
+    hybrid::KIND,
+    certain::KIND,
+];
 
-/// The Libor market model has no reader here. It is read with the life fund, whose term it needs.
-type ModelKind = Kind<Option<fn(&Fields) -> Result<Model, JobError>>>;
+type ModelKind = Kind<fn(&Fields) -> Result<Model, JobError>>;
 
 keys!(ScenarioKeys {
     /// Outer scenarios from a generator's files
@@ -134,18 +144,18 @@ pub struct Asset {
 }
 
 impl Economy {
-    /// It is `None` for the Libor market model, of which only the keys are checked.
-    pub(crate) fn read(field: &Field) -> Result<Option<Self>, JobError> {
-        let fields = field.table()?;
-        let Some(read) = fields.kind("model", MODELS)?.read else { return Ok(None) };
-        let compounding = Compounding::read(&fields)?;
-        let curve = Curve::read(&fields, compounding)?;
-        let model = read(&fields)?;
+    pub(crate) fn read(fields: &Fields) -> Result<Self, JobError> {
+        let is_curve_alone = fields.allow(CurveKeys::KEYS.names).is_ok();
+        let read =
+            if is_curve_alone { certain::KIND.read } else { fields.kind("model", MODELS)?.read };
+        let compounding = Compounding::read(fields)?;
+        let curve = Curve::read(fields, compounding)?;
+        let model = read(fields)?;
         let read_scenarios = |field| StoredScenarios::read(&field, &model);
         let scenarios = fields.optional("scenarios").map(read_scenarios).transpose()?;
         let Model { assets, market, rates, traits } = model;
         let rate = -curve.log_discount(1.0);
-        Ok(Some(Self { curve, compounding, rate, rates, scenarios, assets, market, traits }))
+        Ok(Self { curve, compounding, rate, rates, scenarios, assets, market, traits })
     }
 
     /// Whether the model moves a month at a time, so that every date must be a whole month.
@@ -160,7 +170,54 @@ impl Economy {
 
     /// Whether interest rates differ between scenarios: by the model, or by a generator's files.
     pub fn rates_move(&self) -> bool {
+        self.has_shift() || matches!(self.market, Market::Libor(_))
+    }
+
+    /// Whether one number, the [shift](HullWhite), says how the whole curve has moved.
+    pub fn has_shift(&self) -> bool {
         self.rates.is_some() || self.scenarios.as_ref().is_some_and(|stored| stored.has_rates)
+    }
+
+    /// Whether nothing in it is random.
+    pub fn is_certain(&self) -> bool {
+        self.assets.is_empty() && !self.rates_move()
+    }
+
+    /// The dates that its paths can stop at.
+    pub fn calendar(&self) -> Calendar {
+        if self.is_monthly() {
+            Calendar::Monthly("this economy moves a month at a time")
+        } else {
+            Calendar::Free
+        }
+    }
+
+    /// Refuses inner paths that would start so many years from today, if the model cannot start them then.
+    pub(crate) fn check_restart(
+        &self,
+        field: &Field,
+        years: f64,
+        key: &str,
+    ) -> Result<(), JobError> {
+        if matches!(self.market, Market::Libor(_)) && years.fract() != 0.0 {
+            let problem = "needs inner paths from within a year, and this economy's curve moves a year at a time";
+            return Err(field.refuse(
+                problem,
+                format!(r#"give `{key}` whole years, such as "1y", or use the hybrid economy"#),
+            ));
+        }
+        Ok(())
+    }
+
+    /// What rules may know of it.
+    pub(crate) fn setting(&self, holders: Holders, calendar: Calendar) -> Setting {
+        let series = self
+            .rates_move()
+            .then_some(Given::Deflator)
+            .into_iter()
+            .chain(self.has_shift().then_some(Given::Shift));
+        let assets = self.assets.iter().map(|asset| asset.name.clone()).collect();
+        Setting { holders, assets, series: series.collect(), dynamic_lapse: None, calendar }
     }
 
     /// Whether every date of a scenario has a state of its own for inner paths to start from. A file
@@ -186,13 +243,30 @@ impl Economy {
 
     /// The martingale tests at some dates.
     pub(crate) fn martingale_tests(&self, dates: Vec<f64>) -> Vec<TestedPrice> {
-        TestedPrice::all(&self.asset_names(), self.rates.is_some(), dates)
+        TestedPrice::all(
+            &self.asset_names(),
+            self.rates.is_some() || matches!(self.market, Market::Libor(_)),
+            dates,
+        )
+    }
+
+    /// The asset of a holding that needs one and has no choice.
+    pub(crate) fn first_asset(&self, holding: &Fields) -> Result<usize, JobError> {
+        if self.assets.is_empty() {
+            let error = JobError::whole(
+                "this holding needs an asset, and the economy has none",
+                "give [economy] a `model` and its `assets`",
+            );
+            return Err(JobError { path: holding.missing("asset", "").path, ..error });
+        }
+        Ok(0)
     }
 
     /// The asset that a position or policy names. With a single asset it need not name it.
     pub(crate) fn asset_of(&self, holding: &Fields) -> Result<usize, JobError> {
-        if self.assets.len() == 1 && holding.optional("asset").is_none() {
-            return Ok(0);
+        if self.assets.is_empty() || (self.assets.len() == 1 && holding.optional("asset").is_none())
+        {
+            return self.first_asset(holding);
         }
         let field = holding.required("asset", "the name of one of the economy's assets")?;
         let name = field.name()?;
@@ -232,13 +306,11 @@ impl Asset {
     /// The one asset of a monthly model.
     fn index(economy: &Fields) -> Result<Vec<Self>, JobError> {
         let spot = economy.read_or("spot", 100.0, Field::amount)?;
-        Ok(vec![Self {
-            name: "index".into(),
-            spot,
-            dividend_yield: 0.0,
-            bond_maturity: None,
-            moved: 1.0,
-        }])
+        Ok(vec![Self::plain("index", spot)])
+    }
+
+    fn plain(name: &str, spot: f64) -> Self {
+        Self { name: name.into(), spot, dividend_yield: 0.0, bond_maturity: None, moved: 1.0 }
     }
 }
 

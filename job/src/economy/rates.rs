@@ -63,6 +63,9 @@ impl HullWhite {
 
     /// The variance of the shift's integral over `years`, which is that of the log of the deflator.
     pub fn deflator_variance(self, years: f64) -> f64 {
+        if self.volatility == 0.0 {
+            return 0.0;
+        }
         let remainder = |multiple: f64| exponential_remainder(3, multiple * self.reversion * years);
         let squared_duration =
             years * years * years * (4.0 * remainder(2.0) - 2.0 * remainder(1.0));
@@ -80,6 +83,16 @@ fn exponential_remainder(order: u32, z: f64) -> f64 {
         return (1..=SERIES_TERMS).rev().fold(1.0, nested) / factorial(order);
     }
     (0..order).fold(libm::exp(-z), |remainder, done| (1.0 / factorial(done) - remainder) / z)
+}
+
+impl tailnest_rules::Curve for Economy {
+    fn log_bond(&self, date: f64, term: f64) -> f64 {
+        self.log_bond(date, term, 0.0)
+    }
+
+    fn bond_duration(&self, term: f64) -> f64 {
+        self.shift_law().duration(term)
+    }
 }
 
 impl Economy {
@@ -116,9 +129,12 @@ mod tests {
     #[test]
     fn the_integrals_agree_with_quadrature_at_any_reversion() {
         for reversion in [0.0, 1e-9, 0.05, 0.099, 0.101, 3.0] {
-            let (law, steps) = (HullWhite { reversion, volatility: 1.0, risk_price: 0.0 }, 100_000);
+            let law = HullWhite { reversion, volatility: 1.0, risk_price: 0.0 };
+            let steps = 100_000;
             let width = 10.0 / f64::from(steps);
-            let (mut duration, mut integral, mut squares) = (0.0, 0.0, 0.0);
+            let mut duration = 0.0;
+            let mut integral = 0.0;
+            let mut squares = 0.0;
             for step in 0..steps {
                 let gain = width * libm::exp(-reversion * (f64::from(step) + 0.5) * width);
                 let midway = duration + 0.5 * gain;

@@ -8,7 +8,7 @@ use crate::{JobError, fields::Fields, keys::Number};
 pub(super) const KIND: ModelKind = ModelKind {
     word: "regime-switching",
     keys: &[CurveKeys::KEYS, ScenarioKeys::KEYS, RegimeKeys::KEYS],
-    read: Some(read),
+    read,
 };
 
 keys!(RegimeKeys {

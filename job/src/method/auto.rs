@@ -48,6 +48,8 @@ const SCENARIO_WORK_RATIO: f64 = 2.0;
 /// A tail of this size gets at most one scenario for each path or draw. The error from the scenarios grows as the
 /// tail thins, and that from the draws does not. So where policies are drawn, a thinner tail gets more in proportion.
 const USUAL_TAIL: f64 = 0.05;
+/// A draw of a long hedge costs as much as many scenarios. However many that makes, they get this share of its work.
+const LEAST_WORK_RATIO: f64 = 0.5;
 /// Where a control leaves little inner noise, most of the error is the scenarios'. Each path may then have this many.
 const WITH_CLOSE_CONTROL: f64 = 2.0;
 /// Unless the job sets `outer`, the thinnest tail gets at least this many scenarios.
@@ -121,14 +123,14 @@ impl Auto {
             Factors::Available => asked.unwrap_or(Proxy::Formula),
             Factors::Preferred => asked.unwrap_or(Proxy::Regression),
         };
-        let (cost, fewest) = (
-            book.cost(sampling.draws()),
-            ((FEWEST_IN_TAIL / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS),
-        );
+        let cost = book.cost(sampling.draws());
+        let fewest = ((FEWEST_IN_TAIL / measures.thinnest_tail()) as u64).min(MOST_SCENARIOS);
         let most_per_path = match sampling.policies {
             0 if model.has_close_control && sampling.control => WITH_CLOSE_CONTROL,
             0 => 1.0,
-            _ => (USUAL_TAIL / measures.thinnest_tail()).max(1.0),
+            _ => (USUAL_TAIL / measures.thinnest_tail())
+                .max(1.0)
+                .max(LEAST_WORK_RATIO * cost.path / cost.scenario),
         };
         let scenarios_per_path = if model.is_nested {
             (SCENARIO_WORK_RATIO * cost.path.max(LEAST_PATH_COST) / cost.scenario)

@@ -196,7 +196,13 @@ impl Method {
         let name = fields.optional("name");
         let fits =
             |kind: &&Kind<Reader>| fields.allow(&kind.key_names().collect::<Vec<_>>()).is_ok();
-        let kind = match KINDS.iter().find(|kind| kind.word == DEFAULT).filter(fits) {
+        // Where nothing is random there is no tail to measure.
+        let is_plain_valuation = model.is_certain
+            && book.horizon().is_none()
+            && !extras.reserve
+            && fields.entries().is_empty();
+        let default = if is_plain_valuation { "valuation" } else { DEFAULT };
+        let kind = match KINDS.iter().find(|kind| kind.word == default).filter(fits) {
             Some(default) => *default,
             None => fields.kind("name", KINDS)?,
         };

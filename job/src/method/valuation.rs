@@ -9,8 +9,8 @@ use crate::{
 };
 
 keys!(ValuationKeys {
-    /// Paths from today
-    budget: Number,
+    /// Paths from today. A job with nothing random needs none
+    budget: Option<Number>,
 });
 
 /// The settings of [`Method::Valuation`](super::Method::Valuation).
@@ -25,8 +25,11 @@ impl Valuation {
 
     pub(super) fn read(
         fields: &Fields,
-        Context { sampling, .. }: Context,
+        Context { sampling, model, .. }: Context,
     ) -> Result<Self, JobError> {
+        if model.is_certain && sampling.policies == 0 {
+            return Ok(Self { samples: 1 });
+        }
         let field = fields.required("budget", "the number of paths")?;
         let paths = field.count(sampling.paths(3)..=limits::OUTER)?;
         Ok(Self { samples: sampling.samples(paths) as u32 })

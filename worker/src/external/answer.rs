@@ -4,7 +4,7 @@ use tailnest_common::shard::Piece;
 use tailnest_job as job;
 use tailnest_proto::{ModelCall, ModelReply, ModelRequest, unpack};
 
-use crate::ComputeError;
+use tailnest_engine::ComputeError;
 
 /// The samples of some pieces, one piece after another.
 pub struct Answer {
@@ -75,7 +75,8 @@ impl Reader<'_> {
 
     /// If the job lists outputs, the reply must have each once and no others.
     fn check_labels(&self, reply: &ModelReply) -> Result<(), ComputeError> {
-        let (listed, given) = (&self.book.outputs, &reply.outputs);
+        let listed = &self.book.outputs;
+        let given = &reply.outputs;
         let is_given = |label: &String| given.iter().any(|output| output.label == *label);
         if listed.is_empty() || (given.len() == listed.len() && listed.iter().all(is_given)) {
             return Ok(());

@@ -12,11 +12,9 @@ use tailnest_common::shard::{Piece, Task};
 use tailnest_job as job;
 use tailnest_proto::{ModelCall, ModelReply, ModelRequest, pack};
 
-use crate::{
-    ComputeError, Explanation,
-    draws::Block,
-    model::{Factors, Group, Model, Sampler, Samples, Scratch},
-    simd::Vectors,
+use tailnest_engine::{
+    Block, ComputeError, Explanation, ExternalModels, Samples, Vectors,
+    model::{Factors, Group, Model, Sampler, Scratch},
 };
 
 /// Outer scenarios are made this many to a seed, so that a model can draw them as arrays.
@@ -44,16 +42,18 @@ pub struct External {
     vectors: Vectors,
 }
 
-impl External {
-    pub fn new(
+impl ExternalModels for Models {
+    fn model(
+        self: Arc<Self>,
         book: &job::External,
         with_controls: bool,
-        models: Arc<Models>,
         vectors: Vectors,
-    ) -> Self {
-        Self { book: book.clone(), with_controls, models, vectors }
+    ) -> Box<dyn Model> {
+        Box::new(External { book: book.clone(), with_controls, models: self, vectors })
     }
+}
 
+impl External {
     fn reader(&self) -> Reader<'_> {
         Reader { book: &self.book }
     }
@@ -90,7 +90,8 @@ impl External {
             &ModelRequest { seeds, count: OUTER_BLOCK as u32, ..self.request(ModelCall::Outer) },
             group,
         )?;
-        let (given, rows) = (reply.width as usize, blocks.len() * OUTER_BLOCK);
+        let given = reply.width as usize;
+        let rows = blocks.len() * OUTER_BLOCK;
         if (1..=MOST_FACTORS).contains(&given)
             && reply.values.len() == size_of::<f64>() * rows * given
             && [0, given].contains(&width)
@@ -162,7 +163,8 @@ impl Model for External {
         let blocks = Vec::from_iter(
             scenarios.clone().map(|scenario| scenario / OUTER_BLOCK).collect::<BTreeSet<_>>(),
         );
-        let (mut factors, mut rest) = (Factors::default(), blocks.as_slice());
+        let mut factors = Factors::default();
+        let mut rest = blocks.as_slice();
         while !rest.is_empty() {
             // The width is not known until the first answer.
             let at_once = (BATCH / OUTER_BLOCK).checked_div(factors.width).unwrap_or(1);

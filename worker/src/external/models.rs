@@ -17,7 +17,7 @@ use super::{
     OUTER_BLOCK,
     process::{Patience, Process},
 };
-use crate::ComputeError;
+use tailnest_engine::ComputeError;
 
 /// The seed of the scenarios that a model is tried on. They are thrown away.
 const TRIAL_SEED: [u8; 32] = *b"tailnest tries a model with this";
@@ -96,8 +96,8 @@ impl Models {
             idle.name == name && self.fingerprint.get().is_none_or(|own| *own == idle.fingerprint)
         };
         let waiting = self.idle().extract_if(.., is_fit).next();
-        let (mut process, mut may_retry) =
-            (waiting.map_or_else(start, |idle| Ok(idle.process))?, true);
+        let mut process = waiting.map_or_else(start, |idle| Ok(idle.process))?;
+        let mut may_retry = true;
         let reply = loop {
             match process.exchange(
                 request,

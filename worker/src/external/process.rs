@@ -123,7 +123,8 @@ impl Process {
             unsent = &unsent[patience.wait(child, || socket.write(unsent))?..];
         }
         let mut receive = |length: usize| {
-            let (mut bytes, mut filled) = (vec![0; length], 0);
+            let mut bytes = vec![0; length];
+            let mut filled = 0;
             while filled < length {
                 match patience.wait(child, || socket.read(&mut bytes[filled..]))? {
                     0 => return Err(io::Error::from(ErrorKind::UnexpectedEof)),

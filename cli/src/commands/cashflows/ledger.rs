@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use tailnest_common::shard::{Draws, Span};
+use tailnest_engine::{CashFlows, ComputeError, Engine, Line, Replay};
 use tailnest_job::{Job, ValueToday};
 use tailnest_report::answer::{Answer, Outcome};
-use tailnest_worker::{CashFlows, ComputeError, Engine, Line, Replay};
 
 use super::table_file::TableCell;
 

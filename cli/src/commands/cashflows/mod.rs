@@ -13,9 +13,9 @@ use rayon::{ThreadPoolBuilder, prelude::*};
 use table_file::{CellKind, TableCell, TableFile};
 use tailnest_common::text::counted;
 use tailnest_coordinator::Run;
+use tailnest_engine::{Engine, Resources};
 use tailnest_job::{Book, Job, Method, ROW};
 use tailnest_report::write_atomically;
-use tailnest_worker::{Engine, Resources};
 
 use super::{ComputeArgs, JobArgs, run::run_with_progress};
 use crate::{failure::Failure, local::LocalCluster, terminal};
@@ -109,6 +109,9 @@ fn check(job: &Job) -> Result<(), Failure> {
     match (&job.book, &job.method) {
         (Book::External(_), _) => Err(Failure::input(
             "an external model gives no cash flows; `tailnest explain` shows what it does give",
+        )),
+        (_, Method::Valuation(_)) if job.model.is_certain => Err(Failure::input(
+            r#"a valuation has no scenarios to export; add --set 'method={name="standard",outer=1}' to get the one that there is"#,
         )),
         (_, Method::Valuation(_) | Method::Screening(_)) => Err(Failure::input(format!(
             "the method `{}` has no tail of scenarios to export; add --set method={{}} to use the default one",

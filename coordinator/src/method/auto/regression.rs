@@ -14,6 +14,10 @@ const MOST_CANDIDATES: usize = 130;
 /// No term is added once there is one for every this many scenarios that are fitted.
 const SCENARIOS_PER_TERM: usize = 10;
 
+/// A term is kept only if it takes this many times the noise's variance off the squared errors that are held out, as in
+/// Mallows's Cp. A useless term costs little among the fitted scenarios, and can cost much in the tail.
+const TERM_PENALTY: f64 = 2.0;
+
 /// A term that the chosen ones explain this nearly adds only rounding.
 const COLLINEAR: f64 = 1e-9;
 
@@ -98,6 +102,8 @@ pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
                 weights.iter().map(|(b, second)| first * second * held_out[*a][*b]).sum::<f64>()
             })
             .sum();
+        let error =
+            error * (1.0 + TERM_PENALTY * chosen.len() as f64 / (losses.len() - split) as f64);
         if error < least {
             least = error;
             fit.terms = chosen

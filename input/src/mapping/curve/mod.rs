@@ -5,8 +5,11 @@ mod published;
 
 use clap::ValueEnum;
 use published::Publisher;
-use tailnest_common::text::shorten;
-use tailnest_job::{Compounding, limits, parse_years, unrounded};
+use tailnest_common::{
+    text::shorten,
+    time::{parse_years, unrounded},
+};
+use tailnest_job::{Compounding, limits};
 use toml::Value;
 
 use super::{

@@ -2,15 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tailnest_common::text::shorten;
-use tailnest_job::{Annuities, parse_years, policy_keys, product, rules::Rules};
+use tailnest_common::{text::shorten, time::parse_years};
+use tailnest_job::{Annuities, built_in, policy_keys};
+use tailnest_rules::Rules;
 use toml::{Table as Settings, Value};
 
 use super::{
     Mapping, is_taken_by,
     keys::{ALTERNATIVES, DERIVED_KEYS, WORDS, is_date, is_time},
     places::{self, Places, place_by_name, place_by_stem, places},
-    proportion, records, times, units,
+    proportion, records, units,
 };
 use crate::{
     Remarks,
@@ -180,7 +181,8 @@ impl<'a> Columns<'a> {
     ) -> Result<Vec<Option<Value>>, TableError> {
         let mut sums: Vec<Option<Value>> = vec![None; self.records.len()];
         for place in places.iter().copied() {
-            let (mut numbers, mut rows) = (table.numbers(place), Vec::new());
+            let mut numbers = table.numbers(place);
+            let mut rows = Vec::new();
             for (index, record) in
                 self.records.iter().enumerate().filter(|(_, record)| !is_blank(record, place, key))
             {
@@ -195,7 +197,7 @@ impl<'a> Columns<'a> {
             // A blank count or fee would be taken for its default, which no one means beside filled ones.
             let is_optional = key.starts_with("funds.")
                 || is_time(key)
-                || product::own_keys().any(|own| own == key)
+                || built_in::own_keys().any(|own| own == key)
                 || ["roll_up", "regular_premium"].contains(&key)
                 || rows.is_empty();
             // Rules say for themselves what they lack.
@@ -230,6 +232,11 @@ impl<'a> Columns<'a> {
     /// Each policy's row in the file.
     pub fn rows(&self) -> impl Iterator<Item = u64> {
         self.records.iter().map(|record| record.row)
+    }
+
+    /// Whether a row's product is like a bond, whose term is not rounded to whole months.
+    pub fn may_fall_between_months(&self, index: usize) -> bool {
+        self.rules[index].is_some_and(Rules::may_fall_between_months)
     }
 
     /// The names of the columns that give a key, if any do.
@@ -268,7 +275,8 @@ impl<'a> Columns<'a> {
 
     /// One row, with the keys of a policy in a job.
     pub fn policy(&self, index: usize) -> Result<Settings, TableError> {
-        let (mut policy, mut funds) = (Settings::new(), Settings::new());
+        let mut policy = Settings::new();
+        let mut funds = Settings::new();
         let refuse = |problem: String| Err(TableError::at(self.records[index].row, problem));
         let is_input = |key: &str| self.rules[index].is_some_and(|rules| rules.has_input(key));
         for (key, value) in
@@ -292,9 +300,6 @@ impl<'a> Columns<'a> {
             }
         }
         policy.extend((!funds.is_empty()).then(|| ("funds".into(), funds.into())));
-        for (key, years) in times::derived(self, index) {
-            policy.entry(key).or_insert(years.into());
-        }
         Ok(policy)
     }
 }

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use tailnest_common::text::{counted, shorten};
-use tailnest_job::parse_years;
+use tailnest_common::{
+    text::{counted, shorten},
+    time::parse_years,
+};
 use toml::{Table as Settings, Value};
 
 use crate::{
@@ -59,8 +61,8 @@ impl Entry {
             .into_iter()
             .flat_map(Settings::values)
             .filter_map(number);
-        let (policies, fund) =
-            (own("count").unwrap_or(1.0), own("fund").unwrap_or_else(|| by_asset.sum()));
+        let policies = own("count").unwrap_or(1.0);
+        let fund = own("fund").unwrap_or_else(|| by_asset.sum());
         Self {
             product: policy
                 .get("product")

@@ -1,6 +1,6 @@
 //! The keys that the columns of a policy file may give, and what each one measures.
 
-use tailnest_job::product;
+use tailnest_job::built_in;
 
 use crate::formats::Quantity;
 
@@ -60,7 +60,7 @@ pub fn is_age(key: &str) -> bool {
 
 /// Whether a key may be written as a time such as `10y`.
 pub fn is_time(key: &str) -> bool {
-    TIMES.contains(&key) || product::is_time(key)
+    TIMES.contains(&key) || built_in::is_time(key)
 }
 
 /// The key without the asset, in `funds.equity`.
@@ -77,4 +77,10 @@ pub fn quantity(key: &str) -> Option<Quantity> {
     } else {
         largest_usual(key).map(|_| Quantity::Rate)
     }
+}
+
+/// Policies are projected by the month. One that has days left to run is still in force, so it gets a month.
+pub fn whole_months(key: &str, months: f64) -> f64 {
+    let least = if TERMS.contains(&key) && months > 0.0 { 1.0 } else { f64::MIN };
+    months.round().max(least)
 }

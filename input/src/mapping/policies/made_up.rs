@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tailnest_common::{inputs::Chunks, normal, text::grouped};
-use tailnest_job::Annuities;
+use tailnest_job::{Annuities, FOR_LIFE};
 use toml::{Table as Settings, Value};
 
 use super::{
@@ -22,9 +22,9 @@ pub fn read(
     by: Option<&str>,
     chunks: &mut Chunks,
 ) -> Result<Value, ReadError> {
-    let count = source
-        .take("made_up")
-        .and_then(|count| count.as_float().or(count.as_integer().map(|count| count as f64)));
+    let number = |value: Value| value.as_float().or(value.as_integer().map(|whole| whole as f64));
+    let count = source.take("made_up").and_then(number);
+    let lifetime = source.take("lifetime").map_or(Some(0.0), number);
     source.check_all_taken()?;
     let Some(count) =
         count.filter(|count| count.fract() == 0.0 && (1.0..=MOST_POLICIES as f64).contains(count))
@@ -34,9 +34,12 @@ pub fn read(
             format!("is not a whole number from 1 to {}", grouped(MOST_POLICIES as u64)),
         ));
     };
+    let Some(lifetime) = lifetime.filter(|share| (0.0..=1.0).contains(share)) else {
+        return Err(source.refuse("lifetime", "is not a share from 0 to 1; write one such as 0.6"));
+    };
     let blank = book.clone();
     let make = |index: usize| {
-        let mut policy = policy(index, &blank);
+        let mut policy = policy(index, &blank, lifetime);
         let label = by.and_then(|by| policy.get(by)).cloned();
         policy.extend(label.map(|label| ("segment".into(), label)));
         Ok(policy)
@@ -51,8 +54,9 @@ pub fn read(
     })
 }
 
-/// Maturity and withdrawal benefits, and death benefits too if the book has mortality.
-fn policy(index: usize, book: &Annuities) -> Settings {
+/// Maturity and withdrawal benefits, and death benefits too if the book has mortality. A share are `lifetime` withdrawal
+/// benefits instead.
+fn policy(index: usize, book: &Annuities, lifetime: f64) -> Settings {
     let mut rng = ChaCha8Rng::seed_from_u64(index as u64);
     let mut between = |low: f64, high: f64| {
         low + (high - low) * (f64::from(rng.next_u32()) + 0.5) / (f64::from(u32::MAX) + 1.0)
@@ -85,5 +89,16 @@ fn policy(index: usize, book: &Annuities) -> Settings {
         ]);
     }
     set("funds", funds.into());
+    if between(0.0, 1.0) < lifetime {
+        set("product", "glwb".into());
+        set("term", FOR_LIFE.into());
+        set("withdrawal", 0.05.into());
+        set("withdrawal_age", [65, 70, 75][between(0.0, 3.0) as usize].into());
+        set("roll_up", 0.05.into());
+        // The rest of the fee goes to the funds' managers.
+        set("fee", (between(200.0, 320.0).round() / 10_000.0).into());
+        set("fee_income", (between(60.0, 140.0).round() / 10_000.0).into());
+        policy.remove("guarantee_type");
+    }
     policy
 }

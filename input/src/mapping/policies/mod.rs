@@ -22,10 +22,10 @@ use store::{Fault, store};
 use tailnest_common::{
     inputs::Chunks,
     text::{did_you_mean, shorten, suggest},
+    time::parse_years,
 };
-use tailnest_job::{
-    Annuities, JobError, is_common_key, parse_years, policy_keys, product, rules::Rules,
-};
+use tailnest_job::{Annuities, JobError, built_in, is_common_key, policy_keys};
+use tailnest_rules::Rules;
 use toml::{Table as Settings, Value};
 
 use super::source::{Source, as_text, choose};
@@ -72,9 +72,11 @@ pub fn read(
         times::check(&columns, table.remarks);
         let rows: Vec<u64> = columns.rows().collect();
         let policy = |index: usize| {
-            mapping
-                .complete(columns.policy(index)?, &blank)
-                .map_err(|problem| TableError::at(rows[index], problem))
+            let mut policy = columns.policy(index)?;
+            for (key, years) in times::derived(&columns, index) {
+                policy.entry(key).or_insert(years.into());
+            }
+            mapping.complete(policy, &blank).map_err(|problem| TableError::at(rows[index], problem))
         };
         match store(book, rows.len(), policy, table.remarks, chunks) {
             Ok(stored) => Ok(Ok(stored)),
@@ -130,15 +132,18 @@ impl Mapping {
                 match table.keys().find(|name| !known.contains(&name.as_str())) {
                     None => Ok(table),
                     Some(unknown) => {
-                        let (shown, cure) = (shorten(unknown), suggest(unknown, &known));
+                        let shown = shorten(unknown);
+                        let cure = suggest(unknown, &known);
                         Err(source.refuse(key, format!("has the unknown key `{shown}`; {cure}")))
                     }
                 }
             }
             _ => Err(source.refuse(key, "is not a table; write its keys in { braces }")),
         };
-        let (columns, codes, mut defaults, units) =
-            (table("columns")?, table("codes")?, table("defaults")?, table("units")?);
+        let columns = table("columns")?;
+        let codes = table("codes")?;
+        let mut defaults = table("defaults")?;
+        let units = table("units")?;
         let units = units
             .into_iter()
             .map(|(key, unit)| read_unit(source, key, &unit))
@@ -216,10 +221,15 @@ impl Mapping {
             policy.retain(|key, _| is_taken_by(rules, key));
             return Ok(policy);
         }
+        if written.is_some_and(|name| book.products.refusal_of(name).is_some()) {
+            // The job says why this book cannot hold it.
+            return Ok(policy);
+        }
         let word = |key: &str| policy.get(key).and_then(Value::as_str).map(fold);
-        let (name, guarantee_type) = (word("product").unwrap_or_default(), word("guarantee_type"));
-        if let Some(written) = written.filter(|_| product::names().all(|known| known != name)) {
-            let mut known: Vec<&str> = product::names().collect();
+        let name = word("product").unwrap_or_default();
+        let guarantee_type = word("guarantee_type");
+        if let Some(written) = written.filter(|_| built_in::names().all(|known| known != name)) {
+            let mut known: Vec<&str> = built_in::names().collect();
             known.extend(book.products.all().map(|rules| rules.name.as_str()));
             return Err(format!(
                 "product `{}` is not one that tailnest models; {}if it is one of {}, say so under \
@@ -236,7 +246,7 @@ impl Mapping {
             "ratchet_every" => guarantee_type
                 .as_deref()
                 .map_or(value.as_float() != Some(0.0), |kind| kind == "ratchet"),
-            _ => !product::is_foreign(key, &name) && !is_only_an_input(key, book),
+            _ => !built_in::is_foreign(key, &name) && !is_only_an_input(key, book),
         });
         Ok(policy)
     }

@@ -94,10 +94,8 @@ pub fn place_by_stem(key: &str, table: &Table, mapping: &Mapping, places: &mut P
     if same.iter().any(|key| places.contains_key(*key) || mapping.gives(key)) {
         return;
     }
-    let (name, quantities) = (
-        key.replace('_', ""),
-        quantity(key).map_or(vec![Quantity::Amount, Quantity::Rate], |own| vec![own]),
-    );
+    let name = key.replace('_', "");
+    let quantities = quantity(key).map_or(vec![Quantity::Amount, Quantity::Rate], |own| vec![own]);
     let named =
         table.headed(|heading| quantities.iter().any(|quantity| heading.stem(*quantity) == name));
     if let [column] =

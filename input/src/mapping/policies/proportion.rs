@@ -35,10 +35,8 @@ pub fn check(table: &Table, places: &Places, records: &[Record], given: &Given) 
     for (key, columns) in places {
         let is_fund = key == "fund" || key.starts_with("funds.");
         for column in columns.iter().copied().filter(|_| is_fund || key == "guarantee") {
-            let (mut numbers, rows) = (
-                table.numbers(column),
-                records.iter().step_by(records.len().div_ceil(ROWS_COMPARED).max(1)),
-            );
+            let mut numbers = table.numbers(column);
+            let rows = records.iter().step_by(records.len().div_ceil(ROWS_COMPARED).max(1));
             let written: f64 =
                 rows.filter_map(|row| numbers.push(row, column).ok()?).map(f64::abs).sum();
             let unit = table.certain_unit(column, Quantity::Amount);

@@ -47,8 +47,9 @@ pub fn read(table: &mut Table, places: &Places) -> Result<Vec<Record>, TableErro
     let used = columns_of(&|key| key != "segment");
     let amounts = numeric(&columns_of(&|key| quantity(key) == Some(Quantity::Amount)));
     let rows = RowMeaning::Policies { needed: columns_of(&|key| NEEDED.contains(&key)) };
-    let (mut marks, mut records, mut record) =
-        (Marks::new(table, &numeric(&used), rows), Vec::new(), Record::default());
+    let mut marks = Marks::new(table, &numeric(&used), rows);
+    let mut records = Vec::new();
+    let mut record = Record::default();
     while records.len() <= MOST_POLICIES + MOST_TOTALS && table.next(&mut record)? {
         table.check_shape(&record)?;
         marks.add(&record);

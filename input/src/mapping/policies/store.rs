@@ -26,11 +26,14 @@ pub fn store(
     remarks: &Remarks,
     chunks: &mut Chunks,
 ) -> Result<Value, Fault> {
-    let (mut hashes, mut chunk, mut totals) = (Vec::new(), Vec::new(), Totals::default());
+    let mut hashes = Vec::new();
+    let mut chunk = Vec::new();
+    let mut totals = Totals::default();
     for first in (0..count).step_by(BATCH) {
         let check = |index: usize| -> Result<(Checked, Vec<u8>, Entry), Fault> {
             let policy = make(index).map_err(Fault::Source)?;
-            let (entry, policy) = (Entry::of(&policy), Value::Table(policy));
+            let entry = Entry::of(&policy);
+            let policy = Value::Table(policy);
             let checked = book.check(&policy).map_err(|error| Fault::Policy(index, error))?;
             Ok((checked, serde_json::to_vec(&policy).map_err(unwritable)?, entry))
         };

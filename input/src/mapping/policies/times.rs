@@ -2,18 +2,12 @@
 
 use super::{
     columns::Columns,
-    keys::{AGES, DURATIONS, TERMS},
+    keys::{AGES, DURATIONS, TERMS, whole_months},
 };
 use crate::{
     Remarks,
     advice::{self, policies::Way},
 };
-
-/// Policies are projected by the month. One that has days left to run is still in force, so it gets a month.
-pub fn whole_months(key: &str, months: f64) -> f64 {
-    let least = if TERMS.contains(&key) && months > 0.0 { 1.0 } else { f64::MIN };
-    months.round().max(least)
-}
 
 /// The term, the duration or the age that a key gives a row, in months.
 fn months(columns: &Columns, key: &str, index: usize) -> Option<f64> {
@@ -22,6 +16,7 @@ fn months(columns: &Columns, key: &str, index: usize) -> Option<f64> {
     let duration = || Some(first(columns, DURATIONS, index)?.1);
     Some(match key {
         "term_months" | "duration_months" => own,
+        "maturity_date" if columns.may_fall_between_months(index) => own - today()?,
         "maturity_date" => whole_months(key, own - today()?),
         "issue_date" | "birth_date" => whole_months(key, today()? - own),
         "policy_term" => 12.0 * own - duration()?,

@@ -21,7 +21,8 @@ pub fn convert(
     numbers: NumberColumn,
     given: &Given,
 ) -> Result<Vec<f64>, TableError> {
-    let (column, path) = (numbers.column(), ["units", bare(key)]);
+    let column = numbers.column();
+    let path = ["units", bare(key)];
     // The unit of the whole fund is that of its parts too.
     let of_whole = || given.get("fund").filter(|_| bare(key) == "funds");
     let unit_key = UnitKey { given: given.get(bare(key)).or_else(of_whole).copied(), path: &path };
@@ -114,7 +115,7 @@ fn apply(
     unit_key.apply(table, column, unit, values.iter_mut());
     for value in values {
         if matches!(unit, Unit::Days | Unit::Weeks) {
-            *value = super::times::whole_months(key, 12.0 * *value) / 12.0;
+            *value = super::keys::whole_months(key, 12.0 * *value) / 12.0;
         }
         *value *= if is_in_months { 12.0 } else { 1.0 };
     }

@@ -15,8 +15,9 @@ use rates::Shifts;
 use tailnest_common::{
     inputs::{CHUNK_BYTES, Chunks},
     text::{grouped, shorten},
+    time::parse_years,
 };
-use tailnest_job::{Asset, Book, Economy, Market, StoredScenarios, hybrid::Variance, parse_years};
+use tailnest_job::{Asset, Book, Economy, Market, StoredScenarios, hybrid::Variance};
 use toml::{Table as Settings, Value};
 
 use super::{
@@ -132,7 +133,7 @@ fn volatility_of(economy: &Economy, asset: usize) -> Option<f64> {
                 / (leaving_calm + leaving_wild);
             Some((12.0 * variance).sqrt()).filter(|volatility| volatility.is_finite())
         }
-        Market::Garch(_) => None,
+        Market::Garch(_) | Market::Libor(_) => None,
     }
 }
 

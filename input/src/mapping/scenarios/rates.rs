@@ -2,7 +2,8 @@
 //! job's model would quote it, so that inner paths start from the scenario's own rates.
 
 use clap::ValueEnum;
-use tailnest_job::{Compounding, Economy, parse_years};
+use tailnest_common::time::parse_years;
+use tailnest_job::{Compounding, Economy};
 
 use super::{
     growth,

@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 
 use tailnest_common::text::{counted, shorten};
 
-use super::{Annuities, AnyPolicy, dates::common_step};
+use tailnest_rules::{Account, Given, Node, Period, Rules, When};
+
+use super::{Annuities, dates::common_step};
 use crate::{
     Note,
-    product::Product,
-    rules::{Account, Contract, Given, Node, Period, Rules, Trial, When},
+    products::{Contract, Trial},
 };
 
 /// An income for life is cut short if more than this share of its holders would outlive its term.
@@ -27,7 +28,7 @@ pub struct Noticed {
     most_survivors: f64,
     /// The longest step in months that reaches every date on which one of them reads a price, or 0 if none does.
     pub step: usize,
-    /// The first contract of each product in rules.
+    /// The first contract of each product.
     products: BTreeMap<String, Contract>,
 }
 
@@ -36,32 +37,34 @@ pub struct Noticed {
 pub struct Oddities {
     pub is_overdrawn: bool,
     pub is_of_unknown_age: bool,
-}
-
-pub fn is_overdrawn(product: Product, term: usize) -> bool {
-    matches!(product, Product::Gmwb(gmwb) if gmwb.withdrawal * term as f64 > 1.0 + 1e-9)
+    /// Whether its term is given as its holder's life.
+    pub is_for_life: bool,
+    /// As in [`Noticed`].
+    pub step: usize,
 }
 
 impl Annuities {
     /// Takes note of a policy, for [`Self::advice`] and [`Self::doubts`].
-    pub(super) fn notice(&mut self, policy: &AnyPolicy, oddities: Oddities) {
+    pub(super) fn notice(&mut self, contract: &Contract, oddities: Oddities) {
         self.noticed.overdrawn += u64::from(oddities.is_overdrawn);
         self.noticed.of_unknown_age += u64::from(oddities.is_of_unknown_age);
-        self.noticed.step = common_step(self.noticed.step, self.step_of(policy));
-        let AnyPolicy::InRules(contract) = policy else { return };
+        self.noticed.step = common_step(self.noticed.step, oddities.step);
+
         if !self.noticed.products.contains_key(&contract.rules.name) {
             self.noticed.products.insert(contract.rules.name.clone(), contract.clone());
         }
-        if let Some(survivors) = self.outliving(contract).filter(|share| *share > FEW_SURVIVORS) {
+        if let Some(survivors) =
+            self.outliving(contract, oddities).filter(|share| *share > FEW_SURVIVORS)
+        {
             self.noticed.cut_short += 1;
             self.noticed.most_survivors = self.noticed.most_survivors.max(survivors);
         }
     }
 
-    /// The share of holders who would outlive the term, if the product is the library's `glwb` or a copy of it.
-    fn outliving(&self, contract: &Contract) -> Option<f64> {
-        let is_for_life =
-            ["withdrawal", "withdrawal_age"].iter().all(|own| contract.rules.has_input(own));
+    /// The share of holders who would outlive the term, if that is for life or the product is a `glwb`.
+    fn outliving(&self, contract: &Contract, oddities: Oddities) -> Option<f64> {
+        let is_for_life = oddities.is_for_life
+            || ["withdrawal", "withdrawal_age"].iter().all(|own| contract.rules.has_input(own));
         is_for_life.then(|| match self.deaths().zip(contract.life) {
             Some((deaths, life)) => {
                 deaths.chance_to_outlive(life, contract.duration, contract.months())
@@ -76,11 +79,13 @@ impl Annuities {
         let mut doubts = Vec::new();
         if self.noticed.cut_short > 0 {
             let cure = match self.mortality {
-                Some(_) => "Lengthen `term` to the end of the mortality table",
-                None => "Add `book.mortality`, and let `term` run to the end of the table",
+                Some(_) => {
+                    r#"Set `term = "life"`, with a mortality table that runs to the end of life"#
+                }
+                None => r#"Add `book.mortality`, and set `term = "life"`"#,
             };
             doubts.push(Note::new("short-term", format!(
-                "The income for life of {} stops at the end of its `term`, which up to {:.0}% of the holders \
+                "The cover for life of {} stops at the end of its `term`, which up to {:.0}% of the holders \
                  would outlive, so the liability is too low. {cure}.",
                 policies(self.noticed.cut_short),
                 (100.0 * self.noticed.most_survivors).ceil(),
@@ -148,7 +153,8 @@ impl Annuities {
     }
 
     fn advice_on(&self, rules: &Rules) -> Vec<String> {
-        let (name, mut notes) = (shorten(&rules.name), Vec::new());
+        let name = shorten(&rules.name);
+        let mut notes = Vec::new();
         for (key, is_assumed, given) in [
             ("mortality", self.mortality.is_some(), "deaths"),
             ("lapse", self.lapse.is_some(), "lapses"),

@@ -5,21 +5,30 @@ use tailnest_common::{
     shard::{Draws, PATHS_PER_DRAW},
 };
 
-use super::{Annuities, InnerPaths};
-use crate::{Cost, Population};
+use super::{Annuities, Summary};
+use crate::{Cost, InnerPaths, Population};
 
 /// The proxy of a larger book follows only about this many of its policies, with weights.
-pub const MODEL_POINTS: usize = 128;
+const MODEL_POINTS: usize = 128;
+/// A hedge's proxy has work on every date. So a book of long policies has fewer model points, with about so many fitted
+/// deltas between them, but no fewer than this.
+const FITTED_DELTAS: f64 = 16_000.0;
+const FEWEST_MODEL_POINTS: usize = 24;
 
-/// The work for each month of a [plain put](Annuities::is_put), where a month of a projected policy is 1:
+/// A draw of a long hedge visits about this many of its dates. Where one path serves all dates a visit costs far less,
+/// and the errors of neighbouring dates cancel, so it visits the second.
+const VISITS_WITH_OWN_PATHS: usize = 64;
+const VISITS_ON_ONE_PATH: usize = 256;
+
+/// The work for each month of a policy that is a European option, where a month of a projected policy is 1:
 /// to find its claim, and to find its delta on a path.
 const PUT_CLAIM: f64 = 0.01;
 const PUT_DELTA: f64 = 0.3;
 
-/// The work of a proxy's delta. By formula it is this multiple of [`PUT_DELTA`], and from a table it is
+/// The work of a proxy's delta. By formula it is this multiple of [`PUT_DELTA`], and from a fitted curve it is
 /// this many projected months.
 const BY_FORMULA: f64 = 4.0;
-const BY_TABLE: f64 = 8.0;
+const BY_CURVE: f64 = 8.0;
 
 /// A rho takes this many deltas.
 const RHO: f64 = 2.0;
@@ -33,9 +42,6 @@ const LONE_DATE: f64 = 2.0;
 
 /// The work of drawing a policy at random and getting it ready, for each of its paths.
 const DRAWING: f64 = 20.0;
-
-/// Rules that run on one row of paths take this many times as long again as on many.
-const ONE_ROW: f64 = 6.0;
 
 /// A part of a book has at least this many policies, since each part makes the same paths again.
 const SMALLEST_PART: f64 = 8.0;
@@ -65,12 +71,17 @@ impl Annuities {
     pub(crate) fn cost(&self, draws: Draws) -> Cost {
         let Sample { markets, policies } =
             if draws.purpose == Purpose::Today { self.run_off() } else { self.inner_sample() };
-        let (outer_markets, count) = (self.outer_months() as f64 * self.month_cost(), self.count());
+        let outer_markets = self.outer_months() as f64 * self.month_cost();
+        let count = self.count();
         if draws.policies > 0 {
-            let each = (policies + self.outer_policies() + ONE_ROW * self.summary.rule_months[0])
-                / count
-                + DRAWING;
-            let path = f64::from(PATHS_PER_DRAW) * (markets + f64::from(draws.policies) * each);
+            let visited = if draws.purpose == Purpose::Today {
+                Sample { markets, policies }
+            } else {
+                self.drawn_sample()
+            };
+            let each = (visited.policies + self.outer_policies()) / count + DRAWING;
+            let path =
+                f64::from(PATHS_PER_DRAW) * (visited.markets + f64::from(draws.policies) * each);
             return Cost {
                 scenario: self.proxy_cost(),
                 visit: outer_markets,
@@ -89,18 +100,53 @@ impl Annuities {
 
     /// How many policies a sample should draw, and whether the book is large enough for drawing to pay.
     pub(super) fn population(&self) -> Population {
-        let Sample { markets, policies } = self.inner_sample();
+        let Sample { markets, policies } = self.drawn_sample();
         let (usual_draw, is_slow) = match self.is_nested() {
             true => (
                 (POLICY_WORK_SHARE * markets * self.count() / policies.max(1.0))
                     .clamp(FEWEST_DRAWN, MOST_DRAWN),
-                policies > SLOW_SAMPLE,
+                self.inner_sample().policies > SLOW_SAMPLE,
             ),
             false => (DRAWN_WITHOUT_PATHS, self.outer_policies() > SLOW_SCENARIO),
         };
         Population {
             usual_draw: usual_draw as u16,
             is_large: is_slow && self.count() > LEAST_SAVING * usual_draw,
+        }
+    }
+
+    /// How many of its policies the proxy follows, if it has more.
+    pub fn model_points(&self) -> usize {
+        let Some(hedge) = self.hedge else { return MODEL_POINTS };
+        let months =
+            (self.summary.projected_months[0] / self.count()).min(self.outer_months() as f64);
+        ((FITTED_DELTAS * hedge.months() as f64 / months) as usize)
+            .clamp(FEWEST_MODEL_POINTS, MODEL_POINTS)
+    }
+
+    /// About how many hedge dates a draw visits, unless it visits them all. It does if trades have a cost, which the
+    /// noise of skipping would swamp.
+    pub fn hedge_visits(&self) -> Option<usize> {
+        let hedge = self.hedge.filter(|hedge| hedge.trading_cost == 0.0)?;
+        let visits =
+            if self.hedges_on_one_path() { VISITS_ON_ONE_PATH } else { VISITS_WITH_OWN_PATHS };
+        (visits * hedge.months() < self.outer_months()).then_some(visits)
+    }
+
+    fn hedges_on_one_path(&self) -> bool {
+        self.hedge.is_some_and(|hedge| hedge.inner_paths == InnerPaths::Shared)
+            && !self.economy.has_state_for_each_date()
+    }
+
+    /// The work of an inner sample that takes a draw's shortcuts, if it were to visit every policy.
+    fn drawn_sample(&self) -> Sample {
+        let Sample { markets, policies } = self.inner_sample();
+        let share = self.hedge.zip(self.hedge_visits()).map_or(1.0, |(hedge, visits)| {
+            (visits * hedge.months()) as f64 / self.outer_months() as f64
+        });
+        Sample {
+            markets: if self.hedges_on_one_path() { markets } else { share * markets },
+            policies: share * policies,
         }
     }
 
@@ -119,8 +165,8 @@ impl Annuities {
     }
 
     fn proxy_cost(&self) -> f64 {
-        let (share, (put_months, _)) =
-            ((MODEL_POINTS as f64 / self.count()).min(1.0), self.months_by_kernel());
+        let share = (self.model_points() as f64 / self.count()).min(1.0);
+        let (put_months, _) = self.months_by_kernel();
         let followed =
             self.outer_months() as f64 * self.month_cost() + share * self.outer_policies();
         let deltas = match self.hedge {
@@ -128,7 +174,7 @@ impl Annuities {
             Some(_) => {
                 self.sensitivities()
                     * (BY_FORMULA * (PUT_DELTA * put_months)
-                        + BY_TABLE * (self.outer_policies() - PUT_CLAIM * put_months))
+                        + BY_CURVE * (self.outer_policies() - PUT_CLAIM * put_months))
             }
         };
         let values = self.horizon.map_or(0.0, |_| DRAWING * self.count());
@@ -157,8 +203,8 @@ impl Annuities {
         };
         let Some(horizon) = self.horizon else { return hedge };
         // A hedge's work at a date is in proportion to the months that are left.
-        let (left, whole) =
-            ((1.0 - horizon as f64 / self.summary.months.max(1) as f64).max(0.0), self.run_off());
+        let left = (1.0 - horizon as f64 / self.summary.months.max(1) as f64).max(0.0);
+        let whole = self.run_off();
         let hedged = 1.0 - left * left;
         Sample {
             markets: 1.0 + left * whole.markets + hedged * hedge.markets,
@@ -173,15 +219,10 @@ impl Annuities {
         self.economy.traits.step_cost * (self.economy.traits.steps_a_year / 12.0).max(1.0)
     }
 
-    /// The months of the policies that run as plain puts, and those of the others with their squares.
+    /// The months of the policies that are European options, and the work of the others with that times their terms.
     fn months_by_kernel(&self) -> (f64, [f64; 2]) {
-        let (puts, [projected, squared]) = (self.summary.put_months, self.summary.projected_months);
-        let (projected, squared) =
-            (projected + self.summary.rule_months[0], squared + self.summary.rule_months[1]);
-        if self.suits_put_kernels() {
-            return (puts, [projected, squared]);
-        }
-        (0.0, [projected + puts, squared + puts * self.summary.months as f64])
+        let Summary { put_months, projected_months, rule_months, .. } = self.summary;
+        (put_months, [0, 1].map(|sum| projected_months[sum].max(rule_months[sum])))
     }
 
     /// The months by which one sample moves the economy, over all the hedge dates of a run-off.
@@ -191,23 +232,23 @@ impl Annuities {
         Some(match hedge.inner_paths {
             // Only the draws are shared.
             InnerPaths::Shared if self.economy.has_state_for_each_date() => {
-                months * (months + 1.0) / 3.0 / hedge.rebalance as f64
+                months * (months + 1.0) / 3.0 / hedge.months() as f64
             }
             InnerPaths::Shared => months,
-            InnerPaths::Fresh => months * (months + 1.0) / 2.0 / hedge.rebalance as f64,
+            InnerPaths::Fresh => months * (months + 1.0) / 2.0 / hedge.months() as f64,
         })
     }
 
     /// The work at a hedge date, where that of a plain delta is 1.
     fn sensitivities(&self) -> f64 {
         let Some(hedge) = self.hedge else { return 0.0 };
-        let is_by_asset = hedge.rebalance > 1 || hedge.trading_cost > 0.0;
+        let is_by_asset = hedge.months() > 1 || hedge.trading_cost > 0.0;
         let deltas = if is_by_asset { self.economy.assets.len().min(USUAL_FUNDS) } else { 1 };
         deltas as f64 + hedge.bond_in(&self.economy).map_or(0.0, |_| RHO)
     }
 
     /// The work of the hedge's dates, where that of every month is 1.
     fn share_of_dates(&self) -> f64 {
-        self.hedge.map_or(1.0, |hedge| (LONE_DATE / hedge.rebalance as f64).min(1.0))
+        self.hedge.map_or(1.0, |hedge| (LONE_DATE / hedge.months() as f64).min(1.0))
     }
 }

@@ -1,10 +1,9 @@
 //! The dates on which a book of policies reads prices. A file of scenarios needs no steps between them.
 
-use super::{Annuities, AnyPolicy, Guarantee, Loss, Policy};
-use crate::{
-    product::Product,
-    rules::{Contract, CountedFrom, When},
-};
+use tailnest_rules::When;
+
+use super::{Annuities, Loss};
+use crate::products::{Contract, built_in::Terms};
 
 /// The longest step in months that reaches both of two dates. A date of 0 is today, which every step reaches.
 pub fn common_step(first: usize, second: usize) -> usize {
@@ -19,45 +18,25 @@ impl Annuities {
             return 1;
         }
         let year_ends = if self.loss == Loss::ScenarioReserve { 12 } else { 0 };
-        let hedge = self.hedge.map_or(0, |hedge| common_step(hedge.rebalance, self.summary.months));
+        let hedge = self.hedge.map_or(0, |hedge| common_step(hedge.months(), self.summary.months));
         [self.outer_months(), year_ends, hedge].into_iter().fold(self.noticed.step, common_step)
     }
 
-    /// The same for one policy.
-    pub(super) fn step_of(&self, policy: &AnyPolicy) -> usize {
-        let (term, dates) = match policy {
-            AnyPolicy::BuiltIn(policy) => (policy.term, self.dates_of_built_in(policy)),
-            AnyPolicy::InRules(contract) => (contract.months(), dates_of_rules(contract)),
-        };
-        let is_reached = |month: &usize| *month <= self.horizon.unwrap_or(term).min(term);
-        dates.into_iter().chain([term]).filter(is_reached).fold(0, common_step)
-    }
-
-    /// The first two dates of each of its series of dates.
-    fn dates_of_built_in(&self, policy: &Policy) -> Vec<usize> {
-        let is_dynamic = self.lapse.as_ref().is_some_and(|lapse| lapse.dynamic.is_some());
-        let mut dates = match policy.product {
-            _ if policy.fee_income > 0.0 || is_dynamic => vec![1],
-            Product::Gmdb(_) | Product::Gmwb(_) => vec![1],
-            Product::Gmab(gmab) => vec![gmab.renewal],
-            Product::Gmmb(_) => Vec::new(),
-        };
-        if let Guarantee::Ratchet(every) = policy.guarantee_type {
-            let first = every - policy.duration % every;
-            dates.extend([first, first + every]);
-        }
+    /// The same for one policy. That of a `built_in` product may read no price in its monthly blocks.
+    pub(super) fn step_of(&self, policy: &Contract, built_in: Option<Terms>) -> usize {
+        let is_plain = self.lapse.as_ref().is_none_or(|lapse| lapse.dynamic.is_none())
+            && self.surrender_charges.is_empty()
+            && self.expenses.is_none_or(|expenses| expenses.of_fund == 0.0)
+            && policy.premium.months == 0;
+        let skips_months = is_plain && built_in.is_some_and(|terms| !terms.reads_fund_monthly());
+        let blocks = policy.rules.blocks.iter().map(|(when, _)| *when);
+        let reading =
+            blocks.filter(|when| *when != When::Always && !(skips_months && when.is_monthly()));
+        // A series of dates has the same step throughout, and its first may be today.
+        let dates =
+            reading.flat_map(|when| policy.dates(when).months().take(2)).chain([policy.months()]);
         dates
+            .filter(|month| self.horizon.is_none_or(|horizon| *month <= horizon))
+            .fold(0, common_step)
     }
-}
-
-fn dates_of_rules(contract: &Contract) -> Vec<usize> {
-    let first_two = |(when, _): &(When, _)| {
-        let every = (12.0 * contract.period(*when)?).round() as usize;
-        let first = match when {
-            When::Every(_, CountedFrom::Maturity) => (contract.months() - 1) % every + 1,
-            _ => every - contract.duration % every,
-        };
-        Some([first, first + every])
-    };
-    contract.rules.blocks.iter().filter_map(first_two).flatten().collect()
 }

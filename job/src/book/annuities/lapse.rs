@@ -1,5 +1,7 @@
 //! How policyholders leave, and what they are charged for it.
 
+use tailnest_rules::DynamicLapse;
+
 use crate::{
     JobError,
     fields::{Field, Fields},
@@ -35,15 +37,6 @@ pub struct Lapse {
     pub dynamic: Option<DynamicLapse>,
 }
 
-/// The rate is multiplied by `1 - slope (guarantee / fund - threshold)`, kept between `floor` and 1.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[allow(missing_docs)]
-pub struct DynamicLapse {
-    pub threshold: f64,
-    pub slope: f64,
-    pub floor: f64,
-}
-
 impl Lapse {
     pub(crate) fn read(field: &Field) -> Result<Self, JobError> {
         let fields = field.table_of(LapseKeys::KEYS)?;
@@ -74,7 +67,8 @@ fn read_monthly_rates(fields: &Fields) -> Result<Vec<f64>, JobError> {
 
 /// A share for each policy year from the first: a list of them, or rows of a year and a share.
 pub fn by_policy_year(field: &Field) -> Result<Vec<f64>, JobError> {
-    let (items, mut first_year) = (field.list(1..=2 * limits::YEARS as usize)?, None);
+    let items = field.list(1..=2 * limits::YEARS as usize)?;
+    let mut first_year = None;
     let share = |(place, item): (usize, &Field)| {
         if !item.value.is_array() {
             return item.fraction(0.0..=1.0);

@@ -1,5 +1,7 @@
 //! A policy's holder: the age, and the chance of death that follows from it.
 
+use tailnest_common::time::unrounded;
+
 use super::{
     Improvement, Mortality, MortalityTable,
     mortality::{AgeBasis, OLDEST},
@@ -7,7 +9,6 @@ use super::{
 use crate::{
     JobError,
     fields::{Field, Fields},
-    time::unrounded,
 };
 
 /// Each sex's place among the tables of mortality.
@@ -43,8 +44,8 @@ impl Life {
 }
 
 impl Deaths<'_> {
-    /// A policy's holder, once it is sure that the table covers the term.
-    pub fn life_of(self, policy: &Fields, duration: usize, term: usize) -> Result<Life, JobError> {
+    /// A policy's holder, before any multiplier, with the field that gives the age.
+    fn holder<'a>(self, policy: &Fields<'a>) -> Result<(Life, Field<'a>), JobError> {
         let field = age_field(
             policy,
             "the holder's age today, since the book has mortality; in a file, `birth_date` will do",
@@ -63,6 +64,20 @@ impl Deaths<'_> {
             let problem = format!("is past the mortality table's last age, {}", table.last_age());
             return Err(field.refuse(problem, "mend the age, or extend the table"));
         }
+        Ok((Life { age, multiplier: 1.0, sex }, field))
+    }
+
+    /// The months until a policy's holder has passed the table's last age.
+    pub fn months_of_table_left(self, policy: &Fields) -> Result<usize, JobError> {
+        let (life, _) = self.holder(policy)?;
+        Ok(MortalityTable::months_until(life.age, self.mortality.of(life.sex).last_age() + 1)
+            .max(1))
+    }
+
+    /// A policy's holder, once it is sure that the table covers the term.
+    pub fn life_of(self, policy: &Fields, duration: usize, term: usize) -> Result<Life, JobError> {
+        let (Life { age, sex, .. }, field) = self.holder(policy)?;
+        let table = self.mortality.of(sex);
         let mut months = (0..term).step_by(6).chain([term - 1]);
         if let Some(month) = months.find(|month| table.rate_in(age, duration, *month).is_none()) {
             let lacking = MortalityTable::age_after(age, month as f64);

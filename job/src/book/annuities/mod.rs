@@ -4,9 +4,9 @@ mod advice;
 mod cost;
 mod dates;
 mod expenses;
-mod hedge;
+
 mod improvement;
-mod in_rules;
+
 mod lapse;
 mod life;
 mod loss;
@@ -16,28 +16,28 @@ mod roll;
 mod summary;
 
 use advice::Noticed;
-pub use cost::MODEL_POINTS;
+
 pub use expenses::Expenses;
 use expenses::ExpensesKeys;
-use hedge::{HEDGES, SHARING};
-pub use hedge::{Hedge, InnerPaths};
+
 pub use improvement::Improvement;
 use improvement::ImprovementKeys;
-pub use in_rules::is_common_key;
+
+pub use lapse::Lapse;
 use lapse::LapseKeys;
-pub use lapse::{DynamicLapse, Lapse};
 use life::Deaths;
 pub use life::Life;
 use loss::LOSSES;
 pub use loss::Loss;
 pub use mortality::{Mortality, MortalityTable};
-pub use policy::{Guarantee, Policy, policy_keys};
-pub(crate) use policy::{MONTHLY, PolicyKeys, Rate};
-pub use roll::{AnyPolicy, Checked};
+pub use policy::{FOR_LIFE, is_common_key, policy_keys};
+pub use roll::Checked;
 pub use summary::Summary;
-use tailnest_common::text::grouped;
+use tailnest_rules::{Calendar, Given, Holders, Setting};
 
-use super::{Context, Discounting, forbid};
+use super::{Context, Discounting, Hedge, forbid};
+use policy::PolicyTable;
+
 use crate::{
     Capabilities, Economy, Factors, JobError, TestedPrice, ValueToday,
     capabilities::rounding_of,
@@ -46,9 +46,8 @@ use crate::{
     file_keys::PolicyFile,
     keys::{Either, FileOrValues, Number, Time, words},
     limits,
-    product::{self, Product},
-    rules::{Catalogue, Setting},
-    schema::PolicyTable,
+    products::{Catalogue, Contract, Usage},
+    time::MONTHLY,
 };
 
 /// A polynomial in more prices than this has too low a degree to be a good proxy.
@@ -62,18 +61,6 @@ keys!(AnnuitiesKeys {
     /// How the cash flows of a run-off become a loss
     #[schemars(extend("enum" = words(&LOSSES)))]
     loss: Option<String>,
-    /// Against prices, or against interest rates too
-    #[schemars(extend("enum" = words(&HEDGES)))]
-    hedge: Option<String>,
-    /// The time between hedge dates
-    rebalance: Option<Time>,
-    /// The term of the zero-coupon bonds that hedge interest rates
-    hedge_bond: Option<Time>,
-    /// The share of the value of each of the hedge's trades that is lost
-    trading_cost: Option<Number>,
-    /// Whether a scenario's hedge dates share their random numbers
-    #[schemars(extend("enum" = words(&SHARING)))]
-    inner_paths: Option<String>,
     /// A list of policies, or a file of them
     policies: Either<Vec<PolicyTable>, Either<String, PolicyFile>>,
     /// Yearly chances of death, or a file of them
@@ -116,14 +103,14 @@ pub struct Annuities {
     pub surrender_charges: Vec<f64>,
     /// What each policy costs to keep.
     pub expenses: Option<Expenses>,
-    /// The products in rules that it may hold.
+    /// The products that it may hold.
     pub products: Catalogue,
     /// What the coordinator needs to know of the policies.
     pub summary: Summary,
     /// The key whose value puts a policy in a segment.
     by: Option<String>,
     /// The policies that are written in the job itself.
-    written: Vec<AnyPolicy>,
+    written: Vec<Contract>,
     noticed: Noticed,
     /// The hashes of chunks that hold further policies, one JSON object a line.
     pub chunks: Vec<String>,
@@ -135,12 +122,16 @@ impl Annuities {
         economy: Economy,
         context: &Context,
     ) -> Result<Self, JobError> {
+        let calendar = Calendar::Monthly(MONTHLY);
+        let read_horizon = |field: &Field| {
+            let months = field.months(MONTHLY)?;
+            economy.check_restart(field, months as f64 / 12.0, "horizon").map(|()| months)
+        };
         let mut book = Self {
-            economy,
-            horizon: context.horizon.as_ref().map(|field| field.months(MONTHLY)).transpose()?,
+            horizon: context.horizon.as_ref().map(read_horizon).transpose()?,
             discounting: context.discounting()?,
             loss: Loss::read(context)?,
-            hedge: Hedge::read(fields)?,
+            hedge: Hedge::read(fields, &economy, calendar)?,
             mortality: fields.optional("mortality").as_ref().map(Mortality::read).transpose()?,
             lapse: fields.optional("lapse").as_ref().map(Lapse::read).transpose()?,
             mortality_multiplier: fields.read_or(
@@ -159,12 +150,13 @@ impl Annuities {
                 lapse::by_policy_year,
             )?,
             expenses: fields.optional("expenses").as_ref().map(Expenses::read).transpose()?,
-            products: Catalogue::default(),
+            products: Catalogue::empty(economy.setting(Holders::Policies, calendar)),
             noticed: Noticed::default(),
             summary: Summary::empty(context.has_reserve),
             by: context.by.as_ref().map(Field::name).transpose()?,
             written: Vec::new(),
             chunks: Vec::new(),
+            economy,
         };
         if book.horizon.is_some() && book.loss != Loss::PresentValue {
             forbid(
@@ -189,8 +181,12 @@ impl Annuities {
                 "add `book.lapse`",
             )?;
         }
-        let setting = Setting { economy: &book.economy, policies: Some(&book) };
-        book.products = Catalogue::read(context, &Vec::from_iter(product::names()), setting)?;
+        let usage = Usage {
+            is_hedged: book.hedge.is_some(),
+            is_reserved: book.loss == Loss::ScenarioReserve,
+        };
+        book.products = Catalogue::read(context, &[], book.setting(calendar), usage)?;
+
         let policies = fields.required(
             "policies",
             "a [[book.policies]] table for each policy, or the name of a file",
@@ -211,14 +207,26 @@ impl Annuities {
                 book.written.push(policy);
             }
         }
-        if book.shape().trades() > limits::TRADES {
-            let problem = format!(
-                "would be charged on over {} trades, one for each asset in each month",
-                grouped(limits::TRADES as u64)
-            );
-            fields.forbid(&["trading_cost"], &problem, "remove it, or use fewer assets")?;
-        }
+        book.shape().check_trades(fields)?;
         Ok(book)
+    }
+
+    /// What its products' rules may know of it.
+    fn setting(&self, calendar: Calendar) -> Setting {
+        let expenses = self.expenses.unwrap_or_default();
+        let assumed = [
+            (Given::Deaths, self.mortality.is_some()),
+            (Given::Lapses, self.lapse.is_some()),
+            (Given::SurrenderCharge, !self.surrender_charges.is_empty()),
+            (Given::Expenses, expenses.per_policy > 0.0),
+            (Given::FundExpenses, expenses.of_fund > 0.0),
+        ];
+        let mut setting = self.economy.setting(Holders::Policies, calendar);
+        setting.series.extend(
+            assumed.into_iter().filter(|(_, is_assumed)| *is_assumed).map(|(series, _)| series),
+        );
+        setting.dynamic_lapse = self.lapse.as_ref().and_then(|lapse| lapse.dynamic);
+        setting
     }
 
     /// Its assumptions about death, if it has mortality.
@@ -230,29 +238,14 @@ impl Annuities {
         })
     }
 
-    /// Whether a policy is a plain put, which needs no monthly projection: a `gmmb` or `gmab` on one asset,
-    /// with a level guarantee and no fees, deaths or lapses.
-    pub fn is_put(&self, policy: &Policy) -> bool {
-        matches!(policy.product, Product::Gmmb(_) | Product::Gmab(_))
-            && (policy.mix.len(), policy.guarantee_type, policy.fee)
-                == (1, Guarantee::ReturnOfPremium, 0.0)
-            && policy.fund.min(policy.guarantee) > 0.0
-            && self.mortality.is_none()
-            && self.lapse.is_none()
-    }
-
-    /// Whether the kernels for plain puts serve this book. They know no horizon, and cannot hedge with dividends
-    /// or moving rates.
-    pub fn suits_put_kernels(&self) -> bool {
-        let pays_dividends = self.economy.assets.iter().any(|asset| asset.dividend_yield != 0.0);
-        let can_hedge = !self.economy.rates_move() && !pays_dividends;
-        self.horizon.is_none() && (self.hedge.is_none() || can_hedge)
-    }
-
-    /// Given a path's regimes, the mean of a mere put's delta has a formula.
+    /// Given a path's regimes, the mean of a European option's delta has a formula.
     fn has_close_control(&self) -> bool {
-        let is_all_puts = self.suits_put_kernels() && self.summary.projected_months[0] == 0.0;
-        self.hedge.is_some() && is_all_puts && self.economy.traits.memory == Memory::Regime
+        let [projected_months, _] = self.summary.projected_months;
+        self.hedge.is_some()
+            && projected_months == 0.0
+            && self.horizon.is_none()
+            && self.economy.traits.memory == Memory::Regime
+            && !self.economy.rates_move()
     }
 
     /// The months of an outer scenario.
@@ -271,6 +264,7 @@ impl Annuities {
             .map(|year| (12 * year).min(months) as f64 / 12.0);
         Capabilities {
             is_nested: self.is_nested(),
+            is_certain: self.economy.is_certain(),
             can_be_valued: true,
             value_today: self.horizon.map_or(ValueToday::NotNeeded, |_| ValueToday::Subtracted),
             factors: match self.horizon {

@@ -58,6 +58,8 @@ pub struct MortalityTable {
     select_first_age: usize,
     /// By age at issue, and then by year since issue.
     select: Vec<Vec<f64>>,
+    /// The longest of those.
+    select_years: usize,
     /// It is `None` if nothing has said.
     pub(super) age_basis: Option<AgeBasis>,
 }
@@ -78,6 +80,12 @@ impl MortalityTable {
         select.or_else(ultimate).copied()
     }
 
+    /// Whether any of its rates depend on the policy year, from this one on.
+    #[inline]
+    pub fn is_select_in(&self, year: usize) -> bool {
+        year < self.select_years
+    }
+
     /// The same table with every rate changed, as to a monthly one. A rate of 1 must stay 1.
     #[must_use]
     pub fn map(&self, change: impl Fn(f64) -> f64) -> Self {
@@ -92,6 +100,13 @@ impl MortalityTable {
     /// The age in whole years, so many months from today, of a life that is now `age`.
     pub fn age_after(age: f64, months: f64) -> usize {
         (age + months / 12.0 + 1e-9) as usize
+    }
+
+    /// The first month from today in which a life that is now `age` has reached a later whole age.
+    pub fn months_until(age: f64, later: usize) -> usize {
+        // Rounding can leave the first guess a month early.
+        let guess = (12.0 * (later as f64 - age)) as usize;
+        guess + usize::from(Self::age_after(age, guess as f64) < later)
     }
 
     /// The rate for the `month`th month from today, counted from 0, of a life that is now `age`.
@@ -112,13 +127,15 @@ impl MortalityTable {
         let rates = |field: &Field, least| {
             field.list(least..=OLDEST as usize)?.iter().map(|rate| rate.number(0.0..=1.0)).collect()
         };
+        let select: Vec<Vec<f64>> = fields.read_or("select", Vec::new(), |rows| {
+            rows.list(0..=OLDEST as usize)?.iter().map(|row| rates(row, 0)).collect()
+        })?;
         Ok(Self {
             first_age: age("first_age")?,
             rates: rates(&fields.required("rates", "the yearly chance of death at each age")?, 1)?,
             select_first_age: age("select_first_age")?,
-            select: fields.read_or("select", Vec::new(), |rows| {
-                rows.list(0..=OLDEST as usize)?.iter().map(|row| rates(row, 0)).collect()
-            })?,
+            select_years: select.iter().map(Vec::len).max().unwrap_or(0),
+            select,
             age_basis: AgeBasis::read(&fields)?,
         })
     }

@@ -1,25 +1,32 @@
 //! One policy, as a job or a row of a table gives it.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
-use super::{Annuities, Life, life::SEXES};
+use tailnest_common::text::shorten;
+use tailnest_rules::Rules;
+
+use super::{
+    Annuities,
+    life::{SEXES, age_field, has_exact_age, read_age},
+};
 use crate::{
     JobError,
+    composed::{either_product, table_of},
     fields::{Field, Fields},
     keys::{AnyTable, Number, Time, words},
     limits,
-    product::{self, Product},
+    products::{
+        Contract, Premium,
+        built_in::{self, GuaranteeKeys, Terms},
+    },
+    time::MONTHLY,
 };
 
-/// The roll-up factor here is a placeholder, and the ratchet is yearly unless `ratchet_every` says.
-const GUARANTEE_TYPES: [(&str, Guarantee); 3] = [
-    ("return-of-premium", Guarantee::ReturnOfPremium),
-    ("roll-up", Guarantee::RollUp(1.0)),
-    ("ratchet", Guarantee::Ratchet(12)),
-];
+/// The term of a policy that runs to the end of the mortality table.
+pub const FOR_LIFE: &str = "life";
 
 keys!(PolicyKeys {
-    #[schemars(extend("enum" = product::names().collect::<Vec<_>>()))]
+    #[schemars(extend("enum" = built_in::names().collect::<Vec<_>>()))]
     product: String,
     /// The asset that the fund holds
     asset: Option<String>,
@@ -29,7 +36,7 @@ keys!(PolicyKeys {
     funds: Option<AnyTable>,
     /// The guaranteed amount today
     guarantee: Number,
-    /// The time to maturity
+    /// The time to maturity, or "life" for the end of the mortality table
     term: Time,
     /// How many such policies there are
     count: Option<Number>,
@@ -49,140 +56,151 @@ keys!(PolicyKeys {
     premium_term: Option<Time>,
     /// A label for `measures.by`
     segment: Option<serde_json::Value>,
-    #[schemars(extend("enum" = words(&GUARANTEE_TYPES)))]
-    guarantee_type: Option<String>,
-    /// The guarantee's annual growth
-    roll_up: Option<Number>,
-    /// How often the guarantee rises to the fund
-    ratchet_every: Option<Time>,
-    /// The share of the fund that is charged a year
-    fee: Option<Number>,
-    monthly_fee: Option<Number>,
-    /// The part of the fee that reaches the insurer
-    fee_income: Option<Number>,
-    monthly_fee_income: Option<Number>,
 });
 
-/// Every key that a policy may have.
+composed! {
+    PolicyTable = |generator: &mut schemars::SchemaGenerator| {
+        let shared = [&PolicyKeys::KEYS, &built_in::GuaranteeKeys::KEYS];
+        let of_products = built_in::KINDS.iter().flat_map(|kind| kind.keys);
+        let built_in = table_of(shared.into_iter().chain(of_products), generator);
+        either_product("product", built_in::names().collect(), built_in, table_of(shared, generator))
+    };
+}
+
+/// Whether a term is [`FOR_LIFE`], which may also be written as "whole life".
+pub(super) fn is_for_life(term: &Field) -> bool {
+    let words = term.value.as_str().unwrap_or_default().trim();
+    [FOR_LIFE, "whole life"].iter().any(|known| words.eq_ignore_ascii_case(known))
+}
+
+/// Whether a policy of any product may have this key.
+pub fn is_common_key(key: &str) -> bool {
+    PolicyKeys::KEYS.names.contains(&key)
+}
+
+/// Every key that a policy of a built-in product may have.
 pub fn policy_keys() -> &'static [&'static str] {
     static ALL: LazyLock<Vec<&str>> = LazyLock::new(|| {
-        PolicyKeys::KEYS.names.iter().copied().chain(product::own_keys()).collect()
+        let shared = [PolicyKeys::KEYS.names, GuaranteeKeys::KEYS.names].concat();
+        shared.into_iter().chain(built_in::own_keys()).collect()
     });
     &ALL
 }
 
-/// Why a policy's times must be whole months.
-pub const MONTHLY: &str = "annuities are projected a month at a time";
-
-/// One variable annuity, or several that are alike. Amounts are for all of them together.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Policy {
-    /// What is guaranteed.
-    pub product: Product,
-    /// The fund today.
-    pub fund: f64,
-    /// The assets that it holds, with their shares of it today. They are not rebalanced.
-    pub mix: Vec<(usize, f64)>,
-    /// The guaranteed amount today.
-    pub guarantee: f64,
-    /// How that grows.
-    pub guarantee_type: Guarantee,
-    /// Months to maturity.
-    pub term: usize,
-    /// Months since issue.
-    pub duration: usize,
-    /// The share of the fund that is taken each month.
-    pub fee: f64,
-    /// The share of the fund that the insurer gets of that.
-    pub fee_income: f64,
-    /// How the holder dies, if the book has mortality.
-    pub life: Option<Life>,
-    /// Its place among the book's segments.
-    pub segment: usize,
-}
-
-/// How a guaranteed amount grows.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Guarantee {
-    /// It does not.
-    ReturnOfPremium,
-    /// By this factor each month.
-    RollUp(f64),
-    /// To the fund, if that is higher, whenever so many months have passed since issue.
-    Ratchet(usize),
-}
-
-impl Policy {
-    pub(crate) fn read(policy: &Fields, book: &Annuities) -> Result<Self, JobError> {
+impl Annuities {
+    /// Reads a policy. That of a built-in product comes with what its keys said.
+    pub(super) fn read_policy(
+        &self,
+        policy: &Fields,
+    ) -> Result<(Contract, Option<Terms>), JobError> {
+        let product = self.products.held_by(policy, "product")?;
+        let rules = &product.rules;
+        let contract = |inputs: Vec<f64>, term: f64| {
+            let contract = self.contract(policy, rules, inputs, term)?;
+            product.check_hedge(&contract, &self.economy).map(|()| contract)
+        };
+        if !product.is_built_in {
+            let inputs = self.products.read_inputs(rules, policy, PolicyKeys::KEYS.names)?;
+            return Ok((contract(inputs, self.read_term(policy, rules)?)?, None));
+        }
         policy.allow(policy_keys())?;
-        let term = read_term(policy)?;
-        let product = Product::read(policy, term, book.mortality.is_some())?;
-        let count = read_count(policy)?;
-        let (fund, mix) = read_funds(policy, book)?;
-        let (fee, fee_income) = read_fees(policy)?;
-        let duration = read_duration(policy)?;
-        Ok(Self {
-            product,
-            fund: count * fund,
-            mix,
-            guarantee: count * money(&policy.required("guarantee", "the guaranteed amount")?)?,
-            guarantee_type: read_guarantee_type(policy)?,
-            term,
-            duration,
-            fee,
-            fee_income,
-            life: book.deaths().map(|own| own.life_of(policy, duration, term)).transpose()?,
-            segment: 0,
-        })
+        let term = self.read_term(policy, rules)?;
+        let terms = Terms::read(policy, (12.0 * term).round() as usize, self.mortality.is_some())?;
+        Ok((
+            contract(rules.inputs.iter().map(|input| terms.input(&input.name)).collect(), term)?,
+            Some(terms),
+        ))
+    }
+
+    /// In years.
+    fn read_term(&self, policy: &Fields, rules: &Rules) -> Result<f64, JobError> {
+        let field = policy.required("term", r#"the time to maturity, such as "20y", or "life""#)?;
+        if !is_for_life(&field) {
+            return self.products.read_maturity(rules, &field);
+        }
+        let Some(deaths) = self.deaths() else {
+            return Err(field.refuse(
+                "has no end, since the book has no mortality",
+                "add `book.mortality`, or give a time",
+            ));
+        };
+        let years = deaths.months_of_table_left(policy)? as f64 / 12.0;
+        if years > limits::YEARS {
+            let problem =
+                format!("is {years:.0} years for this holder, and the limit is {}", limits::YEARS);
+            return Err(field.refuse(problem, format!(r#"write "{}y""#, limits::YEARS)));
+        }
+        Ok(years)
+    }
+
+    /// A key is needed only if the rules use it.
+    fn contract(
+        &self,
+        policy: &Fields,
+        rules: &Arc<Rules>,
+        inputs: Vec<f64>,
+        term: f64,
+    ) -> Result<Contract, JobError> {
+        let mut contract = self.products.contract(rules, inputs, term);
+        let name = &rules.name;
+        contract.quantity = policy.read_or("count", 1.0, |field| field.number(0.0..=1e9))?;
+        if rules.uses("fund") || policy.optional("fund").or(policy.optional("funds")).is_some() {
+            (contract.fund, contract.mix) = read_funds(policy, self)?;
+        }
+        if rules.uses("guarantee") || policy.optional("guarantee").is_some() {
+            contract.guarantee = money(&policy.required("guarantee", "the guaranteed amount")?)?;
+        }
+        contract.underlying = match (contract.mix.as_slice(), policy.optional("funds")) {
+            _ if !rules.needs_asset() => Vec::new(),
+            ([(asset, _)], _) if contract.fund > 0.0 => vec![(*asset, 1.0)],
+            (_, Some(funds)) => {
+                let problem = format!(
+                    "does not say which asset is meant by `price` in the rules of `{}`",
+                    shorten(name)
+                );
+                return Err(funds.refuse(problem, "name the asset there, as in `price(equity)`"));
+            }
+            _ => vec![(self.economy.asset_of(policy)?, 1.0)],
+        };
+        if !rules.uses("fund") {
+            contract.mix = Vec::new();
+        }
+
+        contract.premium = read_premium(policy, contract.months())?;
+        if contract.premium.monthly > 0.0
+            && !rules.uses("premium")
+            && !rules.has_input("regular_premium")
+        {
+            let problem = format!(
+                "would do nothing, since the rules of `{}` never read `premium`",
+                shorten(name)
+            );
+            policy.forbid(&["regular_premium"], &problem, "add `fund = fund + premium` to them")?;
+        }
+        contract.duration = policy.read_or("duration", 0, read_months_or_zero)?;
+        if rules.uses("age") || has_exact_age(policy) || policy.optional("age").is_some() {
+            contract.age = read_age(&age_field(
+                policy,
+                "the holder's age today, which the product's rules read",
+            )?)?;
+        }
+        if let Some(deaths) = self.deaths().filter(|_| rules.uses("deaths")) {
+            contract.life = Some(deaths.life_of(policy, contract.duration, contract.months())?);
+        }
+        Ok(contract)
     }
 }
 
-pub fn read_term(policy: &Fields) -> Result<usize, JobError> {
-    policy.required("term", r#"the time to maturity, such as "20y""#)?.months(MONTHLY)
+fn read_months_or_zero(field: &Field) -> Result<usize, JobError> {
+    if field.is_zero() { Ok(0) } else { field.months(MONTHLY) }
 }
 
-pub fn read_count(policy: &Fields) -> Result<f64, JobError> {
-    policy.read_or("count", 1.0, |field| field.number(0.0..=1e9))
-}
-
-pub fn read_duration(policy: &Fields) -> Result<usize, JobError> {
-    policy.read_or(
-        "duration",
-        0,
-        |field| if field.is_zero() { Ok(0) } else { field.months(MONTHLY) },
-    )
-}
-
-pub fn money(field: &Field) -> Result<f64, JobError> {
+fn money(field: &Field) -> Result<f64, JobError> {
     field.number(0.0..=limits::AMOUNT)
 }
 
-/// A rate that may be given by the year, as `fee`, or by the month, as `monthly_fee`.
-pub struct Rate<'a> {
-    field: Field<'a>,
-    pub value: f64,
-    pub is_monthly: bool,
-}
-
-impl<'a> Rate<'a> {
-    pub fn read(policy: &Fields<'a>, annual: &str) -> Result<Option<Self>, JobError> {
-        let (field, is_monthly) =
-            match (policy.optional(annual), policy.optional(&format!("monthly_{annual}"))) {
-                (Some(_), Some(field)) => {
-                    return Err(
-                        field.refuse(format!("is given beside `{annual}`"), "keep one of the two")
-                    );
-                }
-                (Some(field), None) => (field, false),
-                (None, Some(field)) => (field, true),
-                (None, None) => return Ok(None),
-            };
-        let value = field.fraction(0.0..=if is_monthly { 0.1 } else { 0.5 })?;
-        Ok(Some(Self { field, value, is_monthly }))
-    }
-}
-
-pub fn read_funds(policy: &Fields, book: &Annuities) -> Result<(f64, Vec<(usize, f64)>), JobError> {
+/// The fund today, and its assets with their shares of it.
+fn read_funds(policy: &Fields, book: &Annuities) -> Result<(f64, Vec<(usize, f64)>), JobError> {
     let Some(funds) = policy.optional("funds") else {
         return Ok((
             money(&policy.required("fund", "the fund's value today")?)?,
@@ -194,7 +212,8 @@ pub fn read_funds(policy: &Fields, book: &Annuities) -> Result<(f64, Vec<(usize,
             stray.refuse("is given beside `funds`", "keep `funds` alone, or `fund` and `asset`")
         );
     }
-    let (funds, names) = (funds.table()?, book.economy.asset_names());
+    let funds = funds.table()?;
+    let names = book.economy.asset_names();
     funds.allow(&names)?;
     let amounts = names
         .iter()
@@ -206,60 +225,19 @@ pub fn read_funds(policy: &Fields, book: &Annuities) -> Result<(f64, Vec<(usize,
         .enumerate()
         .filter(|(_, amount)| *amount > 0.0)
         .map(|(asset, amount)| (asset, amount / total));
-    let mut mix = if total > 0.0 { held.collect() } else { vec![(0, 1.0)] };
+    let mut mix =
+        if total > 0.0 { held.collect() } else { vec![(book.economy.first_asset(policy)?, 1.0)] };
     mix.shrink_to_fit();
     Ok((total, mix))
 }
 
-/// The monthly shares of the fund that are charged, and that reach the insurer.
-fn read_fees(policy: &Fields) -> Result<(f64, f64), JobError> {
-    let (fee, income) = (Rate::read(policy, "fee")?, Rate::read(policy, "fee_income")?);
-    let (rate, is_monthly) = fee.map_or((0.0, true), |fee| (fee.value, fee.is_monthly));
-    let share = if is_monthly { rate } else { -libm::expm1(-rate / 12.0) };
-    let Some(Rate { field, value: income, is_monthly: income_is_monthly }) = income else {
-        return Ok((share, share));
+fn read_premium(policy: &Fields, term: usize) -> Result<Premium, JobError> {
+    let monthly = policy.read_or("regular_premium", 0.0, money)? / 12.0;
+    let months = if monthly == 0.0 {
+        0
+    } else {
+        policy.read_or("premium_term", term, read_months_or_zero)?
     };
-    if income > 0.0 && (income > rate || is_monthly != income_is_monthly) {
-        return Err(field.refuse(
-            "is not a part of the fee",
-            "give a `fee` at least as large (it defaults to 0), and both by the year or both by the month",
-        ));
-    }
-    Ok((share, if income > 0.0 { share * income / rate } else { 0.0 }))
-}
-
-fn read_guarantee_type(policy: &Fields) -> Result<Guarantee, JobError> {
-    let (roll_up, every) = (policy.optional("roll_up"), policy.optional("ratchet_every"));
-    let [(_, level), (_, rolling), (_, ratcheting)] = GUARANTEE_TYPES;
-    let implied = match (&roll_up, &every) {
-        (Some(_), _) => rolling,
-        (None, Some(_)) => ratcheting,
-        (None, None) => level,
-    };
-    match (
-        policy.read_or("guarantee_type", implied, |field| field.choice(&GUARANTEE_TYPES))?,
-        roll_up,
-        every,
-    ) {
-        (Guarantee::RollUp(_), _, None) => Ok(Guarantee::RollUp(libm::exp(
-            policy.required("roll_up", "the guarantee's annual growth")?.fraction(0.0..=0.5)?
-                / 12.0,
-        ))),
-        (Guarantee::Ratchet(_), None, Some(every)) => {
-            Ok(Guarantee::Ratchet(every.months(MONTHLY)?))
-        }
-        (Guarantee::RollUp(_), _, Some(stray)) if policy.optional("guarantee_type").is_none() => {
-            Err(stray.refuse(
-                "is given beside `roll_up`, which makes `guarantee_type` default to \"roll-up\"",
-                "keep one of the two, since a guarantee either rolls up or ratchets",
-            ))
-        }
-        (Guarantee::Ratchet(_), Some(stray), _) | (_, _, Some(stray)) | (_, Some(stray), _) => {
-            Err(stray.refuse(
-                "does not belong to this type of guarantee",
-                "remove it, or change `guarantee_type`",
-            ))
-        }
-        (other, ..) => Ok(other),
-    }
+    // Nothing is paid in at maturity.
+    Ok(Premium { monthly, months: months.min(term.saturating_sub(1)) })
 }

@@ -5,30 +5,21 @@ use tailnest_common::{
     parallel,
 };
 
-use super::{
-    Annuities, Loss, Policy, Summary,
-    advice::{Oddities, is_overdrawn},
-    life::has_exact_age,
-};
+use tailnest_rules::Account;
+
+use super::{Annuities, Loss, Summary, advice::Oddities, life::has_exact_age, policy::is_for_life};
 use crate::{
     JobError,
+    book::segments::{label_of, segment_of},
     fields::Field,
-    product,
-    rules::{Account, Contract},
+    products::Contract,
 };
-
-/// A policy, by the way in which it is run.
-#[derive(Debug, Clone, PartialEq)]
-pub enum AnyPolicy {
-    /// By a fused kernel.
-    BuiltIn(Policy),
-    /// By its rules.
-    InRules(Contract),
-}
 
 /// A policy that is sound, and is not yet counted in its book.
 pub struct Checked {
-    policy: AnyPolicy,
+    policy: Contract,
+    /// Whether it comes to a European option, which needs no projection.
+    is_european: bool,
     /// The label of its segment, if the book has segments.
     label: Option<String>,
     oddities: Oddities,
@@ -42,40 +33,25 @@ impl Annuities {
 
     pub(super) fn check_field(&self, item: &Field) -> Result<Checked, JobError> {
         let fields = item.table()?;
-        let label = |by: &String| {
-            let field =
-                fields.required(by, "every policy needs the key that `measures.by` names")?;
-            Ok(field.value.as_str().map_or_else(|| field.value.to_string(), String::from))
-        };
-        let (policy, is_overdrawn) =
-            match self.products.held_by(&fields, "product", &Vec::from_iter(product::names()))? {
-                Some(rules) => (AnyPolicy::InRules(self.read_contract(&fields, rules)?), false),
-                None => {
-                    let policy = Policy::read(&fields, self)?;
-                    let is_overdrawn = is_overdrawn(policy.product, policy.term);
-                    (
-                        self.restated(&fields, &policy)?
-                            .map_or(AnyPolicy::BuiltIn(policy), AnyPolicy::InRules),
-                        is_overdrawn,
-                    )
-                }
-            };
-        let life = match &policy {
-            AnyPolicy::BuiltIn(policy) => policy.life,
-            AnyPolicy::InRules(contract) => contract.life,
-        };
-        let table = self.mortality.as_ref().zip(life).map(|(tables, life)| tables.of(life.sex));
-        let is_of_unknown_age =
-            has_exact_age(&fields) && table.is_some_and(|own| own.age_basis.is_none());
+        let (policy, built_in) = self.read_policy(&fields)?;
+        let table =
+            self.mortality.as_ref().zip(policy.life).map(|(tables, life)| tables.of(life.sex));
         Ok(Checked {
+            is_european: policy.as_european(&self.economy, &self.surrender_charges).is_some(),
+            label: self.by.as_ref().map(|by| label_of(&fields, by)).transpose()?,
+            oddities: Oddities {
+                is_overdrawn: built_in.is_some_and(|terms| terms.is_overdrawn(policy.months())),
+                is_of_unknown_age: has_exact_age(&fields)
+                    && table.is_some_and(|own| own.age_basis.is_none()),
+                is_for_life: fields.optional("term").is_some_and(|term| is_for_life(&term)),
+                step: self.step_of(&policy, built_in),
+            },
             policy,
-            label: self.by.as_ref().map(label).transpose()?,
-            oddities: Oddities { is_overdrawn, is_of_unknown_age },
         })
     }
 
     /// Takes a new policy into the book, and notices what is odd about it.
-    pub fn admit(&mut self, checked: Checked) -> Result<AnyPolicy, JobError> {
+    pub fn admit(&mut self, checked: Checked) -> Result<Contract, JobError> {
         self.notice(&checked.policy, checked.oddities);
         self.count_in(checked)
     }
@@ -83,29 +59,12 @@ impl Annuities {
     /// Counts one more policy in the summary, and gives it its segment.
     fn count_in(
         &mut self,
-        Checked { mut policy, label, .. }: Checked,
-    ) -> Result<AnyPolicy, JobError> {
-        let segment = label.map_or(Ok(0), |label| self.summary.segment_of(label))?;
-        match &mut policy {
-            AnyPolicy::BuiltIn(policy) => {
-                policy.segment = segment;
-                let is_put = self.is_put(policy);
-                self.summary.add(policy.term, policy.fund, is_put);
-                if let Some(accounts) = &mut self.summary.accounts {
-                    accounts.funds += policy.fund;
-                }
-            }
-            AnyPolicy::InRules(contract) => {
-                contract.segment = segment;
-                let (term, cost) = (contract.months(), contract.cost());
-                self.summary.add(term, contract.quantity * contract.fund, false);
-                self.summary.rule_months[0] += cost;
-                self.summary.rule_months[1] += cost * term as f64;
-                self.summary.reads_prices |= !contract.underlying.is_empty()
-                    || contract.rules.priced_assets().next().is_some();
-                self.add_account(contract);
-            }
-        }
+        Checked { mut policy, is_european, label, .. }: Checked,
+    ) -> Result<Contract, JobError> {
+        policy.segment =
+            label.map_or(Ok(0), |label| segment_of(&mut self.summary.segments, label))?;
+        self.summary.add(&policy, is_european);
+        self.add_account(&policy);
         Ok(policy)
     }
 
@@ -129,11 +88,8 @@ impl Annuities {
     }
 
     /// The policy after a stress's instant move of prices, which its fund and its mix of assets follow.
-    fn after_move(&self, mut policy: AnyPolicy) -> AnyPolicy {
-        let (fund, mix) = match &mut policy {
-            AnyPolicy::BuiltIn(own) => (&mut own.fund, &mut own.mix),
-            AnyPolicy::InRules(own) => (&mut own.fund, &mut own.mix),
-        };
+    fn after_move(&self, mut policy: Contract) -> Contract {
+        let Contract { fund, mix, .. } = &mut policy;
         let moved = |asset: usize| self.economy.assets[asset].moved;
         if mix.iter().any(|(asset, _)| moved(*asset) != 1.0) {
             let growth: f64 = mix.iter().map(|(asset, share)| share * moved(*asset)).sum();
@@ -143,16 +99,17 @@ impl Annuities {
         policy
     }
 
-    /// Calls `visit` on every policy in order, reading chunks on `threads` threads. It fails if the policies
+    /// Calls `visit` on every policy in order, with whether it may be a European option. Chunks are read on `threads`
+    /// threads. It fails if the policies
     /// do not match the book's summary, since the work was planned from that.
     pub fn visit_policies(
         &self,
         inputs: &dyn Inputs,
         threads: usize,
-        mut visit: impl FnMut(AnyPolicy),
+        mut visit: impl FnMut(Contract, bool),
     ) -> Result<(), InputError> {
-        let mut visit = |policy| visit(self.after_move(policy));
-        self.written.iter().cloned().for_each(&mut visit);
+        let mut visit = |policy, may_be_european| visit(self.after_move(policy), may_be_european);
+        self.written.iter().for_each(|policy| visit(policy.clone(), true));
         if !self.tally(inputs, threads, visit)?.agrees_with(&self.summary)
             && !self.chunks.is_empty()
         {
@@ -166,7 +123,7 @@ impl Annuities {
         &self,
         inputs: &dyn Inputs,
         threads: usize,
-        mut visit: impl FnMut(AnyPolicy),
+        mut visit: impl FnMut(Contract, bool),
     ) -> Result<Summary, InputError> {
         let has_reserve = self.summary.accounts.is_some() || self.loss == Loss::ScenarioReserve;
         let summary = Summary::empty(has_reserve);
@@ -176,7 +133,8 @@ impl Annuities {
                 parallel::map(hashes, threads, |hash| self.check_chunk(&inputs.get_once(hash)?))
             {
                 for checked in chunk? {
-                    visit(tally.count_in(checked).map_err(malformed)?);
+                    let is_european = checked.is_european;
+                    visit(tally.count_in(checked).map_err(malformed)?, is_european);
                 }
             }
         }

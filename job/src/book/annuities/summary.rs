@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{JobError, KeyPath, Step, fields::Field, limits};
+use crate::{JobError, fields::Field, limits, products::Contract};
 
 /// No sum in a summary that tailnest wrote is as large as this.
 const ABSURD: f64 = 1e30;
@@ -12,11 +12,11 @@ const ABSURD: f64 = 1e30;
 pub struct Summary {
     /// The months until the last one matures.
     pub months: usize,
-    /// The sum of the terms of those that are [plain puts](super::Annuities::is_put).
+    /// The sum of the terms of those that are European options.
     pub put_months: f64,
     /// The sums of the terms of the others, and of their squares.
     pub projected_months: [f64; 2],
-    /// The same sums over those in rules, each term times the steps that one of its months takes.
+    /// The same sums, with each term times the steps that one of its months takes.
     #[serde(default, skip_serializing_if = "is_nothing")]
     pub rule_months: [f64; 2],
     /// Their funds today.
@@ -70,40 +70,30 @@ impl Summary {
             && floors.iter().flatten().all(|floor| floor.abs() < ABSURD)
     }
 
-    /// Whether it is of the same policies as another. The work in a product's rules is left out, since another
-    /// release may count it differently and it only sizes the shards.
+    /// Whether it is of the same policies as another. Their work is left out, since another release may count it
+    /// differently and it only sizes the shards.
     pub(super) fn agrees_with(&self, other: &Self) -> bool {
-        Self { rule_months: other.rule_months, ..self.clone() } == *other
+        let Self { put_months, projected_months, rule_months, .. } = *other;
+        let months = |summary: &Self| summary.put_months + summary.projected_months[0];
+        months(self) == months(other)
+            && Self { put_months, projected_months, rule_months, ..self.clone() } == *other
     }
 
-    /// The place of a segment, which is added if it is new.
-    pub(super) fn segment_of(&mut self, label: String) -> Result<usize, JobError> {
-        if let Some(place) =
-            self.segments.iter().position(|known| known.eq_ignore_ascii_case(&label))
-        {
-            return Ok(place);
-        }
-        if self.segments.len() == limits::SEGMENTS {
-            let problem = format!("`measures.by` makes more than {} segments", limits::SEGMENTS);
-            let path = KeyPath::default().then(Step::Key("segment".into()));
-            return Err(JobError {
-                path,
-                ..JobError::whole(problem, "choose a column with fewer values")
-            });
-        }
-        self.segments.push(label);
-        Ok(self.segments.len() - 1)
-    }
-
-    pub(super) fn add(&mut self, months: usize, fund: f64, is_put: bool) {
+    pub(super) fn add(&mut self, policy: &Contract, is_european: bool) {
+        let months = policy.months().max(1);
         self.months = self.months.max(months);
-        self.funds += fund;
+        self.funds += policy.quantity * policy.fund;
+        self.reads_prices |= policy.rules.reads_prices();
         let term = months as f64;
-        if is_put {
+        if is_european {
             self.put_months += term;
-        } else {
-            self.projected_months[0] += term;
-            self.projected_months[1] += term * term;
+            return;
+        }
+        for (sums, work) in
+            [(&mut self.projected_months, term), (&mut self.rule_months, policy.cost())]
+        {
+            sums[0] += work;
+            sums[1] += work * term;
         }
     }
 }

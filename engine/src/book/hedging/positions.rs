@@ -1,0 +1,289 @@
+//! What a hedge holds for each product, from inner paths or from proxies.
+//!
+//! At a hedge date it takes the product's delta in each asset and, if rates are hedged, enough bonds to have its
+//! rho. Those are kept until the next hedge date, or until the product ends if that is sooner.
+
+use std::ops::Range;
+
+use super::{Hedging, Instruments, Order, shortcuts::Itinerary};
+use crate::{
+    book::{holdings::Member, samplers::Lot, scenarios::Scenarios},
+    draws::Block,
+    factor::{Bump, Paths},
+    model::Scratch,
+    product::{Hedged, Hedger, Inner, Outer, Standing},
+    samples::Ledger,
+    simd::{LANES, Row},
+};
+
+/// Some units that are held through some steps. Each lane is an inner path, or a scenario for a proxy.
+pub struct Position {
+    /// It is `None` if one step's deltas were taken all at once. `units` is then what they lose.
+    pub instrument: Option<usize>,
+    pub steps: Range<usize>,
+    pub units: Row,
+    /// Whether they are given up after those steps. They are not at a horizon.
+    pub is_sold: bool,
+}
+
+/// Hears of a hedge on some inner paths, a row at a time.
+pub trait Watcher {
+    /// Whether it needs no more than the sum of a member's positions, where one derivative gives that.
+    fn takes_totals(&self) -> bool {
+        false
+    }
+
+    fn wants_leakage(&self) -> bool {
+        false
+    }
+
+    fn position(&mut self, row: usize, member: &Member, position: &Position);
+
+    /// Hears of what a draw's [shortcuts](super::shortcuts) add to a member's hedge, on each of the hedge's dates.
+    fn corrections(&mut self, member: &Member, amounts: &[f32]);
+
+    /// Hears of the paths that gave a member's positions.
+    fn paths(&mut self, _row: usize, _: &Member, _: &dyn Hedged, _: &Inner) {}
+}
+
+/// One member's hedge in one scenario.
+struct Hedge<'a> {
+    member: &'a Member<'a>,
+    hedged: &'a dyn Hedged,
+    deltas: Vec<(Option<usize>, Hedger<'a>)>,
+    /// If rates are hedged: its states on each date that is visited.
+    states: Vec<Row>,
+}
+
+impl Position {
+    /// What the units lose in one of their steps.
+    pub fn loss(&self, step: usize, instruments: &Instruments, lane: Option<usize>) -> Row {
+        self.instrument.map_or(self.units, |own| {
+            self.units.times_row(in_lane(instruments.fall(step, own), lane))
+        })
+    }
+
+    /// Their purchase and their sale: each one's place among the hedge's trades, and its present value.
+    pub fn trades(
+        &self,
+        instruments: &Instruments,
+        lane: Option<usize>,
+    ) -> impl Iterator<Item = (usize, Row)> {
+        let dates = [(self.steps.start, 1.0)]
+            .into_iter()
+            .chain(self.is_sold.then_some((self.steps.end, -1.0)));
+        dates.filter_map(move |(date, sign)| {
+            let price = in_lane(instruments.price(date, self.instrument?), lane);
+            Some((
+                date * instruments.count + self.instrument?,
+                self.units.times_row(price).times(sign),
+            ))
+        })
+    }
+}
+
+/// One scenario's number in every lane, or else each scenario's own.
+fn in_lane(scenarios: Row, lane: Option<usize>) -> Row {
+    lane.map_or(scenarios, |lane| Row::splat(scenarios.0[lane]))
+}
+
+impl Hedging {
+    pub fn instruments<'a>(&self, scenarios: &'a Scenarios) -> &'a Instruments {
+        scenarios
+            .instruments
+            .get_or_init(|| Instruments::new(self, &scenarios.book.economy, &scenarios.paths))
+    }
+
+    /// Finds some members' positions on a block's inner paths, in the scenario of `lane`.
+    pub fn positions(
+        &self,
+        scenarios: &Scenarios,
+        lot: Lot,
+        lane: usize,
+        block: &Block,
+        scratch: &mut Scratch,
+        watcher: &mut dyn Watcher,
+    ) {
+        let itinerary = match lot.draw.filter(|_| self.visits.is_some()) {
+            Some(draw) => {
+                Itinerary::drawn(self, scenarios, lot.members, draw, lane, |member, amounts| {
+                    watcher.corrections(member, amounts)
+                })
+            }
+            None => Itinerary::whole(self),
+        };
+        let mut hedges = Vec::from_iter(
+            lot.members
+                .iter()
+                .filter_map(|member| self.hedge_of(member, scenarios, lane, &itinerary.dates)),
+        );
+        // Only European options use the variances, and all of a book's leakages must be of one kind to share a slope.
+        let is_all_european = scenarios.book.rules.series.is_empty();
+        let order = Order {
+            outer: &scenarios.paths,
+            lane,
+            itinerary: &itinerary,
+            with_variances: watcher.wants_leakage() && is_all_european,
+        };
+        let mut each = Vec::new();
+        let mut shifted = [Paths::default(), Paths::default()];
+        self.simulate(order, block, scratch, &mut |row, inner| {
+            for Hedge { member, hedged, deltas, .. } in &mut hedges {
+                let visits = inner.before(member.product().last_step());
+                for (instrument, hedger) in deltas.iter_mut().filter(|_| !visits.is_empty()) {
+                    if instrument.is_none() && watcher.takes_totals() {
+                        watcher.position(
+                            row,
+                            member,
+                            &self.position(member, None, visits[0].date, hedger(inner, &mut [])),
+                        );
+                        continue;
+                    }
+                    each.resize(inner.visits.len(), Row::default());
+                    hedger(inner, &mut each);
+                    for (visit, units) in visits.iter().zip(&each) {
+                        watcher.position(
+                            row,
+                            member,
+                            &self.position(member, *instrument, visit.date, *units),
+                        );
+                    }
+                }
+                watcher.paths(row, member, *hedged, inner);
+            }
+            self.hedge_rates(scenarios, order, &hedges, inner, &mut shifted, |member, position| {
+                watcher.position(row, member, position)
+            });
+        });
+    }
+
+    /// Finds the bonds that offset each member's rho, if rates are hedged.
+    fn hedge_rates(
+        &self,
+        scenarios: &Scenarios,
+        order: Order,
+        hedges: &[Hedge],
+        inner: &Inner,
+        shifted: &mut [Paths; 2],
+        mut report: impl FnMut(&Member, &Position),
+    ) {
+        let instruments = self.instruments(scenarios);
+        for visit in inner.visits.iter().filter(|_| self.bond_fund.is_some()) {
+            let leg = self.leg_from(visit.date);
+            leg.bump
+                .iter()
+                .for_each(|bump| bump.apply(&inner.paths[visit.row], &leg.series, shifted));
+            for Hedge { member, states, .. } in
+                hedges.iter().filter(|own| visit.date < own.member.product().last_step())
+            {
+                let width = states.len() / order.itinerary.dates.len();
+                let from = Standing {
+                    lane: Some(order.lane),
+                    ..Standing::after(
+                        order.outer,
+                        visit.date,
+                        &states[visit.place * width..][..width],
+                    )
+                };
+                let mut values = [[0.0; LANES]; 2];
+                member.product().value(from, shifted, &mut Ledger::of_values(&mut values));
+                let units = Bump::slope(values)
+                    .times(visit.weight * instruments.units_per_rho(visit.date).0[order.lane]);
+                report(
+                    member,
+                    &self.position(member, Some(instruments.bonds()), visit.date, units),
+                );
+            }
+        }
+    }
+
+    /// The same by proxy, for one member in every scenario. Each position comes with the place of its date.
+    pub fn proxy_positions(
+        &self,
+        scenarios: &Scenarios,
+        member: &Member,
+        mut visit: impl FnMut(usize, &Position),
+    ) {
+        let product = member.product();
+        let Some(hedged) = product.hedged() else { return };
+        let proxy = scenarios.book.proxy_of(member);
+        let instruments = self.instruments(scenarios);
+        let dates = &self.dates[..self.dates.partition_point(|date| *date < product.last_step())];
+        let mut each = vec![Row::default(); dates.len()];
+        let mut report = |instrument, each: &[Row]| {
+            for (place, (date, units)) in dates.iter().zip(each).enumerate() {
+                visit(place, &self.position(member, instrument, *date, *units));
+            }
+        };
+        for (instrument, outer) in self.directions(hedged, scenarios) {
+            proxy.hedge_loss(product, outer, dates, &mut each);
+            report(instrument, &each);
+        }
+        if self.bond_fund.is_some() {
+            proxy.rhos(product, instruments.falls_of(&scenarios.paths), dates, &mut each);
+            each.iter_mut()
+                .zip(dates)
+                .for_each(|(rho, date)| *rho = rho.times_row(instruments.units_per_rho(*date)));
+            report(Some(instruments.bonds()), &each);
+        }
+    }
+
+    fn hedge_of<'a>(
+        &self,
+        member: &'a Member<'a>,
+        scenarios: &'a Scenarios,
+        lane: usize,
+        dates: &[usize],
+    ) -> Option<Hedge<'a>> {
+        let hedged = member.product().hedged()?;
+        let directions = self.directions(hedged, scenarios).into_iter();
+        let deltas = directions
+            .map(|(instrument, outer)| (instrument, hedged.hedger(outer, lane, dates)))
+            .collect();
+        let mut states = Vec::new();
+        if self.bond_fund.is_some() {
+            member.product().states_at(&scenarios.paths, dates, &mut states);
+        }
+        Some(Hedge { member, hedged, deltas, states })
+    }
+
+    /// Whether a step's falls serve for all of a product's assets at once. Positions that are kept for several steps,
+    /// or that cost something to change, need a derivative for each asset.
+    pub(super) fn takes_one_derivative(&self) -> bool {
+        self.dates.len() == self.end && self.terms.trading_cost == 0.0
+    }
+
+    /// The moves along which a product's derivatives are taken.
+    fn directions<'a>(
+        &self,
+        hedged: &dyn Hedged,
+        scenarios: &'a Scenarios,
+    ) -> Vec<(Option<usize>, Outer<'a>)> {
+        let assets = hedged.assets();
+        let instruments = self.instruments(scenarios);
+        if self.takes_one_derivative() && !assets.is_empty() {
+            return vec![(None, instruments.falls_of(&scenarios.paths))];
+        }
+        assets
+            .into_iter()
+            .map(|asset| (Some(asset), instruments.units_of(asset, &scenarios.paths)))
+            .collect()
+    }
+
+    fn position(
+        &self,
+        member: &Member,
+        instrument: Option<usize>,
+        date: usize,
+        units: Row,
+    ) -> Position {
+        let last_step = member.product().last_step();
+        let end = self.next_after(date).min(last_step);
+        Position {
+            instrument,
+            steps: date..end,
+            units,
+            is_sold: end < self.end || end == last_step,
+        }
+    }
+}

@@ -1,0 +1,281 @@
+//! Puts each kind of book together from an economy and products.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::{Arc, OnceLock},
+};
+
+use tailnest_common::inputs::Inputs;
+use tailnest_job::{self as job, Book, Contract, Discounting, Job, Shape, libor::INDICES};
+use tailnest_rules::{Detail, Holders};
+
+use super::{
+    Formula, Hedging, Horizon, Portfolio, Today,
+    holdings::{Held, Holding},
+};
+use crate::{
+    ComputeError,
+    factor::{Assumptions, Economy, Grid, Leg, Start},
+    product::{Europeans, Expiries, LifeFund, RuleBook},
+    simd::Vectors,
+};
+
+/// A book whose contracts have at most this many dates between them keeps their schedules, in some 50 MB.
+const FEW_DATES: usize = 1_200_000;
+
+impl Portfolio {
+    /// A job's book, unless it is external. `base` is the job's own, if this is another of its cases.
+    pub fn new(
+        job: &Job,
+        base: Option<Arc<Self>>,
+        inputs: &Arc<dyn Inputs>,
+        vectors: Vectors,
+    ) -> Result<Option<Self>, ComputeError> {
+        let economy = |terms: &job::Economy, outer: Grid, grid: &Grid| {
+            let years = outer.time(outer.steps()).max(grid.time(grid.steps()));
+            Arc::new(Economy::new(terms, outer, years, inputs, vectors))
+        };
+        let mut book = match &job.book {
+            Book::Options(book) => {
+                let [outer, grid] = [book.dates_to_horizon(), book.all_dates()]
+                    .map(|dates| Grid::through(&dates, book.economy.is_monthly()));
+                Self::of_options(book, economy(&book.economy, outer, &grid), grid)
+            }
+            Book::Annuities(book) => {
+                let grid = Grid::monthly(book.summary.months);
+                let economy = economy(&book.economy, Grid::monthly(book.outer_months()), &grid);
+                Self::of_annuities(book, job.model.is_nested, economy, grid, &**inputs)?
+            }
+            Book::LifeFund(fund) => {
+                let grid = Grid::yearly(fund.years);
+                Self::of_life_fund(fund, economy(&fund.economy, Grid::yearly(1), &grid), grid)
+            }
+            Book::External(_) => return Ok(None),
+        };
+        book.base = base;
+        book.tests = job.model.martingale_tests.clone();
+
+        let contracts = Vec::from_iter(book.holdings.iter().filter_map(Holding::written));
+        let is_small = contracts.iter().map(|own| own.last_step).sum::<usize>() <= FEW_DATES;
+        if is_small {
+            book.rules.keep_schedules(&contracts);
+        }
+        if job.model.is_nested && !contracts.is_empty() && book.economy.terms.scenarios.is_some() {
+            book.try_trials().as_ref().map_err(Clone::clone)?;
+        }
+        Ok(Some(Self { is_small, ..book }))
+    }
+
+    /// Some holdings that are run off with no hedge, on a grid from today.
+    fn plain(
+        economy: Arc<Economy>,
+        grid: Grid,
+        rules: RuleBook,
+        holdings: Vec<Holding>,
+        segments: usize,
+    ) -> Self {
+        Self {
+            from_today: Leg::new(&economy, grid, &rules.series),
+            economy,
+            model_points: holdings.len(),
+            holdings,
+            rules,
+            segments: segments.max(1),
+            horizon: None,
+            hedging: None,
+            formula: Formula::ProxyOfAll,
+            shape: Shape::default(),
+            floors: Vec::new(),
+            tests: Vec::new(),
+            is_small: true,
+            weights_leakage_by_proxy: false,
+            base: None,
+            population: OnceLock::new(),
+            trials: OnceLock::new(),
+            stand_ins: OnceLock::new(),
+        }
+    }
+
+    /// A revaluation on the paths of a grid, of a liability if the `sign` is 1 and of an asset if it is -1.
+    fn horizon(&self, grid: Grid, sign: f64, discounting: Discounting) -> Horizon {
+        let terms = &self.economy.terms;
+        Horizon {
+            step: self.from_today.grid.steps() - grid.steps(),
+            weight: sign
+                * libm::exp(-terms.certain_log_discount(grid.start))
+                * discounting.factor(&terms.curve, grid.start),
+            leg: Leg::new(&self.economy, grid, &self.rules.series),
+            today: Today::Staged,
+            factor_assets: (0..self.economy.assets()).collect(),
+            formula_is_factor: true,
+        }
+    }
+
+    fn of_options(book: &job::Options, economy: Arc<Economy>, grid: Grid) -> Self {
+        let mut rules = RuleBook::new(
+            &economy,
+            &grid,
+            Assumptions::default(),
+            Holders::Options,
+            detail_for(book.hedge),
+        );
+        let mut options = book.positions.clone();
+        let mut holdings = Vec::new();
+        for (place, contract) in &book.contracts {
+            match contract.as_european(&book.economy, &[]) {
+                Some((option, _)) => options.push(option),
+                None => holdings.push(Holding::new(
+                    Held::Contract(Box::new(rules.enter(contract.clone(), *place))),
+                    contract.segment,
+                )),
+            }
+        }
+        let has_contracts = !holdings.is_empty();
+        let segments = 0..book.segments.len().max(1);
+        let of_segment =
+            |segment: usize| options.iter().filter(move |option| option.segment == segment);
+        let mut expiries = Expiries::new(&economy, &grid, book.horizon, 0);
+        for segment in segments.clone().filter(|segment| of_segment(*segment).next().is_some()) {
+            holdings.push(Holding::new(
+                Held::Europeans(Box::new(expiries.product(of_segment(segment), ""))),
+                segment,
+            ));
+        }
+
+        // Calls and puts alone need no date but their maturities, so the horizon is then no step of a path from today.
+        let passed = if book.dates.is_empty() { 0 } else { book.dates_to_horizon().len() };
+        let remaining =
+            Vec::from_iter(book.all_dates()[passed..].iter().map(|date| date - book.horizon));
+        let remaining =
+            Grid { start: book.horizon, ..Grid::through(&remaining, book.economy.is_monthly()) };
+        let portfolio = Self::plain(economy, grid, rules, holdings, segments.len());
+        let mut horizon = portfolio.horizon(remaining, -1.0, book.discounting);
+        horizon.leg = horizon.leg.with_shared_draws();
+        if !has_contracts {
+            horizon.factor_assets = BTreeSet::from_iter(options.iter().map(|option| option.asset))
+                .into_iter()
+                .collect();
+            horizon.formula_is_factor = !book.contracts.is_empty() || book.hedge.is_some();
+        }
+        if !book.is_valued_by_stage() {
+            let values = segments
+                .map(|segment| Europeans::value_today(of_segment(segment), &portfolio.economy));
+            horizon.today =
+                values.collect::<Option<_>>().map_or(Today::WithEachSample, Today::Known);
+        }
+        let dates =
+            Vec::from_iter(book.hedge_dates().map(|date| portfolio.from_today.grid.steps_to(date)));
+        Self {
+            hedging: book.hedge.map(|terms| Hedging::new(&portfolio, terms, dates, horizon.step)),
+            horizon: Some(horizon),
+            shape: book.shape(),
+            weights_leakage_by_proxy: true,
+            ..portfolio
+        }
+    }
+
+    /// A book that `is_nested` has a proxy in place of exact losses.
+    fn of_annuities(
+        book: &job::Annuities,
+        is_nested: bool,
+        economy: Arc<Economy>,
+        grid: Grid,
+        inputs: &dyn Inputs,
+    ) -> Result<Self, ComputeError> {
+        let mut rules = RuleBook::new(
+            &economy,
+            &grid,
+            Assumptions::new(book),
+            Holders::Policies,
+            detail_for(book.hedge),
+        );
+        let mut expiries =
+            Expiries::new(&economy, &grid, book.outer_months() as f64 / 12.0, book.outer_months());
+        let mut kinds = BTreeMap::new();
+        let mut holdings = Vec::new();
+        book.visit_policies(inputs, rayon::current_num_threads(), |policy, is_european| {
+            let segment = policy.segment;
+            let size = size_of_policy(&policy);
+            let next = kinds.len() as u16;
+            let kind = *kinds.entry(Arc::as_ptr(&policy.rules)).or_insert(next);
+            let option = is_european
+                .then(|| policy.as_european(&book.economy, &book.surrender_charges))
+                .flatten();
+            let held = match option {
+                Some((option, label)) => {
+                    Held::Europeans(Box::new(expiries.product([&option], label)))
+                }
+                None => Held::Contract(Box::new(rules.enter(policy, holdings.len()))),
+            };
+            holdings.push(Holding::new(held, segment).of_kind(kind, size));
+        })?;
+
+        let formula = match holdings.len() {
+            _ if !is_nested => Formula::Exact,
+            count if count <= book.model_points() => Formula::ProxyOfAll,
+            _ => Formula::ProxyOfModelPoints,
+        };
+        let portfolio = Self::plain(economy, grid, rules, holdings, book.summary.segments.len());
+        let remaining = |months: usize| Grid {
+            start: months as f64 / 12.0,
+            ..portfolio.from_today.grid.after(months)
+        };
+        let end = book.outer_months().min(book.summary.months);
+        Ok(Self {
+            horizon: book
+                .horizon
+                .map(|months| portfolio.horizon(remaining(months), 1.0, book.discounting)),
+            hedging: book.hedge.map(|terms| {
+                let mut hedging = Hedging::new(
+                    &portfolio,
+                    terms,
+                    (0..end).step_by(terms.months()).collect(),
+                    end,
+                );
+                hedging.visits = book.hedge_visits();
+                hedging
+            }),
+            formula,
+            model_points: book.model_points(),
+            shape: book.shape(),
+            floors: book.floors(),
+            ..portfolio
+        })
+    }
+
+    fn of_life_fund(fund: &job::LifeFund, economy: Arc<Economy>, grid: Grid) -> Self {
+        let mut rules = RuleBook::new(
+            &economy,
+            &grid,
+            Assumptions::default(),
+            Holders::Options,
+            Detail::Values,
+        );
+        rules.series = LifeFund::SERIES.into();
+        let mut portfolio = Self::plain(economy, grid, rules, Vec::new(), 1);
+        let today = portfolio.economy.at_start();
+        let market_rate = portfolio
+            .from_today
+            .evolve(&[Start { state: today.state(0), ..Start::default() }], &mut Vec::new())[0]
+            .par_yields[0];
+        let held =
+            Held::LifeFund(Box::new(LifeFund::new(fund, market_rate, portfolio.economy.vectors)));
+        portfolio.holdings.push(Holding::new(held, 0));
+        let horizon = Horizon {
+            factor_assets: (0..INDICES.len()).collect(),
+            formula_is_factor: false,
+            ..portfolio.horizon(portfolio.from_today.grid.after(1), -1.0, fund.discounting)
+        };
+        Self { horizon: Some(horizon), ..portfolio }
+    }
+}
+
+fn detail_for(hedge: Option<job::Hedge>) -> Detail {
+    if hedge.is_some() { Detail::Slopes } else { Detail::Values }
+}
+
+/// The largest of its fund, its guarantee and its inputs, since a product may keep all its amounts in inputs.
+fn size_of_policy(Contract { fund, guarantee, quantity, inputs, .. }: &Contract) -> f32 {
+    (quantity * inputs.iter().fold(fund.max(*guarantee), |size, input| size.max(input.abs())))
+        as f32
+}

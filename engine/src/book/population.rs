@@ -1,0 +1,325 @@
+//! A large book as a population, from which a few policies are drawn to stand for all.
+//!
+//! Each policy has a *centre*, a rough value today, and a chance of being drawn that follows its risk. With
+//! `x` its loss, `c` its centre and `w` one over the number of times that it is expected in a draw,
+//!
+//! `sum of all the centres + sum over the drawn policies of w (x - c)`
+//!
+//! has the book's loss as its mean, whatever the centres and the chances are. Good ones make it steady.
+//! Policies are lined up with their like, and one is drawn from each equal stretch of the chances.
+
+use std::collections::BTreeMap;
+
+use tailnest_common::{moments::Moments, parallel, shard::Part};
+
+use super::{
+    Portfolio,
+    holdings::{Holding, Member, Pick, READY_TOGETHER},
+};
+use crate::{
+    draws::{Shocks, Stream},
+    factor::Paths,
+    product::Standing,
+    samples::Ledger,
+    simd::LANES,
+};
+
+/// A policy's risk is the spread of its values, plus this share of its size. One that is far out of the
+/// money shows no spread, and can still lose much in a bad scenario.
+const RISK_OF_SIZE: f64 = 0.05;
+
+/// This share of the chances goes to the classes of policy by the roots of their risks, so that a rare
+/// product or a small segment is drawn often enough to be seen.
+const RARE_SHARE: f64 = 0.2;
+
+/// A policy is in every draw if it has this share of the risk of those that are not. So many may be.
+const DOMINANT_SHARE: f64 = 0.25;
+const MOST_DOMINANT: usize = 4;
+
+/// No policy's chance is less than this share of the total, so that it is not lost in the running sum.
+const LEAST_CHANCE: f64 = 1e-12;
+
+/// Under a stress, a policy's share of the risk may rise by this factor and still be drawn by its old chance.
+const MOST_RISE: f64 = 10.0;
+
+/// Terms within this many months count as alike.
+const TERM_BAND: usize = 24;
+
+/// Policies are sized up on this many antithetic pairs of rows, or on one if they have so many dates between them.
+const PROBE_PAIRS: usize = 2;
+const MANY_DATES: usize = 30_000_000;
+
+#[derive(Default)]
+pub struct Population {
+    /// The holdings that are in every draw.
+    dominant: Vec<u32>,
+    /// The others, lined up.
+    line: Vec<Entry>,
+    /// The running sum of their chances. It need not end at 1.
+    ends: Vec<f64>,
+    /// The sums of their centres, by year and then by segment. A centre falls in its policy's last year, if the
+    /// loss is wanted year by year.
+    centres: Vec<f64>,
+    model_points: Draw,
+    /// For each of the model points' strata, the place of its policy among them and in the line.
+    strata: Vec<[usize; 2]>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Entry {
+    holding: u32,
+    centre: f32,
+    risk: f32,
+    /// Its kind of product within its segment.
+    class: u16,
+    band: u16,
+    /// Where its centre goes among the sums.
+    sum: u32,
+}
+
+/// Some policies that stand for the book.
+#[derive(Default, Clone)]
+pub struct Draw {
+    pub picks: Vec<Pick>,
+    /// For each, the model point that is nearest to it in the line.
+    pub twins: Vec<Twin>,
+    /// The sums of the centres, less the weighted centres of the picks. They go by year and then by segment.
+    pub offsets: Vec<f64>,
+    /// Uniform numbers that a hedge may choose its dates by.
+    pub luck: [f64; Self::SPARE_UNIFORMS],
+}
+
+/// A model point that behaves much as a drawn policy does.
+#[derive(Debug, Clone, Copy)]
+pub struct Twin {
+    /// Its place among the model points.
+    pub point: usize,
+    /// How many like it have the risk of the policy, with that one's weight.
+    pub count: f64,
+}
+
+impl Draw {
+    pub const SPARE_UNIFORMS: usize = 3;
+
+    /// Some picks that stand for themselves.
+    pub fn of(picks: Vec<Pick>) -> Self {
+        Self { picks, ..Self::default() }
+    }
+
+    /// Each offset with its year and its segment.
+    pub fn offsets_by_year(&self, segments: usize) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.offsets
+            .iter()
+            .enumerate()
+            .map(move |(place, offset)| (place / segments, place % segments, *offset))
+    }
+}
+
+impl Population {
+    /// A stressed book draws the same policies as its `base`, with centres of its own, unless it is so unlike
+    /// it that those chances would be poor.
+    pub fn new(book: &Portfolio, base: Option<&Self>) -> Self {
+        let entries = entries(book);
+        let mut population = match base.filter(|base| base.suits(&entries)) {
+            Some(base) => Self {
+                line: base.line.iter().map(|entry| entries[entry.holding as usize]).collect(),
+                dominant: base.dominant.clone(),
+                ends: base.ends.clone(),
+                ..Self::default()
+            },
+            None => Self::lined_up(entries),
+        };
+
+        population.centres = vec![0.0; book.segments * (book.shape.year_ends + 1)];
+        for entry in &population.line {
+            population.centres[entry.sum as usize] += f64::from(entry.centre);
+        }
+        population.choose_model_points(book.model_points);
+        population
+    }
+
+    /// They are the middle policies of equal stretches of the chances.
+    fn choose_model_points(&mut self, count: usize) {
+        let middles = vec![0.5; count + Draw::SPARE_UNIFORMS];
+        self.model_points = self.draw(&middles);
+        let mut point = self.dominant.len();
+        for (place, _) in Vec::from_iter(self.places(&middles[..count])) {
+            point += usize::from(self.strata.last().is_some_and(|[_, last]| *last != place));
+            self.strata.push([point, place]);
+        }
+    }
+
+    pub fn model_points(&self) -> &Draw {
+        &self.model_points
+    }
+
+    fn suits(&self, entries: &[Entry]) -> bool {
+        if entries.len() != self.line.len() + self.dominant.len() {
+            return false;
+        }
+        let risks = || {
+            self.line
+                .iter()
+                .map(|entry| [entry.risk, entries[entry.holding as usize].risk].map(f64::from))
+        };
+        let [total, new_total] = [0, 1].map(|which| risks().map(|risks| risks[which]).sum::<f64>());
+        risks().all(|[risk, new_risk]| new_risk * total <= MOST_RISE * risk * new_total)
+            && (total > 0.0) == (new_total > 0.0)
+    }
+
+    fn lined_up(mut line: Vec<Entry>) -> Self {
+        let dominant = take_dominant(&mut line);
+        let moneyness = |entry: &Entry| entry.centre / entry.risk.max(f32::MIN_POSITIVE);
+        line.sort_unstable_by(|first, second| {
+            let by_kind = (first.class, first.band).cmp(&(second.class, second.band));
+            by_kind
+                .then(moneyness(first).total_cmp(&moneyness(second)))
+                .then(first.holding.cmp(&second.holding))
+        });
+        Self { dominant, ends: running_chances(&line), line, ..Self::default() }
+    }
+
+    /// For each of some uniforms, the place in the line that it picks in its own stretch of the chances, and how far
+    /// through all the chances that is.
+    fn places<'a>(&'a self, uniforms: &'a [f64]) -> impl Iterator<Item = (usize, f64)> + 'a {
+        uniforms.iter().enumerate().filter_map(|(stratum, uniform)| {
+            let share = (stratum as f64 + uniform) / uniforms.len() as f64;
+            let point = share * self.ends.last()?;
+            Some((self.ends.partition_point(|end| *end <= point).min(self.line.len() - 1), share))
+        })
+    }
+
+    /// Draws a policy for each of some uniforms but the spare ones. One that is drawn several times is picked once.
+    pub fn draw(&self, uniforms: &[f64]) -> Draw {
+        let (uniforms, luck) =
+            uniforms.split_last_chunk().unwrap_or((uniforms, &[0.5; Draw::SPARE_UNIFORMS]));
+        let mut draw = Draw {
+            picks: self
+                .dominant
+                .iter()
+                .map(|holding| Pick { holding: *holding as usize, weight: 1.0 })
+                .collect(),
+            twins: (0..self.dominant.len()).map(|point| Twin { point, count: 1.0 }).collect(),
+            offsets: self.centres.clone(),
+            luck: *luck,
+        };
+        let stretch = self.ends.last().unwrap_or(&0.0) / uniforms.len() as f64;
+        let mut last = None;
+        for (place, share) in self.places(uniforms) {
+            let chance =
+                self.ends[place] - place.checked_sub(1).map_or(0.0, |before| self.ends[before]);
+            let entry = self.line[place];
+            let weight = stretch / chance;
+            draw.offsets[entry.sum as usize] -= weight * f64::from(entry.centre);
+            if last.replace(place) != Some(place) {
+                draw.picks.push(Pick { holding: entry.holding as usize, weight: 0.0 });
+                draw.twins.push(Twin { point: 0, count: 0.0 });
+            }
+            let (Some(pick), Some(twin)) = (draw.picks.last_mut(), draw.twins.last_mut()) else {
+                continue;
+            };
+            pick.weight += weight;
+            if let Some([point, of_point]) =
+                self.strata.get((share * self.strata.len() as f64) as usize)
+            {
+                let ratio = f64::from(entry.risk / self.line[*of_point].risk);
+                *twin = Twin {
+                    point: *point,
+                    count: if ratio.is_finite() { pick.weight * ratio } else { 0.0 },
+                };
+            }
+        }
+        draw
+    }
+}
+
+impl Portfolio {
+    /// A few risk-neutral paths from today that belong to no job. Their errors can widen an interval, and cannot move
+    /// an estimate's mean.
+    pub(super) fn probe(&self) -> Vec<Paths> {
+        let dates: usize = self.holdings.iter().map(Holding::last_step).sum();
+        let pairs = if dates > MANY_DATES { 1 } else { PROBE_PAIRS };
+        let streams = (0..pairs).map(|pair| Stream::blank().of_sample(pair));
+        self.from_today
+            .pairs(streams, |stream| self.economy.first_state(stream, &mut Shocks::default()))
+    }
+}
+
+/// Sizes the holdings up on the probe.
+fn entries(book: &Portfolio) -> Vec<Entry> {
+    let probe = book.probe();
+    let picks = book.picks(Part::WHOLE);
+    let market = book.economy.at_start();
+    let sized = parallel::map(
+        &Vec::from_iter(picks.chunks(READY_TOGETHER)),
+        rayon::current_num_threads(),
+        |picks| {
+            let size_up = |member: &Member| {
+                let mut values = [[0.0; LANES]; 2 * PROBE_PAIRS];
+                member.product().value(
+                    Standing::today(&market),
+                    &probe,
+                    &mut Ledger::of_values(&mut values),
+                );
+                let values = Moments::of(values[..probe.len()].as_flattened().iter().copied());
+                let of_size = RISK_OF_SIZE * f64::from(book.holdings[member.pick.holding].size);
+                let [centre, risk] =
+                    [values.mean, values.variance().unwrap_or(0.0).sqrt() + of_size]
+                        .map(|amount| amount as f32);
+                if (centre + risk).is_finite() { [centre, risk] } else { [0.0, of_size as f32] }
+            };
+            Vec::from_iter(book.ready(picks).iter().map(size_up))
+        },
+    );
+    let mut classes = BTreeMap::new();
+    let entry = |(([centre, risk], holding), index): (([f32; 2], &Holding), u32)| {
+        let next = classes.len() as u16;
+        let year = (holding.last_step().saturating_sub(1) / 12).min(book.shape.year_ends);
+        Entry {
+            holding: index,
+            centre,
+            risk,
+            class: *classes.entry((holding.segment, holding.kind)).or_insert(next),
+            band: (holding.last_step() / TERM_BAND) as u16,
+            sum: (year * book.segments + holding.segment) as u32,
+        }
+    };
+    sized.into_iter().flatten().zip(&book.holdings).zip(0..).map(entry).collect()
+}
+
+fn total_risk(entries: &[Entry]) -> f64 {
+    entries.iter().map(|entry| f64::from(entry.risk)).sum()
+}
+
+fn take_dominant(line: &mut Vec<Entry>) -> Vec<u32> {
+    let mut dominant = Vec::new();
+    while dominant.len() < MOST_DOMINANT
+        && let Some(largest) =
+            (0..line.len()).max_by(|first, second| line[*first].risk.total_cmp(&line[*second].risk))
+        && f64::from(line[largest].risk) >= DOMINANT_SHARE * total_risk(line)
+    {
+        dominant.push(line.swap_remove(largest).holding);
+    }
+    dominant
+}
+
+fn running_chances(line: &[Entry]) -> Vec<f64> {
+    let classes = || line.chunk_by(|first, second| first.class == second.class);
+    let total = total_risk(line);
+    let roots = classes().map(|class| total_risk(class).sqrt()).sum::<f64>();
+    let mut ends = Vec::with_capacity(line.len());
+    let mut sum = 0.0;
+    for class in classes() {
+        let risk = total_risk(class);
+        let per_risk = if risk > 0.0 {
+            (1.0 - RARE_SHARE) / total + RARE_SHARE / (roots * risk.sqrt())
+        } else {
+            0.0
+        };
+        for entry in class {
+            sum += (per_risk * f64::from(entry.risk)).max(LEAST_CHANCE);
+            ends.push(sum);
+        }
+    }
+    ends
+}

@@ -1,0 +1,297 @@
+//! Computes shards of one case of a job: its own book, a stress, or a run of its reserve.
+
+use std::sync::{Arc, atomic::AtomicBool};
+
+use rayon::prelude::*;
+use tailnest_common::{
+    address::{BLOCK_PATHS, Purpose},
+    inputs::{Chunks, Inputs},
+    polynomial::Polynomial,
+    shard::{Draws, Labels, Part, Piece, Shard, Task},
+    values::{Layout, Table, Values},
+};
+use tailnest_job::{Book, External, Job, TestedPrice};
+
+use crate::{
+    CashFlows, ComputeError, Explanation, MarketHistory,
+    book::Portfolio,
+    draws::Streams,
+    model::{Group, Model},
+    reduce::Reducer,
+    simd::{LANES, Vectors},
+};
+
+/// What an engine may need beside its job.
+#[derive(Clone)]
+pub struct Resources {
+    /// The instructions to use.
+    pub vectors: Vectors,
+    /// Where the job's chunks are.
+    pub inputs: Arc<dyn Inputs>,
+    /// The external models that may be run, if any may.
+    pub models: Option<Arc<dyn ExternalModels>>,
+}
+
+/// Models that other programs serve.
+pub trait ExternalModels: Send + Sync {
+    /// The one that a book names.
+    fn model(
+        self: Arc<Self>,
+        book: &External,
+        with_controls: bool,
+        vectors: Vectors,
+    ) -> Box<dyn Model>;
+}
+
+impl From<Vectors> for Resources {
+    /// Enough for a job that names no file and no external model.
+    fn from(vectors: Vectors) -> Self {
+        Self { vectors, inputs: Arc::new(Chunks::default()), models: None }
+    }
+}
+
+/// The inner samples that one stage gave to each of some scenarios.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Replay {
+    /// The stage's random numbers.
+    pub draws: Draws,
+    /// How many samples each scenario had.
+    pub samples: Vec<u32>,
+}
+
+pub struct Case {
+    model: Arc<dyn Model>,
+    /// The same, unless it is external.
+    portfolio: Option<Arc<Portfolio>>,
+    /// All that a shard may ask for.
+    labels: Labels,
+    can_be_valued: bool,
+    has_policies: bool,
+    /// The policies that the job's own samples draw, or 0.
+    policies_drawn: u16,
+    seed: u64,
+    antithetic: bool,
+    /// The first stage of the job's method. Stage 0 may have gone to the value today.
+    first_stage: u32,
+    vectors: Vectors,
+    stopped: Arc<AtomicBool>,
+}
+
+impl Case {
+    /// Builds its model. It draws the same policies as the job's `own` case, where it can.
+    pub fn new(
+        job: &Job,
+        Resources { vectors, inputs, models }: Resources,
+        own: Option<&Self>,
+        stopped: &Arc<AtomicBool>,
+    ) -> Result<Self, ComputeError> {
+        let tests = &job.model.martingale_tests;
+        let base = own.and_then(|own| own.portfolio.clone());
+        let portfolio = Portfolio::new(job, base, &inputs, vectors)?.map(Arc::new);
+        let model: Arc<dyn Model> = match (&portfolio, &job.book, models) {
+            (Some(portfolio), ..) => portfolio.clone(),
+            (None, Book::External(book), Some(models)) => {
+                models.model(book, job.sampling.control, vectors).into()
+            }
+            _ => {
+                return Err(ComputeError::Unsupported(
+                    "be run here, where there are no external models",
+                ));
+            }
+        };
+        Ok(Self {
+            model,
+            portfolio,
+            labels: Labels {
+                segments: job.model.segments.clone(),
+                tests: tests.iter().map(TestedPrice::label).collect(),
+                year_ends: job.model.shape.year_ends,
+                trades: job.model.shape.trades(),
+                polynomial: None,
+            },
+            can_be_valued: job.model.can_be_valued,
+            has_policies: job.model.population.is_some(),
+            policies_drawn: job.sampling.policies,
+            seed: job.seed,
+            antithetic: job.sampling.antithetic,
+            first_stage: (job.sampling.today > 0).into(),
+            vectors,
+            stopped: stopped.clone(),
+        })
+    }
+
+    pub fn compute(&self, shard: &Shard) -> Result<Table, ComputeError> {
+        self.check(shard)?;
+        let pieces = shard.pieces().collect::<Vec<_>>();
+        let layout = shard.layout();
+        let mut rest = pieces.as_slice();
+        let groups = std::iter::from_fn(|| {
+            let size = (!rest.is_empty()).then(|| self.model.group_size(shard.task, rest))?;
+            rest.split_off(..size)
+                .map(|pieces| Group { part: shard.part, ..self.group(pieces, shard.draws) })
+        });
+        let tables = groups.collect::<Vec<_>>().into_par_iter().map(|group| {
+            group.running()?;
+            match (shard.task, &shard.labels.polynomial) {
+                (Task::Formula, Some(polynomial)) => self.regressed(&group, &layout, polynomial),
+                (Task::Formula, None) => self.formula(&group, &layout),
+                (Task::Factors(wanted), _) => self.factors(&group, &layout, wanted),
+                _ => self.sample(&group, &layout, shard),
+            }
+        });
+        let table =
+            tables.try_reduce(Table::default, |earlier, later| Ok(earlier.followed_by(later)))?;
+        // A fault in a lane that nobody asked for must not fail the job, or shard sizes would matter.
+        match self.model.fault() {
+            Some(fault) if !table.numbers().all(f64::is_finite) => {
+                Err(ComputeError::Rules(fault.into()))
+            }
+            _ => Ok(table),
+        }
+    }
+
+    pub fn markets(&self, first: u32, last: u32) -> Result<Vec<MarketHistory>, ComputeError> {
+        let piece = |lane: usize| Piece {
+            scenario: last.min(first + lane as u32),
+            first_path: 0,
+            paths: 0,
+        };
+        let pieces: [Piece; LANES] = std::array::from_fn(piece);
+        self.model.markets(&self.group(&pieces, Draws::default()))
+    }
+
+    pub fn explain(&self, scenario: u32, samples: u32) -> Result<Explanation, ComputeError> {
+        let piece = Piece { scenario, first_path: 0, paths: samples };
+        self.model.explain(&self.group(
+            &[piece],
+            Draws { stage: self.first_stage, policies: self.policies_drawn, ..Draws::default() },
+        ))
+    }
+
+    pub fn cash_flows(
+        &self,
+        scenarios: &[u32],
+        stages: &[Replay],
+    ) -> Result<Vec<CashFlows>, ComputeError> {
+        let no_paths = [Replay { draws: Draws::default(), samples: vec![0; scenarios.len()] }];
+        let stages = if stages.is_empty() { &no_paths } else { stages };
+        let piece = |(scenario, paths): (&u32, &u32)| Piece {
+            scenario: *scenario,
+            first_path: 0,
+            paths: *paths,
+        };
+        let pieces = Vec::from_iter(
+            stages
+                .iter()
+                .map(|stage| Vec::from_iter(scenarios.iter().zip(&stage.samples).map(piece))),
+        );
+        self.model.cash_flows(&Vec::from_iter(
+            pieces.iter().zip(stages).map(|(pieces, stage)| self.group(pieces, stage.draws)),
+        ))
+    }
+
+    fn check(&self, shard: &Shard) -> Result<(), ComputeError> {
+        let is_known = |asked: &[String], known: &[String]| asked.is_empty() || asked == known;
+        let is_from_today = shard.draws.purpose == Purpose::Today;
+        let tests = if is_from_today { self.labels.tests.as_slice() } else { &[] };
+        if !is_known(&shard.labels.segments, &self.labels.segments) {
+            Err(ComputeError::Unsupported("be split into those segments"))
+        } else if !is_known(&shard.labels.tests, tests) {
+            Err(ComputeError::Unsupported("give those martingale tests"))
+        } else if ![(0, 0), (self.labels.year_ends, self.labels.trades)]
+            .contains(&(shard.labels.year_ends, shard.labels.trades))
+        {
+            Err(ComputeError::Unsupported("give those year ends or trades"))
+        } else if shard.part != Part::WHOLE && !self.has_policies {
+            Err(ComputeError::Unsupported("be cut into parts"))
+        } else if shard.draws.policies > 0 && self.policies_drawn == 0 {
+            Err(ComputeError::Unsupported("have its policies drawn in this job"))
+        } else if is_from_today && !self.can_be_valued {
+            Err(ComputeError::Unsupported("be valued today"))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn group<'a>(&'a self, pieces: &'a [Piece], draws: Draws) -> Group<'a> {
+        Group {
+            pieces,
+            streams: Streams::new(self.seed, draws, self.antithetic),
+            part: Part::WHOLE,
+            stopped: &self.stopped,
+        }
+    }
+
+    fn formula(&self, group: &Group, layout: &Layout) -> Result<Table, ComputeError> {
+        let segments = self.model.formula(group)?;
+        let mut table = Table::with_room(layout, group.pieces.len());
+        let mut values = Values {
+            segments: vec![Default::default(); self.labels.segments.len()],
+            ..Values::default()
+        };
+        for place in 0..group.pieces.len() {
+            values.loss = segments.iter().map(|segment| segment[place]).sum();
+            for (own, segment) in values.segments.iter_mut().zip(&segments) {
+                own.value.mean = segment[place];
+            }
+            table.push(layout, &mut values, 0);
+        }
+        Ok(table)
+    }
+
+    fn regressed(
+        &self,
+        group: &Group,
+        layout: &Layout,
+        polynomial: &Polynomial,
+    ) -> Result<Table, ComputeError> {
+        let factors = self.model.factors(group)?;
+        let mut table = Table::with_room(layout, group.pieces.len());
+        if factors.width != polynomial.scales.len() {
+            return Err(ComputeError::Unsupported("give that many risk factors"));
+        }
+        let mut values = Values {
+            segments: vec![Default::default(); self.labels.segments.len()],
+            ..Values::default()
+        };
+        for place in 0..group.pieces.len() {
+            values.loss = polynomial.at(factors.of(place));
+            table.push(layout, &mut values, 0);
+        }
+        Ok(table)
+    }
+
+    fn factors(
+        &self,
+        group: &Group,
+        layout: &Layout,
+        wanted: usize,
+    ) -> Result<Table, ComputeError> {
+        let factors = self.model.factors(group)?;
+        let mut table = Table::with_room(layout, group.pieces.len());
+        let mut values = Values { factor_count: factors.width as f64, ..Values::default() };
+        for place in 0..group.pieces.len() {
+            values.factors.clear();
+            values.factors.extend(factors.of(place).iter().take(wanted));
+            table.push(layout, &mut values, 0);
+        }
+        Ok(table)
+    }
+
+    fn sample(&self, group: &Group, layout: &Layout, shard: &Shard) -> Result<Table, ComputeError> {
+        let sampler = self.model.sampler(group)?;
+        // Pieces of a few paths are not worth sharing among threads.
+        let fewest = BLOCK_PATHS.div_ceil(group.pieces[0].paths.max(1)) as usize;
+        let found = (0..group.pieces.len()).into_par_iter().with_min_len(fewest).map_init(
+            || Reducer::new(shard, self.vectors),
+            |reducer, place| reducer.reduce(&*sampler, group, place),
+        );
+        let mut table = Table::with_room(layout, group.pieces.len());
+        for (mut values, piece) in
+            found.collect::<Result<Vec<_>, _>>()?.into_iter().zip(group.pieces)
+        {
+            table.push(layout, &mut values, piece.paths as usize);
+        }
+        Ok(table)
+    }
+}

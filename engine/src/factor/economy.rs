@@ -1,0 +1,242 @@
+//! An economy of priced assets: a model of their returns, today's curve, and perhaps a generator's files.
+
+use std::{cell::RefCell, sync::Arc};
+
+use tailnest_common::inputs::{InputError, Inputs};
+use tailnest_job::{self as job, TestedPrice};
+
+use super::{
+    Dynamics, Grid, Linear, Market, Measure, Outlook, Paths, Start, garch::Garch, hybrid::Hybrid,
+    libor::LiborMarket, lognormal::Lognormal, regime_switching::RegimeSwitching, shifted::Shifted,
+    stored::Stored,
+};
+use crate::{
+    draws::{Shocks, Stream},
+    simd::{LANES, Row, Vectors, math},
+};
+
+/// All that a book needs of the markets.
+///
+/// Beside prices, an economy has a *state*: a few numbers, such as the regime, a variance or the level of
+/// interest rates. The future depends on the past through the state alone.
+/// If rates move, their [shift](job::HullWhite) is the last number of the state.
+pub struct Economy {
+    pub terms: job::Economy,
+    market: Box<dyn Market>,
+    /// The numbers in the market's own state.
+    market_size: usize,
+    outer_grid: Grid,
+    source: Source,
+    /// For each outer step, the log of the certain discount factor less that of the flat rate.
+    corrections: Vec<f32>,
+    pub vectors: Vectors,
+}
+
+/// Where outer scenarios come from.
+enum Source {
+    Model(Box<dyn Dynamics>),
+    Files(Stored),
+}
+
+/// A price, a rate or a variance in sixteen scenarios.
+#[derive(Debug, Clone)]
+pub struct MarketHistory {
+    /// An asset's name, or a word for what it is.
+    pub name: String,
+    /// For each date from today, its value in each scenario.
+    pub values: Vec<[f64; LANES]>,
+}
+
+/// The model that a job describes, for a book that runs for so many years.
+pub(super) fn market(terms: &job::Economy, years: f64, vectors: Vectors) -> Box<dyn Market> {
+    match &terms.market {
+        job::Market::Lognormal(model) => Box::new(Lognormal::new(model, terms, vectors)),
+        job::Market::RegimeSwitching(model) => {
+            Box::new(RegimeSwitching::new(model, terms, vectors))
+        }
+        job::Market::Garch(model) => Box::new(Garch::new(model, terms, vectors)),
+        job::Market::Hybrid(model) => Box::new(Hybrid::new(model, terms, vectors)),
+        job::Market::Libor(model) => {
+            Box::new(LiborMarket::new(model, terms, years.ceil() as usize, vectors))
+        }
+    }
+}
+
+impl Economy {
+    /// The economy whose outer scenarios take the steps of `outer_grid`, for a book that runs for so many years.
+    pub fn new(
+        terms: &job::Economy,
+        outer_grid: Grid,
+        years: f64,
+        inputs: &Arc<dyn Inputs>,
+        vectors: Vectors,
+    ) -> Self {
+        let market = market(terms, years, vectors);
+        let dates = outer_grid.lengths.iter().scan(0.0, |date, length| {
+            *date += length;
+            Some(*date)
+        });
+        Self {
+            market_size: market.first_state(&mut Stream::blank(), &mut Shocks::default()).len(),
+            source: match &terms.scenarios {
+                Some(stored) => Source::Files(Stored::new(stored, terms.assets.len(), inputs)),
+                None => Source::Model(market.dynamics(Measure::RealWorld, &outer_grid)),
+            },
+            corrections: dates
+                .map(|date| (terms.certain_log_discount(date) + terms.rate * date) as f32)
+                .collect(),
+            terms: terms.clone(),
+            market,
+            outer_grid,
+            vectors,
+        }
+    }
+
+    pub fn outlook(&self, asset: usize, years: f64) -> Outlook {
+        let law = self.terms.shift_law();
+        let dividends = self.terms.assets[asset].dividend_yield * years;
+        let log_bond = Linear {
+            constant: 0.5 * law.deflator_variance(years),
+            slope: -law.duration(years),
+            place: self.market_size,
+        };
+        Outlook {
+            variance: self.market.expected_variance(asset, years),
+            log_bond: if self.terms.rates_move() { log_bond } else { Linear::default() },
+            dividends,
+            after_dividends: libm::exp(-dividends) as f32,
+        }
+    }
+
+    /// The chances and values of an asset's variance from today, if European options have an exact price.
+    pub fn variance_law(&self, asset: usize, years: f64) -> Option<Vec<(f64, f64)>> {
+        self.market.variance_law(asset, years)
+    }
+
+    /// `Some(n)` if every state of an outer scenario is one of 0, 1, ... n - 1. A file reveals only the
+    /// chance of each.
+    pub fn state_count(&self) -> Option<usize> {
+        let is_known = |states: &usize| *states == 1 || self.terms.scenarios.is_none();
+        self.market.state_count().filter(is_known).filter(|_| !self.terms.rates_move())
+    }
+
+    /// The scenarios of `stream`, discounted at the flat rate.
+    fn flat_scenarios(&self, stream: &mut Stream) -> Result<Paths, InputError> {
+        thread_local!(static SHOCKS: RefCell<Shocks> = RefCell::default());
+        let dynamics = match &self.source {
+            Source::Files(stored) => {
+                return stored.read(stream.scenarios(), &*self.market, &self.outer_grid);
+            }
+            Source::Model(dynamics) => dynamics,
+        };
+        let mut paths = Paths::default();
+        let steps = self.outer_grid.steps();
+        SHOCKS.with_borrow_mut(|shocks| {
+            let state = self.first_state(stream, shocks);
+            dynamics.draw(stream, 1, steps, shocks);
+            dynamics.evolve(
+                &[Start { state: &state, steps, shocks: shocks.row(0) }],
+                std::slice::from_mut(&mut paths),
+            );
+        });
+        Ok(paths)
+    }
+
+    /// How many assets have prices in its paths.
+    pub fn assets(&self) -> usize {
+        self.terms.assets.len()
+    }
+
+    /// Sixteen outer scenarios, one from each lane of `stream`, with the state at every date.
+    pub fn scenarios(&self, stream: &mut Stream) -> Result<Paths, InputError> {
+        let mut paths = self.flat_scenarios(stream)?;
+        if self.assets() > 0 && self.corrections.iter().any(|correction| *correction != 0.0) {
+            let steps = paths.amend().log_growth.chunks_mut(self.terms.assets.len());
+            for (rows, correction) in steps.zip(&self.corrections) {
+                rows.iter_mut().flat_map(|row| &mut row.0).for_each(|growth| *growth += correction);
+            }
+        }
+        Ok(paths)
+    }
+
+    /// The same scenarios, as people read them.
+    pub fn describe(&self, stream: &mut Stream) -> Result<Vec<MarketHistory>, InputError> {
+        let paths = self.flat_scenarios(stream)?;
+        let terms = &self.terms;
+        let series = |name: &str, row: &dyn Fn(usize) -> Row, value: &dyn Fn(f64, f64) -> f64| {
+            let dates = [0.0].iter().chain(&self.outer_grid.dates).enumerate();
+            let at = |(step, date): (usize, &f64)| -> [f64; LANES] {
+                row(step).0.map(|number| value(*date, number.into()))
+            };
+            MarketHistory { name: name.into(), values: dates.map(at).collect() }
+        };
+        let mut all = Vec::new();
+        for (place, asset) in terms.assets.iter().enumerate() {
+            let price = |date: f64, log: f64| asset.spot * libm::exp(log + terms.rate * date);
+            all.push(series(&asset.name, &|step| *paths.log_growth(step, place), &price));
+        }
+        if !paths.par_yields.is_empty() {
+            all.push(series("market rate", &|step| paths.par_yields[step], &|_, rate| rate));
+        }
+        if terms.has_shift() {
+            let log_deflator = |step| paths.log_deflator(step).copied().unwrap_or_default();
+            let cash = |date: f64, log: f64| libm::exp(-terms.certain_log_discount(date) - log);
+            let shift = |step| paths.state(step)[self.market_size];
+            all.push(series(job::SHORT_RATE_COLUMN, &shift, &|date, shift| {
+                terms.short_rate(date, shift)
+            }));
+            all.push(series(job::CASH_COLUMN, &log_deflator, &cash));
+        }
+        for (place, name) in self.market.state_names().iter().enumerate() {
+            all.push(series(name, &|step| paths.state(step)[place], &|_, number| number));
+        }
+        Ok(all)
+    }
+
+    /// How many of the first numbers of the state are too many for a regression, and are summed up by the rest.
+    pub fn details_in_state(&self) -> usize {
+        self.market.details_in_state()
+    }
+
+    /// Whether inner paths have the same law from whichever date they start, given the state then.
+    pub fn is_stationary(&self) -> bool {
+        !matches!(self.terms.market, job::Market::Libor(_))
+    }
+
+    /// Each lane's state today, drawn from `stream` if it is not known.
+    pub fn first_state(&self, stream: &mut Stream, shocks: &mut Shocks) -> Vec<Row> {
+        let mut state = self.market.first_state(stream, shocks);
+        state.extend(self.terms.rates_move().then(Row::default));
+        state
+    }
+
+    /// Paths that have not left today. Where the state today is not known, theirs is one that owes nothing to any job.
+    pub fn at_start(&self) -> Paths {
+        let state = self.first_state(&mut Stream::blank(), &mut Shocks::default());
+        let mut paths = Paths::default();
+        paths.prepare(0, self.assets(), state.len()).states.copy_from_slice(&state);
+        paths
+    }
+
+    /// The generator of risk-neutral paths on a grid.
+    pub fn inner_dynamics(&self, grid: &Grid) -> Box<dyn Dynamics> {
+        let dynamics = self.market.dynamics(Measure::RiskNeutral, grid);
+        if self.terms.has_shift() && self.terms.rates.is_none() {
+            return Box::new(Shifted::new(dynamics, grid, self.vectors));
+        }
+        dynamics
+    }
+
+    /// A test's deflated price over its price today, after `step` steps of some paths from today.
+    pub fn deflated_price(&self, test: &TestedPrice, paths: &Paths, step: usize) -> Row {
+        let dividends =
+            |asset: usize| (self.terms.assets[asset].dividend_yield * test.years) as f32;
+        with_vectors!(self.vectors, simd => match (test.asset, paths.log_deflator(step)) {
+            (Some(asset), _) => (paths.gain(simd, step, asset, dividends(asset)) + 1.0).into(),
+            (None, log_deflator) => {
+                let certain = self.terms.certain_log_discount(test.years) - self.terms.curve.log_discount(test.years);
+                math::exp(log_deflator.copied().unwrap_or_default().load(simd) + certain as f32).into()
+            }
+        })
+    }
+}

@@ -1,0 +1,129 @@
+//! Risk-neutral paths from one date to the book's end.
+
+use std::ops::Range;
+
+use tailnest_common::address::BLOCK_PATHS;
+
+use super::{Bump, Dynamics, Economy, Grid, Paths, Series, Start};
+use crate::{
+    draws::{Shocks, Stream},
+    simd::{LANES, Row, Vectors, buffers},
+};
+
+/// The rows of paths in a block.
+const MOST_ROWS: usize = BLOCK_PATHS as usize / LANES;
+/// The most rows that are made at a time to keep a CPU busy.
+pub const ABREAST: usize = 8;
+/// Together their paths have at most about this many numbers, so that they stay in the cache.
+const NUMBERS_ABREAST: usize = 16_384;
+/// Rows that share a draw take about this many numbers for each lane between them.
+const DRAW_SIZE: usize = 256;
+
+pub struct Leg {
+    pub dynamics: Box<dyn Dynamics>,
+    pub grid: Grid,
+    /// What its paths publish.
+    pub series: Vec<Series>,
+    /// What moves their rates, to find a rho.
+    pub bump: Option<Bump>,
+    /// The rows of paths that are made at a time.
+    pub abreast: usize,
+    /// How many of those take their shocks from one draw.
+    rows_per_draw: usize,
+    vectors: Vectors,
+}
+
+impl Leg {
+    pub fn new(economy: &Economy, grid: Grid, series: &[Series]) -> Self {
+        let dynamics = economy.inner_dynamics(&grid);
+        // Only recursions gain by going abreast, whether the economy's or a product's.
+        let is_recursive = !series.is_empty() || dynamics.is_recursive();
+        let room = (NUMBERS_ABREAST / dynamics.size(grid.steps()).max(1)).clamp(1, ABREAST);
+        Self {
+            dynamics,
+            grid,
+            series: series.into(),
+            bump: None,
+            abreast: if is_recursive { 1 << room.ilog2() } else { 1 },
+            rows_per_draw: 1,
+            vectors: economy.vectors,
+        }
+    }
+
+    /// The same, for paths so short that a draw for each row would waste most of its random words.
+    pub fn with_shared_draws(self) -> Self {
+        let rows_per_draw =
+            (DRAW_SIZE / self.dynamics.size(self.grid.steps()).max(1)).clamp(1, MOST_ROWS);
+        Self { rows_per_draw, abreast: self.abreast.next_multiple_of(rows_per_draw), ..self }
+    }
+
+    /// Cuts the rows of a block into those that are made at a time.
+    pub fn batches(&self, rows: usize) -> impl Iterator<Item = Range<usize>> {
+        (0..rows).step_by(self.abreast).map(move |first| first..rows.min(first + self.abreast))
+    }
+
+    /// Draws the shocks of a batch, enough for the `longest` leg that will use them. Returns a start for each row,
+    /// with no state so far.
+    pub fn draw<'a>(
+        &self,
+        longest: &Self,
+        rows: usize,
+        stream: &mut Stream,
+        shocks: &'a mut Vec<Shocks>,
+    ) -> Vec<Start<'a>> {
+        let shocks = buffers(shocks, rows.div_ceil(self.rows_per_draw));
+        for (shocks, first) in shocks.iter_mut().zip((0..).step_by(self.rows_per_draw)) {
+            longest.dynamics.draw(
+                stream,
+                self.rows_per_draw.min(rows - first),
+                longest.grid.steps(),
+                shocks,
+            );
+        }
+        let shocks = &*shocks;
+        let of_row = |row: usize| shocks[row / self.rows_per_draw].row(row % self.rows_per_draw);
+        (0..rows).map(|row| Start { shocks: of_row(row), ..Start::default() }).collect()
+    }
+
+    /// Makes a batch of whole paths that all start from one state.
+    pub fn evolve_from<'a, 's>(
+        &self,
+        state: &'s [Row],
+        starts: &mut [Start<'s>],
+        paths: &'a mut Vec<Paths>,
+    ) -> &'a [Paths] {
+        starts
+            .iter_mut()
+            .for_each(|start| *start = Start { state, steps: self.grid.steps(), ..*start });
+        self.evolve(starts, paths)
+    }
+
+    /// Makes a row of paths from each start.
+    pub fn evolve<'a>(&self, starts: &[Start], paths: &'a mut Vec<Paths>) -> &'a mut [Paths] {
+        let paths = buffers(paths, starts.len());
+        self.dynamics.evolve(starts, paths);
+        paths.iter_mut().for_each(|paths| paths.publish(&self.series, self.vectors));
+        paths
+    }
+
+    /// Rows of whole paths that belong to no job, each followed by its mirror image. `state` gives the one that a
+    /// row starts from.
+    pub fn pairs(
+        &self,
+        streams: impl Iterator<Item = Stream>,
+        state: impl Fn(&mut Stream) -> Vec<Row>,
+    ) -> Vec<Paths> {
+        let mut shocks = Shocks::default();
+        let row = |mut stream: Stream| {
+            let state = state(&mut stream);
+            self.dynamics.draw(&mut stream, 1, self.grid.steps(), &mut shocks);
+            let mut paths = Vec::new();
+            self.evolve(
+                &[Start { state: &state, steps: self.grid.steps(), shocks: shocks.row(0) }],
+                &mut paths,
+            );
+            paths
+        };
+        streams.flat_map(|stream| [stream.clone(), stream.mirrored()]).flat_map(row).collect()
+    }
+}

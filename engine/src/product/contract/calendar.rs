@@ -1,0 +1,155 @@
+//! A contract's dates, and all that is certain about each.
+
+use std::borrow::Cow;
+
+use tailnest_job::{self as job, Contract};
+use tailnest_rules::{Date, Given, Holders, When};
+
+use crate::factor::{Assumptions, Grid};
+
+/// What is certain about each step of a book's paths.
+pub struct Calendar {
+    pub grid: Grid,
+    pub assumptions: Assumptions,
+    is_monthly: bool,
+    /// These are for the end of each step.
+    discounts: Vec<f64>,
+    interests: Vec<f64>,
+    short_rates: Vec<f64>,
+}
+
+/// The dates of one contract after today.
+pub struct Diary<'a, 'book> {
+    calendar: &'book Calendar,
+    contract: &'a Contract,
+    pub dates: Vec<Date>,
+    /// The bits of the blocks that make a date of the product, and do not only grow its fund.
+    own_blocks: u64,
+}
+
+impl Calendar {
+    pub fn new(
+        economy: &job::Economy,
+        grid: &Grid,
+        assumptions: Assumptions,
+        holders: Holders,
+    ) -> Self {
+        let discount = |step: usize| libm::exp(economy.certain_log_discount(grid.time(step)));
+        Self {
+            grid: grid.clone(),
+            assumptions,
+            is_monthly: holders == Holders::Policies,
+            discounts: (1..=grid.steps()).map(discount).collect(),
+            interests: (1..=grid.steps()).map(|step| discount(step - 1) / discount(step)).collect(),
+            short_rates: grid.dates.iter().map(|date| economy.short_rate(*date, 0.0)).collect(),
+        }
+    }
+}
+
+impl<'a, 'book> Diary<'a, 'book> {
+    /// Each date has a bit for each of the blocks with these headings that runs.
+    pub fn new(
+        calendar: &'book Calendar,
+        contract: &'a Contract,
+        last_step: usize,
+        whens: &[When],
+    ) -> Self {
+        let blocks = || whens.iter().copied().zip((0..).map(|place| 1_u64 << place));
+        let mut dates = Vec::new();
+        if calendar.is_monthly {
+            let monthly = blocks().filter(|(when, _)| when.is_monthly()).map(|(_, bit)| bit).sum();
+            dates.extend((1..=last_step).map(|step| Date::new(step, monthly)));
+            for (when, bit) in blocks().filter(|(when, _)| !when.is_monthly()) {
+                contract
+                    .dates(when)
+                    .months()
+                    .filter(|month| *month > 0)
+                    .for_each(|month| dates[month - 1].blocks |= bit);
+            }
+            if monthly == 0 {
+                dates.retain(|date| date.blocks != 0);
+            }
+        } else {
+            for (when, bit) in blocks() {
+                dates.extend(
+                    contract
+                        .dates_of_paths(when)
+                        .map(|date| Date::new(calendar.grid.steps_to(date), bit)),
+                );
+            }
+            dates.sort_by_key(|date| date.step);
+            dates.dedup_by(|later, kept| {
+                kept.blocks |= if later.step == kept.step { later.blocks } else { 0 };
+                later.step == kept.step
+            });
+        }
+        // A monthly block may have been joined to the one that grows the fund.
+        let has_monthly = contract
+            .rules
+            .blocks
+            .iter()
+            .any(|(when, _)| *when != When::Always && when.is_monthly());
+        let only_grows = u64::from(whens.first() == Some(&When::Always) && !has_monthly);
+        Self { calendar, contract, dates, own_blocks: !only_grows }
+    }
+
+    /// Whether every step up to the last is a date.
+    fn is_dense(&self) -> bool {
+        self.dates.last().is_none_or(|last| last.step as usize == self.dates.len())
+    }
+
+    /// A certain given on each date.
+    pub fn column(&self, given: Given) -> Cow<'book, [f64]> {
+        let Self { calendar, contract, .. } = *self;
+        let from_time = |today: f64| match today + contract.wait {
+            0.0 => self.on_dates(Cow::Borrowed(&calendar.grid.dates)),
+            today => self
+                .dates
+                .iter()
+                .map(|date| today + calendar.grid.dates[date.step as usize - 1])
+                .collect(),
+        };
+        match given {
+            Given::Time => from_time(0.0),
+            Given::Age => from_time(contract.age),
+            Given::Duration => self
+                .dates
+                .iter()
+                .map(|date| (contract.duration + date.step as usize) as f64 / 12.0 + contract.wait)
+                .collect(),
+            Given::Discount => self.on_dates(Cow::Borrowed(&calendar.discounts)),
+            Given::Interest => self.on_dates(Cow::Borrowed(&calendar.interests)),
+            Given::CertainRate => self.on_dates(Cow::Borrowed(&calendar.short_rates)),
+            Given::SurrenderCharge => self.on_dates(calendar.assumptions.by_month(given, contract)),
+            Given::Deaths | Given::Lapses => {
+                self.since_last(given, |so_far, chance| so_far + (1.0 - so_far) * chance)
+            }
+            _ => self.since_last(given, |so_far, amount| so_far + amount),
+        }
+    }
+
+    fn on_dates(&self, by_step: Cow<'book, [f64]>) -> Cow<'book, [f64]> {
+        match self.is_dense() {
+            true => by_step,
+            false => self.dates.iter().map(|date| by_step[date.step as usize - 1]).collect(),
+        }
+    }
+
+    /// What has built up of a monthly series since the product's last date. A date on which only the fund grows has
+    /// no rule that could use it, so it carries over.
+    fn since_last(&self, series: Given, add: impl Fn(f64, f64) -> f64) -> Cow<'book, [f64]> {
+        let by_month = self.calendar.assumptions.by_month(series, self.contract);
+        if self.is_dense() && self.own_blocks == u64::MAX {
+            return by_month;
+        }
+        let mut done = 0;
+        let built_up = |date: &Date| match date.blocks & self.own_blocks {
+            0 => 0.0,
+            _ => by_month[std::mem::replace(&mut done, date.step as usize)..done]
+                .iter()
+                .copied()
+                .fold(0.0, &add),
+        };
+        self.dates.iter().map(built_up).collect()
+    }
+}

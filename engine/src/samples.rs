@@ -1,0 +1,109 @@
+//! A block of inner samples, and the entering of amounts in them.
+
+use tailnest_common::address::BLOCK_PATHS;
+
+use crate::simd::{LANES, Row, Sums, add_to, widened};
+
+/// One number for each sample of a block.
+pub type Rows = [Sums; BLOCK_PATHS as usize / LANES];
+
+/// A block of samples. Each is a labelled vector, of which only the parts that are wanted are kept.
+#[derive(Debug, Clone, Default)]
+pub struct Samples {
+    pub values: Rows,
+    /// Each sample's leakage: a quantity that moves with the sample, and has mean zero.
+    pub leakages: Option<Rows>,
+    /// Each segment's part of the values.
+    pub segments: Vec<Rows>,
+    /// Each martingale test's deflated price over today's.
+    pub tests: Vec<Rows>,
+    /// What falls in each year before the book's last. The parts above count every year.
+    pub years: Vec<Samples>,
+    /// The cost of each of the hedge's trades. A sale's is negative.
+    pub trades: Vec<Rows>,
+}
+
+impl Samples {
+    /// Sets the first `rows` rows of every part to zero.
+    pub fn clear(&mut self, rows: usize) {
+        self.parts().for_each(|part| part[..rows].fill([0.0; LANES]));
+    }
+
+    /// All the parts that are kept.
+    pub fn parts(&mut self) -> impl Iterator<Item = &mut Rows> {
+        let Self { values, leakages, segments, tests, years, trades } = self;
+        let own = [values].into_iter().chain(leakages).chain(segments).chain(tests).chain(trades);
+        own.chain(years.iter_mut().flat_map(Self::amounts))
+    }
+
+    fn amounts(&mut self) -> impl Iterator<Item = &mut Rows> {
+        [&mut self.values].into_iter().chain(&mut self.leakages).chain(&mut self.segments)
+    }
+
+    /// Turns what falls in each year into what has fallen by its end.
+    pub fn accumulate_years(&mut self, rows: usize) {
+        for year in 1..self.years.len() {
+            let (earlier, later) = self.years.split_at_mut(year);
+            for (sums, before) in later[0].amounts().zip(earlier[year - 1].amounts()) {
+                let pairs = sums[..rows].as_flattened_mut().iter_mut().zip(before.as_flattened());
+                pairs.for_each(|(sum, before)| *sum += before);
+            }
+        }
+    }
+
+    /// Enters something that falls in a year, counted from 0: in the whole, and in that year if it is kept.
+    #[inline(always)]
+    pub fn in_year(&mut self, year: usize, mut enter: impl FnMut(&mut Self)) {
+        enter(self);
+        self.years.get_mut(year).into_iter().for_each(enter);
+    }
+
+    /// Where a segment's amounts are entered from a row on, each multiplied by `weight`.
+    #[inline(always)]
+    pub fn ledger(&mut self, segment: usize, first_row: usize, weight: f64) -> Ledger<'_> {
+        Ledger {
+            values: &mut self.values[first_row..],
+            segment: self.segments.get_mut(segment).map(|rows| &mut rows[first_row..]),
+            leakages: self.leakages.as_mut().map(|rows| &mut rows[first_row..]),
+            weight,
+        }
+    }
+}
+
+/// Enters one holding's amounts in some rows of samples.
+pub struct Ledger<'a> {
+    values: &'a mut [Sums],
+    segment: Option<&'a mut [Sums]>,
+    leakages: Option<&'a mut [Sums]>,
+    /// What a unit of the holding's value adds to a sample.
+    pub weight: f64,
+}
+
+impl<'a> Ledger<'a> {
+    /// One that keeps the plain values alone.
+    pub fn of_values(values: &'a mut [Sums]) -> Self {
+        Self { values, segment: None, leakages: None, weight: 1.0 }
+    }
+
+    /// Adds `count` times a value to a row.
+    #[inline(always)]
+    pub fn add_value(&mut self, row: usize, value: Sums, count: f64) {
+        add_to(&mut self.values[row], value, count * self.weight);
+        if let Some(segment) = &mut self.segment {
+            add_to(&mut segment[row], value, count * self.weight);
+        }
+    }
+
+    #[inline(always)]
+    pub fn wants_leakage(&self) -> bool {
+        self.leakages.is_some()
+    }
+
+    /// Adds `scale` times a quantity of mean zero to the row's leakage.
+    #[inline(always)]
+    pub fn add_leakage(&mut self, row: usize, leakage: Row, scale: f64) {
+        if let Some(leakages) = &mut self.leakages {
+            add_to(&mut leakages[row], widened(leakage), scale);
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! Fits a product's rules to one variant of it.
+//!
+//! A contract with no fee, no premium or no ratchet should not pay for them on every path. So contracts are sorted by
+//! which of such *switches* are 0, and by how many assets they hold, and the rules are compiled once for each sort.
+
+use super::draft::{Draft, Facts};
+use crate::{Dependence, FUND, Given, Id, Node, Op, Period, Rules, When, product::FIRST_INPUT};
+
+/// A product's variants have at most about this many operations between them, for one number of assets.
+const ALL_OPERATIONS: usize = 30_000;
+const MOST_SWITCHES: usize = 8;
+
+/// What some contracts of a product have in common, so that they run by the same code.
+///
+/// Their assets are in *slots*: first those of the fund, then those of the basket, and then those that the rules name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Variant {
+    /// A bit for each switch that is 0.
+    zeros: u16,
+    /// The assets that the fund holds.
+    pub funds: usize,
+    /// Those that make up `price`.
+    pub basket: usize,
+}
+
+/// The rules of one variant.
+pub struct Fitted {
+    pub whens: Vec<When>,
+    pub drafts: Vec<Draft>,
+    /// For each of the rules' variables. One for each slot follows them, which holds its worth at the start of the
+    /// paths. The last holds 1 over the worth of the fund's assets a step ago.
+    pub variables: Vec<Facts>,
+}
+
+impl Rules {
+    /// The variant of a contract with these inputs and so many assets. `is_zero` says whether a given always is.
+    pub fn variant(
+        &self,
+        inputs: &[f64],
+        is_zero: impl Fn(Given) -> bool,
+        funds: usize,
+        basket: usize,
+    ) -> Variant {
+        let bit = |(place, switch): (usize, Node)| match switch {
+            Node::Variable(variable) => u16::from(inputs[variable - FIRST_INPUT] == 0.0) << place,
+            Node::Given(given) => u16::from(is_zero(given)) << place,
+            _ => 0,
+        };
+        Variant { zeros: self.switches().enumerate().map(bit).sum(), funds, basket }
+    }
+
+    /// The givens that are often 0, and the inputs whose default may be 0 or that give a block its period.
+    fn switches(&self) -> impl Iterator<Item = Node> {
+        let operations: usize =
+            self.blocks.iter().map(|(_, block)| block.graph.nodes().len()).sum();
+        let room = (ALL_OPERATIONS / operations.max(1)).max(1).ilog2() as usize;
+        let is_switch = |input: &usize| {
+            self.inputs[*input].default.is_some_and(|default| default == 0.0 || default.is_nan())
+                || self.blocks.iter().any(
+                    |(when, _)| matches!(when, When::Every(Period::Input(own), _) if own == input),
+                )
+        };
+        let inputs = (0..self.inputs.len())
+            .filter(is_switch)
+            .map(|input| Node::Variable(FIRST_INPUT + input));
+        [Given::Wait, Given::Premium]
+            .map(Node::Given)
+            .into_iter()
+            .chain(inputs.take(room.min(MOST_SWITCHES)))
+    }
+}
+
+impl Variant {
+    /// How many slots it has.
+    pub fn slots(self, rules: &Rules) -> usize {
+        self.funds + self.basket + rules.priced.len()
+    }
+
+    /// Leaves out what is 0, spells out how prices are read, and joins neighbouring blocks that have the same dates.
+    pub(super) fn fit(self, rules: &Rules) -> Fitted {
+        let zeros = Vec::from_iter(
+            rules
+                .switches()
+                .enumerate()
+                .filter(|(place, _)| self.zeros >> place & 1 == 1)
+                .map(|(_, node)| node),
+        );
+        let mut fitted =
+            Fitted { whens: Vec::new(), drafts: Vec::new(), variables: self.first_facts(rules) };
+        for (when, block) in &rules.blocks {
+            match when {
+                When::Every(Period::Input(input), _)
+                    if zeros.contains(&Node::Variable(FIRST_INPUT + input)) =>
+                {
+                    continue;
+                }
+                When::At(Period::Years(0.0)) => continue,
+                _ => {}
+            }
+            if !fitted
+                .whens
+                .last()
+                .is_some_and(|last| last == when || (last.is_monthly() && when.is_monthly()))
+            {
+                fitted.whens.push(*when);
+                fitted.drafts.push(Draft::new(&fitted.variables));
+            }
+            let Some(draft) = fitted.drafts.last_mut() else { continue };
+            let before = draft.results.clone();
+            let mut ids: Vec<Id> = Vec::new();
+            for node in block.graph.nodes() {
+                ids.push(match *node {
+                    _ if zeros.contains(node) => draft.number(0.0),
+                    Node::Variable(variable)
+                        if let Some((_, id)) = before.iter().find(|(own, _)| *own == variable) =>
+                    {
+                        *id
+                    }
+                    Node::Given(Given::Growth) => self.growth(rules, draft),
+                    Node::Given(Given::Price(asset)) => self.price(rules, asset, draft),
+                    Node::Apply(op, operands) => draft.apply(op, &operands.map(|id| ids[id])),
+                    leaf => draft.add(leaf),
+                });
+            }
+            block.results.iter().for_each(|(variable, id)| draft.set(*variable, ids[*id]));
+        }
+        fitted.settle_facts();
+        fitted
+    }
+
+    /// What is known of the variables today.
+    fn first_facts(self, rules: &Rules) -> Vec<Facts> {
+        let mut variables = vec![Facts::sound(Dependence::Contract); rules.variables.len()];
+        let today = rules
+            .blocks
+            .iter()
+            .filter(|(when, _)| *when == When::At(Period::Years(0.0)))
+            .map(|(_, block)| block);
+        for block in [&rules.opening].into_iter().chain(today) {
+            let facts = Facts::of_graph(&block.graph, &variables);
+            block
+                .results
+                .iter()
+                .for_each(|(variable, id)| variables[*variable].may_fail |= facts[*id].may_fail);
+        }
+        // A move of prices moves the fund at once, even if the rules set it to something certain on every date.
+        if self.funds > 0 {
+            variables[FUND].dependence = Dependence::Prices;
+        }
+        let of_slot = |slot: usize| Facts {
+            is_positive: slot < self.funds,
+            ..Facts::sound(Dependence::Prices)
+        };
+        variables.extend((0..=self.slots(rules)).map(of_slot));
+        variables
+    }
+
+    /// What the assets in some slots are worth now, discounted.
+    fn worth(rules: &Rules, slots: std::ops::Range<usize>, draft: &mut Draft) -> Id {
+        let nothing = draft.number(0.0);
+        slots.fold(nothing, |sum, slot| {
+            let factors =
+                [Node::Variable(rules.variables.len() + slot), Node::Given(Given::Level(slot))]
+                    .map(|node| draft.add(node));
+            let part = draft.apply(Op::Multiply, &factors);
+            draft.apply(Op::Add, &[sum, part])
+        })
+    }
+
+    fn growth(self, rules: &Rules, draft: &mut Draft) -> Id {
+        let discounted = if self.funds == 1 {
+            draft.add(Node::Given(Given::StepGrowth(0)))
+        } else {
+            let per_worth = rules.variables.len() + self.slots(rules);
+            let worth = Self::worth(rules, 0..self.funds, draft);
+            let one = draft.number(1.0);
+            let next = draft.apply(Op::Divide, &[one, worth]);
+            draft.set(per_worth, next);
+            let last = draft.add(Node::Variable(per_worth));
+            draft.apply(Op::Multiply, &[worth, last])
+        };
+        let interest = draft.add(Node::Given(Given::Interest));
+        draft.apply(Op::Multiply, &[discounted, interest])
+    }
+
+    fn price(self, rules: &Rules, asset: Option<usize>, draft: &mut Draft) -> Id {
+        let named = self.funds + self.basket;
+        let slots = match asset.map(|asset| named + rules.priced.range(..asset).count()) {
+            Some(slot) => slot..slot + 1,
+            None => self.funds..named,
+        };
+        let worth = Self::worth(rules, slots, draft);
+        let ratio = [draft.number(1.0), draft.add(Node::Given(Given::Discount))];
+        let interest = draft.apply(Op::Divide, &ratio);
+        draft.apply(Op::Multiply, &[worth, interest])
+    }
+}
+
+impl Fitted {
+    /// A variable depends on all that any of its new values does, and may fail if any of them may.
+    fn settle_facts(&mut self) {
+        loop {
+            let before = self.variables.clone();
+            for draft in &self.drafts {
+                let facts = Facts::of_graph(&draft.graph, &before);
+                for (variable, id) in &draft.results {
+                    let own = &mut self.variables[*variable];
+                    own.dependence =
+                        own.dependence.max(facts[*id].dependence).max(Dependence::History);
+                    own.may_fail |= facts[*id].may_fail;
+                }
+            }
+            if self.variables == before {
+                return;
+            }
+        }
+    }
+}
