@@ -3,31 +3,19 @@
 Release 1 is built from git's history, in `target/release-1`.
 """
 
-import subprocess
 from pathlib import Path
 
-from harness import BINARY, ROOT, measure
+from harness import BINARY, ROOT, build_release, measure
 from papers import GUARANTEE_CTE, GUARANTEE_VAR, header, row, shown
 
-COMMIT = "68bd36a"
-SOURCE = ROOT / "target" / "release-1"
 EXAMPLE = Path("examples") / "hedged-guarantee-auto.toml"
 SEEDS = 100
 ROUNDS = 9
 
 
-def build() -> Path:
-    if not SOURCE.exists():
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", COMMIT])
-        SOURCE.mkdir()
-        subprocess.run(["tar", "--extract", "--directory", SOURCE], input=archive, check=True)
-    command = ["cargo", "build", "--release", "--locked", "--quiet", "--package=tailnest"]
-    subprocess.run(command, cwd=SOURCE, check=True)
-    return SOURCE / "target" / "release" / "tailnest"
-
-
 def main() -> None:
-    sides = {"Release 1": (build(), SOURCE / EXAMPLE), "This release": (BINARY, ROOT / EXAMPLE)}
+    old = build_release(1)
+    sides = {"Release 1": (old, old.parents[2] / EXAMPLE), "This release": (BINARY, ROOT / EXAMPLE)}
     seconds = dict.fromkeys(sides, float("inf"))
     for _ in range(ROUNDS):
         for name, (binary, job) in sides.items():

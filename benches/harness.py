@@ -13,6 +13,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 BINARY = ROOT / "target" / "release" / "tailnest"
+RELEASE_COMMITS = {1: "68bd36a", 2: "d290db8"}
 
 
 @dataclass(frozen=True)
@@ -59,3 +60,16 @@ def python_model(name: str, script: Path) -> str:
 
 def tailnest(*arguments: str | Path) -> Measured:
     return measure([BINARY, *arguments, "--json"])
+
+
+def build_release(number: int) -> Path:
+    """The binary of an earlier release, which is built from git's history in `target`."""
+    source = ROOT / "target" / f"release-{number}"
+    binary = source / "target" / "release" / "tailnest"
+    if not binary.exists():
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE_COMMITS[number]])
+        source.mkdir(exist_ok=True)
+        subprocess.run(["tar", "--extract", "--directory", source], input=archive, check=True)
+        command = ["cargo", "build", "--release", "--locked", "--quiet", "--package=tailnest"]
+        subprocess.run(command, cwd=source, check=True)
+    return binary

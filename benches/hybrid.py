@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -54,12 +55,16 @@ def economies() -> list[Economy]:
     ]
 
 
-def compare(economy: Economy, rounds: int, peer_seconds: float) -> None:
+def arguments_of(economy: Economy) -> list[str | Path]:
     settings: dict[str, object] = {
         "economy": f"{{model='hybrid', rate={12 * terms.RATE}, {economy.keys}}}",
         "method": f"{{name='valuation', budget={OUR_PATHS}}}",
     }
-    arguments, rng = job("hedged-guarantee", settings), np.random.Generator(np.random.SFC64(1))
+    return job("hedged-guarantee", settings)
+
+
+def compare(economy: Economy, rounds: int, peer_seconds: float) -> None:
+    arguments, rng = arguments_of(economy), np.random.Generator(np.random.SFC64(1))
     kernels = {"Numba": economy.numba, TUNED: economy.tuned}
     paths_a_second = dict.fromkeys(["tailnest", *kernels], 0.0)
     # The first batch compiles the peer's code, and is not timed.

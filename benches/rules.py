@@ -1,59 +1,38 @@
-"""Products in rules beside the fused kernels and Numba, in turn on one core.
+"""Products in rules beside Numba, in turn on one core.
 
-All three do the same work: a monthly delta hedge over 20 years, with fresh paths at every date.
+Both do the same work: a monthly delta hedge over 20 years, with fresh paths at every date.
 """
 
 import io
 import math
 import os
+import subprocess
+import sys
 import time
 from typing import NamedTuple
 
 import numpy as np
-from harness import BINARY, job, measure, tailnest
+from harness import BINARY, job, measure
 from kernels import ALL_DATES, LOGNORMAL, Answer, losses_of
 from peers import guarantees, polynomials
 from peers.formulas import Function
 from peers.guarantees import DEATH, FEE, LAPSE, WITHDRAWAL
 from peers.terms import FUND, MONTHS, RATE, Array, single
+from speed import HELD_TO_AVX2
 
 ROUNDS = 3
 OUTER = 4
 
-MATURITY_RULES = """
-input fee
-state in_force = 1
-every 1m
-  charge = (1 - exp(-fee / 12)) * fund
-  receive in_force * charge as fees
-  fund = fund - charge
-  in_force = in_force * (1 - deaths)
-end
-at maturity
-  pay in_force * max(guarantee - fund, 0) as claims
-end
-every 1m
-  in_force = in_force * (1 - lapses)
-end
-"""
-
 
 class Product(NamedTuple):
     name: str
-    # A policy's own keys for the fused kernel, and in rules. The two give the same cash flows.
-    fused: str
-    in_rules: str
+    keys: str
     month: Function
 
 
 PRODUCTS = [
-    Product("Maturity", "product='gmmb'", "product='maturity'", guarantees.maturity_month),
-    Product(
-        "GLWB",
-        f"product='gmwb', withdrawal={WITHDRAWAL}, ratchet_every='1y'",
-        f"product='glwb', withdrawal={WITHDRAWAL}",
-        guarantees.withdrawal_month,
-    ),
+    Product("Maturity", "product='gmmb'", guarantees.maturity_month),
+    Product("GLWB", f"product='glwb', withdrawal={WITHDRAWAL}", guarantees.withdrawal_month),
 ]
 
 
@@ -62,7 +41,6 @@ def settings(keys: str, amounts: Array, inner: int) -> dict[str, object]:
     policies = ", ".join(f"{{{common}, guarantee={amount}}}" for amount in amounts)
     return {
         "economy": LOGNORMAL,
-        "products.maturity.rules": f"'''{MATURITY_RULES}'''",
         "book.policies": f"[{policies}]",
         "book.inner_paths": "fresh",
         "book.mortality": f"{{first_age=65, rates={[DEATH] * 21}}}",
@@ -88,11 +66,8 @@ def numba_losses(product: Product, kernel: Function, amounts: Array, growths: Ar
 
 def compare(product: Product, policies: int, inner: int) -> None:
     amounts = FUND * (1 + 0.05 * np.arange(policies))
-    ours = {
-        name: job("hedged-guarantee", settings(keys, amounts, inner))
-        for name, keys in (("rules", product.in_rules), ("fused", product.fused))
-    }
-    table = measure([BINARY, "scenarios", *ours["fused"], "--layout=wide"]).output
+    ours = job("hedged-guarantee", settings(product.keys, amounts, inner))
+    table = measure([BINARY, "scenarios", *ours, "--layout=wide"]).output
     prices = np.loadtxt(io.StringIO(table), delimiter=",").T
     growths = prices[1:] / prices[:-1] * math.exp(-RATE)
     peers = {
@@ -101,20 +76,23 @@ def compare(product: Product, policies: int, inner: int) -> None:
     }
     # The first batch compiles the peer's code, and is not timed.
     samples = {name: [numba_losses(product, own, amounts, growths)] for name, own in peers.items()}
-    speeds = dict.fromkeys([*ours, *peers], 0.0)
+    speeds = dict.fromkeys(["rules", "interpreted", *peers], 0.0)
+    ways = {"rules": "compiled", "interpreted": "interpreted"}
     for _ in range(ROUNDS):
-        for name, arguments in ours.items():
-            seconds = tailnest("run", *arguments, "--threads=1").cpu_seconds
-            speeds[name] = max(speeds[name], inner / seconds)
+        for name, way in ways.items():
+            run = measure(
+                ["env", f"TAILNEST_RULES={way}", BINARY, "run", *ours, "--threads=1", "--json"]
+            )
+            speeds[name] = max(speeds[name], inner / run.cpu_seconds)
+        # The interpreter is slow, and one round of it is enough.
+        ways.pop("interpreted", None)
         for name, kernel in peers.items():
             started = time.process_time()
             samples[name].append(numba_losses(product, kernel, amounts, growths))
             seconds = time.process_time() - started
             speeds[name] = max(speeds[name], samples[name][-1].shape[-1] / seconds)
 
-    in_rules, fused = (losses_of(arguments) for arguments in ours.values())
-    if not np.allclose(in_rules["loss"], fused["loss"], atol=1e-4 * FUND * policies):
-        raise SystemExit(f"the rules give {in_rules['loss']}, and the kernel {fused['loss']}")
+    in_rules = losses_of(ours)
     for name, batches in samples.items():
         ours_found = Answer(in_rules["loss"], in_rules["std_error"])
         Answer.of(np.concatenate(batches, axis=-1)).check(ours_found, name)
@@ -126,6 +104,9 @@ def compare(product: Product, policies: int, inner: int) -> None:
 
 
 def main() -> None:
+    if "TAILNEST_SIMD" not in os.environ:
+        subprocess.run([sys.executable, *sys.argv], env=os.environ | HELD_TO_AVX2, check=True)
+    print("Held to AVX2" if "TAILNEST_SIMD" in os.environ else "With the widest vectors")
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     print(f"Million steps a CPU second, each one policy's month on one of {MONTHS} dates' paths")
     for product in PRODUCTS:

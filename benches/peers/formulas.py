@@ -84,7 +84,7 @@ class Libor(NamedTuple):
 
 
 def libor(operations: Operations) -> Libor:
-    """The step of `worker/src/economy/libor`. A response is two slopes and three curvatures."""
+    """The step of `engine/src/factor/libor`. A response is two slopes and three curvatures."""
     exp, sqrt, _, maximum, minimum, prepare = operations
     level, carry = single(terms.LEVEL_VOLATILITY), single(1 - terms.DISPLACEMENT)
 
