@@ -56,7 +56,9 @@ impl Portfolio {
         book.tests = job.model.martingale_tests.clone();
 
         let contracts = Vec::from_iter(book.holdings.iter().filter_map(Holding::written));
-        let is_small = contracts.iter().map(|own| own.last_step).sum::<usize>() <= FEW_DATES;
+        // A book with nothing random is run once, so it gains nothing by keeping them.
+        let is_small = !job.model.is_certain
+            && contracts.iter().map(|own| own.last_step).sum::<usize>() <= FEW_DATES;
         if is_small {
             book.rules.keep_schedules(&contracts);
         }

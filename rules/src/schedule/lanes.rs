@@ -27,9 +27,9 @@ pub struct Calculator<'a> {
 macro_rules! lane_by_lane {
     ($step:ident, $target:ident, $operands:ident, [$($op:ident)*], $otherwise:expr) => {
         match $step.op {
-            $(Op::$op => for lane in 0..WIDTH {
+            $(Op::$op => for (lane, result) in $target.iter_mut().enumerate() {
                 let operands = [$operands[0].0[lane], $operands[1].0[lane], $operands[2].0[lane]];
-                $target.0[lane] = Op::$op.apply(operands).unwrap_or_default();
+                *result = Op::$op.apply(operands).unwrap_or_default();
             })*
             _ => $otherwise,
         }
@@ -54,18 +54,15 @@ impl<'a> Calculator<'a> {
             let [first, second, third] = step.operands;
             let (earlier, later) = self.registers.split_at_mut(step.target);
             let operands = [&earlier[first], &earlier[second], &earlier[third]];
-            let mut target = later[0];
+            // A loop of fixed length would be unrolled, and then left as scalar instructions.
+            let target = &mut later[0].0[..count.next_multiple_of(WIDTH / 2).min(WIDTH)];
             lane_by_lane!(
                 step,
                 target,
                 operands,
                 [Add Subtract Multiply Divide MultiplyAdd MultiplySubtract Min Max Less LessOrEqual Equal Select IfNegative Floor Sqrt Step Chain],
-                {
-                    self.run_slow(step, count);
-                    continue;
-                }
+                self.run_slow(step, count)
             );
-            later[0] = target;
         }
     }
 
