@@ -4,7 +4,7 @@
 //! however many assets there are.
 
 use super::draft::{Draft, Facts};
-use crate::{Dependence, Id, Node, Op, vectors::elementary::NORMAL_PEAK};
+use crate::{Dependence, Id, Node, Op, limits::LEAST_WIDTH, vectors::elementary::NORMAL_PEAK};
 
 /// A value and its slope, which is the constant 0 if it has none.
 #[derive(Clone, Copy)]
@@ -97,11 +97,13 @@ impl Draft {
                 self.apply(Op::Chain, &[density, first.slope])
             }
             Op::Step => {
-                let per_width = self.apply(Op::Divide, &[one, second.value]);
-                let widths = self.apply(Op::Multiply, &[first.value, per_width]);
-                let change = self.apply(Op::MultiplySubtract, &[widths, second.slope, first.slope]);
-                let on_ramp = self.if_below(first.value, second.value, [per_width, zero]);
+                let least = self.number(LEAST_WIDTH);
+                let width = self.apply(Op::Max, &[second.value, least]);
+                let per_width = self.apply(Op::Divide, &[one, width]);
+                let on_ramp = self.if_below(first.value, width, [per_width, zero]);
                 let on_ramp = self.if_below(zero, first.value, [on_ramp, zero]);
+                let widths = self.apply(Op::Multiply, &[first.value, on_ramp]);
+                let change = self.apply(Op::MultiplySubtract, &[widths, second.slope, first.slope]);
                 self.apply(Op::Chain, &[on_ramp, change])
             }
             // The rest jump, as comparisons do. A hedged product is refused if prices can make it jump.

@@ -162,10 +162,7 @@ impl Lowering<'_> {
             "sqrt" => self.apply(Op::Sqrt, &values),
             "floor" => self.apply(Op::Floor, &values),
             "normal_cdf" => self.apply(Op::NormalCdf, &values),
-            "step" => {
-                let width = self.with_number(Op::Max, values[1], LEAST_WIDTH);
-                self.apply(Op::Step, &[values[0], width])
-            }
+            "step" => self.apply(Op::Step, &values),
             "black_call" => self.black(1.0, &values),
             "black_put" => self.black(-1.0, &values),
             _ => {
