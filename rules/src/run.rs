@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use crate::{
     FUND, MOST_ROWS, Schedule, TOTAL,
-    kernel::{Track, Work},
+    kernel::{Kernel, Track, Work},
     vectors::{LANES, Row},
 };
 
@@ -50,6 +50,7 @@ pub struct Run<'a> {
 struct Buffers {
     cells: Vec<Row>,
     temporaries: Vec<Row>,
+    trail: Vec<Row>,
 }
 
 thread_local! {
@@ -161,12 +162,36 @@ impl<'a> Run<'a> {
     /// Runs every date up to the end of a step.
     #[inline]
     pub fn advance_to(&mut self, step: usize) {
+        let compiled = &self.schedule.compiled;
+        let slopes = compiled.slopes.as_ref().filter(|_| self.goal == Goal::Slope);
+        self.run(slopes.unwrap_or(&compiled.values), step);
+    }
+
+    /// Adds to a list the carried states after each of some rising steps. The run must be new, and [from
+    /// today](Self::from_today).
+    pub fn list_states(mut self, steps: &[usize], list: &mut Vec<Row>) {
         let Schedule { compiled, numbers, .. } = self.schedule;
-        let kernel = compiled
-            .slopes
-            .as_ref()
-            .filter(|_| self.goal == Goal::Slope)
-            .unwrap_or(&compiled.values);
+        let width = compiled.carried.len();
+        let Some(last) = steps.last().filter(|_| width > 0) else { return };
+        let (undated, dated) =
+            steps.split_at(steps.partition_point(|step| numbers.dates_until(*step) == 0));
+        list.reserve(steps.len() * width);
+        undated.iter().for_each(|_| list.extend(self.states(0)));
+
+        let length = numbers.dates_until(*last) * width;
+        if self.buffers.trail.len() < length {
+            self.buffers.trail.resize(length, Row::default());
+        }
+        self.run(&compiled.states, *last);
+        for step in dated {
+            let end = numbers.dates_until(*step) * width;
+            list.extend(self.buffers.trail[end - width..end].iter().copied());
+        }
+    }
+
+    #[inline]
+    fn run(&mut self, kernel: &Kernel, step: usize) {
+        let Schedule { compiled, numbers, .. } = self.schedule;
         self.step = step;
         if compiled.layout.cell_count > 0 {
             let work = Work {
@@ -175,6 +200,7 @@ impl<'a> Run<'a> {
                 width: self.width,
                 cells: &mut self.buffers.cells[..self.rows * compiled.layout.cell_count],
                 temporaries: &mut self.buffers.temporaries,
+                trail: &mut self.buffers.trail,
             };
             kernel.run(work, numbers.dates_until(step));
         }

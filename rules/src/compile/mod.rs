@@ -43,6 +43,8 @@ pub struct Compiled {
     pub(crate) formulas: Formulas,
     pub(crate) values: Kernel,
     pub(crate) slopes: Option<Kernel>,
+    /// It finds only the carried states, and leaves a trail of them.
+    pub(crate) states: Kernel,
     pub(crate) vectors: Vectors,
     in_detail: OnceLock<Arc<Self>>,
 }
@@ -88,23 +90,30 @@ impl Compiled {
             (0..2 * count)
                 .map(|place| is_needed(place) && !variables[place].dependence.is_certain()),
         );
+        let is_carried = |place: &usize| {
+            rules.variables[*place].role == Role::State && layout.cells[*place].is_some()
+        };
+        let carried = Vec::from_iter((0..rules.variables.len()).filter(is_carried));
+        let trailed = carried.iter().filter_map(|place| layout.cells[*place]).collect();
+        let for_states =
+            with_sources(&drafts, (0..2 * count).map(|place| carried.contains(&place)).collect());
+
         let mut program =
             |needed: &Vec<bool>| Program::new(&drafts, needed, &rules.tables, &mut layout);
         let values = program(&for_values);
         let slopes = for_slopes.as_ref().map(program);
+        let states =
+            Program { trailed, ..Program::new(&drafts, &for_states, &rules.tables, &mut layout) };
         let kernel = |program| Kernel::new(program, layout.cell_count, layout.reads.len(), vectors);
-
-        let is_carried = |place: &usize| {
-            rules.variables[*place].role == Role::State && layout.cells[*place].is_some()
-        };
         Self {
             rules: rules.clone(),
             variant,
             whens: fitted.whens,
-            carried: (0..rules.variables.len()).filter(is_carried).collect(),
+            carried,
             formulas: Formulas::new(&drafts, &variables, &wanted, &layout),
             values: kernel(values),
             slopes: slopes.map(kernel),
+            states: kernel(states),
             layout,
             vectors,
             in_detail: OnceLock::new(),

@@ -27,6 +27,7 @@ pub struct Executable {
     constant_count: usize,
     scalar_count: usize,
     temporaries: usize,
+    trailed: usize,
 }
 
 /// Why rules cannot run as machine code here, if they cannot.
@@ -61,11 +62,10 @@ impl Executable {
                 .max()
                 .map_or(0, |last| last + 1)
         };
-        let changed =
-            program.blocks.iter().flat_map(|code| &code.results).map(|(cell, _)| cell + 1).max();
+        let changed = program.blocks.iter().flat_map(|code| &code.results).map(|(cell, _)| cell);
+        assert!(changed.chain(&program.trailed).all(|cell| *cell < cell_count));
         assert!(
             count(|own| if let Instruction::Cell(cell) = own { Some(*cell) } else { None })
-                .max(changed.unwrap_or(0))
                 <= cell_count
         );
         assert!(
@@ -87,6 +87,7 @@ impl Executable {
                 if let Instruction::Scalar(place) = own { Some(*place) } else { None }
             }),
             temporaries: program.temporaries,
+            trailed: program.trailed.len(),
         })
     }
 
@@ -138,6 +139,7 @@ impl Executable {
         let mut series = [std::ptr::null(); MOST_ABREAST];
         series.iter_mut().zip(tracks).for_each(|(address, track)| *address = from_today(track));
         let arguments = Arguments {
+            trail: work.trail[dates.start * self.trailed..dates.end * self.trailed].as_mut_ptr(),
             first_date: numbers.dates()[dates.clone()].as_ptr(),
             end_of_dates: numbers.dates()[dates].as_ptr_range().end,
             scalars: numbers.scalars.as_ptr(),
@@ -153,10 +155,10 @@ impl Executable {
         let entry =
             self.pages[if rows.len() == 1 { 0 } else { self.assembled.entry_abreast }..].as_ptr();
         // SAFETY: `entry` is the start of a function that `x86::assemble` wrote for this signature, in instructions
-        // that `Width::of` found the CPU to have. It writes only the cells and the temporaries, which are borrowed
-        // mutably and sliced above to the lengths that it was assembled for. It reads those, the dates, their
-        // scalars, the words and the series, all checked above, its own literals, and the tables at a place that it
-        // caps at their last.
+        // that `Width::of` found the CPU to have. It writes only the cells, the temporaries and the trail, which are
+        // borrowed mutably and sliced above to the lengths that it was assembled for. It reads the first two, the
+        // dates, their scalars, the words and the series, all checked above, its own literals, and the tables at a
+        // place that it caps at their last.
         unsafe {
             std::mem::transmute::<*const u8, extern "sysv64" fn(&Arguments)>(entry)(&arguments)
         }

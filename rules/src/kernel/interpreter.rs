@@ -24,6 +24,9 @@ pub fn run(program: &Program, vectors: Vectors, work: &mut Work, end: usize) {
                 run_block(simd, program, code, date, rows, work);
             }
         }
+        for (cell, copy) in program.trailed.iter().zip(place * program.trailed.len()..) {
+            work.trail[copy] = work.cells[*cell];
+        }
     });
 }
 
@@ -36,7 +39,7 @@ fn run_block<S: Simd>(
     rows: usize,
     work: &mut Work,
 ) {
-    let Work { numbers, tracks, width, cells, temporaries } = work;
+    let Work { numbers, tracks, width, cells, temporaries, .. } = work;
     let cell_count = cells.len() / tracks.len();
     let first_of = |value: usize| code.temporaries[value] * rows;
     for (value, instruction) in code.instructions.iter().enumerate() {

@@ -37,6 +37,8 @@ pub struct Work<'a, 'paths> {
     /// By row and then by cell.
     pub cells: &'a mut [Row],
     pub temporaries: &'a mut Vec<Row>,
+    /// By date and then by [trailed](Program::trailed) cell.
+    pub trail: &'a mut [Row],
 }
 
 /// Why rules cannot run as machine code here, if they cannot.

@@ -86,6 +86,8 @@ pub struct Program {
     pub tables: Vec<u32>,
     /// The most values that any block keeps at once.
     pub temporaries: usize,
+    /// The cells that it copies to a *trail* after each date. If there are any, it runs one row at a time.
+    pub trailed: Vec<usize>,
 }
 
 #[derive(Default)]
@@ -146,7 +148,7 @@ impl Program {
             }));
         let temporaries =
             blocks.iter().flat_map(|code| &code.temporaries).max().map_or(0, |last| last + 1);
-        Self { blocks, tables: words.words, temporaries }
+        Self { blocks, tables: words.words, temporaries, trailed: Vec::new() }
     }
 }
 

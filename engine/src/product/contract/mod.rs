@@ -142,13 +142,7 @@ impl Product for Projection<'_> {
     }
 
     fn states_at(&self, paths: &Paths, steps: &[usize], states: &mut Vec<Row>) {
-        with_vectors!(self.book.economy.vectors, _simd => {
-            let mut run = self.start(paths);
-            for step in steps {
-                run.advance_to(*step);
-                states.extend(run.states(0));
-            }
-        });
+        self.start(paths).list_states(steps, states);
     }
 
     fn follow_by_year(&self, paths: &Paths, visit: &mut dyn FnMut(usize, Sums)) -> Sums {

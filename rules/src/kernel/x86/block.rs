@@ -35,6 +35,10 @@ impl Stream {
     pub fn cell(&self, cell: usize) -> MemoryOperand {
         at(CELLS, (self.first_cell + cell) * size_of::<Row>() + self.offset)
     }
+
+    pub fn home_of(&self, cell: usize) -> Option<usize> {
+        self.homes.iter().find(|(own, _)| *own == cell).map(|(_, home)| *home)
+    }
 }
 
 struct Writer<'a> {
@@ -58,7 +62,7 @@ pub fn write_block(encoder: &mut Encoder, code: &Code, stream: &Stream, table_wo
     // A home is taken from the start, although its cell may be read late.
     for (value, instruction) in code.instructions.iter().enumerate() {
         if let Instruction::Cell(cell) = *instruction {
-            match writer.home_of(cell) {
+            match stream.home_of(cell) {
                 Some(home) => writer.held[home] = Some(value),
                 None => writer.stored[value] = Some(Operand::Memory(stream.cell(cell))),
             }
@@ -194,7 +198,7 @@ impl Writer<'_> {
     /// Puts each result in its cell. A home that holds another cell's result gives that up first.
     fn write_results(&mut self) {
         for (cell, value) in self.code.results.iter().copied() {
-            match self.home_of(cell) {
+            match self.stream.home_of(cell) {
                 Some(home) if self.held[home] == Some(value) => {}
                 Some(home) => {
                     self.evict(home);
@@ -219,10 +223,6 @@ impl Writer<'_> {
             literals.len() - 1
         });
         Operand::Memory(at(LITERALS, place * size_of::<Row>()))
-    }
-
-    fn home_of(&self, cell: usize) -> Option<usize> {
-        self.stream.homes.iter().find(|(own, _)| *own == cell).map(|(_, home)| *home)
     }
 
     fn register_of(&self, value: Value) -> Option<usize> {
@@ -258,7 +258,8 @@ impl Writer<'_> {
 
     /// Whether this instruction may write its result to a register, once it has read its operands.
     fn is_free(&self, register: usize) -> bool {
-        let is_changing_home = |(cell, _): &(usize, Value)| self.home_of(*cell) == Some(register);
+        let is_changing_home =
+            |(cell, _): &(usize, Value)| self.stream.home_of(*cell) == Some(register);
         self.held[register].is_none_or(|value| self.code.last_reads[value] <= self.place)
             && (self.stream.temporaries.contains(&register)
                 || self.code.results.iter().any(is_changing_home))
@@ -267,7 +268,7 @@ impl Writer<'_> {
     /// The home of the cell that this instruction's result is for, if that is free.
     fn free_home(&self) -> Option<usize> {
         let own = self.code.results.iter().filter(|(_, value)| *value == self.place);
-        own.filter_map(|(cell, _)| self.home_of(*cell)).find(|home| self.is_free(*home))
+        own.filter_map(|(cell, _)| self.stream.home_of(*cell)).find(|home| self.is_free(*home))
     }
 
     /// The register for this instruction's result.

@@ -30,11 +30,12 @@ const WORDS: Register = Register::RCX;
 const CELLS: Register = Register::R8;
 const LITERALS: Register = Register::R9;
 const TEMPORARIES: Register = Register::R12;
+const TRAIL: Register = Register::R13;
 /// Each row's series at the date in hand.
 const SERIES: [Register; MOST_ABREAST] =
     [Register::R10, Register::R11, Register::RBX, Register::RBP];
 /// The System V convention says that a function leaves these as it found them.
-const SAVED: [Register; 3] = [Register::RBX, Register::RBP, Register::R12];
+const SAVED: [Register; 4] = [Register::RBX, Register::RBP, Register::R12, Register::R13];
 
 /// What the code is called with.
 #[repr(C)]
@@ -45,6 +46,7 @@ pub struct Arguments {
     pub words: *const u32,
     pub cells: *mut Row,
     pub temporaries: *mut Row,
+    pub trail: *mut Row,
     pub literals: *const Row,
     pub tables: *const u32,
     pub step_bytes: usize,
@@ -91,7 +93,8 @@ pub fn assemble(
     );
     let room = width.registers() - FEWEST_TEMPORARIES;
     let streams = 1 << (room / changing.len().max(1)).clamp(1, MOST_ABREAST).ilog2();
-    let abreast = (streams / width.streams_in_row()).max(1);
+    let abreast =
+        if program.trailed.is_empty() { (streams / width.streams_in_row()).max(1) } else { 1 };
 
     let mut encoder = Encoder::new(width);
     let mut entry_abreast = 0;
@@ -153,6 +156,7 @@ impl Encoder {
         };
         homes().for_each(|(cell, home)| self.load(home, Operand::Memory(cell)));
         self.load_argument(DATE, offset_of!(Arguments, first_date));
+        self.load_argument(TRAIL, offset_of!(Arguments, trail));
 
         let top = self.code.len();
         self.point_at_date(rows);
@@ -167,6 +171,10 @@ impl Encoder {
                     .for_each(|stream| write_block(encoder, code, stream, program.tables.len()));
             });
         }
+        for cell in &program.trailed {
+            streams.iter().for_each(|stream| self.copy_to_trail(*cell, stream));
+            self.write(Machine::with2(Code::Add_rm64_imm8, TRAIL, size_of::<Row>() as i32));
+        }
         self.write(Machine::with2(Code::Add_rm64_imm8, DATE, size_of::<Date>() as i32));
         self.write(Machine::with2(
             Code::Cmp_r64_rm64,
@@ -176,6 +184,14 @@ impl Encoder {
         self.write(Machine::with_branch(Code::Jb_rel32_64, top as u64));
 
         homes().for_each(|(cell, home)| self.store(cell, home));
+    }
+
+    fn copy_to_trail(&mut self, cell: usize, stream: &Stream) {
+        let register = stream.home_of(cell).unwrap_or_else(|| {
+            self.load(stream.temporaries.start, Operand::Memory(stream.cell(cell)));
+            stream.temporaries.start
+        });
+        self.store(at(TRAIL, stream.offset), register);
     }
 
     /// Points the registers at the date's scalars and series.
