@@ -3,7 +3,7 @@
 //! Its curve moves once a year. On the months in between, cash earns the rate that was fixed as the year began, and
 //! each index takes its part of the year's shocks.
 //!
-//! Its state is every deflated price, and then how far the one-year rate and a long rate are from today's forward
+//! Its state is the deflated price of every bond, and then how far the one-year rate and a long rate are from today's forward
 //! rates. Those two sum the curve up for a proxy, which takes the second for the shift.
 
 use fearless_simd::prelude::*;
@@ -176,52 +176,47 @@ impl Generator {
             paths.par_yields.clear();
         }
         with_vectors!(self.market.vectors, simd => {
-                    let number = |place: usize| Bundle::<_, N>::load(simd, #[inline(always)] |row| &starts[row].state[place]);
-                    let mut prices = Prices::from_state(self.first_year, (0..states.len() - RATES).map(number).collect());
-                    let zero = prices.bonds[0].filled(0.0);
-                    let mut logs = Logs { growths: [zero; 4], deflator: zero };
-                    let mut par_yield = libor.market_rate(&prices);
-                    let mut workspace = Workspace::default();
-                    for first in (0..steps).step_by(self.steps_a_year) {
-        let before = logs;
-        let mut normals = [zero; FACTORS];
-                        let deflator = prices.bonds[prices.year];
-                        let mut log_discounts = [0.0; 2];
-                        for step in first..steps.min(first + self.steps_a_year) {
-                            paths.iter_mut().zip(par_yield.0).for_each(|(paths, own)| paths.par_yields.push(own.into()));
-                            for (sum, place) in normals.iter_mut().zip(step * FACTORS..) {
-                                *sum += Bundle::load(simd, #[inline(always)] |row| &starts[row].shocks.normals[place]) * (1.0 / self.steps_a_year as f32).sqrt();
-                            }
-                            log_discounts = [0, 1].map(|kind| log_discounts[kind] + self.log_discounts[step][kind]);
-                            let share = (step + 1 - first) as f32 / self.steps_a_year as f32;
-                            let moved = if share < 1.0 {
-                                self.within_year(&prices, &normals, share)
-                            } else {
-                                let returns = libor.step(self.law, &normals, &mut prices, &mut workspace);
-                                par_yield = returns.market_rate;
-                                let mut moved = Logs { growths: returns.growth, deflator: math::scaled_ln(returns.deflator / deflator, 1.0) };
-                                moved.growths.rotate_left(1);
-                                for growth in &mut moved.growths {
-                                    *growth = math::scaled_ln(*growth, 1.0);
-                                }
-                                moved
-                            };
-                            logs.deflator = before.deflator + (moved.deflator - log_discounts[0]);
-                            for asset in 0..logs.growths.len() {
-                                logs.growths[asset] = before.growths[asset] + (moved.growths[asset] + log_discounts[1]);
-                            }
-                            record(&logs, step, paths);
-                            if self.measure == Measure::RealWorld {
-                                let size = starts[0].state.len();
-                                match share < 1.0 {
-                                    true => states.extend_from_within(states.len() - size..),
-                                    false => states.extend(self.market.state_of(&prices.map(|own| own.0[0].into()))),
-                                }
-                            }
+            let number = |place: usize| Bundle::<_, N>::load(simd, #[inline(always)] |row| &starts[row].state[place]);
+            let mut prices = Prices::from_state(self.first_year, (0..states.len() - RATES).map(number).collect());
+            let zero = prices.bonds[0].filled(0.0);
+            let mut logs = Logs { growths: [zero; 4], deflator: zero };
+            let mut par_yield = libor.market_rate(&prices);
+            let mut workspace = Workspace::default();
+            for first in (0..steps).step_by(self.steps_a_year) {
+                let before = logs;
+                let mut normals = [zero; FACTORS];
+                let deflator = prices.bonds[prices.year];
+                let mut log_discounts = [0.0; 2];
+                for step in first..steps.min(first + self.steps_a_year) {
+                    paths.iter_mut().zip(par_yield.0).for_each(|(paths, own)| paths.par_yields.push(own.into()));
+                    for (sum, place) in normals.iter_mut().zip(step * FACTORS..) {
+                        *sum += Bundle::load(simd, #[inline(always)] |row| &starts[row].shocks.normals[place]) * (1.0 / self.steps_a_year as f32).sqrt();
+                    }
+                    log_discounts = [0, 1].map(|kind| log_discounts[kind] + self.log_discounts[step][kind]);
+                    let share = (step + 1 - first) as f32 / self.steps_a_year as f32;
+                    let moved = if share < 1.0 {
+                        self.within_year(&prices, &normals, share)
+                    } else {
+                        let returns = libor.step(self.law, &normals, &mut prices, &mut workspace);
+                        par_yield = returns.market_rate;
+                        Logs { growths: returns.log_growths, deflator: math::scaled_ln(returns.deflator / deflator, 1.0) }
+                    };
+                    logs.deflator = before.deflator + (moved.deflator - log_discounts[0]);
+                    for asset in 0..logs.growths.len() {
+                        logs.growths[asset] = before.growths[asset] + (moved.growths[asset] + log_discounts[1]);
+                    }
+                    record(&logs, step, paths);
+                    if self.measure == Measure::RealWorld {
+                        let size = starts[0].state.len();
+                        match share < 1.0 {
+                            true => states.extend_from_within(states.len() - size..),
+                            false => states.extend(self.market.state_of(&prices.map(|own| own.0[0].into()))),
                         }
                     }
-                    paths.iter_mut().zip(par_yield.0).for_each(|(paths, own)| paths.par_yields.push(own.into()));
-                });
+                }
+            }
+            paths.iter_mut().zip(par_yield.0).for_each(|(paths, own)| paths.par_yields.push(own.into()));
+        });
         if self.measure == Measure::RealWorld {
             paths[0].amend().states.copy_from_slice(&states);
         }

@@ -10,7 +10,6 @@ pub struct Prices<T> {
     pub bonds: Vec<T>,
     /// The `V(i)`.
     pub(super) coupons: Vec<T>,
-    pub indices: [T; 3],
 }
 
 impl<T> Prices<T> {
@@ -20,7 +19,6 @@ impl<T> Prices<T> {
             year: self.year,
             bonds: self.bonds.iter().map(&change).collect(),
             coupons: self.coupons.iter().map(&change).collect(),
-            indices: self.indices.each_ref().map(&change),
         }
     }
 }
@@ -29,14 +27,13 @@ impl<T: Copy> Prices<T> {
     /// The market in some year, from the numbers that [`Self::to_state`] lists.
     #[inline(always)]
     pub fn from_state(year: usize, mut state: Vec<T>) -> Self {
-        let indices = state.split_off(state.len() - 3);
         let coupons = state.split_off(state.len().div_ceil(2));
-        Self { year, bonds: state, coupons, indices: [indices[0], indices[1], indices[2]] }
+        Self { year, bonds: state, coupons }
     }
 
     /// All its prices in one list.
     pub fn to_state(&self) -> Vec<T> {
-        [self.bonds.as_slice(), &self.coupons, &self.indices].concat()
+        [self.bonds.as_slice(), &self.coupons].concat()
     }
 }
 

@@ -66,8 +66,8 @@ pub struct Law {
 /// What a year did to an investor.
 #[derive(Debug, Clone, Copy)]
 pub struct Returns<V: Lanes> {
-    /// The growth of 1 in a ladder of bonds, and in each index.
-    pub growth: [V; 4],
+    /// The log of the growth of 1 in each index, and then in a ladder of bonds.
+    pub log_growths: [V; 4],
     /// The value today of 1 paid at the end of the year, on this path.
     pub deflator: V,
     /// The par yield over the ladder's term, at the end of the year.
@@ -135,7 +135,6 @@ impl Libor {
                 year: 0,
                 bonds: (0..=years).map(|year| row(bond(year))).collect(),
                 coupons: (0..years).map(|year| row(bond(year) - carry * bond(year + 1))).collect(),
-                indices: [row(1.0); 3],
             },
         }
     }
@@ -212,19 +211,18 @@ impl Libor {
 
         // Now the response is that of deflated cash, which an index has on top of its own.
         let undeflate = market.bonds[market.year] / bond;
-        let mut growth = [ladder * undeflate / (ladder_end - market.year) as f32; 4];
+        let of_ladder = ladder * undeflate / (ladder_end - market.year) as f32;
+        let mut log_growths = [math::scaled_ln(of_ladder, 1.0); 4];
         for index in 0..3 {
             let volatility = self.index_volatility[index];
             let shared = volatility * self.correlation[index];
             let apart = shocks[index + 1] * volatility - level_shock * shared
                 + (law.premiums[index] - 0.5 * (volatility * volatility - shared * shared));
             let slope = response.with_drift(&Volatility::new([shared, 0.0], 0.0));
-            let factor = response.step(slope, shock).factor() * math::exp(apart);
-            market.indices[index] = market.indices[index] * factor;
-            growth[index + 1] = factor * undeflate;
+            log_growths[index] = response.step(slope, shock).log_factor_times(undeflate) + apart;
         }
         market.year = first;
-        Returns { growth, deflator: bond, market_rate: self.market_rate(market) }
+        Returns { log_growths, deflator: bond, market_rate: self.market_rate(market) }
     }
 
     /// The par yield over the ladder's term or what is left of the projection, and 0 at its end.

@@ -111,4 +111,10 @@ impl<V: Lanes> Step<V> {
     pub fn factor(&self) -> V {
         math::exp(self.exponent) * math::sqrt(self.determinant)
     }
+
+    /// The log of the product of that and another factor.
+    #[inline(always)]
+    pub fn log_factor_times(&self, other: V) -> V {
+        self.exponent + math::scaled_ln(self.determinant * other * other, 0.5)
+    }
 }

@@ -49,11 +49,14 @@ fn bonds_indices_and_caplets_have_their_prices_under_both_numeraires() {
                 FACTORS * 39,
             );
             let mut market = libor.today.clone();
+            let mut log_equity = Row::default();
             for normals in shocks.normals(0).chunks(FACTORS) {
                 market = with_vectors!(vectors, simd => {
                     let mut market = market.map(|row| row.load(simd));
                     let law = Law::risk_neutral(terms.numeraire);
-                    libor.step(law, &std::array::from_fn(|factor| normals[factor].load(simd)), &mut market, &mut super::Workspace::default());
+                    let normals = std::array::from_fn(|factor| normals[factor].load(simd));
+                    let returns = libor.step(law, &normals, &mut market, &mut super::Workspace::default());
+                    log_equity = log_equity.plus(returns.log_growths[0].into());
                     market.map(|vector| Row::from(*vector))
                 });
                 let Some(place) = fixings.iter().position(|year| *year == market.year) else {
@@ -66,7 +69,7 @@ fn bonds_indices_and_caplets_have_their_prices_under_both_numeraires() {
                 };
                 let payoffs: [[f64; LANES]; 4] = [
                     now,
-                    market.indices[0].0.map(f64::from),
+                    std::array::from_fn(|lane| now[lane] * libm::exp(log_equity.0[lane].into())),
                     caplet(forward(market.year)),
                     caplet(forward(market.year) + 0.01),
                 ];
