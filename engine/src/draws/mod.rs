@@ -28,6 +28,8 @@ pub struct Block {
     pub offset: usize,
     pub count: usize,
     pub stream: Stream,
+    /// Whether its mirror image is run too.
+    is_paired: bool,
 }
 
 impl Streams {
@@ -66,6 +68,7 @@ impl Streams {
             offset: done as usize,
             count: (piece.paths - done).min(BLOCK_PATHS) as usize,
             stream: Stream::across_paths(key, scenario, (piece.first_path + done) / BLOCK_PATHS),
+            is_paired: self.is_paired,
         })
     }
 
@@ -80,9 +83,12 @@ impl Block {
         Self { stream: self.stream.clone().mirrored(), ..*self }
     }
 
-    /// A row of paths for one of its samples alone.
+    /// A row of paths for one of its samples alone. Only their mean counts, so they may be antithetic pairs among
+    /// themselves. They are, unless the whole row is to be mirrored.
     pub fn row_of(&self, sample: usize) -> Self {
-        Self { offset: 0, count: LANES, stream: self.stream.of_sample(sample) }
+        let mut stream = self.stream.of_sample(sample);
+        stream.pairs_lanes = !self.is_paired;
+        Self { offset: 0, count: LANES, stream, ..*self }
     }
 
     /// The rows of paths that it takes. The last may have lanes to spare.

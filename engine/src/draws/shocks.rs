@@ -6,7 +6,7 @@ use fearless_simd::{prelude::*, u32x16};
 
 use super::stream::{BLOCK_WORDS, Block, Stream};
 use crate::simd::{
-    Bundle, Row, Vector, Vectors,
+    Bundle, LANES, Row, Vector, Vectors,
     math::{self, fused},
     reserve,
 };
@@ -94,6 +94,12 @@ impl Shocks {
                         words[5].load(simd),
                     ]);
                 }
+            }
+        }
+        if stream.pairs_lanes {
+            for Row(lanes) in normals.as_flattened_mut() {
+                let (first, second) = lanes.split_at_mut(LANES / 2);
+                second.iter_mut().zip(first).for_each(|(mirror, own)| *mirror = -*own);
             }
         }
     }
@@ -264,6 +270,22 @@ mod tests {
                 chance,
                 chance * (1.0 - chance),
             );
+        }
+    }
+
+    #[test]
+    fn paired_lanes_mirror_the_first_half_of_each_row() {
+        let [plain, paired] = [false, true].map(|pairs_lanes| {
+            let mut shocks = Shocks::default();
+            let mut stream = Stream::blank();
+            stream.pairs_lanes = pairs_lanes;
+            shocks.draw_normals(Vectors::widest(), &mut stream, 1, STRIDE);
+            shocks
+        });
+        for (plain, paired) in plain.normals(0).iter().zip(paired.normals(0)) {
+            let (first, second) = paired.0.split_at(LANES / 2);
+            assert_eq!(first, &plain.0[..LANES / 2]);
+            assert!(first.iter().zip(second).all(|(own, mirror)| *own == -*mirror));
         }
     }
 

@@ -48,6 +48,8 @@ pub struct Stream {
     scenario: Words,
     /// Whether the normals that are made from it are negated.
     pub is_mirrored: bool,
+    /// Whether those in the second half of a row are the negatives of those in the first.
+    pub pairs_lanes: bool,
 }
 
 impl Stream {
@@ -59,13 +61,14 @@ impl Stream {
             place: Words::default(),
             scenario: Words(scenarios),
             is_mirrored: false,
+            pairs_lanes: false,
         }
     }
 
     /// The stream of one block of a scenario's inner paths.
     pub fn across_paths(key: StreamKey, scenario: u32, block: u32) -> Self {
         let place = Words(std::array::from_fn(|lane| block * LANES as u32 + lane as u32));
-        Self { key, counter: 0, place, scenario: Words([scenario; LANES]), is_mirrored: false }
+        Self { place, ..Self::across_scenarios(key, [scenario; LANES]) }
     }
 
     /// A stream that belongs to no job, for draws whose values do not matter.

@@ -91,7 +91,11 @@ fn ways_to_try(job: &Job, settings: &Auto) -> Vec<Sampling> {
     let usual = job.sampling.policies;
     let draws =
         if settings.chooses_policies { vec![usual, WIDER_DRAW * usual] } else { vec![usual] };
-    let pairings = choices(job.sampling.antithetic, settings.chooses_antithetic);
+    // A draw's own paths are in pairs unless it is mirrored, which costs twice as much and gains no more.
+    let pairings = match settings.chooses_antithetic && usual > 0 {
+        true => vec![false],
+        false => choices(job.sampling.antithetic, settings.chooses_antithetic),
+    };
     let with_draw = |policies| {
         pairings.iter().map(move |antithetic| Sampling {
             antithetic: *antithetic,
