@@ -135,23 +135,23 @@ impl Dynamics for Generator {
     fn evolve(&self, starts: &[Start], paths: &mut [Paths]) {
         let Self { drift, volatility, measure, vectors, .. } = *self;
         with_vectors!(vectors, simd => for (start, paths) in starts.iter().zip(paths) {
-                    let blanks = paths.prepare(start.steps, 1, measure.recorded(1));
-        let zero = Vector::splat(simd, 0.0);
-        let one = Vector::splat(simd, 1.0);
-                    if measure == Measure::RealWorld {
-                        blanks.states[0] = start.state[0];
-                    }
-        let mut growth = zero;
-        let normals = &start.shocks.normals[..start.steps];
-                    self.follow_regimes(simd, start, #[inline(always)] |step, in_second| {
-                        let normal = normals[step].load(simd);
-                        growth += in_second.select(fused(normal, volatility[1], drift[1]), fused(normal, volatility[0], drift[0]));
-                        blanks.log_growth[step] = growth.into();
-                        if measure == Measure::RealWorld {
-                            blanks.states[step + 1] = in_second.select(one, zero).into();
-                        }
-                    });
-                });
+            let blanks = paths.prepare(start.steps, 1, measure.recorded(1));
+            let zero = Vector::splat(simd, 0.0);
+            let one = Vector::splat(simd, 1.0);
+            if measure == Measure::RealWorld {
+                blanks.states[0] = start.state[0];
+            }
+            let mut growth = zero;
+            let normals = &start.shocks.normals[..start.steps];
+            self.follow_regimes(simd, start, #[inline(always)] |step, in_second| {
+                let normal = normals[step].load(simd);
+                growth += in_second.select(fused(normal, volatility[1], drift[1]), fused(normal, volatility[0], drift[0]));
+                blanks.log_growth[step] = growth.into();
+                if measure == Measure::RealWorld {
+                    blanks.states[step + 1] = in_second.select(one, zero).into();
+                }
+            });
+        });
     }
 
     fn add_variances(&self, starts: &[Start], paths: &mut [Paths]) {

@@ -28,19 +28,19 @@ impl Dynamics for Shifted {
     fn evolve(&self, starts: &[Start], paths: &mut [Paths]) {
         self.unshifted.evolve(starts, paths);
         with_vectors!(self.vectors, simd => for (start, paths) in starts.iter().zip(paths) {
-        let shift = start.state[start.state.len() - 1].load(simd);
-        let assets = paths.assets();
-                    let blanks = paths.amend();
-                    blanks.log_deflator.push(Row::default());
-                    blanks.shifts.resize(start.steps + 1, shift.into());
-                    for (growths, date) in blanks.log_growth.chunks_mut(assets.max(1)).zip(&self.dates) {
-                        let interest = shift * *date;
-                        blanks.log_deflator.push((-interest).into());
-                        for growth in growths {
-                            *growth = (growth.load(simd) + interest).into();
-                        }
-                    }
-                });
+            let shift = start.state[start.state.len() - 1].load(simd);
+            let assets = paths.assets();
+            let blanks = paths.amend();
+            blanks.log_deflator.push(Row::default());
+            blanks.shifts.resize(start.steps + 1, shift.into());
+            for (growths, date) in blanks.log_growth.chunks_mut(assets.max(1)).zip(&self.dates) {
+                let interest = shift * *date;
+                blanks.log_deflator.push((-interest).into());
+                for growth in growths {
+                    *growth = (growth.load(simd) + interest).into();
+                }
+            }
+        });
     }
 
     fn size(&self, steps: usize) -> usize {

@@ -115,22 +115,22 @@ impl Proxy for Fitted {
     ) -> Row {
         each.fill(Row::default());
         with_vectors!(self.vectors, simd => {
-                    let mut loss = Vector::splat(simd, 0.0);
-                    self.visit_dates(simd, product, outer, dates, #[inline(always)] |place, reading| {
-        let date = dates[place];
-        let [early, late] = reading.knots;
-                        let mut part = Vector::splat(simd, 0.0);
-                        for ((asset, early), late) in self.assets.iter().zip(&early.deltas).zip(&late.deltas) {
-                            let units = self.features.units(simd, *asset, reading.states, #[inline(always)] |own| outer.level(date, own).load(simd));
-                            part = math::fused(reading.blend(simd, [early, late]) * units, outer.fall(date, *asset).load(simd), part);
-                        }
-                        loss += part;
-                        if let Some(own) = each.get_mut(place) {
-                            *own = part.into();
-                        }
-                    });
-                    loss.into()
-                })
+            let mut loss = Vector::splat(simd, 0.0);
+            self.visit_dates(simd, product, outer, dates, #[inline(always)] |place, reading| {
+                let date = dates[place];
+                let [early, late] = reading.knots;
+                let mut part = Vector::splat(simd, 0.0);
+                for ((asset, early), late) in self.assets.iter().zip(&early.deltas).zip(&late.deltas) {
+                    let units = self.features.units(simd, *asset, reading.states, #[inline(always)] |own| outer.level(date, own).load(simd));
+                    part = math::fused(reading.blend(simd, [early, late]) * units, outer.fall(date, *asset).load(simd), part);
+                }
+                loss += part;
+                if let Some(own) = each.get_mut(place) {
+                    *own = part.into();
+                }
+            });
+            loss.into()
+        })
     }
 
     fn rhos(&self, product: &dyn Product, outer: Outer, dates: &[usize], each: &mut [Row]) {

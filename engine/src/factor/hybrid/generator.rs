@@ -119,22 +119,22 @@ impl Generator {
         blanks.log_deflator.resize(start.steps + 1, Row::default());
         blanks.shifts.resize(start.steps + 1, start.state[start.state.len() - 1]);
         with_vectors!(self.vectors, simd => {
-        let mut shift = start.state[start.state.len() - 1].load(simd);
-        let mut log_deflator = Vector::splat(simd, 0.0);
-        let log_deflators = &mut blanks.log_deflator[..];
-        let shifts = &mut blanks.shifts[..];
-                    for (step, law) in steps[..start.steps].iter().enumerate() {
-                        for part in self.parts(step) {
-                            let normals = self.normals(start, part);
-                            log_deflator -= law.advance(&mut shift, normals[0].load(simd), normals[self.bridge].load(simd));
-                        }
-                        log_deflators[step + 1] = log_deflator.into();
-                        shifts[step + 1] = shift.into();
-                        if self.state_size > 0 {
-                            blanks.states[(step + 2) * self.state_size - 1] = shift.into();
-                        }
-                    }
-                });
+            let mut shift = start.state[start.state.len() - 1].load(simd);
+            let mut log_deflator = Vector::splat(simd, 0.0);
+            let log_deflators = &mut blanks.log_deflator[..];
+            let shifts = &mut blanks.shifts[..];
+            for (step, law) in steps[..start.steps].iter().enumerate() {
+                for part in self.parts(step) {
+                    let normals = self.normals(start, part);
+                    log_deflator -= law.advance(&mut shift, normals[0].load(simd), normals[self.bridge].load(simd));
+                }
+                log_deflators[step + 1] = log_deflator.into();
+                shifts[step + 1] = shift.into();
+                if self.state_size > 0 {
+                    blanks.states[(step + 2) * self.state_size - 1] = shift.into();
+                }
+            }
+        });
     }
 
     fn move_lognormal(

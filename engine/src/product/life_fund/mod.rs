@@ -117,28 +117,28 @@ impl LifeFund {
         let rules = &self.fund.rules;
         let paths = std::array::from_fn(|row| &rows[row % rows.len()]);
         with_vectors!(self.vectors, simd => {
-                    let mut sheet = start.sheet.map(|row| Bundle([row.load(simd); N]));
-                    let mut leakage = sheet.assets(rules) * self.discounts[first_year];
-        let mut present_values = [leakage.filled(0.0); 4];
-        let mut deflator = leakage.filled(1.0);
-                    for steps in 1..=rows[0].steps() {
-                        let year = self.year(simd, paths, first_year, steps);
-                        deflator = year.deflator;
-                        add_discounted(&mut present_values, sheet.advance(rules, year.growth, year.market_rate), deflator);
-                    }
-                    add_discounted(&mut present_values, sheet.wind_up(rules), deflator);
-                    leakage -= sheet.assets(rules) * deflator;
-                    for (kind, present_value) in present_values.into_iter().enumerate() {
-                        if self.fund.omitted.map(|omitted| omitted as usize) != Some(kind) {
-                            leakage -= present_value;
-                        }
-                    }
-                    let own_funds = present_values[CashFlow::Dividends as usize] + Bundle([start.dividend.load(simd); N]) * self.discounts[first_year];
-                    for row in 0..rows.len() {
-                        ledger.add_value(first_row + row, widened(own_funds.0[row].into()), 1.0);
-                        ledger.add_leakage(first_row + row, leakage.0[row].into(), ledger.weight.abs());
-                    }
-                });
+            let mut sheet = start.sheet.map(|row| Bundle([row.load(simd); N]));
+            let mut leakage = sheet.assets(rules) * self.discounts[first_year];
+            let mut present_values = [leakage.filled(0.0); 4];
+            let mut deflator = leakage.filled(1.0);
+            for steps in 1..=rows[0].steps() {
+                let year = self.year(simd, paths, first_year, steps);
+                deflator = year.deflator;
+                add_discounted(&mut present_values, sheet.advance(rules, year.growth, year.market_rate), deflator);
+            }
+            add_discounted(&mut present_values, sheet.wind_up(rules), deflator);
+            leakage -= sheet.assets(rules) * deflator;
+            for (kind, present_value) in present_values.into_iter().enumerate() {
+                if self.fund.omitted.map(|omitted| omitted as usize) != Some(kind) {
+                    leakage -= present_value;
+                }
+            }
+            let own_funds = present_values[CashFlow::Dividends as usize] + Bundle([start.dividend.load(simd); N]) * self.discounts[first_year];
+            for row in 0..rows.len() {
+                ledger.add_value(first_row + row, widened(own_funds.0[row].into()), 1.0);
+                ledger.add_leakage(first_row + row, leakage.0[row].into(), ledger.weight.abs());
+            }
+        });
     }
 }
 
