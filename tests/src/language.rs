@@ -57,6 +57,26 @@ fn a_stress_of_a_certain_job_is_exact() {
 }
 
 #[test]
+fn a_certain_job_says_how_to_see_its_projection() {
+    let sandbox = holding(CERTAIN, "at maturity\npay 100\nend", "term = 2", "");
+    sandbox.json("run job.toml --out valued");
+    sandbox.fails("explain valued --scenario 1", 2, &["valuation", "outer=1"]);
+    sandbox.json("run job.toml --set method={name='standard',outer=1} --out projected");
+    let loss = number(&sandbox.json("explain projected --scenario 1")["loss"]);
+    assert!((loss - 100.0 * discount(2.0)).abs() < 1e-9, "{loss}");
+}
+
+#[test]
+fn a_block_that_comes_after_every_maturity_gets_a_note() {
+    for (date, is_noted) in [("2y", false), ("3y", true)] {
+        let sandbox = holding(CERTAIN, &format!("at {date}\npay 100\nend"), "term = 2", "");
+        let output = sandbox.command("check job.toml").output().unwrap();
+        let notes = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(notes.contains("never runs"), is_noted, "{notes}");
+    }
+}
+
+#[test]
 fn a_copy_of_a_built_in_product_earns_its_whole_fee() {
     let sandbox = Sandbox::new();
     sandbox.ok("init gmmb --out job.toml");

@@ -35,6 +35,12 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let StoredRun { job, store, .. } = StoredRun::open_to_replay(&args.run)?;
     args.models.check(&job)?;
+    if job.method.outer() == 0 {
+        return Err(Failure::input(
+            "the run is a valuation, which has no scenarios; to see a projection date by date, run the job again \
+             with --set 'method={name=\"standard\",outer=1}' and explain scenario 1",
+        ));
+    }
     if args.scenario > job.method.outer() {
         return Err(Failure::input(format!(
             "the run has {}, so there is no scenario {}",

@@ -172,6 +172,12 @@ impl Annuities {
                 "the rules of `{name}` read `deaths`, which is 0 since the book has no `mortality`"
             ));
         }
+        let is_too_late = |when: &When| matches!(when, When::At(Period::Years(years)) if 12.0 * years > self.summary.months as f64 + 1.0);
+        if rules.blocks.iter().any(|(when, _)| is_too_late(when)) {
+            notes.push(format!(
+                "an `at` block of `{name}` never runs, since every policy has ended by its date"
+            ));
+        }
         if reads_decrements_of_a_shorter_step(rules) {
             notes.push(format!(
                 "`{name}` reads `deaths` or `lapses` in a block that skips some of its dates; they are the \
