@@ -28,8 +28,8 @@ const SAMPLES_UNDER_AUTO: u32 = 64;
 /// a rehearsal that is much smaller than the real first pass overestimates the work.
 const REHEARSAL_SECONDS: f64 = 4.0;
 
-/// A rehearsal that would take longer than this in all is skipped.
-const LONGEST_REHEARSAL_SECONDS: f64 = 20.0;
+/// A rehearsal that would take longer than this in all is skipped, so that `check` answers in about ten seconds.
+const LONGEST_REHEARSAL_SECONDS: f64 = 8.0;
 
 /// The halving stops at this many inner samples.
 const FEWEST_REHEARSAL_SAMPLES: u64 = 2000;
