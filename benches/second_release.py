@@ -105,8 +105,7 @@ def lifetime(folder: Path) -> None:
     show(
         {
             "Release 2": cost_of(build_release(2), job, 20_000, 1),
-            "This release": cost_of(BINARY, job, 20_000, 1),
-            "With ten times the draws": cost_of(BINARY, job, 200_000, 1),
+            "This release": cost_of(BINARY, job, 20_000, 3),
         }
     )
 
