@@ -4,6 +4,7 @@
 #![doc(hidden)]
 
 pub mod address;
+pub mod findings;
 pub mod hash;
 pub mod inputs;
 pub mod level;
@@ -14,6 +15,7 @@ pub mod parallel;
 pub mod polynomial;
 pub mod shard;
 pub mod text;
+pub mod tilt;
 pub mod time;
 pub mod values;
 

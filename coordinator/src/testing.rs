@@ -59,6 +59,7 @@ impl Executor for Toy {
             let mut draws = self.draws(1 + stage.draws.stage, piece.scenario, piece.first_path);
             let mut values = Values::default();
             match stage.task {
+                Task::Findings(_) => {}
                 Task::Formula => values.loss = loss + self.proxy_error * draws.next().unwrap(),
                 Task::Samples => {
                     values.samples =

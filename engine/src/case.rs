@@ -8,6 +8,7 @@ use tailnest_common::{
     inputs::{Chunks, Inputs},
     polynomial::Polynomial,
     shard::{Draws, Labels, Part, Piece, Shard, Task},
+    tilt::Tilt,
     values::{Layout, Table, Values},
 };
 use tailnest_job::{Book, External, Job, TestedPrice};
@@ -15,8 +16,8 @@ use tailnest_job::{Book, External, Job, TestedPrice};
 use crate::{
     CashFlows, ComputeError, Explanation, MarketHistory,
     book::Portfolio,
-    draws::Streams,
-    model::{Group, Model},
+    draws::{Mixture, Streams},
+    model::{Formulas, Group, Model},
     reduce::Reducer,
     simd::{LANES, Vectors},
 };
@@ -58,6 +59,9 @@ pub struct Replay {
     /// How many samples each scenario had.
     pub samples: Vec<u32>,
 }
+
+/// A tilted law of the outer scenarios and its family of random numbers, or `None` for the true law.
+type Law = Option<(Mixture, u32)>;
 
 pub struct Case {
     model: Arc<dyn Model>,
@@ -107,7 +111,7 @@ impl Case {
                 tests: tests.iter().map(TestedPrice::label).collect(),
                 year_ends: job.model.shape.year_ends,
                 trades: job.model.shape.trades(),
-                polynomial: None,
+                ..Labels::default()
             },
             can_be_valued: job.model.can_be_valued,
             has_policies: job.model.population.is_some(),
@@ -124,18 +128,19 @@ impl Case {
         self.check(shard)?;
         let pieces = shard.pieces().collect::<Vec<_>>();
         let layout = shard.layout();
+        let law = self.law(shard.labels.tilt.as_ref())?;
         let mut rest = pieces.as_slice();
         let groups = std::iter::from_fn(|| {
             let size = (!rest.is_empty()).then(|| self.model.group_size(shard.task, rest))?;
             rest.split_off(..size)
-                .map(|pieces| Group { part: shard.part, ..self.group(pieces, shard.draws) })
+                .map(|pieces| Group { part: shard.part, ..self.group(pieces, shard.draws, &law) })
         });
         let tables = groups.collect::<Vec<_>>().into_par_iter().map(|group| {
             group.running()?;
-            match (shard.task, &shard.labels.polynomial) {
-                (Task::Formula, Some(polynomial)) => self.regressed(&group, &layout, polynomial),
-                (Task::Formula, None) => self.formula(&group, &layout),
-                (Task::Factors(wanted), _) => self.factors(&group, &layout, wanted),
+            match shard.task {
+                Task::Formula => self.formula(&group, &layout, shard.labels.polynomial.as_ref()),
+                Task::Factors(wanted) => self.factors(&group, &layout, wanted),
+                Task::Findings(wanted) => Ok(self.findings(&group, &layout, wanted)),
                 _ => self.sample(&group, &layout, shard),
             }
         });
@@ -157,14 +162,20 @@ impl Case {
             paths: 0,
         };
         let pieces: [Piece; LANES] = std::array::from_fn(piece);
-        self.model.markets(&self.group(&pieces, Draws::default()))
+        self.model.markets(&self.group(&pieces, Draws::default(), &None))
     }
 
-    pub fn explain(&self, scenario: u32, samples: u32) -> Result<Explanation, ComputeError> {
+    pub fn explain(
+        &self,
+        scenario: u32,
+        samples: u32,
+        tilt: Option<&Tilt>,
+    ) -> Result<Explanation, ComputeError> {
         let piece = Piece { scenario, first_path: 0, paths: samples };
         self.model.explain(&self.group(
             &[piece],
             Draws { stage: self.first_stage, policies: self.policies_drawn, ..Draws::default() },
+            &self.law(tilt)?,
         ))
     }
 
@@ -172,7 +183,9 @@ impl Case {
         &self,
         scenarios: &[u32],
         stages: &[Replay],
+        tilt: Option<&Tilt>,
     ) -> Result<Vec<CashFlows>, ComputeError> {
+        let law = self.law(tilt)?;
         let no_paths = [Replay { draws: Draws::default(), samples: vec![0; scenarios.len()] }];
         let stages = if stages.is_empty() { &no_paths } else { stages };
         let piece = |(scenario, paths): (&u32, &u32)| Piece {
@@ -186,7 +199,7 @@ impl Case {
                 .map(|stage| Vec::from_iter(scenarios.iter().zip(&stage.samples).map(piece))),
         );
         self.model.cash_flows(&Vec::from_iter(
-            pieces.iter().zip(stages).map(|(pieces, stage)| self.group(pieces, stage.draws)),
+            pieces.iter().zip(stages).map(|(pieces, stage)| self.group(pieces, stage.draws, &law)),
         ))
     }
 
@@ -213,17 +226,28 @@ impl Case {
         }
     }
 
-    fn group<'a>(&'a self, pieces: &'a [Piece], draws: Draws) -> Group<'a> {
-        Group {
-            pieces,
-            streams: Streams::new(self.seed, draws, self.antithetic),
-            part: Part::WHOLE,
-            stopped: &self.stopped,
-        }
+    fn law(&self, tilt: Option<&Tilt>) -> Result<Law, ComputeError> {
+        tilt.map(|tilt| Ok((self.model.tilted(tilt)?, tilt.family))).transpose()
     }
 
-    fn formula(&self, group: &Group, layout: &Layout) -> Result<Table, ComputeError> {
-        let segments = self.model.formula(group)?;
+    fn group<'a>(&'a self, pieces: &'a [Piece], draws: Draws, law: &'a Law) -> Group<'a> {
+        let mut streams = Streams::new(self.seed, draws, self.antithetic);
+        streams.family = law.as_ref().map_or(0, |(_, family)| *family);
+        let tilt = law.as_ref().map(|(mixture, _)| mixture);
+        Group { pieces, streams, tilt, part: Part::WHOLE, stopped: &self.stopped }
+    }
+
+    /// The losses by the model's own formula, or else by a polynomial.
+    fn formula(
+        &self,
+        group: &Group,
+        layout: &Layout,
+        polynomial: Option<&Polynomial>,
+    ) -> Result<Table, ComputeError> {
+        let Formulas { segments, leaning } = match polynomial {
+            Some(polynomial) => self.regressed(group, polynomial)?,
+            None => self.model.formula(group)?,
+        };
         let mut table = Table::with_room(layout, group.pieces.len());
         let mut values = Values {
             segments: vec![Default::default(); self.labels.segments.len()],
@@ -234,31 +258,35 @@ impl Case {
             for (own, segment) in values.segments.iter_mut().zip(&segments) {
                 own.value.mean = segment[place];
             }
+            // Parts add up, so only the first has these.
+            if let Some(leaning) = leaning.as_ref().filter(|_| group.part.index == 0) {
+                values.weight = leaning.weights.0[place].into();
+                values.shocks.clear();
+                values.shocks.extend(leaning.shocks.iter().map(|row| f64::from(row.0[place])));
+            }
             table.push(layout, &mut values, 0);
         }
         Ok(table)
     }
 
-    fn regressed(
-        &self,
-        group: &Group,
-        layout: &Layout,
-        polynomial: &Polynomial,
-    ) -> Result<Table, ComputeError> {
+    fn regressed(&self, group: &Group, polynomial: &Polynomial) -> Result<Formulas, ComputeError> {
         let factors = self.model.factors(group)?;
-        let mut table = Table::with_room(layout, group.pieces.len());
         if factors.width != polynomial.scales.len() {
             return Err(ComputeError::Unsupported("give that many risk factors"));
         }
-        let mut values = Values {
-            segments: vec![Default::default(); self.labels.segments.len()],
-            ..Values::default()
-        };
-        for place in 0..group.pieces.len() {
-            values.loss = polynomial.at(factors.of(place));
-            table.push(layout, &mut values, 0);
-        }
-        Ok(table)
+        let share = f64::from(group.part.index == 0);
+        let losses = (0..group.pieces.len()).map(|place| share * polynomial.at(factors.of(place)));
+        Ok(Formulas { segments: vec![losses.collect()], leaning: factors.leaning })
+    }
+
+    fn findings(&self, group: &Group, layout: &Layout, wanted: usize) -> Table {
+        let mut factors = self.model.findings().to_numbers();
+        let factor_count = factors.len() as f64;
+        factors.truncate(wanted);
+        let mut values = Values { factor_count, factors, ..Values::default() };
+        let mut table = Table::with_room(layout, group.pieces.len());
+        group.pieces.iter().for_each(|_| table.push(layout, &mut values, 0));
+        table
     }
 
     fn factors(

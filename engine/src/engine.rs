@@ -7,6 +7,7 @@ use std::sync::{
 
 use tailnest_common::{
     shard::{Draws, Shard},
+    tilt::Tilt,
     values::Table,
 };
 use tailnest_job::Job;
@@ -81,8 +82,13 @@ impl Engine {
     }
 
     /// Replays one scenario, with so many samples of the first stage's inner paths.
-    pub fn explain(&self, scenario: u32, samples: u32) -> Result<Explanation, ComputeError> {
-        self.own.explain(scenario, samples)
+    pub fn explain(
+        &self,
+        scenario: u32,
+        samples: u32,
+        tilt: Option<&Tilt>,
+    ) -> Result<Explanation, ComputeError> {
+        self.own.explain(scenario, samples, tilt)
     }
 
     /// The cash flows in up to sixteen scenarios, with the inner samples of some stages.
@@ -90,7 +96,8 @@ impl Engine {
         &self,
         scenarios: &[u32],
         stages: &[Replay],
+        tilt: Option<&Tilt>,
     ) -> Result<Vec<CashFlows>, ComputeError> {
-        self.own.cash_flows(scenarios, stages)
+        self.own.cash_flows(scenarios, stages, tilt)
     }
 }

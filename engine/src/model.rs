@@ -2,11 +2,15 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use tailnest_common::shard::{Part, Piece, Task};
+use tailnest_common::{
+    findings::Findings,
+    shard::{Part, Piece, Task},
+    tilt::Tilt,
+};
 
 use crate::{
     ComputeError,
-    draws::{Block, Shocks, Streams},
+    draws::{Block, Leaning, Mixture, Shocks, Streams},
     factor::{MarketHistory, Paths},
     samples::Samples,
 };
@@ -15,9 +19,18 @@ pub trait Model: Send + Sync {
     /// How many of these pieces, from the first, it wants to be given at once.
     fn group_size(&self, task: Task, pieces: &[Piece]) -> usize;
 
-    /// Each scenario's loss by formula: exact if the book is not nested, and otherwise a proxy. There is
-    /// a list for each segment, or one for the whole book.
-    fn formula(&self, group: &Group) -> Result<Vec<Vec<f64>>, ComputeError>;
+    /// What it learns by pushing its markets far out, if it can.
+    fn findings(&self) -> Findings {
+        Findings::default()
+    }
+
+    /// The law of its outer scenarios under a tilt.
+    fn tilted(&self, _: &Tilt) -> Result<Mixture, ComputeError> {
+        Err(ComputeError::Unsupported("tilt its scenarios"))
+    }
+
+    /// Each scenario's loss by formula: exact if the book is not nested, and otherwise a proxy.
+    fn formula(&self, group: &Group) -> Result<Formulas, ComputeError>;
 
     /// The few numbers that settle each scenario's loss.
     fn factors(&self, group: &Group) -> Result<Factors, ComputeError>;
@@ -68,6 +81,8 @@ pub trait Sampler: Sync {
 pub struct Group<'a> {
     pub pieces: &'a [Piece],
     pub streams: Streams,
+    /// The law of their scenarios, if it is not the true one.
+    pub(crate) tilt: Option<&'a Mixture>,
     /// Of the work on them.
     pub part: Part,
     pub stopped: &'a AtomicBool,
@@ -80,11 +95,22 @@ impl Group<'_> {
     }
 }
 
+/// The losses by formula of some pieces.
+#[derive(Debug, Default)]
+pub struct Formulas {
+    /// A list for each segment, or one for the whole book.
+    pub segments: Vec<Vec<f64>>,
+    /// If their scenarios are tilted.
+    pub leaning: Option<Leaning>,
+}
+
 /// A row of `width` risk factors for each of some pieces.
 #[derive(Debug, Default)]
 pub struct Factors {
     pub values: Vec<f64>,
     pub width: usize,
+    /// If their scenarios are tilted.
+    pub leaning: Option<Leaning>,
 }
 
 impl Factors {

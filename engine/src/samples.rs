@@ -66,6 +66,7 @@ impl Samples {
             segment: self.segments.get_mut(segment).map(|rows| &mut rows[first_row..]),
             leakages: self.leakages.as_mut().map(|rows| &mut rows[first_row..]),
             weight,
+            is_trial: false,
         }
     }
 }
@@ -77,12 +78,38 @@ pub struct Ledger<'a> {
     leakages: Option<&'a mut [Sums]>,
     /// What a unit of the holding's value adds to a sample.
     pub weight: f64,
+    /// Whether its paths belong to no job, so that a rule which fails on them is no fault of the job's.
+    pub is_trial: bool,
 }
 
 impl<'a> Ledger<'a> {
     /// One that keeps the plain values alone.
     pub fn of_values(values: &'a mut [Sums]) -> Self {
-        Self { values, segment: None, leakages: None, weight: 1.0 }
+        Self { values, segment: None, leakages: None, weight: 1.0, is_trial: false }
+    }
+
+    /// The same, for paths that belong to no job.
+    pub fn of_trial(values: &'a mut [Sums]) -> Self {
+        Self { is_trial: true, ..Self::of_values(values) }
+    }
+
+    /// Enters what `value` enters, for rows of paths from a tilted law. Only its departure from a `centre` is weighted,
+    /// since the weights' own noise would otherwise multiply the whole of it.
+    pub fn add_weighted(&mut self, weights: &[Row], centre: f64, value: impl FnOnce(&mut Ledger)) {
+        let mut values = Rows::default();
+        let mut leakages = Rows::default();
+        let wanted = self.wants_leakage().then_some(&mut leakages[..]);
+        value(&mut Ledger {
+            leakages: wanted,
+            is_trial: self.is_trial,
+            ..Ledger::of_values(&mut values)
+        });
+        for (row, weights) in weights.iter().enumerate() {
+            let weighted =
+                |lane: usize| centre + f64::from(weights.0[lane]) * (values[row][lane] - centre);
+            self.add_value(row, std::array::from_fn(weighted), 1.0);
+            self.add_leakage(row, Row::rounded(leakages[row]).times_row(*weights), self.weight);
+        }
     }
 
     /// Adds `count` times a value to a row.

@@ -7,7 +7,7 @@ use tailnest_common::level::Level;
 
 use crate::{
     ChangedMeasure, Estimate, Mean, Measure, Stratified, doubts::FEWEST_IN_ATOM, luck::REAL_SHARE,
-    square, weighted::Weighted,
+    square, weighted::Weighted, weighting::Reading,
 };
 
 /// One order statistic is too rough to difference, so a change in the VaR is measured on the mean of the quantiles
@@ -153,8 +153,10 @@ impl<'a> Paired<'a> {
 
     /// The change in the mean loss.
     pub fn mean(&self, foreseen: Option<&ChangeByProxy>) -> Estimate {
-        let found = self
-            .difference(|side| LinearFigure { constant: 0.0, terms: side.losses.values.to_vec() });
+        let found = self.difference(None, |side| LinearFigure {
+            constant: 0.0,
+            terms: side.losses.values.to_vec(),
+        });
         let lucks = self
             .sides
             .each_ref()
@@ -180,7 +182,7 @@ impl<'a> Paired<'a> {
         let value = foreseen.mean + rest.value;
         let of_outer = self
             .sample
-            .0
+            .members
             .iter()
             .zip(&changes)
             .map(|(weights, change)| weights.own * square(change - value));
@@ -189,10 +191,11 @@ impl<'a> Paired<'a> {
 
     /// The changes at one level, given what was found of the base and of the stress there.
     pub fn measure(&self, [base, stressed]: [&Measure; 2]) -> ChangedMeasure {
-        let size = base.level.complement().value();
-        let cte = self.difference(|side| side.cte(size));
-        let reach = self.window_reach(size);
-        let var = self.difference(|side| side.window(size, reach));
+        let Reading { level, exact_count } = self.sample.total.reading(base.level);
+        let size = level.complement().value();
+        let cte = self.difference(exact_count, |side| side.cte(size));
+        let reach = self.window_reach(size, exact_count);
+        let var = self.difference(exact_count, |side| side.window(size, reach));
 
         let over_tails = |numbers: fn(CaseLosses<'a>) -> &'a [f64]| {
             self.sides
@@ -231,21 +234,29 @@ impl<'a> Paired<'a> {
         }
     }
 
-    fn window_reach(&self, size: f64) -> f64 {
+    fn window_reach(&self, size: f64, exact_count: Option<f64>) -> f64 {
         let base = &self.sides[0];
-        let error = self.sample.mean(&base.in_tail(size), &self.guide.in_tail(size)).std_error();
+        let error = self
+            .sample
+            .tail_mean(&base.in_tail(size), &self.guide.in_tail(size), exact_count)
+            .std_error();
         let of_fewest = base.ascending.weight_around(1.0 - size, FEWEST_TO_EACH_SIDE) / 2.0;
         (WINDOW_ERRORS * error).max(of_fewest).min(size.min(1.0 - size) / 2.0)
     }
 
-    fn difference(&self, figure: impl Fn(&Sorted) -> LinearFigure) -> Difference {
+    fn difference(
+        &self,
+        exact_count: Option<f64>,
+        figure: impl Fn(&Sorted) -> LinearFigure,
+    ) -> Difference {
         let [base, stressed] = self.sides.each_ref().map(&figure);
         let guide = figure(&self.guide).terms;
         let terms = Vec::from_iter(
             stressed.terms.iter().zip(&base.terms).map(|(stressed, base)| stressed - base),
         );
-        let mean = self.sample.mean(&terms, &guide);
-        let own_error = |own: &LinearFigure| self.sample.mean(&own.terms, &guide).std_error();
+        let mean = self.sample.tail_mean(&terms, &guide, exact_count);
+        let own_error =
+            |own: &LinearFigure| self.sample.tail_mean(&own.terms, &guide, exact_count).std_error();
         Difference {
             change: Mean { value: stressed.constant - base.constant + mean.value, ..mean },
             own_error: own_error(&base).max(own_error(&stressed)),
@@ -264,7 +275,7 @@ impl<'a> Paired<'a> {
         if !(has_intervals
             && change.value.is_finite()
             && change.variance.is_finite()
-            && self.sample.0.len() > 1)
+            && self.sample.members.len() > 1)
         {
             return Estimate {
                 estimate: plain.or(Some(change.value).filter(|value| value.is_finite())),

@@ -6,7 +6,7 @@ use tailnest_common::{
 };
 
 use super::round_up;
-use crate::Warning;
+use crate::{Estimate, Measure, Warning};
 
 /// With fewer points than this beyond the VaR, the CTE gets no error bar.
 pub const FEWEST_FOR_ERROR: usize = 5;
@@ -19,6 +19,35 @@ pub const FEWEST_IN_ATOM: usize = 3;
 
 /// The warning advises enough scenarios to put about this many on the thin side of the VaR.
 const ADVISED_IN_TAIL: f64 = 100.0;
+
+/// A CTE's interval is too wide to use beyond this share of both the CTE and its distance from the mean loss.
+const ABSURD_WIDTH: f64 = 0.5;
+
+/// Warns of intervals that cannot both be right, or that say next to nothing.
+///
+/// A CTE is never below its VaR. Where the two are nearly the same, their lower ends may cross by chance, and the VaR's is
+/// moved down to the CTE's. Where the CTE's interval is also much the wider, it rests on a few wild scenarios.
+pub fn doubt_intervals(measure: &mut Measure, mean: Estimate) -> Option<Warning> {
+    let Measure { level, var, cte, .. } = measure;
+    let width = cte.width()?;
+    let size = cte.estimate?.abs().max(cte.estimate? - mean.estimate.or(cte.estimate)?);
+    let is_crossed = var.lower.is_some_and(|end| cte.lower < Some(end));
+    let is_wild = var.width().is_some_and(|own| width > 4.0 * own && cte.estimate > var.upper);
+    let problem = if width > ABSURD_WIDTH * size {
+        "is too wide to be of use"
+    } else if is_crossed && is_wild {
+        "reaches below the VaR's, though a CTE is never below its VaR"
+    } else {
+        var.lower = if is_crossed { cte.lower } else { var.lower };
+        return None;
+    };
+    let message = format!(
+        "At {}, the CTE's interval, {}, {problem}. A few scenarios or paths probably decide it. Use more of them.",
+        level.percent(),
+        cte.interval_in_words()
+    );
+    Some(Warning::new("wide-interval", message))
+}
 
 /// `beyond` counts the losses above the VaR, or what they are worth if they have weights.
 pub fn thin_tail(count: usize, level: Level, beyond: usize) -> Warning {
@@ -100,6 +129,29 @@ mod tests {
         (0..100)
             .filter(|seed| heavy_tail(&sample(*seed)[4999 - heavy_tail_points(5000)..]).is_some())
             .count()
+    }
+
+    fn doubted(var: [f64; 3], cte: [f64; 3]) -> (Measure, Option<Warning>) {
+        let [var, cte, mean] = [var, cte, [0.0; 3]].map(|[lower, estimate, upper]| Estimate {
+            estimate: Some(estimate),
+            std_error: None,
+            lower: Some(lower),
+            upper: Some(upper),
+        });
+        let mut measure = Measure { var, cte, ..Measure::empty(crate::testing::level("0.995")) };
+        let warning = doubt_intervals(&mut measure, mean);
+        (measure, warning)
+    }
+
+    #[test]
+    fn intervals_that_are_absurd_or_crossed_are_doubted() {
+        let var = [251.0, 253.0, 255.0];
+        assert!(doubted(var, [283.0, 286.0, 289.0]).1.is_none());
+        assert!(doubted(var, [184.0, 291.0, 399.0]).1.unwrap().message.contains("too wide"));
+        assert!(doubted(var, [245.0, 286.0, 327.0]).1.unwrap().message.contains("below the VaR's"));
+        // In a flat tail the ends cross by chance, and are put in order.
+        let (flat, warning) = doubted(var, [250.0, 253.1, 256.0]);
+        assert!(warning.is_none() && flat.var.lower == Some(250.0));
     }
 
     #[test]

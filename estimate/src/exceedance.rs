@@ -6,7 +6,7 @@ use tailnest_common::{
     numbers::figure,
 };
 
-use crate::{Estimate, Warning, critical_value, square};
+use crate::{Estimate, Warning, Weighting, critical_value, square};
 
 /// A bias from inner noise gets a warning only if it is this many standard errors of the chance.
 const MATTERS: f64 = 0.5;
@@ -19,7 +19,7 @@ pub struct Counted<'a> {
     pub losses: &'a [f64],
     /// How many there are, with any that are known only to lie below every threshold.
     pub count: usize,
-    pub weights: Option<&'a [f64]>,
+    pub weights: Weighting<'a>,
     /// The [luck](super::Luck) in each loss. It is empty unless the loss is a maximum.
     pub lucks: &'a [f64],
     /// The standard error of the value today, which shifts every loss alike.
@@ -48,7 +48,7 @@ impl Counted<'_> {
         Estimate {
             estimate: Some(found.chance),
             std_error: Some((upper - lower) / (2.0 * critical)),
-            lower: Some(lower.max(0.0)),
+            lower: Some(lower.max(0.0) / (1.0 + self.weights.total().unseen())),
             upper: Some(upper.min(1.0)),
         }
     }
@@ -64,11 +64,11 @@ impl Counted<'_> {
         if scenarios.is_empty() || scenarios.iter().any(|scenario| scenario.0[1].count == 0) {
             return None;
         }
-        let scale = self.count as f64 / self.total_weight();
+        let scale = self.count as f64 / self.weights.divisor(self.count);
         let excess = |(place, scenario): (usize, &Halves)| {
             let [first, second, whole] = [scenario.0[0], scenario.0[1], scenario.whole()]
                 .map(|own| f64::from(own.mean > threshold));
-            scale * self.weight(place) * (first.midpoint(second) - whole)
+            scale * self.weights.at(place) * (first.midpoint(second) - whole)
         };
         let others = Moments { count: (self.count - scenarios.len()) as u64, ..Moments::default() };
         let bias = Moments::of(scenarios.iter().enumerate().map(excess)).merge(others);
@@ -84,29 +84,30 @@ impl Counted<'_> {
         })
     }
 
-    fn weight(&self, place: usize) -> f64 {
-        self.weights.map_or(1.0, |weights| weights[place])
-    }
-
-    fn total_weight(&self) -> f64 {
-        self.weights.map_or(self.count as f64, |weights| weights.iter().sum())
-    }
-
     fn share(&self, is_above: impl Fn(usize) -> bool) -> WeightShare {
-        let total = self.total_weight();
+        let total = self.weights.divisor(self.count);
         let places = 0..self.losses.len();
         let chance = places
             .clone()
             .filter(|place| is_above(*place))
-            .fold(0.0, |sum, place| sum + self.weight(place))
+            .fold(0.0, |sum, place| sum + self.weights.at(place))
             / total;
-        if self.weights.is_none() {
+        let chance = chance.min(1.0);
+        if self.weights == Weighting::Equal {
             return WeightShare { chance, scenarios: total };
         }
         let squares = |of: &dyn Fn(usize) -> f64| {
-            places.clone().map(|place| square(self.weight(place) / total * of(place))).sum::<f64>()
+            places
+                .clone()
+                .map(|place| square(self.weights.at(place) / total * of(place)))
+                .sum::<f64>()
         };
-        let variance = squares(&|place| f64::from(is_above(place)) - chance);
+        let variance = match self.weights {
+            Weighting::Exact(_) => {
+                squares(&|place| f64::from(is_above(place))) - square(chance) / total
+            }
+            _ => squares(&|place| f64::from(is_above(place)) - chance),
+        };
         let is_mixed = chance > 0.0 && chance < 1.0 && variance > 0.0;
         WeightShare {
             chance,

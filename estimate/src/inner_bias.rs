@@ -12,7 +12,8 @@ use tailnest_common::{
 };
 
 use crate::{
-    InnerBias, Measure, Sample, Tail, Wanted, Warning, ranks::rank_deviation, round_up, sorted,
+    InnerBias, Measure, Sample, Tail, Wanted, Warning, Weighting, ranks::rank_deviation, round_up,
+    sorted,
 };
 
 /// A bias of this many standard errors takes a 95% interval's coverage down to 92%.
@@ -36,7 +37,7 @@ pub struct Jackknife<'a> {
     shares: [f64; 2],
     /// The harmonic mean of the scenarios' paths.
     paths: f64,
-    weights: Option<&'a [f64]>,
+    weights: Weighting<'a>,
 }
 
 impl<'a> Jackknife<'a> {
@@ -50,7 +51,7 @@ impl<'a> Jackknife<'a> {
         Some(Self {
             scenarios,
             whole,
-            weights: None,
+            weights: Weighting::Equal,
             halves: [0, 1].map(|half| {
                 sorted(scenarios.iter().map(|scenario| scenario.0[half].mean).collect())
             }),
@@ -61,16 +62,16 @@ impl<'a> Jackknife<'a> {
 
     /// The same for scenarios that have these weights.
     #[must_use]
-    pub fn weighted(self, weights: Option<&'a [f64]>) -> Self {
+    pub fn weighted(self, weights: Weighting<'a>) -> Self {
         Self { weights, ..self }
     }
 
     /// With weights the VaR itself is differenced, which is too noisy to warn on.
-    fn weighted_bias(&self, weights: &[f64], level: Level) -> InnerBias {
+    fn weighted_bias(&self, level: Level) -> InnerBias {
         let estimates = |mean: &dyn Fn(&Halves) -> f64| {
             let losses: Vec<f64> = self.scenarios.iter().map(mean).collect();
             let measure =
-                Sample::new(&losses, Some(weights), false).measure(level, Wanted::default());
+                Sample::new(&losses, self.weights, false).measure(level, Wanted::default());
             [measure.var, measure.cte].map(|found| found.estimate.unwrap_or(0.0))
         };
         let whole = estimates(&|scenario| scenario.whole().mean);
@@ -90,8 +91,8 @@ impl<'a> Jackknife<'a> {
 
     /// The biases at one level.
     pub fn bias(&self, level: Level) -> InnerBias {
-        if let Some(weights) = self.weights {
-            return self.weighted_bias(weights, level);
+        if self.weights != Weighting::Equal {
+            return self.weighted_bias(level);
         }
         // One order statistic is too noisy to difference, so the VaR's stand-in is a mean of them.
         let count = self.whole.count;

@@ -29,13 +29,16 @@ pub mod testing;
 mod verification;
 mod warning;
 mod weighted;
+mod weighting;
 
-pub use bracket::{Bracket, Measured, Simulated, Unseen};
+pub use bracket::{Bracket, Measured, Simulated, Stratum, Unseen};
 pub use change::{CaseLosses, ChangeByProxy, Paired, change_apart, measure_apart};
 pub use concomitant::{concomitant_rank, empirical_copula};
 pub use contributions::{SplitLoss, add_contributions};
 pub use control::{Control, control, leakage_is_zero, leakage_warning};
-pub use doubts::{FEWEST_FOR_ERROR, FEWEST_TO_TRUST, heavy_tail, heavy_tail_points};
+pub use doubts::{
+    FEWEST_FOR_ERROR, FEWEST_TO_TRUST, doubt_intervals, heavy_tail, heavy_tail_points,
+};
 pub use estimate::Estimate;
 pub use exceedance::Counted;
 pub use inner_bias::Jackknife;
@@ -53,6 +56,7 @@ pub use tail::Tail;
 use tailnest_common::{level::Level, moments::Moments, normal};
 pub use verification::{Spread, Verdict, Verification};
 pub use warning::Warning;
+pub use weighting::{Total, Weighting};
 
 /// Fewer values than this are sorted on one thread.
 const FEWEST_TO_SORT_IN_PARALLEL: usize = 100_000;

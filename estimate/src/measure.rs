@@ -54,6 +54,15 @@ pub struct Measure {
 }
 
 impl Measure {
+    /// The same, with intervals that reach as low as those of another.
+    #[must_use]
+    pub fn reaching_down_to(mut self, other: &Self) -> Self {
+        for (own, other) in [(&mut self.var, other.var), (&mut self.cte, other.cte)] {
+            own.lower = own.lower.zip(other.lower).map(|(own, other)| own.min(other));
+        }
+        self
+    }
+
     /// A measure with no estimates yet.
     pub fn empty(level: Level) -> Self {
         Self {

@@ -2,7 +2,9 @@
 
 use tailnest_common::level::Level;
 
-use crate::{Estimate, Measure, Tail, Wanted, Warning, mean, sorted, weighted::Weighted};
+use crate::{
+    Estimate, Measure, Tail, Total, Wanted, Warning, Weighting, mean, sorted, weighted::Weighted,
+};
 
 /// A sample in ascending order.
 #[derive(Debug, Clone, PartialEq)]
@@ -15,22 +17,33 @@ pub enum Sample {
 
 impl Sample {
     /// The sample of these rows. If they are `paired`, each two in turn are one independent draw.
-    /// Weights must not be negative, nor all zero.
-    pub fn new(losses: &[f64], weights: Option<&[f64]>, paired: bool) -> Self {
-        if weights.is_none() && !paired {
+    pub fn new<'a>(losses: &[f64], weights: impl Into<Weighting<'a>>, paired: bool) -> Self {
+        let weights = weights.into();
+        if weights == Weighting::Equal && !paired {
             return Self::Plain(sorted(losses.to_vec()));
         }
-        let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
+        let weight = |row: usize| weights.at(row);
         let counted = (0..losses.len()).filter(|row| weight(*row) > 0.0);
         let first_weight = counted.clone().next().map(weight);
-        if !paired && counted.clone().all(|row| Some(weight(row)) == first_weight) {
+        if !paired
+            && !matches!(weights, Weighting::Exact(_))
+            && counted.clone().all(|row| Some(weight(row)) == first_weight)
+        {
             return Self::Plain(sorted(counted.map(|row| losses[row]).collect()));
         }
         let draw = |row: usize| (row >> usize::from(paired)) as u32;
-        Self::Weighted(Weighted::new(
-            counted.map(|row| (losses[row], weight(row), draw(row))),
-            losses.len() >> usize::from(paired),
-        ))
+        Self::Weighted(
+            Weighted::new(
+                counted.map(|row| (losses[row], weight(row), draw(row))),
+                losses.len() >> usize::from(paired),
+            )
+            .with_total(weights.total()),
+        )
+    }
+
+    /// Whether its weights are exact ratios of likelihoods.
+    pub fn is_exact(&self) -> bool {
+        matches!(self, Self::Weighted(sample) if matches!(sample.sum, Total::Exact { .. }))
     }
 
     /// The number of independent draws.

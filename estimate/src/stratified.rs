@@ -6,7 +6,7 @@
 
 use tailnest_common::level::Level;
 
-use crate::{Estimate, FittedLine, square, student_quantile};
+use crate::{Estimate, FittedLine, Total, Weighting, square, student_quantile};
 
 /// A scenario is set beside this many neighbours on each side, to see how much its stratum varies.
 const NEIGHBOURS: usize = 2;
@@ -17,7 +17,7 @@ const MOST_FREEDOM: f64 = 1e6;
 /// The share of all the scenarios' weight that one of them stands for, after each phase.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Weights {
-    /// Among the outer scenarios. It is `1 / outer`, unless a file gives them weights.
+    /// Among the outer scenarios. It is `1 / outer`, unless they have weights.
     pub own: f64,
     /// The weight of its stratum of the outer scenarios.
     pub in_survey: f64,
@@ -25,9 +25,14 @@ pub struct Weights {
     pub in_sample: f64,
 }
 
-/// The weights of a sample's scenarios, in the order of their strata.
+/// The weights of a sample's scenarios.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Stratified(pub Vec<Weights>);
+pub struct Stratified {
+    /// In the order of their strata.
+    pub members: Vec<Weights>,
+    /// Of the outer scenarios' weights.
+    pub total: Total,
+}
 
 /// A weighted mean, and what is known of its sampling error.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -42,19 +47,19 @@ pub struct Mean {
 }
 
 impl Stratified {
-    /// A sample of all `count` outer scenarios. They may have relative weights.
-    pub fn of_all(count: usize, weights: Option<&[f64]>) -> Self {
-        let total = weights.map_or(count as f64, |weights| weights.iter().sum());
+    /// A sample of all `count` outer scenarios.
+    pub fn of_all(count: usize, weights: Weighting) -> Self {
+        let sum: f64 = (0..count).map(|place| weights.at(place)).sum();
         let of_place = |place: usize| {
-            let own = weights.map_or(1.0, |weights| weights[place]) / total;
+            let own = weights.at(place) / sum;
             Weights { own, in_survey: own, in_sample: own }
         };
-        Self((0..count).map(of_place).collect())
+        Self { members: (0..count).map(of_place).collect(), total: weights.total() }
     }
 
     /// The share of all the scenarios that each one in the sample stands for.
     pub fn weights(&self) -> impl Iterator<Item = f64> + Clone {
-        self.0.iter().map(|weights| weights.in_sample)
+        self.members.iter().map(|weights| weights.in_sample)
     }
 
     /// The weighted mean of a value for each scenario.
@@ -65,13 +70,21 @@ impl Stratified {
     /// The same, with its error. `by_proxy` is what each value would be if the proxy were exact. The
     /// survey's strata follow the proxy, so only what that leaves unexplained varies within them.
     pub fn mean(&self, values: &[f64], by_proxy: &[f64]) -> Mean {
+        self.tail_mean(values, by_proxy, None)
+    }
+
+    /// The same of values that are 0 outside a tail, whose [reading](crate::weighting::Reading) has this `exact_count`.
+    pub fn tail_mean(&self, values: &[f64], by_proxy: &[f64], exact_count: Option<f64>) -> Mean {
         let value = self.average(values.iter().copied());
+        let centre = if exact_count.is_some() { 0.0 } else { value };
         let expected = self.line_through(values, by_proxy);
         let mut variance = 0.0;
         let mut survey_variance = 0.0;
         let mut squares = 0.0;
-        for (place, Weights { own, in_survey, in_sample }) in self.0.iter().copied().enumerate() {
-            let of_outer = own * square(values[place] - value);
+        for (place, Weights { own, in_survey, in_sample }) in
+            self.members.iter().copied().enumerate()
+        {
+            let of_outer = own * square(values[place] - centre);
             let of_survey = (in_survey - own) * square(values[place] - expected(by_proxy[place]));
             let of_sample = if in_sample == in_survey {
                 0.0
@@ -84,13 +97,21 @@ impl Stratified {
             squares += term * term;
         }
         let freedom = if squares > 0.0 { variance * variance / squares } else { f64::INFINITY };
+        let of_mean = exact_count.map_or(0.0, |count| square(value) / count);
+        let [variance, survey_variance] =
+            [variance, survey_variance].map(|own| (own - of_mean).max(0.0));
         Mean { value, variance, survey_variance, freedom: freedom.clamp(1.0, MOST_FREEDOM) }
     }
 
-    /// The correlation of the errors of two means. Each is given as for [`Self::mean`].
-    pub fn correlation(&self, first: [&[f64]; 2], second: [&[f64]; 2]) -> f64 {
-        let [first_error, second_error] =
-            [first, second].map(|[values, by_proxy]| self.mean(values, by_proxy).std_error());
+    /// The correlation of the errors of two means. Each is given as for [`Self::tail_mean`].
+    pub fn correlation(
+        &self,
+        first: [&[f64]; 2],
+        second: [&[f64]; 2],
+        exact_count: Option<f64>,
+    ) -> f64 {
+        let [first_error, second_error] = [first, second]
+            .map(|[values, by_proxy]| self.tail_mean(values, by_proxy, exact_count).std_error());
         if first_error == 0.0 || second_error == 0.0 {
             return 0.0;
         }
@@ -99,12 +120,12 @@ impl Stratified {
             let pairs = first[part].iter().zip(second[part]);
             pairs.map(|(first, second)| first / first_error + second / second_error).collect()
         });
-        (self.mean(&values, &by_proxy).variance / 2.0 - 1.0).clamp(-1.0, 1.0)
+        (self.tail_mean(&values, &by_proxy, exact_count).variance / 2.0 - 1.0).clamp(-1.0, 1.0)
     }
 
     /// The least-squares line of the values on what the proxy makes of them.
     fn line_through(&self, values: &[f64], by_proxy: &[f64]) -> impl Fn(f64) -> f64 {
-        let weights = self.0.iter().map(|each| each.in_sample * (each.in_survey - each.own));
+        let weights = self.members.iter().map(|each| each.in_sample * (each.in_survey - each.own));
         let line =
             FittedLine::fit(weights.zip(by_proxy).zip(values).map(|((w, x), y)| (w, *x, *y)));
         move |by_proxy| line.at(by_proxy)
@@ -118,7 +139,7 @@ impl Stratified {
         let mut squares = 0.0;
         let mut gaps = 0.0;
         for other in near.filter(|other| *other != place) {
-            let weight = (self.0[other].in_sample / self.0[place].in_sample).min(1.0);
+            let weight = (self.members[other].in_sample / self.members[place].in_sample).min(1.0);
             total += weight;
             squares += weight * weight;
             gaps += weight * (values[place] - values[other]);

@@ -6,7 +6,10 @@
 
 use tailnest_common::level::{Level, Quantile};
 
-use crate::{Estimate, Measure, Wanted, Warning, critical_value, doubts, with_normal_interval};
+use crate::{
+    Estimate, Measure, Total, Wanted, Warning, critical_value, doubts, weighting::Reading,
+    with_normal_interval,
+};
 
 /// A running share of the weight this close to the level is taken to equal it. The weights were
 /// rounded when they were read, and ten times 0.1 must still reach 1.
@@ -25,6 +28,8 @@ struct WeightedLoss {
 pub struct Weighted {
     points: Vec<WeightedLoss>,
     total: f64,
+    /// What is known of the sum of the weights as they were given.
+    pub(super) sum: Total,
     /// The number of independent draws.
     pub draws: usize,
 }
@@ -51,9 +56,14 @@ impl Weighted {
         points.sort_unstable_by(|a, b| a.loss.total_cmp(&b.loss).then(a.draw.cmp(&b.draw)));
         Self {
             total: running_sums(points.iter().map(|point| point.weight)).last().unwrap_or(0.0),
+            sum: Total::KNOWN,
             points,
             draws,
         }
+    }
+
+    pub(super) fn with_total(self, sum: Total) -> Self {
+        Self { sum, ..self }
     }
 
     pub(super) fn points(&self) -> impl Iterator<Item = (f64, f64)> {
@@ -74,7 +84,15 @@ impl Weighted {
             .points
             .iter()
             .filter_map(|point| Some((point.loss, point.weight, numbers[point.draw as usize]?)));
-        Some(Self::new(kept, draws as usize)).filter(|subset| subset.total > 0.0)
+        let part = kept.clone().map(|(_, weight, _)| weight).sum::<f64>() / self.total;
+        let sum = match self.sum {
+            Total::Exact { mean, count } => {
+                let share = f64::from(draws) / self.draws as f64;
+                Total::Exact { mean: mean * part / share, count: count * share }
+            }
+            estimated => estimated,
+        };
+        (part > 0.0).then(|| Self::new(kept, draws as usize).with_total(sum))
     }
 
     /// The first point at which the running share of the weight reaches `share`, if there is one.
@@ -110,34 +128,62 @@ impl Weighted {
             / self.total
     }
 
-    /// The covariance of the weighted means of two functions of the loss.
-    fn covariance(&self, first: impl Fn(f64) -> f64, second: impl Fn(f64) -> f64) -> f64 {
-        let centres = [self.average(&first), self.average(&second)];
-        let mut sums = vec![[0.0; 2]; self.draws];
-        for WeightedLoss { loss, weight, draw } in self.points.iter().copied() {
-            sums[draw as usize][0] += weight * (first(loss) - centres[0]);
-            sums[draw as usize][1] += weight * (second(loss) - centres[1]);
-        }
+    /// The covariance of the weighted means of two functions of a point's place. If the weights are read as exact, both
+    /// must be 0 outside the tail.
+    fn covariance(&self, functions: [&dyn Fn(usize) -> f64; 2], is_exact: bool) -> f64 {
         let draws = self.draws as f64;
-        sums.iter().map(|[a, b]| a * b).sum::<f64>() / (self.total * self.total) * draws
-            / (draws - 1.0)
+        let points = || self.points.iter().enumerate();
+        let [first, second] = functions.map(|of| {
+            let mean =
+                points().map(|(place, point)| point.weight * of(place)).sum::<f64>() / self.total;
+            let mut sums =
+                vec![if is_exact { -mean * self.total / draws } else { 0.0 }; self.draws];
+            for (place, point) in points() {
+                sums[point.draw as usize] +=
+                    point.weight * (of(place) - if is_exact { 0.0 } else { mean });
+            }
+            sums
+        });
+        let products: f64 = first.iter().zip(&second).map(|(a, b)| a * b).sum();
+        products / (self.total * self.total) * draws / (draws - 1.0).max(1.0)
     }
 
-    fn error(&self, of: impl Fn(f64) -> f64) -> f64 {
-        self.covariance(&of, &of).sqrt()
+    fn error(&self, of: &dyn Fn(usize) -> f64, is_exact: bool) -> f64 {
+        self.covariance([of; 2], is_exact).sqrt()
     }
 
+    /// The loss of the heaviest point. Any weight that the sample has missed is taken to lie there.
+    fn heaviest_loss(&self) -> f64 {
+        self.points
+            .iter()
+            .max_by(|a, b| a.weight.total_cmp(&b.weight))
+            .map_or(0.0, |point| point.loss)
+    }
+
+    /// It divides by the sum of the weights even if they are exact, so that it moves with the losses.
     pub(super) fn mean(&self, confidence: Level) -> Estimate {
-        with_normal_interval(
-            self.average(|loss| loss),
-            (self.draws > 1).then(|| self.error(|loss| loss)),
-            confidence,
-        )
+        let mean = self.average(|loss| loss);
+        let error = (self.draws > 1).then(|| self.error(&|place| self.points[place].loss, false));
+        let unseen = self.sum.unseen();
+        let with_unseen = mean + (self.heaviest_loss() - mean) * unseen / (1.0 + unseen);
+        let [found, other] =
+            [mean, with_unseen].map(|mean| with_normal_interval(mean, error, confidence));
+        found.widened_to(other)
     }
 
     pub(super) fn measures(&self, wanted: Wanted, warnings: &mut Vec<Warning>) -> Vec<Measure> {
-        let measures: Vec<_> =
-            wanted.levels.iter().map(|level| self.measure(*level, wanted, warnings)).collect();
+        let measure = |level: &Level| {
+            let found = self.measure(*level, wanted, warnings);
+            let is_outside_tail = found.var.estimate.is_some_and(|var| self.heaviest_loss() <= var);
+            match self.sum.level_with_unseen(*level).filter(|_| is_outside_tail) {
+                Some(wider) => {
+                    found.reaching_down_to(&self.measure(wider, wanted, &mut Vec::new()))
+                }
+                None => found,
+            }
+        };
+        let measures: Vec<_> = wanted.levels.iter().map(measure).collect();
+        warnings.extend(self.sum.warning());
         // What the CTE's error adds up is weight times excess, so that is what must not be heavy-tailed.
         let top =
             &self.points[self.points.len() - doubts::heavy_tail_points(self.points.len()) - 1..];
@@ -146,7 +192,9 @@ impl Weighted {
         measures
     }
 
-    fn measure(&self, level: Level, wanted: Wanted, warnings: &mut Vec<Warning>) -> Measure {
+    fn measure(&self, asked: Level, wanted: Wanted, warnings: &mut Vec<Warning>) -> Measure {
+        let Reading { level, exact_count } = self.sum.reading(asked);
+        let is_exact = exact_count.is_some();
         let share = level.value();
         let beyond_share = level.complement().value();
         let place = self.reaching(share * (1.0 - SLACK)).unwrap_or(self.points.len() - 1);
@@ -165,8 +213,9 @@ impl Weighted {
         let beyond = if squares > 0.0 { (sum * sum / squares).round() as usize } else { 0 };
         // Woodruff's interval: the error of the share below the VaR, carried through the quantiles.
         // The share is counted by place, so that ties cannot hide its error.
-        let share_error = self.share_error(place);
-        let below = |loss: f64| f64::from(loss <= lower_var);
+        let share_error = self.error(&|own| f64::from(own > place), is_exact);
+        let is_beyond = |own: usize| f64::from(self.points[own].loss > lower_var);
+        let excess_at = |own: usize| excess(self.points[own].loss);
         let ends = |errors: f64| {
             let shares = [share - errors * share_error, share + errors * share_error];
             shares.map(|share| {
@@ -181,38 +230,25 @@ impl Weighted {
             && self.average(|loss| f64::from(loss == lower_var)) >= 2.0 * share_error;
         let count = self.points.len();
         if beyond < doubts::FEWEST_TO_TRUST || lower.and(upper).is_none() {
-            warnings.push(doubts::thin_tail(count, level, beyond));
+            warnings.push(doubts::thin_tail(count, asked, beyond));
         }
-        warnings.extend(on_atom.then(|| doubts::atom(count, level, ties)));
+        warnings.extend(on_atom.then(|| doubts::atom(count, asked, ties)));
 
         let var_error = near_upper
             .zip(near_lower)
             .map(|(upper, lower)| (upper - lower) / 4.0)
             .filter(|error| !on_atom || *error == 0.0);
-        let cte_error = (beyond >= doubts::FEWEST_FOR_ERROR).then(|| self.error(excess));
+        let cte_error =
+            (beyond >= doubts::FEWEST_FOR_ERROR).then(|| self.error(&excess_at, is_exact));
         let sparsity = var_error.filter(|_| share_error > 0.0).map(|error| error / share_error);
         Measure {
             var: Estimate { estimate: Some(var), std_error: var_error, lower, upper },
             cte: with_normal_interval(cte, cte_error, wanted.confidence),
             covariance: cte_error
                 .and(sparsity)
-                .map(|sparsity| 0.0 - sparsity * self.covariance(below, excess)),
-            ..Measure::empty(level)
+                .map(|sparsity| sparsity * self.covariance([&is_beyond, &excess_at], is_exact)),
+            ..Measure::empty(asked)
         }
-    }
-
-    /// The standard error of the share of the weight up to and including a point.
-    fn share_error(&self, place: usize) -> f64 {
-        let ranked = self
-            .points
-            .iter()
-            .enumerate()
-            .map(|(rank, point)| WeightedLoss { loss: f64::from(rank <= place), ..*point });
-        let share =
-            self.points[..=place].iter().map(|point| point.weight).sum::<f64>() / self.total;
-        let mut sums = vec![0.0; self.draws];
-        ranked.for_each(|point| sums[point.draw as usize] += point.weight * (point.loss - share));
-        sums.iter().map(|sum| sum * sum).sum::<f64>().sqrt() / self.total
     }
 
     /// Each point stands at the share of the weight below it, scaled so that the last stands at 1.
@@ -236,8 +272,8 @@ mod tests {
 
     use super::*;
     use crate::{
-        Sample,
-        testing::{assert_honest_for_normal_losses, level, normals},
+        Sample, Weighting,
+        testing::{assert_honest_for_normal_losses, level, normal_tail, normals},
     };
 
     fn measure(losses: &[f64], weights: Option<&[f64]>, paired: bool, at: &str) -> Measure {
@@ -284,8 +320,39 @@ mod tests {
         assert_honest(|seed| {
             let losses: Vec<f64> = normals(seed).take(4000).map(|z| z + 1.0).collect();
             let weights: Vec<f64> = losses.iter().map(|loss| libm::exp(0.5 - loss)).collect();
-            measure(&losses, Some(&weights), false, "0.95")
+            Sample::new(&losses, Weighting::Exact(&weights), false)
+                .measure(level("0.95"), Wanted::default())
         });
+    }
+
+    /// A thousand normal losses whose law leans 2.5 standard deviations toward the tail, and their exact weights.
+    fn leaning_far(seed: u64) -> [Vec<f64>; 2] {
+        let losses: Vec<f64> = normals(seed).take(1000).map(|z| z + 2.5).collect();
+        let weights = losses.iter().map(|loss| libm::exp(3.125 - 2.5 * loss)).collect();
+        [losses, weights]
+    }
+
+    #[test]
+    fn exact_weights_that_lean_far_give_honest_errors() {
+        assert_honest(|seed| {
+            let [losses, weights] = leaning_far(seed);
+            Sample::new(&losses, Weighting::Exact(&weights), false)
+                .measure(level("0.95"), Wanted::default())
+        });
+    }
+
+    /// Without the unseen weight, about 77% of these intervals cover.
+    #[test]
+    fn the_same_weights_on_an_unknown_scale_still_cover() {
+        let (var, cte) = normal_tail(0.005);
+        let mut covered = [0; 2];
+        for seed in 0..1000 {
+            let [losses, weights] = leaning_far(seed);
+            let found = measure(&losses, Some(&weights), false, "0.995");
+            covered[0] += usize::from(found.var.covers(var) == Some(true));
+            covered[1] += usize::from(found.cte.covers(cte) == Some(true));
+        }
+        assert!(covered.iter().all(|count| (929..=985).contains(count)), "{covered:?}");
     }
 
     /// A loss that is even in the draw makes both of a pair the same, which halves the sample.

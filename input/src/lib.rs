@@ -18,7 +18,10 @@ mod mapping;
 mod remarks;
 
 pub use job_file::{JobFile, Override, Pinned, Substitute};
-pub use mapping::losses::{Column, Losses, Selection};
+pub use mapping::{
+    losses::{Column, Losses, Selection},
+    scenarios::check_likelihood_ratios,
+};
 pub use remarks::{Doubt, Remarks, Said};
 
 /// Tells the user what a reader assumed or passed over.

@@ -11,6 +11,8 @@ pub struct Capabilities {
     pub is_nested: bool,
     /// Whether nothing in it is random, so that its value today takes no paths.
     pub is_certain: bool,
+    /// Whether the engine makes its paths, so that it can be probed and can take Sobol points.
+    pub is_built_in: bool,
     /// Whether it can sample its value today.
     pub can_be_valued: bool,
     /// Whether the value today must still be added to its losses, or taken off them.
@@ -191,6 +193,6 @@ impl TestedPrice {
 }
 
 /// The rounding error that single precision can cause in amounts of this size.
-pub(crate) fn rounding_of(size: f64) -> f64 {
+pub fn rounding_of(size: f64) -> f64 {
     1e-5 * size
 }

@@ -21,6 +21,8 @@ pub struct ScenarioFiles {
     step: Option<Time>,
     /// A column of scenario weights
     weights: Option<NumberOrText>,
+    /// Whether those are exact ratios of likelihoods, whose true mean is 1
+    likelihood_ratios: Option<bool>,
     /// Wide: the columns that are not values, or how many leading ones are not
     skip_columns: Option<Either<NumberOrText, Vec<NumberOrText>>>,
     /// Whether the first value is time zero

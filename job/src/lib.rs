@@ -42,7 +42,7 @@ pub use book::{
     Options, Summary, is_common_key, policy_keys,
 };
 pub use capabilities::{
-    Capabilities, Factors, Population, Shape, TRADING_COSTS, TestedPrice, ValueToday,
+    Capabilities, Factors, Population, Shape, TRADING_COSTS, TestedPrice, ValueToday, rounding_of,
 };
 pub use cost::{Cost, ROW};
 pub use dotted_key::DottedKey;

@@ -92,8 +92,19 @@ pub struct Block {
     pub results: Vec<(usize, Id)>,
     /// Where each node was first written.
     pub(crate) spans: Vec<Span>,
+    /// Each `pay` and `receive`.
+    pub(crate) payments: Vec<Payment>,
     /// About how many vector instructions it takes.
     pub instructions: usize,
+}
+
+/// A `pay` or a `receive` in a block.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Payment {
+    pub amount: Id,
+    /// The conditions of the `if`s around it, each with whether it must hold.
+    pub conditions: Vec<(Id, bool)>,
+    pub span: Span,
 }
 
 /// Today's interest rates, as `bond` reads them.
@@ -173,6 +184,25 @@ impl Rules {
     /// Where a node of a block was written.
     pub fn place_of(&self, block: &Block, id: Id) -> Place<'_> {
         self.source.place_of(&block.spans[id])
+    }
+
+    /// Where its last payment was written.
+    pub fn last_payment(&self) -> Option<Place<'_>> {
+        let payments = self.blocks.iter().flat_map(|(_, block)| &block.payments);
+        payments.last().map(|payment| self.source.place_of(&payment.span))
+    }
+
+    /// Where each of a block's payments was written and its amount, from the `values` of a [run](Self::run).
+    pub fn payments<'a>(
+        &'a self,
+        block: &'a Block,
+        values: &'a [f64],
+    ) -> impl Iterator<Item = (Place<'a>, f64)> {
+        block.payments.iter().map(move |Payment { amount, conditions, span }| {
+            let is_made =
+                conditions.iter().all(|(id, must_hold)| (values[*id] != 0.0) == *must_hold);
+            (self.source.place_of(span), if is_made { values[*amount] } else { 0.0 })
+        })
     }
 
     /// Runs a block on one path in double precision, and returns the value of each of its nodes.

@@ -142,11 +142,16 @@ fn the_pilot_leaves_out_pairs_that_add_noise_unless_the_job_asks_for_them() {
         sandbox.write("book.toml", book.job(&format!("budget = 3e5, {method}")));
         let result = sandbox.json("run book.toml");
         assert!(number(&result["work"]["inner_paths"]) <= 3e5);
-        (result["auto"]["antithetic"] == true, number(&result["variance_reduction"]["saved"]))
+        (
+            result["auto"]["antithetic"] == true,
+            result["variance_reduction"]["saved"].as_f64().unwrap_or(0.0),
+        )
     };
     // Held long, a straddle loses most where the price stays put, and a path and its mirror then pay alike.
-    let (chosen, forced) = (choice(&long, ""), choice(&long, "antithetic = true"));
-    assert!(!chosen.0 && forced.0 && chosen.1 > forced.1, "{chosen:?} {forced:?}");
+    // Only the control could make up for that.
+    let chosen = choice(&long, "control = 'none'");
+    let forced = choice(&long, "control = 'none', antithetic = true");
+    assert!(!chosen.0 && forced.0 && forced.1 < -0.5, "{chosen:?} {forced:?}");
     // Held short, it loses most after a large move, and there pairs and the control work well together.
     let (chosen, forced) = (choice(&short, ""), choice(&short, "antithetic = false"));
     assert!(chosen.0 && !forced.0 && chosen.1 > forced.1, "{chosen:?} {forced:?}");

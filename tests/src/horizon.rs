@@ -10,7 +10,7 @@ const GUARANTEE_CTE: f64 = 10.65988;
 const TRUTHS: [(&str, f64, f64, f64); 3] = [
     ("guarantee-capital", 17.84021, 7.63903, GUARANTEE_CTE),
     ("put-hull-white", -13.81719, 19.450, 22.749),
-    ("put-heston", -9.82162, 36.20, 43.57),
+    ("put-heston", -9.82162, 36.35, 43.67),
 ];
 
 #[test]

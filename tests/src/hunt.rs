@@ -2,6 +2,7 @@
 
 use tailnest_hunt::{
     Book, Hunter, Leg, Market, Record, Right, Shape, hard_books, median, random_book,
+    random_wide_book,
 };
 
 use crate::support::binary;
@@ -70,6 +71,22 @@ fn auto_covers_random_books_with_either_proxy() {
         let width = median(records.iter().map(|own| own.figures[CTE].width / own.scale()));
         assert!(width < 0.15, "{shape:?} {proxy}: {width}");
     }
+}
+
+#[test]
+fn auto_covers_wide_books_or_warns() {
+    let run = |number| {
+        let seeds = 2 * number..2 * number + 2;
+        let hunter = Hunter { program: binary(), method: "budget = 1.5e5".into(), seeds };
+        hunter.measure(&random_wide_book(number)).unwrap()
+    };
+    let records: Vec<Record> = (0..20).map(run).collect();
+    for figure in 0..3 {
+        // Honest intervals cover 32 times or fewer in 40 with a chance of 0.07%.
+        let shares = records.iter().map(|own| own.figures[figure].covered_or_warned);
+        assert!(2.0 * shares.sum::<f64>() > 32.5, "{figure}: {records:?}");
+    }
+    assert!(median(records.iter().map(|own| own.warned)) < 1.0, "{records:?}");
 }
 
 #[test]

@@ -6,6 +6,7 @@ use serde_json::json;
 use tailnest_common::{
     numbers::Decimals,
     text::{counted, grouped, shorten},
+    tilt::Tilt,
 };
 use tailnest_engine::{Engine, Explanation, Resources};
 use tailnest_job::{Book, Discounting, Method, ValueToday};
@@ -53,8 +54,9 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             .map_err(Failure::run)?;
     let samples =
         if let Method::Standard(standard) = &job.method { standard.inner } else { DEFAULT_SAMPLES };
+    let tilt = if matches!(job.method, Method::Auto(_)) { tilt(args)? } else { None };
     let Explanation { mut path, mut losses } =
-        engine.explain(args.scenario - 1, samples).map_err(Failure::run)?;
+        engine.explain(args.scenario - 1, samples, tilt.as_ref()).map_err(Failure::run)?;
     if job.book.economy().is_some() {
         path.insert(0, ("year".into(), [vec![0.0], job.book.outer_dates()].concat()));
     }
@@ -135,16 +137,29 @@ fn table(columns: &[DatedColumn]) -> String {
     text::table(&[header].into_iter().chain(rows).collect::<Vec<_>>())
 }
 
+/// The run's result. Its scenarios cannot be replayed without the value today and the tilt that it found.
+fn result(args: &Args) -> Result<serde_json::Value, Failure> {
+    let bytes = fs::read(args.run.join(RESULT_FILE)).ok();
+    bytes
+        .and_then(|bytes| serde_json::from_slice(&bytes).ok())
+        .ok_or_else(|| lacks(args, "the run's figures"))
+}
+
+fn lacks(args: &Args, what: &str) -> Failure {
+    let path = args.run.join(RESULT_FILE);
+    Failure::input(format!("{} does not give {what}; finish the run first", path.display()))
+}
+
 /// The value today that the run counted in every loss.
 fn value_today(args: &Args) -> Result<f64, Failure> {
-    let path = args.run.join(RESULT_FILE);
-    let result = fs::read(&path)
-        .ok()
-        .and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok());
-    result.and_then(|result| result["value_today"]["estimate"].as_f64()).ok_or_else(|| {
-        Failure::input(format!(
-            "{} does not give the book's value today; finish the run first",
-            path.display()
-        ))
-    })
+    result(args)?["value_today"]["estimate"]
+        .as_f64()
+        .ok_or_else(|| lacks(args, "the book's value today"))
+}
+
+/// The law of the run's scenarios, if it tilted them.
+fn tilt(args: &Args) -> Result<Option<Tilt>, Failure> {
+    let tilt = serde_json::from_value::<Option<Tilt>>(result(args)?["tilt"].take()).ok();
+    tilt.filter(|tilt| tilt.as_ref().is_none_or(Tilt::is_sound))
+        .ok_or_else(|| lacks(args, "a sound tilt"))
 }

@@ -39,7 +39,7 @@ pub fn table(bytes: &[u8]) {
     };
     let rows = LossRows {
         losses: &losses.columns[0].values,
-        weights: losses.weights.as_ref().map(|column| column.values.as_slice()),
+        weights: losses.weights.as_ref().map(|column| column.values.as_slice()).into(),
         control: losses.control.as_ref().map(|column| (column.values.as_slice(), 0.0)),
         paired: selection.antithetic,
     };

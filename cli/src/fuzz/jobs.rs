@@ -94,7 +94,7 @@ pub fn rules(bytes: &[u8]) {
         let expected = outcome(&engines[0]);
         engines[1..].iter().for_each(|engine| assert_eq!(outcome(engine), expected));
     }
-    engines[0].explain(0, 2).expect("a scenario can be replayed");
+    engines[0].explain(0, 2, None).expect("a scenario can be replayed");
 }
 
 /// A job may fail. If it does not, its result must be one that can be written, read and shown.

@@ -9,7 +9,9 @@ use tailnest_proto as proto;
 
 use crate::{
     address::{PIECE_PATHS, Purpose},
+    findings,
     polynomial::{MAX_FACTORS, Polynomial},
+    tilt::Tilt,
     values::Layout,
 };
 pub use tailnest_proto::Span;
@@ -134,6 +136,9 @@ pub enum ShardError {
     /// Its polynomial is too large, or names a factor that it does not have.
     #[error("the shard has an impossible polynomial")]
     BadPolynomial,
+    /// Its tilt is too large, or is no mixture of laws.
+    #[error("the shard has an impossible tilt")]
+    BadTilt,
     /// The result would not fit in a message.
     #[error("the shard's result would hold more than {MAX_VALUES} values")]
     TooLarge,
@@ -153,6 +158,10 @@ impl TryFrom<proto::Shard> for Shard {
                 return Err(ShardError::TooLarge);
             }
             proto::Task::Factors => Task::Factors(message.factors as usize),
+            proto::Task::Findings if message.factors as usize > findings::MAX_NUMBERS => {
+                return Err(ShardError::TooLarge);
+            }
+            proto::Task::Findings => Task::Findings(message.factors as usize),
             proto::Task::Unspecified | proto::Task::Martingales => {
                 return Err(ShardError::UnknownTask(message.task));
             }
@@ -172,7 +181,7 @@ impl TryFrom<proto::Shard> for Shard {
             _ => Purpose::Inner,
         };
         let part = Part { index: message.part, count: message.parts.max(1) };
-        let adds_up = task.for_parts() == task && !matches!(task, Task::Factors(_));
+        let adds_up = task.for_parts() == task && !task.gives_list();
         if message.policies_drawn > MAX_DRAWN.into()
             || part.index >= part.count
             || (part.count > 1 && !adds_up)
@@ -181,8 +190,18 @@ impl TryFrom<proto::Shard> for Shard {
         }
         let policies = message.policies_drawn as u16;
         let case = message.case.try_into().map_err(|_| ShardError::BadShare)?;
-        let draws =
-            Draws { stage: message.stage, purpose, unpaired: message.unpaired, policies, case };
+        let draws = Draws {
+            stage: message.stage,
+            purpose,
+            unpaired: message.unpaired,
+            sobol: message.sobol,
+            policies,
+            case,
+        };
+        let tilt = message.tilt.map(Tilt::from);
+        if tilt.as_ref().is_some_and(|tilt| !tilt.is_sound()) {
+            return Err(ShardError::BadTilt);
+        }
         let labels = Labels {
             segments: message.segment_labels,
             tests: message.test_labels,
@@ -192,6 +211,8 @@ impl TryFrom<proto::Shard> for Shard {
                 .polynomial
                 .map(|own| Polynomial::read(own).ok_or(ShardError::BadPolynomial))
                 .transpose()?,
+            tilt,
+            with_shocks: message.with_shocks,
         };
         if labels.trades.max(labels.year_ends.saturating_mul(labels.segments.len() + 1))
             > MAX_VALUES
@@ -212,10 +233,14 @@ impl From<&Shard> for proto::Shard {
             Task::CoMoments => proto::Task::CoMoments,
             Task::Details => proto::Task::Details,
             Task::Factors(_) => proto::Task::Factors,
+            Task::Findings(_) => proto::Task::Findings,
         };
         Self {
             task: task.into(),
-            factors: if let Task::Factors(count) = shard.task { count as u32 } else { 0 },
+            factors: match shard.task {
+                Task::Factors(count) | Task::Findings(count) => count as u32,
+                _ => 0,
+            },
             stage: shard.draws.stage,
             common_numbers: shard.draws.purpose == Purpose::CommonInner,
             from_today: shard.draws.purpose == Purpose::Today,
@@ -231,6 +256,9 @@ impl From<&Shard> for proto::Shard {
             year_ends: shard.labels.year_ends as u32,
             trades: shard.labels.trades as u32,
             polynomial: shard.labels.polynomial.as_ref().map(Into::into),
+            tilt: shard.labels.tilt.as_ref().map(Into::into),
+            with_shocks: shard.labels.with_shocks,
+            sobol: shard.draws.sobol,
         }
     }
 }
@@ -247,6 +275,7 @@ mod tests {
                 stage: 2,
                 purpose: Purpose::CommonInner,
                 unpaired: true,
+                sobol: true,
                 policies: 3,
                 case: 1,
             },

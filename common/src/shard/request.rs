@@ -1,6 +1,6 @@
 //! What a shard asks for, whichever scenarios it has.
 
-use crate::{address::Purpose, polynomial::Polynomial};
+use crate::{address::Purpose, polynomial::Polynomial, tilt::Tilt};
 
 /// What to compute for each scenario.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,12 +18,19 @@ pub enum Task {
     /// `Factors(n)` gives the first `n` risk factors, and `Factors(0)` how many the scenario has.
     /// Neither takes inner paths.
     Factors(usize),
+    /// The same of the numbers that hold the book's [`Findings`](crate::findings::Findings).
+    Findings(usize),
 }
 
 impl Task {
     /// Whether it takes inner paths.
     pub fn has_paths(self) -> bool {
-        !matches!(self, Self::Formula | Self::Factors(_))
+        !matches!(self, Self::Formula | Self::Factors(_) | Self::Findings(_))
+    }
+
+    /// Whether it gives a list of numbers, which would not add up over the parts of a shard.
+    pub fn gives_list(self) -> bool {
+        matches!(self, Self::Factors(_) | Self::Findings(_))
     }
 
     /// Whether its samples come with their leakage.
@@ -52,6 +59,8 @@ pub struct Draws {
     pub purpose: Purpose,
     /// Each sample is one path, although the job allows antithetic pairs.
     pub unpaired: bool,
+    /// The samples of each piece are the points of one scrambled Sobol sequence.
+    pub sobol: bool,
     /// The policies that each sample draws, or 0 if it visits them all.
     pub policies: u16,
     /// Which case of the job they drive: 0 for its own book, and then each stress. Cases with the same stage
@@ -72,4 +81,8 @@ pub struct Labels {
     pub trades: usize,
     /// A regression proxy, which [`Task::Formula`] evaluates in place of the book's own formula.
     pub polynomial: Option<Polynomial>,
+    /// The law of the scenarios, if it is not the true one. [`Task::Formula`] then gives their weights too.
+    pub tilt: Option<Tilt>,
+    /// Whether it also gives their shocks along the tilt's directions.
+    pub with_shocks: bool,
 }

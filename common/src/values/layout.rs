@@ -29,6 +29,8 @@ pub(super) struct Dated {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Slot {
     Loss,
+    Weight,
+    Shock(usize),
     FactorCount,
     Factor(usize),
     Half(usize, Statistic),
@@ -63,8 +65,8 @@ impl Layout {
             };
         let mut slots = match task {
             Task::Formula => vec![Slot::Loss],
-            Task::Factors(0) => vec![Slot::FactorCount],
-            Task::Factors(count) => (0..count).map(Slot::Factor).collect(),
+            Task::Factors(0) | Task::Findings(0) => vec![Slot::FactorCount],
+            Task::Factors(count) | Task::Findings(count) => (0..count).map(Slot::Factor).collect(),
             Task::Moments => each(2, Slot::Half, &[Mean, Squares]).collect(),
             Task::CoMoments => {
                 let halves =
@@ -74,6 +76,11 @@ impl Layout {
             Task::Samples => vec![Slot::Sample],
             Task::Details => vec![Slot::Sample, Slot::Leakage, Slot::HalfGap],
         };
+        if let Some(tilt) = labels.tilt.as_ref().filter(|_| task == Task::Formula) {
+            slots.push(Slot::Weight);
+            slots
+                .extend((0..tilt.directions.len()).filter(|_| labels.with_shocks).map(Slot::Shock));
+        }
         let segments = labels.segments.len();
         match (draws.purpose == Purpose::Today && task.has_paths(), is_part) {
             (false, _) => slots.extend(each(segments, Slot::Segment, &[Mean])),
@@ -132,6 +139,8 @@ impl Slot {
     fn heading(self, labels: &Labels) -> (String, String) {
         let (name, label) = match self {
             Self::Loss => ("loss", ""),
+            Self::Weight => ("weight", ""),
+            Self::Shock(direction) => return ("shock".into(), (direction + 1).to_string()),
             Self::FactorCount => ("factor_count", ""),
             Self::Factor(factor) => return ("factor".into(), (factor + 1).to_string()),
             Self::Half(half, statistic) => (statistic.name(), ["even", "odd"][half]),
@@ -166,6 +175,8 @@ impl Slot {
                 return sized(item(&mut values.segment_samples, segment), samples);
             }
             Self::Loss => &mut values.loss,
+            Self::Weight => &mut values.weight,
+            Self::Shock(direction) => item(&mut values.shocks, direction),
             Self::FactorCount => &mut values.factor_count,
             Self::Factor(factor) => item(&mut values.factors, factor),
             Self::Half(half, statistic) => statistic.of(&mut values.moments.halves[half]),

@@ -13,6 +13,10 @@ use crate::moments::{CoHalves, CoMoments, Moments};
 pub struct Values {
     /// The loss by formula.
     pub loss: f64,
+    /// Under a tilt: the scenario's density by the true law, over that by the tilt.
+    pub weight: f64,
+    /// Its shock along each of the tilt's directions.
+    pub shocks: Vec<f64>,
     /// How many risk factors the scenario has.
     pub factor_count: f64,
     /// The first of those.

@@ -13,7 +13,7 @@ use tailnest_job::Measures;
 use tailnest_report::answer::wanted_by;
 pub use verify::Verify;
 
-use tailnest_estimate::{Estimate, Measure, Sample, ScenariosNeeded, Warning};
+use tailnest_estimate::{Estimate, Measure, Sample, ScenariosNeeded, Warning, Weighting};
 use tailnest_report::answer::{Answer, Antithetic, Side, Work};
 
 /// The American Academy of Actuaries' C-3 guidance asks for more scenarios past this width.
@@ -24,8 +24,8 @@ const WIDEST_CTE_INTERVAL: f64 = 0.1;
 pub struct LossRows<'a> {
     /// The losses.
     pub losses: &'a [f64],
-    /// Their weights: not negative, and not all zero.
-    pub weights: Option<&'a [f64]>,
+    /// Their weights.
+    pub weights: Weighting<'a>,
     /// A control variate for each, with its assumed mean. It does not go with weights.
     pub control: Option<(&'a [f64], f64)>,
     /// Whether each two rows in turn are an antithetic pair.
@@ -119,6 +119,7 @@ impl Analysis {
         }
         // The lower tail is the upper tail of the negated losses. The VaR keeps its own convention.
         let vars = sample.measures(wanted, &mut Vec::new());
+        let is_exact = sample.is_exact();
         let mirrored = sample.mirrored();
         let mut doubts = Vec::new();
         let opposite = Vec::from_iter(wanted.levels.iter().copied().map(Level::complement));
@@ -150,7 +151,7 @@ impl Analysis {
         warnings.extend(doubts.into_iter().map(reworded));
         let join = |(own, mirror): (Measure, Measure)| Measure {
             level: own.level,
-            var: own.var,
+            var: if is_exact { mirror.var.negated() } else { own.var },
             cte: mirror.cte.negated(),
             ..mirror
         };
@@ -165,6 +166,7 @@ fn antithetic(rows: LossRows) -> Antithetic {
         correlation: pairs.correlation(),
         unpaired_std_error: rows
             .weights
+            .values()
             .map_or_else(|| Moments::of(rows.losses.iter().copied()).std_error(), |_| None),
     }
 }

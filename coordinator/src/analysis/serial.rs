@@ -54,7 +54,7 @@ mod tests {
 
     fn advice(losses: impl Iterator<Item = f64>, paired: bool) -> Option<String> {
         let losses: Vec<f64> = losses.take(2000).collect();
-        let rows = LossRows { losses: &losses, weights: None, control: None, paired };
+        let rows = LossRows { losses: &losses, weights: None.into(), control: None, paired };
         dependence(rows, &Sample::new(&losses, None, paired)).map(|warning| warning.message)
     }
 

@@ -4,7 +4,8 @@
 
 use tailnest_common::{moments::Halves, text::grouped};
 use tailnest_estimate::{
-    Counted, Jackknife, Tail, Warning, concomitant_rank, empirical_copula, interval_ranks,
+    Counted, Jackknife, Tail, Warning, Weighting, concomitant_rank, empirical_copula,
+    interval_ranks,
 };
 use tailnest_job::{Ians, Job, ProxyLevel};
 use tailnest_report::answer::{Answer, IansDetails, LossTable, Outcome, Round, wanted_by};
@@ -25,7 +26,7 @@ pub fn least_memory(_: &Job, settings: &Ians) -> u64 {
 }
 
 pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, RunError> {
-    let proxies = stages.formula("proxy losses", settings.outer)?;
+    let proxies = stages.formula("proxy losses", settings.outer)?.losses;
     let order = (0..proxies.len()).collect();
     let mut set =
         LikelyTail { settings, stages, proxies: &proxies, order, ranked: 0, simulated: Vec::new() };
@@ -60,7 +61,7 @@ pub fn run(job: &Job, settings: &Ians, stages: &mut Stages) -> Result<Outcome, R
     let counted = Counted {
         losses: &means,
         count: tail.count,
-        weights: None,
+        weights: Weighting::Equal,
         lucks: &[],
         error_today: stages.today().map_or(0.0, |today| today.variance().sqrt()),
         confidence: job.measures.confidence,

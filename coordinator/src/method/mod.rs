@@ -3,6 +3,7 @@
 mod auto;
 mod discount;
 mod ians;
+mod rare;
 mod reserve;
 pub mod screening;
 mod standard;
@@ -13,7 +14,8 @@ pub use auto::passes_after;
 use stresses::FinishedCase;
 use tailnest_common::{moments::Moments, shard::PATHS_PER_DRAW};
 use tailnest_estimate::{
-    Estimate, SplitLoss, Warning, add_contributions, leakage_warning, square, with_normal_interval,
+    Estimate, SplitLoss, Warning, add_contributions, doubt_intervals, leakage_warning, square,
+    with_normal_interval,
 };
 use tailnest_job::{Job, Method};
 use tailnest_report::answer::{Answer, LossTable, Outcome, PolicySampling, SegmentValue};
@@ -71,8 +73,8 @@ pub fn least_memory(job: &Job) -> u64 {
 pub fn likely_memory(job: &Job) -> u64 {
     /// Results wait to be merged, and a report is drawn.
     const OF_ANY_JOB: u64 = 32 << 20;
-    /// A job with a precision may go on to its most scenarios, each with a proxy and a rank in two cases.
-    const FOR_EACH_SCENARIO: u64 = 4;
+    /// A job with a precision may go on to its most scenarios, each with a proxy, a weight and a rank in two cases.
+    const FOR_EACH_SCENARIO: u64 = 8;
     let most = least_memory(job)
         .max(u64::from(job.method.outer()) * crate::memory::numbers(FOR_EACH_SCENARIO));
     OF_ANY_JOB + most + most / 4
@@ -100,7 +102,7 @@ fn run_case(job: &Job, stages: &mut Stages) -> Result<FinishedCase, RunError> {
     let today =
         (job.sampling.today > 0).then(|| stages.value_today(job.sampling.today)).transpose()?;
     let outcome = run_method(job, stages)?;
-    Ok(complete(job, stages, outcome, today))
+    complete(job, stages, outcome, today)
 }
 
 /// Adds what every method's answer has. The error of the value `today` is counted, if it is given.
@@ -109,7 +111,7 @@ fn complete(
     stages: &mut Stages,
     mut outcome: Outcome,
     today: Option<Moments>,
-) -> FinishedCase {
+) -> Result<FinishedCase, RunError> {
     if !job.model.segments.is_empty() && outcome.answer.auto.is_none() && job.method.outer() > 0 {
         add_contributions(
             &job.model.parts_of_loss(),
@@ -134,34 +136,42 @@ fn complete(
             .then(|| leakage_warning(reduction.mean_leakage, 0.0, job.sampling.control));
         answer.warnings.splice(0..0, failed);
     }
+    answer.tilt = stages.tilt().cloned();
+    rare::allow_for_findings(job, stages.findings()?, answer);
+    for measure in &mut answer.measures {
+        // A thin tail has a warning of its own, which says what to do.
+        let doubt = doubt_intervals(measure, answer.mean);
+        let is_explained = answer.warnings.iter().any(|own| own.code == "thin-tail");
+        answer.warnings.extend(doubt.filter(|_| !is_explained));
+    }
     if let Some(floor) = job.model.shape.floor.filter(|_| job.method.outer() > 0) {
         let figures =
             answer.measures.iter_mut().flat_map(|measure| [&mut measure.var, &mut measure.cte]);
         figures.chain([&mut answer.mean]).for_each(|figure| *figure = figure.at_least(floor));
     }
     outcome.stages = stages.take_history();
-    FinishedCase { outcome, today: stages.today().cloned() }
+    Ok(FinishedCase { outcome, today: stages.today().cloned() })
 }
 
 /// The scenarios in and near the widest tail, by segment.
 fn split_losses(job: &Job, table: &LossTable, stages: &Stages) -> Vec<SplitLoss> {
     let losses = table.column("loss").unwrap_or_default();
-    let weights = table.column("weight");
+    let weights = table.weights();
     let mut known: Vec<usize> =
         (0..losses.len()).filter(|scenario| !losses[*scenario].is_nan()).collect();
     let widest =
         job.measures.levels.iter().map(|level| level.complement().ceil_of(losses.len())).max();
     let enough = 2 * widest.unwrap_or(0) + 100;
-    if weights.is_none() && enough < known.len() {
+    if weights.values().is_none() && enough < known.len() {
         let edge = losses
             [*known.select_nth_unstable_by(enough, |a, b| losses[*b].total_cmp(&losses[*a])).1];
         known.retain(|scenario| losses[*scenario] >= edge);
         known.sort_unstable();
     }
-    let total = weights.map_or(losses.len() as f64, |weights| weights.iter().sum());
+    let total = weights.divisor(losses.len());
     let split = |scenario: usize| SplitLoss {
         loss: losses[scenario],
-        weight: weights.map_or(1.0, |weights| weights[scenario]) / total,
+        weight: weights.at(scenario) / total,
         segments: stages.segments_of(scenario),
     };
     known.into_iter().map(split).collect()

@@ -4,14 +4,14 @@ use tailnest_common::{
     moments::{CoHalves, Halves, Moments},
     text::grouped,
 };
-use tailnest_estimate::{BiasBound, Counted, Estimate, Jackknife, Sample, Tail};
+use tailnest_estimate::{BiasBound, Counted, Estimate, Jackknife, Sample, Tail, Weighting};
 use tailnest_job::{Job, Standard};
 use tailnest_report::answer::{Answer, Exceedance, LossTable, Outcome, wanted_by};
 
 use crate::{
     RunError,
     memory::numbers,
-    stage::{FoundLoss, Stages, first},
+    stage::{ByFormula, FoundLoss, Stages, first},
 };
 
 pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcome, RunError> {
@@ -25,31 +25,39 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
         (scenarios, lucks) =
             found.iter().map(|found| (by_own_paths(found), found.luck.of_all)).unzip();
     }
-    let losses = match job.model.is_nested {
-        true => scenarios.iter().map(|scenario| scenario.whole().mean).collect(),
-        false => stages.formula("outer scenarios", outer)?,
+    let (losses, weights) = match job.model.is_nested {
+        true => (
+            scenarios.iter().map(|scenario| scenario.whole().mean).collect(),
+            stages.weights_in_file()?,
+        ),
+        false => {
+            let ByFormula { losses, weights, .. } = stages.formula("outer scenarios", outer)?;
+            (losses, weights)
+        }
     };
+    let weights = weights.weighting();
 
     let mut answer = Answer::for_job(job, stages.work(outer));
     let sorted = tailnest_estimate::sorted(losses.clone());
     let tail = Tail::whole(&sorted);
-    let weights = stages.weights()?;
-    (answer.mean, answer.measures) =
-        match weights.as_deref().map(|weights| Sample::new(&losses, Some(weights), false)) {
-            Some(sample) => (
+    (answer.mean, answer.measures) = match weights {
+        Weighting::Equal => (
+            tailnest_estimate::mean(&losses, job.measures.confidence),
+            tail.measures(wanted_by(&job.measures), &mut answer.warnings),
+        ),
+        _ => {
+            let sample = Sample::new(&losses, weights, false);
+            (
                 sample.mean(job.measures.confidence),
                 sample.measures(wanted_by(&job.measures), &mut answer.warnings),
-            ),
-            None => (
-                tailnest_estimate::mean(&losses, job.measures.confidence),
-                tail.measures(wanted_by(&job.measures), &mut answer.warnings),
-            ),
-        };
+            )
+        }
+    };
 
     let counted = Counted {
         losses: &losses,
         count: losses.len(),
-        weights: weights.as_deref(),
+        weights,
         lucks: &lucks,
         error_today: stages.today().map_or(0.0, |today| today.variance().sqrt()),
         confidence: job.measures.confidence,
@@ -63,8 +71,7 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
     if job.model.is_nested {
         let cure = |paths| format!("Raise method.inner to {}.", grouped(job.sampling.paths(paths)));
         Jackknife::annotate(
-            Jackknife::new(&scenarios, tail)
-                .map(|jackknife| jackknife.weighted(weights.as_deref())),
+            Jackknife::new(&scenarios, tail).map(|jackknife| jackknife.weighted(weights)),
             job.sampling.paths(1),
             &mut answer.measures,
             &mut answer.warnings,
@@ -77,10 +84,7 @@ pub fn run(job: &Job, settings: &Standard, stages: &mut Stages) -> Result<Outcom
     if !lucks.is_empty() {
         table = table.with("luck", lucks);
     }
-    if let Some(weights) = weights {
-        table = table.with("weight", weights);
-    }
-    Ok(Outcome::new(answer, table))
+    Ok(Outcome::new(answer, table.with_weights(weights)))
 }
 
 /// A scenario's halves, moved up to its loss by all its paths.
@@ -94,7 +98,7 @@ fn allow_for_luck(job: &Job, counted: &Counted, answer: &mut Answer) {
         Vec::from_iter(counted.losses.iter().zip(counted.lucks).map(|(loss, luck)| loss - luck));
     let sample = Sample::new(&unlucky, counted.weights, false);
     let in_tail = |var: f64| {
-        let weight = |place: &usize| counted.weights.map_or(1.0, |weights| weights[*place]);
+        let weight = |place: &usize| counted.weights.at(*place);
         let places = (0..unlucky.len()).filter(move |place| counted.losses[*place] >= var);
         places.clone().map(|place| weight(&place) * counted.lucks[place]).sum::<f64>()
             / places.map(|place| weight(&place)).sum::<f64>()

@@ -57,7 +57,7 @@ pub fn change_by_rows(job: &Job, cases: [&FinishedCase; 2]) -> Change {
     if losses[0].len() != losses[1].len() || column("weight")[0] != column("weight")[1] {
         return change_between(cases, -1.0);
     }
-    let sample = Stratified::of_all(losses[0].len(), cases[0].outcome.losses.column("weight"));
+    let sample = Stratified::of_all(losses[0].len(), cases[0].outcome.losses.weights());
     let sides =
         [0, 1].map(|side| CaseLosses { lucks: lucks[side], ..CaseLosses::plain(losses[side]) });
     let mut change = change_on(job, &sample, sides, losses[0], None, cases);

@@ -12,9 +12,9 @@ use tailnest_job::Sampling;
 use super::{
     Stages, each,
     found::{FoundLoss, as_halves},
-    reduction::slopes_differ,
     segments::SegmentMeans,
     shaped::Profile,
+    sobol,
 };
 use crate::RunError;
 
@@ -22,8 +22,6 @@ use crate::RunError;
 pub struct SamplingTrial {
     pub sampling: Sampling,
     pub found: Vec<Moments>,
-    /// Whether the control's slope differs so much between them that each must fit its own.
-    pub needs_own_slopes: bool,
 }
 
 impl Stages<'_> {
@@ -70,11 +68,7 @@ impl Stages<'_> {
                     self.adjusted(&raw, self.slopes(&raw)).into_iter().map(Halves::whole).collect()
                 }
             };
-            SamplingTrial {
-                sampling: self.sampling,
-                found,
-                needs_own_slopes: *control && slopes_differ(&raw),
-            }
+            SamplingTrial { sampling: self.sampling, found }
         };
         Ok(controls.iter().map(trial).collect())
     }
@@ -82,6 +76,31 @@ impl Stages<'_> {
     /// Simulates each scenario twice. The halves are stages of their own, so that each has its own means
     /// of the segments.
     pub fn replicated(
+        &mut self,
+        name: &str,
+        wanted: &[(usize, u32)],
+    ) -> Result<Vec<FoundLoss>, RunError> {
+        let mut found = self.in_two_stages(name, wanted)?;
+        if self.sampling.sobol {
+            sobol::shrink_spreads(found.iter_mut().map(|own| &mut own.halves));
+        }
+        Ok(found)
+    }
+
+    /// For each scenario, the variance of its mean with Sobol points and without.
+    pub fn try_sobol(
+        &mut self,
+        name: &str,
+        wanted: &[(usize, u32)],
+    ) -> Result<Vec<[f64; 2]>, RunError> {
+        let plain = self.sampling;
+        self.use_sobol(true);
+        let found = self.in_two_stages(name, wanted)?;
+        self.sample_with(plain);
+        Ok(found.into_iter().map(|own| sobol::noises(own.halves)).collect())
+    }
+
+    fn in_two_stages(
         &mut self,
         name: &str,
         wanted: &[(usize, u32)],

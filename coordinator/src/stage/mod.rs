@@ -3,8 +3,10 @@
 mod chosen;
 mod found;
 mod reduction;
+mod scenarios;
 mod segments;
 mod shaped;
+mod sobol;
 mod split;
 mod today;
 
@@ -13,13 +15,15 @@ use std::{convert::identity, sync::Arc};
 pub use chosen::SamplingTrial;
 pub use found::FoundLoss;
 use reduction::{LeakageTally, cross_fitted_slopes};
+pub use scenarios::{ByFormula, ScenarioWeights};
 use segments::SegmentMeans;
 pub use split::{Joiner, ShardSize, split};
 use tailnest_common::{
     address::Purpose,
+    findings::Findings,
     moments::{CoHalves, CoMoments, Halves, Moments},
-    polynomial::Polynomial,
     shard::{Draws, Labels, Piece, Span, Task},
+    tilt::Tilt,
     values::Values,
 };
 use tailnest_job::{Job, Sampling, limits};
@@ -106,8 +110,10 @@ pub struct Stages<'a> {
     segment_means: Option<SegmentMeans>,
     /// The stages whose samples are in the method's losses.
     history: Vec<(Draws, Vec<Span>)>,
-    /// Whether the job has stresses, so that a value today must be fit to pair with another.
-    has_stresses: bool,
+    /// The law of the outer scenarios, if it is not the true one.
+    tilt: Option<Tilt>,
+    /// What the model's probe found, once that has been asked.
+    findings: Option<Findings>,
 }
 
 /// A point in a case's run. Another case that starts from it has the same random numbers from there on.
@@ -133,7 +139,8 @@ impl<'a> Stages<'a> {
             tally: LeakageTally::default(),
             segment_means,
             history: Vec::new(),
-            has_stresses: !job.stresses.is_empty(),
+            tilt: None,
+            findings: None,
         }
     }
 
@@ -148,12 +155,7 @@ impl<'a> Stages<'a> {
         case: &'b Job,
         Checkpoint { stages, paths }: Checkpoint,
     ) -> Stages<'b> {
-        Stages {
-            stages,
-            paths,
-            has_stresses: self.has_stresses,
-            ..Stages::new(self.executor, case)
-        }
+        Stages { stages, paths, ..Stages::new(self.executor, case) }
     }
 
     /// Takes the random numbers that another case took from a mark.
@@ -176,11 +178,6 @@ impl<'a> Stages<'a> {
         std::mem::take(&mut self.history)
     }
 
-    /// The outer scenarios' weights, if they are not equally likely.
-    pub fn weights(&self) -> Result<Option<Vec<f64>>, RunError> {
-        self.executor.weights(self.job)
-    }
-
     /// Says what is to come next, where that is not simply the job's whole budget.
     pub fn expect(&mut self, plan: PlannedWork) {
         self.executor.expect(plan);
@@ -195,6 +192,11 @@ impl<'a> Stages<'a> {
     /// antithetic pairs or its control, and cannot add either. It may draw another number of policies.
     pub fn sample_with(&mut self, sampling: Sampling) {
         (self.sampling, self.tally) = (sampling, LeakageTally::default());
+    }
+
+    /// Has later samples follow Sobol points, or not.
+    pub fn use_sobol(&mut self, sobol: bool) {
+        self.sampling.sobol = sobol;
     }
 
     /// A scenario's loss in each of the book's segments.
@@ -225,57 +227,6 @@ impl<'a> Stages<'a> {
     /// What antithetic pairs and the control have gained in the scenarios.
     pub fn variance_reduction(&self) -> Option<VarianceReduction> {
         self.tally.summary(self.sampling, self.job.model.rounding, self.job.measures.confidence)
-    }
-
-    /// The loss by formula of the first `scenarios` scenarios.
-    pub fn formula(&mut self, name: &str, scenarios: u32) -> Result<Vec<f64>, RunError> {
-        let mut losses = Vec::with_capacity(scenarios as usize);
-        let offset = self.offset();
-        self.run(name, Task::Formula, Purpose::Inner, first(scenarios, 0), |_, values| {
-            losses.push(values.loss + offset)
-        })?;
-        Ok(losses)
-    }
-
-    /// How many risk factors a scenario has.
-    pub fn factor_count(&mut self) -> Result<usize, RunError> {
-        let mut count = 0;
-        self.run("regression", Task::Factors(0), Purpose::Inner, first(1, 0), |_, values| {
-            count = values.factor_count as usize
-        })?;
-        Ok(count)
-    }
-
-    /// Visits the `width` risk factors of each of the first `scenarios` scenarios.
-    pub fn factors(
-        &mut self,
-        name: &str,
-        scenarios: u32,
-        width: usize,
-        mut visit: impl FnMut(&[f64]),
-    ) -> Result<(), RunError> {
-        self.run(name, Task::Factors(width), Purpose::Inner, first(scenarios, 0), |_, values| {
-            visit(&values.factors)
-        })
-    }
-
-    /// A polynomial in the risk factors of each of the first `scenarios` scenarios.
-    pub fn polynomial(
-        &mut self,
-        name: &str,
-        scenarios: u32,
-        polynomial: Polynomial,
-    ) -> Result<Vec<f64>, RunError> {
-        let mut values = Vec::with_capacity(scenarios as usize);
-        let labels = Labels { polynomial: Some(polynomial), ..Labels::default() };
-        self.execute(
-            name,
-            (Task::Formula, Purpose::Inner),
-            first(scenarios, 0),
-            labels,
-            &mut |_, own| values.push(own.loss),
-        )?;
-        Ok(values)
     }
 
     /// The moments of each scenario of `spans` in turn, from independent inner paths.
@@ -416,6 +367,7 @@ impl<'a> Stages<'a> {
             stage: self.stages,
             purpose,
             unpaired,
+            sobol: self.sampling.sobol,
             policies: self.sampling.policies,
             case: self.job.case,
         };
@@ -425,7 +377,9 @@ impl<'a> Stages<'a> {
         if purpose == Purpose::Inner && task.has_paths() {
             self.history.push((draws, spans.clone()));
         }
-        self.executor.execute(&Stage { name, task, draws, spans, labels: Arc::new(labels) }, merge)
+        let tilt = self.tilt.clone().filter(|_| purpose != Purpose::Today);
+        let labels = Arc::new(Labels { tilt, ..labels });
+        self.executor.execute(&Stage { name, task, draws, spans, labels }, merge)
     }
 }
 

@@ -43,15 +43,6 @@ pub fn cross_fitted_slopes(scenarios: &[CoHalves]) -> Vec<[f64; 2]> {
     scenarios.iter().map(slopes).collect()
 }
 
-/// Whether the scenarios' slopes differ so much that a common one would leave half as much noise again.
-pub fn slopes_differ(scenarios: &[CoHalves]) -> bool {
-    let sum = |of: &dyn Fn(CoMoments) -> f64| {
-        scenarios.iter().map(|scenario| of(scenario.whole())).sum::<f64>()
-    };
-    let common = sum(&|own| own.products) / sum(&|own| own.control.squares);
-    sum(&|own| own.adjusted(common).squares) > 1.5 * sum(&|own| own.adjusted(own.slope()).squares)
-}
-
 /// Sums over all the samples that were taken with their leakage.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct LeakageTally {

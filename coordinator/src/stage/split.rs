@@ -5,7 +5,7 @@ use std::num::NonZeroU32;
 
 use tailnest_common::{
     address::PIECE_PATHS,
-    shard::{MAX_SPANS, MAX_VALUES, Part, Piece, Shard, Span, Task, pieces_of},
+    shard::{MAX_SPANS, MAX_VALUES, Part, Piece, Shard, Span, pieces_of},
     values::{Layout, Table},
 };
 use tailnest_job::{Cost, ROW};
@@ -115,7 +115,7 @@ fn least_steps(stage: &Stage, cost: Cost, paths: u32, stands_alone: bool) -> f64
 fn parts(stage: &Stage, cost: Cost) -> u32 {
     let paths = stage.spans.iter().map(|span| span.paths.min(PIECE_PATHS)).max().unwrap_or(0);
     let layout = Layout::new(stage.task.for_parts(), stage.draws, &stage.labels, true);
-    if matches!(stage.task, Task::Factors(_)) || layout.size(1, paths as usize) > MAX_VALUES {
+    if stage.task.gives_list() || layout.size(1, paths as usize) > MAX_VALUES {
         return 1;
     }
     // Each part makes the same inner paths again, so a piece that is only a little too heavy stays whole.
@@ -177,7 +177,7 @@ fn append(spans: &mut Vec<Span>, PieceBatch { first, count }: PieceBatch) {
 #[cfg(test)]
 mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
-    use tailnest_common::shard::Draws;
+    use tailnest_common::shard::{Draws, Task};
 
     use super::*;
     use crate::stage::first;

@@ -1,38 +1,39 @@
 //! Stages of paths from today, which sample the book's value and not a loss.
 
 use tailnest_common::{
-    address::Purpose,
+    address::{PIECE_PATHS, Purpose},
     moments::{CoHalves, CoMoments, Moments},
-    shard::{Labels, Task},
+    shard::{Labels, Piece, Span, Task},
     values::Values,
 };
-use tailnest_estimate::square;
+use tailnest_estimate::{critical_value, square, student_quantile};
 use tailnest_job::TestedPrice;
 
-use super::{Checkpoint, Stages, first, reduction::LeakageTally};
+use super::{Stages, first, reduction::cross_fitted_slopes};
 use crate::RunError;
 
-/// Samples of the value today, less the control if it is in use.
+/// The samples are taken in at least this many independent batches, whose means give the error.
+const FEWEST_BATCHES: u32 = 32;
+
+/// The value today, less the control if it is in use.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Today {
+    /// Of the batches' means. Their spread is widened, so that a normal interval is as wide as Student's.
     pub value: Moments,
-    /// Of each of the book's segments.
+    /// The same of each of the book's segments.
     pub segments: Vec<Moments>,
-    /// If the job has stresses: the first of the samples themselves, by which two cases are paired.
-    first_samples: Vec<f64>,
+    /// Those means, by which two cases are paired.
+    batches: Vec<f64>,
+    widening: f64,
 }
-
-/// The most such samples.
-const MOST_PAIRED: u32 = 32_768;
 
 impl Today {
     /// The variance of another case's value less this one's, where both were found from the same mark.
     pub fn variance_of_change(&self, other: &Self) -> f64 {
-        let differences = Moments::of(
-            other.first_samples.iter().zip(&self.first_samples).map(|(other, own)| other - own),
-        );
-        match differences.variance().filter(|_| self.value.count == other.value.count) {
-            Some(variance) => variance / self.value.count as f64,
+        let differences =
+            Moments::of(other.batches.iter().zip(&self.batches).map(|(other, own)| other - own));
+        match differences.std_error().filter(|_| self.batches.len() == other.batches.len()) {
+            Some(error) => self.widening * square(error),
             None => self.variance() + other.variance(),
         }
     }
@@ -61,66 +62,53 @@ impl Stages<'_> {
     /// Values the book today, and counts that in every loss from now on.
     pub fn value_today(&mut self, samples: u32) -> Result<Moments, RunError> {
         let labels = Labels { segments: self.job.model.segments.clone(), ..Labels::default() };
-        let mut whole = CoHalves::default();
-        let mut segments = Vec::new();
-        let merge = &mut |_, values: &Values| {
-            whole = whole.merge(values.moments);
-            merge_segments(&mut segments, values, values.moments.whole().control);
-        };
-        let start = self.mark();
-        self.execute(
-            "value today",
-            (Task::CoMoments, Purpose::Today),
-            first(1, samples),
-            labels,
-            merge,
-        )?;
-
-        let slopes = self.slopes(&[whole])[0];
-        let value = LeakageTally::default().adjust(whole, slopes).whole();
-        let first_samples = match self.has_stresses {
-            true => {
-                self.samples_again(start, samples.min(MOST_PAIRED), slopes[0].midpoint(slopes[1]))?
+        let spans = batches(samples, self.sampling.sobol);
+        // For each batch: the whole book, and then each segment.
+        let mut batches = Vec::<Vec<CoMoments>>::new();
+        let merge = &mut |piece: Piece, values: &Values| {
+            let whole = values.moments.whole();
+            let segments =
+                values.segments.iter().map(|own| CoMoments { control: whole.control, ..*own });
+            let found = [whole].into_iter().chain(segments);
+            match batches.last_mut().filter(|_| piece.first_path > 0) {
+                Some(earlier) => {
+                    earlier.iter_mut().zip(found).for_each(|(all, own)| *all = all.merge(own))
+                }
+                None => batches.push(found.collect()),
             }
-            false => Vec::new(),
         };
-        let adjusted =
-            |own: CoMoments| own.adjusted(if self.sampling.control { own.slope() } else { 0.0 });
-        self.today = Some(Today {
-            value,
-            segments: segments.into_iter().map(adjusted).collect(),
-            first_samples,
-        });
-        Ok(value)
-    }
+        self.execute("value today", (Task::CoMoments, Purpose::Today), spans, labels, merge)?;
 
-    /// The first samples of the stage at a mark, less `slope` times their leakage. Later stages are just as they
-    /// would have been without this.
-    fn samples_again(
-        &mut self,
-        start: Checkpoint,
-        count: u32,
-        slope: f64,
-    ) -> Result<Vec<f64>, RunError> {
-        let job = self.job;
-        let mut samples = Vec::new();
-        let merge = &mut |_, values: &Values| {
-            samples.extend(
-                values
-                    .samples
-                    .iter()
-                    .zip(&values.leakages)
-                    .map(|(value, leakage)| value - slope * leakage),
+        let confidence = self.job.measures.confidence;
+        let by_student = student_quantile(
+            confidence.complement().value() / 2.0,
+            batches.len().max(2) as f64 - 1.0,
+        );
+        let widening = square(by_student / critical_value(confidence));
+        let means_of = |part: usize| {
+            // With nothing in its other half, each batch takes the slope of all the others.
+            let alone = |batch: &Vec<CoMoments>| CoHalves {
+                halves: [batch[part], CoMoments::default()],
+                gap_squares: 0.0,
+            };
+            let all = Vec::from_iter(batches.iter().map(alone));
+            let slopes = cross_fitted_slopes(&all)
+                .into_iter()
+                .map(|[slope, _]| if self.sampling.control { slope } else { 0.0 });
+            Vec::from_iter(
+                all.iter().zip(slopes).map(|(own, slope)| own.halves[0].adjusted(slope).mean),
             )
         };
-        self.for_case(job, start).execute(
-            "value today",
-            (Task::Details, Purpose::Today),
-            first(1, count),
-            Labels::default(),
-            merge,
-        )?;
-        Ok(samples)
+        let widened = |means: &[f64]| {
+            let moments = Moments::of(means.iter().copied());
+            Moments { squares: widening * moments.squares, ..moments }
+        };
+        let whole = means_of(0);
+        let segments =
+            (1..=self.job.model.segments.len()).map(|part| widened(&means_of(part))).collect();
+        let value = widened(&whole);
+        self.today = Some(Today { value, segments, batches: whole, widening });
+        Ok(value)
     }
 
     /// The value today that the losses count, if a stage has found one.
@@ -182,6 +170,27 @@ impl Stages<'_> {
             None => vec![0.0; model.segments.len()],
         }
     }
+}
+
+/// Each batch stands where a scenario would. Sobol points are most even in powers of two, and only within a piece.
+fn batches(samples: u32, is_sobol: bool) -> Vec<Span> {
+    /// More batches than this would add nothing to the estimate of the error.
+    const MOST_BATCHES: u32 = 1024;
+    let count = (samples / PIECE_PATHS).clamp(FEWEST_BATCHES, MOST_BATCHES).min(samples);
+    let size = samples / count;
+    if is_sobol && size < 2 * PIECE_PATHS {
+        let size = 1 << size.ilog2();
+        return first(samples / size, size);
+    }
+    let larger = samples % count;
+    let spans = [(0, larger, size + 1), (larger, count - larger, size)];
+    let span = |(first_scenario, scenarios, paths)| Span {
+        first_scenario,
+        scenarios,
+        first_path: 0,
+        paths,
+    };
+    spans.into_iter().map(span).filter(|span| span.scenarios > 0).collect()
 }
 
 /// Merges in the segments of one piece, whose samples have this `leakage`.

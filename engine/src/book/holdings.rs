@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use tailnest_common::{parallel, shard::Part};
 
-use super::Portfolio;
+use super::{Portfolio, probe::Stakes};
 use crate::{
     product::{Europeans, LifeFund, Product, Projection, Proxy, Written},
     proxy::Fitted,
@@ -123,18 +123,26 @@ impl Portfolio {
         members
     }
 
+    /// The assets that a member depends on. A life fund does not say, and has them all.
+    pub(super) fn assets_of(&self, member: &Member) -> Vec<usize> {
+        let all = || (0..self.economy.assets()).collect();
+        member.product().hedged().map_or_else(all, |hedged| hedged.assets())
+    }
+
+    /// The directions that wake a member, if it is dormant.
+    pub(super) fn dormancy(&self, member: &Member) -> Option<&Stakes> {
+        self.needed_probe()?.dormant.get(&member.pick.holding)
+    }
+
     pub(super) fn proxy_of<'a>(&'a self, member: &'a Member) -> &'a dyn Proxy {
         member.product().closed_form().unwrap_or_else(|| self.fitted(member))
     }
 
     fn fitted(&self, member: &Member) -> &Fitted {
         let fit = || {
-            Box::new(Fitted::new(
-                member.product(),
-                self.trials(),
-                &self.economy,
-                member.pick.holding,
-            ))
+            let own = self.dormancy(member).and_then(|stakes| self.make_trials(stakes).ok());
+            let trials = own.as_ref().unwrap_or_else(|| self.trials());
+            Box::new(Fitted::new(member.product(), trials, &self.economy, member.pick.holding))
         };
         self.holdings[member.pick.holding].fitted.get_or_init(fit)
     }
@@ -146,6 +154,8 @@ impl Portfolio {
                 picks.iter().filter_map(|pick| self.holdings[pick.holding].written()),
             ));
         }
+        // The probe uses all the threads, so it must not wait until one of these asks for it.
+        self.needed_probe();
         // The long and the short are mixed, so that the threads finish together.
         let threads = rayon::current_num_threads();
         parallel::map(&Vec::from_iter(0..threads), threads, |thread| {

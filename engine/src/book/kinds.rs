@@ -92,6 +92,7 @@ impl Portfolio {
             is_small: true,
             weights_leakage_by_proxy: false,
             base: None,
+            probe: OnceLock::new(),
             population: OnceLock::new(),
             trials: OnceLock::new(),
             stand_ins: OnceLock::new(),
@@ -122,14 +123,18 @@ impl Portfolio {
             detail_for(book.hedge),
         );
         let mut options = book.positions.clone();
+        let mut kinds = BTreeMap::new();
         let mut holdings = Vec::new();
         for (place, contract) in &book.contracts {
             match contract.as_european(&book.economy, &[]) {
                 Some((option, _)) => options.push(option),
-                None => holdings.push(Holding::new(
-                    Held::Contract(Box::new(rules.enter(contract.clone(), *place))),
-                    contract.segment,
-                )),
+                None => {
+                    // Kind 0 is left to the calls and puts.
+                    let next = kinds.len() as u16 + 1;
+                    let kind = *kinds.entry(Arc::as_ptr(&contract.rules)).or_insert(next);
+                    let held = Held::Contract(Box::new(rules.enter(contract.clone(), *place)));
+                    holdings.push(Holding::new(held, contract.segment).of_kind(kind, 0.0));
+                }
             }
         }
         let has_contracts = !holdings.is_empty();
@@ -205,7 +210,10 @@ impl Portfolio {
                 .flatten();
             let held = match option {
                 Some((option, label)) => {
-                    Held::Europeans(Box::new(expiries.product([&option], label)))
+                    let option = expiries.product([&option], label);
+                    Held::Europeans(Box::new(
+                        option.of_policy(holdings.len(), policy.rules.clone()),
+                    ))
                 }
                 None => Held::Contract(Box::new(rules.enter(policy, holdings.len()))),
             };

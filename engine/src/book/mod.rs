@@ -15,30 +15,36 @@ mod hedging;
 mod holdings;
 mod kinds;
 mod population;
+mod probe;
 mod samplers;
 mod scenarios;
 #[cfg(test)]
 mod tests;
 mod today;
+mod valuer;
 
 use std::sync::{Arc, OnceLock};
 
 use hedging::Hedging;
 use holdings::Holding;
 use population::{Draw, Population};
+use probe::Probe;
 use samplers::{Census, Drawing};
 use scenarios::Scenarios;
 use tailnest_common::{
+    findings::Findings,
     inputs::InputError,
     shard::{Part, Piece, Task},
+    tilt::{Direction, Tilt},
 };
 use tailnest_job::{Shape, TestedPrice};
 use today::FromToday;
 
 use crate::{
     CashFlows, ComputeError, Explanation, MarketHistory,
+    draws::Mixture,
     factor::{Economy, Leg},
-    model::{Factors, Group, Model, Sampler},
+    model::{Factors, Formulas, Group, Model, Sampler},
     product::RuleBook,
     proxy::Trials,
     simd::{LANES, Sums},
@@ -67,6 +73,7 @@ pub struct Portfolio {
     /// The job's own book, if this is another of its cases. The two draw the same policies and dates where they can.
     base: Option<Arc<Self>>,
     /// These are made when they are first wanted.
+    probe: OnceLock<Probe>,
     population: OnceLock<Population>,
     trials: OnceLock<Result<Trials, InputError>>,
     stand_ins: OnceLock<Draw>,
@@ -110,6 +117,15 @@ enum Today {
 }
 
 impl Portfolio {
+    fn probe(&self) -> &Probe {
+        self.probe.get_or_init(|| Probe::new(self))
+    }
+
+    /// Where nothing is random, nothing is rare.
+    fn needed_probe(&self) -> Option<&Probe> {
+        (!self.economy.terms.is_certain()).then(|| self.probe())
+    }
+
     fn population(&self) -> &Population {
         let base = self.base.as_deref().filter(|base| base.holdings.len() == self.holdings.len());
         self.population.get_or_init(|| Population::new(self, base.map(Self::population)))
@@ -118,16 +134,20 @@ impl Portfolio {
     /// The scenarios and paths that proxies are fitted on. Only a file of scenarios can fail to give them, and
     /// then [`Self::new`] has failed already.
     fn try_trials(&self) -> &Result<Trials, InputError> {
-        self.trials.get_or_init(|| {
-            let mut trials = Trials::new(&self.economy, &self.rules.series, self.holdings.len())?;
-            if let Some(horizon) = &self.horizon {
-                trials.add_horizon(&self.economy, &horizon.leg, horizon.step);
-            }
-            if let Some(hedging) = &self.hedging {
-                trials.add_hedge(&self.economy, &hedging.dates, &hedging.legs);
-            }
-            Ok(trials)
-        })
+        self.trials.get_or_init(|| self.make_trials(&[]))
+    }
+
+    /// Trials that are stretched along any directions which have these stakes.
+    fn make_trials(&self, stakes: &[(Direction, f64)]) -> Result<Trials, InputError> {
+        let mut trials =
+            Trials::new(&self.economy, &self.rules.series, self.holdings.len(), stakes)?;
+        if let Some(horizon) = &self.horizon {
+            trials.add_horizon(&self.economy, &horizon.leg, horizon.step, stakes);
+        }
+        if let Some(hedging) = &self.hedging {
+            trials.add_hedge(&self.economy, &hedging.dates, &hedging.legs);
+        }
+        Ok(trials)
     }
 
     fn trials(&self) -> &Trials {
@@ -177,7 +197,7 @@ impl Portfolio {
             .base
             .as_deref()
             .filter(|base| group.streams.policies() > 0 && self.can_share_dates_with(base));
-        let paths = self.economy.scenarios(&mut group.streams.outer(group.pieces))?;
+        let paths = self.economy.scenarios(&mut group.streams.outer(group.pieces), group.tilt)?;
         Ok(Scenarios::new(self, paths, base.map(|base| base.scenarios(group)).transpose()?))
     }
 
@@ -197,12 +217,21 @@ impl Model for Portfolio {
         pieces.len().min(LANES)
     }
 
-    fn formula(&self, group: &Group) -> Result<Vec<Vec<f64>>, ComputeError> {
-        Ok(self
-            .formula_of(&self.scenarios(group)?, group.part)
-            .into_iter()
-            .map(Vec::from)
-            .collect())
+    fn findings(&self) -> Findings {
+        self.needed_probe().map_or_else(Findings::default, |probe| probe.findings(self))
+    }
+
+    fn tilted(&self, tilt: &Tilt) -> Result<Mixture, ComputeError> {
+        match self.economy.terms.scenarios {
+            Some(_) => Err(ComputeError::Unsupported("tilt scenarios that come from files")),
+            None => Ok(self.economy.tilted(tilt)),
+        }
+    }
+
+    fn formula(&self, group: &Group) -> Result<Formulas, ComputeError> {
+        let scenarios = self.scenarios(group)?;
+        let segments = self.formula_of(&scenarios, group.part).into_iter().map(Vec::from).collect();
+        Ok(Formulas { segments, leaning: scenarios.paths.leaning })
     }
 
     fn factors(&self, group: &Group) -> Result<Factors, ComputeError> {
@@ -222,6 +251,7 @@ impl Model for Portfolio {
         Ok(Factors {
             values: (0..group.pieces.len()).flat_map(of_lane).collect(),
             width: of_lane(0).count(),
+            leaning: paths.leaning.clone(),
         })
     }
 
@@ -240,7 +270,7 @@ impl Model for Portfolio {
     }
 
     fn markets(&self, group: &Group) -> Result<Vec<MarketHistory>, ComputeError> {
-        Ok(self.economy.describe(&mut group.streams.outer(group.pieces))?)
+        Ok(self.economy.describe(&mut group.streams.outer(group.pieces), group.tilt)?)
     }
 
     fn fault(&self) -> Option<&str> {

@@ -10,18 +10,10 @@
 
 use std::collections::BTreeMap;
 
-use tailnest_common::{moments::Moments, parallel, shard::Part};
-
 use super::{
     Portfolio,
-    holdings::{Holding, Member, Pick, READY_TOGETHER},
-};
-use crate::{
-    draws::{Shocks, Stream},
-    factor::Paths,
-    product::Standing,
-    samples::Ledger,
-    simd::LANES,
+    holdings::{Holding, Pick},
+    probe::Sizing,
 };
 
 /// A policy's risk is the spread of its values, plus this share of its size. One that is far out of the
@@ -36,8 +28,8 @@ const RARE_SHARE: f64 = 0.2;
 const DOMINANT_SHARE: f64 = 0.25;
 const MOST_DOMINANT: usize = 4;
 
-/// No policy's chance is less than this share of the total, so that it is not lost in the running sum.
-const LEAST_CHANCE: f64 = 1e-12;
+/// No policy's chance is less than this share of an equal one, however safe the probe has found it.
+const LEAST_CHANCE: f64 = 0.05;
 
 /// Under a stress, a policy's share of the risk may rise by this factor and still be drawn by its old chance.
 const MOST_RISE: f64 = 10.0;
@@ -45,9 +37,8 @@ const MOST_RISE: f64 = 10.0;
 /// Terms within this many months count as alike.
 const TERM_BAND: usize = 24;
 
-/// Policies are sized up on this many antithetic pairs of rows, or on one if they have so many dates between them.
-const PROBE_PAIRS: usize = 2;
-const MANY_DATES: usize = 30_000_000;
+/// On the probe's inflated paths, a payoff that is linear in the shocks reaches about this many times its spread.
+const REACH_IN_SPREADS: f64 = 10.0;
 
 #[derive(Default)]
 pub struct Population {
@@ -233,44 +224,27 @@ impl Population {
     }
 }
 
-impl Portfolio {
-    /// A few risk-neutral paths from today that belong to no job. Their errors can widen an interval, and cannot move
-    /// an estimate's mean.
-    pub(super) fn probe(&self) -> Vec<Paths> {
-        let dates: usize = self.holdings.iter().map(Holding::last_step).sum();
-        let pairs = if dates > MANY_DATES { 1 } else { PROBE_PAIRS };
-        let streams = (0..pairs).map(|pair| Stream::blank().of_sample(pair));
-        self.from_today
-            .pairs(streams, |stream| self.economy.first_state(stream, &mut Shocks::default()))
-    }
+/// Each holding's centre and risk.
+///
+/// A holding that is dormant, or that showed no spread, also has a risk from its reach on the inflated paths. Those
+/// risks are rough, so together they are kept to no more than all the others.
+fn centres_and_risks(book: &Portfolio) -> Vec<[f32; 2]> {
+    let probe = book.probe();
+    let risks = |(place, (sizing, holding)): (usize, (&Sizing, &Holding))| {
+        let is_asleep = sizing.spread == 0.0 || probe.dormant.contains_key(&place);
+        let usual = f64::from(sizing.spread) + RISK_OF_SIZE * f64::from(holding.size);
+        [usual, if is_asleep { f64::from(sizing.reach) / REACH_IN_SPREADS } else { 0.0 }]
+    };
+    let risks = probe.sizings.iter().zip(&book.holdings).enumerate().map(risks);
+    let [usual, rare] = [0, 1].map(|kind| risks.clone().map(|own| own[kind]).sum::<f64>());
+    let scale = if rare > usual && usual > 0.0 { usual / rare } else { 1.0 };
+    let both = |(sizing, [usual, rare]): (&Sizing, [f64; 2])| {
+        [sizing.centre, (usual + scale * rare) as f32]
+    };
+    probe.sizings.iter().zip(risks).map(both).collect()
 }
 
-/// Sizes the holdings up on the probe.
 fn entries(book: &Portfolio) -> Vec<Entry> {
-    let probe = book.probe();
-    let picks = book.picks(Part::WHOLE);
-    let market = book.economy.at_start();
-    let sized = parallel::map(
-        &Vec::from_iter(picks.chunks(READY_TOGETHER)),
-        rayon::current_num_threads(),
-        |picks| {
-            let size_up = |member: &Member| {
-                let mut values = [[0.0; LANES]; 2 * PROBE_PAIRS];
-                member.product().value(
-                    Standing::today(&market),
-                    &probe,
-                    &mut Ledger::of_values(&mut values),
-                );
-                let values = Moments::of(values[..probe.len()].as_flattened().iter().copied());
-                let of_size = RISK_OF_SIZE * f64::from(book.holdings[member.pick.holding].size);
-                let [centre, risk] =
-                    [values.mean, values.variance().unwrap_or(0.0).sqrt() + of_size]
-                        .map(|amount| amount as f32);
-                if (centre + risk).is_finite() { [centre, risk] } else { [0.0, of_size as f32] }
-            };
-            Vec::from_iter(book.ready(picks).iter().map(size_up))
-        },
-    );
     let mut classes = BTreeMap::new();
     let entry = |(([centre, risk], holding), index): (([f32; 2], &Holding), u32)| {
         let next = classes.len() as u16;
@@ -284,7 +258,7 @@ fn entries(book: &Portfolio) -> Vec<Entry> {
             sum: (year * book.segments + holding.segment) as u32,
         }
     };
-    sized.into_iter().flatten().zip(&book.holdings).zip(0..).map(entry).collect()
+    centres_and_risks(book).into_iter().zip(&book.holdings).zip(0..).map(entry).collect()
 }
 
 fn total_risk(entries: &[Entry]) -> f64 {
@@ -317,7 +291,7 @@ fn running_chances(line: &[Entry]) -> Vec<f64> {
             0.0
         };
         for entry in class {
-            sum += (per_risk * f64::from(entry.risk)).max(LEAST_CHANCE);
+            sum += (per_risk * f64::from(entry.risk)).max(LEAST_CHANCE / line.len() as f64);
             ends.push(sum);
         }
     }

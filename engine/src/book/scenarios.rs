@@ -9,6 +9,7 @@ use super::{
     holdings::{Member, READY_TOGETHER},
     population::Draw,
     samplers::{Lot, Source},
+    valuer::{Batch, Valuer},
 };
 use crate::{
     draws::Block,
@@ -142,40 +143,43 @@ impl<'a> Scenarios<'a> {
         samples: &mut Samples,
         scratch: &mut Scratch,
     ) {
-        let Some(horizon) = &self.book.horizon else { return };
+        let book = self.book;
+        let Some(horizon) = &book.horizon else { return };
+        let probe = book.needed_probe();
         let state_after = |step: usize| {
             Vec::from_iter(self.paths.state(step).iter().map(|row| Row::splat(row.0[lane])))
         };
-        let state = state_after(self.paths.steps());
-        let first_state = (horizon.today == Today::WithEachSample).then(|| state_after(0));
-        let longest = if first_state.is_some() { &self.book.from_today } else { &horizon.leg };
+        let from_horizon = Valuer {
+            book,
+            leg: &horizon.leg,
+            stretched: probe.and_then(|probe| probe.from_horizon.as_ref()),
+            standing: &|place| Standing {
+                lane: Some(lane),
+                ..self.at_horizon(horizon, standings, place)
+            },
+            worth: horizon.weight,
+        };
+        let from_today = Valuer {
+            book,
+            leg: &book.from_today,
+            stretched: probe.and_then(|probe| probe.from_today.as_ref()),
+            standing: &|_| Standing { lane: Some(lane), ..Standing::today(&self.paths) },
+            worth: 1.0,
+        };
+        let valuers = [
+            Some((from_horizon, state_after(self.paths.steps()))),
+            (horizon.today == Today::WithEachSample).then(|| (from_today, state_after(0))),
+        ];
+        let longest = if valuers[1].is_some() { &book.from_today } else { &horizon.leg };
         let mut stream = block.stream.clone();
         for rows in horizon.leg.batches(block.rows()) {
-            let mut starts: Vec<Start> =
-                horizon.leg.draw(longest, rows.len(), &mut stream, &mut scratch.shocks);
-            let paths = horizon.leg.evolve_from(&state, &mut starts, &mut scratch.paths);
-            for (place, member) in members.iter().enumerate() {
-                let from =
-                    Standing { lane: Some(lane), ..self.at_horizon(horizon, standings, place) };
-                member.product().value(
-                    from,
-                    paths,
-                    &mut samples.ledger(
-                        member.segment,
-                        rows.start,
-                        horizon.weight * member.pick.weight,
-                    ),
-                );
-            }
-            let Some(first_state) = &first_state else { continue };
-            let paths = longest.evolve_from(first_state, &mut starts, &mut scratch.paths);
-            for member in members {
-                let from = Standing { lane: Some(lane), ..Standing::today(&self.paths) };
-                member.product().value(
-                    from,
-                    paths,
-                    &mut samples.ledger(member.segment, rows.start, member.pick.weight),
-                );
+            let mut starts =
+                horizon.leg.draw(longest, block, rows.clone(), &mut stream, &mut scratch.shocks);
+            for (valuer, state) in valuers.iter().flatten() {
+                let steps = valuer.leg.grid.steps();
+                starts.iter_mut().for_each(|start| *start = Start { state, steps, ..*start });
+                let batch = Batch { block, first_row: rows.start, starts: &starts };
+                valuer.enter(members, batch, samples, &mut scratch.paths);
             }
         }
     }

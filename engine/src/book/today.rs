@@ -3,9 +3,10 @@
 use super::{
     Portfolio,
     samplers::{Lot, Source},
+    valuer::{Batch, Valuer},
 };
 use crate::{
-    draws::{Block, Shocks, Stream},
+    draws::Block,
     factor::{Paths, Start},
     model::Scratch,
     product::Standing,
@@ -22,25 +23,6 @@ pub struct FromToday<'a> {
 impl<'a> FromToday<'a> {
     pub fn new(book: &'a Portfolio) -> Self {
         Self { book, market: book.economy.at_start() }
-    }
-
-    /// So many rows of paths, each from a state today of its own.
-    fn paths<'s>(&self, rows: usize, stream: &mut Stream, scratch: &'s mut Scratch) -> &'s [Paths] {
-        let leg = &self.book.from_today;
-        let shocks = buffers(&mut scratch.shocks, rows);
-        let steps = leg.grid.steps();
-        let draw = |shocks: &mut Shocks| {
-            let state = self.book.economy.first_state(stream, shocks);
-            leg.dynamics.draw(stream, 1, steps, shocks);
-            state
-        };
-        let states: Vec<_> = shocks.iter_mut().map(draw).collect();
-        let starts = states.iter().zip(&*shocks).map(|(state, shocks)| Start {
-            state,
-            steps,
-            shocks: shocks.row(0),
-        });
-        leg.evolve(&starts.collect::<Vec<_>>(), &mut scratch.paths)
     }
 
     fn enter_tests(&self, paths: &[Paths], first_row: usize, samples: &mut Samples) {
@@ -66,13 +48,26 @@ impl Source for FromToday<'_> {
         samples: &mut Samples,
         scratch: &mut Scratch,
     ) {
+        let book = self.book;
+        let leg = &book.from_today;
+        let valuer = Valuer {
+            book,
+            leg,
+            stretched: book.needed_probe().and_then(|probe| probe.from_today.as_ref()),
+            standing: &|_| Standing::today(&self.market),
+            worth: 1.0,
+        };
         let mut stream = block.stream.clone();
-        for rows in self.book.from_today.batches(block.rows()) {
-            let paths = self.paths(rows.len(), &mut stream, scratch);
-            for member in lot.members {
-                let mut ledger = samples.ledger(member.segment, rows.start, member.pick.weight);
-                member.product().value(Standing::today(&self.market), paths, &mut ledger);
+        for rows in leg.batches(block.rows()) {
+            let shocks = &mut buffers(&mut scratch.shocks, 1)[0];
+            let states =
+                Vec::from_iter(rows.clone().map(|_| book.economy.first_state(&mut stream, shocks)));
+            let mut starts = leg.draw(leg, block, rows.clone(), &mut stream, &mut scratch.shocks);
+            for (start, state) in starts.iter_mut().zip(&states) {
+                *start = Start { state, steps: leg.grid.steps(), ..*start };
             }
+            let batch = Batch { block, first_row: rows.start, starts: &starts };
+            let paths = valuer.enter(lot.members, batch, samples, &mut scratch.paths);
             self.enter_tests(paths, rows.start, samples);
         }
     }

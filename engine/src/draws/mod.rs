@@ -1,10 +1,17 @@
-//! The random streams of one stage. They know addresses and antithetic pairs, and not what the numbers
-//! drive.
+//! The random streams of one stage. They know addresses, antithetic pairs, tilts and Sobol points, and not what the
+//! numbers drive.
 
+mod frame;
+mod mixture;
 mod shocks;
+mod sobol;
 mod stream;
 
+pub use frame::{Axis, Frame};
+pub use mixture::{Leaning, Mixture};
 pub use shocks::{RowShocks, Shocks};
+pub use sobol::Bridge;
+use sobol::{Points, mixed};
 pub use stream::{Stream, draw_words};
 use tailnest_common::{
     address::{BLOCK_PATHS, Purpose, StreamKey},
@@ -17,6 +24,8 @@ use crate::simd::LANES;
 pub struct Streams {
     seed: u64,
     draws: Draws,
+    /// Of the outer scenarios. Only tilted ones have any but 0.
+    pub(crate) family: u32,
     /// Whether each sample is the mean of a path and its mirror image.
     pub is_paired: bool,
 }
@@ -30,12 +39,14 @@ pub struct Block {
     pub stream: Stream,
     /// Whether its mirror image is run too.
     is_paired: bool,
+    /// That of its piece's Sobol points, if it takes any.
+    scrambling: Option<u64>,
 }
 
 impl Streams {
     /// `antithetic` says whether the job allows pairs.
     pub fn new(seed: u64, draws: Draws, antithetic: bool) -> Self {
-        Self { seed, draws, is_paired: antithetic && !draws.unpaired }
+        Self { seed, draws, family: 0, is_paired: antithetic && !draws.unpaired }
     }
 
     /// Whether the paths start today, and not in a scenario.
@@ -64,16 +75,20 @@ impl Streams {
     pub fn blocks(self, piece: Piece) -> impl Iterator<Item = Block> {
         let key = StreamKey::new(self.seed, self.draws.purpose, self.draws.stage);
         let scenario = if self.draws.purpose == Purpose::CommonInner { 0 } else { piece.scenario };
+        let address = [self.draws.purpose as u32, self.draws.stage, scenario, piece.first_path];
+        let scrambling =
+            address.into_iter().fold(mixed(self.seed), |hash, own| mixed(hash ^ u64::from(own)));
         (0..piece.paths).step_by(BLOCK_PATHS as usize).map(move |done| Block {
             offset: done as usize,
             count: (piece.paths - done).min(BLOCK_PATHS) as usize,
             stream: Stream::across_paths(key, scenario, (piece.first_path + done) / BLOCK_PATHS),
             is_paired: self.is_paired,
+            scrambling: self.draws.sobol.then_some(scrambling),
         })
     }
 
     fn outer_key(self) -> StreamKey {
-        StreamKey::new(self.seed, Purpose::Outer, 0)
+        StreamKey::new(self.seed, Purpose::Outer, self.family)
     }
 }
 
@@ -88,7 +103,13 @@ impl Block {
     pub fn row_of(&self, sample: usize) -> Self {
         let mut stream = self.stream.of_sample(sample);
         stream.pairs_lanes = !self.is_paired;
-        Self { offset: 0, count: LANES, stream, ..*self }
+        Self { offset: 0, count: LANES, stream, scrambling: None, ..*self }
+    }
+
+    /// The Sobol points of one of its rows, if it takes any.
+    pub fn points(&self, row: usize) -> Option<Points> {
+        let first = (self.offset + row * LANES) as u32;
+        Some(Points { scrambling: self.scrambling?, first, is_mirrored: self.stream.is_mirrored })
     }
 
     /// The rows of paths that it takes. The last may have lanes to spare.

@@ -104,6 +104,12 @@ impl Shocks {
         }
     }
 
+    /// Sets every draw to zero.
+    pub fn clear(&mut self) {
+        self.normals.fill(Row::default());
+        self.uniforms.fill(Row::default());
+    }
+
     /// The draws of one row of paths.
     #[inline]
     pub fn row(&self, row: usize) -> RowShocks<'_> {
@@ -114,6 +120,11 @@ impl Shocks {
     /// The standard normals of one row of paths.
     pub fn normals(&self, row: usize) -> &[Row] {
         &self.normals[row * self.stride..][..self.stride]
+    }
+
+    /// The same, to be changed.
+    pub fn normals_mut(&mut self, row: usize) -> &mut [Row] {
+        &mut self.normals[row * self.stride..][..self.stride]
     }
 }
 

@@ -81,6 +81,11 @@ impl Stream {
         Self { is_mirrored: !self.is_mirrored, ..self }
     }
 
+    /// It and its mirror image.
+    pub fn paired(self) -> [Self; 2] {
+        [self.clone(), self.mirrored()]
+    }
+
     /// A stream of its own for one of a block's 256 samples. Each has 2²⁸ words in every lane.
     pub fn of_sample(&self, sample: usize) -> Self {
         Self { counter: (sample as u32) << 24, ..self.clone() }
@@ -98,6 +103,25 @@ impl Stream {
                 *uniform = bits as f64 / (1_u64 << f64::MANTISSA_DIGITS) as f64;
             }
         }
+    }
+
+    /// Sixteen rows of words that pick laws from a [mixture](super::Mixture). They owe nothing to the stream's own
+    /// words, nor to those of another `turn`.
+    pub fn picks(&self, vectors: Vectors, turn: u32) -> Block {
+        let mut aside = self.clone();
+        aside.key.0[4..6].copy_from_slice(&[1, turn]);
+        let mut block = Block::default();
+        with_vectors!(vectors, simd => aside.fill(simd, std::slice::from_mut(&mut block)));
+        block
+    }
+
+    /// A word that picks a law for each lane's scenario. Steps of the golden ratio from a random start give each law
+    /// its share more exactly than chance would.
+    pub fn picks_by_scenario(&self) -> [u32; LANES] {
+        const GOLDEN_STEP: u32 = 0x9e37_79b9;
+        let start =
+            self.key.0[..4].iter().fold(0, |hash, own| super::mixed(hash ^ u64::from(*own)));
+        self.scenario.0.map(|own| own.wrapping_mul(GOLDEN_STEP).wrapping_add(start as u32))
     }
 
     /// Each lane's scenario.

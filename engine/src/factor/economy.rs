@@ -6,12 +6,12 @@ use tailnest_common::inputs::{InputError, Inputs};
 use tailnest_job::{self as job, TestedPrice};
 
 use super::{
-    Dynamics, Grid, Linear, Market, Measure, Outlook, Paths, Start, garch::Garch, hybrid::Hybrid,
-    libor::LiborMarket, lognormal::Lognormal, regime_switching::RegimeSwitching, shifted::Shifted,
-    stored::Stored,
+    Driver, Dynamics, Grid, Linear, Market, Measure, Outlook, Paths, Start, garch::Garch,
+    hybrid::Hybrid, libor::LiborMarket, lognormal::Lognormal, regime_switching::RegimeSwitching,
+    shifted::Shifted, stored::Stored,
 };
 use crate::{
-    draws::{Shocks, Stream},
+    draws::{Mixture, Shocks, Stream},
     simd::{LANES, Row, Vectors, math},
 };
 
@@ -23,6 +23,7 @@ use crate::{
 pub struct Economy {
     pub terms: job::Economy,
     market: Box<dyn Market>,
+    pub(super) drivers: Vec<Driver>,
     /// The numbers in the market's own state.
     market_size: usize,
     outer_grid: Grid,
@@ -86,10 +87,20 @@ impl Economy {
                 .map(|date| (terms.certain_log_discount(date) + terms.rate * date) as f32)
                 .collect(),
             terms: terms.clone(),
+            drivers: market.drivers(),
             market,
             outer_grid,
             vectors,
         }
+    }
+
+    /// The steps of an outer scenario.
+    pub fn outer_grid(&self) -> &Grid {
+        &self.outer_grid
+    }
+
+    pub(super) fn parts(&self, grid: &Grid) -> Vec<usize> {
+        self.market.parts(grid)
     }
 
     pub fn outlook(&self, asset: usize, years: f64) -> Outlook {
@@ -121,7 +132,11 @@ impl Economy {
     }
 
     /// The scenarios of `stream`, discounted at the flat rate.
-    fn flat_scenarios(&self, stream: &mut Stream) -> Result<Paths, InputError> {
+    fn flat_scenarios(
+        &self,
+        stream: &mut Stream,
+        tilt: Option<&Mixture>,
+    ) -> Result<Paths, InputError> {
         thread_local!(static SHOCKS: RefCell<Shocks> = RefCell::default());
         let dynamics = match &self.source {
             Source::Files(stored) => {
@@ -134,6 +149,9 @@ impl Economy {
         SHOCKS.with_borrow_mut(|shocks| {
             let state = self.first_state(stream, shocks);
             dynamics.draw(stream, 1, steps, shocks);
+            let normals = shocks.normals_mut(0);
+            let tilt = tilt.filter(|tilt| tilt.fits(normals));
+            paths.leaning = tilt.map(|tilt| tilt.apply(normals, &stream.picks_by_scenario()));
             dynamics.evolve(
                 &[Start { state: &state, steps, shocks: shocks.row(0) }],
                 std::slice::from_mut(&mut paths),
@@ -148,8 +166,12 @@ impl Economy {
     }
 
     /// Sixteen outer scenarios, one from each lane of `stream`, with the state at every date.
-    pub fn scenarios(&self, stream: &mut Stream) -> Result<Paths, InputError> {
-        let mut paths = self.flat_scenarios(stream)?;
+    pub fn scenarios(
+        &self,
+        stream: &mut Stream,
+        tilt: Option<&Mixture>,
+    ) -> Result<Paths, InputError> {
+        let mut paths = self.flat_scenarios(stream, tilt)?;
         if self.assets() > 0 && self.corrections.iter().any(|correction| *correction != 0.0) {
             let steps = paths.amend().log_growth.chunks_mut(self.terms.assets.len());
             for (rows, correction) in steps.zip(&self.corrections) {
@@ -160,8 +182,12 @@ impl Economy {
     }
 
     /// The same scenarios, as people read them.
-    pub fn describe(&self, stream: &mut Stream) -> Result<Vec<MarketHistory>, InputError> {
-        let paths = self.flat_scenarios(stream)?;
+    pub fn describe(
+        &self,
+        stream: &mut Stream,
+        tilt: Option<&Mixture>,
+    ) -> Result<Vec<MarketHistory>, InputError> {
+        let paths = self.flat_scenarios(stream, tilt)?;
         let terms = &self.terms;
         let series = |name: &str, row: &dyn Fn(usize) -> Row, value: &dyn Fn(f64, f64) -> f64| {
             let dates = [0.0].iter().chain(&self.outer_grid.dates).enumerate();

@@ -12,7 +12,7 @@ use tailnest_job as job;
 use tailnest_job::garch;
 
 use super::{
-    Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH, paths::Blanks,
+    Driver, Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH, paths::Blanks,
     recursion::Recursion,
 };
 use crate::{
@@ -49,6 +49,10 @@ impl Market for Garch {
             measure,
             vectors: self.vectors,
         })
+    }
+
+    fn drivers(&self) -> Vec<Driver> {
+        Driver::only()
     }
 
     fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Vec<Row> {

@@ -1,12 +1,12 @@
 //! Risk-neutral paths from one date to the book's end.
 
-use std::ops::Range;
+use std::{ops::Range, sync::OnceLock};
 
 use tailnest_common::address::BLOCK_PATHS;
 
 use super::{Bump, Dynamics, Economy, Grid, Paths, Series, Start};
 use crate::{
-    draws::{Shocks, Stream},
+    draws::{Block, Bridge, Frame, Shocks, Stream},
     simd::{LANES, Row, Vectors, buffers},
 };
 
@@ -22,6 +22,9 @@ const DRAW_SIZE: usize = 256;
 pub struct Leg {
     pub dynamics: Box<dyn Dynamics>,
     pub grid: Grid,
+    pub frame: Frame,
+    /// It is made when Sobol points are first used.
+    bridge: OnceLock<Bridge>,
     /// What its paths publish.
     pub series: Vec<Series>,
     /// What moves their rates, to find a rho.
@@ -41,6 +44,8 @@ impl Leg {
         let room = (NUMBERS_ABREAST / dynamics.size(grid.steps()).max(1)).clamp(1, ABREAST);
         Self {
             dynamics,
+            frame: economy.frame(&grid),
+            bridge: OnceLock::new(),
             grid,
             series: series.into(),
             bump: None,
@@ -67,35 +72,31 @@ impl Leg {
     pub fn draw<'a>(
         &self,
         longest: &Self,
-        rows: usize,
+        block: &Block,
+        batch: Range<usize>,
         stream: &mut Stream,
         shocks: &'a mut Vec<Shocks>,
     ) -> Vec<Start<'a>> {
+        let rows = batch.len();
         let shocks = buffers(shocks, rows.div_ceil(self.rows_per_draw));
         for (shocks, first) in shocks.iter_mut().zip((0..).step_by(self.rows_per_draw)) {
-            longest.dynamics.draw(
-                stream,
-                self.rows_per_draw.min(rows - first),
-                longest.grid.steps(),
-                shocks,
-            );
+            let count = self.rows_per_draw.min(rows - first);
+            longest.dynamics.draw(stream, count, longest.grid.steps(), shocks);
+            for row in 0..count {
+                longest.follow_points(block, batch.start + first + row, shocks.normals_mut(row));
+            }
         }
         let shocks = &*shocks;
         let of_row = |row: usize| shocks[row / self.rows_per_draw].row(row % self.rows_per_draw);
         (0..rows).map(|row| Start { shocks: of_row(row), ..Start::default() }).collect()
     }
 
-    /// Makes a batch of whole paths that all start from one state.
-    pub fn evolve_from<'a, 's>(
-        &self,
-        state: &'s [Row],
-        starts: &mut [Start<'s>],
-        paths: &'a mut Vec<Paths>,
-    ) -> &'a [Paths] {
-        starts
-            .iter_mut()
-            .for_each(|start| *start = Start { state, steps: self.grid.steps(), ..*start });
-        self.evolve(starts, paths)
+    /// Bends the normals of one of a block's rows to its Sobol points, if it takes any.
+    pub fn follow_points(&self, block: &Block, row: usize, normals: &mut [Row]) {
+        if let Some(points) = block.points(row) {
+            let bridge = self.bridge.get_or_init(|| Bridge::new(&self.frame));
+            bridge.apply(&self.frame, points, normals, self.vectors);
+        }
     }
 
     /// Makes a row of paths from each start.
@@ -106,24 +107,21 @@ impl Leg {
         paths
     }
 
-    /// Rows of whole paths that belong to no job, each followed by its mirror image. `state` gives the one that a
-    /// row starts from.
-    pub fn pairs(
+    /// A row of whole paths that belongs to no job. `bend` may change its draws first.
+    pub fn trial(
         &self,
-        streams: impl Iterator<Item = Stream>,
-        state: impl Fn(&mut Stream) -> Vec<Row>,
-    ) -> Vec<Paths> {
+        state: &[Row],
+        mut stream: Stream,
+        bend: impl FnOnce(&mut Shocks),
+    ) -> Paths {
         let mut shocks = Shocks::default();
-        let row = |mut stream: Stream| {
-            let state = state(&mut stream);
-            self.dynamics.draw(&mut stream, 1, self.grid.steps(), &mut shocks);
-            let mut paths = Vec::new();
-            self.evolve(
-                &[Start { state: &state, steps: self.grid.steps(), shocks: shocks.row(0) }],
-                &mut paths,
-            );
-            paths
-        };
-        streams.flat_map(|stream| [stream.clone(), stream.mirrored()]).flat_map(row).collect()
+        self.dynamics.draw(&mut stream, 1, self.grid.steps(), &mut shocks);
+        bend(&mut shocks);
+        let mut paths = Vec::new();
+        self.evolve(
+            &[Start { state, steps: self.grid.steps(), shocks: shocks.row(0) }],
+            &mut paths,
+        );
+        paths.pop().unwrap_or_default()
     }
 }

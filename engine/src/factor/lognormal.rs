@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use tailnest_job::{self as job, lognormal};
 
-use super::{Dynamics, Grid, Linear, Market, Measure, Paths, Start};
+use super::{Driver, Dynamics, Grid, Linear, Market, Measure, Paths, Start};
 use crate::{
     draws::{Shocks, Stream},
     simd::{Bundle, Row, Vector, Vectors, math::fused},
@@ -49,6 +49,14 @@ impl Market for Lognormal {
         })
     }
 
+    fn drivers(&self) -> Vec<Driver> {
+        let driver = |(asset, loadings): (usize, &Vec<f64>)| Driver {
+            asset: Some(asset),
+            loadings: loadings.clone(),
+        };
+        self.model.loadings.iter().enumerate().map(driver).collect()
+    }
+
     fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Vec<Row> {
         Vec::new()
     }
@@ -73,6 +81,16 @@ impl Loadings {
     pub fn new(weights: &[f64]) -> Self {
         let weights = weights.iter().map(|weight| *weight as f32).enumerate();
         Self(weights.filter(|(_, weight)| *weight != 0.0).collect())
+    }
+
+    /// The weight of each factor, up to the last that has any.
+    pub fn dense(&self) -> Vec<f64> {
+        let mut weights = Vec::new();
+        for (factor, weight) in &self.0 {
+            weights.resize(*factor, 0.0);
+            weights.push(f64::from(*weight));
+        }
+        weights
     }
 
     /// The shock in some rows of paths, from the factors of one step in each.

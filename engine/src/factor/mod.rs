@@ -5,6 +5,7 @@
 
 mod assumptions;
 mod bump;
+mod drivers;
 mod economy;
 mod garch;
 mod grid;
@@ -23,6 +24,7 @@ mod tests;
 
 pub use assumptions::Assumptions;
 pub use bump::Bump;
+use drivers::Driver;
 pub use economy::{Economy, MarketHistory};
 pub use grid::Grid;
 pub use leg::{ABREAST, Leg};
@@ -65,6 +67,14 @@ impl Measure {
 trait Market: Send + Sync {
     /// The path generator for one measure on one grid.
     fn dynamics(&self, measure: Measure, grid: &Grid) -> Box<dyn Dynamics>;
+
+    /// What its normals drive. Each asset's price comes before any other driver of that asset.
+    fn drivers(&self) -> Vec<Driver>;
+
+    /// How many equal parts each of a grid's steps is taken in.
+    fn parts(&self, grid: &Grid) -> Vec<usize> {
+        vec![1; grid.steps()]
+    }
 
     /// Each lane's state today, without the level of interest rates.
     fn first_state(&self, stream: &mut Stream, shocks: &mut Shocks) -> Vec<Row>;

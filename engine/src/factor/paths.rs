@@ -2,7 +2,10 @@
 
 use fearless_simd::prelude::*;
 
-use crate::simd::{LANES, Row, Vector, Vectors, math, reserve};
+use crate::{
+    draws::Leaning,
+    simd::{LANES, Row, Vector, Vectors, math, reserve},
+};
 
 /// What paths can publish for each step. A book asks for those that its products read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,6 +55,8 @@ pub struct Paths {
     pub variances: Vec<Row>,
     /// By step, if the economy has them.
     pub par_yields: Vec<Row>,
+    /// Their weights, if they are outer scenarios from a tilted law.
+    pub leaning: Option<Leaning>,
 }
 
 /// The parts of some paths that a generator fills in.

@@ -8,7 +8,7 @@ use tailnest_common::time::whole_months;
 use tailnest_job as job;
 use tailnest_job::regime_switching;
 
-use super::{Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH};
+use super::{Driver, Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH};
 use crate::{
     draws::{Shocks, Stream},
     simd::{Row, Vector, Vectors, math::fused},
@@ -56,6 +56,10 @@ impl Market for RegimeSwitching {
             measure,
             vectors: self.vectors,
         })
+    }
+
+    fn drivers(&self) -> Vec<Driver> {
+        Driver::only()
     }
 
     fn first_state(&self, stream: &mut Stream, shocks: &mut Shocks) -> Vec<Row> {

@@ -27,7 +27,7 @@ fn guesses(economy: &str) -> Vec<(f64, f64)> {
     for block in 0..2000 {
         let stream = Stream::across_paths(StreamKey::new(1, Purpose::Outer, 0), 0, block);
         let [paths, early] =
-            [&whole, &half].map(|economy| economy.scenarios(&mut stream.clone()).unwrap());
+            [&whole, &half].map(|economy| economy.scenarios(&mut stream.clone(), None).unwrap());
         let filtered = market.filter(&paths, &grid).remove(0);
         assert_eq!(market.filter(&early, &shorter)[0], filtered[..=MONTHS / 2], "it looks ahead");
         let pairs = filtered[MONTHS].0.into_iter().zip(paths.state(MONTHS)[0].0);

@@ -15,6 +15,9 @@ pub use europeans::{Europeans, Expiries};
 pub use hedged::{Hedged, Hedger, Inner, Outer, Stage, Visit};
 pub use life_fund::LifeFund;
 
+use tailnest_common::text::shorten;
+use tailnest_rules::Place;
+
 use crate::{
     factor::Paths,
     samples::Ledger,
@@ -54,6 +57,22 @@ pub trait Product: Send + Sync {
     /// What a regression should know of it, if not.
     fn anatomy(&self) -> Anatomy<'_> {
         Anatomy::default()
+    }
+
+    /// Whether its value is the same on every path. It is then worked out in double precision.
+    fn is_certain(&self) -> bool {
+        false
+    }
+
+    /// Lists of the rising steps after which it looks at the markets, such as one for each block of its rules.
+    fn calendars(&self) -> Vec<Vec<usize>> {
+        Vec::new()
+    }
+
+    /// In words, the payment that differs most between the first lane of a `usual` row of paths from today, and one
+    /// lane of another.
+    fn oddest_payment(&self, _usual: &Paths, _odd: &Paths, _lane: usize) -> Option<String> {
+        None
     }
 
     /// Its deltas, if it can be hedged.
@@ -147,4 +166,10 @@ impl<'a> Standing<'a> {
     pub fn market(self) -> &'a [Row] {
         self.outer.state(self.outer_step)
     }
+}
+
+/// Such as "line 3 of the rules of `cover`, `pay 100`".
+pub(crate) fn line_in_words(place: &Place) -> String {
+    let number = place.line_number();
+    format!("line {number} of the rules of `{}`, `{}`", shorten(place.name), shorten(place.line()))
 }

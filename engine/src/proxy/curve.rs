@@ -13,6 +13,9 @@ use crate::simd::{Row, Vector, math};
 const CORNERS: usize = 11;
 const BINS: usize = 64;
 
+/// A rare payment rises from nothing within a few of its observations, so it needs finer bins.
+const BINS_OF_RARE: usize = 256;
+
 /// The most Gauss-Newton steps in a fit.
 const REFINEMENTS: usize = 4;
 
@@ -32,6 +35,8 @@ pub struct Observations {
     pub features: Vec<f64>,
     pub targets: Vec<f64>,
     pub weights: Vec<f64>,
+    /// Whether the target is the value of a rare payment, which matters while it is still a small part of its greatest.
+    pub is_rare: bool,
 }
 
 pub struct Curve {
@@ -270,12 +275,14 @@ impl Standardized<'_> {
         let (Some((lowest, _)), Some((highest, _))) = (sorted.first(), sorted.last()) else {
             return vec![0.0, 1.0];
         };
-        let mean = |bin: &[(f64, f64)]| {
-            bin.iter().map(|(_, target)| target).sum::<f64>() / bin.len() as f64
+        let is_rare = self.given.is_rare;
+        let height = |bin: &[(f64, f64)]| {
+            let mean = bin.iter().map(|(_, target)| target).sum::<f64>() / bin.len() as f64;
+            if is_rare { libm::cbrt(mean) } else { mean }
         };
-        let bins = Vec::from_iter(
-            sorted.chunks(sorted.len().div_ceil(BINS)).map(|bin| (bin[bin.len() / 2].0, mean(bin))),
-        );
+        let in_bin = sorted.len().div_ceil(if is_rare { BINS_OF_RARE } else { BINS });
+        let bins =
+            Vec::from_iter(sorted.chunks(in_bin).map(|bin| (bin[bin.len() / 2].0, height(bin))));
         let changes = Vec::from_iter(bins.windows(2).map(|pair| (pair[1].1 - pair[0].1).abs()));
         let total = changes.iter().sum::<f64>() + f64::MIN_POSITIVE;
         let least_gap = 1e-3 * (highest - lowest);

@@ -11,7 +11,7 @@ use crate::{
     factor::{Bump, Economy, Paths},
     product::{Product, Standing},
     samples::Ledger,
-    simd::{LANES, Row, Sums, add_to, math},
+    simd::{LANES, Row, Sums, add_to, math, widened},
 };
 
 /// Every hedge date is a knot until the book's fits would take more than a few seconds. Their work goes as
@@ -132,6 +132,11 @@ fn knots(last_step: usize, assets: usize, trials: &Trials) -> Vec<Target<'_>> {
         .collect()
 }
 
+/// That of a trial scenario.
+fn weight_of(scenarios: &Paths, lane: usize) -> f64 {
+    scenarios.leaning.as_ref().map_or(1.0, |leaning| leaning.weights.0[lane].into())
+}
+
 fn rounded(amounts: &[Sums]) -> Vec<Row> {
     amounts.iter().copied().map(Row::rounded).collect()
 }
@@ -154,9 +159,13 @@ impl<'a> Fitter<'a> {
     fn values(&self, target: Target, paths_of: impl Fn(&Group) -> &[Paths]) -> Vec<Sums> {
         let mean = |(from, group): (Standing, &Group)| {
             let mut values = [[0.0; LANES]; 2 * PAIRS];
-            self.product.value(from, paths_of(group), &mut Ledger::of_values(&mut values));
+            self.product.value(from, paths_of(group), &mut Ledger::of_trial(&mut values));
+            let total = group.weights.iter().fold(Row::default(), |sum, own| sum.plus(*own));
             let mut mean = [0.0; LANES];
-            values.into_iter().for_each(|own| add_to(&mut mean, own, 0.5 / PAIRS as f64));
+            for (values, weights) in values.into_iter().zip(&group.weights) {
+                let shares = widened(weights.over(total));
+                add_to(&mut mean, std::array::from_fn(|lane| shares[lane] * values[lane]), 1.0);
+            }
             mean
         };
         self.points(target).map(mean).collect()
@@ -207,7 +216,8 @@ impl<'a> Fitter<'a> {
         reach: f64,
         guess: Option<&Curve>,
     ) -> Curve {
-        let mut observations = Observations::default();
+        let is_rare = self.trials.outer.iter().any(|paths| paths.leaning.is_some());
+        let mut observations = Observations { is_rare, ..Observations::default() };
         let mut rows = Vec::new();
         let mut scales = Vec::new();
         for ((from, group), means) in self.points(target).zip(means) {
@@ -227,11 +237,14 @@ impl<'a> Fitter<'a> {
                 observations.features.extend(rows.iter().map(|feature| f64::from(feature.0[lane])));
                 observations.targets.push(f64::from(means.0[lane] / scale.0[lane]));
                 scales.push(f64::from(scale.0[lane]));
+                observations.weights.push(weight_of(from.outer, lane));
             }
         }
         let usual = scales.iter().sum::<f64>() / scales.len() as f64;
-        observations.weights =
-            scales.iter().map(|scale| scale / (scale + usual)).map(|size| size * size).collect();
+        for (weight, scale) in observations.weights.iter_mut().zip(&scales) {
+            let size = scale / (scale + usual);
+            *weight *= size * size;
+        }
         let tilting = Some(features.first_of_market())
             .filter(|place| *place < rows.len() && !scales.is_empty());
         Curve::fit(&observations, tilting, reach, guess)
@@ -251,7 +264,7 @@ impl<'a> Fitter<'a> {
                 let terms = Vec::from_iter([1.0].into_iter().chain(assets.iter().map(gain)));
                 let total = paid[lane] + values.get(row).map_or(0.0, |value| value[lane]);
                 if (total + terms.iter().sum::<f64>()).is_finite() {
-                    problem.add(0, &terms, total, 1.0);
+                    problem.add(0, &terms, total, weight_of(paths, lane));
                 }
             }
         }

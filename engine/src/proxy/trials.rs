@@ -1,13 +1,16 @@
 //! Scenarios and inner paths that belong to no job. Proxies are fitted on them, so their errors can widen an
 //! interval and cannot move an estimate's mean.
+//!
+//! A dormant holding has trials of its own, which are stretched toward its rare payments and weighted.
 
 use tailnest_common::{
     address::{Purpose, StreamKey},
     inputs::InputError,
+    tilt::Direction,
 };
 
 use crate::{
-    draws::Stream,
+    draws::{Mixture, Stream},
     factor::{Economy, Leg, Paths, Series},
     simd::{LANES, Row},
 };
@@ -25,6 +28,8 @@ pub const PAIRS: usize = 8;
 /// The most groups of inner paths from one date. The rows of scenarios share them. So do all the products, whose
 /// errors would cancel if they did not.
 const GROUPS: usize = 48;
+/// Trials that serve only one product, or only one hedge date, have this many.
+const FEW_GROUPS: usize = 4;
 /// Long paths with many assets come in fewer rows, so that all together hold about this many prices.
 const PRICES: usize = 400_000;
 /// Where each hedge date needs paths of its own, only so many get them.
@@ -35,6 +40,7 @@ pub struct Trials {
     pub outer: Vec<Paths>,
     /// How many products share the work of fitting.
     pub products: usize,
+    most_groups: usize,
     pub horizon: Option<Restart>,
     pub hedge: Option<HedgeTrials>,
 }
@@ -57,37 +63,55 @@ pub enum HedgeTrials {
 pub struct Group {
     pub state: Vec<Row>,
     pub paths: Vec<Paths>,
+    /// Each path's.
+    pub weights: Vec<Row>,
     /// The same with rates shifted up and down, if they are hedged.
     pub shifted: Option<[Vec<Paths>; 2]>,
 }
 
 impl Trials {
     /// The scenarios alone, for so many products. They publish some series.
-    pub fn new(economy: &Economy, series: &[Series], products: usize) -> Result<Self, InputError> {
+    pub fn new(
+        economy: &Economy,
+        series: &[Series],
+        products: usize,
+        stakes: &[(Direction, f64)],
+    ) -> Result<Self, InputError> {
+        let law = economy.stretched(&economy.frame(economy.outer_grid()), stakes, 0);
         let count = economy.terms.scenarios.as_ref().map_or(u32::MAX, |stored| stored.count);
         let scenarios = |row: usize| {
             let numbers = std::array::from_fn(|lane| (row * LANES + lane) as u32 % count);
-            let mut paths = economy.scenarios(&mut Stream::across_scenarios(
-                StreamKey::new(SEED, Purpose::Outer, 0),
-                numbers,
-            ))?;
+            let mut paths = economy.scenarios(
+                &mut Stream::across_scenarios(StreamKey::new(SEED, Purpose::Outer, 0), numbers),
+                law.as_ref(),
+            )?;
             paths.publish(series, economy.vectors);
             Ok::<_, InputError>(paths)
         };
-        let most = if products > FEW_PRODUCTS { FEWER_ROWS } else { OUTER_ROWS };
+        let most =
+            if products > FEW_PRODUCTS && stakes.is_empty() { FEWER_ROWS } else { OUTER_ROWS };
         let rows = rows_with_room(economy, scenarios(0)?.steps()).clamp(4, most);
         Ok(Self {
             outer: (0..rows).map(scenarios).collect::<Result<_, _>>()?,
             products: products.min(MANY_PRODUCTS),
+            most_groups: if stakes.is_empty() { GROUPS } else { FEW_GROUPS },
             ..Self::default()
         })
     }
 
     /// Adds paths from the scenarios' end, which is after so many steps of a path from today.
-    pub fn add_horizon(&mut self, economy: &Economy, leg: &Leg, step: usize) {
+    pub fn add_horizon(
+        &mut self,
+        economy: &Economy,
+        leg: &Leg,
+        step: usize,
+        stakes: &[(Direction, f64)],
+    ) {
+        let law = economy.stretched(&leg.frame, stakes, step);
         self.horizon = Some(Restart {
             step,
-            groups: self.groups(economy, leg, GROUPS, |_| self.outer[0].steps()),
+            groups: self
+                .groups(economy, leg, law.as_ref(), self.most_groups, |_| self.outer[0].steps()),
         });
     }
 
@@ -98,7 +122,7 @@ impl Trials {
         self.hedge = Some(match legs {
             [leg] => HedgeTrials::Shared {
                 dates: dates.into(),
-                groups: self.groups(economy, leg, GROUPS, spread_over_dates),
+                groups: self.groups(economy, leg, None, self.most_groups, spread_over_dates),
             },
             _ => {
                 let some = dates
@@ -109,7 +133,7 @@ impl Trials {
                     .rev();
                 let restart = |(date, leg): (&usize, &Leg)| Restart {
                     step: *date,
-                    groups: self.groups(economy, leg, GROUPS / 12, |_| *date),
+                    groups: self.groups(economy, leg, None, FEW_GROUPS, |_| *date),
                 };
                 HedgeTrials::Dated(some.map(restart).collect())
             }
@@ -122,6 +146,7 @@ impl Trials {
         &self,
         economy: &Economy,
         leg: &Leg,
+        law: Option<&Mixture>,
         most: usize,
         step_of: impl Fn(f64) -> usize,
     ) -> Vec<Group> {
@@ -136,7 +161,19 @@ impl Trials {
                     pair as u32,
                 )
             };
-            let paths = leg.pairs((0..PAIRS).map(stream), |_| state.clone());
+            let row = |stream: Stream| {
+                let mut weights = Row::splat(1.0);
+                let paths = leg.trial(&state, stream.clone(), |shocks| {
+                    if let Some(law) = law {
+                        weights = law
+                            .apply(shocks.normals_mut(0), &stream.picks(economy.vectors, 0)[0].0)
+                            .weights;
+                    }
+                });
+                (paths, weights)
+            };
+            let (paths, weights): (Vec<_>, _) =
+                (0..PAIRS).map(stream).flat_map(Stream::paired).map(row).unzip();
             let shifted = leg.bump.as_ref().map(|bump| {
                 let both = |paths: &Paths| {
                     let mut both = [Paths::default(), Paths::default()];
@@ -145,7 +182,7 @@ impl Trials {
                 };
                 <[Vec<Paths>; 2]>::from(paths.iter().map(both).unzip::<_, _, Vec<_>, Vec<_>>())
             });
-            Group { state, paths, shifted }
+            Group { state, paths, weights, shifted }
         };
         (0..count).map(group).collect()
     }

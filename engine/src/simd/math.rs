@@ -124,6 +124,38 @@ pub fn normal_cdf<V: Lanes>(x: V) -> V {
     )
 }
 
+/// The standard normal value that is exceeded with a chance of `tail`, from 2⁻²⁵ up to a half. The polynomials are
+/// those of Giles, *Approximating the erfinv function* (2010).
+#[inline(always)]
+pub fn normal_quantile_above<S: Simd>(tail: Vector<S>) -> Vector<S> {
+    const CENTRAL: [f32; 9] = [
+        1.501_409_4,
+        0.246_640_73,
+        -4.177_681_6e-3,
+        -1.253_725e-3,
+        2.185_808_7e-4,
+        -4.391_506_5e-6,
+        -3.523_387_7e-6,
+        3.432_739_4e-7,
+        2.810_226_4e-8,
+    ];
+    const FAR: [f32; 9] = [
+        2.832_976_8,
+        1.001_674,
+        9.438_870_5e-3,
+        -7.622_461_3e-3,
+        5.739_507_7e-3,
+        -3.673_428_4e-3,
+        1.349_343_2e-3,
+        1.009_505_6e-4,
+        -2.002_142_6e-4,
+    ];
+    let depth = scaled_ln(tail * fused(tail, -4.0, 4.0), -1.0);
+    let far = polynomial(sqrt(at_least(depth, 0.0)) - 3.0, FAR);
+    let ratio = depth.simd_lt(5.0).select(polynomial(depth - 2.5, CENTRAL), far);
+    ratio * fused(tail, -2.0, 1.0) * std::f32::consts::SQRT_2
+}
+
 #[cfg(test)]
 mod tests {
     use statrs::distribution::{ContinuousCDF, Normal};
@@ -158,6 +190,11 @@ mod tests {
         for x in grid(-9.0, 9.0) {
             let error = at!(x, normal_cdf) - Normal::standard().cdf(x.into());
             assert!(error.abs() < 4e-7, "cdf {x}");
+        }
+        for tail in grid(-17.3, -0.7).map(libm::expf) {
+            let error =
+                at!(tail, normal_quantile_above) + Normal::standard().inverse_cdf(tail.into());
+            assert!(error.abs() < if tail > 1e-7 { 3e-6 } else { 1e-3 }, "quantile {tail}");
         }
     }
 

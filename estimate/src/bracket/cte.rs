@@ -1,7 +1,10 @@
 //! The CTE, between those of the blind and the noisy tail.
 
 use super::{Bracket, Tails, var::Edges};
-use crate::{Estimate, Mean, square};
+use crate::{Estimate, FittedLine, Mean, square};
+
+/// A tail is flat if its CTE is nearer to its VaR than this share of the usual loss's distance from it.
+const FLAT_TAIL: f64 = 0.1;
 
 pub struct Cte {
     pub estimate: Estimate,
@@ -9,6 +12,8 @@ pub struct Cte {
     pub gap: f64,
     /// The sampling variance of the estimate, without the error of the value today.
     pub variance: f64,
+    /// See [`Measured`](super::Measured).
+    pub largest_share: f64,
     /// What each scenario adds to the estimate.
     pub excesses: Vec<f64>,
     /// What it would add if the proxy were exact.
@@ -46,12 +51,25 @@ impl Bracket<'_> {
             ..means
         };
         Cte {
+            largest_share: self.largest_share(tails, edges.noisy.loss),
             estimate: self.interval_around(&means, [&[means.blind], &[means.noisy]], 0.0),
             gap: (means.noisy.value - means.blind.value).abs(),
             variance: best.variance,
             excesses: means.excesses,
             excesses_by_proxy,
         }
+    }
+
+    /// See [`Measured`](super::Measured). Where the tail is flat it does not matter whose losses make it, and this is less.
+    fn largest_share(&self, tails: &Tails, var: f64) -> f64 {
+        let weighted = || self.sample.weights().zip(self.scenarios);
+        let beyond = || weighted().map(|(weight, each)| weight * (each.loss() - var).max(0.0));
+        let all_beyond: f64 = beyond().sum();
+        let of_weight = self.sample.weights().zip(&tails.noisy.shares);
+        let of_weight = of_weight.map(|(weight, share)| weight * share / tails.size());
+        let largest = of_weight.chain(beyond().map(|own| own / all_beyond)).fold(0.0, f64::max);
+        let if_flat = FLAT_TAIL * tails.size() * self.spread_about(|_| var);
+        largest * (all_beyond / if_flat).min(1.0)
     }
 
     /// The means over the tails of a figure that `in_half` gives for each scenario and half.
@@ -84,8 +102,14 @@ impl Bracket<'_> {
             tails.between(blind[place], noisy[place]) + tails.missing_luck() * lucks[place]
         };
         let best: Vec<f64> = (0..blind.len()).map(best).collect();
+        // The figure follows the proxy by this slope.
+        let points = self.sample.weights().zip(by_proxy).zip(&best);
+        let slope = FittedLine::fit(points.map(|((weight, x), y)| (weight, *x, *y))).slope();
+        let in_strata = square(slope / tails.size())
+            * self.variance_in_strata(|proxy| proxy.max(tails.by_proxy.threshold));
         let mean = |excesses: &[f64], edge: f64| {
-            let mean = self.sample.mean(excesses, by_proxy);
+            let mean =
+                self.sample.tail_mean(excesses, by_proxy, tails.exact_count).with_error(in_strata);
             Mean { value: edge + mean.value, ..mean }
         };
         TailMeans {

@@ -13,7 +13,7 @@ use crate::square;
 const MOST_SHRINKAGE: f64 = 3.0;
 
 /// The edge is judged on at least this many scenarios.
-const FEWEST_AT_EDGE: usize = 12;
+pub const FEWEST_AT_EDGE: usize = 16;
 
 /// Averages over the scenarios whose forecasts are near the VaR.
 #[derive(Debug, Clone, Copy)]
@@ -33,9 +33,10 @@ pub struct Edge {
 impl Edge {
     pub fn measure(bracket: &Bracket, forecasts: &Ranked) -> Self {
         let least_reach = forecasts.reach_of_nearest(FEWEST_AT_EDGE);
+        // The density of each scenario's loss at the VaR.
         let nearness = bracket.column(|each| {
             let blur = (each.forecast_variance + each.noise()).sqrt().max(least_reach / 2.0);
-            normal::density((each.forecast - forecasts.threshold) / blur)
+            normal::density((each.forecast - forecasts.threshold) / blur) / blur
         });
         let total = bracket.sample.average(nearness.iter().copied());
         let average = |of: &dyn Fn(&Simulated) -> f64| {

@@ -43,7 +43,10 @@ impl Bracket<'_> {
         ];
         let chances: Vec<f64> = by_estimate_and_ends.into_par_iter().map(chance_where).collect();
         let [estimate, by_lower_end, by_upper_end] = std::array::from_fn(|place| chances[place]);
-        let (lower, upper) = (by_lower_end.min(estimate), by_upper_end.max(estimate));
+        let (lower, upper) = (
+            by_lower_end.min(estimate) / (1.0 + self.sample.total.unseen()),
+            by_upper_end.max(estimate),
+        );
         let std_error = (upper - lower) / (2.0 * critical_value(self.wanted.confidence));
         Estimate {
             estimate: Some(estimate),

@@ -30,10 +30,10 @@ mod var;
 use edge::Edge;
 use tailnest_common::{
     level::{Level, Quantile},
-    moments::Halves,
+    moments::{Halves, Moments},
 };
 
-use super::{Luck, Mean, REAL_SHARE, Stratified, weighted::Weighted};
+use super::{Luck, Mean, REAL_SHARE, Stratified, weighted::Weighted, weighting::Reading};
 use crate::{BiasBound, Estimate, Measure, Wanted};
 
 /// A scenario of the sample.
@@ -53,6 +53,15 @@ pub struct Simulated {
     pub segments: [Vec<f64>; 2],
 }
 
+/// The outer scenarios that one of the survey's stands for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Stratum {
+    /// Their share of all the weight.
+    pub weight: f64,
+    /// The calibrated proxy in the middle of each eighth of that.
+    pub proxies: [f64; 8],
+}
+
 /// Errors that the sample cannot show.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct Unseen {
@@ -69,6 +78,8 @@ pub struct Unseen {
 pub struct Bracket<'a> {
     pub sample: &'a Stratified,
     pub scenarios: &'a [Simulated],
+    /// All those of the survey.
+    pub strata: &'a [Stratum],
     pub unseen: Unseen,
     pub wanted: Wanted<'a>,
 }
@@ -78,6 +89,8 @@ pub struct Measured {
     pub measure: Measure,
     /// How many of the survey's scenarios its tail rests on.
     pub surveyed_in_tail: f64,
+    /// The most of the tail that one scenario stands for: of its weight, or of its losses beyond the VaR.
+    pub largest_share: f64,
 }
 
 /// The sample in order of some guess at its losses, and the tail that this order gives.
@@ -92,7 +105,9 @@ struct Ranked {
 
 /// The ways in which the tail is chosen at one level.
 struct Tails {
+    /// As the sample's weights [read](Reading) it.
     level: Level,
+    exact_count: Option<f64>,
     edge: Edge,
     /// By the mean of all the paths.
     noisy: Ranked,
@@ -141,10 +156,15 @@ impl Bracket<'_> {
         );
         let found = mean.estimate(self.wanted.confidence, self.unseen.rounding);
         let luck = self.sample.average(self.column(|each| each.luck.of_all));
+        // Any weight that the outer scenarios have missed is taken to lie with the heaviest.
+        let heaviest =
+            self.sample.members.iter().zip(&losses).max_by(|a, b| a.0.own.total_cmp(&b.0.own));
+        let unseen = self.sample.total.unseen();
+        let pull = heaviest.map_or(0.0, |(_, loss)| (loss - mean.value) * unseen / (1.0 + unseen));
         Estimate {
             std_error: found.std_error.map(|error| libm::hypot(error, luck / 2.0)),
-            lower: found.lower.map(|end| end - REAL_SHARE * luck),
-            upper: found.upper.map(|end| end + (1.0 - REAL_SHARE) * luck),
+            lower: found.lower.map(|end| end - REAL_SHARE * luck + pull.min(0.0)),
+            upper: found.upper.map(|end| end + (1.0 - REAL_SHARE) * luck + pull.max(0.0)),
             ..found
         }
     }
@@ -170,6 +190,7 @@ impl Bracket<'_> {
             let correlation = self.sample.correlation(
                 [&tails.noisy.shares, &tails.by_proxy.shares],
                 [&cte.excesses, &cte.excesses_by_proxy],
+                tails.exact_count,
             );
             let measure = Measure {
                 var: var.estimate.no_more_than(cte.estimate),
@@ -181,24 +202,40 @@ impl Bracket<'_> {
                 contributions: segments.contributions(self, &tails, &cte),
                 ..Measure::empty(*level)
             };
-            Measured { measure, surveyed_in_tail: self.surveyed_in(&tails) }
+            Measured {
+                measure,
+                surveyed_in_tail: self.surveyed_in(&tails),
+                largest_share: cte.largest_share,
+            }
         };
-        self.wanted.levels.iter().map(measure).collect()
+        let with_unseen = |level: &Level| {
+            let found = measure(level);
+            match self.sample.total.level_with_unseen(*level) {
+                Some(wider) => Measured {
+                    measure: found.measure.reaching_down_to(&measure(&wider).measure),
+                    ..found
+                },
+                None => found,
+            }
+        };
+        self.wanted.levels.iter().map(with_unseen).collect()
     }
 
     /// Kish's effective size: how many equally weighted scenarios the survey's tail is worth.
     fn surveyed_in(&self, tails: &Tails) -> f64 {
-        let weights = self.sample.0.iter().enumerate();
+        let weights = self.sample.members.iter().enumerate();
         let in_tail =
             weights.map(|(place, weights)| weights.in_survey * tails.forecast.shares[place]);
         super::square(tails.size()) / self.sample.average(in_tail)
     }
 
     fn tails(&self, level: Level) -> Tails {
+        let Reading { level, exact_count } = self.sample.total.reading(level);
         let forecast = self.rank(self.column(|each| each.forecast), level);
         let edge = Edge::measure(self, &forecast);
         Tails {
             level,
+            exact_count,
             noisy: self.rank(self.column(Simulated::loss), level),
             blind: [0, 1].map(|half| self.rank(self.column(|each| edge.guess(each, half)), level)),
             by_proxy: self.rank(self.column(|each| each.by_proxy), level),
@@ -226,6 +263,16 @@ impl Bracket<'_> {
 
     fn column(&self, of: impl Fn(&Simulated) -> f64) -> Vec<f64> {
         self.scenarios.iter().map(of).collect()
+    }
+
+    /// The variance in the mean of a function of the proxy, from which scenario the survey took in each stratum. Beside the
+    /// error of plain scenarios this is small, but beside that of tilted ones it is not.
+    fn variance_in_strata(&self, of_proxy: impl Fn(f64) -> f64) -> f64 {
+        let variance = |stratum: &Stratum| {
+            let within = Moments::of(stratum.proxies.map(&of_proxy));
+            super::square(stratum.weight) * within.squares / within.count as f64
+        };
+        self.strata.iter().map(variance).sum()
     }
 
     /// The variance that inner noise gives to the weighted mean of `factor` times each loss.

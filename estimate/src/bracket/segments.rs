@@ -40,7 +40,7 @@ impl<'a> Segments<'a> {
             bracket.scenarios.iter().map(control_adjustments).collect();
         let at_edge = near_edge(&tails.noisy);
         let average_at_edge = |of: &dyn Fn(usize) -> f64| {
-            let weight = |place: &usize| bracket.sample.0[*place].in_sample;
+            let weight = |place: &usize| bracket.sample.members[*place].in_sample;
             let sum: f64 = at_edge.iter().map(|place| weight(place) * of(*place)).sum();
             sum / at_edge.iter().map(weight).sum::<f64>()
         };

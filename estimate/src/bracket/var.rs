@@ -3,14 +3,11 @@
 //! Noise spreads the losses out, and guesses that have seen only half the paths are spread too little.
 //! So the true quantile lies between theirs, whichever of the two is the higher.
 
-use super::{Bracket, Ranked, Tails};
+use super::{Bracket, Ranked, Tails, edge::FEWEST_AT_EDGE};
 use crate::{Estimate, FittedLine, Mean, critical_value, square};
 
 /// The loss at a blind tail's edge is read from the guesses within this many standard errors of it.
 const WINDOW: f64 = 3.0;
-
-/// The window is widened until it holds this many scenarios.
-const FEWEST_IN_WINDOW: usize = 16;
 
 /// Where the window's guesses vary by less than this share of it, they are taken to need no rescaling.
 const TOO_FLAT: f64 = 0.05;
@@ -20,9 +17,6 @@ const PILE_FACTOR: f64 = 0.7;
 
 /// It is capped at this many times the guesses' root mean squared error.
 const MOST_PILE_ERRORS: f64 = 2.0;
-
-/// In an exponential tail, the log of the ratio of the spacings above and below a quantile.
-const USUAL_LOPSIDEDNESS: f64 = 0.54;
 
 /// The paths that could have met a rare payoff at the VaR are those of this share of the tail to each side.
 const NEAR_EDGE: f64 = 0.25;
@@ -113,7 +107,12 @@ impl Bracket<'_> {
         };
         let shares: Vec<f64> =
             (0..self.scenarios.len()).map(|place| average(&|own| own.shares[place])).collect();
-        let beyond = self.sample.mean(&shares, &tails.by_proxy.shares);
+        let straddling =
+            self.variance_in_strata(|proxy| f64::from(proxy > tails.by_proxy.threshold));
+        let beyond = self
+            .sample
+            .tail_mean(&shares, &tails.by_proxy.shares, tails.exact_count)
+            .with_error(straddling);
         let loss = average(&|own| own.ascending.var(tails.level, self.wanted.quantile));
         let half_width = beyond.half_width(self.wanted.confidence);
         let reach = [-half_width, half_width].map(|shift| {
@@ -127,7 +126,7 @@ impl Bracket<'_> {
     /// quantile, corrected by a local line through the other halves' departures from them.
     fn blind_edge(&self, tails: &Tails) -> EdgeLoss {
         let guessed = self.woodruff(tails, &tails.blind);
-        let nearest = tails.blind.each_ref().map(|own| own.reach_of_nearest(FEWEST_IN_WINDOW));
+        let nearest = tails.blind.each_ref().map(|own| own.reach_of_nearest(FEWEST_AT_EDGE));
         // It stops short of a pile, whose weight would bend the line.
         let [below, above] = spacings(tails).map(|spacing| spacing / 2.0);
         let window = (WINDOW * tails.edge.noise.sqrt()).min(below).min(above);
@@ -155,9 +154,11 @@ impl Bracket<'_> {
         let unexplained = vec![0.0; influences.len()];
         let own_reach =
             self.sample.mean(&influences, &unexplained).half_width(self.wanted.confidence);
-        let correlation = self
-            .sample
-            .correlation([&guessed.shares, &tails.by_proxy.shares], [&influences, &unexplained]);
+        let correlation = self.sample.correlation(
+            [&guessed.shares, &tails.by_proxy.shares],
+            [&influences, &unexplained],
+            tails.exact_count,
+        );
         // The losses rise by this much with the guesses. It is near 1 unless they pile up.
         let slope = (1.0 + line.slope()).clamp(0.0, 2.0);
         let reach = guessed.quantile.reach.map(|reach| slope * reach).map(|reach| {
@@ -171,7 +172,7 @@ impl Bracket<'_> {
     /// The variance that the outer scenarios alone give to the weight beyond the VaR. The sample's own
     /// figure is too low where less than one scenario lies beyond it.
     fn least_weight_variance(&self, tails: &Tails) -> f64 {
-        let own_weights = self.sample.0.iter().map(|weights| weights.own);
+        let own_weights = self.sample.members.iter().map(|weights| weights.own);
         let in_tail = own_weights.zip(&tails.noisy.shares).map(|(own, share)| own * share);
         (1.0 - tails.size()) * self.sample.average(in_tail)
     }
@@ -197,7 +198,7 @@ impl Bracket<'_> {
 /// at the rim of a pile, where the spacings on the two sides differ most.
 fn pile_bias(tails: &Tails) -> f64 {
     let [below, above] = spacings(tails);
-    let lopsidedness = (libm::log(above / below).abs() / USUAL_LOPSIDEDNESS).max(1.0);
+    let lopsidedness = libm::log(above / below).abs().max(1.0);
     let squared_error = tails.edge.guess_error();
     let by_spacing = PILE_FACTOR * squared_error * lopsidedness / below.min(above);
     by_spacing.min(MOST_PILE_ERRORS * squared_error.sqrt())

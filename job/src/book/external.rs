@@ -40,6 +40,7 @@ impl External {
         Capabilities {
             is_nested: true,
             is_certain: false,
+            is_built_in: false,
             can_be_valued: self.gives_values,
             value_today: if self.gives_values { ValueToday::Added } else { ValueToday::NotNeeded },
             factors: Factors::Preferred,

@@ -180,6 +180,7 @@ impl LifeFund {
         Capabilities {
             is_nested: true,
             is_certain: false,
+            is_built_in: true,
             can_be_valued: true,
             value_today: ValueToday::Added,
             factors: Factors::Preferred,

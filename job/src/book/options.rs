@@ -167,6 +167,7 @@ impl Options {
         Capabilities {
             is_nested: true,
             is_certain: economy.is_certain(),
+            is_built_in: true,
             can_be_valued: true,
             value_today: if self.is_valued_by_stage() {
                 ValueToday::Added

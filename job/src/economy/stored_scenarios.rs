@@ -9,6 +9,7 @@ keys!(StoredKeys {
     count: Number,
     chunks: Vec<String>,
     weights: Option<Vec<String>>,
+    likelihood_ratios: Option<bool>,
     variances: Option<bool>,
     rates: Option<bool>,
 });
@@ -32,6 +33,8 @@ pub struct StoredScenarios {
     pub chunks: Vec<String>,
     /// The hashes of their weights, as little-endian `f64`. It is empty if they are equally likely.
     pub weights: Vec<String>,
+    /// Whether those weights are exact ratios of likelihoods, and so are not to be divided by their sum.
+    pub has_exact_weights: bool,
     /// If they carry the assets' variances, those variances today.
     pub first_variances: Vec<f64>,
     /// Whether they carry interest rates.
@@ -62,6 +65,7 @@ impl StoredScenarios {
         }
         Ok(Self {
             has_rates,
+            has_exact_weights: fields.read_or("likelihood_ratios", false, Field::flag)?,
             first_variances: if has_variances {
                 model.market.variances().into_iter().map(|(_, today)| today).collect()
             } else {

@@ -21,6 +21,10 @@ keys!(AutoKeys {
     proxy: Option<String>,
     /// Outer scenarios
     outer: Option<Number>,
+    /// Whether outer scenarios lean toward the tail, with weights
+    tilt: Option<bool>,
+    /// Whether inner paths follow scrambled Sobol points
+    sobol: Option<bool>,
 });
 
 /// The inner paths that are spent if the job does not say, and the most that a precision may take.
@@ -72,6 +76,10 @@ pub struct Auto {
     pub chooses_control: bool,
     /// Whether it may have each sample draw more policies than the job's usual number.
     pub chooses_policies: bool,
+    /// Whether its scenarios are to be tilted, if the job says.
+    pub tilt: Option<bool>,
+    /// Whether inner paths take Sobol points, unless the pilot is to choose.
+    pub sobol: Option<bool>,
     /// The samples of the first pass toward a precision.
     pub first_pass: u64,
     scenarios_per_sample: f64,
@@ -138,6 +146,7 @@ impl Auto {
         } else {
             1.0
         };
+        let can_tilt = model.is_built_in && book.stored_scenarios().is_none();
         Ok(Self {
             budget: sampling.samples(budget),
             proxy,
@@ -147,6 +156,18 @@ impl Auto {
             chooses_control: sampling.control && fields.optional("control").is_none(),
             chooses_policies: sampling.policies > 0
                 && fields.optional("sample_policies").is_none_or(|field| field.value.is_bool()),
+            tilt: read_switch(
+                fields,
+                "tilt",
+                can_tilt,
+                "scenarios from a file or an external model cannot be tilted",
+            )?,
+            sobol: read_switch(
+                fields,
+                "sobol",
+                model.is_built_in && sampling.policies == 0,
+                "draws of policies and external models take no Sobol points",
+            )?,
             first_pass: FIRST_PASS / scale,
             scenarios_per_sample: sampling.paths(1) as f64 * scenarios_per_path,
             scenarios: context.outer(fields)?.map_or([fewest, MOST_SCENARIOS], |outer| [outer; 2]),
@@ -170,6 +191,22 @@ impl Settings for Auto {
     fn objection(&self, context: Context) -> Option<Objection> {
         // Of a nested book it keeps the segments of its sample alone.
         context.objection_to_segments(self.most_scenarios()).filter(|_| !self.is_nested)
+    }
+}
+
+/// A key that turns something on or off. Where that is not possible it is off, and `true` is refused for this reason.
+fn read_switch(
+    fields: &Fields,
+    key: &str,
+    is_possible: bool,
+    reason: &str,
+) -> Result<Option<bool>, JobError> {
+    let Some(field) = fields.optional(key) else { return Ok((!is_possible).then_some(false)) };
+    match field.flag()? {
+        true if !is_possible => {
+            Err(field.refuse(format!("cannot be had, because {reason}"), "remove it"))
+        }
+        is_on => Ok(Some(is_on)),
     }
 }
 

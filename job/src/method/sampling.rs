@@ -42,6 +42,8 @@ pub struct Sampling {
     pub antithetic: bool,
     /// Leakage is used as a control variate.
     pub control: bool,
+    /// The samples of each piece are scrambled Sobol points. Only `auto` chooses this, for some of its stages.
+    pub sobol: bool,
     /// The samples that value the book today, if its loss needs that and no formula gives it.
     pub today: u32,
     /// The policies that each sample draws, or 0 if it visits them all.
@@ -86,6 +88,7 @@ impl Sampling {
         let mut sampling = Self {
             antithetic: fields.read_or("antithetic", reduces, |field| field.flag())?,
             control: fields.read_or("control", reduces, |field| field.choice(&CONTROLS))?,
+            sobol: false,
             today: 0,
             policies: read_policies(fields, model, is_automatic)?,
         };

@@ -32,6 +32,8 @@ pub struct AutoDetails {
     pub antithetic: Option<bool>,
     /// Whether leakage served as a control variate.
     pub control: Option<bool>,
+    /// Whether the sample's paths followed scrambled Sobol points.
+    pub sobol: Option<bool>,
 }
 
 /// The scenarios that got a few inner paths, to find what the proxy had missed.

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use tailnest_common::moments::Moments;
+use tailnest_estimate::Weighting;
 use tailnest_job::Job;
 
 /// Columns of equal length. A NaN stands for an empty cell.
@@ -11,6 +12,8 @@ pub struct LossTable {
     columns: Vec<(&'static str, Vec<f64>)>,
     /// Each row's scenario, if they are not simply all in order.
     scenarios: Option<Vec<usize>>,
+    /// The rows' exact ratios of likelihoods, if that is what their weights come from.
+    ratios: Option<Vec<f64>>,
 }
 
 impl LossTable {
@@ -28,7 +31,7 @@ impl LossTable {
 
     /// A table with rows for these scenarios alone.
     pub fn of_some(scenarios: Vec<usize>) -> Self {
-        Self { columns: Vec::new(), scenarios: Some(scenarios) }
+        Self { scenarios: Some(scenarios), ..Self::default() }
     }
 
     /// This table and one more column.
@@ -36,6 +39,24 @@ impl LossTable {
     pub fn with(mut self, name: &'static str, values: Vec<f64>) -> Self {
         self.columns.push((name, values));
         self
+    }
+
+    /// This table and a column of these weights, unless they are equal.
+    #[must_use]
+    pub fn with_weights(self, weights: Weighting) -> Self {
+        match weights {
+            Weighting::Equal => self,
+            Weighting::Relative(values) => self.with("weight", values.into()),
+            Weighting::Exact(ratios) => {
+                let chances = ratios.iter().map(|ratio| ratio / ratios.len() as f64).collect();
+                Self { ratios: Some(ratios.into()), ..self }.with("weight", chances)
+            }
+        }
+    }
+
+    /// The rows' weights.
+    pub fn weights(&self) -> Weighting<'_> {
+        self.ratios.as_deref().map_or_else(|| self.column("weight").into(), Weighting::Exact)
     }
 
     /// The column of this name.

@@ -16,6 +16,7 @@ pub use study::Study;
 use tailnest_common::{
     level::{Level, Quantile},
     shard::{Draws, Span},
+    tilt::Tilt,
 };
 use tailnest_estimate::{Control, Estimate, Measure, Wanted, Warning};
 use tailnest_job::{Job, Measures};
@@ -85,6 +86,9 @@ pub struct Answer {
     /// What the automatic method chose.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub auto: Option<AutoDetails>,
+    /// The law of the outer scenarios, if they were tilted. It is kept so that they can be replayed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tilt: Option<Tilt>,
     /// How policies were drawn, if samples did not visit them all.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub policy_sampling: Option<PolicySampling>,
@@ -133,6 +137,7 @@ impl Answer {
             work: Work::default(),
             warnings: Vec::new(),
             auto: None,
+            tilt: None,
             policy_sampling: None,
             screening: None,
             ians: None,

@@ -15,7 +15,7 @@ use tailnest_common::text::{did_you_mean, grouped, shorten};
 use crate::{
     Account, Block, Dependence, FUND, Given, Id, Input, Mistake, Node, Op, Period, Role, Rules,
     Setting, Source, TOTAL, Table, When, limits,
-    product::ANY_VALUE,
+    product::{ANY_VALUE, Payment},
     syntax::{self, Expression, Form, Heading, Name, Script, Span, Statement},
 };
 
@@ -41,6 +41,8 @@ struct Scope {
     locals: BTreeMap<String, Id>,
     /// What has been paid under each label, in the block or in the branch of an `if`.
     paid: BTreeMap<usize, Id>,
+    /// Those of the `if`s around the statement, each with whether it holds there.
+    conditions: Vec<(Id, bool)>,
 }
 
 impl Rules {
@@ -263,10 +265,13 @@ impl Lowering<'_> {
         let holds = self.expression(condition)?;
         let paid = std::mem::take(&mut self.scope.paid);
         let before = self.scope.clone();
+        let after = Scope { paid, conditions: before.conditions.clone(), ..Scope::default() };
+        self.scope.conditions.push((holds, true));
         self.statements(then)?;
         let if_so = std::mem::replace(&mut self.scope, before);
+        self.scope.conditions.push((holds, false));
         self.statements(otherwise)?;
-        let if_not = std::mem::replace(&mut self.scope, Scope { paid, ..Scope::default() });
+        let if_not = std::mem::replace(&mut self.scope, after);
 
         for label in BTreeSet::from_iter(if_so.paid.keys().chain(if_not.paid.keys())) {
             let nothing = self.number(0.0);
@@ -309,6 +314,8 @@ impl Lowering<'_> {
             known.map_or_else(|| self.add_variable(&label, Role::Label, &amount.span), Ok)?;
         let value = self.expression(amount)?;
         self.enter(label, op, value);
+        let conditions = self.scope.conditions.clone();
+        self.block.payments.push(Payment { amount: value, conditions, span: amount.span.clone() });
         self.note_place(&amount.span)
     }
 

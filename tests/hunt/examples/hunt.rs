@@ -3,7 +3,10 @@
 use std::{error::Error, path::PathBuf};
 
 use clap::{Parser, ValueEnum};
-use tailnest_hunt::{Book, Coverage, Hunter, Record, Shape, hard_books, median, random_book};
+use tailnest_hunt::{
+    Coverage, Hunter, Quarry, Record, Shape, Truth, hard_books, median, random_book,
+    random_wide_book,
+};
 
 /// Measures the coverage of tailnest's intervals on books whose tails are known.
 #[derive(Parser)]
@@ -23,7 +26,7 @@ struct Args {
     /// The keys of the [method] table, such as "name='screening',budget=1e6"
     #[arg(long, default_value = "")]
     method: String,
-    /// Print the books' jobs, and run nothing
+    /// Print the books' jobs with their true values, and run nothing
     #[arg(long)]
     jobs: bool,
     /// The tailnest program
@@ -36,29 +39,34 @@ enum Kind {
     Hard,
     Ordinary,
     Wild,
+    Wide,
 }
 
-const FIGURES: [&str; 3] = ["Mean", "VaR", "CTE"];
+const FIGURES: [&str; 4] = ["Mean", "VaR", "CTE", "Change in CTE"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     let args = Args::parse();
-    let random =
-        |shape| (args.first..args.first + args.books).map(move |number| random_book(shape, number));
-    let books: Vec<Book> = match args.kind {
-        Kind::Hard => hard_books(),
-        Kind::Ordinary => random(Shape::Ordinary).collect(),
-        Kind::Wild => random(Shape::Wild).collect(),
+    let numbers = args.first..args.first + args.books;
+    let books = match args.kind {
+        Kind::Hard => boxed(hard_books()),
+        Kind::Ordinary => boxed(numbers.map(|number| random_book(Shape::Ordinary, number))),
+        Kind::Wild => boxed(numbers.map(|number| random_book(Shape::Wild, number))),
+        Kind::Wide => boxed(numbers.map(random_wide_book)),
     };
     if args.jobs {
-        books.iter().for_each(|book| println!("{}", book.job(&args.method)));
+        for book in &books {
+            let Truth { mean, var, cte } = book.truth();
+            println!("# True mean {mean}, VaR {var}, CTE {cte}\n{}", book.job(&args.method));
+        }
         return Ok(());
     }
     println!(
         "Each figure has its coverage, width, bias and RMSE. All but the first are in % of CTE - mean."
     );
     println!(
-        "{:16} level | {:27} | {:27} | {:27} | warned",
-        "book", FIGURES[0], FIGURES[1], FIGURES[2]
+        "{:16} level  | {} | warned",
+        "book",
+        FIGURES.map(|name| format!("{name:27}")).join(" | ")
     );
     let mut records = Vec::new();
     for (book, place) in books.iter().zip(0..) {
@@ -67,44 +75,52 @@ fn main() -> Result<(), Box<dyn Error>> {
             if let Kind::Hard = args.kind { 1 } else { (args.first + place) * args.seeds };
         let seeds = first_seed..first_seed + args.seeds;
         let hunter = Hunter { program: args.program.clone(), method: args.method.clone(), seeds };
-        match hunter.measure(book) {
+        match hunter.measure(&**book) {
             Ok(record) => {
-                print_row(book, &record);
+                print_row(&**book, &record);
                 records.push(record);
             }
-            Err(error) => println!("{:16} {error}", book.name),
+            Err(error) => println!("{:16} {error}", book.name()),
         }
     }
     print_summary(&records);
     Ok(())
 }
 
-fn print_row(book: &Book, record: &Record) {
-    let cells = record.figures.map(|Coverage { covered, width, bias, error, .. }| {
+fn boxed(books: impl IntoIterator<Item = impl Quarry + 'static>) -> Vec<Box<dyn Quarry>> {
+    books.into_iter().map(|book| Box::new(book) as _).collect()
+}
+
+/// One of the [`FIGURES`], if the book has it.
+fn figure_of(record: &Record, figure: usize) -> Option<Coverage> {
+    record.figures.get(figure).copied().or(record.change)
+}
+
+fn print_row(book: &dyn Quarry, record: &Record) {
+    let cell = |Coverage { covered, width, bias, error, .. }| {
         let [width, bias, error] =
             [width, bias, error].map(|amount| 100.0 * amount / record.scale());
         format!("{:5.1} {width:7.2} {bias:+6.2} {error:6.2}", 100.0 * covered)
-    });
-    println!(
-        "{:16} {:5} | {} | {:3.0}",
-        book.name,
-        book.level,
-        cells.join(" | "),
-        100.0 * record.warned
-    );
+    };
+    let cells = (0..FIGURES.len())
+        .map(|figure| format!("{:27}", figure_of(record, figure).map(cell).unwrap_or_default()));
+    let cells = Vec::from_iter(cells).join(" | ");
+    println!("{:16} {:6} | {cells} | {:3.0}", book.name(), book.level(), 100.0 * record.warned);
 }
 
 fn print_summary(records: &[Record]) {
     for (figure, name) in FIGURES.iter().enumerate() {
+        let found = Vec::from_iter(
+            records.iter().filter_map(|own| Some((figure_of(own, figure)?, own.scale()))),
+        );
         let summary = |of: fn(&Coverage) -> f64| {
-            let shares = || records.iter().map(|record| 100.0 * of(&record.figures[figure]));
-            let pooled = shares().sum::<f64>() / records.len() as f64;
+            let shares = || found.iter().map(|(own, _)| 100.0 * of(own));
+            let pooled = shares().sum::<f64>() / found.len() as f64;
             format!("{pooled:.1}% pooled, {:.1}% at worst", shares().fold(100.0, f64::min))
         };
-        let width =
-            median(records.iter().map(|record| record.figures[figure].width / record.scale()));
+        let width = median(found.iter().map(|(own, scale)| own.width / scale));
         if width.is_nan() {
-            // The method does not give this figure.
+            // The method does not give this figure, or no book has it.
             continue;
         }
         println!(

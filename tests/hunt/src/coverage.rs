@@ -26,6 +26,44 @@ pub enum HuntError {
     Failed(String),
 }
 
+/// A book whose true values are known.
+pub trait Quarry: Sync {
+    /// What a table of results calls it.
+    fn name(&self) -> &str;
+
+    /// The level of its VaR and CTE.
+    fn level(&self) -> f64;
+
+    /// The text of its job. `method` holds the keys of the `[method]` table, separated by commas.
+    fn job(&self, method: &str) -> String;
+
+    /// Its true values.
+    fn truth(&self) -> Truth;
+
+    /// Those under its stress, if it has one.
+    fn stressed_truth(&self) -> Option<Truth> {
+        None
+    }
+}
+
+impl Quarry for Book {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn level(&self) -> f64 {
+        self.level
+    }
+
+    fn job(&self, method: &str) -> String {
+        self.job(method)
+    }
+
+    fn truth(&self) -> Truth {
+        Truth::of(self)
+    }
+}
+
 /// A way to run books.
 pub struct Hunter {
     /// The `tailnest` program.
@@ -43,6 +81,8 @@ pub struct Record {
     pub truth: Truth,
     /// For the mean, the VaR and the CTE.
     pub figures: [Coverage; 3],
+    /// For the change in the CTE under its stress, if it has one.
+    pub change: Option<Coverage>,
     /// The share of the runs that had a warning.
     pub warned: f64,
 }
@@ -64,17 +104,24 @@ pub struct Coverage {
 
 impl Hunter {
     /// Runs a book with each seed.
-    pub fn measure(&self, book: &Book) -> Result<Record, HuntError> {
+    pub fn measure(&self, book: &dyn Quarry) -> Result<Record, HuntError> {
         let folder = tempfile::tempdir()?;
         let job = folder.path().join("book.toml");
         fs::write(&job, book.job(&self.method))?;
         let runs = self.seeds.clone().into_par_iter().map(|seed| self.run(&job, seed));
-        let (runs, truth) = (runs.collect::<Result<Vec<Value>, _>>()?, Truth::of(book));
+        let (runs, (truth, stressed)) = rayon::join(
+            || runs.collect::<Result<Vec<Value>, _>>(),
+            || (book.truth(), book.stressed_truth()),
+        );
+        let runs = runs?;
         let figures =
             [("/mean", truth.mean), ("/measures/0/var", truth.var), ("/measures/0/cte", truth.cte)];
         Ok(Record {
             truth,
             figures: figures.map(|(pointer, truth)| Coverage::of(&runs, pointer, truth)),
+            change: stressed.map(|own| {
+                Coverage::of(&runs, "/stresses/0/change/measures/0/cte", own.cte - truth.cte)
+            }),
             warned: average(runs.iter().map(|run| f64::from(is_warned(run)))),
         })
     }

@@ -78,16 +78,16 @@ fn leg(shape: Shape, market: Market, horizon: f64, rng: &mut impl Rng) -> Leg {
     }
 }
 
-fn pick<T: Copy>(choices: &[T], rng: &mut impl Rng) -> T {
+pub fn pick<T: Copy>(choices: &[T], rng: &mut impl Rng) -> T {
     *choices.choose(rng).unwrap_or(&choices[0])
 }
 
-fn between(low: f64, high: f64, rng: &mut impl Rng) -> f64 {
+pub fn between(low: f64, high: f64, rng: &mut impl Rng) -> f64 {
     rounded(rng.random_range(low..high), 4)
 }
 
 /// Short numbers keep the jobs easy to read.
-fn rounded(value: f64, decimals: u32) -> f64 {
+pub fn rounded(value: f64, decimals: u32) -> f64 {
     let scale = f64::from(10_u32.pow(decimals));
     (value * scale).round() / scale
 }

@@ -1,4 +1,4 @@
-//! The hunt for false intervals: option books whose tails are known by quadrature, and the coverage of
+//! The hunt for false intervals: books whose tails are known by quadrature, and the coverage of
 //! tailnest's intervals on them.
 //!
 //! It shares no code with tailnest, and only runs the program. `benches/run hunt` is the large hunt,
@@ -10,10 +10,12 @@ mod generate;
 mod hard;
 mod market;
 mod truth;
+mod wide;
 
 pub use book::{Book, Leg, Right};
-pub use coverage::{Coverage, HuntError, Hunter, Record, median};
+pub use coverage::{Coverage, HuntError, Hunter, Quarry, Record, median};
 pub use generate::{Shape, random_book};
 pub use hard::hard_books;
 pub use market::Market;
 pub use truth::Truth;
+pub use wide::{WideBook, random_wide_book};

@@ -14,7 +14,7 @@ use tailnest_proto::{ModelCall, ModelReply, ModelRequest, pack};
 
 use tailnest_engine::{
     Block, ComputeError, Explanation, ExternalModels, Samples, Vectors,
-    model::{Factors, Group, Model, Sampler, Scratch},
+    model::{Factors, Formulas, Group, Model, Sampler, Scratch},
 };
 
 /// Outer scenarios are made this many to a seed, so that a model can draw them as arrays.
@@ -148,14 +148,15 @@ impl Model for External {
         pieces.iter().take(SAMPLED_TOGETHER).take_while(fits).count().max(1)
     }
 
-    fn formula(&self, group: &Group) -> Result<Vec<Vec<f64>>, ComputeError> {
-        let Factors { values, width } = self.factors(group)?;
+    fn formula(&self, group: &Group) -> Result<Formulas, ComputeError> {
+        let Factors { values, width, .. } = self.factors(group)?;
         let request = ModelRequest {
             scenarios: pack(&values),
             width: width as u32,
             ..self.request(ModelCall::Proxy)
         };
-        Ok(vec![self.reader().proxy(&self.call(&request, group)?, group.pieces)?])
+        let losses = self.reader().proxy(&self.call(&request, group)?, group.pieces)?;
+        Ok(Formulas { segments: vec![losses], leaning: None })
     }
 
     fn factors(&self, group: &Group) -> Result<Factors, ComputeError> {

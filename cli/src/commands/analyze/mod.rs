@@ -9,8 +9,8 @@ use tailnest_common::{
     text::counted,
 };
 use tailnest_coordinator::analysis::{Analysis, LossRows, Verify, Width};
-use tailnest_estimate::Warning;
-use tailnest_input::{Column, Losses, Remarks, Selection, formats};
+use tailnest_estimate::{Warning, Weighting};
+use tailnest_input::{Column, Losses, Remarks, Selection, check_likelihood_ratios, formats};
 use tailnest_job::{Measures, limits};
 use tailnest_report::{answer::Side, html::charts};
 
@@ -142,7 +142,13 @@ impl Args {
     fn rows<'a>(&self, losses: &'a Losses, column: &'a Column) -> LossRows<'a> {
         LossRows {
             losses: &column.values,
-            weights: losses.weights.as_ref().map(|weights| weights.values.as_slice()),
+            weights: match &losses.weights {
+                Some(weights) if self.selection.likelihood_ratios => {
+                    Weighting::Exact(&weights.values)
+                }
+                Some(weights) => Weighting::Relative(&weights.values),
+                None => Weighting::Equal,
+            },
             control: losses
                 .control
                 .as_ref()
@@ -153,7 +159,12 @@ impl Args {
 
     fn analysis(&self, losses: &Losses) -> Result<Analysis, Failure> {
         let rows = self.rows(losses, &losses.columns[0]);
-        let draws = rows.weights.map_or(rows.draws(rows.losses).count(), |weights| {
+        if let Weighting::Exact(weights) = rows.weights {
+            check_likelihood_ratios(weights).map_err(|problem| {
+                Failure::input(format!("--likelihood-ratios is given, but {problem}"))
+            })?;
+        }
+        let draws = rows.weights.values().map_or(rows.draws(rows.losses).count(), |weights| {
             rows.draws(weights).filter(|weight| *weight > 0.0).count()
         });
         if rows.control.is_some() && draws < 3 {

@@ -55,11 +55,11 @@ pub struct LedgerRow {
 impl<'a> CashFlowLedger<'a> {
     pub fn new(job: &'a Job, outcome: &'a Outcome, engine: &'a Engine) -> Self {
         let losses = outcome.losses.column("loss").unwrap_or_default();
-        let weights = outcome.losses.column("weight");
-        let total = weights.map_or(losses.len() as f64, |weights| weights.iter().sum());
+        let weights = outcome.losses.weights();
+        let total = weights.divisor(losses.len());
         let scenario = |row: usize| Scenario {
             number: outcome.losses.scenario_at(row) as u32,
-            weight: weights.map_or(1.0, |weights| weights[row]) / total,
+            weight: weights.at(row) / total,
             loss: losses[row],
         };
         let scenarios = Vec::from_iter(
@@ -97,8 +97,11 @@ impl<'a> CashFlowLedger<'a> {
             draws: *draws,
             samples: numbers.iter().map(|number| samples_of(*number, spans)).collect(),
         };
-        let flows =
-            self.engine.cash_flows(&numbers, &Vec::from_iter(self.stages.iter().map(replay)))?;
+        let flows = self.engine.cash_flows(
+            &numbers,
+            &Vec::from_iter(self.stages.iter().map(replay)),
+            self.answer.tilt.as_ref(),
+        )?;
         Ok(flows
             .into_iter()
             .zip(scenarios)

@@ -10,19 +10,17 @@ use rayon::prelude::*;
 use tailnest_common::moments::Moments;
 use tailnest_estimate::{FittedLine, square};
 
-/// No block of fewer scenarios is judged.
-const SMALLEST_BLOCK: usize = 8;
+/// No block of fewer scenarios is judged. A scenario's inner variance is the mean of this many neighbours' on each side.
+const NEIGHBOURS: usize = 16;
 
-/// A line is used if it explains this many times the variance of one scenario. Its two coefficients
-/// would do so by chance in about one block in 100,000.
-const CLEAR_LINE: f64 = 23.0;
+/// A block gets a line or a variance of its own if twice the log of the likelihood ratio passes this. That happens by
+/// chance a few times in 100,000.
+const CLEAR: f64 = 20.0;
 
-/// A block gets a variance of its own if twice the log of the likelihood ratio against its parent's
-/// passes this. That too happens by chance about once in 100,000.
-const CLEAR_VARIANCE: f64 = 18.0;
-
-/// A scenario's inner variance is the mean of this many neighbours' on each side.
-const NOISE_NEIGHBOURS: usize = 16;
+/// A scenario that lies this many standard errors above its forecast is one that the proxy has misjudged,
+/// and its own paths are believed instead. One as far below is not: if that were chance, a scenario of
+/// the tail would be sent to the body, and might stand there for a great many.
+const MISJUDGED: f64 = 4.0;
 
 /// What is known of a scenario's loss.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -34,21 +32,69 @@ pub struct LossForecast {
     pub noise: f64,
 }
 
+impl LossForecast {
+    /// A scenario's forecast once its own paths are seen, and the surprise that is left.
+    pub fn updated(self, found: Moments) -> (Self, f64) {
+        let own_noise = found.variance().unwrap_or(0.0);
+        // The variance of its mean: as its neighbours have it, and with a rare payoff that it may have met.
+        let [usual, own] =
+            [self.noise, own_noise.max(self.noise)].map(|noise| noise / found.count as f64);
+        let departure = found.mean - self.loss;
+        let is_misjudged = usual == 0.0 || departure > MISJUDGED * (self.variance + own).sqrt();
+        let trust = if is_misjudged { 1.0 } else { self.variance / (self.variance + usual) };
+        let forecast = Self {
+            loss: self.loss + trust * departure,
+            variance: trust * own,
+            noise: self.noise.midpoint(own_noise),
+        };
+        // Noise far above its neighbours' is a surprise too. It may be all that shows of a blind spot.
+        let excess = departure + 2.0 * (own.sqrt() - usual.sqrt());
+        (
+            forecast,
+            if is_misjudged {
+                0.0
+            } else {
+                (1.0 - trust) * excess / (self.variance + usual).sqrt()
+            },
+        )
+    }
+}
+
 /// What the proxy alone says of each scenario. They are in the order of their proxies, and `found` has
 /// the same number of samples of each.
 pub fn calibrate(proxies: &[f64], found: &[Moments]) -> Vec<LossForecast> {
-    let forecast = |(place, proxy): (usize, &f64)| {
-        let near =
-            place.saturating_sub(NOISE_NEIGHBOURS)..found.len().min(place + NOISE_NEIGHBOURS + 1);
+    calibrate_classes(proxies, found, std::slice::from_ref(&(0..found.len())))
+}
+
+/// The same of several classes of scenarios, each in that order. What is true of the first as a whole is assumed of them
+/// all. Otherwise they are kept apart, since a tilt's far scenarios can be wilder than any that matter.
+pub fn calibrate_classes(
+    proxies: &[f64],
+    found: &[Moments],
+    classes: &[Range<usize>],
+) -> Vec<LossForecast> {
+    let forecast = |class: &Range<usize>, place: usize| {
+        let near = place.saturating_sub(NEIGHBOURS).max(class.start)
+            ..class.end.min(place + NEIGHBOURS + 1);
         let variances = found[near].iter().map(|each| each.variance().unwrap_or(0.0));
-        LossForecast { loss: *proxy, variance: 0.0, noise: Moments::of(variances).mean }
+        LossForecast { loss: proxies[place], variance: 0.0, noise: Moments::of(variances).mean }
     };
-    let forecasts = proxies.par_iter().enumerate().map(forecast).collect();
-    let mut fit = Fit { proxies, found, forecasts };
+    let of_class = |class: &Range<usize>| -> Vec<LossForecast> {
+        class.clone().into_par_iter().map(|place| forecast(class, place)).collect()
+    };
+    let forecasts = classes.iter().flat_map(of_class).collect();
+    let mut fit = Fit { proxies, found, forecasts, doubts: vec![0.0; found.len()] };
     for step in [Fit::correct_losses, Fit::correct_variances] {
-        blocks(0..found.len()).into_iter().for_each(|block| step(&mut fit, block));
+        step(&mut fit, classes[0].clone(), 0..found.len());
+        for block in classes.iter().cloned().flat_map(blocks).skip(1) {
+            step(&mut fit, block.clone(), block);
+        }
     }
-    fit.forecasts
+    let doubted = |(own, doubt): (LossForecast, f64)| LossForecast {
+        variance: own.variance.max(doubt),
+        ..own
+    };
+    fit.forecasts.into_iter().zip(fit.doubts).map(doubted).collect()
 }
 
 /// The whole range, then its halves, then their halves, and so on.
@@ -56,7 +102,7 @@ fn blocks(all: Range<usize>) -> Vec<Range<usize>> {
     let mut blocks = vec![all];
     let mut next = 0;
     while let Some(Range { start, end }) = blocks.get(next).cloned() {
-        if end - start >= 2 * SMALLEST_BLOCK {
+        if end - start >= 2 * NEIGHBOURS {
             blocks.extend([start..start.midpoint(end), start.midpoint(end)..end]);
         }
         next += 1;
@@ -68,6 +114,9 @@ struct Fit<'a> {
     proxies: &'a [f64],
     found: &'a [Moments],
     forecasts: Vec<LossForecast>,
+    /// The least variance of each forecast. Where a proxy's shape is wrong on average, it may be as wrong from one
+    /// scenario to the next, as far as the noise could hide that.
+    doubts: Vec<f64>,
 }
 
 impl Fit<'_> {
@@ -82,19 +131,26 @@ impl Fit<'_> {
         found.variance().unwrap_or(0.0).max(self.forecasts[place].noise) / found.count as f64
     }
 
-    fn correct_losses(&mut self, block: Range<usize>) {
+    /// Judges a block, and corrects the scenarios that it `stands_for`.
+    fn correct_losses(&mut self, block: Range<usize>, stands_for: Range<usize>) {
         let points = block.clone().map(|place| (1.0, self.proxies[place], self.departure(place)));
         let line = FittedLine::fit(points.clone());
         let explained = line.weight * square(line.mean_y) + line.squares * square(line.slope());
         let left: f64 =
             points.map(|(_, proxy, departure)| square(departure - line.at(proxy))).sum();
         let noise: f64 = block.clone().map(|place| self.noise(place)).sum();
-        if block.len() > 2 && explained > CLEAR_LINE * left.max(noise) / (line.weight - 2.0) {
-            block.for_each(|place| self.forecasts[place].loss += line.at(self.proxies[place]));
+        if block.len() > 2 && explained > CLEAR * left.max(noise) / (line.weight - 2.0) {
+            let hidden = 2.0 * noise / line.weight * (2.0 / line.weight).sqrt();
+            let is_of_shape = stands_for.len() < self.found.len();
+            let doubt = if is_of_shape { hidden.min(explained / line.weight) } else { 0.0 };
+            for place in stands_for {
+                self.forecasts[place].loss += line.at(self.proxies[place]);
+                self.doubts[place] = self.doubts[place].max(doubt);
+            }
         }
     }
 
-    fn correct_variances(&mut self, block: Range<usize>) {
+    fn correct_variances(&mut self, block: Range<usize>, stands_for: Range<usize>) {
         let count = block.len() as f64;
         let inherited = self.forecasts[block.start].variance;
         let own_noise = |place: usize| self.found[place].std_error().map_or(0.0, square);
@@ -107,8 +163,8 @@ impl Fit<'_> {
         let worth =
             count / (1.0 + noise.squares / count / square(noise.mean + variance.min(inherited)));
         let is_noiseless = noise.mean == 0.0;
-        if is_noiseless || worth * (ratio - 1.0 - libm::log(ratio)) > CLEAR_VARIANCE {
-            block.for_each(|place| self.forecasts[place].variance = variance);
+        if is_noiseless || worth * (ratio - 1.0 - libm::log(ratio)) > CLEAR {
+            stands_for.for_each(|place| self.forecasts[place].variance = variance);
         }
     }
 }

@@ -1,13 +1,15 @@
 //! The automatic method. It narrows very many outer scenarios down to the few that deserve inner paths.
 //!
-//! 1. A proxy ranks all the scenarios.
-//! 2. A pilot chooses the variance reduction, and plans the survey.
-//! 3. A survey gives a few paths to many scenarios, and so forecasts their losses.
-//! 4. A sample of those gets fresh paths: most of all where the forecast is near the VaR.
+//! 1. Scouts find where the tail lies, and the scenarios are tilted toward it.
+//! 2. A proxy ranks all the scenarios.
+//! 3. A pilot chooses the variance reduction, and plans the survey.
+//! 4. A survey gives a few paths to many scenarios, and so forecasts their losses.
+//! 5. A sample of those gets fresh paths: most of all where the forecast is near the VaR.
 //!
 //! The VaR and CTE come from the last paths alone. The earlier steps only choose and weight the
 //! scenarios, so their errors widen the intervals and do not bias the estimates.
 
+mod aim;
 mod allocation;
 mod calibration;
 mod outlook;
@@ -16,6 +18,7 @@ mod pilot;
 mod precision;
 mod ranking;
 mod regression;
+mod scouting;
 mod strata;
 mod stresses;
 mod summary;
@@ -51,7 +54,9 @@ pub fn least_memory(job: &Job, settings: &Auto) -> u64 {
     match (settings.precision, job.model.is_nested) {
         // It may reach its precision long before its cap.
         (Some(_), _) => 0,
-        (None, true) => u64::from(outer) * memory::numbers(2),
+        (None, true) => {
+            u64::from(outer) * memory::numbers(if settings.tilt == Some(false) { 2 } else { 5 })
+        }
         (None, false) => standard::least_memory(job, &Standard { outer, inner: 0 }),
     }
 }

@@ -2,29 +2,26 @@
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use tailnest_common::{moments::Moments, polynomial::MAX_FACTORS};
+use tailnest_common::{moments::Moments, tilt::Tilt};
 use tailnest_estimate::Simulated;
-use tailnest_job::{Auto, Job, Method, Proxy, Standard, ValueToday};
+use tailnest_job::{Auto, Job, Method, Sampling, Standard, ValueToday};
 
 use super::{
     allocation::{self, Brief},
     pilot,
     ranking::Ranking,
-    regression,
+    scouting::{self, Scouted},
     summary::SampleDesign,
     survey,
 };
 use crate::{
     RunError,
     method::{complete, standard, stresses::FinishedCase},
-    stage::{Stages, first, to_paths},
+    stage::{ByFormula, Stages, to_paths},
 };
 
-/// The value today and the regression each take a pass's budget divided by this.
-const SMALL_PART: u64 = 10;
-
-/// The most scenarios that a regression is fitted to.
-const MOST_FITTED: u64 = 20_000;
+/// The value today takes a pass's budget divided by this.
+const PART_FOR_TODAY: u64 = 10;
 
 /// The VaR's share of the effort at each level. Its interval is usually the wider, so it gets more where
 /// both must reach the same precision.
@@ -38,7 +35,7 @@ pub struct PassSize {
     pub paths: u64,
 }
 
-/// A pass that has valued the book today, if it must, and has every scenario's proxy.
+/// A pass that has valued the book today, if it must, and has sent out its scouts.
 pub struct Begun<'a> {
     job: &'a Job,
     settings: &'a Auto,
@@ -46,9 +43,7 @@ pub struct Begun<'a> {
     /// The count of paths spent at which this pass must end.
     end: u64,
     pub today: Option<Moments>,
-    /// It is empty if the book needs no inner paths, or has only one scenario.
-    pub proxies: Vec<f64>,
-    terms: Option<usize>,
+    pub scouted: Scouted,
 }
 
 /// A finished pass.
@@ -75,35 +70,49 @@ impl<'a> Begun<'a> {
             size,
             end: stages.paths_spent() + size.paths,
             today: None,
-            proxies: Vec::new(),
-            terms: None,
+            scouted: Scouted::default(),
         };
-        if !job.model.is_nested {
-            return Ok(begun);
+        stages.lean(None);
+        if job.model.value_today != ValueToday::NotNeeded {
+            // Its batches are so large that Sobol points cannot lose.
+            stages.sample_with(Sampling { sobol: settings.sobol != Some(false), ..job.sampling });
+            begun.today = Some(stages.value_today(to_paths(budget / PART_FOR_TODAY))?);
         }
         stages.sample_with(job.sampling);
-        if job.model.value_today != ValueToday::NotNeeded {
-            begun.today = Some(stages.value_today(to_paths(budget / SMALL_PART))?);
+        if size.outer > 1 {
+            begun.scouted = scouting::run(job, settings, stages, size.outer, budget)?;
         }
-        (begun.proxies, begun.terms) = match settings.proxy {
-            _ if size.outer < 2 => (Vec::new(), None),
-            Proxy::Formula => (stages.formula("proxy losses", size.outer)?, None),
-            Proxy::Regression => regress(stages, size.outer, budget / SMALL_PART)?,
-        };
         Ok(begun)
     }
 
+    /// Whether it ranks its scenarios and samples them. If not, it has exact losses or only one scenario.
+    pub fn takes_sample(&self) -> bool {
+        self.job.model.is_nested && self.size.outer > 1
+    }
+
+    pub fn outer(&self) -> u32 {
+        self.size.outer
+    }
+
+    /// Every scenario's proxy under a tilt, which later stages then draw from.
+    pub fn proxies(&self, stages: &mut Stages, tilt: Option<Tilt>) -> Result<ByFormula, RunError> {
+        stages.lean(tilt);
+        stages.proxies("proxy losses", self.size.outer, self.scouted.polynomial.as_ref(), false)
+    }
+
+    /// Runs on scenarios from its own tilt.
     pub fn finish(self, stages: &mut Stages) -> Result<Pass, RunError> {
-        let Self { job, settings, size: PassSize { outer, paths }, end, today, proxies, terms } =
-            self;
-        if proxies.is_empty() {
+        let Self { job, settings, size: PassSize { outer, paths }, end, today, .. } = self;
+        if !self.takes_sample() {
+            stages.lean(self.scouted.tilt);
             let inner = if job.model.is_nested { to_paths(stages.samples_until(end)) } else { 0 };
             let outcome = standard::run(job, &Standard { outer, inner }, stages)?;
-            return Ok(Pass { case: complete(job, stages, outcome, today), sample: None });
+            return Ok(Pass { case: complete(job, stages, outcome, today)?, sample: None });
         }
+        let ByFormula { losses, weights, .. } = self.proxies(stages, self.scouted.tilt.clone())?;
         let mut rng = ChaCha8Rng::seed_from_u64(job.seed);
         rng.set_stream(end ^ stages.lead());
-        let ranking = Ranking::new(proxies, stages.weights()?.as_deref());
+        let ranking = Ranking::new(losses, weights.weighting());
         let pilot = pilot::run(job, settings, stages, &ranking, paths, &mut rng)?;
         let survey =
             survey::run(job, stages, &ranking, &pilot, stages.samples_until(end), &mut rng)?;
@@ -115,12 +124,15 @@ impl<'a> Begun<'a> {
             } else {
                 VAR_SHARE
             },
-            needs_own_slopes: pilot.needs_own_slopes,
+            has_rare_payments: stages.has_rare_payments()?,
+            sobol_power: pilot.sobol_power,
         };
+        stages.use_sobol(pilot.sobol_power.is_some());
         let chosen = allocation::choose(job, &survey, brief, &mut rng);
         let design = SampleDesign {
             outer,
-            terms,
+            scouted: self.scouted,
+            weights,
             ranking,
             pilot: pilot.picks.len(),
             survey,
@@ -129,31 +141,7 @@ impl<'a> Begun<'a> {
             start_of_sample: stages.mark(),
         };
         let scenarios = design.simulate(stages, |_| 0.0)?;
-        let outcome = design.summarise(job, stages, &scenarios, today);
-        Ok(Pass { case: complete(job, stages, outcome, None), sample: Some((design, scenarios)) })
+        let outcome = design.summarise(job, stages, &scenarios, today)?;
+        Ok(Pass { case: complete(job, stages, outcome, None)?, sample: Some((design, scenarios)) })
     }
-}
-
-/// Every scenario's proxy, from a polynomial that is fitted on `budget` samples, and its terms.
-fn regress(
-    stages: &mut Stages,
-    outer: u32,
-    budget: u64,
-) -> Result<(Vec<f64>, Option<usize>), RunError> {
-    let width = stages.factor_count()?;
-    if !(1..=MAX_FACTORS).contains(&width) {
-        return Err(RunError::TooManyFactors(width));
-    }
-    let fitted = (budget / 2).min(MOST_FITTED).min(outer.into()) as u32;
-    let losses =
-        stages.moments("regression", first(fitted, to_paths(budget / u64::from(fitted))))?;
-    let mut factors = Vec::new();
-    stages.factors("regression", fitted, width, |row| factors.extend(row))?;
-    let polynomial = regression::fit(
-        &factors,
-        width,
-        &losses.iter().map(|loss| loss.whole().mean).collect::<Vec<_>>(),
-    );
-    let terms = polynomial.terms.len();
-    Ok((stages.polynomial("proxy losses", outer, polynomial)?, Some(terms)))
 }

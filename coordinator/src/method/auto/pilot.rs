@@ -6,7 +6,7 @@ use tailnest_common::moments::Moments;
 use tailnest_job::{Auto, Job, Sampling};
 
 use super::{
-    calibration::calibrate,
+    calibration::calibrate_classes,
     outlook::ForecastGroup,
     ranking::Ranking,
     strata::{Band, Lineup, Pick},
@@ -22,17 +22,8 @@ const PATHS_PER_ROOT: u64 = 40;
 /// It never takes more than the budget divided by this.
 const LARGEST_PART: u64 = 6;
 
-/// The shares of its scenarios that are spread evenly over the weight, and evenly over the log of the
-/// distance from the top and from the bottom. A proxy with the wrong sign puts the tail at the bottom.
-const EVEN_SHARE: f64 = 0.4;
-const TOP_SHARE: f64 = 0.45;
-const BOTTOM_SHARE: f64 = 0.15;
-
 /// Toward each end the strata stop narrowing at this share of the thinnest tail.
 const FINEST: f64 = 0.05;
-
-/// In the choice of variance reduction, the tail's scenarios count this many times as much as all do.
-const TAIL_EMPHASIS: f64 = 5.0;
 
 /// It also tries draws of this many times the usual number of policies.
 const WIDER_DRAW: u16 = 4;
@@ -40,12 +31,15 @@ const WIDER_DRAW: u16 = 4;
 /// The pilot has this many times the square root of its paths in scenarios.
 const SCENARIOS_PER_ROOT: f64 = 1.25;
 
+/// Sobol points are kept if they cut the noise by this factor. That pays for their own work.
+const WORTHWHILE_GAIN: f64 = 1.2;
+
 pub struct Pilot {
     pub picks: Vec<Pick>,
     /// For each pick, what the proxy says of its stratum.
     pub groups: Vec<ForecastGroup>,
-    /// Whether the control's slope differs so much between scenarios that each must fit its own.
-    pub needs_own_slopes: bool,
+    /// If the sample is to take Sobol points: they divide the variance of a half by its samples to this power.
+    pub sobol_power: Option<f64>,
 }
 
 /// Runs the pilot of a pass of `budget` paths, and sets `stages` to the best way of sampling.
@@ -59,7 +53,9 @@ pub fn run(
 ) -> Result<Pilot, RunError> {
     let ways = ways_to_try(job, settings);
     let controls = choices(job.sampling.control, settings.chooses_control);
-    let paths = (PATHS_PER_ROOT * budget.isqrt()).min(budget / LARGEST_PART) / ways.len() as u64;
+    let tries_sobol = settings.sobol != Some(false);
+    let paths = (PATHS_PER_ROOT * budget.isqrt()).min(budget / LARGEST_PART)
+        / (ways.len() as u64 + u64::from(tries_sobol));
     let count = SCENARIOS_PER_ROOT * (paths as f64).sqrt();
     let picks =
         ranking.lineup.draw(&bands(&ranking.lineup, job.measures.thinnest_tail(), count), rng);
@@ -82,8 +78,38 @@ pub fn run(
     let best =
         trials.into_iter().min_by(|a, b| noise(a).total_cmp(&noise(b))).ok_or(RunError::Bug)?;
     stages.sample_with(best.sampling);
-    let groups = groups(ranking, &picks, &best.found);
-    Ok(Pilot { picks, groups, needs_own_slopes: best.needs_own_slopes })
+    let groups = groups(ranking, std::slice::from_ref(&picks), &best.found);
+    let mut sobol_power = None;
+    if tries_sobol {
+        let scenarios = picks.iter().map(|pick| ranking.scenario_at(pick.place));
+        let (gain, power) = try_sobol(stages, scenarios.zip(importance).collect(), paths)?;
+        sobol_power = (settings.sobol == Some(true) || gain > WORTHWHILE_GAIN).then_some(power);
+    }
+    Ok(Pilot { picks, groups, sobol_power })
+}
+
+/// Spends so many paths on the most important of some scenarios. Returns the factor by which Sobol points cut their
+/// noise, and that as a power of the samples in a half.
+fn try_sobol(
+    stages: &mut Stages,
+    mut scenarios: Vec<(usize, f64)>,
+    paths: u64,
+) -> Result<(f64, f64), RunError> {
+    scenarios.sort_by(|first, second| second.1.total_cmp(&first.1));
+    let samples = stages.sampling().samples(paths);
+    let half: u64 = 1 << (samples / scenarios.len() as u64).max(2).ilog2();
+    scenarios.truncate((samples / (2 * half)).max(1) as usize);
+    let wanted = Vec::from_iter(scenarios.iter().map(|(scenario, _)| (*scenario, to_paths(half))));
+    let noises = stages.try_sobol("pilot", &wanted)?;
+    let [with, without] = [0, 1].map(|kind| {
+        noises
+            .iter()
+            .zip(&scenarios)
+            .map(|(own, (_, importance))| importance * own[kind])
+            .sum::<f64>()
+    });
+    let gain = if without > 0.0 { without / with } else { 1.0 };
+    Ok((gain, (libm::log(gain) / libm::log(half as f64)).clamp(0.0, 1.0)))
 }
 
 /// The ways of sampling that need paths of their own to be judged.
@@ -118,15 +144,14 @@ fn choices(given: bool, is_open: bool) -> Vec<bool> {
     if is_open { vec![given, !given] } else { vec![given] }
 }
 
-/// Bands for about `count` picks, which lie closest together at the two ends.
+/// Bands for about `count` picks. A third are spread evenly over the weight, and a third each over the log of the distance
+/// from the top and from the bottom. A proxy with the wrong sign puts the tail at the bottom.
 fn bands(lineup: &Lineup, thinnest_tail: f64, count: f64) -> Vec<Band> {
     let finest = FINEST * thinnest_tail;
     let by_log = |weight: f64| libm::log1p(weight.max(0.0) / finest) / libm::log1p(1.0 / finest);
     let picks_before = |place: usize| {
         let weight = lineup.start_of(place);
-        count
-            * (EVEN_SHARE * weight + TOP_SHARE * by_log(weight)
-                - BOTTOM_SHARE * by_log(1.0 - weight))
+        count * (weight + by_log(weight) - by_log(1.0 - weight)) / 3.0
     };
     // Each band is about 2% of its distance from the nearer end, so the picks can be even within it.
     let next = |place: &usize| {
@@ -140,19 +165,24 @@ fn bands(lineup: &Lineup, thinnest_tail: f64, count: f64) -> Vec<Band> {
     edges.windows(2).map(band).collect()
 }
 
-/// How much each pick's inner noise matters.
+/// How much each pick's inner noise matters. The tail counts as much again as all the scenarios do.
 fn importance(lineup: &Lineup, picks: &[Pick], tail: f64) -> Vec<f64> {
     let importance = |pick: &Pick| {
         let is_in_tail = lineup.start_of(pick.stratum.start) < tail;
-        pick.weight * (1.0 + f64::from(is_in_tail) * TAIL_EMPHASIS / tail)
+        pick.weight * (1.0 + f64::from(is_in_tail) / tail)
     };
     picks.iter().map(importance).collect()
 }
 
 /// What the proxy says of each pick's stratum, once it is calibrated to the losses `found`.
-pub fn groups(ranking: &Ranking, picks: &[Pick], found: &[Moments]) -> Vec<ForecastGroup> {
-    let proxies: Vec<f64> = picks.iter().map(|pick| ranking.proxy_at(pick.place)).collect();
-    let forecasts = picks.iter().zip(calibrate(&proxies, found));
+pub fn groups(ranking: &Ranking, by_class: &[Vec<Pick>], found: &[Moments]) -> Vec<ForecastGroup> {
+    let mut proxies = Vec::new();
+    let mut classes = Vec::new();
+    for picks in by_class {
+        classes.push(proxies.len()..proxies.len() + picks.len());
+        proxies.extend(picks.iter().map(|pick| ranking.proxy_at(pick.place)));
+    }
+    let forecasts = by_class.iter().flatten().zip(calibrate_classes(&proxies, found, &classes));
     forecasts
         .map(|(pick, forecast)| ForecastGroup { weight: pick.weight, count: 1.0, forecast })
         .collect()

@@ -29,8 +29,10 @@ const NO_GAIN: f64 = 0.9;
 /// A relative precision takes the VaR of a greatest deficiency to be at least this share of its CTE.
 const SMALL_DEFICIENCY: f64 = 0.25;
 
-/// Calls `pass` with growing budgets. Each pass has fresh inner paths and is judged by its width
-/// alone, so stopping favours no outcome. `pass` takes its samples and its share of the progress bar.
+/// Calls `pass` with growing budgets, each on fresh inner paths. `pass` takes its samples and its share of the progress bar.
+///
+/// A pass that has met few large losses is both low and narrow, so stopping on its width would favour low estimates.
+/// A pass with a thin tail is therefore not the last, while more work can mend that.
 pub fn reach(
     precision: Precision,
     settings: &Auto,
@@ -45,7 +47,9 @@ pub fn reach(
         let mut outcome = pass(budget, if spent == 0 { FIRST_SHARE } else { LATER_SHARE })?;
         spent += budget;
         let shortfall = shortfall(&outcome.answer, precision);
-        if shortfall <= 1.0 {
+        let can_grow = settings.outer(settings.budget) > settings.outer(budget)
+            && settings.budget - spent > budget;
+        if shortfall <= 1.0 && !(has_thin_tail(&outcome.answer) && can_grow && last > 1.0) {
             return Ok(outcome);
         }
         if shortfall < NO_GAIN * gained.1 {

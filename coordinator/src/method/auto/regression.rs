@@ -3,16 +3,13 @@
 //! Terms are added greedily on two thirds of the scenarios, and the other third says when to stop.
 
 use rayon::prelude::*;
-use tailnest_common::{
-    moments::Moments,
-    polynomial::{MOST_DEGREE, Polynomial},
-};
+use tailnest_common::polynomial::Polynomial;
+use tailnest_estimate::FittedLine;
+
+use super::aim::edge_of;
 
 /// A degree above 1 is tried in full only if that keeps the terms to choose from within this.
 const MOST_CANDIDATES: usize = 130;
-
-/// No term is added once there is one for every this many scenarios that are fitted.
-const SCENARIOS_PER_TERM: usize = 10;
 
 /// A term is kept only if it takes this many times the noise's variance off the squared errors that are held out, as in
 /// Mallows's Cp. A useless term costs little among the fitted scenarios, and can cost much in the tail.
@@ -21,27 +18,26 @@ const TERM_PENALTY: f64 = 2.0;
 /// A term that the chosen ones explain this nearly adds only rounding.
 const COLLINEAR: f64 = 1e-9;
 
-/// The fit is not trusted among this many of the scenarios at each end of a factor, which are too few to hold it.
-/// They are never more than one in `MOST_OUTLYING_SHARE`.
-const OUTLYING: usize = 8;
-const MOST_OUTLYING_SHARE: usize = 100;
+/// The fit is not trusted at either end of a factor, until the scenarios there weigh as much as this many of the heaviest.
+const OUTLYING: f64 = 8.0;
 
 /// Where there are enough of a factor's values to trust the fit. One that is nearly always the same keeps them all.
-fn trusted_range(values: impl Iterator<Item = f64>) -> (f64, f64) {
-    let mut values = Vec::from_iter(values.filter(|value| value.is_finite()));
-    let Some(last) = values.len().checked_sub(1) else { return (0.0, 0.0) };
-    let outlying = OUTLYING.min(values.len() / MOST_OUTLYING_SHARE);
-    let mut at_rank = |rank: usize| *values.select_nth_unstable_by(rank, f64::total_cmp).1;
-    let (least, most) = (at_rank(outlying), at_rank(last - outlying));
-    if least < most { (least, most) } else { (at_rank(0), at_rank(last)) }
+fn trusted_range(values: impl Iterator<Item = f64> + Clone, weights: &[f64]) -> (f64, f64) {
+    let heaviest = weights.iter().copied().fold(0.0, f64::max);
+    let outlying = (OUTLYING * heaviest / weights.iter().sum::<f64>()).min(0.01);
+    let end = |sign: f64, size: f64| {
+        sign * edge_of(weights.iter().copied().zip(values.clone().map(|own| sign * own)), size)
+    };
+    let (least, most) = (end(-1.0, outlying), end(1.0, outlying));
+    if least < most { (least, most) } else { (end(-1.0, 0.0), end(1.0, 0.0)) }
 }
 
 /// The constant, every factor, and then whole degrees while they are few enough. If the products of
 /// pairs are too many, the squares stand for them.
-fn candidates(width: usize) -> Vec<Vec<usize>> {
+fn candidates(width: usize, most_degree: usize) -> Vec<Vec<usize>> {
     let mut all = vec![Vec::new()];
     let mut last = vec![Vec::new()];
-    for degree in 1..=MOST_DEGREE {
+    for degree in 1..=most_degree {
         let longer = |term: &Vec<usize>| {
             (term.last().copied().unwrap_or(0)..width)
                 .map(|factor| [term.as_slice(), &[factor]].concat())
@@ -57,32 +53,48 @@ fn candidates(width: usize) -> Vec<Vec<usize>> {
     all
 }
 
-/// `factors` has a row of `width` for each loss.
-pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
+/// `factors` has a row of `width` for each loss, and each loss has a weight.
+pub fn fit(
+    factors: &[f64],
+    width: usize,
+    losses: &[f64],
+    weights: &[f64],
+    most_degree: usize,
+) -> Polynomial {
     let values = |factor: usize| factors.iter().skip(factor).step_by(width).copied();
-    let scale = |factor: usize| {
-        let moments = Moments::of(values(factor));
-        (
-            moments.mean,
-            moments
-                .variance()
-                .filter(|variance| *variance > 0.0)
-                .map_or(0.0, |variance| 1.0 / variance.sqrt()),
+    let line = |factor: usize| {
+        FittedLine::fit(
+            weights.iter().zip(values(factor)).zip(losses).map(|((w, x), y)| (*w, x, *y)),
         )
+    };
+    let scale = |factor: usize| {
+        let FittedLine { weight, mean_x, squares, .. } = line(factor);
+        (mean_x, if squares > 0.0 { (weight / squares).sqrt() } else { 0.0 })
     };
     let mut fit = Polynomial {
         scales: (0..width).map(scale).collect(),
-        ranges: (0..width).map(|factor| trusted_range(values(factor))).collect(),
+        ranges: (0..width).map(|factor| trusted_range(values(factor), weights)).collect(),
         terms: Vec::new(),
-        centre: Moments::of(losses.iter().copied()).mean,
+        centre: line(0).mean_y,
     };
-    let candidates = candidates(width);
-    let mut columns: Vec<Vec<f64>> = candidates
-        .par_iter()
-        .map(|term| factors.chunks(width).map(|row| fit.product(term, row)).collect())
-        .collect();
-    columns.push(losses.iter().map(|loss| loss - fit.centre).collect());
-    let split = 2 * losses.len() / 3;
+    let candidates = candidates(width, most_degree);
+    // Every third scenario is held out, and those come last.
+    let rows = || (0..losses.len()).filter(|row| row % 3 != 2).chain((2..losses.len()).step_by(3));
+    let scaled = |factor: usize| {
+        Vec::from_iter(rows().map(|row| fit.product(&[factor], &factors[row * width..])))
+    };
+    let scaled = Vec::from_iter((0..width).map(scaled));
+    let roots = Vec::from_iter(rows().map(|row| weights[row].sqrt()));
+    let column = |term: &Vec<usize>| {
+        let mut column = roots.clone();
+        for factor in term {
+            column.iter_mut().zip(&scaled[*factor]).for_each(|(product, own)| *product *= own);
+        }
+        column
+    };
+    let mut columns: Vec<Vec<f64>> = candidates.par_iter().map(column).collect();
+    columns.push(rows().zip(&roots).map(|(row, root)| root * (losses[row] - fit.centre)).collect());
+    let split = losses.len() - losses.len() / 3;
     let target = candidates.len();
     let [original, held_out] = [0..split, split..losses.len()].map(|rows| gram(&columns, rows));
 
@@ -102,8 +114,8 @@ pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
                 weights.iter().map(|(b, second)| first * second * held_out[*a][*b]).sum::<f64>()
             })
             .sum();
-        let error =
-            error * (1.0 + TERM_PENALTY * chosen.len() as f64 / (losses.len() - split) as f64);
+        let error = error
+            * (1.0 + TERM_PENALTY * chosen.len() as f64 / (losses.len() - split).max(1) as f64);
         if error < least {
             least = error;
             fit.terms = chosen
@@ -116,10 +128,7 @@ pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
         let open = (0..target).filter(|term| {
             !chosen.contains(term) && matrix[*term][*term] > COLLINEAR * original[*term][*term]
         });
-        let Some(next) = open
-            .max_by(|a, b| gain(a).total_cmp(&gain(b)))
-            .filter(|_| SCENARIOS_PER_TERM * chosen.len() < split)
-        else {
+        let Some(next) = open.max_by(|a, b| gain(a).total_cmp(&gain(b))) else {
             return fit;
         };
         let pivot: Vec<f64> = matrix[next].iter().map(|entry| entry / matrix[next][next]).collect();
@@ -134,8 +143,16 @@ pub fn fit(factors: &[f64], width: usize, losses: &[f64]) -> Polynomial {
 
 /// The sums of the products of every two columns, over some rows.
 fn gram(columns: &[Vec<f64>], rows: std::ops::Range<usize>) -> Vec<Vec<f64>> {
+    // Several running sums keep the processor busy. Their order is fixed, and so are the bits.
+    const SUMS: usize = 8;
     let dot = |a: &[f64], b: &[f64]| {
-        a[rows.clone()].iter().zip(&b[rows.clone()]).map(|(a, b)| a * b).sum::<f64>()
+        let [(a, rest_of_a), (b, rest_of_b)] =
+            [a, b].map(|own| own[rows.clone()].as_chunks::<SUMS>());
+        let mut sums = [0.0; SUMS];
+        for (a, b) in a.iter().zip(b) {
+            sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+        }
+        sums.into_iter().chain(rest_of_a.iter().zip(rest_of_b).map(|(a, b)| a * b)).sum::<f64>()
     };
     let lower: Vec<Vec<f64>> = (0..columns.len())
         .into_par_iter()
@@ -148,6 +165,7 @@ fn gram(columns: &[Vec<f64>], rows: std::ops::Range<usize>) -> Vec<Vec<f64>> {
 
 #[cfg(test)]
 mod tests {
+    use tailnest_common::{moments::Moments, polynomial::MOST_DEGREE};
     use tailnest_estimate::testing::normals;
 
     use super::*;
@@ -161,7 +179,7 @@ mod tests {
             draws.chunks(3).flat_map(|z| [z[0], z[1], 2.0 * z[0], 7.0]).collect();
         let losses: Vec<f64> =
             factors.chunks(4).zip(draws.chunks(3)).map(|(row, z)| truth(row) + z[2]).collect();
-        let fit = fit(&factors, 4, &losses);
+        let fit = fit(&factors, 4, &losses, &[1.0; 10_000], MOST_DEGREE);
         let error = Moments::of(factors.chunks(4).map(|row| (fit.at(row) - truth(row)).abs()));
         assert!(error.mean < 0.05 && fit.terms.len() < 25, "{error:?} {}", fit.terms.len());
     }
@@ -174,7 +192,7 @@ mod tests {
             let draws: Vec<f64> = normals(seed).take(10_000).collect();
             let (factors, noises) = draws.split_at(5000);
             let losses = factors.iter().zip(noises).map(|(own, noise)| truth(*own) + 0.1 * noise);
-            let fit = fit(factors, 1, &Vec::from_iter(losses));
+            let fit = fit(factors, 1, &Vec::from_iter(losses), &[1.0; 5000], MOST_DEGREE);
             for far in [4.0, 5.0, 7.0, 20.0] {
                 assert!(fit.at(&[far]) > fit.at(&[2.0]), "seed {seed}, at {far}");
                 assert!(fit.at(&[-far]) < fit.at(&[-2.0]), "seed {seed}, at -{far}");

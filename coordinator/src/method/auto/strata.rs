@@ -29,6 +29,8 @@ pub struct Pick {
     /// Its place in the line.
     pub place: usize,
     pub stratum: Range<usize>,
+    /// The places in the middle of each eighth of its weight.
+    pub eighths: [usize; 8],
     /// The weight of the whole stratum.
     pub weight: f64,
 }
@@ -86,7 +88,9 @@ impl Lineup {
         let pick = |edges: &[usize]| {
             let stratum = edges[0]..edges[1];
             let (place, _) = self.locate(stratum.clone(), rng.random());
-            Pick { place, weight: self.weight_of(stratum.clone()), stratum }
+            let middle = |eighth| self.locate(stratum.clone(), (eighth as f64 + 0.5) / 8.0).0;
+            let eighths = std::array::from_fn(middle);
+            Pick { place, eighths, weight: self.weight_of(stratum.clone()), stratum }
         };
         self.graded(&self.edges(bands))
             .windows(2)
@@ -100,6 +104,7 @@ impl Lineup {
         let pick = |place| Pick {
             place,
             stratum: place..place + 1,
+            eighths: [place; 8],
             weight: self.weight_of(place..place + 1),
         };
         (0..self.len()).map(pick).filter(|pick| pick.weight > 0.0).collect()

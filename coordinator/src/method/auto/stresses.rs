@@ -1,16 +1,21 @@
 //! A base and its stresses under the automatic method.
 //!
 //! The base runs as it would alone. A stress then gets the base's own sample, with the same inner paths, so that most
-//! of the error of its change cancels. But that sample is sparse away from the base's tail. If the proxies show that the
-//! stress has its tail elsewhere, there is little to cancel, and it gets a sample of its own from the same scenarios.
+//! of the error of its change cancels. But that sample is sparse away from the base's tail. So each stress first has
+//! scouts and a proxy of its own. If those show that its tail is elsewhere, there is little to cancel, and it gets its
+//! own tilt and its own sample.
 
 use rayon::prelude::*;
-use tailnest_common::{level::Level, moments::CoMoments};
+use tailnest_common::{
+    level::Level,
+    moments::{CoMoments, Moments},
+};
 use tailnest_estimate::{CaseLosses, ChangeByProxy, Estimate, Measure, Simulated, square};
 use tailnest_job::Job;
 use tailnest_report::answer::{Answer, Change, LossTable, Outcome};
 
 use super::{
+    aim::edge_of,
     pass::{Begun, Pass, PassSize},
     summary::SampleDesign,
 };
@@ -20,7 +25,7 @@ use crate::{
         complete,
         stresses::{FinishedCase, add_stress, change_between, change_by_rows, change_on},
     },
-    stage::Stages,
+    stage::{ByFormula, Stages},
 };
 
 /// A stress shares the base's sample if its change is foreseen to have at most this many times the variance of one
@@ -34,36 +39,59 @@ const MOST_COMPARED: usize = 400_000;
 pub fn run(job: &Job, stages: &mut Stages, size: PassSize) -> Result<Outcome, RunError> {
     let start = stages.mark();
     let mut base = Begun::new(job, stages, size)?.finish(stages)?;
-    let weights = stages.weights()?;
     for stress in &job.stresses {
         let stages = &mut stages.for_case(&stress.job, start);
         let begun = Begun::new(&stress.job, stages, size)?;
-        let is_like = stress.job.sampling == job.sampling && stages.weights()? == weights;
-        let is_served = |(design, scenarios): &&(SampleDesign, Vec<Simulated>)| {
-            is_like
-                && begun.proxies.len() == design.outer as usize
-                && serves(design, scenarios, &base.case.outcome.answer, &begun.proxies)
-        };
-        let (stressed, change) = match base.sample.as_ref().filter(is_served) {
-            Some(sample) => on_same_sample(&stress.job, stages, &begun, &base.case, sample)?,
-            None => on_own_sample(&stress.job, stages, begun, &base)?,
-        };
+        let (stressed, change) =
+            match (&base.sample, proxies_if_served(job, &stress.job, stages, &begun, &base)?) {
+                (Some(sample), Some(proxies)) => {
+                    on_same_sample(&stress.job, stages, begun.today, &proxies, &base.case, sample)?
+                }
+                _ => on_own_sample(&stress.job, stages, begun, &base)?,
+            };
         add_stress(&mut base.case.outcome.answer, stress, stressed, change);
     }
     Ok(base.case.outcome)
 }
 
+/// A stress's proxies in the base's scenarios, if the base's sample would serve it.
+fn proxies_if_served(
+    job: &Job,
+    stress: &Job,
+    stages: &mut Stages,
+    begun: &Begun,
+    base: &Pass,
+) -> Result<Option<Vec<f64>>, RunError> {
+    let Some((design, scenarios)) = &base.sample else { return Ok(None) };
+    let answer = &base.case.outcome.answer;
+    let thinnest = answer.measures.iter().max_by_key(|measure| measure.level);
+    let more_blind = (begun.scouted.blind_part - design.scouted.blind_part).abs();
+    let is_blind =
+        thinnest.and_then(|own| own.cte.std_error).is_some_and(|error| more_blind > error);
+    let has_file = [job, stress].map(|case| case.book.stored_scenarios().is_some());
+    let is_like = stress.sampling == job.sampling
+        && begun.takes_sample()
+        && begun.outer() == design.outer
+        && has_file[0] == has_file[1];
+    if is_blind || !is_like {
+        return Ok(None);
+    }
+    let ByFormula { losses, weights, .. } = begun.proxies(stages, design.scouted.tilt.clone())?;
+    Ok((weights == design.weights && serves(design, scenarios, answer, &losses)).then_some(losses))
+}
+
 fn on_same_sample(
     job: &Job,
     stages: &mut Stages,
-    begun: &Begun,
+    today: Option<Moments>,
+    proxies: &[f64],
     base: &FinishedCase,
     (design, of_base): &(SampleDesign, Vec<Simulated>),
 ) -> Result<(Answer, Change), RunError> {
     stages.follow(design.start_of_sample);
     stages.sample_with(design.sampling);
     let ranking = &design.ranking;
-    let shift = |rank: usize| begun.proxies[ranking.scenario_at(rank)] - ranking.proxy_at(rank);
+    let shift = |rank: usize| proxies[ranking.scenario_at(rank)] - ranking.proxy_at(rank);
     let scenarios = design.simulate(stages, shift)?;
     // Looking up the shifts is the slow part. They are added in order, so the threads change no bit.
     let ranks = (0..ranking.lineup.len()).into_par_iter();
@@ -72,9 +100,9 @@ fn on_same_sample(
         in_sample: design.chosen.iter().map(|chosen| shift(chosen.candidate.rank)).collect(),
         mean: weighted.into_iter().sum(),
     };
-    let mut answer = design.measure(job, stages, &scenarios, begun.today, None);
-    answer.warnings.extend(design.doubt_stressed_tail(&begun.proxies));
-    let stressed = complete(job, stages, Outcome::new(answer, LossTable::default()), None);
+    let mut answer = design.measure(job, stages, &scenarios, today, None)?;
+    answer.warnings.extend(design.doubt_stressed_tail(proxies));
+    let stressed = complete(job, stages, Outcome::new(answer, LossTable::default()), None)?;
 
     let [before, after] = [of_base, &scenarios].map(|scenarios| SampleColumns::of(scenarios));
     let change = change_on(
@@ -148,17 +176,34 @@ fn share_among_parts(amount: f64, measure: &mut Measure) {
 fn on_own_sample(
     job: &Job,
     stages: &mut Stages,
-    begun: Begun,
+    mut begun: Begun,
     base: &Pass,
 ) -> Result<(Answer, Change), RunError> {
-    if base.sample.is_some() || !begun.proxies.is_empty() {
+    if base.sample.is_some() || begun.takes_sample() {
         stages.go_apart();
+    }
+    let of_base = &base.case.outcome.answer.tilt;
+    let shares_rows = base.sample.is_none() && !begun.takes_sample();
+    match &mut begun.scouted.tilt {
+        // Exact losses are paired row by row, where the base's tilt looks in the same directions.
+        Some(own)
+            if shares_rows
+                && of_base.as_ref().is_some_and(|base| base.directions == own.directions) =>
+        {
+            begun.scouted.tilt = of_base.clone();
+        }
+        // Scenarios of its own, whose errors owe nothing to the base's.
+        Some(own) => own.family = u32::MAX - u32::from(job.case),
+        None => {}
     }
     let stressed = begun.finish(stages)?;
     let cases = [&base.case, &stressed.case];
-    let change = match (&base.sample, &stressed.sample) {
-        (None, None) => change_by_rows(job, cases),
-        _ => change_between(cases, least_correlation(job, [base, &stressed])),
+    let change = match (of_base, &stressed.case.outcome.answer.tilt) {
+        (base, own) if shares_rows && base == own => change_by_rows(job, cases),
+        (None, None) => change_between(cases, least_correlation(job, [base, &stressed])),
+        (_, Some(_)) => change_between(cases, 0.0),
+        // Its plain scenarios have the random numbers of the base's tilted ones.
+        (Some(_), None) => change_between(cases, -1.0),
     };
     Ok((stressed.case.outcome.answer, change))
 }
@@ -178,10 +223,7 @@ fn least_correlation(job: &Job, passes: [&Pass; 2]) -> f64 {
     };
     let edges = |level: &Level| {
         losses.map(|losses| {
-            edge_of(
-                losses[..count].iter().map(|loss| (*loss, 1.0 / count as f64)),
-                level.complement().value(),
-            )
+            edge_of(losses[..count].iter().map(|loss| (1.0, *loss)), level.complement().value())
         })
     };
     job.measures
@@ -191,18 +233,6 @@ fn least_correlation(job: &Job, passes: [&Pass; 2]) -> f64 {
         .chain([[f64::NEG_INFINITY; 2]])
         .map(correlation)
         .fold(0.0, f64::min)
-}
-
-/// The loss that this much of the weight lies above.
-fn edge_of(points: impl Iterator<Item = (f64, f64)>, size: f64) -> f64 {
-    let mut points = Vec::from_iter(points);
-    let mut above = 0.0;
-    points.par_sort_by(|first, second| second.0.total_cmp(&first.0));
-    let reaches = |(_, weight): &&(f64, f64)| {
-        above += weight;
-        above >= size
-    };
-    points.iter().find(reaches).or(points.last()).map_or(0.0, |point| point.0)
 }
 
 /// A scenario that stands for its neighbours in the base's ranking.
@@ -233,7 +263,7 @@ fn serves(design: &SampleDesign, scenarios: &[Simulated], base: &Answer, proxies
             sample[sample.partition_point(|(own, ..)| *own < rank).min(sample.len() - 1)];
         let proxies = [ranking.proxy_at(rank), proxies[ranking.scenario_at(rank)]];
         ComparedScenario {
-            weight: ranking.lineup.weight_of(rank..count.min(rank + stride)),
+            weight: ranking.weight_at(rank) * stride as f64,
             proxies,
             weight_in_sample,
             noise,
@@ -249,7 +279,7 @@ fn serves(design: &SampleDesign, scenarios: &[Simulated], base: &Answer, proxies
 fn is_precise(compared: &[ComparedScenario], level: Level, error: f64) -> bool {
     let size = level.complement().value();
     let edge =
-        |side: usize| edge_of(compared.iter().map(|each| (each.proxies[side], each.weight)), size);
+        |side: usize| edge_of(compared.iter().map(|each| (each.weight, each.proxies[side])), size);
     let edges: [f64; 2] = rayon::join(|| edge(0), || edge(1)).into();
     let excesses =
         |each: &ComparedScenario| [0, 1].map(|side| (each.proxies[side] - edges[side]).max(0.0));
@@ -258,10 +288,13 @@ fn is_precise(compared: &[ComparedScenario], level: Level, error: f64) -> bool {
     for [each, next] in compared.array_windows() {
         let [base, stressed] = excesses(each);
         let [next_base, next_stressed] = excesses(next);
-        // Neighbours' differences show what varies within a stratum. Noise cancels unless only one tail has the scenario.
+        // Neighbours' differences show what varies within a stratum. Each of the two is as likely as its own weight.
         let in_stratum = square(stressed - base - (next_stressed - next_base)) / 2.0;
+        let both = 2.0 * next.weight / (each.weight + next.weight).max(f64::MIN_POSITIVE);
+        // Noise cancels unless only one tail has the scenario.
         let noise = if stressed > 0.0 && base == 0.0 { each.noise } else { 0.0 };
-        variance += each.weight * each.weight_in_sample * (in_stratum + noise) / square(size);
+        variance +=
+            each.weight * each.weight_in_sample * (both * in_stratum + noise) / square(size);
         totals = [totals[0] + each.weight * base, totals[1] + each.weight * stressed];
     }
     let scale = if totals[0] > 0.0 { (totals[1] / totals[0]).max(1.0) } else { 1.0 };

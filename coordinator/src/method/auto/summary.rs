@@ -11,14 +11,17 @@ use tailnest_report::answer::{
     Answer, AutoDetails, Exceedance, LossTable, Outcome, SurveyDetails, wanted_by,
 };
 
-use super::{allocation::Chosen, ranking::Ranking, strata::Lineup, survey::Survey};
+use super::{
+    allocation::Chosen, ranking::Ranking, scouting::Scouted, strata::Lineup, survey::Survey,
+};
 use crate::{
     RunError,
-    stage::{Checkpoint, FoundLoss, Stages, to_paths},
+    method::rare,
+    stage::{Checkpoint, FoundLoss, ScenarioWeights, Stages, to_paths},
 };
 
-/// A book's bound on rounding is a generous one for each path. This share of it can remain in a mean.
-const ROUNDING_IN_MEAN: f64 = 0.03;
+/// A warning is given if one scenario stands for more than this share of a tail.
+const MUCH_OF_TAIL: f64 = 0.1;
 
 /// A warning is given if the bound on the bias makes up this share of an interval...
 const MOSTLY_BIAS: f64 = 0.4;
@@ -32,8 +35,9 @@ const FOLLOWING_SLOPE: f64 = 0.5;
 /// The sample that a pass has chosen, with the ranking and the survey that led to it.
 pub struct SampleDesign {
     pub outer: u32,
-    /// The terms of the regression, if that was the proxy.
-    pub terms: Option<usize>,
+    pub scouted: Scouted,
+    /// Of all the outer scenarios.
+    pub weights: ScenarioWeights,
     pub ranking: Ranking,
     /// The scenarios of the pilot.
     pub pilot: usize,
@@ -71,35 +75,38 @@ impl SampleDesign {
     pub fn summarise(
         &self,
         job: &Job,
-        stages: &Stages,
+        stages: &mut Stages,
         scenarios: &[Simulated],
         today: Option<Moments>,
-    ) -> Outcome {
+    ) -> Result<Outcome, RunError> {
         // The survey's few paths leave too much luck in a maximum.
-        let survey =
-            job.model.shape.is_linear().then_some((self.survey.mean, self.survey.noise_in_mean));
-        let mut answer = self.measure(job, stages, scenarios, today, survey);
+        let is_linear = job.model.shape.is_linear();
+        // The sample passes over the rare gains that the survey meets, so it is then no help in averaging noise away.
+        let noise = if stages.has_rare_payments()? { 0.0 } else { self.survey.noise_in_mean };
+        let survey = is_linear.then_some((self.survey.mean, noise));
+        let mut answer = self.measure(job, stages, scenarios, today, survey)?;
         answer.warnings.extend(self.doubt_heavy_tail(scenarios));
-        Outcome::new(answer, self.table(stages, scenarios))
+        Ok(Outcome::new(answer, self.table(stages, scenarios)))
     }
 
     /// The figures of any case that has been run on this sample.
     pub fn measure(
         &self,
         job: &Job,
-        stages: &Stages,
+        stages: &mut Stages,
         scenarios: &[Simulated],
         today: Option<Moments>,
         survey: Option<(Mean, f64)>,
-    ) -> Answer {
+    ) -> Result<Answer, RunError> {
         let unseen = Unseen {
             variance_today: today.and_then(Moments::std_error).map_or(0.0, square),
             rare_payoff: self.survey.largest_std_dev * f64::from(self.survey.samples).sqrt(),
-            rounding: ROUNDING_IN_MEAN * job.model.rounding,
+            rounding: rare::rounding(job, stages.findings()?),
         };
         let bracket = Bracket {
             sample: &self.weights(),
             scenarios,
+            strata: &self.survey.strata,
             unseen,
             wanted: wanted_by(&job.measures),
         };
@@ -109,12 +116,11 @@ impl SampleDesign {
         answer.value_today = today.map(|today| {
             with_normal_interval(today.mean, today.std_error(), job.measures.confidence)
         });
-        for Measured { mut measure, surveyed_in_tail } in
+        for Measured { mut measure, surveyed_in_tail, largest_share } in
             bracket.measures(&job.model.parts_of_loss())
         {
-            answer
-                .warnings
-                .extend(doubt_thin_tail(&mut measure, surveyed_in_tail.round() as usize));
+            let thin = doubt_thin_tail(&mut measure, surveyed_in_tail.round() as usize);
+            answer.warnings.extend(thin.or_else(|| doubt_one_scenario(&measure, largest_share)));
             answer.warnings.extend(doubt_bias(&measure, answer.mean));
             answer.measures.push(measure);
         }
@@ -124,16 +130,23 @@ impl SampleDesign {
         };
         answer.exceedances = job.measures.thresholds.par_iter().map(exceedance).collect();
         answer.auto = Some(self.details(stages, &bracket, answer.mean));
-        answer
+        answer.warnings.extend(self.ranking.total.warning());
+        Ok(answer)
     }
 
     pub fn weights(&self) -> Stratified {
-        Stratified(self.chosen.iter().map(|each| self.weights_of(each)).collect())
+        let members = self.chosen.iter().map(|each| self.weights_of(each)).collect();
+        Stratified { members, total: self.ranking.total }
     }
 
     fn weights_of(&self, chosen: &Chosen) -> Weights {
         let own = self.ranking.weight_at(chosen.candidate.rank);
         Weights { own, in_survey: chosen.candidate.weight, in_sample: chosen.weight }
+    }
+
+    /// Of the regression, if that was the proxy.
+    fn terms(&self) -> Option<usize> {
+        self.scouted.polynomial.as_ref().map(|own| own.terms.len())
     }
 
     fn proxy_of(&self, chosen: &Chosen) -> f64 {
@@ -149,7 +162,7 @@ impl SampleDesign {
         let line = FittedLine::fit(
             highest.map(|(chosen, found)| (1.0, self.proxy_of(chosen), found.halves.whole().mean)),
         );
-        if self.terms.is_some() && line.squares > 0.0 && line.slope() < FOLLOWING_SLOPE {
+        if self.terms().is_some() && line.squares > 0.0 && line.slope() < FOLLOWING_SLOPE {
             return None;
         }
         let top = (0..points).map(|rank| self.ranking.proxy_at(rank));
@@ -158,7 +171,9 @@ impl SampleDesign {
 
     /// The same for a stress that shares this sample, from its proxy in every scenario.
     pub fn doubt_stressed_tail(&self, proxies: &[f64]) -> Option<Warning> {
-        let (Lineup::Equal(count), None) = (&self.ranking.lineup, self.terms) else { return None };
+        let (Lineup::Equal(count), None) = (&self.ranking.lineup, self.terms()) else {
+            return None;
+        };
         let mut top = proxies.to_vec();
         let points = tailnest_estimate::heavy_tail_points(*count);
         if points < top.len() {
@@ -174,8 +189,8 @@ impl SampleDesign {
             bracket.scenarios.iter().map(|each| stages.sampling().paths(each.halves.whole().count));
         let surveyed = self.survey.candidates.iter().map(|each| each.weight);
         AutoDetails {
-            proxy: if self.terms.is_some() { "regression" } else { "formula" }.into(),
-            terms: self.terms,
+            proxy: if self.terms().is_some() { "regression" } else { "formula" }.into(),
+            terms: self.terms(),
             proxy_error: Some(proxy_error).filter(|error| *error > 0.0),
             loss_std_dev: bracket.spread_about(|_| mean.estimate.unwrap_or(0.0)),
             pilot: self.pilot,
@@ -190,6 +205,7 @@ impl SampleDesign {
             }),
             antithetic: Some(stages.sampling().antithetic),
             control: Some(stages.sampling().control),
+            sobol: Some(stages.sampling().sobol),
         }
     }
 
@@ -222,6 +238,19 @@ fn doubt_thin_tail(measure: &mut Measure, beyond: usize) -> Option<Warning> {
              intervals. Raise method.budget, or use more scenarios.",
             measure.level.percent(),
             counted(beyond as u64, "scenario", "scenarios")
+        );
+        Warning::new("thin-tail", message)
+    })
+}
+
+/// Such a scenario's like are so rarely drawn that another run may well have none, and then shows no sign of them.
+fn doubt_one_scenario(measure: &Measure, share: f64) -> Option<Warning> {
+    (share > MUCH_OF_TAIL).then(|| {
+        let message = format!(
+            "At {}, one scenario stands for {:.0}% of the tail, so the sample is too small for its weights and the \
+             intervals are unreliable. Raise method.budget.",
+            measure.level.percent(),
+            100.0 * share
         );
         Warning::new("thin-tail", message)
     })

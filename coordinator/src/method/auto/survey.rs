@@ -3,7 +3,7 @@
 
 use rand::Rng;
 use tailnest_common::moments::Moments;
-use tailnest_estimate::{Mean, Stratified, Weights, square};
+use tailnest_estimate::{FittedLine, Mean, Stratified, Stratum, Weights, square};
 use tailnest_job::Job;
 
 use super::{
@@ -32,20 +32,11 @@ const FEWEST_SAMPLES: f64 = 8.0;
 const FEWEST_PER_ROOT: f64 = 3.5;
 const MOST_SCENARIOS: f64 = 1e6;
 
-/// The shares of its scenarios that go, whatever the proxy says, evenly over the weight and evenly over
-/// the pilot's strata. The rest go where the VaR and the CTE are in doubt.
+/// The share of its scenarios that go evenly over the weight, whatever the proxy says.
 const EVEN_SHARE: f64 = 0.36;
-const PILOT_SHARE: f64 = 0.12;
-const VAR_SHARE: f64 = 0.1;
-const CTE_SHARE: f64 = 0.42;
 
 /// The pilot places the VaR only to within about this share of the tail's scale.
 const PILOT_BLUR: f64 = 0.4;
-
-/// A scenario that lies this many standard errors above its forecast is one that the proxy has misjudged,
-/// and its own paths are believed instead. One as far below is not: if that were chance, a scenario of
-/// the tail would be sent to the body, and might stand there for a great many.
-const MISJUDGED: f64 = 4.0;
 
 /// A scenario of the survey.
 #[derive(Debug, Clone, Copy)]
@@ -56,7 +47,7 @@ pub struct Candidate {
     pub weight: f64,
     /// Its loss by the calibrated proxy.
     pub by_proxy: f64,
-    /// The same, improved by its paths in the survey.
+    /// Its loss, improved by its paths in the survey.
     pub forecast: LossForecast,
     /// The standard errors by which the upper limit from those paths lies above its usual place.
     pub surprise: f64,
@@ -68,6 +59,8 @@ pub struct Candidate {
 
 pub struct Survey {
     pub candidates: Vec<Candidate>,
+    /// What each stands for.
+    pub strata: Vec<Stratum>,
     /// The samples of each.
     pub samples: u32,
     /// The mean loss by these paths alone.
@@ -95,11 +88,12 @@ pub fn run(
         .clamp(LEAST_SHARE, MOST_SHARE);
     let spent = share * budget as f64;
     let count = (spent / samples_each(&pilot.groups, budget as f64, share)).min(MOST_SCENARIOS);
-    let picks = if count >= ranking.lineup.len() as f64 {
-        ranking.lineup.take_all()
+    let by_class = if count >= ranking.lineup.len() as f64 {
+        vec![ranking.lineup.take_all()]
     } else {
-        ranking.lineup.draw(&bands(pilot, &targets, count), rng)
+        ranking.draw_by_weight_and_by_count(&bands(pilot, &targets, count), EVEN_SHARE * count, rng)
     };
+    let picks = by_class.concat();
 
     let samples = to_paths(spent as u64 / picks.len() as u64);
     let wanted: Vec<_> =
@@ -109,31 +103,76 @@ pub fn run(
         .iter()
         .map(|each| (each.moments(), each.luck.of_all))
         .unzip();
-    let groups = pilot::groups(ranking, &picks, &found);
-    let candidate = |((pick, group), (found, luck)): ((&Pick, &ForecastGroup), (&Moments, f64))| {
-        let (forecast, surprise) = update(group.forecast, *found);
-        let by_proxy = group.forecast.loss;
-        let upper_limit = found.mean + 2.0 * found.std_error().unwrap_or(0.0);
+    let largest_std_dev = largest_std_dev(job, ranking, &picks, &found);
+    let mut doubted = found.clone();
+    let has_rare_payments = stages.has_rare_payments()?;
+    if has_rare_payments {
+        let payoff = largest_std_dev * f64::from(samples).sqrt();
+        for (pick, found) in picks.iter().zip(&mut doubted) {
+            allow_for_missed_payoff(found, ranking.proxy_at(pick.place), payoff);
+        }
+    }
+    let groups = pilot::groups(ranking, &by_class, &doubted);
+    let candidate = |place: usize| {
+        let (forecast, surprise) = groups[place].forecast.updated(doubted[place]);
         Candidate {
-            rank: pick.place,
-            weight: pick.weight,
-            by_proxy,
+            rank: picks[place].place,
+            weight: picks[place].weight,
+            by_proxy: groups[place].forecast.loss,
             forecast,
             surprise,
-            upper_limit,
-            luck,
+            upper_limit: upper_limit(doubted[place]),
+            luck: lucks[place],
         }
     };
     let noise_in_mean =
         |(pick, found): (&Pick, &Moments)| square(pick.weight * found.std_error().unwrap_or(0.0));
-    let variances = found.iter().filter_map(|each| each.variance());
     Ok(Survey {
-        candidates: picks.iter().zip(&groups).zip(found.iter().zip(lucks)).map(candidate).collect(),
+        candidates: (0..picks.len()).map(candidate).collect(),
+        strata: strata(ranking, &picks, &groups),
         samples,
-        mean: mean(ranking, &picks, &found),
+        mean: mean(ranking, &picks, &found, has_rare_payments),
         noise_in_mean: picks.iter().zip(&found).map(noise_in_mean).sum(),
-        largest_std_dev: variances.fold(0.0, f64::max).sqrt(),
+        largest_std_dev,
     })
+}
+
+/// Within a stratum, the calibrated proxy is taken to follow the raw one as it does over all the scenarios.
+fn strata(ranking: &Ranking, picks: &[Pick], groups: &[ForecastGroup]) -> Vec<Stratum> {
+    let calibrated = || picks.iter().zip(groups.iter().map(|group| group.forecast.loss));
+    let points = calibrated().map(|(pick, loss)| (pick.weight, ranking.proxy_at(pick.place), loss));
+    let slope = FittedLine::fit(points).slope();
+    let stratum = |(pick, loss): (&Pick, f64)| {
+        let at_rank = |rank| loss + slope * (ranking.proxy_at(rank) - ranking.proxy_at(pick.place));
+        Stratum { weight: pick.weight, proxies: pick.eighths.map(at_rank) }
+    };
+    calibrated().map(stratum).collect()
+}
+
+/// A scenario that is rarer than the tail is one that only the tilt could find. Its paths say that much less of the others'.
+/// Those of a far gain say nothing of the tail's.
+fn largest_std_dev(job: &Job, ranking: &Ranking, picks: &[Pick], found: &[Moments]) -> f64 {
+    let variance = |(pick, found): (&Pick, &Moments)| {
+        let ratio = ranking.weight_at(pick.place) * ranking.lineup.len() as f64;
+        let is_far_gain = ratio < 0.5 && ranking.is_gain(pick.place);
+        let relevance =
+            if is_far_gain { 0.0 } else { (ratio / job.measures.thinnest_tail()).min(1.0) };
+        found.variance().unwrap_or(0.0) * relevance
+    };
+    picks.iter().zip(found).map(variance).fold(0.0, f64::max).sqrt()
+}
+
+/// Paths that fall clearly short of the proxy may only have missed a rare `payoff`, and then show none of its variance.
+/// If they were believed, a scenario of the tail would be sent to the body. So they are given the variance of a payoff
+/// that is just common enough to make up the shortfall.
+fn allow_for_missed_payoff(found: &mut Moments, proxy: f64, payoff: f64) {
+    let shortfall = (proxy - upper_limit(*found)).max(0.0);
+    found.squares += found.count as f64 * payoff * shortfall;
+}
+
+/// Their mean and two of its standard errors.
+fn upper_limit(found: Moments) -> f64 {
+    found.mean + 2.0 * found.std_error().unwrap_or(0.0)
 }
 
 /// Enough samples to tell a bad scenario from an ordinary one, if that leaves enough scenarios in
@@ -160,21 +199,22 @@ fn needed_share(groups: &[ForecastGroup], targets: &[TargetTail], samples_each: 
     targets.iter().map(share).fold(0.0, f64::max)
 }
 
-/// Shares `count` scenarios among the pilot's strata, by Neyman's allocation and a defensive part.
+/// Shares `count` scenarios among the pilot's strata. The rest after the even share go in equal parts: evenly over
+/// those strata, in case the pilot has misplaced the tail, and by Neyman's allocation to where the VaR and the CTE are in doubt.
 fn bands(pilot: &Pilot, targets: &[TargetTail], count: f64) -> Vec<Band> {
     let groups = &pilot.groups;
     let mut shares = vec![0.0; pilot.groups.len()];
     share_out(EVEN_SHARE, groups.iter().map(|group| group.weight), &mut shares);
-    share_out(PILOT_SHARE, groups.iter().map(|_| 1.0), &mut shares);
-    let of_var: fn(Excess) -> f64 = Excess::variance_of_side;
-    let needs = [(VAR_SHARE, of_var), (CTE_SHARE, Excess::variance_above)];
+    let variances: [fn(Excess) -> f64; 2] = [Excess::variance_of_side, Excess::variance_above];
+    let part = (1.0 - EVEN_SHARE) / 3.0;
+    share_out(part, groups.iter().map(|_| 1.0), &mut shares);
     for target in targets {
-        for (share, variance) in needs {
+        for variance in variances {
+            let blur = square(PILOT_BLUR * target.scale);
             let need = |group: &ForecastGroup| {
-                let blur = square(PILOT_BLUR * target.scale);
                 group.weight * variance(Excess::of(group.forecast, target.var, blur)).sqrt()
             };
-            share_out(share / targets.len() as f64, groups.iter().map(need), &mut shares);
+            share_out(part / targets.len() as f64, groups.iter().map(need), &mut shares);
         }
     }
     let total: f64 = shares.iter().sum();
@@ -183,34 +223,22 @@ fn bands(pilot: &Pilot, targets: &[TargetTail], count: f64) -> Vec<Band> {
     pilot.picks.iter().zip(shares).map(band).collect()
 }
 
-/// A scenario's forecast once its own paths are seen, and the surprise that is left.
-fn update(prior: LossForecast, found: Moments) -> (LossForecast, f64) {
-    let own_noise = found.variance().unwrap_or(0.0);
-    // The variance of its mean: as its neighbours have it, and with a rare payoff that it may have met.
-    let [usual, own] =
-        [prior.noise, own_noise.max(prior.noise)].map(|noise| noise / found.count as f64);
-    let departure = found.mean - prior.loss;
-    let is_misjudged = usual == 0.0 || departure > MISJUDGED * (prior.variance + own).sqrt();
-    let trust = if is_misjudged { 1.0 } else { prior.variance / (prior.variance + usual) };
-    let forecast = LossForecast {
-        loss: prior.loss + trust * departure,
-        variance: trust * own,
-        noise: prior.noise.midpoint(own_noise),
-    };
-    // Noise far above its neighbours' is a surprise too. It may be all that shows of a blind spot.
-    let excess = departure + 2.0 * (own.sqrt() - usual.sqrt());
-    (
-        forecast,
-        if is_misjudged { 0.0 } else { (1.0 - trust) * excess / (prior.variance + usual).sqrt() },
-    )
-}
-
-fn mean(ranking: &Ranking, picks: &[Pick], found: &[Moments]) -> Mean {
+/// Even the survey can pass over the few scenarios that meet a rare payment, though they have much of the mean. The proxy
+/// has seen them all. So with such payments, the survey measures only what the proxy leaves out.
+fn mean(ranking: &Ranking, picks: &[Pick], found: &[Moments], has_rare_payments: bool) -> Mean {
     // The survey is its own sample, drawn straight from the outer scenarios.
     let weights = |pick: &Pick| {
         let own = ranking.weight_at(pick.place);
         Weights { own, in_survey: own, in_sample: pick.weight }
     };
-    let losses: Vec<f64> = found.iter().map(|each| each.mean).collect();
-    Stratified(picks.iter().map(weights).collect()).mean(&losses, &losses)
+    let survey = Stratified { members: picks.iter().map(weights).collect(), total: ranking.total };
+    let rest = |(pick, found): (&Pick, &Moments)| {
+        found.mean - if has_rare_payments { ranking.proxy_at(pick.place) } else { 0.0 }
+    };
+    let rest = Vec::from_iter(picks.iter().zip(found).map(rest));
+    let rest = survey.mean(&rest, &rest);
+    let (of_proxy, variance) = if has_rare_payments { ranking.mean_proxy() } else { (0.0, 0.0) };
+    // The two errors come from the same scenarios, so their sum can be as large as this.
+    let cross = 2.0 * (variance * rest.survey_variance).sqrt();
+    Mean { value: of_proxy + rest.value, ..rest }.with_error(variance + cross)
 }

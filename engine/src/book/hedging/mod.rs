@@ -135,6 +135,7 @@ impl Hedging {
         for row in 0..block.rows() {
             if is_shared {
                 first_leg.dynamics.draw(&mut stream, 1, last_step, &mut shocks[0]);
+                first_leg.follow_points(block, row, shocks[0].normals_mut(0));
             }
             for (dates, first) in
                 origins.chunks(self.state_count.unwrap_or(together)).zip((0..).step_by(together))

@@ -47,7 +47,7 @@ impl<'a> Scenarios<'a> {
             let picks = &book.population().model_points().picks;
             book.fit_proxies(picks);
             let mut still_to_come = vec![0.0; book.from_today.grid.steps().div_ceil(12) + 1];
-            let probe = book.probe();
+            let probe = book.plain_probe();
             for member in book.ready(picks) {
                 let mut add = |year: usize, amounts: Sums| {
                     let size = member.pick.weight * amounts.map(f64::abs).iter().sum::<f64>();

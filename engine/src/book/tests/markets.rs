@@ -82,7 +82,7 @@ pub fn outer_path(job: &Job, stream: &mut Stream) -> Path {
     if let Market::Hybrid(_) = economy(job).market {
         return undiscounted(
             economy(job),
-            &assets(job, grid.clone()).scenarios(stream).unwrap(),
+            &assets(job, grid.clone()).scenarios(stream, None).unwrap(),
             0,
             0.0,
             &grid,

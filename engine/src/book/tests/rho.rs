@@ -59,7 +59,7 @@ fn rho_taken(job: &Job, explained: &Explanation, month: usize) -> f64 {
 }
 
 fn explained(job: &Job, samples: u32) -> Explanation {
-    Engine::new(job, Vectors::widest()).unwrap().explain(2, samples).unwrap()
+    Engine::new(job, Vectors::widest()).unwrap().explain(2, samples, None).unwrap()
 }
 
 #[test]

@@ -19,7 +19,7 @@ use tailnest_job::{
     hybrid::{self, Variance},
 };
 
-use super::{Dynamics, Grid, Linear, Market, Measure, Paths};
+use super::{Driver, Dynamics, Grid, Linear, Market, Measure, Paths};
 use crate::{
     draws::{Shocks, Stream},
     simd::{Row, Vectors},
@@ -48,17 +48,6 @@ impl Hybrid {
     /// Where in the state an asset's variance is.
     fn place_of(&self, asset: usize) -> usize {
         self.hestons().take_while(|(other, _)| *other < asset).count()
-    }
-
-    /// How many equal parts each of the grid's steps is taken in.
-    fn parts(&self, grid: &Grid) -> Vec<usize> {
-        let parts = |(length, date): (&f64, &f64)| match self.model.longest_step() {
-            Some(longest) if *length > 0.0 => {
-                (length / longest.min(date / FEWEST_STEPS) - 1e-9).ceil().max(1.0) as usize
-            }
-            _ => 1,
-        };
-        grid.lengths.iter().zip(&grid.dates).map(parts).collect()
     }
 
     /// What one of the grid's steps adds to an asset's log growth for certain, beside its variance's drag.
@@ -123,6 +112,34 @@ impl Market for Hybrid {
                 .recorded(self.hestons().count() + usize::from(self.terms.rates.is_some())),
             vectors: self.vectors,
         })
+    }
+
+    fn parts(&self, grid: &Grid) -> Vec<usize> {
+        let parts = |(length, date): (&f64, &f64)| match self.model.longest_step() {
+            Some(longest) if *length > 0.0 => {
+                (length / longest.min(date / FEWEST_STEPS) - 1e-9).ceil().max(1.0) as usize
+            }
+            _ => 1,
+        };
+        grid.lengths.iter().zip(&grid.dates).map(parts).collect()
+    }
+
+    fn drivers(&self) -> Vec<Driver> {
+        let factors = Factors::new(&self.model, self.terms.rates.is_some());
+        let driver = |asset: Option<usize>, mut loadings: Vec<f64>| {
+            loadings.resize(factors.count(), 0.0);
+            Driver { asset, loadings }
+        };
+        let prices = self
+            .model
+            .loadings
+            .iter()
+            .enumerate()
+            .map(|(asset, own)| driver(Some(asset), own.clone()));
+        let variances = self
+            .hestons()
+            .map(|(asset, _)| driver(Some(asset), factors.of_asset(asset).variance.dense()));
+        prices.chain(variances).chain(self.terms.rates.map(|_| driver(None, vec![1.0]))).collect()
     }
 
     fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Vec<Row> {

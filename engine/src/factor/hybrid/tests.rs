@@ -67,7 +67,10 @@ fn over_scenarios<const N: usize>(
     let mut all = [Moments::default(); N];
     for block in 0..20_000 {
         let paths = economy
-            .scenarios(&mut Stream::across_paths(StreamKey::new(1, Purpose::Outer, 0), 0, block))
+            .scenarios(
+                &mut Stream::across_paths(StreamKey::new(1, Purpose::Outer, 0), 0, block),
+                None,
+            )
             .unwrap();
         let lanes: [[f64; N]; LANES] = std::array::from_fn(|lane| figures(&paths, lane));
         for (place, moments) in all.iter_mut().enumerate() {

@@ -12,7 +12,7 @@ use tailnest_job as job;
 use super::{FACTORS, Law, Libor, Prices, Workspace};
 use crate::{
     draws::{Shocks, Stream},
-    factor::{Dynamics, Grid, Linear, Market, Measure, Paths, Start},
+    factor::{Driver, Dynamics, Grid, Linear, Market, Measure, Paths, Start},
     simd::{Bundle, Lanes, Row, Vectors, math},
 };
 
@@ -105,6 +105,18 @@ impl Market for LiborMarket {
             steps_a_year: if grid.is_monthly() { 12 } else { 1 },
             log_discounts: (0..grid.steps()).map(log_discounts).collect(),
         })
+    }
+
+    /// The three indices, the level of rates and their short end.
+    fn drivers(&self) -> Vec<Driver> {
+        let correlated = |shock: usize, asset: Option<usize>| {
+            let loadings = self.libor.loadings[shock].into_iter().map(f64::from).chain([0.0]);
+            Driver { asset, loadings: loadings.collect() }
+        };
+        let last_factor = (1..=FACTORS).map(|factor| f64::from(factor == FACTORS));
+        let short_end = Driver { asset: None, loadings: last_factor.collect() };
+        let indices = (0..self.model.indices.len()).map(|index| correlated(index + 1, Some(index)));
+        indices.chain([correlated(0, None), short_end]).collect()
     }
 
     fn first_state(&self, _: &mut Stream, _: &mut Shocks) -> Vec<Row> {

@@ -1,17 +1,11 @@
-//! Finds the rule that gave a value which is not finite, by going through one path again a number at a time.
+//! Finds the rule that gave a value which is not finite.
 
 use tailnest_common::text::{grouped, shorten};
-use tailnest_rules::{Block, Given, Id, Node, Op, TOTAL, When};
+use tailnest_rules::{Block, Id, Node, Op, TOTAL};
 
-use super::{Projection, calendar::Diary};
+use super::{Projection, replay::Route};
+use crate::product::line_in_words;
 use crate::{factor::Paths, product::Standing, simd::Sums};
-
-/// One path from today: one scenario up to some step, and then one of its inner paths.
-struct Route<'a> {
-    from: Standing<'a>,
-    inner: &'a Paths,
-    lane: usize,
-}
 
 /// Where a value first stopped being finite.
 #[derive(Clone, Copy)]
@@ -25,30 +19,6 @@ struct Cause<'a> {
 /// Whether a value is finite in single precision, in which the paths are computed.
 fn is_sound(value: f64) -> bool {
     value.abs() <= f32::MAX.into()
-}
-
-impl Route<'_> {
-    /// A number of the scenario, and the same of the inner path if that has begun.
-    fn parts<T>(&self, step: usize, read: impl Fn(&Paths, usize, usize) -> T) -> (T, Option<T>) {
-        let outer = read(
-            self.from.outer,
-            step.min(self.from.outer_step),
-            self.from.lane.unwrap_or(self.lane),
-        );
-        (outer, step.checked_sub(self.from.step).map(|steps| read(self.inner, steps, self.lane)))
-    }
-
-    fn level(&self, step: usize, asset: usize) -> f64 {
-        let (outer, inner) =
-            self.parts(step, |paths, step, lane| f64::from(paths.log_growth(step, asset).0[lane]));
-        libm::exp(outer + inner.unwrap_or(0.0))
-    }
-
-    fn shift(&self, step: usize) -> f64 {
-        let (outer, inner) =
-            self.parts(step, |paths, step, lane| f64::from(paths.shift(step).0[lane]));
-        inner.unwrap_or(outer)
-    }
 }
 
 impl Projection<'_> {
@@ -65,53 +35,12 @@ impl Projection<'_> {
 
     #[cold]
     fn cause_on(&self, route: &Route) -> Option<Cause<'_>> {
-        let contract = self.contract();
-        let economy = &self.book.economy.terms;
-        let calendar = &self.book.calendar;
-        let rules = &contract.rules;
-        let mut causes = vec![None; rules.variables.len()];
-        let mut variables =
-            contract.open(economy, &calendar.assumptions.surrender_charges, |block, values| {
-                trace(block, values, 0.0, &mut causes);
-            });
-
-        let whens: Vec<When> = rules.blocks.iter().map(|(when, _)| *when).collect();
-        let diary = Diary::new(calendar, contract, self.written.last_step, &whens);
-        let mut columns = std::collections::HashMap::new();
-        for node in rules.blocks.iter().flat_map(|(_, block)| block.graph.nodes()) {
-            if let Node::Given(given) = *node
-                && given.dependence() == tailnest_rules::Dependence::Date
-            {
-                columns.entry(given).or_insert_with(|| diary.column(given));
+        let mut causes = vec![None; self.contract().rules.variables.len()];
+        self.replay(route, |block, values, time| {
+            if causes[TOTAL].is_none() {
+                trace(block, values, time, &mut causes);
             }
-        }
-        for (place, date) in diary.dates.iter().enumerate() {
-            let step = date.step as usize;
-            if causes[TOTAL].is_some() || step > route.from.step + route.inner.steps() {
-                break;
-            }
-            let growth = |step: usize, asset: usize| {
-                route.level(step, asset)
-                    / libm::exp(economy.certain_log_discount(calendar.grid.time(step)))
-            };
-            let fund = |step: usize| {
-                contract.mix.iter().map(|(asset, share)| share * growth(step, *asset)).sum::<f64>()
-            };
-            let given = |given: Given| match (given, columns.get(&given)) {
-                (_, Some(column)) => column[place],
-                (Given::Growth, _) => fund(step) / fund(step - 1),
-                (Given::Shift, _) => route.shift(step),
-                _ => contract.at_rest(given, 0.0, economy, |asset| {
-                    economy.assets[asset].spot * growth(step, asset)
-                }),
-            };
-            for (_, (_, block)) in
-                rules.blocks.iter().enumerate().filter(|(bit, _)| date.blocks >> bit & 1 == 1)
-            {
-                let values = rules.run(block, &mut variables, &contract.inputs, economy, given);
-                trace(block, &values, calendar.grid.time(step), &mut causes);
-            }
-        }
+        });
         causes[TOTAL]
     }
 
@@ -152,13 +81,8 @@ impl Projection<'_> {
             month if month / 12.0 == time => format!("in month {month}"),
             _ => format!("on day {}", grouped((365.0 * time).round() as u64)),
         };
-        let place = rules.place_of(block, node);
-        format!(
-            "line {} of the rules of `{}`, `{}`, {what} for {holding} {when}, so a payment is not finite; {cure}",
-            place.line_number(),
-            shorten(place.name),
-            shorten(place.line())
-        )
+        let line = line_in_words(&rules.place_of(block, node));
+        format!("{line}, {what} for {holding} {when}, so a payment is not finite; {cure}")
     }
 }
 

@@ -6,15 +6,18 @@ mod blame;
 mod calendar;
 mod hedge;
 mod reader;
+mod replay;
 mod rule_book;
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 pub use reader::FUNDS_IN_FORCE;
 pub use rule_book::{RuleBook, Written};
 use tailnest_common::text::grouped;
 use tailnest_job::Contract;
-use tailnest_rules::{FUND, GUARANTEE, Goal, Holders, MOST_ROWS, Origin, Run, Schedule, TOTAL};
+use tailnest_rules::{
+    FUND, GUARANTEE, Goal, Holders, MOST_ROWS, Origin, Run, Schedule, TOTAL, When,
+};
 
 use super::{Anatomy, Hedged, Product, Standing};
 use crate::{
@@ -175,7 +178,9 @@ impl Product for Projection<'_> {
                 let run = self.run_from(simd, from, batch, None);
                 for (row, paths) in batch.iter().enumerate() {
                     let value = run.value(TOTAL, row);
-                    self.vet(value, from, paths);
+                    if !ledger.is_trial {
+                        self.vet(value, from, paths);
+                    }
                     ledger.add_value(first + row, value, quantity);
                 }
             }
@@ -210,6 +215,28 @@ impl Product for Projection<'_> {
                 .collect(),
             priced: self.slots().skip(contract.mix.len()).collect(),
         }
+    }
+
+    fn is_certain(&self) -> bool {
+        self.schedule.compiled.is_certain()
+    }
+
+    fn calendars(&self) -> Vec<Vec<usize>> {
+        let contract = self.contract();
+        let steps = |when: When| {
+            let dates = contract.dates_of_paths(when);
+            Vec::from_iter(dates.map(|date| self.book.calendar.grid.steps_to(date)))
+        };
+        let whens = contract.rules.blocks.iter().map(|(when, _)| *when);
+        let mut all = Vec::from_iter(whens.filter(|when| *when != When::Always).map(steps));
+        // A move between two dates may be set down by one block and paid by another.
+        let single = all.iter().filter(|steps| steps.len() == 1).flatten().copied();
+        all.push(BTreeSet::from_iter(single).into_iter().collect());
+        all
+    }
+
+    fn oddest_payment(&self, usual: &Paths, odd: &Paths, lane: usize) -> Option<String> {
+        self.describe_oddest_payment(usual, odd, lane)
     }
 
     fn hedged(&self) -> Option<&dyn Hedged> {

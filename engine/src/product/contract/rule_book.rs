@@ -14,7 +14,7 @@ use crate::factor::{Assumptions, Economy, Grid, Series};
 pub struct RuleBook {
     pub(super) economy: Arc<Economy>,
     pub(super) calendar: Calendar,
-    pub(super) holders: Holders,
+    pub holders: Holders,
     detail: Detail,
     /// The variants that its contracts run by, and the place of each by its product's name.
     variants: Vec<Arc<Compiled>>,

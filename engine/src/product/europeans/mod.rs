@@ -7,15 +7,20 @@ mod black;
 mod hedge;
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     sync::{Arc, OnceLock},
 };
 
 pub use black::precise_value;
 use fearless_simd::prelude::*;
+use tailnest_common::{
+    numbers::figure,
+    text::{grouped, shorten},
+};
 use tailnest_job::{European, OptionType};
+use tailnest_rules::Rules;
 
-use super::{Hedged, Product, Proxy, Standing};
+use super::{Hedged, Product, Proxy, Standing, line_in_words};
 use crate::{
     factor::{Economy, Grid, Outlook, Paths},
     samples::Ledger,
@@ -26,6 +31,8 @@ pub struct Europeans {
     /// In order of maturity.
     chains: Vec<Chain>,
     label: Arc<str>,
+    /// If it is a policy: its place in the book, and the rules that it was written in.
+    policy: Option<(usize, Arc<Rules>)>,
     vectors: Vectors,
 }
 
@@ -116,12 +123,18 @@ impl Expiries {
         Europeans {
             chains: chains.into_values().collect(),
             label: label.into(),
+            policy: None,
             vectors: self.economy.vectors,
         }
     }
 }
 
 impl Europeans {
+    /// The same, as the policy at a place.
+    pub fn of_policy(self, place: usize, rules: Arc<Rules>) -> Self {
+        Self { policy: Some((place, rules)), ..self }
+    }
+
     /// The exact value today of some options, if the economy has a formula for it.
     pub fn value_today<'a>(
         options: impl IntoIterator<Item = &'a European>,
@@ -168,6 +181,26 @@ impl Product for Europeans {
         self.chains.last().map_or(0, |chain| chain.expiry.step)
     }
 
+    fn oddest_payment(&self, usual: &Paths, odd: &Paths, lane: usize) -> Option<String> {
+        if let Some((place, rules)) = &self.policy {
+            let line = line_in_words(&rules.last_payment()?);
+            return Some(format!("{line}, for policy {}", grouped(*place as u64 + 1)));
+        }
+        let gap = |chain: &&Chain| {
+            let [usual, odd]: [Row; 2] = [usual, odd].map(|paths| {
+                with_vectors!(self.vectors, simd => chain.payoff(simd, paths, chain.expiry.step, &Row::default()).into())
+            });
+            (odd.0[lane] - usual.0[0]).abs()
+        };
+        let Expiry { economy, grid, asset, step, .. } =
+            &*self.chains.iter().max_by(|a, b| gap(a).total_cmp(&gap(b)))?.expiry;
+        let name = shorten(&economy.terms.assets[*asset].name);
+        Some(format!(
+            "the calls or puts on `{name}` that mature in year {}",
+            figure(grid.time(*step), 3)
+        ))
+    }
+
     fn follow(&self, paths: &Paths, _: &mut Vec<Row>) -> Sums {
         self.payments(paths)
             .fold([0.0; LANES], |sum, (_, paid)| std::array::from_fn(|lane| sum[lane] + paid[lane]))
@@ -202,6 +235,11 @@ impl Product for Europeans {
 
     fn closed_form(&self) -> Option<&dyn Proxy> {
         Some(self)
+    }
+
+    fn calendars(&self) -> Vec<Vec<usize>> {
+        let steps = BTreeSet::from_iter(self.chains.iter().map(|chain| chain.expiry.step));
+        steps.into_iter().map(|step| vec![step]).collect()
     }
 
     fn hedged(&self) -> Option<&dyn Hedged> {

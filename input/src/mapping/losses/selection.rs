@@ -16,6 +16,9 @@ pub struct Selection {
     /// A column of probabilities or likelihood ratios. They need not add up to 1
     #[arg(long, value_name = "COLUMN")]
     pub weights: Option<String>,
+    /// The weights are exact ratios of likelihoods, whose true mean is 1. A tail's weight is then not divided by their sum
+    #[arg(long, requires = "weights")]
+    pub likelihood_ratios: bool,
     /// Take only rows with this value in this column. Repeat it for several conditions, which must all hold
     #[arg(long = "where", value_name = "COLUMN=VALUE")]
     pub(super) filters: Vec<Filter>,

@@ -42,6 +42,7 @@ pub fn read(
     let dates = book.outer_dates();
     let needed_dates = book.needed_dates(source.has("variances"));
     let terms = read_terms(source, economy, &dates, &needed_dates)?;
+    let has_exact_weights = source.flag("likelihood_ratios")? == Some(true);
     let is_long = source.parsed("layout", |text| match text.to_ascii_lowercase().as_str() {
         "wide" => Ok(false),
         "long" => Ok(true),
@@ -65,7 +66,34 @@ pub fn read(
         source.advise(|remarks| advice::scenarios::variance_from_few_returns(&dates, remarks));
     }
     let count = found.count(dates.len()).map_err(|problem| source.refuse("files", problem))?;
-    Ok(found.store(count, dates.len(), chunks))
+    let mut stored = found.store(count, dates.len(), chunks);
+    if has_exact_weights {
+        let weights = found.weights.as_deref();
+        let weights = weights.ok_or_else(|| {
+            source.refuse(
+                "likelihood_ratios",
+                "has no weights to describe; name their column as `weights`",
+            )
+        })?;
+        check_likelihood_ratios(weights).map_err(|problem| {
+            source.refuse("likelihood_ratios", format!("is true, but {problem}"))
+        })?;
+        stored.insert("likelihood_ratios".into(), true.into());
+    }
+    Ok(stored.into())
+}
+
+/// Ratios of likelihoods have a true mean of 1. Weights whose mean is far from that are on some other scale.
+pub fn check_likelihood_ratios(weights: &[f64]) -> Result<(), String> {
+    const FURTHEST_FACTOR: f64 = 30.0;
+    let mean = weights.iter().sum::<f64>() / weights.len() as f64;
+    if (1.0 / FURTHEST_FACTOR..=FURTHEST_FACTOR).contains(&mean) {
+        return Ok(());
+    }
+    Err(format!(
+        "the weights have a mean of {}, and ratios of likelihoods have a mean near 1; if they are probabilities, leave that out",
+        tailnest_common::numbers::figure(mean, 3)
+    ))
 }
 
 fn read_terms<'a>(
@@ -170,7 +198,7 @@ impl ScenariosRead {
     }
 
     /// Cuts them into chunks, and returns what stands for those in the job.
-    fn store(&self, count: usize, dates: usize, chunks: &mut Chunks) -> Value {
+    fn store(&self, count: usize, dates: usize, chunks: &mut Chunks) -> Settings {
         let lists = self.lists();
         let per_chunk = StoredScenarios::per_chunk(dates * lists.len());
         let chunk = |first: usize| {
@@ -192,7 +220,7 @@ impl ScenariosRead {
         ]);
         stored.extend((!self.variances.is_empty()).then(|| ("variances".into(), true.into())));
         stored.extend(self.rates.is_some().then(|| ("rates".into(), true.into())));
-        stored.into()
+        stored
     }
 }
 

@@ -265,6 +265,7 @@ impl Annuities {
         Capabilities {
             is_nested: self.is_nested(),
             is_certain: self.economy.is_certain(),
+            is_built_in: true,
             can_be_valued: true,
             value_today: self.horizon.map_or(ValueToday::NotNeeded, |_| ValueToday::Subtracted),
             factors: match self.horizon {

@@ -60,7 +60,7 @@ pub(crate) fn of_run(answer: &Answer, table: &LossTable) -> Vec<Chart> {
         return losses_chart.into_iter().chain(proxy_fit(answer, proxies, losses)).collect();
     }
     if proxies.is_empty() {
-        return of_sample(answer, &Sample::new(losses, table.column("weight"), false), "");
+        return of_sample(answer, &Sample::new(losses, table.weights(), false), "");
     }
     let best: Vec<f64> = losses
         .iter()

@@ -14,23 +14,14 @@ const LEAST_SURPRISE: f64 = 1.5;
 /// A scenario that is followed up gets at least this many times its samples in the survey.
 const FOLLOW_UP_FACTOR: f64 = 8.0;
 
-/// Surprises of this many standard errors must not crowd each other out. They get fewer samples than
-/// they need, if that leaves room for so many of them.
-const GREAT_SURPRISE: f64 = 3.5;
-const FEWEST_FOLLOWED: f64 = 40.0;
-
 /// Moves the candidates that most deserve a second look to the end of the line, where each is sure to be
 /// chosen, and returns how many are left before them.
 ///
 /// A proxy's blind spot shows first as a few scenarios that lie well above their forecasts. Each stands
 /// for many, and by its forecast alone it would hardly ever be chosen.
 pub fn follow_up(line: &mut Vec<(Candidate, Due)>, plans: &[LevelPlan], budget: f64) -> usize {
-    let cost = |(each, due): &(Candidate, Due)| {
-        let most = FOLLOW_UP_SHARE * budget / FEWEST_FOLLOWED;
-        let samples =
-            if each.surprise > GREAT_SURPRISE { due.needed.min(most) } else { due.needed };
-        samples.max(FOLLOW_UP_FACTOR * plans[0].survey_samples)
-    };
+    let cost =
+        |(_, due): &(Candidate, Due)| due.needed.max(FOLLOW_UP_FACTOR * plans[0].survey_samples);
     // The log of its weight, times the odds that its surprise is real, for each sample that it costs.
     let merit = |entry @ (each, _): &(Candidate, Due)| {
         libm::log(each.weight / cost(entry)) + square(each.surprise) / 2.0

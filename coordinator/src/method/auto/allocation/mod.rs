@@ -26,8 +26,10 @@ pub struct Brief {
     pub budget: u64,
     /// The share of the effort at each level that goes to the VaR, and not the CTE.
     pub var_share: f64,
-    /// Whether each scenario must have enough samples to fit its own slope on the control.
-    pub needs_own_slopes: bool,
+    /// Whether the book has rare payments. Few of the proxy's trials met those, so it is only a rough guide to them.
+    pub has_rare_payments: bool,
+    /// See [`Pilot`](super::pilot::Pilot).
+    pub sobol_power: Option<f64>,
 }
 
 /// A scenario to simulate.
@@ -65,7 +67,8 @@ pub fn choose(job: &Job, survey: &Survey, brief: Brief, rng: &mut impl Rng) -> V
         let allotted: f64 = line[pick.stratum.clone()].iter().map(|(_, due)| due.allotted).sum();
         allotted.max(line[pick.place].1.needed)
     });
-    let halves = fit_to_budget(&wishes.collect::<Vec<_>>(), brief.budget / 2);
+    let halves =
+        fit_to_budget(&wishes.collect::<Vec<_>>(), brief.budget / 2, brief.sobol_power.is_some());
     let chosen = picks.iter().zip(halves).map(|(pick, half_samples)| {
         let candidate = line[pick.place].0;
         Chosen { candidate, weight: pick.weight.max(candidate.weight), half_samples }
@@ -75,16 +78,20 @@ pub fn choose(job: &Job, survey: &Survey, brief: Brief, rng: &mut impl Rng) -> V
 
 /// Whole numbers in proportion to `wishes` that use up `total`. Each is at least 2, which gives a
 /// variance. Rounding errors are carried from each to the next.
-fn fit_to_budget(wishes: &[f64], total: u64) -> Vec<u64> {
+///
+/// Sobol points are most even in whole powers of two, so with them a number keeps only its first two binary digits.
+fn fit_to_budget(wishes: &[f64], total: u64, is_sobol: bool) -> Vec<u64> {
     let spare = total.saturating_sub(2 * wishes.len() as u64);
     let scale = spare as f64 / wishes.iter().sum::<f64>();
     let mut wished = 0.0;
     let mut given = 0;
     let round = |wish: &f64| {
         wished += scale * wish;
-        let share = (wished as u64).min(spare) - given;
-        given += share;
-        2 + share
+        let due = 2 + (wished as u64).min(spare) - given;
+        let unit = if is_sobol { 1 << (due.ilog2() - 1) } else { 1 };
+        let samples = due - due % unit;
+        given += samples - 2;
+        samples
     };
     wishes.iter().map(round).collect()
 }

@@ -15,10 +15,8 @@ use crate::method::auto::{
     survey::{Candidate, Survey},
 };
 
-/// A scenario's noise is kept this many standard errors short of the VaR. The body is far larger than
-/// the tail, so it must cross far more rarely. It starts one scale of the tail below the VaR.
-const CLEARANCE_IN_TAIL: f64 = 2.5;
-const CLEARANCE_IN_BODY: f64 = 4.5;
+/// A scenario's noise is kept this many standard errors short of the VaR.
+const CLEARANCE: f64 = 4.0;
 
 /// Few samples are far from normal, so there are also enough for this many large payoffs not to cross.
 const CLEARANCE_IN_PAYOFFS: f64 = 8.0;
@@ -26,17 +24,11 @@ const CLEARANCE_IN_PAYOFFS: f64 = 8.0;
 /// The fewest samples of a chosen scenario.
 const FEWEST_SAMPLES: f64 = 16.0;
 
-/// With fewer, a scenario cannot find its own slope on the control.
-const FEWEST_CONTROLLED_SAMPLES: f64 = 64.0;
-
 /// No scenario needs more than this share of the budget, or the errors would rest on too few.
 const LARGEST_SHARE: f64 = 1.0 / 48.0;
 
 /// The share of the budget that is spread over all scenarios, whatever their forecasts.
 const DEFENSIVE_SHARE: f64 = 0.05;
-
-/// The blind tail's share of the effort for the CTE. The rest is the noisy tail's.
-const BLIND_SHARE: f64 = 0.75;
 
 /// A proxy may have errors that the survey could not see. They are taken to have this share of the
 /// survey's standard error, or of the tail's scale if that is less.
@@ -64,9 +56,6 @@ const LUCK_POWER: f64 = 0.6;
 /// Where there is luck, every scenario of the tail gets one of these shares of the samples at the edge.
 const SHARES_IN_TAIL: [f64; 4] = [0.0, 0.1, 0.3, 1.0];
 
-/// The search for the best samples at the edge starts from the most, and divides by this each time.
-const SEARCH_STEP: f64 = 1.5;
-
 /// A scenario is at the tail's edge if its forecast is within this many standard deviations of the VaR.
 const EDGE_DEVIATIONS: f64 = 2.0;
 
@@ -86,8 +75,6 @@ pub struct Due {
 #[derive(Debug, Clone, Copy)]
 pub struct LevelPlan {
     pub target: TargetTail,
-    /// The fewest samples of any scenario.
-    fewest: f64,
     /// The samples of a scenario at the tail's edge.
     at_edge: f64,
     /// The fewest samples of a scenario inside the tail.
@@ -98,9 +85,11 @@ pub struct LevelPlan {
     survey_luck: f64,
     /// The largest standard deviation of an inner sample in the survey.
     largest_std_dev: f64,
-    /// The standard deviation of all the forecast losses.
-    spread: f64,
+    /// How much the proxy is credited with: the standard deviation of all the forecast losses, unless it is rough.
+    credit: f64,
     var_share: f64,
+    /// The variance of a half falls by its samples to this power, beside the usual fall.
+    sobol_power: f64,
     /// The variance among scenarios of the same loss that matters too: that of the segments, if any.
     split_variance: f64,
 }
@@ -116,25 +105,25 @@ pub fn level_plans(
     // Several levels share many of their scenarios, so each has more than its plain share.
     let targets = TargetTail::all(&coarse, &job.measures);
     let budget = brief.budget as f64 / (targets.len() as f64).sqrt();
-    let fewest = if brief.needs_own_slopes { FEWEST_CONTROLLED_SAMPLES } else { FEWEST_SAMPLES };
     let most = (LARGEST_SHARE * budget).max(FEWEST_SAMPLES);
     let best_plan = |target: TargetTail| {
         let has_segments = !job.model.segments.is_empty();
         let first = LevelPlan {
             target,
             split_variance: f64::from(has_segments) * square(SEGMENT_SPREAD * target.scale),
-            fewest: fewest.min(most),
             at_edge: most,
             in_tail: 0.0,
             survey_samples: survey.samples.into(),
             survey_luck: luck_in_tail(survey, target),
             largest_std_dev: survey.largest_std_dev,
-            spread: spread(&coarse),
+            credit: if brief.has_rare_payments { 0.0 } else { spread(&coarse) },
             var_share: brief.var_share,
+            sobol_power: brief.sobol_power.unwrap_or(0.0),
         };
+        // The search starts from the most samples, and halves them each time.
         let fewer = |plan: &LevelPlan| {
-            Some(LevelPlan { at_edge: plan.at_edge / SEARCH_STEP, ..*plan })
-                .filter(|next| next.at_edge >= fewest)
+            Some(LevelPlan { at_edge: plan.at_edge / 2.0, ..*plan })
+                .filter(|next| next.at_edge >= FEWEST_SAMPLES)
         };
         let shares =
             &SHARES_IN_TAIL[..if first.survey_luck > 0.0 { SHARES_IN_TAIL.len() } else { 1 }];
@@ -172,9 +161,9 @@ pub fn dues(groups: &[ForecastGroup], plans: &[LevelPlan], budget: f64) -> Vec<D
             .zip(&needed)
             .map(|(group, samples)| plan.variances(group.forecast, *samples))
             .collect();
-        let [noisy_share, blind_share] =
-            [1.0 - BLIND_SHARE, BLIND_SHARE].map(|share| share * (1.0 - plan.var_share));
-        for (figure, share) in [plan.var_share, noisy_share, blind_share].into_iter().enumerate() {
+        // The CTE's share of the effort goes equally to its two tails.
+        let of_tail = (1.0 - plan.var_share) / 2.0;
+        for (figure, share) in [plan.var_share, of_tail, of_tail].into_iter().enumerate() {
             // Neyman's allocation, where a scenario costs as much as it has samples.
             let need = |place: usize| {
                 groups[place].weight * (variances[place][figure] * needed[place]).sqrt()
@@ -197,7 +186,7 @@ impl LevelPlan {
     fn hidden_variance(&self, forecast: LossForecast) -> f64 {
         let by_noise = HIDDEN_BY_NOISE * (forecast.noise / self.survey_samples).sqrt();
         // A proxy is given no credit in a scenario whose noise could hide more than all that it explains.
-        let by_scale = (HIDDEN_BY_SCALE * self.target.scale).max(by_noise - self.spread);
+        let by_scale = (HIDDEN_BY_SCALE * self.target.scale).max(by_noise - self.credit);
         let above_var = (forecast.loss - self.target.var).max(0.0);
         square(by_noise.min(by_scale)) + square(WITHIN_STRATUM * (self.target.scale + above_var))
     }
@@ -209,12 +198,16 @@ impl LevelPlan {
         if distance <= 0.0 {
             return self.at_edge;
         }
-        let depth = if excess.mean > 0.0 { 0.0 } else { (distance / self.target.scale).min(1.0) };
-        let clearance = CLEARANCE_IN_TAIL + depth * (CLEARANCE_IN_BODY - CLEARANCE_IN_TAIL);
-        let if_normal = forecast.noise * square(clearance / distance);
+        let if_plain = forecast.noise * square(CLEARANCE / distance);
+        let if_normal = 2.0 * libm::pow(if_plain / 2.0, 1.0 / (1.0 + self.sobol_power));
         let for_payoffs = CLEARANCE_IN_PAYOFFS * self.largest_std_dev / distance;
         let for_luck = if excess.mean > 0.0 { self.in_tail } else { 0.0 };
-        if_normal.max(for_payoffs).max(for_luck).max(self.fewest).min(self.at_edge)
+        if_normal.max(for_payoffs).max(for_luck).max(FEWEST_SAMPLES).min(self.at_edge)
+    }
+
+    /// The variance of the mean of so many of a scenario's samples.
+    fn noise(&self, forecast: LossForecast, samples: f64) -> f64 {
+        forecast.noise / samples / libm::pow(samples / 2.0, self.sobol_power)
     }
 
     /// The luck that so many samples leave in a scenario of the tail.
@@ -225,9 +218,10 @@ impl LevelPlan {
     /// What one scenario with `samples` samples adds to three variances: of the weight beyond the VaR,
     /// of the noisy tail's excess over the VaR, and of the blind tail's excess.
     fn variances(&self, forecast: LossForecast, samples: f64) -> [f64; 3] {
+        let noise = self.noise(forecast, samples);
         let with_error = |error_variance: f64| {
             let exact = self.excess(forecast, error_variance);
-            let noisy = self.excess(forecast, error_variance + forecast.noise / samples);
+            let noisy = self.excess(forecast, error_variance + noise);
             let in_tail = square(noisy.deviation) + self.split_variance;
             [noisy.variance_of_side(), in_tail * noisy.chance(), in_tail * exact.chance()]
         };
@@ -253,7 +247,7 @@ impl LevelPlan {
 
             // The blind tail's guesses know less than the truth, and the noisy losses have more in them.
             let exact = self.excess(forecast, 0.0);
-            let noise = forecast.noise / samples;
+            let noise = self.noise(forecast, samples);
             let known = exact.deviation / libm::hypot(exact.deviation, (2.0 * noise).sqrt());
             let blind = Excess { deviation: (known * exact.deviation).max(1e-100), ..exact };
             let noisy = self.excess(forecast, noise);

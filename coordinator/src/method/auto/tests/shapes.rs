@@ -3,7 +3,7 @@
 //! A scenario is two standard normal factors, `x` and `y`. Its loss has two segments, each with normal
 //! inner noise. The true values are sums over a fine grid of the factors.
 
-use std::sync::LazyLock;
+use std::{ops::Range, sync::LazyLock};
 
 use rand::{SeedableRng, rngs::SmallRng};
 use rand_distr::{Distribution, StandardNormal};
@@ -111,6 +111,10 @@ impl Executor for ShapedModel {
             let [x, y] = self.draws(0, piece.scenario, 0);
             let segments = (self.shape.segments)(x, y);
             let noise = (self.shape.noise)(x);
+            if let Task::Findings(_) = stage.task {
+                merge(piece, &Values::default());
+                continue;
+            }
             if stage.task == Task::Formula {
                 let loss = self.proxy.1(x, y, segments[0] + segments[1]);
                 merge(piece, &Values { loss, ..Values::default() });
@@ -195,7 +199,12 @@ fn job(level: f64, seed: u64, method: &str) -> Job {
     .unwrap()
 }
 
-fn runs(shape: LossShape, proxy: TestProxy, seeds: u64, method: &str) -> Vec<EachFigure<Estimate>> {
+fn runs(
+    shape: LossShape,
+    proxy: TestProxy,
+    seeds: Range<u64>,
+    method: &str,
+) -> Vec<EachFigure<Estimate>> {
     let run = |seed| {
         let outcome = crate::method::run(
             &job(shape.level, seed, method),
@@ -203,7 +212,7 @@ fn runs(shape: LossShape, proxy: TestProxy, seeds: u64, method: &str) -> Vec<Eac
         );
         figures(&outcome.unwrap().answer)
     };
-    (0..seeds).into_par_iter().map(run).collect()
+    seeds.into_par_iter().map(run).collect()
 }
 
 const NAMES: EachFigure<&str> = ["mean", "VaR", "CTE", "first segment", "second segment"];
@@ -216,22 +225,32 @@ fn coverage(runs: &[EachFigure<Estimate>], truth: EachFigure<f64>) -> EachFigure
     })
 }
 
+/// Every case gets 30 seeds, and one that misses more than once gets 170 more. Of those, an interval that holds 95% of
+/// the time misses over 19 less than once in 2,000 times. One that holds 80% of the time gets through once in a hundred.
 #[test]
 fn every_figure_is_covered_for_every_shape_and_proxy() {
-    let mut found = Vec::new();
+    let method = "budget = 3e5, outer = 2e4";
+    let mut pooled = Vec::new();
+    let mut poor = Vec::new();
     for (shape, truth) in SHAPES.iter().zip(&*TRUTHS) {
         for proxy in PROXIES {
-            let shares = coverage(&runs(*shape, *proxy, 30, "budget = 3e5, outer = 2e4"), *truth);
-            found.push((format!("{}, with a proxy that is {}", shape.name, proxy.0), shares));
+            let first = coverage(&runs(*shape, *proxy, 0..30, method), *truth);
+            pooled.push(first);
+            if first.iter().any(|share| 30.0 * share < 28.5) {
+                let second = coverage(&runs(*shape, *proxy, 30..200, method), *truth);
+                if second.iter().any(|share| 170.0 * share < 150.5) {
+                    poor.push((
+                        format!("{}, with a proxy that is {}", shape.name, proxy.0),
+                        second,
+                    ));
+                }
+            }
         }
     }
-    // An interval that holds 95% of the time misses 7 of 30 less than once in a thousand times.
-    let poor: Vec<_> =
-        found.iter().filter(|(_, shares)| shares.iter().any(|share| *share < 0.79)).collect();
     assert!(poor.is_empty(), "{poor:#.2?}");
     for (figure, name) in NAMES.into_iter().enumerate() {
-        let pooled = Moments::of(found.iter().map(|(_, shares)| shares[figure])).mean;
-        assert!(pooled >= 0.93, "{name}: {pooled}");
+        let share = Moments::of(pooled.iter().map(|shares| shares[figure])).mean;
+        assert!(share >= 0.93, "{name}: {share}");
     }
 }
 
@@ -242,7 +261,7 @@ fn a_larger_budget_narrows_the_intervals_and_cuts_the_errors() {
         let truth = TRUTHS[index][CTE];
         let [small, large] =
             ["budget = 1e5, outer = 5e3", "budget = 1.6e6, outer = 8e4"].map(|method| {
-                let runs = runs(shape, PROXIES[proxy], 12, method);
+                let runs = runs(shape, PROXIES[proxy], 0..12, method);
                 let average = |of: &dyn Fn(Estimate) -> f64| {
                     Moments::of(runs.iter().map(|run| of(run[CTE]))).mean
                 };
@@ -261,7 +280,8 @@ fn a_larger_budget_narrows_the_intervals_and_cuts_the_errors() {
 
 #[test]
 fn the_segments_add_up_to_the_cte() {
-    for [_, _, cte, first, second] in runs(SHAPES[0], PROXIES[1], 3, "budget = 1e5, outer = 2e4") {
+    for [_, _, cte, first, second] in runs(SHAPES[0], PROXIES[1], 0..3, "budget = 1e5, outer = 2e4")
+    {
         let gap = first.estimate.unwrap() + second.estimate.unwrap() - cte.estimate.unwrap();
         assert!(gap.abs() < 1e-9, "{gap}");
     }

@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use tailnest_common::inputs::{Chunks, Inputs};
 
 use super::{
     super::markets::{Draws, Path, economy, inner_path},
@@ -350,10 +351,17 @@ fn random_rules_have_the_same_bits_compiled_and_interpreted_at_every_width() {
     }
 }
 
+fn is_dormant(job: &Job) -> bool {
+    let inputs: std::sync::Arc<dyn Inputs> = std::sync::Arc::new(Chunks::default());
+    let portfolio = crate::book::Portfolio::new(job, None, &inputs, Vectors::widest());
+    !portfolio.unwrap().unwrap().probe().dormant.is_empty()
+}
+
 #[test]
 fn random_rules_agree_with_a_plain_evaluator_and_their_deltas_with_finite_differences() {
     let mut compared = 0;
     let mut left_out = 0;
+    let mut dormant = 0;
     for seed in 0..240 {
         let Trial { blocks, shares, is_hedged, end, job } = Trial::new(seed, 2, |text, _| text);
         let found = Engine::new(&job, Vectors::widest()).unwrap().compute(&shard(
@@ -361,6 +369,11 @@ fn random_rules_agree_with_a_plain_evaluator_and_their_deltas_with_finite_differ
             1,
             LANES as u32,
         ));
+        // A dormant holding is valued on stretched paths, which the plain evaluator does not have.
+        if is_dormant(&job) {
+            dormant += 1;
+            continue;
+        }
         let outer = plain_outer(&job, 0);
         let mut largest_of_all = 0.0_f64;
         for lane in 0..LANES {
@@ -402,5 +415,5 @@ fn random_rules_agree_with_a_plain_evaluator_and_their_deltas_with_finite_differ
         }
         assert!(found.is_ok() || largest_of_all > 1e30, "{found:?} in {}", job.text());
     }
-    assert!(left_out < compared / 4, "{left_out} {compared}");
+    assert!(left_out < compared / 4 && dormant < 40, "{left_out} {compared} {dormant}");
 }

@@ -1,0 +1,169 @@
+//! Stages that take no inner paths: what the model's probe found, and its scenarios' formulas, factors and weights.
+
+use tailnest_common::{
+    address::Purpose,
+    findings::{self, Findings},
+    polynomial::Polynomial,
+    shard::{Draws, Labels, Span, Task},
+    tilt::Tilt,
+    values::Values,
+};
+use tailnest_estimate::Weighting;
+
+use super::{Stage, Stages, first};
+use crate::RunError;
+
+/// Some scenarios' losses by the model's formula, or by a polynomial.
+#[derive(Debug, Default)]
+pub struct ByFormula {
+    pub losses: Vec<f64>,
+    pub weights: ScenarioWeights,
+    /// If they were asked for: each scenario's shock along each direction of the tilt.
+    pub shocks: Vec<f64>,
+}
+
+/// It is empty if the scenarios are equally likely.
+#[derive(Debug, Default, PartialEq)]
+pub struct ScenarioWeights {
+    values: Vec<f64>,
+    are_exact: bool,
+}
+
+impl ScenarioWeights {
+    pub fn weighting(&self) -> Weighting<'_> {
+        match (self.values.is_empty(), self.are_exact) {
+            (true, _) => Weighting::Equal,
+            (_, true) => Weighting::Exact(&self.values),
+            (_, false) => Weighting::Relative(&self.values),
+        }
+    }
+}
+
+impl Stages<'_> {
+    /// What the model finds by pushing its markets far out. It takes none of the job's random numbers.
+    pub fn findings(&mut self) -> Result<&Findings, RunError> {
+        if self.findings.is_none() && self.job.model.is_built_in && !self.job.model.is_certain {
+            let count = self.numbers_of_findings(0)?.factor_count as usize;
+            let numbers = match count.min(findings::MAX_NUMBERS) {
+                0 => Vec::new(),
+                count => self.numbers_of_findings(count)?.factors,
+            };
+            self.findings = Some(Findings::from_numbers(&numbers).ok_or(RunError::Nonsense)?);
+        }
+        Ok(self.findings.get_or_insert_default())
+    }
+
+    /// Whether the probe has found payments that plain paths hardly ever meet.
+    pub fn has_rare_payments(&mut self) -> Result<bool, RunError> {
+        Ok(!self.findings()?.rare_payments.is_empty())
+    }
+
+    fn numbers_of_findings(&mut self, count: usize) -> Result<Values, RunError> {
+        let stage = Stage {
+            name: "probe",
+            task: Task::Findings(count),
+            draws: Draws { case: self.job.case, ..self.job.sampling.draws() },
+            spans: first(1, 0),
+            labels: Default::default(),
+        };
+        let mut found = Values::default();
+        self.executor.execute(&stage, &mut |_, values| found = values.clone())?;
+        Ok(found)
+    }
+
+    /// Draws the scenarios of later stages from a tilt, or else from the true law.
+    pub fn lean(&mut self, tilt: Option<Tilt>) {
+        self.tilt = tilt;
+    }
+
+    pub fn tilt(&self) -> Option<&Tilt> {
+        self.tilt.as_ref()
+    }
+
+    /// The weights that a file gives to the outer scenarios.
+    pub fn weights_in_file(&self) -> Result<ScenarioWeights, RunError> {
+        Ok(ScenarioWeights {
+            values: self.executor.weights(self.job)?.unwrap_or_default(),
+            are_exact: self.job.book.stored_scenarios().is_some_and(|own| own.has_exact_weights),
+        })
+    }
+
+    /// The first `scenarios` scenarios' losses by the model's formula.
+    pub fn formula(&mut self, name: &str, scenarios: u32) -> Result<ByFormula, RunError> {
+        let mut found = self.with_room(scenarios)?;
+        let offset = self.offset();
+        self.run(name, Task::Formula, Purpose::Inner, first(scenarios, 0), |_, values| {
+            found.push(values, offset)
+        })?;
+        found.checked()
+    }
+
+    /// Their proxies, by a polynomial in their risk factors or else by that formula.
+    pub fn proxies(
+        &mut self,
+        name: &str,
+        scenarios: u32,
+        polynomial: Option<&Polynomial>,
+        with_shocks: bool,
+    ) -> Result<ByFormula, RunError> {
+        let mut found = self.with_room(scenarios)?;
+        // A polynomial is fitted to losses that count the value today already.
+        let offset = if polynomial.is_some() { 0.0 } else { self.offset() };
+        let labels = Labels { polynomial: polynomial.cloned(), with_shocks, ..Labels::default() };
+        let merge = &mut |_, values: &Values| found.push(values, offset);
+        self.execute(name, (Task::Formula, Purpose::Inner), first(scenarios, 0), labels, merge)?;
+        found.checked()
+    }
+
+    fn with_room(&self, scenarios: u32) -> Result<ByFormula, RunError> {
+        let weights = match self.tilt {
+            Some(_) => {
+                ScenarioWeights { values: Vec::with_capacity(scenarios as usize), are_exact: true }
+            }
+            None => self.weights_in_file()?,
+        };
+        Ok(ByFormula {
+            losses: Vec::with_capacity(scenarios as usize),
+            weights,
+            shocks: Vec::new(),
+        })
+    }
+
+    /// How many risk factors a scenario has.
+    pub fn factor_count(&mut self) -> Result<usize, RunError> {
+        let mut count = 0;
+        self.run("regression", Task::Factors(0), Purpose::Inner, first(1, 0), |_, values| {
+            count = values.factor_count as usize
+        })?;
+        Ok(count)
+    }
+
+    /// The `width` risk factors of each of some scenarios in turn.
+    pub fn factors(&mut self, spans: Vec<Span>, width: usize) -> Result<Vec<f64>, RunError> {
+        let mut factors = Vec::new();
+        self.run("regression", Task::Factors(width), Purpose::Inner, spans, |_, values| {
+            factors.extend(&values.factors)
+        })?;
+        Ok(factors)
+    }
+}
+
+impl ByFormula {
+    fn push(&mut self, values: &Values, offset: f64) {
+        // A file's weights are all there from the start.
+        if self.weights.are_exact && self.weights.values.len() == self.losses.len() {
+            self.weights.values.push(values.weight);
+        }
+        self.losses.push(values.loss + offset);
+        self.shocks.extend(&values.shocks);
+    }
+
+    /// Only a faulty worker gives weights that are not above zero.
+    fn checked(mut self) -> Result<Self, RunError> {
+        self.weights.values.truncate(self.losses.len());
+        let values = &self.weights.values;
+        let is_sound = values.is_empty()
+            || (values.iter().all(|own| *own >= 0.0) && values.iter().any(|own| *own > 0.0));
+        if is_sound { Ok(self) } else { Err(RunError::Nonsense) }
+    }
+}

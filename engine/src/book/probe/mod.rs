@@ -1,0 +1,138 @@
+//! Pushes the markets far out, to find the payments that plain paths hardly ever meet.
+//!
+//! 1. Every holding is [sized up](sizing) on a few plain paths, and on a few whose shocks are all inflated.
+//! 2. One that pays far more on those is [searched](search), along each direction that it might care about.
+//! 3. It is *dormant* if much of its variance comes from far out along one of them. It is then valued on paths that
+//!    are stretched along those directions, its proxy is fitted on such paths, and a draw of policies favours it.
+//!
+//! The probe's paths belong to no job. What it gets wrong can widen an interval, and cannot move an estimate's mean.
+
+mod search;
+mod sizing;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use search::{Search, Verdict};
+pub use sizing::Sizing;
+use tailnest_common::{
+    findings::{Findings, RarePayment},
+    tilt::{Direction, MAX_DIRECTIONS},
+};
+
+use super::Portfolio;
+use crate::draws::Mixture;
+
+/// Rare payments are left to chance if their stakes add up to less than this share of the book's ordinary risk.
+const LEAST_STAKE: f64 = 0.01;
+
+/// The most directions that inner paths are stretched along. That is enough for each month of forty years.
+const MOST_STRETCHED: usize = 512;
+
+/// The most rare payments that the coordinator is told of.
+const MOST_REPORTED: usize = 8;
+
+/// Outer scenarios are also pushed over the first parts of their term, while that makes at most this many directions.
+const FEW_DIRECTIONS: usize = 16;
+const MOST_WINDOWS: usize = 4;
+
+/// Directions, each with its *stake*: roughly the standard deviation that comes from the payments out along it.
+pub type Stakes = Vec<(Direction, f64)>;
+
+#[derive(Default)]
+pub struct Probe {
+    /// Of each holding.
+    pub sizings: Vec<Sizing>,
+    /// The dormant holdings, by their places.
+    pub dormant: BTreeMap<usize, Stakes>,
+    /// The laws of the paths that they are valued on.
+    pub from_today: Option<Mixture>,
+    pub from_horizon: Option<Mixture>,
+    /// All their stakes together, from the largest.
+    stakes: Stakes,
+    rare_payments: Vec<RarePayment>,
+    /// The assets that any holding depends on.
+    assets: Vec<usize>,
+}
+
+impl Probe {
+    pub fn new(book: &Portfolio) -> Self {
+        let (sizings, assets) = sizing::size_up(book);
+        let mut verdicts = Search::new(book, &sizings).run();
+        let ordinary: f64 = sizings.iter().map(|own| f64::from(own.spread)).sum();
+        if verdicts.values().map(Verdict::stake).sum::<f64>() < LEAST_STAKE * ordinary {
+            verdicts.values_mut().for_each(|verdict| verdict.stakes.clear());
+        }
+        let rare_payments = largest_payments(book, &verdicts);
+        let dormant = BTreeMap::from_iter(
+            verdicts
+                .into_iter()
+                .map(|(place, own)| (place, own.stakes))
+                .filter(|(_, own)| !own.is_empty()),
+        );
+        let stakes = added_up(dormant.values().flatten());
+        let economy = &book.economy;
+        Self {
+            from_today: economy.stretched(&book.from_today.frame, &stakes, 0),
+            from_horizon: book
+                .horizon
+                .as_ref()
+                .and_then(|horizon| economy.stretched(&horizon.leg.frame, &stakes, horizon.step)),
+            sizings,
+            dormant,
+            stakes,
+            rare_payments,
+            assets,
+        }
+    }
+
+    pub fn findings(&self, book: &Portfolio) -> Findings {
+        let uncertain = self.sizings.iter().filter(|own| !own.is_certain);
+        let has_file = book.economy.terms.scenarios.is_some();
+        Findings {
+            directions: if has_file { Vec::new() } else { self.outer_directions(book) },
+            gross_value: uncertain.map(|own| f64::from(own.centre.abs() + own.spread)).sum(),
+            rare_payments: self.rare_payments.clone(),
+        }
+    }
+
+    /// Those of the book's assets, and then those that wake its dormant holdings within the outer scenarios.
+    fn outer_directions(&self, book: &Portfolio) -> Vec<Direction> {
+        let economy = &book.economy;
+        let frame = economy.frame(economy.outer_grid());
+        let end = economy.outer_grid().steps();
+        let over = |last: usize| economy.directions(&self.assets, [0, last as u32]);
+        let windows = (FEW_DIRECTIONS / over(end).len().max(1)).clamp(1, MOST_WINDOWS);
+        let usual = (1..=windows).rev().flat_map(|window| over(end * window / windows));
+        let mut seen = BTreeSet::new();
+        let all = usual.chain(self.stakes.iter().map(|(direction, _)| within(direction, end)));
+        all.filter(|own| economy.axis(&frame, own).is_some() && seen.insert(own.clone()))
+            .take(MAX_DIRECTIONS)
+            .collect()
+    }
+}
+
+/// The part of a direction that falls in the first steps.
+fn within(direction: &Direction, steps: usize) -> Direction {
+    Direction { steps: direction.steps.map(|step| step.min(steps as u32)), ..direction.clone() }
+}
+
+fn added_up<'a>(stakes: impl Iterator<Item = &'a (Direction, f64)>) -> Stakes {
+    let mut sums = BTreeMap::new();
+    stakes.for_each(|(direction, stake)| *sums.entry(direction).or_insert(0.0) += stake);
+    let mut sums =
+        Vec::from_iter(sums.into_iter().map(|(direction, stake)| (direction.clone(), stake)));
+    sums.sort_by(|first, second| second.1.total_cmp(&first.1));
+    sums.truncate(MOST_STRETCHED);
+    sums
+}
+
+/// Those that no direction leads to come first, since nothing seeks them out.
+fn largest_payments(book: &Portfolio, verdicts: &BTreeMap<usize, Verdict>) -> Vec<RarePayment> {
+    let matters = |verdict: &&Verdict| !verdict.stakes.is_empty() || verdict.is_unexplained();
+    let mut wakings = Vec::from_iter(verdicts.values().filter(matters).flat_map(|own| &own.waking));
+    wakings.sort_by(|first, second| {
+        let by_size = second.mean_size().total_cmp(&first.mean_size());
+        first.direction.is_some().cmp(&second.direction.is_some()).then(by_size)
+    });
+    wakings.into_iter().take(MOST_REPORTED).map(|waking| waking.report(book)).collect()
+}

@@ -1,0 +1,348 @@
+//! Finds the directions in which a holding's rare payments lie, and how far out.
+//!
+//! A *ray* is a row of paths with no noise, which go ever further along one direction. Out along it, the holding's
+//! *stake* is its departure from its value with no shock, times the root of the chance of going that far. For an ordinary
+//! payoff the stake only falls. Where it rises, a rare payment has woken.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tailnest_common::{findings::RarePayment, normal, tilt::Direction};
+
+use super::{
+    LEAST_STAKE, Stakes,
+    sizing::{INFLATION, Sizing, values_on},
+};
+use crate::{
+    book::{
+        Portfolio,
+        holdings::{Member, Pick},
+    },
+    draws::Stream,
+    factor::Paths,
+    simd::{LANES, Row},
+};
+
+/// A holding is searched if inflated paths move it by this many of its plain standard deviations. A payoff that is
+/// linear in the shocks moves by about ten.
+const SUSPECT: f64 = 30.0;
+
+/// The standard deviations that a ray's lanes go to each side.
+const DISTANCES: [f32; LANES / 2] = [2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 5.5, 6.0];
+
+/// The search stops once its rows of paths have had this many normals, which takes about a tenth of a second.
+const MOST_WORK: usize = 5_000_000;
+
+/// Of the periods between a calendar's dates, only about this many are tried.
+const PERIODS_TRIED: usize = 6;
+
+/// A payment that no ray wakes is looked for on so many pairs of rows, at each of these inflations.
+const PAIRS_AT_EACH: usize = 8;
+const INFLATIONS: [f32; 4] = [1.5, 2.0, 3.0, INFLATION];
+
+pub struct Search<'a> {
+    book: &'a Portfolio,
+    sizings: &'a [Sizing],
+    market: Paths,
+    /// A row of paths with no shock at all.
+    calm: Paths,
+    work: usize,
+}
+
+/// What was found of one holding.
+#[derive(Default)]
+pub struct Verdict {
+    pub stakes: Stakes,
+    /// Its largest rare payment.
+    pub waking: Option<Waking>,
+}
+
+/// A path on which a holding makes a rare payment.
+#[derive(Clone)]
+pub struct Waking {
+    holding: usize,
+    /// It is `None` if no ray leads there.
+    pub direction: Option<Direction>,
+    path: Path,
+    lane: usize,
+    /// How far the holding's value departs from its usual one, and the chance of that.
+    amount: f64,
+    chance: f64,
+}
+
+#[derive(Clone, Copy)]
+enum Path {
+    Ray,
+    Inflated { row: usize, inflation: f32 },
+}
+
+impl<'a> Search<'a> {
+    pub fn new(book: &'a Portfolio, sizings: &'a [Sizing]) -> Self {
+        Self { book, sizings, market: book.economy.at_start(), calm: book.ray(None), work: 0 }
+    }
+
+    /// The verdicts on the suspect holdings, by their places.
+    pub fn run(mut self) -> BTreeMap<usize, Verdict> {
+        let book = self.book;
+        let mut verdicts = BTreeMap::new();
+        // For each product, the largest stake that has been found for each unit of a holding's reach.
+        let mut by_product = BTreeMap::new();
+        for holding in self.suspects() {
+            let reach = f64::from(self.sizings[holding].reach);
+            let known: &mut f64 = by_product.entry(book.holdings[holding].kind).or_default();
+            if self.work >= MOST_WORK && *known == 0.0 {
+                continue;
+            }
+            for member in book.ready(&[Pick { holding, weight: 1.0 }]) {
+                let verdict = if self.work < MOST_WORK {
+                    self.search(&member)
+                } else {
+                    self.presume(&member, *known * reach)
+                };
+                *known = known.max(verdict.stake() / reach);
+                verdicts.insert(holding, verdict);
+            }
+        }
+        verdicts
+    }
+
+    /// The products take turns, so that a rare one is searched early. Each gives its furthest-reaching holdings first.
+    fn suspects(&self) -> Vec<usize> {
+        let is_suspect = |holding: &usize| {
+            let Sizing { reach, spread, .. } = self.sizings[*holding];
+            f64::from(reach) > SUSPECT * f64::from(spread) && reach > 0.0
+        };
+        let mut suspects = Vec::from_iter((0..self.sizings.len()).filter(is_suspect));
+        suspects.sort_by(|a, b| self.sizings[*b].reach.total_cmp(&self.sizings[*a].reach));
+        let mut counts = BTreeMap::new();
+        let with_turn = |holding: usize| {
+            let count: &mut usize = counts.entry(self.book.holdings[holding].kind).or_default();
+            *count += 1;
+            (*count, holding)
+        };
+        let mut turns = Vec::from_iter(suspects.into_iter().map(with_turn));
+        turns.sort_by_key(|(turn, _)| *turn);
+        turns.into_iter().map(|(_, holding)| holding).collect()
+    }
+
+    /// With no time left to search it, a holding of a dormant product is taken to wake on its own assets and term.
+    fn presume(&self, member: &Member, stake: f64) -> Verdict {
+        let steps = [0, member.product().last_step() as u32];
+        let directions = self.book.economy.directions(&self.book.assets_of(member), steps);
+        let each = stake / directions.len() as f64;
+        Verdict { stakes: directions.into_iter().map(|own| (own, each)).collect(), waking: None }
+    }
+
+    fn search(&mut self, member: &Member) -> Verdict {
+        let calendars = member.product().calendars();
+        let assets = self.book.assets_of(member);
+        let mut rays = Rays {
+            member,
+            calm: values_on(member, &self.market, std::slice::from_ref(&self.calm))[0],
+            tried: BTreeMap::new(),
+            reach: 0.0,
+        };
+        let mut stakes = BTreeMap::new();
+        for periods in families(&calendars) {
+            let sample = periods.iter().rev().step_by(periods.len().div_ceil(PERIODS_TRIED));
+            for way in self.book.economy.directions(&assets, [0, 0]) {
+                let over = |steps: &[u32; 2]| Direction { steps: *steps, ..way.clone() };
+                let stake =
+                    sample.clone().map(|steps| rays.stake(self, over(steps))).fold(0.0, f64::max);
+                if stake > 0.0 {
+                    stakes.extend(periods.iter().map(|steps| (over(steps), stake)));
+                }
+            }
+        }
+        let largest = stakes
+            .values()
+            .copied()
+            .fold(f64::from(self.sizings[member.pick.holding].spread), f64::max);
+        stakes.retain(|_, stake| *stake >= LEAST_STAKE * largest);
+        let by_ray =
+            rays.tried.into_values().flatten().max_by(|a, b| a.stake().total_cmp(&b.stake()));
+        let unexplained = (!calendars.is_empty())
+            .then(|| self.unexplained(member, rays.calm, rays.reach))
+            .flatten();
+        Verdict { stakes: stakes.into_iter().collect(), waking: unexplained.or(by_ray) }
+    }
+
+    /// A payment that is far larger than any on the rays, which reached so far from the `calm` value. It is taken at
+    /// the mildest inflation that wakes it on a few paths. Its chance is that of an event which inflation would make as
+    /// common as that, if it lay in one direction (Bucher, Probabilistic Engineering Mechanics 24, 2009).
+    fn unexplained(&mut self, member: &Member, calm: f64, reach: f64) -> Option<Waking> {
+        let sizing = self.sizings[member.pick.holding];
+        let least = SUSPECT * reach.max(sizing.spread.into()) / f64::from(INFLATION);
+        if f64::from(sizing.reach) <= least {
+            return None;
+        }
+        INFLATIONS.into_iter().find_map(|inflation| {
+            let values = (0..PAIRS_AT_EACH)
+                .flat_map(|pair| self.values(member, &self.book.probe_pair(pair, inflation)));
+            let mut departures = Vec::from_iter(values.map(|value| value - calm).enumerate());
+            departures.retain(|(_, departure)| departure.is_finite());
+            departures.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+            let usual = departures.get(departures.len() / 2)?.1.abs();
+            let woken =
+                departures.partition_point(|(_, own)| own.abs() > least.max(SUSPECT * usual));
+            let (place, amount) = *departures[..woken].get(woken / 2)?;
+            let distance = self.inflation_of_prices(member, inflation)
+                * normal::upper_quantile(woken as f64 / departures.len() as f64);
+            Some(Waking {
+                holding: member.pick.holding,
+                direction: None,
+                path: Path::Inflated { row: place / LANES, inflation },
+                lane: place % LANES,
+                amount,
+                chance: normal::cdf(-distance),
+            })
+        })
+    }
+
+    /// How much further a holding's prices go on inflated paths. Under GARCH that is far more than the shocks do.
+    fn inflation_of_prices(&self, member: &Member, inflation: f32) -> f64 {
+        let step = member.product().last_step();
+        let assets = self.book.assets_of(member);
+        let squares = |inflation: f32| {
+            let mut sum = 0.0;
+            for paths in (0..PAIRS_AT_EACH).flat_map(|pair| self.book.probe_pair(pair, inflation)) {
+                for asset in &assets {
+                    let moves =
+                        paths.log_growth(step, *asset).less(*self.calm.log_growth(step, *asset));
+                    sum += moves.0.iter().map(|own| f64::from(*own) * f64::from(*own)).sum::<f64>();
+                }
+            }
+            sum
+        };
+        (squares(inflation) / squares(1.0)).sqrt().max(inflation.into())
+    }
+
+    fn values(&mut self, member: &Member, paths: &[Paths]) -> Vec<f64> {
+        self.work += paths.len() * self.book.from_today.frame.size();
+        values_on(member, &self.market, paths)
+    }
+}
+
+/// The rays that one holding has been tried on.
+struct Rays<'m> {
+    member: &'m Member<'m>,
+    /// Its value with no shock.
+    calm: f64,
+    tried: BTreeMap<Direction, Option<Waking>>,
+    /// Its furthest departure from that on any of them.
+    reach: f64,
+}
+
+impl Rays<'_> {
+    /// The largest stake to which it rises along a direction, or 0 if its stake only falls.
+    fn stake(&mut self, search: &mut Search, direction: Direction) -> f64 {
+        if !self.tried.contains_key(&direction) {
+            let values = search.values(self.member, &[search.book.ray(Some(&direction))]);
+            let waking = |lane: usize| Waking {
+                holding: self.member.pick.holding,
+                direction: Some(direction.clone()),
+                path: Path::Ray,
+                lane,
+                amount: Some(values[lane] - self.calm).filter(|own| own.is_finite()).unwrap_or(0.0),
+                chance: normal::cdf(-f64::from(DISTANCES[lane % DISTANCES.len()])),
+            };
+            let all = Vec::from_iter((0..LANES).map(waking));
+            self.reach = all.iter().fold(self.reach, |most, own| own.amount.abs().max(most));
+            let steps = all.chunks(DISTANCES.len()).flat_map(<[Waking]>::array_windows);
+            let rises = steps.filter(|[near, far]| far.stake() > near.stake()).map(|[_, far]| far);
+            self.tried.insert(
+                direction.clone(),
+                rises.max_by(|a, b| a.stake().total_cmp(&b.stake())).cloned(),
+            );
+        }
+        self.tried[&direction].as_ref().map_or(0.0, Waking::stake)
+    }
+}
+
+/// The spans of steps to push a holding over, in families that stand or fall together. One kind runs from today to one
+/// of its dates, and the other is all the periods between the dates of one calendar.
+fn families(calendars: &[Vec<usize>]) -> BTreeSet<Vec<[u32; 2]>> {
+    let mut families = BTreeSet::new();
+    let mut last = u32::MAX / 8;
+    for date in
+        BTreeSet::from_iter(calendars.iter().flatten()).into_iter().rev().map(|date| *date as u32)
+    {
+        // A span within a fifth of a longer one leads to much the same paths.
+        if 5 * date <= 4 * last {
+            families.insert(vec![[0, date]]);
+            last = date;
+        }
+    }
+    for dates in calendars {
+        families
+            .insert(dates.array_windows().map(|[from, to]| [*from as u32, *to as u32]).collect());
+        families.extend(dates.first().map(|first| vec![[0, *first as u32]]));
+    }
+    families.retain(|periods: &Vec<_>| !periods.is_empty());
+    families
+}
+
+impl Portfolio {
+    /// Paths from today with no noise. Half the lanes go each way along a direction, if there is one.
+    fn ray(&self, direction: Option<&Direction>) -> Paths {
+        let frame = &self.from_today.frame;
+        let distances = Row(std::array::from_fn(|lane| {
+            DISTANCES[lane % DISTANCES.len()] * if lane < DISTANCES.len() { -1.0 } else { 1.0 }
+        }));
+        // Where the state today is not known, all the lanes take that of the first.
+        let state =
+            Vec::from_iter(self.economy.at_start().state(0).iter().map(|row| Row::splat(row.0[0])));
+        self.from_today.trial(&state, Stream::blank(), |shocks| {
+            shocks.clear();
+            if let Some(axis) = direction.and_then(|direction| self.economy.axis(frame, direction))
+            {
+                frame.go_along(&axis, distances, shocks.normals_mut(0));
+            }
+        })
+    }
+}
+
+impl Verdict {
+    pub fn stake(&self) -> f64 {
+        self.stakes.iter().map(|(_, stake)| *stake).fold(0.0, f64::max)
+    }
+
+    pub fn is_unexplained(&self) -> bool {
+        self.waking.as_ref().is_some_and(|waking| waking.direction.is_none())
+    }
+}
+
+impl Waking {
+    fn stake(&self) -> f64 {
+        self.amount.abs() * self.chance.sqrt()
+    }
+
+    /// About what it adds to the holding's value, or takes off.
+    pub fn mean_size(&self) -> f64 {
+        self.amount.abs() * self.chance
+    }
+
+    pub fn report(&self, book: &Portfolio) -> RarePayment {
+        let paths = match self.path {
+            Path::Ray => book.ray(self.direction.as_ref()),
+            Path::Inflated { row, inflation } => {
+                book.probe_pair(row / 2, inflation)[row % 2].clone()
+            }
+        };
+        let members = book.ready(&[Pick { holding: self.holding, weight: 1.0 }]);
+        let line = members
+            .first()
+            .and_then(|own| own.product().oddest_payment(&book.ray(None), &paths, self.lane));
+        let grid = &book.from_today.grid;
+        let outer_years = book.economy.outer_grid().time(book.economy.outer_grid().steps());
+        let middle = |own: &Direction| {
+            grid.time(own.steps[0] as usize).midpoint(grid.time(own.steps[1] as usize))
+        };
+        RarePayment {
+            description: line.unwrap_or_else(|| "a payment of the fund".into()),
+            loss: self.amount * book.worth_in_loss(),
+            chance: self.chance,
+            has_direction: self.direction.is_some(),
+            is_in_scenarios: self.direction.as_ref().is_none_or(|own| middle(own) <= outer_years),
+        }
+    }
+}

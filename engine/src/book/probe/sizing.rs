@@ -1,0 +1,108 @@
+//! Sizes every holding up, on a few plain paths and a few inflated ones.
+
+use std::collections::BTreeSet;
+
+use tailnest_common::{moments::Moments, parallel, shard::Part};
+
+use crate::{
+    book::{
+        Portfolio,
+        holdings::{Holding, Member, READY_TOGETHER},
+    },
+    draws::{Shocks, Stream},
+    factor::Paths,
+    product::Standing,
+    samples::Ledger,
+    simd::{LANES, Row},
+};
+
+/// An inflated path's shocks are this many times the plain ones. An event five standard deviations out, in whatever
+/// direction, then happens on one path in ten.
+pub const INFLATION: f32 = 4.0;
+
+/// Each holding gets this many antithetic pairs of plain rows, or one if the book has so many dates.
+const PLAIN_PAIRS: usize = 2;
+const MANY_DATES: usize = 30_000_000;
+
+/// It gets up to this many pairs of inflated rows: as many as make so many dates in all, and at least one.
+const MOST_INFLATED_PAIRS: usize = 8;
+const INFLATED_DATES: usize = 400_000;
+
+/// What a holding's value today is like.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Sizing {
+    /// Its mean and standard deviation on the plain paths.
+    pub centre: f32,
+    pub spread: f32,
+    /// Its furthest departure from that centre on the inflated ones.
+    pub reach: f32,
+    pub is_certain: bool,
+}
+
+impl Portfolio {
+    /// One of many rows of paths from today that belong to no job, with its mirror image. `inflation` multiplies
+    /// their shocks.
+    pub(super) fn probe_pair(&self, number: usize, inflation: f32) -> [Paths; 2] {
+        Stream::blank().of_sample(number).paired().map(|mut stream| {
+            let state = self.economy.first_state(&mut stream, &mut Shocks::default());
+            self.from_today.trial(&state, stream, |shocks| {
+                shocks
+                    .normals_mut(0)
+                    .iter_mut()
+                    .for_each(|row: &mut Row| *row = row.times(inflation));
+            })
+        })
+    }
+
+    /// The plain paths that holdings are sized up on.
+    pub(in crate::book) fn plain_probe(&self) -> Vec<Paths> {
+        let pairs = if self.dates() > MANY_DATES { 1 } else { PLAIN_PAIRS };
+        (0..pairs).flat_map(|pair| self.probe_pair(pair, 1.0)).collect()
+    }
+
+    fn dates(&self) -> usize {
+        self.holdings.iter().map(Holding::last_step).sum()
+    }
+}
+
+/// A member's value on each of some paths from today.
+pub fn values_on(member: &Member, market: &Paths, paths: &[Paths]) -> Vec<f64> {
+    let mut values = vec![[0.0; LANES]; paths.len()];
+    member.product().value(Standing::today(market), paths, &mut Ledger::of_trial(&mut values));
+    values.into_flattened()
+}
+
+/// Returns each holding's sizing, and the assets that any of them depends on.
+pub fn size_up(book: &Portfolio) -> (Vec<Sizing>, Vec<usize>) {
+    let plain = book.plain_probe();
+    // The paths themselves cost as much as one holding for each asset.
+    let dates = book.dates() + book.from_today.frame.size();
+    let pairs = (INFLATED_DATES / dates.max(1)).clamp(1, MOST_INFLATED_PAIRS);
+    let inflated = Vec::from_iter((0..pairs).flat_map(|pair| book.probe_pair(pair, INFLATION)));
+    let market = book.economy.at_start();
+    let sizing = |member: &Member| {
+        let values = Moments::of(values_on(member, &market, &plain));
+        let departures = values_on(member, &market, &inflated)
+            .into_iter()
+            .map(|value| (value - values.mean) as f32);
+        let sizing = Sizing {
+            centre: values.mean as f32,
+            spread: values.variance().unwrap_or(0.0).sqrt() as f32,
+            reach: departures
+                .filter(|own| own.is_finite())
+                .fold(0.0, |most, own| own.abs().max(most)),
+            is_certain: member.product().is_certain(),
+        };
+        if (sizing.centre + sizing.spread).is_finite() { sizing } else { Sizing::default() }
+    };
+
+    let picks = book.picks(Part::WHOLE);
+    let groups = Vec::from_iter(picks.chunks(READY_TOGETHER));
+    let sized = parallel::map(&groups, rayon::current_num_threads(), |picks| {
+        let members = book.ready(picks);
+        let assets = BTreeSet::from_iter(members.iter().flat_map(|member| book.assets_of(member)));
+        (Vec::from_iter(members.iter().map(sizing)), assets)
+    });
+    let assets = BTreeSet::from_iter(sized.iter().flat_map(|(_, assets)| assets).copied());
+    (sized.into_iter().flat_map(|(sizings, _)| sizings).collect(), assets.into_iter().collect())
+}

@@ -1,0 +1,92 @@
+//! Values some members on a batch of risk-neutral paths: from today, or from the horizon.
+
+use super::{Portfolio, holdings::Member};
+use crate::{
+    draws::{Block, Mixture, RowShocks},
+    factor::{Leg, Paths, Start},
+    product::Standing,
+    samples::Samples,
+};
+
+pub struct Valuer<'a> {
+    pub book: &'a Portfolio,
+    pub leg: &'a Leg,
+    /// The law of the paths that [dormant](super::probe) holdings are valued on, if the book has any.
+    pub stretched: Option<&'a Mixture>,
+    /// Where the member at a place stands.
+    pub standing: &'a dyn Fn(usize) -> Standing<'a>,
+    /// What a unit of value adds to a sample.
+    pub worth: f64,
+}
+
+/// Some of a block's rows of paths, before they are made.
+#[derive(Clone, Copy)]
+pub struct Batch<'a> {
+    pub block: &'a Block,
+    pub first_row: usize,
+    pub starts: &'a [Start<'a>],
+}
+
+impl Valuer<'_> {
+    /// Adds the members' values to the samples, and returns the batch's plain paths.
+    pub fn enter<'p>(
+        &self,
+        members: &[Member],
+        batch: Batch,
+        samples: &mut Samples,
+        paths: &'p mut Vec<Paths>,
+    ) -> &'p [Paths] {
+        let is_dormant =
+            |member: &Member| self.stretched.is_some() && self.book.dormancy(member).is_some();
+        if let Some(law) = self.stretched.filter(|_| members.iter().any(is_dormant)) {
+            self.enter_dormant(law, members, batch, samples, paths);
+        }
+        let paths = self.leg.evolve(batch.starts, paths);
+        for (place, member) in members.iter().enumerate().filter(|(_, member)| !is_dormant(member))
+        {
+            let mut ledger =
+                samples.ledger(member.segment, batch.first_row, self.worth * member.pick.weight);
+            member.product().value((self.standing)(place), paths, &mut ledger);
+        }
+        paths
+    }
+
+    /// Their paths are the plain ones stretched, so that what they have in common with the others still cancels.
+    fn enter_dormant(
+        &self,
+        law: &Mixture,
+        members: &[Member],
+        batch: Batch,
+        samples: &mut Samples,
+        paths: &mut Vec<Paths>,
+    ) {
+        let picks = batch.block.stream.picks(self.book.economy.vectors, 0);
+        let mut normals =
+            Vec::from_iter(batch.starts.iter().map(|start| start.shocks.normals.to_vec()));
+        let weights = Vec::from_iter(
+            normals
+                .iter_mut()
+                .zip(&picks[batch.first_row..])
+                .map(|(normals, picks)| law.apply(normals, &picks.0).weights),
+        );
+        let starts = batch.starts.iter().zip(&normals).map(|(start, normals)| Start {
+            shocks: RowShocks { normals, ..start.shocks },
+            ..*start
+        });
+        let paths = self.leg.evolve(&Vec::from_iter(starts), paths);
+        for (place, member) in
+            members.iter().enumerate().filter(|(_, member)| self.book.dormancy(member).is_some())
+        {
+            let from = (self.standing)(place);
+            if from.states.is_some() && from.step >= member.product().last_step() {
+                continue;
+            }
+            let centre = self.book.probe().sizings[member.pick.holding].centre.into();
+            let mut ledger =
+                samples.ledger(member.segment, batch.first_row, self.worth * member.pick.weight);
+            ledger.add_weighted(&weights, centre, |ledger| {
+                member.product().value(from, paths, ledger)
+            });
+        }
+    }
+}
