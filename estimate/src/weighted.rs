@@ -86,9 +86,9 @@ impl Weighted {
             .filter_map(|point| Some((point.loss, point.weight, numbers[point.draw as usize]?)));
         let part = kept.clone().map(|(_, weight, _)| weight).sum::<f64>() / self.total;
         let sum = match self.sum {
-            Total::Exact { mean, count } => {
+            Total::Exact { mean, count, unseen } => {
                 let share = f64::from(draws) / self.draws as f64;
-                Total::Exact { mean: mean * part / share, count: count * share }
+                Total::Exact { mean: mean * part / share, count: count * share, unseen }
             }
             estimated => estimated,
         };

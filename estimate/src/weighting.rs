@@ -29,8 +29,8 @@ pub enum Weighting<'a> {
 pub enum Total {
     /// The sum stands for certainty. It may be short by the `unseen` share, for want of a rare heavy scenario.
     Estimated { unseen: f64 },
-    /// So many exact weights have this mean.
-    Exact { mean: f64, count: f64 },
+    /// So many exact weights have this mean. What is `unseen` matters only to figures that still divide by their sum.
+    Exact { mean: f64, count: f64, unseen: f64 },
 }
 
 /// How the tail beyond a level is read from the shares.
@@ -71,7 +71,11 @@ impl<'a> Weighting<'a> {
             Self::Relative(values) => Total::Estimated { unseen: unseen_share(values) },
             Self::Exact(values) => {
                 let count = values.len() as f64;
-                Total::Exact { mean: values.iter().sum::<f64>() / count, count }
+                Total::Exact {
+                    mean: values.iter().sum::<f64>() / count,
+                    count,
+                    unseen: unseen_share(values),
+                }
             }
         }
     }
@@ -85,7 +89,7 @@ impl Total {
     pub fn reading(self, level: Level) -> Reading {
         let size = level.complement().value();
         match self {
-            Self::Exact { mean, count } if size < 0.5 * mean.min(1.0) => {
+            Self::Exact { mean, count, .. } if size < 0.5 * mean.min(1.0) => {
                 Reading { level: Level::near(1.0 - size / mean), exact_count: Some(count) }
             }
             _ => Reading { level, exact_count: None },
@@ -96,20 +100,28 @@ impl Total {
     pub fn level_with_unseen(self, level: Level) -> Option<Level> {
         let size = level.complement().value();
         let wider = (size * (1.0 + self.unseen())).min(size.midpoint(1.0));
-        (wider > size).then(|| Level::near(1.0 - wider))
+        (wider > size && self.reading(level).exact_count.is_none())
+            .then(|| Level::near(1.0 - wider))
     }
 
     pub fn unseen(self) -> f64 {
-        if let Self::Estimated { unseen } = self { unseen } else { 0.0 }
+        let (Self::Estimated { unseen } | Self::Exact { unseen, .. }) = self;
+        unseen
     }
 
     /// The warning, if the sample is too small for its weights.
     pub fn warning(self) -> Option<Warning> {
         (self.unseen() > MUCH_UNSEEN).then(|| {
+            let effect = match self {
+                Self::Estimated { .. } => {
+                    "The intervals allow for that, and so are wide. If the weights are exact ratios of likelihoods, say so \
+                     with `likelihood_ratios = true` in a job, or --likelihood-ratios. If not, use more scenarios."
+                }
+                Self::Exact { .. } => "Do not rely on the mean loss. A VaR or CTE in the tail that they lean toward is not affected.",
+            };
             let message = format!(
                 "The sample is too small for its weights: a few scenarios have much of their sum, which may be {:.0}% \
-                 too low. The intervals allow for that, and so are wide. If the weights are exact ratios of likelihoods, \
-                 say so with `likelihood_ratios = true` in a job, or --likelihood-ratios. If not, use more scenarios.",
+                 too low. {effect}",
                 100.0 * self.unseen() / (1.0 + self.unseen())
             );
             Warning::new("uneven-weights", message)

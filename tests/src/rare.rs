@@ -255,8 +255,63 @@ fn a_payment_on_a_crooked_path_gets_a_warning_and_a_wild_economy_does_not() {
     sandbox.write("job.toml", sandbox.read("job.toml") + rebound);
     let result = sandbox.json("run job.toml --set method={name='valuation',budget=1000}");
     let warnings = result["warnings"].to_string();
-    assert!(warnings.contains("`pay 1e6`") && warnings.contains("No steady move"), "{warnings}");
+    assert!(warnings.contains("`pay 1e6`") && warnings.contains("no straight way"), "{warnings}");
 
     let garch = sandbox.json("run accumulation-garch.toml");
     assert!(!warning_codes(&garch).contains(&"rare-payment"), "{garch}");
+}
+
+/// A written put on one of four assets, and a written cover that pays if a condition on the others holds after a year.
+fn with_cover_on(condition: &str, amount: f64) -> Sandbox {
+    let asset = |name| format!("{{ name = '{name}', spot = 100, drift = 0.07, volatility = 0.2 }}");
+    let assets = ["a", "b", "c", "d"].map(asset).join(", ");
+    let sandbox = Sandbox::new();
+    let job = format!(
+        "measures = {{ levels = [0.995] }}
+        economy = {{ model = 'lognormal', rate = 0.03, assets = [{assets}] }}
+        products.cover.rules = \"at maturity\\n if {condition}\\n pay {amount}\\n end\\nend\"
+        [book]
+        kind = 'options'
+        horizon = '1y'
+        positions = [
+          {{ type = 'put', asset = 'a', strike = 100, maturity = '2y', quantity = -1 }},
+          {{ type = 'cover', asset = 'b', maturity = '1y', quantity = -1 }},
+        ]"
+    );
+    sandbox.write("job.toml", job);
+    sandbox
+}
+
+/// The chance that a price ends the year below a strike, if its log has this mean growth.
+fn below(strike: f64, growth: f64) -> f64 {
+    cdf((libm::log(strike / 100.0) - growth) / 0.2)
+}
+
+#[test]
+fn every_cause_of_a_payment_is_in_its_value() {
+    let two_of_three = |each: f64| each * each * (3.0 - 2.0 * each);
+    let either = |first: f64, second: f64| first + second - first * second;
+    let [deep, mild, fall] = [42.0, 90.0, 38.0].map(|strike| below(strike, 0.01));
+    for (condition, chance) in [
+        (
+            "(price(b) < 52) + (price(c) < 52) + (price(d) < 52) >= 2",
+            two_of_three(below(52.0, 0.01)),
+        ),
+        ("price(d) < 38 or (price(b) < 42 and price(c) < 90)", either(fall, deep * mild)),
+    ] {
+        let value = -written_put(1.0, 0.0) - 2e6 * libm::exp(-RATE) * chance;
+        let job = "job.toml --set method={name='valuation',budget=3e5}";
+        assert_covers_closely(&with_cover_on(condition, 2e6), job, &[("/mean".into(), value)], 0.2);
+    }
+}
+
+/// A first pass that never met the payment once passed for precise, with a CTE of 30.
+#[test]
+fn a_precision_is_not_met_by_missing_a_payment() {
+    let sandbox = with_cover_on("(price(b) < 54) + (price(c) < 54) + (price(d) < 54) >= 2", 2e5);
+    for seed in 1..=4 {
+        let result =
+            sandbox.json(&format!("run job.toml --set method.precision=10% --set seed={seed}"));
+        assert_agrees(&result["measures"][0]["cte"], 0.0, 51.81);
+    }
 }

@@ -146,10 +146,19 @@ fn weights_that_are_declared_exact_give_a_narrow_interval() {
         assert_agrees(&exact["measures"][0]["cte"], 0.0, 5.0 * 2.891_95);
         assert!(error_of_cte(&exact) < error_of_cte(&relative) / 2.0, "{exact} {relative}");
         assert!(warning_codes(&relative).contains(&"uneven-weights"), "{relative}");
-        assert!(!warning_codes(&exact).contains(&"uneven-weights"), "{exact}");
+        assert!(exact["warnings"].to_string().contains("Do not rely on the mean"), "{exact}");
+        assert_eq!(exact["mean"], relative["mean"]);
     }
 
-    let chances = leaning_far().map(|(shock, weight)| format!("{},{shock}\n", weight / 1000.0));
-    sandbox.write("table.csv", format!("weight,loss\n{}", String::from_iter(chances)));
-    sandbox.fails(&format!("{analyze} --likelihood-ratios"), 2, &["mean near 1", "probabilities"]);
+    let sum: f64 = leaning_far().map(|(_, weight)| weight).sum();
+    for (scale, phrase) in [(1e-3, "mean near 1"), (1e3 / sum, "exactly 1")] {
+        let rows = leaning_far().map(|(shock, weight)| format!("{},{shock}\n", scale * weight));
+        sandbox.write("table.csv", format!("weight,loss\n{}", String::from_iter(rows)));
+        sandbox.fails(&format!("{analyze} --likelihood-ratios"), 2, &[phrase]);
+    }
+    for scale in [0.5, 2.0] {
+        let rows = (0..1000).map(|row| format!("{},{row}\n", scale * (0.5 + f64::from(row) / 1e3)));
+        sandbox.write("table.csv", format!("weight,loss\n{}", String::from_iter(rows)));
+        sandbox.fails(&format!("{analyze} --likelihood-ratios"), 2, &["mean near 1"]);
+    }
 }

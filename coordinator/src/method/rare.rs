@@ -3,9 +3,9 @@
 use tailnest_common::{
     findings::{Findings, RarePayment},
     numbers::figure,
-    text::grouped,
+    text::{counted, grouped},
 };
-use tailnest_estimate::{Estimate, Warning, round_up};
+use tailnest_estimate::{Estimate, Warning, round_up, square};
 use tailnest_job::{Job, rounding_of};
 use tailnest_report::answer::Answer;
 
@@ -14,6 +14,9 @@ const ROUNDING_IN_MEAN: f64 = 0.03;
 
 /// A payment that so many scenarios or paths are expected to meet shows in the error bars by itself.
 const OFTEN_ENOUGH: f64 = 30.0;
+
+/// The error of a mean is trusted if it comes from as many as this many equal payments.
+const FEWEST_PATHS: f64 = 15.0;
 
 /// One matters if it could move a figure by this share of the width of its interval.
 const MATTERS: f64 = 0.1;
@@ -46,7 +49,8 @@ pub fn allow_for_findings(job: &Job, findings: &Findings, answer: &mut Answer) {
         }
     }
     let warning = findings.rare_payments.iter().find_map(|payment| doubt(payment, answer));
-    answer.warnings.extend(warning);
+    let is_warned = answer.warnings.iter().any(|own| own.code == "rare-payment");
+    answer.warnings.extend(warning.filter(|_| !is_warned));
 }
 
 fn doubt(payment: &RarePayment, answer: &Answer) -> Option<Warning> {
@@ -54,12 +58,14 @@ fn doubt(payment: &RarePayment, answer: &Answer) -> Option<Warning> {
     let scenarios = answer.work.outer as f64;
     let is_left_to_scenarios = *is_in_scenarios && scenarios > 0.0;
     let cure = match (has_direction, answer.tilt.is_some()) {
-        (false, _) => {
-            "No steady move of the markets leads to it, so it could not be sought out. Value that part apart, or use far more paths."
-        }
-        (true, false) if is_left_to_scenarios && chance * scenarios < OFTEN_ENOUGH => {
-            "These scenarios are not tilted toward it. The method auto does that, if it makes the scenarios itself."
-        }
+        (false, _) => "The search found no straight way to it, so the paths may meet it too seldom. Compare runs with \
+                       other seeds and ten times the budget."
+            .to_string(),
+        (true, false) if is_left_to_scenarios && chance * scenarios < OFTEN_ENOUGH => format!(
+            "That is very roughly a 1 in {} event, and these scenarios are not tilted toward it. The method auto does \
+             that, if it makes the scenarios itself.",
+            grouped(round_up(1.0 / chance))
+        ),
         _ => return None,
     };
     let moves = |figure: Estimate, effect: f64| {
@@ -75,10 +81,26 @@ fn doubt(payment: &RarePayment, answer: &Answer) -> Option<Warning> {
     });
     (moves_tail || moves(answer.mean, loss.abs() * chance)).then(|| {
         let message = format!(
-            "The intervals may miss a rare payment: {description}. Far out in the markets it changes the value by about {}, \
-             with a chance of very roughly 1 in {}. {cure}",
+            "The intervals may miss a rare payment: {description}. Far out in the markets it changes the value by about {}. {cure}",
             figure(loss.abs(), 2),
-            grouped(round_up(1.0 / chance)),
+        );
+        Warning::new("rare-payment", message)
+    })
+}
+
+/// Warns if the error of a value rests on the few of its samples that have met a rare payment. Other runs then meet more
+/// or fewer, and most of them are too low and too narrow.
+pub fn doubt_few_paths(findings: &Findings, samples: &[f64]) -> Option<Warning> {
+    let payment = findings.rare_payments.first()?;
+    let mean = samples.iter().sum::<f64>() / samples.len() as f64;
+    let squares = || samples.iter().map(|sample| square(sample - mean));
+    let worth = square(squares().sum()) / squares().map(square).sum::<f64>();
+    (worth < FEWEST_PATHS).then(|| {
+        let message = format!(
+            "The error of the value rests on about {} that met a rare payment, such as {}. That is too few to trust the \
+             interval. Raise method.budget.",
+            counted(worth.round() as u64, "path", "paths"),
+            payment.description
         );
         Warning::new("rare-payment", message)
     })

@@ -10,6 +10,7 @@ use tailnest_report::answer::{
     Answer, Antithetic, LossTable, MartingaleTest, Outcome, SegmentValue, Work,
 };
 
+use super::rare;
 use crate::{
     RunError, memory,
     stage::{Stages, Valued},
@@ -60,6 +61,7 @@ pub fn run(job: &Job, settings: &Valuation, stages: &mut Stages) -> Result<Outco
     answer.martingale_tests = martingale_tests(job, &tests);
     let failed = answer.martingale_tests.iter().find(|test| !test.passed);
     answer.warnings.extend(failed.map(martingale_warning));
+    answer.warnings.extend(rare::doubt_few_paths(stages.findings()?, &samples));
     let losses = LossTable::default().with("value", samples).with("leakage", leakages);
     Ok(Outcome::new(answer, losses))
 }

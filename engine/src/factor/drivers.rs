@@ -48,6 +48,20 @@ impl Economy {
         all
     }
 
+    /// The same over no steps yet, and also each two of a few assets together and apart.
+    pub fn directions_with_pairs(&self, assets: &[usize]) -> Vec<Direction> {
+        const FEW_ASSETS: usize = 6;
+        let mut all = self.directions(assets, [0, 0]);
+        for (place, first) in assets.iter().enumerate().filter(|_| assets.len() <= FEW_ASSETS) {
+            all.extend(
+                assets[..place].iter().flat_map(|other| self.directions(&[*other, *first], [0, 0])),
+            );
+        }
+        all.sort();
+        all.dedup();
+        all
+    }
+
     /// A direction in the normals of a frame, unless nothing moves along it there.
     pub fn axis(&self, frame: &Frame, direction: &Direction) -> Option<Axis> {
         let mut loadings = vec![0.0; frame.factors];

@@ -76,12 +76,16 @@ pub struct Auto {
     pub chooses_control: bool,
     /// Whether it may have each sample draw more policies than the job's usual number.
     pub chooses_policies: bool,
+    /// Whether it may take the formula for its proxy, in place of the usual regression.
+    pub chooses_proxy: bool,
     /// Whether its scenarios are to be tilted, if the job says.
     pub tilt: Option<bool>,
     /// Whether inner paths take Sobol points, unless the pilot is to choose.
     pub sobol: Option<bool>,
     /// The samples of the first pass toward a precision.
     pub first_pass: u64,
+    /// Those of a job that gives neither a budget nor a precision.
+    pub usual_budget: u64,
     scenarios_per_sample: f64,
     /// The fewest and the most outer scenarios.
     scenarios: [u64; 2],
@@ -169,6 +173,8 @@ impl Auto {
                 "draws of policies and external models take no Sobol points",
             )?,
             first_pass: FIRST_PASS / scale,
+            usual_budget: sampling.samples(USUAL_BUDGET / scale),
+            chooses_proxy: asked.is_none(),
             scenarios_per_sample: sampling.paths(1) as f64 * scenarios_per_path,
             scenarios: context.outer(fields)?.map_or([fewest, MOST_SCENARIOS], |outer| [outer; 2]),
         })

@@ -43,7 +43,10 @@ pub fn run(job: &Job, settings: &Auto, stages: &mut Stages) -> Result<Outcome, R
         run_with_reserve(job, stages, |job, stages| stresses::run(job, stages, size))
     };
     let Some(precision) = settings.precision else { return all_cases(stages, settings.budget) };
-    precision::reach(precision, settings, |samples, share| {
+    // A small pass has too few scouts to be sure of a rare payment, and would then seem precise.
+    let first_pass =
+        if stages.has_rare_payments()? { settings.usual_budget } else { settings.first_pass };
+    precision::reach(precision, settings, first_pass, |samples, share| {
         stages.expect(PlannedWork { scenarios: settings.outer(samples), samples, share });
         all_cases(stages, samples)
     })

@@ -36,9 +36,10 @@ const SMALL_DEFICIENCY: f64 = 0.25;
 pub fn reach(
     precision: Precision,
     settings: &Auto,
+    first_pass: u64,
     mut pass: impl FnMut(u64, f64) -> Result<Outcome, RunError>,
 ) -> Result<Outcome, RunError> {
-    let mut budget = settings.first_pass.min(settings.budget);
+    let mut budget = first_pass.min(settings.budget);
     let mut spent = 0;
     let mut last = f64::INFINITY;
     // The budget and the shortfall of the last pass that gained anything.

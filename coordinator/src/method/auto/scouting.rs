@@ -97,7 +97,10 @@ pub fn run(
         stretched: STRETCHED_SCOUTS,
         aims: Vec::new(),
     });
-    let is_regressed = job.model.is_nested && settings.proxy == Proxy::Regression;
+    // So few scouts meet a rare payment that a regression may drop it. The formula has been fitted on trials that seek it out.
+    let prefers_formula = settings.chooses_proxy && !findings.rare_payments.is_empty();
+    let is_regressed =
+        job.model.is_nested && settings.proxy == Proxy::Regression && !prefers_formula;
     let width = if is_regressed { stages.factor_count()? } else { 0 };
     if is_regressed && !(1..=MAX_FACTORS).contains(&width) {
         return Err(RunError::TooManyFactors(width));

@@ -59,7 +59,7 @@ impl Probe {
         let (sizings, assets) = sizing::size_up(book);
         let mut verdicts = Search::new(book, &sizings).run();
         let ordinary: f64 = sizings.iter().map(|own| f64::from(own.spread)).sum();
-        if verdicts.values().map(Verdict::stake).sum::<f64>() < LEAST_STAKE * ordinary {
+        if verdicts.values().map(|verdict| verdict.stake).sum::<f64>() < LEAST_STAKE * ordinary {
             verdicts.values_mut().for_each(|verdict| verdict.stakes.clear());
         }
         let rare_payments = largest_payments(book, &verdicts);
@@ -126,9 +126,9 @@ fn added_up<'a>(stakes: impl Iterator<Item = &'a (Direction, f64)>) -> Stakes {
     sums
 }
 
-/// Those that no direction leads to come first, since nothing seeks them out.
+/// Those that no direction leads to come first, since they are the likeliest to be missed.
 fn largest_payments(book: &Portfolio, verdicts: &BTreeMap<usize, Verdict>) -> Vec<RarePayment> {
-    let matters = |verdict: &&Verdict| !verdict.stakes.is_empty() || verdict.is_unexplained();
+    let matters = |verdict: &&Verdict| !verdict.stakes.is_empty();
     let mut wakings = Vec::from_iter(verdicts.values().filter(matters).flat_map(|own| &own.waking));
     wakings.sort_by(|first, second| {
         let by_size = second.mean_size().total_cmp(&first.mean_size());

@@ -27,7 +27,7 @@ use crate::{
 const SUSPECT: f64 = 30.0;
 
 /// The standard deviations that a ray's lanes go to each side.
-const DISTANCES: [f32; LANES / 2] = [2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 5.5, 6.0];
+const DISTANCES: [f32; LANES / 2] = [2.5, 3.0, 3.5, 4.0, 4.5, 5.2, 6.0, 7.0];
 
 /// The search stops once its rows of paths have had this many normals, which takes about a tenth of a second.
 const MOST_WORK: usize = 5_000_000;
@@ -35,9 +35,14 @@ const MOST_WORK: usize = 5_000_000;
 /// Of the periods between a calendar's dates, only about this many are tried.
 const PERIODS_TRIED: usize = 6;
 
-/// A payment that no ray wakes is looked for on so many pairs of rows, at each of these inflations.
-const PAIRS_AT_EACH: usize = 8;
+/// A payment that no ray wakes is looked for at each of these inflations, until so many of the paths meet it.
+const FEWEST_WOKEN: usize = 3;
 const INFLATIONS: [f32; 4] = [1.5, 2.0, 3.0, INFLATION];
+
+/// Each inflation gets as many pairs of rows as have about this many normals, within these limits.
+const NORMALS_AT_EACH: usize = 4000;
+const FEWEST_PAIRS: usize = 8;
+const MOST_PAIRS: usize = 64;
 
 pub struct Search<'a> {
     book: &'a Portfolio,
@@ -51,6 +56,8 @@ pub struct Search<'a> {
 /// What was found of one holding.
 #[derive(Default)]
 pub struct Verdict {
+    /// The largest stake of any one way to it.
+    pub stake: f64,
     pub stakes: Stakes,
     /// Its largest rare payment.
     pub waking: Option<Waking>,
@@ -98,7 +105,7 @@ impl<'a> Search<'a> {
                 } else {
                     self.presume(&member, *known * reach)
                 };
-                *known = known.max(verdict.stake() / reach);
+                *known = known.max(verdict.stake / reach);
                 verdicts.insert(holding, verdict);
             }
         }
@@ -129,22 +136,65 @@ impl<'a> Search<'a> {
         let steps = [0, member.product().last_step() as u32];
         let directions = self.book.economy.directions(&self.book.assets_of(member), steps);
         let each = stake / directions.len() as f64;
-        Verdict { stakes: directions.into_iter().map(|own| (own, each)).collect(), waking: None }
+        Verdict {
+            stake: each,
+            stakes: directions.into_iter().map(|own| (own, each)).collect(),
+            waking: None,
+        }
     }
 
     fn search(&mut self, member: &Member) -> Verdict {
-        let calendars = member.product().calendars();
+        let families = families(&member.product().calendars());
         let assets = self.book.assets_of(member);
-        let mut rays = Rays {
-            member,
-            calm: values_on(member, &self.market, std::slice::from_ref(&self.calm))[0],
-            tried: BTreeMap::new(),
-            reach: 0.0,
+        let sizing = self.sizings[member.pick.holding];
+        let calm = values_on(member, &self.market, std::slice::from_ref(&self.calm))[0];
+        let mut rays = Rays { member, calm, tried: BTreeMap::new(), reach: 0.0 };
+        let mut stakes = self.stakes_of_rays(&mut rays, &families, &assets);
+        let by_ray =
+            rays.tried.into_values().flatten().max_by(|a, b| a.stake().total_cmp(&b.stake()));
+
+        // With several assets a ray may only graze a payment, far beyond where it is likeliest.
+        let far_larger = SUSPECT * rays.reach.max(sizing.spread.into()) / f64::from(INFLATION);
+        let is_beyond_rays = !families.is_empty() && f64::from(sizing.reach) > far_larger;
+        let by_inflation = if is_beyond_rays {
+            self.by_inflation(member, calm, far_larger)
+        } else if by_ray.is_some() && assets.len() > 1 && sizing.spread == 0.0 {
+            self.by_inflation(member, calm, 0.0)
+        } else {
+            None
         };
+
+        // A payment may have more causes than the rays have met. So as much again is spread over every direction.
+        let stake = by_ray.iter().chain(&by_inflation).map(Waking::stake).fold(0.0, f64::max);
+        let matters = stake > LEAST_STAKE * f64::from(sizing.spread);
+        let ways = self.book.economy.directions_with_pairs(&assets);
+        for periods in families.iter().filter(|_| matters) {
+            let each = stake / (ways.len() * families.len() * periods.len()) as f64;
+            for (way, steps) in
+                ways.iter().flat_map(|way| periods.iter().map(move |steps| (way, *steps)))
+            {
+                *stakes.entry(Direction { steps, ..way.clone() }).or_insert(0.0) += each;
+            }
+        }
+        let waking = by_inflation.filter(|own| is_beyond_rays && own.stake() == stake).or(by_ray);
+        Verdict {
+            stake: if stakes.is_empty() { 0.0 } else { stake },
+            stakes: stakes.into_iter().collect(),
+            waking,
+        }
+    }
+
+    /// The stake of each direction whose family wakes a holding, unless it is negligible.
+    fn stakes_of_rays(
+        &mut self,
+        rays: &mut Rays,
+        families: &BTreeSet<Vec<[u32; 2]>>,
+        assets: &[usize],
+    ) -> BTreeMap<Direction, f64> {
         let mut stakes = BTreeMap::new();
-        for periods in families(&calendars) {
+        for periods in families {
             let sample = periods.iter().rev().step_by(periods.len().div_ceil(PERIODS_TRIED));
-            for way in self.book.economy.directions(&assets, [0, 0]) {
+            for way in self.book.economy.directions(assets, [0, 0]) {
                 let over = |steps: &[u32; 2]| Direction { steps: *steps, ..way.clone() };
                 let stake =
                     sample.clone().map(|steps| rays.stake(self, over(steps))).fold(0.0, f64::max);
@@ -153,30 +203,21 @@ impl<'a> Search<'a> {
                 }
             }
         }
-        let largest = stakes
-            .values()
-            .copied()
-            .fold(f64::from(self.sizings[member.pick.holding].spread), f64::max);
+        let spread = self.sizings[rays.member.pick.holding].spread;
+        let largest = stakes.values().copied().fold(f64::from(spread), f64::max);
         stakes.retain(|_, stake| *stake >= LEAST_STAKE * largest);
-        let by_ray =
-            rays.tried.into_values().flatten().max_by(|a, b| a.stake().total_cmp(&b.stake()));
-        let unexplained = (!calendars.is_empty())
-            .then(|| self.unexplained(member, rays.calm, rays.reach))
-            .flatten();
-        Verdict { stakes: stakes.into_iter().collect(), waking: unexplained.or(by_ray) }
+        stakes
     }
 
-    /// A payment that is far larger than any on the rays, which reached so far from the `calm` value. It is taken at
-    /// the mildest inflation that wakes it on a few paths. Its chance is that of an event which inflation would make as
-    /// common as that, if it lay in one direction (Bucher, Probabilistic Engineering Mechanics 24, 2009).
-    fn unexplained(&mut self, member: &Member, calm: f64, reach: f64) -> Option<Waking> {
-        let sizing = self.sizings[member.pick.holding];
-        let least = SUSPECT * reach.max(sizing.spread.into()) / f64::from(INFLATION);
-        if f64::from(sizing.reach) <= least {
-            return None;
-        }
+    /// A payment that departs from the `calm` value by more than `least`. It is taken at the mildest inflation that wakes
+    /// it on a few paths. Its chance is that of an event which inflation would make as common as that, if it lay in one
+    /// direction (Bucher, Probabilistic Engineering Mechanics 24, 2009). That is very rough, so the distance is taken
+    /// to be one standard deviation less.
+    fn by_inflation(&mut self, member: &Member, calm: f64, least: f64) -> Option<Waking> {
+        let pairs = (NORMALS_AT_EACH / self.book.from_today.frame.size().max(1))
+            .clamp(FEWEST_PAIRS, MOST_PAIRS);
         INFLATIONS.into_iter().find_map(|inflation| {
-            let values = (0..PAIRS_AT_EACH)
+            let values = (0..pairs)
                 .flat_map(|pair| self.values(member, &self.book.probe_pair(pair, inflation)));
             let mut departures = Vec::from_iter(values.map(|value| value - calm).enumerate());
             departures.retain(|(_, departure)| departure.is_finite());
@@ -184,7 +225,8 @@ impl<'a> Search<'a> {
             let usual = departures.get(departures.len() / 2)?.1.abs();
             let woken =
                 departures.partition_point(|(_, own)| own.abs() > least.max(SUSPECT * usual));
-            let (place, amount) = *departures[..woken].get(woken / 2)?;
+            let is_enough = woken >= FEWEST_WOKEN || inflation == INFLATION;
+            let (place, amount) = *departures[..woken].get(woken / 2).filter(|_| is_enough)?;
             let distance = self.inflation_of_prices(member, inflation)
                 * normal::upper_quantile(woken as f64 / departures.len() as f64);
             Some(Waking {
@@ -193,7 +235,7 @@ impl<'a> Search<'a> {
                 path: Path::Inflated { row: place / LANES, inflation },
                 lane: place % LANES,
                 amount,
-                chance: normal::cdf(-distance),
+                chance: normal::cdf(1.0 - distance),
             })
         })
     }
@@ -204,7 +246,7 @@ impl<'a> Search<'a> {
         let assets = self.book.assets_of(member);
         let squares = |inflation: f32| {
             let mut sum = 0.0;
-            for paths in (0..PAIRS_AT_EACH).flat_map(|pair| self.book.probe_pair(pair, inflation)) {
+            for paths in (0..FEWEST_PAIRS).flat_map(|pair| self.book.probe_pair(pair, inflation)) {
                 for asset in &assets {
                     let moves =
                         paths.log_growth(step, *asset).less(*self.calm.log_growth(step, *asset));
@@ -249,6 +291,12 @@ impl Rays<'_> {
             self.reach = all.iter().fold(self.reach, |most, own| own.amount.abs().max(most));
             let steps = all.chunks(DISTANCES.len()).flat_map(<[Waking]>::array_windows);
             let rises = steps.filter(|[near, far]| far.stake() > near.stake()).map(|[_, far]| far);
+            // A change of the size that plain paths often bring is nothing rare, though this ray is slow to bring it.
+            let spread = search.sizings[self.member.pick.holding].spread;
+            let rises = rises.filter(|own| own.amount.abs() > f64::from(INFLATION * spread));
+            // Noise can make a payment far rarer than its ray suggests, so one that no plain path met has also woken.
+            let nearest = all.iter().step_by(DISTANCES.len());
+            let rises = rises.chain(nearest.filter(|own| spread == 0.0 && own.amount != 0.0));
             self.tried.insert(
                 direction.clone(),
                 rises.max_by(|a, b| a.stake().total_cmp(&b.stake())).cloned(),
@@ -283,7 +331,7 @@ fn families(calendars: &[Vec<usize>]) -> BTreeSet<Vec<[u32; 2]>> {
 
 impl Portfolio {
     /// Paths from today with no noise. Half the lanes go each way along a direction, if there is one.
-    fn ray(&self, direction: Option<&Direction>) -> Paths {
+    pub(super) fn ray(&self, direction: Option<&Direction>) -> Paths {
         let frame = &self.from_today.frame;
         let distances = Row(std::array::from_fn(|lane| {
             DISTANCES[lane % DISTANCES.len()] * if lane < DISTANCES.len() { -1.0 } else { 1.0 }
@@ -298,16 +346,6 @@ impl Portfolio {
                 frame.go_along(&axis, distances, shocks.normals_mut(0));
             }
         })
-    }
-}
-
-impl Verdict {
-    pub fn stake(&self) -> f64 {
-        self.stakes.iter().map(|(_, stake)| *stake).fold(0.0, f64::max)
-    }
-
-    pub fn is_unexplained(&self) -> bool {
-        self.waking.as_ref().is_some_and(|waking| waking.direction.is_none())
     }
 }
 

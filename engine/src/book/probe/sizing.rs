@@ -25,7 +25,7 @@ const PLAIN_PAIRS: usize = 2;
 const MANY_DATES: usize = 30_000_000;
 
 /// It gets up to this many pairs of inflated rows: as many as make so many dates in all, and at least one.
-const MOST_INFLATED_PAIRS: usize = 8;
+const MOST_INFLATED_PAIRS: usize = 64;
 const INFLATED_DATES: usize = 400_000;
 
 /// What a holding's value today is like.
@@ -78,7 +78,11 @@ pub fn size_up(book: &Portfolio) -> (Vec<Sizing>, Vec<usize>) {
     // The paths themselves cost as much as one holding for each asset.
     let dates = book.dates() + book.from_today.frame.size();
     let pairs = (INFLATED_DATES / dates.max(1)).clamp(1, MOST_INFLATED_PAIRS);
-    let inflated = Vec::from_iter((0..pairs).flat_map(|pair| book.probe_pair(pair, INFLATION)));
+    let mut inflated = Vec::from_iter((0..pairs).flat_map(|pair| book.probe_pair(pair, INFLATION)));
+    // Inflation does nothing for a payment that needs many small moves the same way. A ray of all the prices does.
+    let assets = Vec::from_iter(0..book.economy.assets());
+    let together = book.economy.directions(&assets, [0, book.from_today.grid.steps() as u32]);
+    inflated.push(book.ray(together.first()));
     let market = book.economy.at_start();
     let sizing = |member: &Member| {
         let values = Moments::of(values_on(member, &market, &plain));

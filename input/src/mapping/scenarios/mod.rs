@@ -83,17 +83,32 @@ pub fn read(
     Ok(stored.into())
 }
 
-/// Ratios of likelihoods have a true mean of 1. Weights whose mean is far from that are on some other scale.
+/// Ratios of likelihoods have a true mean of 1, and their own mean differs from that by chance alone.
+///
+/// Where a few of them have most of their sum, it is usually far too low, and its standard error says little.
 pub fn check_likelihood_ratios(weights: &[f64]) -> Result<(), String> {
-    const FURTHEST_FACTOR: f64 = 30.0;
-    let mean = weights.iter().sum::<f64>() / weights.len() as f64;
-    if (1.0 / FURTHEST_FACTOR..=FURTHEST_FACTOR).contains(&mean) {
-        return Ok(());
+    const MOST_ERRORS: f64 = 6.0;
+    const FEWEST_ERRORS: f64 = 1e-4;
+    /// A standard error is trusted if it is less than this share of the mean.
+    const WELL_KNOWN: f64 = 0.04;
+    const LEAST_MEAN: f64 = 1.0 / 30.0;
+    let found = tailnest_common::moments::Moments::of(weights.iter().copied());
+    let (mean, error) = (found.mean, found.std_error().unwrap_or(f64::INFINITY));
+    let errors = (mean - 1.0).abs() / error;
+    if errors < FEWEST_ERRORS && error.is_finite() {
+        return Err("the weights have a mean of exactly 1, so they have been divided by their own mean; give them as \
+                    they were drawn, or leave that out"
+            .into());
     }
-    Err(format!(
-        "the weights have a mean of {}, and ratios of likelihoods have a mean near 1; if they are probabilities, leave that out",
-        tailnest_common::numbers::figure(mean, 3)
-    ))
+    let is_clear = errors > MOST_ERRORS && (mean > 1.0 || error < WELL_KNOWN * mean);
+    if mean < LEAST_MEAN || is_clear {
+        return Err(format!(
+            "the weights have a mean of {}, and ratios of likelihoods have a mean near 1; if they are probabilities or on \
+             some other scale, leave that out",
+            tailnest_common::numbers::figure(mean, 3)
+        ));
+    }
+    Ok(())
 }
 
 fn read_terms<'a>(
