@@ -2,7 +2,7 @@
 
 use tailnest_common::tilt::{Direction, Tilt};
 
-use super::{Economy, Grid};
+use super::{Dynamics, Economy, Grid};
 use crate::draws::{Axis, Frame, Mixture};
 
 /// One source of risk: an asset's price, a variance, or a factor of interest rates.
@@ -21,11 +21,42 @@ impl Driver {
     }
 }
 
+/// Regimes are usually drawn from uniforms, but a tilt moves only normals. So tilted scenarios draw them from one more
+/// factor, whose driver comes after all the others.
+pub struct Regimes {
+    pub driver: Driver,
+    /// Makes real-world paths from normals alone.
+    pub dynamics: Box<dyn Dynamics>,
+}
+
+fn factors<'a>(drivers: impl Iterator<Item = &'a Driver>) -> usize {
+    drivers.map(|driver| driver.loadings.len()).max().unwrap_or(0)
+}
+
 impl Economy {
-    /// How the normals of paths on a grid are laid out.
+    /// How the normals of inner paths on a grid are laid out.
     pub fn frame(&self, grid: &Grid) -> Frame {
-        let factors = self.drivers.iter().map(|driver| driver.loadings.len()).max().unwrap_or(0);
-        Frame::new(factors, &grid.lengths, &self.parts(grid))
+        Frame::new(factors(self.drivers.iter()), &grid.lengths, &self.parts(grid))
+    }
+
+    /// The same for tilted outer scenarios.
+    pub fn outer_frame(&self) -> Frame {
+        let grid = self.outer_grid();
+        Frame::new(factors(self.outer_drivers()), &grid.lengths, &self.parts(grid))
+    }
+
+    fn outer_drivers(&self) -> impl Iterator<Item = &Driver> {
+        self.drivers.iter().chain(self.regimes.iter().map(|regimes| &regimes.driver))
+    }
+
+    /// The ways to push an outer scenario toward the second regime: all along, and at its start.
+    pub fn directions_of_regimes(&self) -> Vec<Direction> {
+        let until = |last: usize| Direction {
+            up: vec![self.drivers.len() as u32],
+            down: Vec::new(),
+            steps: [0, last as u32],
+        };
+        self.regimes.iter().flat_map(|_| [self.outer_grid().steps(), 1]).map(until).collect()
     }
 
     /// The ways to push the markets of some assets over some steps: each driver that bears on them alone, all their
@@ -66,7 +97,9 @@ impl Economy {
     pub fn axis(&self, frame: &Frame, direction: &Direction) -> Option<Axis> {
         let mut loadings = vec![0.0; frame.factors];
         for (drivers, sign) in [(&direction.up, 1.0), (&direction.down, -1.0)] {
-            for driver in drivers.iter().filter_map(|place| self.drivers.get(*place as usize)) {
+            for driver in
+                drivers.iter().filter_map(|place| self.outer_drivers().nth(*place as usize))
+            {
                 loadings.iter_mut().zip(&driver.loadings).for_each(|(sum, own)| *sum += sign * own);
             }
         }
@@ -75,7 +108,7 @@ impl Economy {
 
     /// The law of outer scenarios under a tilt. A direction along which nothing moves leaves its share plain.
     pub fn tilted(&self, tilt: &Tilt) -> Mixture {
-        let frame = &self.frame(self.outer_grid());
+        let frame = &self.outer_frame();
         let share = tilt.stretched / tilt.directions.len() as f32;
         let stretch = |direction| {
             self.axis(frame, direction).map_or_else(Default::default, |own| (own, share))

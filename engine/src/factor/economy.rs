@@ -6,7 +6,7 @@ use tailnest_common::inputs::{InputError, Inputs};
 use tailnest_job::{self as job, TestedPrice};
 
 use super::{
-    Driver, Dynamics, Grid, Linear, Market, Measure, Outlook, Paths, Start, garch::Garch,
+    Driver, Dynamics, Grid, Linear, Market, Measure, Outlook, Paths, Regimes, Start, garch::Garch,
     hybrid::Hybrid, libor::LiborMarket, lognormal::Lognormal, regime_switching::RegimeSwitching,
     shifted::Shifted, stored::Stored,
 };
@@ -24,6 +24,7 @@ pub struct Economy {
     pub terms: job::Economy,
     market: Box<dyn Market>,
     pub(super) drivers: Vec<Driver>,
+    pub(super) regimes: Option<Regimes>,
     /// The numbers in the market's own state.
     market_size: usize,
     outer_grid: Grid,
@@ -88,6 +89,7 @@ impl Economy {
                 .collect(),
             terms: terms.clone(),
             drivers: market.drivers(),
+            regimes: market.regimes(),
             market,
             outer_grid,
             vectors,
@@ -142,7 +144,10 @@ impl Economy {
             Source::Files(stored) => {
                 return stored.read(stream.scenarios(), &*self.market, &self.outer_grid);
             }
-            Source::Model(dynamics) => dynamics,
+            Source::Model(plain) => match (tilt, &self.regimes) {
+                (Some(_), Some(regimes)) => &regimes.dynamics,
+                _ => plain,
+            },
         };
         let mut paths = Paths::default();
         let steps = self.outer_grid.steps();

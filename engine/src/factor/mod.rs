@@ -24,7 +24,7 @@ mod tests;
 
 pub use assumptions::Assumptions;
 pub use bump::Bump;
-use drivers::Driver;
+use drivers::{Driver, Regimes};
 pub use economy::{Economy, MarketHistory};
 pub use grid::Grid;
 pub use leg::{ABREAST, Leg};
@@ -70,6 +70,11 @@ trait Market: Send + Sync {
 
     /// What its normals drive. Each asset's price comes before any other driver of that asset.
     fn drivers(&self) -> Vec<Driver>;
+
+    /// How its regimes are tilted, if it has any.
+    fn regimes(&self) -> Option<Regimes> {
+        None
+    }
 
     /// How many equal parts each of a grid's steps is taken in.
     fn parts(&self, grid: &Grid) -> Vec<usize> {

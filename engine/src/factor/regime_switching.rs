@@ -4,11 +4,11 @@
 //! return is drawn. The risk-neutral model changes only the means (Dang, Feng and Hardy, Table 1).
 
 use fearless_simd::{mask32x16, prelude::*};
-use tailnest_common::time::whole_months;
+use tailnest_common::{normal, time::whole_months};
 use tailnest_job as job;
 use tailnest_job::regime_switching;
 
-use super::{Driver, Dynamics, Grid, Linear, Market, Measure, Paths, Start, grid::MONTH};
+use super::{Driver, Dynamics, Grid, Linear, Market, Measure, Paths, Regimes, Start, grid::MONTH};
 use crate::{
     draws::{Shocks, Stream},
     simd::{Row, Vector, Vectors, math::fused},
@@ -40,26 +40,47 @@ impl RegimeSwitching {
     fn variances(&self) -> [f64; 2] {
         self.model.volatility.map(|volatility| volatility * volatility)
     }
-}
 
-impl Market for RegimeSwitching {
-    fn dynamics(&self, measure: Measure, _: &Grid) -> Box<dyn Dynamics> {
+    fn generator(&self, measure: Measure) -> Generator {
         let drift = match measure {
             Measure::RealWorld => self.model.mean.map(|mean| mean - self.rate * MONTH),
             Measure::RiskNeutral => self.variances().map(|variance| -0.5 * variance),
         };
         let single = |pair: [f64; 2]| pair.map(|value| value as f32);
-        Box::new(Generator {
+        Generator {
             drift: single(drift),
             volatility: single(self.model.volatility),
             switch: single(self.model.switch),
             measure,
             vectors: self.vectors,
-        })
+        }
+    }
+}
+
+impl Market for RegimeSwitching {
+    fn dynamics(&self, measure: Measure, _: &Grid) -> Box<dyn Dynamics> {
+        Box::new(self.generator(measure))
     }
 
     fn drivers(&self) -> Vec<Driver> {
         Driver::only()
+    }
+
+    fn regimes(&self) -> Option<Regimes> {
+        let threshold = |chance_of_second: f64| match chance_of_second {
+            ..=0.0 => f32::INFINITY,
+            1.0.. => f32::NEG_INFINITY,
+            chance => normal::upper_quantile(chance) as f32,
+        };
+        let [leave_first, leave_second] = self.model.switch;
+        Some(Regimes {
+            driver: Driver { asset: None, loadings: vec![0.0, 1.0] },
+            dynamics: Box::new(FromNormals {
+                plain: self.generator(Measure::RealWorld),
+                at_start: threshold(self.stationary()),
+                after: [leave_first, 1.0 - leave_second].map(threshold),
+            }),
+        })
     }
 
     fn first_state(&self, stream: &mut Stream, shocks: &mut Shocks) -> Vec<Row> {
@@ -202,5 +223,41 @@ impl Generator {
                 | (!in_second & uniform.simd_lt(switch[0]));
             visit(step, in_second);
         }
+    }
+}
+
+/// Real-world paths with two normals for each month: one for its return, and one for the regime known at its start.
+/// The last normal of all gives the regime at the end.
+struct FromNormals {
+    plain: Generator,
+    /// A regime is the second if its normal is above a threshold: this one today, and later that of the regime before.
+    at_start: f32,
+    after: [f32; 2],
+}
+
+impl Dynamics for FromNormals {
+    fn draw(&self, stream: &mut Stream, rows: usize, steps: usize, shocks: &mut Shocks) {
+        shocks.draw_normals(self.plain.vectors, stream, rows, 2 * (steps + 1));
+    }
+
+    fn evolve(&self, starts: &[Start], paths: &mut [Paths]) {
+        let Generator { drift, volatility, vectors, .. } = self.plain;
+        with_vectors!(vectors, simd => for (start, paths) in starts.iter().zip(paths) {
+            let blanks = paths.prepare(start.steps, 1, 1);
+            let normals = start.shocks.normals;
+            let [zero, one] = [0.0, 1.0].map(|regime| Vector::splat(simd, regime));
+            let mut in_second = normals[1].load(simd).simd_gt(self.at_start);
+            blanks.states[0] = in_second.select(one, zero).into();
+            let mut growth = zero;
+            for step in 0..start.steps {
+                let normal = normals[2 * step].load(simd);
+                let of_regime = normals[2 * (step + 1) + 1].load(simd);
+                in_second = (in_second & of_regime.simd_gt(self.after[1]))
+                    | (!in_second & of_regime.simd_gt(self.after[0]));
+                growth += in_second.select(fused(normal, volatility[1], drift[1]), fused(normal, volatility[0], drift[0]));
+                blanks.log_growth[step] = growth.into();
+                blanks.states[step + 1] = in_second.select(one, zero).into();
+            }
+        });
     }
 }

@@ -1,23 +1,29 @@
-//! The filters that infer a state from a scenario file.
+//! The states of outer scenarios: as filters infer them from a file, and under a tilt.
 
 use tailnest_common::{
     address::{Purpose, StreamKey},
     moments::Moments,
+    tilt::{Aim, Tilt},
 };
 
 use super::*;
 use crate::{
     Vectors,
+    simd::LANES,
     testing::{assert_mean, assets, job},
 };
 
 const MONTHS: usize = 24;
 
-/// A filter's guess at the state after two years of the model's own paths, and that guess's error.
-fn guesses(economy: &str) -> Vec<(f64, f64)> {
+fn two_year_job(economy: &str) -> job::Job {
     let book =
         "kind = 'annuities'\npolicies = [{ product = 'gmmb', fund = 1, guarantee = 1, term = 2 }]";
-    let job = job(&format!("rate = 0.03\n{economy}"), book);
+    job(&format!("rate = 0.03\n{economy}"), book)
+}
+
+/// A filter's guess at the state after two years of the model's own paths, and that guess's error.
+fn guesses(economy: &str) -> Vec<(f64, f64)> {
+    let job = two_year_job(economy);
     let grid = Grid::monthly(MONTHS);
     let shorter = Grid::monthly(MONTHS / 2);
     let whole = assets(&job, grid.clone());
@@ -67,4 +73,42 @@ fn the_guess_at_hestons_variance_explains_half_of_it() {
     let truths = Moments::of(all.iter().map(|(guess, error)| guess + error));
     assert!(errors.mean.abs() < 0.05 * truths.mean, "{errors:?} {truths:?}");
     assert!(errors.variance().unwrap() < 0.5 * truths.variance().unwrap(), "{errors:?} {truths:?}");
+}
+
+#[test]
+fn tilted_regimes_have_the_true_law_once_they_are_weighted() {
+    for [enter, leave] in [[0.04_f64, 0.2], [1.0, 1.0], [0.3, 0.0]] {
+        let job = two_year_job(&format!(
+            "model = 'regime-switching'\nmonthly_mean = [0.0085, -0.02]\n\
+             monthly_volatility = [0.035, 0.08]\nmonthly_switch = [{enter:?}, {leave:?}]"
+        ));
+        let economy = assets(&job, Grid::monthly(MONTHS));
+        let law = economy.tilted(&Tilt {
+            family: 0,
+            directions: economy.directions_of_regimes(),
+            stretched: 0.1,
+            aims: vec![Aim { share: 0.6, shifts: vec![(0, 2.0), (1, 1.0)] }],
+        });
+        let mut found = [const { Vec::new() }; 4];
+        for row in 0..5000 {
+            let numbers = std::array::from_fn(|lane| (row * LANES + lane) as u32);
+            let mut stream =
+                Stream::across_scenarios(StreamKey::new(1, Purpose::Outer, 0), numbers);
+            let paths = economy.scenarios(&mut stream, Some(&law)).unwrap();
+            for lane in 0..LANES {
+                let weight = f64::from(paths.leaning.as_ref().unwrap().weights.0[lane]);
+                let regime = |month: usize| f64::from(paths.state(month)[0].0[lane]);
+                let growth = f64::from(paths.log_growth(MONTHS, 0).0[lane]);
+                let terms = [regime(0), regime(MONTHS), (0..=MONTHS).map(regime).product(), growth];
+                found.iter_mut().zip(terms).for_each(|(all, term)| all.push(weight * term));
+            }
+        }
+        let second = enter / (enter + leave);
+        let months = MONTHS as f64;
+        let always_second = second * libm::pow(1.0 - leave, months);
+        let growth = months * ((1.0 - second) * 0.0085 - second * 0.02 - 0.03 / 12.0);
+        for (terms, truth) in found.into_iter().zip([second, second, always_second, growth]) {
+            assert_mean(Moments::of(terms), truth);
+        }
+    }
 }

@@ -77,7 +77,7 @@ impl Trials {
         products: usize,
         stakes: &[(Direction, f64)],
     ) -> Result<Self, InputError> {
-        let law = economy.stretched(&economy.frame(economy.outer_grid()), stakes, 0);
+        let law = economy.stretched(&economy.outer_frame(), stakes, 0);
         let count = economy.terms.scenarios.as_ref().map_or(u32::MAX, |stored| stored.count);
         let scenarios = |row: usize| {
             let numbers = std::array::from_fn(|lane| (row * LANES + lane) as u32 % count);

@@ -95,14 +95,15 @@ impl Probe {
         }
     }
 
-    /// Those of the book's assets, and then those that wake its dormant holdings within the outer scenarios.
+    /// Those of the book's assets and of any regimes, and then those that wake its dormant holdings within the outer scenarios.
     fn outer_directions(&self, book: &Portfolio) -> Vec<Direction> {
         let economy = &book.economy;
-        let frame = economy.frame(economy.outer_grid());
+        let frame = economy.outer_frame();
         let end = economy.outer_grid().steps();
         let over = |last: usize| economy.directions(&self.assets, [0, last as u32]);
         let windows = (FEW_DIRECTIONS / over(end).len().max(1)).clamp(1, MOST_WINDOWS);
         let usual = (1..=windows).rev().flat_map(|window| over(end * window / windows));
+        let usual = usual.chain(economy.directions_of_regimes());
         let mut seen = BTreeSet::new();
         let all = usual.chain(self.stakes.iter().map(|(direction, _)| within(direction, end)));
         all.filter(|own| economy.axis(&frame, own).is_some() && seen.insert(own.clone()))
