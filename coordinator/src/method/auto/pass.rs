@@ -23,11 +23,6 @@ use crate::{
 /// The value today takes a pass's budget divided by this.
 const PART_FOR_TODAY: u64 = 10;
 
-/// The VaR's share of the effort at each level. Its interval is usually the wider, so it gets more where
-/// both must reach the same precision.
-const VAR_SHARE: f64 = 0.12;
-const VAR_SHARE_FOR_PRECISION: f64 = 0.5;
-
 /// The work that each case gets.
 #[derive(Debug, Clone, Copy)]
 pub struct PassSize {
@@ -119,11 +114,6 @@ impl<'a> Begun<'a> {
 
         let brief = Brief {
             budget: stages.samples_until(end),
-            var_share: if settings.precision.is_some() {
-                VAR_SHARE_FOR_PRECISION
-            } else {
-                VAR_SHARE
-            },
             has_rare_payments: stages.has_rare_payments()?,
             sobol_power: pilot.sobol_power,
         };

@@ -24,8 +24,6 @@ const ALONE: f64 = 3.0;
 pub struct Brief {
     /// The samples to spend.
     pub budget: u64,
-    /// The share of the effort at each level that goes to the VaR, and not the CTE.
-    pub var_share: f64,
     /// Whether the book has rare payments. Few of the proxy's trials met those, so it is only a rough guide to them.
     pub has_rare_payments: bool,
     /// See [`Pilot`](super::pilot::Pilot).

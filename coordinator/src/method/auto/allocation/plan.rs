@@ -87,7 +87,6 @@ pub struct LevelPlan {
     largest_std_dev: f64,
     /// How much the proxy is credited with: the standard deviation of all the forecast losses, unless it is rough.
     credit: f64,
-    var_share: f64,
     /// The variance of a half falls by its samples to this power, beside the usual fall.
     sobol_power: f64,
     /// The variance among scenarios of the same loss that matters too: that of the segments, if any.
@@ -117,7 +116,6 @@ pub fn level_plans(
             survey_luck: luck_in_tail(survey, target),
             largest_std_dev: survey.largest_std_dev,
             credit: if brief.has_rare_payments { 0.0 } else { spread(&coarse) },
-            var_share: brief.var_share,
             sobol_power: brief.sobol_power.unwrap_or(0.0),
         };
         // The search starts from the most samples, and halves them each time.
@@ -161,9 +159,8 @@ pub fn dues(groups: &[ForecastGroup], plans: &[LevelPlan], budget: f64) -> Vec<D
             .zip(&needed)
             .map(|(group, samples)| plan.variances(group.forecast, *samples))
             .collect();
-        // The CTE's share of the effort goes equally to its two tails.
-        let of_tail = (1.0 - plan.var_share) / 2.0;
-        for (figure, share) in [plan.var_share, of_tail, of_tail].into_iter().enumerate() {
+        // Half of the effort goes to the VaR, and the CTE's half equally to its two tails.
+        for (figure, share) in [0.5, 0.25, 0.25].into_iter().enumerate() {
             // Neyman's allocation, where a scenario costs as much as it has samples.
             let need = |place: usize| {
                 groups[place].weight * (variances[place][figure] * needed[place]).sqrt()
@@ -230,7 +227,7 @@ impl LevelPlan {
         [0, 1, 2].map(|figure| usual[figure] + WORSE_CHANCE * (worse[figure] - usual[figure]))
     }
 
-    /// The widths that the VaR's and the CTE's intervals should have, weighted by their shares.
+    /// The sum of the widths that the VaR's and the CTE's intervals should have.
     fn promised_width(&self, groups: &[ForecastGroup], budget: f64) -> f64 {
         let mut side_variance = 0.0;
         let mut excess_variance = 0.0;
@@ -265,7 +262,7 @@ impl LevelPlan {
             .max(reach)
             + self.luck(self.at_edge);
         let of_cte = (ERRORS_IN_WIDTH * excess_variance.sqrt() + excess_gap) / self.target.size;
-        self.var_share * of_var + (1.0 - self.var_share) * of_cte
+        of_var + of_cte
     }
 }
 
