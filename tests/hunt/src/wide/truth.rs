@@ -9,6 +9,10 @@ use crate::{Truth, market::SPOT};
 /// The points of the grid of losses. It reaches four times the cap to each side.
 const POINTS: usize = 1 << 15;
 
+/// A stress can move the VaR out to a rare payoff, and the usual grid is then coarser than the intervals that it is to
+/// judge. So the grid is made this much finer if the cap has had to grow by as much.
+const REFINEMENT: usize = 32;
+
 /// Shocks are followed this far out. The assets share so many cells of them, and the common factor has nodes this far apart.
 const REACH: f64 = 8.0;
 const CELLS: usize = 100_000;
@@ -35,13 +39,14 @@ pub fn of(book: &WideBook, stress: Option<(usize, f64)>) -> Truth {
         assets.iter().flatten().map(|cell| cell.width * density(cell.shock) * of(cell.loss)).sum()
     };
     let tail = 1.0 - book.level;
-    let mut cap = 10.0 * book.least_spread();
+    let first_cap = 10.0 * book.least_spread();
+    let (mut cap, mut points) = (first_cap, POINTS);
     loop {
-        let step = 8.0 * cap / POINTS as f64;
-        let chances = law_of_sum(&assets, book.correlation, cap, step);
-        let loss = |point: usize| (point as f64 - (POINTS / 2) as f64) * step;
+        let step = 8.0 * cap / points as f64;
+        let chances = law_of_sum(&assets, book.correlation, cap, points);
+        let loss = |point: usize| (point as f64 - (points / 2) as f64) * step;
         // Each point's chance is spread evenly over the step round it.
-        let mut point = POINTS - 1;
+        let mut point = points - 1;
         let mut beyond = 0.0;
         while beyond + chances[point] < tail {
             beyond += chances[point];
@@ -50,13 +55,17 @@ pub fn of(book: &WideBook, stress: Option<(usize, f64)>) -> Truth {
         let within = (tail - beyond) / chances[point];
         let var = loss(point) + (0.5 - within) * step;
         let reaches_edge =
-            chances[..POINTS / 4].iter().chain(&chances[3 * POINTS / 4..]).sum::<f64>()
+            chances[..points / 4].iter().chain(&chances[3 * points / 4..]).sum::<f64>()
                 > 0.01 * tail;
         if var.abs() > cap / 4.0 || reaches_edge {
             cap *= 2.0;
             continue;
         }
-        let excess: f64 = (point + 1..POINTS).map(|own| chances[own] * (loss(own) - var)).sum();
+        if points == POINTS && cap >= REFINEMENT as f64 * first_cap {
+            points *= REFINEMENT;
+            continue;
+        }
+        let excess: f64 = (point + 1..points).map(|own| chances[own] * (loss(own) - var)).sum();
         let at_edge = (tail - beyond) * within * step / 2.0;
         let cte = var + (excess + at_edge + mean_of(&|loss| (loss - cap).max(0.0))) / tail;
         return Truth { mean: mean_of(&|loss| loss), var, cte };
@@ -96,9 +105,10 @@ fn cells(book: &WideBook, asset: usize, spot: f64) -> Vec<Cell> {
 }
 
 /// The chance at each point of the grid, whose middle is a loss of 0.
-fn law_of_sum(assets: &[Vec<Cell>], correlation: f64, cap: f64, step: f64) -> Vec<f64> {
+fn law_of_sum(assets: &[Vec<Cell>], correlation: f64, cap: f64, points: usize) -> Vec<f64> {
+    let step = 8.0 * cap / points as f64;
     let mut planner = FftPlanner::new();
-    let transform = planner.plan_fft_forward(POINTS);
+    let transform = planner.plan_fft_forward(points);
     let own_deviation = (1.0 - correlation).sqrt();
     let half = (REACH / NODE_STEP) as i32;
     let nodes = match correlation {
@@ -108,28 +118,28 @@ fn law_of_sum(assets: &[Vec<Cell>], correlation: f64, cap: f64, step: f64) -> Ve
             .map(|at| (at, NODE_STEP * density(at)))
             .collect(),
     };
-    let mut total = vec![Complex::new(0.0, 0.0); POINTS];
+    let mut total = vec![Complex::new(0.0, 0.0); points];
     for (common, chance) in nodes {
-        let mut product = vec![Complex::new(chance, 0.0); POINTS];
+        let mut product = vec![Complex::new(chance, 0.0); points];
         for cells in assets {
-            let mut own = vec![Complex::new(0.0, 0.0); POINTS];
+            let mut own = vec![Complex::new(0.0, 0.0); points];
             for cell in cells {
                 let chance = cell.width
                     * density((cell.shock - correlation.sqrt() * common) / own_deviation)
                     / own_deviation;
                 // It is shared between the two nearest points, so that its mean is kept. Gains wrap round the end.
-                let place = cell.loss.clamp(-cap, cap) / step + POINTS as f64;
-                own[place as usize % POINTS].re += chance * (1.0 - place.fract());
-                own[(place as usize + 1) % POINTS].re += chance * place.fract();
+                let place = cell.loss.clamp(-cap, cap) / step + points as f64;
+                own[place as usize % points].re += chance * (1.0 - place.fract());
+                own[(place as usize + 1) % points].re += chance * place.fract();
             }
             transform.process(&mut own);
             product.iter_mut().zip(own).for_each(|(product, own)| *product *= own);
         }
         total.iter_mut().zip(product).for_each(|(total, own)| *total += own);
     }
-    planner.plan_fft_inverse(POINTS).process(&mut total);
-    total.rotate_right(POINTS / 2);
-    total.into_iter().map(|own| own.re / POINTS as f64).collect()
+    planner.plan_fft_inverse(points).process(&mut total);
+    total.rotate_right(points / 2);
+    total.into_iter().map(|own| own.re / points as f64).collect()
 }
 
 #[cfg(test)]
