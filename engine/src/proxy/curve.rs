@@ -264,8 +264,9 @@ impl Standardized<'_> {
         line
     }
 
-    /// Chooses the line's corners, of which there are at least two. Half go where the observations are dense, and half
-    /// where the target changes fast, so that the steep delta of the last months gets several.
+    /// Chooses the line's corners, of which there are at least two. Equal parts go where the observations are dense, and
+    /// where the target changes fast, so that the steep delta of the last months gets several. A rare payment has a third
+    /// part, which goes where its cube root changes fast: there it is just waking.
     fn corners(&self, indices: &[f64]) -> Vec<f64> {
         let mut sorted =
             Vec::from_iter(indices.iter().copied().zip(self.given.targets.iter().copied()));
@@ -276,20 +277,24 @@ impl Standardized<'_> {
             return vec![0.0, 1.0];
         };
         let is_rare = self.given.is_rare;
-        let height = |bin: &[(f64, f64)]| {
-            let mean = bin.iter().map(|(_, target)| target).sum::<f64>() / bin.len() as f64;
-            if is_rare { libm::cbrt(mean) } else { mean }
+        let mean = |bin: &[(f64, f64)]| {
+            bin.iter().map(|(_, target)| target).sum::<f64>() / bin.len() as f64
         };
         let in_bin = sorted.len().div_ceil(if is_rare { BINS_OF_RARE } else { BINS });
-        let bins =
-            Vec::from_iter(sorted.chunks(in_bin).map(|bin| (bin[bin.len() / 2].0, height(bin))));
-        let changes = Vec::from_iter(bins.windows(2).map(|pair| (pair[1].1 - pair[0].1).abs()));
-        let total = changes.iter().sum::<f64>() + f64::MIN_POSITIVE;
+        let (middles, means): (Vec<f64>, Vec<f64>) =
+            sorted.chunks(in_bin).map(|bin| (bin[bin.len() / 2].0, mean(bin))).unzip();
+        let mut claims =
+            vec![shares_of_change(&means), vec![1.0 / (means.len() - 1) as f64; means.len() - 1]];
+        if is_rare {
+            claims
+                .push(shares_of_change(&Vec::from_iter(means.iter().map(|own| libm::cbrt(*own)))));
+        }
         let least_gap = 1e-3 * (highest - lowest);
         let mut corners = vec![*lowest];
         let mut due = 0.0;
-        for ((middle, _), change) in bins.iter().zip(&changes) {
-            due += 0.5 * (change / total + 1.0 / changes.len() as f64) * (CORNERS - 1) as f64;
+        for (bin, middle) in middles[..middles.len() - 1].iter().enumerate() {
+            let claim = claims.iter().map(|shares| shares[bin]).sum::<f64>() / claims.len() as f64;
+            due += claim * (CORNERS - 1) as f64;
             if due >= 1.0
                 && corners.len() < CORNERS
                 && middle - corners[corners.len() - 1] > least_gap
@@ -302,6 +307,13 @@ impl Standardized<'_> {
         corners.push(if highest > lowest { *highest } else { lowest + 1.0 });
         corners
     }
+}
+
+/// Each step's share of all the ups and downs in some heights.
+fn shares_of_change(heights: &[f64]) -> Vec<f64> {
+    let changes = heights.array_windows().map(|[before, after]| (after - before).abs());
+    let total = changes.clone().sum::<f64>() + f64::MIN_POSITIVE;
+    changes.map(|change| change / total).collect()
 }
 
 /// The corner before an index, and how far that is towards the next.
