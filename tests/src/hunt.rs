@@ -89,6 +89,17 @@ fn auto_covers_wide_books_or_warns() {
     assert!(median(records.iter().map(|own| own.warned)) < 1.0, "{records:?}");
 }
 
+/// One of the probe's plain paths meets this book's written digital, which pays about once in a thousand times.
+#[test]
+fn a_rare_payment_that_the_probe_meets_by_chance_is_still_sought_out() {
+    let hunter = Hunter { program: binary(), method: "budget = 3e5".into(), seeds: 0..4 };
+    let record = hunter.measure(&random_wide_book(2091)).unwrap();
+    for figure in [VAR, CTE] {
+        let own = record.figures[figure];
+        assert!(own.covered >= 0.75 && own.width < 0.006 * record.scale(), "{record:?}");
+    }
+}
+
 #[test]
 fn screening_covers_payoffs_that_are_mostly_zero() {
     for book in awkward_books().iter().filter(|book| book.name.ends_with("call")) {

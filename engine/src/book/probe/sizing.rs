@@ -28,6 +28,9 @@ const MANY_DATES: usize = 30_000_000;
 const MOST_INFLATED_PAIRS: usize = 64;
 const INFLATED_DATES: usize = 400_000;
 
+/// One plain path is a fluke if the others have less than this share of the variance.
+const BESIDE_FLUKE: f64 = 0.05;
+
 /// What a holding's value today is like.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sizing {
@@ -72,6 +75,18 @@ pub fn values_on(member: &Member, market: &Paths, paths: &[Paths]) -> Vec<f64> {
     values.into_flattened()
 }
 
+/// The moments of some values. If one of them has met a rare payment by chance it is left out, or else that payment would
+/// pass for an ordinary one.
+fn without_fluke(mut values: Vec<f64>) -> Moments {
+    let all = Moments::of(values.iter().copied());
+    let departure = |place: &usize| (values[*place] - all.mean).abs();
+    if let Some(furthest) = (0..values.len()).max_by(|a, b| departure(a).total_cmp(&departure(b))) {
+        values.swap_remove(furthest);
+    }
+    let others = Moments::of(values);
+    if others.squares < BESIDE_FLUKE * all.squares { others } else { all }
+}
+
 /// Returns each holding's sizing, and the assets that any of them depends on.
 pub fn size_up(book: &Portfolio) -> (Vec<Sizing>, Vec<usize>) {
     let plain = book.plain_probe();
@@ -85,7 +100,7 @@ pub fn size_up(book: &Portfolio) -> (Vec<Sizing>, Vec<usize>) {
     inflated.push(book.ray(together.first()));
     let market = book.economy.at_start();
     let sizing = |member: &Member| {
-        let values = Moments::of(values_on(member, &market, &plain));
+        let values = without_fluke(values_on(member, &market, &plain));
         let departures = values_on(member, &market, &inflated)
             .into_iter()
             .map(|value| (value - values.mean) as f32);
