@@ -30,6 +30,9 @@ const LARGEST_SHARE: f64 = 1.0 / 48.0;
 /// The share of the budget that is spread over all scenarios, whatever their forecasts.
 const DEFENSIVE_SHARE: f64 = 0.05;
 
+/// Of the rest, half goes to the VaR, and the CTE's half equally to its noisy and its blind tail.
+const SHARES_OF_EFFORT: [f64; 3] = [0.5, 0.25, 0.25];
+
 /// A proxy may have errors that the survey could not see. They are taken to have this share of the
 /// survey's standard error, or of the tail's scale if that is less.
 const HIDDEN_BY_NOISE: f64 = 0.2;
@@ -159,8 +162,7 @@ pub fn dues(groups: &[ForecastGroup], plans: &[LevelPlan], budget: f64) -> Vec<D
             .zip(&needed)
             .map(|(group, samples)| plan.variances(group.forecast, *samples))
             .collect();
-        // Half of the effort goes to the VaR, and the CTE's half equally to its two tails.
-        for (figure, share) in [0.5, 0.25, 0.25].into_iter().enumerate() {
+        for (figure, share) in SHARES_OF_EFFORT.into_iter().enumerate() {
             // Neyman's allocation, where a scenario costs as much as it has samples.
             let need = |place: usize| {
                 groups[place].weight * (variances[place][figure] * needed[place]).sqrt()
