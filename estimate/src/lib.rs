@@ -56,7 +56,7 @@ pub use tail::Tail;
 use tailnest_common::{level::Level, moments::Moments, normal};
 pub use verification::{Spread, Verdict, Verification};
 pub use warning::Warning;
-pub use weighting::{Total, Weighting};
+pub use weighting::{Total, Weighting, effective_size};
 
 /// Fewer values than this are sorted on one thread.
 const FEWEST_TO_SORT_IN_PARALLEL: usize = 100_000;

@@ -7,8 +7,8 @@
 use tailnest_common::level::{Level, Quantile};
 
 use crate::{
-    Estimate, Measure, Total, Wanted, Warning, critical_value, doubts, weighting::Reading,
-    with_normal_interval,
+    Estimate, Measure, Total, Wanted, Warning, critical_value, doubts, effective_size,
+    weighting::Reading, with_normal_interval,
 };
 
 /// A running share of the weight this close to the level is taken to equal it. The weights were
@@ -203,14 +203,8 @@ impl Weighted {
         let excess = |loss: f64| (loss - lower_var).max(0.0) / beyond_share;
         let cte = lower_var + self.average(excess);
 
-        // Kish's effective size: how many equally weighted points the tail is worth.
-        let (sum, squares) = self.points[place + 1..]
-            .iter()
-            .filter(|point| point.loss > lower_var)
-            .fold((0.0, 0.0), |(sum, squares), point| {
-                (sum + point.weight, squares + point.weight * point.weight)
-            });
-        let beyond = if squares > 0.0 { (sum * sum / squares).round() as usize } else { 0 };
+        let in_tail = self.points[place + 1..].iter().filter(|point| point.loss > lower_var);
+        let beyond = effective_size(in_tail.map(|point| point.weight)).round() as usize;
         // Woodruff's interval: the error of the share below the VaR, carried through the quantiles.
         // The share is counted by place, so that ties cannot hide its error.
         let share_error = self.error(&|own| f64::from(own > place), is_exact);

@@ -81,6 +81,13 @@ impl<'a> Weighting<'a> {
     }
 }
 
+/// Kish's effective size: how many equal weights these are worth. It is 0 if they are all 0.
+pub fn effective_size(weights: impl Iterator<Item = f64>) -> f64 {
+    let (sum, squares) =
+        weights.fold((0.0, 0.0), |(sum, squares), own| (sum + own, squares + own * own));
+    if squares > 0.0 { sum * sum / squares } else { 0.0 }
+}
+
 impl Total {
     /// That of equal weights.
     pub const KNOWN: Self = Self::Estimated { unseen: 0.0 };

@@ -5,7 +5,7 @@ use tailnest_common::{
     numbers::figure,
     text::{counted, grouped},
 };
-use tailnest_estimate::{Estimate, Warning, round_up, square};
+use tailnest_estimate::{Estimate, Warning, effective_size, round_up, square};
 use tailnest_job::{Job, rounding_of};
 use tailnest_report::answer::Answer;
 
@@ -93,9 +93,8 @@ fn doubt(payment: &RarePayment, answer: &Answer) -> Option<Warning> {
 pub fn doubt_few_paths(findings: &Findings, samples: &[f64]) -> Option<Warning> {
     let payment = findings.rare_payments.first()?;
     let mean = samples.iter().sum::<f64>() / samples.len() as f64;
-    let squares = || samples.iter().map(|sample| square(sample - mean));
-    let worth = square(squares().sum()) / squares().map(square).sum::<f64>();
-    (worth < FEWEST_PATHS).then(|| {
+    let worth = effective_size(samples.iter().map(|sample| square(sample - mean)));
+    (worth > 0.0 && worth < FEWEST_PATHS).then(|| {
         let message = format!(
             "The error of the value rests on about {} that met a rare payment, such as {}. That is too few to trust the \
              interval. Raise method.budget.",

@@ -6,7 +6,7 @@
 //! the tail at once.
 
 use tailnest_common::tilt::{Aim, FURTHEST_SHIFT, MAX_DIRECTIONS};
-use tailnest_estimate::square;
+use tailnest_estimate::{effective_size, square};
 
 /// A tail is widened until it is worth this many scouts of equal weight. The next scouts then lean further out.
 const FEWEST_IN_TAIL: f64 = 50.0;
@@ -71,7 +71,7 @@ pub fn needs_of_tail(scouts: &[Weighted], size: f64) -> Vec<f64> {
     while size < 0.5 {
         let edge = edge_of(scouts.iter().copied(), size);
         let weights = scouts.iter().filter(|(_, loss)| *loss > edge).map(|(weight, _)| *weight);
-        if worth(weights) >= FEWEST_IN_TAIL {
+        if effective_size(weights) >= FEWEST_IN_TAIL {
             return needs(scouts, edge);
         }
         size *= 2.0;
@@ -85,13 +85,6 @@ pub fn gain(scouts: &[Weighted], size: f64) -> f64 {
     let squares = |(weight, loss): &Weighted| weight * square((loss - edge).max(0.0));
     let tilted: f64 = scouts.iter().map(|scout| scout.0 * squares(scout)).sum();
     scouts.iter().map(squares).sum::<f64>() / tilted
-}
-
-/// Kish's effective size: how many equal weights these are worth.
-fn worth(weights: impl Iterator<Item = f64>) -> f64 {
-    let (sum, squares) =
-        weights.fold((0.0, 0.0), |(sum, squares), own| (sum + own, squares + own * own));
-    if squares > 0.0 { sum * sum / squares } else { 0.0 }
 }
 
 /// The correlations between the directions' shocks under the true law, row by row.
@@ -179,7 +172,7 @@ impl Cluster {
                 .zip(&wanted[*place].shocks)
                 .for_each(|(mean, shock)| *mean += need / share * shock);
         }
-        let noise = CLEAR_SHIFT / worth(members.iter().map(|(_, need)| *need)).sqrt();
+        let noise = CLEAR_SHIFT / effective_size(members.iter().map(|(_, need)| *need)).sqrt();
         let mut left = means.clone();
         let mut shifts = vec![0.0; means.len()];
         for _ in 0..4 * means.len() {
