@@ -21,7 +21,7 @@ write_files:
       StartLimitAction=poweroff
 
       [Service]
-      ExecStart=/usr/local/bin/tailnest worker --coordinator https://REPLACE_WITH_HOST:7411 --credentials %d --exit-when-idle 30m
+      ExecStart=/usr/local/bin/tailnest worker --coordinator https://REPLACE_WITH_HOST:7411 --credentials ${CREDENTIALS_DIRECTORY} --exit-when-idle 30m
       LoadCredential=token:/etc/tailnest/credentials/token
       LoadCredential=ca.pem:/etc/tailnest/credentials/ca.pem
       LoadCredential=client.pem:/etc/tailnest/credentials/client.pem

@@ -1,6 +1,10 @@
-"""What the tests of the deployments share. They use the program that `cargo test` built."""
+"""What the tests of the deployments share.
+
+They use the program that `cargo test` built, unless the variable TAILNEST has the path of another.
+"""
 
 import json
+import os
 import socket
 import subprocess
 import time
@@ -9,7 +13,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-BINARY = ROOT / "target/debug/tailnest"
+DEPLOY = ROOT / "deploy"
+BINARY = Path(os.environ.get("TAILNEST", ROOT / "target/debug/tailnest"))
 
 
 def run(*command, **options):

@@ -2,12 +2,14 @@
 
 import base64
 import configparser
+import re
 import subprocess
 
 import yaml
-from conftest import BINARY, ROOT, run
+from conftest import BINARY, DEPLOY, run
 
-DEPLOY = ROOT / "deploy"
+# The table "Specifiers" of systemd.unit(5) in release 249, which Ubuntu 22.04 has.
+SPECIFIERS_OF_249 = set("aAbBCEfgGhHiIjJlLmMnNopPsStTuUvVwW%")
 
 
 def manifest(name):
@@ -18,6 +20,12 @@ def unit(name):
     parser = configparser.ConfigParser(strict=False, interpolation=None)
     parser.read(DEPLOY / "systemd" / name)
     return parser
+
+
+def texts_of_units():
+    files = yaml.safe_load((DEPLOY / "cloud-init/spot-worker.yaml").read_text())["write_files"]
+    spot = {own["path"]: own["content"] for own in files if own["path"].endswith(".service")}
+    return spot | {path.name: path.read_text() for path in DEPLOY.glob("systemd/*")}
 
 
 def volume_at(pod, path):
@@ -40,6 +48,15 @@ def test_the_cron_job_mounts_a_whole_folder_and_its_options_are_understood(tmp_p
     arguments[1] = tmp_path / "absent.toml"
     done = subprocess.run([BINARY, *arguments], capture_output=True, text=True)
     assert "absent.toml" in done.stderr
+
+
+def test_the_units_find_their_credentials_under_systemd_249():
+    for name, text in texts_of_units().items():
+        assert set(re.findall("%(.)", text)) <= SPECIFIERS_OF_249, name
+        if "LoadCredential=" in text:
+            # systemd expands the first form. It leaves the second to a shell.
+            form = '"$$CREDENTIALS_DIRECTORY"' if "/bin/sh" in text else "${CREDENTIALS_DIRECTORY}"
+            assert f"--credentials {form}" in text, name
 
 
 def test_a_night_under_systemd_can_be_read_and_tells_of_failure():
