@@ -15,6 +15,7 @@ metadata:
   name: tailnest-nightly
 spec:
   schedule: "0 22 * * *"
+  timeZone: Etc/UTC # or your own, such as America/New_York
   concurrencyPolicy: Forbid
   jobTemplate:
     spec:

@@ -4,6 +4,7 @@ import base64
 import configparser
 import re
 import subprocess
+import zoneinfo
 
 import yaml
 from conftest import BINARY, DEPLOY, run
@@ -48,6 +49,10 @@ def test_the_cron_job_mounts_a_whole_folder_and_its_options_are_understood(tmp_p
     arguments[1] = tmp_path / "absent.toml"
     done = subprocess.run([BINARY, *arguments], capture_output=True, text=True)
     assert "absent.toml" in done.stderr
+
+
+def test_the_cron_job_names_its_time_zone():
+    assert manifest("nightly").get("timeZone") in zoneinfo.available_timezones()
 
 
 def test_the_units_find_their_credentials_under_systemd_249():
