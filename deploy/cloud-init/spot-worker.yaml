@@ -1,9 +1,28 @@
 #cloud-config
 # A worker on a spot machine. It drains when the machine is shut down, and powers the machine off
-# after half an hour without work. Replace each REPLACE_ value. Anyone who can read the machine's user
-# data can read these secrets, so prefer fetching them from your cloud's secret store.
+# after half an hour without work, or at once if its set-up fails. Replace each REPLACE_ value.
+# Anyone who can read the machine's user data can read these secrets, so prefer fetching them from
+# your cloud's secret store.
 # A PEM file must keep its line ends, so paste the output of `base64 -w0 FILE`.
 write_files:
+  # This comes first, since cloud-init writes no more files after one that fails. It runs at every
+  # boot, so a machine that is started again after a failed set-up does not stay on with no worker.
+  - path: /var/lib/cloud/scripts/per-boot/tailnest
+    permissions: "0700"
+    content: |
+      #!/bin/sh
+      trap 'set +e; echo "tailnest: set-up failed, so the machine powers off" >&2; systemctl poweroff || poweroff --force' EXIT
+      trap 'exit 1' HUP INT TERM
+      set -e
+      is_installed() { echo "REPLACE_WITH_ITS_SHA256  /usr/local/bin/tailnest" | sha256sum --check; }
+      if ! is_installed >/dev/null 2>&1; then
+        timeout 10m curl --fail --location --retry 5 --output /usr/local/bin/tailnest 'REPLACE_WITH_URL_OF_YOUR_BINARY'
+        is_installed
+      fi
+      chmod 755 /usr/local/bin/tailnest
+      /usr/local/bin/tailnest --version
+      systemctl start tailnest-worker
+      trap - EXIT
   - { path: /etc/tailnest/credentials/token, permissions: "0600", content: REPLACE_WITH_TOKEN }
   - { path: /etc/tailnest/credentials/ca.pem, permissions: "0600", encoding: b64, content: REPLACE_WITH_BASE64_OF_CA_PEM }
   - { path: /etc/tailnest/credentials/client.pem, permissions: "0600", encoding: b64, content: REPLACE_WITH_BASE64_OF_CLIENT_PEM }
@@ -32,13 +51,3 @@ write_files:
       Restart=on-failure
       RestartSec=10
       TimeoutStopSec=25
-
-      [Install]
-      WantedBy=multi-user.target
-runcmd:
-  - |
-    set -e
-    curl --fail --location --retry 5 --output /usr/local/bin/tailnest REPLACE_WITH_URL_OF_YOUR_BINARY
-    echo "REPLACE_WITH_ITS_SHA256  /usr/local/bin/tailnest" | sha256sum --check
-    chmod 755 /usr/local/bin/tailnest
-    systemctl enable --now tailnest-worker
