@@ -9,8 +9,8 @@ import zoneinfo
 import yaml
 from conftest import BINARY, DEPLOY, run
 
-# The table "Specifiers" of systemd.unit(5) in release 249, which Ubuntu 22.04 has.
-SPECIFIERS_OF_249 = set("aAbBCEfgGhHiIjJlLmMnNopPsStTuUvVwW%")
+# Those for a unit's name and folders. Ubuntu 22.04 has systemd 249, and %d came with 251.
+SPECIFIERS_OF_249 = set("CEfhiIjJLnNpPSt%")
 
 
 def manifest(name):
