@@ -5,6 +5,7 @@ resources:
   - coordinator.yaml
   - workers.yaml
   - nightly.yaml
+  # - autoscale.yaml # needs KEDA. See docs/monitoring.md.
 images:
   - name: tailnest
     newName: tailnest # your registry's name for the image

@@ -21,3 +21,12 @@ groups:
       - alert: TailnestWorkersDisagree
         expr: increase(tailnest_disagreements_total[1d]) > 0
         annotations: { summary: Two workers gave different answers for one shard. }
+      - alert: TailnestQueueStalled
+        expr: >
+          sum without (state) (tailnest_jobs{state=~"queued|running"}) > 0
+          and increase(tailnest_shards_finished_total[5m]) == 0
+        for: 10m
+        annotations: { summary: Jobs are unfinished and no shard is being finished. `tailnest status` shows what they wait for. }
+      - alert: TailnestCertificateExpiring
+        expr: tailnest_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        annotations: { summary: The coordinator's certificate expires within 30 days. `tailnest credentials NEW --renew OLD` makes new ones. }
