@@ -47,6 +47,7 @@ def start():
 
     def start_one(*command):
         started.append(subprocess.Popen(command))
+        return started[-1]
 
     yield start_one
     for process in started:
