@@ -1,13 +1,14 @@
 """Programs that know the coordinator only from outside: Prometheus, and a client of its protos."""
 
 import json
+import re
 import shutil
 import ssl
 import sys
 import urllib.request
 
 import pytest
-from conftest import BINARY, ROOT, free_port, run, tailnest, wait_until
+from conftest import BINARY, DEPLOY, ROOT, free_port, run, tailnest, wait_until
 
 
 @pytest.fixture
@@ -25,7 +26,7 @@ def address(tmp_path, start):
 
 
 def test_prometheus_scrapes_with_the_shipped_configuration(tmp_path, start, address):
-    shutil.copytree(ROOT / "deploy/prometheus", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(DEPLOY / "prometheus", tmp_path, dirs_exist_ok=True)
     config, own = tmp_path / "prometheus.yml", f"127.0.0.1:{free_port()}"
     config.write_text(config.read_text().replace("localhost:7411", address).replace("30s", "1s"))
     run("promtool", "check", "config", config)
@@ -42,7 +43,8 @@ def test_prometheus_scrapes_with_the_shipped_configuration(tmp_path, start, addr
     wait_until(lambda: workers() == ["1"])
 
 
-def test_metrics_answer_http_1_over_tls(tmp_path, address):
+def metrics(tmp_path, address):
+    """The text of the metrics, fetched with HTTP/1.1 over TLS."""
     folder = tmp_path / "credentials"
     context = ssl.create_default_context(cafile=folder / "ca.pem")
     context.load_cert_chain(folder / "client.pem", folder / "client.key")
@@ -50,7 +52,22 @@ def test_metrics_answer_http_1_over_tls(tmp_path, address):
     headers = {"Authorization": f"Bearer {(folder / 'token').read_text().strip()}"}
     request = urllib.request.Request(f"https://{address}/metrics", headers=headers)
     with urllib.request.urlopen(request, context=context) as response:
-        assert b"tailnest_workers " in response.read()
+        return response.read().decode()
+
+
+def test_metrics_answer_http_1_over_tls(tmp_path, address):
+    assert "tailnest_workers " in metrics(tmp_path, address)
+
+
+def test_the_alerts_the_scaler_and_the_manual_name_real_metrics(tmp_path, address):
+    def named_in(path):
+        return set(re.findall(r"tailnest_\w+", path.read_text()))
+
+    text = metrics(tmp_path, address)
+    used = named_in(DEPLOY / "prometheus/alerts.yml")
+    used |= named_in(DEPLOY / "kubernetes/autoscale.yaml")
+    assert used <= set(re.findall(r"^tailnest_\w+", text, re.MULTILINE))
+    assert named_in(ROOT / "docs/monitoring.md") == set(re.findall(r"# TYPE (\w+)", text))
 
 
 def test_a_client_from_the_protos_submits_a_policy_file(tmp_path, address):
