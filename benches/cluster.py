@@ -1,6 +1,6 @@
 """What the network and the store cost: workers against threads, and the most shards a second.
 
-An argument gives the number of workers for the large book. Each of them loads the whole book.
+The replay on many cores takes the coordinator's costs for a shard and for a byte from here.
 """
 
 import json
@@ -78,17 +78,39 @@ def throughput() -> None:
     print(f"at {1e6 * busy / shards:.0f} µs of the coordinator's CPU each")
 
 
-def share_of_coordinator(count: int) -> None:
-    """The coordinator's CPU over the workers'. Both include getting the book to each worker."""
-    with cluster(count) as (address, [own, *workers]):
-        before = [cpu_seconds(own), sum(map(cpu_seconds, workers))]
-        tailnest("submit", *job("large-book", {}), address, "--wait")
-        busy, worked = cpu_seconds(own) - before[0], sum(map(cpu_seconds, workers)) - before[1]
-    print(f"{count} workers: the coordinator took {busy:.2f} s of CPU, ", end="")
-    print(f"which is {busy / worked:.1%} of their {worked:.0f} s", flush=True)
+def storing() -> None:
+    """Scenarios with no inner paths send back the most for the least work: 8 bytes each."""
+    scenarios = 30_000_000
+    arguments = job("unhedged-put", {"method.outer": scenarios})
+    with cluster(2) as (address, [pid, *_]):
+        tailnest("submit", *arguments, address)
+        marks = []
+        for share in (0.1, 0.9):
+            while (done := tailnest("status", "2", address).result["progress"]) < share:
+                time.sleep(0.05)
+            marks.append((done, cpu_seconds(pid)))
+    (first, before), (last, after) = marks
+    rate = 8 * scenarios * (last - first) / (after - before)
+    print(f"The coordinator takes in and keeps {rate / 1e6:.0f} MB for each second of its CPU")
+
+
+def stopping() -> None:
+    """How long the workers go on after a job is cancelled."""
+    arguments = job("large-book", {"book.policies.made_up": 1_000_000})
+    for stage in ("preparing the book", "proxy losses", "survey"):
+        with cluster(1) as (address, pids):
+            tailnest("submit", *arguments, address)
+            while stage not in tailnest("status", "2", address).result["stage"]:
+                time.sleep(0.05)
+            time.sleep(1)
+            tailnest("cancel", "2", address)
+            before = sum(map(cpu_seconds, pids))
+            time.sleep(5)
+            wasted = sum(map(cpu_seconds, pids)) - before
+        print(f"Cancelled in `{stage}`, it takes {wasted:.2f} s more of CPU", flush=True)
 
 
 if __name__ == "__main__":
-    share_of_coordinator(int(sys.argv[1]) if len(sys.argv) > 1 else 2)
-    throughput()
-    overhead()
+    parts = {part.__name__: part for part in (throughput, storing, stopping, overhead)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,6 +1,6 @@
 """How time grows with threads and with the size of a job.
 
-Name `examples` or `sizes` to run only that part.
+Name `examples`, `thresholds` or `sizes` to run only that part.
 """
 
 import os
@@ -45,14 +45,19 @@ def seconds(example: str, settings: Settings, cores: list[int]) -> float:
     return measure([*pinned, BINARY, "run", *job(example, settings), "--json"]).seconds
 
 
+def apart_seconds(example: str, settings: Settings, cores: list[int]) -> float:
+    """The time for each job, while every core runs one of its own."""
+    with ThreadPoolExecutor() as pool:
+        times = pool.map(lambda core: seconds(example, settings, [core]), cores)
+    return 1 / sum(1 / time for time in times)
+
+
 def compare(example: str, small: Settings, larger: list[Settings]) -> None:
     cores, large = sorted(os.sched_getaffinity(0))[:2], small | larger[0]
 
     def round_() -> list[float]:
-        with ThreadPoolExecutor() as pool:
-            apart = list(pool.map(lambda core: seconds(example, large, [core]), cores))
         alone = [seconds(example, small | change, cores[:1]) for change in [{}, *larger]]
-        return [1 / sum(1 / time for time in apart), seconds(example, large, cores), *alone]
+        return [apart_seconds(example, large, cores), seconds(example, large, cores), *alone]
 
     ideal, both, base, *times = map(min, zip(*(round_() for _ in range(ROUNDS)), strict=True))
     growth = (f"{time / base:.1f} for {change}" for time, change in zip(times, larger, strict=True))
@@ -67,15 +72,32 @@ def examples() -> None:
     """Every example that takes over a second on one core, as it is shipped."""
     cores = sorted(os.sched_getaffinity(0))[:2]
     for example in sorted(path.stem for path in (ROOT / "examples").glob("*.toml")):
-        alone, both = [seconds(example, {}, cores[:1])], list[float]()
-        if alone[0] < 1:
+        apart = [apart_seconds(example, {}, cores)]
+        if apart[0] < 0.5:
             continue
-        both.append(seconds(example, {}, cores))
-        while len(alone) < ROUNDS and sum(alone) + sum(both) < ENOUGH_SECONDS:
-            alone.append(seconds(example, {}, cores[:1]))
+        both = [seconds(example, {}, cores)]
+        while len(apart) < ROUNDS and sum(both) + 2 * sum(apart) < ENOUGH_SECONDS:
+            apart.append(apart_seconds(example, {}, cores))
             both.append(seconds(example, {}, cores))
-        gain = min(alone) / min(both)
-        print(f"{example}: {min(alone):.1f} s on one thread, and two give {gain:.2f}", flush=True)
+        print(
+            f"{example}: {min(both):.2f} s on two threads, which is "
+            f"{min(apart) / min(both):.2f} of the speed of two separate runs",
+            flush=True,
+        )
+
+
+def thresholds() -> None:
+    """A hundred thresholds across the losses of one policy, against one of them."""
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    for example in ("hedged-guarantee-auto", "four-assets-auto", "five-calls"):
+        [measures, *_] = tailnest("run", *job(example, {})).result["measures"]
+        var = measures["var"]["estimate"]
+        lists = [[var], [var * step / 50 for step in range(1, 101)]]
+        one, hundred = (
+            min(seconds(example, {"measures.thresholds": own}, cores) for _ in range(ROUNDS))
+            for own in lists
+        )
+        print(f"{example}: {one:.2f} s with one, and {hundred / one:.1f} times that with 100")
 
 
 def sizes() -> None:
@@ -90,6 +112,6 @@ def sizes() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"examples": examples, "sizes": sizes}
+    parts = {"examples": examples, "thresholds": thresholds, "sizes": sizes}
     for name in sys.argv[1:] or parts:
         parts[name]()

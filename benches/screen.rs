@@ -3,20 +3,25 @@
 //! The literal rule is timed on every 100th scenario and scaled up. It is given vector code, and is
 //! charged for each pair once, as if it kept both results of a comparison.
 
-use std::{error::Error, time::Instant};
+use std::{error::Error, sync::Arc, time::Instant};
 
 use tailnest_common::{
     address::Purpose,
-    level::Level,
-    shard::{Draws, Shard, Span, Task},
+    inputs::{Chunks, WithPublished, publish},
+    screen::{Screen, Verdict},
+    shard::{Draws, Labels, Shard, Span, Task},
 };
-use tailnest_coordinator::{FirstStage, Rule, Screened};
-use tailnest_engine::{Engine, Vectors};
-use tailnest_job::{ErrorBudget, Job};
+use tailnest_engine::{Engine, Resources, Vectors};
+use tailnest_job::Job;
 
 const OUTER: usize = 100_000;
 const PATHS: usize = 100;
 const STRIDE: usize = 100;
+/// About the paper's rule for so many scenarios and paths at 95%, with errors of 5% and 2%.
+const K_MIN: usize = 94_865;
+const K_MAX: usize = 95_134;
+const CRITICAL_T: f64 = 7.9;
+
 const FIVE_CALLS: &str = include_str!("../examples/five-calls-screening.toml");
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -40,27 +45,34 @@ fn compare(name: &str, job: &Job) -> Result<(), Box<dyn Error>> {
         Span { first_scenario: 0, scenarios: OUTER as u32, first_path: 0, paths: PATHS as u32 };
     let draws = Draws { purpose: Purpose::CommonInner, ..Draws::default() };
     let shard = Shard::new(Task::Samples, draws, vec![span]);
-    let samples: Vec<f64> =
-        Engine::new(job, Vectors::widest())?.compute(&shard)?.numbers().collect();
+    let inputs = Arc::new(WithPublished::new(Arc::new(Chunks::default())));
+    let engine =
+        Engine::new(job, Resources { inputs: inputs.clone(), ..Vectors::widest().into() })?;
+    let samples: Vec<f64> = engine.compute(&shard)?.numbers().collect();
 
     let started = Instant::now();
-    let first = FirstStage::new(samples.clone(), PATHS);
-    let rule = Rule::new(
-        &first,
-        Level::NINETY_FIVE,
-        ErrorBudget { outer: 0.05, screening: 0.02, estimation: 0.03 },
-    );
-    let verdicts = rule.screen(&first);
+    let bytes = Vec::from_iter(samples.iter().flat_map(|sample| sample.to_le_bytes()));
+    let screen = Screen {
+        sha256: publish(&bytes, |chunk| inputs.add(chunk)),
+        scenarios: OUTER as u32,
+        samples_each: PATHS as u32,
+        slope: CRITICAL_T / ((PATHS * (PATHS - 1)) as f64).sqrt(),
+        beaten_if_low: (OUTER - K_MIN + 1) as u32,
+        beats_if_high: K_MAX as u32 + 1,
+    };
+    let labels = Arc::new(Labels { screen: Some(screen), ..Labels::default() });
+    let shard =
+        Shard { labels, ..Shard::new(Task::Screen, draws, vec![Span { paths: 0, ..span }]) };
+    let verdicts = Vec::from_iter(engine.compute(&shard)?.numbers().map(Verdict::from_number));
     let ours = started.elapsed().as_secs_f64();
 
     let started = Instant::now();
     let rows = samples.as_chunks::<PATHS>().0;
-    let literal: Vec<Screened> =
-        rows.iter().step_by(STRIDE).map(|row| literal(row, rows, rule)).collect();
+    let literal: Vec<Verdict> = rows.iter().step_by(STRIDE).map(|row| literal(row, rows)).collect();
     let theirs = started.elapsed().as_secs_f64() * STRIDE as f64 / 2.0;
 
     assert!(verdicts.iter().step_by(STRIDE).eq(&literal), "the verdicts differ");
-    let survivors = verdicts.iter().filter(|verdict| **verdict == Screened::Survives).count();
+    let survivors = verdicts.iter().filter(|verdict| **verdict == Verdict::Survives).count();
     println!(
         "{name}: {survivors} survivors in {ours:.2} s; all pairs {theirs:.0} s; {:.0} times faster",
         theirs / ours
@@ -68,7 +80,7 @@ fn compare(name: &str, job: &Job) -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
-fn literal(own: &[f64; PATHS], rows: &[[f64; PATHS]], rule: Rule) -> Screened {
+fn literal(own: &[f64; PATHS], rows: &[[f64; PATHS]]) -> Verdict {
     let (mut beats, mut beaten, paths) = (0, 0, PATHS as f64);
     for other in rows {
         let (mut sums, mut squares) = ([0.0; 4], [0.0; 4]);
@@ -82,12 +94,12 @@ fn literal(own: &[f64; PATHS], rows: &[[f64; PATHS]], rule: Rule) -> Screened {
         let mean = sums.iter().sum::<f64>() / paths;
         let variance = (squares.iter().sum::<f64>() - paths * mean * mean).max(0.0) / (paths - 1.0);
         let statistic = mean / (variance / paths).sqrt();
-        beats += usize::from(statistic > rule.critical_t);
-        beaten += usize::from(statistic < -rule.critical_t);
+        beats += usize::from(statistic > CRITICAL_T);
+        beaten += usize::from(statistic < -CRITICAL_T);
     }
-    match (beats > rule.k_max, beaten > OUTER - rule.k_min) {
-        (false, false) => Screened::Survives,
-        (true, _) => Screened::Above,
-        (_, true) => Screened::Below,
+    match (beats > K_MAX, beaten > OUTER - K_MIN) {
+        (false, false) => Verdict::Survives,
+        (true, _) => Verdict::Above,
+        (_, true) => Verdict::Below,
     }
 }

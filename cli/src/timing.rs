@@ -1,16 +1,23 @@
-//! How long a job will take, from short trials of its own model.
+//! The time and the memory that a job will take, from short trials of its own model.
 
-use std::time::Instant;
+use std::{
+    collections::{BTreeMap, btree_map::Entry},
+    sync::{Arc, Mutex, PoisonError},
+    time::Instant,
+};
 
 use rayon::ThreadPoolBuilder;
 use tailnest_common::{
     address::{PIECE_PATHS, Purpose},
-    inputs::Inputs,
+    inputs::WithPublished,
+    preparation::Step,
     shard::{Draws, MAX_VALUES, Part, Shard, Span, Task},
 };
-use tailnest_coordinator::{Foreseen, rehearse};
+use tailnest_coordinator::{
+    Footprint, Foreseen, memory, rehearse, rehearse_screen, work_between_stages,
+};
 use tailnest_engine::{ComputeError, Engine, Resources};
-use tailnest_job::{Auto, Book, Job, Method, ROW, Sampling};
+use tailnest_job::{Auto, Book, Job, Kinship, Method, ROW, Sampling, Screening};
 
 use crate::failure::Failure;
 
@@ -37,9 +44,24 @@ const FEWEST_REHEARSAL_SAMPLES: u64 = 2000;
 /// Without a rehearsal, a precision is taken to need a second pass of this many times the first.
 const GUESSED_GROWTH: u64 = 10;
 
+/// A screen is tried on at most this many scenarios, and on no more than have their first stage in this time.
+const SCREENED_IN_TRIAL: f64 = 4000.0;
+const SCREEN_TRIAL_SECONDS: f64 = 1.0;
+
+/// With fewer, the screen takes next to nothing beside the paths.
+const FEWEST_SCREENED: u32 = 400;
+
+/// A worker or a coordinator takes about this many bytes before it has a job.
+const IDLE_PROCESS: u64 = 30 << 20;
+
 /// What a run is expected to take.
 pub struct Forecast {
     pub seconds: f64,
+    /// The time of all the cores together.
+    pub core_seconds: f64,
+    /// In bytes. A local run is both in one process.
+    pub worker_memory: u64,
+    pub coordinator_memory: u64,
     pub outer: u32,
     pub paths: u64,
     /// Whether the work for a precision is only guessed.
@@ -59,11 +81,10 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
         |threads| ThreadPoolBuilder::new().num_threads(threads).build().map_err(Failure::run);
     let one = pool(1)?;
     let all = pool(threads)?;
-    let inputs = resources.inputs.clone();
-    let started = Instant::now();
-    let engine = all.install(|| warmed_engine(job, resources)).map_err(Failure::run)?;
+    let inputs = Arc::new(WithPublished::new(resources.inputs.clone()));
+    let resources = Resources { inputs: inputs.clone(), ..resources };
+    let (engine, set_up) = all.install(|| warmed_engine(job, resources)).map_err(Failure::run)?;
     let trials = Stopwatch { job, engine: &engine };
-    let set_up = started.elapsed().as_secs_f64();
     let speed_of = |sampling| one.install(|| trials.speed(sampling)).map_err(Failure::run);
     let speed = speed_of(job.sampling)?;
 
@@ -71,8 +92,13 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
     let mut samples = job.method.budget();
     let mut is_guess = false;
     let mut seconds = speed.of(outer, samples) + speed.sample_today * f64::from(job.sampling.today);
+    let mut between_stages = work_between_stages(job, outer, samples);
+    let mut footprint = Footprint::of(job);
+    if let Method::Screening(settings) = &job.method {
+        seconds += one.install(|| trials.screen(settings, speed, &inputs));
+    }
     if let Method::Auto(settings @ Auto { precision: Some(_), .. }) = &job.method {
-        let foreseen = all.install(|| trials.rehearse(settings, speed, threads, &*inputs));
+        let foreseen = all.install(|| trials.rehearse(settings, speed, threads, &inputs));
         is_guess = foreseen.is_none();
         let guessed =
             [1, GUESSED_GROWTH].map(|times| (times * settings.first_pass).min(settings.budget));
@@ -80,30 +106,59 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
             foreseen.unwrap_or(Foreseen { passes: guessed.into(), sampling: job.sampling });
         let speed = if sampling == job.sampling { speed } else { speed_of(sampling)? };
         seconds = passes.iter().map(|pass| speed.of(settings.outer(*pass), *pass)).sum();
-        outer = settings.outer(passes.iter().copied().max().unwrap_or(0));
+        between_stages =
+            passes.iter().map(|pass| work_between_stages(job, settings.outer(*pass), *pass)).sum();
+        let largest = passes.iter().copied().max().unwrap_or(0);
+        outer = settings.outer(largest);
+        footprint = Footprint::of_pass(job, largest);
         samples = samples.min(passes.iter().sum());
     }
     // Only the job's own book is timed, and its other cases are counted by their work.
     let cases = job.work_of_cases(outer, samples) / job.cost().of(outer.into(), samples).max(1.0);
+    let on_workers = cases.max(1.0) * seconds;
+    let on_coordinator = between_stages * seconds_to_sort_one();
     Ok(Forecast {
-        seconds: set_up * job.cases().count() as f64 + cases.max(1.0) * seconds / threads as f64,
+        seconds: set_up + on_workers / threads as f64 + on_coordinator,
+        core_seconds: set_up * threads as f64 + on_workers,
+        worker_memory: IDLE_PROCESS + job.memory_of_worker(),
+        coordinator_memory: IDLE_PROCESS + footprint.bytes_within(memory::for_jobs()),
         outer,
         paths: job.sampling.budget_for(samples),
         is_guess,
     })
 }
 
-/// An engine that has done what it does only once: started its model, or sized up its policies.
-fn warmed_engine(job: &Job, resources: Resources) -> Result<Engine, ComputeError> {
+/// This machine's time to sort many numbers, for each of them.
+fn seconds_to_sort_one() -> f64 {
+    const COUNT: u32 = 100_000;
+    let mut numbers = Vec::from_iter((0..COUNT).map(|own| f64::from(own).sin()));
+    let started = Instant::now();
+    numbers.sort_unstable_by(f64::total_cmp);
+    std::hint::black_box(numbers);
+    started.elapsed().as_secs_f64() / f64::from(COUNT)
+}
+
+/// An engine that has done what it does only once for the job's own case, and the seconds that this takes for all
+/// the cases. Those that borrow as much of the job's own book are taken to be alike.
+fn warmed_engine(job: &Job, resources: Resources) -> Result<(Engine, f64), ComputeError> {
+    let started = Instant::now();
     let engine = Engine::new(job, resources)?;
-    let trials = Stopwatch { job, engine: &engine };
-    if job.sampling.policies > 0 || matches!(job.book, Book::External(_)) {
-        trials.seconds(trials.draws(job.sampling), 1, 2)?;
+    Stopwatch { job, engine: &engine }.warm_up()?;
+    let own = started.elapsed().as_secs_f64();
+
+    let mut by_kinship = BTreeMap::from([(Kinship::None, own)]);
+    let mut seconds = own;
+    for case in job.cases().skip(1) {
+        seconds += match by_kinship.entry(job.kinship_of(case)) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(unknown) => {
+                let started = Instant::now();
+                Stopwatch { job: case, engine: &engine }.warm_up()?;
+                *unknown.insert(started.elapsed().as_secs_f64())
+            }
+        };
     }
-    if trials.has_formula() {
-        trials.seconds(job.sampling.draws(), 1, 0)?;
-    }
-    Ok(engine)
+    Ok((engine, seconds))
 }
 
 impl Speed {
@@ -118,6 +173,54 @@ struct Stopwatch<'a> {
 }
 
 impl Stopwatch<'_> {
+    /// Has the engine start the case's model, size up its policies and fit its proxies.
+    fn warm_up(&self) -> Result<(), ComputeError> {
+        let job = self.job;
+        let draws = self.draws(job.sampling);
+        if job.model.is_built_in {
+            let nowhere = Span { first_scenario: 0, scenarios: 1, first_path: 0, paths: 0 };
+            self.engine.compute(&Shard::new(
+                Task::Prepare(Step::Findings),
+                draws,
+                vec![nowhere],
+            ))?;
+        }
+        if job.sampling.policies > 0 || matches!(job.book, Book::External(_)) {
+            self.seconds(draws, 1, 2)?;
+        }
+        if self.has_formula() {
+            self.seconds(draws, 1, 0)?;
+        }
+        Ok(())
+    }
+
+    /// One core's time for the screen. It grows as the scenarios or as their square, which two trials tell apart.
+    fn screen(&self, settings: &Screening, speed: Speed, inputs: &WithPublished) -> f64 {
+        let affordable = SCREEN_TRIAL_SECONDS / speed.of(1, settings.first_stage.into());
+        let larger = settings.outer.min(affordable.min(SCREENED_IN_TRIAL) as u32);
+        if larger < FEWEST_SCREENED {
+            return 0.0;
+        }
+        let [of_smaller, of_larger] = [larger / 2, larger].map(|outer| {
+            let seconds = Mutex::new(0.0);
+            let compute = |shard: &Shard| {
+                let is_second_stage =
+                    shard.task.has_paths() && shard.draws.purpose == Purpose::Inner;
+                let started = Instant::now();
+                let table = (!is_second_stage).then(|| self.engine.compute(shard).ok())?;
+                if shard.task == Task::Screen {
+                    *seconds.lock().unwrap_or_else(PoisonError::into_inner) +=
+                        started.elapsed().as_secs_f64();
+                }
+                table
+            };
+            rehearse_screen(self.job, settings, outer, inputs, &compute);
+            seconds.into_inner().unwrap_or_default().max(f64::MIN_POSITIVE)
+        });
+        let power = (of_larger / of_smaller).log2().clamp(1.0, 2.0);
+        of_larger * (f64::from(settings.outer) / f64::from(larger)).powf(power)
+    }
+
     /// Whether its scenarios are worth timing apart from their paths. An external model may have no proxy.
     fn has_formula(&self) -> bool {
         self.job.method.outer() > 0 && !matches!(self.job.book, Book::External(_))
@@ -126,7 +229,7 @@ impl Stopwatch<'_> {
     /// The random numbers that most of the job's samples use: those of inner paths, or for a valuation those from today.
     fn draws(&self, sampling: Sampling) -> Draws {
         let purpose = if self.job.method.outer() == 0 { Purpose::Today } else { Purpose::Inner };
-        Draws { purpose, ..sampling.draws() }
+        Draws { purpose, case: self.job.case, ..sampling.draws() }
     }
 
     fn speed(&self, sampling: Sampling) -> Result<Speed, ComputeError> {
@@ -193,7 +296,7 @@ impl Stopwatch<'_> {
         settings: &Auto,
         speed: Speed,
         threads: usize,
-        inputs: &dyn Inputs,
+        inputs: &WithPublished,
     ) -> Option<Foreseen> {
         let cases = self.job.cases().count() as f64;
         let seconds =

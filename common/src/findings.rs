@@ -9,12 +9,6 @@ use crate::{
     tilt::{Direction, MAX_DIRECTIONS},
 };
 
-/// A shard's result is numbers alone, so findings travel in them: this many bytes in each.
-const BYTES_IN_NUMBER: usize = 4;
-
-/// The most numbers that they take.
-pub const MAX_NUMBERS: usize = 16_384;
-
 /// What the probe found. A model that cannot be probed has the default.
 #[derive(Debug, Clone, PartialEq, Default)]
 pub struct Findings {
@@ -28,25 +22,18 @@ pub struct Findings {
 
 impl Findings {
     /// As a worker sends them.
-    pub fn to_numbers(&self) -> Vec<f64> {
+    pub fn to_bytes(&self) -> Vec<u8> {
         let message = proto::Findings {
             directions: self.directions.iter().map(Into::into).collect(),
             gross_value: self.gross_value,
             rare_payments: self.rare_payments.clone(),
         };
-        let mut bytes = message.encode_length_delimited_to_vec();
-        bytes.resize(bytes.len().next_multiple_of(BYTES_IN_NUMBER), 0);
-        let words = bytes.as_chunks::<BYTES_IN_NUMBER>().0;
-        words.iter().map(|word| u32::from_le_bytes(*word).into()).collect()
+        message.encode_to_vec()
     }
 
-    /// It is `None` if the numbers are not sound findings. No numbers at all are the default.
-    pub fn from_numbers(numbers: &[f64]) -> Option<Self> {
-        if numbers.is_empty() {
-            return Some(Self::default());
-        }
-        let bytes = Vec::from_iter(numbers.iter().flat_map(|word| (*word as u32).to_le_bytes()));
-        let mut message = proto::Findings::decode_length_delimited(bytes.as_slice()).ok()?;
+    /// It is `None` if the bytes are not sound findings. No bytes at all are the default.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let mut message = proto::Findings::decode(bytes).ok()?;
         for payment in &mut message.rare_payments {
             payment.description = printable_lines(&payment.description);
         }

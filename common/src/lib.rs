@@ -13,6 +13,8 @@ pub mod normal;
 pub mod numbers;
 pub mod parallel;
 pub mod polynomial;
+pub mod preparation;
+pub mod screen;
 pub mod shard;
 pub mod text;
 pub mod tilt;

@@ -25,3 +25,19 @@ pub fn map<T: Sync, U: Send>(items: &[T], threads: usize, make: impl Fn(&T) -> U
         all
     })
 }
+
+/// What two functions give. They run side by side if `has_thread`.
+pub fn both<T: Send>(
+    has_thread: bool,
+    first: impl FnOnce() -> T + Send,
+    second: impl FnOnce() -> T,
+) -> (T, T) {
+    if !has_thread {
+        return (first(), second());
+    }
+    thread::scope(|scope| {
+        let first = scope.spawn(first);
+        let second = second();
+        (first.join().unwrap_or_else(|panic| resume_unwind(panic)), second)
+    })
+}

@@ -81,6 +81,42 @@ pub fn counted(count: u64, one: &str, many: &str) -> String {
     format!("{} {}", grouped(count), if count == 1 { one } else { many })
 }
 
+/// A length of time in the unit that suits it.
+pub fn duration(seconds: f64) -> String {
+    match seconds {
+        ..0.995 => format!("{seconds:.2} s"),
+        ..120.0 => format!("{seconds:.1} s"),
+        ..7200.0 => format!("{:.0} min", seconds / 60.0),
+        ..172_800.0 => format!("{:.1} h", seconds / 3600.0),
+        _ => format!("{:.0} days", seconds / 86_400.0),
+    }
+}
+
+/// The time of some cores, such as "2.5 core-hours".
+pub fn core_time(seconds: f64) -> String {
+    match seconds {
+        ..10.0 => format!("{seconds:.2} core-seconds"),
+        ..360.0 => format!("{seconds:.0} core-seconds"),
+        _ => format!("{:.1} core-hours", seconds / 3600.0),
+    }
+}
+
+/// An amount of memory, such as "640 MB".
+pub fn memory(bytes: u64) -> String {
+    match bytes >> 20 {
+        megabytes @ ..1024 => format!("{megabytes} MB"),
+        megabytes => format!("{:.1} GB", megabytes as f64 / 1024.0),
+    }
+}
+
+/// A time in seconds since 1970, such as "2027-01-04T07:00:00Z".
+pub fn in_utc(unix: i64) -> String {
+    /// The last second of the year 9999, past which a time cannot be written.
+    const LATEST: i64 = 253_402_300_799;
+    let since = std::time::Duration::from_secs(unix.clamp(0, LATEST).unsigned_abs());
+    humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + since).to_string()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -7,6 +7,8 @@ use std::{
 };
 
 use tailnest_common::{
+    hash::sha256,
+    inputs::{Chunk, Chunks},
     shard::Shard,
     text::{printable_lines, shorten},
 };
@@ -21,7 +23,7 @@ use tokio::sync::{
 
 use crate::{
     RunError,
-    schedule::{JobId, JobNeeds, Scheduler, SchedulerAction, ShardId, WorkerId},
+    schedule::{JobId, JobNeeds, Scheduler, SchedulerAction, ShardId, WorkerId, WorkerView},
     store::FinishedShard,
 };
 
@@ -34,11 +36,17 @@ const LONGEST_REASON: usize = 4000;
 /// A worker in this process cannot be lost unless we are, so it gets all the time that the protocol can express.
 const LOCAL_TIMEOUT: Duration = Duration::from_millis(u32::MAX as u64);
 
+/// No worker is believed that reports more than this for one shard.
+const MOST_CORE_SECONDS: f64 = 1e6;
+
 /// Figures for monitoring. The totals are since the start.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Counts {
     pub workers: usize,
     pub waiting: usize,
+    /// The shards that workers hold, repeats included.
+    pub held: usize,
+    pub cores: u32,
     pub leases: u64,
     pub finished: u64,
     pub lost: u64,
@@ -49,7 +57,8 @@ pub struct Counts {
 pub enum Delivery {
     /// The fingerprint of its external model. It comes before any shard.
     Model(String),
-    Shard(FinishedShard),
+    /// A shard's result, under the number that the shard was given.
+    Shard(u64, FinishedShard),
 }
 
 /// What a job's thread waits on.
@@ -57,6 +66,8 @@ pub type Deliveries = mpsc::Receiver<Result<Delivery, RunError>>;
 
 struct OpenJob {
     definition: JobDefinition,
+    /// What its run has made for the workers to fetch.
+    published: Chunks,
     sender: mpsc::Sender<Result<Delivery, RunError>>,
 }
 
@@ -91,6 +102,10 @@ struct DispatchState {
     workers: HashMap<WorkerId, WorkerSession>,
     jobs: HashMap<JobId, OpenJob>,
     last_worker: WorkerId,
+    /// No number is used twice, so a late answer to a run that has ended cannot pass for one to the next.
+    last_shard: u64,
+    /// The core-seconds and the memory of the result that is being taken in.
+    usage: (f64, u64),
     shut: Option<RunError>,
     counts: Counts,
 }
@@ -117,6 +132,8 @@ impl Dispatcher {
             workers: HashMap::new(),
             jobs: HashMap::new(),
             last_worker: 0,
+            last_shard: 0,
+            usage: (0.0, 0),
             shut: None,
             counts: Counts::default(),
         };
@@ -145,8 +162,14 @@ impl Dispatcher {
         self.event(|state| Counts {
             workers: state.workers.len(),
             waiting: state.scheduler.waiting_count(),
+            held: state.scheduler.workers().map(|worker| worker.shards).sum(),
+            cores: state.scheduler.cores(),
             ..state.counts
         })
+    }
+
+    pub(crate) fn workers(&self) -> Vec<WorkerView> {
+        self.event(|state| state.scheduler.workers().collect())
     }
 
     /// Fails every job, now and later, because no worker will ever come.
@@ -163,7 +186,7 @@ impl Dispatcher {
         self.event(|state| {
             let definition =
                 JobDefinition { job, text: text.into(), wants_readiness: needs.has_model };
-            state.jobs.insert(job, OpenJob { definition, sender });
+            state.jobs.insert(job, OpenJob { definition, published: Chunks::default(), sender });
             state.scheduler.add_job(job, needs);
             if let Some(error) = state.shut.clone() {
                 state.deliver(job, Err(error));
@@ -182,12 +205,36 @@ impl Dispatcher {
         self.event(|state| state.scheduler.workers_set_aside(job).into_iter().map(named).collect())
     }
 
-    pub(crate) fn add_shards(&self, job: JobId, shards: Vec<(u64, Arc<Shard>)>) {
+    /// Queues some shards of one case, and returns the first of the consecutive numbers that they get.
+    pub(crate) fn add_shards(
+        &self,
+        job: JobId,
+        case: u16,
+        shards: impl Iterator<Item = Arc<Shard>>,
+    ) -> u64 {
         self.event(|state| {
-            for (number, shard) in shards {
-                state.scheduler.add_shard(ShardId { job, number }, shard);
+            let first = ShardId::number_for(case, state.last_shard + 1);
+            for shard in shards {
+                state.last_shard += 1;
+                state.scheduler.add_shard(
+                    ShardId { job, number: ShardId::number_for(case, state.last_shard) },
+                    shard,
+                );
             }
-        });
+            first
+        })
+    }
+
+    /// Lets the workers fetch a chunk until a job ends, and returns its hash.
+    pub(crate) fn publish(&self, job: JobId, chunk: Vec<u8>) -> String {
+        let hash = sha256(&chunk);
+        let chunk = Chunk::from(chunk);
+        self.event(|state| state.jobs.get_mut(&job)?.published.0.insert(hash.clone(), chunk));
+        hash
+    }
+
+    pub(crate) fn published(&self, hash: &str) -> Option<Chunk> {
+        self.event(|state| state.jobs.values().find_map(|job| job.published.0.get(hash).cloned()))
     }
 
     /// Ends a job. If its thread still waits, it gets [`RunError::Stopped`].
@@ -214,10 +261,13 @@ impl Dispatcher {
     }
 
     pub(crate) fn receive(&self, worker: WorkerId, message: Option<Incoming>) {
-        self.event(|DispatchState { scheduler, .. }| {
+        self.event(|DispatchState { scheduler, usage, .. }| {
             scheduler.hear(worker);
             match message {
                 Some(Incoming::Result(result)) => {
+                    let seconds = Some(result.core_seconds)
+                        .filter(|own| (0.0..MOST_CORE_SECONDS).contains(own));
+                    *usage = (seconds.unwrap_or(0.0), result.memory);
                     scheduler.complete(
                         worker,
                         ShardId { job: result.job, number: result.number },
@@ -242,8 +292,8 @@ impl Dispatcher {
         });
     }
 
-    pub(crate) fn close_session(&self, worker: WorkerId) {
-        self.event(|state| state.scheduler.lose(worker, "its connection ended"));
+    pub(crate) fn close_session(&self, worker: WorkerId, reason: &'static str) {
+        self.event(|state| state.scheduler.lose(worker, reason));
     }
 
     /// Tells the scheduler the time and an event, and does what it then asks.
@@ -272,7 +322,7 @@ fn tamed(words: &str) -> String {
 fn kept_short(fingerprint: &str) -> String {
     match shorten(fingerprint) == fingerprint {
         true => fingerprint.into(),
-        false => tailnest_common::hash::sha256(fingerprint.as_bytes())[..32].into(),
+        false => sha256(fingerprint.as_bytes())[..32].into(),
     }
 }
 
@@ -301,7 +351,9 @@ impl DispatchState {
             }
             SchedulerAction::Deliver(ShardId { job, number }, values, worker) => {
                 self.counts.finished += 1;
-                self.deliver(job, Ok(Delivery::Shard(FinishedShard { number, values, worker })));
+                let (core_seconds, memory) = std::mem::take(&mut self.usage);
+                let finished = FinishedShard { values, worker, core_seconds, memory };
+                self.deliver(job, Ok(Delivery::Shard(number, finished)));
             }
             SchedulerAction::Choose(job, fingerprint) => {
                 self.deliver(job, Ok(Delivery::Model(fingerprint)))

@@ -46,15 +46,15 @@ pub enum RunError {
     TooManyFactors(usize),
     /// The job's scenarios cannot be held.
     #[error(
-        "the job needs at least {} MB of memory where it is run or served, and there are {} MB; use \
-         fewer scenarios, or the method auto",
+        "the job needs about {} MB of memory where it is run or served, and jobs may have {} MB there; use \
+         fewer scenarios, a lower budget or the method auto",
         grouped(needed >> 20),
         grouped(available >> 20)
     )]
     TooLarge {
         /// The bytes that it needs.
         needed: u64,
-        /// The bytes that there are.
+        /// The bytes that jobs may have.
         available: u64,
     },
     /// A worker said that a shard cannot be computed.
@@ -112,6 +112,9 @@ pub enum RunError {
     /// The store failed.
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// The system would not start a thread.
+    #[error("cannot start a thread for the job: {0}")]
+    NoThread(String),
     /// Our own code panicked.
     #[error("tailnest met a fault of its own; the coordinator's log has the details")]
     Bug,

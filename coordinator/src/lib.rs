@@ -7,25 +7,27 @@
 //!
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
 #![doc(hidden)]
+#![allow(missing_docs)]
 
 pub mod analysis;
 mod dispatch;
 mod error;
-mod memory;
-mod meter;
+pub mod memory;
 mod method;
 mod rehearsal;
 mod runner;
-mod schedule;
+pub mod schedule;
 mod service;
-mod stage;
+pub mod stage;
 pub mod store;
 #[cfg(test)]
 mod testing;
 
 pub use dispatch::Dispatcher;
 pub use error::RunError;
-pub use method::screening::{FirstStage, Rule, Screened};
-pub use rehearsal::{Foreseen, rehearse};
+pub use method::{Footprint, run as run_method, work_between_stages};
+pub use rehearsal::{Foreseen, rehearse, rehearse_screen};
 pub use runner::{Progress, Run};
-pub use service::{Access, Refusals, Service, is_file_of_backup, results_in_state};
+pub use service::{
+    Access, Refusals, Service, certificate_warning, is_file_of_backup, results_in_state,
+};

@@ -1,13 +1,13 @@
-//! Foresees the work that a precision will take, from a small pass on this machine.
+//! Foresees the work that a precision or a screen will take, from a small run on this machine.
 
 use std::num::NonZeroU32;
 
-use tailnest_common::{inputs::Inputs, shard::Shard, values::Table};
-use tailnest_job::{Auto, Job, Method, Sampling};
+use tailnest_common::{inputs::WithPublished, shard::Shard, values::Table};
+use tailnest_job::{Auto, Job, Method, Sampling, Screening};
 
 use crate::{
     RunError, method,
-    stage::{Executor, Joiner, Merge, Stage, split},
+    stage::{Cut, Executor, Joiner, Merge, Stage, split},
 };
 
 /// Shards are computed one at a time, so each has enough pieces to keep every thread busy.
@@ -27,14 +27,14 @@ pub fn rehearse(
     job: &Job,
     settings: &Auto,
     samples: u64,
-    inputs: &dyn Inputs,
-    compute: &dyn Fn(&Shard) -> Option<Table>,
+    inputs: &WithPublished,
+    compute: &(dyn Fn(&Shard) -> Option<Table> + Sync),
 ) -> Option<Foreseen> {
     let mut trial = job.clone();
     let mut capped = settings.clone();
     (capped.budget, capped.first_pass) = (samples, samples);
     trial.method = Method::Auto(capped);
-    let answer = method::run(&trial, &mut Here { job: &trial, inputs, compute }).ok()?.answer;
+    let answer = method::run(&trial, &Here { inputs, compute }).ok()?.answer;
     let policies = answer.policy_sampling.map_or(0, |sampling| sampling.policies_each);
     Some(Foreseen {
         passes: method::passes_after(&answer, samples, settings)?,
@@ -42,10 +42,23 @@ pub fn rehearse(
     })
 }
 
+/// Runs the screen of a job's own case on only its first so many scenarios. `compute` ends that by giving no answer.
+pub fn rehearse_screen(
+    job: &Job,
+    settings: &Screening,
+    outer: u32,
+    inputs: &WithPublished,
+    compute: &(dyn Fn(&Shard) -> Option<Table> + Sync),
+) {
+    let mut trial = job.clone().alone();
+    trial.method = Method::Screening(Screening { outer, ..*settings });
+    trial.sampling.today = 0;
+    let _ = method::run(&trial, &Here { inputs, compute });
+}
+
 struct Here<'a> {
-    job: &'a Job,
-    inputs: &'a dyn Inputs,
-    compute: &'a dyn Fn(&Shard) -> Option<Table>,
+    inputs: &'a WithPublished,
+    compute: &'a (dyn Fn(&Shard) -> Option<Table> + Sync),
 }
 
 impl Executor for Here<'_> {
@@ -53,10 +66,13 @@ impl Executor for Here<'_> {
         crate::runner::weights_of(case, self.inputs)
     }
 
-    fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
+    fn publish(&self, chunk: Vec<u8>) -> String {
+        self.inputs.add(chunk)
+    }
+
+    fn execute(&self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
         let mut joiner = Joiner::default();
-        let case = self.job.case_of(stage.draws).ok_or(RunError::Bug)?;
-        for shard in split(stage, case.cost_of(stage.draws), NonZeroU32::new(PIECES)) {
+        for shard in split(stage, Cut { size: NonZeroU32::new(PIECES), cores: 1 }) {
             let result =
                 (self.compute)(&shard).filter(|table| table.numbers().all(crate::runner::is_sound));
             joiner.take(&shard, result.ok_or(RunError::Stopped)?, merge);

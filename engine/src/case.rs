@@ -1,17 +1,21 @@
 //! Computes shards of one case of a job: its own book, a stress, or a run of its reserve.
 
-use std::sync::{Arc, atomic::AtomicBool};
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, Mutex, PoisonError, atomic::AtomicBool},
+};
 
 use rayon::prelude::*;
 use tailnest_common::{
     address::{BLOCK_PATHS, Purpose},
     inputs::{Chunks, Inputs},
     polynomial::Polynomial,
+    preparation::{self, Prepared, Step},
     shard::{Draws, Labels, Part, Piece, Shard, Task},
     tilt::Tilt,
     values::{Layout, Table, Values},
 };
-use tailnest_job::{Book, External, Job, TestedPrice};
+use tailnest_job::{Book, External, Job, Kinship, TestedPrice};
 
 use crate::{
     CashFlows, ComputeError, Explanation, MarketHistory,
@@ -19,6 +23,7 @@ use crate::{
     draws::{Mixture, Streams},
     model::{Formulas, Group, Model},
     reduce::Reducer,
+    screen::Screens,
     simd::{LANES, Vectors},
 };
 
@@ -31,6 +36,8 @@ pub struct Resources {
     pub inputs: Arc<dyn Inputs>,
     /// The external models that may be run, if any may.
     pub models: Option<Arc<dyn ExternalModels>>,
+    /// Once this is set, all work gives up within a block of paths or a chunk of policies.
+    pub stopped: Arc<AtomicBool>,
 }
 
 /// Models that other programs serve.
@@ -47,7 +54,7 @@ pub trait ExternalModels: Send + Sync {
 impl From<Vectors> for Resources {
     /// Enough for a job that names no file and no external model.
     fn from(vectors: Vectors) -> Self {
-        Self { vectors, inputs: Arc::new(Chunks::default()), models: None }
+        Self { vectors, inputs: Arc::new(Chunks::default()), models: None, stopped: Arc::default() }
     }
 }
 
@@ -67,6 +74,9 @@ pub struct Case {
     model: Arc<dyn Model>,
     /// The same, unless it is external.
     portfolio: Option<Arc<Portfolio>>,
+    /// The steps of preparation that it has taken over.
+    adopted: Mutex<BTreeSet<Step>>,
+    pub screens: Screens,
     /// All that a shard may ask for.
     labels: Labels,
     can_be_valued: bool,
@@ -85,12 +95,11 @@ impl Case {
     /// Builds its model. It draws the same policies as the job's `own` case, where it can.
     pub fn new(
         job: &Job,
-        Resources { vectors, inputs, models }: Resources,
-        own: Option<&Self>,
-        stopped: &Arc<AtomicBool>,
+        Resources { vectors, inputs, models, stopped }: Resources,
+        own: Option<(&Self, Kinship)>,
     ) -> Result<Self, ComputeError> {
         let tests = &job.model.martingale_tests;
-        let base = own.and_then(|own| own.portfolio.clone());
+        let base = own.and_then(|(own, kinship)| Some((own.portfolio.clone()?, kinship)));
         let portfolio = Portfolio::new(job, base, &inputs, vectors)?.map(Arc::new);
         let model: Arc<dyn Model> = match (&portfolio, &job.book, models) {
             (Some(portfolio), ..) => portfolio.clone(),
@@ -106,6 +115,8 @@ impl Case {
         Ok(Self {
             model,
             portfolio,
+            adopted: Mutex::default(),
+            screens: Screens::default(),
             labels: Labels {
                 segments: job.model.segments.clone(),
                 tests: tests.iter().map(TestedPrice::label).collect(),
@@ -120,11 +131,30 @@ impl Case {
             antithetic: job.sampling.antithetic,
             first_stage: (job.sampling.today > 0).into(),
             vectors,
-            stopped: stopped.clone(),
+            stopped,
         })
     }
 
+    /// Takes over a step that has been prepared for it, unless it has done so before.
+    pub fn adopt(&self, prepared: &Prepared, inputs: &dyn Inputs) -> Result<(), ComputeError> {
+        let mut adopted = self.adopted.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(portfolio) =
+            self.portfolio.as_ref().filter(|_| !adopted.contains(&prepared.step))
+        {
+            let mut joined = Vec::new();
+            inputs.visit_published(&prepared.sha256, &mut |chunk| joined.extend(chunk))?;
+            portfolio.adopt(prepared.step, &preparation::parts_of(&joined).unwrap_or_default());
+            adopted.insert(prepared.step);
+        }
+        Ok(())
+    }
+
     pub fn compute(&self, shard: &Shard) -> Result<Table, ComputeError> {
+        if let Task::Prepare(step) = shard.task {
+            let portfolio =
+                self.portfolio.as_ref().ok_or(ComputeError::Unsupported("be prepared"))?;
+            return Ok(Table::of_data(portfolio.prepare(step, shard.part)));
+        }
         self.check(shard)?;
         let pieces = shard.pieces().collect::<Vec<_>>();
         let layout = shard.layout();
@@ -140,7 +170,6 @@ impl Case {
             match shard.task {
                 Task::Formula => self.formula(&group, &layout, shard.labels.polynomial.as_ref()),
                 Task::Factors(wanted) => self.factors(&group, &layout, wanted),
-                Task::Findings(wanted) => Ok(self.findings(&group, &layout, wanted)),
                 _ => self.sample(&group, &layout, shard),
             }
         });
@@ -277,16 +306,6 @@ impl Case {
         let share = f64::from(group.part.index == 0);
         let losses = (0..group.pieces.len()).map(|place| share * polynomial.at(factors.of(place)));
         Ok(Formulas { segments: vec![losses.collect()], leaning: factors.leaning })
-    }
-
-    fn findings(&self, group: &Group, layout: &Layout, wanted: usize) -> Table {
-        let mut factors = self.model.findings().to_numbers();
-        let factor_count = factors.len() as f64;
-        factors.truncate(wanted);
-        let mut values = Values { factor_count, factors, ..Values::default() };
-        let mut table = Table::with_room(layout, group.pieces.len());
-        group.pieces.iter().for_each(|_| table.push(layout, &mut values, 0));
-        table
     }
 
     fn factors(

@@ -1,12 +1,16 @@
 //! Computes shards of one job.
 
-use std::sync::{
-    Arc, Mutex, PoisonError,
-    atomic::{AtomicBool, Ordering},
+use std::{
+    collections::VecDeque,
+    sync::{
+        Arc, Mutex, OnceLock, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
 use tailnest_common::{
-    shard::{Draws, Shard},
+    inputs::{Chunk, InputError, Inputs},
+    shard::{Draws, Shard, Task},
     tilt::Tilt,
     values::Table,
 };
@@ -21,24 +25,52 @@ use crate::{
 pub struct Engine {
     /// The base case: the job as it is written, with no stress.
     own: Arc<Case>,
-    /// The job, if it has other cases: its stresses, and the further runs of its reserve.
-    others: Option<(Job, Resources)>,
-    /// The other case that was last used, with its number. Cases run in turn, and those of a large book would not all
-    /// fit in memory, so only one is kept.
-    latest: Mutex<Option<(u16, Arc<Case>)>>,
-    stopped: Arc<AtomicBool>,
+    others: Option<OtherCases>,
+    resources: Resources,
+}
+
+/// A job's stresses, and the further runs of its reserve. Those of a large book would not all fit in memory, so only
+/// as many are kept as may run side by side.
+struct OtherCases {
+    job: Job,
+    most_kept: usize,
+    /// By their numbers, with the one that was used last at the front.
+    kept: Mutex<VecDeque<(u16, Arc<LazyCase>)>>,
+}
+
+type LazyCase = OnceLock<Result<Arc<Case>, ComputeError>>;
+
+/// Inputs that can no longer be had once the work is stopped. That ends the reading of a large book.
+struct UntilStopped(Arc<dyn Inputs>, Arc<AtomicBool>);
+
+impl Inputs for UntilStopped {
+    fn get(&self, hash: &str) -> Result<Chunk, InputError> {
+        self.0.get(hash)
+    }
+
+    fn get_once(&self, hash: &str) -> Result<Chunk, InputError> {
+        if self.1.load(Ordering::Relaxed) {
+            Err(InputError::Stopped)
+        } else {
+            self.0.get_once(hash)
+        }
+    }
 }
 
 impl Engine {
     /// Builds the job's model.
     pub fn new(job: &Job, resources: impl Into<Resources>) -> Result<Self, ComputeError> {
-        let resources = resources.into();
-        let stopped = Arc::default();
+        let mut resources = resources.into();
+        resources.inputs = Arc::new(UntilStopped(resources.inputs, resources.stopped.clone()));
+        let others = || OtherCases {
+            job: job.clone(),
+            most_kept: job.cases_side_by_side(),
+            kept: Mutex::default(),
+        };
         Ok(Self {
-            own: Arc::new(Case::new(job, resources.clone(), None, &stopped)?),
-            others: job.cases().nth(1).map(|_| (job.clone(), resources)),
-            latest: Mutex::default(),
-            stopped,
+            own: Arc::new(Case::new(job, resources.clone(), None)?),
+            others: job.cases().nth(1).map(|_| others()),
+            resources,
         })
     }
 
@@ -47,32 +79,44 @@ impl Engine {
     /// It uses the current rayon pool. Each piece is computed whole by one thread, so the way that
     /// rayon splits the work changes nothing.
     pub fn compute(&self, shard: &Shard) -> Result<Table, ComputeError> {
-        self.case(shard.draws)?.compute(shard)
+        if shard.task == Task::Screen {
+            return self.case(shard.draws)?.screens.verdicts(shard, &self.resources);
+        }
+        self.case_for(shard)?.compute(shard)
+    }
+
+    /// Does what a worker does only once before shards like this one.
+    pub fn get_ready_for(&self, shard: &Shard) -> Result<(), ComputeError> {
+        self.case_for(shard).map(drop)
+    }
+
+    /// The shard's case, with all that has been prepared for it.
+    fn case_for(&self, shard: &Shard) -> Result<Arc<Case>, ComputeError> {
+        let case = self.case(shard.draws)?;
+        for prepared in &shard.labels.prepared {
+            match prepared.case {
+                0 => self.own.adopt(prepared, &*self.resources.inputs)?,
+                other if other == shard.draws.case => {
+                    case.adopt(prepared, &*self.resources.inputs)?
+                }
+                _ => {}
+            }
+        }
+        Ok(case)
     }
 
     fn case(&self, draws: Draws) -> Result<Arc<Case>, ComputeError> {
         if draws.case == 0 {
             return Ok(self.own.clone());
         }
-        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, case)) = latest.as_ref().filter(|(number, _)| *number == draws.case) {
-            return Ok(case.clone());
-        }
-        let known = self
-            .others
-            .as_ref()
-            .and_then(|(job, resources)| Some((job.case_of(draws)?, resources)));
-        let (job, resources) =
-            known.ok_or(ComputeError::Unsupported("run that case of its job"))?;
-        *latest = None;
-        let case = Arc::new(Case::new(job, resources.clone(), Some(&self.own), &self.stopped)?);
-        *latest = Some((draws.case, case.clone()));
-        Ok(case)
-    }
-
-    /// Makes running and later calls to [`Self::compute`] give up within a block of paths.
-    pub fn stop(&self) {
-        self.stopped.store(true, Ordering::Relaxed);
+        let known =
+            self.others.as_ref().and_then(|others| Some((others, others.job.case_of(draws)?)));
+        let (others, case) = known.ok_or(ComputeError::Unsupported("run that case of its job"))?;
+        let build = || {
+            let own = Some((&*self.own, others.job.kinship_of(case)));
+            Case::new(case, self.resources.clone(), own).map(Arc::new)
+        };
+        others.slot_of(draws.case).get_or_init(build).clone()
     }
 
     /// The markets in sixteen scenarios from `first`, of which none is past `last`. The assets' prices come
@@ -99,5 +143,20 @@ impl Engine {
         tilt: Option<&Tilt>,
     ) -> Result<Vec<CashFlows>, ComputeError> {
         self.own.cash_flows(scenarios, stages, tilt)
+    }
+}
+
+impl OtherCases {
+    /// Where a case is kept. It takes the place of the one that has gone unused the longest, if need be.
+    fn slot_of(&self, case: u16) -> Arc<LazyCase> {
+        let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = kept
+            .iter()
+            .position(|(number, _)| *number == case)
+            .and_then(|place| kept.remove(place));
+        let (_, slot) = known.unwrap_or_default();
+        kept.truncate(self.most_kept - 1);
+        kept.push_front((case, slot.clone()));
+        slot
     }
 }

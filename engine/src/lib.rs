@@ -22,6 +22,7 @@ mod product;
 mod proxy;
 mod reduce;
 mod samples;
+mod screen;
 mod simd;
 #[cfg(test)]
 mod testing;

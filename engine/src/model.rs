@@ -3,7 +3,6 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use tailnest_common::{
-    findings::Findings,
     shard::{Part, Piece, Task},
     tilt::Tilt,
 };
@@ -18,11 +17,6 @@ use crate::{
 pub trait Model: Send + Sync {
     /// How many of these pieces, from the first, it wants to be given at once.
     fn group_size(&self, task: Task, pieces: &[Piece]) -> usize;
-
-    /// What it learns by pushing its markets far out, if it can.
-    fn findings(&self) -> Findings {
-        Findings::default()
-    }
 
     /// The law of its outer scenarios under a tilt.
     fn tilted(&self, _: &Tilt) -> Result<Mixture, ComputeError> {

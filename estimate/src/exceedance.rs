@@ -27,97 +27,141 @@ pub struct Counted<'a> {
     pub confidence: Level,
 }
 
+/// The sums of some scenarios' weights and of their squares.
+#[derive(Debug, Clone, Copy, Default)]
+struct Sums {
+    weights: f64,
+    squares: f64,
+}
+
 impl Counted<'_> {
-    /// The chance of a loss above `threshold`.
-    pub fn chance_above(&self, threshold: f64) -> Estimate {
-        let critical = critical_value(self.confidence);
-        let [found, least] = [0.0, 1.0].map(|discount| {
-            self.share(|place| {
-                self.losses[place] - discount * self.lucks.get(place).unwrap_or(&0.0) > threshold
-            })
-        });
-        let shifted = |sign: f64| {
-            self.share(|place| self.losses[place] > threshold + sign * critical * self.error_today)
-                .chance
-                - found.chance
-        };
-        let lower =
-            least.chance - libm::hypot(least.chance - least.wilson(-critical), shifted(1.0));
-        let upper =
-            found.chance + libm::hypot(found.wilson(critical) - found.chance, shifted(-1.0));
-        Estimate {
-            estimate: Some(found.chance),
-            std_error: Some((upper - lower) / (2.0 * critical)),
-            lower: Some(lower.max(0.0) / (1.0 + self.weights.total().unseen())),
-            upper: Some(upper.min(1.0)),
-        }
-    }
-
-    /// Widens that chance's interval by the bias from inner noise, and warns if the bias is large. Half the paths
-    /// give about twice the bias.
-    pub fn allow_for_noise(
+    /// The chance of a loss above each threshold, with Wilson's interval. That also allows for luck, for the error of
+    /// the value today, and for the bias from inner noise if the scenarios' `halves` show it. A large bias gets a warning.
+    pub fn chances_above(
         &self,
-        threshold: f64,
-        scenarios: &[Halves],
-        found: &mut Estimate,
-    ) -> Option<Warning> {
-        if scenarios.is_empty() || scenarios.iter().any(|scenario| scenario.0[1].count == 0) {
-            return None;
-        }
-        let scale = self.count as f64 / self.weights.divisor(self.count);
-        let excess = |(place, scenario): (usize, &Halves)| {
-            let [first, second, whole] = [scenario.0[0], scenario.0[1], scenario.whole()]
-                .map(|own| f64::from(own.mean > threshold));
-            scale * self.weights.at(place) * (first.midpoint(second) - whole)
+        thresholds: &[f64],
+        halves: &[Halves],
+    ) -> Vec<(Estimate, Option<Warning>)> {
+        let critical = critical_value(self.confidence);
+        let all = self.sums_above(&[f64::NEG_INFINITY], self.losses.len(), |_| 0.0)[0];
+        let shares = |loss: &dyn Fn(usize) -> f64| {
+            let sums = self.sums_above(thresholds, self.losses.len(), loss);
+            Vec::from_iter(sums.into_iter().map(|above| self.share(above, all)))
         };
-        let others = Moments { count: (self.count - scenarios.len()) as u64, ..Moments::default() };
-        let bias = Moments::of(scenarios.iter().enumerate().map(excess)).merge(others);
-        found.lower = found.lower.map(|end| (end - bias.mean.max(0.0)).max(0.0));
-        found.upper = found.upper.map(|end| (end - bias.mean.min(0.0)).min(1.0));
-        (bias.mean.abs() > (MATTERS * found.std_error?).max(CLEAR * bias.std_error()?)).then(|| {
-            let message = format!(
-                "Inner noise moves the chance of a loss above {} by about {}%. Its interval allows for that much, and the true bias may be larger. Use more inner paths, or the method auto.",
-                figure(threshold, 4),
-                figure(100.0 * bias.mean, 2),
-            );
-            Warning::new("inner-bias", message)
-        })
+        let found = shares(&|place| self.losses[place]);
+        let shifted_by = |shift: f64| match shift == 0.0 {
+            true => found.clone(),
+            false => shares(&|place| self.losses[place] + shift),
+        };
+        let [if_lower, if_higher] =
+            [-1.0, 1.0].map(|sign| shifted_by(sign * critical * self.error_today));
+        let unlucky = match self.lucks {
+            [] => found.clone(),
+            lucks => shares(&|place| self.losses[place] - lucks[place]),
+        };
+        let biases = self.biases(thresholds, halves);
+
+        let chance = |(place, threshold): (usize, &f64)| {
+            let (found, least) = (found[place], unlucky[place]);
+            let [fall, rise] =
+                [&if_lower, &if_higher].map(|shifted| shifted[place].chance - found.chance);
+            let lower = least.chance - libm::hypot(least.chance - least.wilson(-critical), fall);
+            let upper = found.chance + libm::hypot(found.wilson(critical) - found.chance, rise);
+            let std_error = (upper - lower) / (2.0 * critical);
+            let bias = biases.get(place).copied().unwrap_or_default();
+            let lower = lower.max(0.0) / (1.0 + self.weights.total().unseen());
+            let chance = Estimate {
+                estimate: Some(found.chance),
+                std_error: Some(std_error),
+                lower: Some((lower - bias.mean.max(0.0)).max(0.0)),
+                upper: Some((upper - bias.mean.min(0.0)).min(1.0)),
+            };
+            (chance, doubt_bias(*threshold, bias, std_error))
+        };
+        thresholds.iter().enumerate().map(chance).collect()
     }
 
-    fn share(&self, is_above: impl Fn(usize) -> bool) -> WeightShare {
+    /// For each threshold, the moments of what each scenario adds to the bias from inner noise. Half the paths give about
+    /// twice the bias, so a scenario adds half its weight if only its higher half passes, and takes that off if only its
+    /// lower half fails to.
+    fn biases(&self, thresholds: &[f64], halves: &[Halves]) -> Vec<Moments> {
+        if halves.is_empty() || halves.iter().any(|scenario| scenario.0[1].count == 0) {
+            return Vec::new();
+        }
+        let above = |mean: fn(Halves) -> f64| {
+            self.sums_above(thresholds, halves.len(), |place| mean(halves[place]))
+        };
+        let higher = above(|own| own.0[0].mean.max(own.0[1].mean));
+        let whole = above(|own| own.whole().mean);
+        let lower = above(|own| own.0[0].mean.min(own.0[1].mean));
+        let count = self.count as f64;
+        let half = 0.5 * count / self.weights.divisor(self.count);
+        let bias = |place: usize| {
+            let sum =
+                half * (higher[place].weights - 2.0 * whole[place].weights + lower[place].weights);
+            let squares = square(half) * (higher[place].squares - lower[place].squares);
+            Moments {
+                count: self.count as u64,
+                mean: sum / count,
+                squares: (squares - square(sum) / count).max(0.0),
+            }
+        };
+        (0..thresholds.len()).map(bias).collect()
+    }
+
+    /// For each threshold, the sums over those of the first `count` scenarios whose `value` is above it. It takes one
+    /// pass over them, however many thresholds there are.
+    fn sums_above(
+        &self,
+        thresholds: &[f64],
+        count: usize,
+        value: impl Fn(usize) -> f64,
+    ) -> Vec<Sums> {
+        let ascending = crate::sorted(thresholds.into());
+        let passed = |amount: f64| ascending.partition_point(|threshold| *threshold < amount);
+        // At first each holds the scenarios that pass just so many thresholds, and then those that pass at least so many.
+        let mut sums = vec![Sums::default(); thresholds.len() + 1];
+        for place in (0..count).filter(|_| !thresholds.is_empty()) {
+            let weight = self.weights.at(place);
+            let own = &mut sums[passed(value(place))];
+            own.weights += weight;
+            own.squares += square(weight);
+        }
+        for rung in (0..thresholds.len()).rev() {
+            sums[rung].weights += sums[rung + 1].weights;
+            sums[rung].squares += sums[rung + 1].squares;
+        }
+        thresholds.iter().map(|threshold| sums[passed(*threshold) + 1]).collect()
+    }
+
+    fn share(&self, above: Sums, all: Sums) -> WeightShare {
         let total = self.weights.divisor(self.count);
-        let places = 0..self.losses.len();
-        let chance = places
-            .clone()
-            .filter(|place| is_above(*place))
-            .fold(0.0, |sum, place| sum + self.weights.at(place))
-            / total;
-        let chance = chance.min(1.0);
+        let chance = (above.weights / total).min(1.0);
         if self.weights == Weighting::Equal {
             return WeightShare { chance, scenarios: total };
         }
-        let squares = |of: &dyn Fn(usize) -> f64| {
-            places
-                .clone()
-                .map(|place| square(self.weights.at(place) / total * of(place)))
-                .sum::<f64>()
-        };
+        let [above, all] = [above, all].map(|sums| sums.squares / square(total));
         let variance = match self.weights {
-            Weighting::Exact(_) => {
-                squares(&|place| f64::from(is_above(place))) - square(chance) / total
-            }
-            _ => squares(&|place| f64::from(is_above(place)) - chance),
+            Weighting::Exact(_) => above - square(chance) / total,
+            _ => square(1.0 - chance) * above + square(chance) * (all - above),
         };
         let is_mixed = chance > 0.0 && chance < 1.0 && variance > 0.0;
         WeightShare {
             chance,
-            scenarios: if is_mixed {
-                chance * (1.0 - chance) / variance
-            } else {
-                1.0 / squares(&|_| 1.0)
-            },
+            scenarios: if is_mixed { chance * (1.0 - chance) / variance } else { 1.0 / all },
         }
     }
+}
+
+fn doubt_bias(threshold: f64, bias: Moments, std_error: f64) -> Option<Warning> {
+    (bias.mean.abs() > (MATTERS * std_error).max(CLEAR * bias.std_error()?)).then(|| {
+        let message = format!(
+            "Inner noise moves the chance of a loss above {} by about {}%. Its interval allows for that much, and the true bias may be larger. Use more inner paths, or the method auto.",
+            figure(threshold, 4),
+            figure(100.0 * bias.mean, 2),
+        );
+        Warning::new("inner-bias", message)
+    })
 }
 
 /// A share of the weight, and how many equally likely scenarios it is worth.

@@ -1,31 +1,44 @@
 //! Quantiles of Student's t distribution, far into the tail and at any degrees of freedom.
 
+use std::f64::consts::PI;
+
 use tailnest_common::normal;
 
 /// From here on the expansion about the normal is good to twelve digits, and the continued fraction
 /// starts to lose them.
 const NEARLY_NORMAL: f64 = 10_000.0;
 
+/// Newton's method stops after a step of less than this in the log of the quantile, which leaves about its square.
+const SMALL_STEP: f64 = 1e-7;
+const MOST_STEPS: usize = 40;
+
 /// The value that is exceeded with chance `tail`, which must be below one half.
 pub fn student_quantile(tail: f64, freedom: f64) -> f64 {
+    // Abramowitz and Stegun, 26.7.5.
     let z = normal::upper_quantile(tail);
+    let square = z * z;
+    let first = (square + 1.0) / 4.0;
+    let second = ((5.0 * square + 16.0) * square + 3.0) / 96.0;
+    let third = (((3.0 * square + 19.0) * square + 17.0) * square - 15.0) / 384.0;
+    let mut quantile = z * (1.0 + (first + (second + third / freedom) / freedom) / freedom);
     if freedom > NEARLY_NORMAL {
-        // Abramowitz and Stegun, 26.7.5.
-        let square = z * z;
-        let first = (square + 1.0) / 4.0;
-        let second = ((5.0 * square + 16.0) * square + 3.0) / 96.0;
-        let third = (((3.0 * square + 19.0) * square + 17.0) * square - 15.0) / 384.0;
-        return z * (1.0 + (first + (second + third / freedom) / freedom) / freedom);
+        return quantile;
     }
-    // It lies between the normal quantile and Cauchy's, which is below 1 / tail.
-    let (mut low, mut high) = (z, 1.0 / tail);
-    for _ in 0..64 {
-        let middle = (low * high).sqrt();
-        let beyond =
-            0.5 * incomplete_beta(freedom / 2.0, 0.5, freedom / (freedom + middle * middle));
-        if beyond > tail { low = middle } else { high = middle }
+    // The log of the tail is concave in that of the quantile, so Newton's method cannot stray.
+    let log_scale = libm::lgamma(freedom.midpoint(1.0))
+        - libm::lgamma(freedom / 2.0)
+        - libm::log(freedom * PI) / 2.0;
+    for _ in 0..MOST_STEPS {
+        let ratio = quantile * quantile / freedom;
+        let beyond = 0.5 * incomplete_beta(freedom / 2.0, 0.5, 1.0 / (1.0 + ratio));
+        let density = libm::exp(log_scale - freedom.midpoint(1.0) * libm::log1p(ratio));
+        let step = libm::log(beyond / tail) * beyond / (density * quantile);
+        quantile *= libm::exp(step);
+        if step.abs() < SMALL_STEP {
+            break;
+        }
     }
-    high
+    quantile
 }
 
 /// The regularised incomplete beta function: the continued fraction of Abramowitz and Stegun,

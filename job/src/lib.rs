@@ -23,6 +23,7 @@ mod idle_keys;
 pub mod limits;
 mod measures;
 mod method;
+mod preparation;
 mod products;
 mod provenance;
 mod reserve;
@@ -38,8 +39,8 @@ use std::{collections::BTreeSet, ops::RangeFrom};
 use book::Origin;
 pub use book::{
     Annuities, Book, CashFlow, Checked, Discounting, Expenses, External, FOR_LIFE, FundPolicy,
-    Hedge, Improvement, InnerPaths, Lapse, Life, LifeFund, Loss, Mortality, MortalityTable,
-    Options, Summary, is_common_key, policy_keys,
+    Hedge, Improvement, InnerPaths, Kinship, Lapse, Life, LifeFund, Loss, Mortality,
+    MortalityTable, Options, Summary, is_common_key, policy_keys,
 };
 pub use capabilities::{
     Capabilities, Factors, Population, Shape, TRADING_COSTS, TestedPrice, ValueToday, rounding_of,
@@ -196,8 +197,14 @@ impl Job {
                 prices = terms.move_prices(&base.book, book)?;
                 Ok(())
             };
-            let job = Self::read_case(&terms.applied_to(table)?, run, origin, move_prices)
+            let stressed = terms.applied_to(table)?;
+            let mut job = Self::read_case(&stressed, run, origin, move_prices)
                 .map_err(|error| terms.blame(error))?;
+            if let (Book::Annuities(book), Book::Annuities(base)) = (&mut job.book, &base.book)
+                && written_policies(&stressed) == written_policies(table)
+            {
+                book.share_with(base);
+            }
             terms.check_scenarios(&base.book, &job.book)?;
             base.stresses.push(terms.with_job(prices, Self { case, reserve: None, ..job }));
         }
@@ -341,6 +348,11 @@ impl Job {
     pub fn text(&self) -> &str {
         &self.text
     }
+}
+
+/// The policies that a job lists itself, unless it names a file or has none.
+fn written_policies(job: &toml::Table) -> Option<&Vec<toml::Value>> {
+    job.get("book")?.get("policies")?.as_array()
 }
 
 /// The old remarks and then the new ones, each once, up to the limit.

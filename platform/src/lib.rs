@@ -5,6 +5,7 @@
 
 #[cfg(any(windows, test))]
 mod loopback;
+pub mod memory;
 #[cfg(unix)]
 mod unix;
 #[cfg(windows)]

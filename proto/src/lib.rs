@@ -44,6 +44,21 @@ impl JobState {
     }
 }
 
+impl Right {
+    pub const ALL: [Self; 4] = [Self::Watch, Self::Submit, Self::Work, Self::Administer];
+
+    /// The right as users write it.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Unspecified => "nothing",
+            Self::Watch => "watch",
+            Self::Submit => "submit",
+            Self::Work => "work",
+            Self::Administer => "administer",
+        }
+    }
+}
+
 /// Adds the token to every call. It has no `Debug`, so that it cannot be logged.
 #[derive(Clone, Default)]
 pub struct Bearer(Option<tonic::metadata::AsciiMetadataValue>);

@@ -53,9 +53,22 @@ pub struct RunRecord {
     pub shards_resumed: u64,
     /// The workers whose results were used.
     pub workers: Vec<String>,
+    /// The time of the workers' cores, on those shards.
+    pub core_hours: f64,
+    /// The most memory that was seen while it ran.
+    pub peak_memory: PeakMemory,
     /// What an external model stated of its version.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model_fingerprint: Option<String>,
+}
+
+/// In bytes. Both are of one process in a local run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize)]
+pub struct PeakMemory {
+    /// Of the worker that held most.
+    pub worker: u64,
+    /// Of the coordinator.
+    pub coordinator: u64,
 }
 
 impl RunRecord {
@@ -75,6 +88,8 @@ impl RunRecord {
             shards,
             shards_resumed,
             workers,
+            core_hours: 0.0,
+            peak_memory: PeakMemory::default(),
             model_fingerprint: None,
         }
     }

@@ -15,6 +15,7 @@ pub mod text;
 pub mod workbook;
 
 pub use files::{
-    FileError, LOSSES_FILE, OUTPUT_FILES, REPORT_FILE, RESULT_FILE, RunRecord, write_atomically,
+    FileError, LOSSES_FILE, OUTPUT_FILES, PeakMemory, REPORT_FILE, RESULT_FILE, RunRecord,
+    write_atomically,
 };
 pub use opening::{question, question_of_losses};

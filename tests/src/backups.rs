@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::{Cluster, Sandbox};
+use crate::support::{Cluster, Proxy, Sandbox, wait_until};
 
 const JOB: &str = "unhedged-put.toml --set method.outer=500";
 
@@ -85,4 +85,48 @@ fn a_backup_names_the_jobs_whose_results_are_damaged() {
     fs::remove_file(sandbox.path("state/jobs/3/result.json")).unwrap();
     cluster.spawn("backup --out copy").fail(1, &["of job 1, job 3, which"]);
     assert_eq!(sandbox.read("copy/jobs/2/result.json"), sandbox.read("state/jobs/2/result.json"));
+}
+
+#[test]
+fn a_backup_needs_no_room_on_the_coordinators_disk() {
+    let sandbox = Sandbox::new();
+    let mut cluster = Cluster::start(&sandbox);
+    let worker = cluster.worker();
+    let result = cluster.json(&format!("submit {JOB} --wait"));
+    drop(worker);
+    let large = "large-book.toml --set book.policies.made_up=30000";
+    cluster.json(&format!("submit {large}"));
+    cluster.json("cancel 2");
+    cluster.coordinator.signal("TERM");
+    cluster.coordinator.succeed();
+    assert!(fs::metadata(sandbox.path("state/state.sqlite")).unwrap().len() > 400_000);
+
+    // It can write no file of over 200 kB, and so no copy of its database.
+    let cluster = Cluster::limited(&sandbox, "-f 400");
+    assert_eq!(cluster.json("backup --out copy")["jobs"], 2);
+    drop(cluster);
+    fs::remove_dir_all(sandbox.path("state")).unwrap();
+    fs::rename(sandbox.path("copy"), sandbox.path("state")).unwrap();
+    assert_eq!(Cluster::start(&sandbox).json("fetch 1"), result);
+}
+
+#[test]
+fn a_fetch_that_a_pruning_overtakes_gives_every_file() {
+    let sandbox = Sandbox::new();
+    let cluster = Cluster::start(&sandbox);
+    let _worker = cluster.worker();
+    cluster.json("submit unhedged-put.toml --set method.outer=1e6 --wait --out whole");
+
+    let proxy = Proxy::to(cluster.port);
+    proxy.hold_answers_after(1_000_000);
+    let mut fetch =
+        sandbox.spawn(&format!("fetch 1 --out late --coordinator 127.0.0.1:{}", proxy.port));
+    wait_until("the fetch to be under way", || proxy.is_holding_answers().then_some(()));
+    assert_eq!(cluster.json("prune --older-than 0s")["removed"][0], 1);
+    proxy.hold_answers_after(usize::MAX);
+    fetch.succeed();
+    for entry in fs::read_dir(sandbox.path("whole")).unwrap().map(Result::unwrap) {
+        let late = fs::read(sandbox.path("late").join(entry.file_name())).ok();
+        assert!(late == fs::read(entry.path()).ok(), "{entry:?}");
+    }
 }

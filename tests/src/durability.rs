@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::Value;
 
-use crate::support::{Cluster, Process, Sandbox, number, wait_until};
+use crate::support::{Cluster, Sandbox, number, wait_until};
 
 const LONG: &str = "hedged-guarantee-ians.toml --set method.budget=4e6 --shard-size 2";
 const DATABASE: &str = "results/.tailnest/state.sqlite";
@@ -31,10 +31,8 @@ fn resumed(sandbox: &Sandbox) -> f64 {
     )
 }
 
-/// A command for which the disk is full once a file reaches about 200 kB.
-fn with_little_space(sandbox: &Sandbox, line: &str) -> Process {
-    sandbox.spawn_limited("-f 400", line)
-}
+/// The disk is full once a file reaches about 200 kB.
+const LITTLE_SPACE: &str = "-f 400";
 
 #[test]
 fn a_killed_run_resumes_and_a_damaged_shard_is_computed_again() {
@@ -67,7 +65,8 @@ fn a_broken_database_stops_a_resume() {
 fn a_run_that_fills_the_disk_resumes_when_there_is_room() {
     let sandbox = Sandbox::new();
     let job = "unhedged-put.toml --shard-size 100 --threads 1 --json";
-    with_little_space(&sandbox, &format!("run {job} --out results"))
+    sandbox
+        .spawn_limited(LITTLE_SPACE, &format!("run {job} --out results"))
         .fail(1, &["if the disk is full"]);
     assert_eq!(sandbox.ok(&format!("run {job} --out results")), sandbox.ok(&format!("run {job}")));
     assert!(resumed(&sandbox) > 0.0);
@@ -77,11 +76,7 @@ fn a_run_that_fills_the_disk_resumes_when_there_is_room() {
 fn a_coordinator_that_fills_the_disk_says_so_and_keeps_the_job() {
     let sandbox = Sandbox::new();
     let job = "unhedged-put.toml --shard-size 100 --json";
-    let cluster = Cluster::around(
-        &sandbox,
-        "",
-        with_little_space(&sandbox, "serve --listen 127.0.0.1:0 --state state"),
-    );
+    let cluster = Cluster::limited(&sandbox, LITTLE_SPACE);
     let worker = cluster.worker();
     cluster.spawn(&format!("submit {job} --wait")).fail(1, &["if the disk is full"]);
     drop(worker);
@@ -117,11 +112,10 @@ fn damaged_results_are_never_served() {
 #[test]
 fn a_job_too_large_for_the_coordinators_memory_fails_alone() {
     let sandbox = Sandbox::new();
-    let serve = sandbox.spawn_limited("-v 6000000", "serve --listen 127.0.0.1:0 --state state");
-    let cluster = Cluster::around(&sandbox, "", serve);
+    let cluster = Cluster::limited(&sandbox, "-v 6000000");
     let _worker = cluster.worker();
     cluster
         .spawn("submit five-calls.toml --set method.outer=1e8 --wait")
-        .fail(1, &["needs at least 7,629 MB"]);
+        .fail(1, &["needs about 7,661 MB"]);
     assert_eq!(cluster.json("submit unhedged-put.toml --wait")["method"], "standard");
 }

@@ -1,6 +1,6 @@
 //! Books whose policies are sampled, or cut into parts.
 
-use crate::support::{Cluster, Sandbox, number};
+use crate::support::{Cluster, Sandbox, number, wait_until};
 
 const ECONOMY: &str = "[economy]\nmodel = 'lognormal'\nrate = 0.02\ncorrelation = -0.8
     assets = [
@@ -127,4 +127,88 @@ fn check_foresees_the_work_that_a_precision_takes() {
     let foreseen = number(&sandbox.json(&format!("check {job}"))["expected_work"]["outer"]);
     let ratio = foreseen / number(&sandbox.json(&format!("run {job}"))["work"]["outer"]);
     assert!(foreseen > 1e6 && (1.0 / 3.0..3.0).contains(&ratio), "{foreseen} {ratio}");
+}
+
+/// A job on more policies than one chunk holds, so that its stresses borrow them. The funds have been
+/// multiplied by `moved`.
+fn write_long_roll(sandbox: &Sandbox, name: &str, moved: f64, more: &str) {
+    let row = |index: usize| {
+        let product = ["gmmb", "gmdb", "gmwb"][index % 3];
+        let fund = 100 + 37 * (index % 17);
+        let guarantee = fund * (70 + index % 53) / 100;
+        let (age, months) = (50 + index % 30, 4 + index % 9);
+        format!("{product},up,{},{guarantee},{months}m,0.02,0.5,{age},male\n", moved * fund as f64)
+    };
+    let rows = String::from_iter((0..12_000).map(row));
+    let header = "product,asset,fund,guarantee,term,fee,withdrawal,age,sex";
+    sandbox.write(&format!("{name}.csv"), format!("{header}\n{rows}"));
+    let book = format!(
+        "[book]\nkind = 'annuities'\npolicies = '{name}.csv'\nmortality = 'mortality.csv'
+        lapse = {{ monthly_rate = 0.01, dynamic = true }}\n[measures]\nlevels = [0.9]"
+    );
+    sandbox.write(&format!("{name}.toml"), format!("{ECONOMY}\n{book}\n{more}"));
+}
+
+const STRESSES: &str = "
+    [[stresses]]
+    name = 'Crash'
+    prices.up = -0.25
+    [[stresses]]
+    name = 'Rates'
+    set.economy.rate = 0.04
+    [[stresses]]
+    name = 'Deaths'
+    set.book.mortality_multiplier = 3
+    [[stresses]]
+    name = 'Lapses'
+    set.book.lapse.monthly_rate = 0.05";
+
+/// The same as jobs of their own, which read the policies for themselves.
+const AS_JOBS: [&str; 4] = [
+    "moved.toml",
+    "plain.toml --set economy.rate=0.04",
+    "plain.toml --set book.mortality_multiplier=3",
+    "plain.toml --set book.lapse.monthly_rate=0.05",
+];
+
+#[test]
+fn stresses_that_borrow_the_policies_agree_with_jobs_that_read_them() {
+    let sandbox = Sandbox::new();
+    write_long_roll(&sandbox, "stressed", 1.0, STRESSES);
+    write_long_roll(&sandbox, "plain", 1.0, "");
+    write_long_roll(&sandbox, "moved", 0.75, "");
+    let every_policy = "--set method={name='standard',outer=200}";
+    let exact = sandbox.json(&format!("run stressed.toml {every_policy}"));
+    let drawn = sandbox.json(
+        "run stressed.toml --set method={name='standard',outer=200,inner=400,sample_policies=64}",
+    );
+    for (place, job) in AS_JOBS.into_iter().enumerate() {
+        let alone = sandbox.json(&format!("run {job} {every_policy}"));
+        for figure in ["/mean/estimate", "/measures/0/cte/estimate"] {
+            let [alone, exact, drawn] =
+                [&alone, &exact["stresses"][place], &drawn["stresses"][place]]
+                    .map(|own| number(own.pointer(figure).unwrap()));
+            assert!((exact / alone - 1.0).abs() < 1e-5, "{job}: {exact} {alone}");
+            assert!((drawn / alone - 1.0).abs() < 0.01, "{job}: {drawn} {alone}");
+        }
+    }
+}
+
+#[test]
+fn cases_side_by_side_resume_on_other_cores_with_the_same_bits() {
+    let sandbox = Sandbox::new();
+    write_long_roll(&sandbox, "stressed", 1.0, STRESSES);
+    let job = "stressed.toml --set method={sample_policies=true,budget=2e4}";
+    let cluster = Cluster::start(&sandbox);
+    let worker = cluster.spawn("worker --threads 7");
+    cluster.json(&format!("submit {job}"));
+    let has_begun_stresses = || number(&cluster.json("status 1")["progress"]) > 0.3;
+    wait_until("the stresses", || has_begun_stresses().then_some(()));
+    drop(worker);
+    assert_eq!(cluster.json("status 1")["state"], "running");
+
+    let cluster = cluster.crash_and_restart();
+    let _worker = cluster.worker();
+    assert_eq!(cluster.json("fetch 1 --wait"), sandbox.json(&format!("run {job}")));
+    assert!(number(&cluster.json("status 1")["shards_resumed"]) > 0.0);
 }

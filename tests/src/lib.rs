@@ -2,6 +2,7 @@
 //! it first.
 #![cfg(test)]
 
+mod access;
 mod analyze;
 mod any_book;
 mod auto;
@@ -24,6 +25,8 @@ mod known_answers;
 mod language;
 mod large_books;
 mod leakage;
+mod monitoring;
+mod overload;
 mod pairings;
 mod policies;
 mod protocol;

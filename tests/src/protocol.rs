@@ -1,10 +1,8 @@
 //! The routes as another program meets them: guards, the handshake, and workers that misbehave.
 
-use std::io::{Read, Write};
-
 use tailnest_proto::{
-    Bearer, FetchRequest, Hello, JobRequest, ListRequest, PROTOCOL_VERSION, PruneRequest,
-    ShardResult, SubmitRequest, WorkerMessage, coordinator_client::CoordinatorClient,
+    Bearer, FetchRequest, Hello, JobRequest, ListRequest, PROTOCOL_VERSION, PruneRequest, Right,
+    ShardResult, SubmitRequest, Task, Token, WorkerMessage, coordinator_client::CoordinatorClient,
     coordinator_message::Kind as Incoming, worker_message::Kind as Outgoing,
 };
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
@@ -58,6 +56,10 @@ fn connect(
     InterceptedService::new(endpoint.connect_lazy(), Bearer::new(token))
 }
 
+fn named_token() -> Token {
+    Token { name: "reader".into(), rights: vec![Right::Watch.into()], ..Token::default() }
+}
+
 /// How each route answers.
 async fn try_every_route(connection: Connection) -> Vec<Code> {
     fn code<T>(outcome: Result<T, Status>) -> Code {
@@ -80,6 +82,10 @@ async fn try_every_route(connection: Connection) -> Vec<Code> {
         code(calls.backup(tailnest_proto::BackupRequest {}).await),
         code(calls.cancel(JobRequest { id: 1 }).await),
         code(calls.prune(PruneRequest { older_than_seconds: 0 }).await),
+        code(calls.add_token(named_token()).await),
+        code(calls.list_tokens(ListRequest {}).await),
+        code(calls.revoke_token(named_token()).await),
+        code(calls.audit(ListRequest {}).await),
         code(calls.missing_inputs(tailnest_proto::InputList::default()).await),
         code(calls.put_input(tailnest_proto::Input::default()).await),
         code(
@@ -111,21 +117,6 @@ async fn a_wrong_token_or_certificate_gets_nothing_on_any_route() {
         sandbox.json("run unhedged-put.toml")
     );
 
-    let attempt = |trusted, shown, token| {
-        try_every_route(connect(&sandbox, &cluster.url, Some(trusted), shown, token))
-    };
-    for wrong in [None, Some(other.trim()), Some(&token[..20])] {
-        assert_eq!(attempt("ours", Some("ours"), wrong).await, [Code::Unauthenticated; 16]);
-    }
-    for (trusted, shown) in [("ours", None), ("ours", Some("theirs")), ("theirs", Some("ours"))] {
-        assert!(!attempt(trusted, shown, Some(token.trim())).await.contains(&Code::Ok));
-    }
-    let in_the_clear =
-        connect(&sandbox, &cluster.url.replace("https", "http"), None, None, Some(token.trim()));
-    assert!(!try_every_route(in_the_clear).await.contains(&Code::Ok));
-    assert_eq!(cluster.json("status 1 --credentials ours")["state"], "done");
-    assert_eq!(attempt("ours", Some("ours"), Some(token.trim())).await, [Code::Ok; 16]);
-
     for command in ["worker", "status"] {
         cluster
             .spawn(&format!("TAILNEST_TOKEN=wrong {command} --credentials ours"))
@@ -135,27 +126,43 @@ async fn a_wrong_token_or_certificate_gets_nothing_on_any_route() {
     for cause in ["a caller was refused", "token", "TLS failed"] {
         assert!(cluster.coordinator.log().contains(cause), "{cause}");
     }
+
+    let attempt = |trusted, shown, token| {
+        try_every_route(connect(&sandbox, &cluster.url, Some(trusted), shown, token))
+    };
+    for wrong in [None, Some(other.trim()), Some(&token[..20])] {
+        assert_eq!(attempt("ours", Some("ours"), wrong).await, [Code::Unauthenticated; 20]);
+    }
+    for (trusted, shown) in [("ours", None), ("ours", Some("theirs")), ("theirs", Some("ours"))] {
+        assert!(!attempt(trusted, shown, Some(token.trim())).await.contains(&Code::Ok));
+    }
+    let in_the_clear =
+        connect(&sandbox, &cluster.url.replace("https", "http"), None, None, Some(token.trim()));
+    assert!(!try_every_route(in_the_clear).await.contains(&Code::Ok));
+    assert_eq!(cluster.json("status 1 --credentials ours")["state"], "done");
+    assert_eq!(attempt("ours", Some("ours"), Some(token.trim())).await, [Code::Ok; 20]);
+
     assert!(!(cluster.coordinator.log() + &worker.log()).contains(token.trim()));
 }
 
-#[test]
-fn metrics_need_the_token_too() {
+#[tokio::test(flavor = "multi_thread")]
+async fn each_right_opens_its_own_routes_and_no_others() {
     let sandbox = Sandbox::new();
-    let cluster = Cluster::around(
-        &sandbox,
-        "",
-        sandbox.spawn("TAILNEST_TOKEN=sesame serve --listen 127.0.0.1:0 --state state"),
-    );
-    cluster.spawn("TAILNEST_TOKEN=sesame submit five-calls.toml").succeed();
-    let get = |token: &str| {
-        let (mut stream, mut response) =
-            (std::net::TcpStream::connect(("127.0.0.1", cluster.port)).unwrap(), String::new());
-        write!(stream, "GET /metrics HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nAuthorization: Bearer {token}\r\n\r\n").unwrap();
-        stream.read_to_string(&mut response).unwrap();
-        response
-    };
-    assert!(get("sesam").starts_with("HTTP/1.1 401") && !get("sesam").contains("tailnest_"));
-    assert!(get("sesame").contains("tailnest_jobs{state=\"running\"} 1\n"));
+    let cluster = Cluster::with_token(&sandbox, "sesame");
+    cluster.spawn("TAILNEST_TOKEN=sesame submit unhedged-put.toml").succeed();
+    // The routes are in the order of `try_every_route`, and a dash is one that is denied.
+    for (right, expected) in [
+        ("watch", "-oooo---------o-oooo"),
+        ("submit", "ooooo-------ooo-oooo"),
+        ("work", "--------------oooooo"),
+    ] {
+        let add = format!("TAILNEST_TOKEN=sesame token add {right} --may {right}");
+        let secret = cluster.spawn(&add).succeed();
+        let connection = connect(&sandbox, &cluster.url, None, None, Some(secret.trim()));
+        let sign = |code| if code == Code::PermissionDenied { '-' } else { 'o' };
+        let found = String::from_iter(try_every_route(connection).await.into_iter().map(sign));
+        assert_eq!(found, expected, "{right}");
+    }
 }
 
 /// The refusal comes before anything is bound or dialled.
@@ -193,15 +200,19 @@ impl Impostor {
         Ok(Self { sender, incoming })
     }
 
-    /// Waits for a lease, and returns an answer to it with no values yet.
+    /// Waits for a lease of scenarios, and returns an answer to it with no values yet. Its probes find nothing.
     async fn lease(&mut self) -> Result<ShardResult, Status> {
         loop {
-            if let Some(Incoming::Lease(lease)) = self.incoming.message().await?.unwrap().kind {
-                return Ok(ShardResult {
-                    job: lease.job,
-                    number: lease.number,
-                    ..ShardResult::default()
-                });
+            let Some(Incoming::Lease(lease)) = self.incoming.message().await?.unwrap().kind else {
+                continue;
+            };
+            let answer =
+                ShardResult { job: lease.job, number: lease.number, ..ShardResult::default() };
+            match lease.shard.unwrap().task() {
+                Task::Search | Task::Findings => {
+                    self.sender.send(Outgoing::Result(answer)).unwrap()
+                }
+                _ => return Ok(answer),
             }
         }
     }
@@ -239,7 +250,7 @@ async fn a_shard_that_keeps_losing_workers_fails_its_job_by_name() {
     }
     cluster
         .spawn("fetch 1 --wait")
-        .fail(1, &["shard 0 (scenarios 1 to 1000) has killed 5 workers"]);
+        .fail(1, &["the shard of scenarios 1 to 1000 has killed 5 workers"]);
     let _worker = cluster.worker();
     assert_eq!(cluster.json("submit unhedged-put.toml --set seed=2 --wait")["seed"], 2);
 }
@@ -256,7 +267,7 @@ async fn a_duplicate_that_differs_is_an_alarm() {
     let mut other = Impostor::join(&sandbox, &cluster, NUMERICS).await.unwrap();
     let _holder = (other.lease().await.unwrap(), other);
     let mut quick = Impostor::join(&sandbox, &cluster, NUMERICS).await.unwrap();
-    for number in [2, late.number] {
+    for number in [late.number + 2, late.number] {
         let answer = quick.lease().await.unwrap();
         assert_eq!(answer.number, number);
         quick
@@ -268,5 +279,7 @@ async fn a_duplicate_that_differs_is_an_alarm() {
         .sender
         .send(Outgoing::Result(ShardResult { values: tailnest_proto::pack(&[2.0]), ..late }))
         .unwrap();
-    cluster.spawn("fetch 1 --wait").fail(1, &["different results for shard 0"]);
+    cluster
+        .spawn("fetch 1 --wait")
+        .fail(1, &["different results for the shard of scenarios 1 to 1"]);
 }

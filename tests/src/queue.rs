@@ -114,13 +114,12 @@ fn an_urgent_job_does_not_wait_behind_long_ones() {
 #[test]
 fn jobs_that_fit_in_memory_only_one_by_one_wait_their_turn() {
     let sandbox = Sandbox::new();
-    let serve = || sandbox.spawn_limited("-v 6000000", "serve --listen 127.0.0.1:0 --state state");
-    let cluster = Cluster::around(&sandbox, "", serve());
+    let cluster = Cluster::limited(&sandbox, "-v 6000000");
     for seed in 1..=2 {
-        cluster.json(&format!("submit five-calls.toml --set method.outer=3e7 --set seed={seed}"));
+        cluster.json(&format!("submit five-calls.toml --set method.outer=4e7 --set seed={seed}"));
     }
     drop(cluster);
-    let cluster = Cluster::around(&sandbox, "", serve());
+    let cluster = Cluster::limited(&sandbox, "-v 6000000");
     assert_eq!(states(&cluster), ["running", "queued"]);
     assert_eq!(cluster.json("status 2")["stage"], "waiting for memory");
     cluster.json("cancel 1");

@@ -162,3 +162,18 @@ fn weights_that_are_declared_exact_give_a_narrow_interval() {
         sandbox.fails(&format!("{analyze} --likelihood-ratios"), 2, &["mean near 1"]);
     }
 }
+
+#[test]
+fn a_threshold_beyond_every_tilted_scenario_is_not_called_impossible() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "job.toml",
+        "horizon = '1y'
+        economy = { model = 'lognormal', rate = 0.03, assets = [{ name = 'index', spot = 100, drift = 0.07, volatility = 0.2 }] }
+        book = { kind = 'annuities', policies = [{ product = 'gmmb', fund = 100, guarantee = 100, term = '2y' }] }
+        measures = { levels = [0.995], thresholds = [45, 55, 75] }",
+    );
+    // The last takes a fall of about 85%, which is all but impossible.
+    let chance = &sandbox.json("run job.toml")["exceedances"][2]["probability"];
+    assert!(chance["lower"] == 0.0 && (1e-9..1e-4).contains(&number(&chance["upper"])), "{chance}");
+}

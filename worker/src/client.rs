@@ -7,7 +7,7 @@ use std::{
         Arc, LazyLock, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicBool, Ordering},
     },
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use tailnest_common::{NUMERICS_VERSION, inputs::InputError, shard::Shard};
@@ -26,7 +26,11 @@ use tonic::transport::Channel;
 
 use tailnest_engine::{ComputeError, Engine, Resources, Vectors};
 
-use crate::{Models, remote_inputs::RemoteInputs};
+use crate::{
+    Models,
+    activity::{Activity, Usage},
+    remote_inputs::RemoteInputs,
+};
 
 /// How long to wait for the coordinator's first word.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(15);
@@ -51,7 +55,9 @@ pub enum SessionError {
 impl From<tonic::Status> for SessionError {
     fn from(status: tonic::Status) -> Self {
         match status.code() {
-            tonic::Code::FailedPrecondition | tonic::Code::Unauthenticated => Self::Refused(status),
+            tonic::Code::FailedPrecondition
+            | tonic::Code::Unauthenticated
+            | tonic::Code::PermissionDenied => Self::Refused(status),
             _ => Self::Broken(status),
         }
     }
@@ -69,12 +75,6 @@ pub struct Worker {
     activity: Arc<Mutex<Activity>>,
 }
 
-/// The shards in hand, and when one was last finished.
-struct Activity {
-    shards: usize,
-    since: Instant,
-}
-
 impl Worker {
     /// Starts the threads.
     pub fn new(
@@ -84,7 +84,7 @@ impl Worker {
         models: Arc<Models>,
     ) -> Result<Self, rayon::ThreadPoolBuildError> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
-        let activity = Arc::new(Mutex::new(Activity { shards: 0, since: Instant::now() }));
+        let activity = Arc::new(Mutex::new(Activity::new(threads)));
         Ok(Self {
             name,
             pool,
@@ -114,8 +114,7 @@ impl Worker {
 
     /// How long it has had no shard.
     pub fn idle_for(&self) -> Duration {
-        let activity = lock(&self.activity);
-        if activity.shards > 0 { Duration::ZERO } else { activity.since.elapsed() }
+        lock(&self.activity).idle_for()
     }
 
     /// Works for the coordinator at the other end of `channel`, until it has drained or the session fails.
@@ -169,7 +168,7 @@ impl Worker {
                 Some(Incoming::Heartbeat(_)) => session.send(Outgoing::Heartbeat(Heartbeat {})),
                 Some(Incoming::Define(definition)) => session.define(definition),
                 Some(Incoming::Lease(lease)) => session.start(lease),
-                Some(Incoming::Forget(job)) => drop(session.jobs.remove(&job)),
+                Some(Incoming::Forget(job)) => session.forget(job),
                 None => {}
             }
         }
@@ -202,16 +201,13 @@ struct Defined {
 impl Drop for Defined {
     fn drop(&mut self) {
         self.stopped.store(true, Ordering::Relaxed);
-        if let Some(Ok(engine)) = LazyLock::get(&self.engine) {
-            engine.stop();
-        }
     }
 }
 
 impl From<ComputeError> for Fault {
     fn from(error: ComputeError) -> Self {
         match error {
-            ComputeError::Stopped => Self::Stopped,
+            ComputeError::Stopped | ComputeError::Input(InputError::Stopped) => Self::Stopped,
             ComputeError::Input(InputError::Unreachable) => Self::CutOff,
             ComputeError::Model { .. } => Self::Local(error.to_string()),
             other => Self::Fatal(other.to_string()),
@@ -236,17 +232,24 @@ impl Session<'_> {
 
     fn define(&mut self, JobDefinition { job: id, text, wants_readiness }: JobDefinition) {
         let models = Arc::new(self.worker.models.for_new_job());
+        let stopped = Arc::default();
         let resources = Resources {
             vectors: self.worker.vectors,
             inputs: self.inputs.clone(),
             models: Some(models.clone()),
+            stopped: Arc::clone(&stopped),
         };
-        let stopped = Arc::default();
         if wants_readiness {
             self.try_model(id, text.clone(), models, Arc::clone(&stopped));
         }
         let build = move || Ok(Engine::new(&read(&text).map_err(Fault::Local)?, resources)?);
         self.jobs.insert(id, Defined { engine: Arc::new(LazyLock::new(Box::new(build))), stopped });
+    }
+
+    /// A large book takes a while to free, which must not hold up the next job's leases.
+    fn forget(&mut self, job: u64) {
+        let engine = self.jobs.remove(&job).map(|defined| defined.engine.clone());
+        tokio::task::spawn_blocking(move || drop(engine));
     }
 
     /// Tells the coordinator whether a job's external model runs here, and which version it is.
@@ -274,27 +277,30 @@ impl Session<'_> {
     }
 
     fn start(&self, Lease { job, number, shard }: Lease) {
-        let engine = self.jobs.get(&job).map(|own| own.engine.clone());
+        let defined = self.jobs.get(&job).map(|own| (own.engine.clone(), own.stopped.clone()));
         let sender = self.sender.clone();
         let compute = move || {
-            let engine =
-                engine.ok_or_else(|| Fault::Fatal("the shard came before its job".into()))?;
+            let (engine, stopped) =
+                defined.ok_or_else(|| Fault::Fatal("the shard came before its job".into()))?;
+            if stopped.load(Ordering::Relaxed) {
+                return Err(Fault::Stopped);
+            }
             let shard = Shard::try_from(shard.unwrap_or_default())
                 .map_err(|error| Fault::Fatal(error.to_string()))?;
             let table = engine.as_ref().as_ref().map_err(Fault::clone)?.compute(&shard)?;
-            Ok(table.into_columns(&shard))
+            Ok(table.to_message(&shard))
         };
         let activity = self.worker.activity.clone();
         let cut_off = self.cut_off.clone();
-        lock(&activity).shards += 1;
+        lock(&activity).receive();
         self.worker.pool.spawn_fifo(move || {
+            let begun = lock(&activity).begin();
             let outcome = catch_unwind(AssertUnwindSafe(compute))
                 .unwrap_or_else(|_| Err(Fault::Local("the model panicked".into())));
-            let mut activity = lock(&activity);
-            *activity = Activity { shards: activity.shards - 1, since: Instant::now() };
+            let Usage { core_seconds, memory } = lock(&activity).finish(begun);
             let _ = sender.send(match outcome {
-                Ok(columns) => {
-                    Outgoing::Result(ShardResult { job, number, columns, values: Vec::new() })
+                Ok(values) => {
+                    Outgoing::Result(ShardResult { job, number, core_seconds, memory, ..values })
                 }
                 Err(Fault::Stopped) => return,
                 Err(Fault::CutOff) => return cut_off.notify_one(),

@@ -3,6 +3,7 @@
 //! This crate is internal to the `tailnest` program: its Rust interface may change in any release.
 #![doc(hidden)]
 
+mod activity;
 mod client;
 mod external;
 mod remote_inputs;

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use tailnest_common::text::{counted, printable};
+use tailnest_common::text::{core_time, counted, memory, printable};
 use tailnest_engine::Resources;
 use tailnest_job::{Job, Reading};
 
@@ -51,6 +51,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             "samples_policies": job.sampling.policies > 0, "cases": job.cases().count(), "warnings": job.warnings(),
             "files": job.readings,
             "threads": threads, "vectors": vectors, "estimated_seconds": seconds,
+            "estimated_core_hours": forecast.core_seconds / 3600.0,
+            "estimated_memory": { "worker": forecast.worker_memory, "coordinator": forecast.coordinator_memory },
         });
         return terminal::print(&format!("{report:#}\n"));
     }
@@ -61,18 +63,22 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     };
     let is_estimated = (forecast.outer, forecast.paths) != (outer, paths);
     terminal::print(&format!(
-        "The job is valid{name}\n  method  {}\n  work    {}{}, {}{each}\n  time    about {} on {} ({vectors}){}\n{}{}",
+        "The job is valid{name}\n  method  {}\n  work    {}{}, {}{each}\n  time    about {} on {} ({vectors}), or {}{}\n  \
+         memory  about {} for each worker and {} for the coordinator; a run on one machine takes both\n{}{}",
         job.method.name(),
         if is_estimated { "about " } else { "" },
         counted(forecast.outer.into(), "scenario", "scenarios"),
         counted(forecast.paths, one, many),
         terminal::duration(seconds.max(0.01)),
         counted(threads as u64, "thread", "threads"),
+        core_time(forecast.core_seconds),
         if forecast.is_guess {
             ". This is a guess: only a run can tell how much work the precision takes"
         } else {
             ""
         },
+        memory(forecast.worker_memory),
+        memory(forecast.coordinator_memory),
         compounding(&job).unwrap_or_default(),
         String::from_iter(job.readings.iter().map(describe)),
     ))

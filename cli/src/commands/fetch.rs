@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use tailnest_coordinator::store::{RunTerms, Store};
 use tailnest_job::Job;
-use tailnest_proto::JobStatus;
+use tailnest_proto::{JobState, JobStatus};
 
 use super::ClientArgs;
 use crate::{
@@ -39,16 +39,19 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     if args.wait {
         client.wait(&job)?;
     }
-    let json = client.fetch(job.id, out.as_ref().map(OutFolder::path))?;
+    // The job comes first, so that a pruning meanwhile leaves either all or no results.
+    let is_done = args.wait || job.state() == JobState::Done;
+    let kept = out.as_ref().filter(|_| is_done).map(|out| keep_job(&mut client, &job, out));
+    let json = client.fetch(job.id, out.as_ref())?;
     terminal::print_result(&json, args.client.json)?;
+    if let Some(Err(failure)) = &kept {
+        terminal::note(&format!(
+            "note: the job itself was not fetched, so `explain` cannot use this folder: {}",
+            failure.message
+        ));
+    }
     if let Some(out) = &out {
-        let job = keep_job(&mut client, &job, out).inspect_err(|failure| {
-            terminal::note(&format!(
-                "note: the job itself was not fetched, so `explain` cannot use this folder: {}",
-                failure.message
-            ))
-        });
-        out.keep_workbook_of_run(job.ok().as_ref(), &json)?;
+        out.keep_workbook_of_run(kept.and_then(Result::ok).as_ref(), &json)?;
     }
     precision_met(&json)
 }

@@ -1,6 +1,7 @@
 //! One file for each command.
 
 mod analyze;
+mod audit;
 mod backup;
 mod cancel;
 mod cashflows;
@@ -20,6 +21,7 @@ mod shared;
 mod status;
 mod study;
 mod submit;
+mod token;
 mod worker;
 
 pub use job_args::JobArgs;
@@ -46,7 +48,7 @@ pub enum Command {
         after_help = "Example:\n  tailnest run job.toml --out results --set method.outer=5000"
     )]
     Run(run::Args),
-    /// Check a job, and print its work and a time estimate
+    /// Check a job, and forecast its work, time and memory
     #[command(after_help = "Example:\n  tailnest check job.toml")]
     Check(check::Args),
     /// Write a commented job to start from
@@ -113,6 +115,14 @@ pub enum Command {
     /// Make the token and certificates for a cluster
     #[command(after_help = "Example:\n  tailnest credentials secrets --host risk.example.com")]
     Credentials(credentials::Args),
+    /// Add, list or revoke a coordinator's named tokens
+    #[command(
+        after_help = "Example:\n  tailnest token add alice --may submit --credentials secrets"
+    )]
+    Token(token::Args),
+    /// Show who submitted, cancelled or removed which jobs
+    #[command(after_help = "Example:\n  tailnest audit --coordinator http://127.0.0.1:7411")]
+    Audit(audit::Args),
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  tailnest completions bash > tailnest.bash")]
     Completions(completions::Args),
@@ -138,6 +148,8 @@ impl Command {
             Self::Prune(args) => prune::execute(&args),
             Self::Backup(args) => backup::execute(&args),
             Self::Credentials(args) => credentials::execute(&args),
+            Self::Token(args) => token::execute(&args),
+            Self::Audit(args) => audit::execute(&args),
             Self::Completions(args) => completions::execute(&args),
             Self::Submit(args) => submit::execute(&args),
         }

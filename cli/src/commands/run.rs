@@ -146,7 +146,7 @@ pub(super) fn run_with_progress(
 ) -> Result<(Outcome, RunRecord), RunError> {
     let mut bar = terminal::ProgressBar::new();
     run.execute(&cluster.dispatcher, &mut |progress| {
-        bar.show(progress.stage, progress.done);
+        bar.show(&progress.stage, progress.done);
         ControlFlow::Continue(())
     })
 }

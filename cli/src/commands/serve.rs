@@ -7,16 +7,16 @@ use std::{
     time::Duration,
 };
 
-use tailnest_coordinator::{Access, Dispatcher, Refusals, Service};
+use tailnest_coordinator::{Access, Dispatcher, Refusals, Service, certificate_warning};
 use tailnest_report::write_atomically;
 use tonic::transport::Server;
 
 use crate::{
-    credentials::Credentials,
+    credentials::{Credentials, Role},
     failure::Failure,
     remote::listener::{self, Room},
     runtime::{runtime, signals},
-    terminal::LogArgs,
+    terminal::{LogArgs, warn_daily},
 };
 
 #[derive(clap::Args)]
@@ -53,7 +53,7 @@ fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
 pub fn execute(args: &Args) -> Result<(), Failure> {
     let token = args.credentials.token()?;
     let wanted = args.address(token.is_some())?;
-    // Pings find clients that have vanished. HTTP/1 is for whoever reads the metrics.
+    // Pings find clients that have vanished. HTTP/1 is for the status page and the metrics.
     let mut server = Server::builder()
         .accept_http1(true)
         .http2_keepalive_interval(Some(args.worker_timeout))
@@ -68,7 +68,9 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         let listener = listener::bind(wanted).map_err(|error| args.unusable(&error))?;
         let address = listener.local_addr().map_err(|error| args.unusable(&error))?;
         let dispatcher = Dispatcher::new(args.worker_timeout);
-        let access = Access { token, most_workers: room.workers(), refusals: refusals.clone() };
+        let certificate_expires = args.credentials.expiry(Role::Server);
+        tokio::spawn(warn_daily(move || certificate_warning(certificate_expires?)));
+        let access = Access { token, certificate_expires, most_workers: room.workers(), refusals: refusals.clone() };
         let (routes, store) = Service::for_cluster(dispatcher.clone(), &args.state, access)?;
         tokio::spawn(dispatcher.keep_time());
         if let Some(path) = &args.port_file {
@@ -81,7 +83,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             outcome = server.add_routes(routes).serve_with_incoming(connections) => outcome.map_err(Failure::run),
             () = signals.next() => Ok(()),
         };
-        store.checkpoint();
+        store.shut_down();
         outcome
     });
     runtime.shutdown_background();

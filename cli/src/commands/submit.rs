@@ -5,6 +5,7 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
+use tailnest_common::text::in_utc;
 use tailnest_coordinator::store::{RunTerms, Store, unix_time};
 use tailnest_proto::{JobState, JobStatus, SubmitRequest};
 
@@ -109,7 +110,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     }
     terminal::note(&format!("Submitted as job {}.", status.id));
     client.wait(&status)?;
-    let json = client.fetch(status.id, out.as_ref().map(OutFolder::path))?;
+    let json = client.fetch(status.id, out.as_ref())?;
     terminal::print_result(&json, args.client.json)?;
     out.map_or(Ok(()), |out| out.keep_workbook_of_run(Some(&job), &json))?;
     precision_met(&json)
@@ -144,12 +145,4 @@ impl Args {
             ))),
         }
     }
-}
-
-fn in_utc(unix: i64) -> humantime::Rfc3339Timestamp {
-    /// The last second of the year 9999, past which a time cannot be written.
-    const LATEST: i64 = 253_402_300_799;
-    humantime::format_rfc3339_seconds(
-        UNIX_EPOCH + Duration::from_secs(unix.clamp(0, LATEST).unsigned_abs()),
-    )
 }

@@ -9,7 +9,7 @@ use crate::{
     failure::{Failure, root_cause},
     remote::{Address, Backoff, CoordinatorArgs, is_certificate_error},
     runtime::{runtime, signals},
-    terminal::LogArgs,
+    terminal::{LogArgs, warn_daily},
 };
 
 /// A session that lasts longer than this was sound, even if it brought no work.
@@ -43,6 +43,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             signals.next().await;
         };
         tokio::select! {
+            biased;
+            never = warn_daily(|| address.certificate_warning()) => match never {},
             outcome = work(&worker, &address) => outcome,
             () = stopping => Ok(()),
         }
@@ -61,7 +63,8 @@ async fn work(worker: &Worker, address: &Address) -> Result<(), Failure> {
             Err(error) => tracing::warn!(
                 coordinator = address.url(),
                 cause = root_cause(&error),
-                "no connection; trying again. If the coordinator is up, it may need --credentials"
+                "no connection; trying again. If that goes on, {}",
+                address.cure_for_silence()
             ),
         }
         // After a session that had work or lasted, the pauses start again from the shortest.

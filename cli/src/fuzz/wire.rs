@@ -101,7 +101,7 @@ async fn false_worker(channel: Channel) -> String {
                 job: lease.job,
                 number: lease.number,
                 values,
-                columns: Vec::new(),
+                ..ShardResult::default()
             })));
         }
     }

@@ -7,12 +7,14 @@ use tailnest_proto::Bearer;
 use tonic::transport::{Channel, Endpoint, Uri};
 
 use crate::{
-    credentials::{Credentials, unusable_credentials},
+    credentials::{Credentials, Role, unusable_credentials},
     failure::{Failure, root_cause},
 };
 
 /// For connecting, for the answer to a ping, and between pings. tonic has none of these by default.
 const TIMEOUT: Duration = Duration::from_secs(10);
+
+const GIVE_CERTIFICATE: &str = "put client.pem and client.key in the --credentials folder";
 
 #[derive(clap::Args)]
 pub struct CoordinatorArgs {
@@ -31,6 +33,9 @@ pub struct CoordinatorArgs {
 pub struct Address {
     endpoint: Endpoint,
     pub bearer: Bearer,
+    /// Whether it has TLS, and no certificate of its own to show.
+    lacks_certificate: bool,
+    certificates_expire: Option<i64>,
 }
 
 impl CoordinatorArgs {
@@ -72,7 +77,12 @@ impl CoordinatorArgs {
             let configured = endpoint.tls_config(tls.domain_name(host).timeout(TIMEOUT));
             endpoint = configured.map_err(|error| unusable_credentials(&error))?;
         }
-        Ok(Address { endpoint, bearer: Bearer::new(credentials.token()?.as_deref()) })
+        Ok(Address {
+            endpoint,
+            bearer: Bearer::new(credentials.token()?.as_deref()),
+            lacks_certificate: credentials.has_tls() && !credentials.has_client_certificate(),
+            certificates_expire: credentials.expiry(Role::Client),
+        })
     }
 }
 
@@ -86,10 +96,38 @@ impl Address {
         self.endpoint.uri().to_string().trim_end_matches('/').into()
     }
 
+    /// What to say if the certificates are about to expire, or have.
+    pub fn certificate_warning(&self) -> Option<String> {
+        tailnest_coordinator::certificate_warning(self.certificates_expire?)
+    }
+
+    /// What to try if a connection gives no answer. A coordinator that wants a certificate says so only after the
+    /// handshake, and that can be lost as it hangs up.
+    pub fn cure_for_silence(&self) -> String {
+        match self.lacks_certificate {
+            true => format!(
+                "check that `tailnest serve` runs there. If it demands a client certificate, {GIVE_CERTIFICATE}"
+            ),
+            false if self.url().starts_with("https") => {
+                "check that `tailnest serve` runs there".into()
+            }
+            false => {
+                "check that `tailnest serve` runs there, and whether it needs --credentials".into()
+            }
+        }
+    }
+
     /// The failure for an error of which [`is_certificate_error`] holds.
     pub fn distrusted(&self, error: &dyn Error) -> Failure {
-        let cure = "use the coordinator's --credentials, and a name that its certificate has";
-        Failure::run(format!("TLS with {} failed: {}; {cure}", self.url(), root_cause(error)))
+        let cause = root_cause(error);
+        let cure = if format!("{error:?} {cause}").contains("CertificateRequired") {
+            format!("the coordinator demands a client certificate, so {GIVE_CERTIFICATE}")
+        } else if cause.to_lowercase().contains("expired") {
+            "make new certificates with `tailnest credentials NEW --renew OLD`, and give them to every machine".into()
+        } else {
+            "use the coordinator's --credentials, and a name that its certificate has".into()
+        };
+        Failure::run(format!("TLS with {} failed: {cause}; {cure}", self.url()))
     }
 }
 

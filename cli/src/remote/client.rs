@@ -2,25 +2,27 @@
 
 use std::{
     collections::BTreeSet,
-    io::{self, Seek, Write},
-    path::Path,
+    fs, io,
     time::{Duration, Instant},
 };
 
 use tailnest_common::{inputs::Chunks, text::printable_lines};
 use tailnest_proto::{
-    BackupRequest, Bearer, FetchRequest, FileChunk, Input, InputList, InputRequest, JobRequest,
-    JobState, JobStatus, ListRequest, PruneRequest, SubmitRequest,
+    AuditEntry, BackupRequest, Bearer, FetchRequest, FileChunk, Input, InputList, InputRequest,
+    JobRequest, JobState, JobStatus, ListRequest, PruneRequest, SubmitRequest, Token,
     coordinator_client::CoordinatorClient,
 };
-use tailnest_report::{OUTPUT_FILES, RESULT_FILE, write_atomically};
+use tailnest_report::{OUTPUT_FILES, RESULT_FILE};
 use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
-use tonic::{Code, Status, service::interceptor::InterceptedService, transport::Channel};
+use tonic::{
+    Code, Response, Status, Streaming, service::interceptor::InterceptedService, transport::Channel,
+};
 
-use super::{Address, Backoff, CoordinatorArgs, is_certificate_error};
+use super::{Address, Backoff, CoordinatorArgs, Download, is_certificate_error};
 use crate::{
     failure::{Failure, root_cause},
+    out_folder::OutFolder,
     runtime::runtime,
     terminal,
 };
@@ -50,6 +52,7 @@ impl Client {
     pub fn new(coordinator: &CoordinatorArgs, patience: &PatienceArgs) -> Result<Self, Failure> {
         let runtime = runtime()?;
         let address = coordinator.address()?;
+        terminal::notes(address.certificate_warning().as_slice());
         Ok(Self {
             calls: connect(&runtime, &address),
             runtime,
@@ -90,7 +93,8 @@ impl Client {
             let trouble = format!("cannot reach the coordinator at {url}: {}", root_cause(&status));
             if self.heard.unwrap_or(started).elapsed() >= patience {
                 return Err(Failure::run(format!(
-                    "{trouble}; check that `tailnest serve` runs there, and whether it needs --credentials"
+                    "{trouble}; {}",
+                    self.address.cure_for_silence()
                 )));
             }
             if self.heard != heard_before {
@@ -160,24 +164,47 @@ impl Client {
         })
     }
 
-    /// Hands `take` each chunk of a copy of the coordinator's state, after a `None` whenever that copy begins.
-    pub fn backup(
+    pub fn add_token(&mut self, token: &Token) -> Result<Token, Failure> {
+        self.call(async |calls, _| Ok(calls.add_token(token.clone()).await?.into_inner()))
+    }
+
+    pub fn revoke_token(&mut self, name: &str) -> Result<Token, Failure> {
+        let token = Token { name: name.into(), ..Token::default() };
+        self.call(async |calls, _| Ok(calls.revoke_token(token.clone()).await?.into_inner()))
+    }
+
+    pub fn tokens(&mut self) -> Result<Vec<Token>, Failure> {
+        self.call(async |calls, _| {
+            calls.list_tokens(ListRequest {}).await?.into_inner().collect().await
+        })
+    }
+
+    pub fn audit(&mut self) -> Result<Vec<AuditEntry>, Failure> {
+        self.call(async |calls, _| calls.audit(ListRequest {}).await?.into_inner().collect().await)
+    }
+
+    /// Takes a copy of the coordinator's state.
+    pub fn backup(&mut self, copy: &mut Download) -> Result<(), Failure> {
+        let unwritable = |error| format!("cannot write the backup: {error}");
+        self.download(copy, unwritable, async |calls| calls.backup(BackupRequest {}).await)
+    }
+
+    /// Takes the files that a call sends. After a lost connection it starts again.
+    fn download(
         &mut self,
-        mut take: impl FnMut(Option<FileChunk>) -> io::Result<()>,
+        copy: &mut Download,
+        unwritable: impl Fn(io::Error) -> String,
+        open: impl AsyncFn(&mut Calls) -> Result<Response<Streaming<FileChunk>>, Status>,
     ) -> Result<(), Failure> {
-        let mut take = |chunk| {
-            take(chunk).map_err(|error| {
-                Status::resource_exhausted(format!("cannot write the backup: {error}"))
-            })
-        };
+        let unwritable = |error| Status::resource_exhausted(unwritable(error));
         self.call(async |calls, heard| {
-            let mut chunks = calls.backup(BackupRequest {}).await?.into_inner();
-            take(None)?;
+            let mut chunks = open(calls).await?.into_inner();
+            copy.restart().map_err(unwritable)?;
             while let Some(chunk) = chunks.message().await? {
                 *heard = Some(Instant::now());
-                take(Some(chunk))?;
+                copy.take(chunk).map_err(unwritable)?;
             }
-            Ok(())
+            copy.close().map_err(unwritable)
         })
     }
 
@@ -240,40 +267,39 @@ impl Client {
         }
     }
 
-    /// Copies a finished job's files into `folder`, and returns the text of its result.
-    pub fn fetch(&mut self, id: u64, folder: Option<&Path>) -> Result<String, Failure> {
-        let mut result = io::Cursor::new(Vec::new());
-        self.copy(id, RESULT_FILE, &mut result)?;
-        for (folder, name) in folder
-            .into_iter()
-            .flat_map(|folder| OUTPUT_FILES.iter().map(move |name| (folder, name)))
-        {
-            let mut failure = None;
-            let copy = |file: &mut _| {
-                self.copy(id, name, file)
-                    .map_err(|cause| io::Error::other(failure.insert(cause).message.clone()))
-            };
-            write_atomically(&folder.join(name), copy)
-                .map_err(|error| failure.unwrap_or_else(|| error.into()))?;
-        }
-        String::from_utf8(result.into_inner()).map_err(Failure::run)
+    /// Returns the text of a finished job's result. All its files go into the folder, if there is one, or else none does.
+    pub fn fetch(&mut self, id: u64, out: Option<&OutFolder>) -> Result<String, Failure> {
+        let Some(out) = out else { return self.result_of(id) };
+        let unwritable = |error: io::Error| {
+            format!(
+                "cannot write in {}: {error}; `tailnest fetch {id}` tries again",
+                out.path().display()
+            )
+        };
+        let failed = |error| Failure::run(unwritable(error));
+        let is_output = |name: &str| OUTPUT_FILES.contains(&name);
+        let mut copy = Download::within(&out.private(), is_output).map_err(failed)?;
+        self.download(&mut copy, unwritable, async |calls| {
+            calls.fetch(FetchRequest { id, names: Vec::new() }).await
+        })?;
+        let json = fs::read_to_string(copy.folder().join(RESULT_FILE)).map_err(failed)?;
+        let put_in_place =
+            |name: &&str| fs::rename(copy.folder().join(name), out.path().join(name));
+        OUTPUT_FILES.iter().try_for_each(put_in_place).map_err(failed)?;
+        Ok(json)
     }
 
-    fn copy(&mut self, id: u64, name: &str, to: &mut (impl Write + Seek)) -> Result<(), Failure> {
-        let unwritable = |error: io::Error| {
-            Status::resource_exhausted(format!(
-                "cannot write {name}: {error}; `tailnest fetch {id}` tries again"
-            ))
-        };
-        self.call(async |calls, _| {
-            to.rewind().map_err(unwritable)?;
-            let mut chunks =
-                calls.fetch(FetchRequest { id, names: vec![name.into()] }).await?.into_inner();
-            while let Some(chunk) = chunks.message().await? {
-                to.write_all(&chunk.data).map_err(unwritable)?;
-            }
-            Ok(())
-        })
+    fn result_of(&mut self, id: u64) -> Result<String, Failure> {
+        let chunks: Vec<FileChunk> = self.call(async |calls, _| {
+            calls
+                .fetch(FetchRequest { id, names: vec![RESULT_FILE.into()] })
+                .await?
+                .into_inner()
+                .collect()
+                .await
+        })?;
+        String::from_utf8(chunks.into_iter().flat_map(|chunk| chunk.data).collect())
+            .map_err(Failure::run)
     }
 }
 

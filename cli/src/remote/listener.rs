@@ -11,15 +11,19 @@ use std::{
 
 use tailnest_coordinator::Refusals;
 use tokio::{
-    io::{AsyncRead, AsyncWrite, ReadBuf},
+    io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf},
     net::{TcpListener, TcpSocket, TcpStream},
     sync::{OwnedSemaphorePermit, Semaphore, mpsc},
+    time::timeout,
 };
 use tokio_rustls::TlsAcceptor;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::server::Connected;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// A caller whose handshake has failed gets this long to read why.
+const LINGERING: Duration = Duration::from_secs(1);
 
 /// After a restart every worker dials in at once.
 const BACKLOG: u32 = 4096;
@@ -101,7 +105,15 @@ async fn shake_hands(
 ) -> io::Result<Box<dyn AcceptedStream>> {
     socket.set_nodelay(true)?;
     let Some(tls) = tls else { return Ok(Box::new(socket)) };
-    Ok(Box::new(tokio::time::timeout(HANDSHAKE_TIMEOUT, tls.accept(socket)).await??))
+    match timeout(HANDSHAKE_TIMEOUT, tls.accept(socket).into_fallible()).await? {
+        Ok(stream) => Ok(Box::new(stream)),
+        Err((error, mut socket)) => {
+            // Closing with the caller's first request unread would reset the connection, and lose it the alert.
+            let _ = socket.shutdown().await;
+            let _ = timeout(LINGERING, tokio::io::copy(&mut socket, &mut tokio::io::sink())).await;
+            Err(error)
+        }
+    }
 }
 
 trait AcceptedStream: AsyncRead + AsyncWrite + Send + Unpin {}

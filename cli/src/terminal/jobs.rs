@@ -1,9 +1,10 @@
 //! A coordinator's jobs, for people and for scripts.
 
 use serde_json::{Value, json};
-use tailnest_common::text::{counted, printable_lines, shorten};
-use tailnest_proto::{JobState, JobStatus};
-use tailnest_report::text::table;
+use tailnest_common::text::{core_time, counted, duration, memory, printable_lines, shorten};
+use tailnest_proto::{Interval, JobState, JobStatus, StageStatus};
+
+use super::listing;
 
 pub fn is_waiting(job: &JobStatus) -> bool {
     job.state() == JobState::Running && job.workers == job.workers_set_aside
@@ -37,16 +38,28 @@ pub fn job_table(jobs: &[JobStatus]) -> String {
         return "The coordinator has no jobs.\n".into();
     }
     let row = |job: &JobStatus| {
-        let doing = if job.state().has_ended() { String::new() } else { activity(job) };
-        vec![
+        let left = job
+            .seconds_left
+            .filter(|_| !is_waiting(job))
+            .map(|own| format!(", {} left", duration(own)));
+        let doing = if job.state().has_ended() {
+            String::new()
+        } else {
+            activity(job) + &left.unwrap_or_default()
+        };
+        [
             shorten(&job.name),
             job.id.to_string(),
             job.state().word().into(),
             format!("{:.0}%", (100.0 * job.progress).floor()),
+            shorten(&job.owner),
+            job.usage.map_or_else(String::new, |own| core_time(own.core_seconds)),
+            job.usage.map_or_else(String::new, |own| {
+                memory(own.worker_memory.max(own.coordinator_memory))
+            }),
             doing,
         ]
     };
-    let header = ["name", "job", "state", "done", ""].map(String::from).to_vec();
     let failures = jobs
         .iter()
         .filter(|job| !job.error.is_empty())
@@ -54,10 +67,12 @@ pub fn job_table(jobs: &[JobStatus]) -> String {
     let notes = jobs
         .iter()
         .flat_map(|job| remarks(job).map(|remark| format!("Job {}: {remark}\n", job.id)));
-    let rows: Vec<_> = [header].into_iter().chain(jobs.iter().map(row)).collect();
     format!(
         "{}{} connected.\n{}",
-        table(&rows),
+        listing(
+            ["name", "job", "state", "done", "owner", "work", "memory", ""],
+            jobs.iter().map(row)
+        ),
         counted(jobs[0].workers.into(), "worker", "workers"),
         notes.chain(failures).collect::<String>()
     )
@@ -65,6 +80,8 @@ pub fn job_table(jobs: &[JobStatus]) -> String {
 
 pub fn job_json(job: &JobStatus) -> Value {
     let time = |unix: i64| (unix != 0).then_some(unix);
+    let stage = |own: &StageStatus| json!({ "name": own.name, "shards": own.shards, "shards_done": own.shards_done });
+    let interval = |own: &Interval| json!({ "pass": own.pass, "figure": own.figure, "estimate": own.estimate, "lower": own.lower, "upper": own.upper });
     json!({
         "format": 1,
         "id": job.id,
@@ -82,6 +99,12 @@ pub fn job_json(job: &JobStatus) -> Value {
         "workers_set_aside": job.workers_set_aside,
         "set_aside": Vec::from_iter(job.set_aside.iter().map(|own| json!({ "worker": own.worker, "reason": own.reason }))),
         "model_fingerprint": (!job.model_fingerprint.is_empty()).then_some(&job.model_fingerprint),
+        "owner": (!job.owner.is_empty()).then_some(&job.owner),
+        "core_hours": job.usage.map(|own| own.core_seconds / 3600.0),
+        "peak_memory": job.usage.map(|own| json!({ "worker": own.worker_memory, "coordinator": own.coordinator_memory })),
+        "seconds_left": job.seconds_left,
+        "stages": Vec::from_iter(job.stages.iter().map(stage)),
+        "intervals": Vec::from_iter(job.intervals.iter().map(interval)),
         "job_sha256": job.job_sha256,
         "submitted_unix": time(job.submitted_unix),
         "deadline_unix": time(job.deadline_unix),

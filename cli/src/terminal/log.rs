@@ -1,6 +1,6 @@
 //! Log lines, on standard error.
 
-use std::io;
+use std::{convert::Infallible, io, time::Duration};
 
 #[derive(clap::Args)]
 pub struct LogArgs {
@@ -31,4 +31,14 @@ pub fn log_warnings() {
         .without_time()
         .with_max_level(tracing::Level::WARN)
         .init();
+}
+
+/// Logs a warning now and once a day, whenever there is one. It never ends.
+pub async fn warn_daily(warning: impl Fn() -> Option<String>) -> Infallible {
+    loop {
+        if let Some(warning) = warning() {
+            tracing::warn!("{warning}");
+        }
+        tokio::time::sleep(Duration::from_secs(86_400)).await;
+    }
 }

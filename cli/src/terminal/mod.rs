@@ -9,8 +9,9 @@ use std::io::{self, Write};
 
 pub use csv::csv_text;
 pub use jobs::{activity, is_waiting, job_json, job_table, remarks};
-pub use log::{LogArgs, log_warnings};
+pub use log::{LogArgs, log_warnings, warn_daily};
 pub use progress::ProgressBar;
+pub use tailnest_common::text::duration;
 use tailnest_report::text::summary;
 
 use crate::failure::Failure;
@@ -50,13 +51,18 @@ pub fn print_result(json: &str, as_json: bool) -> Result<(), Failure> {
     }
 }
 
-/// A length of time in the unit that suits it.
-pub fn duration(seconds: f64) -> String {
-    match seconds {
-        ..0.995 => format!("{seconds:.2} s"),
-        ..120.0 => format!("{seconds:.1} s"),
-        ..7200.0 => format!("{:.0} min", seconds / 60.0),
-        ..172_800.0 => format!("{:.1} h", seconds / 3600.0),
-        _ => format!("{:.0} days", seconds / 86_400.0),
-    }
+/// Rows of words under their headings, in columns that are flush left.
+pub fn listing<const N: usize>(
+    headings: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> String {
+    let rows = Vec::from_iter([headings.map(String::from)].into_iter().chain(rows));
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: [usize; N] = std::array::from_fn(width);
+    let line = |row: &[String; N]| {
+        let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
+        format!("{}\n", String::from_iter(cells).trim_end())
+    };
+    rows.iter().map(line).collect()
 }

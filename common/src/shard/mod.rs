@@ -9,8 +9,8 @@ use tailnest_proto as proto;
 
 use crate::{
     address::{PIECE_PATHS, Purpose},
-    findings,
     polynomial::{MAX_FACTORS, Polynomial},
+    preparation::{Prepared, Step},
     tilt::Tilt,
     values::Layout,
 };
@@ -158,12 +158,9 @@ impl TryFrom<proto::Shard> for Shard {
                 return Err(ShardError::TooLarge);
             }
             proto::Task::Factors => Task::Factors(message.factors as usize),
-            proto::Task::Findings if message.factors as usize > findings::MAX_NUMBERS => {
-                return Err(ShardError::TooLarge);
-            }
-            proto::Task::Findings => Task::Findings(message.factors as usize),
-            proto::Task::Unspecified | proto::Task::Martingales => {
-                return Err(ShardError::UnknownTask(message.task));
+            proto::Task::Screen => Task::Screen,
+            other => {
+                Task::Prepare(Step::of_task(other).ok_or(ShardError::UnknownTask(message.task))?)
             }
         };
         let is_bad = |span: &&Span| {
@@ -181,7 +178,7 @@ impl TryFrom<proto::Shard> for Shard {
             _ => Purpose::Inner,
         };
         let part = Part { index: message.part, count: message.parts.max(1) };
-        let adds_up = task.for_parts() == task && !task.gives_list();
+        let adds_up = task.for_parts() == task && task.has_parts();
         if message.policies_drawn > MAX_DRAWN.into()
             || part.index >= part.count
             || (part.count > 1 && !adds_up)
@@ -213,6 +210,8 @@ impl TryFrom<proto::Shard> for Shard {
                 .transpose()?,
             tilt,
             with_shocks: message.with_shocks,
+            prepared: message.prepared.into_iter().filter_map(Prepared::read).collect(),
+            screen: message.screen,
         };
         if labels.trades.max(labels.year_ends.saturating_mul(labels.segments.len() + 1))
             > MAX_VALUES
@@ -233,12 +232,13 @@ impl From<&Shard> for proto::Shard {
             Task::CoMoments => proto::Task::CoMoments,
             Task::Details => proto::Task::Details,
             Task::Factors(_) => proto::Task::Factors,
-            Task::Findings(_) => proto::Task::Findings,
+            Task::Prepare(step) => step.task(),
+            Task::Screen => proto::Task::Screen,
         };
         Self {
             task: task.into(),
             factors: match shard.task {
-                Task::Factors(count) | Task::Findings(count) => count as u32,
+                Task::Factors(count) => count as u32,
                 _ => 0,
             },
             stage: shard.draws.stage,
@@ -259,6 +259,8 @@ impl From<&Shard> for proto::Shard {
             tilt: shard.labels.tilt.as_ref().map(Into::into),
             with_shocks: shard.labels.with_shocks,
             sobol: shard.draws.sobol,
+            prepared: shard.labels.prepared.iter().map(Into::into).collect(),
+            screen: shard.labels.screen.clone(),
         }
     }
 }

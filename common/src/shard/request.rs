@@ -1,6 +1,12 @@
 //! What a shard asks for, whichever scenarios it has.
 
-use crate::{address::Purpose, polynomial::Polynomial, tilt::Tilt};
+use crate::{
+    address::Purpose,
+    polynomial::Polynomial,
+    preparation::{Prepared, Step},
+    screen::Screen,
+    tilt::Tilt,
+};
 
 /// What to compute for each scenario.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,19 +24,21 @@ pub enum Task {
     /// `Factors(n)` gives the first `n` risk factors, and `Factors(0)` how many the scenario has.
     /// Neither takes inner paths.
     Factors(usize),
-    /// The same of the numbers that hold the book's [`Findings`](crate::findings::Findings).
-    Findings(usize),
+    /// A step in preparing the case. It gives bytes, and its scenario is of no account.
+    Prepare(Step),
+    /// Its [`Verdict`](crate::screen::Verdict), from samples that were taken before.
+    Screen,
 }
 
 impl Task {
     /// Whether it takes inner paths.
     pub fn has_paths(self) -> bool {
-        !matches!(self, Self::Formula | Self::Factors(_) | Self::Findings(_))
+        matches!(self, Self::Moments | Self::Samples | Self::CoMoments | Self::Details)
     }
 
-    /// Whether it gives a list of numbers, which would not add up over the parts of a shard.
-    pub fn gives_list(self) -> bool {
-        matches!(self, Self::Factors(_) | Self::Findings(_))
+    /// Whether a shard of it can be cut into parts.
+    pub fn has_parts(self) -> bool {
+        !matches!(self, Self::Factors(_) | Self::Screen | Self::Prepare(Step::Findings))
     }
 
     /// Whether its samples come with their leakage.
@@ -85,4 +93,8 @@ pub struct Labels {
     pub tilt: Option<Tilt>,
     /// Whether it also gives their shocks along the tilt's directions.
     pub with_shocks: bool,
+    /// What has been prepared of the case, and of the job's own.
+    pub prepared: Vec<Prepared>,
+    /// The test of [`Task::Screen`].
+    pub screen: Option<Screen>,
 }

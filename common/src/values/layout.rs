@@ -31,6 +31,7 @@ enum Slot {
     Loss,
     Weight,
     Shock(usize),
+    Verdict,
     FactorCount,
     Factor(usize),
     Half(usize, Statistic),
@@ -65,8 +66,10 @@ impl Layout {
             };
         let mut slots = match task {
             Task::Formula => vec![Slot::Loss],
-            Task::Factors(0) | Task::Findings(0) => vec![Slot::FactorCount],
-            Task::Factors(count) | Task::Findings(count) => (0..count).map(Slot::Factor).collect(),
+            Task::Prepare(_) => Vec::new(),
+            Task::Screen => vec![Slot::Verdict],
+            Task::Factors(0) => vec![Slot::FactorCount],
+            Task::Factors(count) => (0..count).map(Slot::Factor).collect(),
             Task::Moments => each(2, Slot::Half, &[Mean, Squares]).collect(),
             Task::CoMoments => {
                 let halves =
@@ -141,6 +144,7 @@ impl Slot {
             Self::Loss => ("loss", ""),
             Self::Weight => ("weight", ""),
             Self::Shock(direction) => return ("shock".into(), (direction + 1).to_string()),
+            Self::Verdict => ("verdict", ""),
             Self::FactorCount => ("factor_count", ""),
             Self::Factor(factor) => return ("factor".into(), (factor + 1).to_string()),
             Self::Half(half, statistic) => (statistic.name(), ["even", "odd"][half]),
@@ -177,6 +181,7 @@ impl Slot {
             Self::Loss => &mut values.loss,
             Self::Weight => &mut values.weight,
             Self::Shock(direction) => item(&mut values.shocks, direction),
+            Self::Verdict => &mut values.verdict,
             Self::FactorCount => &mut values.factor_count,
             Self::Factor(factor) => item(&mut values.factors, factor),
             Self::Half(half, statistic) => statistic.of(&mut values.moments.halves[half]),

@@ -17,6 +17,10 @@ pub struct Values {
     pub weight: f64,
     /// Its shock along each of the tilt's directions.
     pub shocks: Vec<f64>,
+    /// What a step of preparation gives.
+    pub data: Vec<u8>,
+    /// What the screen makes of the scenario, as a [number](crate::screen::Verdict::to_number).
+    pub verdict: f64,
     /// How many risk factors the scenario has.
     pub factor_count: f64,
     /// The first of those.

@@ -2,19 +2,38 @@
 
 use tailnest_proto::{Column, ShardResult, pack, unpack};
 
-use super::{Layout, Values};
-use crate::shard::{Piece, Shard};
+use super::{Layout, Values, layout::Dated};
+use crate::{
+    preparation,
+    shard::{Piece, Shard, Task},
+};
 
 /// The columns of a result, in the order of its shard's [`Layout`].
 #[derive(Debug, Clone, PartialEq, Default)]
 pub struct Table {
     columns: Vec<Vec<f64>>,
+    /// What a step of preparation gives in their place.
+    data: Vec<u8>,
 }
 
 impl Table {
+    /// The result of a step of preparation.
+    pub fn of_data(data: Vec<u8>) -> Self {
+        Self { columns: Vec::new(), data }
+    }
+
+    /// Those bytes.
+    pub fn data(&self) -> &[u8] {
+        &self.data
+    }
+
+    fn of_columns(columns: Vec<Vec<f64>>) -> Self {
+        Self { columns, data: Vec::new() }
+    }
+
     /// A table with no pieces yet.
     pub fn with_room(layout: &Layout, pieces: usize) -> Self {
-        Self { columns: layout.slots.iter().map(|_| Vec::with_capacity(pieces)).collect() }
+        Self::of_columns(layout.slots.iter().map(|_| Vec::with_capacity(pieces)).collect())
     }
 
     /// Adds the values of a piece of `samples` samples.
@@ -56,7 +75,7 @@ impl Table {
     /// Visits each piece of `shard`, whose result this must be, with its values.
     pub fn read(&self, shard: &Shard, mut visit: impl FnMut(Piece, &Values)) {
         let layout = shard.layout();
-        let mut values = Values::default();
+        let mut values = Values { data: self.data.clone(), ..Values::default() };
         let mut samples_before = 0;
         for (index, piece) in shard.pieces().enumerate() {
             let samples = piece.paths as usize;
@@ -88,15 +107,21 @@ impl Table {
         found
     }
 
-    /// The columns with their names and labels.
-    pub fn into_columns(mut self, shard: &Shard) -> Vec<Column> {
-        let slots = shard.layout().slots;
-        self.columns.resize(slots.len(), Vec::new());
-        let headings = slots.into_iter().map(|slot| slot.heading(&shard.labels));
-        headings
-            .zip(self.columns)
-            .map(|((name, label), values)| Column { name, label, values: pack(&values) })
-            .collect()
+    /// As it travels, with the names and labels of its columns. The rest of the message is left empty.
+    pub fn to_message(&self, shard: &Shard) -> ShardResult {
+        let column = |(place, slot): (usize, Dated)| {
+            let (name, label) = slot.heading(&shard.labels);
+            Column {
+                name,
+                label,
+                values: self.columns.get(place).map_or_else(Vec::new, |own| pack(own)),
+            }
+        };
+        ShardResult {
+            columns: shard.layout().slots.into_iter().enumerate().map(column).collect(),
+            data: self.data.clone(),
+            ..ShardResult::default()
+        }
     }
 }
 
@@ -117,11 +142,15 @@ pub enum Reply {
     Columns(Vec<Column>),
     /// The bare numbers, piece by piece, and within a piece sample by sample.
     Packed(Vec<f64>),
+    /// What a step of preparation gives.
+    Data(Vec<u8>),
 }
 
 impl From<ShardResult> for Reply {
     fn from(result: ShardResult) -> Self {
-        if result.columns.is_empty() {
+        if !result.data.is_empty() {
+            Self::Data(result.data)
+        } else if result.columns.is_empty() {
             Self::Packed(unpack(&result.values))
         } else {
             Self::Columns(result.columns)
@@ -134,6 +163,11 @@ impl Reply {
     pub fn fitted_to(self, shard: &Shard) -> Option<Table> {
         match self {
             Self::Columns(columns) => from_columns(columns, shard),
+            Self::Data(data) => {
+                let fits =
+                    matches!(shard.task, Task::Prepare(_)) && data.len() <= preparation::MAX_BYTES;
+                fits.then(|| Table::of_data(data))
+            }
             Self::Packed(numbers) => {
                 (numbers.len() == shard.values()).then(|| from_packed(numbers, shard))
             }
@@ -151,9 +185,7 @@ fn from_columns(columns: Vec<Column>, shard: &Shard) -> Option<Table> {
             (&column.name, &column.label, column.values.len())
                 == (&name, &label, length * size_of::<f64>())
         });
-    fits.then(|| Table {
-        columns: columns.into_iter().map(|column| unpack(&column.values)).collect(),
-    })
+    fits.then(|| Table::of_columns(columns.iter().map(|column| unpack(&column.values)).collect()))
 }
 
 fn from_packed(numbers: Vec<f64>, shard: &Shard) -> Table {
@@ -163,7 +195,7 @@ fn from_packed(numbers: Vec<f64>, shard: &Shard) -> Table {
     });
     let mut columns = vec![Vec::new(); slots.len()];
     order.zip(numbers).for_each(|(column, number)| columns[column].push(number));
-    Table { columns }
+    Table::of_columns(columns)
 }
 
 #[cfg(test)]
@@ -189,7 +221,7 @@ mod tests {
 
     #[test]
     fn packed_numbers_get_their_names_and_come_back_by_piece() {
-        let columns = table().into_columns(&shard());
+        let columns = table().to_message(&shard()).columns;
         let shown = columns
             .iter()
             .map(|own| format!("{} {} {:?}", own.name, own.label, unpack(&own.values)));
@@ -217,7 +249,7 @@ mod tests {
             |columns| columns.truncate(4),
         ];
         for fault in faults {
-            let mut columns = table().into_columns(&shard());
+            let mut columns = table().to_message(&shard()).columns;
             fault(&mut columns);
             assert_eq!(Reply::Columns(columns).fitted_to(&shard()), None);
         }

@@ -21,7 +21,7 @@ const ONE_SIDED: f64 = 1.645;
 /// Formula 9 needs two pairs below the tested rank.
 const LEAST_RANK: usize = 3;
 
-pub fn least_memory(_: &Job, settings: &Ians) -> u64 {
+pub fn memory(_: &Job, settings: &Ians) -> u64 {
     u64::from(settings.outer) * crate::memory::numbers(5)
 }
 

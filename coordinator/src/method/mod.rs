@@ -2,6 +2,7 @@
 
 mod auto;
 mod discount;
+mod footprint;
 mod ians;
 mod rare;
 mod reserve;
@@ -11,6 +12,7 @@ mod stresses;
 mod valuation;
 
 pub use auto::passes_after;
+pub use footprint::{Footprint, work_between_stages};
 use stresses::FinishedCase;
 use tailnest_common::{moments::Moments, shard::PATHS_PER_DRAW};
 use tailnest_estimate::{
@@ -22,21 +24,22 @@ use tailnest_report::answer::{Answer, LossTable, Outcome, PolicySampling, Segmen
 
 use crate::{
     RunError,
-    stage::{Executor, Stages},
+    stage::{Cases, Checkpoint, Executor, Preparations, Stages},
 };
 
-/// Ties each method's settings to its module, which has a `run` and a `least_memory`.
+/// Ties each method's settings to its module, which has a `run` and a `memory`.
 macro_rules! methods {
     ($($name:ident => $module:ident,)*) => {
-        fn run_method(job: &Job, stages: &mut Stages) -> Result<Outcome, RunError> {
+        fn run_method<'a>(job: &'a Job, stages: &mut Stages<'a>) -> Result<Outcome, RunError> {
             match &job.method {
                 $(Method::$name(settings) => $module::run(job, settings, stages),)*
             }
         }
 
-        fn least_memory_of_one(job: &Job) -> u64 {
+        /// The bytes that it holds for one case.
+        fn memory_of_case(job: &Job) -> u64 {
             match &job.method {
-                $(Method::$name(settings) => $module::least_memory(job, settings),)*
+                $(Method::$name(settings) => $module::memory(job, settings),)*
             }
         }
     };
@@ -50,45 +53,18 @@ methods! {
     Valuation => valuation,
 }
 
-/// The bytes of the arrays that the job's method holds at once. A stress is held beside its base, and both are sorted.
-pub fn least_memory(job: &Job) -> u64 {
-    /// The numbers that are held for each scenario while a stress is paired with its base.
-    const TO_PAIR: u64 = 16;
-    let of_stresses = job
-        .stresses
-        .iter()
-        .map(|stress| least_memory_of_one(&stress.job))
-        .max()
-        .filter(|bytes| *bytes > 0);
-    let to_pair = if matches!(job.method, Method::Auto(_)) && job.model.is_nested {
-        0
-    } else {
-        crate::memory::numbers(TO_PAIR)
-    };
-    least_memory_of_one(job)
-        + of_stresses.map_or(0, |bytes| bytes + u64::from(job.method.outer()) * to_pair)
-}
-
-/// The bytes to allow for a job that runs beside others.
-pub fn likely_memory(job: &Job) -> u64 {
-    /// Results wait to be merged, and a report is drawn.
-    const OF_ANY_JOB: u64 = 32 << 20;
-    /// A job with a precision may go on to its most scenarios, each with a proxy, a weight and a rank in two cases.
-    const FOR_EACH_SCENARIO: u64 = 8;
-    let most = least_memory(job)
-        .max(u64::from(job.method.outer()) * crate::memory::numbers(FOR_EACH_SCENARIO));
-    OF_ANY_JOB + most + most / 4
-}
-
 /// Runs the job's method on each of its cases.
-pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> {
-    let stages = &mut Stages::new(executor, job);
+pub fn run(job: &Job, executor: &dyn Executor) -> Result<Outcome, RunError> {
+    let cases = Cases { executor, job, preparations: &Preparations::default(), lanes: 1 };
+    let stages = &mut Stages::new(cases, job, Checkpoint::default());
     let mut outcome = match job.method {
         // It runs every case in each of its passes.
         Method::Auto(_) => run_method(job, stages)?,
-        _ => reserve::run_with_reserve(job, stages, |job, stages| {
-            stresses::run_alike(job, stages, run_case)
-        })?,
+        _ => {
+            stages.cases.lanes = Footprint::of(job).lanes_within(executor.memory())?;
+            let run = |job, stages: &mut _| stresses::run_alike(job, stages, run_case);
+            reserve::run_with_reserve(job, stages, run).inspect(|own| executor.hear(&own.answer))?
+        }
     };
     outcome.answer.warnings.extend(discount::doubt_discount(job, &outcome.answer));
     let known = job.warnings().into_iter().map(|note| Warning::new(&note.code, note.message));
@@ -98,7 +74,7 @@ pub fn run(job: &Job, executor: &mut dyn Executor) -> Result<Outcome, RunError> 
     Ok(outcome)
 }
 
-fn run_case(job: &Job, stages: &mut Stages) -> Result<FinishedCase, RunError> {
+fn run_case<'a>(job: &'a Job, stages: &mut Stages<'a>) -> Result<FinishedCase, RunError> {
     let today =
         (job.sampling.today > 0).then(|| stages.value_today(job.sampling.today)).transpose()?;
     let outcome = run_method(job, stages)?;

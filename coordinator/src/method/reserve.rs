@@ -10,25 +10,35 @@ use tailnest_estimate::{Estimate, Measure};
 use tailnest_job::{Book, Job};
 use tailnest_report::answer::{Answer, HedgeEffect, Outcome, ReserveFigures, StochasticReserve};
 
-use super::stresses::{FOR_RESERVE, add_warnings};
+use super::stresses::{FOR_RESERVE, add_warnings, task_for};
 use crate::{RunError, stage::Stages};
 
-/// Runs a job, and then whatever more its reserve takes, each with its stresses and from the same random numbers.
-pub fn run_with_reserve(
-    job: &Job,
-    stages: &mut Stages,
-    run: impl Fn(&Job, &mut Stages) -> Result<Outcome, RunError>,
+/// Runs a job beside whatever more its reserve takes, each with its stresses and from the same random numbers.
+pub fn run_with_reserve<'a>(
+    job: &'a Job,
+    stages: &mut Stages<'a>,
+    run: impl Fn(&'a Job, &mut Stages<'a>) -> Result<Outcome, RunError> + Sync,
 ) -> Result<Outcome, RunError> {
+    let Some(terms) = &job.reserve else { return run(job, stages) };
+    let further = [&terms.best_efforts, &terms.adjusted].map(Option::as_deref);
+    let all = stages.cases;
     let start = stages.mark();
-    let mut outcome = run(job, stages)?;
-    let Some(terms) = &job.reserve else { return Ok(outcome) };
-    let mut further = |job: &Option<Box<Job>>| {
-        job.as_deref()
-            .map(|job| Ok::<_, RunError>(run(job, &mut stages.for_case(job, start))?.answer))
-            .transpose()
-    };
-    let best_efforts = further(&terms.best_efforts)?.unwrap_or_else(|| outcome.answer.clone());
-    let adjusted = further(&terms.adjusted)?;
+    let each = all.within_one_of(1 + further.iter().flatten().count());
+    stages.cases = each;
+
+    let run = &run;
+    let mut outcome = None;
+    let mut answers = [None, None];
+    let mut tasks = vec![task_for(&mut outcome, || run(job, stages))];
+    for (job, slot) in further.into_iter().zip(&mut answers) {
+        let Some(job) = job else { continue };
+        tasks
+            .push(task_for(slot, move || Ok(run(job, &mut Stages::new(each, job, start))?.answer)));
+    }
+    all.side_by_side(tasks)?;
+    let mut outcome = outcome.ok_or(RunError::Bug)?;
+    let [best_efforts, adjusted] = answers;
+    let best_efforts = best_efforts.unwrap_or_else(|| outcome.answer.clone());
     let runs = [&best_efforts, adjusted.as_ref().unwrap_or(&best_efforts)];
 
     let answer = &mut outcome.answer;

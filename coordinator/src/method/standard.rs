@@ -126,15 +126,20 @@ pub fn add_exceedances(
     lowest: f64,
     answer: &mut Answer,
 ) {
-    for threshold in job.measures.thresholds.iter().copied() {
-        let mut probability =
-            if threshold >= lowest { counted.chance_above(threshold) } else { Estimate::default() };
-        answer.warnings.extend(counted.allow_for_noise(threshold, scenarios, &mut probability));
+    let thresholds = &job.measures.thresholds;
+    if thresholds.is_empty() {
+        return;
+    }
+    for (threshold, (found, doubt)) in
+        thresholds.iter().copied().zip(counted.chances_above(thresholds, scenarios))
+    {
+        let probability = if threshold >= lowest { found } else { Estimate::default() };
+        answer.warnings.extend(doubt.filter(|_| threshold >= lowest));
         answer.exceedances.push(Exceedance { threshold, probability });
     }
 }
 
-pub fn least_memory(job: &Job, settings: &Standard) -> u64 {
+pub fn memory(job: &Job, settings: &Standard) -> u64 {
     let of_scenario = match (job.model.is_nested, job.tracks_leakage()) {
         (false, _) => numbers(2),
         _ if !job.model.shape.is_linear() => {

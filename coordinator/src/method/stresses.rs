@@ -10,7 +10,7 @@ use tailnest_report::answer::{Answer, Change, Outcome, Stressed};
 
 use crate::{
     RunError,
-    stage::{Stages, Today},
+    stage::{CaseTask, Stages, Today},
 };
 
 /// The code of the warning that a stress or a key changes nothing.
@@ -28,20 +28,73 @@ pub struct FinishedCase {
     pub today: Option<Today>,
 }
 
-/// Runs a base and then each of its stresses in the same way, on the same random numbers.
-pub fn run_alike(
-    job: &Job,
-    stages: &mut Stages,
-    run: impl Fn(&Job, &mut Stages) -> Result<FinishedCase, RunError>,
+/// Runs a base and each of its stresses in the same way, on the same random numbers.
+pub fn run_alike<'a>(
+    job: &'a Job,
+    stages: &mut Stages<'a>,
+    run: impl Fn(&'a Job, &mut Stages<'a>) -> Result<FinishedCase, RunError> + Sync,
 ) -> Result<Outcome, RunError> {
+    let pair = |_: &Job, _: &mut Stages, stressed: FinishedCase, base: &FinishedCase| {
+        let change = change_by_rows(job, [base, &stressed]);
+        Ok((stressed.outcome.answer, change))
+    };
+    let (base, stressed) = beside_base(job, stages, |stages| run(job, stages), &run, pair)?;
+    Ok(with_stresses(job, base.outcome, stressed))
+}
+
+/// A stress's own figures, and their changes from the base's.
+pub type Compared = (Answer, Change);
+
+/// Runs a base and its stresses side by side, from the same random numbers. A stress can `begin` without its base, and
+/// so keeps the cores busy between the base's stages. It needs the base to `finish`.
+pub fn beside_base<'a, Base: Send + Sync, Begun: Send>(
+    job: &'a Job,
+    stages: &mut Stages<'a>,
+    run_base: impl FnOnce(&mut Stages<'a>) -> Result<Base, RunError> + Send,
+    begin: impl Fn(&'a Job, &mut Stages<'a>) -> Result<Begun, RunError> + Sync,
+    finish: impl Fn(&Job, &mut Stages, Begun, &Base) -> Result<Compared, RunError> + Sync,
+) -> Result<(Base, Vec<Compared>), RunError> {
+    let cases = stages.cases;
     let start = stages.mark();
-    let mut base = run(job, stages)?;
-    for stress in &job.stresses {
-        let stressed = run(&stress.job, &mut stages.for_case(&stress.job, start))?;
-        let change = change_by_rows(job, [&base, &stressed]);
-        add_stress(&mut base.outcome.answer, stress, stressed.outcome.answer, change);
+    let begin = &|stress: &'a Stress| {
+        let mut stages = Stages::new(cases, &stress.job, start);
+        begin(&stress.job, &mut stages).map(|begun| (stages, begun))
+    };
+
+    // What has begun is held until the base is done, so only those that have a lane begin now.
+    let mut base = None;
+    let mut begun = Vec::from_iter(job.stresses.iter().map(|_| None));
+    let mut tasks = vec![task_for(&mut base, || run_base(stages))];
+    let early = job.stresses.iter().zip(&mut begun).take(cases.lanes - 1);
+    tasks.extend(early.map(|(stress, slot)| task_for(slot, move || begin(stress))));
+    cases.side_by_side(tasks)?;
+    let base = base.ok_or(RunError::Bug)?;
+
+    let finish = &|stress: &'a Stress, begun: Option<_>| {
+        let (mut stages, begun) = begun.map_or_else(|| begin(stress), Ok)?;
+        finish(&stress.job, &mut stages, begun, &base)
+    };
+    let mut compared = Vec::from_iter(job.stresses.iter().map(|_| None));
+    let each = job.stresses.iter().zip(begun).zip(&mut compared);
+    let tasks = each.map(|((stress, begun), slot)| task_for(slot, move || finish(stress, begun)));
+    cases.side_by_side(tasks.collect())?;
+    Ok((base, compared.into_iter().flatten().collect()))
+}
+
+/// A task that puts what it makes in a slot.
+pub fn task_for<'a, T: Send>(
+    slot: &'a mut Option<T>,
+    make: impl FnOnce() -> Result<T, RunError> + Send + 'a,
+) -> CaseTask<'a> {
+    Box::new(move || make().map(|made| *slot = Some(made)))
+}
+
+/// A base's outcome with the figures of all its stresses.
+pub fn with_stresses(job: &Job, mut base: Outcome, compared: Vec<Compared>) -> Outcome {
+    for (stress, (stressed, change)) in job.stresses.iter().zip(compared) {
+        add_stress(&mut base.answer, stress, stressed, change);
     }
-    Ok(base.outcome)
+    base
 }
 
 /// The change between two cases whose tables of losses have the same rows.
@@ -160,7 +213,7 @@ fn change_in_value(
 }
 
 /// Adds a stress's figures to the base's answer, with any warning that the base lacks.
-pub fn add_stress(base: &mut Answer, stress: &Stress, stressed: Answer, change: Change) {
+fn add_stress(base: &mut Answer, stress: &Stress, stressed: Answer, change: Change) {
     let name = shorten(&stress.name);
     add_warnings(base, &format!("{UNDER_STRESS}`{name}`"), stressed.warnings);
     let figures = change

@@ -25,7 +25,7 @@ const USUAL_TESTS: usize = 16;
 /// Single precision can leave a price this far out for every five years.
 const ROUNDING: f64 = 1e-5;
 
-pub fn least_memory(_: &Job, settings: &Valuation) -> u64 {
+pub fn memory(_: &Job, settings: &Valuation) -> u64 {
     u64::from(settings.samples) * memory::numbers(2)
 }
 

@@ -175,11 +175,8 @@ impl Scheduler {
 
     fn blame(&mut self, shard: ShardId, ShardFailure { name, reason, .. }: ShardFailure) {
         if let Some(open) = self.open.get(&shard) {
-            let error = RunError::ShardFailed {
-                shard: open.describe(shard),
-                worker: name.to_string(),
-                reason,
-            };
+            let error =
+                RunError::ShardFailed { shard: open.describe(), worker: name.to_string(), reason };
             self.fail(shard.job, error);
         }
     }

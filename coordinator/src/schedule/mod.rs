@@ -31,7 +31,7 @@ use tailnest_common::{
 
 use crate::RunError;
 
-pub use state::{JobId, ShardId, WorkerId};
+pub use state::{JobId, ShardId, WorkerId, WorkerView};
 
 /// After this many workers were lost while holding it, a shard runs alone, to show whether it is
 /// the cause.
@@ -107,6 +107,22 @@ impl Scheduler {
 
     pub fn waiting_count(&self) -> usize {
         self.waiting.len() + self.suspects.len()
+    }
+
+    /// The threads of all the workers.
+    pub fn cores(&self) -> u32 {
+        self.workers.values().map(WorkerState::threads).sum()
+    }
+
+    /// Each worker, in the order in which they joined.
+    pub fn workers(&self) -> impl Iterator<Item = WorkerView> {
+        self.workers.values().map(|worker| WorkerView {
+            name: worker.name.clone(),
+            threads: worker.threads(),
+            shards: worker.held.len(),
+            connected_for: self.now - worker.joined,
+            is_draining: worker.is_draining,
+        })
     }
 
     /// Time has moved on to `now`.
@@ -220,10 +236,8 @@ impl Scheduler {
             (true, true) => drop(self.open.remove(&shard)),
             (true, false) => {}
             (false, _) if open.workers_lost >= WORKERS_LOST_TO_FAIL => {
-                let error = RunError::KillsWorkers {
-                    shard: open.describe(shard),
-                    workers: open.workers_lost,
-                };
+                let error =
+                    RunError::KillsWorkers { shard: open.describe(), workers: open.workers_lost };
                 self.fail(shard.job, error);
             }
             (false, false) => self.running.extend([(open.overdue, shard)]),
@@ -259,7 +273,7 @@ impl Scheduler {
         match open.result.clone() {
             Some((first, worker)) if first != digest(&values) => {
                 let workers = [worker.to_string(), name.to_string()];
-                let error = RunError::Disagreement { shard: open.describe(shard), workers };
+                let error = RunError::Disagreement { shard: open.describe(), workers };
                 return self.fail(shard.job, error);
             }
             Some(_) => {}

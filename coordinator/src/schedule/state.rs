@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use tailnest_common::shard::Shard;
+use tailnest_common::shard::{Shard, Task};
 
 /// The load of a worker that holds one shard for each of its threads.
 const FULL_LOAD: u64 = 1 << 16;
@@ -20,13 +20,32 @@ pub type WorkerId = u64;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ShardId {
     pub job: JobId,
+    /// Lower numbers are served first.
     pub number: u64,
 }
 
 impl ShardId {
+    /// The number for the shard of a case that is the so-manyth to be queued. Those of a job's other cases wait for
+    /// those of its own. They have less still to come, and fill the gaps between its stages.
+    pub fn number_for(case: u16, queued: u64) -> u64 {
+        const OTHER_CASES: u64 = 1 << 52;
+        if case == 0 { queued } else { OTHER_CASES + queued }
+    }
+
     pub(super) fn all_of(job: JobId) -> std::ops::RangeInclusive<Self> {
         Self { job, number: 0 }..=Self { job, number: u64::MAX }
     }
+}
+
+/// A worker, as an operator sees it.
+#[derive(Debug, Clone)]
+pub struct WorkerView {
+    pub name: Arc<str>,
+    pub threads: u32,
+    /// Those that it holds.
+    pub shards: usize,
+    pub connected_for: Duration,
+    pub is_draining: bool,
 }
 
 #[derive(Debug)]
@@ -67,7 +86,11 @@ impl WorkerState {
     /// The shards that it holds per thread, times [`FULL_LOAD`]. A worker has one slot more than it
     /// has threads, so that its next shard is already there.
     pub fn load(&self) -> u64 {
-        self.held.len() as u64 * FULL_LOAD / u64::from(self.slots.max(2) - 1)
+        self.held.len() as u64 * FULL_LOAD / u64::from(self.threads())
+    }
+
+    pub fn threads(&self) -> u32 {
+        self.slots.max(2) - 1
     }
 
     pub fn has_free_slot(&self) -> bool {
@@ -124,10 +147,13 @@ impl Open {
         }
     }
 
-    pub fn describe(&self, id: ShardId) -> String {
+    pub fn describe(&self) -> String {
+        if let Task::Prepare(_) = self.shard.task {
+            return "a shard that prepares the book".into();
+        }
         let spans = self.shard.spans.iter();
         let first = spans.clone().map(|span| span.first_scenario + 1).min().unwrap_or(0);
         let last = spans.map(|span| span.first_scenario + span.scenarios).max().unwrap_or(0);
-        format!("shard {} (scenarios {first} to {last})", id.number)
+        format!("the shard of scenarios {first} to {last}")
     }
 }

@@ -1,11 +1,14 @@
 //! Streams files in chunks.
 
-use std::path::PathBuf;
+use std::{
+    io::{self, Read},
+    time::Duration,
+};
 
 use tailnest_common::text::shorten;
 use tailnest_proto::FileChunk;
 use tailnest_report::OUTPUT_FILES;
-use tokio::{io::AsyncReadExt, sync::mpsc};
+use tokio::{sync::mpsc, task::spawn_blocking, time::timeout};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
@@ -13,6 +16,12 @@ use super::Responses;
 
 /// The most bytes in one message, as the protocol promises.
 const FILE_CHUNK_BYTES: u64 = 1 << 20;
+
+/// A client that takes no chunk for this long is given up. A backup holds back the store's checkpoints meanwhile.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// A file's name, and its content or the reason why that cannot be had.
+pub type NamedFile = (String, io::Result<Box<dyn Read + Send>>);
 
 /// The files that `names` asks for. A client's name is only ever compared, never opened.
 pub fn known_files(names: &[String]) -> Result<Vec<&'static str>, Status> {
@@ -28,37 +37,37 @@ pub fn known_files(names: &[String]) -> Result<Vec<&'static str>, Status> {
         .collect())
 }
 
-/// Sends each file under its name. `keep` is dropped once they have gone.
-pub fn stream(files: Vec<(String, PathBuf)>, keep: impl Send + 'static) -> Responses<FileChunk> {
+/// Sends each file under its name. One is taken from `files` only when its turn comes.
+pub fn stream(files: impl Iterator<Item = NamedFile> + Send + 'static) -> Responses<FileChunk> {
     let (sender, receiver) = mpsc::channel(2);
-    tokio::spawn(async move {
-        let _kept = keep;
-        for (name, path) in files {
-            if let Err(error) = send_file(path, &name, &sender).await {
-                let _ = sender
-                    .send(Err(Status::data_loss(format!(
-                        "the coordinator cannot read {name}: {error}"
-                    ))))
-                    .await;
-                return;
-            }
+    let runtime = tokio::runtime::Handle::current();
+    spawn_blocking(move || {
+        let send = |chunk| match runtime
+            .block_on(async { timeout(PATIENCE, sender.send(Ok(chunk))).await })
+        {
+            Ok(Ok(())) => Ok(()),
+            _ => Err(Status::unavailable("the client stopped reading")),
+        };
+        let outcome = files.into_iter().try_for_each(|file| send_file(file, &send));
+        if let Err(status) = outcome {
+            runtime.spawn(async move { sender.send(Err(status)).await });
         }
     });
     Box::pin(ReceiverStream::new(receiver))
 }
 
-async fn send_file(
-    path: PathBuf,
-    name: &str,
-    sender: &mpsc::Sender<Result<FileChunk, Status>>,
-) -> std::io::Result<()> {
-    let mut file = tokio::fs::File::open(path).await?;
+fn send_file(
+    (name, file): NamedFile,
+    send: &impl Fn(FileChunk) -> Result<(), Status>,
+) -> Result<(), Status> {
+    let unreadable =
+        |error| Status::data_loss(format!("the coordinator cannot read {name}: {error}"));
+    let mut file = file.map_err(unreadable)?;
     loop {
         let mut data = Vec::new();
-        if (&mut file).take(FILE_CHUNK_BYTES).read_to_end(&mut data).await? == 0
-            || sender.send(Ok(FileChunk { name: name.into(), data })).await.is_err()
-        {
+        if file.by_ref().take(FILE_CHUNK_BYTES).read_to_end(&mut data).map_err(unreadable)? == 0 {
             return Ok(());
         }
+        send(FileChunk { name: name.clone(), data })?;
     }
 }

@@ -2,9 +2,15 @@
 
 use tailnest_proto::{JobState, JobStatus};
 
-use crate::dispatch::Counts;
+use super::view::View;
 
-pub fn render(counts: Counts, jobs: &[JobStatus], refusals: u64) -> String {
+/// Only so many of the latest jobs have figures of their own, beside those that are running.
+const LATEST_JOBS: usize = 100;
+
+pub fn render(View { dispatcher, queue, access }: &View) -> String {
+    let counts = dispatcher.counts();
+    let jobs = queue.statuses();
+    let refusals = access.refusals.total();
     let family = |name: &str, kind: &str, help: &str, samples: Vec<(String, f64)>| {
         let head = format!("# HELP tailnest_{name} {help}\n# TYPE tailnest_{name} {kind}\n");
         samples.into_iter().fold(head, |text, (labels, value)| {
@@ -28,7 +34,38 @@ pub fn render(counts: Counts, jobs: &[JobStatus], refusals: u64) -> String {
         in_state(state).map(|job| job.ended_unix.unsigned_abs()).max().unwrap_or(0)
     };
     let set_aside = jobs.iter().map(|job| job.workers_set_aside).max().unwrap_or(0);
+    let is_shown =
+        |(age, job): &(usize, &JobStatus)| *age < LATEST_JOBS || job.state() == JobState::Running;
+    let shown = jobs.iter().rev().enumerate().filter(is_shown);
+    let usages = Vec::from_iter(shown.filter_map(|(_, job)| Some((job.id, job.usage?))));
+    let core_seconds =
+        usages.iter().map(|(id, usage)| (format!("{{id=\"{id}\"}}"), usage.core_seconds));
+    let peak_memory = usages.iter().flat_map(|(id, usage)| {
+        [("worker", usage.worker_memory), ("coordinator", usage.coordinator_memory)].map(
+            |(process, bytes)| (format!("{{id=\"{id}\",process=\"{process}\"}}"), bytes as f64),
+        )
+    });
     [
+        family(
+            "job_core_seconds",
+            "gauge",
+            "The time of workers' cores that each recent job has taken.",
+            core_seconds.collect(),
+        ),
+        family(
+            "job_peak_memory_bytes",
+            "gauge",
+            "The most memory seen while each recent job ran.",
+            peak_memory.collect(),
+        ),
+        family(
+            "certificate_expiry_timestamp_seconds",
+            "gauge",
+            "When the coordinator's certificate expires, if it has one.",
+            Vec::from_iter(access.certificate_expires.map(|time| (String::new(), time as f64))),
+        ),
+        family("cores", "gauge", "The threads of the workers connected.", one(counts.cores.into())),
+        family("shards_held", "gauge", "Shards that workers hold.", one(counts.held as u64)),
         family(
             "workers_set_aside",
             "gauge",

@@ -1,18 +1,24 @@
 //! The gRPC service: a thin shell over the dispatcher and the queue of jobs.
 
+mod audit;
 mod backup;
+mod callers;
 mod fetch;
 mod guard;
 mod metrics;
+mod page;
 mod queue;
 mod recent_inputs;
 mod refusals;
 mod session;
+mod view;
 
 use std::{num::NonZeroU32, path::Path, pin::Pin, sync::Arc, time::Duration};
 
-use backup::Backup;
+use audit::Action;
+use axum::routing::get;
 pub use backup::{is_file_of_backup, results_in_state};
+use callers::{Caller, Tokens};
 use queue::Queue;
 use recent_inputs::RecentInputs;
 pub use refusals::Refusals;
@@ -22,13 +28,15 @@ use tailnest_common::{
 };
 use tailnest_job::Job;
 use tailnest_proto::{
-    BackupRequest, CoordinatorMessage, FetchRequest, FileChunk, Input, InputList, InputRequest,
-    JobDefinition, JobRequest, JobState, JobStatus, ListRequest, PruneRequest, PruneResponse,
-    SubmitRequest, WorkerMessage,
+    AuditEntry, BackupRequest, CoordinatorMessage, FetchRequest, FileChunk, Input, InputList,
+    InputRequest, JobDefinition, JobRequest, JobStatus, ListRequest, PruneRequest, PruneResponse,
+    SubmitRequest, Token, WorkerMessage,
     coordinator_server::{Coordinator, CoordinatorServer},
 };
 use tokio_stream::{Stream, wrappers::ReceiverStream};
 use tonic::{Request, Response, Status, Streaming, service::Routes};
+use view::View;
+pub use view::certificate_warning;
 
 use crate::{
     Dispatcher,
@@ -44,6 +52,7 @@ type Responses<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 pub struct Service {
     dispatcher: Dispatcher,
     queue: Option<Arc<Queue>>,
+    tokens: Option<Arc<Tokens>>,
     inputs: Arc<dyn Inputs>,
     /// There is none where the workers are threads of this process.
     recent_inputs: Option<Arc<RecentInputs>>,
@@ -53,8 +62,10 @@ pub struct Service {
 /// Who may call a coordinator.
 #[derive(Clone)]
 pub struct Access {
-    /// If there is one, every route demands it.
+    /// If there is one, every route demands it or a named token.
     pub token: Option<String>,
+    /// When its certificate expires, in seconds since 1970, if it has one.
+    pub certificate_expires: Option<i64>,
     /// The most workers that may be connected at once.
     pub most_workers: usize,
     /// Hears of those that are turned away.
@@ -64,29 +75,33 @@ pub struct Access {
 impl Service {
     /// The routes for workers alone, for an owner that runs jobs on the dispatcher itself.
     pub fn for_workers(dispatcher: Dispatcher, inputs: Arc<dyn Inputs>) -> Routes {
-        let access =
-            Access { token: None, most_workers: usize::MAX, refusals: Refusals::default() };
+        let access = Access {
+            token: None,
+            certificate_expires: None,
+            most_workers: usize::MAX,
+            refusals: Refusals::default(),
+        };
         Routes::new(CoordinatorServer::new(Self {
             dispatcher,
             queue: None,
+            tokens: None,
             inputs,
             recent_inputs: None,
             access,
         }))
     }
 
-    /// All the routes, with health, reflection and `/metrics`. Jobs are kept under `state`, and those
-    /// that had not ended carry on. Also returns the store, to be checkpointed at the end.
+    /// All the routes, with health, reflection, the status page and `/metrics`. Jobs are kept under `state`, and those
+    /// that had not ended carry on. Also returns the store, to be shut down at the end.
     pub fn for_cluster(
         dispatcher: Dispatcher,
         state: &Path,
         access: Access,
     ) -> Result<(Routes, Arc<Store>), StoreError> {
         let queue = Queue::open(dispatcher.clone(), state)?;
-        Backup::sweep(&queue);
+        let tokens = Arc::new(Tokens::open(access.token.as_deref(), queue.store.clone())?);
         let timed = queue.clone();
         let store = queue.store.clone();
-        let refusals = access.refusals.clone();
         std::thread::spawn(move || {
             loop {
                 std::thread::sleep(INTERVAL);
@@ -100,6 +115,7 @@ impl Service {
             .add_service(CoordinatorServer::new(Self {
                 dispatcher: dispatcher.clone(),
                 queue: Some(queue.clone()),
+                tokens: Some(tokens.clone()),
                 inputs: store.clone(),
                 recent_inputs: Some(Arc::default()),
                 access: access.clone(),
@@ -117,16 +133,14 @@ impl Service {
         if let (Ok(current), Ok(older)) = (reflection().build_v1(), reflection().build_v1alpha()) {
             routes.add_service(current).add_service(older);
         }
-        let metrics = move || {
-            std::future::ready(metrics::render(
-                dispatcher.counts(),
-                &queue.statuses(),
-                refusals.total(),
-            ))
-        };
-        let router =
-            routes.routes().into_axum_router().route("/metrics", axum::routing::get(metrics));
-        Ok((guard::protect(router, access.token.as_deref(), access.refusals).into(), store))
+        let view = View { dispatcher, queue, access: access.clone() };
+        let router = page::routes(routes.routes().into_axum_router(), view.clone());
+        let router = router.route("/metrics", get(async move || metrics::render(&view)));
+        Ok((guard::protect(router, tokens, access.refusals).into(), store))
+    }
+
+    fn tokens(&self) -> Result<Arc<Tokens>, Status> {
+        self.tokens.clone().ok_or_else(|| Status::unimplemented("this coordinator has no tokens"))
     }
 
     fn queue(&self) -> Result<Arc<Queue>, Status> {
@@ -144,37 +158,48 @@ impl Service {
     }
 }
 
+/// The routes for workers alone have no guard.
+fn caller_of<T>(request: &Request<T>) -> Caller {
+    request.extensions().get().cloned().unwrap_or_else(Caller::anyone)
+}
+
+fn all_of<T: Send + 'static>(items: Vec<T>) -> Responses<T> {
+    Box::pin(tokio_stream::iter(items.into_iter().map(Ok)))
+}
+
 #[tonic::async_trait]
 impl Coordinator for Service {
     type ListStream = Responses<JobStatus>;
     type WatchStream = Responses<JobStatus>;
     type FetchStream = Responses<FileChunk>;
     type BackupStream = Responses<FileChunk>;
+    type ListTokensStream = Responses<Token>;
+    type AuditStream = Responses<AuditEntry>;
     type WorkStream = Responses<CoordinatorMessage>;
 
     async fn submit(&self, request: Request<SubmitRequest>) -> Result<Response<JobStatus>, Status> {
+        let caller = caller_of(&request);
         let SubmitRequest { job, shard_size, deadline_unix, priority, again } =
             request.into_inner();
         self.blocking(move |queue| {
             let job = Job::parse_with_inputs(&job, &*queue.store)
                 .map_err(|error| Status::invalid_argument(error.to_string()))?;
-            queue.submit(
-                &job,
-                RunTerms {
-                    shard_size: NonZeroU32::new(shard_size),
-                    deadline: deadline_unix,
-                    priority,
-                    again,
-                },
-            )
+            let terms = RunTerms {
+                shard_size: NonZeroU32::new(shard_size),
+                deadline: deadline_unix,
+                priority,
+                again,
+                owner: &caller.name,
+            };
+            let status = queue.submit(&job, terms, &caller)?;
+            Action::Submit.record(&queue.store, &caller.name, status.id, &status.name);
+            Ok(status)
         })
         .await
     }
 
     async fn list(&self, _: Request<ListRequest>) -> Result<Response<Self::ListStream>, Status> {
-        Ok(Response::new(Box::pin(tokio_stream::iter(
-            self.queue()?.statuses().into_iter().map(Ok),
-        ))))
+        Ok(Response::new(all_of(self.queue()?.statuses())))
     }
 
     async fn watch(
@@ -182,6 +207,7 @@ impl Coordinator for Service {
         request: Request<JobRequest>,
     ) -> Result<Response<Self::WatchStream>, Status> {
         let queue = self.queue()?;
+        let mut caller = caller_of(&request);
         let id = request.into_inner().id;
         queue.status(id)?;
         let (sender, receiver) = tokio::sync::mpsc::channel(1);
@@ -192,15 +218,21 @@ impl Coordinator for Service {
                 if sender.send(status).await.is_err() || !goes_on {
                     return;
                 }
-                tokio::time::sleep(INTERVAL).await;
+                if tokio::time::timeout(INTERVAL, caller.revoked()).await.is_ok() {
+                    let _ = sender
+                        .send(Err(Status::unauthenticated("the token has been revoked")))
+                        .await;
+                    return;
+                }
             }
         });
         Ok(Response::new(Box::pin(ReceiverStream::new(receiver))))
     }
 
     async fn cancel(&self, request: Request<JobRequest>) -> Result<Response<JobStatus>, Status> {
+        let caller = caller_of(&request);
         let id = request.into_inner().id;
-        self.blocking(move |queue| queue.stop(id, JobState::Cancelled, "")).await
+        self.blocking(move |queue| queue.cancel(id, &caller)).await
     }
 
     async fn fetch(
@@ -209,32 +241,64 @@ impl Coordinator for Service {
     ) -> Result<Response<Self::FetchStream>, Status> {
         let FetchRequest { id, names } = request.into_inner();
         let names = fetch::known_files(&names)?;
-        let folder = self.blocking({
-            let names = names.clone();
-            move |queue| queue.results(id, &names)
-        });
-        Ok(folder.await?.map(|folder| {
-            fetch::stream(
-                names.iter().map(|name| (name.to_string(), folder.join(name))).collect(),
-                (),
-            )
-        }))
+        Ok(self
+            .blocking(move |queue| queue.results(id, &names))
+            .await?
+            .map(|files| fetch::stream(files.into_iter())))
     }
 
     async fn backup(
         &self,
-        _: Request<BackupRequest>,
+        request: Request<BackupRequest>,
     ) -> Result<Response<Self::BackupStream>, Status> {
-        let backup = self.blocking(|queue| Backup::of(&queue)).await?;
-        Ok(backup.map(|Backup { files, scratch }| fetch::stream(files, scratch)))
+        let caller = caller_of(&request);
+        let files = self.blocking(move |queue| {
+            Action::Backup.record(&queue.store, &caller.name, 0, "");
+            Ok(backup::files_of(&queue)?)
+        });
+        Ok(files.await?.map(fetch::stream))
     }
 
     async fn prune(
         &self,
         request: Request<PruneRequest>,
     ) -> Result<Response<PruneResponse>, Status> {
+        let caller = caller_of(&request);
         let time = unix_time().saturating_sub_unsigned(request.into_inner().older_than_seconds);
-        self.blocking(move |queue| Ok(PruneResponse { removed: queue.prune(time)? })).await
+        self.blocking(move |queue| Ok(PruneResponse { removed: queue.prune(time, &caller)? })).await
+    }
+
+    async fn add_token(&self, request: Request<Token>) -> Result<Response<Token>, Status> {
+        let caller = caller_of(&request);
+        let tokens = self.tokens()?;
+        self.blocking(move |queue| {
+            let token = tokens.add(request.get_ref())?;
+            Action::AddToken.record(&queue.store, &caller.name, 0, &token.name);
+            Ok(token)
+        })
+        .await
+    }
+
+    async fn revoke_token(&self, request: Request<Token>) -> Result<Response<Token>, Status> {
+        let caller = caller_of(&request);
+        let tokens = self.tokens()?;
+        self.blocking(move |queue| {
+            let token = tokens.revoke(&request.get_ref().name)?;
+            Action::RevokeToken.record(&queue.store, &caller.name, 0, &token.name);
+            Ok(token)
+        })
+        .await
+    }
+
+    async fn list_tokens(
+        &self,
+        _: Request<ListRequest>,
+    ) -> Result<Response<Self::ListTokensStream>, Status> {
+        Ok(Response::new(all_of(self.tokens()?.list())))
+    }
+
+    async fn audit(&self, _: Request<ListRequest>) -> Result<Response<Self::AuditStream>, Status> {
+        self.blocking(|queue| Ok(all_of(queue.store.audit()?))).await
     }
 
     async fn get_job(
@@ -278,6 +342,10 @@ impl Coordinator for Service {
 
     async fn get_input(&self, request: Request<InputRequest>) -> Result<Response<Input>, Status> {
         let InputRequest { sha256: hash, accepts_zstd } = request.into_inner();
+        // What a run has published is mostly numbers, which would hardly shrink.
+        if let Some(chunk) = self.dispatcher.published(&hash) {
+            return Ok(Response::new(Input { data: chunk.to_vec(), zstd: Vec::new() }));
+        }
         let inputs = self.inputs.clone();
         let recent = self.recent_inputs.clone();
         let find = move || match recent.filter(|_| accepts_zstd) {
@@ -302,6 +370,8 @@ impl Coordinator for Service {
             self.access.refusals.add(request.extensions().get().copied(), &cause);
             return Err(Status::resource_exhausted(cause));
         }
-        session::open(self.dispatcher.clone(), request.into_inner()).await.map(Response::new)
+        session::open(self.dispatcher.clone(), caller_of(&request), request.into_inner())
+            .await
+            .map(Response::new)
     }
 }

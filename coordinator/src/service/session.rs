@@ -9,7 +9,7 @@ use tailnest_proto::{
 use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
 use tonic::{Status, Streaming};
 
-use super::Responses;
+use super::{Responses, callers::Caller};
 use crate::Dispatcher;
 
 const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
@@ -20,6 +20,7 @@ const MOST_SLOTS: u32 = 4097;
 /// Shakes hands, and then relays messages both ways until either side ends the session.
 pub async fn open(
     dispatcher: Dispatcher,
+    mut caller: Caller,
     mut incoming: Streaming<WorkerMessage>,
 ) -> Result<Responses<CoordinatorMessage>, Status> {
     let first = tokio::time::timeout(HELLO_TIMEOUT, incoming.message()).await;
@@ -28,20 +29,23 @@ pub async fn open(
         return Err(Status::invalid_argument("a session must open with a Hello"));
     };
     check_versions(&hello)?;
-    let (worker, outbox) =
-        dispatcher.open_session(shorten(&hello.name).into(), hello.slots.clamp(1, MOST_SLOTS));
+    let name = shorten(&hello.name);
+    tracing::info!(worker = name, token = &*caller.name, "a worker was let in");
+    let (worker, outbox) = dispatcher.open_session(name.into(), hello.slots.clamp(1, MOST_SLOTS));
     let closed = outbox.closed;
     tokio::spawn(async move {
+        const ENDED: &str = "its connection ended";
         let relay = async {
             while let Ok(Some(message)) = incoming.message().await {
                 dispatcher.receive(worker, message.kind);
             }
         };
-        tokio::select! {
-            () = relay => {}
-            _ = closed => {}
-        }
-        dispatcher.close_session(worker);
+        let reason = tokio::select! {
+            () = relay => ENDED,
+            _ = closed => ENDED,
+            () = caller.revoked() => "its token was revoked",
+        };
+        dispatcher.close_session(worker, reason);
     });
     Ok(Box::pin(UnboundedReceiverStream::new(outbox.messages).map(|message| match message {
         Ok(kind) => Ok(CoordinatorMessage { kind: Some(kind) }),

@@ -1,9 +1,12 @@
 //! What a method can ask for, and how the answers of shards are merged.
 
+mod cases;
 mod chosen;
+mod executor;
 mod found;
 mod reduction;
 mod scenarios;
+mod screened;
 mod segments;
 mod shaped;
 mod sobol;
@@ -12,16 +15,19 @@ mod today;
 
 use std::{convert::identity, sync::Arc};
 
+use cases::Preparation;
+pub use cases::{Cases, Preparations};
 pub use chosen::SamplingTrial;
+pub use executor::{CaseTask, Executor, Merge, PlannedWork, Stage};
 pub use found::FoundLoss;
 use reduction::{LeakageTally, cross_fitted_slopes};
 pub use scenarios::{ByFormula, ScenarioWeights};
+pub use screened::FirstStage;
 use segments::SegmentMeans;
-pub use split::{Joiner, ShardSize, split};
+pub use split::{Cut, Joiner, ShardSize, split};
 use tailnest_common::{
     address::Purpose,
-    findings::Findings,
-    moments::{CoHalves, CoMoments, Halves, Moments},
+    moments::{CoHalves, Halves, Moments},
     shard::{Draws, Labels, Piece, Span, Task},
     tilt::Tilt,
     values::Values,
@@ -32,45 +38,6 @@ pub use today::{Today, Valued};
 use tailnest_report::answer::{VarianceReduction, Work};
 
 use crate::RunError;
-
-/// One round of work. A method waits for all of it before it decides on the next.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Stage<'a> {
-    /// What it is for, as shown beside the progress bar.
-    pub name: &'a str,
-    pub task: Task,
-    pub draws: Draws,
-    /// Each starts at its scenarios' first path.
-    pub spans: Vec<Span>,
-    /// What is wanted beside the task's own values.
-    pub labels: Arc<Labels>,
-}
-
-/// Takes in one piece's values.
-pub type Merge<'a> = &'a mut dyn FnMut(Piece, &Values);
-
-/// Something that can compute a stage.
-pub trait Executor {
-    /// Calls `merge` with each piece and its values, in the order of the stage's spans.
-    fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError>;
-
-    /// The weights of a case's outer scenarios, if they are not equally likely.
-    fn weights(&self, _: &Job) -> Result<Option<Vec<f64>>, RunError> {
-        Ok(None)
-    }
-
-    /// Hears what is to come next, for those who watch the progress.
-    fn expect(&mut self, _: PlannedWork) {}
-}
-
-/// Some work that a method is about to ask for.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct PlannedWork {
-    pub scenarios: u32,
-    pub samples: u64,
-    /// The share of all the remaining work that this is thought to be.
-    pub share: f64,
-}
 
 /// The first `scenarios` scenarios, with `paths` samples each.
 pub fn first(scenarios: u32, paths: u32) -> Vec<Span> {
@@ -96,7 +63,8 @@ pub fn to_paths(paths: u64) -> u32 {
 /// A method's view of the workers. It gives each stage its own random numbers, applies the control
 /// variate, and counts the work.
 pub struct Stages<'a> {
-    executor: &'a mut dyn Executor,
+    /// All the job's cases, and the one that this is.
+    pub cases: Cases<'a>,
     job: &'a Job,
     stages: u32,
     /// The inner paths that have been spent.
@@ -112,8 +80,8 @@ pub struct Stages<'a> {
     history: Vec<(Draws, Vec<Span>)>,
     /// The law of the outer scenarios, if it is not the true one.
     tilt: Option<Tilt>,
-    /// What the model's probe found, once that has been asked.
-    findings: Option<Findings>,
+    /// What has been prepared of its case, once that has been asked.
+    preparation: Option<Arc<Preparation>>,
 }
 
 /// A point in a case's run. Another case that starts from it has the same random numbers from there on.
@@ -127,35 +95,27 @@ pub struct Checkpoint {
 const STAGES_APART: u32 = 1 << 16;
 
 impl<'a> Stages<'a> {
-    pub fn new(executor: &'a mut dyn Executor, job: &'a Job) -> Self {
+    /// The stages of one of a job's cases, from a mark.
+    pub fn new(cases: Cases<'a>, job: &'a Job, Checkpoint { stages, paths }: Checkpoint) -> Self {
         let segment_means = Some(SegmentMeans::default());
         Self {
-            executor,
+            cases,
             job,
-            stages: 0,
-            paths: 0,
+            stages,
+            paths,
             sampling: job.sampling,
             today: None,
             tally: LeakageTally::default(),
             segment_means,
             history: Vec::new(),
             tilt: None,
-            findings: None,
+            preparation: None,
         }
     }
 
     /// Where it now stands.
     pub fn mark(&self) -> Checkpoint {
         Checkpoint { stages: self.stages, paths: self.paths }
-    }
-
-    /// The stages of another case of the job, from a mark.
-    pub fn for_case<'b>(
-        &'b mut self,
-        case: &'b Job,
-        Checkpoint { stages, paths }: Checkpoint,
-    ) -> Stages<'b> {
-        Stages { stages, paths, ..Stages::new(self.executor, case) }
     }
 
     /// Takes the random numbers that another case took from a mark.
@@ -176,11 +136,6 @@ impl<'a> Stages<'a> {
     /// The stages whose samples are in the method's losses. They are then forgotten.
     pub fn take_history(&mut self) -> Vec<(Draws, Vec<Span>)> {
         std::mem::take(&mut self.history)
-    }
-
-    /// Says what is to come next, where that is not simply the job's whole budget.
-    pub fn expect(&mut self, plan: PlannedWork) {
-        self.executor.expect(plan);
     }
 
     /// How inner samples are being taken.
@@ -273,35 +228,6 @@ impl<'a> Stages<'a> {
         Halves(scenario.0.map(|half| Moments { mean: half.mean + self.offset(), ..half }))
     }
 
-    /// Every sample of the first `scenarios` scenarios in turn, under common random numbers and with
-    /// no control. If the job has one, each scenario's co-moments with it come too.
-    pub fn common_samples(
-        &mut self,
-        name: &str,
-        scenarios: u32,
-        paths: u32,
-    ) -> Result<(Vec<f64>, Option<Vec<CoMoments>>), RunError> {
-        let mut samples = Vec::with_capacity(scenarios as usize * paths as usize);
-        let mut fits = Vec::new();
-        let control = self.sampling.control;
-        let offset = self.offset();
-        let task = if control { Task::Details } else { Task::Samples };
-        self.run(name, task, Purpose::CommonInner, first(scenarios, paths), |piece, values| {
-            samples.extend(values.samples.iter().map(|value| value + offset));
-            if control {
-                gather(
-                    &mut fits,
-                    piece,
-                    CoMoments::of(
-                        values.samples.iter().copied().zip(values.leakages.iter().copied()),
-                    ),
-                    CoMoments::merge,
-                );
-            }
-        })?;
-        Ok((samples, control.then_some(fits)))
-    }
-
     /// The part that is `kept` of each scenario's moments, merged over its pieces.
     fn merged<T: Copy>(
         &mut self,
@@ -378,8 +304,15 @@ impl<'a> Stages<'a> {
             self.history.push((draws, spans.clone()));
         }
         let tilt = self.tilt.clone().filter(|_| purpose != Purpose::Today);
-        let labels = Arc::new(Labels { tilt, ..labels });
-        self.executor.execute(&Stage { name, task, draws, spans, labels }, merge)
+        let prepared = self.preparation()?.steps.clone();
+        let labels = Arc::new(Labels { tilt, prepared, ..labels });
+        let cost = self.job.cost_of(draws);
+        self.cases.executor.execute(&Stage { name, task, draws, spans, labels, cost }, merge)
+    }
+
+    fn preparation(&mut self) -> Result<&Preparation, RunError> {
+        let known = self.preparation.take().map_or_else(|| self.cases.prepare(self.job), Ok)?;
+        Ok(self.preparation.insert(known))
     }
 }
 

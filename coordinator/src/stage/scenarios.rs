@@ -2,15 +2,15 @@
 
 use tailnest_common::{
     address::Purpose,
-    findings::{self, Findings},
+    findings::Findings,
     polynomial::Polynomial,
-    shard::{Draws, Labels, Span, Task},
+    shard::{Labels, Span, Task},
     tilt::Tilt,
     values::Values,
 };
 use tailnest_estimate::Weighting;
 
-use super::{Stage, Stages, first};
+use super::{Stages, first};
 use crate::RunError;
 
 /// Some scenarios' losses by the model's formula, or by a polynomial.
@@ -40,35 +40,14 @@ impl ScenarioWeights {
 }
 
 impl Stages<'_> {
-    /// What the model finds by pushing its markets far out. It takes none of the job's random numbers.
+    /// What the model finds by pushing its markets far out.
     pub fn findings(&mut self) -> Result<&Findings, RunError> {
-        if self.findings.is_none() && self.job.model.is_built_in && !self.job.model.is_certain {
-            let count = self.numbers_of_findings(0)?.factor_count as usize;
-            let numbers = match count.min(findings::MAX_NUMBERS) {
-                0 => Vec::new(),
-                count => self.numbers_of_findings(count)?.factors,
-            };
-            self.findings = Some(Findings::from_numbers(&numbers).ok_or(RunError::Nonsense)?);
-        }
-        Ok(self.findings.get_or_insert_default())
+        Ok(&self.preparation()?.findings)
     }
 
     /// Whether the probe has found payments that plain paths hardly ever meet.
     pub fn has_rare_payments(&mut self) -> Result<bool, RunError> {
         Ok(!self.findings()?.rare_payments.is_empty())
-    }
-
-    fn numbers_of_findings(&mut self, count: usize) -> Result<Values, RunError> {
-        let stage = Stage {
-            name: "probe",
-            task: Task::Findings(count),
-            draws: Draws { case: self.job.case, ..self.job.sampling.draws() },
-            spans: first(1, 0),
-            labels: Default::default(),
-        };
-        let mut found = Values::default();
-        self.executor.execute(&stage, &mut |_, values| found = values.clone())?;
-        Ok(found)
     }
 
     /// Draws the scenarios of later stages from a tilt, or else from the true law.
@@ -83,7 +62,7 @@ impl Stages<'_> {
     /// The weights that a file gives to the outer scenarios.
     pub fn weights_in_file(&self) -> Result<ScenarioWeights, RunError> {
         Ok(ScenarioWeights {
-            values: self.executor.weights(self.job)?.unwrap_or_default(),
+            values: self.cases.executor.weights(self.job)?.unwrap_or_default(),
             are_exact: self.job.book.stored_scenarios().is_some_and(|own| own.has_exact_weights),
         })
     }

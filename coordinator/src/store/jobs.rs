@@ -8,13 +8,14 @@ use std::{
     time::{SystemTime, UNIX_EPOCH},
 };
 
+use prost::Message;
 use rusqlite::{Connection, OptionalExtension, Row, params};
 use tailnest_common::{
     NUMERICS_VERSION,
     hash::{sha256, sha256_of},
 };
 use tailnest_job::Job;
-use tailnest_proto::JobState;
+use tailnest_proto::{JobState, JobStatus};
 use tailnest_report::OUTPUT_FILES;
 
 use super::{Store, StoreError, delete_shards};
@@ -26,7 +27,7 @@ pub fn unix_time() -> i64 {
 }
 
 /// What is kept of a job, beside its text and shards.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct StoredJob {
     /// Its number, which is never used again.
     pub id: u64,
@@ -52,11 +53,17 @@ pub struct StoredJob {
     pub priority: i32,
     /// The fingerprint of the external model that its shards or its result came from.
     pub model: String,
+    /// The name of the token that queued it. It is empty if it was not submitted, or was by an earlier release.
+    pub owner: String,
+    /// How many runs of it in a row the coordinator has not outlived, counting any that is going on now.
+    pub strikes: u32,
+    /// Its stage and its figures of progress. They are stored when a run of it ends.
+    pub progress: JobStatus,
 }
 
 /// How a job is to be run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct RunTerms {
+pub struct RunTerms<'a> {
     /// How its stages are cut, if it is new.
     pub shard_size: ShardSize,
     /// When it fails if it is not done, or 0.
@@ -65,9 +72,12 @@ pub struct RunTerms {
     pub priority: Option<i32>,
     /// Whether to run it again, under a new number, if it is done already.
     pub again: bool,
+    /// Who is to own it.
+    pub owner: &'a str,
 }
 
-const COLUMNS: &str = "id, sha256, numerics, name, state, error, shard_size, deadline, submitted, ended, priority, model";
+const COLUMNS: &str = "id, sha256, numerics, name, state, error, shard_size, deadline, submitted, ended, priority, model, \
+    owner, strikes, progress";
 
 fn from_row(row: &Row) -> rusqlite::Result<StoredJob> {
     let state: i32 = row.get(4)?;
@@ -85,6 +95,9 @@ fn from_row(row: &Row) -> rusqlite::Result<StoredJob> {
         ended: row.get(9)?,
         priority: row.get(10)?,
         model: row.get(11)?,
+        owner: row.get(12)?,
+        strikes: row.get(13)?,
+        progress: JobStatus::decode(row.get::<_, Vec<u8>>(14)?.as_slice()).unwrap_or_default(),
     })
 }
 
@@ -94,7 +107,7 @@ fn set_state(
     state: JobState,
     error: &str,
 ) -> rusqlite::Result<()> {
-    let change = "UPDATE jobs SET state = ?2, error = ?3, ended = ?4 WHERE id = ?1";
+    let change = "UPDATE jobs SET state = ?2, error = ?3, ended = ?4, strikes = 0 WHERE id = ?1";
     connection.execute(change, params![id as i64, state as i32, error, unix_time()]).map(drop)
 }
 
@@ -124,21 +137,22 @@ impl Store {
     pub fn queue(
         &self,
         job: &Job,
-        RunTerms { shard_size, deadline, priority, again }: RunTerms,
+        RunTerms { shard_size, deadline, priority, again, owner }: RunTerms,
     ) -> Result<StoredJob, StoreError> {
         let hash = job.sha256();
         let queued = JobState::Queued as i32;
         let done = JobState::Done as i32;
         let latest = "SELECT max(id) FROM jobs WHERE sha256 = ?1 AND numerics = ?2";
         let revive = format!(
-            "UPDATE jobs SET state = ?3, error = '', deadline = ?4, ended = 0, priority = coalesce(?5, priority)
+            "UPDATE jobs SET state = ?3, error = '', deadline = ?4, ended = 0, priority = coalesce(?5, priority),
+             owner = ?7, strikes = 0
              WHERE id = ({latest}) AND NOT (?6 AND state = {done}) RETURNING {COLUMNS}"
         );
         let add = format!(
-            "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, '', ?, ?, ?, 0, coalesce(?, 0), '') RETURNING {COLUMNS}"
+            "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, '', ?, ?, ?, 0, coalesce(?, 0), '', ?, 0, x'') RETURNING {COLUMNS}"
         );
         self.write_through(|transaction| {
-            let values = params![hash, NUMERICS_VERSION, queued, deadline, priority, again];
+            let values = params![hash, NUMERICS_VERSION, queued, deadline, priority, again, owner];
             let stored = match transaction.query_row(&revive, values, from_row).optional()? {
                 Some(stored) => stored,
                 None => {
@@ -151,7 +165,8 @@ impl Store {
                         size,
                         deadline,
                         unix_time(),
-                        priority
+                        priority,
+                        owner
                     ];
                     transaction.query_row(&add, values, from_row)?
                 }
@@ -197,6 +212,26 @@ impl Store {
         })
     }
 
+    /// Sets a job's strikes. With `None` it sets those of every job.
+    pub(crate) fn set_strikes(&self, id: Option<u64>, strikes: u32) -> Result<(), StoreError> {
+        let change = "UPDATE jobs SET strikes = ?1 WHERE strikes != ?1 AND coalesce(id = ?2, true)";
+        let values = params![strikes, id.map(|id| id as i64)];
+        self.write(|transaction| transaction.execute(change, values).map(drop))
+    }
+
+    /// Records the progress of a run that has ended. The coordinator has outlived it, so the job has no strikes.
+    pub(crate) fn end_run(&self, id: u64, progress: &JobStatus) -> Result<(), StoreError> {
+        let change = "UPDATE jobs SET strikes = 0, progress = ? WHERE id = ?";
+        let values = params![progress.encode_to_vec(), id as i64];
+        self.write(|transaction| transaction.execute(change, values).map(drop))
+    }
+
+    /// Records that the coordinator is stopping because it was asked to, and so through no fault of a job.
+    pub fn shut_down(&self) {
+        let _ = self.set_strikes(None, 0);
+        self.checkpoint();
+    }
+
     /// Records the fingerprint of a job's model, and drops any shards that came from another.
     pub(crate) fn set_model(
         &self,
@@ -214,7 +249,7 @@ impl Store {
 
     /// Records a job of which nothing is known but its number.
     pub(crate) fn add_lost(&self, id: u64, error: &str) -> Result<(), StoreError> {
-        let add = "INSERT INTO jobs VALUES (?, '', ?, '', ?, ?, 0, 0, 0, ?, 0, '')";
+        let add = "INSERT INTO jobs VALUES (?, '', ?, '', ?, ?, 0, 0, 0, ?, 0, '', '', 0, x'')";
         let values =
             params![id as i64, NUMERICS_VERSION, JobState::Failed as i32, error, unix_time()];
         self.write_through(|transaction| transaction.execute(add, values).map(drop))

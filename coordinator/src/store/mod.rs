@@ -3,10 +3,12 @@
 //! SQLite does not notice a changed byte inside a value, so everything that becomes a number or a
 //! result carries a hash of our own.
 
+mod access;
 mod inputs;
 mod jobs;
 mod schema;
 mod shards;
+mod snapshot;
 #[cfg(test)]
 mod tests;
 
@@ -14,18 +16,27 @@ use std::{
     fs::{self, File, TryLockError},
     io,
     path::{Path, PathBuf},
-    sync::{Mutex, PoisonError},
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicUsize, Ordering},
+    },
 };
 
+pub(crate) use access::StoredToken;
 pub use jobs::{RunTerms, StoredJob, unix_time};
 use rusqlite::{Connection, ErrorCode};
 pub use shards::FinishedShard;
+pub(crate) use shards::{ShardPlace, StagePlace};
+pub(crate) use snapshot::Snapshot;
 
 /// The version of the schema.
 const FORMAT: i64 = schema::STEPS.len() as i64;
 
 /// The database's name, within the state's folder.
 pub const DATABASE: &str = "state.sqlite";
+
+/// That of its write-ahead log.
+pub const LOG: &str = "state.sqlite-wal";
 
 /// The state folder could not be used.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -71,6 +82,10 @@ pub enum StoreError {
 pub struct Store {
     folder: PathBuf,
     connection: Mutex<Connection>,
+    /// The database, for snapshots to read. Closing it would release SQLite's locks, so it outlasts the connection.
+    file: Mutex<File>,
+    /// How many snapshots are being read.
+    snapshots: AtomicUsize,
     _lock: File,
 }
 
@@ -89,8 +104,14 @@ impl Store {
         }
         // An absolute path cannot be mistaken for one of SQLite's `file:` addresses.
         let path = std::path::absolute(folder.join(DATABASE)).map_err(unwritable)?;
-        let connection = Connection::open(path).map_err(|error| classify(folder, &error))?;
-        let store = Self { folder: folder.into(), connection: Mutex::new(connection), _lock: lock };
+        let connection = Connection::open(&path).map_err(|error| classify(folder, &error))?;
+        let store = Self {
+            folder: folder.into(),
+            connection: Mutex::new(connection),
+            file: Mutex::new(File::open(&path).map_err(unwritable)?),
+            snapshots: AtomicUsize::new(0),
+            _lock: lock,
+        };
         store.prepare()?;
         Ok(store)
     }
@@ -130,20 +151,17 @@ impl Store {
         &self.folder
     }
 
-    /// Moves all changes from the write-ahead log into the database itself. If the disk is too full for that, they
-    /// are still safe in the log.
+    /// Moves all changes from the write-ahead log into the database itself. If the disk is too full for that, or a
+    /// snapshot is being read, they are still safe in the log.
     pub fn checkpoint(&self) {
-        let _ = self.read(|connection| connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)"));
+        let _ = self.read(|connection| self.checkpoint_on(connection));
     }
 
-    /// Writes a whole copy of the database to a new file.
-    pub(crate) fn copy_to(&self, path: &Path) -> Result<(), StoreError> {
-        let path = std::path::absolute(path).map_err(|error| self.damaged(error.to_string()))?;
-        self.read(|connection| {
-            connection
-                .execute("VACUUM INTO CAST(? AS TEXT)", [path.as_os_str().as_encoded_bytes()])
-                .map(drop)
-        })
+    fn checkpoint_on(&self, connection: &Connection) -> rusqlite::Result<()> {
+        match self.snapshots.load(Ordering::Relaxed) {
+            0 => connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)"),
+            _ => Ok(()),
+        }
     }
 
     fn damaged(&self, detail: impl Into<String>) -> StoreError {

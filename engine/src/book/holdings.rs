@@ -1,11 +1,13 @@
 //! What a book holds, and the getting ready of some of it.
 
-use std::sync::OnceLock;
+use std::borrow::Cow;
 
 use tailnest_common::{parallel, shard::Part};
+use tailnest_job::Annuities;
 
-use super::{Portfolio, probe::Stakes};
+use super::{Portfolio, probe::Stakes, sparse::Sparse};
 use crate::{
+    factor::Economy,
     product::{Europeans, LifeFund, Product, Projection, Proxy, Written},
     proxy::Fitted,
 };
@@ -21,8 +23,18 @@ pub struct Holding {
     pub kind: u16,
     /// The money that is at stake, however unlikely its loss.
     pub size: f32,
-    /// Only a few of a large book's holdings ever need a proxy.
-    fitted: OnceLock<Box<Fitted>>,
+    /// The step of a path from today with which it ends.
+    pub last_step: usize,
+}
+
+/// Has a case run the policies of the job's own book, which it restates each time that it gets one ready.
+pub struct Borrowed {
+    /// The case's book, as its job has it.
+    pub terms: Annuities,
+    /// Whether it differs from the job's own in nothing but prices.
+    pub only_prices_move: bool,
+    /// The contracts that are got ready so often that they stay restated.
+    pub kept: Sparse<Written>,
 }
 
 pub enum Held {
@@ -47,12 +59,18 @@ pub struct Member<'a> {
 
 enum Ready<'a> {
     Projection(Projection<'a>),
-    Always(&'a dyn Product),
+    Europeans(Cow<'a, Europeans>),
+    LifeFund(&'a LifeFund),
 }
 
 impl Holding {
     pub fn new(held: Held, segment: usize) -> Self {
-        Self { held, segment, kind: 0, size: 0.0, fitted: OnceLock::new() }
+        let last_step = match &held {
+            Held::Contract(written) => written.last_step,
+            Held::Europeans(options) => options.last_step(),
+            Held::LifeFund(fund) => fund.last_step(),
+        };
+        Self { held, segment, kind: 0, size: 0.0, last_step }
     }
 
     pub fn of_kind(self, kind: u16, size: f32) -> Self {
@@ -63,12 +81,20 @@ impl Holding {
         if let Held::Contract(written) = &self.held { Some(written) } else { None }
     }
 
-    pub fn last_step(&self) -> usize {
+    /// What an instant move of prices adds to the assets that it is written on. `before` is the economy without it.
+    pub fn money_moved(&self, before: &Economy, after: &Economy) -> f64 {
+        let gain = |(asset, worth): (usize, f64)| worth * (after.terms.assets[asset].moved - 1.0);
         match &self.held {
-            Held::Contract(written) => written.last_step,
-            Held::Europeans(options) => options.last_step(),
-            Held::LifeFund(fund) => fund.last_step(),
+            Held::Contract(written) => written.contract.holdings(&before.terms).map(gain).sum(),
+            Held::Europeans(options) => options.notionals().map(gain).sum(),
+            Held::LifeFund(_) => 0.0,
         }
+    }
+}
+
+impl Borrowed {
+    fn restated(&self, written: &Written) -> Written {
+        written.with_contract(self.terms.restated(written.contract.clone()))
     }
 }
 
@@ -76,7 +102,8 @@ impl Member<'_> {
     pub fn product(&self) -> &dyn Product {
         match &self.product {
             Ready::Projection(projection) => projection,
-            Ready::Always(product) => *product,
+            Ready::Europeans(options) => &**options,
+            Ready::LifeFund(fund) => *fund,
         }
     }
 }
@@ -89,24 +116,44 @@ impl Portfolio {
     }
 
     pub(super) fn ready(&self, picks: &[Pick]) -> Vec<Member<'_>> {
-        let contracts =
-            Vec::from_iter(picks.iter().filter_map(|pick| self.holdings[pick.holding].written()));
-        let mut schedules = self.rules.schedules(&contracts).into_iter();
+        let contracts = Vec::from_iter(picks.iter().filter_map(|pick| self.contract(pick.holding)));
+        let schedules = self.rules.schedules(&Vec::from_iter(contracts.iter().map(|own| &**own)));
+        let mut projections = contracts.into_iter().zip(schedules).map(|(written, schedule)| {
+            Projection { book: &self.rules, written, schedule, exposures: None }
+        });
         let member = |pick: &Pick| {
             let holding = &self.holdings[pick.holding];
             let product = match &holding.held {
-                Held::Contract(written) => Ready::Projection(Projection {
-                    book: &self.rules,
-                    written,
-                    schedule: schedules.next()?,
-                    exposures: None,
-                }),
-                Held::Europeans(options) => Ready::Always(&**options),
-                Held::LifeFund(fund) => Ready::Always(&**fund),
+                Held::Contract(_) => Ready::Projection(projections.next()?),
+                Held::Europeans(options) if self.borrowed.is_some() => {
+                    Ready::Europeans(Cow::Owned(options.after_move(&self.economy)))
+                }
+                Held::Europeans(options) => Ready::Europeans(Cow::Borrowed(options)),
+                Held::LifeFund(fund) => Ready::LifeFund(fund),
             };
             Some(Member { pick: *pick, segment: holding.segment, product })
         };
         picks.iter().filter_map(member).collect()
+    }
+
+    /// The holding at a place as this case has it, if it runs by rules.
+    fn contract(&self, place: usize) -> Option<Cow<'_, Written>> {
+        let written = self.holdings[place].written()?;
+        let Some(borrowed) = &self.borrowed else { return Some(Cow::Borrowed(written)) };
+        let kept = borrowed.kept.get(place);
+        Some(kept.map_or_else(|| Cow::Owned(borrowed.restated(written)), Cow::Borrowed))
+    }
+
+    /// Has the holdings at some places keep their schedules.
+    pub(super) fn keep_schedules(&self, places: impl Iterator<Item = usize>) {
+        let kept = |place: usize| {
+            let written = self.holdings[place].written()?;
+            Some(match &self.borrowed {
+                Some(own) => own.kept.get_or_init(place, || own.restated(written)),
+                None => written,
+            })
+        };
+        self.rules.keep_schedules(&Vec::from_iter(places.filter_map(kept)));
     }
 
     /// The same for a sample with a leakage. An option's is weighted by about its delta, which its proxy knows.
@@ -123,10 +170,18 @@ impl Portfolio {
         members
     }
 
-    /// The assets that a member depends on. A life fund does not say, and has them all.
-    pub(super) fn assets_of(&self, member: &Member) -> Vec<usize> {
-        let all = || (0..self.economy.assets()).collect();
-        member.product().hedged().map_or_else(all, |hedged| hedged.assets())
+    /// The assets that the holding at a place depends on, in order. A life fund has them all.
+    pub(super) fn assets_of(&self, place: usize) -> Vec<usize> {
+        let mut assets: Vec<usize> = match &self.holdings[place].held {
+            Held::Contract(own) => {
+                own.contract.slots(&self.economy.terms).map(|(asset, _)| asset).collect()
+            }
+            Held::Europeans(options) => options.notionals().map(|(asset, _)| asset).collect(),
+            Held::LifeFund(_) => (0..self.economy.assets()).collect(),
+        };
+        assets.sort_unstable();
+        assets.dedup();
+        assets
     }
 
     /// The directions that wake a member, if it is dormant.
@@ -138,26 +193,29 @@ impl Portfolio {
         member.product().closed_form().unwrap_or_else(|| self.fitted(member))
     }
 
-    fn fitted(&self, member: &Member) -> &Fitted {
+    pub(super) fn fitted(&self, member: &Member) -> &Fitted {
         let fit = || {
             let own = self.dormancy(member).and_then(|stakes| self.make_trials(stakes).ok());
             let trials = own.as_ref().unwrap_or_else(|| self.trials());
-            Box::new(Fitted::new(member.product(), trials, &self.economy, member.pick.holding))
+            Fitted::new(member.product(), trials, &self.economy, member.pick.holding)
         };
-        self.holdings[member.pick.holding].fitted.get_or_init(fit)
+        self.fitted.get_or_init(member.pick.holding, fit)
     }
 
     /// Fits the proxies of some holdings on all the threads, and has them keep their schedules.
     pub(super) fn fit_proxies(&self, picks: &[Pick]) {
         if !self.is_small && picks.len() <= READY_TOGETHER {
-            self.rules.keep_schedules(&Vec::from_iter(
-                picks.iter().filter_map(|pick| self.holdings[pick.holding].written()),
-            ));
+            self.keep_schedules(picks.iter().map(|pick| pick.holding));
         }
+        let lacks_proxy = |pick: &&Pick| {
+            let has_formula = matches!(self.holdings[pick.holding].held, Held::Europeans(_));
+            !has_formula && self.fitted.get(pick.holding).is_none()
+        };
+        let picks = Vec::from_iter(picks.iter().filter(lacks_proxy).copied());
         // The probe uses all the threads, so it must not wait until one of these asks for it.
         self.needed_probe();
         // The long and the short are mixed, so that the threads finish together.
-        let threads = rayon::current_num_threads();
+        let threads = rayon::current_num_threads().min(picks.len());
         parallel::map(&Vec::from_iter(0..threads), threads, |thread| {
             for pick in picks.iter().skip(*thread).step_by(threads) {
                 self.ready(&[*pick]).iter().for_each(|member| _ = self.proxy_of(member));

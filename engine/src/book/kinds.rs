@@ -6,12 +6,13 @@ use std::{
 };
 
 use tailnest_common::inputs::Inputs;
-use tailnest_job::{self as job, Book, Contract, Discounting, Job, Shape, libor::INDICES};
+use tailnest_job::{self as job, Book, Contract, Discounting, Job, Kinship, Shape, libor::INDICES};
 use tailnest_rules::{Detail, Holders};
 
 use super::{
     Formula, Hedging, Horizon, Portfolio, Today,
-    holdings::{Held, Holding},
+    holdings::{Borrowed, Held, Holding},
+    sparse::Sparse,
 };
 use crate::{
     ComputeError,
@@ -27,7 +28,7 @@ impl Portfolio {
     /// A job's book, unless it is external. `base` is the job's own, if this is another of its cases.
     pub fn new(
         job: &Job,
-        base: Option<Arc<Self>>,
+        base: Option<(Arc<Self>, Kinship)>,
         inputs: &Arc<dyn Inputs>,
         vectors: Vectors,
     ) -> Result<Option<Self>, ComputeError> {
@@ -44,7 +45,20 @@ impl Portfolio {
             Book::Annuities(book) => {
                 let grid = Grid::monthly(book.summary.months);
                 let economy = economy(&book.economy, Grid::monthly(book.outer_months()), &grid);
-                Self::of_annuities(book, job.model.is_nested, economy, grid, &**inputs)?
+                let rules = RuleBook::new(
+                    &economy,
+                    &grid,
+                    Assumptions::new(book),
+                    Holders::Policies,
+                    detail_for(book.hedge),
+                );
+                let plain = match &base {
+                    None | Some((_, Kinship::None)) => {
+                        Self::of_policies(book, economy, grid, rules, &**inputs)?
+                    }
+                    Some((base, kinship)) => base.lent_to(book, *kinship, economy, grid, rules),
+                };
+                plain.with_terms_of(book, job.model.is_nested)
             }
             Book::LifeFund(fund) => {
                 let grid = Grid::yearly(fund.years);
@@ -52,17 +66,18 @@ impl Portfolio {
             }
             Book::External(_) => return Ok(None),
         };
-        book.base = base;
+        book.base = base.map(|(base, _)| base);
         book.tests = job.model.martingale_tests.clone();
 
-        let contracts = Vec::from_iter(book.holdings.iter().filter_map(Holding::written));
+        let contracts = book.holdings.iter().filter(|own| own.written().is_some());
+        let dates_of_contracts: usize = contracts.clone().map(|own| own.last_step).sum();
+        let has_contracts = contracts.count() > 0;
         // A book with nothing random is run once, so it gains nothing by keeping them.
-        let is_small = !job.model.is_certain
-            && contracts.iter().map(|own| own.last_step).sum::<usize>() <= FEW_DATES;
+        let is_small = !job.model.is_certain && dates_of_contracts <= FEW_DATES;
         if is_small {
-            book.rules.keep_schedules(&contracts);
+            book.keep_schedules(0..book.holdings.len());
         }
-        if job.model.is_nested && !contracts.is_empty() && book.economy.terms.scenarios.is_some() {
+        if job.model.is_nested && has_contracts && book.economy.terms.scenarios.is_some() {
             book.try_trials().as_ref().map_err(Clone::clone)?;
         }
         Ok(Some(Self { is_small, ..book }))
@@ -73,14 +88,17 @@ impl Portfolio {
         economy: Arc<Economy>,
         grid: Grid,
         rules: RuleBook,
-        holdings: Vec<Holding>,
+        holdings: Arc<Vec<Holding>>,
         segments: usize,
     ) -> Self {
         Self {
             from_today: Leg::new(&economy, grid, &rules.series),
             economy,
             model_points: holdings.len(),
+            dates: holdings.iter().map(|own| own.last_step).sum(),
+            fitted: Sparse::new(holdings.len()),
             holdings,
+            borrowed: None,
             rules,
             segments: segments.max(1),
             horizon: None,
@@ -92,6 +110,7 @@ impl Portfolio {
             is_small: true,
             weights_leakage_by_proxy: false,
             base: None,
+            sizings: OnceLock::new(),
             probe: OnceLock::new(),
             population: OnceLock::new(),
             trials: OnceLock::new(),
@@ -155,7 +174,7 @@ impl Portfolio {
             Vec::from_iter(book.all_dates()[passed..].iter().map(|date| date - book.horizon));
         let remaining =
             Grid { start: book.horizon, ..Grid::through(&remaining, book.economy.is_monthly()) };
-        let portfolio = Self::plain(economy, grid, rules, holdings, segments.len());
+        let portfolio = Self::plain(economy, grid, rules, holdings.into(), segments.len());
         let mut horizon = portfolio.horizon(remaining, -1.0, book.discounting);
         horizon.leg = horizon.leg.with_shared_draws();
         if !has_contracts {
@@ -181,21 +200,14 @@ impl Portfolio {
         }
     }
 
-    /// A book that `is_nested` has a proxy in place of exact losses.
-    fn of_annuities(
+    /// Reads a book's policies into its `rules`.
+    fn of_policies(
         book: &job::Annuities,
-        is_nested: bool,
         economy: Arc<Economy>,
         grid: Grid,
+        mut rules: RuleBook,
         inputs: &dyn Inputs,
     ) -> Result<Self, ComputeError> {
-        let mut rules = RuleBook::new(
-            &economy,
-            &grid,
-            Assumptions::new(book),
-            Holders::Policies,
-            detail_for(book.hedge),
-        );
         let mut expiries =
             Expiries::new(&economy, &grid, book.outer_months() as f64 / 12.0, book.outer_months());
         let mut kinds = BTreeMap::new();
@@ -219,29 +231,48 @@ impl Portfolio {
             };
             holdings.push(Holding::new(held, segment).of_kind(kind, size));
         })?;
+        Ok(Self::plain(economy, grid, rules, holdings.into(), book.summary.segments.len()))
+    }
 
-        let formula = match holdings.len() {
+    /// Its policies, for another case's book.
+    fn lent_to(
+        &self,
+        book: &job::Annuities,
+        kinship: Kinship,
+        economy: Arc<Economy>,
+        grid: Grid,
+        mut rules: RuleBook,
+    ) -> Self {
+        rules.enter_all_of(&self.rules);
+        let borrowed = Borrowed {
+            terms: book.clone(),
+            only_prices_move: kinship == Kinship::OnlyPricesMove,
+            kept: Sparse::new(self.holdings.len()),
+        };
+        let plain = Self::plain(economy, grid, rules, self.holdings.clone(), self.segments);
+        Self { borrowed: Some(borrowed), ..plain }
+    }
+
+    /// Gives some policies their book's horizon, hedge and loss. A book that `is_nested` has a proxy in place of exact
+    /// losses.
+    fn with_terms_of(self, book: &job::Annuities, is_nested: bool) -> Self {
+        let formula = match self.holdings.len() {
             _ if !is_nested => Formula::Exact,
             count if count <= book.model_points() => Formula::ProxyOfAll,
             _ => Formula::ProxyOfModelPoints,
         };
-        let portfolio = Self::plain(economy, grid, rules, holdings, book.summary.segments.len());
         let remaining = |months: usize| Grid {
             start: months as f64 / 12.0,
-            ..portfolio.from_today.grid.after(months)
+            ..self.from_today.grid.after(months)
         };
         let end = book.outer_months().min(book.summary.months);
-        Ok(Self {
+        Self {
             horizon: book
                 .horizon
-                .map(|months| portfolio.horizon(remaining(months), 1.0, book.discounting)),
+                .map(|months| self.horizon(remaining(months), 1.0, book.discounting)),
             hedging: book.hedge.map(|terms| {
-                let mut hedging = Hedging::new(
-                    &portfolio,
-                    terms,
-                    (0..end).step_by(terms.months()).collect(),
-                    end,
-                );
+                let dates = (0..end).step_by(terms.months()).collect();
+                let mut hedging = Hedging::new(&self, terms, dates, end);
                 hedging.visits = book.hedge_visits();
                 hedging
             }),
@@ -249,8 +280,8 @@ impl Portfolio {
             model_points: book.model_points(),
             shape: book.shape(),
             floors: book.floors(),
-            ..portfolio
-        })
+            ..self
+        }
     }
 
     fn of_life_fund(fund: &job::LifeFund, economy: Arc<Economy>, grid: Grid) -> Self {
@@ -262,15 +293,12 @@ impl Portfolio {
             Detail::Values,
         );
         rules.series = LifeFund::SERIES.into();
-        let mut portfolio = Self::plain(economy, grid, rules, Vec::new(), 1);
-        let today = portfolio.economy.at_start();
-        let market_rate = portfolio
-            .from_today
-            .evolve(&[Start { state: today.state(0), ..Start::default() }], &mut Vec::new())[0]
-            .par_yields[0];
-        let held =
-            Held::LifeFund(Box::new(LifeFund::new(fund, market_rate, portfolio.economy.vectors)));
-        portfolio.holdings.push(Holding::new(held, 0));
+        let today = economy.at_start();
+        let start = Start { state: today.state(0), ..Start::default() };
+        let leg = Leg::new(&economy, grid.clone(), &rules.series);
+        let market_rate = leg.evolve(&[start], &mut Vec::new())[0].par_yields[0];
+        let held = Held::LifeFund(Box::new(LifeFund::new(fund, market_rate, economy.vectors)));
+        let portfolio = Self::plain(economy, grid, rules, vec![Holding::new(held, 0)].into(), 1);
         let horizon = Horizon {
             factor_assets: (0..INDICES.len()).collect(),
             formula_is_factor: false,

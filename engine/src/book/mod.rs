@@ -15,9 +15,11 @@ mod hedging;
 mod holdings;
 mod kinds;
 mod population;
+mod preparation;
 mod probe;
 mod samplers;
 mod scenarios;
+mod sparse;
 #[cfg(test)]
 mod tests;
 mod today;
@@ -26,13 +28,13 @@ mod valuer;
 use std::sync::{Arc, OnceLock};
 
 use hedging::Hedging;
-use holdings::Holding;
+use holdings::{Borrowed, Holding, Pick};
 use population::{Draw, Population};
-use probe::Probe;
+use probe::{Probe, Sizings};
 use samplers::{Census, Drawing};
 use scenarios::Scenarios;
+use sparse::Sparse;
 use tailnest_common::{
-    findings::Findings,
     inputs::InputError,
     shard::{Part, Piece, Task},
     tilt::{Direction, Tilt},
@@ -46,14 +48,18 @@ use crate::{
     factor::{Economy, Leg},
     model::{Factors, Formulas, Group, Model, Sampler},
     product::RuleBook,
-    proxy::Trials,
+    proxy::{Fitted, Trials},
     simd::{LANES, Sums},
 };
 
 /// Any book but an external one, in any economy.
 pub struct Portfolio {
     economy: Arc<Economy>,
-    holdings: Vec<Holding>,
+    holdings: Arc<Vec<Holding>>,
+    /// If those are the job's own book's, and this is another of its cases.
+    borrowed: Option<Borrowed>,
+    /// The steps of all its holdings together.
+    dates: usize,
     rules: RuleBook,
     /// At least 1.
     segments: usize,
@@ -72,7 +78,9 @@ pub struct Portfolio {
     weights_leakage_by_proxy: bool,
     /// The job's own book, if this is another of its cases. The two draw the same policies and dates where they can.
     base: Option<Arc<Self>>,
-    /// These are made when they are first wanted.
+    /// These are made when they are first wanted, unless they have been [prepared](preparation) for it.
+    sizings: OnceLock<Sizings>,
+    fitted: Sparse<Fitted>,
     probe: OnceLock<Probe>,
     population: OnceLock<Population>,
     trials: OnceLock<Result<Trials, InputError>>,
@@ -117,6 +125,10 @@ enum Today {
 }
 
 impl Portfolio {
+    fn sizings(&self) -> &Sizings {
+        self.sizings.get_or_init(|| Sizings::new(self))
+    }
+
     fn probe(&self) -> &Probe {
         self.probe.get_or_init(|| Probe::new(self))
     }
@@ -167,6 +179,15 @@ impl Portfolio {
         })
     }
 
+    /// A part of those holdings, before any proxy is fitted.
+    fn stand_ins_of(&self, part: Part) -> Vec<Pick> {
+        if self.formula != Formula::ProxyOfModelPoints {
+            return self.picks(part);
+        }
+        let points = self.population().model_points().picks.iter().enumerate();
+        points.filter(|(place, _)| part.has(*place)).map(|(_, pick)| *pick).collect()
+    }
+
     /// Each segment's value today, if a formula puts it in every loss.
     fn known_today(&self) -> &[f64] {
         match &self.horizon {
@@ -215,10 +236,6 @@ impl Portfolio {
 impl Model for Portfolio {
     fn group_size(&self, _: Task, pieces: &[Piece]) -> usize {
         pieces.len().min(LANES)
-    }
-
-    fn findings(&self) -> Findings {
-        self.needed_probe().map_or_else(Findings::default, |probe| probe.findings(self))
     }
 
     fn tilted(&self, tilt: &Tilt) -> Result<Mixture, ComputeError> {

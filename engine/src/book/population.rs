@@ -8,7 +8,7 @@
 //! has the book's loss as its mean, whatever the centres and the chances are. Good ones make it steady.
 //! Policies are lined up with their like, and one is drawn from each equal stretch of the chances.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use super::{
     Portfolio,
@@ -47,7 +47,7 @@ pub struct Population {
     /// The others, lined up.
     line: Vec<Entry>,
     /// The running sum of their chances. It need not end at 1.
-    ends: Vec<f64>,
+    ends: Arc<[f64]>,
     /// The sums of their centres, by year and then by segment. A centre falls in its policy's last year, if the
     /// loss is wanted year by year.
     centres: Vec<f64>,
@@ -111,9 +111,13 @@ impl Population {
     /// it that those chances would be poor.
     pub fn new(book: &Portfolio, base: Option<&Self>) -> Self {
         let entries = entries(book);
-        let mut population = match base.filter(|base| base.suits(&entries)) {
-            Some(base) => Self {
-                line: base.line.iter().map(|entry| entries[entry.holding as usize]).collect(),
+        let in_line_of = |base: &Self| {
+            Vec::from_iter(base.line.iter().map(|entry| entries[entry.holding as usize]))
+        };
+        let as_in_base = base.map(|base| (base, in_line_of(base)));
+        let mut population = match as_in_base.filter(|(base, line)| base.suits(line)) {
+            Some((base, line)) => Self {
+                line,
                 dominant: base.dominant.clone(),
                 ends: base.ends.clone(),
                 ..Self::default()
@@ -144,15 +148,25 @@ impl Population {
         &self.model_points
     }
 
-    fn suits(&self, entries: &[Entry]) -> bool {
-        if entries.len() != self.line.len() + self.dominant.len() {
-            return false;
-        }
-        let risks = || {
-            self.line
-                .iter()
-                .map(|entry| [entry.risk, entries[entry.holding as usize].risk].map(f64::from))
+    /// The places of the holdings that are in every draw.
+    pub fn dominant(&self) -> impl Iterator<Item = usize> {
+        self.dominant.iter().map(|holding| *holding as usize)
+    }
+
+    /// The places of the others, class by class and in line.
+    pub fn classes(&self) -> impl Iterator<Item = impl ExactSizeIterator<Item = usize>> {
+        let mut rest = self.line.as_slice();
+        let class = move || {
+            let class = rest.first()?.class;
+            rest.split_off(..rest.partition_point(|entry| entry.class == class))
         };
+        std::iter::from_fn(class).map(|class| class.iter().map(|entry| entry.holding as usize))
+    }
+
+    /// Whether its chances would do for the same line with other risks.
+    fn suits(&self, line: &[Entry]) -> bool {
+        let risks =
+            || self.line.iter().zip(line).map(|(own, other)| [own.risk, other.risk].map(f64::from));
         let [total, new_total] = [0, 1].map(|which| risks().map(|risks| risks[which]).sum::<f64>());
         risks().all(|[risk, new_risk]| new_risk * total <= MOST_RISE * risk * new_total)
             && (total > 0.0) == (new_total > 0.0)
@@ -167,7 +181,7 @@ impl Population {
                 .then(moneyness(first).total_cmp(&moneyness(second)))
                 .then(first.holding.cmp(&second.holding))
         });
-        Self { dominant, ends: running_chances(&line), line, ..Self::default() }
+        Self { dominant, ends: running_chances(&line).into(), line, ..Self::default() }
     }
 
     /// For each of some uniforms, the place in the line that it picks in its own stretch of the chances, and how far
@@ -230,35 +244,36 @@ impl Population {
 /// risks are rough, so together they are kept to no more than all the others.
 fn centres_and_risks(book: &Portfolio) -> Vec<[f32; 2]> {
     let probe = book.probe();
+    let sizings = &book.sizings().each;
     let risks = |(place, (sizing, holding)): (usize, (&Sizing, &Holding))| {
         let is_asleep = sizing.spread == 0.0 || probe.dormant.contains_key(&place);
         let usual = f64::from(sizing.spread) + RISK_OF_SIZE * f64::from(holding.size);
         [usual, if is_asleep { f64::from(sizing.reach) / REACH_IN_SPREADS } else { 0.0 }]
     };
-    let risks = probe.sizings.iter().zip(&book.holdings).enumerate().map(risks);
+    let risks = sizings.iter().zip(book.holdings.iter()).enumerate().map(risks);
     let [usual, rare] = [0, 1].map(|kind| risks.clone().map(|own| own[kind]).sum::<f64>());
     let scale = if rare > usual && usual > 0.0 { usual / rare } else { 1.0 };
     let both = |(sizing, [usual, rare]): (&Sizing, [f64; 2])| {
         [sizing.centre, (usual + scale * rare) as f32]
     };
-    probe.sizings.iter().zip(risks).map(both).collect()
+    sizings.iter().zip(risks).map(both).collect()
 }
 
 fn entries(book: &Portfolio) -> Vec<Entry> {
     let mut classes = BTreeMap::new();
     let entry = |(([centre, risk], holding), index): (([f32; 2], &Holding), u32)| {
         let next = classes.len() as u16;
-        let year = (holding.last_step().saturating_sub(1) / 12).min(book.shape.year_ends);
+        let year = (holding.last_step.saturating_sub(1) / 12).min(book.shape.year_ends);
         Entry {
             holding: index,
             centre,
             risk,
             class: *classes.entry((holding.segment, holding.kind)).or_insert(next),
-            band: (holding.last_step() / TERM_BAND) as u16,
+            band: (holding.last_step / TERM_BAND) as u16,
             sum: (year * book.segments + holding.segment) as u32,
         }
     };
-    centres_and_risks(book).into_iter().zip(&book.holdings).zip(0..).map(entry).collect()
+    centres_and_risks(book).into_iter().zip(book.holdings.iter()).zip(0..).map(entry).collect()
 }
 
 fn total_risk(entries: &[Entry]) -> f64 {

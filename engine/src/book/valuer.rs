@@ -81,7 +81,7 @@ impl Valuer<'_> {
             if from.states.is_some() && from.step >= member.product().last_step() {
                 continue;
             }
-            let centre = self.book.probe().sizings[member.pick.holding].centre.into();
+            let centre = self.book.sizings().each[member.pick.holding].centre.into();
             let mut ledger =
                 samples.ledger(member.segment, batch.first_row, self.worth * member.pick.weight);
             ledger.add_weighted(&weights, centre, |ledger| {

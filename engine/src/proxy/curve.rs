@@ -5,6 +5,7 @@
 //! method. One more number, the economy's variance or regime, may tilt the line.
 
 use fearless_simd::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::least_squares::LeastSquares;
 use crate::simd::{Row, Vector, math};
@@ -39,6 +40,7 @@ pub struct Observations {
     pub is_rare: bool,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Curve {
     /// Each feature's mean, and its weight in the index.
     index: Vec<[f32; 2]>,

@@ -2,6 +2,7 @@
 //! proportional to. Curves are fitted to the ratio, which varies far less.
 
 use fearless_simd::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::{
     product::{Anatomy, Standing},
@@ -13,7 +14,7 @@ const MOST_FEATURES: usize = 16;
 /// A state that is never negative enters as the log of itself plus this share of its mean.
 const LOG_OFFSET: f32 = 0.02;
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Features {
     /// The likeliest index comes first. The economy's state follows them all.
     own: Vec<Feature>,
@@ -26,7 +27,7 @@ pub struct Features {
     priced: Vec<usize>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 enum Feature {
     State(usize),
     /// Of a state plus this offset.

@@ -14,6 +14,7 @@ mod trials;
 use curve::Curve;
 use fearless_simd::prelude::*;
 use features::Features;
+use serde::{Deserialize, Serialize};
 pub use trials::Trials;
 
 use crate::{
@@ -21,6 +22,7 @@ use crate::{
     simd::{Row, Vector, Vectors, math},
 };
 
+#[derive(Serialize, Deserialize)]
 pub struct Fitted {
     features: Features,
     value: Option<Curve>,
@@ -32,9 +34,12 @@ pub struct Fitted {
     pub exposures: Vec<(usize, f64)>,
     /// How many of the first numbers of the economy's state are no features.
     details: usize,
-    vectors: Vectors,
+    /// Each worker has its own.
+    #[serde(skip, default = "Vectors::widest")]
+    pub vectors: Vectors,
 }
 
+#[derive(Serialize, Deserialize)]
 struct Knot {
     date: usize,
     /// One for each asset.

@@ -34,7 +34,7 @@ impl Bracket<'_> {
     pub(super) fn cte(&self, tails: &Tails, edges: &Edges) -> Cte {
         let by_proxy = &tails.by_proxy;
         let excess = |guess: &f64| (guess - by_proxy.threshold).max(0.0) / tails.size();
-        let excesses_by_proxy: Vec<f64> = by_proxy.guesses.iter().map(excess).collect();
+        let excesses_by_proxy: Vec<f64> = by_proxy.order.guesses.iter().map(excess).collect();
         let half_loss = |place: usize, half: usize| self.scenarios[place].halves.0[half].mean;
         let at_edge = [edges.blind.loss, edges.noisy.loss];
         let means = self.tail_means(tails, half_loss, 1.0, at_edge, &excesses_by_proxy);

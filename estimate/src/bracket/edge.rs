@@ -94,7 +94,7 @@ impl Ranked {
     /// The distance from the threshold within which `count` guesses lie. It is never 0.
     pub(super) fn reach_of_nearest(&self, count: usize) -> f64 {
         let mut distances: Vec<f64> =
-            self.guesses.iter().map(|guess| (guess - self.threshold).abs()).collect();
+            self.order.guesses.iter().map(|guess| (guess - self.threshold).abs()).collect();
         let place = count.min(distances.len()) - 1;
         distances.select_nth_unstable_by(place, f64::total_cmp).1.max(1e-100)
     }

@@ -27,6 +27,8 @@ mod exceedance;
 mod segments;
 mod var;
 
+use std::sync::Arc;
+
 use edge::Edge;
 use tailnest_common::{
     level::{Level, Quantile},
@@ -93,10 +95,22 @@ pub struct Measured {
     pub largest_share: f64,
 }
 
-/// The sample in order of some guess at its losses, and the tail that this order gives.
-struct Ranked {
+/// The sample in order of some guess at its losses.
+struct Order {
     guesses: Vec<f64>,
     ascending: Weighted,
+}
+
+/// The orders that are the same at every level.
+struct Orders {
+    noisy: Arc<Order>,
+    forecast: Arc<Order>,
+    by_proxy: Arc<Order>,
+}
+
+/// The tail that an order gives.
+struct Ranked {
+    order: Arc<Order>,
     /// The guess at the tail's edge.
     threshold: f64,
     /// How much of each scenario is in the tail. Those that tie at its edge share what is left of it.
@@ -182,8 +196,9 @@ impl Bracket<'_> {
     /// The VaR and CTE at each level, with the CTE's split among the segments of these names.
     pub fn measures(&self, segment_names: &[String]) -> Vec<Measured> {
         let segments = segments::Segments::new(self.scenarios, segment_names);
+        let orders = self.orders();
         let measure = |level: &Level| {
-            let tails = self.tails(*level);
+            let tails = self.tails(&orders, *level);
             let edges = self.edges(&tails);
             let cte = self.cte(&tails, &edges);
             let var = self.var(&tails, &edges);
@@ -229,26 +244,43 @@ impl Bracket<'_> {
         super::square(tails.size()) / self.sample.average(in_tail)
     }
 
-    fn tails(&self, level: Level) -> Tails {
+    fn orders(&self) -> Orders {
+        Orders {
+            noisy: self.order_by(Simulated::loss),
+            forecast: self.order_by(|each| each.forecast),
+            by_proxy: self.order_by(|each| each.by_proxy),
+        }
+    }
+
+    fn order_by(&self, guess: impl Fn(&Simulated) -> f64) -> Arc<Order> {
+        let guesses = self.column(guess);
+        let points = guesses.iter().zip(self.sample.weights()).zip(0..);
+        let ascending = Weighted::new(
+            points.map(|((guess, weight), draw)| (*guess, weight, draw)),
+            guesses.len(),
+        );
+        Arc::new(Order { guesses, ascending })
+    }
+
+    fn tails(&self, orders: &Orders, level: Level) -> Tails {
         let Reading { level, exact_count } = self.sample.total.reading(level);
-        let forecast = self.rank(self.column(|each| each.forecast), level);
+        let forecast = self.rank(orders.forecast.clone(), level);
         let edge = Edge::measure(self, &forecast);
         Tails {
             level,
             exact_count,
-            noisy: self.rank(self.column(Simulated::loss), level),
-            blind: [0, 1].map(|half| self.rank(self.column(|each| edge.guess(each, half)), level)),
-            by_proxy: self.rank(self.column(|each| each.by_proxy), level),
+            noisy: self.rank(orders.noisy.clone(), level),
+            blind: [0, 1]
+                .map(|half| self.rank(self.order_by(|each| edge.guess(each, half)), level)),
+            by_proxy: self.rank(orders.by_proxy.clone(), level),
             forecast,
             edge,
         }
     }
 
-    fn rank(&self, guesses: Vec<f64>, level: Level) -> Ranked {
-        let points = guesses.iter().copied().zip(self.sample.weights());
-        let numbered = points.clone().zip(0..).map(|((guess, weight), draw)| (guess, weight, draw));
-        let ascending = Weighted::new(numbered, guesses.len());
-        let threshold = ascending.var(level, Quantile::Lower);
+    fn rank(&self, order: Arc<Order>, level: Level) -> Ranked {
+        let points = order.guesses.iter().copied().zip(self.sample.weights());
+        let threshold = order.ascending.var(level, Quantile::Lower);
         let weight_where = |test: &dyn Fn(f64) -> bool| -> f64 {
             points.clone().filter(|(guess, _)| test(*guess)).map(|(_, weight)| weight).sum()
         };
@@ -258,7 +290,7 @@ impl Bracket<'_> {
             true => tied_share,
             false => f64::from(*guess > threshold),
         };
-        Ranked { shares: guesses.iter().map(share).collect(), guesses, ascending, threshold }
+        Ranked { shares: order.guesses.iter().map(share).collect(), order, threshold }
     }
 
     fn column(&self, of: impl Fn(&Simulated) -> f64) -> Vec<f64> {

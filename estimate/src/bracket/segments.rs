@@ -97,7 +97,7 @@ fn control_adjustments(scenario: &Simulated) -> [f64; 2] {
 
 /// The places of the few scenarios whose losses lie nearest the tail's edge.
 fn near_edge(ranked: &Ranked) -> Vec<usize> {
-    let reach = ranked.reach_of_nearest(2 * ranked.guesses.len().isqrt());
-    let is_near = |place: &usize| (ranked.guesses[*place] - ranked.threshold).abs() <= reach;
-    (0..ranked.guesses.len()).filter(is_near).collect()
+    let reach = ranked.reach_of_nearest(2 * ranked.order.guesses.len().isqrt());
+    let is_near = |place: &usize| (ranked.order.guesses[*place] - ranked.threshold).abs() <= reach;
+    (0..ranked.order.guesses.len()).filter(is_near).collect()
 }

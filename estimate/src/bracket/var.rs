@@ -113,10 +113,10 @@ impl Bracket<'_> {
             .sample
             .tail_mean(&shares, &tails.by_proxy.shares, tails.exact_count)
             .with_error(straddling);
-        let loss = average(&|own| own.ascending.var(tails.level, self.wanted.quantile));
+        let loss = average(&|own| own.order.ascending.var(tails.level, self.wanted.quantile));
         let half_width = beyond.half_width(self.wanted.confidence);
         let reach = [-half_width, half_width].map(|shift| {
-            let end = average(&|own| own.ascending.quantile(tails.level.value() + shift));
+            let end = average(&|own| own.order.ascending.quantile(tails.level.value() + shift));
             (end - loss).abs()
         });
         Woodruff { quantile: EdgeLoss { loss, reach }, shares, beyond }
@@ -134,7 +134,7 @@ impl Bracket<'_> {
         let window = 1.01 * window.max(nearest[0]).max(nearest[1]);
         // A half's nearness to the edge by Epanechnikov's kernel, its distance, and its departure.
         let point = |place: usize, half: usize| {
-            let guess = tails.blind[half].guesses[place];
+            let guess = tails.blind[half].order.guesses[place];
             let distance = guess - tails.blind[half].threshold;
             let nearness = (1.0 - square(distance / window)).max(0.0);
             (nearness, distance, self.scenarios[place].other_half(half) - guess)
@@ -181,9 +181,9 @@ impl Bracket<'_> {
     fn rare_payoff_at_edge(&self, tails: &Tails) -> f64 {
         let ranked = &tails.blind[0];
         let shift = NEAR_EDGE * tails.size().min(1.0 - tails.size());
-        let [low, high] =
-            [-shift, shift].map(|shift| ranked.ascending.quantile(tails.level.value() + shift));
-        let guessed = self.scenarios.iter().zip(&ranked.guesses);
+        let [low, high] = [-shift, shift]
+            .map(|shift| ranked.order.ascending.quantile(tails.level.value() + shift));
+        let guessed = self.scenarios.iter().zip(&ranked.order.guesses);
         let near = guessed.filter(|(_, guess)| (low..=high).contains(guess));
         self.unseen.rare_payoff / near.map(|(scenario, _)| scenario.samples()).sum::<f64>()
     }
@@ -209,8 +209,9 @@ fn pile_bias(tails: &Tails) -> f64 {
 fn spacings(tails: &Tails) -> [f64; 2] {
     let shift = tails.size().min(1.0 - tails.size()) / 2.0;
     [-shift, shift].map(|shift| {
-        let reach =
-            |own: &Ranked| own.ascending.quantile(tails.level.value() + shift) - own.threshold;
+        let reach = |own: &Ranked| {
+            own.order.ascending.quantile(tails.level.value() + shift) - own.threshold
+        };
         2.0 * reach(&tails.blind[0]).midpoint(reach(&tails.blind[1])).abs()
     })
 }

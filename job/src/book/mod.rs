@@ -9,7 +9,7 @@ mod options;
 mod segments;
 
 pub use annuities::{
-    Annuities, Checked, Expenses, FOR_LIFE, Improvement, Lapse, Life, Loss, Mortality,
+    Annuities, Checked, Expenses, FOR_LIFE, Improvement, Kinship, Lapse, Life, Loss, Mortality,
     MortalityTable, Summary, is_common_key, policy_keys,
 };
 pub use context::Discounting;

@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use tailnest_common::{
+    hash::sha256,
     text::{shorten, suggest},
     time::{parse_years, unrounded, whole_months},
 };
@@ -34,12 +35,21 @@ keys!(ProductKeys {
 });
 
 /// Products by name.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub struct Catalogue {
     /// The job's own come first, and so hide any of the same name in the library. Each is an error if this book
     /// cannot hold it.
     entries: Vec<(String, Result<Product, JobError>)>,
     setting: Setting,
+    /// The hash of all else that they were read from.
+    source: String,
+}
+
+/// Rules hold NaNs, so two copies of them never compare as equal.
+impl PartialEq for Catalogue {
+    fn eq(&self, other: &Self) -> bool {
+        self.setting == other.setting && self.source == other.source
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -54,7 +64,7 @@ pub(crate) struct Product {
 type Places = BTreeMap<String, KeyPath>;
 
 /// What a book does with its products, as far as that changes how they are checked.
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) struct Usage {
     pub is_hedged: bool,
     pub is_reserved: bool,
@@ -156,12 +166,14 @@ impl Catalogue {
                 });
             entries.push((product.name.clone(), rules));
         }
-        Ok(Self { entries, setting })
+        let as_written = context.products.as_ref().map(|field| field.value);
+        let source = sha256(format!("{as_written:?} {usage:?} {:?}", context.origin).as_bytes());
+        Ok(Self { entries, setting, source })
     }
 
     /// A book's catalogue before it has been read.
     pub(crate) fn empty(setting: Setting) -> Self {
-        Self { entries: Vec::new(), setting }
+        Self { entries: Vec::new(), setting, source: String::new() }
     }
 
     /// The products whose holdings give their inputs by name. That is all but the built-in ones.

@@ -115,6 +115,14 @@ impl Contract {
             .chain(priced.map(|(asset, units)| (asset, units * economy.assets[asset].spot)))
     }
 
+    /// The same assets, each with the worth today of what all these contracts hold of it or are written on.
+    #[inline]
+    pub fn holdings(&self, economy: &Economy) -> impl Iterator<Item = (usize, f64)> {
+        self.slots(economy).enumerate().map(|(slot, (asset, worth))| {
+            (asset, self.quantity * if slot < self.mix.len() { worth * self.fund } else { worth })
+        })
+    }
+
     /// The variant of its product that it runs by.
     pub fn variant(&self) -> Variant {
         let is_zero =

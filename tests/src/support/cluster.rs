@@ -1,5 +1,10 @@
 //! A coordinator on a loopback port, with workers and clients for it.
 
+use std::{
+    io::{Read, Write},
+    net::TcpStream,
+};
+
 use serde_json::Value;
 
 use super::{Process, Sandbox};
@@ -26,6 +31,18 @@ impl<'a> Cluster<'a> {
         )
     }
 
+    /// A coordinator that wants a token, and has no TLS.
+    pub fn with_token(sandbox: &'a Sandbox, token: &str) -> Self {
+        let serve = format!("TAILNEST_TOKEN={token} serve --listen 127.0.0.1:0 --state state");
+        Self::around(sandbox, "", sandbox.spawn(&serve))
+    }
+
+    /// A coordinator under the limits that a shell's `ulimit` takes.
+    pub fn limited(sandbox: &'a Sandbox, limits: &str) -> Self {
+        let serve = sandbox.spawn_limited(limits, "serve --listen 127.0.0.1:0 --state state");
+        Self::around(sandbox, "", serve)
+    }
+
     /// Waits until a coordinator that has been started is listening.
     pub fn around(sandbox: &'a Sandbox, options: &str, coordinator: Process) -> Self {
         let line = coordinator.wait_for("listening on", 1);
@@ -48,6 +65,15 @@ impl<'a> Cluster<'a> {
     #[track_caller]
     pub fn json(&self, line: &str) -> Value {
         serde_json::from_str(&self.spawn(&format!("{line} --json")).succeed()).unwrap()
+    }
+
+    /// The whole answer to a request over plain HTTP.
+    pub fn get(&self, path: &str, authorization: &str) -> String {
+        let mut stream = TcpStream::connect(("127.0.0.1", self.port)).unwrap();
+        write!(stream, "GET {path} HTTP/1.0\r\nAuthorization: {authorization}\r\n\r\n").unwrap();
+        let mut response = String::new();
+        stream.read_to_string(&mut response).unwrap();
+        response
     }
 
     /// Starts a worker with one thread, and waits until it has joined.

@@ -64,8 +64,13 @@ impl Process {
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
 
+    pub fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
+    }
+
+    /// Waits for the end, and returns the exit status and the standard output.
     #[track_caller]
-    fn finish(&mut self) -> (Option<i32>, String) {
+    pub fn finish(&mut self) -> (Option<i32>, String) {
         let status = wait_until("a process to end", || self.child.try_wait().unwrap());
         (status.code(), fs::read_to_string(self.stdout.path()).unwrap())
     }

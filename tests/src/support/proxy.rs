@@ -11,8 +11,8 @@ use std::{
 #[derive(Default)]
 struct State {
     target: u16,
-    /// The bytes that may still pass toward the target.
-    allowance: usize,
+    /// The bytes that may still pass from the target, and toward it.
+    allowances: [usize; 2],
     /// Connections numbered below this pass nothing, in either direction, and stay open.
     stalled_below: usize,
     connections: Vec<[TcpStream; 2]>,
@@ -29,7 +29,7 @@ impl Proxy {
     pub fn to(target: u16) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let state =
-            Arc::new(Mutex::new(State { target, allowance: usize::MAX, ..State::default() }));
+            Arc::new(Mutex::new(State { target, allowances: [usize::MAX; 2], ..State::default() }));
         let proxy = Self { port: listener.local_addr().unwrap().port(), state: state.clone() };
         thread::spawn(move || {
             for near in listener
@@ -59,7 +59,16 @@ impl Proxy {
 
     /// Lets only so many more bytes reach the target, which holds a job still wherever it is.
     pub fn allow(&self, bytes: usize) {
-        self.state.lock().unwrap().allowance = bytes;
+        self.state.lock().unwrap().allowances[1] = bytes;
+    }
+
+    /// Lets only so many more bytes come back from the target.
+    pub fn hold_answers_after(&self, bytes: usize) {
+        self.state.lock().unwrap().allowances[0] = bytes;
+    }
+
+    pub fn is_holding_answers(&self) -> bool {
+        self.state.lock().unwrap().allowances[0] == 0
     }
 
     /// Makes the present connections go silent. New ones work.
@@ -97,9 +106,9 @@ fn pump([near, far]: [TcpStream; 2], inward: bool, number: usize, state: &Mutex<
             if number < locked.stalled_below {
                 return;
             }
-            let (now, later) =
-                rest.split_at(if inward { rest.len().min(locked.allowance) } else { rest.len() });
-            locked.allowance -= if inward { now.len() } else { 0 };
+            let allowance = &mut locked.allowances[usize::from(inward)];
+            let (now, later) = rest.split_at(rest.len().min(*allowance));
+            *allowance -= now.len();
             drop(locked);
             if count == 0 || to.write_all(now).is_err() {
                 let _ = to.shutdown(Shutdown::Both);

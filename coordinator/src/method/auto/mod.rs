@@ -28,38 +28,61 @@ mod tests;
 
 use pass::PassSize;
 pub use precision::passes_after;
+pub use survey::most_scenarios as most_surveyed;
 use tailnest_job::{Auto, Job, Standard};
 use tailnest_report::answer::Outcome;
 
-use super::{reserve::run_with_reserve, standard};
+use super::{Footprint, reserve::run_with_reserve, standard};
 use crate::{
     RunError, memory,
     stage::{PlannedWork, Stages},
 };
 
-pub fn run(job: &Job, settings: &Auto, stages: &mut Stages) -> Result<Outcome, RunError> {
-    let all_cases = |stages: &mut Stages, samples: u64| {
+/// The numbers that a pass holds for each of its outer scenarios, while it ranks them and draws the survey.
+const FOR_SCENARIO: u64 = 8;
+
+/// The same for each scenario of the survey, and of the sample that is drawn from it.
+const FOR_SURVEYED: u64 = 100;
+
+pub fn run<'a>(
+    job: &'a Job,
+    settings: &Auto,
+    stages: &mut Stages<'a>,
+) -> Result<Outcome, RunError> {
+    let executor = stages.cases.executor;
+    let all_cases = |stages: &mut Stages<'a>, samples: u64| {
+        stages.cases.lanes = Footprint::of_pass(job, samples).lanes_within(executor.memory())?;
         let size = PassSize { outer: settings.outer(samples), paths: job.sampling.paths(samples) };
         run_with_reserve(job, stages, |job, stages| stresses::run(job, stages, size))
+            .inspect(|outcome| executor.hear(&outcome.answer))
     };
     let Some(precision) = settings.precision else { return all_cases(stages, settings.budget) };
     // A small pass has too few scouts to be sure of a rare payment, and would then seem precise.
     let first_pass =
         if stages.has_rare_payments()? { settings.usual_budget } else { settings.first_pass };
-    precision::reach(precision, settings, first_pass, |samples, share| {
-        stages.expect(PlannedWork { scenarios: settings.outer(samples), samples, share });
+    let fits = |samples| Footprint::of_pass(job, samples).lanes_within(executor.memory()).is_ok();
+    precision::reach(precision, settings, first_pass, fits, |samples, share| {
+        executor.expect(PlannedWork { scenarios: settings.outer(samples), samples, share });
         all_cases(stages, samples)
     })
 }
 
-pub fn least_memory(job: &Job, settings: &Auto) -> u64 {
-    let outer = settings.outer(settings.budget);
-    match (settings.precision, job.model.is_nested) {
-        // It may reach its precision long before its cap.
-        (Some(_), _) => 0,
-        (None, true) => {
-            u64::from(outer) * memory::numbers(if settings.tilt == Some(false) { 2 } else { 5 })
-        }
-        (None, false) => standard::least_memory(job, &Standard { outer, inner: 0 }),
+pub fn memory(job: &Job, settings: &Auto) -> u64 {
+    memory_of_pass(job, settings.outer(settings.budget), settings.budget)
+}
+
+/// The bytes that one case holds in a pass.
+pub fn memory_of_pass(job: &Job, outer: u32, samples: u64) -> u64 {
+    if !job.model.is_nested {
+        return standard::memory(job, &Standard { outer, inner: 0 })
+            + memory::numbers(4 * u64::from(outer));
     }
+    let surveyed = most_surveyed(outer, samples);
+    let for_parts = 4 * job.model.segments.len()
+        + 32 * job.model.shape.year_ends
+        + 4 * job.model.shape.trades();
+    let sampled = surveyed.min(samples / allocation::FEWEST_SAMPLES as u64);
+    memory::numbers(
+        u64::from(outer) * FOR_SCENARIO + surveyed * FOR_SURVEYED + sampled * for_parts as u64,
+    )
 }

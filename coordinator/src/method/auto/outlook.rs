@@ -2,7 +2,7 @@
 //! and no less valid.
 
 use tailnest_common::normal;
-use tailnest_estimate::square;
+use tailnest_estimate::{sorted, square};
 use tailnest_job::Measures;
 
 use super::calibration::LossForecast;
@@ -12,6 +12,9 @@ const GROUP_SHARE: f64 = 0.03;
 
 /// No effort goes to a threshold that less than this share of the losses is foreseen to pass, or to fall short of.
 const OUT_OF_REACH: f64 = 1e-6;
+
+/// Effort goes to at most this many thresholds. The scenarios near the others lie between theirs.
+const MOST_TARGETED: usize = 8;
 
 /// A quantile is found by bisection, in this many steps. The search starts this many standard
 /// deviations beyond the highest and the lowest forecast.
@@ -47,7 +50,7 @@ pub struct Excess {
 }
 
 impl TargetTail {
-    /// One for each level, and for each threshold that is within reach of the losses.
+    /// One for each level, and for some of the thresholds that are within reach of the losses.
     pub fn all(groups: &[ForecastGroup], measures: &Measures) -> Vec<Self> {
         let beyond = |threshold: &f64| {
             groups
@@ -55,11 +58,9 @@ impl TargetTail {
                 .map(|group| group.weight * Excess::of(group.forecast, *threshold, 0.0).chance())
                 .sum::<f64>()
         };
-        let of_thresholds = measures
-            .thresholds
-            .iter()
-            .map(beyond)
-            .filter(|size| size.min(1.0 - size) > OUT_OF_REACH);
+        let within_reach = |size: &f64| size.min(1.0 - size) > OUT_OF_REACH;
+        let of_thresholds =
+            spread_out(measures.thresholds.iter().map(beyond).filter(within_reach).collect());
         let sizes =
             measures.levels.iter().map(|level| level.complement().value()).chain(of_thresholds);
         sizes.map(|size| Self::of(groups, size)).collect()
@@ -109,6 +110,24 @@ impl Excess {
     pub fn variance_of_side(self) -> f64 {
         self.chance() * (1.0 - self.chance())
     }
+}
+
+/// Up to [`MOST_TARGETED`] of some tails' sizes: those nearest to even steps in the log of their odds.
+fn spread_out(sizes: Vec<f64>) -> Vec<f64> {
+    if sizes.len() <= MOST_TARGETED {
+        return sizes;
+    }
+    let sizes = sorted(sizes);
+    let log_odds = |size: f64| libm::log(size / (1.0 - size));
+    let [least, most] = [sizes[0], sizes[sizes.len() - 1]].map(log_odds);
+    let nearest = |step: usize| {
+        let wanted = least + (most - least) * step as f64 / (MOST_TARGETED - 1) as f64;
+        let distance = |size: &f64| (log_odds(*size) - wanted).abs();
+        sizes.iter().copied().min_by(|a, b| distance(a).total_cmp(&distance(b)))
+    };
+    let mut kept = Vec::from_iter((0..MOST_TARGETED).filter_map(nearest));
+    kept.dedup();
+    kept
 }
 
 /// The loss that is exceeded with this chance.

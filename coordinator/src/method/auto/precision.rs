@@ -30,6 +30,7 @@ const NO_GAIN: f64 = 0.9;
 const SMALL_DEFICIENCY: f64 = 0.25;
 
 /// Calls `pass` with growing budgets, each on fresh inner paths. `pass` takes its samples and its share of the progress bar.
+/// No pass is begun unless it `fits` in memory.
 ///
 /// A pass that has met few large losses is both low and narrow, so stopping on its width would favour low estimates.
 /// A pass with a thin tail is therefore not the last, while more work can mend that.
@@ -37,6 +38,7 @@ pub fn reach(
     precision: Precision,
     settings: &Auto,
     first_pass: u64,
+    fits: impl Fn(u64) -> bool,
     mut pass: impl FnMut(u64, f64) -> Result<Outcome, RunError>,
 ) -> Result<Outcome, RunError> {
     let mut budget = first_pass.min(settings.budget);
@@ -67,6 +69,8 @@ pub fn reach(
             "More inner paths no longer help: it takes more outer scenarios."
         } else if next <= budget {
             "Raise method.budget, which caps the work."
+        } else if !fits(next) {
+            "The next pass would not fit in memory: run or serve the job on a machine with more."
         } else {
             (budget, last) = (next, shortfall);
             continue;

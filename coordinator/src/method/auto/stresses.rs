@@ -12,7 +12,7 @@ use tailnest_common::{
 };
 use tailnest_estimate::{CaseLosses, ChangeByProxy, Estimate, Measure, Simulated, square};
 use tailnest_job::Job;
-use tailnest_report::answer::{Answer, Change, LossTable, Outcome};
+use tailnest_report::answer::{Answer, LossTable, Outcome};
 
 use super::{
     aim::edge_of,
@@ -23,7 +23,10 @@ use crate::{
     RunError,
     method::{
         complete,
-        stresses::{FinishedCase, add_stress, change_between, change_by_rows, change_on},
+        stresses::{
+            Compared, FinishedCase, beside_base, change_between, change_by_rows, change_on,
+            with_stresses,
+        },
     },
     stage::{ByFormula, Stages},
 };
@@ -36,22 +39,20 @@ const MOST_VARIANCE: f64 = 1.5;
 const MOST_COMPARED: usize = 400_000;
 
 /// Runs one pass of a base and of each of its stresses.
-pub fn run(job: &Job, stages: &mut Stages, size: PassSize) -> Result<Outcome, RunError> {
-    let start = stages.mark();
-    let mut base = Begun::new(job, stages, size)?.finish(stages)?;
-    for stress in &job.stresses {
-        let stages = &mut stages.for_case(&stress.job, start);
-        let begun = Begun::new(&stress.job, stages, size)?;
-        let (stressed, change) =
-            match (&base.sample, proxies_if_served(job, &stress.job, stages, &begun, &base)?) {
-                (Some(sample), Some(proxies)) => {
-                    on_same_sample(&stress.job, stages, begun.today, &proxies, &base.case, sample)?
-                }
-                _ => on_own_sample(&stress.job, stages, begun, &base)?,
-            };
-        add_stress(&mut base.case.outcome.answer, stress, stressed, change);
-    }
-    Ok(base.case.outcome)
+pub fn run<'a>(job: &'a Job, stages: &mut Stages<'a>, size: PassSize) -> Result<Outcome, RunError> {
+    let run_base = |stages: &mut Stages| Begun::new(job, stages, size)?.finish(stages);
+    let begin = |stress: &'a Job, stages: &mut Stages| Begun::new(stress, stages, size);
+    let finish = |stress: &Job, stages: &mut Stages, begun: Begun, base: &Pass| match (
+        &base.sample,
+        proxies_if_served(job, stress, stages, &begun, base)?,
+    ) {
+        (Some(sample), Some(proxies)) => {
+            on_same_sample(stress, stages, begun.today, &proxies, &base.case, sample)
+        }
+        _ => on_own_sample(stress, stages, begun, base),
+    };
+    let (base, compared) = beside_base(job, stages, run_base, begin, finish)?;
+    Ok(with_stresses(job, base.case.outcome, compared))
 }
 
 /// A stress's proxies in the base's scenarios, if the base's sample would serve it.
@@ -87,7 +88,7 @@ fn on_same_sample(
     proxies: &[f64],
     base: &FinishedCase,
     (design, of_base): &(SampleDesign, Vec<Simulated>),
-) -> Result<(Answer, Change), RunError> {
+) -> Result<Compared, RunError> {
     stages.follow(design.start_of_sample);
     stages.sample_with(design.sampling);
     let ranking = &design.ranking;
@@ -178,7 +179,7 @@ fn on_own_sample(
     stages: &mut Stages,
     mut begun: Begun,
     base: &Pass,
-) -> Result<(Answer, Change), RunError> {
+) -> Result<Compared, RunError> {
     if base.sample.is_some() || begun.takes_sample() {
         stages.go_apart();
     }

@@ -1,6 +1,5 @@
 //! Turns the sample of the automatic method into its answer, warnings and table of losses.
 
-use rayon::prelude::*;
 use tailnest_common::{moments::Moments, text::counted};
 use tailnest_estimate::{
     Bracket, Estimate, FEWEST_FOR_ERROR, FEWEST_TO_TRUST, FittedLine, Mean, Measure, Measured,
@@ -124,11 +123,13 @@ impl SampleDesign {
             answer.warnings.extend(doubt_bias(&measure, answer.mean));
             answer.measures.push(measure);
         }
-        let exceedance = |threshold: &f64| Exceedance {
-            threshold: *threshold,
-            probability: bracket.chance_above(*threshold),
-        };
-        answer.exceedances = job.measures.thresholds.par_iter().map(exceedance).collect();
+        let thresholds = &job.measures.thresholds;
+        let executor = stages.cases.executor;
+        let chances = bracket.chances_above(thresholds, || executor.running().is_ok());
+        let exceedance =
+            |(threshold, probability): (&f64, _)| Exceedance { threshold: *threshold, probability };
+        answer.exceedances =
+            thresholds.iter().zip(chances.ok_or(RunError::Stopped)?).map(exceedance).collect();
         answer.auto = Some(self.details(stages, &bracket, answer.mean));
         answer.warnings.extend(self.ranking.total.warning());
         Ok(answer)

@@ -71,6 +71,11 @@ pub struct Survey {
     pub largest_std_dev: f64,
 }
 
+/// The most scenarios that it can have in a pass of so many `samples`.
+pub fn most_scenarios(outer: u32, samples: u64) -> u64 {
+    (MOST_SHARE * samples as f64 / FEWEST_SAMPLES).min(MOST_SCENARIOS).min(outer.into()) as u64
+}
+
 /// Runs the survey, on a share of `budget` samples.
 pub fn run(
     job: &Job,

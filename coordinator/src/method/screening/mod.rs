@@ -3,22 +3,19 @@
 //! The VaR lies between two order statistics of the true losses. A first stage rules out the
 //! scenarios that cannot be among those ranks, and the rest of the budget measures the survivors.
 
-mod ball_tree;
-mod first_stage;
 mod limits;
 mod rule;
 
-pub use first_stage::FirstStage;
 use limits::Limits;
-pub use rule::{Rule, Screened};
-use tailnest_common::{moments::Moments, text::grouped};
+use rule::Rule;
+use tailnest_common::{moments::Moments, screen::Verdict, text::grouped};
 use tailnest_estimate::{Estimate, Measure, Warning};
 use tailnest_job::{Job, Screening};
 use tailnest_report::answer::{Answer, Exceedance, LossTable, Outcome, Screen, ScreeningDetails};
 
 use crate::{
     RunError,
-    stage::{Stages, each, to_paths},
+    stage::{FirstStage, Stages, each, to_paths},
 };
 
 /// A survivor gets this many paths if the budget allows, whatever its variance seemed to be. A first
@@ -28,33 +25,35 @@ const FLOOR_PATHS: u64 = 30;
 /// A screen is weak if it keeps more than this many times the scenarios that a perfect one would.
 const WEAK_FACTOR: usize = 10;
 
-pub fn least_memory(_: &Job, settings: &Screening) -> u64 {
-    u64::from(settings.outer) * crate::memory::numbers(u64::from(settings.first_stage) + 4)
+pub fn memory(_: &Job, settings: &Screening) -> u64 {
+    u64::from(settings.outer) * crate::memory::numbers(u64::from(settings.first_stage) + 12)
 }
 
 pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outcome, RunError> {
     let Screening { outer, first_stage, budget, errors } = *settings;
-    let (samples, fits) = stages.common_samples("first stage", outer, first_stage)?;
-    let first = FirstStage::new(samples, first_stage as usize);
+    let FirstStage { moments: first, fits, sha256 } =
+        stages.common_samples("first stage", outer, first_stage)?;
+    let first_variance = |scenario: usize| first[scenario].variance().unwrap_or(0.0);
 
-    let rules: Vec<Rule> =
-        job.measures.levels.iter().map(|level| Rule::new(&first, *level, errors)).collect();
-    let verdicts: Vec<Vec<Screened>> = rules.iter().map(|rule| rule.screen(&first)).collect();
-    let survives = |scenario: &usize| {
-        verdicts.iter().any(|verdicts| verdicts[*scenario] == Screened::Survives)
-    };
+    let rule = |level: &_| Rule::new(outer as usize, first_stage, *level, errors);
+    let rules = Vec::from_iter(job.measures.levels.iter().map(rule));
+    let mut verdicts = Vec::new();
+    for rule in &rules {
+        verdicts.push(stages.verdicts(rule.screen(outer as usize, first_stage, &sha256))?);
+    }
+    let survives =
+        |scenario: &usize| verdicts.iter().any(|verdicts| verdicts[*scenario] == Verdict::Survives);
     let survivors: Vec<usize> = (0..outer as usize).filter(survives).collect();
 
     // The control's slopes come from the first stage, so the second's samples stay independent.
     let variance = |scenario: &usize| {
         fits.as_ref().map_or_else(
-            || first.variance(*scenario),
+            || first_variance(*scenario),
             |fits| fits[*scenario].adjusted(fits[*scenario].slope()).squares,
         )
     };
     let variances: Vec<f64> = survivors.iter().map(variance).collect();
-    let rare_payoff =
-        (0..outer as usize).map(|scenario| first.variance(scenario)).fold(0.0, f64::max).sqrt();
+    let rare_payoff = (0..outer as usize).map(first_variance).fold(0.0, f64::max).sqrt();
     let slopes =
         fits.map(|fits| survivors.iter().map(|scenario| fits[*scenario].slope()).collect());
     let spent = stages.spent();
@@ -75,14 +74,18 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
         let own = survivors
             .iter()
             .zip(&second)
-            .filter(|(scenario, _)| verdicts[**scenario] == Screened::Survives);
+            .filter(|(scenario, _)| verdicts[**scenario] == Verdict::Survives);
         let mut own: Vec<Moments> = own.map(|(_, moments)| *moments).collect();
         own.sort_by(|a, b| a.mean.total_cmp(&b.mean));
-        let below = verdicts.iter().filter(|verdict| **verdict == Screened::Below).count();
+        let below = verdicts.iter().filter(|verdict| **verdict == Verdict::Below).count();
         let (rank, fraction) = job.measures.quantile.rank(level, outer as usize);
         let at = |rank: usize| own[rank.saturating_sub(below).clamp(1, own.len()) - 1].mean;
         let Rule { k_min, k_max, critical_t } = rule;
         let above = outer as usize - below - own.len();
+        // Only a faulty worker rules out more than that.
+        if below >= k_min || above + k_max >= outer as usize {
+            return Err(RunError::Nonsense);
+        }
         let limits = Limits { survivors: &own, rare_payoff, error: errors.estimation / 2.0 };
         let var = Estimate {
             estimate: Some(at(rank) + fraction * (at(rank + 1) - at(rank))),
@@ -105,7 +108,7 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
         screens,
     });
     let losses = LossTable::of_simulated(job, survivors.into_iter().zip(second))
-        .with("first_stage_mean", first.means);
+        .with("first_stage_mean", first.iter().map(|own| own.mean).collect());
     Ok(Outcome::new(answer, losses))
 }
 
@@ -113,7 +116,7 @@ pub fn run(job: &Job, settings: &Screening, stages: &mut Stages) -> Result<Outco
 /// survivor could not have two, the fewest that give a variance.
 fn allot(paths: u64, variances: &[f64]) -> Option<Vec<u32>> {
     let count = variances.len() as u64;
-    let floor = (paths / count / 2).clamp(2, FLOOR_PATHS);
+    let floor = (paths / count.max(1) / 2).clamp(2, FLOOR_PATHS);
     let mut spare = paths.checked_sub(floor * count)?;
     // A first stage that met few payoffs shows too little variance, so none counts for less than the mean.
     let usual = Moments::of(variances.iter().copied()).mean;

@@ -1,22 +1,8 @@
 //! Step 3: which scenarios the first stage rules out.
 
-use rayon::prelude::*;
-use tailnest_common::{level::Level, normal};
+use tailnest_common::{level::Level, normal, screen::Screen};
 use tailnest_estimate::student_quantile;
 use tailnest_job::ErrorBudget;
-
-use super::{FirstStage, ball_tree::BallTree};
-
-/// What the screen makes of a scenario.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Screened {
-    /// So many scenarios beat it that its rank is below `k_min`.
-    Below,
-    /// It may be among the ranks that bound the VaR.
-    Survives,
-    /// It beats so many that its rank is above `k_max + 1`.
-    Above,
-}
 
 /// The screen for one level.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -31,31 +17,25 @@ pub struct Rule {
 }
 
 impl Rule {
-    /// The rule for this first stage.
-    pub fn new(first: &FirstStage, level: Level, errors: ErrorBudget) -> Self {
-        let count = first.means.len();
+    /// The rule for a first stage of `count` scenarios, with so many `paths` each.
+    pub fn new(count: usize, paths: u32, level: Level, errors: ErrorBudget) -> Self {
         let (k_min, k_max) = likely_ranks(count, level, errors.outer);
         let comparisons = (k_max + 1) * (count - k_max - 1) + (k_min - 1) * (count - k_min + 1);
         let tail = errors.screening / comparisons.max(2) as f64;
-        Self { k_min, k_max, critical_t: student_quantile(tail, (first.paths - 1) as f64) }
+        Self { k_min, k_max, critical_t: student_quantile(tail, f64::from(paths - 1)) }
     }
 
-    /// Exactly the verdicts of testing all pairs. A pair with no variance is decided by its means,
-    /// and equal means decide nothing.
-    pub fn screen(&self, first: &FirstStage) -> Vec<Screened> {
-        let count = first.means.len();
-        let paths = first.paths as f64;
-        let tree = BallTree::new(first, self.critical_t / (paths * (paths - 1.0)).sqrt());
-        let verdict = |scenario| {
-            if tree.beats_at_least(scenario, -1.0, count - self.k_min + 1) {
-                Screened::Below
-            } else if tree.beats_at_least(scenario, 1.0, self.k_max + 1) {
-                Screened::Above
-            } else {
-                Screened::Survives
-            }
-        };
-        (0..count).into_par_iter().map(verdict).collect()
+    /// The paired t test as workers take it, on the samples that are published under a hash. The paired variance of two
+    /// scenarios is the squared distance between their deviations, over `paths - 1`.
+    pub fn screen(&self, count: usize, paths: u32, sha256: &str) -> Screen {
+        Screen {
+            sha256: sha256.into(),
+            scenarios: count as u32,
+            samples_each: paths,
+            slope: self.critical_t / (f64::from(paths) * f64::from(paths - 1)).sqrt(),
+            beaten_if_low: (count - self.k_min + 1) as u32,
+            beats_if_high: (self.k_max + 1) as u32,
+        }
     }
 }
 
@@ -79,13 +59,9 @@ fn likely_ranks(count: usize, level: Level, error: f64) -> (usize, usize) {
 
 #[cfg(test)]
 mod tests {
-    use proptest::{prelude::*, test_runner::RngSeed};
-    use tailnest_common::moments::Moments;
-    use tailnest_estimate::testing::{level, normals};
+    use tailnest_estimate::testing::level;
 
     use super::*;
-
-    const ERRORS: ErrorBudget = ErrorBudget { outer: 0.05, screening: 0.02, estimation: 0.03 };
 
     #[test]
     fn the_ranks_are_the_known_ones() {
@@ -94,53 +70,12 @@ mod tests {
         assert_eq!(likely_ranks(100_000, level("0.995"), 0.05), (99_456, 99_543));
     }
 
-    /// The paper's rule as written. Infinite and NaN statistics give the defined results by themselves.
-    fn literal(samples: &[f64], paths: usize, rule: Rule) -> Vec<Screened> {
-        let rows: Vec<&[f64]> = samples.chunks(paths).collect();
-        let verdict = |own: &&[f64]| {
-            let statistic = |other: &&[f64]| {
-                let differences = Moments::of(own.iter().zip(*other).map(|(a, b)| a - b));
-                differences.mean / differences.std_error().unwrap()
-            };
-            let statistics: Vec<f64> = rows.iter().map(statistic).collect();
-            let beats = statistics.iter().filter(|t| **t > rule.critical_t).count();
-            let beaten = statistics.iter().filter(|t| **t < -rule.critical_t).count();
-            match (beats > rule.k_max, beaten > rows.len() - rule.k_min) {
-                (false, false) => Screened::Survives,
-                (true, _) => Screened::Above,
-                (_, true) => Screened::Below,
-            }
-        };
-        rows.iter().map(verdict).collect()
-    }
-
-    proptest! {
-        #![proptest_config(ProptestConfig { cases: 120, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
-
-        /// Calls on a few factors, with ties and zero variances where none pays, and some own noise.
-        #[test]
-        fn the_screen_is_the_all_pairs_rule(
-            seed in any::<u64>(),
-            count in 100..500_usize,
-            paths in 5..70_usize,
-            factors in 1..4_usize,
-            strike in -2.0..2.5_f64,
-            noise in prop::sample::select(vec![0.0, 0.0, 0.05, 1.0]),
-            at in prop::sample::select(vec!["0.1", "0.5", "0.9"]),
-        ) {
-            let mut draws = normals(seed);
-            let common: Vec<f64> = draws.by_ref().take(paths * factors).collect();
-            let mut samples = Vec::new();
-            for _ in 0..count {
-                let scenario: Vec<f64> = draws.by_ref().take(factors).collect();
-                for (path, own) in common.chunks(factors).zip(draws.by_ref()) {
-                    let payoff: f64 = scenario.iter().zip(path).map(|(x, z)| (x + 0.5 * z - strike).max(0.0)).sum();
-                    samples.push(payoff + noise * own);
-                }
-            }
-            let first = FirstStage::new(samples.clone(), paths);
-            let rule = Rule::new(&first, level(at), ERRORS);
-            prop_assert_eq!(rule.screen(&first), literal(&samples, paths, rule));
-        }
+    #[test]
+    fn the_screen_rules_out_only_the_ranks_beyond_those() {
+        let errors = ErrorBudget { outer: 0.05, screening: 0.02, estimation: 0.03 };
+        let rule = Rule::new(1000, 30, level("0.95"), errors);
+        let screen = rule.screen(1000, 30, "");
+        assert_eq!((screen.beaten_if_low, screen.beats_if_high), (65, 963));
+        assert!((screen.slope * 870_f64.sqrt() / rule.critical_t - 1.0).abs() < 1e-12);
     }
 }

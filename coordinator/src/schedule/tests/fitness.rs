@@ -59,7 +59,7 @@ fn a_job_is_blamed_when_no_worker_is_left_to_try() {
     scheduler.waits(Duration::ZERO);
     assert_eq!(
         scheduler.waits(TIMEOUT).last().unwrap(),
-        "fail 1: shard 0 (scenarios 1 to 1) failed on worker w8: crashed"
+        "fail 1: the shard of scenarios 1 to 1 failed on worker w8: crashed"
     );
 }
 
@@ -73,7 +73,13 @@ fn a_shard_is_blamed_when_three_sound_workers_have_failed_on_it() {
         scheduler.answers(worker, shard(1, 2 * worker - 1), 0.5);
     }
     scheduler.joins(4, 1);
-    assert!(scheduler.waits(Duration::ZERO).last().unwrap().starts_with("fail 1: shard 0"));
+    assert!(
+        scheduler
+            .waits(Duration::ZERO)
+            .last()
+            .unwrap()
+            .starts_with("fail 1: the shard of scenarios 1 to")
+    );
 }
 
 #[test]

@@ -33,7 +33,11 @@ impl Scheduler {
 
     fn submit_with(&mut self, job: JobId, shards: u64, needs: JobNeeds) {
         self.add_job(job, needs);
-        (0..shards).for_each(|number| self.add_shard(shard(job, number), one_value_shard()));
+        for number in 0..shards {
+            let mut work = Shard::clone(&one_value_shard());
+            work.spans[0].first_scenario = number as u32;
+            self.add_shard(shard(job, number), Arc::new(work));
+        }
     }
 
     /// What follows an event, in short words.
@@ -151,7 +155,7 @@ fn a_shard_that_kills_workers_fails_its_own_job_alone() {
         last = scheduler.dies(worker);
     }
     assert!(
-        last[1].starts_with("fail 1: shard 0 (scenarios 1 to 1) has killed 5 workers"),
+        last[1].starts_with("fail 1: the shard of scenarios 1 to 1 has killed 5 workers"),
         "{last:?}"
     );
     assert_eq!(scheduler.joins(6, 4), ["lease 2.0 to 6"]);

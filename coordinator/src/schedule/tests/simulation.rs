@@ -256,7 +256,8 @@ fn a_thousand_fault_schedules_lose_no_shard_and_blame_only_the_poison() {
         if let Some(poison) = poison {
             let error = world.ended[&2].clone().unwrap_err().to_string();
             assert!(
-                error.starts_with(&format!("shard {} ", poison.number)) && error.contains("killed"),
+                error.starts_with(&format!("the shard of scenarios {} ", poison.number + 1))
+                    && error.contains("killed"),
                 "{error}"
             );
         }

@@ -11,6 +11,8 @@ pub struct Claim {
     /// In bytes.
     pub memory: u64,
     pub is_running: bool,
+    /// It was running when the coordinator went down. Such jobs start one at a time, to show which is the cause.
+    pub is_suspect: bool,
 }
 
 /// What holds a job back.
@@ -36,13 +38,16 @@ pub fn admit(mut claims: Vec<Claim>, memory: u64) -> Vec<(u64, Option<Obstacle>)
     let mut running = 0;
     let mut held = 0_u64;
     let mut is_blocked = false;
+    let mut has_suspect = claims.iter().any(|claim| claim.is_suspect && claim.is_running);
     let judge = |claim: &Claim| {
         // One that is too large even alone is let through, to fail with its own message.
         let obstacle = match held.saturating_add(claim.memory) > memory && running > 0 {
             _ if is_blocked || running == MOST_RUNNING => Some(Obstacle::Turn),
+            _ if claim.is_suspect && !claim.is_running && has_suspect => Some(Obstacle::Turn),
             true => Some(Obstacle::Memory),
             false => None,
         };
+        has_suspect |= claim.is_suspect && obstacle.is_none();
         match obstacle {
             Some(_) => is_blocked = true,
             None => (running, held) = (running + 1, held.saturating_add(claim.memory)),
@@ -62,6 +67,7 @@ mod tests {
             priority,
             memory,
             is_running,
+            is_suspect: false,
         };
         admit(claims.iter().zip(1..).map(claim).collect(), 100)
     }
@@ -73,6 +79,21 @@ mod tests {
             [(1, None), (2, Some(Memory)), (3, Some(Turn))]
         );
         assert_eq!(admitted(&[(0, 500, false)]), [(1, None)]);
+    }
+
+    #[test]
+    fn jobs_that_may_have_caused_a_crash_start_one_at_a_time() {
+        let claim = |id, is_running, is_suspect| Claim {
+            id,
+            priority: 0,
+            memory: 1,
+            is_running,
+            is_suspect,
+        };
+        let both_suspect = vec![claim(1, false, true), claim(2, false, true)];
+        assert_eq!(admit(both_suspect, 100), [(1, None), (2, Some(Turn))]);
+        let first_cleared = vec![claim(1, true, false), claim(2, false, true)];
+        assert_eq!(admit(first_cleared, 100), [(1, None), (2, None)]);
     }
 
     #[test]

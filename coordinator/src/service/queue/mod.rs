@@ -5,12 +5,12 @@
 mod admission;
 mod folders;
 mod recovery;
+mod results;
 mod running;
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
-    fs,
-    path::{Path, PathBuf},
+    collections::BTreeMap,
+    path::Path,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
@@ -18,12 +18,13 @@ use folders::Folders;
 pub use folders::{FOLDER, LAST_NUMBER};
 use tailnest_common::{NUMERICS_VERSION, inputs::Inputs};
 use tailnest_job::Job;
-use tailnest_proto::{JobState, JobStatus};
+use tailnest_proto::{JobState, JobStatus, Right};
 use tailnest_report::OUTPUT_FILES;
 use tonic::Status;
 
+use super::{audit::Action, callers::Caller};
 use crate::{
-    Dispatcher, method,
+    Dispatcher, Footprint, memory,
     store::{RunTerms, Store, StoreError, StoredJob, unix_time},
 };
 
@@ -46,18 +47,18 @@ pub struct Queue {
 #[derive(Default)]
 struct QueueState {
     jobs: BTreeMap<u64, QueueEntry>,
-    /// The jobs that have a thread. One may outlast its job's cancellation by a moment.
-    threads: BTreeSet<u64>,
+    /// The jobs that have a thread, each with the bytes that it may hold. One may outlast its job's cancellation.
+    threads: BTreeMap<u64, u64>,
 }
 
 struct QueueEntry {
     stored: StoredJob,
-    /// The stage, and the figures of progress.
-    progress: JobStatus,
     /// What its owner should know.
     note: String,
     /// The bytes that it is likely to take while it runs.
     memory: u64,
+    /// Whether the coordinator went down while it ran, and it has not yet got under way again.
+    is_suspect: bool,
 }
 
 impl From<StoreError> for Status {
@@ -75,7 +76,7 @@ impl Queue {
         let store = Arc::new(Store::open(folder)?);
         let folders = Folders::in_state(folder);
         let state =
-            QueueState { jobs: recovery::entries(&store, &folders)?, threads: BTreeSet::new() };
+            QueueState { jobs: recovery::entries(&store, &folders)?, threads: BTreeMap::new() };
         let queue = Arc::new(Self {
             dispatcher,
             store,
@@ -88,7 +89,12 @@ impl Queue {
     }
 
     /// Queues a job, unless it is queued, running or done already. A failed or cancelled one resumes.
-    pub fn submit(self: &Arc<Self>, job: &Job, terms: RunTerms) -> Result<JobStatus, Status> {
+    pub fn submit(
+        self: &Arc<Self>,
+        job: &Job,
+        terms: RunTerms,
+        caller: &Caller,
+    ) -> Result<JobStatus, Status> {
         let _changing = lock(&self.changing);
         let hash = job.sha256();
         let is_same =
@@ -103,7 +109,9 @@ impl Queue {
         let is_new = known.is_none_or(|(_, state)| terms.again && state == JobState::Done);
         match known {
             Some((id, JobState::Queued | JobState::Running)) => {
-                terms.priority.map_or(Ok(()), |priority| self.set_priority(id, priority))?;
+                terms
+                    .priority
+                    .map_or(Ok(()), |priority| self.set_priority(id, priority, caller))?;
                 return self.status(id);
             }
             Some((id, JobState::Done))
@@ -131,10 +139,7 @@ impl Queue {
             .map(|entry| entry.note.clone());
         self.state().jobs.insert(
             id,
-            QueueEntry {
-                note: note.unwrap_or_default(),
-                ..QueueEntry::new(stored, method::likely_memory(job))
-            },
+            QueueEntry { note: note.unwrap_or_default(), ..QueueEntry::new(stored, Some(job)) },
         );
         // The job is safe in the database, and its results will meet any fault of this disk soon enough.
         if let Some(error) = is_new.then(|| self.folders.add(id).err()).flatten() {
@@ -144,26 +149,33 @@ impl Queue {
         self.status(id)
     }
 
-    fn set_priority(self: &Arc<Self>, id: u64, priority: i32) -> Result<(), StoreError> {
+    /// Refuses a change to a job, unless the caller owns it or administers.
+    fn check_owner(&self, id: u64, caller: &Caller, change: &str) -> Result<(), Status> {
+        let owner = self.status(id)?.owner;
+        if *owner == *caller.name || caller.may(Right::Administer) {
+            return Ok(());
+        }
+        let whose =
+            if owner.is_empty() { "has no owner".into() } else { format!("belongs to `{owner}`") };
+        Err(Status::permission_denied(format!(
+            "job {id} {whose}, and only its owner or an administrator may {change}"
+        )))
+    }
+
+    fn set_priority(
+        self: &Arc<Self>,
+        id: u64,
+        priority: i32,
+        caller: &Caller,
+    ) -> Result<(), Status> {
+        if self.status(id)?.priority != priority {
+            self.check_owner(id, caller, "change its priority")?;
+        }
         self.store.set_priority(id, priority)?;
         self.state().jobs.entry(id).and_modify(|entry| entry.stored.priority = priority);
         self.dispatcher.set_priority(id, priority);
         self.start_waiting();
         Ok(())
-    }
-
-    /// Copies the database to a new file. Returns the jobs in that copy that have ended, each with its folder.
-    pub fn copy_database(&self, path: &Path) -> Result<Vec<(u64, PathBuf)>, StoreError> {
-        let _changing = lock(&self.changing);
-        self.store.copy_to(path)?;
-        let state = self.state();
-        let ended = state.jobs.values().filter(|entry| entry.stored.state.has_ended());
-        Ok(ended.map(|entry| (entry.stored.id, self.folders.of(entry.stored.id))).collect())
-    }
-
-    /// The highest number that has been given to a job.
-    pub fn last_number(&self) -> u64 {
-        self.folders.last_number().max(self.state().jobs.keys().next_back().copied().unwrap_or(0))
     }
 
     /// Adds the workers that get none of a running job's shards.
@@ -201,43 +213,24 @@ impl Queue {
         all.into_iter().map(|status| self.with_set_aside(status)).collect()
     }
 
-    /// The folder that holds these files of a finished job, once they are known to be intact.
-    pub fn results(&self, id: u64, names: &[&str]) -> Result<PathBuf, Status> {
-        let status = self.status(id)?;
-        let folder = self.folders.of(id);
-        if status.state() != JobState::Done {
-            let more = if status.state().has_ended() {
-                &status.error
-            } else {
-                "Add --wait to wait for them."
-            };
-            return Err(Status::failed_precondition(format!(
-                "job {id} has no results: it is {}. {more}",
-                status.state().word()
-            )));
+    pub fn cancel(self: &Arc<Self>, id: u64, caller: &Caller) -> Result<JobStatus, Status> {
+        self.check_owner(id, caller, "cancel it")?;
+        if self.stop(id, JobState::Cancelled, "")? {
+            Action::Cancel.record(&self.store, &caller.name, id, &self.status(id)?.name);
         }
-        if !self.store.is_intact(id, &folder, names)? {
-            return Err(Status::data_loss(format!(
-                "the stored results of job {id} are damaged; submit the job again to remake them"
-            )));
-        }
-        Ok(folder)
+        self.status(id)
     }
 
-    /// Ends a job that has not ended. Its thread notices at its next report of progress.
-    pub fn stop(
-        self: &Arc<Self>,
-        id: u64,
-        state: JobState,
-        error: &str,
-    ) -> Result<JobStatus, Status> {
+    /// Ends a job, and says whether it had not ended already. Its thread notices at its next report of progress.
+    fn stop(self: &Arc<Self>, id: u64, state: JobState, error: &str) -> Result<bool, Status> {
         let _changing = lock(&self.changing);
-        if !self.status(id)?.state().has_ended() {
+        let is_live = !self.status(id)?.state().has_ended();
+        if is_live {
             self.store.stop(id, state, error)?;
             self.set_ended(id, state, error);
             self.start_waiting();
         }
-        self.status(id)
+        Ok(is_live)
     }
 
     /// Fails the jobs whose deadline has passed.
@@ -264,35 +257,6 @@ impl Queue {
         }
     }
 
-    /// Removes the jobs that ended by `time`, with their results, and returns their numbers.
-    pub fn prune(&self, time: i64) -> Result<Vec<u64>, Status> {
-        let _changing = lock(&self.changing);
-        let state = self.state();
-        let is_old = |stored: &&StoredJob| {
-            stored.state.has_ended()
-                && stored.ended.max(stored.submitted) <= time
-                && !state.threads.contains(&stored.id)
-        };
-        let old: Vec<u64> = state
-            .jobs
-            .values()
-            .map(|entry| &entry.stored)
-            .filter(is_old)
-            .map(|stored| stored.id)
-            .collect();
-        drop(state);
-        // The files go first: on a full disk, that makes the room which the store needs.
-        for folder in old.iter().map(|id| self.folders.of(*id)).filter(|folder| folder.exists()) {
-            fs::remove_dir_all(folder)?;
-        }
-        for id in &old {
-            self.store.remove(*id)?;
-            self.state().jobs.remove(id);
-        }
-        self.store.sweep_inputs()?;
-        Ok(old)
-    }
-
     fn set_ended(&self, id: u64, state: JobState, error: &str) {
         match state {
             JobState::Failed => tracing::error!(job = id, error, "a job failed"),
@@ -313,8 +277,11 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl QueueEntry {
-    fn new(stored: StoredJob, memory: u64) -> Self {
-        Self { stored, progress: JobStatus::default(), note: String::new(), memory }
+    /// The `job` is `None` if it has ended or cannot be read. A precision counts as the largest pass that it may take.
+    fn new(stored: StoredJob, job: Option<&Job>) -> Self {
+        let available = memory::for_jobs();
+        let memory = job.map_or(0, |job| Footprint::of(job).bytes_within(available).min(available));
+        Self { is_suspect: stored.strikes > 0, stored, note: String::new(), memory }
     }
 
     fn status(&self, workers: usize) -> JobStatus {
@@ -329,6 +296,8 @@ impl QueueEntry {
             ended,
             priority,
             model,
+            owner,
+            progress,
             ..
         } = self.stored.clone();
         let mut status = JobStatus {
@@ -344,8 +313,10 @@ impl QueueEntry {
             note: self.note.clone(),
             priority,
             model_fingerprint: model,
-            ..self.progress.clone()
+            owner,
+            ..progress
         };
+        status.seconds_left = status.seconds_left.filter(|_| state == JobState::Running);
         if state == JobState::Done {
             (status.stage, status.progress) = (String::new(), 1.0);
         }

@@ -8,9 +8,12 @@ use tailnest_report::OUTPUT_FILES;
 
 use super::{QueueEntry, folders::Folders};
 use crate::{
-    method,
-    store::{Store, StoreError},
+    service::{audit::Action, callers::COORDINATOR},
+    store::{Store, StoreError, StoredJob},
 };
+
+/// A job is set aside once it has this many strikes. Getting further than before takes it back to one.
+const STRIKES_TO_SET_ASIDE: u32 = 2;
 
 pub(super) fn entries(
     store: &Store,
@@ -19,6 +22,9 @@ pub(super) fn entries(
     mark_lost_jobs(store, folders)?;
     let mut entries = BTreeMap::new();
     for mut stored in store.jobs()? {
+        if stored.strikes >= STRIKES_TO_SET_ASIDE {
+            stored = set_aside(store, &stored)?;
+        }
         let mut note = String::new();
         let is_done = stored.state == JobState::Done;
         if !is_done && stored.numerics != NUMERICS_VERSION {
@@ -33,10 +39,19 @@ pub(super) fn entries(
         }
         // A job that cannot be read says so when it starts.
         let job = (!stored.state.has_ended()).then(|| store.load(&stored).ok()).flatten();
-        let memory = job.map_or(0, |job| method::likely_memory(&job));
-        entries.insert(stored.id, QueueEntry { note, ..QueueEntry::new(stored, memory) });
+        entries.insert(stored.id, QueueEntry { note, ..QueueEntry::new(stored, job.as_ref()) });
     }
     Ok(entries)
+}
+
+fn set_aside(store: &Store, stored: &StoredJob) -> Result<StoredJob, StoreError> {
+    let error = "it is set aside, since the coordinator went down twice while running it, and it got no further the \
+                 second time. The likeliest cause is a lack of memory, which `tailnest check` forecasts. Submit it \
+                 again to try once more";
+    tracing::error!(job = stored.id, error, "a job was set aside");
+    store.stop(stored.id, JobState::Failed, error)?;
+    Action::SetAside.record(store, COORDINATOR, stored.id, &stored.name);
+    store.job(stored.id)
 }
 
 /// Gives each folder that has no job a record that says so.

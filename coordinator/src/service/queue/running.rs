@@ -19,26 +19,20 @@ impl Queue {
     /// Starts the jobs that may run now, and puts back in the queue any that must give way to them.
     pub(super) fn start_waiting(self: &Arc<Self>) {
         let QueueState { jobs, threads } = &mut *self.state();
-        let claim = |QueueEntry { stored, memory, .. }: &QueueEntry| Claim {
+        let claim = |QueueEntry { stored, memory, is_suspect, .. }: &QueueEntry| Claim {
             id: stored.id,
             priority: stored.priority,
             memory: *memory,
             is_running: stored.state == JobState::Running,
+            is_suspect: *is_suspect,
         };
         let claims = jobs.values().filter(|entry| !entry.stored.state.has_ended()).map(claim);
         let verdicts = admit(claims.collect(), memory::for_jobs());
         for (id, obstacle) in &verdicts {
             if let Some((entry, obstacle)) = jobs.get_mut(id).zip(*obstacle) {
-                (entry.stored.state, entry.progress.stage) =
+                (entry.stored.state, entry.stored.progress.stage) =
                     (JobState::Queued, obstacle.words().into());
             }
-        }
-        // A job that is stopping still holds its memory. Its thread comes back here when it has ended.
-        if threads
-            .iter()
-            .any(|id| jobs.get(id).is_none_or(|entry| entry.stored.state != JobState::Running))
-        {
-            return;
         }
         for (id, _) in verdicts.into_iter().filter(|(_, obstacle)| obstacle.is_none()) {
             let Some(entry) =
@@ -46,13 +40,18 @@ impl Queue {
             else {
                 continue;
             };
+            // A job that is stopping still holds its memory. Its thread comes back here when it has ended.
+            let held = threads.values().sum::<u64>();
+            if threads.contains_key(&id) || (held > 0 && held + entry.memory > memory::for_jobs()) {
+                return;
+            }
             let queue = self.clone();
             let job = entry.stored.clone();
             if let Err(error) = std::thread::Builder::new().spawn(move || queue.run(&job)) {
                 return tracing::error!("cannot start a thread for job {id}: {error}");
             }
-            threads.insert(id);
-            (entry.stored.state, entry.progress.stage) = (JobState::Running, String::new());
+            threads.insert(id, entry.memory);
+            (entry.stored.state, entry.stored.progress.stage) = (JobState::Running, String::new());
         }
     }
 
@@ -62,6 +61,12 @@ impl Queue {
         let outcome =
             catch_unwind(AssertUnwindSafe(|| self.compute(stored))).unwrap_or(Err(RunError::Bug));
         let changing = lock(&self.changing);
+        let progress = self.state().jobs.get_mut(&id).map(|entry| {
+            (entry.stored.strikes, entry.is_suspect) = (0, false);
+            entry.stored.progress.clone()
+        });
+        // If the store is the trouble, what follows says so.
+        let _ = self.store.end_run(id, &progress.unwrap_or_default());
         // If it was cancelled meanwhile, or even queued anew, this outcome is no longer wanted.
         if self.state().jobs.get(&id).is_some_and(|entry| entry.stored.state == JobState::Running) {
             match outcome.and_then(|()| Ok(self.store.finish(id, &self.folders.of(id))?)) {
@@ -78,7 +83,9 @@ impl Queue {
         self.start_waiting();
     }
 
-    fn compute(&self, stored: &StoredJob) -> Result<(), RunError> {
+    fn compute(self: &Arc<Self>, stored: &StoredJob) -> Result<(), RunError> {
+        // The strike stands if the coordinator does not live to take it back.
+        self.store.set_strikes(Some(stored.id), stored.strikes + 1)?;
         let job = self.store.load(stored)?;
         let (outcome, record) = Run::durable(&job, &self.store, stored)
             .execute(&self.dispatcher, &mut |progress| self.hear(stored.id, progress))?;
@@ -88,29 +95,37 @@ impl Queue {
             .map_err(|error| self.folders.unwritable(&error.source))?)
     }
 
-    fn hear(
-        &self,
-        id: u64,
-        Progress { stage, done, shards, resumed, model, note }: Progress,
-    ) -> ControlFlow<()> {
-        match self.state().jobs.get_mut(&id).filter(|entry| entry.stored.state == JobState::Running)
+    fn hear(self: &Arc<Self>, id: u64, progress: &Progress) -> ControlFlow<()> {
+        let mut state = self.state();
+        let Some(entry) =
+            state.jobs.get_mut(&id).filter(|entry| entry.stored.state == JobState::Running)
+        else {
+            return ControlFlow::Break(());
+        };
+        entry.stored.progress = JobStatus {
+            stage: progress.stage.clone(),
+            progress: progress.done,
+            shards_done: progress.shards,
+            shards_resumed: progress.resumed,
+            usage: Some(progress.usage),
+            seconds_left: progress.seconds_left,
+            stages: progress.stages.clone(),
+            intervals: progress.intervals.clone(),
+            ..JobStatus::default()
+        };
+        for (kept, new) in
+            [(&mut entry.stored.model, &progress.model), (&mut entry.note, &progress.note)]
         {
-            Some(entry) => {
-                entry.progress = JobStatus {
-                    stage: stage.into(),
-                    progress: done,
-                    shards_done: shards,
-                    shards_resumed: resumed,
-                    ..JobStatus::default()
-                };
-                for (kept, new) in [(&mut entry.stored.model, model), (&mut entry.note, note)] {
-                    if !new.is_empty() {
-                        new.clone_into(kept);
-                    }
-                }
-                ControlFlow::Continue(())
+            if !new.is_empty() {
+                kept.clone_from(new);
             }
-            None => ControlFlow::Break(()),
         }
+        if progress.is_under_way && std::mem::take(&mut entry.is_suspect) {
+            drop(state);
+            // Whatever brought the coordinator down, it was not something that this job would meet again.
+            let _ = self.store.set_strikes(Some(id), 1);
+            self.start_waiting();
+        }
+        ControlFlow::Continue(())
     }
 }

@@ -1,21 +1,25 @@
 //! Pushes the markets far out, to find the payments that plain paths hardly ever meet.
 //!
 //! 1. Every holding is [sized up](sizing) on a few plain paths, and on a few whose shocks are all inflated.
-//! 2. One that pays far more on those is [searched](search), along each direction that it might care about.
+//! 2. One that pays far more on those is [searched](mod@search), along each direction that it might care about.
 //! 3. It is *dormant* if much of its variance comes from far out along one of them. It is then valued on paths that
 //!    are stretched along those directions, its proxy is fitted on such paths, and a draw of policies favours it.
 //!
 //! The probe's paths belong to no job. What it gets wrong can widen an interval, and cannot move an estimate's mean.
 
+mod after_move;
 mod search;
 mod sizing;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use search::{Search, Verdict};
-pub use sizing::Sizing;
+pub use search::{Searched, search};
+use search::{Verdict, Waking};
+pub use sizing::{Sizing, Sizings};
 use tailnest_common::{
-    findings::{Findings, RarePayment},
+    findings::Findings,
+    parallel,
+    shard::Part,
     tilt::{Direction, MAX_DIRECTIONS},
 };
 
@@ -38,10 +42,7 @@ const MOST_WINDOWS: usize = 4;
 /// Directions, each with its *stake*: roughly the standard deviation that comes from the payments out along it.
 pub type Stakes = Vec<(Direction, f64)>;
 
-#[derive(Default)]
 pub struct Probe {
-    /// Of each holding.
-    pub sizings: Vec<Sizing>,
     /// The dormant holdings, by their places.
     pub dormant: BTreeMap<usize, Stakes>,
     /// The laws of the paths that they are valued on.
@@ -49,26 +50,43 @@ pub struct Probe {
     pub from_horizon: Option<Mixture>,
     /// All their stakes together, from the largest.
     stakes: Stakes,
-    rare_payments: Vec<RarePayment>,
-    /// The assets that any holding depends on.
-    assets: Vec<usize>,
+    /// The largest of the rare payments.
+    wakings: Vec<Waking>,
 }
 
 impl Probe {
+    /// It searches on all the threads.
     pub fn new(book: &Portfolio) -> Self {
-        let (sizings, assets) = sizing::size_up(book);
-        let mut verdicts = Search::new(book, &sizings).run();
-        let ordinary: f64 = sizings.iter().map(|own| f64::from(own.spread)).sum();
-        if verdicts.values().map(|verdict| verdict.stake).sum::<f64>() < LEAST_STAKE * ordinary {
-            verdicts.values_mut().for_each(|verdict| verdict.stakes.clear());
+        // They too come from all the threads, so they must not wait until one of these asks for them.
+        book.sizings();
+        let count = rayon::current_num_threads() as u32;
+        let parts = Vec::from_iter((0..count).map(|index| Part { index, count }));
+        Self::after(book, parallel::map(&parts, parts.len(), |part| search(book, *part)))
+    }
+
+    /// That of a book whose search has had these parts.
+    pub fn after(book: &Portfolio, parts: Vec<Searched>) -> Self {
+        let is_holding = |(place, _): &(usize, Verdict)| *place < book.holdings.len();
+        let mut verdicts = BTreeMap::from_iter(parts.into_iter().flatten().filter(is_holding));
+        let least =
+            LEAST_STAKE * book.sizings().each.iter().map(|own| f64::from(own.spread)).sum::<f64>();
+        let total = |verdicts: &BTreeMap<usize, Verdict>| {
+            verdicts.values().map(|own| own.stake).sum::<f64>()
+        };
+        // Each presumed stake is shared among some directions. In most books they are too small even undivided.
+        let presumed = search::presumed_stakes(book, &verdicts);
+        if total(&verdicts) + presumed.iter().map(|(_, stake)| stake).sum::<f64>() >= least {
+            verdicts.extend(
+                presumed
+                    .into_iter()
+                    .map(|(place, stake)| (place, Verdict::presumed(book, place, stake))),
+            );
         }
-        let rare_payments = largest_payments(book, &verdicts);
-        let dormant = BTreeMap::from_iter(
-            verdicts
-                .into_iter()
-                .map(|(place, own)| (place, own.stakes))
-                .filter(|(_, own)| !own.is_empty()),
-        );
+        let matters = total(&verdicts) >= least;
+        verdicts.retain(|_, own| matters && !own.stakes.is_empty());
+        let wakings = largest_payments(&verdicts);
+        let dormant =
+            BTreeMap::from_iter(verdicts.into_iter().map(|(place, own)| (place, own.stakes)));
         let stakes = added_up(dormant.values().flatten());
         let economy = &book.economy;
         Self {
@@ -77,21 +95,19 @@ impl Probe {
                 .horizon
                 .as_ref()
                 .and_then(|horizon| economy.stretched(&horizon.leg.frame, &stakes, horizon.step)),
-            sizings,
             dormant,
             stakes,
-            rare_payments,
-            assets,
+            wakings,
         }
     }
 
     pub fn findings(&self, book: &Portfolio) -> Findings {
-        let uncertain = self.sizings.iter().filter(|own| !own.is_certain);
+        let uncertain = book.sizings().each.iter().filter(|own| !own.is_certain);
         let has_file = book.economy.terms.scenarios.is_some();
         Findings {
             directions: if has_file { Vec::new() } else { self.outer_directions(book) },
             gross_value: uncertain.map(|own| f64::from(own.centre.abs() + own.spread)).sum(),
-            rare_payments: self.rare_payments.clone(),
+            rare_payments: self.wakings.iter().map(|waking| waking.report(book)).collect(),
         }
     }
 
@@ -100,7 +116,8 @@ impl Probe {
         let economy = &book.economy;
         let frame = economy.outer_frame();
         let end = economy.outer_grid().steps();
-        let over = |last: usize| economy.directions(&self.assets, [0, last as u32]);
+        let assets = Vec::from_iter(book.sizings().assets.iter().copied());
+        let over = |last: usize| economy.directions(&assets, [0, last as u32]);
         let windows = (FEW_DIRECTIONS / over(end).len().max(1)).clamp(1, MOST_WINDOWS);
         let usual = (1..=windows).rev().flat_map(|window| over(end * window / windows));
         let usual = usual.chain(economy.directions_of_regimes());
@@ -128,12 +145,11 @@ fn added_up<'a>(stakes: impl Iterator<Item = &'a (Direction, f64)>) -> Stakes {
 }
 
 /// Those that no direction leads to come first, since they are the likeliest to be missed.
-fn largest_payments(book: &Portfolio, verdicts: &BTreeMap<usize, Verdict>) -> Vec<RarePayment> {
-    let matters = |verdict: &&Verdict| !verdict.stakes.is_empty();
-    let mut wakings = Vec::from_iter(verdicts.values().filter(matters).flat_map(|own| &own.waking));
+fn largest_payments(verdicts: &BTreeMap<usize, Verdict>) -> Vec<Waking> {
+    let mut wakings = Vec::from_iter(verdicts.values().flat_map(|own| &own.waking));
     wakings.sort_by(|first, second| {
         let by_size = second.mean_size().total_cmp(&first.mean_size());
         first.direction.is_some().cmp(&second.direction.is_some()).then(by_size)
     });
-    wakings.into_iter().take(MOST_REPORTED).map(|waking| waking.report(book)).collect()
+    wakings.into_iter().take(MOST_REPORTED).cloned().collect()
 }

@@ -4,13 +4,23 @@
 //! *stake* is its departure from its value with no shock, times the root of the chance of going that far. For an ordinary
 //! payoff the stake only falls. Where it rises, a rare payment has woken.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    rc::Rc,
+};
 
-use tailnest_common::{findings::RarePayment, normal, tilt::Direction};
+use serde::{Deserialize, Serialize};
+use tailnest_common::{
+    findings::RarePayment,
+    normal,
+    preparation::{HANDS, SEARCHED_AS_ONE},
+    shard::Part,
+    tilt::Direction,
+};
 
 use super::{
     LEAST_STAKE, Stakes,
-    sizing::{INFLATION, Sizing, values_on},
+    sizing::{INFLATION, Sizing, Suspect, values_on},
 };
 use crate::{
     book::{
@@ -32,6 +42,9 @@ const DISTANCES: [f32; LANES / 2] = [2.5, 3.0, 3.5, 4.0, 4.5, 5.2, 6.0, 7.0];
 /// The search stops once its rows of paths have had this many normals, which takes about a tenth of a second.
 const MOST_WORK: usize = 5_000_000;
 
+/// Rays are kept until they have this many normals, and then take some 30 MB.
+const MOST_KEPT_IN_RAYS: usize = 100_000;
+
 /// Of the periods between a calendar's dates, only about this many are tried.
 const PERIODS_TRIED: usize = 6;
 
@@ -44,17 +57,25 @@ const NORMALS_AT_EACH: usize = 4000;
 const FEWEST_PAIRS: usize = 8;
 const MOST_PAIRS: usize = 64;
 
-pub struct Search<'a> {
+/// No more than this many holdings of one product are searched.
+const MOST_OF_PRODUCT: usize = 4096;
+
+/// The verdicts on the holdings that were searched, with their places.
+pub type Searched = Vec<(usize, Verdict)>;
+
+struct Search<'a> {
     book: &'a Portfolio,
     sizings: &'a [Sizing],
     market: Paths,
     /// A row of paths with no shock at all.
     calm: Paths,
+    /// The rays that have been made. Holdings of like terms are tried on the same ones.
+    rays: BTreeMap<Direction, Rc<Paths>>,
     work: usize,
 }
 
 /// What was found of one holding.
-#[derive(Default)]
+#[derive(Serialize, Deserialize)]
 pub struct Verdict {
     /// The largest stake of any one way to it.
     pub stake: f64,
@@ -64,7 +85,7 @@ pub struct Verdict {
 }
 
 /// A path on which a holding makes a rare payment.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Waking {
     holding: usize,
     /// It is `None` if no ray leads there.
@@ -76,76 +97,110 @@ pub struct Waking {
     chance: f64,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 enum Path {
     Ray,
     Inflated { row: usize, inflation: f32 },
 }
 
-impl<'a> Search<'a> {
-    pub fn new(book: &'a Portfolio, sizings: &'a [Sizing]) -> Self {
-        Self { book, sizings, market: book.economy.at_start(), calm: book.ray(None), work: 0 }
-    }
-
-    /// The verdicts on the suspect holdings, by their places.
-    pub fn run(mut self) -> BTreeMap<usize, Verdict> {
-        let book = self.book;
-        let mut verdicts = BTreeMap::new();
-        // For each product, the largest stake that has been found for each unit of a holding's reach.
-        let mut by_product = BTreeMap::new();
-        for holding in self.suspects() {
-            let reach = f64::from(self.sizings[holding].reach);
-            let known: &mut f64 = by_product.entry(book.holdings[holding].kind).or_default();
-            if self.work >= MOST_WORK && *known == 0.0 {
-                continue;
+/// One part of the search. The suspects are dealt into hands, and each hand is played until it has had its share of the work.
+pub fn search(book: &Portfolio, part: Part) -> Searched {
+    let hands = if book.holdings.len() > SEARCHED_AS_ONE { HANDS as usize } else { 1 };
+    let suspects = suspects_in_turn(book);
+    let mut searched = Vec::new();
+    let mut search = None;
+    for hand in (0..hands.min(suspects.len())).filter(|hand| part.has(*hand)) {
+        let search = search.get_or_insert_with(|| Search::new(book));
+        search.work = 0;
+        for holding in suspects[hand..].iter().step_by(hands).copied() {
+            if search.work >= MOST_WORK / hands {
+                break;
             }
-            for member in book.ready(&[Pick { holding, weight: 1.0 }]) {
-                let verdict = if self.work < MOST_WORK {
-                    self.search(&member)
-                } else {
-                    self.presume(&member, *known * reach)
-                };
-                *known = known.max(verdict.stake / reach);
-                verdicts.insert(holding, verdict);
-            }
+            let members = book.ready(&[Pick { holding, weight: 1.0 }]);
+            searched.extend(members.iter().map(|member| (holding, search.search(member))));
         }
-        verdicts
     }
+    searched
+}
 
-    /// The products take turns, so that a rare one is searched early. Each gives its furthest-reaching holdings first.
-    fn suspects(&self) -> Vec<usize> {
-        let is_suspect = |holding: &usize| {
-            let Sizing { reach, spread, .. } = self.sizings[*holding];
-            f64::from(reach) > SUSPECT * f64::from(spread) && reach > 0.0
-        };
-        let mut suspects = Vec::from_iter((0..self.sizings.len()).filter(is_suspect));
-        suspects.sort_by(|a, b| self.sizings[*b].reach.total_cmp(&self.sizings[*a].reach));
-        let mut counts = BTreeMap::new();
-        let with_turn = |holding: usize| {
-            let count: &mut usize = counts.entry(self.book.holdings[holding].kind).or_default();
-            *count += 1;
-            (*count, holding)
-        };
-        let mut turns = Vec::from_iter(suspects.into_iter().map(with_turn));
-        turns.sort_by_key(|(turn, _)| *turn);
-        turns.into_iter().map(|(_, holding)| holding).collect()
+impl Sizing {
+    pub fn is_suspect(self) -> bool {
+        f64::from(self.reach) > SUSPECT * f64::from(self.spread) && self.reach > 0.0
     }
+}
 
-    /// With no time left to search it, a holding of a dormant product is taken to wake on its own assets and term.
-    fn presume(&self, member: &Member, stake: f64) -> Verdict {
-        let steps = [0, member.product().last_step() as u32];
-        let directions = self.book.economy.directions(&self.book.assets_of(member), steps);
+/// The products take turns, so that a rare one is searched early. Each gives its furthest-reaching holdings first.
+fn suspects_in_turn(book: &Portfolio) -> Vec<usize> {
+    let by_reach =
+        |a: &Suspect, b: &Suspect| b.reach.total_cmp(&a.reach).then(a.place.cmp(&b.place));
+    let mut turns = Vec::new();
+    for suspects in book.sizings().suspects.values() {
+        let mut first = suspects.clone();
+        if first.len() > MOST_OF_PRODUCT {
+            first.select_nth_unstable_by(MOST_OF_PRODUCT, by_reach);
+            first.truncate(MOST_OF_PRODUCT);
+        }
+        first.sort_unstable_by(by_reach);
+        turns.extend(first.into_iter().enumerate());
+    }
+    turns.sort_by(|a, b| a.0.cmp(&b.0).then(by_reach(&a.1, &b.1)));
+    turns.into_iter().map(|(_, suspect)| suspect.place).collect()
+}
+
+/// For each suspect that there was no time to search: its reach, times the largest stake that its product has shown
+/// for a unit of reach.
+pub fn presumed_stakes(book: &Portfolio, searched: &BTreeMap<usize, Verdict>) -> Vec<(usize, f64)> {
+    let sizings = book.sizings();
+    let mut presumed = Vec::new();
+    for (kind, suspects) in &sizings.suspects {
+        let of_product = searched.iter().filter(|(place, _)| book.holdings[**place].kind == *kind);
+        let for_reach =
+            of_product.map(|(place, own)| own.stake / f64::from(sizings.each[*place].reach));
+        let largest = for_reach.fold(0.0, f64::max);
+        let others =
+            suspects.iter().filter(|own| largest > 0.0 && !searched.contains_key(&own.place));
+        presumed.extend(others.map(|own| (own.place, largest * f64::from(own.reach))));
+    }
+    presumed
+}
+
+impl Verdict {
+    /// A holding that was not searched is taken to wake on its own assets and term.
+    pub fn presumed(book: &Portfolio, place: usize, stake: f64) -> Self {
+        let steps = [0, book.holdings[place].last_step as u32];
+        let directions = book.economy.directions(&book.assets_of(place), steps);
         let each = stake / directions.len() as f64;
-        Verdict {
+        Self {
             stake: each,
             stakes: directions.into_iter().map(|own| (own, each)).collect(),
             waking: None,
         }
     }
+}
+
+impl<'a> Search<'a> {
+    fn new(book: &'a Portfolio) -> Self {
+        Self {
+            book,
+            sizings: &book.sizings().each,
+            market: book.economy.at_start(),
+            calm: book.ray(None),
+            rays: BTreeMap::new(),
+            work: 0,
+        }
+    }
+
+    fn ray(&mut self, direction: &Direction) -> Rc<Paths> {
+        if self.rays.len() * self.book.from_today.frame.size() > MOST_KEPT_IN_RAYS {
+            self.rays.clear();
+        }
+        let make = || Rc::new(self.book.ray(Some(direction)));
+        self.rays.entry(direction.clone()).or_insert_with(make).clone()
+    }
 
     fn search(&mut self, member: &Member) -> Verdict {
         let families = families(&member.product().calendars());
-        let assets = self.book.assets_of(member);
+        let assets = self.book.assets_of(member.pick.holding);
         let sizing = self.sizings[member.pick.holding];
         let calm = values_on(member, &self.market, std::slice::from_ref(&self.calm))[0];
         let mut rays = Rays { member, calm, tried: BTreeMap::new(), reach: 0.0 };
@@ -243,7 +298,7 @@ impl<'a> Search<'a> {
     /// How much further a holding's prices go on inflated paths. Under GARCH that is far more than the shocks do.
     fn inflation_of_prices(&self, member: &Member, inflation: f32) -> f64 {
         let step = member.product().last_step();
-        let assets = self.book.assets_of(member);
+        let assets = self.book.assets_of(member.pick.holding);
         let squares = |inflation: f32| {
             let mut sum = 0.0;
             for paths in (0..FEWEST_PAIRS).flat_map(|pair| self.book.probe_pair(pair, inflation)) {
@@ -278,7 +333,8 @@ impl Rays<'_> {
     /// The largest stake to which it rises along a direction, or 0 if its stake only falls.
     fn stake(&mut self, search: &mut Search, direction: Direction) -> f64 {
         if !self.tried.contains_key(&direction) {
-            let values = search.values(self.member, &[search.book.ray(Some(&direction))]);
+            let ray = search.ray(&direction);
+            let values = search.values(self.member, std::slice::from_ref(&ray));
             let waking = |lane: usize| Waking {
                 holding: self.member.pick.holding,
                 direction: Some(direction.clone()),

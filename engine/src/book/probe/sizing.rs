@@ -1,13 +1,15 @@
 //! Sizes every holding up, on a few plain paths and a few inflated ones.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize};
 use tailnest_common::{moments::Moments, parallel, shard::Part};
 
+use super::after_move::AfterMove;
 use crate::{
     book::{
         Portfolio,
-        holdings::{Holding, Member, READY_TOGETHER},
+        holdings::{Member, Pick, READY_TOGETHER},
     },
     draws::{Shocks, Stream},
     factor::Paths,
@@ -32,7 +34,7 @@ const INFLATED_DATES: usize = 400_000;
 const BESIDE_FLUKE: f64 = 0.05;
 
 /// What a holding's value today is like.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Sizing {
     /// Its mean and standard deviation on the plain paths.
     pub centre: f32,
@@ -40,6 +42,23 @@ pub struct Sizing {
     /// Its furthest departure from that centre on the inflated ones.
     pub reach: f32,
     pub is_certain: bool,
+}
+
+/// Those of some holdings in order.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Sizings {
+    pub each: Vec<Sizing>,
+    /// The assets that any of them depends on.
+    pub assets: BTreeSet<usize>,
+    /// Of a whole book: the holdings that may have a rare payment, by their kinds.
+    #[serde(skip)]
+    pub suspects: BTreeMap<u16, Vec<Suspect>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Suspect {
+    pub place: usize,
+    pub reach: f32,
 }
 
 impl Portfolio {
@@ -59,12 +78,8 @@ impl Portfolio {
 
     /// The plain paths that holdings are sized up on.
     pub(in crate::book) fn plain_probe(&self) -> Vec<Paths> {
-        let pairs = if self.dates() > MANY_DATES { 1 } else { PLAIN_PAIRS };
+        let pairs = if self.dates > MANY_DATES { 1 } else { PLAIN_PAIRS };
         (0..pairs).flat_map(|pair| self.probe_pair(pair, 1.0)).collect()
-    }
-
-    fn dates(&self) -> usize {
-        self.holdings.iter().map(Holding::last_step).sum()
     }
 }
 
@@ -87,11 +102,58 @@ fn without_fluke(mut values: Vec<f64>) -> Moments {
     if others.squares < BESIDE_FLUKE * all.squares { others } else { all }
 }
 
-/// Returns each holding's sizing, and the assets that any of them depends on.
-pub fn size_up(book: &Portfolio) -> (Vec<Sizing>, Vec<usize>) {
+impl Sizings {
+    /// Those of a whole book, from all the threads.
+    pub fn new(book: &Portfolio) -> Self {
+        let threads = rayon::current_num_threads();
+        let count = threads.min(book.holdings.len().div_ceil(READY_TOGETHER)).max(1) as u32;
+        let parts = Vec::from_iter((0..count).map(|index| Part { index, count }));
+        let parts = parallel::map(&parts, threads, |part| Self::of_part(book, *part));
+        Self::joined(book, parts).unwrap_or_default()
+    }
+
+    /// Those of one stretch of the holdings that are to be sized up.
+    pub fn of_part(book: &Portfolio, part: Part) -> Self {
+        let stretch = |count: usize| {
+            let start = |index: u32| count * index as usize / part.count as usize;
+            start(part.index)..start(part.index + 1)
+        };
+        let pick = |holding| Pick { holding, weight: 1.0 };
+        let picks = match AfterMove::of(book).map(|own| own.landmarks()) {
+            Some(places) => Vec::from_iter(places[stretch(places.len())].iter().copied().map(pick)),
+            None => stretch(book.holdings.len()).map(pick).collect(),
+        };
+        size_up(book, &picks)
+    }
+
+    /// Those of a whole book, from all its parts in order. It is `None` if they are too many or too few.
+    pub fn joined(book: &Portfolio, parts: Vec<Self>) -> Option<Self> {
+        let mut all = Self::default();
+        all.each.reserve_exact(parts.iter().map(|part| part.each.len()).sum());
+        for Self { each, assets, .. } in parts {
+            all.each.extend(each);
+            all.assets.extend(assets.into_iter().filter(|asset| *asset < book.economy.assets()));
+        }
+        if let Some(own) = AfterMove::of(book) {
+            all.each = own.filled_in(&all.each)?;
+            all.assets.clone_from(own.assets());
+        }
+        for (place, (sizing, holding)) in all.each.iter().zip(book.holdings.iter()).enumerate() {
+            if sizing.is_suspect() {
+                all.suspects
+                    .entry(holding.kind)
+                    .or_default()
+                    .push(Suspect { place, reach: sizing.reach });
+            }
+        }
+        (all.each.len() == book.holdings.len()).then_some(all)
+    }
+}
+
+fn size_up(book: &Portfolio, picks: &[Pick]) -> Sizings {
     let plain = book.plain_probe();
     // The paths themselves cost as much as one holding for each asset.
-    let dates = book.dates() + book.from_today.frame.size();
+    let dates = book.dates + book.from_today.frame.size();
     let pairs = (INFLATED_DATES / dates.max(1)).clamp(1, MOST_INFLATED_PAIRS);
     let mut inflated = Vec::from_iter((0..pairs).flat_map(|pair| book.probe_pair(pair, INFLATION)));
     // Inflation does nothing for a payment that needs many small moves the same way. A ray of all the prices does.
@@ -115,13 +177,10 @@ pub fn size_up(book: &Portfolio) -> (Vec<Sizing>, Vec<usize>) {
         if (sizing.centre + sizing.spread).is_finite() { sizing } else { Sizing::default() }
     };
 
-    let picks = book.picks(Part::WHOLE);
-    let groups = Vec::from_iter(picks.chunks(READY_TOGETHER));
-    let sized = parallel::map(&groups, rayon::current_num_threads(), |picks| {
-        let members = book.ready(picks);
-        let assets = BTreeSet::from_iter(members.iter().flat_map(|member| book.assets_of(member)));
-        (Vec::from_iter(members.iter().map(sizing)), assets)
-    });
-    let assets = BTreeSet::from_iter(sized.iter().flat_map(|(_, assets)| assets).copied());
-    (sized.into_iter().flat_map(|(sizings, _)| sizings).collect(), assets.into_iter().collect())
+    let mut all = Sizings::default();
+    for member in picks.chunks(READY_TOGETHER).flat_map(|picks| book.ready(picks)) {
+        all.each.push(sizing(&member));
+        all.assets.extend(book.assets_of(member.pick.holding));
+    }
+    all
 }

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use tailnest_common::{
+    inputs::{Chunks, WithPublished, publish},
+    preparation::{self, Prepared, Step},
     shard::{Draws, Labels, Part, Shard},
     values::{Table, Values},
 };
 
 use super::{products::DECREMENTS, *};
-use crate::{Engine, Vectors};
+use crate::{Engine, Resources, Vectors};
 
 /// More policies than a proxy follows, of very different sizes, with one giant and one rare product.
 fn uneven_book(economy: &str, loss: &str) -> Job {
@@ -172,4 +174,37 @@ fn draws_and_proxies_have_the_same_bits_at_every_width() {
         &job,
         &[labelled(&job, shard(Task::CoMoments, 2, 20), 4), shard(Task::Factors(5), 20, 0)],
     );
+}
+
+#[test]
+fn a_preparation_that_was_made_in_parts_elsewhere_gives_the_bits_of_a_workers_own() {
+    for loss in SHORT_LOSSES {
+        let job = uneven_book(ONE_ASSET, loss);
+        let inputs = Arc::new(WithPublished::new(Arc::new(Chunks::default())));
+        let new_engine = || {
+            let resources = Resources { inputs: inputs.clone(), ..Vectors::widest().into() };
+            Engine::new(&job, resources).unwrap()
+        };
+        let after = |prepared: &[Prepared], shard: Shard| {
+            let labels = Labels { prepared: prepared.into(), ..Labels::clone(&shard.labels) };
+            Shard { labels: Arc::new(labels), ..shard }
+        };
+        let mut prepared = Vec::new();
+        for (step, count) in [(Step::Sizing, 3), (Step::Search, 1), (Step::Fitting, 5)] {
+            let mut joined = Vec::new();
+            for index in 0..count {
+                let part =
+                    Shard { part: Part { index, count }, ..shard(Task::Prepare(step), 1, 0) };
+                let made = new_engine().compute(&after(&prepared, part)).unwrap();
+                preparation::join(&mut joined, made.data());
+            }
+            let sha256 = publish(&joined, |chunk| inputs.add(chunk));
+            prepared.push(Prepared { case: 0, step, sha256 });
+        }
+        for work in [shard(Task::Formula, 16, 0), shard(Task::Moments, 3, 8)] {
+            let work = labelled(&job, work, 4);
+            let adopted = new_engine().compute(&after(&prepared, work.clone())).unwrap();
+            assert_eq!(adopted, new_engine().compute(&work).unwrap(), "{loss}");
+        }
+    }
 }

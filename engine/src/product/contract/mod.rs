@@ -9,7 +9,7 @@ mod reader;
 mod replay;
 mod rule_book;
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{borrow::Cow, collections::BTreeSet, sync::Arc};
 
 pub use reader::FUNDS_IN_FORCE;
 pub use rule_book::{RuleBook, Written};
@@ -29,7 +29,7 @@ use crate::{
 /// A contract that is ready to run.
 pub struct Projection<'a> {
     pub book: &'a RuleBook,
-    pub written: &'a Written,
+    pub written: Cow<'a, Written>,
     pub schedule: Arc<Schedule>,
     /// How much each asset's departure from a martingale weighs in its leakage, if not as its holding does.
     pub exposures: Option<&'a [(usize, f64)]>,
@@ -55,15 +55,7 @@ impl Projection<'_> {
     /// Each asset with its weight in the leakage.
     #[inline(always)]
     fn exposures(&self) -> impl Iterator<Item = (usize, f64)> {
-        let contract = self.contract();
-        let holding = move |(slot, (asset, worth)): (usize, (usize, f64))| {
-            (
-                asset,
-                contract.quantity
-                    * if slot < contract.mix.len() { worth * contract.fund } else { worth },
-            )
-        };
-        let holdings = contract.slots(&self.book.economy.terms).enumerate().map(holding);
+        let holdings = self.contract().holdings(&self.book.economy.terms);
         self.exposures
             .unwrap_or_default()
             .iter()

@@ -27,7 +27,7 @@ impl Projection<'_> {
         }
         let (paths, series) =
             own_paths.as_ref().map_or((paths, &self.book.series), |own| (own, &series));
-        let particulars = self.book.particulars(self.written, compiled, series);
+        let particulars = self.book.particulars(&self.written, compiled, series);
         for schedule in
             Schedule::of_all(compiled, &self.book.economy.terms, [particulars].into_iter())
         {

@@ -26,6 +26,7 @@ pub struct RuleBook {
 }
 
 /// A contract that has been entered in a rule book.
+#[derive(Clone)]
 pub struct Written {
     pub contract: Contract,
     /// Its place among the book's positions or policies, and that of its variant.
@@ -34,6 +35,13 @@ pub struct Written {
     pub last_step: usize,
     /// It has one only if the book has room to keep it.
     schedule: OnceLock<Arc<Schedule>>,
+}
+
+impl Written {
+    /// The same entry for the contract as another case has it.
+    pub fn with_contract(&self, contract: Contract) -> Self {
+        Self { contract, schedule: OnceLock::new(), ..*self }
+    }
 }
 
 impl RuleBook {
@@ -55,6 +63,12 @@ impl RuleBook {
             series: Vec::new(),
             fault: OnceLock::new(),
         }
+    }
+
+    /// Takes in all that another has, which must have the same products and the same grid.
+    pub fn enter_all_of(&mut self, other: &Self) {
+        self.variants.clone_from(&other.variants);
+        self.series.clone_from(&other.series);
     }
 
     /// Takes a contract in, and compiles its variant if that is new.

@@ -27,6 +27,7 @@ use crate::{
     simd::{LANES, Row, Sums, Vector, Vectors, math, widened},
 };
 
+#[derive(Clone)]
 pub struct Europeans {
     /// In order of maturity.
     chains: Vec<Chain>,
@@ -37,6 +38,7 @@ pub struct Europeans {
 }
 
 /// The options on one asset with one maturity.
+#[derive(Clone)]
 struct Chain {
     expiry: Arc<Expiry>,
     options: Vec<Restated>,
@@ -58,6 +60,7 @@ struct Expiry {
 }
 
 /// An option, restated on a price that starts at 1.
+#[derive(Clone)]
 struct Restated {
     /// 1 for a call and -1 for a put.
     sign: f32,
@@ -133,6 +136,27 @@ impl Europeans {
     /// The same, as the policy at a place.
     pub fn of_policy(self, place: usize, rules: Arc<Rules>) -> Self {
         Self { policy: Some((place, rules)), ..self }
+    }
+
+    /// The same options after the instant move of prices in an economy that is otherwise the same.
+    pub fn after_move(&self, economy: &Economy) -> Self {
+        let mut moved = self.clone();
+        for Chain { expiry, options } in &mut moved.chains {
+            let growth = economy.terms.assets[expiry.asset].moved;
+            for option in options {
+                option.strike = (f64::from(option.strike) / growth) as f32;
+                option.log_strike = libm::logf(option.strike);
+                option.notional = (f64::from(option.notional) * growth) as f32;
+            }
+        }
+        moved
+    }
+
+    /// Each option's asset, with the worth today of what it is written on.
+    pub fn notionals(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.chains.iter().flat_map(|chain| {
+            chain.options.iter().map(|option| (chain.expiry.asset, option.notional.into()))
+        })
     }
 
     /// The exact value today of some options, if the economy has a formula for it.

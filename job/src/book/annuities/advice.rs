@@ -43,6 +43,15 @@ pub struct Oddities {
     pub step: usize,
 }
 
+impl Noticed {
+    /// Has its contracts hold another case's copy of their rules, which must be equal.
+    pub fn share_with(&mut self, other: &Self) {
+        for (contract, same) in self.products.values_mut().zip(other.products.values()) {
+            contract.rules = same.rules.clone();
+        }
+    }
+}
+
 impl Annuities {
     /// Takes note of a policy, for [`Self::advice`] and [`Self::doubts`].
     pub(super) fn notice(&mut self, contract: &Contract, oddities: Oddities) {

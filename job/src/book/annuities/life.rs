@@ -19,8 +19,9 @@ pub const SEXES: [(&str, u8); 4] = [("male", 0), ("female", 1), ("m", 0), ("f", 
 pub struct Life {
     /// The age today, in years, whose whole part is the table's age.
     pub age: f64,
-    /// The yearly chances of death are multiplied by this.
+    /// The yearly chances of death are multiplied by this. It is the book's multiplier times the holder's own.
     pub multiplier: f32,
+    own_multiplier: f32,
     /// The place of the holder's sex in [`SEXES`], or 0 if it makes no difference.
     pub sex: u8,
 }
@@ -34,6 +35,11 @@ pub struct Deaths<'a> {
 }
 
 impl Life {
+    /// The same holder in a book with this multiplier.
+    pub(super) fn in_book(self, multiplier: f64) -> Self {
+        Self { multiplier: (multiplier * f64::from(self.own_multiplier)) as f32, ..self }
+    }
+
     /// The chance of death within a year at an age, where the table has this rate. Mortality improves on each
     /// birthday. A rate of 1 ends the table, and stays.
     pub fn chance_of_death(self, rate: f64, age: usize, improvement: Option<&Improvement>) -> f64 {
@@ -44,15 +50,25 @@ impl Life {
 }
 
 impl Deaths<'_> {
+    /// Whether a policy's keys give the same holder and the same term under other assumptions.
+    pub fn reads_holders_like(self, other: Self) -> bool {
+        let ages = |own: Self| {
+            Vec::from_iter(own.mortality.0.iter().map(|table| (table.age_basis, table.last_age())))
+        };
+        self.is_by_sex() == other.is_by_sex() && ages(self) == ages(other)
+    }
+
+    fn is_by_sex(self) -> bool {
+        self.mortality.0.len() > 1 || self.improvement.is_some_and(Improvement::is_by_sex)
+    }
+
     /// A policy's holder, before any multiplier, with the field that gives the age.
     fn holder<'a>(self, policy: &Fields<'a>) -> Result<(Life, Field<'a>), JobError> {
         let field = age_field(
             policy,
             "the holder's age today, since the book has mortality; in a file, `birth_date` will do",
         )?;
-        let is_by_sex =
-            self.mortality.0.len() > 1 || self.improvement.is_some_and(Improvement::is_by_sex);
-        let sex = match is_by_sex {
+        let sex = match self.is_by_sex() {
             true => policy.required("sex", r#""male" or "female""#)?.choice(&SEXES)?,
             false => 0,
         };
@@ -64,7 +80,7 @@ impl Deaths<'_> {
             let problem = format!("is past the mortality table's last age, {}", table.last_age());
             return Err(field.refuse(problem, "mend the age, or extend the table"));
         }
-        Ok((Life { age, multiplier: 1.0, sex }, field))
+        Ok((Life { age, multiplier: 1.0, own_multiplier: 1.0, sex }, field))
     }
 
     /// The months until a policy's holder has passed the table's last age.
@@ -76,7 +92,7 @@ impl Deaths<'_> {
 
     /// A policy's holder, once it is sure that the table covers the term.
     pub fn life_of(self, policy: &Fields, duration: usize, term: usize) -> Result<Life, JobError> {
-        let (Life { age, sex, .. }, field) = self.holder(policy)?;
+        let (life @ Life { age, sex, .. }, field) = self.holder(policy)?;
         let table = self.mortality.of(sex);
         let mut months = (0..term).step_by(6).chain([term - 1]);
         if let Some(month) = months.find(|month| table.rate_in(age, duration, *month).is_none()) {
@@ -85,9 +101,8 @@ impl Deaths<'_> {
                 format!("needs a rate of mortality at age {lacking}, which the table lacks");
             return Err(field.refuse(problem, "extend the table"));
         }
-        let multiplier =
-            self.multiplier * policy.read_or("mortality_multiplier", 1.0, read_multiplier)?;
-        Ok(Life { age, multiplier: multiplier as f32, sex })
+        let own_multiplier = policy.read_or("mortality_multiplier", 1.0, read_multiplier)? as f32;
+        Ok(Life { own_multiplier, ..life }.in_book(self.multiplier))
     }
 
     /// About the chance that a holder lives through so many months. Each year takes the rate of its first month.

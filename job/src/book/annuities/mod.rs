@@ -13,7 +13,10 @@ mod loss;
 mod mortality;
 mod policy;
 mod roll;
+mod sharing;
 mod summary;
+
+use std::sync::Arc;
 
 use advice::Noticed;
 
@@ -32,6 +35,7 @@ pub use loss::Loss;
 pub use mortality::{Mortality, MortalityTable};
 pub use policy::{FOR_LIFE, is_common_key, policy_keys};
 pub use roll::Checked;
+pub use sharing::Kinship;
 pub use summary::Summary;
 use tailnest_rules::{Calendar, Given, Holders, Setting};
 
@@ -109,8 +113,8 @@ pub struct Annuities {
     pub summary: Summary,
     /// The key whose value puts a policy in a segment.
     by: Option<String>,
-    /// The policies that are written in the job itself.
-    written: Vec<Contract>,
+    /// The policies that are written in the job itself. A stress may hold those of its base, which it restates.
+    written: Arc<[Contract]>,
     noticed: Noticed,
     /// The hashes of chunks that hold further policies, one JSON object a line.
     pub chunks: Vec<String>,
@@ -154,7 +158,7 @@ impl Annuities {
             noticed: Noticed::default(),
             summary: Summary::empty(context.has_reserve),
             by: context.by.as_ref().map(Field::name).transpose()?,
-            written: Vec::new(),
+            written: Arc::default(),
             chunks: Vec::new(),
             economy,
         };
@@ -199,13 +203,15 @@ impl Annuities {
             // The submitter has put each policy's segment under this key.
             book.by = book.by.map(|_| "segment".into());
         } else {
+            let mut written = Vec::new();
             for item in policies.list(1..=limits::HOLDINGS)? {
                 let checked = book.check_field(&item)?;
                 let policy = book
                     .admit(checked)
                     .map_err(|error| JobError { path: item.path().clone(), ..error })?;
-                book.written.push(policy);
+                written.push(policy);
             }
+            book.written = written.into();
         }
         book.shape().check_trades(fields)?;
         Ok(book)

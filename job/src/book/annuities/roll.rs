@@ -87,18 +87,6 @@ impl Annuities {
         }
     }
 
-    /// The policy after a stress's instant move of prices, which its fund and its mix of assets follow.
-    fn after_move(&self, mut policy: Contract) -> Contract {
-        let Contract { fund, mix, .. } = &mut policy;
-        let moved = |asset: usize| self.economy.assets[asset].moved;
-        if mix.iter().any(|(asset, _)| moved(*asset) != 1.0) {
-            let growth: f64 = mix.iter().map(|(asset, share)| share * moved(*asset)).sum();
-            *fund *= growth;
-            mix.iter_mut().for_each(|(asset, share)| *share *= moved(*asset) / growth);
-        }
-        policy
-    }
-
     /// Calls `visit` on every policy in order, with whether it may be a European option. Chunks are read on `threads`
     /// threads. It fails if the policies
     /// do not match the book's summary, since the work was planned from that.
@@ -108,7 +96,7 @@ impl Annuities {
         threads: usize,
         mut visit: impl FnMut(Contract, bool),
     ) -> Result<(), InputError> {
-        let mut visit = |policy, may_be_european| visit(self.after_move(policy), may_be_european);
+        let mut visit = |policy, may_be_european| visit(self.restated(policy), may_be_european);
         self.written.iter().for_each(|policy| visit(policy.clone(), true));
         if !self.tally(inputs, threads, visit)?.agrees_with(&self.summary)
             && !self.chunks.is_empty()

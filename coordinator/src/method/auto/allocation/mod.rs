@@ -4,6 +4,7 @@ mod follow_up;
 mod plan;
 
 use follow_up::follow_up;
+pub use plan::FEWEST_SAMPLES;
 use plan::{Due, dues, level_plans};
 use rand::Rng;
 use rayon::prelude::*;

@@ -22,7 +22,7 @@ const CLEARANCE: f64 = 4.0;
 const CLEARANCE_IN_PAYOFFS: f64 = 8.0;
 
 /// The fewest samples of a chosen scenario.
-const FEWEST_SAMPLES: f64 = 16.0;
+pub const FEWEST_SAMPLES: f64 = 16.0;
 
 /// No scenario needs more than this share of the budget, or the errors would rest on too few.
 const LARGEST_SHARE: f64 = 1.0 / 48.0;

@@ -106,12 +106,12 @@ impl ShapedModel {
 }
 
 impl Executor for ShapedModel {
-    fn execute(&mut self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
+    fn execute(&self, stage: &Stage, merge: Merge) -> Result<(), RunError> {
         for piece in stage.spans.iter().copied().flat_map(pieces_of) {
             let [x, y] = self.draws(0, piece.scenario, 0);
             let segments = (self.shape.segments)(x, y);
             let noise = (self.shape.noise)(x);
-            if let Task::Findings(_) = stage.task {
+            if let Task::Prepare(_) = stage.task {
                 merge(piece, &Values::default());
                 continue;
             }
@@ -208,7 +208,7 @@ fn runs(
     let run = |seed| {
         let outcome = crate::method::run(
             &job(shape.level, seed, method),
-            &mut ShapedModel { seed, shape, proxy },
+            &ShapedModel { seed, shape, proxy },
         );
         figures(&outcome.unwrap().answer)
     };

@@ -4,9 +4,12 @@
 //! gathered in nested balls. By the triangle inequality one distance, to a ball's centre, often
 //! settles the test for all that it holds.
 
-use std::{collections::VecDeque, ops::Range};
+use std::{collections::VecDeque, ops::Range, sync::Arc};
+
+use tailnest_common::parallel;
 
 use super::FirstStage;
+use crate::Vectors;
 
 const LEAF_SIZE: usize = 16;
 
@@ -14,9 +17,10 @@ const LEAF_SIZE: usize = 16;
 /// Closer calls go to the pairwise test, so the tree never changes a verdict.
 const SAFETY: f64 = 1e-9;
 
-pub struct BallTree<'a> {
-    first: &'a FirstStage,
+pub struct BallTree {
+    pub first: Arc<FirstStage>,
     slope: f64,
+    vectors: Vectors,
     /// The scenarios, ordered so that each ball holds a range of them.
     order: Vec<usize>,
     root: Ball,
@@ -31,15 +35,21 @@ struct Ball {
     children: Option<Box<[Ball; 2]>>,
 }
 
-impl<'a> BallTree<'a> {
-    pub fn new(first: &'a FirstStage, slope: f64) -> Self {
+impl BallTree {
+    pub fn new(first: Arc<FirstStage>, slope: f64, vectors: Vectors) -> Self {
         let mut order: Vec<usize> = (0..first.means.len()).collect();
-        Self { first, slope, root: Ball::grow(first, slope, 0, &mut order), order }
+        let root = Ball::grow(&first, slope, 0, &mut order, rayon::current_num_threads());
+        Self { first, slope, vectors, root, order }
     }
 
     /// Whether `scenario` beats at least `wanted` others (`side` 1), or is beaten by them (`side` -1).
     /// It opens the largest undecided balls first, and stops once the count is settled either way.
     pub fn beats_at_least(&self, scenario: usize, side: f64, wanted: usize) -> bool {
+        with_vectors!(self.vectors, _simd => self.count_up_to(scenario, side, wanted))
+    }
+
+    #[inline(always)]
+    fn count_up_to(&self, scenario: usize, side: f64, wanted: usize) -> bool {
         let mean = self.first.means[scenario];
         let own = self.first.deviations(scenario);
         let mut certain = 0;
@@ -65,11 +75,14 @@ impl<'a> BallTree<'a> {
             } else if let Some(children) = &ball.children {
                 undecided.extend(children.iter());
             } else {
-                let beats = |other: &&usize| {
-                    let lead = side * (mean - self.first.means[**other]);
-                    lead > 0.0 && is_within(own, self.first.deviations(**other), lead / self.slope)
-                };
-                let wins = self.order[ball.members.clone()].iter().filter(beats).count();
+                let mut wins = 0;
+                for other in self.order[ball.members.clone()].iter().copied() {
+                    let lead = side * (mean - self.first.means[other]);
+                    wins += usize::from(
+                        lead > 0.0
+                            && is_within(own, self.first.deviations(other), lead / self.slope),
+                    );
+                }
                 certain += wins;
                 possible -= ball.members.len() - wins;
             }
@@ -79,8 +92,15 @@ impl<'a> BallTree<'a> {
 }
 
 impl Ball {
-    /// The ball of these scenarios, which start at `start` in the order, with the balls within it.
-    fn grow(first: &FirstStage, slope: f64, start: usize, scenarios: &mut [usize]) -> Self {
+    /// The ball of these scenarios, which start at `start` in the order, with the balls within it. It may use
+    /// so many threads.
+    fn grow(
+        first: &FirstStage,
+        slope: f64,
+        start: usize,
+        scenarios: &mut [usize],
+        threads: usize,
+    ) -> Self {
         let mut centre = vec![0.0; first.paths];
         let mut means = [f64::INFINITY, f64::NEG_INFINITY];
         for scenario in scenarios.iter().copied() {
@@ -114,9 +134,10 @@ impl Ball {
             scenarios.iter_mut().zip(keyed).for_each(|(place, (_, scenario))| *place = scenario);
             let middle = scenarios.len() / 2;
             let (low, high) = scenarios.split_at_mut(middle);
-            let halves = rayon::join(
-                || Self::grow(first, slope, start, low),
-                || Self::grow(first, slope, start + middle, high),
+            let halves = parallel::both(
+                threads > 1,
+                || Self::grow(first, slope, start, low, threads / 2),
+                || Self::grow(first, slope, start + middle, high, threads / 2),
             );
             children = Some(Box::new(halves.into()));
         }
@@ -125,15 +146,20 @@ impl Ball {
 }
 
 /// Whether two points are nearer than `limit`. It gives up as soon as a part of the sum is past it.
+#[inline(always)]
 fn is_within(a: &[f64], b: &[f64], limit: f64) -> bool {
     let mut sum = 0.0;
-    a.chunks(32).zip(b.chunks(32)).all(|(a, b)| {
+    for (a, b) in a.chunks(64).zip(b.chunks(64)) {
         sum += squared_distance(a, b);
-        sum < limit * limit || sum == 0.0
-    })
+        if sum >= limit * limit && sum > 0.0 {
+            return false;
+        }
+    }
+    true
 }
 
 /// Eight running sums, which compile to vector code and give the same bits at any width.
+#[inline(always)]
 fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     let (a, a_rest) = a.as_chunks::<8>();
     let (b, b_rest) = b.as_chunks::<8>();
@@ -143,5 +169,8 @@ fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
             sums[lane] += (a[lane] - b[lane]) * (a[lane] - b[lane]);
         }
     }
-    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| (a - b) * (a - b))).sum()
+    for ((sum, a), b) in sums.iter_mut().zip(a_rest).zip(b_rest) {
+        *sum += (a - b) * (a - b);
+    }
+    ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
 }

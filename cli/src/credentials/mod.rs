@@ -1,18 +1,10 @@
 //! The token and certificates of a cluster: a folder of files with fixed names.
 
-use std::{
-    error::Error,
-    fs,
-    io::Write,
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+mod making;
 
-use rcgen::{
-    BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
-    KeyUsagePurpose,
-};
-use tailnest_common::hash::hexadecimal;
+use std::{error::Error, fs, path::PathBuf, sync::Arc};
+
+pub use making::{Inherited, create};
 use tokio_rustls::{
     TlsAcceptor,
     rustls::{
@@ -27,6 +19,30 @@ use crate::failure::{Failure, root_cause};
 
 const TOKEN: &str = "token";
 const AUTHORITY: &str = "ca.pem";
+
+/// Which side of a connection a certificate is for.
+#[derive(Clone, Copy)]
+pub enum Role {
+    Server,
+    Client,
+}
+
+impl Role {
+    fn certificate(self) -> String {
+        format!("{}.pem", self.word())
+    }
+
+    fn key(self) -> String {
+        format!("{}.key", self.word())
+    }
+
+    fn word(self) -> &'static str {
+        match self {
+            Self::Server => "server",
+            Self::Client => "client",
+        }
+    }
+}
 
 #[derive(clap::Args)]
 pub struct Credentials {
@@ -63,8 +79,8 @@ impl Credentials {
         if !self.has_tls() {
             return Ok(None);
         }
-        let chain = self.read("server.pem")?;
-        let key = self.read("server.key")?;
+        let chain = self.read(&Role::Server.certificate())?;
+        let key = self.read(&Role::Server.key())?;
         let authority = demand_certificate.then(|| self.read(AUTHORITY)).transpose()?;
         let config = server_config(&chain, &key, authority.as_deref())
             .map_err(|error| unusable_credentials(&*error))?;
@@ -77,14 +93,25 @@ impl Credentials {
         }
         let tls =
             ClientTlsConfig::new().ca_certificate(Certificate::from_pem(self.read(AUTHORITY)?));
-        Ok(Some(if self.has("client.pem") { tls.identity(self.identity("client")?) } else { tls }))
+        if !self.has_client_certificate() {
+            return Ok(Some(tls));
+        }
+        let certificate = self.read(&Role::Client.certificate())?;
+        Ok(Some(tls.identity(Identity::from_pem(certificate, self.read(&Role::Client.key())?))))
     }
 
-    fn identity(&self, role: &str) -> Result<Identity, Failure> {
-        Ok(Identity::from_pem(
-            self.read(&format!("{role}.pem"))?,
-            self.read(&format!("{role}.key"))?,
-        ))
+    pub fn has_client_certificate(&self) -> bool {
+        self.has(&Role::Client.certificate())
+    }
+
+    /// When one side's certificate expires, or the last of the authorities if that is sooner. It is in seconds since 1970.
+    pub fn expiry(&self, role: Role) -> Option<i64> {
+        let expiries = |name: &str| {
+            let text = self.read(name).ok().filter(|_| self.has_tls()).unwrap_or_default();
+            Vec::from_iter(pems_in(&String::from_utf8_lossy(&text)).filter_map(expiry_of))
+        };
+        let own = expiries(&role.certificate()).first().copied();
+        own.into_iter().chain(expiries(AUTHORITY).into_iter().max()).min()
     }
 
     fn has(&self, name: &str) -> bool {
@@ -100,6 +127,16 @@ impl Credentials {
             ))
         })
     }
+}
+
+/// The certificates in the text of a PEM file.
+fn pems_in(text: &str) -> impl Iterator<Item = &str> {
+    text.split_inclusive("-----END CERTIFICATE-----")
+}
+
+fn expiry_of(certificate: &str) -> Option<i64> {
+    let (_, pem) = x509_parser::pem::parse_x509_pem(certificate.trim().as_bytes()).ok()?;
+    Some(pem.parse_x509().ok()?.validity().not_after.timestamp())
 }
 
 /// Each argument is the text of a PEM file. With an `authority`, every caller must have a certificate from it.
@@ -130,59 +167,6 @@ fn server_config(
     // gRPC needs the first, and many readers of the metrics have only the second.
     config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
     Ok(config)
-}
-
-/// Writes a new token, authority and certificates. The authority's key is thrown away, so that
-/// nothing more can ever be signed with it.
-pub fn create(folder: &Path, hosts: &[String]) -> Result<(), Failure> {
-    let mut secret = [0; 32];
-    getrandom::fill(&mut secret)
-        .map_err(|error| Failure::run(format!("the system gave no random bytes: {error}")))?;
-    let mut files = certificates(hosts).map_err(|error| {
-        Failure::input(format!("cannot make the certificates: {error}; check each --host"))
-    })?;
-    files.push((TOKEN.into(), hexadecimal(&secret) + "\n"));
-    if let Some((name, _)) = files.iter().find(|(name, _)| folder.join(name).exists()) {
-        return Err(Failure::input(format!(
-            "{} already exists; name a new folder",
-            folder.join(name).display()
-        )));
-    }
-    let write = |(name, text): &(String, String)| {
-        tailnest_platform::create_private(&folder.join(name))?.write_all(text.as_bytes())
-    };
-    fs::create_dir_all(folder)
-        .and_then(|()| files.iter().try_for_each(write))
-        .map_err(|error| Failure::run(format!("cannot write in {}: {error}", folder.display())))
-}
-
-fn certificates(hosts: &[String]) -> Result<Vec<(String, String)>, rcgen::Error> {
-    let named = |name: &str, hosts: Vec<String>| {
-        let mut parameters = CertificateParams::new(hosts)?;
-        parameters.distinguished_name.push(DnType::CommonName, format!("tailnest {name}"));
-        Ok::<_, rcgen::Error>((parameters, KeyPair::generate()?))
-    };
-    let (mut authority, key) = named("authority", Vec::new())?;
-    authority.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
-    authority.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-    let mut files = vec![(AUTHORITY.to_owned(), authority.self_signed(&key)?.pem())];
-    let issuer = Issuer::new(authority, key);
-    let server_names = ["localhost", "127.0.0.1", "::1"]
-        .map(String::from)
-        .into_iter()
-        .chain(hosts.iter().cloned())
-        .collect();
-    for (role, names, purpose) in [
-        ("server", server_names, ExtendedKeyUsagePurpose::ServerAuth),
-        ("client", vec!["client".into()], ExtendedKeyUsagePurpose::ClientAuth),
-    ] {
-        let (mut parameters, key) = named(role, names)?;
-        parameters.extended_key_usages = vec![purpose];
-        parameters.use_authority_key_identifier_extension = true;
-        files.push((format!("{role}.pem"), parameters.signed_by(&key, &issuer)?.pem()));
-        files.push((format!("{role}.key"), key.serialize_pem()));
-    }
-    Ok(files)
 }
 
 pub fn unusable_credentials(error: &dyn Error) -> Failure {

@@ -1,6 +1,6 @@
 //! How much of a job is done.
 
-use tailnest_common::shard::{Draws, Shard};
+use tailnest_common::shard::{Draws, Shard, Task};
 use tailnest_job::Job;
 
 use crate::stage::PlannedWork;
@@ -37,6 +37,9 @@ impl Meter {
 
     /// Counts a finished shard, at the rates that the plan was made by.
     pub fn count(&mut self, job: &Job, shard: &Shard) {
+        if matches!(shard.task, Task::Prepare(_) | Task::Screen) {
+            return;
+        }
         let job = job.case_of(shard.draws).unwrap_or(job);
         let cost = job.cost_of(Draws { unpaired: shard.draws.unpaired, ..job.sampling.draws() });
         let steps = shard

@@ -31,9 +31,4 @@ impl FirstStage {
     pub(super) fn deviations(&self, scenario: usize) -> &[f64] {
         &self.deviations[scenario * self.paths..][..self.paths]
     }
-
-    pub(super) fn variance(&self, scenario: usize) -> f64 {
-        self.deviations(scenario).iter().map(|deviation| deviation * deviation).sum::<f64>()
-            / (self.paths - 1) as f64
-    }
 }
