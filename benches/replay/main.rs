@@ -25,9 +25,10 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
-/// A data centre's network at 10 Gbit/s. `benches/cluster.py` measures the coordinator's own two figures.
+/// A data centre's network at 10 Gbit/s. `benches/cluster.py` measures the coordinator's own two figures. They are the
+/// time of all its threads, and are charged here as if one did it all.
 const DATA_CENTRE: Network =
-    Network { latency: 250e-6, bytes_a_second: 1.25e9, for_shard: 50e-6, stored_a_second: 200e6 };
+    Network { latency: 250e-6, bytes_a_second: 1.25e9, for_shard: 80e-6, stored_a_second: 200e6 };
 
 /// Within one process, with no store.
 const LOCAL: Network = Network { latency: 0.0, stored_a_second: f64::INFINITY, ..DATA_CENTRE };

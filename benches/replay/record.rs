@@ -113,24 +113,26 @@ pub fn record(
     threads: usize,
 ) -> Result<Recording, Box<dyn Error>> {
     let inputs = Arc::new(Counting(WithPublished::new(chunks.clone()), AtomicU64::new(0)));
+    let count = chunks.0.len().max(1);
     let load_on = |threads: usize| {
         let resources = Resources { inputs: inputs.clone(), ..Vectors::widest().into() };
         let pool = ThreadPoolBuilder::new().num_threads(threads).build()?;
-        let (engine, seconds) = timed(|| pool.install(|| Engine::new(job, resources)));
-        Ok::<_, Box<dyn Error>>((engine?, seconds))
+        let (before, engine, after) =
+            pool.install(|| (thread_seconds(), Engine::new(job, resources), thread_seconds()));
+        Ok::<_, Box<dyn Error>>((engine?, after? - before?))
     };
-    // The first load also pays for fresh memory, as a worker's does. Amdahl's law tells the two parts apart.
-    let on_one = load_on(1)?.1;
-    let again_on_one = load_on(1)?.1;
-    let (engine, on_two) = load_on(2)?;
-    let shared = on_one * (2.0 * (1.0 - on_two / again_on_one)).clamp(0.0, 1.0);
+    // With a thread for each chunk, the first thread's own time is the serial part and one chunk. That load comes
+    // first, so that it pays for fresh memory as a worker's does.
+    let with_one_chunk = load_on(count)?.1;
+    let (engine, on_one) = load_on(1)?;
+    let shared = (on_one - with_one_chunk).max(0.0) * count as f64 / (count - 1).max(1) as f64;
     let compressed = |chunk: &Chunk| {
         zstd::bulk::compress(chunk, ZSTD_LEVEL).map_or(chunk.len(), |own| own.len())
     };
     let loading = Loading {
         serial: on_one - shared,
         shared,
-        chunks: chunks.0.len().max(1),
+        chunks: count,
         bytes: chunks.0.values().map(compressed).sum::<usize>() as u64,
     };
 
@@ -144,6 +146,15 @@ pub fn record(
     };
     run_method(job, &recorder)?;
     Ok(Recording { loading, events: recorder.take_events() })
+}
+
+/// The time for which this thread has had a core.
+fn thread_seconds() -> std::io::Result<f64> {
+    // Linux brings the figure up to date when a thread gives way.
+    std::thread::yield_now();
+    let figures = std::fs::read_to_string("/proc/thread-self/schedstat")?;
+    let nanoseconds = figures.split(' ').next().and_then(|first| first.parse::<f64>().ok());
+    Ok(nanoseconds.ok_or(std::io::ErrorKind::InvalidData)? / 1e9)
 }
 
 fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {

@@ -135,6 +135,10 @@ impl Stratified {
     /// its neighbours. A lighter neighbour counts for less, because it has fewer paths and more noise.
     fn variance_in_stratum(&self, values: &[f64], place: usize) -> f64 {
         let near = place.saturating_sub(NEIGHBOURS)..values.len().min(place + NEIGHBOURS + 1);
+        // Most of a sample lies well inside a tail or well outside it.
+        if values[near.clone()].iter().all(|value| *value == values[place]) {
+            return 0.0;
+        }
         let mut total = 0.0;
         let mut squares = 0.0;
         let mut gaps = 0.0;
