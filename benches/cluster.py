@@ -50,9 +50,16 @@ def cluster(workers: int) -> Iterator[tuple[str, list[int]]]:
         yield address, [process.pid for process in (coordinator, *started)]
 
 
-def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().split()
+def cpu_seconds(process: int | str) -> float:
+    fields = Path(f"/proc/{process}/stat").read_text().split()
     return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+
+
+def network_seconds(pid: int) -> float:
+    """That of the threads which carry messages and lease shards. A job's own have other names."""
+    threads = Path(f"/proc/{pid}/task").iterdir()
+    ours = (own for own in threads if (own / "comm").read_text().startswith("tokio"))
+    return sum(cpu_seconds(f"{pid}/task/{own.name}") for own in ours)
 
 
 def overhead() -> None:
@@ -69,13 +76,14 @@ def overhead() -> None:
 def throughput() -> None:
     arguments = job("five-calls", {"method.outer": 5_000_000, "method.inner": 2})
     with cluster(200) as (address, [pid, *_]), tempfile.TemporaryDirectory() as out:
-        before = cpu_seconds(pid)
+        before, on_network = cpu_seconds(pid), network_seconds(pid)
         run = tailnest("submit", *arguments, address, "--wait", "--shard-size=50")
-        busy = cpu_seconds(pid) - before
+        busy, on_network = cpu_seconds(pid) - before, network_seconds(pid) - on_network
         tailnest("fetch", "2", address, "--out", out)
         shards = json.loads((Path(out) / "run.json").read_text())["shards"]
     print(f"200 workers: {shards / run.seconds:,.0f} shards a second, ", end="")
-    print(f"at {1e6 * busy / shards:.0f} µs of the coordinator's CPU each")
+    print(f"at {1e6 * busy / shards:.0f} µs of the coordinator's CPU each, ", end="")
+    print(f"of which {1e6 * on_network / shards:.0f} µs is on the network's threads")
 
 
 def storing() -> None:

@@ -21,7 +21,8 @@ use crate::record::{Event, Loading, Recording, Timed, work_of};
 /// How often the scheduler looks for stragglers, in seconds.
 const TICK: f64 = 0.1;
 
-/// Workers of one size round a coordinator. That has a core for each case that runs, and two for its network.
+/// Workers of one size round a coordinator. That has a core for each case that runs, one for its
+/// store and one for its network.
 #[derive(Clone, Copy)]
 pub struct Cluster {
     pub workers: u32,
@@ -36,9 +37,10 @@ pub struct Network {
     pub latency: f64,
     /// The coordinator's link, each way.
     pub bytes_a_second: f64,
-    /// The coordinator's seconds to lease a shard and to take in its result.
-    pub for_shard: f64,
-    /// The rate at which it keeps results on its disk.
+    /// The seconds of the coordinator's network threads to lease a shard and to take in its result.
+    pub to_lease: f64,
+    /// The seconds of the job's thread to keep a result on disk, and the rate at which it keeps the bytes.
+    pub to_store: f64,
     pub stored_a_second: f64,
 }
 
@@ -217,7 +219,7 @@ impl<'a> Playing<'a> {
             Happening::ShardEnds { worker, shard } => {
                 self.workers[worker].busy_threads -= 1;
                 self.begin_next(worker);
-                let handling = network.for_shard + self.bytes_of(shard) / network.bytes_a_second;
+                let handling = network.to_lease + self.bytes_of(shard) / network.bytes_a_second;
                 let heard = self.intake.serve(self.now + network.latency, handling);
                 self.plan(heard, Happening::ResultArrives { worker, shard });
             }
@@ -242,8 +244,8 @@ impl<'a> Playing<'a> {
             }
             SchedulerAction::Deliver(ShardId { number, .. }, ..) => {
                 let Work { node, share, .. } = self.shards[&number];
-                let kept =
-                    self.store.serve(self.now, self.bytes_of(number) / network.stored_a_second);
+                let storing = network.to_store + self.bytes_of(number) / network.stored_a_second;
+                let kept = self.store.serve(self.now, storing);
                 let merging = self.stage_at(node).map_or(0.0, |timed| share * timed.merging);
                 let merged = self.merging.entry(node).or_default().serve(kept, merging);
                 self.awaited[node] -= 1;

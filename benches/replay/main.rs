@@ -25,13 +25,18 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
-/// A data centre's network at 10 Gbit/s. `benches/cluster.py` measures the coordinator's own two figures. They are the
-/// time of all its threads, and are charged here as if one did it all.
-const DATA_CENTRE: Network =
-    Network { latency: 250e-6, bytes_a_second: 1.25e9, for_shard: 80e-6, stored_a_second: 200e6 };
+/// A data centre's network at 10 Gbit/s. `benches/cluster.py` measures the coordinator's own three figures.
+const DATA_CENTRE: Network = Network {
+    latency: 250e-6,
+    bytes_a_second: 1.25e9,
+    to_lease: 26e-6,
+    to_store: 61e-6,
+    stored_a_second: 200e6,
+};
 
 /// Within one process, with no store.
-const LOCAL: Network = Network { latency: 0.0, stored_a_second: f64::INFINITY, ..DATA_CENTRE };
+const LOCAL: Network =
+    Network { latency: 0.0, to_store: 0.0, stored_a_second: f64::INFINITY, ..DATA_CENTRE };
 
 const CORE_HOURS: f64 = 20.0;
 const SHORT_BUDGET: u64 = 200_000;

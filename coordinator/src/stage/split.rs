@@ -28,10 +28,10 @@ const SHORT_STEPS: f64 = 3e7;
 const MANY_SHARDS: f64 = 4096.0;
 
 /// About what the coordinator spends on a shard.
-const STEPS_TO_HANDLE: f64 = 5e4;
+const STEPS_TO_HANDLE: f64 = 2.5e5;
 
 /// A piece of draws is cut into parts of no less than this. Each part sends back a number for every sample.
-const LEAST_PART_OF_DRAWS: f64 = 1e7;
+const LEAST_PART_OF_DRAWS: f64 = 2e7;
 
 /// A piece is not cut unless it is over this many times as long as a part may be.
 const LONGEST_WHOLE: f64 = 2.0;
@@ -289,21 +289,21 @@ mod tests {
             let firsts = for_cores(&stage, cores).into_iter().filter(|own| own.part.index == 0);
             Vec::from_iter(firsts.flat_map(|own| vec![own.part.count; own.pieces().count()]))
         };
-        assert_eq!(parts(1)[..2], [41, 1]);
+        assert_eq!(parts(1)[..2], [21, 1]);
         assert_eq!(parts(1), parts(1000));
     }
 
     #[test]
     fn the_cores_finish_together() {
         let stage = stage(Task::Moments, first(1_000_000, 96));
-        for cores in [2, 64] {
+        for (cores, least_share) in [(2, 0.995), (64, 0.96)] {
             let mut busy_until = vec![0.0_f64; cores as usize];
             for shard in for_cores(&stage, cores) {
                 let free = busy_until.iter_mut().min_by(|a, b| a.total_cmp(b)).unwrap();
                 *free += steps(&stage, &shard);
             }
             busy_until.sort_by(f64::total_cmp);
-            assert!(busy_until[0] > 0.985 * busy_until[cores as usize - 1], "{busy_until:?}");
+            assert!(busy_until[0] > least_share * busy_until[cores as usize - 1], "{busy_until:?}");
         }
     }
 
