@@ -53,19 +53,14 @@ def apart_seconds(example: str, settings: Settings, cores: list[int]) -> float:
 
 
 def compare(example: str, small: Settings, larger: list[Settings]) -> None:
-    cores, large = sorted(os.sched_getaffinity(0))[:2], small | larger[0]
+    core = sorted(os.sched_getaffinity(0))[:1]
 
     def round_() -> list[float]:
-        alone = [seconds(example, small | change, cores[:1]) for change in [{}, *larger]]
-        return [apart_seconds(example, large, cores), seconds(example, large, cores), *alone]
+        return [seconds(example, small | change, core) for change in [{}, *larger]]
 
-    ideal, both, base, *times = map(min, zip(*(round_() for _ in range(ROUNDS)), strict=True))
+    base, *times = map(min, zip(*(round_() for _ in range(ROUNDS)), strict=True))
     growth = (f"{time / base:.1f} for {change}" for time, change in zip(times, larger, strict=True))
-    print(
-        f"{example}: two threads give {times[0] / both:.2f}, and two separate runs "
-        f"{times[0] / ideal:.2f}; the time grows by {', '.join(growth)}",
-        flush=True,
-    )
+    print(f"{example}: the time grows by {', '.join(growth)}", flush=True)
 
 
 def examples() -> None:

@@ -27,8 +27,8 @@ const TRIAL_SECONDS: f64 = 0.03;
 /// A book whose smallest trial has more steps than this is tried on a part of its policies.
 const TRIAL_STEPS: f64 = 3e7;
 
-/// The samples that `auto` typically gives to a scenario in one stage.
-const SAMPLES_UNDER_AUTO: u32 = 64;
+/// The samples that `auto` gives to a scenario in one stage, on average. Most of those scenarios are in its survey.
+const SAMPLES_UNDER_AUTO: u32 = 32;
 
 /// A *rehearsal* is a small first pass of `auto`, whose intervals show how much work a precision will take. Its inner
 /// samples are halved until they take no longer than this, or than its scenarios do. They are cut no further, because

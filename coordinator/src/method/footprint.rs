@@ -22,6 +22,8 @@ pub struct Footprint {
     /// For each further case that runs beside those.
     each_lane: u64,
     most_lanes: usize,
+    /// The cases that there are, beside those in `least`.
+    most_held_beside: usize,
 }
 
 impl Footprint {
@@ -50,6 +52,7 @@ impl Footprint {
             least: OF_ANY_JOB + of_run + u64::from(further_runs) * of_base,
             each_lane: if further_runs { of_run } else { of_stress.unwrap_or(0) },
             most_lanes: job.cases_side_by_side().min(others + 1),
+            most_held_beside: if further_runs { others } else { others.saturating_sub(1) },
         }
     }
 
@@ -63,8 +66,8 @@ impl Footprint {
 
     /// The bytes that it takes of so many. If they are too few, it is the least that it needs.
     pub fn bytes_within(self, available: u64) -> u64 {
-        let further = self.lanes_within(available).map_or(0, |lanes| lanes as u64 - 1);
-        self.least + further * self.each_lane
+        let further = self.lanes_within(available).map_or(0, |lanes| lanes - 1);
+        self.least + further.min(self.most_held_beside) as u64 * self.each_lane
     }
 }
 

@@ -38,11 +38,11 @@ use crate::{
     stage::{PlannedWork, Stages},
 };
 
-/// The numbers that a pass holds for each of its outer scenarios, while it ranks them and draws the survey.
-const FOR_SCENARIO: u64 = 8;
+/// About the numbers that a pass holds for each of its outer scenarios, while it ranks them and draws the survey.
+const FOR_SCENARIO: u64 = 7;
 
 /// The same for each scenario of the survey, and of the sample that is drawn from it.
-const FOR_SURVEYED: u64 = 100;
+const FOR_SURVEYED: u64 = 50;
 
 pub fn run<'a>(
     job: &'a Job,
