@@ -24,6 +24,7 @@ use tailnest_job::{Job, Method};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
+type Benchmark = fn() -> Outcome<()>;
 
 /// A data centre's network at 10 Gbit/s. `benches/cluster.py` measures the coordinator's own three figures.
 const DATA_CENTRE: Network = Network {
@@ -52,7 +53,7 @@ const ONE_POLICY: &str =
 fn main() -> Outcome<()> {
     rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
     let named = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
-    let parts: [(&str, fn() -> Outcome<()>); 3] =
+    let parts: [(&str, Benchmark); 3] =
         [("large-book", large_book), ("preparation", preparation), ("million", million)];
     let wanted = parts
         .into_iter()

@@ -131,7 +131,7 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
 /// This machine's time to sort many numbers, for each of them.
 fn seconds_to_sort_one() -> f64 {
     const COUNT: u32 = 100_000;
-    let mut numbers = Vec::from_iter((0..COUNT).map(|own| f64::from(own).sin()));
+    let mut numbers = Vec::from_iter((0..COUNT).map(|own| libm::sin(own.into())));
     let started = Instant::now();
     numbers.sort_unstable_by(f64::total_cmp);
     std::hint::black_box(numbers);
@@ -218,7 +218,7 @@ impl Stopwatch<'_> {
             seconds.into_inner().unwrap_or_default().max(f64::MIN_POSITIVE)
         });
         let power = (of_larger / of_smaller).log2().clamp(1.0, 2.0);
-        of_larger * (f64::from(settings.outer) / f64::from(larger)).powf(power)
+        of_larger * libm::pow(f64::from(settings.outer) / f64::from(larger), power)
     }
 
     /// Whether its scenarios are worth timing apart from their paths. An external model may have no proxy.

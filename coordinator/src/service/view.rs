@@ -24,8 +24,8 @@ pub fn certificate_warning(expires: i64) -> Option<String> {
     let left = expires.saturating_sub(unix_time());
     let when = match left {
         ..=0 => "have expired".into(),
-        ..DAY => "expire within a day".into(),
-        ..=NOTICE => format!("expire in {}", counted((left / DAY) as u64, "day", "days")),
+        1..DAY => "expire within a day".into(),
+        DAY..=NOTICE => format!("expire in {}", counted((left / DAY) as u64, "day", "days")),
         _ => return None,
     };
     Some(format!(
