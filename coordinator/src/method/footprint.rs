@@ -78,7 +78,7 @@ pub fn work_between_stages(job: &Job, outer: u32, samples: u64) -> f64 {
     /// For each scenario of `auto`'s survey, and for each level that it serves.
     const TO_PLAN: f64 = 60.0;
     /// A threshold of `auto` costs as much as this many levels. Many cost as much as the root of their number.
-    const LEVELS_IN_THRESHOLD: f64 = 4.0;
+    const LEVELS_IN_THRESHOLD: f64 = 2.0;
     /// For each scenario and level, to pair a stress with its base.
     const TO_COMPARE: f64 = 12.0;
 
