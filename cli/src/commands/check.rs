@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use tailnest_common::text::{core_time, counted, memory, printable};
+use tailnest_common::text::{core_time, counted, duration, memory, printable};
 use tailnest_engine::Resources;
 use tailnest_job::{Job, Reading};
 
@@ -69,7 +69,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         if is_estimated { "about " } else { "" },
         counted(forecast.outer.into(), "scenario", "scenarios"),
         counted(forecast.paths, one, many),
-        terminal::duration(seconds.max(0.01)),
+        duration(seconds.max(0.01)),
         counted(threads as u64, "thread", "threads"),
         core_time(forecast.core_seconds),
         if forecast.is_guess {

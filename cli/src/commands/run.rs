@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use tailnest_common::NUMERICS_VERSION;
+use tailnest_common::{NUMERICS_VERSION, text::duration};
 use tailnest_coordinator::{
     Run, RunError,
     store::{RunTerms, Store},
@@ -61,13 +61,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             )?;
             let json = outcome.answer.to_json();
             terminal::print_result(&json, args.json)?;
-            (
-                json,
-                format!(
-                    "Took {}. Add --out DIR to keep the results.",
-                    terminal::duration(record.seconds)
-                ),
-            )
+            (json, format!("Took {}. Add --out DIR to keep the results.", duration(record.seconds)))
         }
     };
     if !args.json {
@@ -122,7 +116,7 @@ fn run_into(
         outcome.answer.to_json(),
         format!(
             "Took {}{resumed}. The results are in {}.",
-            terminal::duration(record.seconds),
+            duration(record.seconds),
             folder.display()
         ),
     ))

@@ -104,16 +104,13 @@ impl Address {
     /// What to try if a connection gives no answer. A coordinator that wants a certificate says so only after the
     /// handshake, and that can be lost as it hangs up.
     pub fn cure_for_silence(&self) -> String {
-        match self.lacks_certificate {
-            true => format!(
-                "check that `tailnest serve` runs there. If it demands a client certificate, {GIVE_CERTIFICATE}"
-            ),
-            false if self.url().starts_with("https") => {
-                "check that `tailnest serve` runs there".into()
-            }
-            false => {
-                "check that `tailnest serve` runs there, and whether it needs --credentials".into()
-            }
+        const CHECK: &str = "check that `tailnest serve` runs there";
+        if self.lacks_certificate {
+            format!("{CHECK}. If it demands a client certificate, {GIVE_CERTIFICATE}")
+        } else if self.url().starts_with("https") {
+            CHECK.into()
+        } else {
+            format!("{CHECK}, and whether it needs --credentials")
         }
     }
 

@@ -11,7 +11,6 @@ pub use csv::csv_text;
 pub use jobs::{activity, is_waiting, job_json, job_table, remarks};
 pub use log::{LogArgs, log_warnings, warn_daily};
 pub use progress::ProgressBar;
-pub use tailnest_common::text::duration;
 use tailnest_report::text::summary;
 
 use crate::failure::Failure;

@@ -18,7 +18,7 @@ use super::{
 use crate::{
     Dispatcher, RunError, memory,
     stage::{CaseTask, Cut, Executor, Joiner, Merge, PlannedWork, Stage, split},
-    store::{FinishedShard, ShardPlace, StagePlace},
+    store::{FinishedShard, ShardPlace, StagePlace, Store, StoredJob},
 };
 
 /// The most shards of a stage between the first that is unmerged and the last handed out, and the most numbers in
@@ -32,8 +32,8 @@ const LARGEST_VALUE: f64 = 1e70;
 pub struct Exchange<'a> {
     run: &'a Run<'a>,
     dispatcher: &'a Dispatcher,
-    /// Whether the store held any of the job's shards at the start.
-    may_recall: bool,
+    /// The run's store, if that held any of the job's shards at the start.
+    earlier_shards: Option<(&'a Store, &'a StoredJob)>,
     state: Mutex<State>,
 }
 
@@ -91,7 +91,8 @@ impl<'a> Exchange<'a> {
             tally: Tally::new(run.job),
             failure: None,
         };
-        Self { run, dispatcher, may_recall, state: Mutex::new(state) }
+        let earlier_shards = run.store.filter(|_| may_recall);
+        Self { run, dispatcher, earlier_shards, state: Mutex::new(state) }
     }
 
     /// Starts some of the method's work on a thread. If it fails or panics, the whole run ends.
@@ -176,8 +177,9 @@ impl<'a> Exchange<'a> {
         *begun += 1;
         let row = state.tally.begin(stage);
         drop(state);
-        let store = self.run.store.filter(|_| self.may_recall);
-        let earlier = store.map_or(Ok(None), |(store, stored)| store.cores_of(stored, place))?;
+        let earlier = self
+            .earlier_shards
+            .map_or(Ok(None), |(store, stored)| store.cores_of(stored, place))?;
         Ok(Window {
             stage: place,
             cores: earlier.unwrap_or_else(|| self.dispatcher.counts().cores),
@@ -195,7 +197,6 @@ impl<'a> Exchange<'a> {
         window: &mut Window,
         shards: &mut impl Iterator<Item = Shard>,
     ) -> Result<(), RunError> {
-        let store = self.run.store.filter(|_| self.may_recall);
         let mut wanted = Vec::new();
         while window.shards.len() < WINDOW
             && window.values < WINDOW_VALUES
@@ -203,8 +204,9 @@ impl<'a> Exchange<'a> {
         {
             let index = window.merged + window.shards.len() as u64;
             let place = ShardPlace { stage: window.stage, cores: window.cores, index };
-            let kept =
-                store.map_or(Ok(None), |(store, stored)| store.recall(stored, place, &shard))?;
+            let kept = self
+                .earlier_shards
+                .map_or(Ok(None), |(store, stored)| store.recall(stored, place, &shard))?;
             match &kept {
                 Some(finished) => {
                     self.running()?;
