@@ -1,4 +1,4 @@
-"""Programs that know the coordinator only from outside: Prometheus, and a client of its protos."""
+"""Programs that know the coordinator only from outside: Prometheus, OpenSSL, a gRPC client."""
 
 import json
 import re
@@ -53,6 +53,22 @@ def metrics(tmp_path, address):
     request = urllib.request.Request(f"https://{address}/metrics", headers=headers)
     with urllib.request.urlopen(request, context=context) as response:
         return response.read().decode()
+
+
+def test_openssl_accepts_renewed_certificates_for_the_earlier_hosts(tmp_path):
+    old, new = tmp_path / "old", tmp_path / "new"
+    hosts = ["--host=risk.example.com", "--host=192.0.2.7", "--host=2001:db8::7"]
+    run(BINARY, "credentials", old, "--valid-for=10d", *hosts)
+    run(BINARY, "credentials", new, f"--renew={old}", "--host=spare.example.com")
+    verify = ["openssl", "verify", "-CAfile", new / "ca.pem"]
+    for check in [
+        ["-verify_hostname", "risk.example.com", new / "server.pem"],
+        ["-verify_hostname", "spare.example.com", new / "server.pem"],
+        ["-verify_ip", "192.0.2.7", new / "server.pem"],
+        ["-verify_ip", "2001:db8::7", new / "server.pem"],
+        ["-purpose", "sslclient", old / "client.pem"],
+    ]:
+        assert run(*verify, *check).strip().endswith(": OK")
 
 
 def test_metrics_answer_http_1_over_tls(tmp_path, address):

@@ -122,6 +122,24 @@ fn certificates_warn_before_they_expire_and_are_renewed_one_machine_at_a_time() 
 }
 
 #[test]
+fn renewal_keeps_the_token_and_drops_an_authority_that_has_expired() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("credentials first --valid-for 1s");
+    thread::sleep(Duration::from_millis(1100));
+    sandbox.ok("credentials second --renew first");
+    sandbox.ok("credentials third --renew second");
+    assert_eq!(sandbox.read("third/token"), sandbox.read("first/token"));
+    let authorities = |folder| sandbox.read(&format!("{folder}/ca.pem")).matches("BEGIN").count();
+    assert_eq!(["first", "second", "third"].map(authorities), [1, 1, 2]);
+
+    sandbox.fails("credentials third --renew second", 2, &["already exists"]);
+    sandbox.fails("credentials fourth --renew absent", 2, &["cannot read", "server.pem"]);
+    sandbox.write("first/server.pem", "not a certificate");
+    sandbox.fails("credentials fourth --renew first", 2, &["server.pem", "without --renew"]);
+    assert!(!sandbox.path("fourth").exists());
+}
+
+#[test]
 fn expired_certificates_are_refused_with_the_cure() {
     let sandbox = Sandbox::new();
     sandbox.ok("credentials brief --valid-for 1s");
