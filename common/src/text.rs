@@ -92,6 +92,14 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
+/// A forecast of the time until something ends, such as "about 40 s left". None is good to a part of a second.
+pub fn time_left(seconds: f64) -> String {
+    match seconds.ceil() {
+        whole @ ..120.0 => format!("about {whole:.0} s left"),
+        whole => format!("about {} left", duration(whole)),
+    }
+}
+
 /// The time of some cores, such as "2.5 core-hours".
 pub fn core_time(seconds: f64) -> String {
     match seconds {
@@ -137,6 +145,12 @@ mod tests {
     fn only_one_is_singular() {
         let policies = |count| counted(count, "policy", "policies");
         assert_eq!([0, 1, 1200].map(policies), ["0 policies", "1 policy", "1,200 policies"]);
+    }
+
+    #[test]
+    fn the_time_left_is_rounded_up_to_a_second() {
+        let expected = ["about 1 s left", "about 41 s left", "about 2 min left"];
+        assert_eq!([0.03, 40.2, 119.5].map(time_left), expected);
     }
 
     #[test]

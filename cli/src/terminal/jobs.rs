@@ -1,7 +1,7 @@
 //! A coordinator's jobs, for people and for scripts.
 
 use serde_json::{Value, json};
-use tailnest_common::text::{core_time, counted, duration, memory, printable_lines, shorten};
+use tailnest_common::text::{core_time, counted, memory, printable_lines, shorten, time_left};
 use tailnest_proto::{Interval, JobState, JobStatus, StageStatus};
 
 use super::listing;
@@ -41,7 +41,7 @@ pub fn job_table(jobs: &[JobStatus]) -> String {
         let left = job
             .seconds_left
             .filter(|_| !is_waiting(job))
-            .map(|own| format!(", {} left", duration(own)));
+            .map(|own| format!(", {}", time_left(own)));
         let doing = if job.state().has_ended() {
             String::new()
         } else {

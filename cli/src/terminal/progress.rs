@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressFinish, ProgressStyle};
-use tailnest_common::text::duration;
 use tailnest_common::text::shorten;
+use tailnest_common::text::time_left;
 
 const STEPS: u64 = 100_000;
 const LOG_INTERVAL: Duration = Duration::from_secs(30);
@@ -48,7 +48,7 @@ impl ProgressBar {
             let (_, before) = std::mem::replace(&mut self.logged, (Instant::now(), done));
             // A job that stands still has no time left that is worth stating.
             let left = if done > before {
-                format!(", {} left", duration(self.bar.eta().as_secs_f64()))
+                format!(", {}", time_left(self.bar.eta().as_secs_f64()))
             } else {
                 String::new()
             };

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use maud::{Markup, html};
 use tailnest_common::{
     numbers::Decimals,
-    text::{core_time, duration, grouped, in_utc, memory},
+    text::{core_time, grouped, in_utc, memory, time_left},
 };
 use tailnest_proto::{Interval, JobState, JobStatus, Usage};
 
@@ -56,7 +56,7 @@ fn card(job: &JobStatus) -> Markup {
                 span.done { (format!("{:.0}%", (100.0 * job.progress).floor())) } ", "
                 @if has_no_worker { "waiting for a worker" } @else {
                     span.stage { (job.stage) }
-                    @if let Some(seconds) = job.seconds_left { ", " span.left { "about " (duration(seconds.ceil()).replace(".0 s", " s")) " left" } }
+                    @if let Some(seconds) = job.seconds_left { ", " span.left { (time_left(seconds)) } }
                 }
             }
             p.fine {
