@@ -27,6 +27,8 @@ struct WeightedLoss {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Weighted {
     points: Vec<WeightedLoss>,
+    /// The weight of each point and all before it, in which a quantile is found by bisection.
+    cumulative: Vec<f64>,
     total: f64,
     /// What is known of the sum of the weights as they were given.
     pub(super) sum: Total,
@@ -45,6 +47,17 @@ fn running_sums(terms: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
     })
 }
 
+/// Rounding can make a running sum fall by its last bit, and bisection needs sums that never do.
+fn cumulative_weights(points: &[WeightedLoss]) -> Vec<f64> {
+    let mut cumulative = Vec::with_capacity(points.len());
+    let mut highest = 0.0;
+    for sum in running_sums(points.iter().map(|point| point.weight)) {
+        highest = if sum > highest { sum } else { highest };
+        cumulative.push(highest);
+    }
+    cumulative
+}
+
 impl Weighted {
     /// From each point's loss, weight and draw.
     pub(super) fn new(points: impl Iterator<Item = (f64, f64, u32)>, draws: usize) -> Self {
@@ -54,12 +67,9 @@ impl Weighted {
         let largest = points.iter().map(|point| point.weight).fold(0.0, f64::max);
         points.iter_mut().for_each(|point| point.weight /= largest);
         points.sort_unstable_by(|a, b| a.loss.total_cmp(&b.loss).then(a.draw.cmp(&b.draw)));
-        Self {
-            total: running_sums(points.iter().map(|point| point.weight)).last().unwrap_or(0.0),
-            sum: Total::KNOWN,
-            points,
-            draws,
-        }
+        let cumulative = cumulative_weights(&points);
+        let total = cumulative.last().copied().unwrap_or(0.0);
+        Self { points, cumulative, total, sum: Total::KNOWN, draws }
     }
 
     pub(super) fn with_total(self, sum: Total) -> Self {
@@ -73,6 +83,7 @@ impl Weighted {
     pub(super) fn mirror(&mut self) {
         self.points.reverse();
         self.points.iter_mut().for_each(|point| point.loss = 0.0 - point.loss);
+        self.cumulative = cumulative_weights(&self.points);
     }
 
     /// The draws for which `choose`, called once for each in turn, says yes.
@@ -95,19 +106,19 @@ impl Weighted {
         (part > 0.0).then(|| Self::new(kept, draws as usize).with_total(sum))
     }
 
-    /// The first point at which the running share of the weight reaches `share`, if there is one.
-    fn reaching(&self, share: f64) -> Option<usize> {
-        running_sums(self.points.iter().map(|point| point.weight))
-            .position(|sum| sum >= share * self.total)
+    /// The first point at which the running share of the weight reaches `share`, or else the last.
+    fn reaching(&self, share: f64) -> usize {
+        let short = self.cumulative.partition_point(|sum| *sum < share * self.total);
+        short.min(self.points.len() - 1)
     }
 
     pub(super) fn quantile(&self, share: f64) -> f64 {
-        self.points[self.reaching(share).unwrap_or(self.points.len() - 1)].loss
+        self.points[self.reaching(share)].loss
     }
 
     /// The share of the weight in the points up to `count` places to either side of a quantile.
     pub(super) fn weight_around(&self, share: f64, count: usize) -> f64 {
-        let place = self.reaching(share).unwrap_or(self.points.len() - 1);
+        let place = self.reaching(share);
         let near = &self.points[place.saturating_sub(count)..self.points.len().min(place + count)];
         near.iter().map(|point| point.weight).sum::<f64>() / self.total
     }
@@ -197,7 +208,7 @@ impl Weighted {
         let is_exact = exact_count.is_some();
         let share = level.value();
         let beyond_share = level.complement().value();
-        let place = self.reaching(share * (1.0 - SLACK)).unwrap_or(self.points.len() - 1);
+        let place = self.reaching(share * (1.0 - SLACK));
         let lower_var = self.points[place].loss;
         let var = self.var(level, wanted.quantile);
         let excess = |loss: f64| (loss - lower_var).max(0.0) / beyond_share;
@@ -250,11 +261,11 @@ impl Weighted {
     fn interpolated(&self, share: f64) -> f64 {
         let last = self.points.len() - 1;
         let target = share * (self.total - self.points[last].weight);
-        let sums =
-            running_sums(self.points.iter().map(|point| point.weight)).enumerate().take(last);
-        let Some((place, sum)) = sums.into_iter().find(|(_, sum)| *sum >= target) else {
+        let place = self.cumulative.partition_point(|sum| *sum < target);
+        if place >= last {
             return self.points[last].loss;
-        };
+        }
+        let sum = self.cumulative[place];
         let point = self.points[place];
         let next = self.points[place + 1];
         next.loss - (sum - target) / point.weight * (next.loss - point.loss)

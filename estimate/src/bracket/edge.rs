@@ -39,9 +39,12 @@ impl Edge {
             normal::density((each.forecast - forecasts.threshold) / blur) / blur
         });
         let total = bracket.sample.average(nearness.iter().copied());
+        // Most scenarios are so far from the edge that they count for nothing.
+        let weighted = bracket.scenarios.iter().zip(bracket.sample.weights()).zip(nearness);
+        let near_edge = Vec::from_iter(weighted.filter(|(_, near)| *near != 0.0));
         let average = |of: &dyn Fn(&Simulated) -> f64| {
-            let terms = bracket.scenarios.iter().zip(&nearness).map(|(each, near)| near * of(each));
-            bracket.sample.average(terms) / total
+            let terms = near_edge.iter().map(|((each, weight), near)| weight * (near * of(each)));
+            terms.sum::<f64>() / total
         };
         let offset = average(&|each| each.halves.whole().mean - each.forecast);
         // The halves' noises are independent, so the product of their departures has none on average.

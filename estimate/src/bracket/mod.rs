@@ -122,6 +122,8 @@ struct Tails {
     /// As the sample's weights [read](Reading) it.
     level: Level,
     exact_count: Option<f64>,
+    /// The variance that the strata which straddle the edge give to the tail's weight.
+    straddling: f64,
     edge: Edge,
     /// By the mean of all the paths.
     noisy: Ranked,
@@ -266,26 +268,30 @@ impl Bracket<'_> {
         let Reading { level, exact_count } = self.sample.total.reading(level);
         let forecast = self.rank(orders.forecast.clone(), level);
         let edge = Edge::measure(self, &forecast);
+        let by_proxy = self.rank(orders.by_proxy.clone(), level);
         Tails {
             level,
             exact_count,
+            straddling: self.variance_in_strata(|proxy| f64::from(proxy > by_proxy.threshold)),
             noisy: self.rank(orders.noisy.clone(), level),
             blind: [0, 1]
                 .map(|half| self.rank(self.order_by(|each| edge.guess(each, half)), level)),
-            by_proxy: self.rank(orders.by_proxy.clone(), level),
+            by_proxy,
             forecast,
             edge,
         }
     }
 
     fn rank(&self, order: Arc<Order>, level: Level) -> Ranked {
-        let points = order.guesses.iter().copied().zip(self.sample.weights());
         let threshold = order.ascending.var(level, Quantile::Lower);
-        let weight_where = |test: &dyn Fn(f64) -> bool| -> f64 {
-            points.clone().filter(|(guess, _)| test(*guess)).map(|(_, weight)| weight).sum()
-        };
-        let room = level.complement().value() - weight_where(&|guess| guess > threshold);
-        let tied_share = (room / weight_where(&|guess| guess == threshold)).clamp(0.0, 1.0);
+        let mut beyond = 0.0;
+        let mut tied = 0.0;
+        for (guess, weight) in order.guesses.iter().zip(self.sample.weights()) {
+            beyond += if *guess > threshold { weight } else { 0.0 };
+            tied += if *guess == threshold { weight } else { 0.0 };
+        }
+        let room = level.complement().value() - beyond;
+        let tied_share = (room / tied).clamp(0.0, 1.0);
         let share = |guess: &f64| match *guess == threshold {
             true => tied_share,
             false => f64::from(*guess > threshold),
@@ -304,7 +310,11 @@ impl Bracket<'_> {
             let within = Moments::of(stratum.proxies.map(&of_proxy));
             super::square(stratum.weight) * within.squares / within.count as f64
         };
-        self.strata.iter().map(variance).sum()
+        let varies = |stratum: &&Stratum| {
+            let first = of_proxy(stratum.proxies[0]);
+            stratum.proxies.iter().any(|proxy| of_proxy(*proxy) != first)
+        };
+        self.strata.iter().filter(varies).map(variance).sum()
     }
 
     /// The variance that inner noise gives to the weighted mean of `factor` times each loss.

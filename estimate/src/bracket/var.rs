@@ -53,6 +53,17 @@ struct Woodruff {
     beyond: Mean,
 }
 
+/// Half of a scenario's paths, whose guess is near the edge of that half's blind tail.
+struct InWindow {
+    place: usize,
+    /// By Epanechnikov's kernel.
+    nearness: f64,
+    /// Of the guess from the edge.
+    distance: f64,
+    /// Of the other half's mean from the guess.
+    departure: f64,
+}
+
 impl Bracket<'_> {
     pub(super) fn edges(&self, tails: &Tails) -> Edges {
         let noisy = self.woodruff(tails, std::slice::from_ref(&tails.noisy));
@@ -102,17 +113,16 @@ impl Bracket<'_> {
     /// Woodruff's interval: the error of the weight beyond a quantile, carried through to the guesses.
     /// Several rankings are averaged.
     fn woodruff(&self, tails: &Tails, rankings: &[Ranked]) -> Woodruff {
-        let average = |of: &dyn Fn(&Ranked) -> f64| {
-            rankings.iter().map(of).sum::<f64>() / rankings.len() as f64
-        };
-        let shares: Vec<f64> =
-            (0..self.scenarios.len()).map(|place| average(&|own| own.shares[place])).collect();
-        let straddling =
-            self.variance_in_strata(|proxy| f64::from(proxy > tails.by_proxy.threshold));
+        let count = rankings.len() as f64;
+        let average = |of: &dyn Fn(&Ranked) -> f64| rankings.iter().map(of).sum::<f64>() / count;
+        let mut shares = vec![0.0; self.scenarios.len()];
+        for ranked in rankings {
+            shares.iter_mut().zip(&ranked.shares).for_each(|(sum, share)| *sum += share / count);
+        }
         let beyond = self
             .sample
             .tail_mean(&shares, &tails.by_proxy.shares, tails.exact_count)
-            .with_error(straddling);
+            .with_error(tails.straddling);
         let loss = average(&|own| own.order.ascending.var(tails.level, self.wanted.quantile));
         let half_width = beyond.half_width(self.wanted.confidence);
         let reach = [-half_width, half_width].map(|shift| {
@@ -132,25 +142,18 @@ impl Bracket<'_> {
         let window = (WINDOW * tails.edge.noise.sqrt()).min(below).min(above);
         // The kernel is 0 at the end of the window, so 1% more lets the furthest scenario count.
         let window = 1.01 * window.max(nearest[0]).max(nearest[1]);
-        // A half's nearness to the edge by Epanechnikov's kernel, its distance, and its departure.
-        let point = |place: usize, half: usize| {
-            let guess = tails.blind[half].order.guesses[place];
-            let distance = guess - tails.blind[half].threshold;
-            let nearness = (1.0 - square(distance / window)).max(0.0);
-            (nearness, distance, self.scenarios[place].other_half(half) - guess)
+        let points = self.in_window(tails, window);
+        let weighted = |point: &InWindow| {
+            let weight = self.sample.members[point.place].in_sample;
+            (weight * point.nearness, point.distance, point.departure)
         };
-        let points = self.sample.weights().enumerate().flat_map(|(place, weight)| {
-            [point(place, 0), point(place, 1)].map(|(nearness, x, y)| (weight * nearness, x, y))
-        });
-        let line = FittedLine::fit(points).steadied(TOO_FLAT * window);
+        let line = FittedLine::fit(points.iter().map(weighted)).steadied(TOO_FLAT * window);
 
-        let influence = |place: usize| -> f64 {
-            let of_half = |(nearness, distance, departure): (f64, f64, f64)| {
-                nearness * line.leverage(0.0, distance) * (departure - line.at(distance))
-            };
-            of_half(point(place, 0)) + of_half(point(place, 1))
-        };
-        let influences: Vec<f64> = (0..self.scenarios.len()).map(influence).collect();
+        let mut influences = vec![0.0; self.scenarios.len()];
+        for InWindow { place, nearness, distance, departure } in points {
+            influences[place] +=
+                nearness * line.leverage(0.0, distance) * (departure - line.at(distance));
+        }
         let unexplained = vec![0.0; influences.len()];
         let own_reach =
             self.sample.mean(&influences, &unexplained).half_width(self.wanted.confidence);
@@ -167,6 +170,23 @@ impl Bracket<'_> {
                 .sqrt()
         });
         EdgeLoss { loss: guessed.quantile.loss + line.at(0.0), reach }
+    }
+
+    /// The halves whose guesses are less than `window` from the edge of their blind tail.
+    fn in_window(&self, tails: &Tails, window: f64) -> Vec<InWindow> {
+        let mut points = Vec::new();
+        for (place, scenario) in self.scenarios.iter().enumerate() {
+            for (half, ranked) in tails.blind.iter().enumerate() {
+                let guess = ranked.order.guesses[place];
+                let distance = guess - ranked.threshold;
+                if distance.abs() < window {
+                    let nearness = 1.0 - square(distance / window);
+                    let departure = scenario.other_half(half) - guess;
+                    points.push(InWindow { place, nearness, distance, departure });
+                }
+            }
+        }
+        points
     }
 
     /// The variance that the outer scenarios alone give to the weight beyond the VaR. The sample's own
