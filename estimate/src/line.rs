@@ -15,19 +15,24 @@ pub struct FittedLine {
 
 impl FittedLine {
     /// Fits points that are each a weight, an x and a y.
-    pub fn fit(points: impl Iterator<Item = (f64, f64, f64)>) -> Self {
+    pub fn fit(points: impl Iterator<Item = (f64, f64, f64)> + Clone) -> Self {
+        let points = points.filter(|(weight, _, _)| *weight > 0.0);
         let mut line = Self::default();
-        // West's update, which stays exact where every x is the same.
-        for (weight, x, y) in points.filter(|(weight, _, _)| *weight > 0.0) {
-            let gap_x = x - line.mean_x;
-            let gap_y = y - line.mean_y;
-            let earlier = line.weight;
-            let share = weight / (line.weight + weight);
+        let Some((_, first_x, first_y)) = points.clone().next() else { return line };
+        // Summing departures from the first point keeps the mean exact where every x is the same.
+        let mut sum_x = 0.0;
+        let mut sum_y = 0.0;
+        for (weight, x, y) in points.clone() {
             line.weight += weight;
-            line.mean_x += share * gap_x;
-            line.mean_y += share * gap_y;
-            line.squares += earlier * share * gap_x * gap_x;
-            line.products += earlier * share * gap_x * gap_y;
+            sum_x += weight * (x - first_x);
+            sum_y += weight * (y - first_y);
+        }
+        line.mean_x = first_x + sum_x / line.weight;
+        line.mean_y = first_y + sum_y / line.weight;
+        for (weight, x, y) in points {
+            let gap_x = x - line.mean_x;
+            line.squares += weight * gap_x * gap_x;
+            line.products += weight * gap_x * (y - line.mean_y);
         }
         line
     }

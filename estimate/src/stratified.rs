@@ -103,15 +103,14 @@ impl Stratified {
         Mean { value, variance, survey_variance, freedom: freedom.clamp(1.0, MOST_FREEDOM) }
     }
 
-    /// The correlation of the errors of two means. Each is given as for [`Self::tail_mean`].
+    /// The correlation of the errors of two means. Each is given as for [`Self::tail_mean`], which found these errors.
     pub fn correlation(
         &self,
         first: [&[f64]; 2],
         second: [&[f64]; 2],
+        [first_error, second_error]: [f64; 2],
         exact_count: Option<f64>,
     ) -> f64 {
-        let [first_error, second_error] = [first, second]
-            .map(|[values, by_proxy]| self.tail_mean(values, by_proxy, exact_count).std_error());
         if first_error == 0.0 || second_error == 0.0 {
             return 0.0;
         }

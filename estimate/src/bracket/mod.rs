@@ -204,11 +204,12 @@ impl Bracket<'_> {
             let edges = self.edges(&tails);
             let cte = self.cte(&tails, &edges);
             let var = self.var(&tails, &edges);
-            let correlation = self.sample.correlation(
-                [&tails.noisy.shares, &tails.by_proxy.shares],
-                [&cte.excesses, &cte.excesses_by_proxy],
-                tails.exact_count,
-            );
+            let shares = [&tails.noisy.shares[..], &tails.by_proxy.shares];
+            let excesses = [&cte.excesses[..], &cte.excesses_by_proxy];
+            let errors = [shares, excesses].map(|[values, by_proxy]| {
+                self.sample.tail_mean(values, by_proxy, tails.exact_count).std_error()
+            });
+            let correlation = self.sample.correlation(shares, excesses, errors, tails.exact_count);
             let measure = Measure {
                 var: var.estimate.no_more_than(cte.estimate),
                 cte: cte.estimate,

@@ -49,7 +49,7 @@ struct Woodruff {
     quantile: EdgeLoss,
     /// How much of each scenario lies beyond it.
     shares: Vec<f64>,
-    /// The weight that lies beyond it, with the error of that.
+    /// The weight that lies beyond it, with the error that the sample shows.
     beyond: Mean,
 }
 
@@ -119,12 +119,9 @@ impl Bracket<'_> {
         for ranked in rankings {
             shares.iter_mut().zip(&ranked.shares).for_each(|(sum, share)| *sum += share / count);
         }
-        let beyond = self
-            .sample
-            .tail_mean(&shares, &tails.by_proxy.shares, tails.exact_count)
-            .with_error(tails.straddling);
+        let beyond = self.sample.tail_mean(&shares, &tails.by_proxy.shares, tails.exact_count);
         let loss = average(&|own| own.order.ascending.var(tails.level, self.wanted.quantile));
-        let half_width = beyond.half_width(self.wanted.confidence);
+        let half_width = beyond.with_error(tails.straddling).half_width(self.wanted.confidence);
         let reach = [-half_width, half_width].map(|shift| {
             let end = average(&|own| own.order.ascending.quantile(tails.level.value() + shift));
             (end - loss).abs()
@@ -155,11 +152,12 @@ impl Bracket<'_> {
                 nearness * line.leverage(0.0, distance) * (departure - line.at(distance));
         }
         let unexplained = vec![0.0; influences.len()];
-        let own_reach =
-            self.sample.mean(&influences, &unexplained).half_width(self.wanted.confidence);
+        let correction = self.sample.mean(&influences, &unexplained);
+        let own_reach = correction.half_width(self.wanted.confidence);
         let correlation = self.sample.correlation(
             [&guessed.shares, &tails.by_proxy.shares],
             [&influences, &unexplained],
+            [guessed.beyond.std_error(), correction.std_error()],
             tails.exact_count,
         );
         // The losses rise by this much with the guesses. It is near 1 unless they pile up.
