@@ -31,13 +31,14 @@ pub struct Edge {
 }
 
 impl Edge {
-    pub fn measure(bracket: &Bracket, forecasts: &Ranked) -> Self {
+    pub fn measure(bracket: &Bracket, forecasts: &Ranked, blurs: &[f64]) -> Self {
         let least_reach = forecasts.reach_of_nearest(FEWEST_AT_EDGE);
         // The density of each scenario's loss at the VaR.
-        let nearness = bracket.column(|each| {
-            let blur = (each.forecast_variance + each.noise()).sqrt().max(least_reach / 2.0);
-            normal::density((each.forecast - forecasts.threshold) / blur) / blur
-        });
+        let density = |(forecast, blur): (&f64, &f64)| {
+            let blur = blur.max(least_reach / 2.0);
+            normal::density((forecast - forecasts.threshold) / blur) / blur
+        };
+        let nearness = Vec::from_iter(forecasts.order.guesses.iter().zip(blurs).map(density));
         let total = bracket.sample.average(nearness.iter().copied());
         // Most scenarios are so far from the edge that they count for nothing.
         let weighted = bracket.scenarios.iter().zip(bracket.sample.weights()).zip(nearness);

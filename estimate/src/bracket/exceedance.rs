@@ -83,7 +83,7 @@ impl Bracket<'_> {
             known.extend(middles.into_par_iter().map(at).collect::<Option<Vec<_>>>()?);
             let open = searches.as_flattened_mut().iter_mut().filter(|search| !search.has_ended);
             open.for_each(|search| search.step(&known));
-            searches.iter_mut().for_each(end_if_close_enough);
+            searches.iter_mut().for_each(|own| end_if_close_enough(own, &known));
         }
         Some(
             searches
@@ -119,14 +119,14 @@ impl Bracket<'_> {
 }
 
 /// Ends a threshold's searches once they are closer to their marks than matters beside the width of its interval.
-fn end_if_close_enough(searches: &mut [Search; 3]) {
-    let [_, by_lower_end, by_upper_end] = searches.map(|search| search.ends);
-    let least_width = f64::from(by_upper_end[0].saturating_sub(by_lower_end[1]));
+fn end_if_close_enough(searches: &mut [Search; 3], known: &BTreeMap<Point, Curves>) {
+    let [_, by_lower_end, by_upper_end] = searches.map(|search| search.crossing(known));
+    let width = by_upper_end - by_lower_end;
     for search in searches {
         let [low, high] = search.ends;
         let is_within_line = low > 0 && high < LAST_POINT;
         search.has_ended |=
-            is_within_line && f64::from(high - low) <= CLOSE_ENOUGH * least_width.min(NARROW);
+            is_within_line && f64::from(high - low) <= CLOSE_ENOUGH * width.min(NARROW);
     }
 }
 
@@ -165,14 +165,20 @@ impl Search {
         Some([low?, high?])
     }
 
-    fn chance(&self, known: &BTreeMap<Point, Curves>) -> f64 {
+    /// Where the chord between its ends passes the threshold.
+    fn crossing(&self, known: &BTreeMap<Point, Curves>) -> f64 {
         let share = self
             .at_ends(known)
             .map_or(0.5, |[above, below]| (above - self.threshold) / (above - below));
+        let [low, high] = self.ends;
+        f64::from(low) + share * f64::from(high - low)
+    }
+
+    fn chance(&self, known: &BTreeMap<Point, Curves>) -> f64 {
         match self.ends {
             [0, _] => 0.0,
             [_, LAST_POINT] => 1.0,
-            [low, high] => chance_at(f64::from(low) + share * f64::from(high - low)),
+            _ => chance_at(self.crossing(known)),
         }
     }
 }

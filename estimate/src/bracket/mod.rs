@@ -101,11 +101,13 @@ struct Order {
     ascending: Weighted,
 }
 
-/// The orders that are the same at every level.
+/// What is the same at every level.
 struct Orders {
     noisy: Arc<Order>,
     forecast: Arc<Order>,
     by_proxy: Arc<Order>,
+    /// For each scenario, the standard deviation of its noisy loss about its forecast.
+    blurs: Vec<f64>,
 }
 
 /// The tail that an order gives.
@@ -252,6 +254,7 @@ impl Bracket<'_> {
             noisy: self.order_by(Simulated::loss),
             forecast: self.order_by(|each| each.forecast),
             by_proxy: self.order_by(|each| each.by_proxy),
+            blurs: self.column(|each| (each.forecast_variance + each.noise()).sqrt()),
         }
     }
 
@@ -268,7 +271,7 @@ impl Bracket<'_> {
     fn tails(&self, orders: &Orders, level: Level) -> Tails {
         let Reading { level, exact_count } = self.sample.total.reading(level);
         let forecast = self.rank(orders.forecast.clone(), level);
-        let edge = Edge::measure(self, &forecast);
+        let edge = Edge::measure(self, &forecast, &orders.blurs);
         let by_proxy = self.rank(orders.by_proxy.clone(), level);
         Tails {
             level,
