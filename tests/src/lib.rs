@@ -42,5 +42,6 @@ mod staged_methods;
 mod stored;
 mod stresses;
 mod support;
+mod thresholds;
 mod tilt;
 mod workbook;

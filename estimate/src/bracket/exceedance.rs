@@ -64,15 +64,8 @@ impl Bracket<'_> {
         thresholds: &[f64],
         is_wanted: impl Fn() -> bool + Sync,
     ) -> Option<Vec<Estimate>> {
-        let start = |threshold| {
-            [0, 1, 2].map(|curve| Search {
-                threshold,
-                curve,
-                ends: [0, LAST_POINT],
-                straight_steps: 0,
-                has_ended: false,
-            })
-        };
+        let start =
+            |threshold| [0, 1, 2].map(|curve| Search::new(threshold, curve, [0, LAST_POINT]));
         let mut searches = Vec::from_iter(thresholds.iter().copied().map(start));
         let mut known = BTreeMap::new();
         let orders = LazyLock::new(|| self.orders());
@@ -81,9 +74,13 @@ impl Bracket<'_> {
             let middles = BTreeSet::from_iter(open.map(|search| search.middle()));
             let at = |point: Point| is_wanted().then(|| (point, self.curves_at(&orders, point)));
             known.extend(middles.into_par_iter().map(at).collect::<Option<Vec<_>>>()?);
-            let open = searches.as_flattened_mut().iter_mut().filter(|search| !search.has_ended);
-            open.for_each(|search| search.step(&known));
-            searches.iter_mut().for_each(|own| end_if_close_enough(own, &known));
+            for own in &mut searches {
+                own.iter_mut()
+                    .filter(|search| !search.has_ended)
+                    .for_each(|each| each.step(&known));
+                rejoin_estimate(own, &known);
+                end_if_close_enough(own, &known);
+            }
         }
         Some(
             searches
@@ -118,6 +115,23 @@ impl Bracket<'_> {
     }
 }
 
+/// The VaR's interval can be very wide at a far level, which sends the search for an end of the chance's interval far
+/// out. A nearer level, that the search for the estimate has since met, may show that the end lies no further than there.
+fn rejoin_estimate(searches: &mut [Search; 3], known: &BTreeMap<Point, Curves>) {
+    let [estimate, by_lower_end, by_upper_end] = searches;
+    let [low, high] = estimate.ends;
+    let rejoined = |search: &Search| Search::new(search.threshold, search.curve, estimate.ends);
+    let is_above = |search: &Search, point: Point| {
+        known.get(&point).map(|curves| curves[search.curve] > search.threshold)
+    };
+    if by_lower_end.ends[1] <= low && is_above(by_lower_end, low) == Some(true) {
+        *by_lower_end = rejoined(by_lower_end);
+    }
+    if by_upper_end.ends[0] >= high && is_above(by_upper_end, high) == Some(false) {
+        *by_upper_end = rejoined(by_upper_end);
+    }
+}
+
 /// Ends a threshold's searches once they are closer to their marks than matters beside the width of its interval.
 fn end_if_close_enough(searches: &mut [Search; 3], known: &BTreeMap<Point, Curves>) {
     let [_, by_lower_end, by_upper_end] = searches.map(|search| search.crossing(known));
@@ -139,6 +153,10 @@ fn chance_at(point: f64) -> f64 {
 }
 
 impl Search {
+    fn new(threshold: f64, curve: usize, ends: [Point; 2]) -> Self {
+        Self { threshold, curve, ends, straight_steps: 0, has_ended: false }
+    }
+
     fn middle(&self) -> Point {
         self.ends[0].midpoint(self.ends[1])
     }
