@@ -131,12 +131,36 @@ fn renewal_keeps_the_token_and_drops_an_authority_that_has_expired() {
     assert_eq!(sandbox.read("third/token"), sandbox.read("first/token"));
     let authorities = |folder| sandbox.read(&format!("{folder}/ca.pem")).matches("BEGIN").count();
     assert_eq!(["first", "second", "third"].map(authorities), [1, 1, 2]);
-
     sandbox.fails("credentials third --renew second", 2, &["already exists"]);
-    sandbox.fails("credentials fourth --renew absent", 2, &["cannot read", "server.pem"]);
-    sandbox.write("first/server.pem", "not a certificate");
-    sandbox.fails("credentials fourth --renew first", 2, &["server.pem", "without --renew"]);
-    assert!(!sandbox.path("fourth").exists());
+}
+
+#[test]
+fn credentials_that_could_not_work_are_not_made() {
+    let sandbox = Sandbox::new();
+    for host in
+        ["risk.example.com:7411", "https://risk", "a.com,b.com", "[::1]", "127.0.0.300", "*."]
+    {
+        sandbox.fails(&format!("credentials new --host {host}"), 2, &["one name or address"]);
+    }
+    sandbox.fails("credentials new --valid-for 6m", 2, &["minutes or months"]);
+    sandbox.fails("credentials new --renew absent", 2, &["server.pem", "cannot be read"]);
+
+    sandbox.ok("credentials old --host *.example.com --valid-for 6months");
+    sandbox.ok("credentials other");
+    for (name, damaged, problem) in [
+        ("server.pem", "hello", "is not a certificate"),
+        ("ca.pem", "hello", "does not vouch"),
+        ("ca.pem", &sandbox.read("other/ca.pem"), "does not vouch"),
+        ("token", "", "does not hold a token"),
+    ] {
+        let path = format!("old/{name}");
+        let whole = sandbox.read(&path);
+        sandbox.write(&path, damaged);
+        sandbox.fails("credentials new --renew old", 2, &[name, problem, "without --renew"]);
+        sandbox.write(&path, whole);
+    }
+    assert!(!sandbox.path("new").exists());
+    sandbox.ok("credentials new --renew old");
 }
 
 #[test]

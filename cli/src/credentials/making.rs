@@ -1,65 +1,25 @@
 //! Makes a folder of credentials: a token, an authority, and a certificate for each side.
 
-use std::{fs, io::Write, net::IpAddr, path::Path, time::SystemTime};
+use std::{fs, io::Write, path::Path, time::SystemTime};
 
 use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
     KeyUsagePurpose,
 };
 use tailnest_common::hash::hexadecimal;
-use x509_parser::{extensions::GeneralName, time::ASN1Time};
+use tokio_rustls::rustls::pki_types::{DnsName, ServerName};
 
-use super::{AUTHORITY, Credentials, Role, TOKEN, expiry_of, pems_in};
+use super::{AUTHORITY, Inherited, Role, TOKEN};
 use crate::failure::Failure;
 
 const LOOPBACK: [&str; 3] = ["localhost", "127.0.0.1", "::1"];
 
-/// What renewed credentials keep from the earlier ones, so that machines can change over one at a time.
-#[derive(Default)]
-pub struct Inherited {
-    token: Option<String>,
-    hosts: Vec<String>,
-    /// The earlier authorities that have not expired, as the text of a PEM file.
-    authorities: String,
-}
-
-impl Inherited {
-    pub fn of(folder: &Path) -> Result<Self, Failure> {
-        let earlier = Credentials { folder: Some(folder.into()), insecure: false };
-        let text_of = |name: &str| {
-            earlier.read(name).map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
-        };
-        let server = Role::Server.certificate();
-        let hosts = hosts_of(&text_of(&server)?).ok_or_else(|| {
-            Failure::input(format!(
-                "{} is not a certificate that names a host; make new credentials without --renew",
-                folder.join(&server).display()
-            ))
-        })?;
-        let now = ASN1Time::now().timestamp();
-        let authorities = pems_in(&text_of(AUTHORITY)?)
-            .filter(|authority| expiry_of(authority).is_some_and(|expiry| expiry > now))
-            .map(|authority| authority.trim().to_owned() + "\n")
-            .collect();
-        Ok(Self { token: Some(text_of(TOKEN)?), hosts, authorities })
+/// Whether a caller could reach a server by this name or address. A name may start with `*.`.
+pub fn is_host(text: &str) -> bool {
+    match text.strip_prefix("*.") {
+        Some(domain) => DnsName::try_from(domain).is_ok(),
+        None => ServerName::try_from(text).is_ok(),
     }
-}
-
-/// The names and addresses that a server's certificate is for.
-fn hosts_of(certificate: &str) -> Option<Vec<String>> {
-    let (_, pem) = x509_parser::pem::parse_x509_pem(certificate.trim().as_bytes()).ok()?;
-    let certificate = pem.parse_x509().ok()?;
-    let names = &certificate.subject_alternative_name().ok()??.value.general_names;
-    let host = |name: &GeneralName| match *name {
-        GeneralName::DNSName(name) => Some(name.to_owned()),
-        GeneralName::IPAddress(octets) => {
-            let version_4 = <[u8; 4]>::try_from(octets).map(IpAddr::from);
-            let version_6 = <[u8; 16]>::try_from(octets).map(IpAddr::from);
-            Some(version_4.or(version_6).ok()?.to_string())
-        }
-        _ => None,
-    };
-    Some(names.iter().filter_map(host).collect())
 }
 
 struct NewFile {
@@ -67,24 +27,25 @@ struct NewFile {
     text: String,
 }
 
-/// Writes a token, an authority and certificates, and overwrites nothing.
+/// Writes a token, an authority and certificates, and overwrites nothing. Returns the hosts that the server may have.
 pub fn create(
     folder: &Path,
     hosts: &[String],
     expiry: SystemTime,
     inherited: Inherited,
-) -> Result<(), Failure> {
+) -> Result<Vec<String>, Failure> {
     let mut server_names = Vec::from(LOOPBACK.map(String::from));
     for host in inherited.hosts.iter().chain(hosts) {
-        if !server_names.contains(host) {
+        if is_host(host) && !server_names.contains(host) {
             server_names.push(host.clone());
         }
     }
     let mut files =
-        certificates(server_names, expiry, &inherited.authorities).map_err(|error| {
+        certificates(server_names.clone(), expiry, &inherited.authorities).map_err(|error| {
             Failure::input(format!("cannot make the certificates: {error}; check each --host"))
         })?;
-    files.push(NewFile { name: TOKEN.into(), text: inherited.token.map_or_else(new_token, Ok)? });
+    let token = inherited.token.map_or_else(new_token, Ok)?;
+    files.push(NewFile { name: TOKEN.into(), text: token + "\n" });
 
     let mut paths = files.iter().map(|file| folder.join(&file.name));
     if let Some(taken) = paths.find(|path| path.exists()) {
@@ -96,14 +57,15 @@ pub fn create(
     };
     fs::create_dir_all(folder)
         .and_then(|()| files.iter().try_for_each(write))
-        .map_err(|error| Failure::run(format!("cannot write in {}: {error}", folder.display())))
+        .map_err(|error| Failure::run(format!("cannot write in {}: {error}", folder.display())))?;
+    Ok(server_names)
 }
 
 fn new_token() -> Result<String, Failure> {
     let mut secret = [0; 32];
     getrandom::fill(&mut secret)
         .map_err(|error| Failure::run(format!("the system gave no random bytes: {error}")))?;
-    Ok(hexadecimal(&secret) + "\n")
+    Ok(hexadecimal(&secret))
 }
 
 /// The authority's key is thrown away, so that nothing more can ever be signed with it.

@@ -1,14 +1,17 @@
 //! The token and certificates of a cluster: a folder of files with fixed names.
 
 mod making;
+mod renewal;
 
 use std::{error::Error, fs, path::PathBuf, sync::Arc};
 
-pub use making::{Inherited, create};
+pub use making::{create, is_host};
+pub use renewal::Inherited;
 use tokio_rustls::{
     TlsAcceptor,
     rustls::{
         RootCertStore, ServerConfig,
+        crypto::CryptoProvider,
         pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
         server::WebPkiClientVerifier,
     },
@@ -66,13 +69,11 @@ impl Credentials {
             None if self.has(TOKEN) => self.read(TOKEN)?,
             None => return Ok(None),
         };
-        let token = token.trim_ascii();
-        if token.is_empty() || !token.iter().all(u8::is_ascii_graphic) {
-            return Err(Failure::input(
+        token_in(&token).map(Some).ok_or_else(|| {
+            Failure::input(
                 "the token must be ASCII letters, digits and signs, with no spaces; `tailnest credentials` makes one",
-            ));
-        }
-        Ok(Some(String::from_utf8_lossy(token).into()))
+            )
+        })
     }
 
     pub fn server_tls(&self, demand_certificate: bool) -> Result<Option<TlsAcceptor>, Failure> {
@@ -129,6 +130,12 @@ impl Credentials {
     }
 }
 
+fn token_in(text: &[u8]) -> Option<String> {
+    let token = text.trim_ascii();
+    let is_token = !token.is_empty() && token.iter().all(u8::is_ascii_graphic);
+    is_token.then(|| String::from_utf8_lossy(token).into())
+}
+
 /// The certificates in the text of a PEM file.
 fn pems_in(text: &str) -> impl Iterator<Item = &str> {
     text.split_inclusive("-----END CERTIFICATE-----")
@@ -139,23 +146,33 @@ fn expiry_of(certificate: &str) -> Option<i64> {
     Some(pem.parse_x509().ok()?.validity().not_after.timestamp())
 }
 
+#[allow(
+    deprecated,
+    reason = "workers and clients use ring too, through tonic, and it needs no more than a C compiler"
+)]
+fn cryptography() -> CryptoProvider {
+    tokio_rustls::rustls::crypto::ring::default_provider()
+}
+
+/// The authorities in the text of a PEM file.
+fn roots_in(authorities: &[u8]) -> Result<RootCertStore, Box<dyn Error>> {
+    let mut roots = RootCertStore::empty();
+    for certificate in CertificateDer::pem_slice_iter(authorities) {
+        roots.add(certificate?)?;
+    }
+    Ok(roots)
+}
+
 /// Each argument is the text of a PEM file. With an `authority`, every caller must have a certificate from it.
 fn server_config(
     chain: &[u8],
     key: &[u8],
     authority: Option<&[u8]>,
 ) -> Result<ServerConfig, Box<dyn std::error::Error>> {
-    #[allow(
-        deprecated,
-        reason = "workers and clients use ring too, through tonic, and it needs no more than a C compiler"
-    )]
-    let provider = Arc::new(tokio_rustls::rustls::crypto::ring::default_provider());
+    let provider = Arc::new(cryptography());
     let mut verifier = WebPkiClientVerifier::no_client_auth();
     if let Some(authority) = authority {
-        let mut roots = RootCertStore::empty();
-        for certificate in CertificateDer::pem_slice_iter(authority) {
-            roots.add(certificate?)?;
-        }
+        let roots = roots_in(authority)?;
         verifier =
             WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone()).build()?;
     }
