@@ -164,7 +164,7 @@ impl Tally {
             let StageStatus { name, shards, shards_done } = &progress.stages[row];
             // Preparation is no part of the job's budget, so it shows a progress of its own.
             progress.stage = match is_preparation {
-                true => format!("{name}, {}%", 100 * shards_done / shards.max(&1)),
+                true => format!("{name} ({shards_done} of {shards} shards)"),
                 false => name.clone(),
             };
         }
