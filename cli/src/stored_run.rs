@@ -49,7 +49,7 @@ impl StoredRun {
                 run.numerics
             ));
         }
-        // `fetch` does not record the version of the job that it copies, so every job is brought up to date.
+        // An earlier coordinator does not tell `fetch` a job's version, so every job is brought up to date.
         let job = run.job.brought_up_to_date(&run.store).map_err(Failure::input)?;
         Ok(Self { job, ..run })
     }

@@ -63,7 +63,7 @@ fn an_interrupted_run_starts_again_and_says_so() {
         let sandbox = stored_by(format);
         let mut again = sandbox.spawn("run job.toml --out interrupted --json");
         assert_eq!(again.succeed(), sandbox.ok("run job.toml --json"));
-        let notice = format!("begun under numerics version {format}");
+        let notice = format!("submitted under numerics version {format}");
         assert!(again.log().contains(&notice), "{}", again.log());
         let record: Value = serde_json::from_str(&sandbox.read("interrupted/run.json")).unwrap();
         assert_eq!(number(&record["shards_resumed"]), 0.0);
@@ -88,12 +88,22 @@ fn a_coordinators_state_of_format_2_keeps_its_jobs_results_and_inputs() {
     assert_eq!(sandbox.read("fetched/report.html"), sandbox.read("finished/report.html"));
 
     sandbox.fails("run slip.toml", 2, &["withdrawal"]);
-    cluster.json("fetch 2 --out slip");
+    let mut fetch = cluster.spawn("fetch 2 --out slip");
+    fetch.succeed();
+    assert!(fetch.log().contains("from numerics version 2"), "{}", fetch.log());
+    assert_eq!(cluster.json("status 2")["numerics"], 2);
+    let mut explain = sandbox.spawn("explain slip --scenario 1");
+    explain.succeed();
+    assert!(explain.log().contains("run under numerics version 2"), "{}", explain.log());
     let loss = number(&sandbox.json("explain slip --scenario 1")["loss"]);
     assert!((loss / sandbox.losses("slip")[0] - 1.0).abs() < 1e-4);
 
     let _worker = cluster.worker();
     assert_eq!(cluster.json("fetch 4 --wait"), sandbox.json("run job.toml --set seed=3"));
+    cluster.json("fetch 4 --out again");
+    let mut explain = sandbox.spawn("explain again --scenario 1");
+    explain.succeed();
+    assert!(!explain.log().contains("numerics"), "{}", explain.log());
     let mut revived = cluster.spawn("submit job.toml --set seed=2");
     assert_eq!(revived.succeed().trim(), "3");
 }
@@ -114,12 +124,12 @@ fn a_coordinators_state_of_format_1_keeps_its_jobs_results_and_inputs() {
     assert_eq!(cluster.json("fetch 3 --wait"), sandbox.json("run job.toml --set seed=3"));
     let status = cluster.json("status 3");
     assert_eq!(number(&status["shards_resumed"]), 0.0);
-    assert!(status["note"].as_str().unwrap().contains("runs again from the start"), "{status}");
+    assert!(status["note"].as_str().unwrap().contains("none of its earlier work"), "{status}");
 
     // The cancelled job keeps its number, and starts again when it is next submitted.
     let mut revived = cluster.spawn("submit job.toml --set seed=2 --wait --json");
     assert_eq!(revived.succeed(), sandbox.ok("run job.toml --set seed=2 --json"));
     assert!(
-        revived.log().contains("as job 2") && revived.log().contains("runs again from the start")
+        revived.log().contains("as job 2") && revived.log().contains("none of its earlier work")
     );
 }

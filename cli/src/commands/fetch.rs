@@ -38,6 +38,8 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
         .transpose()?;
     if args.wait {
         client.wait(&job)?;
+    } else {
+        terminal::remarks(&job).for_each(|remark| terminal::note(&format!("note: {remark}")));
     }
     // The job comes first, so that a pruning meanwhile leaves either all or no results.
     let is_done = args.wait || job.state() == JobState::Done;
@@ -63,12 +65,17 @@ fn keep_job(client: &mut Client, status: &JobStatus, out: &OutFolder) -> Result<
     if job.sha256() != status.job_sha256 {
         return Err(Failure::run("the coordinator sent a different job from the one asked for"));
     }
-    if store.jobs()?.last().is_some_and(|stored| stored.sha256 == status.job_sha256) {
-        return Ok(job);
+    let stored = match store.jobs()?.pop().filter(|stored| stored.sha256 == status.job_sha256) {
+        Some(stored) => stored,
+        None => {
+            for hash in job.chunks() {
+                store.keep_inputs([client.input(hash)?.as_slice()])?;
+            }
+            store.queue(&job, RunTerms::default())?
+        }
+    };
+    if status.numerics > 0 {
+        store.set_numerics(stored.id, status.numerics)?;
     }
-    for hash in job.chunks() {
-        store.keep_inputs([client.input(hash)?.as_slice()])?;
-    }
-    store.queue(&job, RunTerms::default())?;
     Ok(job)
 }

@@ -106,6 +106,7 @@ pub fn job_json(job: &JobStatus) -> Value {
         "stages": Vec::from_iter(job.stages.iter().map(stage)),
         "intervals": Vec::from_iter(job.intervals.iter().map(interval)),
         "job_sha256": job.job_sha256,
+        "numerics": (job.numerics > 0).then_some(job.numerics),
         "submitted_unix": time(job.submitted_unix),
         "deadline_unix": time(job.deadline_unix),
         "ended_unix": time(job.ended_unix),

@@ -197,11 +197,19 @@ impl Store {
             transaction.execute(relabel, params![NUMERICS_VERSION, hash, stored.id as i64])
         })?;
         stored.sha256 = hash;
-        let begun_under = std::mem::replace(&mut stored.numerics, NUMERICS_VERSION);
+        let earlier = std::mem::replace(&mut stored.numerics, NUMERICS_VERSION);
         Ok(format!(
-            "this job was begun under numerics version {begun_under}, and this tailnest has version \
-             {NUMERICS_VERSION}; their shards cannot be mixed, so it runs again from the start"
+            "this job was submitted under numerics version {earlier}, and this tailnest has version \
+             {NUMERICS_VERSION}; their shards cannot be mixed, so none of its earlier work is kept"
         ))
+    }
+
+    /// Records the numerics version of a job whose results were worked out elsewhere.
+    pub fn set_numerics(&self, id: u64, numerics: u32) -> Result<(), StoreError> {
+        self.write_through(|transaction| {
+            let relabel = "UPDATE jobs SET numerics = ? WHERE id = ?";
+            transaction.execute(relabel, params![numerics, id as i64]).map(drop)
+        })
     }
 
     pub(crate) fn set_priority(&self, id: u64, priority: i32) -> Result<(), StoreError> {

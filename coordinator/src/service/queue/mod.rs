@@ -288,6 +288,7 @@ impl QueueEntry {
         let StoredJob {
             id,
             sha256,
+            numerics,
             name,
             state,
             error,
@@ -307,6 +308,7 @@ impl QueueEntry {
             error,
             workers: workers as u32,
             job_sha256: sha256,
+            numerics,
             deadline_unix: deadline,
             submitted_unix: submitted,
             ended_unix: ended,

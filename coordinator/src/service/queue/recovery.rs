@@ -36,6 +36,12 @@ pub(super) fn entries(
         }
         if !note.is_empty() {
             tracing::warn!(job = stored.id, "{note}");
+        } else if stored.numerics != NUMERICS_VERSION {
+            note = format!(
+                "its results are from numerics version {}; submit it again to run it under version \
+                 {NUMERICS_VERSION}. docs/upgrading.md says which figures have been corrected",
+                stored.numerics
+            );
         }
         // A job that cannot be read says so when it starts.
         let job = (!stored.state.has_ended()).then(|| store.load(&stored).ok()).flatten();
