@@ -29,5 +29,5 @@ pub use method::{Footprint, run as run_method, work_between_stages};
 pub use rehearsal::{Foreseen, rehearse, rehearse_screen};
 pub use runner::{Progress, Run};
 pub use service::{
-    Access, Refusals, Service, certificate_warning, is_file_of_backup, results_in_state,
+    Access, Refusals, Service, certificate_warning, is_file_of_backup, new_secret, results_in_state,
 };

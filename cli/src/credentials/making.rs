@@ -6,7 +6,7 @@ use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
     KeyUsagePurpose,
 };
-use tailnest_common::hash::hexadecimal;
+use tailnest_coordinator::new_secret;
 use tokio_rustls::rustls::pki_types::{DnsName, ServerName};
 
 use super::{AUTHORITY, Inherited, Role, TOKEN};
@@ -44,7 +44,7 @@ pub fn create(
         certificates(server_names.clone(), expiry, &inherited.authorities).map_err(|error| {
             Failure::input(format!("cannot make the certificates: {error}; check each --host"))
         })?;
-    let token = inherited.token.map_or_else(new_token, Ok)?;
+    let token = inherited.token.map_or_else(new_secret, Ok).map_err(Failure::run)?;
     files.push(NewFile { name: TOKEN.into(), text: token + "\n" });
 
     let mut paths = files.iter().map(|file| folder.join(&file.name));
@@ -59,13 +59,6 @@ pub fn create(
         .and_then(|()| files.iter().try_for_each(write))
         .map_err(|error| Failure::run(format!("cannot write in {}: {error}", folder.display())))?;
     Ok(server_names)
-}
-
-fn new_token() -> Result<String, Failure> {
-    let mut secret = [0; 32];
-    getrandom::fill(&mut secret)
-        .map_err(|error| Failure::run(format!("the system gave no random bytes: {error}")))?;
-    Ok(hexadecimal(&secret))
 }
 
 /// The authority's key is thrown away, so that nothing more can ever be signed with it.

@@ -2,12 +2,13 @@
 
 use std::{error::Error, fs, net::IpAddr, path::Path, time::Duration};
 
+use tailnest_coordinator::store::unix_time;
 use tokio_rustls::rustls::{
     client::verify_server_cert_signed_by_trust_anchor,
     pki_types::{CertificateDer, UnixTime, pem::PemObject},
     server::ParsedCertificate,
 };
-use x509_parser::{extensions::GeneralName, time::ASN1Time};
+use x509_parser::extensions::GeneralName;
 
 use super::{AUTHORITY, Role, TOKEN, cryptography, expiry_of, pems_in, roots_in, token_in};
 use crate::failure::Failure;
@@ -43,7 +44,7 @@ impl Inherited {
         check_signature(&chain, &authorities)
             .map_err(|error| refuse(AUTHORITY, &format!("does not vouch for {server}: {error}")))?;
 
-        let now = ASN1Time::now().timestamp();
+        let now = unix_time();
         let authorities = pems_in(&authorities)
             .filter(|authority| expiry_of(authority).is_some_and(|expiry| expiry > now))
             .map(|authority| authority.trim().to_owned() + "\n")
@@ -57,7 +58,7 @@ fn check_signature(chain: &str, authorities: &str) -> Result<(), Box<dyn Error>>
     let certificates: Vec<_> =
         CertificateDer::pem_slice_iter(chain.as_bytes()).collect::<Result<_, _>>()?;
     let (own, intermediates) = certificates.split_first().ok_or("it is empty")?;
-    let when = pems_in(chain).filter_map(expiry_of).fold(ASN1Time::now().timestamp(), i64::min);
+    let when = pems_in(chain).filter_map(expiry_of).fold(unix_time(), i64::min);
     Ok(verify_server_cert_signed_by_trust_anchor(
         &ParsedCertificate::try_from(own)?,
         &roots_in(authorities.as_bytes())?,

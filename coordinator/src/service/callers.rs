@@ -29,6 +29,17 @@ pub const COORDINATOR: &str = "coordinator";
 const LONGEST_NAME: usize = 64;
 const MOST_TOKENS: usize = 10_000;
 
+#[derive(Debug, thiserror::Error)]
+#[error("the system gave no random bytes: {0}")]
+pub struct NoRandomBytes(getrandom::Error);
+
+/// The secret of a new token, shared or named.
+pub fn new_secret() -> Result<String, NoRandomBytes> {
+    let mut secret = [0; 32];
+    getrandom::fill(&mut secret).map_err(NoRandomBytes)?;
+    Ok(hexadecimal(&secret))
+}
+
 /// Somebody who has been let in.
 #[derive(Clone)]
 pub struct Caller {
@@ -119,11 +130,7 @@ impl Tokens {
     pub fn add(&self, wanted: &Token) -> Result<Token, Status> {
         let _changing = self.changing.lock().unwrap_or_else(PoisonError::into_inner);
         self.check_new(wanted)?;
-        let mut secret = [0; 32];
-        getrandom::fill(&mut secret).map_err(|error| {
-            Status::resource_exhausted(format!("the system gave no random bytes: {error}"))
-        })?;
-        let secret = hexadecimal(&secret);
+        let secret = new_secret().map_err(|error| Status::resource_exhausted(error.to_string()))?;
         let named = Named::new(StoredToken {
             name: wanted.name.clone(),
             sha256: sha256(secret.as_bytes()),

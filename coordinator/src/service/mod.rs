@@ -18,6 +18,7 @@ use std::{num::NonZeroU32, path::Path, pin::Pin, sync::Arc, time::Duration};
 use audit::Action;
 use axum::routing::get;
 pub use backup::{is_file_of_backup, results_in_state};
+pub use callers::new_secret;
 use callers::{Caller, Tokens};
 use queue::Queue;
 use recent_inputs::RecentInputs;
