@@ -121,7 +121,7 @@ impl Counted<'_> {
         let passed = |amount: f64| ascending.partition_point(|threshold| *threshold < amount);
         // At first each holds the scenarios that pass just so many thresholds, and then those that pass at least so many.
         let mut sums = vec![Sums::default(); thresholds.len() + 1];
-        for place in (0..count).filter(|_| !thresholds.is_empty()) {
+        for place in 0..count {
             let weight = self.weights.at(place);
             let own = &mut sums[passed(value(place))];
             own.weights += weight;

@@ -3,8 +3,7 @@
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressFinish, ProgressStyle};
-use tailnest_common::text::shorten;
-use tailnest_common::text::time_left;
+use tailnest_common::text::{shorten, time_left};
 
 const STEPS: u64 = 100_000;
 const LOG_INTERVAL: Duration = Duration::from_secs(30);

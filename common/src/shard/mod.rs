@@ -43,6 +43,11 @@ impl Part {
     /// The only part of a shard that is not cut.
     pub const WHOLE: Self = Self { index: 0, count: 1 };
 
+    /// Each of so many parts, in order.
+    pub fn all(count: u32) -> impl Iterator<Item = Self> {
+        (0..count).map(move |index| Self { index, count })
+    }
+
     /// Whether the policy or sample at `place` belongs to it.
     pub fn has(self, place: usize) -> bool {
         place % self.count as usize == self.index as usize

@@ -92,12 +92,12 @@ pub fn split<'a>(stage: &'a Stage, cut: Cut) -> impl Iterator<Item = Shard> + 'a
         Some((spans, count))
     });
     groups.flat_map(move |(spans, count)| {
-        (0..count).map(move |index| Shard {
+        Part::all(count).map(move |part| Shard {
             task: if count > 1 { stage.task.for_parts() } else { stage.task },
             draws: stage.draws,
             spans: spans.clone(),
             labels: stage.labels.clone(),
-            part: Part { index, count },
+            part,
         })
     })
 }

@@ -60,7 +60,7 @@ impl Probe {
         // They too come from all the threads, so they must not wait until one of these asks for them.
         book.sizings();
         let count = rayon::current_num_threads() as u32;
-        let parts = Vec::from_iter((0..count).map(|index| Part { index, count }));
+        let parts = Vec::from_iter(Part::all(count));
         Self::after(book, parallel::map(&parts, parts.len(), |part| search(book, *part)))
     }
 

@@ -107,7 +107,7 @@ impl Sizings {
     pub fn new(book: &Portfolio) -> Self {
         let threads = rayon::current_num_threads();
         let count = threads.min(book.holdings.len().div_ceil(READY_TOGETHER)).max(1) as u32;
-        let parts = Vec::from_iter((0..count).map(|index| Part { index, count }));
+        let parts = Vec::from_iter(Part::all(count));
         let parts = parallel::map(&parts, threads, |part| Self::of_part(book, *part));
         Self::joined(book, parts).unwrap_or_default()
     }
