@@ -1,10 +1,11 @@
 //! The job that an `--out` folder keeps, with its inputs.
 
-use std::path::Path;
+use std::{fs, path::Path};
 
-use tailnest_common::NUMERICS_VERSION;
+use tailnest_common::{NUMERICS_VERSION, tilt::Tilt};
 use tailnest_coordinator::store::{DATABASE, Store};
 use tailnest_job::Job;
+use tailnest_report::{RESULT_FILE, answer::Answer};
 
 use crate::{failure::Failure, out_folder, terminal};
 
@@ -63,4 +64,17 @@ impl StoredRun {
         };
         Self::open(folder).ok().filter(is_same).map_or_else(|| job.sha256(), |run| run.job.sha256())
     }
+}
+
+/// The result that a run has left in its folder.
+pub fn answer_in(folder: &Path) -> Result<Answer, Failure> {
+    let path = folder.join(RESULT_FILE);
+    let answer =
+        fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<Answer>(&bytes).ok());
+    answer.filter(|own| own.tilt.as_ref().is_none_or(Tilt::is_sound)).ok_or_else(|| {
+        Failure::input(format!(
+            "{} does not give the run's figures; finish the run first",
+            path.display()
+        ))
+    })
 }

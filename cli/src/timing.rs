@@ -14,10 +14,10 @@ use tailnest_common::{
     shard::{Draws, MAX_VALUES, Part, Shard, Span, Task},
 };
 use tailnest_coordinator::{
-    Footprint, Foreseen, memory, rehearse, rehearse_screen, work_between_stages,
+    Footprint, Foreseen, memory, rehearse, rehearse_screen, size_alone, work_between_stages,
 };
 use tailnest_engine::{ComputeError, Engine, Resources};
-use tailnest_job::{Auto, Book, Job, Kinship, Method, ROW, Sampling, Screening};
+use tailnest_job::{Auto, Job, Kinship, Method, ROW, Sampling, Screening};
 
 use crate::failure::Failure;
 
@@ -90,6 +90,7 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
 
     let mut outer = job.method.outer();
     let mut samples = job.method.budget();
+    let mut last_pass = samples;
     let mut is_guess = false;
     let mut seconds = speed.of(outer, samples) + speed.sample_today * f64::from(job.sampling.today);
     let mut between_stages = work_between_stages(job, outer, samples);
@@ -109,12 +110,18 @@ pub fn forecast(job: &Job, resources: Resources, threads: usize) -> Result<Forec
         between_stages =
             passes.iter().map(|pass| work_between_stages(job, settings.outer(*pass), *pass)).sum();
         let largest = passes.iter().copied().max().unwrap_or(0);
-        outer = settings.outer(largest);
+        (outer, last_pass) = (settings.outer(largest), largest);
         footprint = Footprint::of_pass(job, largest);
         samples = samples.min(passes.iter().sum());
     }
     // Only the job's own book is timed, and its other cases are counted by their work.
-    let cases = job.work_of_cases(outer, samples) / job.cost().of(outer.into(), samples).max(1.0);
+    let (outer_alone, samples_alone) = match &job.method {
+        Method::Auto(settings) => size_alone(job, settings, last_pass),
+        _ => (outer, samples),
+    };
+    let alone = job.work_of_standalone(outer_alone, samples_alone);
+    let cases =
+        (job.work_of_cases(outer, samples) + alone) / job.cost().of(outer.into(), samples).max(1.0);
     let on_workers = cases.max(1.0) * seconds;
     let on_coordinator = between_stages * seconds_to_sort_one();
     Ok(Forecast {
@@ -146,10 +153,10 @@ fn warmed_engine(job: &Job, resources: Resources) -> Result<(Engine, f64), Compu
     Stopwatch { job, engine: &engine }.warm_up()?;
     let own = started.elapsed().as_secs_f64();
 
-    let mut by_kinship = BTreeMap::from([(Kinship::None, own)]);
+    let mut by_kinship = BTreeMap::from([(vec![Kinship::None; job.book.each().len()], own)]);
     let mut seconds = own;
-    for case in job.cases().skip(1) {
-        seconds += match by_kinship.entry(job.kinship_of(case)) {
+    for case in job.cases().skip(1).filter(|case| case.alone.is_none()) {
+        seconds += match by_kinship.entry(job.kinships_of(case)) {
             Entry::Occupied(known) => *known.get(),
             Entry::Vacant(unknown) => {
                 let started = Instant::now();
@@ -185,7 +192,7 @@ impl Stopwatch<'_> {
                 vec![nowhere],
             ))?;
         }
-        if job.sampling.policies > 0 || matches!(job.book, Book::External(_)) {
+        if job.sampling.policies > 0 || job.book.external_models().next().is_some() {
             self.seconds(draws, 1, 2)?;
         }
         if self.has_formula() {
@@ -223,7 +230,7 @@ impl Stopwatch<'_> {
 
     /// Whether its scenarios are worth timing apart from their paths. An external model may have no proxy.
     fn has_formula(&self) -> bool {
-        self.job.method.outer() > 0 && !matches!(self.job.book, Book::External(_))
+        self.job.method.outer() > 0 && self.job.book.external_models().next().is_none()
     }
 
     /// The random numbers that most of the job's samples use: those of inner paths, or for a valuation those from today.
@@ -298,7 +305,7 @@ impl Stopwatch<'_> {
         threads: usize,
         inputs: &WithPublished,
     ) -> Option<Foreseen> {
-        let cases = self.job.cases().count() as f64;
+        let cases = (self.job.cases().count() - self.job.standalone.len()) as f64;
         let seconds =
             |samples: u64| cases * speed.of(settings.outer(samples), samples) / threads as f64;
         let mut samples = settings.first_pass.min(settings.budget);

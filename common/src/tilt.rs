@@ -19,7 +19,8 @@ pub const FURTHEST_SHIFT: f32 = 20.0;
 /// A way in which markets can move. Under the true law, a scenario's *shock* along it is a standard normal.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Direction {
-    /// The economy's drivers that rise along it. The assets' prices come first, and then variances, rates and regimes.
+    /// The economy's drivers that rise along it. The assets' prices come first, and then variances, rates,
+    /// regimes and risks.
     pub up: Vec<u32>,
     /// Those that fall.
     pub down: Vec<u32>,

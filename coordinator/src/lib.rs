@@ -25,7 +25,7 @@ mod testing;
 
 pub use dispatch::Dispatcher;
 pub use error::RunError;
-pub use method::{Footprint, run as run_method, work_between_stages};
+pub use method::{Footprint, export_proxy, run as run_method, size_alone, work_between_stages};
 pub use rehearsal::{Foreseen, rehearse, rehearse_screen};
 pub use runner::{Progress, Run};
 pub use service::{

@@ -31,6 +31,8 @@ pub fn rehearse(
     compute: &(dyn Fn(&Shard) -> Option<Table> + Sync),
 ) -> Option<Foreseen> {
     let mut trial = job.clone();
+    trial.standalone.clear();
+    trial.model.drivers.clear();
     let mut capped = settings.clone();
     (capped.budget, capped.first_pass) = (samples, samples);
     trial.method = Method::Auto(capped);
@@ -50,7 +52,7 @@ pub fn rehearse_screen(
     inputs: &WithPublished,
     compute: &(dyn Fn(&Shard) -> Option<Table> + Sync),
 ) {
-    let mut trial = job.clone().alone();
+    let mut trial = job.clone().without_other_cases();
     trial.method = Method::Screening(Screening { outer, ..*settings });
     trial.sampling.today = 0;
     let _ = method::run(&trial, &Here { inputs, compute });

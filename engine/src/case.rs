@@ -1,4 +1,4 @@
-//! Computes shards of one case of a job: its own book, a stress, or a run of its reserve.
+//! Computes shards of one case of a job: its own book, a stress, a run of its reserve, or a part of it alone.
 
 use std::{
     collections::BTreeSet,
@@ -8,55 +8,26 @@ use std::{
 use rayon::prelude::*;
 use tailnest_common::{
     address::{BLOCK_PATHS, Purpose},
-    inputs::{Chunks, Inputs},
+    inputs::Inputs,
     polynomial::Polynomial,
     preparation::{self, Prepared, Step},
     shard::{Draws, Labels, Part, Piece, Shard, Task},
     tilt::Tilt,
     values::{Layout, Table, Values},
 };
-use tailnest_job::{Book, External, Job, Kinship, TestedPrice};
+use tailnest_job::{Book, Job, TestedPrice, ValueToday};
 
 use crate::{
     CashFlows, ComputeError, Explanation, MarketHistory,
-    book::Portfolio,
+    book::{Apart, BuiltIn, Company, Portfolio, Surroundings},
     draws::{Mixture, Streams},
+    factor::Drawing,
     model::{Formulas, Group, Model},
     reduce::Reducer,
+    resources::Resources,
     screen::Screens,
     simd::{LANES, Vectors},
 };
-
-/// What an engine may need beside its job.
-#[derive(Clone)]
-pub struct Resources {
-    /// The instructions to use.
-    pub vectors: Vectors,
-    /// Where the job's chunks are.
-    pub inputs: Arc<dyn Inputs>,
-    /// The external models that may be run, if any may.
-    pub models: Option<Arc<dyn ExternalModels>>,
-    /// Once this is set, all work gives up within a block of paths or a chunk of policies.
-    pub stopped: Arc<AtomicBool>,
-}
-
-/// Models that other programs serve.
-pub trait ExternalModels: Send + Sync {
-    /// The one that a book names.
-    fn model(
-        self: Arc<Self>,
-        book: &External,
-        with_controls: bool,
-        vectors: Vectors,
-    ) -> Box<dyn Model>;
-}
-
-impl From<Vectors> for Resources {
-    /// Enough for a job that names no file and no external model.
-    fn from(vectors: Vectors) -> Self {
-        Self { vectors, inputs: Arc::new(Chunks::default()), models: None, stopped: Arc::default() }
-    }
-}
 
 /// The inner samples that one stage gave to each of some scenarios.
 #[derive(Debug, Clone, PartialEq)]
@@ -73,7 +44,9 @@ type Law = Option<(Mixture, u32)>;
 pub struct Case {
     model: Arc<dyn Model>,
     /// The same, unless it is external.
-    portfolio: Option<Arc<Portfolio>>,
+    built_in: Option<Arc<dyn BuiltIn>>,
+    /// What other cases can borrow of each of its books.
+    portfolios: Vec<Option<Arc<Portfolio>>>,
     /// The steps of preparation that it has taken over.
     adopted: Mutex<BTreeSet<Step>>,
     pub screens: Screens,
@@ -92,29 +65,53 @@ pub struct Case {
 }
 
 impl Case {
-    /// Builds its model. It draws the same policies as the job's `own` case, where it can.
+    /// Builds the model of one of a whole job's cases. It shares what it can with that job's `own` case, if it is another.
     pub fn new(
+        whole: &Job,
         job: &Job,
-        Resources { vectors, inputs, models, stopped }: Resources,
-        own: Option<(&Self, Kinship)>,
+        resources: &Resources,
+        own: Option<&Self>,
     ) -> Result<Self, ComputeError> {
         let tests = &job.model.martingale_tests;
-        let base = own.and_then(|(own, kinship)| Some((own.portfolio.clone()?, kinship)));
-        let portfolio = Portfolio::new(job, base, &inputs, vectors)?.map(Arc::new);
-        let model: Arc<dyn Model> = match (&portfolio, &job.book, models) {
-            (Some(portfolio), ..) => portfolio.clone(),
-            (None, Book::External(book), Some(models)) => {
-                models.model(book, job.sampling.control, vectors).into()
-            }
-            _ => {
-                return Err(ComputeError::Unsupported(
-                    "be run here, where there are no external models",
-                ));
-            }
+        let bases = own.iter().flat_map(|own| &own.portfolios).zip(whole.kinships_of(job));
+        let mut bases = Vec::from_iter(bases.map(|(own, kinship)| Some((own.clone()?, kinship))));
+        let mut portfolios = Vec::new();
+        let built_in: Option<Arc<dyn BuiltIn>> =
+            match (&job.book, job.alone.zip(own.and_then(|own| own.built_in.clone()))) {
+                (_, Some((alone, books))) => Some(Arc::new(Apart::new(job, alone, books))),
+                (Book::External(_), _) => None,
+                (Book::Company(terms), _) => {
+                    let company = Company::new(
+                        job,
+                        terms,
+                        &bases,
+                        &|step| whole.parts_of_books(job, step),
+                        resources,
+                    )?;
+                    portfolios = company.portfolios();
+                    Some(Arc::new(company))
+                }
+                (book, _) => {
+                    let surroundings = Surroundings {
+                        job,
+                        years: 0.0,
+                        inputs: &resources.inputs,
+                        vectors: resources.vectors,
+                    };
+                    let portfolio =
+                        Arc::new(Portfolio::new(book, bases.pop().flatten(), surroundings)?);
+                    portfolios.push(Some(portfolio.clone()));
+                    Some(portfolio)
+                }
+            };
+        let model: Arc<dyn Model> = match (&built_in, &job.book) {
+            (None, Book::External(book)) => resources.model(job, book)?.into(),
+            _ => built_in.clone().ok_or(ComputeError::Unsupported("be built"))?,
         };
         Ok(Self {
             model,
-            portfolio,
+            built_in,
+            portfolios,
             adopted: Mutex::default(),
             screens: Screens::default(),
             labels: Labels {
@@ -124,26 +121,25 @@ impl Case {
                 trades: job.model.shape.trades(),
                 ..Labels::default()
             },
-            can_be_valued: job.model.can_be_valued,
+            can_be_valued: job.model.can_be_valued
+                || job.model.value_today != ValueToday::NotNeeded,
             has_policies: job.model.population.is_some(),
             policies_drawn: job.sampling.policies,
             seed: job.seed,
             antithetic: job.sampling.antithetic,
             first_stage: (job.sampling.today > 0).into(),
-            vectors,
-            stopped,
+            vectors: resources.vectors,
+            stopped: resources.stopped.clone(),
         })
     }
 
     /// Takes over a step that has been prepared for it, unless it has done so before.
     pub fn adopt(&self, prepared: &Prepared, inputs: &dyn Inputs) -> Result<(), ComputeError> {
         let mut adopted = self.adopted.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(portfolio) =
-            self.portfolio.as_ref().filter(|_| !adopted.contains(&prepared.step))
-        {
+        if let Some(model) = self.built_in.as_ref().filter(|_| !adopted.contains(&prepared.step)) {
             let mut joined = Vec::new();
             inputs.visit_published(&prepared.sha256, &mut |chunk| joined.extend(chunk))?;
-            portfolio.adopt(prepared.step, &preparation::parts_of(&joined).unwrap_or_default());
+            model.adopt(prepared.step, &preparation::parts_of(&joined).unwrap_or_default());
             adopted.insert(prepared.step);
         }
         Ok(())
@@ -151,9 +147,11 @@ impl Case {
 
     pub fn compute(&self, shard: &Shard) -> Result<Table, ComputeError> {
         if let Task::Prepare(step) = shard.task {
-            let portfolio =
-                self.portfolio.as_ref().ok_or(ComputeError::Unsupported("be prepared"))?;
-            return Ok(Table::of_data(portfolio.prepare(step, shard.part)));
+            let model = self.built_in.as_ref().ok_or(ComputeError::Unsupported("be prepared"))?;
+            return Ok(Table::of_data(match step {
+                Step::Findings => model.findings(None).to_bytes(),
+                _ => model.prepare(step, shard.part),
+            }));
         }
         self.check(shard)?;
         let pieces = shard.pieces().collect::<Vec<_>>();
@@ -170,6 +168,7 @@ impl Case {
             match shard.task {
                 Task::Formula => self.formula(&group, &layout, shard.labels.polynomial.as_ref()),
                 Task::Factors(wanted) => self.factors(&group, &layout, wanted),
+                Task::Drivers(_) => self.drivers(&group, &layout),
                 _ => self.sample(&group, &layout, shard),
             }
         });
@@ -262,8 +261,17 @@ impl Case {
     fn group<'a>(&'a self, pieces: &'a [Piece], draws: Draws, law: &'a Law) -> Group<'a> {
         let mut streams = Streams::new(self.seed, draws, self.antithetic);
         streams.family = law.as_ref().map_or(0, |(_, family)| *family);
-        let tilt = law.as_ref().map(|(mixture, _)| mixture);
-        Group { pieces, streams, tilt, part: Part::WHOLE, stopped: &self.stopped }
+        let drawing =
+            Drawing { tilt: law.as_ref().map(|(mixture, _)| mixture), ..Drawing::default() };
+        Group {
+            pieces,
+            streams,
+            drawing,
+            alone: None,
+            given: None,
+            part: Part::WHOLE,
+            stopped: &self.stopped,
+        }
     }
 
     /// The losses by the model's own formula, or else by a polynomial.
@@ -320,6 +328,21 @@ impl Case {
         for place in 0..group.pieces.len() {
             values.factors.clear();
             values.factors.extend(factors.of(place).iter().take(wanted));
+            table.push(layout, &mut values, 0);
+        }
+        Ok(table)
+    }
+
+    fn drivers(&self, group: &Group, layout: &Layout) -> Result<Table, ComputeError> {
+        let model = self.built_in.as_ref().ok_or(ComputeError::Unsupported("name its drivers"))?;
+        let (paths, all) =
+            model.economy().driven(&mut group.streams.outer(group.pieces), group.drawing)?;
+        let mut table = Table::with_room(layout, group.pieces.len());
+        let mut values = Values::default();
+        for place in 0..group.pieces.len() {
+            values.shocks = all.iter().map(|own| own.shock.0[place].into()).collect();
+            values.moves = all.iter().map(|own| own.moved.0[place].into()).collect();
+            values.weight = paths.leaning.as_ref().map_or(1.0, |own| own.weights.0[place].into());
             table.push(layout, &mut values, 0);
         }
         Ok(table)

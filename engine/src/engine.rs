@@ -18,7 +18,8 @@ use tailnest_job::Job;
 
 use crate::{
     CashFlows, ComputeError, Explanation, MarketHistory,
-    case::{Case, Replay, Resources},
+    case::{Case, Replay},
+    resources::Resources,
 };
 
 /// A job's models, ready to compute.
@@ -68,7 +69,7 @@ impl Engine {
             kept: Mutex::default(),
         };
         Ok(Self {
-            own: Arc::new(Case::new(job, resources.clone(), None)?),
+            own: Arc::new(Case::new(job, job, &resources, None)?),
             others: job.cases().nth(1).map(|_| others()),
             resources,
         })
@@ -112,10 +113,7 @@ impl Engine {
         let known =
             self.others.as_ref().and_then(|others| Some((others, others.job.case_of(draws)?)));
         let (others, case) = known.ok_or(ComputeError::Unsupported("run that case of its job"))?;
-        let build = || {
-            let own = Some((&*self.own, others.job.kinship_of(case)));
-            Case::new(case, self.resources.clone(), own).map(Arc::new)
-        };
+        let build = || Case::new(&others.job, case, &self.resources, Some(&self.own)).map(Arc::new);
         others.slot_of(draws.case).get_or_init(build).clone()
     }
 

@@ -21,17 +21,19 @@ pub mod model;
 mod product;
 mod proxy;
 mod reduce;
+mod resources;
 mod samples;
 mod screen;
 mod simd;
 #[cfg(test)]
 mod testing;
 
-pub use case::{ExternalModels, Replay, Resources};
+pub use case::Replay;
 pub use draws::{Block, draw_words};
 pub use engine::Engine;
 pub use error::ComputeError;
 pub use factor::MarketHistory;
 pub use model::{CashFlows, Explanation, Line};
+pub use resources::{ExternalModels, Resources};
 pub use samples::Samples;
 pub use tailnest_rules::vectors::{UnknownVectors, Vectors};

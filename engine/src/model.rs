@@ -3,15 +3,18 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use tailnest_common::{
+    inputs::InputError,
     shard::{Part, Piece, Task},
     tilt::Tilt,
 };
+use tailnest_job::Alone;
 
 use crate::{
     ComputeError,
     draws::{Block, Leaning, Mixture, Shocks, Streams},
-    factor::{MarketHistory, Paths},
+    factor::{Drawing, Economy, MarketHistory, Paths},
     samples::Samples,
+    simd::Row,
 };
 
 pub trait Model: Send + Sync {
@@ -75,14 +78,23 @@ pub trait Sampler: Sync {
 pub struct Group<'a> {
     pub pieces: &'a [Piece],
     pub streams: Streams,
-    /// The law of their scenarios, if it is not the true one.
-    pub(crate) tilt: Option<&'a Mixture>,
+    /// How their scenarios are drawn.
+    pub(crate) drawing: Drawing<'a>,
+    /// What a standalone case keeps of its job, which settles the books that are run.
+    pub(crate) alone: Option<Alone>,
+    /// The scenarios of an external model, if it is not to draw its own.
+    pub given: Option<&'a Factors>,
     /// Of the work on them.
     pub part: Part,
     pub stopped: &'a AtomicBool,
 }
 
 impl Group<'_> {
+    /// The scenarios of its pieces, of which there are at most sixteen.
+    pub(crate) fn scenarios(&self, economy: &Economy) -> Result<Paths, InputError> {
+        economy.scenarios(&mut self.streams.outer(self.pieces), self.drawing)
+    }
+
     /// Fails if the work is no longer wanted.
     pub fn running(&self) -> Result<(), ComputeError> {
         if self.stopped.load(Ordering::Relaxed) { Err(ComputeError::Stopped) } else { Ok(()) }
@@ -99,7 +111,7 @@ pub struct Formulas {
 }
 
 /// A row of `width` risk factors for each of some pieces.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Factors {
     pub values: Vec<f64>,
     pub width: usize,
@@ -108,6 +120,32 @@ pub struct Factors {
 }
 
 impl Factors {
+    /// Those of the first `count` lanes of some rows.
+    pub(crate) fn of_rows(count: usize, rows: impl Iterator<Item = Row>) -> Self {
+        let rows = Vec::from_iter(rows);
+        let of_lane = |lane: usize| rows.iter().map(move |row| f64::from(row.0[lane]));
+        Self { values: (0..count).flat_map(of_lane).collect(), width: rows.len(), leaning: None }
+    }
+
+    /// Gives each of so many pieces some more, after those that it has.
+    pub(crate) fn add_all(&mut self, count: usize, more: &Self) {
+        self.values = (0..count)
+            .flat_map(|place| [self.of(place), more.of(place)])
+            .flatten()
+            .copied()
+            .collect();
+        self.width += more.width;
+    }
+
+    /// Gives each of them its loss as one more, from a list for each segment.
+    pub(crate) fn add_loss(&mut self, count: usize, segments: &[impl AsRef<[f64]>]) {
+        let loss = |place: usize| segments.iter().map(|losses| losses.as_ref()[place]).sum();
+        self.add_all(
+            count,
+            &Self { values: (0..count).map(loss).collect(), width: 1, leaning: None },
+        );
+    }
+
     pub fn of(&self, place: usize) -> &[f64] {
         &self.values[place * self.width..][..self.width]
     }

@@ -24,6 +24,50 @@ pub struct Samples {
 }
 
 impl Samples {
+    /// Samples of zero with the same parts, but with so many segments.
+    pub fn blank(&self, segments: usize) -> Self {
+        let zeros = |count: usize| vec![Rows::default(); count];
+        Self {
+            values: Rows::default(),
+            leakages: self.leakages.as_ref().map(|_| Rows::default()),
+            segments: zeros(segments),
+            tests: zeros(self.tests.len()),
+            years: self.years.iter().map(|year| year.blank(segments)).collect(),
+            trades: zeros(self.trades.len()),
+        }
+    }
+
+    /// Adds the first `rows` rows of some others, with a sign. `segments` has the place among its own of each of theirs.
+    pub fn add(&mut self, others: &Self, sign: f64, segments: &[usize], rows: usize) {
+        let add = |sums: &mut Rows, own: &Rows, sign: f64| {
+            sums[..rows].iter_mut().zip(own).for_each(|(sums, own)| add_to(sums, *own, sign));
+        };
+        add(&mut self.values, &others.values, sign);
+        self.leakages.iter_mut().zip(&others.leakages).for_each(|(sums, own)| add(sums, own, sign));
+        // A model with one segment need not fill it in.
+        let parts = if others.segments.len() == 1 {
+            std::slice::from_ref(&others.values)
+        } else {
+            &others.segments
+        };
+        parts
+            .iter()
+            .zip(segments)
+            .for_each(|(own, place)| add(&mut self.segments[*place], own, sign));
+        self.tests.iter_mut().zip(&others.tests).for_each(|(sums, own)| add(sums, own, 1.0));
+        self.trades.iter_mut().zip(&others.trades).for_each(|(sums, own)| add(sums, own, 1.0));
+        self.years
+            .iter_mut()
+            .zip(&others.years)
+            .for_each(|(sums, own)| sums.add(own, sign, segments, rows));
+    }
+
+    /// Adds one amount of a segment's to every sample of the first `rows` rows.
+    pub fn add_to_all(&mut self, segment: usize, rows: usize, amount: f64) {
+        let mut ledger = self.ledger(segment, 0, amount);
+        (0..rows).for_each(|row| ledger.add_value(row, [1.0; LANES], 1.0));
+    }
+
     /// Sets the first `rows` rows of every part to zero.
     pub fn clear(&mut self, rows: usize) {
         self.parts().for_each(|part| part[..rows].fill([0.0; LANES]));

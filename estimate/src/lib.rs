@@ -12,12 +12,14 @@ mod concomitant;
 mod contributions;
 mod control;
 mod doubts;
+mod drivers;
 mod estimate;
 mod exceedance;
 mod inner_bias;
 mod line;
 mod luck;
 mod measure;
+mod near_var;
 mod ranks;
 mod sample;
 mod stratified;
@@ -34,7 +36,7 @@ mod weighting;
 pub use bracket::{Bracket, Measured, Simulated, Stratum, Unseen};
 pub use change::{CaseLosses, ChangeByProxy, Paired, change_apart, measure_apart};
 pub use concomitant::{concomitant_rank, empirical_copula};
-pub use contributions::{SplitLoss, add_contributions};
+pub use contributions::add_contributions;
 pub use control::{Control, control, leakage_is_zero, leakage_warning};
 pub use doubts::{
     FEWEST_FOR_ERROR, FEWEST_TO_TRUST, doubt_intervals, heavy_tail, heavy_tail_points,
@@ -45,8 +47,10 @@ pub use inner_bias::Jackknife;
 pub use line::FittedLine;
 pub use luck::{Luck, REAL_SHARE};
 pub use measure::{
-    BiasBound, ChangedMeasure, Contribution, InnerBias, Measure, ScenariosNeeded, Wanted,
+    BiasBound, ChangedMeasure, Contribution, Diversification, InnerBias, Measure, ScenariosNeeded,
+    Standalone, StandaloneKind, TailDriver, Wanted,
 };
+pub use near_var::{Descending, Located};
 pub use ranks::interval_ranks;
 pub use sample::Sample;
 pub use stratified::{Mean, Stratified, Weights};

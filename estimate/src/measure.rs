@@ -48,9 +48,18 @@ pub struct Measure {
     /// A check on the CTE's error.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verification: Option<Verification>,
-    /// Each segment's part of the CTE.
+    /// Each segment's part of the VaR and of the CTE.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub contributions: Vec<Contribution>,
+    /// Each book alone, and then each driver alone.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub standalone: Vec<Standalone>,
+    /// What holding those together saves.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub diversification: Option<Diversification>,
+    /// What the markets and the risks do in this tail.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub drivers: Vec<TailDriver>,
 }
 
 impl Measure {
@@ -75,17 +84,64 @@ impl Measure {
             scenarios_needed: None,
             verification: None,
             contributions: Vec::new(),
+            standalone: Vec::new(),
+            diversification: None,
+            drivers: Vec::new(),
         }
     }
 }
 
-/// A segment's mean loss over the whole book's tail.
+/// A segment's mean loss where the whole book's is at its VaR, and where it is beyond.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Contribution {
     /// The segment's name.
     pub segment: String,
+    /// Its part of the VaR.
+    #[serde(default)]
+    pub var: Estimate,
     /// Its part of the CTE.
     pub cte: Estimate,
+}
+
+/// The tail of one book, or of one driver, as if there were no other.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Standalone {
+    /// As the job has it.
+    pub name: String,
+    pub kind: StandaloneKind,
+    pub var: Estimate,
+    pub cte: Estimate,
+}
+
+/// What stands alone.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StandaloneKind {
+    Book,
+    /// A risk, an asset or interest rates.
+    Risk,
+}
+
+/// The sum of some standalone VaRs, less the whole's.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Diversification {
+    /// Of the books, if the job has several.
+    pub books: Option<Estimate>,
+    /// Of the drivers.
+    pub risks: Option<Estimate>,
+}
+
+/// What a risk, an asset or interest rates do in a tail.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct TailDriver {
+    /// As the job has it.
+    pub name: String,
+    /// What kind of thing it moves, which gives the units of `at_var`.
+    pub kind: String,
+    /// Its mean shock over the CTE's tail, in standard deviations.
+    pub shock: Estimate,
+    /// Its mean move where the loss is the VaR.
+    pub at_var: f64,
 }
 
 /// The estimated bias from inner noise. It has not been taken off the estimates.

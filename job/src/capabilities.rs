@@ -15,6 +15,8 @@ pub struct Capabilities {
     pub is_built_in: bool,
     /// Whether it can sample its value today.
     pub can_be_valued: bool,
+    /// Whose side that value is on, if it has one.
+    pub holding: Option<Holding>,
     /// Whether the value today must still be added to its losses, or taken off them.
     pub value_today: ValueToday,
     /// Whether its losses can be regressed on risk factors.
@@ -37,6 +39,35 @@ pub struct Capabilities {
     pub segments: Vec<String>,
     /// The prices by which its paths from today are tested.
     pub martingale_tests: Vec<TestedPrice>,
+    /// The drivers whose moves in the tail are wanted.
+    pub drivers: Vec<NamedDriver>,
+}
+
+/// A [driver](crate::Driver), as results describe it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct NamedDriver {
+    /// As the job has it.
+    pub name: String,
+    /// What [kind of thing](crate::Economy::kind_of) it moves.
+    pub kind: &'static str,
+    /// Whether scenario files give its moves, so that it has no shock of its own.
+    pub is_in_files: bool,
+}
+
+/// What a book's value is to the company that has it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Holding {
+    /// It is held.
+    Asset,
+    /// It is owed.
+    Liability,
+}
+
+impl Holding {
+    /// What a unit of such a value adds to own funds.
+    pub fn sign(self) -> f64 {
+        if self == Self::Asset { 1.0 } else { -1.0 }
+    }
 }
 
 impl Capabilities {

@@ -5,7 +5,7 @@
 
 use tailnest_common::shard::{Draws, Span};
 
-use crate::{Job, Sampling};
+use crate::{Book, Job, Sampling};
 
 /// The scenarios, or paths, that a worker makes side by side, in the time of one.
 pub const ROW: u32 = 16;
@@ -59,12 +59,26 @@ impl Job {
             let has_paths = case.model.is_nested || case.method.outer() == 0;
             case.cost().of(scenarios.into(), if has_paths { samples } else { 0 })
         };
-        self.cases().map(of_case).sum()
+        // The standalone cases are run only once, after the last pass.
+        self.cases().filter(|case| case.alone.is_none()).map(of_case).sum()
+    }
+
+    /// The same of those cases.
+    pub fn work_of_standalone(&self, scenarios: u32, samples: u64) -> f64 {
+        self.standalone.iter().map(|case| case.cost().of(scenarios.into(), samples)).sum()
     }
 
     /// The work of a stage with these draws.
     pub fn cost_of(&self, draws: Draws) -> Cost {
-        let cost = self.book.cost(draws);
+        let mut cost = match (&self.book, self.alone) {
+            (Book::Company(company), Some(alone)) => {
+                company.cost(draws, |place, book| alone.concerns(place, book))
+            }
+            (book, _) => book.cost(draws),
+        };
+        if self.takes_off_calm_loss() {
+            cost = Cost { visit: 2.0 * cost.visit, path: 2.0 * cost.path, ..cost };
+        }
         let antithetic = self.sampling.antithetic && !draws.unpaired;
         Cost { path: cost.path * Sampling { antithetic, ..self.sampling }.paths(1) as f64, ..cost }
     }

@@ -83,6 +83,22 @@ impl<'a> Field<'a> {
         Ok(items.iter().enumerate().map(field).collect())
     }
 
+    /// The items of such a list, or this value as the only one.
+    pub fn one_or_more(&self, length: RangeInclusive<usize>) -> Result<Vec<Field<'a>>, JobError> {
+        if self.value.is_array() { self.list(length) } else { Ok(vec![self.clone()]) }
+    }
+
+    /// Refuses a table of a risk or a book whose key would make a poor name.
+    pub fn check_own_name(&self, name: &str) -> Result<(), JobError> {
+        let is_plain = !name.is_empty() && name.trim() == name && !name.contains('.');
+        if is_plain && name.chars().count() <= limits::NAME_LENGTH {
+            return Ok(());
+        }
+        let problem =
+            "has a name that is empty, too long, has a dot, or starts or ends with a space";
+        Err(self.refuse(problem, "give it one such as `pensions`"))
+    }
+
     pub fn name(&self) -> Result<String, JobError> {
         match self.value {
             Value::String(text) if text.chars().count() <= limits::NAME_LENGTH => Ok(text.clone()),

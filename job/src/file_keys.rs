@@ -44,6 +44,8 @@ pub struct ScenarioFiles {
     variances: Option<Either<String, AnyTable>>,
     /// The interest rates in the scenarios
     rates: Option<Either<NumberOrText, ScenarioRates>>,
+    /// A column or file for each risk that the scenarios give, by the risk's name
+    risks: Option<AnyTable>,
 }
 
 #[derive(JsonSchema)]
@@ -65,6 +67,8 @@ struct ScenarioRates {
     unit: Option<String>,
     /// The column or file of a cash account
     cash: Option<NumberOrText>,
+    /// Whole curves: a column or file of zero rates for each of some terms, such as { 10y = "spot_10" }
+    curve: Option<AnyTable>,
 }
 
 #[derive(JsonSchema)]
@@ -74,6 +78,9 @@ pub struct PolicyFile {
     made_up: Option<Number>,
     /// The share of those that are withdrawal benefits for life
     lifetime: Option<Number>,
+    /// What they are, if not variable annuities
+    #[schemars(extend("enum" = ["guarantees", "pensions", "protection"]))]
+    business: Option<String>,
     /// For each key of a policy, the column that gives it
     columns: Option<AnyTable>,
     /// For each key, what the file's codes stand for
@@ -86,6 +93,21 @@ pub struct PolicyFile {
     premium_period: Option<Time>,
     /// The date from which the file's dates are counted
     valuation_date: Option<serde_json::Value>,
+    #[schemars(extend("enum" = ["day-first", "month-first", "excel", "unix-days"]))]
+    date_format: Option<String>,
+}
+
+#[derive(JsonSchema)]
+pub struct HoldingsFile {
+    file: Option<String>,
+    /// For each key of a holding, the column that gives it
+    columns: Option<AnyTable>,
+    /// For each key, what the file's codes stand for
+    codes: Option<AnyTable>,
+    /// For each key, the unit of its column, such as "thousands", "percent" or "basis-points"
+    units: Option<AnyTable>,
+    /// The values of keys that no column gives
+    defaults: Option<AnyTable>,
     #[schemars(extend("enum" = ["day-first", "month-first", "excel", "unix-days"]))]
     date_format: Option<String>,
 }

@@ -47,6 +47,7 @@ impl Job {
             ["economy", .., key] if is_real_world(key) && is_valuation => {
                 Some("a valuation has no real-world scenarios")
             }
+            ["risks", ..] if is_valuation => Some("the value today has no shock"),
             ["economy", .., "drift" | "log_drift" | "risk_price" | "premium"]
                 if self.book.stored_scenarios().is_some() =>
             {
@@ -65,7 +66,9 @@ impl Job {
             ["method", "inner" | "antithetic" | "control"] if !has_inner_paths => {
                 Some("this book takes no inner paths")
             }
-            ["measures", "levels" | "quantile" | "thresholds"] if is_valuation => {
+            ["measures", "levels" | "quantile" | "thresholds" | "standalone" | "drivers"]
+                if is_valuation =>
+            {
                 Some("a valuation has no tail")
             }
             ["loss" | "discount"]

@@ -29,6 +29,7 @@ mod provenance;
 mod reserve;
 
 mod schema;
+mod standalone;
 mod stress;
 mod summaries;
 mod time;
@@ -36,21 +37,24 @@ mod warnings;
 
 use std::{collections::BTreeSet, ops::RangeFrom};
 
-use book::Origin;
 pub use book::{
-    Annuities, Book, CashFlow, Checked, Discounting, Expenses, External, FOR_LIFE, FundPolicy,
-    Hedge, Improvement, InnerPaths, Kinship, Lapse, Life, LifeFund, Loss, Mortality,
-    MortalityTable, Options, Summary, is_common_key, policy_keys,
+    Annuities, BETWEEN_LABELS, BY_BOOK, Book, CashFlow, Checked, Claim, Company, Credit,
+    Discounting, Expenses, External, FOR_LIFE, Flow, FundPolicy, Hedge, Improvement, InnerPaths,
+    Investment, Investments, Kinship, Lapse, Life, LifeFund, Loss, Member, Mortality,
+    MortalityTable, Options, SplitBy, Summary, Tally, VISITED_WHOLE, investment_keys,
+    is_common_key, keys_of_investment, policy_keys,
 };
+use book::{Origin, Source};
 pub use capabilities::{
-    Capabilities, Factors, Population, Shape, TRADING_COSTS, TestedPrice, ValueToday, rounding_of,
+    Capabilities, Factors, Holding, NamedDriver, Population, Shape, TRADING_COSTS, TestedPrice,
+    ValueToday, rounding_of,
 };
 pub use cost::{Cost, ROW};
 pub use dotted_key::DottedKey;
 pub use economy::{
-    Asset, CASH_COLUMN, Compounding, Curve, Economy, HullWhite, Market, OptionPrices,
-    SHORT_RATE_COLUMN, StoredScenarios, Volatility, garch, hybrid, libor, lognormal,
-    regime_switching,
+    Asset, CASH_COLUMN, Compounding, Curve, Driver, Economy, HullWhite, Law, Market, Moves,
+    OptionPrices, RATES, Risk, Risks, SHORT_RATE_COLUMN, StoredScenarios, Volatility, garch,
+    hybrid, libor, lognormal, regime_switching,
 };
 pub use error::{JobError, KeyPath, Quotation, Step};
 use fields::Field;
@@ -69,6 +73,7 @@ pub use reserve::Reserve;
 use reserve::{ReserveKeys, Run};
 pub use schema::schema;
 use schema::{BookTable, EconomyTable, MethodTable};
+pub use standalone::Alone;
 use stress::StressKeys;
 pub use stress::{Stress, StressTerms};
 use tailnest_common::{hash::sha256, shard::Draws};
@@ -91,8 +96,12 @@ keys!(JobKeys {
     economy: Option<EconomyTable>,
     /// Products of your own, by name
     products: Option<std::collections::BTreeMap<String, products::ProductKeys>>,
+    /// What can go wrong beside the markets, by name
+    risks: Option<std::collections::BTreeMap<String, economy::RiskKeys>>,
     /// What is held
-    book: BookTable,
+    book: Option<BookTable>,
+    /// In place of that: several books, by name
+    books: Option<std::collections::BTreeMap<String, BookTable>>,
     /// How to spend the work
     method: Option<MethodTable>,
     /// What to report
@@ -141,6 +150,10 @@ pub struct Job {
     pub stresses: Vec<Stress>,
     /// Its reserve, if it wants one.
     pub reserve: Option<Reserve>,
+    /// Its books and its drivers, each alone, if it wants them.
+    pub standalone: Vec<Job>,
+    /// What it keeps of the job that it belongs to, if it is one of those.
+    pub alone: Option<Alone>,
     /// Its place among the [cases](Self::cases) of the job that it belongs to.
     pub case: u16,
     notes: Vec<Note>,
@@ -176,6 +189,7 @@ impl Job {
             reserve.best_efforts = read_if_needed(Run::BestEfforts)?;
             reserve.adjusted = read_if_needed(Run::Adjusted)?;
         }
+        job.add_standalone(numbers);
         job.text = text_of(&table)?;
         table.retain(|key, _| !REMARKS.contains(&key));
         job.sha256 = sha256(text_of(&table)?.as_bytes());
@@ -189,7 +203,7 @@ impl Job {
         origin: Origin,
         numbers: &mut RangeFrom<u16>,
     ) -> Result<Self, JobError> {
-        let mut base = Self::read_case(table, run, origin, |_| Ok(()))?;
+        let mut base = Self::read_case(table, run, origin.into(), |_| Ok(()))?;
         base.case = numbers.next().unwrap_or_default();
         for (terms, case) in StressTerms::all_of(table)?.iter().zip(numbers) {
             let mut prices = Vec::new();
@@ -198,12 +212,16 @@ impl Job {
                 Ok(())
             };
             let stressed = terms.applied_to(table)?;
-            let mut job = Self::read_case(&stressed, run, origin, move_prices)
+            let source = Source { origin, before_stress: base.book.economy() };
+            let mut job = Self::read_case(&stressed, run, source, move_prices)
                 .map_err(|error| terms.blame(error))?;
-            if let (Book::Annuities(book), Book::Annuities(base)) = (&mut job.book, &base.book)
-                && written_policies(&stressed) == written_policies(table)
-            {
-                book.share_with(base);
+            let is_written_alike = written_policies(&stressed) == written_policies(table);
+            for (book, base) in job.book.each_mut().into_iter().zip(base.book.each()) {
+                if let (Book::Annuities(book), Book::Annuities(base), true) =
+                    (book, base, is_written_alike)
+                {
+                    book.share_with(base);
+                }
             }
             terms.check_scenarios(&base.book, &job.book)?;
             base.stresses.push(terms.with_job(prices, Self { case, reserve: None, ..job }));
@@ -215,7 +233,7 @@ impl Job {
     fn read_case(
         table: &toml::Table,
         run: Run,
-        origin: Origin,
+        source: Source,
         move_prices: impl FnOnce(&mut Book) -> Result<(), JobError>,
     ) -> Result<Self, JobError> {
         let mut table = table.clone();
@@ -231,7 +249,11 @@ impl Job {
         fields.allow(JobKeys::KEYS.names)?;
         let name = fields.read_or("name", String::new(), Field::name)?;
         let seed = fields.read_or("seed", 1, |seed| seed.count(0..=i64::MAX as u64))?;
-        let mut book = Book::read(&fields, origin)?;
+        let mut book = Book::read(&fields, source)?;
+        // A stress may take away what a risk acts on.
+        if let Some(economy) = book.economy() {
+            economy.risks.check_use(&fields, source.before_stress.is_none())?;
+        }
         move_prices(&mut book)?;
         let reserve =
             fields.optional("reserve").map(|field| Reserve::read(&field, &book)).transpose()?;
@@ -261,7 +283,7 @@ impl Job {
             &measures,
             Extras { stresses: has_stresses, reserve: reserve.is_some() },
         )?;
-        Ok(Self {
+        let mut job = Self {
             name,
             seed,
             book,
@@ -273,30 +295,37 @@ impl Job {
             measures,
             stresses: Vec::new(),
             reserve: reserve.filter(|_| run == Run::AsWritten),
+            standalone: Vec::new(),
+            alone: None,
             case: 0,
             notes,
             text: String::new(),
             sha256: String::new(),
-        })
+        };
+        if run == Run::AsWritten && source.before_stress.is_none() {
+            job.name_drivers(&fields)?;
+        }
+        Ok(job)
     }
 
     /// Every book that it runs, in the order of their numbers: its own, its stresses, and then the same for
-    /// each further run that its reserve takes.
+    /// each further run that its reserve takes. Any standalone cases come last.
     pub fn cases(&self) -> impl Iterator<Item = &Self> + Clone {
         let runs = self
             .reserve
             .iter()
             .flat_map(|reserve| reserve.best_efforts.iter().chain(&reserve.adjusted));
         let bases = [self].into_iter().chain(runs.map(|run| &**run));
-        bases.flat_map(|base| {
+        let with_stresses = bases.flat_map(|base| {
             [base].into_iter().chain(base.stresses.iter().map(|stress| &stress.job))
-        })
+        });
+        with_stresses.chain(&self.standalone)
     }
 
     /// The same job without its other cases. Workers are still sent them, and are never asked for them.
     #[must_use]
-    pub fn alone(self) -> Self {
-        Self { stresses: Vec::new(), reserve: None, ..self }
+    pub fn without_other_cases(self) -> Self {
+        Self { stresses: Vec::new(), reserve: None, standalone: Vec::new(), ..self }
     }
 
     /// The case that some draws are for.
@@ -350,9 +379,27 @@ impl Job {
     }
 }
 
-/// The policies that a job lists itself, unless it names a file or has none.
-fn written_policies(job: &toml::Table) -> Option<&Vec<toml::Value>> {
-    job.get("book")?.get("policies")?.as_array()
+/// The policies that each of a job's books lists itself, unless it names a file or has none.
+fn written_policies(job: &toml::Table) -> Vec<Option<&Vec<toml::Value>>> {
+    let books = book_names(job).into_iter().map(|name| book_table(job, name.as_deref()));
+    books.map(|book| book?.get("policies")?.as_array()).collect()
+}
+
+/// The name of each of a job's `[books]`, or else `None` for its `[book]`.
+pub fn book_names(job: &toml::Table) -> Vec<Option<String>> {
+    match job.get("books").and_then(toml::Value::as_table) {
+        Some(books) => books.keys().cloned().map(Some).collect(),
+        None => vec![None],
+    }
+}
+
+fn book_table<'a>(job: &'a toml::Table, name: Option<&str>) -> Option<&'a toml::Value> {
+    name.map_or_else(|| job.get("book"), |name| job.get("books")?.get(name))
+}
+
+/// The dotted key of such a book.
+pub fn book_key(name: Option<&str>) -> String {
+    name.map_or("book".into(), |name| format!("books.{name}"))
 }
 
 /// The old remarks and then the new ones, each once, up to the limit.

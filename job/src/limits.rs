@@ -8,6 +8,20 @@ pub const JOB_BYTES: usize = 1 << 20;
 pub const NAME_LENGTH: usize = 200;
 /// Assets in an economy.
 pub const ASSETS: usize = 100;
+/// Books in a job.
+pub const BOOKS: usize = 32;
+/// Its risks, and the terms of the whole curves in its scenario files. Each of them has a bit of a signed 64.
+pub const RISKS: usize = 40;
+/// See [`RISKS`].
+pub const STORED_TERMS: usize = 20;
+/// The quantiles of a risk.
+pub const QUANTILES: usize = 1000;
+/// The points of the shape of a twist of the curve.
+pub const SHAPE_POINTS: usize = 40;
+/// The years for which a risk may last, unless it stays for ever.
+pub const LASTING_YEARS: f64 = 10.0;
+/// The rows of a file of investments.
+pub const INVESTMENTS: usize = 1_000_000;
 /// Option positions or policies written in the job.
 pub const HOLDINGS: usize = 10_000;
 /// The segments among which a CTE is split.

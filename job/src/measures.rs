@@ -17,8 +17,12 @@ keys!(MeasuresKeys {
     /// Which order statistic is the VaR
     #[schemars(extend("enum" = words(&Quantile::NAMED)))]
     quantile: Option<String>,
-    /// The column or key of the policies among whose values the figures are split
-    by: Option<String>,
+    /// The column or key of the holdings among whose values the figures are split, or "book", or a list of those
+    by: Option<OneOrMore>,
+    /// Whether each book, risk and market is also measured alone
+    standalone: Option<bool>,
+    /// Whether the result says what the markets and the risks do in the tail. With risks or books it does unasked
+    drivers: Option<bool>,
     /// Amounts, for the chance that the loss passes each
     thresholds: Option<OneOrMore>,
 });
@@ -34,6 +38,10 @@ pub struct Measures {
     pub quantile: Quantile,
     /// The amounts whose chances of being passed are wanted.
     pub thresholds: Vec<f64>,
+    /// Whether each book and each driver is measured alone too.
+    pub standalone: bool,
+    /// Whether the drivers of the tail are wanted, if the job says.
+    pub drivers: Option<bool>,
 }
 
 impl Default for Measures {
@@ -43,6 +51,8 @@ impl Default for Measures {
             confidence: Level::NINETY_FIVE,
             quantile: Quantile::Lower,
             thresholds: Vec::new(),
+            standalone: false,
+            drivers: None,
         }
     }
 }
@@ -61,29 +71,21 @@ impl Measures {
         };
         let Some(field) = field else { return Ok(default) };
         let fields = field.table_of(MeasuresKeys::KEYS)?;
-        let mut levels = fields
-            .read_or("levels", default.levels, |field| one_or_more(field, 1, Field::level))?;
+        let mut levels = fields.read_or("levels", default.levels, |field| {
+            field.one_or_more(1..=limits::LEVELS)?.iter().map(Field::level).collect()
+        })?;
         levels.extend((has_reserve && !levels.contains(&Level::SEVENTY)).then_some(Level::SEVENTY));
         let threshold = |field: &Field| field.number(-limits::AMOUNT..=limits::AMOUNT);
         Ok(Self {
             levels,
-            thresholds: fields
-                .read_or("thresholds", Vec::new(), |field| one_or_more(field, 0, threshold))?,
+            thresholds: fields.read_or("thresholds", Vec::new(), |field| {
+                field.one_or_more(0..=limits::LEVELS)?.iter().map(threshold).collect()
+            })?,
+            standalone: fields.read_or("standalone", false, Field::flag)?,
+            drivers: fields.optional("drivers").as_ref().map(Field::flag).transpose()?,
             confidence: fields.read_or("confidence", default.confidence, Field::level)?,
             quantile: fields
                 .read_or("quantile", default.quantile, |field| field.choice(&Quantile::NAMED))?,
         })
-    }
-}
-
-/// One value, or a list of at least `fewest`.
-fn one_or_more<'a, T>(
-    field: &Field<'a>,
-    fewest: usize,
-    read: impl Fn(&Field<'a>) -> Result<T, JobError>,
-) -> Result<Vec<T>, JobError> {
-    match field.value.is_array() {
-        true => field.list(fewest..=limits::LEVELS)?.iter().map(read).collect(),
-        false => Ok(vec![read(field)?]),
     }
 }

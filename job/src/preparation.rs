@@ -37,41 +37,62 @@ const ROOM_FOR_CASES: u64 = 160 << 20;
 const MOST_SIDE_BY_SIDE: u64 = 16;
 
 impl Job {
-    /// What another of its cases can borrow of its own.
-    pub fn kinship_of(&self, case: &Self) -> Kinship {
-        match (&case.book, &self.book) {
-            (Book::Annuities(book), Book::Annuities(own)) if case.case != self.case => {
+    /// What each book of another of its cases can borrow of its own.
+    pub fn kinships_of(&self, case: &Self) -> Vec<Kinship> {
+        let own = self.book.each();
+        let kinship = |(place, book): (usize, &Book)| match (book, own.get(place)) {
+            (Book::Annuities(book), Some(Book::Annuities(own))) if case.case != self.case => {
                 book.kinship_with(own)
             }
             _ => Kinship::None,
-        }
+        };
+        case.book.each().into_iter().enumerate().map(kinship).collect()
     }
 
     /// The steps that prepare one of its cases, each with its number of parts. A sizing or a fitting that is too
-    /// small to share out is left to each worker.
+    /// small to share out is left to each worker. A standalone case has the job's own books, ready as they are.
     pub fn preparation_of(&self, case: &Self) -> Vec<(Step, u32)> {
         if !case.model.is_built_in || case.model.is_certain {
             return Vec::new();
         }
-        let holdings = case.rough_holdings();
-        let sizing = match self.kinship_of(case) {
-            Kinship::OnlyPricesMove => (holdings / SIZED_IN_PART / FEWER_IF_PRICES_MOVE).max(4),
-            _ => holdings / SIZED_IN_PART,
+        let with_parts = |step: Step| {
+            let parts: u32 = self.parts_of_books(case, step).iter().sum();
+            let is_shared = parts > u32::from(step != Step::Search) && case.alone.is_none();
+            if step == Step::Findings {
+                Some((step, 1))
+            } else {
+                is_shared.then_some((step, parts))
+            }
         };
-        let fitting = match &case.book {
-            _ if !case.uses_proxies() => 0,
-            Book::Annuities(book) => holdings.min(book.model_points()),
-            _ => holdings.min(MOST_FITTING_PARTS),
+        [Step::Sizing, Step::Search, Step::Findings, Step::Fitting]
+            .into_iter()
+            .filter_map(with_parts)
+            .collect()
+    }
+
+    /// How many of a step's parts go to each book of one of its cases, in turn.
+    pub fn parts_of_books(&self, case: &Self, step: Step) -> Vec<u32> {
+        let parts = |(book, kinship): (&Book, Kinship)| {
+            let holdings = rough_holdings(book);
+            match (step, book) {
+                (_, Book::External(_)) => 0,
+                (Step::Sizing, _) if kinship == Kinship::OnlyPricesMove => {
+                    (holdings / SIZED_IN_PART / FEWER_IF_PRICES_MOVE).max(4)
+                }
+                (Step::Sizing, _) => (holdings / SIZED_IN_PART).max(1),
+                (Step::Search, _) if holdings > SEARCHED_AS_ONE => HANDS as usize,
+                (Step::Search | Step::Findings, _) => 1,
+                (Step::Fitting, _) if !case.uses_proxies() => 0,
+                (Step::Fitting, Book::Annuities(book)) => holdings.min(book.model_points()),
+                (Step::Fitting, _) => holdings.min(MOST_FITTING_PARTS),
+            }
         };
-        let search = if holdings > SEARCHED_AS_ONE { HANDS } else { 1 };
-        let if_shared = |step, parts: usize| (parts > 1).then_some((step, parts as u32));
-        let steps = [
-            if_shared(Step::Sizing, sizing),
-            Some((Step::Search, search)),
-            Some((Step::Findings, 1)),
-            if_shared(Step::Fitting, fitting),
-        ];
-        steps.into_iter().flatten().collect()
+        case.book
+            .each()
+            .into_iter()
+            .zip(self.kinships_of(case))
+            .map(|own| parts(own) as u32)
+            .collect()
     }
 
     /// How many of its other cases a worker keeps ready at once, and so how many may run side by side.
@@ -92,41 +113,36 @@ impl Job {
 
     /// What a worker holds for one case.
     fn bytes_of(&self, case: &Self) -> u64 {
-        let holdings = case.rough_holdings() as u64;
-        let each = match self.kinship_of(case) {
-            Kinship::None => BYTES_IF_READ,
-            Kinship::SamePolicies | Kinship::OnlyPricesMove => BYTES_IF_BORROWED,
-        };
-        let schedules =
-            Some(holdings * BYTES_OF_SCHEDULE).filter(|all| *all < 2 * MOST_OF_SCHEDULES);
-        let months = match &case.book {
-            _ if !case.uses_proxies() || holdings == 0 => 0,
-            Book::Annuities(book) => book.summary.months,
-            Book::Options(book) => book.all_dates().len(),
-            Book::LifeFund(fund) => 12 * fund.years,
-            Book::External(_) => 0,
-        };
-        let trials = (months as u64 * BYTES_OF_TRIAL_MONTH).min(MOST_OF_TRIALS);
         let screened = match &case.method {
             Method::Screening(own) => {
                 u64::from(own.outer) * u64::from(own.first_stage) * size_of::<f64>() as u64
             }
             _ => 0,
         };
+        let books = case.book.each().into_iter().zip(self.kinships_of(case));
+        let own_books = books.filter(|_| case.alone.is_none());
         BYTES_OF_CASE
             + screened
-            + holdings * each
-            + schedules.unwrap_or(0).min(MOST_OF_SCHEDULES)
-            + trials
+            + own_books.map(|(book, kinship)| case.bytes_of_book(book, kinship)).sum::<u64>()
     }
 
-    /// About how many of its holdings run by rules.
-    fn rough_holdings(&self) -> usize {
-        match &self.book {
-            Book::Annuities(book) => book.rough_count(),
-            Book::Options(book) => book.contracts.len(),
-            Book::LifeFund(_) | Book::External(_) => 1,
-        }
+    fn bytes_of_book(&self, book: &Book, kinship: Kinship) -> u64 {
+        let holdings = rough_holdings(book) as u64;
+        let each = match kinship {
+            Kinship::None => BYTES_IF_READ,
+            Kinship::SamePolicies | Kinship::OnlyPricesMove => BYTES_IF_BORROWED,
+        };
+        let schedules =
+            Some(holdings * BYTES_OF_SCHEDULE).filter(|all| *all < 2 * MOST_OF_SCHEDULES);
+        let months = match book {
+            _ if !self.uses_proxies() || holdings == 0 => 0,
+            Book::Annuities(book) => book.summary.months,
+            Book::Options(book) => book.all_dates().len(),
+            Book::LifeFund(fund) => 12 * fund.years,
+            _ => 0,
+        };
+        let trials = (months as u64 * BYTES_OF_TRIAL_MONTH).min(MOST_OF_TRIALS);
+        holdings * each + schedules.unwrap_or(0).min(MOST_OF_SCHEDULES) + trials
     }
 
     /// Whether its method ranks scenarios by a proxy, or its draws take a proxy's hedge.
@@ -134,5 +150,15 @@ impl Job {
         let ranks = matches!(self.method, Method::Auto(_) | Method::Ians(_));
         let draws_hedges = self.sampling.policies > 0 && self.book.hedge().is_some();
         self.model.is_nested && self.method.outer() > 0 && (ranks || draws_hedges)
+    }
+}
+
+/// About how many of a book's holdings run by rules.
+fn rough_holdings(book: &Book) -> usize {
+    match book {
+        Book::Annuities(book) => book.rough_count(),
+        Book::Options(book) => book.contracts.len(),
+        Book::LifeFund(_) | Book::External(_) => 1,
+        Book::Investments(_) | Book::Company(_) => 0,
     }
 }

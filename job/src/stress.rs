@@ -9,7 +9,7 @@ use crate::{
 };
 
 /// The tables that a stress may change. It is measured as the base is, on the same random numbers.
-const STRESSED_TABLES: [&str; 3] = ["economy", "book", "products"];
+const STRESSED_TABLES: [&str; 5] = ["economy", "risks", "book", "books", "products"];
 
 /// A price may not fall to nothing, and may not rise to more than this many times itself.
 const LARGEST_RISE: f64 = 10.0;
@@ -17,7 +17,7 @@ const LARGEST_RISE: f64 = 10.0;
 keys!(StressKeys {
     /// Shown in results
     name: String,
-    /// Dotted keys of the economy, the book or the products, each with its new value
+    /// Dotted keys of the economy, the risks, the books or the products, each with its new value
     set: Option<AnyTable>,
     /// For each asset, an instant move of its price, which funds follow: -0.2 is a fall of 20%
     prices: Option<AnyTable>,
@@ -211,13 +211,15 @@ fn bond_moves(base: &Book, stressed: &Book) -> Vec<(String, f64)> {
 }
 
 fn move_price(book: &mut Book, name: &str, relative: f64) -> Result<(), JobError> {
-    let Some(economy) = book.economy_mut() else {
+    if book.economy().is_none() {
         let problem = "`prices` has no assets to move in this book";
         return Err(JobError::whole(problem, "change its keys with `set`"));
-    };
-    let place = place_of_asset(name, &economy.asset_names())?;
-    economy.assets[place].spot *= 1.0 + relative;
-    economy.assets[place].moved = 1.0 + relative;
+    }
+    for economy in book.economies_mut() {
+        let place = place_of_asset(name, &economy.asset_names())?;
+        economy.assets[place].spot *= 1.0 + relative;
+        economy.assets[place].moved = 1.0 + relative;
+    }
     Ok(())
 }
 
@@ -256,7 +258,7 @@ fn add_changes(
         field.refuse("is not a dotted key", r#"write one such as "economy.rate""#)
     })?;
     if !is_stressed(&dotted) {
-        let cure = "a stress may change only keys of `economy`, `book` or `products`; its method and measures are those of the base job";
+        let cure = "a stress may change only keys of `economy`, `risks`, `book`, `books` or `products`; its method and measures are those of the base job";
         return Err(field.refuse("cannot be stressed", cure));
     }
     let is_quoted =

@@ -17,13 +17,17 @@ impl Job {
     /// The warnings that are known before it runs.
     pub fn warnings(&self) -> Vec<Note> {
         let mut warnings = self.notes.clone();
-        match &self.book {
-            Book::Annuities(book) => warnings.extend(book.doubts()),
-            Book::Options(book) => {
-                warnings.extend(book.doubt_percentages());
-                warnings.extend(self.stresses.iter().filter_map(|own| book.doubt_barriers(own)));
+        for (place, book) in self.book.each().into_iter().enumerate() {
+            match book {
+                Book::Annuities(book) => warnings.extend(book.doubts()),
+                Book::Options(book) => {
+                    warnings.extend(book.doubt_percentages());
+                    warnings.extend(
+                        self.stresses.iter().filter_map(|own| book.doubt_barriers(place, own)),
+                    );
+                }
+                _ => {}
             }
-            Book::LifeFund(_) | Book::External(_) => {}
         }
         warnings.extend(self.idle_keys());
         warnings
@@ -56,8 +60,9 @@ impl Options {
     }
 
     /// A barrier that does not say its direction takes it from today's price, which a stress may set.
-    fn doubt_barriers(&self, stress: &Stress) -> Option<Note> {
-        let Book::Options(stressed) = &stress.job.book else { return None };
+    /// The book is at a place among the job's.
+    fn doubt_barriers(&self, place: usize, stress: &Stress) -> Option<Note> {
+        let Book::Options(stressed) = *stress.job.book.each().get(place)? else { return None };
         let ((place, contract), _) =
             self.contracts.iter().zip(&stressed.contracts).find(|((_, before), (_, after))| {
                 let is_unstated = before.leaves_out("down") && after.leaves_out("down");

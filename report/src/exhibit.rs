@@ -4,7 +4,7 @@ use tailnest_common::{
     numbers::{Decimals, figure},
     text::{counted, grouped, shorten},
 };
-use tailnest_estimate::{Control, Estimate, Measure, Spread, Verification};
+use tailnest_estimate::{Contribution, Control, Estimate, Measure, Spread, Verification};
 
 use crate::answer::{Answer, AutoDetails, MartingaleTest, Side, VarianceReduction};
 
@@ -131,7 +131,7 @@ impl Answer {
             table.remark = "The control variate adjusts each apart from the total, so their sum may differ from it a little.".into();
         }
         details.extend(values);
-        details.extend(self.measures.iter().filter_map(contributions_exhibit));
+        details.extend(self.measures.iter().flat_map(contributions_exhibits).flatten());
         details.extend(self.scenarios_needed());
         details.extend(self.measures.iter().filter_map(|measure| {
             Some(verification_exhibit(measure, measure.verification.as_ref()?))
@@ -211,9 +211,12 @@ fn auto_remark(auto: &AutoDetails, [one, many]: [&str; 2]) -> String {
     [Some(ranking), survey, Some(sample)].into_iter().flatten().collect::<Vec<_>>().join(" ")
 }
 
-fn contributions_exhibit(measure: &Measure) -> Option<Exhibit> {
-    let parts = measure.contributions.iter().map(|part| (&part.segment, part.cte));
-    by_segment(format!("CTE {} by segment", measure.level.percent()), "contribution", parts)
+fn contributions_exhibits(measure: &Measure) -> [Option<Exhibit>; 2] {
+    let exhibit = |name: &str, pick: fn(&Contribution) -> Estimate| {
+        let parts = measure.contributions.iter().map(|part| (&part.segment, pick(part)));
+        by_segment(format!("{name} {} by segment", measure.level.percent()), "contribution", parts)
+    };
+    [exhibit("VaR", |part| part.var), exhibit("CTE", |part| part.cte)]
 }
 
 /// A table of one figure for each segment, if there are any.

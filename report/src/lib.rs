@@ -6,11 +6,13 @@
 #![doc(hidden)]
 
 pub mod answer;
+mod capital;
 mod exhibit;
 mod files;
 mod filings;
 pub mod html;
 mod opening;
+pub mod proxy;
 pub mod text;
 pub mod workbook;
 

@@ -31,6 +31,14 @@ pub fn question(job: &Job, answer: &Answer) -> String {
                 }
             }
         }
+        Book::Company(company) if company.horizon.is_some() && answer.work.outer > 0 => {
+            match company.discounting {
+                Discounting::Discounted => {
+                    " A loss is the fall in own funds, with those at the horizon discounted to today."
+                }
+                _ => " A loss is the fall in own funds. It is not discounted.",
+            }
+        }
         book if book.discounting() == Discounting::Discounted && answer.work.outer > 0 => {
             " Its value at the horizon is discounted to today."
         }
@@ -70,6 +78,17 @@ fn subject(book: &Book) -> (String, String) {
                 .map_or(" until its last policy ends".into(), |months| over(months as f64 / 12.0));
             (format!("a {hedged}book of annuity guarantees"), period)
         }
+        Book::Investments(own) => (
+            format!("a book of {}", counted(own.tally.count.into(), "investment", "investments")),
+            over(own.horizon as f64 / 12.0),
+        ),
+        Book::Company(company) => match &company.members[..] {
+            [only] => subject(&only.book),
+            members => (
+                format!("a company of {} books", members.len()),
+                company.horizon.map_or(" until its last policy ends".into(), over),
+            ),
+        },
         Book::LifeFund(_) => ("a life fund".into(), over(1.0)),
         Book::External(book) => (format!("the book of the model “{}”", book.model), String::new()),
     }

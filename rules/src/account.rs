@@ -45,7 +45,11 @@ impl Rules {
         self.blocks.iter().any(|(_, block)| {
             let needed = block.graph.needed_by(block.value_of(variable));
             block.graph.nodes().iter().zip(needed).any(|(node, is_needed)| {
-                is_needed && matches!(node, Node::Given(Given::Deaths | Given::Lapses))
+                is_needed
+                    && matches!(
+                        node,
+                        Node::Given(Given::Deaths | Given::Lapses | Given::MassLapses)
+                    )
             })
         })
     }

@@ -1,6 +1,6 @@
 //! The dates on which a block runs.
 
-use crate::syntax::CountedFrom;
+use crate::{Assumption, syntax::CountedFrom};
 
 /// Rounding must neither add a date nor lose one. This is a share of a period.
 const SLACK: f64 = 1e-7;
@@ -8,8 +8,11 @@ const SLACK: f64 = 1e-7;
 /// A block's heading.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum When {
-    /// At the end of each month, to grow the fund. It makes no date of the product.
+    /// At the end of each month, to grow the fund or to build up what risks move. It makes no date of the product.
     Always,
+    /// In each month in which risks may give an assumption a new rate. Only compiled rules have it, and it makes no
+    /// date of the product either.
+    Revision(Assumption),
     /// Each time that a period has passed. A period of 0 never does.
     Every(Period, CountedFrom),
     /// Once, so long from today. That may be today itself.
@@ -41,7 +44,7 @@ impl When {
     pub fn period(self) -> Option<Period> {
         match self {
             Self::Every(period, _) | Self::At(period) => Some(period),
-            Self::Always | Self::AtMaturity => None,
+            Self::Always | Self::Revision(_) | Self::AtMaturity => None,
         }
     }
 
@@ -58,7 +61,7 @@ impl When {
             Self::At(_) => return once(period),
             Self::Every(..) if period == 0.0 => return Dates::default(),
             Self::Every(_, counted_from) => counted_from,
-            Self::Always => CountedFrom::Start,
+            Self::Always | Self::Revision(_) => CountedFrom::Start,
         };
         let periods_today = duration / period;
         let periods_at_end = (duration + term) / period;

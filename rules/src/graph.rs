@@ -72,6 +72,38 @@ pub enum Given {
     Level(usize),
     /// The same over that a step ago.
     StepGrowth(usize),
+    /// The level of the risk at this place in the [setting](crate::Setting), less its level today.
+    Risk(usize),
+    /// The share that a mass lapse has taken in the step just ended.
+    MassLapses,
+    /// What risks have done to an assumption in the month just ended. It is 0 if they have done nothing.
+    Moved(Assumption),
+    /// That assumption in that month, before any risk.
+    Assumed(Assumption),
+    /// 1 if that month did not follow a date of the product, so that what has built up carries over. Otherwise 0.
+    CarriesOver,
+    /// What twists of the curve add to the short rate.
+    TwistedRate,
+    /// The years since an inner path began. It is 0 in a scenario.
+    YearsPriced,
+}
+
+/// What risks can move, with what is [assumed](Given::Assumed) of it and how it is [moved](Given::Moved).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Assumption {
+    /// The yearly chance of death, and its relative change.
+    Mortality,
+    /// On a birthday, one over what improvement leaves of that chance, and otherwise 0. The change is in the rate of
+    /// improvement, as it stood a month ago.
+    Improvement,
+    /// The yearly chance of a lapse, and its relative change.
+    Lapses,
+    /// None is assumed. The change is the share that leaves.
+    MassLapses,
+    /// A month's expenses for each policy, and their relative change, that by inflation included.
+    Expenses,
+    /// The same for each unit of fund, which inflation leaves alone.
+    FundExpenses,
 }
 
 /// What a node does with its operands.
@@ -129,7 +161,7 @@ pub enum Dependence {
     Date,
     /// States that earlier dates have set. Up to here it is *certain*: the same on every path.
     History,
-    /// Interest rates.
+    /// Interest rates, or risks.
     Rates,
     /// The prices of assets, so that it has a delta.
     Prices,
@@ -147,7 +179,13 @@ impl Given {
     pub fn dependence(self) -> Dependence {
         match self {
             Self::Term | Self::Wait | Self::DividendYield => Dependence::Contract,
-            Self::Deflator | Self::Shift => Dependence::Rates,
+            Self::Deflator
+            | Self::Shift
+            | Self::Risk(_)
+            | Self::MassLapses
+            | Self::Moved(_)
+            | Self::TwistedRate
+            | Self::YearsPriced => Dependence::Rates,
             Self::Growth | Self::Price(_) | Self::Level(_) | Self::StepGrowth(_) => {
                 Dependence::Prices
             }

@@ -3,8 +3,8 @@
 use std::{collections::BTreeSet, ops::RangeInclusive};
 
 use crate::{
-    CountedFrom, Dependence, Given, Graph, Id, Node, Op, Place, Source, Table, When, limits,
-    syntax::Span,
+    Assumption, CountedFrom, Dependence, Given, Graph, Id, Node, Op, Place, Source, Table, When,
+    limits, syntax::Span,
 };
 
 /// The variable that holds a policy's fund.
@@ -44,6 +44,10 @@ pub struct Rules {
     /// The given names that it reads or sets.
     pub(crate) given: BTreeSet<&'static str>,
     pub(crate) priced: BTreeSet<usize>,
+    /// The risks that it reads by name.
+    pub(crate) risks: BTreeSet<usize>,
+    /// The assumptions that it reads and that risks move.
+    pub(crate) moved: BTreeSet<Assumption>,
 }
 
 /// A key of a position, or a column of the policies.
@@ -152,6 +156,26 @@ impl Rules {
     /// The assets whose prices it reads by name.
     pub fn priced_assets(&self) -> impl Iterator<Item = usize> {
         self.priced.iter().copied()
+    }
+
+    /// Whether it reads the risk at this place by its name.
+    pub fn reads_risk(&self, place: usize) -> bool {
+        self.risks.contains(&place)
+    }
+
+    /// Whether it reads an assumption, and some risk moves that.
+    pub fn is_moved_through(&self, assumption: Assumption) -> bool {
+        self.moved.contains(&assumption)
+    }
+
+    /// Whether risks move any assumption that it reads.
+    pub fn is_moved_by_risks(&self) -> bool {
+        !self.moved.is_empty()
+    }
+
+    /// Whether the end of every month is one of its dates.
+    pub fn is_monthly(&self) -> bool {
+        self.blocks.iter().any(|(when, _)| *when != When::Always && when.is_monthly())
     }
 
     /// Whether a contract must say which asset is its own.

@@ -143,8 +143,9 @@ impl<'a> Run<'a> {
             _ if compiled.variant.funds > 1 => {
                 let per_worth = Row::splat(1.0).over(fund_worth);
                 let change = fund_move.times_row(per_worth);
-                set(values[values.len() - 1], per_worth);
-                set(slopes[slopes.len() - 1], per_worth.times_row(change).times(-1.0));
+                let after_slots = opening.len() + worths.len();
+                set(values[after_slots], per_worth);
+                set(slopes[after_slots], per_worth.times_row(change).times(-1.0));
                 change
             }
             [only, ..] if compiled.variant.funds == 1 => *only,

@@ -18,6 +18,21 @@ pub struct Setting {
     pub dynamic_lapse: Option<DynamicLapse>,
     /// The dates that paths can stop at.
     pub calendar: Calendar,
+    /// The job's risks, and then any twists of the curve that its scenarios bring.
+    pub risks: Vec<NamedRisk>,
+}
+
+/// A risk, as rules see it.
+#[derive(Debug, Clone, PartialEq)]
+pub struct NamedRisk {
+    /// What `risk(NAME)` calls it.
+    pub name: String,
+    /// Its level today: 1 if its draws multiply, and 0 if they add.
+    pub today: f64,
+    /// Whether it acts on this book. If not, it stays at that level.
+    pub acts: bool,
+    /// If it twists the curve: rising terms in years, each with what a level of 1 adds to the zero rate.
+    pub shape: Vec<(f64, f64)>,
 }
 
 /// The two kinds of holding.

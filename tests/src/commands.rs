@@ -30,6 +30,11 @@ fn every_example_is_offered_by_init_and_runs() {
                 "--set book.policies.made_up=3 --set method={name='standard',outer=100,inner=16}"
             }
             "stresses" | "put-heston" | "own-product" => "--set method.budget=50_000",
+            "company" => {
+                "--set books.guarantees.policies.made_up=9 --set books.pensions.policies.made_up=9 \
+                 --set books.protection.policies.made_up=9 --set method={budget=2e4,outer=4000} \
+                 --set measures.standalone=false"
+            }
             "life-fund-capital" => "--set method.inner=20",
             _ => "",
         };

@@ -11,7 +11,7 @@ use std::{
 };
 
 use tailnest_common::{NUMERICS_VERSION, inputs::InputError, shard::Shard};
-use tailnest_job::{Book, Job};
+use tailnest_job::Job;
 use tailnest_proto::{
     Bearer, Drain, Heartbeat, Hello, JobDefinition, Lease, PROTOCOL_VERSION, Readiness,
     ShardFailure, ShardResult, WorkerMessage, coordinator_client::CoordinatorClient,
@@ -258,11 +258,17 @@ impl Session<'_> {
         let is_resident = self.worker.is_resident;
         let has_ended = stopped.clone();
         let attempt = move || {
-            let Book::External(book) = read(&text)?.book else { return Ok(String::new()) };
+            let job = read(&text)?;
             if is_resident {
-                models.retire(&book.model);
+                job.book.external_models().for_each(|book| models.retire(&book.model));
             }
-            models.try_out(&book, &stopped).map_err(|error| error.to_string())
+            let try_out = |book| {
+                models
+                    .try_out(book, job.book.economy(), &stopped)
+                    .map_err(|error| error.to_string())
+            };
+            let fingerprints: Result<Vec<_>, _> = job.book.external_models().map(try_out).collect();
+            Ok::<_, String>(fingerprints?.join(" "))
         };
         self.worker.pool.spawn_fifo(move || {
             let readiness = match attempt() {

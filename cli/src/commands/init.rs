@@ -46,6 +46,7 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "put-heston",
     "own-product",
     "reserve",
+    "company",
     "stresses",
     "tutorial",
 ];
@@ -54,6 +55,7 @@ const EXAMPLES: &[(&str, &str)] = examples![
 const TABLES: &[(&str, &str)] = &[
     ("policies.csv", example_file!("policies.csv")),
     ("inforce.csv", example_file!("inforce.csv")),
+    ("holdings.csv", example_file!("holdings.csv")),
     ("mortality.csv", example_file!("mortality.csv")),
 ];
 
@@ -82,6 +84,11 @@ fn job_with(product: &library::Product) -> String {
     template
         .replace("NAME", &product.name)
         .replace("KEYS", product.example)
+        // Only the holder of a fund is put off lapsing by a guarantee.
+        .replace(
+            ", dynamic = true",
+            if product.example.contains("fund") { ", dynamic = true" } else { "" },
+        )
         .replace("RULES\n", &written_out(&product.text))
 }
 

@@ -13,6 +13,7 @@ mod explain;
 mod fetch;
 mod init;
 mod job_args;
+mod proxy;
 mod prune;
 mod run;
 mod scenarios;
@@ -65,8 +66,13 @@ pub enum Command {
     )]
     Study(study::Args),
     /// Replay one scenario of a run, and show its path and cash flows
-    #[command(after_help = "Example:\n  tailnest explain results --scenario 17")]
+    #[command(
+        after_help = "Examples:\n  tailnest explain results --scenario 17\n  tailnest explain results --at-var 0.995"
+    )]
     Explain(explain::Args),
+    /// Fit a run's loss as a function of its drivers, for monitoring until the next run
+    #[command(after_help = "Example:\n  tailnest proxy results --out proxy.json --out proxy.xlsx")]
+    Proxy(proxy::Args),
     /// Write the cash flows behind a job's losses, by scenario, date, segment and label
     #[command(
         after_help = "JOB may also be a run's --out folder.\n\nExample:\n  tailnest cashflows job.toml --means --out flows.csv"
@@ -137,6 +143,7 @@ impl Command {
             Self::Analyze(args) => analyze::execute(&args),
             Self::Study(args) => study::execute(&args),
             Self::Explain(args) => explain::execute(&args),
+            Self::Proxy(args) => proxy::execute(&args),
             Self::Cashflows(args) => cashflows::execute(&args),
             Self::Compare(args) => compare::execute(&args),
             Self::Scenarios(args) => scenarios::execute(&args),

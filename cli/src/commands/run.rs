@@ -11,7 +11,7 @@ use tailnest_coordinator::{
     Run, RunError,
     store::{RunTerms, Store},
 };
-use tailnest_job::{Book, Job};
+use tailnest_job::Job;
 use tailnest_proto::JobState;
 use tailnest_report::{OUTPUT_FILES, RESULT_FILE, RunRecord, answer::Outcome};
 
@@ -87,7 +87,8 @@ fn run_into(
             continue;
         }
         // An external model may have changed while its job has not.
-        let is_current = earlier.state == JobState::Done && !matches!(job.book, Book::External(_));
+        let is_current =
+            earlier.state == JobState::Done && job.book.external_models().next().is_none();
         if is_current && store.is_intact(earlier.id, folder, OUTPUT_FILES)? {
             let json = fs::read_to_string(folder.join(RESULT_FILE)).map_err(Failure::run)?;
             terminal::print_result(&json, args.json)?;

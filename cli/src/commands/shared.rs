@@ -8,7 +8,7 @@ use std::{
 
 use tailnest_common::text::shorten;
 use tailnest_engine::{Resources, Vectors};
-use tailnest_job::{Book, Job};
+use tailnest_job::{External, Job};
 use tailnest_worker::{Models, Worker};
 
 use crate::{
@@ -48,15 +48,13 @@ fn parse_model(text: &str) -> Result<(String, String), &'static str> {
 impl ModelArgs {
     /// Refuses a job whose external model has no command.
     pub fn check(&self, job: &Job) -> Result<(), Failure> {
-        match &job.book {
-            Book::External(book) if self.models.iter().all(|(name, _)| *name != book.model) => {
-                let name = shorten(&book.model);
-                Err(Failure::input(format!(
-                    "the job's model `{name}` has no command; add --model {name}=COMMAND"
-                )))
-            }
-            _ => Ok(()),
-        }
+        let lacks_command =
+            |book: &&External| self.models.iter().all(|(name, _)| *name != book.model);
+        let Some(book) = job.book.external_models().find(lacks_command) else { return Ok(()) };
+        let name = shorten(&book.model);
+        Err(Failure::input(format!(
+            "the job's model `{name}` has no command; add --model {name}=COMMAND"
+        )))
     }
 
     /// What an engine needs, but for a job's chunks.

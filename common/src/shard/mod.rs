@@ -163,6 +163,10 @@ impl TryFrom<proto::Shard> for Shard {
                 return Err(ShardError::TooLarge);
             }
             proto::Task::Factors => Task::Factors(message.factors as usize),
+            proto::Task::Drivers if message.factors as usize > MAX_VALUES => {
+                return Err(ShardError::TooLarge);
+            }
+            proto::Task::Drivers => Task::Drivers(message.factors as usize),
             proto::Task::Screen => Task::Screen,
             other => {
                 Task::Prepare(Step::of_task(other).ok_or(ShardError::UnknownTask(message.task))?)
@@ -237,13 +241,14 @@ impl From<&Shard> for proto::Shard {
             Task::CoMoments => proto::Task::CoMoments,
             Task::Details => proto::Task::Details,
             Task::Factors(_) => proto::Task::Factors,
+            Task::Drivers(_) => proto::Task::Drivers,
             Task::Prepare(step) => step.task(),
             Task::Screen => proto::Task::Screen,
         };
         Self {
             task: task.into(),
             factors: match shard.task {
-                Task::Factors(count) => count as u32,
+                Task::Factors(count) | Task::Drivers(count) => count as u32,
                 _ => 0,
             },
             stage: shard.draws.stage,

@@ -24,6 +24,8 @@ pub enum Task {
     /// `Factors(n)` gives the first `n` risk factors, and `Factors(0)` how many the scenario has.
     /// Neither takes inner paths.
     Factors(usize),
+    /// The shock and the move of each of the job's drivers, which are so many. It takes no inner paths.
+    Drivers(usize),
     /// A step in preparing the case. It gives bytes, and its scenario is of no account.
     Prepare(Step),
     /// Its [`Verdict`](crate::screen::Verdict), from samples that were taken before.
@@ -38,7 +40,10 @@ impl Task {
 
     /// Whether a shard of it can be cut into parts.
     pub fn has_parts(self) -> bool {
-        !matches!(self, Self::Factors(_) | Self::Screen | Self::Prepare(Step::Findings))
+        !matches!(
+            self,
+            Self::Factors(_) | Self::Drivers(_) | Self::Screen | Self::Prepare(Step::Findings)
+        )
     }
 
     /// Whether its samples come with their leakage.

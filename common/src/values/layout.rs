@@ -31,6 +31,7 @@ enum Slot {
     Loss,
     Weight,
     Shock(usize),
+    Move(usize),
     Verdict,
     FactorCount,
     Factor(usize),
@@ -70,6 +71,13 @@ impl Layout {
             Task::Screen => vec![Slot::Verdict],
             Task::Factors(0) => vec![Slot::FactorCount],
             Task::Factors(count) => (0..count).map(Slot::Factor).collect(),
+            Task::Drivers(count) => {
+                let weight = labels.tilt.as_ref().map(|_| Slot::Weight);
+                (0..count)
+                    .flat_map(|own| [Slot::Shock(own), Slot::Move(own)])
+                    .chain(weight)
+                    .collect()
+            }
             Task::Moments => each(2, Slot::Half, &[Mean, Squares]).collect(),
             Task::CoMoments => {
                 let halves =
@@ -144,6 +152,7 @@ impl Slot {
             Self::Loss => ("loss", ""),
             Self::Weight => ("weight", ""),
             Self::Shock(direction) => return ("shock".into(), (direction + 1).to_string()),
+            Self::Move(driver) => return ("move".into(), (driver + 1).to_string()),
             Self::Verdict => ("verdict", ""),
             Self::FactorCount => ("factor_count", ""),
             Self::Factor(factor) => return ("factor".into(), (factor + 1).to_string()),
@@ -181,6 +190,7 @@ impl Slot {
             Self::Loss => &mut values.loss,
             Self::Weight => &mut values.weight,
             Self::Shock(direction) => item(&mut values.shocks, direction),
+            Self::Move(driver) => item(&mut values.moves, driver),
             Self::Verdict => &mut values.verdict,
             Self::FactorCount => &mut values.factor_count,
             Self::Factor(factor) => item(&mut values.factors, factor),

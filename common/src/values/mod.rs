@@ -15,8 +15,10 @@ pub struct Values {
     pub loss: f64,
     /// Under a tilt: the scenario's density by the true law, over that by the tilt.
     pub weight: f64,
-    /// Its shock along each of the tilt's directions.
+    /// Its shock along each of the tilt's directions, or that to each of the job's drivers.
     pub shocks: Vec<f64>,
+    /// How far each of those drivers moves, in its own units.
+    pub moves: Vec<f64>,
     /// What a step of preparation gives.
     pub data: Vec<u8>,
     /// What the screen makes of the scenario, as a [number](crate::screen::Verdict::to_number).

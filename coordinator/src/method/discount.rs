@@ -11,7 +11,8 @@ const MATERIAL: f64 = 0.01;
 /// With `P` the price of a bond to the horizon and `V` the liability today, discounting turns a loss `L` into
 /// `P (L + V) - V`. That keeps the scenarios in order, so it turns the VaR in the same way.
 pub fn doubt_discount(job: &Job, answer: &Answer) -> Option<Warning> {
-    let is_insurance = matches!(job.book, Book::Annuities(_) | Book::LifeFund(_));
+    let is_insurance =
+        matches!(job.book, Book::Annuities(_) | Book::LifeFund(_) | Book::Company(_));
     if !is_insurance || job.book.discounting() != Discounting::Unstated {
         return None;
     }

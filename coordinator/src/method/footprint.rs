@@ -45,7 +45,9 @@ impl Footprint {
         let of_base = of_case(job);
         let of_stress = job.stresses.iter().map(|stress| of_case(&stress.job) + to_pair).max();
         let others = job.cases().count() - 1;
-        let further_runs = others > job.stresses.len();
+        let further_runs = others > job.stresses.len() + job.standalone.len();
+        // A standalone case is held beside the outcome of the whole, as a stress is beside its base.
+        let of_stress = of_stress.max(job.standalone.iter().map(&of_case).max());
         let of_run = of_base + of_stress.unwrap_or(0);
         Self {
             // A further run of a reserve goes on while the losses of the first are kept.
@@ -96,5 +98,5 @@ pub fn work_between_stages(job: &Job, outer: u32, samples: u64) -> f64 {
         _ if job.stresses.is_empty() => (f64::from(outer), 0.0),
         _ => (f64::from(outer), TO_COMPARE * f64::from(outer)),
     };
-    job.cases().count() as f64 * (TO_HOLD * held + levels * each_level)
+    (job.cases().count() - job.standalone.len()) as f64 * (TO_HOLD * held + levels * each_level)
 }

@@ -2,25 +2,31 @@
 
 mod auto;
 mod discount;
+mod drivers;
 mod footprint;
 mod ians;
+mod proxy_export;
 mod rare;
 mod reserve;
+mod rows;
 pub mod screening;
+mod segment_changes;
+mod standalone;
 mod standard;
 mod stresses;
 mod valuation;
 
-pub use auto::passes_after;
+pub use auto::{passes_after, size_alone};
 pub use footprint::{Footprint, work_between_stages};
+pub use proxy_export::export_proxy;
 use stresses::FinishedCase;
 use tailnest_common::{moments::Moments, shard::PATHS_PER_DRAW};
 use tailnest_estimate::{
-    Estimate, SplitLoss, Warning, add_contributions, doubt_intervals, leakage_warning, square,
-    with_normal_interval,
+    Descending, Estimate, Located, Warning, add_contributions, doubt_intervals, leakage_warning,
+    square, with_normal_interval,
 };
-use tailnest_job::{Job, Method};
-use tailnest_report::answer::{Answer, LossTable, Outcome, PolicySampling, SegmentValue};
+use tailnest_job::{Book, Holding, Job, Method};
+use tailnest_report::answer::{Answer, Outcome, PolicySampling, SegmentValue};
 
 use crate::{
     RunError,
@@ -63,15 +69,37 @@ pub fn run(job: &Job, executor: &dyn Executor) -> Result<Outcome, RunError> {
         _ => {
             stages.cases.lanes = Footprint::of(job).lanes_within(executor.memory())?;
             let run = |job, stages: &mut _| stresses::run_alike(job, stages, run_case);
-            reserve::run_with_reserve(job, stages, run).inspect(|own| executor.hear(&own.answer))?
+            let mut outcome = reserve::run_with_reserve(job, stages, run)?;
+            executor.hear(&outcome.answer);
+            let alone = |case, stages: &mut _| Ok(run_case(case, stages)?.outcome.answer);
+            standalone::add(
+                stages.cases,
+                (job.method.outer(), job.method.budget()),
+                &mut outcome.answer,
+                alone,
+            )?;
+            outcome
         }
     };
+    drivers::add(job, stages, &mut outcome)?;
+    add_own_funds(job, &mut outcome.answer);
     outcome.answer.warnings.extend(discount::doubt_discount(job, &outcome.answer));
     let known = job.warnings().into_iter().map(|note| Warning::new(&note.code, note.message));
     outcome.answer.warnings.extend(known);
     // JSON writes a NaN as null, so reading the answer back fails if a required figure is a NaN.
     serde_json::from_str::<Answer>(&outcome.answer.to_json()).map_err(|_| RunError::Nonsense)?;
     Ok(outcome)
+}
+
+/// Only a company's own funds are all that it has, so only they are set beside its capital.
+fn add_own_funds(job: &Job, answer: &mut Answer) {
+    let funds = |(value, holding): (Estimate, Holding)| {
+        if holding == Holding::Asset { value } else { value.negated() }
+    };
+    answer.own_funds = answer.value_today.zip(job.model.holding).map(funds);
+    if matches!(job.book, Book::Company(_)) && job.book.horizon().is_some() {
+        answer.solvency_ratio = answer.ratio_to_capital();
+    }
 }
 
 fn run_case<'a>(job: &'a Job, stages: &mut Stages<'a>) -> Result<FinishedCase, RunError> {
@@ -89,9 +117,14 @@ fn complete(
     today: Option<Moments>,
 ) -> Result<FinishedCase, RunError> {
     if !job.model.segments.is_empty() && outcome.answer.auto.is_none() && job.method.outer() > 0 {
+        let rows = rows::near_tail(job, &outcome.losses);
+        let segments = Vec::from_iter(rows.iter().map(|row| stages.segments_of(row.place)));
         add_contributions(
             &job.model.parts_of_loss(),
-            split_losses(job, &outcome.losses, stages),
+            &Descending::new(
+                rows.into_iter().enumerate().map(|(place, row)| Located { place, ..row }),
+            ),
+            |segment, place| segments[place][segment],
             job.measures.confidence,
             &mut outcome.answer.measures,
         );
@@ -126,31 +159,11 @@ fn complete(
         figures.chain([&mut answer.mean]).for_each(|figure| *figure = figure.at_least(floor));
     }
     outcome.stages = stages.take_history();
-    Ok(FinishedCase { outcome, today: stages.today().cloned() })
-}
-
-/// The scenarios in and near the widest tail, by segment.
-fn split_losses(job: &Job, table: &LossTable, stages: &Stages) -> Vec<SplitLoss> {
-    let losses = table.column("loss").unwrap_or_default();
-    let weights = table.weights();
-    let mut known: Vec<usize> =
-        (0..losses.len()).filter(|scenario| !losses[*scenario].is_nan()).collect();
-    let widest =
-        job.measures.levels.iter().map(|level| level.complement().ceil_of(losses.len())).max();
-    let enough = 2 * widest.unwrap_or(0) + 100;
-    if weights.values().is_none() && enough < known.len() {
-        let edge = losses
-            [*known.select_nth_unstable_by(enough, |a, b| losses[*b].total_cmp(&losses[*a])).1];
-        known.retain(|scenario| losses[*scenario] >= edge);
-        known.sort_unstable();
-    }
-    let total = weights.divisor(losses.len());
-    let split = |scenario: usize| SplitLoss {
-        loss: losses[scenario],
-        weight: weights.at(scenario) / total,
-        segments: stages.segments_of(scenario),
-    };
-    known.into_iter().map(split).collect()
+    Ok(FinishedCase {
+        outcome,
+        today: stages.today().cloned(),
+        batches: stages.segment_batches().clone(),
+    })
 }
 
 /// The error in today's value shifts every loss alike, and is independent of all the other errors. So
@@ -176,6 +189,7 @@ fn count_segments_today(job: &Job, answer: &mut Answer, segments: &[Moments]) {
     answer.segments = job.model.segments.iter().zip(segments).map(valued).collect();
     for measure in &mut answer.measures {
         for (part, today) in measure.contributions.iter_mut().zip(&answer.segments) {
+            widen(&mut part.var, today.value_today);
             widen(&mut part.cte, today.value_today);
         }
     }

@@ -149,5 +149,6 @@ pub fn memory(job: &Job, settings: &Standard) -> u64 {
         (true, false) => size_of::<Halves>() as u64 + numbers(4),
     };
     let segments = job.model.segments.len() as u64;
+    let of_scenario = of_scenario + numbers(2 * job.model.drivers.len() as u64);
     u64::from(settings.outer) * (of_scenario + if segments > 0 { numbers(segments + 1) } else { 0 })
 }

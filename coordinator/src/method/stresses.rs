@@ -8,9 +8,10 @@ use tailnest_estimate::{
 use tailnest_job::{Job, Stress};
 use tailnest_report::answer::{Answer, Change, Outcome, Stressed};
 
+use super::segment_changes::changed_segments;
 use crate::{
     RunError,
-    stage::{CaseTask, Stages, Today},
+    stage::{CaseTask, SegmentBatches, Stages, Today},
 };
 
 /// The code of the warning that a stress or a key changes nothing.
@@ -22,10 +23,23 @@ const UNDER_STRESS: &str = "Under ";
 /// How a warning from one of the further runs of a reserve begins.
 pub const FOR_RESERVE: &str = "For the reserve";
 
+/// How one from a standalone case begins.
+pub const ALONE: &str = "With only ";
+
 /// One case that has been run.
 pub struct FinishedCase {
     pub outcome: Outcome,
     pub today: Option<Today>,
+    pub batches: SegmentBatches,
+}
+
+impl FinishedCase {
+    /// This stress's answer, and its `change` from a base with each segment's added.
+    pub fn compared_with(self, base: &Self, change: Change) -> Compared {
+        let segments =
+            changed_segments([base, &self].map(|case| (&case.outcome.answer, &case.batches)));
+        (self.outcome.answer, Change { segments, ..change })
+    }
 }
 
 /// Runs a base and each of its stresses in the same way, on the same random numbers.
@@ -36,7 +50,7 @@ pub fn run_alike<'a>(
 ) -> Result<Outcome, RunError> {
     let pair = |_: &Job, _: &mut Stages, stressed: FinishedCase, base: &FinishedCase| {
         let change = change_by_rows(job, [base, &stressed]);
-        Ok((stressed.outcome.answer, change))
+        Ok(stressed.compared_with(base, change))
     };
     let (base, stressed) = beside_base(job, stages, |stages| run(job, stages), &run, pair)?;
     Ok(with_stresses(job, base.outcome, stressed))
@@ -156,6 +170,7 @@ pub fn change_on(
         measures: base.iter().zip(stressed).map(|both| paired.measure(both.into())).collect(),
         value_today: change_today(cases),
         reserve: None,
+        segments: Vec::new(),
     }
 }
 
@@ -175,6 +190,7 @@ pub fn change_between(cases: [&FinishedCase; 2], correlation: f64) -> Change {
             .collect(),
         value_today: change_today(cases),
         reserve: None,
+        segments: Vec::new(),
     }
 }
 
@@ -209,7 +225,14 @@ fn change_in_value(
         }
         _ => tailnest_estimate::mean(&differences, job.measures.confidence),
     };
-    Change { paired: true, mean, measures: Vec::new(), value_today: Some(mean), reserve: None }
+    Change {
+        paired: true,
+        mean,
+        measures: Vec::new(),
+        value_today: Some(mean),
+        reserve: None,
+        segments: Vec::new(),
+    }
 }
 
 /// Adds a stress's figures to the base's answer, with any warning that the base lacks.
@@ -242,6 +265,7 @@ fn add_stress(base: &mut Answer, stress: &Stress, stressed: Answer, change: Chan
         mean: stressed.mean,
         measures: stressed.measures,
         value_today: stressed.value_today,
+        segments: stressed.segments,
         exceedances: stressed.exceedances,
         reserve: None,
         change,
@@ -251,7 +275,7 @@ fn add_stress(base: &mut Answer, stress: &Stress, stressed: Answer, change: Chan
 /// Adds the warnings of another case, each after a heading, unless the base itself has one of that kind.
 pub fn add_warnings(answer: &mut Answer, heading: &str, mut warnings: Vec<Warning>) {
     let is_of_base = |known: &&Warning| {
-        ![UNDER_STRESS, FOR_RESERVE].iter().any(|heading| known.message.starts_with(heading))
+        ![UNDER_STRESS, FOR_RESERVE, ALONE].iter().any(|heading| known.message.starts_with(heading))
     };
     let of_base =
         Vec::from_iter(answer.warnings.iter().filter(is_of_base).map(|known| &known.code));

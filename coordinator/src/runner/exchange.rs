@@ -297,6 +297,10 @@ impl Executor for Exchange<'_> {
         self.state().tally.expect(self.run.job, plan);
     }
 
+    fn expect_standalone(&self, size: (u32, u64)) {
+        self.state().tally.expect_standalone(self.run.job, size);
+    }
+
     fn hear(&self, answer: &Answer) {
         self.state().tally.add_pass(answer);
     }

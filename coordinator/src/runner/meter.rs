@@ -5,6 +5,9 @@ use tailnest_job::Job;
 
 use crate::stage::PlannedWork;
 
+/// About this share of a job's work comes before its standalone cases.
+const BEFORE_STANDALONE: f64 = 0.3;
+
 pub struct Meter {
     /// The share of the job that was done when the present plan was made.
     before: f64,
@@ -25,12 +28,22 @@ impl Meter {
     }
 
     pub fn expect(&mut self, job: &Job, plan: PlannedWork) {
+        let share =
+            if job.standalone.is_empty() { plan.share } else { BEFORE_STANDALONE * plan.share };
+        self.plan(job.work_of_cases(plan.scenarios, plan.samples), share);
+    }
+
+    pub fn expect_standalone(&mut self, job: &Job, (scenarios, samples): (u32, u64)) {
+        self.plan(job.work_of_standalone(scenarios, samples), 1.0);
+    }
+
+    /// So many steps are to be this share of what is left.
+    fn plan(&mut self, steps: f64, share: f64) {
         let before = self.done();
-        let planned_steps = job.work_of_cases(plan.scenarios, plan.samples);
         *self = Self {
             before,
-            share: (1.0 - before) * plan.share,
-            planned_steps: planned_steps.max(1.0),
+            share: (1.0 - before) * share,
+            planned_steps: steps.max(1.0),
             steps: 0.0,
         };
     }

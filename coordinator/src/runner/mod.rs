@@ -21,7 +21,7 @@ use exchange::Exchange;
 pub use exchange::{is_sound, weights_of};
 pub use progress::Progress;
 use tailnest_common::inputs::Inputs;
-use tailnest_job::{Book, Job};
+use tailnest_job::Job;
 use tailnest_report::{RunRecord, answer::Outcome};
 
 use crate::{
@@ -29,7 +29,7 @@ use crate::{
     dispatch::{Deliveries, Delivery},
     method,
     schedule::{JobNeeds, WorkerId},
-    stage::ShardSize,
+    stage::{Executor, ShardSize},
     store::{Store, StoredJob},
 };
 
@@ -41,6 +41,9 @@ const PATIENCE: Duration = Duration::from_millis(50);
 
 /// Hears of progress, and may stop the job.
 pub type ProgressWatcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
+
+/// Asks for stages of a job, and makes something of them.
+pub type Procedure<'a, T> = &'a (dyn Fn(&Job, &dyn Executor) -> Result<T, RunError> + Sync);
 
 /// A job about to run.
 pub struct Run<'a> {
@@ -74,10 +77,20 @@ impl<'a> Run<'a> {
         dispatcher: &Dispatcher,
         watcher: ProgressWatcher,
     ) -> Result<(Outcome, RunRecord), RunError> {
+        self.execute_as(dispatcher, watcher, &method::run)
+    }
+
+    /// The same with any procedure in place of the job's method.
+    pub fn execute_as<T: Send>(
+        &self,
+        dispatcher: &Dispatcher,
+        watcher: ProgressWatcher,
+        procedure: Procedure<T>,
+    ) -> Result<(T, RunRecord), RunError> {
         let started = SystemTime::now();
         let mut unfit = Vec::new();
         loop {
-            match self.attempt(dispatcher, watcher, started, unfit) {
+            match self.attempt(dispatcher, watcher, procedure, started, unfit) {
                 Err(RunError::ModelChanged { set_aside }) => unfit = set_aside,
                 outcome => return outcome,
             }
@@ -85,20 +98,21 @@ impl<'a> Run<'a> {
     }
 
     /// Runs the job on one version of its model.
-    fn attempt(
+    fn attempt<T: Send>(
         &self,
         dispatcher: &Dispatcher,
         watcher: ProgressWatcher,
+        procedure: Procedure<T>,
         started: SystemTime,
         set_aside: Vec<(WorkerId, String)>,
-    ) -> Result<(Outcome, RunRecord), RunError> {
+    ) -> Result<(T, RunRecord), RunError> {
         let has_shards =
             self.store.map_or(Ok(false), |(store, stored)| store.has_shards(stored))?;
         // The priority and the model may have changed since the job was started.
         let latest = self.store.map(|(store, stored)| store.job(stored.id)).transpose()?;
         let needs = JobNeeds {
             priority: latest.as_ref().map_or(0, |stored| stored.priority),
-            has_model: matches!(self.job.book, Book::External(_)),
+            has_model: self.job.book.external_models().next().is_some(),
             earlier_model: latest.filter(|_| has_shards).map(|stored| stored.model),
             set_aside,
         };
@@ -114,7 +128,7 @@ impl<'a> Run<'a> {
         }
         let outcome = std::thread::scope(|scope| {
             let method = exchange.spawn(scope, || {
-                method::run(self.job, &exchange).inspect(|_| dispatcher.close_job(self.id))
+                procedure(self.job, &exchange).inspect(|_| dispatcher.close_job(self.id))
             })?;
             // A straggler's copy may raise an alarm after the last shard was merged.
             let received =

@@ -77,6 +77,11 @@ impl Tally {
         self.timed_from = None;
     }
 
+    pub fn expect_standalone(&mut self, job: &Job, size: (u32, u64)) {
+        self.meter.expect_standalone(job, size);
+        self.timed_from = None;
+    }
+
     /// Returns the row that counts a new stage's shards.
     pub fn begin(&mut self, stage: &Stage) -> usize {
         let rows = &mut self.progress.stages;

@@ -68,6 +68,9 @@ pub trait Executor: Sync {
     /// Hears what is to come next, for those who watch the progress.
     fn expect(&self, _: PlannedWork) {}
 
+    /// Hears that the standalone cases come next, each with so many scenarios and samples.
+    fn expect_standalone(&self, _: (u32, u64)) {}
+
     /// Hears the answer of each pass, for the same.
     fn hear(&self, _: &Answer) {}
 }

@@ -21,7 +21,7 @@ pub use chosen::SamplingTrial;
 pub use executor::{CaseTask, Executor, Merge, PlannedWork, Stage};
 pub use found::FoundLoss;
 use reduction::{LeakageTally, cross_fitted_slopes};
-pub use scenarios::{ByFormula, ScenarioWeights};
+pub use scenarios::{ByFormula, DriverColumns, ScenarioWeights};
 pub use screened::FirstStage;
 use segments::SegmentMeans;
 pub use split::{Cut, Joiner, ShardSize, split};
@@ -33,7 +33,7 @@ use tailnest_common::{
     values::Values,
 };
 use tailnest_job::{Job, Sampling, limits};
-pub use today::{Today, Valued};
+pub use today::{SegmentBatches, Today, Valued};
 
 use tailnest_report::answer::{VarianceReduction, Work};
 
@@ -73,6 +73,8 @@ pub struct Stages<'a> {
     sampling: Sampling,
     /// What the model's losses lack, if a stage had to find it.
     today: Option<Today>,
+    /// Of the last value today that was found.
+    segment_batches: SegmentBatches,
     tally: LeakageTally,
     /// It is `None` while the book's segments are of no use to the method.
     segment_means: Option<SegmentMeans>,
@@ -105,6 +107,7 @@ impl<'a> Stages<'a> {
             paths,
             sampling: job.sampling,
             today: None,
+            segment_batches: Vec::new(),
             tally: LeakageTally::default(),
             segment_means,
             history: Vec::new(),

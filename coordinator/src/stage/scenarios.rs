@@ -22,6 +22,14 @@ pub struct ByFormula {
     pub shocks: Vec<f64>,
 }
 
+/// Some scenarios' drivers. `shocks` and `moves` have a column for each driver.
+pub struct DriverColumns {
+    pub shocks: Vec<Vec<f64>>,
+    pub moves: Vec<Vec<f64>>,
+    /// Under a tilt, each scenario's.
+    pub weights: Vec<f64>,
+}
+
 /// It is empty if the scenarios are equally likely.
 #[derive(Debug, Default, PartialEq)]
 pub struct ScenarioWeights {
@@ -30,6 +38,18 @@ pub struct ScenarioWeights {
 }
 
 impl ScenarioWeights {
+    /// Exact ratios of likelihoods.
+    pub fn exact(values: Vec<f64>) -> Self {
+        Self { values, are_exact: true }
+    }
+
+    /// Those of the first so many scenarios.
+    #[must_use]
+    pub fn first(mut self, count: usize) -> Self {
+        self.values.truncate(count);
+        self
+    }
+
     pub fn weighting(&self) -> Weighting<'_> {
         match (self.values.is_empty(), self.are_exact) {
             (true, _) => Weighting::Equal,
@@ -96,9 +116,7 @@ impl Stages<'_> {
 
     fn with_room(&self, scenarios: u32) -> Result<ByFormula, RunError> {
         let weights = match self.tilt {
-            Some(_) => {
-                ScenarioWeights { values: Vec::with_capacity(scenarios as usize), are_exact: true }
-            }
+            Some(_) => ScenarioWeights::exact(Vec::with_capacity(scenarios as usize)),
             None => self.weights_in_file()?,
         };
         Ok(ByFormula {
@@ -106,6 +124,27 @@ impl Stages<'_> {
             weights,
             shocks: Vec::new(),
         })
+    }
+
+    /// The shocks and the moves of the economy's `count` drivers, in each of some scenarios.
+    pub fn drivers(&mut self, spans: Vec<Span>, count: usize) -> Result<DriverColumns, RunError> {
+        let columns = vec![Vec::new(); count];
+        let mut found =
+            DriverColumns { shocks: columns.clone(), moves: columns, weights: Vec::new() };
+        let is_tilted = self.tilt.is_some();
+        let merge = &mut |_, values: &Values| {
+            found.shocks.iter_mut().zip(&values.shocks).for_each(|(column, own)| column.push(*own));
+            found.moves.iter_mut().zip(&values.moves).for_each(|(column, own)| column.push(*own));
+            found.weights.extend(is_tilted.then_some(values.weight));
+        };
+        self.execute(
+            "drivers",
+            (Task::Drivers(count), Purpose::Inner),
+            spans,
+            Labels::default(),
+            merge,
+        )?;
+        Ok(found)
     }
 
     /// How many risk factors a scenario has.

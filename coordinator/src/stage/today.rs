@@ -15,6 +15,9 @@ use crate::RunError;
 /// The samples are taken in at least this many independent batches, whose means give the error.
 const FEWEST_BATCHES: u32 = 32;
 
+/// For each segment, its mean value today in each of some independent batches of paths.
+pub type SegmentBatches = Vec<Vec<f64>>;
+
 /// The value today, less the control if it is in use.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Today {
@@ -104,8 +107,9 @@ impl Stages<'_> {
             Moments { squares: widening * moments.squares, ..moments }
         };
         let whole = means_of(0);
-        let segments =
-            (1..=self.job.model.segments.len()).map(|part| widened(&means_of(part))).collect();
+        let by_segment = Vec::from_iter((1..=self.job.model.segments.len()).map(means_of));
+        let segments = by_segment.iter().map(|means| widened(means)).collect();
+        self.segment_batches = by_segment;
         let value = widened(&whole);
         self.today = Some(Today { value, segments, batches: whole, widening });
         Ok(value)
@@ -114,6 +118,11 @@ impl Stages<'_> {
     /// The value today that the losses count, if a stage has found one.
     pub fn today(&self) -> Option<&Today> {
         self.today.as_ref()
+    }
+
+    /// The batches by which a segment's value today is paired with its value in another case.
+    pub fn segment_batches(&self) -> &SegmentBatches {
+        &self.segment_batches
     }
 
     /// Every sample of the value today, with the martingale tests.
@@ -127,7 +136,9 @@ impl Stages<'_> {
         for column in [&mut found.samples, &mut found.leakages] {
             column.reserve_exact(samples as usize);
         }
-        let merge = &mut |_, values: &Values| {
+        // Each whole piece is a batch: its mean leakage, and then its segments' means.
+        let mut pieces = Vec::new();
+        let merge = &mut |piece: Piece, values: &Values| {
             found.samples.extend(&values.samples);
             found.leakages.extend(&values.leakages);
             if is_paired {
@@ -135,10 +146,11 @@ impl Stages<'_> {
                 found.squared_gaps = found.squared_gaps.merge(squares);
             }
             if !values.segments.is_empty() {
-                merge_segments(
-                    &mut found.segments,
-                    values,
-                    Moments::of(values.leakages.iter().copied()),
+                let leakage = Moments::of(values.leakages.iter().copied());
+                merge_segments(&mut found.segments, values, leakage);
+                let means = values.segments.iter().map(|own| own.value.mean);
+                pieces.extend(
+                    (piece.paths == PIECE_PATHS).then(|| (leakage.mean, Vec::from_iter(means))),
                 );
             }
             found.tests.iter_mut().zip(&values.tests).for_each(|(all, own)| *all = all.merge(*own));
@@ -150,6 +162,12 @@ impl Stages<'_> {
             labels,
             merge,
         )?;
+        let batches = |(place, all): (usize, &CoMoments)| {
+            let is_adjusted = self.sampling.control && all.control.squares > 0.0;
+            let slope = if is_adjusted { all.products / all.control.squares } else { 0.0 };
+            pieces.iter().map(|(leakage, means)| means[place] - slope * leakage).collect()
+        };
+        self.segment_batches = found.segments.iter().enumerate().map(batches).collect();
         Ok(found)
     }
 

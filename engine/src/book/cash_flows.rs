@@ -23,7 +23,7 @@ use crate::{
     simd::{LANES, Row, Sums, add_to},
 };
 
-const AT_HORIZON: &str = "value at horizon";
+pub const AT_HORIZON: &str = "value at horizon";
 
 /// The label of the error that comes from drawing policies: their estimate of the cash flows, less the true ones.
 pub const SAMPLING: &str = "policy sampling";
@@ -122,9 +122,9 @@ impl<'a> InnerSums<'a> {
         let book = self.scenarios.book;
         let mut scratch = Scratch::default();
         for Group { streams, pieces, .. } in groups {
-            let mirror =
-                |block: Block| [Some(block.clone()), streams.is_paired.then(|| block.mirrored())];
-            for block in streams.blocks(pieces[self.lane]).flat_map(mirror).flatten() {
+            for block in
+                streams.blocks(pieces[self.lane]).flat_map(|block| streams.with_any_mirror(block))
+            {
                 if streams.policies() == 0 {
                     self.paths += block.count;
                     for picks in book.picks(Part::WHOLE).chunks(READY_TOGETHER) {
@@ -164,8 +164,10 @@ impl<'a> InnerSums<'a> {
                 Samples { segments: vec![Rows::default(); book.segments], ..Samples::default() };
             scenarios.revalue(lot.members, &standings, self.lane, block, &mut samples, scratch);
             for (segment, (sum, own)) in self.values.iter_mut().zip(&samples.segments).enumerate() {
-                let offset =
-                    lot.draw.map_or(0.0, |draw| book.worth_in_loss() * draw.offsets[segment]);
+                let offset = lot
+                    .draw
+                    .and_then(|draw| draw.offsets.get(segment))
+                    .map_or(0.0, |own| book.worth_in_loss() * own);
                 *sum += own.as_flattened()[..block.count]
                     .iter()
                     .map(|value| value + offset)

@@ -14,24 +14,26 @@ const HOLDINGS_SHOWN: usize = 5;
 /// Explains the first of some scenarios, with the inner paths of the group's first piece.
 pub fn explain(scenarios: &Scenarios, markets: Vec<MarketHistory>, group: &Group) -> Explanation {
     let book = scenarios.book;
-    let first_lane =
-        |own: MarketHistory| (own.name, own.values.iter().map(|lanes| lanes[0]).collect());
-    let mut path: Vec<_> = markets.into_iter().map(first_lane).collect();
+    let mut path: Vec<_> = markets.into_iter().map(MarketHistory::of_first_lane).collect();
     let members = book.picks(Part::WHOLE).into_iter().flat_map(|pick| book.ready(&[pick]));
     let states = members.map(|member| member.product().describe(&scenarios.paths));
     path.extend(states.filter(|states| !states.is_empty()).take(HOLDINGS_SHOWN).flatten());
 
-    let mut losses: Vec<(String, Vec<f64>)> = Vec::new();
     let lines =
         Vec::from_iter(cash_flows(scenarios, &[*group]).into_iter().flat_map(|flows| flows.lines));
     // Where nothing is paid before the horizon there is nothing to add up.
     if lines.iter().all(|line| !line.is_cash) && book.worth_in_loss() < 0.0 {
-        return Explanation { path, losses };
+        return Explanation { path, losses: Vec::new() };
     }
     // In a hedged book the error of drawing offsets most of the hedge's own, so it stays.
-    for Line { label, amounts, .. } in
-        lines.into_iter().filter(|line| line.label != SAMPLING || book.hedging.is_some())
-    {
+    let lines = lines.into_iter().filter(|line| line.label != SAMPLING || book.hedging.is_some());
+    Explanation { path, losses: lines_by_label(lines) }
+}
+
+/// The sums over all segments, for each label.
+pub fn lines_by_label(lines: impl Iterator<Item = Line>) -> Vec<(String, Vec<f64>)> {
+    let mut losses: Vec<(String, Vec<f64>)> = Vec::new();
+    for Line { label, amounts, .. } in lines {
         match losses.iter_mut().find(|(known, _)| *known == label) {
             Some((_, sums)) => {
                 sums.iter_mut().zip(amounts).for_each(|(sum, amount)| *sum += amount)
@@ -39,5 +41,5 @@ pub fn explain(scenarios: &Scenarios, markets: Vec<MarketHistory>, group: &Group
             None => losses.push((label, amounts)),
         }
     }
-    Explanation { path, losses }
+    losses
 }

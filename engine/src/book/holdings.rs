@@ -184,6 +184,11 @@ impl Portfolio {
         assets
     }
 
+    /// Whether a member is valued on the [mean path](crate::factor::Leg::mean_paths), with no noise.
+    pub(super) fn takes_mean_path(&self, member: &Member) -> bool {
+        self.from_today.has_mean_paths() && member.product().pays_regardless_of_markets()
+    }
+
     /// The directions that wake a member, if it is dormant.
     pub(super) fn dormancy(&self, member: &Member) -> Option<&Stakes> {
         self.needed_probe()?.dormant.get(&member.pick.holding)

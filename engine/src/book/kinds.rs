@@ -24,19 +24,32 @@ use crate::{
 /// A book whose contracts have at most this many dates between them keeps their schedules, in some 50 MB.
 const FEW_DATES: usize = 1_200_000;
 
+/// One of the job's own books, and what another of its cases can borrow of it.
+pub type Base = (Arc<Portfolio>, Kinship);
+
+/// What a book is built in.
+#[derive(Clone, Copy)]
+pub struct Surroundings<'a> {
+    pub job: &'a Job,
+    /// Those of the longest of the job's books.
+    pub years: f64,
+    pub inputs: &'a Arc<dyn Inputs>,
+    pub vectors: Vectors,
+}
+
 impl Portfolio {
-    /// A job's book, unless it is external. `base` is the job's own, if this is another of its cases.
+    /// A book of options or of policies, or a life fund. It has a `base` in any case but the job's own.
     pub fn new(
-        job: &Job,
-        base: Option<(Arc<Self>, Kinship)>,
-        inputs: &Arc<dyn Inputs>,
-        vectors: Vectors,
-    ) -> Result<Option<Self>, ComputeError> {
+        terms: &Book,
+        base: Option<Base>,
+        surroundings: Surroundings,
+    ) -> Result<Self, ComputeError> {
+        let Surroundings { job, years, inputs, vectors } = surroundings;
         let economy = |terms: &job::Economy, outer: Grid, grid: &Grid| {
-            let years = outer.time(outer.steps()).max(grid.time(grid.steps()));
+            let years = outer.time(outer.steps()).max(grid.time(grid.steps())).max(years);
             Arc::new(Economy::new(terms, outer, years, inputs, vectors))
         };
-        let mut book = match &job.book {
+        let mut book = match terms {
             Book::Options(book) => {
                 let [outer, grid] = [book.dates_to_horizon(), book.all_dates()]
                     .map(|dates| Grid::through(&dates, book.economy.is_monthly()));
@@ -64,7 +77,7 @@ impl Portfolio {
                 let grid = Grid::yearly(fund.years);
                 Self::of_life_fund(fund, economy(&fund.economy, Grid::yearly(1), &grid), grid)
             }
-            Book::External(_) => return Ok(None),
+            _ => return Err(ComputeError::Unsupported("be run as one portfolio")),
         };
         book.base = base.map(|(base, _)| base);
         book.tests = job.model.martingale_tests.clone();
@@ -80,7 +93,7 @@ impl Portfolio {
         if job.model.is_nested && has_contracts && book.economy.terms.scenarios.is_some() {
             book.try_trials().as_ref().map_err(Clone::clone)?;
         }
-        Ok(Some(Self { is_small, ..book }))
+        Ok(Self { is_small, ..book })
     }
 
     /// Some holdings that are run off with no hedge, on a grid from today.
@@ -160,7 +173,11 @@ impl Portfolio {
         let segments = 0..book.segments.len().max(1);
         let of_segment =
             |segment: usize| options.iter().filter(move |option| option.segment == segment);
-        let mut expiries = Expiries::new(&economy, &grid, book.horizon, 0);
+        // Calls and puts alone need no date but their maturities, so the horizon is then no step of a path from today.
+        let passed = if book.dates.is_empty() { 0 } else { book.dates_to_horizon().len() };
+        let before_horizon =
+            if passed == 0 { 0 } else { grid.steps_to(book.horizon).saturating_sub(1) };
+        let mut expiries = Expiries::new(&economy, &grid, book.horizon, before_horizon);
         for segment in segments.clone().filter(|segment| of_segment(*segment).next().is_some()) {
             holdings.push(Holding::new(
                 Held::Europeans(Box::new(expiries.product(of_segment(segment), ""))),
@@ -168,8 +185,6 @@ impl Portfolio {
             ));
         }
 
-        // Calls and puts alone need no date but their maturities, so the horizon is then no step of a path from today.
-        let passed = if book.dates.is_empty() { 0 } else { book.dates_to_horizon().len() };
         let remaining =
             Vec::from_iter(book.all_dates()[passed..].iter().map(|date| date - book.horizon));
         let remaining =
@@ -181,7 +196,7 @@ impl Portfolio {
             horizon.factor_assets = BTreeSet::from_iter(options.iter().map(|option| option.asset))
                 .into_iter()
                 .collect();
-            horizon.formula_is_factor = !book.contracts.is_empty() || book.hedge.is_some();
+            horizon.formula_is_factor = !book.dates.is_empty();
         }
         if !book.is_valued_by_stage() {
             let values = segments

@@ -9,7 +9,10 @@
 //! funds then in force off each.
 
 mod amounts;
+mod apart;
+mod built_in;
 mod cash_flows;
+mod company;
 mod explain;
 mod hedging;
 mod holdings;
@@ -27,8 +30,13 @@ mod valuer;
 
 use std::sync::{Arc, OnceLock};
 
+use amounts::Amounts;
+pub use apart::Apart;
+pub use built_in::BuiltIn;
+pub use company::Company;
 use hedging::Hedging;
 use holdings::{Borrowed, Holding, Pick};
+pub use kinds::Surroundings;
 use population::{Draw, Population};
 use probe::{Probe, Sizings};
 use samplers::{Census, Drawing};
@@ -203,14 +211,32 @@ impl Portfolio {
 
     /// Each segment's loss by formula.
     fn formula_of(&self, scenarios: &Scenarios, part: Part) -> Vec<Sums> {
-        let adds_up = self.formula != Formula::ProxyOfModelPoints && self.shape.is_linear();
+        match self.is_all_in_first(part) {
+            true => vec![[0.0; LANES]; self.segments],
+            false => self.amounts(scenarios, part).into_losses(self.shape, &self.floors),
+        }
+    }
+
+    /// What that loss is made from.
+    fn amounts(&self, scenarios: &Scenarios, part: Part) -> Amounts {
         match self.formula {
-            // What does not add up over parts is all in the first.
-            _ if !adds_up && part.index > 0 => vec![[0.0; LANES]; self.segments],
-            _ if adds_up && part != Part::WHOLE => scenarios.formula(&Draw::of(self.picks(part))),
+            _ if self.is_all_in_first(part) => scenarios.no_amounts(),
+            _ if self.adds_up() && part != Part::WHOLE => {
+                scenarios.formula(&Draw::of(self.picks(part)))
+            }
             Formula::Exact => scenarios.formula(&Draw::of(self.picks(Part::WHOLE))),
             _ => scenarios.formula(self.stand_ins()),
         }
+    }
+
+    /// Whether its loss by formula is a sum over parts of the book.
+    fn adds_up(&self) -> bool {
+        self.formula != Formula::ProxyOfModelPoints && self.shape.is_linear()
+    }
+
+    /// If it is not, a part after the first has none of it.
+    fn is_all_in_first(&self, part: Part) -> bool {
+        !self.adds_up() && part.index > 0
     }
 
     fn scenarios(&self, group: &Group) -> Result<Scenarios<'_>, ComputeError> {
@@ -218,7 +244,7 @@ impl Portfolio {
             .base
             .as_deref()
             .filter(|base| group.streams.policies() > 0 && self.can_share_dates_with(base));
-        let paths = self.economy.scenarios(&mut group.streams.outer(group.pieces), group.tilt)?;
+        let paths = group.scenarios(&self.economy)?;
         Ok(Scenarios::new(self, paths, base.map(|base| base.scenarios(group)).transpose()?))
     }
 
@@ -239,10 +265,7 @@ impl Model for Portfolio {
     }
 
     fn tilted(&self, tilt: &Tilt) -> Result<Mixture, ComputeError> {
-        match self.economy.terms.scenarios {
-            Some(_) => Err(ComputeError::Unsupported("tilt scenarios that come from files")),
-            None => Ok(self.economy.tilted(tilt)),
-        }
+        self.economy.tilted(tilt)
     }
 
     fn formula(&self, group: &Group) -> Result<Formulas, ComputeError> {
@@ -256,20 +279,13 @@ impl Model for Portfolio {
         let scenarios = self.scenarios(group)?;
         let paths = &scenarios.paths;
         let end = scenarios.paths.steps();
-        let prices = horizon.factor_assets.iter().map(|asset| paths.log_growth(end, *asset));
-        let rows =
-            Vec::from_iter(prices.chain(&paths.state(end)[self.economy.details_in_state()..]));
-        let proxy = horizon.formula_is_factor.then(|| self.formula_of(&scenarios, Part::WHOLE));
-        let of_lane = |lane: usize| {
-            let loss =
-                proxy.iter().map(move |segments| segments.iter().map(|losses| losses[lane]).sum());
-            rows.iter().map(move |row| f64::from(row.0[lane])).chain(loss)
-        };
-        Ok(Factors {
-            values: (0..group.pieces.len()).flat_map(of_lane).collect(),
-            width: of_lane(0).count(),
-            leaning: paths.leaning.clone(),
-        })
+        let prices = horizon.factor_assets.iter().map(|asset| *paths.log_growth(end, *asset));
+        let mut factors =
+            Factors::of_rows(group.pieces.len(), prices.chain(self.economy.factors(paths)));
+        if horizon.formula_is_factor {
+            factors.add_loss(group.pieces.len(), &self.formula_of(&scenarios, Part::WHOLE));
+        }
+        Ok(Factors { leaning: paths.leaning.clone(), ..factors })
     }
 
     fn sampler(&self, group: &Group) -> Result<Box<dyn Sampler + '_>, ComputeError> {
@@ -287,7 +303,7 @@ impl Model for Portfolio {
     }
 
     fn markets(&self, group: &Group) -> Result<Vec<MarketHistory>, ComputeError> {
-        Ok(self.economy.describe(&mut group.streams.outer(group.pieces), group.tilt)?)
+        Ok(self.economy.describe(&mut group.streams.outer(group.pieces), group.drawing)?)
     }
 
     fn fault(&self) -> Option<&str> {

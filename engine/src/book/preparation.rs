@@ -1,27 +1,36 @@
 //! Shares the work of getting a book ready among workers. Each [step](Step) gives bytes, in parts, and every worker
 //! then adopts all the parts in place of doing that work itself.
 
+use std::sync::Arc;
+
 use serde::{Serialize, de::DeserializeOwned};
 use tailnest_common::{
+    findings::Findings,
     preparation::{MAX_BYTES, Step},
     shard::Part,
 };
+use tailnest_job::Alone;
 
 use super::{
-    Portfolio,
+    BuiltIn, Portfolio,
     probe::{self, Probe, Searched, Sizings},
 };
-use crate::proxy::Fitted;
+use crate::{factor::Economy, proxy::Fitted};
 
-impl Portfolio {
-    /// One part of a step.
-    pub fn prepare(&self, step: Step, part: Part) -> Vec<u8> {
+impl BuiltIn for Portfolio {
+    fn economy(&self) -> &Arc<Economy> {
+        &self.economy
+    }
+
+    fn findings(&self, _: Option<Alone>) -> Findings {
+        self.needed_probe().map_or_else(Findings::default, |own| own.findings(self))
+    }
+
+    fn prepare(&self, step: Step, part: Part) -> Vec<u8> {
         match step {
             Step::Sizing => encoded(&Sizings::of_part(self, part)),
             Step::Search => encoded(&probe::search(self, part)),
-            Step::Findings => {
-                self.needed_probe().map_or_else(Vec::new, |own| own.findings(self).to_bytes())
-            }
+            Step::Findings => Vec::new(),
             Step::Fitting => {
                 let members = self.ready(&self.stand_ins_of(part));
                 let without_formula =
@@ -32,8 +41,7 @@ impl Portfolio {
         }
     }
 
-    /// Takes over all the parts of a step. What it cannot use it works out for itself, when that is wanted.
-    pub fn adopt(&self, step: Step, parts: &[&[u8]]) {
+    fn adopt(&self, step: Step, parts: &[&[u8]]) {
         match step {
             Step::Sizing => {
                 let parts: Option<Vec<_>> = parts.iter().map(|part| decoded(part)).collect();

@@ -4,6 +4,7 @@
 //! is then one more inner noise, which every method already counts.
 
 use tailnest_common::shard::Part;
+use tailnest_job::VISITED_WHOLE;
 
 use super::{
     Portfolio,
@@ -82,8 +83,7 @@ impl<'a, S: Source> Census<'a, S> {
     ) {
         let tests = all.each_mut().map(|(block, samples)| {
             for (segment, constant) in self.source.constants().iter().enumerate() {
-                let mut ledger = samples.ledger(segment, 0, *constant);
-                (0..block.rows()).for_each(|row| ledger.add_value(row, [1.0; LANES], 1.0));
+                samples.add_to_all(segment, block.rows(), *constant);
             }
             self.source.enter(
                 Lot { members: &self.first, draw: None },
@@ -126,7 +126,15 @@ impl Portfolio {
         let mut row = block.row_of(sample);
         let mut uniforms = vec![0.0; count + Draw::SPARE_UNIFORMS];
         row.stream.fill_uniforms(self.economy.vectors, &mut uniforms);
-        (self.population().draw(&uniforms), row)
+        let is_visited_whole = self.economy.terms.is_shared
+            && self.holdings.len() <= VISITED_WHOLE
+            && self.hedging.is_none();
+        let draw = if is_visited_whole {
+            Draw::of(self.picks(Part::WHOLE))
+        } else {
+            self.population().draw(&uniforms)
+        };
+        (draw, row)
     }
 }
 

@@ -98,8 +98,8 @@ impl<'a> Scenarios<'a> {
         Standing { step: horizon.step, ..Standing::after(&self.paths, self.paths.steps(), states) }
     }
 
-    /// Each segment's loss by formula, for the book that a draw stands for.
-    pub fn formula(&self, draw: &Draw) -> BySegment {
+    /// What the book that a draw stands for loses, by formula.
+    pub fn formula(&self, draw: &Draw) -> Amounts {
         let book = self.book;
         let mut losses = self.no_amounts();
         // What is added once those have been brought to the horizon.
@@ -130,7 +130,7 @@ impl<'a> Scenarios<'a> {
                 std::array::from_fn(|lane| losses[lane] * self.scale[lane] + today + values[lane]);
         }
         losses.add_offsets(draw, book.worth_in_loss());
-        losses.into_losses(book.shape, &book.floors)
+        losses
     }
 
     /// Adds the members' value at the horizon, in the scenario of `lane`, to a block of samples.
@@ -170,6 +170,12 @@ impl<'a> Scenarios<'a> {
             Some((from_horizon, state_after(self.paths.steps()))),
             (horizon.today == Today::WithEachSample).then(|| (from_today, state_after(0))),
         ];
+        for (valuer, state) in valuers.iter().flatten() {
+            valuer.enter_on_mean_path(members, state, block, samples, &mut scratch.paths);
+        }
+        if members.iter().all(|member| book.takes_mean_path(member)) {
+            return;
+        }
         let longest = if valuers[1].is_some() { &book.from_today } else { &horizon.leg };
         let mut stream = block.stream.clone();
         for rows in horizon.leg.batches(block.rows()) {

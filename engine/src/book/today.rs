@@ -57,6 +57,17 @@ impl Source for FromToday<'_> {
             standing: &|_| Standing::today(&self.market),
             worth: 1.0,
         };
+        valuer.enter_on_mean_path(
+            lot.members,
+            self.market.state(0),
+            block,
+            samples,
+            &mut scratch.paths,
+        );
+        if samples.tests.is_empty() && lot.members.iter().all(|member| book.takes_mean_path(member))
+        {
+            return;
+        }
         let mut stream = block.stream.clone();
         for rows in leg.batches(block.rows()) {
             let shocks = &mut buffers(&mut scratch.shocks, 1)[0];

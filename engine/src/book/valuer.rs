@@ -5,7 +5,8 @@ use crate::{
     draws::{Block, Mixture, RowShocks},
     factor::{Leg, Paths, Start},
     product::Standing,
-    samples::Samples,
+    samples::{Ledger, Samples},
+    simd::{LANES, Row, buffers},
 };
 
 pub struct Valuer<'a> {
@@ -28,7 +29,42 @@ pub struct Batch<'a> {
 }
 
 impl Valuer<'_> {
-    /// Adds the members' values to the samples, and returns the batch's plain paths.
+    /// Adds the exact values of the members that need no more than the mean path from a state, which is the same in
+    /// every lane.
+    pub fn enter_on_mean_path(
+        &self,
+        members: &[Member],
+        state: &[Row],
+        block: &Block,
+        samples: &mut Samples,
+        paths: &mut Vec<Paths>,
+    ) {
+        let mut exact = members
+            .iter()
+            .enumerate()
+            .filter(|(_, member)| self.book.takes_mean_path(member))
+            .peekable();
+        if exact.peek().is_none() {
+            return;
+        }
+        let paths = buffers(paths, 1);
+        self.leg.mean_paths(state, &mut paths[0]);
+        for (place, member) in exact {
+            let mut value = [[0.0; LANES]];
+            member.product().value(
+                (self.standing)(place),
+                paths,
+                &mut Ledger::of_values(&mut value),
+            );
+            samples.add_to_all(
+                member.segment,
+                block.rows(),
+                self.worth * member.pick.weight * value[0][0],
+            );
+        }
+    }
+
+    /// Adds the other members' values to the samples, and returns the batch's plain paths.
     pub fn enter<'p>(
         &self,
         members: &[Member],
@@ -42,7 +78,10 @@ impl Valuer<'_> {
             self.enter_dormant(law, members, batch, samples, paths);
         }
         let paths = self.leg.evolve(batch.starts, paths);
-        for (place, member) in members.iter().enumerate().filter(|(_, member)| !is_dormant(member))
+        for (place, member) in members
+            .iter()
+            .enumerate()
+            .filter(|(_, member)| !is_dormant(member) && !self.book.takes_mean_path(member))
         {
             let mut ledger =
                 samples.ledger(member.segment, batch.first_row, self.worth * member.pick.weight);

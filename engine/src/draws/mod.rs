@@ -87,6 +87,12 @@ impl Streams {
         })
     }
 
+    /// A block, and then its mirror image if samples are pairs.
+    pub fn with_any_mirror(self, block: Block) -> impl Iterator<Item = Block> {
+        let mirror = self.is_paired.then(|| block.mirrored());
+        [block].into_iter().chain(mirror)
+    }
+
     fn outer_key(self) -> StreamKey {
         StreamKey::new(self.seed, Purpose::Outer, self.family)
     }

@@ -91,6 +91,11 @@ impl Stream {
         Self { counter: (sample as u32) << 24, ..self.clone() }
     }
 
+    /// The same for one of a block's sixteen rows of paths. Each has 2²³ words in every lane.
+    pub fn of_row(&self, row: usize) -> Self {
+        Self { counter: self.counter.wrapping_add((row as u32 + 1) << 19), ..self.clone() }
+    }
+
     /// The next uniforms in double precision, from 0 up to but not including 1, across all the lanes.
     pub fn fill_uniforms(&mut self, vectors: Vectors, uniforms: &mut [f64]) {
         let mut block = Block::default();

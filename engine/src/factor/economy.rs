@@ -1,17 +1,25 @@
 //! An economy of priced assets: a model of their returns, today's curve, and perhaps a generator's files.
 
-use std::{cell::RefCell, sync::Arc};
+use std::sync::{Arc, OnceLock};
 
 use tailnest_common::inputs::{InputError, Inputs};
 use tailnest_job::{self as job, TestedPrice};
 
 use super::{
-    Driver, Dynamics, Grid, Linear, Market, Measure, Outlook, Paths, Regimes, Start, garch::Garch,
-    hybrid::Hybrid, libor::LiborMarket, lognormal::Lognormal, regime_switching::RegimeSwitching,
-    shifted::Shifted, stored::Stored,
+    Drawing, Driver, Dynamics, Grid, Linear, Market, Measure, Outlook, Paths, Regimes, Series,
+    drivers,
+    expected::Expected,
+    garch::Garch,
+    hybrid::Hybrid,
+    libor::LiborMarket,
+    lognormal::Lognormal,
+    regime_switching::RegimeSwitching,
+    risks::{Risks, WithRisks},
+    shifted::Shifted,
+    stored::Stored,
 };
 use crate::{
-    draws::{Mixture, Shocks, Stream},
+    draws::{Axis, Frame, Shocks, Stream},
     simd::{LANES, Row, Vectors, math},
 };
 
@@ -19,23 +27,31 @@ use crate::{
 ///
 /// Beside prices, an economy has a *state*: a few numbers, such as the regime, a variance or the level of
 /// interest rates. The future depends on the past through the state alone.
-/// If rates move, their [shift](job::HullWhite) is the last number of the state.
+/// If rates move, their [shift](job::HullWhite) is the last number of the markets' state. Those of any
+/// [risks](super::risks) follow.
 pub struct Economy {
     pub terms: job::Economy,
-    market: Box<dyn Market>,
+    pub(super) market: Box<dyn Market>,
     pub(super) drivers: Vec<Driver>,
     pub(super) regimes: Option<Regimes>,
+    /// Those that its book feels, and the driver of each of the job's.
+    pub risks: Arc<Risks>,
+    pub(super) drivers_of_risks: Vec<Driver>,
     /// The numbers in the market's own state.
-    market_size: usize,
+    pub(super) market_size: usize,
     outer_grid: Grid,
-    source: Source,
+    pub(super) source: Source,
     /// For each outer step, the log of the certain discount factor less that of the flat rate.
-    corrections: Vec<f32>,
+    pub(super) corrections: Vec<f32>,
     pub vectors: Vectors,
+    /// These are made when they are first wanted.
+    pub(super) outer_frame: OnceLock<Frame>,
+    pub(super) axes_of_risks: OnceLock<Vec<Vec<Option<Axis>>>>,
+    pub(super) calm: OnceLock<Paths>,
 }
 
 /// Where outer scenarios come from.
-enum Source {
+pub(super) enum Source {
     Model(Box<dyn Dynamics>),
     Files(Stored),
 }
@@ -47,6 +63,13 @@ pub struct MarketHistory {
     pub name: String,
     /// For each date from today, its value in each scenario.
     pub values: Vec<[f64; LANES]>,
+}
+
+impl MarketHistory {
+    /// Its name, and its value at each date of the first scenario.
+    pub(crate) fn of_first_lane(self) -> (String, Vec<f64>) {
+        (self.name, self.values.iter().map(|lanes| lanes[0]).collect())
+    }
 }
 
 /// The model that a job describes, for a book that runs for so many years.
@@ -90,6 +113,11 @@ impl Economy {
             terms: terms.clone(),
             drivers: market.drivers(),
             regimes: market.regimes(),
+            risks: Arc::new(Risks::new(&terms.risks, vectors)),
+            drivers_of_risks: drivers::of_risks(&terms.risks, &*market),
+            outer_frame: OnceLock::new(),
+            axes_of_risks: OnceLock::new(),
+            calm: OnceLock::new(),
             market,
             outer_grid,
             vectors,
@@ -113,7 +141,13 @@ impl Economy {
             slope: -law.duration(years),
             place: self.market_size,
         };
+        let twist = |(level, twist): (usize, &job::Risk)| Linear {
+            constant: 0.0,
+            slope: -twist.interest_over(years),
+            place: self.size_of_markets() + level,
+        };
         Outlook {
+            twists: self.risks.twists().map(twist).collect(),
             variance: self.market.expected_variance(asset, years),
             log_bond: if self.terms.rates_move() { log_bond } else { Linear::default() },
             dividends,
@@ -130,39 +164,10 @@ impl Economy {
     /// chance of each.
     pub fn state_count(&self) -> Option<usize> {
         let is_known = |states: &usize| *states == 1 || self.terms.scenarios.is_none();
-        self.market.state_count().filter(is_known).filter(|_| !self.terms.rates_move())
-    }
-
-    /// The scenarios of `stream`, discounted at the flat rate.
-    fn flat_scenarios(
-        &self,
-        stream: &mut Stream,
-        tilt: Option<&Mixture>,
-    ) -> Result<Paths, InputError> {
-        thread_local!(static SHOCKS: RefCell<Shocks> = RefCell::default());
-        let dynamics = match &self.source {
-            Source::Files(stored) => {
-                return stored.read(stream.scenarios(), &*self.market, &self.outer_grid);
-            }
-            Source::Model(plain) => match (tilt, &self.regimes) {
-                (Some(_), Some(regimes)) => &regimes.dynamics,
-                _ => plain,
-            },
-        };
-        let mut paths = Paths::default();
-        let steps = self.outer_grid.steps();
-        SHOCKS.with_borrow_mut(|shocks| {
-            let state = self.first_state(stream, shocks);
-            dynamics.draw(stream, 1, steps, shocks);
-            let normals = shocks.normals_mut(0);
-            let tilt = tilt.filter(|tilt| tilt.fits(normals));
-            paths.leaning = tilt.map(|tilt| tilt.apply(normals, &stream.picks_by_scenario()));
-            dynamics.evolve(
-                &[Start { state: &state, steps, shocks: shocks.row(0) }],
-                std::slice::from_mut(&mut paths),
-            );
-        });
-        Ok(paths)
+        self.market
+            .state_count()
+            .filter(is_known)
+            .filter(|_| !self.terms.rates_move() && self.risks.size == 0)
     }
 
     /// How many assets have prices in its paths.
@@ -170,29 +175,13 @@ impl Economy {
         self.terms.assets.len()
     }
 
-    /// Sixteen outer scenarios, one from each lane of `stream`, with the state at every date.
-    pub fn scenarios(
-        &self,
-        stream: &mut Stream,
-        tilt: Option<&Mixture>,
-    ) -> Result<Paths, InputError> {
-        let mut paths = self.flat_scenarios(stream, tilt)?;
-        if self.assets() > 0 && self.corrections.iter().any(|correction| *correction != 0.0) {
-            let steps = paths.amend().log_growth.chunks_mut(self.terms.assets.len());
-            for (rows, correction) in steps.zip(&self.corrections) {
-                rows.iter_mut().flat_map(|row| &mut row.0).for_each(|growth| *growth += correction);
-            }
-        }
-        Ok(paths)
-    }
-
-    /// The same scenarios, as people read them.
+    /// Sixteen outer scenarios, as people read them.
     pub fn describe(
         &self,
         stream: &mut Stream,
-        tilt: Option<&Mixture>,
+        drawing: Drawing,
     ) -> Result<Vec<MarketHistory>, InputError> {
-        let paths = self.flat_scenarios(stream, tilt)?;
+        let paths = self.flat_scenarios(stream, drawing)?;
         let terms = &self.terms;
         let series = |name: &str, row: &dyn Fn(usize) -> Row, value: &dyn Fn(f64, f64) -> f64| {
             let dates = [0.0].iter().chain(&self.outer_grid.dates).enumerate();
@@ -221,7 +210,22 @@ impl Economy {
         for (place, name) in self.market.state_names().iter().enumerate() {
             all.push(series(name, &|step| paths.state(step)[place], &|_, number| number));
         }
+        for (level, (_, risk)) in terms.risks.felt().enumerate() {
+            let row = |step| paths.state(step)[self.size_of_markets() + level];
+            all.push(series(&risk.name, &row, &|_, level| level));
+        }
         Ok(all)
+    }
+
+    /// The numbers in the state before those of the risks.
+    fn size_of_markets(&self) -> usize {
+        self.market_size + usize::from(self.terms.rates_move())
+    }
+
+    /// What a regression should know of some scenarios at their end, beside prices.
+    pub fn factors(&self, paths: &Paths) -> Vec<Row> {
+        let markets = &paths.state(paths.steps())[self.details_in_state()..self.size_of_markets()];
+        markets.iter().copied().chain(self.risks.moves(paths).map(|(_, level)| level)).collect()
     }
 
     /// How many of the first numbers of the state are too many for a regression, and are summed up by the rest.
@@ -236,6 +240,16 @@ impl Economy {
 
     /// Each lane's state today, drawn from `stream` if it is not known.
     pub fn first_state(&self, stream: &mut Stream, shocks: &mut Shocks) -> Vec<Row> {
+        let mut state = self.first_state_of_markets(stream, shocks);
+        state.extend(self.risks.today());
+        state
+    }
+
+    pub(super) fn first_state_of_markets(
+        &self,
+        stream: &mut Stream,
+        shocks: &mut Shocks,
+    ) -> Vec<Row> {
         let mut state = self.market.first_state(stream, shocks);
         state.extend(self.terms.rates_move().then(Row::default));
         state
@@ -245,17 +259,40 @@ impl Economy {
     pub fn at_start(&self) -> Paths {
         let state = self.first_state(&mut Stream::blank(), &mut Shocks::default());
         let mut paths = Paths::default();
-        paths.prepare(0, self.assets(), state.len()).states.copy_from_slice(&state);
+        let blanks = paths.prepare(0, self.assets(), state.len());
+        blanks.states.copy_from_slice(&state);
+        blanks.shifts.push(Row::default());
         paths
     }
 
-    /// The generator of risk-neutral paths on a grid.
-    pub fn inner_dynamics(&self, grid: &Grid) -> Box<dyn Dynamics> {
-        let dynamics = self.market.dynamics(Measure::RiskNeutral, grid);
+    /// The generator of risk-neutral paths on a grid, for a book that reads some series.
+    pub fn inner_dynamics(&self, grid: &Grid, series: &[Series]) -> Box<dyn Dynamics> {
+        let mut dynamics = self.market.dynamics(Measure::RiskNeutral, grid);
         if self.terms.has_shift() && self.terms.rates.is_none() {
-            return Box::new(Shifted::new(dynamics, grid, self.vectors));
+            dynamics = Box::new(Shifted::new(dynamics, grid, self.vectors));
         }
-        dynamics
+        self.with_risks(dynamics, grid, series)
+    }
+
+    /// That of their [mean paths](super::expected), if the job values anything on them.
+    pub fn expected_dynamics(&self, grid: &Grid, series: &[Series]) -> Option<Box<dyn Dynamics>> {
+        let rates = self.terms.has_shift().then(|| self.terms.shift_law());
+        let expected = || Box::new(Expected::new(rates, self.assets(), grid, self.vectors));
+        (self.terms.is_of_whole_insurer() && self.is_stationary())
+            .then(|| self.with_risks(expected(), grid, series))
+    }
+
+    fn with_risks(
+        &self,
+        markets: Box<dyn Dynamics>,
+        grid: &Grid,
+        series: &[Series],
+    ) -> Box<dyn Dynamics> {
+        if self.risks.size == 0 {
+            markets
+        } else {
+            Box::new(WithRisks::new(markets, &self.risks, grid, series))
+        }
     }
 
     /// A test's deflated price over its price today, after `step` steps of some paths from today.

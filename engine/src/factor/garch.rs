@@ -69,6 +69,10 @@ impl Market for Garch {
         vec![variances.into_iter().map(Row::rounded).collect()]
     }
 
+    fn owners_of_state(&self) -> Vec<usize> {
+        vec![0]
+    }
+
     fn state_count(&self) -> Option<usize> {
         None
     }

@@ -21,6 +21,8 @@ const DRAW_SIZE: usize = 256;
 
 pub struct Leg {
     pub dynamics: Box<dyn Dynamics>,
+    /// What makes its mean paths, if anything is valued on them.
+    expected: Option<Box<dyn Dynamics>>,
     pub grid: Grid,
     pub frame: Frame,
     /// It is made when Sobol points are first used.
@@ -33,17 +35,22 @@ pub struct Leg {
     pub abreast: usize,
     /// How many of those take their shocks from one draw.
     rows_per_draw: usize,
+    /// Whether each row has a stream of its own. Books of different terms then begin with the same paths, so that
+    /// their noise cancels as their values do.
+    has_stream_for_each_row: bool,
     vectors: Vectors,
 }
 
 impl Leg {
     pub fn new(economy: &Economy, grid: Grid, series: &[Series]) -> Self {
-        let dynamics = economy.inner_dynamics(&grid);
+        let dynamics = economy.inner_dynamics(&grid, series);
         // Only recursions gain by going abreast, whether the economy's or a product's.
         let is_recursive = !series.is_empty() || dynamics.is_recursive();
         let room = (NUMBERS_ABREAST / dynamics.size(grid.steps()).max(1)).clamp(1, ABREAST);
         Self {
             dynamics,
+            expected: economy.expected_dynamics(&grid, series),
+            has_stream_for_each_row: economy.terms.is_shared,
             frame: economy.frame(&grid),
             bridge: OnceLock::new(),
             grid,
@@ -57,6 +64,9 @@ impl Leg {
 
     /// The same, for paths so short that a draw for each row would waste most of its random words.
     pub fn with_shared_draws(self) -> Self {
+        if self.has_stream_for_each_row {
+            return self;
+        }
         let rows_per_draw =
             (DRAW_SIZE / self.dynamics.size(self.grid.steps()).max(1)).clamp(1, MOST_ROWS);
         Self { rows_per_draw, abreast: self.abreast.next_multiple_of(rows_per_draw), ..self }
@@ -81,7 +91,14 @@ impl Leg {
         let shocks = buffers(shocks, rows.div_ceil(self.rows_per_draw));
         for (shocks, first) in shocks.iter_mut().zip((0..).step_by(self.rows_per_draw)) {
             let count = self.rows_per_draw.min(rows - first);
-            longest.dynamics.draw(stream, count, longest.grid.steps(), shocks);
+            let mut own =
+                self.has_stream_for_each_row.then(|| block.stream.of_row(batch.start + first));
+            longest.dynamics.draw(
+                own.as_mut().unwrap_or(stream),
+                count,
+                longest.grid.steps(),
+                shocks,
+            );
             for row in 0..count {
                 longest.follow_points(block, batch.start + first + row, shocks.normals_mut(row));
             }
@@ -105,6 +122,20 @@ impl Leg {
         self.dynamics.evolve(starts, paths);
         paths.iter_mut().for_each(|paths| paths.publish(&self.series, self.vectors));
         paths
+    }
+
+    /// Whether it has [mean paths](super::expected).
+    pub fn has_mean_paths(&self) -> bool {
+        self.expected.is_some()
+    }
+
+    /// Makes a row of those, from each lane's state.
+    pub fn mean_paths(&self, state: &[Row], paths: &mut Paths) {
+        if let Some(expected) = &self.expected {
+            let start = Start { state, steps: self.grid.steps(), ..Start::default() };
+            expected.evolve(&[start], std::slice::from_mut(paths));
+            paths.publish(&self.series, self.vectors);
+        }
     }
 
     /// A row of whole paths that belongs to no job. `bend` may change its draws first.

@@ -1,22 +1,25 @@
 //! The factors that products depend on. Each publishes named series, and knows no product.
 //!
 //! The [`Economy`] turns random draws into [`Paths`], which have the [`Series`] that differ between them: prices, the
-//! deflator and interest rates. The [`Assumptions`] publish deaths, lapses and expenses, which are certain.
+//! deflator, interest rates and what risks do. The [`Assumptions`] publish deaths, lapses and expenses before any risk.
 
 mod assumptions;
 mod bump;
 mod drivers;
 mod economy;
+mod expected;
 mod garch;
 mod grid;
 mod hybrid;
 mod leg;
 mod libor;
 mod lognormal;
+mod outer;
 mod outlook;
 mod paths;
 mod recursion;
 mod regime_switching;
+mod risks;
 mod shifted;
 mod stored;
 #[cfg(test)]
@@ -28,6 +31,7 @@ use drivers::{Driver, Regimes};
 pub use economy::{Economy, MarketHistory};
 pub use grid::Grid;
 pub use leg::{ABREAST, Leg};
+pub use outer::{Drawing, Shocked};
 pub use outlook::{Linear, Outlook};
 pub use paths::{Paths, Series};
 use tailnest_job as job;
@@ -93,6 +97,11 @@ trait Market: Send + Sync {
     /// How many of the first numbers of the state are too many for a regression, and are summed up by the rest.
     fn details_in_state(&self) -> usize {
         0
+    }
+
+    /// The asset that each of the first numbers of the state belongs to. Any others belong to interest rates.
+    fn owners_of_state(&self) -> Vec<usize> {
+        Vec::new()
     }
 
     /// The names of those numbers, if users would know them.

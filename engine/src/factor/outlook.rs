@@ -5,16 +5,29 @@ use fearless_simd::prelude::*;
 use crate::simd::{Row, Vector, math};
 
 /// What the state says of an asset over some years to come. It is all that a Black-Scholes formula needs.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Outlook {
     /// The expected variance of the log of its forward price.
     pub variance: Linear,
-    /// The log of the mean of the deflator.
+    /// The log of the mean of the deflator, and what each twist of the curve adds to that.
     pub log_bond: Linear,
+    pub twists: Vec<Linear>,
     /// Its yield times those years.
     pub dividends: f64,
     /// The share of its price that those leave.
     pub after_dividends: f32,
+}
+
+impl Outlook {
+    /// The log of the mean of the deflator, from each lane's state.
+    #[inline(always)]
+    pub fn log_bond_at<S: Simd>(&self, simd: S, state: &[Row]) -> Vector<S> {
+        let mut log = self.log_bond.at(simd, state);
+        for twist in &self.twists {
+            log += twist.at(simd, state);
+        }
+        log
+    }
 }
 
 /// `constant + slope × state[place]`.

@@ -1,6 +1,7 @@
 //! Simulated markets, sixteen paths to a row.
 
 use fearless_simd::prelude::*;
+use tailnest_rules::Given;
 
 use crate::{
     draws::Leaning,
@@ -19,6 +20,8 @@ pub enum Series {
     Shift,
     /// Over the term of a Libor market's ladder of bonds.
     ParYield,
+    /// Something that [risks](super::risks) do. It is 0 where they do nothing.
+    OfRisks(Given),
 }
 
 /// What a move of rates at a path's start has done by one of its dates.
@@ -44,6 +47,9 @@ pub struct Paths {
     log_deflator: Vec<Row>,
     /// The shift of the short rate by step, if rates move and `states` may lack it.
     shifts: Vec<Row>,
+    /// What risks do, by series and then by step, and which series those are.
+    of_risks: Vec<Row>,
+    series_of_risks: Vec<Given>,
     /// By step and then by series, once they have been asked for.
     published: Vec<Row>,
     width: usize,
@@ -79,6 +85,8 @@ impl Paths {
         self.log_deflator.clear();
         self.shifts.clear();
         self.variances.clear();
+        self.of_risks.clear();
+        self.series_of_risks.clear();
         let (start, log_growth) =
             reserve(&mut self.log_growth, (steps + 1) * assets).split_at_mut(assets);
         start.fill(Row::default());
@@ -105,6 +113,27 @@ impl Paths {
     pub fn set_states(&mut self, numbers: &[Vec<Row>]) {
         let at = |step: usize| numbers.iter().map(move |number| number[step]);
         (self.states, self.state_size) = ((0..=self.steps).flat_map(at).collect(), numbers.len());
+    }
+
+    /// Adds `size` more numbers to the state, which are given by step and then by number.
+    pub fn append_states(&mut self, more: &[Row], size: usize) {
+        // The shift will no longer be the last number.
+        self.shifts = (0..=self.steps).map(|step| self.shift(step)).collect();
+        let at = |(step, more): (usize, &[Row])| [self.state(step), more].concat();
+        self.states = more.chunks(size).enumerate().flat_map(at).collect();
+        self.state_size += size;
+    }
+
+    /// Begins one more series of what risks do. A row for the start and for each step is to be added to the list.
+    pub fn add_series_of_risks(&mut self, given: Given) -> &mut Vec<Row> {
+        self.series_of_risks.push(given);
+        &mut self.of_risks
+    }
+
+    /// Those rows, if the paths have them.
+    pub fn of_risks(&self, given: Given) -> Option<&[Row]> {
+        let place = self.series_of_risks.iter().position(|own| *own == given)?;
+        self.of_risks.chunks(self.steps + 1).nth(place)
     }
 
     pub fn steps(&self) -> usize {
@@ -164,6 +193,10 @@ impl Paths {
                 },
                 Series::Shift => rows.enumerate().for_each(|(step, row)| *row = self.shift(step)),
                 Series::ParYield => rows.zip(&self.par_yields).for_each(|(row, own)| *row = *own),
+                Series::OfRisks(given) => match self.of_risks(given) {
+                    Some(all) => rows.zip(all).for_each(|(row, own)| *row = *own),
+                    None => rows.for_each(|row| *row = Row::default()),
+                },
             }
         });
         self.published = published;
@@ -186,6 +219,8 @@ impl Paths {
             blanks.log_deflator.push((paths.log_deflator[step].load(simd) - moved.interest).into());
             blanks.shifts.push((paths.shift(step).load(simd) + moved.shift).into());
         });
+        self.of_risks.clone_from(&paths.of_risks);
+        self.series_of_risks.clone_from(&paths.series_of_risks);
     }
 
     /// The shift of the short rate after `step` steps. Rates must move.

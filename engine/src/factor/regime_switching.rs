@@ -105,6 +105,10 @@ impl Market for RegimeSwitching {
         vec![chances.into_iter().map(Row::rounded).collect()]
     }
 
+    fn owners_of_state(&self) -> Vec<usize> {
+        vec![0]
+    }
+
     fn state_count(&self) -> Option<usize> {
         Some(2)
     }

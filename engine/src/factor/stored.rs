@@ -19,16 +19,18 @@ impl Stored {
         Self { scenarios: scenarios.clone(), assets, inputs: inputs.clone() }
     }
 
-    /// The scenarios of these numbers. The `market` infers what the files do not hold of its state.
+    /// The scenarios of these numbers, and their columns of risks and curves. The `market` infers what the files do
+    /// not hold of its state.
     pub(super) fn read(
         &self,
         numbers: [u32; LANES],
         market: &dyn Market,
         grid: &Grid,
-    ) -> Result<Paths, InputError> {
+    ) -> Result<(Paths, Vec<Vec<Row>>), InputError> {
         let assets = self.assets;
         let variances = &self.scenarios.first_variances;
         let width = self.scenarios.width(assets);
+        let markets = self.scenarios.width_of_markets(assets);
         let rows = self.rows(numbers, grid.steps() * width)?;
         let column = |first: Row, place: usize| -> Vec<Row> {
             [first].into_iter().chain(rows.chunks(width).map(|step| step[place])).collect()
@@ -36,20 +38,20 @@ impl Stored {
 
         let mut paths = Paths::default();
         let blanks = paths.prepare(grid.steps(), assets, 0);
-        for (growths, step) in blanks.log_growth.chunks_mut(assets).zip(rows.chunks(width)) {
+        for (growths, step) in blanks.log_growth.chunks_mut(assets.max(1)).zip(rows.chunks(width)) {
             growths.copy_from_slice(&step[..assets]);
         }
         if self.scenarios.has_rates {
-            *blanks.log_deflator = column(Row::default(), width - 1);
+            *blanks.log_deflator = column(Row::default(), markets - 1);
         }
         let given = |(first, place): (&f64, usize)| column(Row::splat(*first as f32), place);
         let mut state = match variances.is_empty() {
             true => market.filter(&paths, grid),
             false => variances.iter().zip(assets..).map(given).collect(),
         };
-        state.extend(self.scenarios.has_rates.then(|| column(Row::default(), width - 2)));
+        state.extend(self.scenarios.has_rates.then(|| column(Row::default(), markets - 2)));
         paths.set_states(&state);
-        Ok(paths)
+        Ok((paths, (markets..width).map(|place| column(Row::default(), place)).collect()))
     }
 
     /// The `length` values of each scenario, with a lane for each.

@@ -32,8 +32,8 @@ fn guesses(economy: &str) -> Vec<(f64, f64)> {
     let mut all = Vec::new();
     for block in 0..2000 {
         let stream = Stream::across_paths(StreamKey::new(1, Purpose::Outer, 0), 0, block);
-        let [paths, early] =
-            [&whole, &half].map(|economy| economy.scenarios(&mut stream.clone(), None).unwrap());
+        let [paths, early] = [&whole, &half]
+            .map(|economy| economy.scenarios(&mut stream.clone(), Drawing::default()).unwrap());
         let filtered = market.filter(&paths, &grid).remove(0);
         assert_eq!(market.filter(&early, &shorter)[0], filtered[..=MONTHS / 2], "it looks ahead");
         let pairs = filtered[MONTHS].0.into_iter().zip(paths.state(MONTHS)[0].0);
@@ -83,18 +83,22 @@ fn tilted_regimes_have_the_true_law_once_they_are_weighted() {
              monthly_volatility = [0.035, 0.08]\nmonthly_switch = [{enter:?}, {leave:?}]"
         ));
         let economy = assets(&job, Grid::monthly(MONTHS));
-        let law = economy.tilted(&Tilt {
-            family: 0,
-            directions: economy.directions_of_regimes(),
-            stretched: 0.1,
-            aims: vec![Aim { share: 0.6, shifts: vec![(0, 2.0), (1, 1.0)] }],
-        });
+        let law = economy
+            .tilted(&Tilt {
+                family: 0,
+                directions: economy.directions_of_regimes(),
+                stretched: 0.1,
+                aims: vec![Aim { share: 0.6, shifts: vec![(0, 2.0), (1, 1.0)] }],
+            })
+            .unwrap();
         let mut found = [const { Vec::new() }; 4];
         for row in 0..5000 {
             let numbers = std::array::from_fn(|lane| (row * LANES + lane) as u32);
             let mut stream =
                 Stream::across_scenarios(StreamKey::new(1, Purpose::Outer, 0), numbers);
-            let paths = economy.scenarios(&mut stream, Some(&law)).unwrap();
+            let paths = economy
+                .scenarios(&mut stream, Drawing { tilt: Some(&law), ..Drawing::default() })
+                .unwrap();
             for lane in 0..LANES {
                 let weight = f64::from(paths.leaning.as_ref().unwrap().weights.0[lane]);
                 let regime = |month: usize| f64::from(paths.state(month)[0].0[lane]);

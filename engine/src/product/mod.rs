@@ -64,6 +64,11 @@ pub trait Product: Send + Sync {
         false
     }
 
+    /// Whether what it pays depends on no market, so that its value needs only the prices of bonds.
+    fn pays_regardless_of_markets(&self) -> bool {
+        false
+    }
+
     /// Lists of the rising steps after which it looks at the markets, such as one for each block of its rules.
     fn calendars(&self) -> Vec<Vec<usize>> {
         Vec::new()

@@ -11,7 +11,7 @@ use tailnest_common::{
 
 use crate::{
     draws::{Mixture, Stream},
-    factor::{Economy, Leg, Paths, Series},
+    factor::{Drawing, Economy, Leg, Paths, Series},
     simd::{LANES, Row},
 };
 
@@ -77,14 +77,9 @@ impl Trials {
         products: usize,
         stakes: &[(Direction, f64)],
     ) -> Result<Self, InputError> {
-        let law = economy.stretched(&economy.outer_frame(), stakes, 0);
-        let count = economy.terms.scenarios.as_ref().map_or(u32::MAX, |stored| stored.count);
+        let law = economy.stretched(economy.outer_frame(), stakes, 0);
         let scenarios = |row: usize| {
-            let numbers = std::array::from_fn(|lane| (row * LANES + lane) as u32 % count);
-            let mut paths = economy.scenarios(
-                &mut Stream::across_scenarios(StreamKey::new(SEED, Purpose::Outer, 0), numbers),
-                law.as_ref(),
-            )?;
+            let mut paths = Self::scenarios(economy, row, law.as_ref())?;
             paths.publish(series, economy.vectors);
             Ok::<_, InputError>(paths)
         };
@@ -97,6 +92,18 @@ impl Trials {
             most_groups: if stakes.is_empty() { GROUPS } else { FEW_GROUPS },
             ..Self::default()
         })
+    }
+
+    /// One row of those scenarios, from any tilted law.
+    pub fn scenarios(
+        economy: &Economy,
+        row: usize,
+        tilt: Option<&Mixture>,
+    ) -> Result<Paths, InputError> {
+        let count = economy.terms.scenarios.as_ref().map_or(u32::MAX, |stored| stored.count);
+        let numbers = std::array::from_fn(|lane| (row * LANES + lane) as u32 % count);
+        let mut stream = Stream::across_scenarios(StreamKey::new(SEED, Purpose::Outer, 0), numbers);
+        economy.scenarios(&mut stream, Drawing { tilt, ..Drawing::default() })
     }
 
     /// Adds paths from the scenarios' end, which is after so many steps of a path from today.

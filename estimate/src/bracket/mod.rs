@@ -197,9 +197,9 @@ impl Bracket<'_> {
         self.sample.average(self.scenarios.iter().enumerate().map(product)).max(0.0).sqrt()
     }
 
-    /// The VaR and CTE at each level, with the CTE's split among the segments of these names.
+    /// The VaR and CTE at each level, each split among the segments of these names.
     pub fn measures(&self, segment_names: &[String]) -> Vec<Measured> {
-        let segments = segments::Segments::new(self.scenarios, segment_names);
+        let segments = segments::Segments::new(self, segment_names);
         let orders = self.orders();
         let measure = |level: &Level| {
             let tails = self.tails(&orders, *level);
@@ -212,16 +212,16 @@ impl Bracket<'_> {
                 self.sample.tail_mean(values, by_proxy, tails.exact_count).std_error()
             });
             let correlation = self.sample.correlation(shares, excesses, errors, tails.exact_count);
-            let measure = Measure {
+            let mut measure = Measure {
                 var: var.estimate.no_more_than(cte.estimate),
                 cte: cte.estimate,
                 covariance: var.estimate.std_error.map(|_| {
                     correlation * (var.variance * cte.variance).sqrt() + self.unseen.variance_today
                 }),
                 bias_bound: Some(BiasBound { var: var.bias_bound, cte: cte.gap }),
-                contributions: segments.contributions(self, &tails, &cte),
                 ..Measure::empty(*level)
             };
+            measure.contributions = segments.contributions(self, &tails, &measure, &cte);
             Measured {
                 measure,
                 surveyed_in_tail: self.surveyed_in(&tails),

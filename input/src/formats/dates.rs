@@ -33,6 +33,15 @@ const YEARS: RangeInclusive<i32> = 1800..=2300;
 const EXCEL_DAYS_BEFORE_UNIX: f64 = 25_569.0;
 
 impl Date {
+    /// As a job writes it, such as `2031-06-15`.
+    pub fn written(self) -> String {
+        let whole_months = self.0.ceil() as i32 - 1;
+        let (year, month) = (whole_months / 12, whole_months as u32 % 12 + 1);
+        let days =
+            NaiveDate::from_ymd_opt(year, month, 1).map_or(0, |first| first.num_days_in_month());
+        format!("{year}-{month:02}-{:02.0}", (self.0 - f64::from(whole_months)) * f64::from(days))
+    }
+
     fn of(date: NaiveDate) -> Option<Self> {
         let whole_months = 12 * date.year() + date.month0() as i32;
         let share = f64::from(date.day()) / f64::from(date.num_days_in_month());

@@ -1,7 +1,10 @@
 //! Replaces each file that a job names by what it holds, or by the hashes of its chunks.
 
 use tailnest_common::{inputs::Chunks, text::shorten};
-use tailnest_job::{Book, Compounding, InputFile, JobError, Note, Reading, StressTerms, Summary};
+use tailnest_job::{
+    BY_BOOK, Book, Compounding, InputFile, JobError, Note, Reading, SplitBy, StressTerms, Summary,
+    Tally, book_key, book_names,
+};
 use toml::{Table, Value};
 
 use crate::{
@@ -9,8 +12,8 @@ use crate::{
     advice::small_tables::PolicyYearTable,
     formats::life_words::Sex,
     mapping::{
-        curve, mortality, policies, policy_years, scenarios,
-        source::{JobLocation, Source},
+        curve, holdings, lines, mortality, policies, policy_years, scenarios,
+        source::{JobLocation, Source, as_texts},
     },
     remarks::Pins,
 };
@@ -122,11 +125,27 @@ impl NamedFiles<'_> {
         let compounding =
             at(job, "economy.compounding").and_then(|word| Compounding::named(word.as_str()?).ok());
         self.replace(job, "economy.curve", |source, _| curve::read(source, compounding))?;
+        let names = book_names(job);
+        names.iter().try_for_each(|name| self.read_assumptions(job, &book_key(name.as_deref())))?;
+        for (name, product) in
+            job.get_mut("products").and_then(Value::as_table_mut).into_iter().flatten()
+        {
+            product.as_table_mut().map_or(Ok(()), |product| self.read_product(name, product))?;
+        }
+        let loaded = names.iter().map(|name| self.read_holdings(job, name.as_deref()));
+        let loaded = loaded.collect::<Result<Vec<_>, _>>()?;
+        scenario_files.map_or(Ok(()), |files| self.read_scenarios(job, files, &loaded))
+    }
+
+    /// Reads the tables of mortality, lapses and charges of the book at a key.
+    fn read_assumptions(&mut self, job: &mut Table, book: &str) -> Result<(), ReadError> {
         for (tables, is_improvement) in
-            [("book.mortality", false), ("book.mortality_improvement.scale", true)]
+            [("mortality", false), ("mortality_improvement.scale", true)]
         {
             for sex in [Some(Sex::Male), Some(Sex::Female), None] {
-                let key = sex.map_or(tables.into(), |sex| format!("{tables}.{}", sex.key()));
+                let key = sex.map_or(format!("{book}.{tables}"), |sex| {
+                    format!("{book}.{tables}.{}", sex.key())
+                });
                 if at(job, &key).is_some_and(|value| value.is_str() || value.get("file").is_some())
                 {
                     self.replace(job, &key, |source, _| {
@@ -136,56 +155,84 @@ impl NamedFiles<'_> {
             }
         }
         for (key, share) in [
-            ("book.lapse.rates", PolicyYearTable::Lapses),
-            ("book.surrender_charges", PolicyYearTable::SurrenderCharges),
+            ("lapse.rates", PolicyYearTable::Lapses),
+            ("surrender_charges", PolicyYearTable::SurrenderCharges),
         ] {
-            self.replace(job, key, |source, _| policy_years::read(source, share))?;
-        }
-        for (name, product) in
-            job.get_mut("products").and_then(Value::as_table_mut).into_iter().flatten()
-        {
-            product.as_table_mut().map_or(Ok(()), |product| self.read_product(name, product))?;
-        }
-        let with_policies = self.read_policies(job)?;
-        if let Some(files) = scenario_files {
-            let book =
-                with_policies.map_or_else(|| Book::of_table(job), Ok).map_err(self.explain)?;
-            job.get_mut("economy")
-                .and_then(Value::as_table_mut)
-                .map(|economy| economy.insert("scenarios".into(), files));
-            if let Some(economy) = book.economy() {
-                self.replace(job, "economy.scenarios", |source, chunks| {
-                    scenarios::read(source, &book, economy, chunks)
-                })?;
-            }
+            self.replace(job, &format!("{book}.{key}"), |source, _| {
+                policy_years::read(source, share)
+            })?;
         }
         Ok(())
     }
 
-    /// Returns the book, if its policies come from a file. The job keeps only their chunks, and this has seen each one.
-    fn read_policies(&mut self, job: &mut Table) -> Result<Option<Book>, ReadError> {
-        let by = at(job, "measures.by").and_then(|by| by.as_str().map(String::from));
-        let mut without_policies = job.clone();
-        let Some(place) =
-            at(&mut without_policies, "book.policies").filter(|place| !place.is_array())
-        else {
+    /// Returns a book, if its policies or its investments come from a file. The job keeps only their chunks, and this
+    /// has seen each one.
+    fn read_holdings(
+        &mut self,
+        job: &mut Table,
+        name: Option<&str>,
+    ) -> Result<Option<Book>, ReadError> {
+        let book = book_key(name);
+        let are_investments = at(job, &format!("{book}.kind"))
+            .is_some_and(|kind| kind.as_str() == Some("investments"));
+        let (key, summary) = match are_investments {
+            true => (format!("{book}.holdings"), Value::try_from(Tally::default())),
+            false => (
+                format!("{book}.policies"),
+                Value::try_from(Summary::empty(job.contains_key("reserve"))),
+            ),
+        };
+        let mut emptied = job.clone();
+        let Some(place) = at(&mut emptied, &key).filter(|place| !place.is_array()) else {
             return Ok(None);
         };
-        let summary =
-            Value::try_from(Summary::empty(job.contains_key("reserve"))).map_err(ReadError::new)?;
-        *place = Table::from_iter([
-            ("chunks".into(), Value::Array(Vec::new())),
-            ("summary".into(), summary),
-        ])
-        .into();
+        *place = lines::none_yet(summary.map_err(ReadError::new)?);
         let explain = self.explain;
-        let Book::Annuities(mut book) = Book::of_table(&without_policies).map_err(explain)? else {
-            return Ok(None);
-        };
-        self.replace(job, "book.policies", |source, chunks| {
-            policies::read(source, &mut book, by.as_deref(), explain, chunks)
-        })?;
-        Ok(Some(Book::Annuities(book)))
+        let mut book = Book::one_of_table(&emptied, name).map_err(explain)?;
+
+        let mut keys = at(job, "measures.by").map_or_else(Vec::new, |by| as_texts(by));
+        keys.retain(|key| name.is_none() || key != BY_BOOK);
+        let by = (!keys.is_empty()).then_some(SplitBy { keys, may_be_absent: name.is_some() });
+        match &mut book {
+            Book::Annuities(book) => {
+                self.replace(job, &key, |source, chunks| {
+                    policies::read(source, book, by.as_ref(), explain, chunks)
+                })?;
+            }
+            Book::Investments(book) => {
+                self.replace(job, &key, |source, chunks| {
+                    holdings::read(source, book, by.as_ref(), chunks)
+                })?;
+            }
+            _ => return Ok(None),
+        }
+        Ok(Some(book))
+    }
+
+    /// `loaded` has each book whose holdings were read from a file, since only that knows which dates they need.
+    fn read_scenarios(
+        &mut self,
+        job: &mut Table,
+        files: Value,
+        loaded: &[Option<Book>],
+    ) -> Result<(), ReadError> {
+        let whole = Book::of_table(job).map_err(self.explain)?;
+        job.get_mut("economy")
+            .and_then(Value::as_table_mut)
+            .map(|economy| economy.insert("scenarios".into(), files));
+        let Some(economy) = whole.economy() else { return Ok(()) };
+        let dates = whole.outer_dates();
+        self.replace(job, "economy.scenarios", |source, chunks| {
+            let books = whole
+                .each()
+                .into_iter()
+                .zip(loaded)
+                .map(|(book, loaded)| loaded.as_ref().unwrap_or(book));
+            let mut needed =
+                Vec::from_iter(books.flat_map(|book| book.needed_dates(source.has("variances"))));
+            needed.extend(dates.last().filter(|_| matches!(whole, Book::Company(_))));
+            scenarios::read(source, [&dates, &needed], economy, chunks)
+        })
     }
 
     fn replace(

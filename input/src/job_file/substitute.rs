@@ -8,14 +8,24 @@ use toml::{Table, Value};
 use crate::ReadError;
 
 /// The keys that say how the old file was saved, or that stand in place of a file.
-const OF_THE_OLD_FILE: [&str; 8] =
-    ["sheet", "separator", "decimal", "encoding", "header_row", "skip_rows", "made_up", "files"];
+const OF_THE_OLD_FILE: [&str; 10] = [
+    "sheet",
+    "separator",
+    "decimal",
+    "encoding",
+    "header_row",
+    "skip_rows",
+    "made_up",
+    "lifetime",
+    "business",
+    "files",
+];
 
 /// A table with one of these holds data or other files, and does not describe one file.
 const OF_DATA: [&str; 4] = ["male", "female", "first_age", "chunks"];
 
 /// At and under these keys a job has bare paths.
-const OF_BARE_PATHS: [&str; 4] = ["file", "files", "variances", "cash"];
+const OF_BARE_PATHS: [&str; 5] = ["file", "files", "variances", "cash", "risks"];
 
 /// A file that the user wants read in place of what the job has.
 #[derive(Debug, Clone)]

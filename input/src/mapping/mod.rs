@@ -2,11 +2,14 @@
 //! or a label states. A column is found by its heading before its place.
 
 pub mod curve;
+pub mod holdings;
+pub mod lines;
 pub mod lookup;
 pub mod losses;
 pub mod mortality;
 pub mod policies;
 pub mod policy_years;
+mod row_keys;
 pub mod scenarios;
 pub mod source;
 mod totals;

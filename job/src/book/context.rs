@@ -1,7 +1,8 @@
 //! What the rest of a job says about its book.
 
+use super::segments::{BY_BOOK, SplitBy};
 use crate::{
-    Curve, JobError,
+    Curve, Economy, JobError,
     fields::{Field, Fields},
 };
 
@@ -16,7 +17,25 @@ pub(crate) struct Context<'a> {
     /// `measures.by`.
     pub by: Option<Field<'a>>,
     pub has_reserve: bool,
+    /// Whether the book is one of `[books]`.
+    pub is_among_others: bool,
+    /// The economy of the job's own case, if this is a stress.
+    pub before_stress: Option<&'a Economy>,
     pub origin: Origin,
+}
+
+/// Where a case of a job comes from.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Source<'a> {
+    pub origin: Origin,
+    /// The economy of the job's own case, if this is a stress.
+    pub before_stress: Option<&'a Economy>,
+}
+
+impl From<Origin> for Source<'_> {
+    fn from(origin: Origin) -> Self {
+        Self { origin, before_stress: None }
+    }
 }
 
 /// Where the text of a job comes from.
@@ -41,7 +60,11 @@ pub enum Discounting {
 }
 
 impl<'a> Context<'a> {
-    pub fn read(job: &Fields<'a>, book: &Fields<'a>, origin: Origin) -> Result<Self, JobError> {
+    pub fn read(
+        job: &Fields<'a>,
+        book: &Fields<'a>,
+        Source { origin, before_stress }: Source<'a>,
+    ) -> Result<Self, JobError> {
         let in_either = |key: &str| match (job.optional(key), book.optional(key)) {
             (Some(top), Some(_)) => {
                 Err(top.refuse(format!("is given again as `book.{key}`"), "keep one of the two"))
@@ -55,8 +78,17 @@ impl<'a> Context<'a> {
             products: job.optional("products"),
             by: job.optional("measures").and_then(|measures| measures.table().ok()?.optional("by")),
             has_reserve: job.optional("reserve").is_some(),
+            is_among_others: job.optional("books").is_some(),
+            before_stress,
             origin,
         })
+    }
+
+    /// What puts the book's holdings in segments, if anything does.
+    pub fn split_by(&self) -> Result<Option<SplitBy>, JobError> {
+        let mut keys = SplitBy::keys_in(self.by.as_ref())?;
+        keys.retain(|key| !self.is_among_others || key != BY_BOOK);
+        Ok((!keys.is_empty()).then_some(SplitBy { keys, may_be_absent: self.is_among_others }))
     }
 
     pub fn discounting(&self) -> Result<Discounting, JobError> {

@@ -1,7 +1,9 @@
 //! The `external` book: a model that another program serves.
 
+use tailnest_common::text::suggest;
+
 use crate::{
-    Capabilities, Cost, Factors, JobError, ValueToday,
+    Capabilities, Cost, Driver, Economy, Factors, Holding, JobError, ValueToday,
     fields::{Field, Fields},
     keys::{AnyTable, Number},
     limits,
@@ -18,6 +20,8 @@ keys!(ExternalKeys {
     outputs: Option<Vec<String>>,
     /// The model gives values, today and at its horizon, and the loss is the fall in value
     value_today: Option<bool>,
+    /// Among other books: the risks, assets or `rates` whose moves are its scenarios. Left out, it draws its own
+    drivers: Option<Vec<String>>,
 });
 
 /// A model that another program serves. A job names the model, and never the command that runs it.
@@ -33,6 +37,8 @@ pub struct External {
     pub outputs: Vec<String>,
     /// Whether its samples are values and not losses. It then gives the value today too.
     pub gives_values: bool,
+    /// Those whose moves it is given as its scenarios. With none it draws its own.
+    pub drivers: Vec<Driver>,
 }
 
 impl External {
@@ -42,6 +48,7 @@ impl External {
             is_certain: false,
             is_built_in: false,
             can_be_valued: self.gives_values,
+            holding: self.gives_values.then_some(Holding::Asset),
             value_today: if self.gives_values { ValueToday::Added } else { ValueToday::NotNeeded },
             factors: Factors::Preferred,
             shape: crate::Shape::default(),
@@ -53,6 +60,7 @@ impl External {
             rounding: 0.0,
             segments: self.outputs.clone(),
             martingale_tests: Vec::new(),
+            drivers: Vec::new(),
         }
     }
 
@@ -62,7 +70,8 @@ impl External {
         Cost::new(sample, sample)
     }
 
-    pub(crate) fn read(fields: &Fields) -> Result<Self, JobError> {
+    /// It has an `economy` only among other books, and then feels the risks that it is given.
+    pub(crate) fn read(fields: &Fields, economy: Option<&Economy>) -> Result<Self, JobError> {
         let as_json = |field: &Field| {
             field.table()?;
             // JSON would turn these into null, which TOML does not have.
@@ -83,8 +92,24 @@ impl External {
                 .read_or("microseconds_per_sample", 0.1, |field| field.number(0.001..=1e9))?,
             outputs: fields.read_or("outputs", Vec::new(), read_outputs)?,
             gives_values: fields.read_or("value_today", false, Field::flag)?,
+            drivers: fields.read_or("drivers", Vec::new(), |field| read_drivers(field, economy))?,
         })
     }
+}
+
+fn read_drivers(field: &Field, economy: Option<&Economy>) -> Result<Vec<Driver>, JobError> {
+    let cure = "put the model under [books], beside an [economy]";
+    let economy =
+        economy.ok_or_else(|| field.refuse("needs an economy to take them from", cure))?;
+    let known = economy.drivers();
+    let names = Vec::from_iter(known.iter().map(|own| economy.name_of(*own)));
+    let driver = |item: &Field| {
+        let name = item.name()?;
+        let place = names.iter().position(|own| *own == name);
+        let refusal = || item.refuse("is not a risk, an asset or `rates`", suggest(&name, &names));
+        place.map(|place| known[place]).ok_or_else(refusal)
+    };
+    field.list(1..=known.len().max(1))?.iter().map(driver).collect()
 }
 
 fn read_outputs(field: &Field) -> Result<Vec<String>, JobError> {

@@ -182,6 +182,8 @@ impl LifeFund {
             is_certain: false,
             is_built_in: true,
             can_be_valued: true,
+            holding: Some(crate::Holding::Asset),
+            drivers: Vec::new(),
             value_today: ValueToday::Added,
             factors: Factors::Preferred,
             shape: crate::Shape::default(),

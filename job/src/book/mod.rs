@@ -1,9 +1,11 @@
-//! The `[book]` table: what is held.
+//! The `[book]` table, or several as `[books]`: what is held.
 
 mod annuities;
+mod company;
 mod context;
 mod external;
 mod hedge;
+mod investments;
 mod life_fund;
 mod options;
 mod segments;
@@ -12,19 +14,24 @@ pub use annuities::{
     Annuities, Checked, Expenses, FOR_LIFE, Improvement, Kinship, Lapse, Life, Loss, Mortality,
     MortalityTable, Summary, is_common_key, policy_keys,
 };
+pub use company::{Company, Member, VISITED_WHOLE};
 pub use context::Discounting;
 use context::forbid;
-pub(crate) use context::{Context, Origin};
+pub(crate) use context::{Context, Origin, Source};
 pub use external::External;
 use hedge::HedgeKeys;
 pub use hedge::{Hedge, InnerPaths};
+pub use investments::{
+    Claim, Credit, Flow, Investment, Investments, Tally, investment_keys, keys_of_investment,
+};
 pub use life_fund::{CashFlow, FundPolicy, LifeFund};
 pub use options::Options;
+pub use segments::{BETWEEN_LABELS, BY_BOOK, SplitBy};
 
 use tailnest_common::shard::Draws;
 
 use crate::{
-    Capabilities, Cost, Curve, Economy, JobError, Market, StoredScenarios,
+    Capabilities, Catalogue, Cost, Curve, Economy, JobError, Market, StoredScenarios,
     fields::{Field, Fields},
     keys,
 };
@@ -40,6 +47,10 @@ pub enum Book {
     LifeFund(Box<LifeFund>),
     /// Whatever another program models.
     External(External),
+    /// Bonds, equities and the like, revalued at a horizon. They are always in a company, if only as its one book.
+    Investments(Box<Investments>),
+    /// Several books on the same scenarios.
+    Company(Box<Company>),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -48,6 +59,7 @@ pub(crate) enum Kind {
     Annuities,
     LifeFund,
     External,
+    Investments,
 }
 
 pub(crate) const KINDS: &[keys::Kind<Kind>] = &[
@@ -63,20 +75,48 @@ pub(crate) const KINDS: &[keys::Kind<Kind>] = &[
     },
     keys::Kind { word: "life-fund", keys: &[life_fund::LifeFundKeys::KEYS], read: Kind::LifeFund },
     keys::Kind { word: "external", keys: &[external::ExternalKeys::KEYS], read: Kind::External },
+    keys::Kind {
+        word: "investments",
+        keys: &[investments::InvestmentsKeys::KEYS],
+        read: Kind::Investments,
+    },
 ];
 
 impl Book {
-    /// Reads only a job's economy and book, which say how to read the files that it names.
+    /// Reads only a job's economy and books, which say how to read the files that it names.
     pub fn of_table(job: &toml::Table) -> Result<Self, JobError> {
-        Self::read(&Field::root(&toml::Value::Table(job.clone())).table()?, Origin::New)
+        Self::read(&Field::root(&toml::Value::Table(job.clone())).table()?, Origin::New.into())
     }
 
-    pub(crate) fn read(job: &Fields, origin: Origin) -> Result<Self, JobError> {
+    /// The same for one book alone: that of a name among `[books]`, or else the `[book]`.
+    pub fn one_of_table(job: &toml::Table, name: Option<&str>) -> Result<Self, JobError> {
+        Self::read_one(&Field::root(&toml::Value::Table(job.clone())).table()?, name, Origin::New)
+    }
+
+    pub(crate) fn read_one(
+        job: &Fields,
+        name: Option<&str>,
+        origin: Origin,
+    ) -> Result<Self, JobError> {
+        let book = match job.optional("books") {
+            Some(books) => {
+                Self::Company(Box::new(Company::read(job, &books, name, origin.into())?))
+            }
+            None => Self::read(job, origin.into())?,
+        };
+        Ok(book.each().first().map_or(&book, |only| *only).clone())
+    }
+
+    pub(crate) fn read(job: &Fields, source: Source) -> Result<Self, JobError> {
         // A mistake in the economy is reported before any in the book.
         job.optional("economy").map(|field| Economy::read(&field.table()?)).transpose()?;
-        let fields = job.required("book", "a [book] table")?.table()?;
+        if let Some(books) = job.optional("books") {
+            return Ok(Self::Company(Box::new(Company::read(job, &books, None, source)?)));
+        }
+        let field = job.required("book", "a [book] table, or several as [books.NAME]")?;
+        let fields = field.table()?;
         let kind = fields.kind("kind", KINDS)?.read;
-        let context = Context::read(job, &fields, origin)?;
+        let context = Context::read(job, &fields, source)?;
         if kind != Kind::Annuities {
             forbid(context.loss.as_ref(), "is for books of annuities", "remove it")?;
         }
@@ -88,20 +128,36 @@ impl Book {
             )?;
             let problem = "serve only books of options and of annuities";
             forbid(context.products.as_ref(), problem, "remove them")?;
+            let cure = "remove them; an external model can be given risks as one of [books]";
+            job.forbid(&["risks"], "cannot act on this kind of book", cure)?;
         }
-        if kind == Kind::External {
-            job.forbid(
-                &["economy", "horizon", "discount"],
-                "has no use with an external model",
-                "move what the model needs to `book.parameters`",
-            )?;
-            return External::read(&fields).map(Self::External);
+        match kind {
+            Kind::External => {
+                job.forbid(
+                    &["economy", "horizon", "discount"],
+                    "has no use with an external model",
+                    "move what the model needs to `book.parameters`",
+                )?;
+                External::read(&fields, None).map(Self::External)
+            }
+            Kind::Investments => {
+                let company = Company::of_tables(job, &[("investments", field)], None, source)?;
+                Ok(Self::Company(Box::new(company)))
+            }
+            _ => Self::of_kind(kind, job, &fields, Economy::of_job(job, &[])?, &context),
         }
-        let economy_fields = job.required("economy", "an [economy] table")?.table()?;
-        let economy = Economy::read(&economy_fields)?;
+    }
+
+    fn of_kind(
+        kind: Kind,
+        job: &Fields,
+        fields: &Fields,
+        economy: Economy,
+        context: &Context,
+    ) -> Result<Self, JobError> {
         let book = match (kind, &economy.market) {
             (Kind::LifeFund, Market::Libor(_)) => {
-                Self::LifeFund(Box::new(LifeFund::read(&fields, economy, &context)?))
+                Self::LifeFund(Box::new(LifeFund::read(fields, economy, context)?))
             }
             (Kind::LifeFund, _) => {
                 let cure = r#"the "life-fund" book needs the bonds and the indices of the "libor-market" economy"#;
@@ -109,27 +165,68 @@ impl Book {
                     .required("kind", "")?
                     .refuse("does not go with this economy", cure));
             }
-            (Kind::Options, _) => {
-                Self::Options(Box::new(Options::read(&fields, economy, &context)?))
+            (Kind::Options, _) => Self::Options(Box::new(Options::read(fields, economy, context)?)),
+            (Kind::Annuities, _) => {
+                Self::Annuities(Box::new(Annuities::read(fields, economy, context)?))
             }
-            _ => Self::Annuities(Box::new(Annuities::read(&fields, economy, &context)?)),
+            (Kind::Investments, _) => {
+                Self::Investments(Box::new(Investments::read(fields, economy, context)?))
+            }
+            (Kind::External, _) => Self::External(External::read(fields, Some(&economy))?),
         };
-        book.check_libor(&economy_fields)?;
+        book.check_libor(&job.required("economy", "")?.table()?)?;
         Ok(book)
+    }
+
+    /// A company's books, or else this one.
+    pub fn each(&self) -> Vec<&Self> {
+        if let Self::Company(company) = self { company.books().collect() } else { vec![self] }
+    }
+
+    pub(crate) fn each_mut(&mut self) -> Vec<&mut Self> {
+        match self {
+            Self::Company(company) => company.members.iter_mut().map(|own| &mut own.book).collect(),
+            book => vec![book],
+        }
+    }
+
+    /// The same, if it is a book of policies.
+    pub fn policies(&self) -> Option<&Annuities> {
+        if let Self::Annuities(book) = self { Some(book) } else { None }
+    }
+
+    /// The external models among its books.
+    pub fn external_models(&self) -> impl Iterator<Item = &External> {
+        self.each()
+            .into_iter()
+            .filter_map(|book| if let Self::External(model) = book { Some(model) } else { None })
+    }
+
+    fn products(&self) -> Option<&Catalogue> {
+        match self {
+            Self::Options(book) => Some(&book.products),
+            _ => self.policies().map(|book| &book.products),
+        }
+    }
+
+    /// The years until the end of its last path.
+    pub fn years(&self) -> f64 {
+        match self {
+            Self::Options(book) => book.all_dates().last().copied().unwrap_or(0.0),
+            Self::Annuities(book) => book.summary.months.max(book.outer_months()) as f64 / 12.0,
+            Self::LifeFund(book) => book.years as f64,
+            _ => 0.0,
+        }
     }
 
     /// A Libor market must have forward rates that it can model, up to the book's end.
     fn check_libor(&self, economy_fields: &Fields) -> Result<(), JobError> {
-        let (economy, years) = match self {
-            Self::Options(book) => (&book.economy, book.all_dates().last().copied().unwrap_or(0.0)),
-            Self::Annuities(book) => {
-                (&book.economy, book.summary.months.max(book.outer_months()) as f64 / 12.0)
-            }
-            Self::LifeFund(book) => (&book.economy, book.years as f64),
-            Self::External(_) => return Ok(()),
+        let economy =
+            if let Self::LifeFund(book) = self { Some(&book.economy) } else { self.economy() };
+        let Some(Economy { market: Market::Libor(model), curve, .. }) = economy else {
+            return Ok(());
         };
-        let Market::Libor(model) = &economy.market else { return Ok(()) };
-        model.check(economy_fields, &economy.curve, years.ceil() as usize)
+        model.check(economy_fields, curve, self.years().ceil() as usize)
     }
 
     /// What the job says about discounting from its horizon.
@@ -138,6 +235,8 @@ impl Book {
             Self::Options(book) => book.discounting,
             Self::Annuities(book) => book.discounting,
             Self::LifeFund(book) => book.discounting,
+            Self::Investments(book) => book.discounting,
+            Self::Company(company) => company.discounting,
             Self::External(_) => Discounting::Unstated,
         }
     }
@@ -148,6 +247,8 @@ impl Book {
             Self::Options(book) => Some(book.horizon),
             Self::Annuities(book) => book.horizon.map(|months| months as f64 / 12.0),
             Self::LifeFund(_) => Some(LifeFund::HORIZON),
+            Self::Investments(book) => Some(book.horizon as f64 / 12.0),
+            Self::Company(company) => company.horizon,
             Self::External(_) => None,
         }
     }
@@ -160,18 +261,19 @@ impl Book {
         }
     }
 
-    /// How it is hedged, if it is.
+    /// How it is hedged, if it is. Of a company, it is the first book that is.
     pub fn hedge(&self) -> Option<Hedge> {
         match self {
             Self::Options(book) => book.hedge,
             Self::Annuities(book) => book.hedge,
-            Self::LifeFund(_) | Self::External(_) => None,
+            Self::Company(company) => company.books().find_map(Self::hedge),
+            Self::LifeFund(_) | Self::External(_) | Self::Investments(_) => None,
         }
     }
 
     /// Notes on what may surprise a user in this book.
     pub fn advice(&self) -> Vec<String> {
-        if let Self::Annuities(book) = self { book.advice() } else { Vec::new() }
+        self.each().into_iter().filter_map(Self::policies).flat_map(Annuities::advice).collect()
     }
 
     /// Its economy, if that is one of assets.
@@ -179,15 +281,23 @@ impl Book {
         match self {
             Self::Options(book) => Some(&book.economy),
             Self::Annuities(book) => Some(&book.economy),
+            Self::Investments(book) => Some(&book.economy),
+            Self::Company(company) => Some(&company.economy),
             Self::LifeFund(_) | Self::External(_) => None,
         }
     }
 
-    pub(crate) fn economy_mut(&mut self) -> Option<&mut Economy> {
+    /// That economy, and each of a company's books' copies of it.
+    pub(crate) fn economies_mut(&mut self) -> Vec<&mut Economy> {
         match self {
-            Self::Options(book) => Some(&mut book.economy),
-            Self::Annuities(book) => Some(&mut book.economy),
-            Self::LifeFund(_) | Self::External(_) => None,
+            Self::Options(book) => vec![&mut book.economy],
+            Self::Annuities(book) => vec![&mut book.economy],
+            Self::Investments(book) => vec![&mut book.economy],
+            Self::Company(company) => {
+                let copies = company.members.iter_mut().flat_map(|own| own.book.economies_mut());
+                [&mut company.economy].into_iter().chain(copies).collect()
+            }
+            Self::LifeFund(_) | Self::External(_) => Vec::new(),
         }
     }
 
@@ -196,10 +306,14 @@ impl Book {
         self.economy()?.scenarios.as_ref()
     }
 
-    /// The hashes of the chunks that hold its scenarios and its policies.
+    /// The hashes of the chunks that hold its scenarios and its holdings.
     pub(crate) fn chunks(&self) -> impl Iterator<Item = &String> {
         let scenarios = self.stored_scenarios().into_iter();
-        let policies = if let Self::Annuities(book) = self { book.chunks.as_slice() } else { &[] };
+        let policies = self.each().into_iter().flat_map(|book| match book {
+            Self::Annuities(book) => book.chunks.as_slice(),
+            Self::Investments(book) => &book.chunks,
+            _ => &[],
+        });
         scenarios.flat_map(|stored| stored.chunks.iter().chain(&stored.weights)).chain(policies)
     }
 
@@ -212,11 +326,13 @@ impl Book {
             }
             Self::Options(book) => book.dates_to_horizon(),
             Self::Annuities(book) => monthly(book.outer_months()),
+            Self::Investments(book) => monthly(book.horizon),
+            Self::Company(company) => company.outer_dates(),
             Self::LifeFund(_) | Self::External(_) => Vec::new(),
         }
     }
 
-    /// Some of those, such that a file whose even steps meet them meets every date on which the book reads a price.
+    /// Of a book that is no company: some of those, such that a file whose even steps meet them meets every date on which the book reads a price.
     /// `has_variances` if the file gives the state of the market itself.
     pub fn needed_dates(&self, has_variances: bool) -> Vec<f64> {
         match self {
@@ -224,16 +340,25 @@ impl Book {
                 book.dates_to_horizon()
             }
             Self::Annuities(book) => vec![book.longest_step(has_variances) as f64 / 12.0],
+            Self::Investments(book)
+                if !book.tally.has_early_options
+                    && !book.economy.needs_monthly_returns(has_variances) =>
+            {
+                Vec::from_iter(self.horizon())
+            }
             _ => self.outer_dates(),
         }
     }
 
-    pub(crate) fn capabilities(&self) -> Capabilities {
+    /// What it can do.
+    pub fn capabilities(&self) -> Capabilities {
         match self {
             Self::Options(book) => book.capabilities(),
             Self::Annuities(book) => book.capabilities(),
             Self::LifeFund(book) => book.capabilities(),
             Self::External(book) => book.capabilities(),
+            Self::Investments(book) => book.capabilities(),
+            Self::Company(company) => company.capabilities(),
         }
     }
 
@@ -244,6 +369,8 @@ impl Book {
             Self::Annuities(book) => book.cost(draws),
             Self::LifeFund(book) => book.cost(),
             Self::External(book) => book.cost(),
+            Self::Investments(book) => book.cost(),
+            Self::Company(company) => company.cost(draws, |_, _| true),
         }
     }
 }

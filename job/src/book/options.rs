@@ -5,12 +5,10 @@ use std::sync::Arc;
 use tailnest_common::{text::grouped, time::snapped};
 use tailnest_rules::{Holders, Rules};
 
-use super::{
-    Context, Discounting, Hedge,
-    segments::{label_of, segment_of},
-};
+use super::{Context, Discounting, Hedge, segments::segment_of};
 use crate::{
-    Capabilities, Cost, Economy, Factors, JobError, OptionPrices, Shape, TestedPrice, ValueToday,
+    Capabilities, Cost, Economy, Factors, Holding, JobError, OptionPrices, Shape, TestedPrice,
+    ValueToday,
     capabilities::rounding_of,
     composed::{either_product, table_of},
     fields::{Field, Fields},
@@ -82,16 +80,17 @@ pub struct Options {
     pub horizon: f64,
     /// Whether the value then is discounted.
     pub discounting: Discounting,
-    /// The European calls and puts. None matures before the horizon.
+    /// The European calls and puts. Only among investments may one mature before the horizon.
     pub positions: Vec<European>,
     /// The other positions, each with its place among all of the job's.
     pub contracts: Vec<(usize, Contract)>,
-    /// In order, every date on which anything happens, and the horizon. It is empty if there are only calls and puts, and no hedge.
+    /// In order, every date on which anything happens, and the horizon. It is empty if there are only calls and puts, with no hedge and no risks.
     pub dates: Vec<f64>,
     /// How it is hedged up to the horizon, if it is.
     pub hedge: Option<Hedge>,
     /// The segments' names, in order of appearance.
     pub segments: Vec<String>,
+    pub(super) products: Catalogue,
 }
 
 impl Options {
@@ -144,6 +143,7 @@ impl Options {
     pub fn is_valued_by_stage(&self) -> bool {
         let prices = self.economy.option_prices();
         !self.contracts.is_empty()
+            || self.economy.is_shared
             || prices == OptionPrices::Simulated
             || (prices != OptionPrices::Exact && self.hedge.is_some())
     }
@@ -163,12 +163,14 @@ impl Options {
             let worth = |(asset, units): &(usize, f64)| units.abs() * economy.assets[*asset].spot;
             contract.quantity.abs() * contract.underlying.iter().map(worth).sum::<f64>()
         };
-        let is_regressed = !self.contracts.is_empty() && economy.assets.len() <= FEW_ASSETS;
+        let is_regressed = (!self.contracts.is_empty() && economy.assets.len() <= FEW_ASSETS)
+            || !economy.risks.all.is_empty();
         Capabilities {
             is_nested: true,
             is_certain: economy.is_certain(),
             is_built_in: true,
             can_be_valued: true,
+            holding: Some(Holding::Asset),
             value_today: if self.is_valued_by_stage() {
                 ValueToday::Added
             } else {
@@ -190,6 +192,7 @@ impl Options {
             ),
             segments: self.segments.clone(),
             martingale_tests: economy.martingale_tests(tested.into()),
+            drivers: Vec::new(),
         }
     }
 
@@ -229,8 +232,8 @@ impl Options {
         let calendar = economy.calendar();
         let hedge = Hedge::read(fields, &economy, calendar)?;
         let usage = Usage { is_hedged: hedge.is_some(), is_reserved: false };
-        let products =
-            Catalogue::read(context, &types, economy.setting(Holders::Options, calendar), usage)?;
+        let setting = economy.setting(Holders::Options, calendar);
+        let products = Catalogue::read(context, &types, setting.clone(), usage)?;
         let mut book = Self {
             horizon: horizon.years_in(calendar)?,
             discounting: context.discounting()?,
@@ -240,15 +243,16 @@ impl Options {
             dates: Vec::new(),
             hedge,
             segments: Vec::new(),
+            products: Catalogue::empty(setting),
         };
         book.economy.check_restart(horizon, book.horizon, "horizon")?;
 
-        let by = context.by.as_ref().map(Field::name).transpose()?;
+        let by = context.split_by()?;
         let list = fields.required("positions", "a list of options")?;
         for (place, item) in list.list(1..=limits::HOLDINGS)?.iter().enumerate() {
             let position = item.table()?;
             let product = products.held_by(&position, "type")?;
-            let label = by.as_ref().map(|by| label_of(&position, by)).transpose()?;
+            let label = by.as_ref().map(|by| by.label_of(&position)).transpose()?;
             let segment = label.map_or(Ok(0), |label| segment_of(&mut book.segments, label));
             let segment =
                 segment.map_err(|error| JobError { path: item.path().clone(), ..error })?;
@@ -261,10 +265,12 @@ impl Options {
                     ..book.read_contract(&position, &products, &product.rules)?
                 };
                 product.check_hedge(&contract, &book.economy)?;
+                book.economy.risks.feel(book.economy.risks.read_by(&contract.rules));
                 book.contracts.push((place, contract));
             }
         }
-        if !book.contracts.is_empty() || book.hedge.is_some() {
+        if !book.contracts.is_empty() || book.hedge.is_some() || book.economy.is_of_whole_insurer()
+        {
             book.dates = book.gather_dates(&list)?;
         }
         if book.hedge_dates().count() * book.dates.len() > limits::HEDGED_DATES {
@@ -279,7 +285,7 @@ impl Options {
             )?;
         }
         book.shape().check_trades(fields)?;
-        Ok(book)
+        Ok(Self { products, ..book })
     }
 
     fn read_maturity(
@@ -385,6 +391,9 @@ impl Options {
                 contract.rules.blocks.iter().flat_map(|(when, _)| contract.dates_of_paths(*when)),
             );
         }
+        // Each year draws its own risks.
+        let years = if self.economy.risks.all.is_empty() { 0 } else { self.horizon as u32 };
+        dates.extend((1..=years).map(f64::from));
         dates.extend(self.hedge_dates().skip(1).take(limits::DATED_PRICES + 1));
         dates.sort_by(f64::total_cmp);
         dates.dedup();

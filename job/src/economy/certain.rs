@@ -1,13 +1,15 @@
 //! The `deterministic` economy: today's curve, and nothing else. An economy that has no `model` is one.
 
 use super::{
-    CurveKeys, Market, Memory, Model, ModelKind, OptionPrices, Traits, lognormal::Lognormal,
+    CurveKeys, Market, Memory, Model, ModelKind, OptionPrices, ScenarioKeys, Traits,
+    lognormal::Lognormal,
 };
 use crate::{JobError, fields::Fields};
 
 pub const WORD: &str = "deterministic";
 
-pub(super) const KIND: ModelKind = ModelKind { word: WORD, keys: &[CurveKeys::KEYS], read };
+pub(super) const KIND: ModelKind =
+    ModelKind { word: WORD, keys: &[CurveKeys::KEYS, ScenarioKeys::KEYS], read };
 
 fn read(_: &Fields) -> Result<Model, JobError> {
     let no_assets =

@@ -3,18 +3,23 @@
 mod certain;
 mod correlation;
 mod curve;
+mod drivers;
 pub mod garch;
 pub mod hybrid;
 pub mod libor;
 pub mod lognormal;
 mod rates;
 pub mod regime_switching;
+mod risks;
 mod stored_scenarios;
 
 pub(crate) use certain::WORD as DEFAULT_MODEL;
 use curve::CurveKeys;
 pub use curve::{Compounding, Curve};
+pub use drivers::Driver;
 pub use rates::HullWhite;
+pub use risks::{Law, Moves, RATES, Risk, Risks};
+pub(crate) use risks::{RiskKeys, RiskSet};
 pub use stored_scenarios::{CASH_COLUMN, SHORT_RATE_COLUMN, StoredScenarios};
 use tailnest_common::text::suggest;
 use tailnest_rules::{Calendar, Given, Holders, Setting};
@@ -125,6 +130,10 @@ pub struct Economy {
     pub assets: Vec<Asset>,
     /// How their prices move.
     pub market: Market,
+    /// What else can go wrong.
+    pub risks: Risks,
+    /// Whether several books share its scenarios, and as far as they can its inner paths.
+    pub is_shared: bool,
     pub(crate) traits: Traits,
 }
 
@@ -145,7 +154,7 @@ pub struct Asset {
 
 impl Economy {
     pub(crate) fn read(fields: &Fields) -> Result<Self, JobError> {
-        let is_curve_alone = fields.allow(CurveKeys::KEYS.names).is_ok();
+        let is_curve_alone = fields.allow(&Vec::from_iter(certain::KIND.key_names())).is_ok();
         let read =
             if is_curve_alone { certain::KIND.read } else { fields.kind("model", MODELS)?.read };
         let compounding = Compounding::read(fields)?;
@@ -155,7 +164,30 @@ impl Economy {
         let scenarios = fields.optional("scenarios").map(read_scenarios).transpose()?;
         let Model { assets, market, rates, traits } = model;
         let rate = -curve.log_discount(1.0);
-        Ok(Self { curve, compounding, rate, rates, scenarios, assets, market, traits })
+        Ok(Self {
+            curve,
+            compounding,
+            rate,
+            rates,
+            scenarios,
+            assets,
+            market,
+            risks: Risks::default(),
+            is_shared: false,
+            traits,
+        })
+    }
+
+    /// Reads a job's economy with its risks, which may name these books.
+    pub(crate) fn of_job(job: &Fields, books: &[&str]) -> Result<Self, JobError> {
+        let economy = Self::read(&job.required("economy", "an [economy] table")?.table()?)?;
+        Ok(Self { risks: economy.read_risks(job.optional("risks"), books)?, ..economy })
+    }
+
+    /// Whether its job has risks or several books. What pays regardless of markets is then valued by the prices of
+    /// bonds, since the noise of inner paths would drown what is left once assets and liabilities have cancelled.
+    pub fn is_of_whole_insurer(&self) -> bool {
+        self.is_shared || !self.risks.all.is_empty()
     }
 
     /// Whether the model moves a month at a time, so that every date must be a whole month.
@@ -173,22 +205,24 @@ impl Economy {
         self.has_shift() || matches!(self.market, Market::Libor(_))
     }
 
-    /// Whether one number, the [shift](HullWhite), says how the whole curve has moved.
+    /// Whether one number, the [shift](HullWhite), says how the whole curve has moved, but for any twists.
     pub fn has_shift(&self) -> bool {
-        self.rates.is_some() || self.scenarios.as_ref().is_some_and(|stored| stored.has_rates)
+        self.rates.is_some()
+            || self.scenarios.as_ref().is_some_and(|stored| stored.has_rates)
+            || self.risks.twist_curve()
     }
 
     /// Whether nothing in it is random.
     pub fn is_certain(&self) -> bool {
-        self.assets.is_empty() && !self.rates_move()
+        self.assets.is_empty() && !self.rates_move() && self.risks.all.is_empty()
     }
 
     /// The dates that its paths can stop at.
     pub fn calendar(&self) -> Calendar {
-        if self.is_monthly() {
-            Calendar::Monthly("this economy moves a month at a time")
-        } else {
-            Calendar::Free
+        match (self.is_monthly(), self.is_shared) {
+            (true, true) => Calendar::Monthly("these books move together, a month at a time"),
+            (true, false) => Calendar::Monthly("this economy moves a month at a time"),
+            (false, _) => Calendar::Free,
         }
     }
 
@@ -215,15 +249,28 @@ impl Economy {
             .rates_move()
             .then_some(Given::Deflator)
             .into_iter()
-            .chain(self.has_shift().then_some(Given::Shift));
-        let assets = self.assets.iter().map(|asset| asset.name.clone()).collect();
-        Setting { holders, assets, series: series.collect(), dynamic_lapse: None, calendar }
+            .chain(self.has_shift().then_some(Given::Shift))
+            .chain(
+                [Given::TwistedRate, Given::YearsPriced]
+                    .into_iter()
+                    .filter(|_| self.risks.twist_curve()),
+            )
+            .chain(self.risks.assumptions().map(Given::Moved));
+        Setting {
+            holders,
+            assets: self.assets.iter().map(|asset| asset.name.clone()).collect(),
+            series: series.collect(),
+            dynamic_lapse: None,
+            calendar,
+            risks: self.risks.named(),
+        }
     }
 
     /// Whether every date of a scenario has a state of its own for inner paths to start from. A file
     /// reveals only the chance of each regime.
     pub(crate) fn has_state_for_each_date(&self) -> bool {
         match self.traits.memory {
+            _ if self.risks.felt().next().is_some() => true,
             Memory::Nothing => self.rates_move(),
             Memory::Regime => self.scenarios.is_some(),
             Memory::Numbers => true,

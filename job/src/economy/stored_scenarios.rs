@@ -12,6 +12,8 @@ keys!(StoredKeys {
     likelihood_ratios: Option<bool>,
     variances: Option<bool>,
     rates: Option<bool>,
+    risks: Option<Vec<String>>,
+    terms: Option<Vec<Number>>,
 });
 
 /// What `tailnest scenarios` calls the short rate. A long file's column of this name is read unasked.
@@ -24,7 +26,9 @@ pub const CASH_COLUMN: &str = "cash_account";
 ///
 /// 1. for each asset, the log of its price over its start, discounted at the economy's one-year rate;
 /// 2. if it has variances, that of each asset with Heston's;
-/// 3. if it has rates, their [shift](super::HullWhite), and then minus the shift's integral so far.
+/// 3. if it has rates, their [shift](super::HullWhite), and then minus the shift's integral so far;
+/// 4. the level of each risk that it gives;
+/// 5. if it has whole curves, each term's zero rate less the one that goes with that shift.
 #[derive(Debug, Clone, PartialEq)]
 pub struct StoredScenarios {
     /// How many there are.
@@ -39,11 +43,20 @@ pub struct StoredScenarios {
     pub first_variances: Vec<f64>,
     /// Whether they carry interest rates.
     pub has_rates: bool,
+    /// The names of the risks that they give.
+    pub risks: Vec<String>,
+    /// The rising terms of their curves, in years.
+    pub terms: Vec<f64>,
 }
 
 impl StoredScenarios {
     /// The values of one step, in an economy of so many assets.
     pub fn width(&self, assets: usize) -> usize {
+        self.width_of_markets(assets) + self.risks.len() + self.terms.len()
+    }
+
+    /// How many of those come before the risks.
+    pub fn width_of_markets(&self, assets: usize) -> usize {
         assets + self.first_variances.len() + 2 * usize::from(self.has_rates)
     }
 
@@ -63,8 +76,19 @@ impl StoredScenarios {
             return Err(fields
                 .missing("rates", "the scenarios' interest rates, since the model's rates move"));
         }
+        let risks =
+            |field: &Field| field.list(0..=limits::RISKS)?.iter().map(Field::name).collect();
+        let terms = |field: &Field| {
+            let terms = field.list(0..=if has_rates { limits::STORED_TERMS } else { 0 })?;
+            let terms = terms.iter().map(Field::years).collect::<Result<Vec<_>, _>>()?;
+            let rise = terms.is_sorted_by(|earlier, later| earlier < later);
+            rise.then_some(terms)
+                .ok_or_else(|| field.refuse("do not rise", "list each once, in order"))
+        };
         Ok(Self {
             has_rates,
+            risks: fields.read_or("risks", Vec::new(), risks)?,
+            terms: fields.read_or("terms", Vec::new(), terms)?,
             has_exact_weights: fields.read_or("likelihood_ratios", false, Field::flag)?,
             first_variances: if has_variances {
                 model.market.variances().into_iter().map(|(_, today)| today).collect()

@@ -174,7 +174,8 @@ impl Auto {
             )?,
             first_pass: FIRST_PASS / scale,
             usual_budget: sampling.samples(USUAL_BUDGET / scale),
-            chooses_proxy: asked.is_none(),
+            // An external model need not have a formula.
+            chooses_proxy: asked.is_none() && book.external_models().next().is_none(),
             scenarios_per_sample: sampling.paths(1) as f64 * scenarios_per_path,
             scenarios: context.outer(fields)?.map_or([fewest, MOST_SCENARIOS], |outer| [outer; 2]),
         })

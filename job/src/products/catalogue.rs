@@ -40,6 +40,8 @@ pub struct Catalogue {
     /// The job's own come first, and so hide any of the same name in the library. Each is an error if this book
     /// cannot hold it.
     entries: Vec<(String, Result<Product, JobError>)>,
+    /// The names of the job's own that this book cannot hold, though another of its books may.
+    unfit: Vec<String>,
     setting: Setting,
     /// The hash of all else that they were read from.
     source: String,
@@ -142,8 +144,11 @@ impl Catalogue {
             entries.push((own.name.to_string(), product));
         }
         // Rules that others use need not make a product by themselves.
+        let is_unfit =
+            |(name, product): &&(String, Result<_, _>)| product.is_err() && !used.contains(name);
+        let unfit = Vec::from_iter(entries.iter().filter(is_unfit).map(|(name, _)| name.clone()));
         if let Some((_, Err(error))) =
-            entries.iter().find(|(name, product)| product.is_err() && !used.contains(name))
+            entries.iter().find(is_unfit).filter(|_| !context.is_among_others)
         {
             return Err(error.clone());
         }
@@ -168,12 +173,20 @@ impl Catalogue {
         }
         let as_written = context.products.as_ref().map(|field| field.value);
         let source = sha256(format!("{as_written:?} {usage:?} {:?}", context.origin).as_bytes());
-        Ok(Self { entries, setting, source })
+        Ok(Self { entries, unfit, setting, source })
+    }
+
+    /// Refuses a product that none of some books can hold.
+    pub(crate) fn check_fit(books: &[&Self]) -> Result<(), JobError> {
+        let Some(first) = books.first() else { return Ok(()) };
+        let fits_none = |name: &&String| books.iter().all(|book| book.unfit.contains(name));
+        let refusal = first.unfit.iter().find(fits_none).and_then(|name| first.refusal_of(name));
+        refusal.cloned().map_or(Ok(()), Err)
     }
 
     /// A book's catalogue before it has been read.
     pub(crate) fn empty(setting: Setting) -> Self {
-        Self { entries: Vec::new(), setting, source: String::new() }
+        Self { entries: Vec::new(), unfit: Vec::new(), setting, source: String::new() }
     }
 
     /// The products whose holdings give their inputs by name. That is all but the built-in ones.

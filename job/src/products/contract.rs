@@ -10,6 +10,9 @@ use crate::{Economy, Life};
 /// The work of one vector instruction on one path, in the steps of [`crate::Cost`].
 const INSTRUCTION: f64 = 0.02;
 
+/// About the instructions that risks add to each month of a policy.
+const FOR_RISKS: usize = 10;
+
 /// One holding of a product. Its amounts are those of a single contract.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Contract {
@@ -255,9 +258,9 @@ impl Contract {
     /// The work of following it along one path, in the steps of [`crate::Cost`].
     pub(crate) fn cost(&self) -> f64 {
         let blocks = self.rules.blocks.iter();
-        INSTRUCTION
-            * blocks
-                .map(|(when, block)| self.dates(*when).count * block.instructions)
-                .sum::<usize>() as f64
+        let own: usize =
+            blocks.map(|(when, block)| self.dates(*when).count * block.instructions).sum();
+        let for_risks = if self.rules.is_moved_by_risks() { FOR_RISKS * self.months() } else { 0 };
+        INSTRUCTION * (own + for_risks) as f64
     }
 }

@@ -73,7 +73,9 @@ impl<'a> Trial<'a> {
         let mut variables = self.opening();
         for (when, block) in &self.contract.rules.blocks {
             let runs = match when {
-                When::Always | When::Every(..) => self.contract.dates(*when).period > 0.0,
+                When::Always | When::Revision(_) | When::Every(..) => {
+                    self.contract.dates(*when).period > 0.0
+                }
                 When::At(_) => false,
                 When::AtMaturity => self.time >= self.contract.maturity,
             };

@@ -27,6 +27,9 @@ pub struct Stressed {
     /// The value today, if it was simulated.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value_today: Option<Estimate>,
+    /// That value by segment.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub segments: Vec<SegmentValue>,
     /// The chances of passing the job's thresholds.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub exceedances: Vec<Exceedance>,
@@ -52,6 +55,21 @@ pub struct Change {
     /// In the reserve.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reserve: Option<ReserveFigures>,
+    /// In each segment that both have.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub segments: Vec<ChangedSegment>,
+}
+
+/// A segment's figures under a stress, less those in the base.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ChangedSegment {
+    /// The segment's name.
+    pub segment: String,
+    /// In its value today.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value_today: Option<Estimate>,
+    /// In its parts of the VaR and the CTE at each level.
+    pub measures: Vec<ChangedMeasure>,
 }
 
 /// The three figures of a stochastic reserve, each in excess of the funds.
@@ -94,4 +112,13 @@ pub struct HedgeEffect {
     pub adjusted: Estimate,
     /// The second less the first. It is negative where the hedge adds to the tail.
     pub removed: Estimate,
+}
+
+/// A segment's part of the book's value today.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct SegmentValue {
+    /// The segment's name.
+    pub segment: String,
+    /// Its value.
+    pub value_today: Estimate,
 }

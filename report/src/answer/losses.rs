@@ -6,10 +6,14 @@ use tailnest_common::moments::Moments;
 use tailnest_estimate::Weighting;
 use tailnest_job::Job;
 
+/// The headings that any method may write.
+const OWN_HEADINGS: [&str; 7] =
+    ["scenario", "loss", "std_error", "proxy", "weight", "inner_paths", "luck"];
+
 /// Columns of equal length. A NaN stands for an empty cell.
 #[derive(Debug, Clone, PartialEq, Default)]
 pub struct LossTable {
-    columns: Vec<(&'static str, Vec<f64>)>,
+    columns: Vec<(String, Vec<f64>)>,
     /// Each row's scenario, if they are not simply all in order.
     scenarios: Option<Vec<usize>>,
     /// The rows' exact ratios of likelihoods, if that is what their weights come from.
@@ -36,9 +40,34 @@ impl LossTable {
 
     /// This table and one more column.
     #[must_use]
-    pub fn with(mut self, name: &'static str, values: Vec<f64>) -> Self {
-        self.columns.push((name, values));
+    pub fn with(mut self, name: &str, values: Vec<f64>) -> Self {
+        self.columns.push((name.into(), values));
         self
+    }
+
+    /// Adds a driver's moves. Its name is the user's, and must neither break the header, run as a formula in a
+    /// spreadsheet, nor pass for one of our own columns.
+    pub fn add_driver(&mut self, name: &str, moves: Vec<f64>) {
+        let mut heading = name.replace([',', ';', '"', '\t', '\r', '\n'], " ").trim().to_owned();
+        if heading.starts_with(['=', '+', '-', '@']) {
+            heading.insert(0, '\'');
+        }
+        while OWN_HEADINGS.contains(&heading.to_lowercase().as_str())
+            || self.column(&heading).is_some()
+        {
+            heading += " (driver)";
+        }
+        self.columns.push((heading, moves));
+    }
+
+    /// How many rows it has.
+    pub fn rows(&self) -> usize {
+        self.columns.first().map_or(0, |(_, values)| values.len())
+    }
+
+    /// Each row's scenario, unless they are simply all in order.
+    pub fn scenarios(&self) -> Option<&[usize]> {
+        self.scenarios.as_deref()
     }
 
     /// This table and a column of these weights, unless they are equal.
@@ -61,7 +90,7 @@ impl LossTable {
 
     /// The column of this name.
     pub fn column(&self, name: &str) -> Option<&[f64]> {
-        self.columns.iter().find(|(title, _)| *title == name).map(|(_, values)| values.as_slice())
+        self.columns.iter().find(|(title, _)| title == name).map(|(_, values)| values.as_slice())
     }
 
     /// The scenario of a row, counted from 0.
@@ -71,9 +100,9 @@ impl LossTable {
 
     /// Writes CSV, with scenarios numbered from 1 and every digit that a number needs to be read back.
     pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let names: Vec<_> = self.columns.iter().map(|(name, _)| *name).collect();
+        let names: Vec<_> = self.columns.iter().map(|(name, _)| name.as_str()).collect();
         writeln!(out, "scenario,{}", names.join(","))?;
-        for row in 0..self.columns.first().map_or(0, |(_, values)| values.len()) {
+        for row in 0..self.rows() {
             write!(out, "{}", self.scenario_at(row) + 1)?;
             for (_, values) in &self.columns {
                 match values[row] {

@@ -1,6 +1,7 @@
 //! What a run gives back: the content of `result.json` and of `losses.csv`. Scripts depend on these
 //! names: add to them, and never change them.
 
+mod company;
 mod details;
 mod diagnostics;
 mod filings;
@@ -9,7 +10,10 @@ mod study;
 
 pub use details::{AutoDetails, IansDetails, Round, Screen, ScreeningDetails, SurveyDetails};
 pub use diagnostics::{Antithetic, MartingaleTest, Side, VarianceReduction};
-pub use filings::{Change, Exceedance, HedgeEffect, ReserveFigures, StochasticReserve, Stressed};
+pub use filings::{
+    Change, ChangedSegment, Exceedance, HedgeEffect, ReserveFigures, SegmentValue,
+    StochasticReserve, Stressed,
+};
 pub use losses::LossTable;
 use serde::{Deserialize, Serialize};
 pub use study::Study;
@@ -107,7 +111,16 @@ pub struct Answer {
     /// The book's value today, if it was simulated.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value_today: Option<Estimate>,
-    /// That value by segment.
+    /// The value today of all that is held, less all that is owed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub own_funds: Option<Estimate>,
+    /// Of several books: those over the [capital](Self::capital).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub solvency_ratio: Option<Estimate>,
+    /// The years over which the drivers move, if it has drivers and a horizon.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon: Option<f64>,
+    /// The value today by segment.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub segments: Vec<SegmentValue>,
     /// What was done about inner noise.
@@ -144,6 +157,9 @@ impl Answer {
             antithetic: None,
             control: None,
             value_today: None,
+            own_funds: None,
+            solvency_ratio: None,
+            horizon: None,
             segments: Vec::new(),
             variance_reduction: None,
             martingale_tests: Vec::new(),
@@ -170,15 +186,6 @@ impl Answer {
     pub fn to_json(&self) -> String {
         to_json(self)
     }
-}
-
-/// A segment's part of the book's value today.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct SegmentValue {
-    /// The segment's name.
-    pub segment: String,
-    /// Its value.
-    pub value_today: Estimate,
 }
 
 /// The simulation that a run used.

@@ -68,6 +68,7 @@ pub fn stresses(answer: &Answer) -> Markup {
         (tornado(first, &bars))
         dl { @for stress in answer.stresses.iter().filter(|stress| !stress.description.is_empty()) { dt { (stress.name) } dd { (stress.description) } } }
         @for sensitivity in &all { (exhibit(&sensitivity.exhibit())) }
+        @for table in answer.stresses_by_segment() { (exhibit(&table)) }
     }
 }
 

@@ -92,6 +92,8 @@ fn opening(question: &str, answer: &Answer) -> Markup {
             (filings::reserve_in_words(reserve))
         } @else {
             @for measure in &answer.measures { p.lead { (in_words(answer, measure)) } }
+            @if let Some(words) = solvency_in_words(answer) { p.lead { (words) } }
+            @if let Some(year) = answer.capital().and_then(|own| answer.bad_year(own)) { p.lead { (year) } }
             @if answer.measures.is_empty() { p.lead { "The value today is " (shown(answer.value_today.unwrap_or(answer.mean))) "." } }
         }
         h2 { "Can it be trusted?" }
@@ -122,6 +124,7 @@ fn findings(answer: &Answer) -> Markup {
                 " Inner bias is how much too high a figure is because each scenario was itself valued by simulation."
             }
         }
+        @for table in answer.capital_exhibits() { (exhibit(&table)) }
         @if let Some(table) = answer.thresholds_exhibit() { (exhibit(&table)) }
         (filings::stresses(answer))
         @if answer.reserve.is_some() || !answer.stresses.is_empty() { h2 { "How the figures were found" } }
@@ -135,6 +138,16 @@ fn shown(estimate: Estimate) -> Markup {
         strong { (estimate.decimals().show(estimate.estimate)) }
         @if estimate.lower.or(estimate.upper).is_some() { " (" (estimate.interval_in_words()) ")" }
     }
+}
+
+fn solvency_in_words(answer: &Answer) -> Option<Markup> {
+    let (funds, capital, ratio) = (answer.own_funds?, answer.capital()?, answer.solvency_ratio?);
+    Some(html! {
+        "Own funds are " (shown(funds)) "."
+        @if ratio.estimate.is_some() {
+            " That is " (shown(ratio.times(100.0))) " per cent of the capital, which is the value at risk at " (capital.level.percent()) "."
+        }
+    })
 }
 
 fn in_words(answer: &Answer, measure: &Measure) -> Markup {

@@ -5,5 +5,5 @@ mod summary;
 mod table;
 
 pub use study::study_summary;
-pub use summary::summary;
+pub use summary::{proxy_summary, summary};
 pub use table::table;

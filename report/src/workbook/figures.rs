@@ -1,7 +1,7 @@
-//! The sheets of figures, segments, stresses and warnings.
+//! The sheets of figures, segments, risks, stresses and warnings.
 
 use tailnest_common::level::Level;
-use tailnest_estimate::Estimate;
+use tailnest_estimate::{Contribution, Estimate, StandaloneKind};
 
 use super::sheet::{OutputCell, OutputSheet};
 use crate::answer::{Answer, Exceedance, ReserveFigures, Stressed};
@@ -68,7 +68,16 @@ fn figures(
 fn of_base(answer: &Answer) -> Vec<LabelledFigure> {
     let tails = answer.measures.iter().map(|own| (own.level, own.var, own.cte));
     let reserve = answer.reserve.as_ref().map(|reserve| reserve.figures);
-    figures(answer.mean, tails, answer.value_today, reserve, &answer.exceedances)
+    let mut all = figures(answer.mean, tails, answer.value_today, reserve, &answer.exceedances);
+    if let Some((ratio, funds)) = answer.solvency_ratio.zip(answer.own_funds) {
+        all.push(LabelledFigure::new("own funds", None, funds));
+        all.push(LabelledFigure::new(
+            "solvency ratio",
+            answer.capital().map(|own| own.level),
+            ratio,
+        ));
+    }
+    all
 }
 
 fn stress_rows(stress: &Stressed) -> Vec<Vec<OutputCell>> {
@@ -96,14 +105,68 @@ fn segment_rows(answer: &Answer) -> Vec<Vec<OutputCell>> {
         .map(|part| (&part.segment, LabelledFigure::new("value today", None, part.value_today)));
     let contributions = answer.measures.iter().flat_map(|measure| {
         let level = Some(measure.level);
-        measure.contributions.iter().map(move |part| {
-            (&part.segment, LabelledFigure::new("part of the CTE", level, part.cte))
-        })
+        let of = |name: &'static str, pick: fn(&Contribution) -> Estimate| {
+            measure
+                .contributions
+                .iter()
+                .map(move |part| (&part.segment, LabelledFigure::new(name, level, pick(part))))
+        };
+        of("part of the CTE", |part| part.cte).chain(of("part of the VaR", |part| part.var))
     });
     let row = |(segment, figure): (&String, LabelledFigure)| {
         [vec![segment.as_str().into()], figure.cells()].concat()
     };
     values.chain(contributions).map(row).collect()
+}
+
+/// The standalone figures, the diversification and the drivers.
+fn risk_rows(answer: &Answer) -> Vec<Vec<OutputCell>> {
+    let mut rows = Vec::new();
+    for measure in &answer.measures {
+        let mut add = |name: &str, figure: &str, own: Estimate| {
+            rows.push(
+                [vec![name.into()], LabelledFigure::new(figure, Some(measure.level), own).cells()]
+                    .concat(),
+            );
+        };
+        for own in &measure.standalone {
+            let noun = if own.kind == StandaloneKind::Book { "book" } else { "risk" };
+            add(&own.name, &format!("VaR of the {noun} alone"), own.var);
+            add(&own.name, &format!("CTE of the {noun} alone"), own.cte);
+        }
+        for (name, saved) in measure
+            .diversification
+            .iter()
+            .flat_map(|own| [("books", own.books), ("risks", own.risks)])
+        {
+            saved.into_iter().for_each(|saved| add(name, "diversification", saved));
+        }
+        for own in &measure.drivers {
+            add(&own.name, "shock in the tail", own.shock);
+            add(
+                &own.name,
+                "move at the VaR",
+                Estimate { estimate: Some(own.at_var), ..Estimate::default() },
+            );
+        }
+    }
+    rows
+}
+
+fn changed_segment_rows(stress: &Stressed) -> Vec<Vec<OutputCell>> {
+    let mut rows = Vec::new();
+    for own in &stress.change.segments {
+        let value = own.value_today.map(|change| LabelledFigure::new("value today", None, change));
+        let parts = own.measures.iter().flat_map(|part| {
+            [("part of the VaR", part.var), ("part of the CTE", part.cte)]
+                .map(|(name, change)| LabelledFigure::new(name, Some(part.level), change))
+        });
+        let names = vec![stress.name.as_str().into(), own.segment.as_str().into()];
+        rows.extend(
+            value.into_iter().chain(parts).map(|figure| [names.clone(), figure.cells()].concat()),
+        );
+    }
+    rows
 }
 
 /// With several answers, as for several columns of losses, each row begins with its answer's name.
@@ -124,6 +187,7 @@ pub fn sheets(title: &str, question: &str, answers: &[Answer]) -> Vec<OutputShee
     figures.lines = vec![title.into(), question.into()];
     if let [answer] = answers {
         figures.lines.push(answer.verdict());
+        figures.lines.extend(answer.capital().and_then(|own| answer.bad_year(own)));
     }
     figures.lines.extend(answers.first().map(|answer| {
         format!(
@@ -139,7 +203,7 @@ pub fn sheets(title: &str, question: &str, answers: &[Answer]) -> Vec<OutputShee
         &|answer| answer.stresses.iter().flat_map(stress_rows).collect(),
     );
     stresses.aside = answers.first().and_then(|answer| answer.immediate_effect());
-    vec![
+    let mut all = vec![
         figures,
         sheet("Segments", &[&["segment", "figure", "level"], &ESTIMATE], &segment_rows),
         stresses,
@@ -150,5 +214,15 @@ pub fn sheets(title: &str, question: &str, answers: &[Answer]) -> Vec<OutputShee
                 .map(|own| vec![own.code.as_str().into(), own.message.as_str().into()])
                 .collect()
         }),
-    ]
+    ];
+    let further = [
+        sheet("Risks", &[&["name", "figure", "level"], &ESTIMATE], &risk_rows),
+        sheet(
+            "Stresses by segment",
+            &[&["stress", "segment", "figure", "level"], &CHANGE],
+            &|answer| answer.stresses.iter().flat_map(changed_segment_rows).collect(),
+        ),
+    ];
+    all.extend(further.into_iter().filter(|own| !own.rows.is_empty()));
+    all
 }

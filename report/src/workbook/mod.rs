@@ -5,6 +5,7 @@
 mod figures;
 mod inputs;
 mod losses;
+mod proxy;
 mod sheet;
 
 use std::{
@@ -16,7 +17,7 @@ use rust_xlsxwriter::{DocProperties, ExcelDateTime, Workbook, XlsxError};
 use sheet::OutputSheet;
 use tailnest_job::Job;
 
-use crate::{LOSSES_FILE, answer::Answer, question, question_of_losses};
+use crate::{LOSSES_FILE, answer::Answer, proxy::ExportedProxy, question, question_of_losses};
 
 /// A workbook could not be made.
 #[derive(Debug, thiserror::Error)]
@@ -61,6 +62,11 @@ pub fn of_analysis(
     let tail = answers.first().map(|answer| answer.tail).unwrap_or_default();
     sheets.extend([inputs::of_facts(facts), losses::of_columns(columns, tail)]);
     save(&sheets)
+}
+
+/// The workbook of a proxy, with live formulas.
+pub fn of_proxy(proxy: &ExportedProxy) -> Result<Vec<u8>, WorkbookError> {
+    save(&proxy::sheets(proxy))
 }
 
 fn save(sheets: &[OutputSheet]) -> Result<Vec<u8>, WorkbookError> {

@@ -1,6 +1,6 @@
 //! One sheet of the workbook: a few lines of words, and then a table.
 
-use rust_xlsxwriter::{Color, Format, FormatAlign, Worksheet, XlsxError};
+use rust_xlsxwriter::{Color, Format, FormatAlign, Formula, Worksheet, XlsxError};
 
 /// Excel allows 32,767 units of UTF-16 in a cell, and a character may take two.
 const MOST_CHARACTERS: usize = 16_000;
@@ -24,6 +24,8 @@ pub enum OutputCell {
     Amount(f64),
     /// A share that is shown in percent.
     Share(f64),
+    /// One of our own, with no user's text in it, and what it gives.
+    Formula(String, f64),
 }
 
 impl From<&str> for OutputCell {
@@ -48,6 +50,15 @@ impl OutputSheet {
         Self { name, lines: Vec::new(), headings, rows: Vec::new(), aside: None }
     }
 
+    /// The number that a formula calls the first row of its table.
+    pub fn first_row(&self) -> usize {
+        self.row_of_headings() as usize + 2
+    }
+
+    fn row_of_headings(&self) -> u32 {
+        if self.lines.is_empty() { 0 } else { self.lines.len() as u32 + 1 }
+    }
+
     pub fn write(&self, sheet: &mut Worksheet) -> Result<(), XlsxError> {
         sheet.set_name(self.name)?;
         let plain = Format::new();
@@ -61,7 +72,7 @@ impl OutputSheet {
                 if row == 0 { &bold } else { &plain },
             )?;
         }
-        let top = if self.lines.is_empty() { 0 } else { self.lines.len() as u32 + 1 };
+        let top = self.row_of_headings();
         let heading = bold.clone().set_background_color(Color::RGB(0xE8_ECF2));
         for (column, name) in (0..).zip(self.headings.iter().take(MOST_COLUMNS)) {
             let (width, has_numbers) = self.look_of(column.into(), name);
@@ -97,6 +108,11 @@ impl OutputSheet {
                         sheet.write_string_with_format(row, column, words, &wrapped)
                     }
                     OutputCell::Text(ref words) => sheet.write_string(row, column, words),
+                    OutputCell::Formula(ref formula, value) => sheet.write_formula(
+                        row,
+                        column,
+                        Formula::new(formula).set_result(value.to_string()),
+                    ),
                     OutputCell::Share(share) => {
                         sheet.write_number_with_format(row, column, share, &percent)
                     }

@@ -2,6 +2,7 @@
 
 mod derivatives;
 pub(crate) mod draft;
+mod moved;
 mod simplify;
 mod variant;
 
@@ -90,10 +91,10 @@ impl Compiled {
             (0..2 * count)
                 .map(|place| is_needed(place) && !variables[place].dependence.is_certain()),
         );
-        let is_carried = |place: &usize| {
-            rules.variables[*place].role == Role::State && layout.cells[*place].is_some()
-        };
-        let carried = Vec::from_iter((0..rules.variables.len()).filter(is_carried));
+        let states = (0..rules.variables.len())
+            .filter(|place| rules.variables[*place].role == Role::State)
+            .chain(variant.first_hidden_state(rules)..count);
+        let carried = Vec::from_iter(states.filter(|place| layout.cells[*place].is_some()));
         let trailed = carried.iter().filter_map(|place| layout.cells[*place]).collect();
         let for_states =
             with_sources(&drafts, (0..2 * count).map(|place| carried.contains(&place)).collect());
@@ -135,6 +136,13 @@ impl Compiled {
     /// The certain givens that it reads at each date.
     pub fn dated_givens(&self) -> impl Iterator<Item = Given> {
         self.formulas.givens.iter().map(|(given, _)| *given)
+    }
+
+    /// Whether what it pays depends on no market, though it may on risks. Its value then needs only the prices of bonds.
+    pub fn pays_regardless_of_markets(&self) -> bool {
+        let is_market =
+            |read: &Given| matches!(read, Given::Level(_) | Given::StepGrowth(_) | Given::Shift);
+        !self.reads().iter().any(is_market)
     }
 
     /// Whether what it pays is the same on every path.

@@ -3,7 +3,10 @@
 //! A contract with no fee, no premium or no ratchet should not pay for them on every path. So contracts are sorted by
 //! which of such *switches* are 0, and by how many assets they hold, and the rules are compiled once for each sort.
 
-use super::draft::{Draft, Facts};
+use super::{
+    draft::{Draft, Facts},
+    moved::{HIDDEN_STATES, Moved},
+};
 use crate::{Dependence, FUND, Given, Id, Node, Op, Period, Rules, When, product::FIRST_INPUT};
 
 /// A product's variants have at most about this many operations between them, for one number of assets.
@@ -28,7 +31,8 @@ pub struct Fitted {
     pub whens: Vec<When>,
     pub drafts: Vec<Draft>,
     /// For each of the rules' variables. One for each slot follows them, which holds its worth at the start of the
-    /// paths. The last holds 1 over the worth of the fund's assets a step ago.
+    /// paths. The next holds 1 over the worth of the fund's assets a step ago, and the last are any
+    /// [hidden states](super::moved).
     pub variables: Vec<Facts>,
 }
 
@@ -76,6 +80,11 @@ impl Variant {
         self.funds + self.basket + rules.priced.len()
     }
 
+    /// The place among its variables from which any hidden states follow.
+    pub(super) fn first_hidden_state(self, rules: &Rules) -> usize {
+        rules.variables.len() + self.slots(rules) + 1
+    }
+
     /// Leaves out what is 0, spells out how prices are read, and joins neighbouring blocks that have the same dates.
     pub(super) fn fit(self, rules: &Rules) -> Fitted {
         let zeros = Vec::from_iter(
@@ -85,8 +94,10 @@ impl Variant {
                 .filter(|(place, _)| self.zeros >> place & 1 == 1)
                 .map(|(_, node)| node),
         );
-        let mut fitted =
-            Fitted { whens: Vec::new(), drafts: Vec::new(), variables: self.first_facts(rules) };
+        let variables = self.first_facts(rules);
+        let moved = Moved { rules, first_state: self.first_hidden_state(rules) };
+        let (whens, drafts) = moved.blocks(&variables).into_iter().unzip();
+        let mut fitted = Fitted { whens, drafts, variables };
         for (when, block) in &rules.blocks {
             match when {
                 When::Every(Period::Input(input), _)
@@ -118,6 +129,7 @@ impl Variant {
                     }
                     Node::Given(Given::Growth) => self.growth(rules, draft),
                     Node::Given(Given::Price(asset)) => self.price(rules, asset, draft),
+                    Node::Given(series) if let Some(id) = moved.read(series, draft) => id,
                     Node::Apply(op, operands) => draft.apply(op, &operands.map(|id| ids[id])),
                     leaf => draft.add(leaf),
                 });
@@ -152,6 +164,9 @@ impl Variant {
             ..Facts::sound(Dependence::Prices)
         };
         variables.extend((0..=self.slots(rules)).map(of_slot));
+        if rules.is_moved_by_risks() {
+            variables.extend([Facts::sound(Dependence::Rates); HIDDEN_STATES]);
+        }
         variables
     }
 

@@ -64,6 +64,17 @@ const LIBRARY: &[(&str, &str, Suited, &str)] = library![
         r#"fund = 100_000, guarantee = 100_000, age = 60, term = "15y", withdrawal = 0.07, fee = 0.02"#
     ),
     ("gmdb-gmmb", Policies, POLICY),
+    (
+        "term-assurance",
+        Policies,
+        r#"sum_assured = 250_000, regular_premium = 2400, age = 55, term = "15y""#
+    ),
+    (
+        "endowment",
+        Policies,
+        r#"sum_assured = 50_000, regular_premium = 2800, age = 55, term = "15y""#
+    ),
+    ("annuity", Policies, r#"income = 12_000, age = 70, term = "life""#),
     ("call", Any, OPTION),
     ("put", Any, OPTION),
     ("asian", CallsAndPuts, OPTION),

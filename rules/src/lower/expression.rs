@@ -13,7 +13,7 @@ use crate::{
 pub const FIRST_FUNCTIONS: [&str; 9] =
     ["min", "max", "abs", "exp", "ln", "sqrt", "floor", "price", "bond"];
 /// These are newer, so a table of the same name hides them.
-const LATER_FUNCTIONS: [&str; 4] = ["step", "normal_cdf", "black_call", "black_put"];
+const LATER_FUNCTIONS: [&str; 5] = ["step", "normal_cdf", "black_call", "black_put", "risk"];
 
 impl Lowering<'_> {
     pub(super) fn expression(&mut self, expression: &Expression) -> Result<Id, Mistake> {
@@ -140,6 +140,9 @@ impl Lowering<'_> {
         }
         if word == "price" {
             return self.price_of(&arguments[0]);
+        }
+        if word == "risk" && table.is_none() {
+            return self.risk_named(&arguments[0]);
         }
         let values = arguments
             .iter()

@@ -1,7 +1,11 @@
 //! The names that rules are given, and what each stands for in a book.
 
 use super::Lowering;
-use crate::{Calendar, FUND, GUARANTEE, Given, Holders, Id, Mistake, Node, Op, syntax::Span};
+use crate::{
+    Assumption::{Expenses, FundExpenses, Improvement, Lapses, Mortality},
+    Calendar, FUND, GUARANTEE, Given, Holders, Id, Mistake, Node, Op,
+    syntax::Span,
+};
 
 /// The market and the calendar, which every product has.
 pub const OF_ALL: [&str; 3] = ["price", "short_rate", "time"];
@@ -49,7 +53,9 @@ impl Lowering<'_> {
             "short_rate" => {
                 self.read_rates(name, span)?;
                 let terms = [self.leaf(Given::CertainRate), self.series(Given::Shift)];
-                self.apply(Op::Add, &terms)
+                let untwisted = self.apply(Op::Add, &terms);
+                let twist = self.series(Given::TwistedRate);
+                self.apply(Op::Add, &[untwisted, twist])
             }
             "time" => self.leaf(Given::Time),
             "term" => self.leaf(Given::Term),
@@ -58,8 +64,11 @@ impl Lowering<'_> {
             "guarantee" => self.current(GUARANTEE),
             "duration" => self.leaf(Given::Duration),
             "age" => self.leaf(Given::Age),
-            "deaths" => self.series(Given::Deaths),
-            "lapses" => self.lapses(),
+            "deaths" => self.assumed(Given::Deaths, &[Mortality, Improvement]),
+            "lapses" => {
+                let ordinary = self.ordinary_lapses();
+                self.with_mass_lapses(ordinary)
+            }
             "premium" => self.leaf(Given::Premium),
             "expenses" => self.expenses(),
             _ => self.series(Given::SurrenderCharge),
@@ -71,7 +80,7 @@ impl Lowering<'_> {
     }
 
     /// It is 0 in a book that does not publish it.
-    fn series(&mut self, series: Given) -> Id {
+    pub(super) fn series(&mut self, series: Given) -> Id {
         if self.setting.publishes(series) { self.leaf(series) } else { self.number(0.0) }
     }
 
@@ -99,7 +108,8 @@ impl Lowering<'_> {
         if self.setting.calendar != Calendar::Free {
             let times = [self.leaf(Given::Time), self.leaf(Given::Wait)];
             let date_of_paths = self.apply(Op::Subtract, &times);
-            factors.push(self.bond(date_of_paths, times[1]));
+            factors.push(self.untwisted_bond(date_of_paths, times[1]));
+            factors.push(self.twist_of_wait());
         }
         factors
             .into_iter()
@@ -108,6 +118,11 @@ impl Lowering<'_> {
 
     /// The price at a date of a bond with so many years to run.
     pub(super) fn bond(&mut self, date: Id, years: Id) -> Id {
+        let factors = [self.untwisted_bond(date, years), self.twist_of_bond(years)];
+        self.apply(Op::Multiply, &factors)
+    }
+
+    fn untwisted_bond(&mut self, date: Id, years: Id) -> Id {
         let log_price = self.apply(Op::LogBond, &[date, years]);
         let factors = [self.apply(Op::BondDuration, &[years]), self.series(Given::Shift)];
         let fall = self.apply(Op::Multiply, &factors);
@@ -116,8 +131,8 @@ impl Lowering<'_> {
     }
 
     /// A dynamic rule goes by the fund and the guarantee as they stand where `lapses` is read.
-    fn lapses(&mut self) -> Id {
-        let base = self.series(Given::Lapses);
+    fn ordinary_lapses(&mut self) -> Id {
+        let base = self.assumed(Given::Lapses, &[Lapses]);
         let Some(rule) = self.setting.dynamic_lapse else { return base };
         self.rules.given.extend(["fund", "guarantee"]);
         let fund = self.current(FUND);
@@ -132,12 +147,12 @@ impl Lowering<'_> {
     }
 
     fn expenses(&mut self) -> Id {
-        let fixed = self.series(Given::Expenses);
+        let fixed = self.assumed(Given::Expenses, &[Expenses]);
         if !self.setting.publishes(Given::FundExpenses) {
             return fixed;
         }
         self.rules.given.insert("fund");
-        let factors = [self.leaf(Given::FundExpenses), self.current(FUND)];
+        let factors = [self.assumed(Given::FundExpenses, &[FundExpenses]), self.current(FUND)];
         let of_fund = self.apply(Op::Multiply, &factors);
         self.apply(Op::Add, &[fixed, of_fund])
     }

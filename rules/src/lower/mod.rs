@@ -3,6 +3,7 @@
 mod expression;
 mod given;
 mod names;
+mod risks;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -87,6 +88,8 @@ fn lower(
         in_force: None,
         given: BTreeSet::new(),
         priced: BTreeSet::new(),
+        risks: BTreeSet::new(),
+        moved: BTreeSet::new(),
     };
     let mut lowering = Lowering {
         assigned: script.assigned().into_iter().map(|name| name.text.as_str()).collect(),
@@ -174,8 +177,9 @@ impl Lowering<'_> {
     }
 
     fn blocks(&mut self) -> Result<(), Mistake> {
-        if self.script.blocks.len() > limits::RULE_BLOCKS {
-            let problem = format!("the rules have more than {} blocks", limits::RULE_BLOCKS);
+        let most = limits::RULE_BLOCKS - self.blocks_for_risks();
+        if self.script.blocks.len() > most {
+            let problem = format!("the rules have more than {most} blocks");
             return Err(Mistake::new(&(0..0), problem, "join those that have the same dates"));
         }
         for (heading, statements) in &self.script.blocks {

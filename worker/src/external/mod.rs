@@ -160,6 +160,9 @@ impl Model for External {
     }
 
     fn factors(&self, group: &Group) -> Result<Factors, ComputeError> {
+        if let Some(given) = group.given {
+            return Ok(given.clone());
+        }
         let scenarios = group.pieces.iter().map(|piece| piece.scenario as usize);
         let blocks = Vec::from_iter(
             scenarios.clone().map(|scenario| scenario / OUTER_BLOCK).collect::<BTreeSet<_>>(),

@@ -3,7 +3,7 @@
 use std::{
     collections::BTreeMap,
     sync::{
-        Arc, Mutex, MutexGuard, OnceLock, PoisonError,
+        Arc, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicBool, Ordering},
     },
     time::{Duration, Instant},
@@ -11,7 +11,7 @@ use std::{
 
 use tailnest_common::text::shorten;
 use tailnest_job as job;
-use tailnest_proto::{ModelCall, ModelReply, ModelRequest};
+use tailnest_proto::{ModelCall, ModelReply, ModelRequest, pack};
 
 use super::{
     OUTER_BLOCK,
@@ -26,8 +26,8 @@ const TRIAL_SEED: [u8; 32] = *b"tailnest tries a model with this";
 #[derive(Default)]
 pub struct Models {
     pool: Arc<Pool>,
-    /// The model's version, as given in its first reply for this job. Every later reply must give the same.
-    fingerprint: OnceLock<String>,
+    /// Each model's version, as given in its first reply for this job. Every later reply must give the same.
+    fingerprints: Mutex<BTreeMap<String, String>>,
 }
 
 #[derive(Default)]
@@ -67,15 +67,28 @@ impl Models {
     pub(crate) fn try_out(
         &self,
         book: &job::External,
+        economy: Option<&job::Economy>,
         stopped: &AtomicBool,
     ) -> Result<String, ComputeError> {
-        let request = ModelRequest {
+        let mut request = ModelRequest {
             call: ModelCall::Outer.into(),
             parameters: book.parameters.clone(),
             seeds: TRIAL_SEED.into(),
             count: OUTER_BLOCK as u32,
             ..ModelRequest::default()
         };
+        // One that is given its scenarios need not draw any, so it is asked for a sample of a year with no move.
+        if let Some(economy) = economy.filter(|_| !book.drivers.is_empty()) {
+            let unmoved =
+                Vec::from_iter(book.drivers.iter().map(|driver| economy.unmoved(*driver)));
+            request.set_call(ModelCall::Inner);
+            request = ModelRequest {
+                count: 1,
+                scenarios: pack(&unmoved),
+                width: unmoved.len() as u32,
+                ..request
+            };
+        }
         Ok(self.call(&book.model, &request, stopped)?.fingerprint)
     }
 
@@ -92,8 +105,9 @@ impl Models {
         let start = || {
             Process::start(command).map_err(|error| fault(format!("could not be started: {error}")))
         };
+        let known = self.fingerprints().get(name).cloned();
         let is_fit = |idle: &mut Idle| {
-            idle.name == name && self.fingerprint.get().is_none_or(|own| *own == idle.fingerprint)
+            idle.name == name && known.as_ref().is_none_or(|own| *own == idle.fingerprint)
         };
         let waiting = self.idle().extract_if(.., is_fit).next();
         let mut process = waiting.map_or_else(start, |idle| Ok(idle.process))?;
@@ -118,16 +132,24 @@ impl Models {
         if !reply.error.is_empty() {
             return Err(fault(format!("failed:\n{}", reply.error)));
         }
-        let expected = self.fingerprint.get_or_init(|| reply.fingerprint.clone());
-        if *expected != reply.fingerprint {
+        let expected = self
+            .fingerprints()
+            .entry(name.into())
+            .or_insert_with(|| reply.fingerprint.clone())
+            .clone();
+        if expected != reply.fingerprint {
             let [before, now] =
-                [expected, &reply.fingerprint].map(|fingerprint| shorten(fingerprint));
+                [&expected, &reply.fingerprint].map(|fingerprint| shorten(fingerprint));
             return Err(fault(format!(
                 "changed while the job ran: its fingerprint was `{before}` and is now `{now}`; run the job again"
             )));
         }
-        self.idle().push(Idle { name: name.into(), fingerprint: expected.clone(), process });
+        self.idle().push(Idle { name: name.into(), fingerprint: expected, process });
         Ok(reply)
+    }
+
+    fn fingerprints(&self) -> MutexGuard<'_, BTreeMap<String, String>> {
+        self.fingerprints.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<Idle>> {

@@ -189,10 +189,10 @@ impl Args {
             .map_or(Quantile::Lower, |named| named.1);
         Ok(Analysis {
             measures: Measures {
-                thresholds: Vec::new(),
                 levels: self.levels.clone(),
                 confidence: self.confidence,
                 quantile,
+                ..Measures::default()
             },
             side: if self.tail == "lower" { Side::Lower } else { Side::Upper },
             target: self.target_width,

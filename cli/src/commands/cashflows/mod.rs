@@ -66,7 +66,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     // the base case gets, and so its losses.
     let has_precision =
         matches!(&job.method, Method::Auto(settings) if settings.precision.is_some());
-    let job = if has_precision { job } else { job.alone() };
+    let job = if has_precision { job } else { job.without_other_cases() };
     let cluster = LocalCluster::start(args.compute.worker()?, chunks.clone())?;
     let (outcome, _) = run_with_progress(&Run::fleeting(1, &job, None, &*chunks), &cluster)?;
     drop(cluster);

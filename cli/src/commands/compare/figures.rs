@@ -79,14 +79,18 @@ fn figures_of(answer: &Answer) -> Vec<(String, BoundedFigure)> {
     if answer.work.outer > 0 {
         add("mean".into(), answer.mean, 0.0);
     }
-    for Measure { level, var, cte, bias_bound, contributions, .. } in &answer.measures {
+    for Measure { level, var, cte, bias_bound, contributions, standalone, .. } in &answer.measures {
         let level = level.percent();
         add(format!("VaR {level}"), *var, bias_bound.map_or(0.0, |bound| bound.var));
         add(format!("CTE {level}"), *cte, bias_bound.map_or(0.0, |bound| bound.cte));
         contributions
             .iter()
             .for_each(|own| add(format!("CTE {level} from {}", own.segment), own.cte, 0.0));
+        standalone
+            .iter()
+            .for_each(|own| add(format!("VaR {level} of {} alone", own.name), own.var, 0.0));
     }
+    add("solvency ratio".into(), answer.solvency_ratio.unwrap_or_default(), 0.0);
     answer
         .exceedances
         .iter()

@@ -14,8 +14,14 @@ fn is_generated(key: &str) -> bool {
         ["inputs" | "notes" | "readings"]
             | ["stresses", _, "read"]
             | ["economy", "scenarios", "chunks" | "weights"]
-            | ["book", "policies", "chunks"]
-            | ["book", "policies", "summary", "put_months" | "projected_months" | "rule_months"]
+            | ["book" | "books", .., "policies" | "holdings", "chunks"]
+            | [
+                "book" | "books",
+                ..,
+                "policies",
+                "summary",
+                "put_months" | "projected_months" | "rule_months"
+            ]
     )
 }
 
@@ -57,7 +63,11 @@ impl Differences {
         let inputs = Vec::from_iter(files.filter(|file| file.before != file.after));
         // The same files can be read in two ways, as by another mapping of columns, or by other cases.
         let is_read_alike = |(before, after): (&Job, &Job)| {
-            before.clone().alone().chunks().eq(after.clone().alone().chunks())
+            before
+                .clone()
+                .without_other_cases()
+                .chunks()
+                .eq(after.clone().without_other_cases().chunks())
         };
         if inputs.is_empty() && !before.cases().zip(after.cases()).all(is_read_alike) {
             let [before, after] = ["as read", "read differently"].map(|words| Some(words.into()));

@@ -11,13 +11,14 @@
 
 mod aim;
 mod allocation;
+mod alone;
 mod calibration;
 mod outlook;
 mod pass;
 mod pilot;
 mod precision;
 mod ranking;
-mod regression;
+pub mod regression;
 mod scouting;
 mod strata;
 mod stresses;
@@ -26,13 +27,14 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
+pub use alone::size_alone;
 use pass::PassSize;
 pub use precision::passes_after;
 pub use survey::most_scenarios as most_surveyed;
 use tailnest_job::{Auto, Job, Standard};
 use tailnest_report::answer::Outcome;
 
-use super::{Footprint, reserve::run_with_reserve, standard};
+use super::{Footprint, reserve::run_with_reserve, standalone, standard};
 use crate::{
     RunError, memory,
     stage::{PlannedWork, Stages},
@@ -49,6 +51,20 @@ pub fn run<'a>(
     settings: &Auto,
     stages: &mut Stages<'a>,
 ) -> Result<Outcome, RunError> {
+    let (mut outcome, samples) = run_passes(job, settings, stages)?;
+    let size = size_alone(job, settings, samples);
+    standalone::add(stages.cases, size, &mut outcome.answer, |case, stages| {
+        alone::run(case, stages, size)
+    })?;
+    Ok(outcome)
+}
+
+/// The outcome of the last pass, and its samples.
+fn run_passes<'a>(
+    job: &'a Job,
+    settings: &Auto,
+    stages: &mut Stages<'a>,
+) -> Result<(Outcome, u64), RunError> {
     let executor = stages.cases.executor;
     let all_cases = |stages: &mut Stages<'a>, samples: u64| {
         stages.cases.lanes = Footprint::of_pass(job, samples).lanes_within(executor.memory())?;
@@ -56,15 +72,20 @@ pub fn run<'a>(
         run_with_reserve(job, stages, |job, stages| stresses::run(job, stages, size))
             .inspect(|outcome| executor.hear(&outcome.answer))
     };
-    let Some(precision) = settings.precision else { return all_cases(stages, settings.budget) };
+    let Some(precision) = settings.precision else {
+        return Ok((all_cases(stages, settings.budget)?, settings.budget));
+    };
     // A small pass has too few scouts to be sure of a rare payment, and would then seem precise.
     let first_pass =
         if stages.has_rare_payments()? { settings.usual_budget } else { settings.first_pass };
     let fits = |samples| Footprint::of_pass(job, samples).lanes_within(executor.memory()).is_ok();
-    precision::reach(precision, settings, first_pass, fits, |samples, share| {
+    let mut last = first_pass;
+    let outcome = precision::reach(precision, settings, first_pass, fits, |samples, share| {
         executor.expect(PlannedWork { scenarios: settings.outer(samples), samples, share });
+        last = samples;
         all_cases(stages, samples)
-    })
+    })?;
+    Ok((outcome, last))
 }
 
 pub fn memory(job: &Job, settings: &Auto) -> u64 {
@@ -79,6 +100,7 @@ pub fn memory_of_pass(job: &Job, outer: u32, samples: u64) -> u64 {
     }
     let surveyed = most_surveyed(outer, samples);
     let for_parts = 4 * job.model.segments.len()
+        + 2 * job.model.drivers.len()
         + 32 * job.model.shape.year_ends
         + 4 * job.model.shape.trades();
     let sampled = surveyed.min(samples / allocation::FEWEST_SAMPLES as u64);

@@ -89,6 +89,13 @@ impl<'a> Begun<'a> {
         self.size.outer
     }
 
+    /// If it is tilted, has it draw scenarios whose errors owe nothing to any other case's.
+    pub fn take_own_scenarios(&mut self) {
+        if let Some(tilt) = &mut self.scouted.tilt {
+            tilt.family = u32::MAX - u32::from(self.job.case);
+        }
+    }
+
     /// Every scenario's proxy under a tilt, which later stages then draw from.
     pub fn proxies(&self, stages: &mut Stages, tilt: Option<Tilt>) -> Result<ByFormula, RunError> {
         stages.lean(tilt);

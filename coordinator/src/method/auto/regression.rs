@@ -8,8 +8,20 @@ use tailnest_estimate::FittedLine;
 
 use super::aim::edge_of;
 
-/// A degree above 1 is tried in full only if that keeps the terms to choose from within this.
-const MOST_CANDIDATES: usize = 130;
+/// The terms to choose from.
+#[derive(Debug, Clone, Copy)]
+pub struct Terms {
+    pub most_degree: usize,
+    /// A degree above 1 is tried in full only if that keeps their number within this.
+    pub most_candidates: usize,
+}
+
+impl Terms {
+    /// For a proxy that every scenario of a run is ranked by, and so must be quick.
+    pub fn quick(most_degree: usize) -> Self {
+        Self { most_degree, most_candidates: 130 }
+    }
+}
 
 /// A term is kept only if it takes this many times the noise's variance off the squared errors that are held out, as in
 /// Mallows's Cp. A useless term costs little among the fitted scenarios, and can cost much in the tail.
@@ -34,7 +46,7 @@ fn trusted_range(values: impl Iterator<Item = f64> + Clone, weights: &[f64]) -> 
 
 /// The constant, every factor, and then whole degrees while they are few enough. If the products of
 /// pairs are too many, the squares stand for them.
-fn candidates(width: usize, most_degree: usize) -> Vec<Vec<usize>> {
+fn candidates(width: usize, Terms { most_degree, most_candidates }: Terms) -> Vec<Vec<usize>> {
     let mut all = vec![Vec::new()];
     let mut last = vec![Vec::new()];
     for degree in 1..=most_degree {
@@ -44,7 +56,7 @@ fn candidates(width: usize, most_degree: usize) -> Vec<Vec<usize>> {
                 .collect::<Vec<_>>()
         };
         last = last.iter().flat_map(longer).collect();
-        if degree > 1 && all.len() + last.len() > MOST_CANDIDATES {
+        if degree > 1 && all.len() + last.len() > most_candidates {
             all.extend((0..width).map(|factor| vec![factor; degree]).filter(|_| degree == 2));
             break;
         }
@@ -59,7 +71,7 @@ pub fn fit(
     width: usize,
     losses: &[f64],
     weights: &[f64],
-    most_degree: usize,
+    terms: Terms,
 ) -> Polynomial {
     let values = |factor: usize| factors.iter().skip(factor).step_by(width).copied();
     let line = |factor: usize| {
@@ -77,7 +89,7 @@ pub fn fit(
         terms: Vec::new(),
         centre: line(0).mean_y,
     };
-    let candidates = candidates(width, most_degree);
+    let candidates = candidates(width, terms);
     // Every third scenario is held out, and those come last.
     let rows = || (0..losses.len()).filter(|row| row % 3 != 2).chain((2..losses.len()).step_by(3));
     let scaled = |factor: usize| {
@@ -179,7 +191,7 @@ mod tests {
             draws.chunks(3).flat_map(|z| [z[0], z[1], 2.0 * z[0], 7.0]).collect();
         let losses: Vec<f64> =
             factors.chunks(4).zip(draws.chunks(3)).map(|(row, z)| truth(row) + z[2]).collect();
-        let fit = fit(&factors, 4, &losses, &[1.0; 10_000], MOST_DEGREE);
+        let fit = fit(&factors, 4, &losses, &[1.0; 10_000], Terms::quick(MOST_DEGREE));
         let error = Moments::of(factors.chunks(4).map(|row| (fit.at(row) - truth(row)).abs()));
         assert!(error.mean < 0.05 && fit.terms.len() < 25, "{error:?} {}", fit.terms.len());
     }
@@ -192,7 +204,8 @@ mod tests {
             let draws: Vec<f64> = normals(seed).take(10_000).collect();
             let (factors, noises) = draws.split_at(5000);
             let losses = factors.iter().zip(noises).map(|(own, noise)| truth(*own) + 0.1 * noise);
-            let fit = fit(factors, 1, &Vec::from_iter(losses), &[1.0; 5000], MOST_DEGREE);
+            let fit =
+                fit(factors, 1, &Vec::from_iter(losses), &[1.0; 5000], Terms::quick(MOST_DEGREE));
             for far in [4.0, 5.0, 7.0, 20.0] {
                 assert!(fit.at(&[far]) > fit.at(&[2.0]), "seed {seed}, at {far}");
                 assert!(fit.at(&[-far]) < fit.at(&[-2.0]), "seed {seed}, at -{far}");

@@ -184,8 +184,13 @@ impl Scouting<'_, '_> {
         let losses = Vec::from_iter(self.looks.found.iter().map(|own| own.mean));
         let mut best: Option<(f64, Polynomial, Vec<f64>)> = None;
         for degree in [MOST_DEGREE, MOST_DEGREE / 2, 1] {
-            let polynomial =
-                regression::fit(&self.looks.factors, self.width, &losses, &importance, degree);
+            let polynomial = regression::fit(
+                &self.looks.factors,
+                self.width,
+                &losses,
+                &importance,
+                regression::Terms::quick(degree),
+            );
             self.looks.proxies =
                 self.looks.factors.chunks(self.width).map(|row| polynomial.at(row)).collect();
             let blind: f64 = self.blind_spots().0.iter().map(|own| own.need).sum();

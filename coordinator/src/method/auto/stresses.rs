@@ -10,7 +10,9 @@ use tailnest_common::{
     level::Level,
     moments::{CoMoments, Moments},
 };
-use tailnest_estimate::{CaseLosses, ChangeByProxy, Estimate, Measure, Simulated, square};
+use tailnest_estimate::{
+    CaseLosses, ChangeByProxy, Contribution, Estimate, Measure, Simulated, square,
+};
 use tailnest_job::Job;
 use tailnest_report::answer::{Answer, LossTable, Outcome};
 
@@ -103,7 +105,7 @@ fn on_same_sample(
     };
     let mut answer = design.measure(job, stages, &scenarios, today, None)?;
     answer.warnings.extend(design.doubt_stressed_tail(proxies));
-    let stressed = complete(job, stages, Outcome::new(answer, LossTable::default()), None)?;
+    let mut stressed = complete(job, stages, Outcome::new(answer, LossTable::default()), None)?;
 
     let [before, after] = [of_base, &scenarios].map(|scenarios| SampleColumns::of(scenarios));
     let change = change_on(
@@ -116,25 +118,23 @@ fn on_same_sample(
     );
 
     // The change is known far better than the stress's own figure, so that is taken to be the base's plus it.
-    let mut answer = stressed.outcome.answer;
-    let base = &base.outcome.answer;
+    let answer = &mut stressed.outcome.answer;
+    let of_base = &base.outcome.answer;
     let floor = job.model.shape.floor.unwrap_or(f64::NEG_INFINITY);
     let sum = |base: Estimate, change: Estimate| base.plus(change).at_least(floor).estimate;
-    answer.mean = base.mean.plus(change.mean).at_least(floor);
+    answer.mean = of_base.mean.plus(change.mean).at_least(floor);
     for ((own, base), change) in
-        answer.measures.iter_mut().zip(&base.measures).zip(&change.measures)
+        answer.measures.iter_mut().zip(&of_base.measures).zip(&change.measures)
     {
-        let before = own.cte.estimate;
-        (own.var, own.cte) = (
+        let [var, cte] = [
             own.var.moved_to(sum(base.var, change.var)),
             own.cte.moved_to(sum(base.cte, change.cte)),
-        );
-        share_among_parts(
-            own.cte.estimate.zip(before).map_or(0.0, |(after, before)| after - before),
-            own,
-        );
+        ];
+        share_among_parts(var.change_from(own.var), own, |part| &mut part.var);
+        share_among_parts(cte.change_from(own.cte), own, |part| &mut part.cte);
+        (own.var, own.cte) = (var, cte);
     }
-    Ok((answer, change))
+    Ok(stressed.compared_with(base, change))
 }
 
 /// One case's sample, with a value in each column for each scenario.
@@ -161,16 +161,19 @@ impl SampleColumns {
     }
 }
 
-/// Adds an amount to the parts of a CTE in proportion to their errors, so that they still add up to it.
-fn share_among_parts(amount: f64, measure: &mut Measure) {
-    let total: f64 = measure.contributions.iter().filter_map(|part| part.cte.std_error).sum();
-    for part in measure.contributions.iter_mut().filter(|_| total > 0.0) {
-        part.cte = part.cte.moved_to(
-            part.cte
-                .estimate
-                .zip(part.cte.std_error)
-                .map(|(own, error)| own + amount * error / total),
-        );
+/// Adds an amount to the parts of a figure in proportion to their errors, so that they still add up to it.
+fn share_among_parts(
+    amount: Option<f64>,
+    measure: &mut Measure,
+    pick: fn(&mut Contribution) -> &mut Estimate,
+) {
+    let total: f64 = measure.contributions.iter_mut().filter_map(|part| pick(part).std_error).sum();
+    for part in measure.contributions.iter_mut().map(pick).filter(|_| total > 0.0) {
+        let moved = part
+            .estimate
+            .zip(part.std_error)
+            .map(|(own, error)| own + amount.unwrap_or(0.0) * error / total);
+        *part = part.moved_to(moved);
     }
 }
 
@@ -193,9 +196,7 @@ fn on_own_sample(
         {
             begun.scouted.tilt = of_base.clone();
         }
-        // Scenarios of its own, whose errors owe nothing to the base's.
-        Some(own) => own.family = u32::MAX - u32::from(job.case),
-        None => {}
+        _ => begun.take_own_scenarios(),
     }
     let stressed = begun.finish(stages)?;
     let cases = [&base.case, &stressed.case];
@@ -206,7 +207,7 @@ fn on_own_sample(
         // Its plain scenarios have the random numbers of the base's tilted ones.
         (Some(_), None) => change_between(cases, -1.0),
     };
-    Ok((stressed.case.outcome.answer, change))
+    Ok(stressed.case.compared_with(&base.case, change))
 }
 
 /// Two samples from the same scenarios share those scenarios' errors. That can only help the change, unless what

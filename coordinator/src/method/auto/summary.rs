@@ -227,9 +227,10 @@ impl SampleDesign {
 /// Warns if few scenarios lie beyond the VaR, and takes away a CTE's interval that rests on a handful.
 fn doubt_thin_tail(measure: &mut Measure, beyond: usize) -> Option<Warning> {
     if beyond < FEWEST_FOR_ERROR {
-        let parts = measure.contributions.iter_mut().map(|part| &mut part.cte);
-        for cte in parts.chain([&mut measure.cte]) {
-            *cte = Estimate { estimate: cte.estimate, ..Estimate::default() };
+        let parts =
+            measure.contributions.iter_mut().flat_map(|part| [&mut part.var, &mut part.cte]);
+        for figure in parts.chain([&mut measure.cte]) {
+            *figure = Estimate { estimate: figure.estimate, ..Estimate::default() };
         }
         measure.covariance = None;
     }

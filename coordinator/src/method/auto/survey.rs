@@ -28,6 +28,10 @@ const RESOLUTION: f64 = 0.4;
 
 const FEWEST_SAMPLES: f64 = 8.0;
 
+/// The least share and the fewest samples in a standalone case. Its budget is small, and its tail must still rest on
+/// enough scenarios.
+const LEAST_ALONE: [f64; 2] = [0.15, 4.0];
+
 /// The survey has at least this many times the root of the budget in scenarios.
 const FEWEST_PER_ROOT: f64 = 3.5;
 const MOST_SCENARIOS: f64 = 1e6;
@@ -86,13 +90,16 @@ pub fn run(
     rng: &mut impl Rng,
 ) -> Result<Survey, RunError> {
     let targets = TargetTail::all(&pilot.groups, &job.measures);
-    let at_least_share = samples_each(&pilot.groups, budget as f64, LEAST_SHARE);
+    let [least_share, fewest] =
+        if job.alone.is_some() { LEAST_ALONE } else { [LEAST_SHARE, FEWEST_SAMPLES] };
+    let samples_at = |share: f64| samples_each(&pilot.groups, budget as f64, share).max(fewest);
+    let at_least_share = samples_at(least_share);
     let most_scenarios = MOST_SCENARIOS.min(ranking.lineup.len() as f64);
     let share = needed_share(&pilot.groups, &targets, at_least_share)
         .min(most_scenarios * at_least_share / budget as f64)
-        .clamp(LEAST_SHARE, MOST_SHARE);
+        .clamp(least_share, MOST_SHARE);
     let spent = share * budget as f64;
-    let count = (spent / samples_each(&pilot.groups, budget as f64, share)).min(MOST_SCENARIOS);
+    let count = (spent / samples_at(share)).min(MOST_SCENARIOS);
     let by_class = if count >= ranking.lineup.len() as f64 {
         vec![ranking.lineup.take_all()]
     } else {
@@ -185,7 +192,7 @@ fn upper_limit(found: Moments) -> f64 {
 fn samples_each(groups: &[ForecastGroup], budget: f64, share: f64) -> f64 {
     let noise: f64 = groups.iter().map(|group| group.weight * group.forecast.noise).sum();
     let enough = noise / square(RESOLUTION * outlook::spread(groups));
-    enough.min(share * budget.sqrt() / FEWEST_PER_ROOT).max(FEWEST_SAMPLES)
+    enough.min(share * budget.sqrt() / FEWEST_PER_ROOT)
 }
 
 /// The survey and the sample each add a variance to the CTE that falls as one over their share of the

@@ -14,7 +14,8 @@ use crate::{
 
 /// A fund that buys zero-coupon bonds of one term at each step, and sells them a step later.
 pub struct BondFund {
-    /// Of the bonds when they are bought.
+    /// Of the bonds when they are bought, in years.
+    term: f64,
     duration: f32,
     /// For each step: the log of its discounted growth if the shift of rates is 0 throughout, and the bonds'
     /// duration when they are sold.
@@ -51,7 +52,7 @@ impl BondFund {
             [log_price(step + 1, left) - log_price(step, term), law.duration(left)]
                 .map(|number| number as f32)
         };
-        Self { duration: law.duration(term) as f32, steps: (0..steps).map(of_step).collect() }
+        Self { term, duration: law.duration(term) as f32, steps: (0..steps).map(of_step).collect() }
     }
 }
 
@@ -99,6 +100,7 @@ impl Instruments {
                 bond_levels.push(Row::splat(1.0));
                 for (step, [certain, duration]) in fund.steps.iter().enumerate() {
                     log_level += paths.shift(step).load(simd) * fund.duration - paths.shift(step + 1).load(simd) * *duration + *certain;
+                    log_level += economy.risks.gain_of_bonds(paths, step, fund.term, grid.lengths[step]).load(simd);
                     bond_levels.push(math::exp(log_level).into());
                 }
             }

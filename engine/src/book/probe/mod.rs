@@ -11,17 +11,12 @@ mod after_move;
 mod search;
 mod sizing;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 pub use search::{Searched, search};
 use search::{Verdict, Waking};
 pub use sizing::{Sizing, Sizings};
-use tailnest_common::{
-    findings::Findings,
-    parallel,
-    shard::Part,
-    tilt::{Direction, MAX_DIRECTIONS},
-};
+use tailnest_common::{findings::Findings, parallel, shard::Part, tilt::Direction};
 
 use super::Portfolio;
 use crate::draws::Mixture;
@@ -33,11 +28,7 @@ const LEAST_STAKE: f64 = 0.01;
 const MOST_STRETCHED: usize = 512;
 
 /// The most rare payments that the coordinator is told of.
-const MOST_REPORTED: usize = 8;
-
-/// Outer scenarios are also pushed over the first parts of their term, while that makes at most this many directions.
-const FEW_DIRECTIONS: usize = 16;
-const MOST_WINDOWS: usize = 4;
+pub const MOST_REPORTED: usize = 8;
 
 /// Directions, each with its *stake*: roughly the standard deviation that comes from the payments out along it.
 pub type Stakes = Vec<(Direction, f64)>;
@@ -103,29 +94,25 @@ impl Probe {
 
     pub fn findings(&self, book: &Portfolio) -> Findings {
         let uncertain = book.sizings().each.iter().filter(|own| !own.is_certain);
-        let has_file = book.economy.terms.scenarios.is_some();
         Findings {
-            directions: if has_file { Vec::new() } else { self.outer_directions(book) },
+            directions: self.outer_directions(book),
             gross_value: uncertain.map(|own| f64::from(own.centre.abs() + own.spread)).sum(),
             rare_payments: self.wakings.iter().map(|waking| waking.report(book)).collect(),
         }
     }
 
-    /// Those of the book's assets and of any regimes, and then those that wake its dormant holdings within the outer scenarios.
+    /// The usual ones, unless they are a company's to give, and then those that wake its dormant holdings within the
+    /// outer scenarios.
     fn outer_directions(&self, book: &Portfolio) -> Vec<Direction> {
         let economy = &book.economy;
-        let frame = economy.outer_frame();
-        let end = economy.outer_grid().steps();
         let assets = Vec::from_iter(book.sizings().assets.iter().copied());
-        let over = |last: usize| economy.directions(&assets, [0, last as u32]);
-        let windows = (FEW_DIRECTIONS / over(end).len().max(1)).clamp(1, MOST_WINDOWS);
-        let usual = (1..=windows).rev().flat_map(|window| over(end * window / windows));
-        let usual = usual.chain(economy.directions_of_regimes());
-        let mut seen = BTreeSet::new();
-        let all = usual.chain(self.stakes.iter().map(|(direction, _)| within(direction, end)));
-        all.filter(|own| economy.axis(&frame, own).is_some() && seen.insert(own.clone()))
-            .take(MAX_DIRECTIONS)
-            .collect()
+        let usual =
+            if economy.terms.is_shared { Vec::new() } else { economy.outer_directions(&assets) };
+        let waking = self
+            .stakes
+            .iter()
+            .map(|(direction, _)| within(direction, economy.outer_grid().steps()));
+        economy.usable(usual.into_iter().chain(waking))
     }
 }
 

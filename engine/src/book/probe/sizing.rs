@@ -14,6 +14,7 @@ use crate::{
     draws::{Shocks, Stream},
     factor::Paths,
     product::Standing,
+    proxy::Trials,
     samples::Ledger,
     simd::{LANES, Row},
 };
@@ -76,10 +77,42 @@ impl Portfolio {
         })
     }
 
+    /// A row of mean paths. The first is from today's state, and the others from states that a year may bring, so that
+    /// a holding's spread on them is its risk.
+    fn mean_probe(&self) -> [Paths; 1] {
+        let mut paths = Paths::default();
+        if self.from_today.has_mean_paths() {
+            let today = self.economy.at_start();
+            let scenarios = Trials::scenarios(&self.economy, 0, None);
+            let step = self.economy.outer_grid().steps_to(1.0);
+            let mut state =
+                scenarios.as_ref().map_or(today.state(0), |own| own.state(step)).to_vec();
+            state.iter_mut().zip(today.state(0)).for_each(|(row, today)| row.0[0] = today.0[0]);
+            self.from_today.mean_paths(&state, &mut paths);
+        }
+        [paths]
+    }
+
     /// The plain paths that holdings are sized up on.
     pub(in crate::book) fn plain_probe(&self) -> Vec<Paths> {
         let pairs = if self.dates > MANY_DATES { 1 } else { PLAIN_PAIRS };
         (0..pairs).flat_map(|pair| self.probe_pair(pair, 1.0)).collect()
+    }
+}
+
+impl Sizing {
+    /// That of a member with these values on the [mean probe](Portfolio::mean_probe). Nothing that it pays is rare.
+    fn of_mean_paths(member: &Member, values: &[f64]) -> Self {
+        let squares: f64 =
+            values.iter().map(|value| (value - values[0]) * (value - values[0])).sum();
+        let spread = (squares / (LANES - 1) as f64).sqrt() as f32;
+        let sizing = Self {
+            centre: values[0] as f32,
+            spread,
+            reach: 0.0,
+            is_certain: member.product().is_certain(),
+        };
+        if (sizing.centre + sizing.spread).is_finite() { sizing } else { Self::default() }
     }
 }
 
@@ -161,7 +194,11 @@ fn size_up(book: &Portfolio, picks: &[Pick]) -> Sizings {
     let together = book.economy.directions(&assets, [0, book.from_today.grid.steps() as u32]);
     inflated.push(book.ray(together.first()));
     let market = book.economy.at_start();
+    let mean_paths = book.mean_probe();
     let sizing = |member: &Member| {
+        if book.takes_mean_path(member) {
+            return Sizing::of_mean_paths(member, &values_on(member, &market, &mean_paths));
+        }
         let values = without_fluke(values_on(member, &market, &plain));
         let departures = values_on(member, &market, &inflated)
             .into_iter()

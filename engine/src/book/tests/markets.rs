@@ -38,7 +38,7 @@ impl Draws {
                 shocks.draw_normals(Vectors::widest(), stream, 1, steps * model.loadings[0].len())
             }
             Market::Hybrid(_) | Market::Libor(_) => assets(job, Grid::monthly(0))
-                .inner_dynamics(grid)
+                .inner_dynamics(grid, &[])
                 .draw(stream, 1, steps, &mut shocks),
         }
         Self { shocks, lane }
@@ -72,7 +72,7 @@ pub fn inner_path(job: &Job, start: f64, state: &[f64], grid: &Grid, draws: &Dra
     let state = Vec::from_iter(state.iter().map(|number| Row::splat(*number as f32)));
     let mut paths = [Paths::default()];
     let from = Start { state: &state, steps: grid.steps(), shocks: draws.shocks.row(0) };
-    assets(job, Grid::monthly(0)).inner_dynamics(grid).evolve(&[from], &mut paths);
+    assets(job, Grid::monthly(0)).inner_dynamics(grid, &[]).evolve(&[from], &mut paths);
     undiscounted(economy(job), &paths[0], draws.lane, start, grid)
 }
 
@@ -82,7 +82,7 @@ pub fn outer_path(job: &Job, stream: &mut Stream) -> Path {
     if let Market::Hybrid(_) = economy(job).market {
         return undiscounted(
             economy(job),
-            &assets(job, grid.clone()).scenarios(stream, None).unwrap(),
+            &assets(job, grid.clone()).scenarios(stream, Default::default()).unwrap(),
             0,
             0.0,
             &grid,

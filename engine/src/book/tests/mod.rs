@@ -286,7 +286,7 @@ fn inner_prices_are_martingales_with_the_expected_variance() {
     {
         let job = job(economy, OPTIONS);
         let economy = assets(&job, Grid::monthly(0));
-        let dynamics = economy.inner_dynamics(&Grid::monthly(12));
+        let dynamics = economy.inner_dynamics(&Grid::monthly(12), &[]);
         let mut shocks = Shocks::default();
         let mut paths = [Paths::default()];
         let mut ends = Vec::new();

@@ -174,6 +174,10 @@ impl Market for Hybrid {
         self.hestons().map(|(asset, _)| self.terms.assets[asset].variance_column()).collect()
     }
 
+    fn owners_of_state(&self) -> Vec<usize> {
+        self.hestons().map(|(asset, _)| asset).collect()
+    }
+
     fn state_count(&self) -> Option<usize> {
         self.hestons().next().is_none().then_some(1)
     }

@@ -69,7 +69,7 @@ fn over_scenarios<const N: usize>(
         let paths = economy
             .scenarios(
                 &mut Stream::across_paths(StreamKey::new(1, Purpose::Outer, 0), 0, block),
-                None,
+                Default::default(),
             )
             .unwrap();
         let lanes: [[f64; N]; LANES] = std::array::from_fn(|lane| figures(&paths, lane));

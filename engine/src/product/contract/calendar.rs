@@ -1,11 +1,11 @@
 //! A contract's dates, and all that is certain about each.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, collections::BTreeSet};
 
-use tailnest_job::{self as job, Contract};
-use tailnest_rules::{Date, Given, Holders, When};
+use tailnest_job::{self as job, Contract, Moves};
+use tailnest_rules::{Assumption, Date, Given, Holders, When};
 
-use crate::factor::{Assumptions, Grid};
+use crate::factor::{Assumptions, Economy, Grid};
 
 /// What is certain about each step of a book's paths.
 pub struct Calendar {
@@ -16,6 +16,8 @@ pub struct Calendar {
     discounts: Vec<f64>,
     interests: Vec<f64>,
     short_rates: Vec<f64>,
+    /// The months in which risks may give an assumption a new level, counted from 1.
+    new_levels: Vec<usize>,
 }
 
 /// The dates of one contract after today.
@@ -23,27 +25,62 @@ pub struct Diary<'a, 'book> {
     calendar: &'book Calendar,
     contract: &'a Contract,
     pub dates: Vec<Date>,
-    /// The bits of the blocks that make a date of the product, and do not only grow its fund.
+    /// The bits of the blocks that make a date of the product, and do not only grow its fund or follow risks.
     own_blocks: u64,
+    /// Whether each of its dates has one of those.
+    are_all_own: bool,
 }
 
 impl Calendar {
-    pub fn new(
-        economy: &job::Economy,
-        grid: &Grid,
-        assumptions: Assumptions,
-        holders: Holders,
-    ) -> Self {
+    pub fn new(economy: &Economy, grid: &Grid, assumptions: Assumptions, holders: Holders) -> Self {
+        let new_levels = months_of_new_levels(&economy.terms.risks, economy.outer_grid().steps());
+        let economy = &economy.terms;
         let discount = |step: usize| libm::exp(economy.certain_log_discount(grid.time(step)));
         Self {
             grid: grid.clone(),
             assumptions,
+            new_levels,
             is_monthly: holders == Holders::Policies,
             discounts: (1..=grid.steps()).map(discount).collect(),
             interests: (1..=grid.steps()).map(|step| discount(step - 1) / discount(step)).collect(),
             short_rates: grid.dates.iter().map(|date| economy.short_rate(*date, 0.0)).collect(),
         }
     }
+
+    /// The months in which a policy's chance of death or of a lapse may be new, in no order.
+    fn revisions(&self, assumption: Assumption, contract: &Contract) -> Vec<usize> {
+        let by_month = |assumption| self.assumptions.by_month(Given::Assumed(assumption), contract);
+        let mut months = self.new_levels.clone();
+        let rates = by_month(assumption);
+        months.extend(
+            rates
+                .array_windows()
+                .zip(2..)
+                .filter(|([before, now], _)| before != now)
+                .map(|own| own.1),
+        );
+        if assumption == Assumption::Mortality
+            && contract.rules.is_moved_through(Assumption::Improvement)
+        {
+            let birthdays = by_month(Assumption::Improvement);
+            months
+                .extend(birthdays.iter().zip(1..).filter(|(own, _)| **own != 0.0).map(|own| own.1));
+        }
+        months
+    }
+}
+
+/// A level changes with each year's draw and when a number runs out. A file's may change in any month.
+fn months_of_new_levels(risks: &job::Risks, outer_months: usize) -> Vec<usize> {
+    let mut months = BTreeSet::from([1]);
+    for (_, risk) in
+        risks.felt().filter(|(_, risk)| matches!(risk.moves, Moves::Mortality | Moves::Lapse))
+    {
+        let draws = (1..=outer_months).step_by(12);
+        months.extend(draws.clone().chain(draws.map(|month| month + risk.lasts.unwrap_or(0))));
+        months.extend((1..=outer_months + 1).filter(|_| risk.column.is_some()));
+    }
+    months.into_iter().collect()
 }
 
 impl<'a, 'book> Diary<'a, 'book> {
@@ -60,11 +97,18 @@ impl<'a, 'book> Diary<'a, 'book> {
             let monthly = blocks().filter(|(when, _)| when.is_monthly()).map(|(_, bit)| bit).sum();
             dates.extend((1..=last_step).map(|step| Date::new(step, monthly)));
             for (when, bit) in blocks().filter(|(when, _)| !when.is_monthly()) {
-                contract
-                    .dates(when)
-                    .months()
-                    .filter(|month| *month > 0)
-                    .for_each(|month| dates[month - 1].blocks |= bit);
+                let mark = |month: usize| {
+                    dates
+                        .get_mut(month.wrapping_sub(1))
+                        .into_iter()
+                        .for_each(|date| date.blocks |= bit)
+                };
+                match when {
+                    When::Revision(assumption) => {
+                        calendar.revisions(assumption, contract).into_iter().for_each(mark)
+                    }
+                    _ => contract.dates(when).months().for_each(mark),
+                }
             }
             if monthly == 0 {
                 dates.retain(|date| date.blocks != 0);
@@ -84,13 +128,18 @@ impl<'a, 'book> Diary<'a, 'book> {
             });
         }
         // A monthly block may have been joined to the one that grows the fund.
-        let has_monthly = contract
-            .rules
-            .blocks
-            .iter()
-            .any(|(when, _)| *when != When::Always && when.is_monthly());
-        let only_grows = u64::from(whens.first() == Some(&When::Always) && !has_monthly);
-        Self { calendar, contract, dates, own_blocks: !only_grows }
+        let is_monthly = contract.rules.is_monthly();
+        let is_hidden = |when: &When| {
+            matches!(when, When::Revision(_)) || (*when == When::Always && !is_monthly)
+        };
+        let hidden: u64 = blocks().filter(|(when, _)| is_hidden(when)).map(|(_, bit)| bit).sum();
+        Self {
+            calendar,
+            contract,
+            dates,
+            own_blocks: !hidden,
+            are_all_own: is_monthly || hidden == 0,
+        }
     }
 
     /// Whether every step up to the last is a date.
@@ -120,7 +169,14 @@ impl<'a, 'book> Diary<'a, 'book> {
             Given::Discount => self.on_dates(Cow::Borrowed(&calendar.discounts)),
             Given::Interest => self.on_dates(Cow::Borrowed(&calendar.interests)),
             Given::CertainRate => self.on_dates(Cow::Borrowed(&calendar.short_rates)),
-            Given::SurrenderCharge => self.on_dates(calendar.assumptions.by_month(given, contract)),
+            Given::SurrenderCharge | Given::Assumed(_) => {
+                self.on_dates(calendar.assumptions.by_month(given, contract))
+            }
+            Given::CarriesOver => {
+                let after =
+                    self.dates.iter().map(|date| f64::from(date.blocks & self.own_blocks == 0));
+                [0.0].into_iter().chain(after).take(self.dates.len()).collect()
+            }
             Given::Deaths | Given::Lapses => {
                 self.since_last(given, |so_far, chance| so_far + (1.0 - so_far) * chance)
             }
@@ -139,7 +195,7 @@ impl<'a, 'book> Diary<'a, 'book> {
     /// no rule that could use it, so it carries over.
     fn since_last(&self, series: Given, add: impl Fn(f64, f64) -> f64) -> Cow<'book, [f64]> {
         let by_month = self.calendar.assumptions.by_month(series, self.contract);
-        if self.is_dense() && self.own_blocks == u64::MAX {
+        if self.is_dense() && self.are_all_own {
             return by_month;
         }
         let mut done = 0;

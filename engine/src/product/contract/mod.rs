@@ -213,6 +213,10 @@ impl Product for Projection<'_> {
         self.schedule.compiled.is_certain()
     }
 
+    fn pays_regardless_of_markets(&self) -> bool {
+        self.schedule.compiled.pays_regardless_of_markets()
+    }
+
     fn calendars(&self) -> Vec<Vec<usize>> {
         let contract = self.contract();
         let steps = |when: When| {

@@ -39,6 +39,14 @@ impl Route<'_> {
             self.parts(step, |paths, step, lane| f64::from(paths.shift(step).0[lane]));
         inner.unwrap_or(outer)
     }
+
+    /// Something that risks do.
+    fn of_risks(&self, given: Given, step: usize) -> f64 {
+        let read =
+            |paths: &Paths, step: usize, lane: usize| Some(paths.of_risks(given)?[step].0[lane]);
+        let (outer, inner) = self.parts(step, read);
+        inner.flatten().or(outer).unwrap_or(0.0).into()
+    }
 }
 
 impl Projection<'_> {
@@ -82,6 +90,9 @@ impl Projection<'_> {
                 (_, Some(column)) => column[place],
                 (Given::Growth, _) => fund(step) / fund(step - 1),
                 (Given::Shift, _) => route.shift(step),
+                (Given::Risk(_) | Given::TwistedRate | Given::YearsPriced, _) => {
+                    route.of_risks(given, step)
+                }
                 _ => contract.at_rest(given, 0.0, economy, |asset| {
                     economy.assets[asset].spot * growth(step, asset)
                 }),

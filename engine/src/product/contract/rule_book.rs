@@ -55,7 +55,7 @@ impl RuleBook {
     ) -> Self {
         Self {
             economy: economy.clone(),
-            calendar: Calendar::new(&economy.terms, grid, assumptions, holders),
+            calendar: Calendar::new(economy, grid, assumptions, holders),
             holders,
             detail,
             variants: Vec::new(),
@@ -106,7 +106,8 @@ impl RuleBook {
             Given::Level(slot) => Series::Level(asset(slot)),
             Given::StepGrowth(slot) => Series::StepGrowth(asset(slot)),
             Given::Deflator => Series::Deflator,
-            _ => Series::Shift,
+            Given::Shift => Series::Shift,
+            _ => Series::OfRisks(read),
         }
     }
 

@@ -310,7 +310,7 @@ impl Expiry {
     ) -> Forward<S> {
         Forward {
             log_asset: outer.log_growth(step, self.asset).load(simd) - outlook.dividends as f32,
-            log_bond: outlook.log_bond.at(simd, outer.state(step)),
+            log_bond: outlook.log_bond_at(simd, outer.state(step)),
             deviation: outlook.variance.deviation(simd, outer.state(step)),
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use tailnest_common::{text::shorten, time::parse_years};
-use tailnest_job::{Annuities, built_in, policy_keys};
+use tailnest_job::{Annuities, BETWEEN_LABELS, built_in, policy_keys};
 use tailnest_rules::Rules;
 use toml::{Table as Settings, Value};
 
@@ -59,7 +59,7 @@ impl<'a> Columns<'a> {
             place_by_stem(key, table, mapping, &mut places);
         }
         let is_set = |key: &str| {
-            mapping.gives(key) || (key == "premium_period" && mapping.premium_period.is_some())
+            mapping.keys.gives(key) || (key == "premium_period" && mapping.premium_period.is_some())
         };
         let needs_duration = book.mortality.is_some()
             || book.lapse.as_ref().is_some_and(|lapse| lapse.monthly_rates.len() > 1);
@@ -80,15 +80,22 @@ impl<'a> Columns<'a> {
             origins.iter().map(|(key, names)| format!("{} in {names}", shorten(key))),
         );
         table.remarks.fact("Columns", taken.join("; "));
-        let unitless = proportion::check(table, &places, &records, &mapping.units);
+        let unitless = proportion::check(table, &places, &records, &mapping.keys.units);
         let mut columns = Self { records, rules, values: BTreeMap::new(), origins, unitless };
         for (key, places) in places.iter().filter(|(key, _)| !is_date(key)) {
             let is_input = inputs.contains(key.as_str());
             let word = |record: &Record| {
-                (!record.is_blank(places[0])).then(|| record.cell(places[0]).into())
+                let columns = if key == "segment" { places } else { &places[..1] };
+                let cells = Vec::from_iter(
+                    columns
+                        .iter()
+                        .filter(|own| !record.is_blank(**own))
+                        .map(|own| record.cell(*own)),
+                );
+                (!cells.is_empty()).then(|| cells.join(BETWEEN_LABELS).into())
             };
             let values = match WORDS.contains(&key.as_str())
-                || (is_input && mapping.codes.contains_key(key))
+                || (is_input && mapping.keys.codes.contains_key(key))
             {
                 true => columns.records.iter().map(word).collect(),
                 false => columns.numbers(table, key, is_input || is_time(key), places, mapping)?,
@@ -109,7 +116,7 @@ impl<'a> Columns<'a> {
             let filled = self.records.iter().filter(move |record| !is_blank(record, column, key));
             filled.map(move |record| (record.row, record.cell(column)))
         });
-        let mut dates = read_dates(&Vec::from_iter(cells), mapping.date_format)?.into_iter();
+        let mut dates = read_dates(&Vec::from_iter(cells), mapping.keys.date_format)?.into_iter();
         for (key, column) in dated {
             let date =
                 |record: &Record| (!is_blank(record, column, key)).then(|| dates.next()).flatten();
@@ -122,7 +129,7 @@ impl<'a> Columns<'a> {
 
     fn fill_derived_defaults(&mut self, mapping: &Mapping) -> Result<(), TableError> {
         for (key, value) in
-            mapping.defaults.iter().filter(|(key, _)| DERIVED_KEYS.contains(&key.as_str()))
+            mapping.keys.defaults.iter().filter(|(key, _)| DERIVED_KEYS.contains(&key.as_str()))
         {
             let value = match value {
                 _ if is_date(key) => {
@@ -215,7 +222,7 @@ impl<'a> Columns<'a> {
             }
             let mut numbers = match self.unitless == Some(place) {
                 true => table.finish(numbers)?,
-                false => units::convert(table, key, numbers, &mapping.units)?,
+                false => units::convert(table, key, numbers, &mapping.keys.units)?,
             };
             if key == "regular_premium" {
                 units::make_annual(table, place, mapping.premium_period, &mut numbers);

@@ -3,28 +3,62 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tailnest_common::{inputs::Chunks, normal, text::grouped};
-use tailnest_job::{Annuities, FOR_LIFE};
+use tailnest_job::{Annuities, BETWEEN_LABELS, FOR_LIFE, SplitBy};
 use toml::{Table as Settings, Value};
 
 use super::{
     records::MOST_POLICIES,
     store::{Fault, store},
 };
-use crate::{ReadError, mapping::source::Source};
+use crate::{
+    ReadError,
+    mapping::source::{Source, as_text},
+};
 
 /// Funds are lognormal, so that a few policies are far larger than the rest, as in a real book.
 const MEDIAN_FUND: f64 = 60_000.0;
 const FUND_SPREAD: f64 = 0.9;
 
+const MEDIAN_PENSION: f64 = 4_000.0;
+const MEDIAN_TERM_ASSURANCE: f64 = 150_000.0;
+const MEDIAN_ENDOWMENT: f64 = 30_000.0;
+
+/// What kind of policies they are.
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Business {
+    #[default]
+    Guarantees,
+    Pensions,
+    Protection,
+}
+
+/// The random numbers of one policy.
+struct Dice(ChaCha8Rng);
+
+impl Dice {
+    fn between(&mut self, low: f64, high: f64) -> f64 {
+        low + (high - low) * (f64::from(self.0.next_u32()) + 0.5) / (f64::from(u32::MAX) + 1.0)
+    }
+
+    fn size(&mut self, median: f64) -> f64 {
+        (median * libm::exp(FUND_SPREAD * normal::upper_quantile(self.between(0.0, 1.0)))).round()
+    }
+
+    fn one_of<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.between(0.0, choices.len() as f64) as usize]
+    }
+}
+
 pub fn read(
     source: &mut Source,
     book: &mut Annuities,
-    by: Option<&str>,
+    by: Option<&SplitBy>,
     chunks: &mut Chunks,
 ) -> Result<Value, ReadError> {
     let number = |value: Value| value.as_float().or(value.as_integer().map(|whole| whole as f64));
     let count = source.take("made_up").and_then(number);
     let lifetime = source.take("lifetime").map_or(Some(0.0), number);
+    let business: Business = source.choice("business")?.unwrap_or_default();
     source.check_all_taken()?;
     let Some(count) =
         count.filter(|count| count.fract() == 0.0 && (1.0..=MOST_POLICIES as f64).contains(count))
@@ -39,9 +73,18 @@ pub fn read(
     };
     let blank = book.clone();
     let make = |index: usize| {
-        let mut policy = policy(index, &blank, lifetime);
-        let label = by.and_then(|by| policy.get(by)).cloned();
-        policy.extend(label.map(|label| ("segment".into(), label)));
+        let dice = &mut Dice(ChaCha8Rng::seed_from_u64(index as u64));
+        let mut policy = match business {
+            Business::Guarantees => guarantee(dice, &blank, lifetime),
+            Business::Pensions => pension(dice),
+            Business::Protection => protection(dice),
+        };
+        let labels = Vec::from_iter(
+            by.iter().flat_map(|by| &by.keys).filter_map(|key| policy.get(key)).map(as_text),
+        );
+        policy.extend(
+            (!labels.is_empty()).then(|| ("segment".into(), labels.join(BETWEEN_LABELS).into())),
+        );
         Ok(policy)
     };
     // Advice on policies that the user did not choose would be noise.
@@ -56,13 +99,9 @@ pub fn read(
 
 /// Maturity and withdrawal benefits, and death benefits too if the book has mortality. A share are `lifetime` withdrawal
 /// benefits instead.
-fn policy(index: usize, book: &Annuities, lifetime: f64) -> Settings {
-    let mut rng = ChaCha8Rng::seed_from_u64(index as u64);
-    let mut between = |low: f64, high: f64| {
-        low + (high - low) * (f64::from(rng.next_u32()) + 0.5) / (f64::from(u32::MAX) + 1.0)
-    };
-    let fund =
-        (MEDIAN_FUND * libm::exp(FUND_SPREAD * normal::upper_quantile(between(0.0, 1.0)))).round();
+fn guarantee(dice: &mut Dice, book: &Annuities, lifetime: f64) -> Settings {
+    let fund = dice.size(MEDIAN_FUND);
+    let mut between = |low, high| dice.between(low, high);
     let products = if book.mortality.is_some() { 3.0 } else { 2.0 };
     let product = ["gmmb", "gmwb", "gmdb"][between(0.0, products) as usize];
     let mut policy = Settings::new();
@@ -80,7 +119,8 @@ fn policy(index: usize, book: &Annuities, lifetime: f64) -> Settings {
     }
     // The first asset has at least 30% of the fund, and one of the others the rest.
     let assets = &book.economy.assets;
-    let mut funds = Settings::from_iter([(assets[0].name.clone(), fund.into())]);
+    let mut funds =
+        Settings::from_iter(assets.first().map(|first| (first.name.clone(), fund.into())));
     if let Some(other) = assets.get(between(1.0, assets.len() as f64) as usize) {
         let first = (fund * between(0.3, 1.0)).round();
         funds.extend([
@@ -101,4 +141,43 @@ fn policy(index: usize, book: &Annuities, lifetime: f64) -> Settings {
         policy.remove("guarantee_type");
     }
     policy
+}
+
+fn with_keys<const N: usize>(keys: [(&str, Value); N]) -> Settings {
+    keys.into_iter().map(|(key, value)| (key.into(), value)).collect()
+}
+
+/// An annuity in payment. There are fewer at each age, since their holders die.
+fn pension(dice: &mut Dice) -> Settings {
+    with_keys([
+        ("product", "annuity".into()),
+        ("income", dice.size(MEDIAN_PENSION).into()),
+        ("escalation", dice.one_of(&[0.0, 0.0, 0.02, 0.03]).into()),
+        ("age", dice.between(60.0, 98.0).min(dice.between(60.0, 98.0)).round().into()),
+        ("sex", dice.one_of(&["male", "female"]).into()),
+        ("duration", format!("{}m", dice.between(0.0, 121.0) as usize).into()),
+        ("term", FOR_LIFE.into()),
+    ])
+}
+
+/// Term assurance, or for one in four an endowment. Its premium is roughly what it costs over its whole term.
+fn protection(dice: &mut Dice) -> Settings {
+    const YEARLY_COSTS: f64 = 60.0;
+    let is_endowment = dice.between(0.0, 1.0) < 0.25;
+    let sum_assured =
+        dice.size(if is_endowment { MEDIAN_ENDOWMENT } else { MEDIAN_TERM_ASSURANCE });
+    let age = dice.between(30.0, 60.0).round();
+    let [term, duration] = [dice.between(24.0, 301.0), dice.between(0.0, 121.0)].map(f64::floor);
+    let middle_age = age + (term - duration) / 24.0;
+    let of_deaths = 0.0008 * libm::exp(0.075 * (middle_age - 30.0));
+    let of_savings = if is_endowment { 0.75 * 12.0 / (term + duration) } else { 0.0 };
+    with_keys([
+        ("product", if is_endowment { "endowment" } else { "term-assurance" }.into()),
+        ("sum_assured", sum_assured.into()),
+        ("regular_premium", (YEARLY_COSTS + sum_assured * (of_deaths + of_savings)).round().into()),
+        ("age", age.into()),
+        ("sex", dice.one_of(&["male", "female"]).into()),
+        ("term", format!("{term}m").into()),
+        ("duration", format!("{duration}m").into()),
+    ])
 }

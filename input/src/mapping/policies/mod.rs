@@ -11,52 +11,41 @@ mod store;
 mod times;
 mod units;
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::Arc,
-};
+use std::{collections::BTreeSet, sync::Arc};
 
 use columns::Columns;
 use keys::DERIVED_KEYS;
 use store::{Fault, store};
 use tailnest_common::{
     inputs::Chunks,
-    text::{did_you_mean, shorten, suggest},
+    text::{did_you_mean, shorten},
     time::parse_years,
 };
-use tailnest_job::{Annuities, JobError, built_in, is_common_key, policy_keys};
+use tailnest_job::{Annuities, JobError, SplitBy, built_in, is_common_key, policy_keys};
 use tailnest_rules::Rules;
 use toml::{Table as Settings, Value};
 
-use super::source::{Source, as_text, choose};
+use super::{row_keys::RowKeys, source::Source};
 use crate::{
     ReadError,
-    formats::{TableError, Unit, dates::DateFormat, fold},
+    formats::{TableError, fold},
 };
 
 /// How a file's rows become policies.
 pub struct Mapping {
-    /// For each key, the columns that give it. Several are added up.
-    columns: Settings,
-    /// For each key, what each code stands for: a value, or a table of keys.
-    codes: BTreeMap<String, BTreeMap<String, Value>>,
-    /// The values of keys that no column gives.
-    defaults: Settings,
-    units: units::Given,
+    /// A key's columns are added up, if it has several.
+    keys: RowKeys,
     /// The time in years that each regular premium is for.
     premium_period: Option<f64>,
-    date_format: Option<DateFormat>,
-    /// The column that names the segments.
-    by: Option<String>,
-    /// The codes and the defaults as the job wrote them, each under a heading, for `check` and the report.
-    facts: Vec<(String, String)>,
+    /// The columns that name the segments.
+    by: Option<SplitBy>,
 }
 
 /// Reads the policies into chunks, and returns what stands for them in the job. `book` has none yet, and admits them.
 pub fn read(
     source: &mut Source,
     book: &mut Annuities,
-    by: Option<&str>,
+    by: Option<&SplitBy>,
     explain: &dyn Fn(JobError) -> ReadError,
     chunks: &mut Chunks,
 ) -> Result<Value, ReadError> {
@@ -65,10 +54,10 @@ pub fn read(
     }
     let mapping = Mapping::read(source, by, book)?;
     let blank = book.clone();
-    let wanted: Vec<&str> = mapping.columns.values().filter_map(Value::as_str).collect();
+    let wanted: Vec<&str> = mapping.keys.columns.values().filter_map(Value::as_str).collect();
     let stored = source.read(&wanted, |table| {
         let columns = Columns::gather(table, &mapping, &blank)?;
-        mapping.facts.iter().for_each(|(heading, text)| table.remarks.fact(heading, text));
+        mapping.keys.describe(table.remarks);
         times::check(&columns, table.remarks);
         let rows: Vec<u64> = columns.rows().collect();
         let policy = |index: usize| {
@@ -97,70 +86,19 @@ fn is_taken_by(rules: &Rules, key: &str) -> bool {
     is_common_key(key) || rules.has_input(key)
 }
 
-fn read_unit(source: &Source, key: String, written: &Value) -> Result<(String, Unit), ReadError> {
-    let suits = |unit: &Unit| keys::quantity(&key).is_none_or(|quantity| unit.suits(quantity));
-    let refuse = |cure| {
-        source.refuse(
-            "units",
-            format!("gives `{key}` the unit {}; {cure}", shorten(&written.to_string())),
-        )
-    };
-    let unit = choose(&as_text(written), suits).map_err(refuse)?;
-    Ok((key, unit))
-}
-
-/// What the job adds to a file's own cells, such as "Defaults" and "fee = 0.012".
-fn describe(codes: &Settings, defaults: &Settings) -> Vec<(String, String)> {
-    let listed = |settings: &Settings| {
-        Vec::from_iter(settings.iter().map(|(key, value)| format!("{key} = {value}"))).join("; ")
-    };
-    let of_codes = codes.iter().filter_map(|(key, codes)| {
-        Some((format!("Codes for {}", shorten(key)), listed(codes.as_table()?)))
-    });
-    let all = of_codes.chain([("Defaults".into(), listed(defaults))]);
-    all.filter(|(_, text)| !text.is_empty()).collect()
-}
-
 impl Mapping {
-    fn read(source: &mut Source, by: Option<&str>, book: &Annuities) -> Result<Self, ReadError> {
+    fn read(
+        source: &mut Source,
+        by: Option<&SplitBy>,
+        book: &Annuities,
+    ) -> Result<Self, ReadError> {
         let inputs =
             book.products.all().flat_map(|rules| &rules.inputs).map(|input| input.name.as_str());
         let mut known = [policy_keys(), DERIVED_KEYS].concat();
         known.extend(BTreeSet::from_iter(inputs.filter(|name| !policy_keys().contains(name))));
-        let mut table = |key| match source.take(key).unwrap_or(Value::Table(Settings::new())) {
-            Value::Table(table) => {
-                match table.keys().find(|name| !known.contains(&name.as_str())) {
-                    None => Ok(table),
-                    Some(unknown) => {
-                        let shown = shorten(unknown);
-                        let cure = suggest(unknown, &known);
-                        Err(source.refuse(key, format!("has the unknown key `{shown}`; {cure}")))
-                    }
-                }
-            }
-            _ => Err(source.refuse(key, "is not a table; write its keys in { braces }")),
-        };
-        let columns = table("columns")?;
-        let codes = table("codes")?;
-        let mut defaults = table("defaults")?;
-        let units = table("units")?;
-        let units = units
-            .into_iter()
-            .map(|(key, unit)| read_unit(source, key, &unit))
-            .collect::<Result<_, _>>()?;
-        defaults.extend(source.take("valuation_date").map(|date| ("valuation_date".into(), date)));
-        let facts = describe(&codes, &defaults);
-        let folded = |(key, codes): (String, Value)| match codes {
-            Value::Table(codes) => {
-                Ok((key, codes.into_iter().map(|(code, meaning)| (fold(&code), meaning)).collect()))
-            }
-            _ => Err(source.refuse(
-                "codes",
-                format!(r#"gives `{key}` no table; write one such as {{ MB = "gmmb" }}"#),
-            )),
-        };
-        let codes = codes.into_iter().map(folded).collect::<Result<_, _>>()?;
-        let date_format = source.choice("date_format")?;
+        let mut keys = RowKeys::read(source, &known, keys::quantity)?;
+        keys.defaults
+            .extend(source.take("valuation_date").map(|date| ("valuation_date".into(), date)));
         let premium_period = source.parsed("premium_period", |text| {
             let is_period = |years: &f64| {
                 [1.0, 2.0, 3.0, 4.0, 6.0, 12.0]
@@ -169,37 +107,16 @@ impl Mapping {
             };
             parse_years(text).filter(is_period).ok_or(r#"give "1m", "3m", "6m" or "1y""#)
         })?;
-        Ok(Self {
-            columns,
-            codes,
-            defaults,
-            units,
-            premium_period,
-            date_format,
-            by: by.map(String::from),
-            facts,
-        })
-    }
-
-    /// Whether a default or a code gives this key, to some rows at least.
-    fn gives(&self, key: &str) -> bool {
-        let mut meanings = self.codes.values().flat_map(BTreeMap::values);
-        self.defaults.contains_key(key) || meanings.any(|meaning| meaning.get(key).is_some())
+        Ok(Self { keys, premium_period, by: by.cloned() })
     }
 
     /// Translates a row's codes, and fills in the defaults.
     fn translate(&self, policy: &mut Settings) {
-        for (key, codes) in &self.codes {
-            match policy.get(key).and_then(Value::as_str).and_then(|code| codes.get(&fold(code))) {
-                Some(Value::Table(keys)) => policy.extend(keys.clone()),
-                Some(meaning) => policy.extend([(key.clone(), meaning.clone())]),
-                None => {}
-            }
-        }
+        self.keys.decode(policy);
         let has_age = policy.contains_key("age") || policy.contains_key("exact_age");
         let is_wanted =
             |key: &str| !(DERIVED_KEYS.contains(&key) || (has_age && keys::is_age(key)));
-        for (key, value) in self.defaults.iter().filter(|(key, _)| is_wanted(key)) {
+        for (key, value) in self.keys.defaults.iter().filter(|(key, _)| is_wanted(key)) {
             policy.entry(key).or_insert_with(|| value.clone());
         }
     }

@@ -27,7 +27,7 @@ pub fn places(table: &Table, mapping: &Mapping, book: &Annuities) -> Result<Plac
         names => names.iter().map(|name| table.column(name)).collect::<Result<Vec<_>, _>>(),
     };
     let mut places = BTreeMap::new();
-    for (key, names) in &mapping.columns {
+    for (key, names) in &mapping.keys.columns {
         match names.as_table().filter(|_| key == "funds") {
             Some(funds) => funds.iter().try_for_each(|(asset, names)| {
                 find(names).map(|found| _ = places.insert(format!("funds.{asset}"), found))
@@ -37,9 +37,9 @@ pub fn places(table: &Table, mapping: &Mapping, book: &Annuities) -> Result<Plac
             }
         }
     }
-    let is_free = |key: &&&str| !mapping.columns.contains_key(**key) && **key != "funds";
+    let is_free = |key: &&&str| !mapping.keys.columns.contains_key(**key) && **key != "funds";
     let is_superseded = |key: &str| {
-        (mapping.columns.contains_key("funds") && ["fund", "asset"].contains(&key))
+        (mapping.keys.columns.contains_key("funds") && ["fund", "asset"].contains(&key))
             || (key == "sex" && book.mortality.is_none())
     };
     let unmapped = Vec::from_iter(
@@ -53,11 +53,18 @@ pub fn places(table: &Table, mapping: &Mapping, book: &Annuities) -> Result<Plac
         place_by_stem(key, table, mapping, &mut places);
     }
     if let Some(by) = &mapping.by {
-        let column = table
-            .column(by)
-            .map(|column| vec![column])
-            .or_else(|error| places.get(by).cloned().ok_or(error))?;
-        places.insert("segment".into(), column);
+        let columns_of = |key: &String| {
+            table
+                .column(key)
+                .map(|own| vec![own])
+                .or_else(|error| places.get(key).cloned().ok_or(error))
+        };
+        let found =
+            by.keys.iter().map(columns_of).filter(|found| found.is_ok() || !by.may_be_absent);
+        let columns =
+            Vec::from_iter(found.collect::<Result<Vec<_>, _>>()?.into_iter().map(|own| own[0]));
+        places.remove("segment");
+        places.extend((!columns.is_empty()).then(|| ("segment".into(), columns)));
     }
     Ok(places)
 }
@@ -91,7 +98,7 @@ pub fn place_by_stem(key: &str, table: &Table, mapping: &Mapping, places: &mut P
         .iter()
         .find(|keys| keys[..2].contains(&key))
         .map_or(std::slice::from_ref(&key), |keys| keys);
-    if same.iter().any(|key| places.contains_key(*key) || mapping.gives(key)) {
+    if same.iter().any(|key| places.contains_key(*key) || mapping.keys.gives(key)) {
         return;
     }
     let name = key.replace('_', "");

@@ -2,7 +2,8 @@
 
 use tailnest_common::text::shorten;
 
-use super::{places::Places, units::Given};
+use super::places::Places;
+use crate::mapping::row_keys::GivenUnits;
 use crate::{
     Doubt,
     formats::{Quantity, Record, Table},
@@ -27,7 +28,12 @@ struct Amounts {
 }
 
 /// Warns if they are far apart. Returns the column whose heading only seems to name a unit, if that explains it.
-pub fn check(table: &Table, places: &Places, records: &[Record], given: &Given) -> Option<usize> {
+pub fn check(
+    table: &Table,
+    places: &Places,
+    records: &[Record],
+    given: &GivenUnits,
+) -> Option<usize> {
     if ["fund", "funds", "guarantee"].iter().any(|key| given.contains_key(*key)) {
         return None;
     }

@@ -1,12 +1,12 @@
 //! Checks a book's policies, and cuts them into chunks.
 
 use rayon::prelude::*;
-use tailnest_common::inputs::{CHUNK_BYTES, Chunks};
+use tailnest_common::inputs::Chunks;
 use tailnest_job::{Annuities, Checked, JobError};
 use toml::{Table as Settings, Value};
 
 use super::control_totals::{Entry, Totals};
-use crate::{Remarks, formats::TableError};
+use crate::{Remarks, formats::TableError, mapping::lines::Lines};
 
 /// The policies that are checked side by side, before they are counted in order.
 const BATCH: usize = 4096;
@@ -26,8 +26,7 @@ pub fn store(
     remarks: &Remarks,
     chunks: &mut Chunks,
 ) -> Result<Value, Fault> {
-    let mut hashes = Vec::new();
-    let mut chunk = Vec::new();
+    let mut lines = Lines::default();
     let mut totals = Totals::default();
     for first in (0..count).step_by(BATCH) {
         let check = |index: usize| -> Result<(Checked, Vec<u8>, Entry), Fault> {
@@ -42,19 +41,13 @@ pub fn store(
             let (checked, line, entry) = found?;
             totals.add(entry);
             book.admit(checked).map_err(|error| Fault::Policy(index, error))?;
-            if chunk.len() + line.len() >= CHUNK_BYTES {
-                hashes.push(chunks.add(std::mem::take(&mut chunk)));
-            }
-            chunk.extend(line);
-            chunk.push(b'\n');
+            lines.add(&line, chunks);
         }
     }
-    hashes.push(chunks.add(chunk));
     book.advice().iter().for_each(|note| remarks.note(note));
     book.doubts().into_iter().for_each(|doubt| remarks.pass_on(doubt));
     totals.describe(remarks);
-    let summary = Value::try_from(&book.summary).map_err(unwritable)?;
-    Ok(Settings::from_iter([("chunks".into(), hashes.into()), ("summary".into(), summary)]).into())
+    Ok(lines.finish(Value::try_from(&book.summary).map_err(unwritable)?, chunks))
 }
 
 fn unwritable(error: impl std::fmt::Display) -> Fault {

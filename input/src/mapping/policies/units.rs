@@ -1,16 +1,11 @@
 //! Puts a column of a policy file into the unit that its key needs.
 
-use std::collections::BTreeMap;
-
 use super::keys::{IN_MONTHS, bare, is_age, largest_usual, quantity};
 use crate::{
     advice,
     formats::{NumberColumn, Quantity, Stated, Table, TableError, Unit, fold_name},
-    mapping::units::UnitKey,
+    mapping::{row_keys::GivenUnits, units::UnitKey},
 };
-
-/// The units that a job gives to keys, whatever their columns' headings say.
-pub type Given = BTreeMap<String, Unit>;
 
 /// Ages that all stay below this are not in months, whatever their heading.
 const OLDEST_IN_YEARS: f64 = 120.0;
@@ -19,7 +14,7 @@ pub fn convert(
     table: &Table,
     key: &str,
     numbers: NumberColumn,
-    given: &Given,
+    given: &GivenUnits,
 ) -> Result<Vec<f64>, TableError> {
     let column = numbers.column();
     let path = ["units", bare(key)];

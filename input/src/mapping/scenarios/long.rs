@@ -1,11 +1,12 @@
 //! Scenario files with a row for each trial and step.
 
-use tailnest_job::{CASH_COLUMN, Economy, SHORT_RATE_COLUMN};
+use tailnest_job::{CASH_COLUMN, Economy, Risk, SHORT_RATE_COLUMN};
 
 use super::{
     ScenariosRead, TRIAL_NAMES, for_each_asset,
     plan::{FileSeries, ScenarioTerms, StepPlan, ValueKind, find_time_zero},
     rates::{self, RateSettings},
+    risks,
     trials::TrialRows,
     variance_places, variances, volatility_of,
 };
@@ -25,13 +26,14 @@ use crate::{
 const TIME_NAMES: &[&str] = &["step", "timestep", "time", "month", "period", "t"];
 
 /// The names of the columns to read.
-struct Names {
+struct Names<'a> {
     trial: Option<String>,
     time: Option<String>,
     /// For each asset, those that add up to its values.
     prices: Vec<Vec<String>>,
     variances: Option<Vec<String>>,
     rates: Option<RateSettings>,
+    risks: Vec<(&'a Risk, String)>,
     weight: Option<String>,
 }
 
@@ -41,6 +43,8 @@ struct ValueColumns {
     variances: Vec<RateColumn>,
     rates: Option<RateColumn>,
     cash: Option<RateColumn>,
+    curve: Vec<RateColumn>,
+    risks: Vec<RateColumn>,
     weight: Option<RateColumn>,
 }
 
@@ -58,6 +62,7 @@ pub fn read(
         weight: source.text("weights")?,
         variances: variance_places(source, economy)?,
         rates: RateSettings::read(source, "column")?,
+        risks: risks::places(source, economy)?,
     };
     if names.prices.iter().any(Vec::is_empty) {
         return Err(
@@ -70,6 +75,11 @@ pub fn read(
         let (trial, time) = names.trial_and_time(table)?;
         let columns = names.columns(table)?;
         let values = columns.all();
+        if values.is_empty() {
+            return Err(TableError::new(
+                "it has no column for any asset, rate or risk; name those under `rates` or `risks`",
+            ));
+        }
         let steps = time.map_or("one step".into(), |time| format!("steps in {}", table.name(time)));
         let trials = table.name(trial);
         let listed = table.list(values.iter().copied());
@@ -89,13 +99,13 @@ pub fn read(
             ));
         }
         let plan = terms.plan(trials.clock.step.as_ref().or(other_step.as_ref()), table.remarks)?;
-        columns.convert(table, &trials, economy, names.rates.as_ref(), &plan)
+        columns.convert(table, &trials, economy, &names, &plan)
     })
 }
 
-impl Names {
+impl<'a> Names<'a> {
     /// Takes what the model needs and the job does not name from columns with the usual names.
-    fn add_usual(&mut self, table: &Table, economy: &Economy) {
+    fn add_usual(&mut self, table: &Table, economy: &'a Economy) {
         let present = |name: String| table.any_of(&[&name]).map(|_| name);
         if self.rates.is_none() && economy.rates.is_some() {
             self.rates = present(SHORT_RATE_COLUMN.into())
@@ -108,6 +118,14 @@ impl Names {
                     .for_each(|cash| table.remarks.pin(&["rates", "cash"], cash.as_str()));
             }
         }
+        for risk in &economy.risks.all {
+            let is_named = self.risks.iter().any(|(own, _)| own.name == risk.name);
+            if let Some(column) = present(risk.name.clone()).filter(|_| !is_named) {
+                table.remarks.pin(&["risks", &risk.name], column.as_str());
+                self.risks.push((risk, column));
+            }
+        }
+        self.risks.sort_by_key(|(risk, _)| &risk.name);
         if self.variances.is_none() {
             let wanted = variances::wanted(economy);
             self.variances =
@@ -158,6 +176,12 @@ impl Names {
             variances: self.variances.iter().flatten().map(find).collect::<Result<_, _>>()?,
             rates: rates.map(|rates| find(&rates.place)).transpose()?,
             cash: rates.and_then(|rates| rates.cash.as_ref()).map(find).transpose()?,
+            curve: rates
+                .iter()
+                .flat_map(|rates| &rates.curve)
+                .map(|own| find(&own.place))
+                .collect::<Result<_, _>>()?,
+            risks: self.risks.iter().map(|(_, name)| find(name)).collect::<Result<_, _>>()?,
             weight: self.weight.as_ref().map(find).transpose()?,
         })
     }
@@ -171,6 +195,8 @@ impl ValueColumns {
             .flatten()
             .chain(&self.variances)
             .chain(single)
+            .chain(&self.curve)
+            .chain(&self.risks)
             .map(|own| own.place)
             .collect()
     }
@@ -201,7 +227,7 @@ impl ValueColumns {
         table: &Table,
         trials: &TrialRows,
         economy: &Economy,
-        rates: Option<&RateSettings>,
+        names: &Names,
         plan: &StepPlan,
     ) -> Result<ScenariosRead, TableError> {
         let growths = |parts: &[RateColumn], name: &str, volatility: Option<f64>| {
@@ -227,13 +253,26 @@ impl ValueColumns {
         for (column, (_, today)) in self.variances.iter().zip(variances::wanted(economy)) {
             found.variances.push(variances::convert(today, plan, &states(*column))?);
         }
-        if let Some((rates, column)) = rates.zip(self.rates) {
+        if let Some((rates, column)) = names.rates.as_ref().zip(self.rates) {
             let shifts =
                 found.rates.insert(rates.convert(economy, plan, states(column), table, column)?);
             if let Some(cash) = self.cash {
                 let growths = growths(&[cash], CASH_COLUMN, None)?;
                 shifts.log_deflators = rates::log_deflators_of(&growths, economy, plan.terms.dates);
             }
+            for (term, column) in rates.curve.iter().zip(&self.curve) {
+                let own = term.convert(economy, plan, states(*column), table, *column)?;
+                found.curve.push(term.beyond(shifts, &own, economy));
+            }
+        }
+        for ((risk, _), column) in names.risks.iter().zip(&self.risks) {
+            found.risks.push(risks::convert(
+                risk,
+                plan,
+                &trials.series(column.place),
+                table,
+                *column,
+            )?);
         }
         if let Some(RateColumn { place, .. }) = self.weight {
             let weight = |series: &FileSeries| weight_of(table, place, series);

@@ -4,6 +4,7 @@ mod growth;
 mod long;
 pub mod plan;
 mod rates;
+mod risks;
 mod trials;
 mod turned;
 mod variances;
@@ -17,7 +18,7 @@ use tailnest_common::{
     text::{grouped, shorten},
     time::parse_years,
 };
-use tailnest_job::{Asset, Book, Economy, Market, StoredScenarios, hybrid::Variance};
+use tailnest_job::{Asset, Economy, Market, StoredScenarios, hybrid::Variance};
 use toml::{Table as Settings, Value};
 
 use super::{
@@ -32,16 +33,15 @@ use crate::{
 
 const TRIAL_NAMES: &[&str] = &["trial", "scenario", "simulation", "sim", "path", "id"];
 
-/// Reads the scenarios into chunks, and returns what stands for them in the job.
+/// Reads the scenarios into chunks, and returns what stands for them in the job. They are stored at the
+/// books' `dates`, of which a file's steps must meet the `needed_dates`.
 pub fn read(
     source: &mut Source,
-    book: &Book,
+    [dates, needed_dates]: [&[f64]; 2],
     economy: &Economy,
     chunks: &mut Chunks,
 ) -> Result<Value, ReadError> {
-    let dates = book.outer_dates();
-    let needed_dates = book.needed_dates(source.has("variances"));
-    let terms = read_terms(source, economy, &dates, &needed_dates)?;
+    let terms = read_terms(source, economy, dates, needed_dates)?;
     let has_exact_weights = source.flag("likelihood_ratios")? == Some(true);
     let is_long = source.parsed("layout", |text| match text.to_ascii_lowercase().as_str() {
         "wide" => Ok(false),
@@ -63,7 +63,13 @@ pub fn read(
         source.note(
             "the scenarios give no `variances`, so the variance at each date is estimated from the returns up to that date",
         );
-        source.advise(|remarks| advice::scenarios::variance_from_few_returns(&dates, remarks));
+        source.advise(|remarks| advice::scenarios::variance_from_few_returns(dates, remarks));
+    }
+    if found.lists().is_empty() {
+        return Err(source.refuse(
+            "risks",
+            "is missing, and the economy has no asset; say what the scenarios give",
+        ));
     }
     let count = found.count(dates.len()).map_err(|problem| source.refuse("files", problem))?;
     let mut stored = found.store(count, dates.len(), chunks);
@@ -188,6 +194,10 @@ struct ScenariosRead {
     /// For each asset with Heston variance, or for none.
     variances: Vec<Vec<f32>>,
     rates: Option<Shifts>,
+    /// The levels of some risks, each with its name.
+    risks: Vec<(String, Vec<f32>)>,
+    /// For each term of any whole curves: its zero rate, less the one that goes with the shift.
+    curve: Vec<(f64, Vec<f32>)>,
     weights: Option<Vec<f64>>,
 }
 
@@ -195,7 +205,9 @@ impl ScenariosRead {
     /// In the order in which a step is stored.
     fn lists(&self) -> Vec<&Vec<f32>> {
         let rates = self.rates.iter().flat_map(|rates| [&rates.shifts, &rates.log_deflators]);
-        self.growths.iter().chain(&self.variances).chain(rates).collect()
+        let further =
+            self.risks.iter().map(|(_, own)| own).chain(self.curve.iter().map(|(_, own)| own));
+        self.growths.iter().chain(&self.variances).chain(rates).chain(further).collect()
     }
 
     /// How many scenarios there are, if all the files agree.
@@ -235,6 +247,10 @@ impl ScenariosRead {
         ]);
         stored.extend((!self.variances.is_empty()).then(|| ("variances".into(), true.into())));
         stored.extend(self.rates.is_some().then(|| ("rates".into(), true.into())));
+        let risks = Vec::from_iter(self.risks.iter().map(|(name, _)| name.as_str()));
+        stored.extend((!risks.is_empty()).then(|| ("risks".into(), risks.into())));
+        let terms = Vec::from_iter(self.curve.iter().map(|(term, _)| *term));
+        stored.extend((!terms.is_empty()).then(|| ("terms".into(), terms.into())));
         stored
     }
 }

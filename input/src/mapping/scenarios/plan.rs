@@ -156,6 +156,11 @@ impl StepPlan<'_> {
         })
     }
 
+    /// For each of the book's dates, the file's step that it falls in, counted from 0.
+    pub fn steps_of_dates(&self) -> impl Iterator<Item = usize> {
+        self.date_steps.iter().map(|count| (count.ceil() as usize).saturating_sub(1))
+    }
+
     /// A series' numbers from step 1, which must reach that date.
     pub fn after_time_zero<'a>(&self, series: &'a FileSeries) -> Result<&'a [f64], TableError> {
         let steps = &series.numbers[usize::from(series.has_time_zero).min(series.numbers.len())..];

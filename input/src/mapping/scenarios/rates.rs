@@ -2,8 +2,8 @@
 //! job's model would quote it, so that inner paths start from the scenario's own rates.
 
 use clap::ValueEnum;
-use tailnest_common::time::parse_years;
-use tailnest_job::{Compounding, Economy};
+use tailnest_common::{text::shorten, time::parse_years};
+use tailnest_job::{Compounding, Economy, limits};
 
 use super::{
     growth,
@@ -12,9 +12,9 @@ use super::{
 };
 use crate::{
     ReadError, advice,
-    formats::{Table, TableError, Unit},
+    formats::{Table, TableError, Unit, steps},
     mapping::{
-        source::Source,
+        source::{Source, as_text},
         units::{RateColumn, UnitKey},
     },
 };
@@ -55,6 +55,8 @@ pub struct RateSettings {
     quote: RateQuote,
     /// It is set if the job says.
     unit: Option<Unit>,
+    /// Those of each term of any whole curves, from the shortest.
+    pub curve: Vec<Self>,
 }
 
 /// For each scenario, at each of the book's dates.
@@ -76,7 +78,7 @@ struct Payment {
 impl RateSettings {
     /// Continuously compounded short rates.
     pub fn short(place: String, cash: Option<String>) -> Self {
-        Self { place, cash, term: 0.0, quote: RateQuote::Continuous, unit: None }
+        Self { place, cash, term: 0.0, quote: RateQuote::Continuous, unit: None, curve: Vec::new() }
     }
 
     /// Reads the setting, if it is there. `place_key` is `column` or `file`.
@@ -95,16 +97,39 @@ impl RateSettings {
         let quote = own.choice("values")?;
         let unit = read_unit(&mut own)?;
         let cash = own.text("cash")?;
-        own.check_all_taken()?;
-        let place = place.ok_or_else(|| {
-            own.refuse(place_key, format!("is missing; name the {place_key} that holds the rates"))
-        })?;
-        let term = term.unwrap_or(0.0);
         let quote = quote.unwrap_or(RateQuote::Continuous);
+        let at_term =
+            |(term, place)| Self { place, cash: None, term, quote, unit, curve: Vec::new() };
+        let curve = Vec::from_iter(read_curve(&mut own, quote)?.into_iter().map(at_term));
+        own.check_all_taken()?;
+        // The shortest rate of a curve stands for the level of rates, unless the job names another.
+        let (place, term) = match (place, curve.first()) {
+            (Some(place), _) => (place, term.unwrap_or(0.0)),
+            (None, Some(shortest)) => (shortest.place.clone(), shortest.term),
+            (None, None) => {
+                return Err(own.refuse(
+                    place_key,
+                    format!("is missing; name the {place_key} that holds the rates"),
+                ));
+            }
+        };
         if term == 0.0 && matches!(quote, RateQuote::ParYields | RateQuote::BondPrices) {
             return Err(own.refuse("term", r#"is missing; give the bonds' term, such as "10y""#));
         }
-        Ok(Some(Self { place, cash, term, quote, unit }))
+        Ok(Some(Self { place, cash, term, quote, unit, curve }))
+    }
+
+    /// Its term, and what its zero rates have beyond those of the `level` of rates. `own` has the shifts that it quotes.
+    pub fn beyond(&self, level: &Shifts, own: &Shifts, economy: &Economy) -> (f64, Vec<f32>) {
+        let reach = (economy.shift_law().duration(self.term) / self.term) as f32;
+        (
+            self.term,
+            own.shifts
+                .iter()
+                .zip(&level.shifts)
+                .map(|(own, level)| reach * (own - level))
+                .collect(),
+        )
     }
 
     /// The shifts of every scenario. Between the file's steps they are taken to move in a straight line.
@@ -153,7 +178,11 @@ impl RateSettings {
         };
         let mean = all.iter().map(last).sum::<f64>() / all.len() as f64;
         table.remarks.fact(
-            "Of interest rates",
+            if self.term == 0.0 {
+                "Of interest rates".into()
+            } else {
+                format!("Of {} rates", steps::as_setting(self.term))
+            },
             format!("a mean quote of {:.3}% at the book's last date", 100.0 * mean),
         );
         advice::scenarios::starting_rates(worst_start, table.remarks).map(|()| found)
@@ -236,6 +265,37 @@ impl RateSettings {
             shift + libm::log(price) * price / duration
         })
     }
+}
+
+/// The rising terms of whole curves, each with its column or file.
+fn read_curve(rates: &mut Source, quote: RateQuote) -> Result<Vec<(f64, String)>, ReadError> {
+    let Some(given) = rates.take("curve") else { return Ok(Vec::new()) };
+    let refuse = |problem: String| rates.refuse("curve", problem);
+    let example = r#"write one such as { 1y = "spot_1", 10y = "spot_10" }"#;
+    let given = given.as_table().filter(|own| (1..=limits::STORED_TERMS).contains(&own.len()));
+    let given = given.ok_or_else(|| {
+        refuse(format!("is not a table of 1 to {} terms; {example}", limits::STORED_TERMS))
+    })?;
+    if quote == RateQuote::ParYields {
+        return Err(refuse(
+            "cannot be had of par yields; export zero rates or the prices of bonds".into(),
+        ));
+    }
+    let mut curve = Vec::new();
+    for (term, place) in given {
+        let years = parse_years(term).filter(|years| *years > 0.0 && *years <= limits::YEARS);
+        match years.filter(|years| curve.iter().all(|(other, _)| other != years)) {
+            Some(years) => curve.push((years, as_text(place))),
+            None => {
+                return Err(refuse(format!(
+                    "has `{}`, which is no new term; {example}",
+                    shorten(term)
+                )));
+            }
+        }
+    }
+    curve.sort_by(|first, second| first.0.total_cmp(&second.0));
+    Ok(curve)
 }
 
 /// The log deflators that a cash account implies. Its log growths are discounted as an asset's are.

@@ -8,7 +8,7 @@ use super::{
     ScenariosRead, find_totals, for_each_asset, gather, lacking,
     plan::{FileSeries, FirstValue, ScenarioTerms, StepPlan, ValueKind, find_time_zero},
     rates::{self, RateSettings},
-    turned, variance_places, variances, volatility_of,
+    risks, turned, variance_places, variances, volatility_of,
     wide_columns::{self, Skipped, check_header, put_in_order, steps_in_headings},
 };
 use crate::{
@@ -62,6 +62,7 @@ pub fn read(
     let price_files = price_files(source, economy)?;
     let variance_files = variance_places(source, economy)?;
     let rates = RateSettings::read(source, "file")?;
+    let risk_files = risks::places(source, economy)?;
     let weight_name = source.text("weights")?;
     let mut files = Files {
         terms,
@@ -92,13 +93,26 @@ pub fn read(
         })?);
     }
     if let Some(rates) = rates {
-        let shifts = files.read(
-            source,
-            &rates.place,
-            |files, table, WideFile { scenarios, plan, column, .. }| {
-                rates.convert(economy, &plan, files.states(scenarios), table, column)
-            },
-        )?;
+        let mut shifts_of = |rates: &RateSettings| {
+            files.read(
+                source,
+                &rates.place,
+                |files, table, WideFile { scenarios, plan, column, .. }| {
+                    rates.convert(economy, &plan, files.states(scenarios), table, column)
+                },
+            )
+        };
+        let shifts = shifts_of(&rates)?;
+        for term in &rates.curve {
+            let own = shifts_of(term)?;
+            if own.shifts.len() != shifts.shifts.len() {
+                return Err(source.refuse(
+                    "rates.curve",
+                    "names files with different numbers of scenarios; give each the same",
+                ));
+            }
+            found.curve.push(term.beyond(&shifts, &own, economy));
+        }
         let shifts = found.rates.insert(shifts);
         if let Some(cash) = &rates.cash {
             let growths = files.read(source, cash, |files, table, sheet| {
@@ -106,6 +120,15 @@ pub fn read(
             })?;
             shifts.log_deflators = rates::log_deflators_of(&growths, economy, terms.dates);
         }
+    }
+    for (risk, file) in risk_files {
+        found.risks.push(files.read(
+            source,
+            &file,
+            |files, table, WideFile { scenarios, plan, column, .. }| {
+                risks::convert(risk, &plan, &files.states(scenarios), table, column)
+            },
+        )?);
     }
     if weight_name.is_some() && files.weights.is_none() {
         return Err(source.refuse("weights", "names a column that no file has; check its name"));
@@ -133,6 +156,11 @@ fn price_files(source: &mut Source, economy: &Economy) -> Result<Vec<String>, Re
     match (for_each_asset(source, "files", &Vec::from_iter(&economy.assets), as_text)?, only_file) {
         (Some(files), _) => Ok(files),
         (None, Some(file)) if economy.assets.len() == 1 => Ok(vec![file]),
+        (None, None) if economy.assets.is_empty() => Ok(Vec::new()),
+        (None, Some(_)) if economy.assets.is_empty() => Err(source.refuse(
+            "file",
+            "has no asset to go with in this economy; name the files under `rates` or `risks`",
+        )),
         (None, only_file) => {
             Err(lacking(source, "files", &economy.assets[usize::from(only_file.is_some())]))
         }

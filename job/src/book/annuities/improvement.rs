@@ -62,6 +62,11 @@ impl Improvement {
         steps[whole].before * libm::pow(steps[whole].factor, years - whole as f64)
     }
 
+    /// What the year that ends so many years from today multiplies that rate by.
+    pub fn yearly_factor(&self, sex: u8, age: usize, years_from_today: f64) -> f64 {
+        self.factor(sex, age, years_from_today) / self.factor(sex, age, years_from_today - 1.0)
+    }
+
     pub(super) fn is_by_sex(&self) -> bool {
         self.scales.len() > 1
     }

@@ -37,7 +37,7 @@ impl Annuities {
         let costly = self.hedge.filter(|hedge| hedge.trading_cost > 0.0);
         Shape {
             floor,
-            year_ends: floor.map_or(0, |_| self.summary.months.saturating_sub(1) / 12),
+            year_ends: floor.map_or(0, |_| self.outer_months().saturating_sub(1) / 12),
             instruments: costly.map_or(0, |hedge| hedge.instruments(&self.economy)),
             trade_dates: self.outer_months().min(self.summary.months) + 1,
         }

@@ -39,11 +39,11 @@ pub use sharing::Kinship;
 pub use summary::Summary;
 use tailnest_rules::{Calendar, Given, Holders, Setting};
 
-use super::{Context, Discounting, Hedge, forbid};
+use super::{Context, Discounting, Hedge, SplitBy, forbid};
 use policy::PolicyTable;
 
 use crate::{
-    Capabilities, Economy, Factors, JobError, TestedPrice, ValueToday,
+    Capabilities, Economy, Factors, Holding, JobError, TestedPrice, ValueToday,
     capabilities::rounding_of,
     economy::Memory,
     fields::{Field, Fields},
@@ -111,8 +111,10 @@ pub struct Annuities {
     pub products: Catalogue,
     /// What the coordinator needs to know of the policies.
     pub summary: Summary,
-    /// The key whose value puts a policy in a segment.
-    by: Option<String>,
+    /// What puts a policy in a segment.
+    pub by: Option<SplitBy>,
+    /// The months of the longest book that it is run off beside, or 0.
+    pub(super) months_of_others: usize,
     /// The policies that are written in the job itself. A stress may hold those of its base, which it restates.
     written: Arc<[Contract]>,
     noticed: Noticed,
@@ -157,7 +159,8 @@ impl Annuities {
             products: Catalogue::empty(economy.setting(Holders::Policies, calendar)),
             noticed: Noticed::default(),
             summary: Summary::empty(context.has_reserve),
-            by: context.by.as_ref().map(Field::name).transpose()?,
+            by: context.split_by()?,
+            months_of_others: 0,
             written: Arc::default(),
             chunks: Vec::new(),
             economy,
@@ -201,7 +204,7 @@ impl Annuities {
             book.chunks = stored.required("chunks", "their hashes")?.hashes()?;
             book.summary = Summary::read(&stored.required("summary", "their totals")?)?;
             // The submitter has put each policy's segment under this key.
-            book.by = book.by.map(|_| "segment".into());
+            book.by = book.by.as_ref().map(SplitBy::as_stored);
         } else {
             let mut written = Vec::new();
             for item in policies.list(1..=limits::HOLDINGS)? {
@@ -213,6 +216,8 @@ impl Annuities {
             }
             book.written = written.into();
         }
+        book.economy.risks.inflation = book.expenses.unwrap_or_default().inflation;
+        book.economy.risks.feel(book.summary.risks);
         book.shape().check_trades(fields)?;
         Ok(book)
     }
@@ -252,11 +257,12 @@ impl Annuities {
             && self.horizon.is_none()
             && self.economy.traits.memory == Memory::Regime
             && !self.economy.rates_move()
+            && self.economy.risks.all.is_empty()
     }
 
     /// The months of an outer scenario.
     pub fn outer_months(&self) -> usize {
-        self.horizon.unwrap_or(self.summary.months)
+        self.horizon.unwrap_or(self.summary.months.max(self.months_of_others))
     }
 
     /// Whether a loss takes inner paths, even if every policy is visited.
@@ -273,6 +279,7 @@ impl Annuities {
             is_certain: self.economy.is_certain(),
             is_built_in: true,
             can_be_valued: true,
+            holding: Some(Holding::Liability),
             value_today: self.horizon.map_or(ValueToday::NotNeeded, |_| ValueToday::Subtracted),
             factors: match self.horizon {
                 None => Factors::None,
@@ -288,6 +295,7 @@ impl Annuities {
             rounding: rounding_of(self.summary.funds),
             segments: self.summary.segments.clone(),
             martingale_tests: self.economy.martingale_tests(tested.into()),
+            drivers: Vec::new(),
         }
     }
 }

@@ -8,12 +8,7 @@ use tailnest_common::{
 use tailnest_rules::Account;
 
 use super::{Annuities, Loss, Summary, advice::Oddities, life::has_exact_age, policy::is_for_life};
-use crate::{
-    JobError,
-    book::segments::{label_of, segment_of},
-    fields::Field,
-    products::Contract,
-};
+use crate::{JobError, book::segments::segment_of, fields::Field, products::Contract};
 
 /// A policy that is sound, and is not yet counted in its book.
 pub struct Checked {
@@ -38,7 +33,7 @@ impl Annuities {
             self.mortality.as_ref().zip(policy.life).map(|(tables, life)| tables.of(life.sex));
         Ok(Checked {
             is_european: policy.as_european(&self.economy, &self.surrender_charges).is_some(),
-            label: self.by.as_ref().map(|by| label_of(&fields, by)).transpose()?,
+            label: self.by.as_ref().map(|by| by.label_of(&fields)).transpose()?,
             oddities: Oddities {
                 is_overdrawn: built_in.is_some_and(|terms| terms.is_overdrawn(policy.months())),
                 is_of_unknown_age: has_exact_age(&fields)
@@ -64,6 +59,7 @@ impl Annuities {
         policy.segment =
             label.map_or(Ok(0), |label| segment_of(&mut self.summary.segments, label))?;
         self.summary.add(&policy, is_european);
+        self.summary.risks |= self.economy.risks.read_by(&policy.rules);
         self.add_account(&policy);
         Ok(policy)
     }

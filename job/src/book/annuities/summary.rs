@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{JobError, fields::Field, limits, products::Contract};
+use crate::{JobError, economy::RiskSet, fields::Field, limits, products::Contract};
 
 /// No sum in a summary that tailnest wrote is as large as this.
 const ABSURD: f64 = 1e30;
@@ -27,6 +27,12 @@ pub struct Summary {
     /// Whether the rules of any read the level of a price.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub reads_prices: bool,
+    /// Whether the rules of none have a fund.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lacks_funds: bool,
+    /// The job's risks that any of them feels.
+    #[serde(default, skip_serializing_if = "is_empty")]
+    pub risks: RiskSet,
     /// The segments' names, in order of appearance.
     pub segments: Vec<String>,
 }
@@ -42,6 +48,10 @@ pub struct Accounts {
 
 fn is_nothing(sums: &[f64; 2]) -> bool {
     *sums == [0.0; 2]
+}
+
+fn is_empty(risks: &RiskSet) -> bool {
+    *risks == 0
 }
 
 impl Summary {
@@ -73,14 +83,18 @@ impl Summary {
     /// Whether it is of the same policies as another. Their work is left out, since another release may count it
     /// differently and it only sizes the shards.
     pub(super) fn agrees_with(&self, other: &Self) -> bool {
-        let Self { put_months, projected_months, rule_months, .. } = *other;
+        let Self { put_months, projected_months, rule_months, lacks_funds, .. } = *other;
+        // An earlier release did not say, which only costs time.
+        let lacks_funds = lacks_funds && self.lacks_funds;
         let months = |summary: &Self| summary.put_months + summary.projected_months[0];
         months(self) == months(other)
-            && Self { put_months, projected_months, rule_months, ..self.clone() } == *other
+            && Self { put_months, projected_months, rule_months, lacks_funds, ..self.clone() }
+                == *other
     }
 
     pub(super) fn add(&mut self, policy: &Contract, is_european: bool) {
         let months = policy.months().max(1);
+        self.lacks_funds = (self.lacks_funds || self.months == 0) && policy.mix.is_empty();
         self.months = self.months.max(months);
         self.funds += policy.quantity * policy.fund;
         self.reads_prices |= policy.rules.reads_prices();

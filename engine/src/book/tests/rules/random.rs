@@ -353,8 +353,13 @@ fn random_rules_have_the_same_bits_compiled_and_interpreted_at_every_width() {
 
 fn is_dormant(job: &Job) -> bool {
     let inputs: std::sync::Arc<dyn Inputs> = std::sync::Arc::new(Chunks::default());
-    let portfolio = crate::book::Portfolio::new(job, None, &inputs, Vectors::widest());
-    !portfolio.unwrap().unwrap().probe().dormant.is_empty()
+    let surroundings = crate::book::kinds::Surroundings {
+        job,
+        years: 0.0,
+        inputs: &inputs,
+        vectors: Vectors::widest(),
+    };
+    !crate::book::Portfolio::new(&job.book, None, surroundings).unwrap().probe().dormant.is_empty()
 }
 
 #[test]

@@ -1,19 +1,25 @@
 //! `tailnest explain`.
 
-use std::{fs, path::PathBuf, sync::Arc};
+mod at_var;
+
+use std::{path::PathBuf, sync::Arc};
 
 use serde_json::json;
 use tailnest_common::{
+    level::Level,
     numbers::Decimals,
-    text::{counted, grouped, shorten},
-    tilt::Tilt,
+    text::{counted, grouped, printable, shorten},
 };
 use tailnest_engine::{Engine, Explanation, Resources};
 use tailnest_job::{Book, Discounting, Method, ValueToday};
 use tailnest_report::{RESULT_FILE, text};
 
 use super::{ModelArgs, cashflows::running_totals};
-use crate::{failure::Failure, stored_run::StoredRun, terminal};
+use crate::{
+    failure::Failure,
+    stored_run::{StoredRun, answer_in},
+    terminal,
+};
 
 /// The inner samples of a replay, under methods that give different numbers to different scenarios. Under `standard`
 /// it has as many as the run had.
@@ -24,8 +30,11 @@ pub struct Args {
     /// The --out folder of a `run`, `submit` or `fetch`
     run: PathBuf,
     /// The scenario's number, as in losses.csv
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    scenario: u32,
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), required_unless_present = "at_var")]
+    scenario: Option<u32>,
+    /// In place of that: a typical scenario whose loss is about the VaR at this level
+    #[arg(long, value_name = "LEVEL", conflicts_with = "scenario")]
+    at_var: Option<Level>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -42,11 +51,12 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
              with --set 'method={name=\"standard\",outer=1}' and explain scenario 1",
         ));
     }
-    if args.scenario > job.method.outer() {
+    let (scenario, why) = choose(args)?;
+    if scenario > job.method.outer() {
         return Err(Failure::input(format!(
             "the run has {}, so there is no scenario {}",
             counted(job.method.outer().into(), "scenario", "scenarios"),
-            args.scenario
+            scenario
         )));
     }
     let engine =
@@ -54,9 +64,10 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             .map_err(Failure::run)?;
     let samples =
         if let Method::Standard(standard) = &job.method { standard.inner } else { DEFAULT_SAMPLES };
-    let tilt = if matches!(job.method, Method::Auto(_)) { tilt(args)? } else { None };
+    let tilt =
+        if matches!(job.method, Method::Auto(_)) { answer_in(&args.run)?.tilt } else { None };
     let Explanation { mut path, mut losses } =
-        engine.explain(args.scenario - 1, samples, tilt.as_ref()).map_err(Failure::run)?;
+        engine.explain(scenario - 1, samples, tilt.as_ref()).map_err(Failure::run)?;
     if job.book.economy().is_some() {
         path.insert(0, ("year".into(), [vec![0.0], job.book.outer_dates()].concat()));
     }
@@ -94,25 +105,24 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
     if args.json {
         let column = |DatedColumn { name, kind, values }| json!({ "name": name, "kind": kind, "values": values });
         let columns: Vec<_> = columns.into_iter().map(column).collect();
-        let all =
-            json!({ "format": 1, "scenario": args.scenario, "loss": total, "columns": columns });
+        let all = json!({ "format": 1, "scenario": scenario, "loss": total, "columns": columns });
         return terminal::print(&format!("{all:#}\n"));
     }
     let timing = match &job.book {
         book if book.discounting() == Discounting::Discounted => {
             "Amounts are carried to the horizon with interest, and then discounted to today. "
         }
-        Book::Annuities(book) if book.horizon.is_some() => {
+        book @ (Book::Annuities(_) | Book::Company(_)) if book.horizon().is_some() => {
             "Cash flows include interest up to the horizon. "
         }
-        Book::Annuities(_) => "Cash flows are discounted to today. ",
+        Book::Annuities(_) | Book::Company(_) => "Cash flows are discounted to today. ",
         _ => "",
     };
     let sum =
         total.map(|total| format!("\n{timing}{closing} {}.\n", Decimals::of(total, 6).show(total)));
     terminal::print(&format!(
-        "Scenario {}\n\n{}{}",
-        grouped(args.scenario.into()),
+        "Scenario {}{why}\n\n{}{}",
+        grouped(scenario.into()),
         table(&columns),
         sum.unwrap_or_default()
     ))
@@ -137,29 +147,24 @@ fn table(columns: &[DatedColumn]) -> String {
     text::table(&[header].into_iter().chain(rows).collect::<Vec<_>>())
 }
 
-/// The run's result. Its scenarios cannot be replayed without the value today and the tilt that it found.
-fn result(args: &Args) -> Result<serde_json::Value, Failure> {
-    let bytes = fs::read(args.run.join(RESULT_FILE)).ok();
-    bytes
-        .and_then(|bytes| serde_json::from_slice(&bytes).ok())
-        .ok_or_else(|| lacks(args, "the run's figures"))
-}
-
-fn lacks(args: &Args, what: &str) -> Failure {
-    let path = args.run.join(RESULT_FILE);
-    Failure::input(format!("{} does not give {what}; finish the run first", path.display()))
+/// The scenario to replay, and any words on how it was chosen.
+fn choose(args: &Args) -> Result<(u32, String), Failure> {
+    let Some(level) = args.at_var else { return Ok((args.scenario.unwrap_or(1), String::new())) };
+    let answer = answer_in(&args.run)?;
+    let (measure, scenario) = at_var::typical_scenario(&args.run, &answer, level)?;
+    let var = measure.var.decimals().show(measure.var.estimate);
+    let year =
+        answer.bad_year(measure).map(|year| format!("\n{}", printable(&year))).unwrap_or_default();
+    Ok((scenario, format!(", whose loss is about the VaR {} of {var}.{year}", level.percent())))
 }
 
 /// The value today that the run counted in every loss.
 fn value_today(args: &Args) -> Result<f64, Failure> {
-    result(args)?["value_today"]["estimate"]
-        .as_f64()
-        .ok_or_else(|| lacks(args, "the book's value today"))
-}
-
-/// The law of the run's scenarios, if it tilted them.
-fn tilt(args: &Args) -> Result<Option<Tilt>, Failure> {
-    let tilt = serde_json::from_value::<Option<Tilt>>(result(args)?["tilt"].take()).ok();
-    tilt.filter(|tilt| tilt.as_ref().is_none_or(Tilt::is_sound))
-        .ok_or_else(|| lacks(args, "a sound tilt"))
+    answer_in(&args.run)?.value_today.and_then(|own| own.estimate).ok_or_else(|| {
+        let path = args.run.join(RESULT_FILE);
+        Failure::input(format!(
+            "{} does not give the book's value today; finish the run first",
+            path.display()
+        ))
+    })
 }
