@@ -1,8 +1,8 @@
 //! A small hunt for false intervals, on books whose tails are known. `benches/run hunt` is the large one.
 
 use tailnest_hunt::{
-    Book, Hunter, Leg, Market, Record, Right, Shape, hard_books, median, random_book,
-    random_wide_book,
+    Book, Hunter, Leg, Market, Record, Right, Shape, coverage_of_parts, hard_books, median,
+    random_book, random_company, random_wide_book,
 };
 
 use crate::support::binary;
@@ -87,6 +87,30 @@ fn auto_covers_wide_books_or_warns() {
         assert!(2.0 * shares.sum::<f64>() > 32.5, "{figure}: {records:?}");
     }
     assert!(median(records.iter().map(|own| own.warned)) < 1.0, "{records:?}");
+}
+
+#[test]
+fn auto_covers_every_figure_of_random_companies() {
+    let run = |number| {
+        let seeds = 2 * number..2 * number + 2;
+        let hunter =
+            Hunter { program: binary(), method: "budget = 4e4, outer = 3e4".into(), seeds };
+        hunter.measure(&random_company(number)).unwrap()
+    };
+    let records: Vec<Record> = (0..8).map(run).collect();
+    // Honest intervals cover 11 times or fewer in 16 with a chance of 0.09%.
+    let of_whole = (0..3)
+        .map(|figure| records.iter().map(|own| own.figures[figure].covered).sum::<f64>() / 8.0);
+    let of_parts = coverage_of_parts(&records);
+    assert_eq!(of_parts.len(), 7);
+    assert!(
+        of_whole.chain(of_parts.values().map(|[pooled, _]| *pooled)).all(|own| own >= 0.75),
+        "{records:?}"
+    );
+    assert!(
+        median(records.iter().map(|own| own.figures[CTE].width / own.scale())) < 0.15,
+        "{records:?}"
+    );
 }
 
 /// One of the probe's plain paths meets this book's written digital, which pays about once in a thousand times.

@@ -13,6 +13,7 @@ mod bad_workers;
 mod cash_flows;
 mod chaos;
 mod commands;
+mod company;
 mod compare;
 mod conventions;
 mod deficiency;

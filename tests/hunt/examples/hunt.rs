@@ -4,8 +4,8 @@ use std::{error::Error, path::PathBuf};
 
 use clap::{Parser, ValueEnum};
 use tailnest_hunt::{
-    Coverage, Hunter, Quarry, Record, Shape, Truth, hard_books, median, random_book,
-    random_wide_book,
+    Coverage, Hunter, Quarry, Record, Shape, Truth, coverage_of_parts, hard_books, median,
+    random_book, random_company, random_wide_book,
 };
 
 /// Measures the coverage of tailnest's intervals on books whose tails are known.
@@ -40,6 +40,7 @@ enum Kind {
     Ordinary,
     Wild,
     Wide,
+    Company,
 }
 
 const FIGURES: [&str; 4] = ["Mean", "VaR", "CTE", "Change in CTE"];
@@ -52,6 +53,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         Kind::Ordinary => boxed(numbers.map(|number| random_book(Shape::Ordinary, number))),
         Kind::Wild => boxed(numbers.map(|number| random_book(Shape::Wild, number))),
         Kind::Wide => boxed(numbers.map(random_wide_book)),
+        Kind::Company => boxed(numbers.map(random_company)),
     };
     if args.jobs {
         for book in &books {
@@ -84,6 +86,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
     }
     print_summary(&records);
+    for (kind, [pooled, worst]) in coverage_of_parts(&records) {
+        println!("{kind}: covered {:.1}% pooled, {:.1}% at worst", 100.0 * pooled, 100.0 * worst);
+    }
     Ok(())
 }
 

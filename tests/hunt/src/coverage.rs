@@ -1,6 +1,7 @@
 //! Runs a book over many seeds, and counts how often its intervals hold the truth.
 
 use std::{
+    collections::BTreeMap,
     fs, io,
     ops::Range,
     path::{Path, PathBuf},
@@ -44,6 +45,27 @@ pub trait Quarry: Sync {
     fn stressed_truth(&self) -> Option<Truth> {
         None
     }
+
+    /// Its further figures.
+    fn parts(&self) -> Vec<Part> {
+        Vec::new()
+    }
+}
+
+/// A further figure of a result, whose true value is known.
+#[derive(Debug, Clone)]
+pub struct Part {
+    /// What a table of results calls those of its kind.
+    pub kind: &'static str,
+    pointer: String,
+    truth: f64,
+}
+
+impl Part {
+    /// `pointer` says where it is in `result.json`.
+    pub(crate) fn new(kind: &'static str, pointer: String, truth: f64) -> Self {
+        Self { kind, pointer, truth }
+    }
 }
 
 impl Quarry for Book {
@@ -83,6 +105,8 @@ pub struct Record {
     pub figures: [Coverage; 3],
     /// For the change in the CTE under its stress, if it has one.
     pub change: Option<Coverage>,
+    /// For each of its further figures.
+    pub parts: Vec<(Part, Coverage)>,
     /// The share of the runs that had a warning.
     pub warned: f64,
 }
@@ -122,6 +146,11 @@ impl Hunter {
             change: stressed.map(|own| {
                 Coverage::of(&runs, "/stresses/0/change/measures/0/cte", own.cte - truth.cte)
             }),
+            parts: book
+                .parts()
+                .into_iter()
+                .map(|own| (own.clone(), Coverage::of(&runs, &own.pointer, own.truth)))
+                .collect(),
             warned: average(runs.iter().map(|run| f64::from(is_warned(run)))),
         })
     }
@@ -182,4 +211,16 @@ pub fn median(values: impl Iterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.filter(|value| !value.is_nan()).collect();
     values.sort_by(f64::total_cmp);
     values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
+}
+
+/// For each kind of further figure, the share of all its intervals that covered, and the least share of any one figure.
+pub fn coverage_of_parts(records: &[Record]) -> BTreeMap<&'static str, [f64; 2]> {
+    let mut by_kind = BTreeMap::<_, Vec<f64>>::new();
+    for (part, own) in records.iter().flat_map(|record| &record.parts) {
+        by_kind.entry(part.kind).or_default().push(own.covered);
+    }
+    let pooled = |shares: &[f64]| {
+        [average(shares.iter().copied()), shares.iter().copied().fold(1.0, f64::min)]
+    };
+    by_kind.into_iter().map(|(kind, shares)| (kind, pooled(&shares))).collect()
 }

@@ -5,6 +5,7 @@
 //! and the end-to-end tests have a small one.
 
 mod book;
+mod company;
 mod coverage;
 mod generate;
 mod hard;
@@ -13,7 +14,8 @@ mod truth;
 mod wide;
 
 pub use book::{Book, Leg, Right};
-pub use coverage::{Coverage, HuntError, Hunter, Quarry, Record, median};
+pub use company::{Company, random_company};
+pub use coverage::{Coverage, HuntError, Hunter, Part, Quarry, Record, coverage_of_parts, median};
 pub use generate::{Shape, random_book};
 pub use hard::hard_books;
 pub use market::Market;
