@@ -16,13 +16,15 @@ from tailnest.server import Parameters, serve
 
 if TYPE_CHECKING:
     from tailnest._cluster import Submission, submit
-    from tailnest._commands import analyze, check, init, run
+    from tailnest._commands import analyze, check, fit_proxy, init, run
+    from tailnest._proxy import FittedProxy, load_proxy
     from tailnest._results import Run, load
 
 __all__ = [
     "Array",
     "Draws",
     "Error",
+    "FittedProxy",
     "InputError",
     "Parameters",
     "ResultWarning",
@@ -32,8 +34,10 @@ __all__ = [
     "WeightsWarning",
     "analyze",
     "check",
+    "fit_proxy",
     "init",
     "load",
+    "load_proxy",
     "run",
     "serve",
     "submit",
@@ -41,12 +45,15 @@ __all__ = [
 
 # These are imported on first use, so that a model's process needs only NumPy, and starts quickly.
 _MODULES = {
+    "FittedProxy": "_proxy",
     "Run": "_results",
     "Submission": "_cluster",
     "analyze": "_commands",
     "check": "_commands",
+    "fit_proxy": "_commands",
     "init": "_commands",
     "load": "_results",
+    "load_proxy": "_proxy",
     "run": "_commands",
     "submit": "_cluster",
 }

@@ -54,6 +54,7 @@ def submit(
     credentials: str | os.PathLike[str] | None = None,
     insecure: bool = False,
     policies: Table = None,
+    holdings: Table = None,
     mortality: Table = None,
     curve: Table = None,
     scenarios: Table = None,
@@ -67,7 +68,7 @@ def submit(
     """
     if "out" in options or "wait" in options:
         raise InputError("`submit` does not wait; use `submit(...).wait(out=...)`")
-    tables = dict(policies=policies, mortality=mortality, curve=curve, scenarios=scenarios)
+    tables = dict(policies=policies, holdings=holdings, mortality=mortality, curve=curve, scenarios=scenarios)
     with scratch() as folder:
         words = _jobs.arguments(job, tables, set, folder) + flags(options)
         output = call(["submit", *words, *_access(coordinator, credentials, insecure)], folder)

@@ -12,6 +12,7 @@ import pandas as pd
 from tailnest import _functions, _jobs
 from tailnest._jobs import Job, as_argument
 from tailnest._program import call, flags, scratch
+from tailnest._proxy import FittedProxy, load_proxy
 from tailnest._results import Run, finished
 from tailnest._tables import Table, as_file, keep_frames
 from tailnest.errors import InputError
@@ -22,6 +23,7 @@ def run(
     job: Job,
     *,
     policies: Table = None,
+    holdings: Table = None,
     mortality: Table = None,
     curve: Table = None,
     scenarios: Table = None,
@@ -37,9 +39,10 @@ def run(
 ) -> Run:
     """Runs a job, which is the path of a job file or a dict with the same keys.
 
-    `policies`, `mortality`, `curve` and `scenarios` replace the job's tables. Each is a pandas or
-    Polars frame, an array or a path. What the job says of their columns and codes still holds.
-    `mortality` may be a dict by sex, and `scenarios` a dict by asset.
+    `policies`, `holdings`, `mortality`, `curve` and `scenarios` replace the job's tables. Each is a
+    pandas or Polars frame, an array or a path. What the job says of their columns and codes still
+    holds. `mortality` may be a dict by sex, and `scenarios` a dict by asset. In a job with `books`,
+    `policies` and `holdings` are dicts by book.
 
     `set` replaces single values, such as `{"seed": 3, "method.precision": "1%"}`.
 
@@ -51,7 +54,7 @@ def run(
 
     `progress` shows or hides the bar. By default there is one in a notebook or a terminal.
     """
-    tables = dict(policies=policies, mortality=mortality, curve=curve, scenarios=scenarios)
+    tables = dict(policies=policies, holdings=holdings, mortality=mortality, curve=curve, scenarios=scenarios)
     functions = dict(outer=outer, inner=inner, proxy=proxy, today=today)
     with scratch() as folder:
         results = folder / "results" if out is None else out
@@ -66,6 +69,7 @@ def check(
     job: Job,
     *,
     policies: Table = None,
+    holdings: Table = None,
     mortality: Table = None,
     curve: Table = None,
     scenarios: Table = None,
@@ -81,7 +85,7 @@ def check(
 
     Returns its `work`, its `estimated_seconds`, and under `files` what was read from each table.
     """
-    tables = dict(policies=policies, mortality=mortality, curve=curve, scenarios=scenarios)
+    tables = dict(policies=policies, holdings=holdings, mortality=mortality, curve=curve, scenarios=scenarios)
     functions = dict(outer=outer, inner=inner, proxy=proxy, today=today)
     with scratch() as folder:
         words = _jobs.arguments(job, tables, set, folder) + _functions.arguments(functions, folder)
@@ -115,6 +119,27 @@ def analyze(
         notes = call(["analyze", as_argument(path), "--json", *words], folder).notes
         keep_frames(folder, out)
         return finished(results, notes)
+
+
+def fit_proxy(
+    results: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    budget: int | None = None,
+    models: Mapping[str, str] | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> FittedProxy:
+    """Fits the loss of the run in a folder as a function of its drivers, and tests that.
+
+    `out` keeps it: as JSON for `load_proxy`, or as an `.xlsx` workbook with live formulas.
+    """
+    with scratch() as folder:
+        path = folder / "proxy.json"
+        files = [os.fspath(own) for own in (path, out) if own is not None]
+        words = flags({"out": files, "budget": budget, "threads": threads, "model": _pairs(models)})
+        call(["proxy", as_argument(results), *words], folder, progress)
+        return load_proxy(path)
 
 
 def init(example: str = "tutorial", out: str | os.PathLike[str] | None = None) -> Path:

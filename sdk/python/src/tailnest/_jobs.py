@@ -21,6 +21,7 @@ Job: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 # The job's key for each table that can be given by name.
 KEYS = {
     "policies": "book.policies",
+    "holdings": "book.holdings",
     "mortality": "book.mortality",
     "curve": "economy.curve",
     "scenarios": "economy.scenarios",
@@ -29,8 +30,13 @@ KEYS = {
 # A table of mortality with fewer rows than this does not start at birth.
 AGES_OF_A_WHOLE_LIFE = 100
 
-# Where a dict of tables goes: one for each sex, or for each asset.
-KEYS_OF_SEVERAL = {"mortality": "book.mortality", "scenarios": "economy.scenarios.files"}
+# Where a dict of tables goes: one for each book, for each sex, or for each asset.
+KEYS_OF_SEVERAL = {
+    "policies": "books.{}.policies",
+    "holdings": "books.{}.holdings",
+    "mortality": "book.mortality.{}",
+    "scenarios": "economy.scenarios.files.{}",
+}
 
 
 def arguments(
@@ -50,7 +56,7 @@ def arguments(
         if isinstance(table, Mapping) and name in KEYS_OF_SEVERAL:
             for part, own in table.items():
                 path = as_file(_with_index(own, name), f"{name}-{part}", folder)
-                words.append(f"--file={KEYS_OF_SEVERAL[name]}.{part}={path}")
+                words.append(f"--file={KEYS_OF_SEVERAL[name].format(part)}={path}")
         elif table is not None:
             words.append(f"--file={KEYS[name]}={as_file(_with_index(table, name), name, folder)}")
     for key, value in (changes or {}).items():

@@ -62,7 +62,7 @@ class Run:
 
     @cached_property
     def segments(self) -> pd.DataFrame:
-        """By level and segment: its part of the `cte`. Under `valuation`, its `value_today`."""
+        """By level and segment: its parts of the `cte` and `var`. In a valuation, `value_today`."""
         if (values := self.result.get("segments")) and not self.result["measures"]:
             valued = [{"segment": own["segment"], **_figure(own, "value_today")} for own in values]
             return self._table(lambda _: valued, ["segment"], _figure({}, "value_today"))
@@ -70,9 +70,53 @@ class Run:
         def rows(answer: Json) -> Iterable[Json]:
             for own in answer["measures"]:
                 for part in own.get("contributions", []):
-                    yield {"level": own["level"], **part, **_figure(part, "cte")}
+                    yield {"level": own["level"], **part, **_tail(part)}
 
-        return self._table(rows, ["level", "segment"], _figure({}, "cte"))
+        return self._table(rows, ["level", "segment"], _figure({}, "cte") | _figure({}, "var"))
+
+    @cached_property
+    def solvency(self) -> pd.DataFrame:
+        """`own_funds` and, for a company, their `solvency_ratio`, with the columns of `mean`."""
+        rows = {own: self.result[own] for own in ("own_funds", "solvency_ratio") if own in self.result}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=list(SUFFIXES), dtype=float)
+
+    @cached_property
+    def standalone(self) -> pd.DataFrame:
+        """By level, kind (`book` or `risk`) and name: the columns of `measures`, for it alone."""
+        return self._listed("standalone", ["kind", "name"], _tail)
+
+    @cached_property
+    def diversification(self) -> pd.DataFrame:
+        """By level: the standalone VaRs of the `books`, and of the `risks`, less the whole's."""
+
+        def columns(own: Json) -> Json:
+            return _figure(own, "books") | _figure(own, "risks")
+
+        measures = [own for own in self.result.get("measures", []) if "diversification" in own]
+        rows = [{"level": own["level"], **columns(own["diversification"])} for own in measures]
+        return self._table(lambda _: rows, ["level"], columns({}))
+
+    @cached_property
+    def drivers(self) -> pd.DataFrame:
+        """By level and name: its mean `shock` in the tail, and its move `at_var`."""
+        return self._listed(
+            "drivers", ["name"], lambda own: _figure(own, "shock") | {"at_var": own.get("at_var")}
+        )
+
+    @cached_property
+    def stresses_by_segment(self) -> pd.DataFrame:
+        """By stress, segment and level: `value_today_change`, `var_change` and `cte_change`."""
+
+        def columns(segment: Json, parts: Json) -> Json:
+            return _figure(segment, "value_today", "_change") | _tail(parts, "_change")
+
+        rows = [
+            {"stress": stress["name"], **segment, **parts, **columns(segment, parts)}
+            for stress in self.result.get("stresses", [])
+            for segment in stress["change"].get("segments", [])
+            for parts in segment["measures"] or [{}]
+        ]
+        return self._table(lambda _: rows, ["stress", "segment", "level"], columns({}, {}))
 
     @cached_property
     def stresses(self) -> pd.DataFrame:
@@ -140,6 +184,15 @@ class Run:
         """An analysis of several columns has an answer for each."""
         return list(self.result.get("columns", [self.result]))
 
+    def _listed(self, key: str, index: list[str], columns: Callable[[Json], Json]) -> pd.DataFrame:
+        """A list that each measure has, with a row for each of its items."""
+
+        def rows(answer: Json) -> Iterable[Json]:
+            for own in answer["measures"]:
+                yield from ({"level": own["level"], **item, **columns(item)} for item in own.get(key, []))
+
+        return self._table(rows, ["level", *index], columns({}))
+
     def _table(
         self, rows: Callable[[Json], Iterable[Json]], index: list[str], columns: Iterable[str]
     ) -> pd.DataFrame:
@@ -150,7 +203,7 @@ class Run:
 
 def _figure(owner: Json, name: str, middle: str = "") -> Json:
     """A figure's four fields as columns, such as `cte` and `cte_lower`."""
-    figure = owner.get(name, {})
+    figure = owner.get(name) or {}
     return {name + middle + suffix: figure.get(field) for field, suffix in SUFFIXES.items()}
 
 

@@ -34,7 +34,7 @@ _TRACEBACK_KEPT = 3000
 
 
 def serve(
-    outer: Outer,
+    outer: Outer | None,
     inner: Inner,
     proxy: Proxy | None = None,
     today: Today | None = None,
@@ -43,7 +43,7 @@ def serve(
     """Serves a model until tailnest is done with it.
 
     `outer(rng, count, parameters)` gives `count` real-world scenarios, as an array with a row of
-    risk factors for each.
+    risk factors for each. It may be `None` if the job gives the model `drivers` as its scenarios.
 
     `inner(scenarios, draws, parameters)` gives samples of shape (scenarios, draws.paths), whose
     mean along a row is that scenario's loss. They may come as a dict of labelled parts that add up
@@ -87,7 +87,7 @@ def _connect() -> socket.socket:
 
 @dataclass(frozen=True)
 class _Model:
-    outer: Outer
+    outer: Outer | None
     inner: Inner
     proxy: Proxy | None
     today: Today | None
@@ -121,6 +121,8 @@ class _Model:
     def _scenarios(
         self, seeds: NDArray[np.uint64], count: int, parameters: Parameters
     ) -> wire.Fields:
+        if self.outer is None:
+            raise ValueError("`serve` was given no `outer`, so the model's book needs `drivers`")
         blocks = [np.asarray(self.outer(rng, count, parameters)) for rng in generators(seeds)]
         rows = np.concatenate([block[:, None] if block.ndim == 1 else block for block in blocks])
         width = rows.shape[1] if rows.ndim > 1 else 1
