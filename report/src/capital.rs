@@ -102,7 +102,7 @@ impl Telling {
         match kind.as_str() {
             "price" | "mass-lapse" => Self::Share(*at_var),
             "mortality" | "lapse" | "expenses" | "default" => Self::Share(at_var - 1.0),
-            "rates" | "improvement" | "inflation" | "spread" => Self::Points(*at_var),
+            "rates" | "improvement" | "inflation" | "spread" | "curve" => Self::Points(*at_var),
             _ => Self::Number(*at_var),
         }
     }

@@ -70,6 +70,10 @@ const BOOKS: &[(&str, &str)] = &[
         "rho hedge with costs",
         "mixed-policies-capital.toml FEW_POLICIES --set book.horizon=4m --set book.hedge=delta-rho --set book.rebalance=2m --set book.trading_cost=0.001",
     ),
+    (
+        "company",
+        "company.toml --set books.guarantees.policies.made_up=2 --set books.pensions.policies.made_up=2 --set books.protection.policies.made_up=2",
+    ),
 ];
 
 /// What the capitals in those arguments stand for.

@@ -303,7 +303,7 @@ fn a_bad_stress_is_refused_by_name() {
         ("name='a',prices={index=-20}", ["stresses.0.prices.index", "-0.2 for a fall of 20%"]),
         ("name='a',set={'economy.rat'=0.1}", ["under the stress `a`", "did you mean `rate`"]),
         ("name='a',set={'economy.assets.3.spot'=1}", ["under the stress `a`", "from 0 to 0"]),
-        ("name='a',set={seed=2}", ["cannot be stressed", "`economy`, `book` or `products`"]),
+        ("name='a',set={seed=2}", ["cannot be stressed", "`book`, `books` or `products`"]),
         ("name='a'},{name='a'", ["is used twice", "its own name"]),
         (
             "name='a'}] --set method={name='screening',budget=1e5} --set stresses=[{name='a'",

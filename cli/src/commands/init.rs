@@ -81,15 +81,13 @@ fn job_with(product: &library::Product) -> String {
         true => include_str!("init/position.toml"),
         false => include_str!("init/policy.toml"),
     };
-    template
-        .replace("NAME", &product.name)
-        .replace("KEYS", product.example)
-        // Only the holder of a fund is put off lapsing by a guarantee.
-        .replace(
-            ", dynamic = true",
-            if product.example.contains("fund") { ", dynamic = true" } else { "" },
-        )
-        .replace("RULES\n", &written_out(&product.text))
+    let mut job = template.replace("NAME", &product.name).replace("KEYS", product.example);
+    if !product.suits(Holders::Options) && !product.example.contains("fund") {
+        // With no fund, no guarantee holds a lapse back, and only a risk can cause a loss.
+        job = job.replace(", dynamic = true", "")
+            + "\n[risks.mortality]\nmoves = \"mortality\"\nlognormal = 0.08\n";
+    }
+    job.replace("RULES\n", &written_out(&product.text))
 }
 
 /// Some rules, with the library's shared ones in place of the lines that use them, so that they can be read and changed.

@@ -28,6 +28,11 @@ fn a_risk_must_be_read_and_suit_what_it_moves() {
         ),
         ("risks.credit={moves='spread',lognormal=0.1}", ["is added to", "use `normal`"]),
         ("risks.credit={moves='spread',normal=1}", ["percentage points", "write 0.01"]),
+        ("risks.twist={moves='curve',normal=0.2}", ["percentage points", "write 0.01"]),
+        (
+            "risks.twist={moves='curve',normal=0.01,shape=[[1,50]]}",
+            ["percentage points", "`shape`"],
+        ),
         (
             "risks.run={moves='mass-lapse',lognormal=0.1}",
             ["nearly everyone would leave", "quantiles"],

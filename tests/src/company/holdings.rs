@@ -60,6 +60,8 @@ fn what_could_be_misread_is_refused_with_its_row_and_its_cure() {
         ("2030-05-31", "2025-05-31", ["row 3", "not after the valuation date"]),
         ("equity", "fund", ["row 4", "codes.type"]),
         ("face,coupon,", "face,cpn,", ["no column gives `coupon`", "columns"]),
+        (",97.5,", ",0.975,", ["row 2", "a face of 100"]),
+        (",0.04,", ",,", ["row 3", "`coupon` is blank"]),
         (",99,", ",,", ["row 3", "`spread`"]),
     ] {
         sandbox.write("h.csv", CLEAN.replace(old, new));
@@ -68,6 +70,11 @@ fn what_could_be_misread_is_refused_with_its_row_and_its_cure() {
     let result =
         run(&sandbox, &CLEAN.replace("coupon_every", "Frequency"), "--set book.holdings=h.csv");
     assert!(warning_codes(&result).contains(&"unused-column"));
+    let twice = "ISIN,type,face,coupon,maturity,spread\nX1,corporate-bond,1,0,5,0.01\nX1,corporate-bond,1,0,5,0.01\n";
+    assert!(
+        warning_codes(&run(&sandbox, twice, "--set book.holdings=h.csv"))
+            .contains(&"repeated-rows")
+    );
 }
 
 #[test]

@@ -119,3 +119,16 @@ fn an_option_has_its_price_by_inner_paths() {
         4.7067,
     );
 }
+
+#[test]
+fn a_stress_can_widen_the_spread_that_a_price_implies() {
+    let bond = "{ type = 'corporate-bond', face = 1000, maturity = '5y', price = 80, spread_multiplier = 2 }";
+    let stress = "--set stresses=[{name='wide',set={'book.added_spread'=0.01}}]";
+    let result =
+        sandbox_with(&JOB.replace("HOLDING", bond)).json(&format!("run job.toml {stress}"));
+    assert_near(
+        number(&result["stresses"][0]["value_today"]["estimate"]),
+        800.0 * discount(0.02, 5.0),
+        1e-3,
+    );
+}

@@ -3,6 +3,7 @@
 mod errors;
 mod holdings;
 mod investments;
+mod life_products;
 mod outputs;
 mod risks;
 mod scenario_files;

@@ -73,3 +73,36 @@ fn a_files_moves_are_standardised_and_its_shocks_are_not_taken_for_factors() {
     let swapped = "--set economy.scenarios={file='m.csv',layout='long',values='levels',risks={longevity='credit'}}";
     sandbox.fails(&format!("run mixed.toml {swapped}"), 2, &["`longevity`", "give factors"]);
 }
+
+#[test]
+fn pensions_need_no_monthly_steps_and_a_column_that_is_meant_for_a_risk_is_noticed() {
+    let sandbox = sandbox_with(
+        "horizon = '1y'\ndiscount = true\nmethod = { name = 'standard', inner = 2 }\n\
+         risks.longevity = { moves = 'mortality', lognormal = 0.1 }\n\
+         economy = { rate = 0.03, scenarios = { file = 's.csv', layout = 'long', values = 'returns', step = '1y' } }\n\
+         [book]\nkind = 'annuities'\nmortality = 'mortality.csv'\n\
+         policies = [{ product = 'annuity', income = 100, age = 70, sex = 'male', term = 'life' }]\n",
+    );
+    sandbox.write("s.csv", "scenario,longevity\n1,0.8\n2,1\n");
+    sandbox.write(
+        "base.toml",
+        sandbox.read("job.toml").replace("'life'", "'life', mortality_multiplier = 0.8"),
+    );
+    let [base, lighter] = ["job", "base"]
+        .map(|job| number(&sandbox.json(&format!("run {job}.toml"))["value_today"]["estimate"]));
+    let losses = sandbox.run_for_losses("job.toml");
+    assert_near(losses[0], lighter - base, 0.02);
+    assert_near(losses[1], 0.0, 0.02);
+
+    sandbox.write("mixed.toml", MIXED);
+    sandbox.ok("scenarios mixed.toml --out m.csv");
+    sandbox.write("m.csv", sandbox.read("m.csv").replace("longevity", "longevity_factor"));
+    let result = sandbox.json(
+        "run mixed.toml --set economy.scenarios={file='m.csv',layout='long',values='levels'}",
+    );
+    assert!(
+        crate::support::warning_codes(&result).contains(&"unused-column"),
+        "{}",
+        result["warnings"]
+    );
+}

@@ -164,7 +164,7 @@ impl Division {
         let label = match line.label.as_str() {
             SAMPLING => line.label,
             "" => format!("{} options", self.terms.name),
-            label => format!("{} {label}", self.terms.name),
+            label => format!("{}: {label}", self.terms.name),
         };
         Line { label, segment: line.segment.map(|own| self.segment(own)), ..line }
     }

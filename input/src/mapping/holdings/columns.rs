@@ -1,6 +1,6 @@
 //! The columns of a file of holdings, each read as the kind of value that its key needs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use tailnest_common::text::shorten;
 use tailnest_job::{SplitBy, investment_keys, limits};
@@ -8,7 +8,7 @@ use toml::{Table as Settings, Value};
 
 use crate::{
     Doubt, advice,
-    formats::{Quantity, Record, Table, TableError, Unit, dates::read_dates, fold_name},
+    formats::{Quantity, Record, RowList, Table, TableError, Unit, dates::read_dates, fold_name},
     mapping::{
         row_keys::RowKeys,
         source::as_text,
@@ -21,6 +21,9 @@ const WORDS: [&str; 6] = ["type", "asset", "currency", "side", "rating", "segmen
 const AMOUNTS: [&str; 3] = ["face", "value", "units"];
 const TIMES: [&str; 2] = ["maturity", "coupon_every"];
 const DATE: &str = "maturity_date";
+
+const IDENTIFIERS: [&str; 8] =
+    ["isin", "cusip", "sedol", "id", "security", "security_id", "ticker", "name"];
 
 /// Keys that are fractions, each with the largest that is at all usual.
 const RATES: [(&str, f64); 4] =
@@ -188,7 +191,24 @@ fn records(table: &mut Table, places: &Places) -> Result<Vec<Record>, TableError
         .map(|column| table.finish(table.numbers_in(&records, *column, |_| Some(f64::NAN))?));
     let columns = columns.collect::<Result<Vec<_>, _>>()?;
     TotalRows::find(table, &marks, &columns).checked(table, &marks)?.remove_from(&mut records, 1);
+    doubt_repeats(table, &records);
     Ok(records)
+}
+
+/// One security may be held in several lots, so only a row that is like another in every cell is in doubt. Without a
+/// column that tells securities apart, many may be.
+fn doubt_repeats(table: &Table, records: &[Record]) {
+    let is_named = table.any_of(&IDENTIFIERS).is_some();
+    let mut seen = HashSet::new();
+    let repeats =
+        records.iter().filter(|record| is_named && !seen.insert(Vec::from_iter(record.cells())));
+    let repeats = RowList::from_iter(repeats.map(|record| record.row));
+    if repeats.count > 0 {
+        let message = format!(
+            "An earlier row is repeated in every cell, in {repeats}. Each is counted as a further holding."
+        );
+        table.remarks.warn(Doubt::RepeatedRows, message);
+    }
 }
 
 fn tell_of_columns(table: &Table, places: &Places, labels: &Places, keys: &RowKeys) {

@@ -9,7 +9,10 @@ use tailnest_common::{
     inputs::Chunks,
     text::{counted, shorten},
 };
-use tailnest_job::{BETWEEN_LABELS, Investments, SplitBy, investment_keys, keys_of_investment};
+use tailnest_job::{
+    BETWEEN_LABELS, Claim, Credit, Investments, JobError, SplitBy, investment_keys,
+    keys_of_investment,
+};
 use toml::{Table as Settings, Value};
 
 use super::{
@@ -19,7 +22,7 @@ use super::{
 };
 use crate::{
     ReadError, Remarks,
-    formats::{TableError, fold},
+    formats::{RowList, TableError, fold},
     remarks::money,
 };
 
@@ -29,10 +32,20 @@ const TOTALLED: [&str; 3] = ["face", "value", "units"];
 /// What is told of all the rows together.
 #[derive(Default)]
 struct Review {
-    /// By type and currency: the rows, and the sums of [`TOTALLED`].
-    totals: BTreeMap<String, (u64, [f64; 3])>,
+    /// By type and currency.
+    totals: BTreeMap<String, Totals>,
+    with_no_currency: RowList,
     /// Each type with the keys that it was given, and does not read.
     idle: BTreeSet<(String, String)>,
+}
+
+#[derive(Default)]
+struct Totals {
+    rows: u64,
+    /// Of [`TOTALLED`].
+    sums: [f64; 3],
+    /// The least and the greatest, where any is not 0.
+    spreads: Option<[f64; 2]>,
 }
 
 /// Reads the holdings into chunks, and returns what stands for them in the job. `book` has none yet, and admits them.
@@ -54,15 +67,20 @@ pub fn read(
             let label = by.and_then(|by| label_of(by, &holding, |key| columns.label(key, index)));
             holding.extend(label.map(|label| ("segment".into(), label.into())));
             review.keep_what_is_read(&mut holding);
-            if holding.contains_key("face") && !columns.gives("coupon") && !keys.gives("coupon") {
-                return Err(TableError::new(
-                    "no column gives `coupon`; map one under `columns`, or for bonds with none set defaults = { coupon = 0 }",
-                ));
+            if holding.contains_key("face") && !holding.contains_key("coupon") {
+                return Err(match columns.gives("coupon") {
+                    true => TableError::at(row, "its `coupon` is blank; write 0 if it has none, or set defaults = { coupon = 0 }"),
+                    false => TableError::new(
+                        "no column gives `coupon`; map one under `columns`, or for bonds with none set defaults = { coupon = 0 }",
+                    ),
+                });
             }
-            review.count(&holding);
+            if columns.gives("currency") && !holding.contains_key("currency") {
+                review.with_no_currency.add(row);
+            }
             let holding = Value::Table(holding);
-            book.admit(&holding)
-                .map_err(|error| TableError::at(row, format!("{error}{}", columns.origin(&error.path.to_string()))))?;
+            let refusal = |error: JobError| TableError::at(row, format!("{error}{}", columns.origin(&error.path.to_string())));
+            review.count(&holding, &book.admit(&holding).map_err(refusal)?.claim);
             lines.add(&serde_json::to_vec(&holding).map_err(TableError::new)?, chunks);
         }
         review.describe(table.remarks);
@@ -102,14 +120,10 @@ fn label_of<'a>(
     (!parts.is_empty()).then(|| parts.join(BETWEEN_LABELS))
 }
 
-fn type_of(holding: &Settings) -> String {
-    holding.get("type").map(as_text).unwrap_or_default()
-}
-
 impl Review {
     /// A table has the same columns for every type, so what a row's type does not read is dropped.
     fn keep_what_is_read(&mut self, holding: &mut Settings) {
-        let kind = type_of(holding);
+        let kind = holding.get("type").map(as_text).unwrap_or_default();
         let Some(read) = keys_of_investment(&kind) else { return };
         holding.retain(|key, value| {
             if !read.contains(&key) && value.as_float().is_some_and(|number| number != 0.0) {
@@ -119,28 +133,45 @@ impl Review {
         });
     }
 
-    fn count(&mut self, holding: &Settings) {
-        let currency = holding.get("currency").map(|own| format!(" in {}", as_text(own)));
-        let (rows, sums) =
-            self.totals.entry(type_of(holding) + &currency.unwrap_or_default()).or_default();
-        *rows += 1;
-        for (sum, key) in sums.iter_mut().zip(TOTALLED) {
+    fn count(&mut self, holding: &Value, claim: &Claim) {
+        let word = |key: &str| holding.get(key).map(as_text);
+        let currency = word("currency").map(|own| format!(" in {own}")).unwrap_or_default();
+        let totals = self.totals.entry(word("type").unwrap_or_default() + &currency).or_default();
+        totals.rows += 1;
+        for (sum, key) in totals.sums.iter_mut().zip(TOTALLED) {
             *sum += holding.get(key).and_then(Value::as_float).unwrap_or(0.0);
+        }
+        if let Claim::Flows(_, Credit { spread, .. }) = *claim
+            && spread != 0.0
+        {
+            let [least, most] = totals.spreads.unwrap_or([spread; 2]);
+            totals.spreads = Some([least.min(spread), most.max(spread)]);
         }
     }
 
     fn describe(&self, remarks: &Remarks) {
-        for (kind, (rows, sums)) in &self.totals {
+        for (kind, Totals { rows, sums, spreads }) in &self.totals {
             let sums = TOTALLED.iter().zip(sums).filter(|(_, sum)| **sum != 0.0);
             let sums = String::from_iter(sums.map(|(key, sum)| format!(", {key} {}", money(*sum))));
-            remarks.fact(
-                format!("Of {}", shorten(kind)),
-                counted(*rows, "holding", "holdings") + &sums,
-            );
+            let spreads = spreads.map(|[least, most]| {
+                format!(", spreads from {:.2}% to {:.2}%", 100.0 * least, 100.0 * most)
+            });
+            let rows = counted(*rows, "holding", "holdings");
+            remarks
+                .fact(format!("Of {}", shorten(kind)), rows + &sums + &spreads.unwrap_or_default());
         }
         let idle = Vec::from_iter(self.idle.iter().map(|(kind, key)| format!("{key} of {kind}")));
         if !idle.is_empty() {
             remarks.fact("Not read", idle.join("; "));
+        }
+        for (kind, _) in self.idle.iter().filter(|(_, key)| key == "value") {
+            remarks.note(format!("The `value` of a {kind} is not read. It is valued in the job's economy, which may differ."));
+        }
+        if self.with_no_currency.count > 0 {
+            remarks.note(format!(
+                "A blank `currency` was taken for the job's own money, in {}.",
+                self.with_no_currency
+            ));
         }
     }
 }

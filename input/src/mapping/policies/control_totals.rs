@@ -13,6 +13,9 @@ use crate::{
     remarks::{money, plain},
 };
 
+/// The amounts of products that have no fund. Each is told only if some policy has it.
+const OTHER_AMOUNTS: [&str; 3] = ["sum_assured", "income", "regular_premium"];
+
 /// What one row adds to the totals.
 pub struct Entry {
     product: String,
@@ -27,6 +30,7 @@ struct Sums {
     policies: f64,
     funds: f64,
     guarantees: f64,
+    others: [f64; 3],
 }
 
 /// The least and the greatest of some numbers, and what gives their mean by policy.
@@ -74,6 +78,8 @@ impl Entry {
                 policies,
                 funds: policies * fund,
                 guarantees: policies * own("guarantee").unwrap_or(0.0),
+                others: OTHER_AMOUNTS
+                    .map(|key| policies * own(key).filter(|_| fund == 0.0).unwrap_or(0.0)),
             },
             age: own("age").or(own("exact_age")),
             term: own("term"),
@@ -87,6 +93,7 @@ impl Sums {
         self.policies += other.policies;
         self.funds += other.funds;
         self.guarantees += other.guarantees;
+        self.others.iter_mut().zip(other.others).for_each(|(sum, other)| *sum += other);
     }
 
     fn describe(self) -> String {
@@ -100,11 +107,17 @@ impl Sums {
         } else {
             format!(" in {}", counted(self.rows as u64, "row", "rows"))
         };
-        format!(
-            "{policies} {noun}{rows}, funds {}, guarantees {}",
-            money(self.funds),
-            money(self.guarantees)
-        )
+        let others = Vec::from_iter(
+            OTHER_AMOUNTS.into_iter().zip(self.others).filter(|(_, sum)| *sum != 0.0),
+        );
+        let has_funds = others.is_empty() || self.funds != 0.0 || self.guarantees != 0.0;
+        let of_funds = [("funds", self.funds), ("guarantees", self.guarantees)]
+            .into_iter()
+            .filter(|_| has_funds);
+        let sums = String::from_iter(
+            of_funds.chain(others).map(|(name, sum)| format!(", {name} {}", money(sum))),
+        );
+        format!("{policies} {noun}{rows}{sums}")
     }
 }
 

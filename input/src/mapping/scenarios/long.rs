@@ -90,6 +90,8 @@ pub fn read(
             |column: &usize| *column != trial && Some(*column) != time && !values.contains(column);
         let unused = Vec::from_iter(table.data_columns().filter(is_unused));
         columns.check(table, &unused, terms.values)?;
+        let is_drawn = |risk: &&Risk| names.risks.iter().all(|(own, _)| own.name != risk.name);
+        risks::tell_of_drawn(table, economy.risks.all.iter().filter(is_drawn), &unused);
         let other_step = step_of_other_column(table, trial, &unused);
         let trials = TrialRows::read(table, trial, time, values, terms)?;
         if terms.values == ValueKind::Levels && !trials.has_time_zero {

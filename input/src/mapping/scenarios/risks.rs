@@ -9,8 +9,8 @@ use toml::Value;
 
 use super::plan::{FileSeries, StepPlan};
 use crate::{
-    ReadError,
-    formats::{Quantity, Table, TableError},
+    Doubt, ReadError,
+    formats::{Quantity, Table, TableError, fold_name},
     mapping::{
         source::{Source, as_text},
         units::RateColumn,
@@ -53,6 +53,30 @@ pub fn places<'a>(
         Ok((risk, as_text(place)))
     };
     given.iter().map(place).collect()
+}
+
+/// Says which risks a long file lacks, and warns if an `unused` column seems to be meant for one.
+pub fn tell_of_drawn<'a>(table: &Table, drawn: impl Iterator<Item = &'a Risk>, unused: &[usize]) {
+    for risk in drawn.filter(|risk| risk.law.is_some()) {
+        let name = shorten(&risk.name);
+        let words = [risk.name.as_str(), risk.moves.word()].map(fold_name);
+        let is_like = |column: &&usize| {
+            words
+                .iter()
+                .any(|word| !word.is_empty() && fold_name(&table.names[**column]).contains(word))
+        };
+        match unused.iter().find(is_like).map(|column| table.name(*column)) {
+            Some(column) => {
+                let message = format!(
+                    "Column {column} is not used, and the risk `{name}` is drawn. If the column gives it, name that under `risks`."
+                );
+                table.remarks.warn(Doubt::UnusedColumn, message);
+            }
+            None => {
+                table.remarks.note(format!("No column gives the risk `{name}`, so it is drawn."))
+            }
+        }
+    }
 }
 
 /// A risk's name, and its level at each of the book's dates, scenario after scenario.

@@ -19,7 +19,14 @@ impl Annuities {
         }
         let year_ends = if self.loss == Loss::ScenarioReserve { 12 } else { 0 };
         let hedge = self.hedge.map_or(0, |hedge| common_step(hedge.months(), self.summary.months));
-        [self.outer_months(), year_ends, hedge].into_iter().fold(self.noticed.step, common_step)
+        // Pensions and the like read no price. Between steps they meet only interest rates, which are interpolated.
+        let reads_no_price = self.summary.lacks_funds && !self.summary.reads_prices;
+        let of_policies = if reads_no_price && self.economy.is_of_whole_insurer() {
+            0
+        } else {
+            self.noticed.step
+        };
+        [self.outer_months(), year_ends, hedge].into_iter().fold(of_policies, common_step)
     }
 
     /// The same for one policy. That of a `built_in` product may read no price in its monthly blocks.

@@ -16,6 +16,10 @@ use crate::{
 /// The share of a bond's value that is left after a default, unless the holding says.
 const USUAL_RECOVERY: f64 = 0.4;
 
+/// A bond that is worth less than this share of its face, at a wider spread than this, was probably priced in the wrong unit.
+const LEAST_WORTH: f64 = 0.02;
+const WIDE_SPREAD: f64 = 0.05;
+
 #[derive(Clone, Copy, PartialEq)]
 enum Type {
     GovernmentBond,
@@ -235,9 +239,13 @@ impl Investments {
         let coupons = self.read_coupons(holding, coupon)?;
         let implied = |field: &Field, for_unit: f64| {
             let discount = |years| self.discount_before_stress(currency, years);
-            implied_spread(&coupons.flows, for_unit, discount).ok_or_else(|| {
-                let problem = format!("makes the bond worth {:.4} times its face, which no spread gives", for_unit);
-                field.refuse(problem, "check its units: a price is for a face of 100, and a value for the whole holding")
+            let is_likely =
+                |spread: &f64| for_unit - coupons.accrued > LEAST_WORTH || *spread < WIDE_SPREAD;
+            implied_spread(&coupons.flows, for_unit, discount).filter(is_likely).ok_or_else(|| {
+                let problem = format!("makes the bond worth {for_unit:.4} times its face, which no likely spread gives");
+                let cure = "check its units: a price is for a face of 100, and a value for the whole holding. Hold one \
+                            that has defaulted as cash";
+                field.refuse(problem, cure)
             })
         };
         let is_corporate = kind == Type::CorporateBond;
@@ -255,13 +263,13 @@ impl Investments {
         let chance = holding.read_or("default_chance", 0.0, |field| field.fraction(0.0..=0.99))?;
         let recovery =
             holding.read_or("recovery", USUAL_RECOVERY, |field| field.fraction(0.0..=1.0))?;
+        let spread_multiplier =
+            holding.read_or("spread_multiplier", is_corporate.into(), |field| {
+                field.number(0.0..=100.0)
+            })?;
         let credit = Credit {
-            spread,
-            spread_multiplier: holding.read_or(
-                "spread_multiplier",
-                is_corporate.into(),
-                |field| field.number(0.0..=100.0),
-            )?,
+            spread: spread + spread_multiplier * self.added_spread,
+            spread_multiplier,
             loss_rate: -libm::log1p(-chance * (1.0 - recovery)),
         };
         Ok(Claim::Flows(scaled(coupons.flows, face), credit))

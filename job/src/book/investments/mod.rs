@@ -19,7 +19,7 @@ use crate::{
     Moves, Shape, ValueToday,
     fields::{Field, Fields},
     file_keys::HoldingsFile,
-    keys::{Either, Time},
+    keys::{Either, Number, Time},
     limits,
 };
 
@@ -38,6 +38,8 @@ keys!(InvestmentsKeys {
     valuation_date: Option<serde_json::Value>,
     /// What the holdings call the job's own money, such as "EUR"
     currency: Option<String>,
+    /// For a stress: what is added at once to each bond's spread, times its `spread_multiplier`
+    added_spread: Option<Number>,
 });
 
 /// What an insurer holds. Its loss is its value today, less what it has paid by the horizon and is worth then.
@@ -59,6 +61,7 @@ pub struct Investments {
     written: Arc<[toml::Value]>,
     valuation_date: Option<NaiveDate>,
     currency: Option<String>,
+    added_spread: f64,
     quoted_in: Quotes,
 }
 
@@ -126,6 +129,8 @@ impl Investments {
                 .map(bond::read_date)
                 .transpose()?,
             currency: fields.optional("currency").as_ref().map(Field::name).transpose()?,
+            added_spread: fields
+                .read_or("added_spread", 0.0, |field| field.fraction(-0.05..=0.3))?,
             quoted_in: Quotes::of(context.before_stress.unwrap_or(&economy)),
             economy,
         };

@@ -16,7 +16,7 @@ const KEYS: [&str; 3] = ["lognormal", "normal", "quantiles"];
 const NEAR_ONE: f64 = 0.25;
 
 /// A rate that a one-in-200 shock moves by more than this was probably typed in per cent.
-const LARGEST_MOVE_OF_RATE: f64 = 0.5;
+const LARGEST_MOVE_OF_RATE: f64 = 0.2;
 const ONE_IN_200: f64 = 2.576;
 
 /// The distribution of one year's number.
@@ -51,8 +51,8 @@ impl Law {
         (self.number(0.0) - 1.0).abs() < NEAR_ONE
     }
 
-    /// A risk that a scenario file gives needs none.
-    pub(super) fn read(risk: &Fields, moves: Moves) -> Result<Option<Self>, JobError> {
+    /// A risk that a scenario file gives needs none. `reach` is the most that its number is multiplied by.
+    pub(super) fn read(risk: &Fields, moves: Moves, reach: f64) -> Result<Option<Self>, JobError> {
         let mut given = KEYS.iter().filter_map(|key| Some((*key, risk.optional(key)?)));
         let Some((key, field)) = given.next() else { return Ok(None) };
         if let Some((_, other)) = given.next() {
@@ -63,14 +63,14 @@ impl Law {
             "normal" => Self::Normal(field.number(0.0..=limits::AMOUNT)?),
             _ => Self::Quantiles(read_quantiles(&field)?),
         };
-        match law.objection(moves) {
+        match law.objection(moves, reach) {
             Some((problem, cure)) => Err(field.refuse(problem, cure)),
             None => Ok(Some(law)),
         }
     }
 
     /// Why it does not suit what it moves, and the cure.
-    fn objection(&self, moves: Moves) -> Option<(String, &'static str)> {
+    fn objection(&self, moves: Moves, reach: f64) -> Option<(String, &'static str)> {
         let word = moves.word();
         let median = self.number(0.0);
         let [low, high] = [-ONE_IN_200, ONE_IN_200].map(|shock| self.number(shock));
@@ -96,13 +96,11 @@ impl Law {
                 format!("gives {median} in an ordinary year, and that is added to \"{word}\""),
                 "use `normal`, or `quantiles` about 0, in which 0.01 is one percentage point",
             )),
-            // A curve's shape may scale its number down.
-            (Moves::Curve, _) => None,
-            _ => (high.max(-low) > LARGEST_MOVE_OF_RATE).then(|| {
-                let points = 100.0 * high.max(-low);
+            _ => (reach * high.max(-low) > LARGEST_MOVE_OF_RATE).then(|| {
+                let points = 100.0 * reach * high.max(-low);
                 (
                     format!("moves \"{word}\" by {points:.0} percentage points in one year of 200"),
-                    "for one percentage point write 0.01",
+                    if reach == 1.0 { "for one percentage point write 0.01" } else { "it is multiplied by the `shape`, and for one percentage point their product is 0.01" },
                 )
             }),
         }

@@ -183,7 +183,10 @@ impl Risk {
         let risk = field.table_of(RiskKeys::KEYS)?;
         let moves = risk.read_or("moves", Moves::Nothing, |field| field.choice(&MOVES))?;
         forbid_idle_keys(&risk, moves)?;
-        let law = Law::read(&risk, moves)?;
+        let parallel = if moves == Moves::Curve { vec![(1.0, 1.0)] } else { Vec::new() };
+        let shape = risk.read_or("shape", parallel, read_shape)?;
+        let reach = shape.iter().map(|(_, weight)| weight.abs()).reduce(f64::max);
+        let law = Law::read(&risk, moves, reach.unwrap_or(1.0))?;
         let multiplies = match moves {
             Moves::Nothing => law.as_ref().is_some_and(Law::is_factor),
             _ => moves.multiplies(),
@@ -192,7 +195,6 @@ impl Risk {
             field.years_up_to(limits::LASTING_YEARS)?;
             field.months("a risk acts a month at a time").map(Some)
         };
-        let parallel = if moves == Moves::Curve { vec![(1.0, 1.0)] } else { Vec::new() };
         Ok(Self {
             name: name.into(),
             moves,
@@ -200,7 +202,7 @@ impl Risk {
             shock: Shock::default(),
             multiplies: risk.read_or("combine", multiplies, |field| field.choice(&COMBINATIONS))?,
             lasts: risk.read_or("lasts", (moves == Moves::MassLapse).then_some(1), read_lasts)?,
-            shape: risk.read_or("shape", parallel, read_shape)?,
+            shape,
             column: None,
             is_of_rates: false,
             books: risk.optional("books").map(|field| read_books(&field, books)).transpose()?,

@@ -68,7 +68,9 @@ def submit(
     """
     if "out" in options or "wait" in options:
         raise InputError("`submit` does not wait; use `submit(...).wait(out=...)`")
-    tables = dict(policies=policies, holdings=holdings, mortality=mortality, curve=curve, scenarios=scenarios)
+    tables = dict(
+        policies=policies, holdings=holdings, mortality=mortality, curve=curve, scenarios=scenarios
+    )
     with scratch() as folder:
         words = _jobs.arguments(job, tables, set, folder) + flags(options)
         output = call(["submit", *words, *_access(coordinator, credentials, insecure)], folder)

@@ -54,7 +54,9 @@ def run(
 
     `progress` shows or hides the bar. By default there is one in a notebook or a terminal.
     """
-    tables = dict(policies=policies, holdings=holdings, mortality=mortality, curve=curve, scenarios=scenarios)
+    tables = dict(
+        policies=policies, holdings=holdings, mortality=mortality, curve=curve, scenarios=scenarios
+    )
     functions = dict(outer=outer, inner=inner, proxy=proxy, today=today)
     with scratch() as folder:
         results = folder / "results" if out is None else out
@@ -85,7 +87,9 @@ def check(
 
     Returns its `work`, its `estimated_seconds`, and under `files` what was read from each table.
     """
-    tables = dict(policies=policies, holdings=holdings, mortality=mortality, curve=curve, scenarios=scenarios)
+    tables = dict(
+        policies=policies, holdings=holdings, mortality=mortality, curve=curve, scenarios=scenarios
+    )
     functions = dict(outer=outer, inner=inner, proxy=proxy, today=today)
     with scratch() as folder:
         words = _jobs.arguments(job, tables, set, folder) + _functions.arguments(functions, folder)

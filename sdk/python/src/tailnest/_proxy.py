@@ -28,9 +28,11 @@ class FittedProxy:
         self.own_funds: float | None = content["own_funds"]
         """Those of the run, from which a loss is taken."""
         self.drivers = pd.DataFrame(content["drivers"]).set_index("name")
-        """By name: its `kind`, its move when `unmoved`, and the `least` and `most` that were fitted."""
+        """By name: its `kind`, its move when `unmoved`, and the `least` and `most` fitted."""
         tested = {part: own for part, own in content["errors"].items() if own is not None}
-        rows = {part: own | {k: own[k]["estimate"] for k in FIGURES} for part, own in tested.items()}
+        rows = {
+            part: own | {k: own[k]["estimate"] for k in FIGURES} for part, own in tested.items()
+        }
         self.errors = pd.DataFrame.from_dict(rows, orient="index", columns=ERRORS)
         """The proxy less the loss in fresh scenarios, in the `body` and in the `tail`."""
         self._terms = [(own["drivers"], float(own["coefficient"])) for own in content["terms"]]

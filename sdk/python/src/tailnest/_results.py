@@ -77,7 +77,9 @@ class Run:
     @cached_property
     def solvency(self) -> pd.DataFrame:
         """`own_funds` and, for a company, their `solvency_ratio`, with the columns of `mean`."""
-        rows = {own: self.result[own] for own in ("own_funds", "solvency_ratio") if own in self.result}
+        rows = {
+            own: self.result[own] for own in ("own_funds", "solvency_ratio") if own in self.result
+        }
         return pd.DataFrame.from_dict(rows, orient="index", columns=list(SUFFIXES), dtype=float)
 
     @cached_property
@@ -189,7 +191,9 @@ class Run:
 
         def rows(answer: Json) -> Iterable[Json]:
             for own in answer["measures"]:
-                yield from ({"level": own["level"], **item, **columns(item)} for item in own.get(key, []))
+                yield from (
+                    {"level": own["level"], **item, **columns(item)} for item in own.get(key, [])
+                )
 
         return self._table(rows, ["level", *index], columns({}))
 
