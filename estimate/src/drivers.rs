@@ -66,6 +66,6 @@ mod tests {
         let (shocks, moves): (Vec<_>, Vec<_>) = (0..600).map(run).unzip();
         let (var, cte) = normal_tail(0.05);
         assert_honest(&shocks, 0.6 * cte);
-        assert_mean(moves.into_iter(), 0.6 * var);
+        assert_mean(moves, 0.6 * var);
     }
 }

@@ -47,28 +47,28 @@ impl Answer {
     /// For each stress, what it does to each segment: to its value today, and to its part of the furthest CTE.
     pub(super) fn stresses_by_segment(&self) -> Vec<Exhibit> {
         let furthest = self.measures.iter().map(|own| own.level).max();
-        let exhibit = |stress: &Stressed| {
-            let mut rows = vec![cells(["segment"])];
-            let has_values = stress.change.segments.iter().any(|own| own.value_today.is_some());
-            rows[0]
-                .extend(has_values.then(|| cells(["value today", "interval"])).unwrap_or_default());
-            rows[0].extend(
-                furthest.into_iter().flat_map(|own| {
+        let exhibit =
+            |stress: &Stressed| {
+                let mut rows = vec![cells(["segment"])];
+                let has_values = stress.change.segments.iter().any(|own| own.value_today.is_some());
+                if has_values {
+                    rows[0].extend(cells(["value today", "interval"]));
+                }
+                rows[0].extend(furthest.into_iter().flat_map(|own| {
                     [format!("part of the CTE {}", own.percent()), "interval".into()]
-                }),
-            );
-            for own in &stress.change.segments {
-                let value = has_values.then(|| own.value_today.unwrap_or_default());
-                let part = furthest.map(|level| {
-                    own.measures.iter().find(|own| own.level == level).map(|own| own.cte)
-                });
-                let figures = value.into_iter().chain(part.map(Option::unwrap_or_default));
-                let figures = figures.flat_map(|own| [shown(own), own.interval_in_words()]);
-                rows.push([shorten(&own.segment)].into_iter().chain(figures).collect());
-            }
-            let title = format!("The change under “{}”, by segment", shorten(&stress.name));
-            (rows.len() > 1).then(|| Exhibit { title, rows, remark: String::new() })
-        };
+                }));
+                for own in &stress.change.segments {
+                    let value = has_values.then(|| own.value_today.unwrap_or_default());
+                    let part = furthest.map(|level| {
+                        own.measures.iter().find(|own| own.level == level).map(|own| own.cte)
+                    });
+                    let figures = value.into_iter().chain(part.map(Option::unwrap_or_default));
+                    let figures = figures.flat_map(|own| [shown(own), own.interval_in_words()]);
+                    rows.push([shorten(&own.segment)].into_iter().chain(figures).collect());
+                }
+                let title = format!("The change under “{}”, by segment", shorten(&stress.name));
+                (rows.len() > 1).then(|| Exhibit { title, rows, remark: String::new() })
+            };
         self.stresses.iter().filter_map(exhibit).collect()
     }
 

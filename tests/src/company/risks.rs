@@ -30,6 +30,9 @@ policies = [{ product = "saver", term = "20y", age = 70, sex = "male" }]
 const ONE_YEAR: &str =
     "--set horizon=1y --set discount=true --set method={name='standard',outer=12,inner=2}";
 
+/// An assumption, from a risk's level.
+type Assumed = fn(f64) -> f64;
+
 #[test]
 fn each_kind_of_risk_is_a_change_of_its_assumption() {
     let sandbox = sandbox_with(BOOK);
@@ -41,7 +44,7 @@ fn each_kind_of_risk_is_a_change_of_its_assumption() {
         )
     };
     let today = value("");
-    let kinds: [(&str, &str, fn(f64) -> f64); 6] = [
+    let kinds: [(&str, &str, Assumed); 6] = [
         ("moves='mortality',lognormal=0.3", "book.policies.0.mortality_multiplier", |own| own),
         ("moves='lapse',lognormal=0.5", "book.lapse.rates.0", |own| 0.05 * own),
         ("moves='expenses',lognormal=0.3", "book.expenses.per_policy", |own| 20.0 * own),
