@@ -4,7 +4,7 @@
 use tailnest_common::{numbers::figure, text::shorten};
 use tailnest_estimate::{Estimate, Measure, Standalone, StandaloneKind, TailDriver};
 
-use super::exhibit::{Exhibit, cells, estimate_row};
+use super::exhibit::{Exhibit, cells, estimate_row, with_interval};
 use crate::answer::Answer;
 
 /// A sentence names no more drivers than this, and none whose mean shock in the tail is smaller than this.
@@ -155,9 +155,8 @@ fn move_in_words(driver: &TailDriver) -> String {
 }
 
 fn standalone_exhibit(measure: &Measure, kind: StandaloneKind) -> Option<Exhibit> {
-    let shown = |own: Estimate| [own.decimals().show(own.estimate), own.interval_in_words()];
     let row = |name: &str, figures: &[Estimate]| {
-        [shorten(name)].into_iter().chain(figures.iter().copied().flat_map(shown)).collect()
+        [shorten(name)].into_iter().chain(figures.iter().copied().flat_map(with_interval)).collect()
     };
     let mut rows = vec![cells(["", "VaR", "interval", "CTE", "interval"])];
     let alone = measure.standalone.iter().filter(|own| own.kind == kind);

@@ -167,6 +167,11 @@ impl Answer {
     }
 }
 
+/// Two cells: the figure, to the decimals that its error earns, and its interval.
+pub(super) fn with_interval(estimate: Estimate) -> [String; 2] {
+    [estimate.decimals().show(estimate.estimate), estimate.interval_in_words()]
+}
+
 pub(super) fn estimate_row(
     label: String,
     estimate: Estimate,

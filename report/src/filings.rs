@@ -6,7 +6,7 @@ use tailnest_common::{
 };
 use tailnest_estimate::Estimate;
 
-use super::exhibit::{Exhibit, cells, estimate_row};
+use super::exhibit::{Exhibit, cells, estimate_row, with_interval};
 use crate::answer::{Answer, HedgeEffect, StochasticReserve, Stressed};
 
 /// The disclaimer under every reserve: which parts of VM-21 it leaves out.
@@ -63,7 +63,7 @@ impl Answer {
                         own.measures.iter().find(|own| own.level == level).map(|own| own.cte)
                     });
                     let figures = value.into_iter().chain(part.map(Option::unwrap_or_default));
-                    let figures = figures.flat_map(|own| [shown(own), own.interval_in_words()]);
+                    let figures = figures.flat_map(with_interval);
                     rows.push([shorten(&own.segment)].into_iter().chain(figures).collect());
                 }
                 let title = format!("The change under “{}”, by segment", shorten(&stress.name));

@@ -9,7 +9,7 @@ use tailnest_common::{
 };
 use tailnest_estimate::Estimate;
 
-use crate::exhibit::{Exhibit, cells};
+use crate::exhibit::{Exhibit, cells, with_interval};
 
 /// The version of this format.
 const FORMAT: u32 = 1;
@@ -155,9 +155,7 @@ impl ExportedProxy {
         ])];
         for (name, own) in self.tests() {
             let mut row = cells([name, &grouped(own.scenarios as u64)]);
-            let shown =
-                |own: Estimate| [own.decimals().show(own.estimate), own.interval_in_words()];
-            row.extend([own.mean, own.root_mean_square].into_iter().flat_map(shown));
+            row.extend([own.mean, own.root_mean_square].into_iter().flat_map(with_interval));
             row.extend([own.noise, own.largest].map(|own| figure(own, 2)));
             errors.push(row);
         }
@@ -166,9 +164,7 @@ impl ExportedProxy {
             for (name, both) in
                 [("VaR", [own.var, own.var_of_run]), ("CTE", [own.cte, own.cte_of_run])]
             {
-                let shown = both
-                    .into_iter()
-                    .flat_map(|own| [own.decimals().show(own.estimate), own.interval_in_words()]);
+                let shown = both.into_iter().flat_map(with_interval);
                 tails.push(
                     [format!("{name} {}", own.level.percent())].into_iter().chain(shown).collect(),
                 );
